@@ -1,0 +1,3 @@
+//! The `adomsolve-mpi` program.
+
+fn main() {}
