@@ -1,1 +1,5 @@
 //! Formulas.
+
+/// A formula.
+#[derive(Clone, Debug)]
+pub struct Formula;

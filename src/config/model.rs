@@ -1,0 +1,101 @@
+//! A configuration once it is validated: what to solve, how, and where the results go.
+
+use std::path::PathBuf;
+
+use crate::formula::Formula;
+use crate::grid::{Grid, Location, Scheme, Side};
+
+/// Everything that a run needs to know.
+#[derive(Clone, Debug)]
+pub struct Config {
+    pub problem: Problem,
+    pub solver: SolverSettings,
+    pub checkpoint: CheckpointSettings,
+    pub output: OutputSettings,
+    /// The configuration as run: the file with the command line's overrides applied, as TOML.
+    pub as_run: String,
+}
+
+/// A formula, and the key to name when something is wrong with its values.
+#[derive(Clone, Debug)]
+pub struct Keyed {
+    /// Such as `equation.source`, or `equation.source (derived from equation.exact)`.
+    pub key: String,
+    pub formula: Formula,
+}
+
+/// -div(a grad u) + r(x, u) = f, with every default filled in.
+#[derive(Clone, Debug)]
+pub struct Problem {
+    pub grid: Grid,
+    pub scheme: Scheme,
+    /// Every parameter's value, in the order of the file.
+    pub parameters: Vec<(String, f64)>,
+    /// Formulas refer to these by their index.
+    pub fields: Vec<FieldSource>,
+    pub conductivity: Keyed,
+    pub reaction: Keyed,
+    pub source: Keyed,
+    pub exact: Option<Keyed>,
+    /// The value or inflow of each side that is not periodic; `grid` says which of the two it is.
+    pub sides: Vec<(Side, Keyed)>,
+}
+
+/// An entry of `[fields]`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct FieldSource {
+    pub name: String,
+    /// Usable from the working directory.
+    pub file: PathBuf,
+    pub dataset: Option<String>,
+    pub transpose: bool,
+    /// The counts along x, y and, in 3D, z.
+    pub shape: Option<Vec<usize>>,
+    pub at: Option<Location>,
+}
+
+/// The way to solve.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Method {
+    Auto,
+    Series,
+    Picard,
+    Newton,
+}
+
+/// What the Poisson solver sends through its all-to-all.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exchange {
+    /// The whole grid.
+    Transpose,
+    /// Only what couples one slab to the next.
+    Interface,
+}
+
+/// The `[solver]` table.
+#[derive(Clone, Debug)]
+pub struct SolverSettings {
+    pub method: Method,
+    pub tolerance: f64,
+    pub adomian_order: Option<usize>,
+    pub conductivity_order: Option<usize>,
+    pub auxiliary: Option<Keyed>,
+    pub initial_guess: Option<Keyed>,
+    pub exchange: Exchange,
+}
+
+/// The `[checkpoint]` table.
+#[derive(Clone, Copy, Debug)]
+pub struct CheckpointSettings {
+    pub enabled: bool,
+    pub terms: bool,
+}
+
+/// The `[output]` table.
+#[derive(Clone, Debug)]
+pub struct OutputSettings {
+    pub directory: PathBuf,
+    /// Points inside the domain, each with one coordinate an axis.
+    pub probes: Vec<Vec<f64>>,
+}

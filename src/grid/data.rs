@@ -1,0 +1,1 @@
+//! Gridded data from a file, sampled on the grid.

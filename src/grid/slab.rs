@@ -1,0 +1,157 @@
+//! One rank's share of the grid.
+
+use std::ops::Range;
+
+use super::{Grid, Location};
+use crate::parallel::World;
+
+/// The part of `0..total` that goes to `index` when it is dealt to `parts` as evenly as possible.
+/// Empty shares come last.
+pub fn even_share(total: usize, parts: usize, index: usize) -> Range<usize> {
+    let start = |index: usize| index * (total / parts) + index.min(total % parts);
+    start(index)..start(index + 1)
+}
+
+/// A line of nodes, or of cells, along x.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Row {
+    /// The index along the last axis, in the whole grid.
+    pub layer: usize,
+    /// The index along y in 3D; 0 in 2D.
+    pub line: usize,
+    /// Where the row begins in a [`super::Field`] of this slab.
+    pub start: usize,
+}
+
+/// The layers that one rank owns.
+///
+/// The layers of cells are dealt out evenly. A rank owns the layer of nodes below each of its
+/// layers of cells, and the last rank that has any also owns the top. Later ranks own nothing.
+#[derive(Clone, Debug)]
+pub struct Slab {
+    pub grid: Grid,
+    pub world: World,
+    /// This rank's layers of cells.
+    pub cell_layers: Range<usize>,
+}
+
+impl Slab {
+    pub fn new(grid: Grid, world: World) -> Self {
+        let cell_layers = even_share(grid.stack().cells, world.size(), world.rank());
+        Self { grid, world, cell_layers }
+    }
+
+    /// How many ranks own layers.
+    pub fn busy_ranks(&self) -> usize {
+        self.world.size().min(self.grid.stack().cells)
+    }
+
+    pub fn cell_layers_of(&self, rank: usize) -> Range<usize> {
+        even_share(self.grid.stack().cells, self.world.size(), rank)
+    }
+
+    /// The layers of nodes that `rank` owns. Over all ranks they cover every node once.
+    pub fn node_layers_of(&self, rank: usize) -> Range<usize> {
+        let cells = self.cell_layers_of(rank);
+        let top = self.grid.stack().cells;
+        let past_top = |layer: usize| layer + usize::from(layer == top);
+        past_top(cells.start)..past_top(cells.end)
+    }
+
+    pub fn node_layers(&self) -> Range<usize> {
+        self.node_layers_of(self.world.rank())
+    }
+
+    /// The layers of `rank` that hold unknowns.
+    pub fn unknown_layers_of(&self, rank: usize) -> Range<usize> {
+        let (owned, unknown) = (self.node_layers_of(rank), self.grid.stack().unknowns());
+        owned.start.clamp(unknown.start, unknown.end)..owned.end.clamp(unknown.start, unknown.end)
+    }
+
+    pub fn unknown_layers(&self) -> Range<usize> {
+        self.unknown_layers_of(self.world.rank())
+    }
+
+    /// The values in a field: the layers of nodes around this rank's cells, and one more below.
+    pub fn field_length(&self) -> usize {
+        if self.cell_layers.is_empty() { 0 } else { (self.cell_layers.len() + 2) * self.grid.layer_nodes() }
+    }
+
+    /// Where `layer` begins in a field.
+    #[inline]
+    pub fn layer_start(&self, layer: usize) -> usize {
+        (layer + 1 - self.cell_layers.start) * self.grid.layer_nodes()
+    }
+
+    /// Where the layers that this rank owns lie in a field.
+    pub fn owned_span(&self) -> Range<usize> {
+        let layers = self.node_layers();
+        if layers.is_empty() { 0..0 } else { self.layer_start(layers.start)..self.layer_start(layers.end) }
+    }
+
+    #[inline]
+    pub fn row(&self, layer: usize, line: usize) -> Row {
+        Row { layer, line, start: self.layer_start(layer) + line * self.grid.axes[0].nodes() }
+    }
+
+    /// This rank's rows of nodes or of cells, in the order of storage.
+    pub fn rows(&self, location: Location) -> impl Iterator<Item = Row> + '_ {
+        let layers = match location {
+            Location::Nodes => self.node_layers(),
+            Location::Cells => self.cell_layers.clone(),
+        };
+        let lines = self.grid.line_axis().map_or(1, |axis| axis.count(location));
+        layers.flat_map(move |layer| (0..lines).map(move |line| self.row(layer, line)))
+    }
+
+    /// The rows of `layer` that hold unknowns.
+    pub fn unknown_rows_in(&self, layer: usize) -> impl Iterator<Item = Row> + '_ {
+        let lines = self.grid.line_axis().map_or(0..1, |axis| axis.unknowns());
+        lines.map(move |line| self.row(layer, line))
+    }
+
+    /// This rank's rows that hold unknowns.
+    pub fn unknown_rows(&self) -> impl Iterator<Item = Row> + '_ {
+        self.unknown_layers().flat_map(|layer| self.unknown_rows_in(layer))
+    }
+
+    /// Where the unknowns of `row` lie in a field.
+    #[inline]
+    pub fn unknowns(&self, row: Row) -> Range<usize> {
+        let columns = self.grid.axes[0].unknowns();
+        row.start + columns.start..row.start + columns.end
+    }
+
+    /// The y and z of a row; z is 0 in 2D.
+    pub fn position(&self, location: Location, row: Row) -> [f64; 2] {
+        let across = self.grid.stack().coordinate(location, row.layer);
+        match self.grid.line_axis() {
+            Some(axis) => [axis.coordinate(location, row.line), across],
+            None => [across, 0.0],
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(200))]
+
+        #[test]
+        fn shares_are_even_and_cover_everything(total in 0..500usize, parts in 1..70usize) {
+            let mut next = 0;
+            for index in 0..parts {
+                let share = even_share(total, parts, index);
+                prop_assert_eq!(share.start, next);
+                prop_assert!((total / parts..=total.div_ceil(parts)).contains(&share.len()));
+                next = share.end;
+            }
+            prop_assert_eq!(next, total);
+        }
+    }
+}

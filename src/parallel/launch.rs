@@ -1,0 +1,65 @@
+//! Starting and ending MPI, and checking that the launcher matches the library.
+
+use mpi::environment::Universe;
+use mpi::topology::SimpleCommunicator;
+use mpi::traits::Communicator;
+
+use super::World;
+
+/// Lowers the most values that one message carries, to exercise the path that huge grids take.
+const LIMIT_VARIABLE: &str = "ADOMSOLVE_MESSAGE_LIMIT";
+/// Keeps a message's size in bytes, too, within 32 bits, which some transports need.
+const MESSAGE_LIMIT: usize = i32::MAX as usize / size_of::<f64>();
+
+/// MPI, initialised. Dropping it finalises MPI, which is collective.
+pub struct Session {
+    _universe: Universe,
+    world: World,
+}
+
+impl Session {
+    /// Initialises MPI and makes a panic on any rank end the whole job; `None` if MPI was in use before.
+    pub fn start() -> Option<Self> {
+        let universe = mpi::initialize()?;
+        let communicator = universe.world();
+        let mut world = World {
+            rank: communicator.rank() as usize,
+            size: communicator.size() as usize,
+            message_limit: MESSAGE_LIMIT,
+        };
+        // Unwinding would reach MPI_Finalize, which waits for ranks that wait for this one.
+        std::panic::set_hook(Box::new(move |panic| {
+            eprintln!("error: internal failure on rank {}: {panic}", world.rank);
+            SimpleCommunicator::world().abort(1);
+        }));
+        let lowered = world.on_root(|| std::env::var(LIMIT_VARIABLE).ok()?.parse::<usize>().ok());
+        world.message_limit = lowered.unwrap_or(MESSAGE_LIMIT).clamp(1, MESSAGE_LIMIT);
+        Some(Self { _universe: universe, world })
+    }
+
+    pub fn world(&self) -> World {
+        self.world
+    }
+}
+
+/// The MPI library's name and version. It needs no session.
+pub fn library_version() -> String {
+    let text = mpi::environment::library_version().unwrap_or_default();
+    let headline = text.split([',', '\n', '\0']).next().unwrap_or_default();
+    headline.split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
+/// The number of ranks that the launcher started and this process's place among them, if it
+/// started several and MPI sees only one.
+pub fn launcher_mismatch(world: World) -> Option<(usize, usize)> {
+    // SLURM_NTASKS would not do: a batch script has it without launching anything.
+    const SIZE_AND_RANK: [(&str, &str); 3] = [
+        ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+        ("PMI_SIZE", "PMI_RANK"),
+        ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+    ];
+    let number = |name: &str| std::env::var(name).ok()?.parse::<usize>().ok();
+    let (started, place) =
+        SIZE_AND_RANK.iter().find_map(|(size, rank)| Some((number(size)?, number(rank).unwrap_or(0))))?;
+    (world.size == 1 && started > 1).then_some((started, place))
+}

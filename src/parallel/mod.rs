@@ -1,0 +1,178 @@
+//! The only caller of MPI: collectives, sums that do not depend on the split, and agreeing on errors.
+
+mod exact_sum;
+mod launch;
+mod transfer;
+
+use mpi::collective::SystemOperation;
+use mpi::topology::SimpleCommunicator;
+use mpi::traits::{Communicator, CommunicatorCollectives, Equivalence, Root};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::error::Result;
+pub use exact_sum::ExactSum;
+pub use launch::{Session, launcher_mismatch, library_version};
+
+/// All ranks of the job. Every method that communicates is collective.
+///
+/// A world of one rank never calls MPI, so unit tests need no launcher.
+#[derive(Clone, Copy, Debug)]
+pub struct World {
+    rank: usize,
+    size: usize,
+    /// The most values that one MPI count or displacement may describe.
+    message_limit: usize,
+}
+
+impl World {
+    /// A world of this process alone.
+    pub fn single() -> Self {
+        Self { rank: 0, size: 1, message_limit: usize::MAX }
+    }
+
+    pub fn rank(self) -> usize {
+        self.rank
+    }
+
+    pub fn size(self) -> usize {
+        self.size
+    }
+
+    /// Whether this is the rank that prints, and that handles folders and small files.
+    pub fn is_root(self) -> bool {
+        self.rank == 0
+    }
+
+    /// The raw communicator, for parallel HDF5.
+    pub fn raw(self) -> mpi::ffi::MPI_Comm {
+        mpi::traits::AsRaw::as_raw(&SimpleCommunicator::world())
+    }
+
+    pub fn barrier(self) {
+        if self.size > 1 {
+            SimpleCommunicator::world().barrier();
+        }
+    }
+
+    fn reduce<T: Equivalence + Copy>(self, values: &mut [T], operation: SystemOperation) {
+        if self.size > 1 {
+            let mine = values.to_vec();
+            SimpleCommunicator::world().all_reduce_into(&mine[..], values, operation);
+        }
+    }
+
+    /// The largest of each value over the ranks; NaN if any rank has NaN.
+    pub fn max_each<const N: usize>(self, values: [f64; N]) -> [f64; N] {
+        // MPI_MAX on doubles keeps or drops a NaN by the order of the ranks; on these keys it cannot.
+        let mut keys = values.map(|v| if v.is_nan() { i64::MAX } else { ordinal(v) });
+        self.reduce(&mut keys, SystemOperation::max());
+        keys.map(from_ordinal)
+    }
+
+    pub fn max(self, value: f64) -> f64 {
+        self.max_each([value])[0]
+    }
+
+    pub fn min(self, value: f64) -> f64 {
+        -self.max(-value)
+    }
+
+    pub fn any(self, flag: bool) -> bool {
+        self.max(f64::from(flag)) > 0.0
+    }
+
+    /// The sum of a count over the ranks, modulo 2^64.
+    pub fn count(self, count: u64) -> u64 {
+        let mut total = [count];
+        self.reduce(&mut total, SystemOperation::sum());
+        total[0]
+    }
+
+    /// The totals of several sums, with the same bits however their terms were split.
+    pub fn sum_each<const N: usize>(self, sums: [ExactSum; N]) -> [f64; N] {
+        let mut limbs = sums.map(ExactSum::into_limbs);
+        self.reduce(limbs.as_flattened_mut(), SystemOperation::sum());
+        limbs.map(|limbs| ExactSum::from_limbs(limbs).value())
+    }
+
+    pub fn sum(self, sum: ExactSum) -> f64 {
+        self.sum_each([sum])[0]
+    }
+
+    /// The sum of `value` over the ranks that share this rank's memory.
+    pub fn sum_on_node(self, value: f64) -> f64 {
+        let mut total = value;
+        if self.size > 1 {
+            let node = SimpleCommunicator::world().split_shared(0);
+            node.all_reduce_into(&value, &mut total, SystemOperation::sum());
+        }
+        total
+    }
+
+    /// Gives every rank the small value that rank `source` holds; the others pass `None`.
+    fn broadcast<T: Serialize + DeserializeOwned>(self, source: usize, value: Option<T>) -> T {
+        if self.size == 1 {
+            return value.expect("the only rank is the source");
+        }
+        let encode = |value: &T| serde_json::to_vec(value).expect("plain data serialises");
+        let mut bytes = value.as_ref().map(encode).unwrap_or_default();
+        let world = SimpleCommunicator::world();
+        let source = world.process_at_rank(source as i32);
+        let mut length = bytes.len() as u64;
+        source.broadcast_into(&mut length);
+        bytes.resize(length as usize, 0);
+        source.broadcast_into(&mut bytes[..]);
+        serde_json::from_slice(&bytes).expect("what one rank encodes another decodes")
+    }
+
+    /// Runs `task` on the root alone and gives every rank its result, which travels as JSON and
+    /// so must hold no infinity or NaN.
+    pub fn on_root<T: Serialize + DeserializeOwned>(self, task: impl FnOnce() -> T) -> T {
+        self.broadcast(0, self.is_root().then(task))
+    }
+
+    /// The value of the lowest rank that has one.
+    pub fn first<T: Serialize + DeserializeOwned>(self, value: Option<T>) -> Option<T> {
+        let candidate = if value.is_some() { self.rank } else { self.size };
+        let source = self.min(candidate as f64) as usize;
+        (source < self.size).then(|| self.broadcast(source, value.filter(|_| source == self.rank)))
+    }
+
+    /// Makes one rank's error everyone's: all get that of the lowest rank that failed.
+    pub fn agree<T>(self, result: Result<T>) -> Result<T> {
+        match self.first(result.as_ref().err().cloned()) {
+            Some(error) => Err(error),
+            None => result,
+        }
+    }
+}
+
+/// The place of `value` among all doubles, in their numerical order.
+pub fn ordinal(value: f64) -> i64 {
+    let bits = value.to_bits() as i64;
+    if bits < 0 { bits ^ i64::MAX } else { bits }
+}
+
+/// The inverse of [`ordinal`].
+pub fn from_ordinal(key: i64) -> f64 {
+    f64::from_bits(if key < 0 { key ^ i64::MAX } else { key } as u64)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ordinals_keep_the_order_and_invert() {
+        let rising = [f64::NEG_INFINITY, -3.0, -1e-320, 0.0, 2.5, f64::INFINITY];
+        assert!(rising.map(ordinal).is_sorted());
+        assert_eq!(rising.map(ordinal).map(from_ordinal), rising);
+    }
+
+    #[test]
+    fn a_nan_of_either_sign_survives_a_maximum() {
+        assert!(World::single().max(-f64::NAN).is_nan());
+        assert!(World::single().min(f64::NAN).is_nan());
+    }
+}

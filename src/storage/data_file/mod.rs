@@ -1,0 +1,1 @@
+//! Reading gridded data from HDF5, `.npy` and text files.

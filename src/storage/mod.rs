@@ -1,0 +1,3 @@
+//! Checkpoints, solutions and data files: the only caller of HDF5.
+
+pub mod data_file;

@@ -1,0 +1,1 @@
+//! Bytes to text, in the encodings that editors and spreadsheets save.
