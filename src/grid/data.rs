@@ -1,1 +1,0 @@
-//! Gridded data from a file, sampled on the grid.
