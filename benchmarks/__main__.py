@@ -1,0 +1,118 @@
+"""Benchmarks adomsolve-mpi beside FFTW-MPI, hypre and PETSc, and prints Markdown.
+
+Missing peers are installed from Debian. The exit status is 1 if a program fails or two
+solvers disagree; a missed target only shows in the table.
+"""
+
+import argparse
+import json
+import math
+import sys
+from dataclasses import asdict
+from pathlib import Path
+
+from . import build, kernels, predictions, report, versus_peers, whole_solves
+from .bench import RANKS, Bench
+from .commands import BenchmarkError, progress
+from .cost_model import Network
+
+# A section's name is its function's, and its title is the docstring.
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        versus_peers.fftw,
+        versus_peers.hypre,
+        versus_peers.petsc,
+        whole_solves.ranks,
+        whole_solves.growth,
+        whole_solves.newton,
+        kernels.phases,
+        kernels.box,
+        kernels.sides,
+        kernels.checkpoint,
+        kernels.traffic,
+        kernels.accuracy,
+        predictions.model,
+    )
+}
+
+
+def parse_arguments() -> argparse.Namespace:
+    listing = "\n".join(f"  {name:12}{run.__doc__}" for name, run in SECTIONS.items())
+    parser = argparse.ArgumentParser(
+        prog="scripts/benchmark",
+        description=__doc__,
+        epilog=f"sections:\n{listing}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add("sections", nargs="*", metavar="SECTION", help="default: all")
+    add("--rounds", type=int, help="default: 5, or 1 with --quick")
+    add("--quick", action="store_true", help="small grids; targets are not judged")
+    add("--json", type=Path, help="default: target/benchmarks/results.json")
+    add("--latency", type=float, default=2, help="model: microseconds a message (2)")
+    add("--bandwidth", type=float, default=1, help="model: GB/s for each rank (1)")
+    arguments = parser.parse_intermixed_args()
+    for name in arguments.sections:
+        if name not in SECTIONS:
+            parser.error(f"no section `{name}`; choose from {', '.join(SECTIONS)}")
+    if arguments.rounds is None:
+        arguments.rounds = 1 if arguments.quick else 5
+    for option in ("rounds", "latency", "bandwidth"):
+        if not 0 < getattr(arguments, option) < math.inf:
+            parser.error(f"--{option} must be a positive number")
+    return arguments
+
+
+def run_sections(arguments: argparse.Namespace) -> list[report.Section]:
+    """Saves the JSON after each section, so that an interruption loses only one."""
+    network = Network(1e-6 * arguments.latency, 1e9 * arguments.bandwidth)
+    bench = Bench(arguments.rounds, arguments.quick, network)
+    path = arguments.json or build.work_directory() / "results.json"
+    machine = report.machine()
+    sections: dict[str, report.Section] = {}
+
+    def save() -> None:
+        found = {name: asdict(section) for name, section in sections.items()}
+        everything = {"machine": machine, "sections": found, **asdict(bench)}
+        path.write_text(json.dumps(everything, indent=1) + "\n")
+
+    build.release_directory()
+    # A path that cannot be written shows now, and not after the first section.
+    save()
+    for name in dict.fromkeys(arguments.sections or SECTIONS):
+        progress(name)
+        sections[name] = report.Section(SECTIONS[name].__doc__ or name)
+        try:
+            SECTIONS[name](bench, sections[name])
+        except BenchmarkError as error:
+            sections[name].failure = str(error)
+            progress(f"error: {error}")
+        save()
+
+    preamble = (
+        f"{'; '.join(machine.values())}.\n\n"
+        f"{RANKS} ranks unless stated. Rounds: {bench.rounds}. Times leave out start-up "
+        "and file I/O, and each ratio is taken within a round."
+    )
+    print(report.markdown(list(sections.values()), preamble, judge=not bench.quick))
+    progress(f"every run is in {path}")
+    return list(sections.values())
+
+
+def main() -> int:
+    try:
+        sections = run_sections(parse_arguments())
+    except (BenchmarkError, OSError) as error:
+        progress(f"error: {error}")
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    failed = [section.title for section in sections if section.failure]
+    for title in failed:
+        progress(f"FAILED: {title}")
+    return 1 if failed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

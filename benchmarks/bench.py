@@ -1,0 +1,127 @@
+"""Single runs of us and of the peers, and rounds that interleave them."""
+
+import json
+import statistics
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from . import build
+from .commands import BenchmarkError, mpirun, progress
+from .cost_model import Network
+
+RANKS = 2
+EXCHANGES = ("transpose", "interface")
+
+Run = dict[str, Any]
+"""What one program measured."""
+
+Cells = tuple[int, ...]
+
+
+def median(runs: Sequence[Run], key: str = "seconds") -> float:
+    return statistics.median(float(run[key]) for run in runs)
+
+
+def nanoseconds(runs: Sequence[Run]) -> float:
+    """The median time an unknown."""
+    return 1e9 * median(runs) / median(runs, "unknowns")
+
+
+def ratios(above: Sequence[Run], below: Sequence[Run]) -> list[float]:
+    """The ratio of times an unknown, round by round."""
+    pairs = zip(above, below, strict=True)
+    return [nanoseconds([top]) / nanoseconds([bottom]) for top, bottom in pairs]
+
+
+@dataclass
+class Bench:
+    """The settings of one benchmark, and every run it has made."""
+
+    rounds: int
+    quick: bool
+    network: Network
+    runs: list[Run] = field(default_factory=list)
+
+    def square(self, cells: int) -> Cells:
+        return (cells // 8 if self.quick else cells,) * 2
+
+    def cube(self, cells: int) -> Cells:
+        return (cells // 4 if self.quick else cells,) * 3
+
+    def interleave(self, *contenders: Callable[[], Run]) -> list[list[Run]]:
+        """Each contender's runs. The order flips every round, so drift favours none."""
+        results: list[list[Run]] = [[] for _ in contenders]
+        order = list(zip(contenders, results, strict=True))
+        for _ in range(self.rounds):
+            for contender, runs in order:
+                runs.append(contender())
+            order.reverse()
+        return results
+
+    def peer(self, name: str, cells: Cells, *options: str, ranks: int = RANKS) -> Run:
+        arguments = ["--cells", str(cells[0]), *options]
+        return self._measure(build.driver(name), arguments, ranks)
+
+    def poisson(self, cells: Cells, *options: str, ranks: int = RANKS) -> Run:
+        return self.kernel("poisson", cells, *options, ranks=ranks)
+
+    def kernel(self, name: str, cells: Cells, *options: str, ranks: int = RANKS) -> Run:
+        program = build.release_directory() / "examples" / "kernels"
+        arguments = [name, "--cells", ",".join(map(str, cells)), *options]
+        return self._measure(program, arguments, ranks)
+
+    def solve(self, problem: str, cells: Cells, method: str, ranks: int = RANKS) -> Run:
+        """A whole run of one of the problems in configs/, which must converge."""
+        settings = [
+            "grid.scheme=lumped",
+            f"grid.cells={list(cells)}",
+            f"solver.method={method}",
+            "checkpoint.enabled=false",
+        ]
+        if problem == "bratu":
+            settings.append("parameters.lambda=6")
+        arguments = [f"configs/{problem}.toml", "-q"]
+        arguments += [word for setting in settings for word in ("--set", setting)]
+        program = build.release_directory() / "adomsolve-mpi"
+        with scratch() as output:
+            _launch(program, [*arguments, "--output", output], ranks)
+            summary = json.loads((Path(output) / "summary.json").read_text())
+        if summary["status"] != "converged":
+            raise BenchmarkError(f"{method} ended {problem} as {summary['status']}")
+        run = {
+            "seconds": summary["seconds"]["solve"],
+            "error_max": (summary.get("error") or {}).get("max"),
+            "u_max": summary["u"]["max"],
+            "summary": summary,
+        }
+        for key in ("unknowns", "poisson_solves", "peak_memory_bytes"):
+            run[key] = summary[key]
+        return self._record(program, arguments, ranks, run)
+
+    def _measure(self, program: Path, arguments: list[str], ranks: int) -> Run:
+        output = _launch(program, arguments, ranks)
+        lines = [line for line in output.splitlines() if line.startswith("{")]
+        try:
+            run = json.loads(lines[-1])
+        except (IndexError, ValueError) as error:
+            message = f"{program.name} printed no line of JSON:\n{output}"
+            raise BenchmarkError(message) from error
+        return self._record(program, arguments, ranks, run)
+
+    def _record(self, program: Path, arguments: list[str], ranks: int, run: Run) -> Run:
+        self.runs.append({"command": [program.name, *arguments], "ranks": ranks, **run})
+        return run
+
+
+def scratch() -> "tempfile.TemporaryDirectory[str]":
+    """A folder beside the build, as the usual temporary one is often memory."""
+    return tempfile.TemporaryDirectory(dir=build.work_directory())
+
+
+def _launch(program: Path, arguments: list[str], ranks: int) -> str:
+    progress(f"  -n {ranks} {program.name} {' '.join(arguments)}")
+    # Only runs that are counted, not timed, use more than RANKS.
+    return mpirun(ranks, [str(program), *arguments], oversubscribe=ranks > RANKS)

@@ -1,0 +1,78 @@
+"""Building our programs and the peers' drivers, and installing the peers."""
+
+import functools
+import json
+import os
+import shlex
+import shutil
+from pathlib import Path
+
+from .commands import ROOT, BenchmarkError, progress, run
+
+PACKAGES = {"fftw": "libfftw3-mpi-dev", "hypre": "libhypre-dev", "petsc": "petsc-dev"}
+
+
+@functools.cache
+def target_directory() -> Path:
+    metadata = json.loads(run(["cargo", "metadata", "--format-version=1", "--no-deps"]))
+    return Path(metadata["target_directory"])
+
+
+def work_directory() -> Path:
+    """Holds the drivers, the results, and the files of the run in progress."""
+    directory = target_directory() / "benchmarks"
+    directory.mkdir(parents=True, exist_ok=True)
+    return directory
+
+
+@functools.cache
+def release_directory() -> Path:
+    """Builds the solver and its kernels on first use."""
+    run(["cargo", "build", "--release", "--bins", "--examples"], show=True)
+    return target_directory() / "release"
+
+
+@functools.cache
+def driver(peer: str) -> Path:
+    """Builds a peer's driver on first use, installing the peer if it is missing."""
+    try:
+        return _compile(peer)
+    except BenchmarkError as error:
+        package = PACKAGES[peer]
+        if not shutil.which("apt-get") or _is_installed(package):
+            remedy = f"the driver needs what Debian's {package} provides"
+            raise BenchmarkError(f"{error}\n{remedy}") from error
+    _install(package)
+    return _compile(peer)
+
+
+def _compile(peer: str) -> Path:
+    program = work_directory() / peer
+    source = ROOT / "benchmarks" / "drivers" / f"{peer}.c"
+    compiler = ["mpicc", "-O3", "-march=native", "-Wall", "-Wextra"]
+    run([*compiler, str(source), "-o", str(program), *_library_flags(peer), "-lm"])
+    return program
+
+
+def _library_flags(peer: str) -> list[str]:
+    if peer == "fftw":
+        return ["-lfftw3_mpi", "-lfftw3"]
+    if peer == "hypre":
+        return ["-isystem", "/usr/include/hypre", "-lHYPRE"]
+    return shlex.split(run(["pkg-config", "--cflags", "--libs", "PETSc"]))
+
+
+def _is_installed(package: str) -> bool:
+    try:
+        status = run(["dpkg-query", "--show", "-f=${db:Status-Status}", package])
+    except BenchmarkError:
+        return False
+    return status == "installed"
+
+
+def _install(package: str) -> None:
+    progress(f"installing {package}")
+    sudo = [] if os.geteuid() == 0 else ["sudo"]
+    apt = [*sudo, "env", "DEBIAN_FRONTEND=noninteractive", "apt-get"]
+    run([*apt, "update"], show=True)
+    run([*apt, "install", "--yes", "--no-install-recommends", package], show=True)

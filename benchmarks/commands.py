@@ -1,0 +1,61 @@
+"""Running other programs, with failures that say what was run."""
+
+import os
+import shlex
+import subprocess
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+class BenchmarkError(Exception):
+    """A measurement that could not be made, or that cannot be trusted."""
+
+
+def progress(message: str) -> None:
+    """Keeps standard output for the report."""
+    print(message, file=sys.stderr, flush=True)
+
+
+def run(
+    command: Sequence[str],
+    environment: Mapping[str, str] | None = None,
+    *,
+    show: bool = False,
+) -> str:
+    """Runs a command in the checkout. Returns its output, or shows it as progress."""
+    try:
+        done = subprocess.run(
+            command,
+            cwd=ROOT,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=sys.stderr if show else subprocess.PIPE,
+            stderr=None if show else subprocess.PIPE,
+            text=True,
+            check=False,
+        )
+    except OSError as error:
+        raise BenchmarkError(f"cannot run {command[0]}: {error.strerror}") from error
+    if done.returncode != 0:
+        headline = f"`{shlex.join(command)}` ended with status {done.returncode}"
+        raise BenchmarkError(f"{headline}\n{done.stderr or ''}".strip())
+    return done.stdout or ""
+
+
+def mpirun(ranks: int, command: Sequence[str], *, oversubscribe: bool = False) -> str:
+    """Runs on this machine alone. The caller's own Open MPI settings win."""
+    settings = {
+        "OMPI_ALLOW_RUN_AS_ROOT": "1",
+        "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+        "OMPI_MCA_btl": "self,vader",
+        "OMPI_MCA_oob_tcp_if_include": "lo",
+        # A threaded BLAS would give a peer more cores than its ranks.
+        "OMP_NUM_THREADS": "1",
+    }
+    if oversubscribe:
+        settings["OMPI_MCA_rmaps_base_oversubscribe"] = "1"
+        settings["PRTE_MCA_rmaps_default_mapping_policy"] = ":oversubscribe"
+    return run(["mpirun", "-n", str(ranks), *command], {**settings, **os.environ})

@@ -1,0 +1,56 @@
+"""The arithmetic and the guards of the benchmark, without running any solver."""
+
+import math
+import unittest
+
+from benchmarks.bench import Bench, Run, ratios
+from benchmarks.commands import BenchmarkError
+from benchmarks.cost_model import Counts, Network, count
+from benchmarks.report import Target
+from benchmarks.versus_peers import require_same_error
+
+
+def ending(error: float | None, unknowns: int = 9) -> list[Run]:
+    return [{"unknowns": unknowns, "error_max": error}]
+
+
+class Comparisons(unittest.TestCase):
+    def test_rounds_flip_the_order_and_keep_runs_with_their_contender(self) -> None:
+        clock = iter(range(6))
+        bench = Bench(rounds=3, quick=True, network=Network(1, 1))
+        a, b = bench.interleave(lambda: {"a": next(clock)}, lambda: {"b": next(clock)})
+        self.assertEqual([run["a"] for run in a], [0, 3, 4])
+        self.assertEqual([run["b"] for run in b], [1, 2, 5])
+
+    def test_ratios_are_by_round_and_by_unknown(self) -> None:
+        large = [{"seconds": seconds, "unknowns": 4} for seconds in (8, 48)]
+        small = [{"seconds": seconds, "unknowns": 1} for seconds in (1, 4)]
+        self.assertEqual(ratios(large, small), [2, 3])
+
+    def test_the_median_decides_a_target(self) -> None:
+        self.assertTrue(Target("", [1, 5, 6], at_least=5).is_met())
+        self.assertFalse(Target("", [1, 4, 99], at_least=5).is_met())
+        self.assertTrue(Target("", [1, 5, 99], at_most=5).is_met())
+        self.assertFalse(Target("", [1, 6, 6], at_least=2, at_most=5).is_met())
+
+    def test_solvers_must_end_with_the_same_error(self) -> None:
+        require_same_error(ending(1e-6), ending(1.09e-6))
+        wrong = [ending(error) for error in (1.2e-6, 0.8e-6, -1e-6, math.nan, None)]
+        for ours in [*wrong, ending(1e-6, unknowns=16)]:
+            with self.subTest(ours), self.assertRaises(BenchmarkError):
+                require_same_error(ours, ending(1e-6))
+
+
+class CostModel(unittest.TestCase):
+    def test_counts_for_16_rows_of_8_on_4_ranks(self) -> None:
+        self.assertEqual(count((9, 17), 4, "transpose"), Counts(4, 32, 6, 384))
+        self.assertEqual(count((9, 17), 4, "interface"), Counts(4, 32, 6, 192))
+
+    def test_one_rank_sends_nothing(self) -> None:
+        self.assertEqual(count((9, 17), 1, "transpose"), Counts(1, 128, 0, 0))
+
+    def test_ranks_beyond_the_planes_idle(self) -> None:
+        self.assertEqual(count((4, 3, 3), 64, "transpose"), Counts(2, 6, 2, 48))
+
+    def test_network_time_adds_latency_and_transfer(self) -> None:
+        self.assertEqual(Counts(4, 32, 6, 384).network_seconds(Network(2, 128)), 15)
