@@ -1,0 +1,157 @@
+//! The HDF5 calls that the `hdf5` crate lacks: any path, texts of any length, and collective transfers.
+
+use std::ffi::CString;
+use std::io;
+use std::ops::Range;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use hdf5::plist::{FileAccess, PropertyList};
+use hdf5::sync::sync;
+use hdf5::{Dataset, Dataspace, Datatype, File, Hyperslab, Location, Result, SliceOrIndex, h5check};
+use hdf5_sys::h5i::hid_t;
+use hdf5_sys::h5p::{self, H5P_DEFAULT};
+use hdf5_sys::{h5a, h5d, h5f, h5s, h5t};
+
+/// The system's error if one lies behind HDF5's, else HDF5's innermost message.
+pub fn cause(error: hdf5::Error) -> io::Error {
+    let stack = error.stack();
+    let frames: Vec<_> = stack.iter().flat_map(|stack| stack.iter()).map(|frame| frame.desc()).collect();
+    let number = |text: &&str| text.split_once("errno = ")?.1.split(',').next()?.parse().ok();
+    match frames.iter().find_map(number) {
+        Some(number) => io::Error::from_raw_os_error(number),
+        None => io::Error::other(frames.last().map_or_else(|| error.to_string(), |text| text.to_string())),
+    }
+}
+
+fn c_string(bytes: &[u8]) -> Result<CString> {
+    CString::new(bytes).map_err(|_| "a name contains a NUL character".into())
+}
+
+/// Creates or empties a file, in the format of HDF5 1.8: the oldest whose metadata have checksums.
+pub fn create(path: &Path) -> Result<File> {
+    use hdf5::file::LibraryVersion::V18;
+    // With no sieve buffer a write fails at once, and not as its dataset closes, which HDF5 does not survive.
+    let access = FileAccess::build().libver_bounds(V18, V18).sieve_buf_size(0).finish()?;
+    let creation = hdf5::plist::FileCreate::build().obj_track_times(false).finish()?;
+    let name = c_string(path.as_os_str().as_bytes())?;
+    // SAFETY: the name and both lists outlive the call, and the new identifier gets one owner.
+    sync(|| unsafe {
+        hdf5::from_id(h5check(h5f::H5Fcreate(name.as_ptr(), h5f::H5F_ACC_TRUNC, creation.id(), access.id()))?)
+    })
+}
+
+fn open(path: &Path, mode: u32, access: hid_t) -> Result<File> {
+    let name = c_string(path.as_os_str().as_bytes())?;
+    // SAFETY: the name outlives the call, HDF5 checks `access`, and the new identifier gets one owner.
+    sync(|| unsafe { hdf5::from_id(h5check(h5f::H5Fopen(name.as_ptr(), mode, access))?) })
+}
+
+pub fn open_to_read(path: &Path) -> Result<File> {
+    open(path, h5f::H5F_ACC_RDONLY, H5P_DEFAULT)
+}
+
+pub fn open_to_write(path: &Path, access: &FileAccess) -> Result<File> {
+    open(path, h5f::H5F_ACC_RDWR, access.id())
+}
+
+/// Runs `task` on a file that is open for writing, and closes it if that succeeds.
+///
+/// HDF5 is left in a broken state by a close that fails, so after an error the file stays open for good.
+pub fn close_after<T, E>(
+    file: File,
+    task: impl FnOnce(&File) -> std::result::Result<T, E>,
+) -> std::result::Result<T, E> {
+    let outcome = task(&file);
+    if outcome.is_err() {
+        std::mem::forget(file);
+    }
+    outcome
+}
+
+/// A UTF-8 string of `size` bytes, its final NUL included.
+fn text_type(size: usize) -> Result<Datatype> {
+    // SAFETY: these calls take no pointers, and the new identifier gets one owner.
+    sync(|| unsafe {
+        let text: Datatype = hdf5::from_id(h5check(h5t::H5Tcopy(*hdf5::globals::H5T_C_S1))?)?;
+        h5check(h5t::H5Tset_size(text.id(), size))?;
+        h5check(h5t::H5Tset_cset(text.id(), h5t::H5T_CSET_UTF8))?;
+        Ok(text)
+    })
+}
+
+/// Attaches a string of fixed length: those of variable length lie in a heap that has no checksum.
+pub fn write_text(owner: &Location, name: &str, text: &str) -> Result<()> {
+    let bytes = [text.as_bytes(), &[0]].concat();
+    let (name, kind, scalar) = (c_string(name.as_bytes())?, text_type(bytes.len())?, Dataspace::try_new(())?);
+    // SAFETY: the attribute is one value of `kind`, which is as long as `bytes`; its identifier gets one owner.
+    sync(|| unsafe {
+        let id = h5a::H5Acreate2(owner.id(), name.as_ptr(), kind.id(), scalar.id(), H5P_DEFAULT, H5P_DEFAULT);
+        let attribute: hdf5::Attribute = hdf5::from_id(h5check(id)?)?;
+        h5check(h5a::H5Awrite(attribute.id(), kind.id(), bytes.as_ptr().cast())).map(drop)
+    })
+}
+
+/// The bytes of a text that [`write_text`] attached.
+pub fn read_text(owner: &Location, name: &str) -> Result<Vec<u8>> {
+    let attribute = owner.attr(name)?;
+    if !attribute.is_scalar() {
+        return Err(format!("the attribute {name} is not a string").into());
+    }
+    let mut bytes = vec![0u8; attribute.dtype()?.size()];
+    let kind = text_type(bytes.len())?;
+    // SAFETY: the attribute is one value, read as `kind`, which is as long as `bytes`.
+    sync(|| h5check(unsafe { h5a::H5Aread(attribute.id(), kind.id(), bytes.as_mut_ptr().cast()) }))?;
+    bytes.pop();
+    Ok(bytes)
+}
+
+/// The settings for [`write_layers`]. Only a file opened through MPI-IO takes collective ones.
+pub fn transfer_settings(collective: bool) -> Result<PropertyList> {
+    // SAFETY: these calls take no pointers, and the new identifier gets one owner.
+    sync(|| unsafe {
+        let class = *hdf5::globals::H5P_DATASET_XFER;
+        let settings: PropertyList = hdf5::from_id(h5check(h5p::H5Pcreate(class))?)?;
+        if collective {
+            h5check(h5p::H5Pset_dxpl_mpio(settings.id(), h5p::H5FD_mpio_xfer_t::H5FD_MPIO_COLLECTIVE))?;
+        }
+        Ok(settings)
+    })
+}
+
+/// `count` values in memory, and the `layers` of a dataset. HDF5 refuses a transfer unless they match.
+fn selections(dataset: &Dataset, layers: Range<usize>, count: usize) -> Result<(Dataspace, Dataspace)> {
+    let (memory, whole) = (Dataspace::try_new(count)?, dataset.space()?);
+    if layers.is_empty() {
+        // SAFETY: the call takes no pointers.
+        sync(|| h5check(unsafe { h5s::H5Sselect_none(whole.id()) }))?;
+        return Ok((memory, whole));
+    }
+    let mut slices = vec![SliceOrIndex::from(layers)];
+    slices.resize(whole.ndim(), SliceOrIndex::from(..));
+    Ok((memory, whole.select(Hyperslab::from(slices))?))
+}
+
+/// Collective if `settings` are; then a rank with nothing to write passes no layers.
+pub fn write_layers(
+    dataset: &Dataset,
+    layers: Range<usize>,
+    values: &[f64],
+    settings: &PropertyList,
+) -> Result<()> {
+    let (memory, file) = selections(dataset, layers, values.len())?;
+    let (double, values) = (*hdf5::globals::H5T_NATIVE_DOUBLE, values.as_ptr().cast());
+    // SAFETY: `memory` describes exactly the doubles in `values`.
+    sync(|| unsafe {
+        h5check(h5d::H5Dwrite(dataset.id(), double, memory.id(), file.id(), settings.id(), values)).map(drop)
+    })
+}
+
+pub fn read_layers(dataset: &Dataset, layers: Range<usize>, values: &mut [f64]) -> Result<()> {
+    let (memory, file) = selections(dataset, layers, values.len())?;
+    let (double, values) = (*hdf5::globals::H5T_NATIVE_DOUBLE, values.as_mut_ptr().cast());
+    // SAFETY: `memory` describes exactly the doubles in `values`.
+    sync(|| unsafe {
+        h5check(h5d::H5Dread(dataset.id(), double, memory.id(), file.id(), H5P_DEFAULT, values)).map(drop)
+    })
+}

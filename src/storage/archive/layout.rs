@@ -1,0 +1,138 @@
+//! All of a file but the values of its arrays: header, coordinates and datasets. For one rank to call.
+
+use std::path::Path;
+
+use hdf5::dataset::{AllocTime, FillTime};
+use hdf5::{File, Group, H5Type, Location};
+use serde::{Deserialize, Serialize};
+
+use super::{FORMAT_VERSION, Header, Unreadable, checksum, ffi};
+use crate::grid::{self, AXIS_NAMES, Grid};
+
+const VERSION: &str = "format_version";
+const CHECKSUM: &str = "checksum";
+const TEXTS: [&str; 4] = ["program_version", "configuration", "fingerprint", "record"];
+
+/// Once an attribute nears 64 KiB, HDF5 keeps the long ones where it has no checksums, and may crash on
+/// decoding a damaged one. So this group then holds copies of the texts, and only those are read.
+const COPIES: &str = "header_copy";
+const LONGEST_SAFE_TEXT: usize = 65_000;
+/// Bounds the search for arrays, should links form a loop.
+const DEEPEST_GROUP: usize = 4;
+
+/// What a file holds.
+#[derive(Serialize, Deserialize)]
+pub struct Contents {
+    pub header: Header,
+    pub cells: Vec<usize>,
+    /// The name and checksum of each array, sorted.
+    pub arrays: Vec<(String, u64)>,
+}
+
+/// Writes a file with room for the `arrays`, given by name and checksum. Returns where each one begins.
+pub fn write(path: &Path, grid: &Grid, header: &Header, arrays: &[(&str, u64)]) -> hdf5::Result<Vec<u64>> {
+    ffi::close_after(ffi::create(path)?, |file| {
+        write_header(file, grid, header)?;
+        let place = |&(name, checksum): &(&str, u64)| {
+            let unwritten =
+                file.new_dataset::<f64>().alloc_time(Some(AllocTime::Early)).fill_time(FillTime::Never);
+            let dataset = unwritten.obj_track_times(false).shape(grid.shape()).create(name)?;
+            write_number(&dataset, CHECKSUM, checksum)?;
+            dataset.offset().ok_or_else(|| format!("/{name} was given no room").into())
+        };
+        let offsets = arrays.iter().map(place).collect::<hdf5::Result<_>>()?;
+        file.flush()?;
+        Ok(offsets)
+    })
+}
+
+fn write_header(file: &File, grid: &Grid, header: &Header) -> hdf5::Result<()> {
+    let (fingerprint, record) =
+        (serde_json::json!(header.fingerprint).to_string(), header.record.to_string());
+    let texts = [env!("CARGO_PKG_VERSION"), &header.configuration, &fingerprint, &record];
+    let nodes = |axis: &grid::Axis| {
+        (0..axis.nodes()).map(|node| axis.coordinate(grid::Location::Nodes, node)).collect()
+    };
+    let coordinates: Vec<Vec<f64>> = grid.axes.iter().map(nodes).collect();
+
+    write_number(file, VERSION, FORMAT_VERSION)?;
+    write_number(file, CHECKSUM, header_checksum(&texts, &coordinates))?;
+    let needs_copies = texts.iter().any(|text| text.len() > LONGEST_SAFE_TEXT);
+    for (name, text) in TEXTS.iter().zip(texts) {
+        ffi::write_text(file, name, text)?;
+        if needs_copies {
+            write_list(file, &format!("{COPIES}/{name}"), text.as_bytes())?;
+        }
+    }
+    AXIS_NAMES.iter().zip(&coordinates).try_for_each(|(name, values)| write_list(file, name, values))
+}
+
+fn write_number<T: H5Type>(owner: &Location, name: &str, value: T) -> hdf5::Result<()> {
+    owner.new_attr::<T>().create(name)?.write_scalar(&value)
+}
+
+fn write_list<T: H5Type>(file: &File, name: &str, values: &[T]) -> hdf5::Result<()> {
+    file.new_dataset::<T>().obj_track_times(false).shape(values.len()).create(name)?.write_raw(values)
+}
+
+fn header_checksum(texts: &[impl AsRef<[u8]>], coordinates: &[Vec<f64>]) -> u64 {
+    let axes = coordinates.iter().map(|values| bytemuck::cast_slice(values));
+    checksum(0, texts.iter().map(AsRef::as_ref).chain(axes))
+}
+
+pub fn read(path: &Path) -> Result<Contents, Unreadable> {
+    let file = ffi::open_to_read(path)?;
+    match file.attr(VERSION)?.read_scalar()? {
+        FORMAT_VERSION => {}
+        0 => return Err(Unreadable::Damaged("its format version is 0".into())),
+        newer => return Err(Unreadable::Newer(newer)),
+    }
+    let members = file.member_names()?;
+    let has = |name: &str| members.iter().any(|member| member == name);
+    let text = |name: &&str| match has(COPIES) {
+        true => file.dataset(&format!("{COPIES}/{name}"))?.read_raw(),
+        false => ffi::read_text(&file, name),
+    };
+    let texts = TEXTS.iter().map(text).collect::<hdf5::Result<Vec<_>>>()?;
+    let axes = AXIS_NAMES.iter().filter(|name| has(name)).map(|name| file.dataset(name)?.read_raw());
+    let coordinates = axes.collect::<hdf5::Result<Vec<_>>>()?;
+    let intact = file.attr(CHECKSUM)?.read_scalar::<u64>()? == header_checksum(&texts, &coordinates);
+    let Some(header) = parse(&texts).filter(|_| intact) else {
+        return Err(Unreadable::Damaged("its header does not match its checksum".into()));
+    };
+    let mut arrays = Vec::new();
+    find_arrays(&file, "", &mut arrays)?;
+    arrays.sort();
+    Ok(Contents {
+        header,
+        cells: coordinates.iter().map(|axis| axis.len().saturating_sub(1)).collect(),
+        arrays,
+    })
+}
+
+fn parse(texts: &[Vec<u8>]) -> Option<Header> {
+    let [_, configuration, fingerprint, record] = texts else { return None };
+    Some(Header {
+        configuration: String::from_utf8(configuration.clone()).ok()?,
+        fingerprint: serde_json::from_slice(fingerprint).ok()?,
+        record: serde_json::from_slice(record).ok()?,
+    })
+}
+
+/// Collects the datasets that have a checksum, which leaves out coordinates and whatever a user added.
+fn find_arrays(group: &Group, prefix: &str, found: &mut Vec<(String, u64)>) -> hdf5::Result<()> {
+    for member in group.member_names()? {
+        let name = format!("{prefix}{member}");
+        if let Ok(inner) = group.group(&member) {
+            if name.matches('/').count() < DEEPEST_GROUP {
+                find_arrays(&inner, &format!("{name}/"), found)?;
+            }
+            continue;
+        }
+        let dataset = group.dataset(&member)?;
+        if dataset.attr_names()?.iter().any(|attribute| attribute == CHECKSUM) {
+            found.push((name, dataset.attr(CHECKSUM)?.read_scalar()?));
+        }
+    }
+    Ok(())
+}

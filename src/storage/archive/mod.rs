@@ -1,0 +1,135 @@
+//! The one HDF5 format of solutions and checkpoints, which `docs/file-format.md` describes.
+//!
+//! The root alone writes and reads what describes a file; all ranks move the arrays.
+
+mod ffi;
+mod layout;
+mod parallel;
+mod space;
+#[cfg(test)]
+mod tests;
+mod writer;
+
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+use std::{fmt, fs};
+
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::atomic;
+use crate::grid::{Field, Slab};
+use crate::parallel::World;
+pub use writer::write;
+
+/// The version of the format that this program writes, and the newest that it reads.
+pub const FORMAT_VERSION: u32 = 1;
+
+/// What a file says about the run that wrote it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Header {
+    /// The configuration as run.
+    pub configuration: String,
+    /// The name and value of everything that determines the arrays.
+    pub fingerprint: Vec<(String, String)>,
+    /// The solver's state apart from the arrays.
+    pub record: serde_json::Value,
+}
+
+/// Why a file cannot be used. It displays as a clause about "it".
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Unreadable {
+    Missing,
+    /// With the reason, as a clause.
+    Damaged(String),
+    /// With the file's format version.
+    Newer(u32),
+}
+
+impl fmt::Display for Unreadable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Missing => f.write_str("it does not exist"),
+            Self::Damaged(reason) => f.write_str(reason),
+            Self::Newer(version) => {
+                write!(f, "it has format version {version}, and this program reads up to {FORMAT_VERSION}")
+            }
+        }
+    }
+}
+
+impl From<hdf5::Error> for Unreadable {
+    fn from(error: hdf5::Error) -> Self {
+        let cause = ffi::cause(error);
+        Self::Damaged(match cause.raw_os_error() {
+            Some(_) => format!("it cannot be read: {}", atomic::reason(&cause)),
+            None if cause.to_string().contains("truncated file") => "it is cut short".into(),
+            None => format!("its structure is corrupt ({cause})"),
+        })
+    }
+}
+
+/// A file whose header has been read and verified. It holds no file open.
+#[derive(Debug)]
+pub struct Archive {
+    pub header: Header,
+    /// The cell counts of its grid, x first.
+    pub cells: Vec<usize>,
+    /// The names of its arrays, sorted.
+    pub names: Vec<String>,
+    checksums: Vec<u64>,
+    path: PathBuf,
+}
+
+impl Archive {
+    /// Collective, with the same verdict on all ranks.
+    pub fn open(path: &Path, world: World) -> Result<Self, Unreadable> {
+        let contents = world.on_root(|| match fs::metadata(path) {
+            Err(cause) if cause.kind() == ErrorKind::NotFound => Err(Unreadable::Missing),
+            Ok(entry) if !entry.is_file() => Err(Unreadable::Damaged("it is not a regular file".into())),
+            Ok(entry) if entry.len() == 0 => Err(Unreadable::Damaged("it is empty".into())),
+            _ => layout::read(path),
+        })?;
+        let (names, checksums) = contents.arrays.into_iter().unzip();
+        Ok(Self { header: contents.header, cells: contents.cells, names, checksums, path: path.into() })
+    }
+
+    /// The owned layers of an array, verified; the halo is zero. Collective, with the same verdict on all.
+    pub fn read(&self, name: &str, slab: &Slab) -> Result<Field, Unreadable> {
+        let Some(index) = self.names.iter().position(|known| known == name) else {
+            return Err(Unreadable::Damaged(format!("it has no array /{name}")));
+        };
+        if slab.grid.cells() != self.cells {
+            let (found, wanted) = (&self.cells, slab.grid.cells());
+            return Err(Unreadable::Damaged(format!("its grid has {found:?} cells, not {wanted:?}")));
+        }
+        let mut field = Field::zeros(slab);
+        if let Some(verdict) = slab.world.first(self.read_share(name, slab, &mut field).err()) {
+            return Err(verdict);
+        }
+        if array_checksum(slab, &field) != self.checksums[index] {
+            return Err(Unreadable::Damaged(format!("its array /{name} does not match its checksum")));
+        }
+        Ok(field)
+    }
+
+    /// Reads without MPI-IO, so that one rank's failure leaves no other waiting.
+    fn read_share(&self, name: &str, slab: &Slab, field: &mut Field) -> Result<(), Unreadable> {
+        if !field.is_empty() {
+            let dataset = ffi::open_to_read(&self.path)?.dataset(name)?;
+            ffi::read_layers(&dataset, slab.node_layers(), &mut field[slab.owned_span()])?;
+        }
+        Ok(())
+    }
+}
+
+/// The sum, modulo 2^64, of each part's XXH3 hash seeded by its index, which counts from `first`.
+fn checksum<'a>(first: usize, parts: impl Iterator<Item = &'a [u8]>) -> u64 {
+    parts.zip(first as u64..).map(|(part, index)| xxh3_64_with_seed(part, index)).fold(0, u64::wrapping_add)
+}
+
+/// The checksum of a whole array, whose parts are its layers. Collective.
+fn array_checksum(slab: &Slab, field: &Field) -> u64 {
+    let layers = field[slab.owned_span()].chunks(slab.grid.layer_nodes()).map(bytemuck::cast_slice);
+    slab.world.count(checksum(slab.node_layers().start, layers))
+}

@@ -1,0 +1,72 @@
+//! Plain system calls around HDF5's writes, since MPI-IO may fail without saying why, or at all.
+
+use std::fs::File;
+use std::io::{self, ErrorKind};
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::FileExt;
+
+/// Small enough to stay in cache between reading and comparing.
+const BLOCK_BYTES: usize = 256 << 10;
+
+/// Claims the disk blocks of the whole file where the file system can, so that a lack shows early.
+pub fn reserve(file: &File) -> io::Result<()> {
+    #[cfg(target_os = "linux")]
+    {
+        let length = file.metadata()?.len() as libc::off_t;
+        // SAFETY: the call takes no pointers.
+        while unsafe { libc::fallocate(file.as_raw_fd(), 0, 0, length) } != 0 {
+            let cause = io::Error::last_os_error();
+            match cause.kind() {
+                ErrorKind::Interrupted => {}
+                ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => {
+                    return Err(cause);
+                }
+                _ => break,
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Fails if `ulimit -f` would keep this process from writing anywhere in the file.
+pub fn check_size_limit(file: &File) -> io::Result<()> {
+    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+    // SAFETY: `limit` is valid for writing.
+    unsafe { libc::getrlimit(libc::RLIMIT_FSIZE, &mut limit) };
+    if file.metadata()?.len() > limit.rlim_cur {
+        return Err(io::Error::from_raw_os_error(libc::EFBIG));
+    }
+    Ok(())
+}
+
+/// Sets the disk to work on these bytes while the next are copied. Only a hint: the sync finds errors.
+pub fn start_flush(file: &File, offset: u64, length: usize) {
+    // A length of zero would mean the rest of the file.
+    #[cfg(target_os = "linux")]
+    if length > 0 {
+        // SAFETY: the call takes no pointers.
+        unsafe {
+            libc::sync_file_range(file.as_raw_fd(), offset as _, length as _, libc::SYNC_FILE_RANGE_WRITE)
+        };
+    }
+}
+
+/// Checks that the file holds `expected` at `offset`.
+pub fn verify(file: &File, offset: u64, expected: &[u8]) -> io::Result<()> {
+    let mut buffer = vec![0; BLOCK_BYTES.min(expected.len())];
+    for (block, offset) in expected.chunks(BLOCK_BYTES).zip((offset..).step_by(BLOCK_BYTES)) {
+        let found = &mut buffer[..block.len()];
+        file.read_exact_at(found, offset)?;
+        if found != block {
+            probe(file, offset, block)?;
+            return Err(io::Error::other("what was written does not read back"));
+        }
+    }
+    Ok(())
+}
+
+/// Repeats a write that failed, to hear the reason from the system.
+pub fn probe(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
+    file.write_all_at(bytes, offset)?;
+    file.sync_data()
+}

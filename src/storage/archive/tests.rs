@@ -1,0 +1,143 @@
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::FileExt;
+
+use super::*;
+use crate::grid::{Axis, End, Ends, Grid};
+use crate::testing::noise;
+
+fn slab(cells: &[usize], world: World) -> Slab {
+    let axis = |&cells| Axis { cells, min: -1.0, max: 2.0, ends: Ends::Sides([End::Value; 2]) };
+    Slab::new(Grid { axes: cells.iter().map(axis).collect() }, world)
+}
+
+/// An array that is the same however it is split.
+fn array(slab: &Slab, seed: usize) -> Field {
+    let mut field = Field::zeros(slab);
+    let layers = field[slab.owned_span()].chunks_mut(slab.grid.layer_nodes());
+    for (values, layer) in layers.zip(slab.node_layers()) {
+        values.copy_from_slice(&noise((seed << 32 | layer) as u64, values.len()));
+    }
+    field
+}
+
+fn header(repeats: usize) -> Header {
+    Header {
+        configuration: "# λ\n".repeat(repeats),
+        fingerprint: vec![("grid.cells".into(), "[4, 3]".into())],
+        record: serde_json::json!({"size": 0.1 + 0.2, "history": vec![1e-300; repeats / 10]}),
+    }
+}
+
+fn names(count: usize) -> Vec<String> {
+    (1..count).map(|term| format!("terms/{term:04}")).chain(["u".into()]).collect()
+}
+
+fn write_sample(path: &Path, slab: &Slab, header: &Header, count: usize) -> crate::error::Result<()> {
+    let (names, fields) = (names(count), Vec::from_iter((0..count).map(|seed| array(slab, seed))));
+    write(path, slab, header, &Vec::from_iter(names.iter().map(String::as_str).zip(&fields)))
+}
+
+/// Panics if the file reads as anything but what [`write_sample`] wrote.
+fn read_sample(path: &Path, slab: &Slab, header: &Header, count: usize) -> Result<(), Unreadable> {
+    let archive = Archive::open(path, slab.world)?;
+    assert_eq!(
+        (&archive.header, &archive.cells, &archive.names),
+        (header, &slab.grid.cells(), &names(count))
+    );
+    for (seed, name) in archive.names.iter().enumerate() {
+        assert!(archive.read(name, slab)?[..] == array(slab, seed)[..], "/{name} differs");
+    }
+    Ok(())
+}
+
+/// A small file, and the folder that keeps it.
+fn sample(header: &Header, count: usize) -> (tempfile::TempDir, PathBuf, Slab) {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, slab) = (folder.path().join("mode.h5"), slab(&[4, 3], World::single()));
+    write_sample(&path, &slab, header, count).unwrap();
+    (folder, path, slab)
+}
+
+#[test]
+fn what_is_written_is_read_under_any_name() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join(std::ffi::OsStr::from_bytes(b"a b: \xc3\xa9\xff/checkpoint/mode.h5"));
+    for (cells, repeats, count) in [(&[2, 2][..], 0, 1), (&[5, 3, 4], 30_000, 300), (&[1500, 1000], 1, 2)] {
+        let slab = slab(cells, World::single());
+        write_sample(&path, &slab, &header(repeats), count).unwrap();
+        assert_eq!(read_sample(&path, &slab, &header(repeats), count), Ok(()));
+        assert_eq!(fs::read_dir(path.parent().unwrap()).unwrap().count(), 1);
+    }
+}
+
+#[test]
+fn a_missing_file_a_missing_array_and_another_grid_are_told_apart() {
+    let (folder, path, own) = sample(&header(1), 1);
+    assert_eq!(Archive::open(&folder.path().join("none.h5"), own.world).err(), Some(Unreadable::Missing));
+    let archive = Archive::open(&path, own.world).unwrap();
+    let verdict = |name, slab: &Slab| archive.read(name, slab).err().unwrap().to_string();
+    assert_eq!(verdict("x", &own), "it has no array /x");
+    assert_eq!(verdict("u", &slab(&[3, 4], own.world)), "its grid has [4, 3] cells, not [3, 4]");
+}
+
+#[test]
+fn a_later_format_is_not_taken_for_damage() {
+    let (_folder, path, slab) = sample(&header(1), 1);
+    hdf5::File::open_rw(&path).unwrap().attr("format_version").unwrap().write_scalar(&2).unwrap();
+    assert_eq!(Archive::open(&path, slab.world).err(), Some(Unreadable::Newer(2)));
+}
+
+#[test]
+fn a_failed_write_keeps_the_earlier_file() {
+    let (folder, path, slab) = sample(&header(1), 1);
+    let field = array(&slab, 9);
+    let error = write(&path, &slab, &header(2), &[("u", &field), ("u", &field)]).unwrap_err();
+    assert!(error.exit_status() == 1 && error.message.contains("mode.h5"), "{error}");
+    assert_eq!(read_sample(&path, &slab, &header(1), 1), Ok(()));
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+}
+
+#[test]
+fn every_truncation_is_damage() {
+    let (_folder, path, slab) = sample(&header(1), 2);
+    let file = fs::File::options().write(true).open(&path).unwrap();
+    for length in (0..file.metadata().unwrap().len()).rev() {
+        file.set_len(length).unwrap();
+        assert!(matches!(Archive::open(&path, slab.world), Err(Unreadable::Damaged(_))), "at {length}");
+    }
+}
+
+/// Flips a bit in each chosen byte in turn, and counts the flips that were found to be damage.
+fn damaging_flips(header: &Header, count: usize, chosen: impl Fn(&[u8], usize) -> bool) -> usize {
+    let (_folder, path, slab) = sample(header, count);
+    let (bytes, file) = (fs::read(&path).unwrap(), fs::File::options().write(true).open(&path).unwrap());
+    let is_damage = |&at: &usize| {
+        let bit = xxh3_64_with_seed(&at.to_le_bytes(), 1) % 8;
+        file.write_all_at(&[bytes[at] ^ 1 << bit], at as u64).unwrap();
+        let verdict = read_sample(&path, &slab, header, count);
+        file.write_all_at(&bytes[at..=at], at as u64).unwrap();
+        assert!(matches!(verdict, Ok(()) | Err(Unreadable::Damaged(_))), "{verdict:?} at {at}");
+        verdict.is_err()
+    };
+    let damaging = (0..bytes.len()).filter(|&at| chosen(&bytes, at)).filter(is_damage).count();
+    assert_eq!(read_sample(&path, &slab, header, count), Ok(()));
+    damaging
+}
+
+#[test]
+fn no_flipped_bit_gives_wrong_content() {
+    assert!(damaging_flips(&header(1), 2, |_, _| true) > 2 * 20 * 8);
+}
+
+#[test]
+fn nor_does_one_in_a_file_with_long_texts_and_many_arrays() {
+    let near_a_long_attribute = |bytes: &[u8], at: usize| {
+        bytes[at.saturating_sub(30)..bytes.len().min(at + 30)]
+            .windows(14)
+            .any(|name| name == b"configuration\0")
+    };
+    assert!(
+        damaging_flips(&header(14_000), 12, |bytes, at| at % 307 == 0 || near_a_long_attribute(bytes, at))
+            > 200
+    );
+}
