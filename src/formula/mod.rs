@@ -1,5 +1,213 @@
-//! Formulas.
+//! The formula language: parsing, symbolic derivatives, evaluation by rows and Taylor arithmetic.
 
-/// A formula.
+mod derivative;
+mod elementary;
+mod evaluate;
+mod graph;
+mod operation;
+mod parse;
+mod singularity;
+#[cfg(test)]
+mod tests;
+
+use std::fmt;
+use std::ops::{Add, Mul, Neg, Sub};
+
+pub use evaluate::{Evaluator, RowInput, Taylor};
+use graph::{Dependence, Graph, Id, Node};
+use operation::{Binary, Unary};
+pub use parse::{ParseError, check_name};
+
+/// The names that a formula may use.
+#[derive(Clone, Copy, Debug)]
+pub struct Scope<'a> {
+    pub parameters: &'a [(String, f64)],
+    pub fields: &'a [String],
+    /// How many of x, y and z exist. With 0 there are no fields either.
+    pub dimensions: usize,
+    pub allows_u: bool,
+}
+
+/// What a formula can be differentiated by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Variable {
+    X,
+    Y,
+    Z,
+    U,
+}
+
+impl Variable {
+    fn name(self) -> &'static str {
+        ["x", "y", "z", "u"][self as usize]
+    }
+}
+
+/// A function of x, y, z, u and data fields, with its parameters replaced by their values.
 #[derive(Clone, Debug)]
-pub struct Formula;
+pub struct Formula {
+    /// Each node refers only to earlier ones, and the last is the formula's value.
+    nodes: Vec<Node>,
+    dependence: Dependence,
+    canonical: String,
+    parameters: Vec<String>,
+    field_names: Vec<String>,
+}
+
+impl Formula {
+    /// Reads `text`, which may use the names in `scope`.
+    pub fn parse(text: &str, scope: &Scope) -> Result<Self, ParseError> {
+        parse::formula(text, scope)
+    }
+
+    /// The names in `text` other than functions, each once, as far as it can be read.
+    pub fn names_in(text: &str) -> Vec<String> {
+        parse::names_in(text)
+    }
+
+    /// The formula that is `value` everywhere.
+    pub fn constant(value: f64) -> Self {
+        Self::build(parse::spell_number(value), &[], |graph| graph.constant(value))
+    }
+
+    /// The value, if it depends on nothing.
+    pub fn as_constant(&self) -> Option<f64> {
+        self.nodes.last()?.as_constant()
+    }
+
+    /// Whether the value depends on u.
+    pub fn uses_u(&self) -> bool {
+        self.dependence.includes(Variable::U)
+    }
+
+    /// Whether the value depends on x, y, z or a field.
+    pub fn uses_position(&self) -> bool {
+        !self.dependence.is_within(&[Variable::U])
+    }
+
+    /// The fields that the value depends on, as ascending indices into the scope's.
+    pub fn fields(&self) -> Vec<usize> {
+        let used = |index: &usize| self.nodes.contains(&Node::Field(*index));
+        (0..self.field_names.len()).filter(used).collect()
+    }
+
+    /// The parameters that the text names, sorted.
+    pub fn parameters(&self) -> Vec<String> {
+        self.parameters.clone()
+    }
+
+    /// A spelling free of the writer's spacing, spare parentheses and choice of synonyms.
+    ///
+    /// Checkpoint fingerprints hold it, so for a parsed text it must never change.
+    pub fn canonical(&self) -> &str {
+        &self.canonical
+    }
+
+    /// The partial derivative. It fails if a data field would have to be differentiated in space.
+    pub fn derivative(&self, variable: Variable) -> Result<Self, String> {
+        let mut graph = Graph::default();
+        let root = graph.import(self);
+        let slope = derivative::differentiate(&mut graph, root, variable).map_err(|field| {
+            let name = &self.field_names[field];
+            format!("the field `{name}` is data, so it has no derivative in {}", variable.name())
+        })?;
+        Ok(Self::extract(format!("d/d{}({self})", variable.name()), &[self], &graph, slope))
+    }
+
+    /// This formula with `u` in the place of u.
+    pub fn with_u(&self, u: &Self) -> Self {
+        Self::build(format!("({self}) at u = ({u})"), &[self, u], |graph| {
+            let u = graph.import(u);
+            graph.import_with_u(self, u)
+        })
+    }
+
+    /// Whether u passes through something that is not analytic, such as `abs` or a branch.
+    pub fn has_kink(&self) -> bool {
+        let mut graph = Graph::default();
+        graph.import(self);
+        singularity::has_kink(&graph)
+    }
+
+    /// Expressions that have strictly opposite signs at two values of u with a pole between them.
+    ///
+    /// A guard is zero where its pole is switched off, by a branch or by a factor free of u.
+    pub fn pole_guards(&self) -> Vec<Self> {
+        let mut graph = Graph::default();
+        let root = graph.import(self);
+        let guards = singularity::pole_guards(&mut graph, root);
+        let extract = |guard| Self::extract(format!("a denominator of {self}"), &[self], &graph, guard);
+        guards.into_iter().map(extract).collect()
+    }
+
+    fn build(canonical: String, sources: &[&Self], root: impl FnOnce(&mut Graph) -> Id) -> Self {
+        let mut graph = Graph::default();
+        let root = root(&mut graph);
+        Self::extract(canonical, sources, &graph, root)
+    }
+
+    /// The part of `graph` under `root`, with the names of the formulas it was made from.
+    fn extract(canonical: String, sources: &[&Self], graph: &Graph, root: Id) -> Self {
+        let mut parameters: Vec<_> = sources.iter().flat_map(|source| source.parameters()).collect();
+        parameters.sort();
+        parameters.dedup();
+        let field_names = sources.iter().map(|source| &source.field_names).max_by_key(|names| names.len());
+        Self {
+            nodes: graph.nodes_under(root),
+            dependence: graph.dependence(root),
+            canonical,
+            parameters,
+            field_names: field_names.cloned().unwrap_or_default(),
+        }
+    }
+
+    fn combine(&self, operation: Binary, symbol: &str, other: &Self) -> Self {
+        Self::build(format!("({self}){symbol}({other})"), &[self, other], |graph| {
+            let (left, right) = (graph.import(self), graph.import(other));
+            graph.binary(operation, left, right)
+        })
+    }
+}
+
+impl fmt::Display for Formula {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.canonical)
+    }
+}
+
+impl Add for &Formula {
+    type Output = Formula;
+
+    fn add(self, other: Self) -> Formula {
+        self.combine(Binary::Add, " + ", other)
+    }
+}
+
+impl Sub for &Formula {
+    type Output = Formula;
+
+    fn sub(self, other: Self) -> Formula {
+        self.combine(Binary::Sub, " - ", other)
+    }
+}
+
+impl Mul for &Formula {
+    type Output = Formula;
+
+    /// Zero times an infinity is zero, so that a conductivity with an infinite slope at a point
+    /// does no harm where the solution is flat.
+    fn mul(self, other: Self) -> Formula {
+        self.combine(Binary::Product, "*", other)
+    }
+}
+
+impl Neg for &Formula {
+    type Output = Formula;
+
+    fn neg(self) -> Formula {
+        Formula::build(format!("-({self})"), &[self], |graph| {
+            let value = graph.import(self);
+            graph.unary(Unary::Neg, value)
+        })
+    }
+}

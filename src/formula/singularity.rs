@@ -1,0 +1,218 @@
+//! Where a formula is not smooth in u: kinks, which a Taylor series cannot see, and poles.
+
+use std::collections::BTreeMap;
+
+use super::derivative::is_stepwise;
+use super::graph::{Graph, Id, Node};
+use super::operation::{Binary, Unary};
+
+/// Whether any node of `graph` has a kink or a jump in u.
+pub fn has_kink(graph: &Graph) -> bool {
+    graph.nodes().iter().enumerate().any(|(id, &node)| match node {
+        Node::Select(condition, ..) => graph.uses_u(condition),
+        Node::Unary(Unary::Abs, _) | Node::Binary(Binary::Min | Binary::Max, ..) => graph.uses_u(id),
+        _ => is_stepwise(node) && graph.uses_u(id),
+    })
+}
+
+/// The factors that `root` divides by and that may change sign, each zero where it has no effect.
+pub fn pole_guards(graph: &mut Graph, root: Id) -> Vec<Id> {
+    let present = presence(graph, root);
+    let mut guards = Conditions::default();
+    // Parents come first, so a node's condition is complete when its turn comes.
+    let mut reached = Conditions::default();
+    let always = graph.constant(1.0);
+    reached.widen(graph, root, always);
+    while let Some((id, condition)) = reached.0.pop_last() {
+        let applies = graph.and(condition, present[id]);
+        let parts = factors(graph, id);
+        for (factor, multiplicity) in parts.multiplicities {
+            if multiplicity < 0.0 {
+                guards.widen(graph, factor, applies);
+            }
+        }
+        for part in parts.opaque {
+            match graph.node(part) {
+                node if is_stepwise(node) => {}
+                Node::Select(test, then, otherwise) => {
+                    for (branch, test) in [(then, test), (otherwise, graph.not(test))] {
+                        let taken = graph.and(applies, test);
+                        reached.widen(graph, branch, taken);
+                    }
+                }
+                node => {
+                    if let Node::Binary(Binary::Pow, base, exponent) = node {
+                        let zero = graph.constant(0.0);
+                        let is_negative = graph.binary(Binary::Less, exponent, zero);
+                        let divides = graph.and(applies, is_negative);
+                        for (factor, multiplicity) in factors(graph, base).multiplicities {
+                            if multiplicity > 0.0 {
+                                guards.widen(graph, factor, divides);
+                            }
+                        }
+                    }
+                    node.arguments().for_each(|argument| reached.widen(graph, argument, applies));
+                }
+            }
+        }
+    }
+    let ranges = ranges(graph);
+    let zero = graph.constant(0.0);
+    let changing = guards.0.into_iter().filter(|&(guard, _)| ranges[guard].0 < 0.0 && ranges[guard].1 > 0.0);
+    let mut guards: Vec<_> = changing.map(|(guard, applies)| graph.select(applies, guard, zero)).collect();
+    guards.retain(|&guard| graph.uses_u(guard));
+    guards
+}
+
+/// For nodes that depend on u, the condition under which each matters.
+#[derive(Default)]
+struct Conditions(BTreeMap<Id, Id>);
+
+impl Conditions {
+    fn widen(&mut self, graph: &mut Graph, id: Id, condition: Id) {
+        if graph.uses_u(id) {
+            let known = self.0.entry(id).or_insert(condition);
+            if *known != condition {
+                *known = graph.or(*known, condition);
+            }
+        }
+    }
+}
+
+/// For each node up to `root`, an expression free of u that is zero where the node is zero for all u.
+fn presence(graph: &mut Graph, root: Id) -> Vec<Id> {
+    let mut present: Vec<Id> = Vec::new();
+    for id in 0..=root {
+        present.push(match graph.node(id) {
+            _ if !graph.uses_u(id) => id,
+            Node::Unary(Unary::Neg | Unary::Abs, a) | Node::Binary(Binary::Div, a, _) => present[a],
+            Node::Binary(Binary::Mul | Binary::Product, a, b) => graph.and(present[a], present[b]),
+            Node::Binary(Binary::Add | Binary::Sub, a, b) => graph.or(present[a], present[b]),
+            Node::Select(test, a, b) if !graph.uses_u(test) => graph.select(test, present[a], present[b]),
+            _ => graph.constant(1.0),
+        });
+    }
+    present
+}
+
+/// A product taken apart.
+#[derive(Default)]
+struct Factors {
+    /// The order to which the product vanishes with each factor; at a pole it is negative.
+    multiplicities: BTreeMap<Id, f64>,
+    /// The factors that could not be taken apart further.
+    opaque: Vec<Id>,
+}
+
+fn factors(graph: &mut Graph, product: Id) -> Factors {
+    let mut found = Factors::default();
+    let mut pending = BTreeMap::from([(product, 1.0)]);
+    while let Some((id, order)) = pending.pop_last() {
+        if !graph.uses_u(id) {
+            continue;
+        }
+        let mut split = |part: Id, power: f64| *pending.entry(part).or_default() += power * order;
+        let mut count =
+            |factor: Id, power: f64| *found.multiplicities.entry(factor).or_default() += power * order;
+        if let Some(inner) = vanishes_with(graph, id) {
+            split(inner, 1.0);
+            continue;
+        }
+        match graph.node(id) {
+            Node::Binary(operation @ (Binary::Mul | Binary::Product | Binary::Div), a, b) => {
+                split(a, 1.0);
+                split(b, if operation == Binary::Div { -1.0 } else { 1.0 });
+            }
+            Node::Unary(Unary::Sqrt, a) => split(a, 0.5),
+            Node::Unary(operation @ (Unary::Sin | Unary::Tan), a) => {
+                // A sine vanishes with its argument, which cancels a pole, but it has other zeros too.
+                if order > 0.0 {
+                    split(a, 1.0);
+                }
+                count(graph.unary(Unary::Sin, a), 1.0);
+                if operation == Unary::Tan {
+                    count(graph.unary(Unary::Cos, a), -1.0);
+                }
+                found.opaque.push(id);
+            }
+            node => match constant_power(graph, node) {
+                Some((base, power)) => split(base, power),
+                None if is_stepwise(node) => {}
+                None => {
+                    count(id, 1.0);
+                    found.opaque.push(id);
+                }
+            },
+        }
+    }
+    found
+}
+
+fn constant_power(graph: &Graph, node: Node) -> Option<(Id, f64)> {
+    let Node::Binary(Binary::Pow, base, exponent) = node else { return None };
+    Some((base, graph.as_constant(exponent)?))
+}
+
+/// An expression with the same zeros as node `id`, to the same order: `a` for sinh(a) or exp(a) - 1.
+fn vanishes_with(graph: &Graph, id: Id) -> Option<Id> {
+    use Unary::{Abs, Asin, Asinh, Atan, Atanh, Erf, Exp, Log, Neg, Sinh, Tanh};
+    let beside_one = |a: Id, b: Id| match (graph.as_constant(a), graph.as_constant(b)) {
+        (Some(1.0), _) => Some(b),
+        (_, Some(1.0)) => Some(a),
+        _ => None,
+    };
+    match graph.node(id) {
+        Node::Unary(Neg | Abs | Sinh | Tanh | Asin | Atan | Asinh | Atanh | Erf, a) => Some(a),
+        Node::Unary(Log, sum) => match graph.node(sum) {
+            Node::Binary(Binary::Add, a, b) => beside_one(a, b),
+            _ => None,
+        },
+        Node::Binary(Binary::Sub, a, b) => match graph.node(beside_one(a, b)?) {
+            Node::Unary(Exp, exponent) => Some(exponent),
+            _ => None,
+        },
+        _ => None,
+    }
+}
+
+/// Cheap lower and upper bounds on each node.
+fn ranges(graph: &Graph) -> Vec<(f64, f64)> {
+    const ANY: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
+    let mut ranges: Vec<(f64, f64)> = Vec::new();
+    for &node in graph.nodes() {
+        let (low, high) = match node {
+            Node::Constant(bits) => (f64::from_bits(bits), f64::from_bits(bits)),
+            Node::Variable(_) | Node::Field(_) => ANY,
+            Node::Unary(operation, a) => match operation {
+                Unary::Neg => (-ranges[a].1, -ranges[a].0),
+                Unary::Abs | Unary::Sqrt | Unary::Acos | Unary::Acosh => (0.0, ANY.1),
+                Unary::Cosh => (1.0, ANY.1),
+                Unary::Sin | Unary::Cos | Unary::Sign => (-1.0, 1.0),
+                Unary::Exp | Unary::Tanh | Unary::Atan | Unary::Erf | Unary::Log => {
+                    (operation.apply(ranges[a].0), operation.apply(ranges[a].1))
+                }
+                _ => ANY,
+            },
+            Node::Binary(operation, a, b) => {
+                let ((a_low, a_high), (b_low, b_high)) = (ranges[a], ranges[b]);
+                let corners = |operation: Binary| {
+                    let values = [(a_low, b_low), (a_low, b_high), (a_high, b_low), (a_high, b_high)]
+                        .map(|(a, b)| operation.apply(a, b));
+                    (values.into_iter().fold(ANY.1, f64::min), values.into_iter().fold(ANY.0, f64::max))
+                };
+                match operation {
+                    Binary::Mul | Binary::Product if a == b => (0.0, corners(Binary::Product).1),
+                    Binary::Mul | Binary::Product => corners(Binary::Product),
+                    Binary::Add | Binary::Sub | Binary::Min | Binary::Max => corners(operation),
+                    Binary::Div if b_low > 0.0 || b_high < 0.0 => corners(operation),
+                    Binary::Pow if a_low >= 0.0 || (b_low == b_high && b_low.fract() != 0.0) => (0.0, ANY.1),
+                    _ if operation.is_comparison() => (0.0, 1.0),
+                    _ => ANY,
+                }
+            }
+            Node::Select(_, a, b) => (ranges[a].0.min(ranges[b].0), ranges[a].1.max(ranges[b].1)),
+        };
+        ranges.push((low.max(ANY.0), high.min(ANY.1)));
+    }
+    ranges
+}

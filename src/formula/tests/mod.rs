@@ -1,0 +1,38 @@
+//! Tests of the formula language through its public interface.
+
+mod calculus;
+mod evaluation;
+mod parsing;
+
+use super::*;
+
+const Y: f64 = 0.3;
+const Z: f64 = -0.2;
+const ROW: RowInput = RowInput { y: Y, z: Z, fields: &[] };
+
+/// Parses in 3D, with the parameters lambda = 6 and n = 3, and the fields j and k.
+fn try_parse(text: &str) -> Result<Formula, ParseError> {
+    let parameters = [("lambda".to_owned(), 6.0), ("n".to_owned(), 3.0)];
+    let fields = ["j".to_owned(), "k".to_owned()];
+    Formula::parse(text, &Scope { parameters: &parameters, fields: &fields, dimensions: 3, allows_u: true })
+}
+
+fn parse(text: &str) -> Formula {
+    try_parse(text).unwrap_or_else(|error| panic!("{error}"))
+}
+
+fn row(formula: &Formula, input: RowInput, xs: &[f64], u: &[f64]) -> Vec<f64> {
+    let mut out = vec![f64::NAN; xs.len()];
+    Evaluator::new(&[formula], xs).evaluate(input, u, &mut [&mut out]);
+    out
+}
+
+fn value(formula: &Formula, x: f64, u: f64) -> f64 {
+    row(formula, ROW, &[x], &[u])[0]
+}
+
+#[track_caller]
+fn assert_close(found: f64, expected: f64, tolerance: f64, what: &str) {
+    let allowed = tolerance * expected.abs().max(1.0);
+    assert!((found - expected).abs() <= allowed, "{what}: found {found}, expected {expected}");
+}
