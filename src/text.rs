@@ -33,7 +33,7 @@ pub fn decode(bytes: &[u8]) -> Result<String, String> {
 }
 
 /// Mostly ASCII text in UTF-16 has a zero in every other byte.
-fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
+pub fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     let pairs = || bytes.as_chunks::<2>().0.iter().take(4096);
     let zeros = |place: usize| pairs().filter(|pair| pair[place] == 0).count();
     let is_high_byte =

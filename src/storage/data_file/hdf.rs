@@ -1,0 +1,204 @@
+//! HDF5 files, an earlier `solution.h5` among them. Each rank opens the file on its own.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use hdf5::types::TypeDescriptor;
+use hdf5::{Dataset, File, Hyperslab, SliceOrIndex};
+
+use super::layout::{Layout, Stored};
+use super::{Array, BATCH, Reading, Sink, batches};
+use crate::config::FieldSource;
+use crate::grid::{AXIS_NAMES, Grid};
+
+/// Links may form a cycle, so the search for datasets is bounded.
+const MOST_GROUPS: usize = 1000;
+const MOST_LISTED: usize = 12;
+
+/// An open dataset of numbers.
+pub struct HdfArray {
+    dataset: Dataset,
+    is_solution: bool,
+    is_boolean: bool,
+    /// NetCDF's conventions: the stored values that mean "no data", and how the others are packed.
+    missing: Vec<f64>,
+    scale_and_offset: Option<(f64, f64)>,
+}
+
+impl HdfArray {
+    pub fn open(source: &FieldSource, grid: &Grid, warnings: &mut Vec<String>) -> Reading<Self> {
+        let file = File::open(&source.file)
+            .map_err(|error| format!("HDF5 cannot open it ({error}); copy or save it again"))?;
+        let dataset = match &source.dataset {
+            Some(name) => file.dataset(name).map_err(|_| {
+                format!(
+                    "it has no dataset \"{name}\"; set `dataset` to one that it has: {}",
+                    list(&datasets(&file))
+                )
+            })?,
+            None => obvious_dataset(&file, grid.dimensions())?,
+        };
+        let is_boolean = match dataset.dtype().and_then(|kind| kind.to_descriptor()) {
+            Ok(TypeDescriptor::Boolean) => true,
+            // Half and extended floats have no descriptor, but HDF5 converts them.
+            _ if dataset.dtype().is_ok_and(|kind| kind.conv_to::<f64>().is_some()) => false,
+            _ => {
+                return Err(format!(
+                    "{} does not hold real numbers; save integers or floats",
+                    dataset.name()
+                ));
+            }
+        };
+        let domain = solution_domain(&file, &dataset);
+        warnings.extend(domain.as_ref().and_then(|domain| other_domain(domain, grid)));
+        let attribute =
+            |name| dataset.attr(name).and_then(|attribute| attribute.read_raw()).unwrap_or_default();
+        let missing = ["_FillValue", "missing_value"].into_iter().flat_map(attribute).collect();
+        let [scale, offset] = ["scale_factor", "add_offset"].map(|name| attribute(name).first().copied());
+        let scale_and_offset = scale.or(offset).map(|_| (scale.unwrap_or(1.0), offset.unwrap_or(0.0)));
+        Ok(Self { dataset, is_solution: domain.is_some(), is_boolean, missing, scale_and_offset })
+    }
+
+    /// The values of a block, in the order of storage, with NaN for missing ones.
+    fn block(&self, selection: Vec<SliceOrIndex>) -> Reading<Vec<f64>> {
+        let selection = Hyperslab::from(selection);
+        let values = if self.is_boolean {
+            // Read as bytes, since a file may hold other values than a `bool` can.
+            self.slice::<u8>(selection).map(|bytes| bytes.into_iter().map(f64::from).collect())
+        } else {
+            self.slice::<f64>(selection)
+        };
+        let mut values = values.map_err(|error| {
+            let name = self.dataset.name();
+            format!("HDF5 cannot read {name} ({error}); save it again, uncompressed or with gzip")
+        })?;
+        for value in &mut values {
+            if self.missing.contains(value) {
+                *value = f64::NAN;
+            } else if let Some((scale, offset)) = self.scale_and_offset {
+                *value = *value * scale + offset;
+            }
+        }
+        Ok(values)
+    }
+
+    fn slice<T: hdf5::H5Type>(&self, selection: Hyperslab) -> hdf5::Result<Vec<T>> {
+        let block: ndarray::ArrayD<T> = self.dataset.read_slice(selection)?;
+        Ok(block.into_raw_vec_and_offset().0)
+    }
+}
+
+impl Array for HdfArray {
+    fn stored(&self) -> Stored {
+        Stored { extents: self.dataset.shape(), fortran_order: false, is_solution: self.is_solution }
+    }
+
+    fn read(&self, layout: &Layout, layers: &[Range<usize>], sink: &mut Sink) -> Reading<()> {
+        let extents = self.dataset.shape();
+        let slowest = extents.iter().position(|&extent| extent > 1).unwrap_or(0);
+        let fastest = extents.iter().rposition(|&extent| extent > 1).unwrap_or(0);
+        let stride: usize = extents.iter().skip(slowest + 1).product();
+        // Whole chunks at a time, so that none is decompressed over and over.
+        let chunk = self.dataset.chunk().map_or(1, |chunk| chunk[slowest]);
+        let steps = BATCH.div_ceil(stride).next_multiple_of(chunk);
+        let select = |parts: &[(usize, SliceOrIndex)]| {
+            let part = |axis| parts.iter().find(|part| part.0 == axis).map_or((..).into(), |part| part.1);
+            self.block((0..extents.len()).map(part).collect())
+        };
+        let (count, size) = (layout.layers(), layout.layer_size());
+        for range in layers {
+            let mut take_pencils = |first: usize, values: Vec<f64>| {
+                for (pencil, run) in (first..).zip(values.chunks(range.len())) {
+                    sink(pencil * count + range.start, run);
+                }
+            };
+            if layout.reversed && range.len() < count && slowest == fastest {
+                for pencils in batches(0..size, steps.div_ceil(count)) {
+                    let start = pencils.start * count + range.start;
+                    let runs = SliceOrIndex::SliceCount {
+                        start,
+                        step: count,
+                        count: pencils.len(),
+                        block: range.len(),
+                    };
+                    take_pencils(pencils.start, select(&[(fastest, runs)])?);
+                }
+            } else if layout.reversed && range.len() < count {
+                for batch in batches(0..extents[slowest], steps) {
+                    let values = select(&[(slowest, batch.clone().into()), (fastest, range.clone().into())])?;
+                    take_pencils(batch.start * stride / count, values);
+                }
+            } else {
+                for batch in batches(range.start * size / stride..range.end * size / stride, steps) {
+                    sink(batch.start * stride, &select(&[(slowest, batch.into())])?);
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The file's only dataset, or the only one with enough axes, or `/u`.
+fn obvious_dataset(file: &File, dimensions: usize) -> Reading<Dataset> {
+    let all = datasets(file);
+    let arrays: Vec<&Dataset> = all.iter().filter(|dataset| dataset.ndim() >= dimensions).collect();
+    match (&all[..], &arrays[..]) {
+        ([], _) => Err("it has no datasets; save the array in it, or name another file".into()),
+        ([only], _) | (_, &[only]) => Ok(only.clone()),
+        _ => file
+            .dataset("u")
+            .map_err(|_| format!("it has several datasets; choose one with `dataset`: {}", list(&all))),
+    }
+}
+
+/// The datasets in all groups, the shallowest first.
+fn datasets(file: &File) -> Vec<Dataset> {
+    let mut found = Vec::new();
+    let mut seen = Vec::new();
+    let mut groups = VecDeque::from_iter(file.as_group());
+    while let Some(group) = groups.pop_front().filter(|_| seen.len() < MOST_GROUPS) {
+        let token = group.loc_info().ok().map(|info| (info.fileno, info.token));
+        if !seen.contains(&token) {
+            seen.push(token);
+            for name in group.member_names().unwrap_or_default() {
+                found.extend(group.dataset(&name));
+                groups.extend(group.group(&name));
+            }
+        }
+    }
+    found
+}
+
+fn list(datasets: &[Dataset]) -> String {
+    let entry = |dataset: &Dataset| format!("\"{}\" {:?}", dataset.name(), dataset.shape());
+    let entries: Vec<String> = datasets.iter().take(MOST_LISTED).map(entry).collect();
+    match datasets.len() {
+        0 => "none".into(),
+        1..=MOST_LISTED => entries.join(", "),
+        count => format!("{} and {} more", entries.join(", "), count - MOST_LISTED),
+    }
+}
+
+/// The ends of each axis, x first, if `dataset` is the `/u` of a solution.
+fn solution_domain(file: &File, dataset: &Dataset) -> Option<Vec<[f64; 2]>> {
+    file.attr("format_version").ok().filter(|_| dataset.name() == "/u")?;
+    let ends = |(name, nodes): (&str, usize)| {
+        let coordinates: Vec<f64> =
+            file.dataset(name).ok().filter(|axis| axis.size() == nodes)?.read_raw().ok()?;
+        Some([*coordinates.first()?, *coordinates.last()?])
+    };
+    AXIS_NAMES.into_iter().zip(dataset.shape().into_iter().rev()).map(ends).collect()
+}
+
+/// A warning, if a solution was found on another domain than the grid's.
+fn other_domain(domain: &[[f64; 2]], grid: &Grid) -> Option<String> {
+    domain.iter().zip(&grid.axes).zip(AXIS_NAMES).find_map(|((&[min, max], axis), name)| {
+        let shift = (min - axis.min).abs().max((max - axis.max).abs());
+        (shift > 1e-9 * axis.length()).then(|| {
+            format!(
+                "it was solved for {name} = [{min}, {max}], and is stretched onto this grid's [{}, {}]",
+                axis.min, axis.max
+            )
+        })
+    })
+}

@@ -1,0 +1,234 @@
+//! Helpers for the tests of each format, and the tests of what all formats share.
+
+mod hdf;
+mod npy;
+mod text;
+
+use std::fs;
+use std::path::Path;
+
+use proptest::prelude::*;
+use tempfile::NamedTempFile;
+
+use super::*;
+use crate::grid::Location::{Cells, Nodes};
+use crate::grid::{Axis, End, Ends, Grid, Location, even_share};
+use crate::parallel::World;
+use crate::testing::{noise, seeded};
+
+/// A file, and the keys of its entry in `[fields]`.
+struct Case {
+    file: NamedTempFile,
+    source: FieldSource,
+}
+
+impl Case {
+    fn new(bytes: impl AsRef<[u8]>) -> Self {
+        let file = NamedTempFile::new().unwrap();
+        fs::write(&file, bytes).unwrap();
+        let (name, path) = ("k".into(), file.path().into());
+        Self {
+            file,
+            source: FieldSource { name, file: path, dataset: None, transpose: false, shape: None, at: None },
+        }
+    }
+
+    fn path(&self) -> &Path {
+        self.file.path()
+    }
+
+    fn shape(mut self, shape: &[usize]) -> Self {
+        self.source.shape = Some(shape.to_vec());
+        self
+    }
+
+    fn transpose(mut self, transpose: bool) -> Self {
+        self.source.transpose = transpose;
+        self
+    }
+
+    fn at(mut self, location: Location) -> Self {
+        self.source.at = Some(location);
+        self
+    }
+
+    fn load(&self, cells: &[usize]) -> (DataField, Vec<String>) {
+        load_quietly(&self.source, &slab(cells)).unwrap()
+    }
+
+    /// The values, x fastest, of cell data that must have these `counts`.
+    fn values(&self, counts: &[usize]) -> Vec<f64> {
+        let (field, _) = self.load(counts);
+        assert_eq!(field.counts, counts);
+        sampled(&field, &slab(counts), Cells)
+    }
+
+    #[track_caller]
+    fn assert_refused(&self, cells: &[usize], parts: &[&str]) {
+        let error = load(&self.source, &slab(cells)).expect_err(parts[0]);
+        assert_eq!(error.exit_status(), 2);
+        assert!(error.message.starts_with(&format!("fields.k: {}: ", self.source.file.display())));
+        assert!(parts.iter().all(|part| error.message.contains(part)), "{parts:?} are not all in: {error}");
+    }
+
+    /// The field of one rank of several, read without any share to check.
+    fn load_part(&self, part: &Slab) -> DataField {
+        let array = open(&self.source, part, &mut Vec::new()).unwrap();
+        let layout = Layout::new(&array.stored(), &self.source, &part.grid).unwrap();
+        let mut collector = Collector::new(&layout, part, 0..0).unwrap();
+        array
+            .read(&layout, &collector.layers_to_read(), &mut |start, values| collector.take(start, values))
+            .unwrap();
+        collector.finish(part, &array.stored()).unwrap()
+    }
+}
+
+fn slab(cells: &[usize]) -> Slab {
+    let ends = Ends::Sides([End::Value; 2]);
+    let axes = cells.iter().map(|&cells| Axis { cells, min: 0.0, max: 1.0, ends }).collect();
+    Slab::new(Grid { axes }, World::single())
+}
+
+fn sampled(field: &DataField, slab: &Slab, location: Location) -> Vec<f64> {
+    let width = slab.grid.axes[0].count(location);
+    let row = |row| {
+        let mut values = vec![0.0; width];
+        field.sample(slab, location, row, 0..width, &mut values);
+        values
+    };
+    slab.rows(location).flat_map(row).collect()
+}
+
+/// `values`, which have x fastest, reordered so that x is slowest.
+fn transposed(values: &[f64], counts: &[usize]) -> Vec<f64> {
+    let (nx, ny, nz) = (counts[0], counts[1], counts.get(2).copied().unwrap_or(1));
+    let pencil = |x, y| (0..nz).map(move |z| values[(z * ny + y) * nx + x]);
+    (0..nx).flat_map(|x| (0..ny).flat_map(move |y| pencil(x, y))).collect()
+}
+
+/// One array in every format and order.
+fn all_formats(values: &[f64], counts: &[usize]) -> Vec<Case> {
+    let extents: Vec<usize> = counts.iter().rev().copied().collect();
+    let flipped = transposed(values, counts);
+    let mut cases = Vec::new();
+    for (transpose, extents, c_order, fortran_order) in
+        [(false, &extents[..], values, &flipped[..]), (true, counts, &flipped[..], values)]
+    {
+        let line = |row: &[f64]| row.iter().map(|value| format!("{value:e} ")).collect::<String>() + "\n";
+        let matrix: String = c_order.chunks(extents[extents.len() - 1]).map(line).collect();
+        let files = [
+            npy::doubles(extents, false, c_order),
+            npy::doubles(extents, true, fortran_order),
+            npy::doubles(&[values.len()], false, c_order),
+            hdf::with_array(extents, c_order),
+            hdf::with_array(&[&[1], extents, &[1]].concat(), c_order),
+            hdf::with_array(&[values.len()], c_order),
+            Case::new(matrix),
+            Case::new(line(c_order)),
+        ];
+        cases.extend(files.map(|case| case.shape(counts).transpose(transpose)));
+    }
+    cases
+}
+
+fn zeros(counts: [usize; 2]) -> Case {
+    npy::doubles(&[counts[1], counts[0]], false, &vec![0.0; counts[0] * counts[1]])
+}
+
+#[test]
+fn the_grids_nodes_are_nodal_and_all_else_tiles_the_domain() {
+    let location = |case: Case| case.load(&[8, 4]).0.location;
+    assert_eq!(location(zeros([9, 5])), Nodes);
+    assert_eq!(location(zeros([8, 4])), Cells);
+    assert_eq!(location(zeros([5, 3])), Cells);
+    assert_eq!(location(zeros([5, 3]).at(Nodes)), Nodes);
+    assert_eq!(location(zeros([9, 5]).at(Cells)), Cells);
+}
+
+#[test]
+fn a_shape_that_fits_only_transposed_is_refused_unless_confirmed() {
+    for counts in [[7, 21], [6, 20], [3, 10], [12, 40]] {
+        zeros(counts).assert_refused(&[20, 6], &["only when transposed", "add `transpose = true`"]);
+        assert_eq!(zeros(counts).transpose(true).load(&[20, 6]).0.counts, [counts[1], counts[0]]);
+        assert_eq!(zeros(counts).shape(&counts).load(&[20, 6]).0.counts, counts);
+        assert_eq!(zeros(counts).at(Cells).load(&[20, 6]).0.counts, counts);
+    }
+    zeros([20, 6]).transpose(true).assert_refused(&[20, 6], &["remove `transpose = true`"]);
+    assert_eq!(zeros([2, 4]).load(&[8, 4]).0.counts, [2, 4]);
+}
+
+#[test]
+fn shapes_and_dimensions_that_disagree_are_refused() {
+    zeros([4, 6]).shape(&[6, 4]).assert_refused(&[6, 4], &["4 values along x", "add `transpose = true`"]);
+    zeros([4, 6]).shape(&[3, 8]).assert_refused(&[6, 4], &["4 x 6", "[3, 8]"]);
+    zeros([4, 6]).shape(&[4, 6, 1]).assert_refused(&[6, 4], &["`shape = [nx, ny]`"]);
+    zeros([4, 6]).shape(&[usize::MAX, 2]).assert_refused(&[6, 4], &["`shape = [nx, ny]`"]);
+    zeros([4, 6]).assert_refused(&[4, 6, 2], &["[6, 4]", "3 dimensions"]);
+    zeros([0, 6]).assert_refused(&[4, 6], &["empty"]);
+    npy::doubles(&[2, 2, 2], false, &[0.0; 8]).assert_refused(&[2, 2], &["[2, 2, 2]", "2 dimensions"]);
+    npy::doubles(&[], false, &[0.0]).assert_refused(&[2, 2], &["2 dimensions"]);
+    npy::doubles(&[8], false, &[0.0; 8]).assert_refused(&[2, 2], &["add `shape = [nx, ny]`"]);
+    npy::doubles(&[8], false, &[0.0; 8]).shape(&[3, 3]).assert_refused(&[2, 2], &["8 values", "needs 9"]);
+}
+
+#[test]
+fn only_data_finer_than_the_grid_get_a_warning() {
+    assert!(zeros([16, 4]).load(&[8, 4]).1[0].contains("finer"));
+    for counts in [[8, 4], [9, 5], [3, 3]] {
+        assert!(zeros(counts).load(&[8, 4]).1.is_empty());
+    }
+}
+
+#[test]
+fn other_files_are_refused_by_name() {
+    Case::new(b"PK\x03\x04\x14\0").assert_refused(&[2, 2], &[".npz", "numpy.save"]);
+    Case::new(b"\x1f\x8b\x08\0").assert_refused(&[2, 2], &["gunzip"]);
+    Case::new(1f64.to_le_bytes()).assert_refused(&[2, 2], &["not HDF5, .npy or text"]);
+    let mut case = Case::new("1 2\n3 4");
+    case.source.dataset = Some("k".into());
+    case.assert_refused(&[2, 2], &["remove `dataset`"]);
+    case.source.file.set_extension("absent");
+    case.assert_refused(&[2, 2], &["No such file", "check the path"]);
+    case.source.file.pop();
+    case.assert_refused(&[2, 2], &["not a regular file"]);
+}
+
+#[test]
+fn arrays_of_many_batches_are_read_whole_and_in_parts() {
+    let counts = [331, 419];
+    let values = noise(3, 331 * 419);
+    let part = Slab { cell_layers: 100..400, ..slab(&counts) };
+    for case in all_formats(&values, &counts) {
+        assert!(case.values(&counts) == values);
+        assert!(sampled(&case.load_part(&part), &part, Cells) == values[331 * 100..331 * 400]);
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(25))]
+
+    #[test]
+    fn every_format_order_and_split_gives_the_same_field(
+        sizes in prop::collection::vec((2..7usize, 1..8usize), 2..=3), ranks in 2..8usize, periodic: bool
+    ) {
+        let (cells, counts): (Vec<usize>, Vec<usize>) = sizes.into_iter().unzip();
+        let values = noise(4, counts.iter().product());
+        let mut all = slab(&cells);
+        if periodic {
+            all.grid.axes.iter_mut().for_each(|axis| axis.ends = Ends::Periodic);
+        }
+        let cases = all_formats(&values, &counts);
+        let reference = load(&cases[0].source, &all).unwrap();
+        prop_assert_eq!(reference.min, values.iter().copied().fold(1.0, f64::min));
+        prop_assert_eq!(reference.max, values.iter().copied().fold(-1.0, f64::max));
+        for case in cases {
+            prop_assert_eq!(&case.values(&counts), &values);
+            prop_assert_eq!(load(&case.source, &all).unwrap().checksum, reference.checksum);
+            let part = |rank| {
+                let part = Slab { cell_layers: even_share(all.cell_layers.end, ranks, rank), ..all.clone() };
+                sampled(&case.load_part(&part), &part, Cells)
+            };
+            prop_assert_eq!((0..ranks).flat_map(part).collect::<Vec<_>>(), sampled(&reference, &all, Cells));
+        }
+    }
+}

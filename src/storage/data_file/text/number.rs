@@ -1,0 +1,137 @@
+//! Numbers as programs and spreadsheets spell them.
+
+use super::delimiter::Delimiter;
+use super::words::{Place, Word};
+use crate::storage::data_file::Reading;
+
+/// The finite value of `text`, which may have a decimal comma or one of Fortran's exponents.
+pub fn parse(text: &str) -> Option<f64> {
+    text.parse().ok().or_else(|| respelled(text).parse().ok()).filter(|value: &f64| value.is_finite())
+}
+
+fn respelled(text: &str) -> String {
+    let plain = |c| match c {
+        ',' => '.',
+        'D' | 'd' | 'Q' | 'q' => 'e',
+        '\u{2212}' => '-',
+        other => other,
+    };
+    let mut text: String = text.chars().map(plain).collect();
+    // Fortran drops the letter of an exponent with three digits: 0.15-100.
+    if let [.., b'0'..=b'9', b'+' | b'-', b'1'..=b'3', b'0'..=b'9', b'0'..=b'9'] = text.as_bytes()
+        && text.contains('.')
+    {
+        text.insert(text.len() - 4, 'e');
+    }
+    text
+}
+
+/// Such as `#N/A`, which is a missing value and not a comment.
+pub fn is_spreadsheet_error(text: &str) -> bool {
+    let Some(name) = text.strip_prefix('#') else { return false };
+    let is_shouted =
+        |name: &str| name.len() > 2 && name.chars().all(|c| c.is_uppercase() || "/0".contains(c));
+    matches!(name, "N/A" | "NV" | "N/D" | "N/B" | "NA")
+        || name.strip_suffix(['!', '?']).is_some_and(is_shouted)
+}
+
+fn is_missing(text: &str) -> bool {
+    const MARKS: [&str; 9] = ["", "nan", "na", "n/a", "null", "none", "missing", "?", "."];
+    let name = text.trim_start_matches(['+', '-']).to_lowercase();
+    MARKS.contains(&name.as_str())
+        || name.starts_with("nan(")
+        || name.starts_with("**")
+        || is_spreadsheet_error(text)
+}
+
+/// Whether a word that is no finite number was more likely meant as a value than as part of a title.
+pub fn resembles_value(text: &str) -> bool {
+    let digits = text.chars().filter(char::is_ascii_digit).count();
+    let is_mostly_digits = 2 * digits > text.chars().filter(|c| c.is_alphanumeric()).count();
+    // A lone dash is punctuation in a title.
+    is_mostly_digits || text.parse::<f64>().is_ok() || (is_missing(text) && text != "-")
+}
+
+/// Why `word` is refused, given that it is no finite number.
+pub fn fault(word: Word) -> String {
+    let Word { text, place, .. } = word;
+    let shown: String = text.chars().take(40).flat_map(char::escape_debug).collect();
+    if is_missing(text) {
+        format!("{place}: \"{shown}\" is a missing value; give every point a finite value")
+    } else if respelled(text).parse::<f64>().is_ok() || text.parse::<f64>().is_ok() {
+        format!("{place}: \"{shown}\" is infinite; give every point a finite value")
+    } else if text.contains([',', ';']) && resembles_value(text) {
+        format!("{place}: \"{shown}\" is not a number; use one kind of separator, and none for thousands")
+    } else {
+        format!(
+            "{place}: \"{shown}\" is not a number; correct it, or start the line with # if it is a comment"
+        )
+    }
+}
+
+/// Whether `text` has digits alone, after any sign.
+pub fn is_whole(text: &str) -> bool {
+    text.trim_start_matches(['+', '-']).bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// Whether `before` and `after` could be the halves of a number that a separator of thousands splits.
+pub fn could_be_thousands(before: &str, after: &str) -> bool {
+    let before = before.trim_start_matches(['+', '-']);
+    let group = after.split(['.', ',']).next().unwrap_or(after);
+    is_whole(before)
+        && (1..=3).contains(&before.len())
+        && !before.starts_with('0')
+        && group.len() == 3
+        && group.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// What the numbers of a file show about the meaning of its commas.
+#[derive(Clone, Debug, Default)]
+pub struct Decimals {
+    first_point: Option<Place>,
+    first_comma: Option<(Place, String)>,
+    /// Whether some comma cannot separate thousands.
+    has_sure_comma: bool,
+    /// The first whole number like `05`, which may be the digits after a decimal comma.
+    first_padded: Option<(Place, String)>,
+}
+
+impl Decimals {
+    pub fn note(&mut self, word: Word) {
+        let Word { text, place, .. } = word;
+        if text.contains('.') {
+            self.first_point.get_or_insert(place);
+        } else if let Some((before, after)) = text.split_once(',') {
+            self.first_comma.get_or_insert_with(|| (place, text.into()));
+            self.has_sure_comma |= !could_be_thousands(before, after);
+        } else if place.column > 1 && matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..]) {
+            self.first_padded.get_or_insert_with(|| (place, text.into()));
+        }
+    }
+
+    /// Whether the delimiters could all be decimal commas.
+    pub fn may_hide_commas(&self, delimiter: Delimiter) -> bool {
+        delimiter == Delimiter::Comma && self.first_point.is_none() && self.first_comma.is_none()
+    }
+
+    /// Refuses commas that can be read in two ways. A `shape` settles how many values there are.
+    pub fn check(&self, delimiter: Delimiter, has_shape: bool) -> Reading<()> {
+        match (&self.first_comma, self.first_point, &self.first_padded) {
+            (Some((place, text)), Some(point), _) => Err(format!(
+                "{place}: \"{text}\" has a comma, but {point} has a point; \
+                 use one decimal mark, and no separator for thousands"
+            )),
+            (Some((place, text)), ..) if !self.has_sure_comma && delimiter != Delimiter::Semicolon => {
+                Err(format!(
+                    "{place}: the comma in \"{text}\" may mark decimals or thousands; \
+                 write decimal points, and no separator for thousands"
+                ))
+            }
+            (.., Some((place, text))) if self.may_hide_commas(delimiter) && !has_shape => Err(format!(
+                "{place}: the comma before \"{text}\" may be part of a number; \
+                 write decimal points, or confirm the columns with `shape`"
+            )),
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,214 @@
+//! One pass over a text file that finds its titles and its shape, and refuses what could be misread.
+
+use serde::{Deserialize, Serialize};
+
+use super::delimiter::Delimiter;
+use super::labels::{Labels, REMOVE_LABELS};
+use super::number::{self, Decimals};
+use super::rows::Rows;
+use super::words::{Place, Token, Word, Words};
+use crate::config::FieldSource;
+use crate::grid::Grid;
+use crate::storage::data_file::Reading;
+
+/// A longer preamble is some other format's header, whose meaning would be lost.
+const MOST_TITLES: usize = 4;
+
+/// What a reader needs to know of a sound file.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Outline {
+    pub delimiter: Delimiter,
+    /// Every word from this line on is a value.
+    pub first_line: usize,
+    pub extents: Vec<usize>,
+    pub warnings: Vec<String>,
+}
+
+/// Reads the whole file.
+pub fn outline(source: &FieldSource, grid: &Grid) -> Reading<Outline> {
+    let delimiter = Delimiter::of_file(&source.file)?;
+    let mut survey = Survey {
+        delimiter,
+        has_shape: source.shape.is_some(),
+        titles: Vec::new(),
+        line: Line::default(),
+        rows: Rows::new(source),
+        empty_row: None,
+        values: Values::default(),
+    };
+    let mut words = Words::open(&source.file, delimiter)?;
+    while let Some(token) = words.next()? {
+        match token {
+            Token::Word(word) => survey.take_word(word)?,
+            Token::EndOfLine { line, delimiters } => survey.end_line(line, delimiters)?,
+        }
+    }
+    survey.finish(source, grid)
+}
+
+struct Survey {
+    delimiter: Delimiter,
+    has_shape: bool,
+    titles: Vec<Line>,
+    line: Line,
+    rows: Rows,
+    /// A line of empty cells, which is a missing row if more rows follow.
+    empty_row: Option<usize>,
+    values: Values,
+}
+
+/// What is known of the values so far.
+#[derive(Default)]
+struct Values {
+    labels: Labels,
+    decimals: Decimals,
+    /// The empty cells before the first row's first value.
+    indent: Option<usize>,
+    /// The tabs between the first two values, and the place after the first.
+    tabs: Option<(usize, Place)>,
+    /// The last word, in a file with tabs.
+    previous: String,
+}
+
+/// The line in hand, or a title.
+#[derive(Default)]
+struct Line {
+    words: usize,
+    /// The words that are values, or were probably meant to be.
+    numeric: usize,
+    /// The first two words, in lower case, before the first row.
+    opening: Vec<String>,
+    /// Why it is no row of values.
+    fault: Option<String>,
+}
+
+impl Line {
+    fn is_mostly_text(&self) -> bool {
+        2 * self.numeric < self.words
+    }
+
+    fn may_be_title(&self) -> bool {
+        self.is_mostly_text() || !number::resembles_value(&self.opening[0])
+    }
+}
+
+impl Survey {
+    fn take_word(&mut self, word: Word) -> Reading<()> {
+        let value = number::parse(word.text);
+        let outcome = value.ok_or_else(|| number::fault(word)).and_then(|value| {
+            self.values.labels.note(self.rows.lines, self.line.words, word.text, value);
+            self.values.decimals.note(word);
+            self.check_gap(word)
+        });
+        self.line.words += 1;
+        if self.rows.lines > 0 {
+            return outcome;
+        }
+        // Whether this line is a title is known only at its end.
+        self.line.numeric += usize::from(value.is_some() || number::resembles_value(word.text));
+        if self.line.words <= 2 {
+            self.line.opening.push(word.text.to_lowercase());
+        }
+        self.line.fault = self.line.fault.take().or(outcome.err());
+        Ok(())
+    }
+
+    /// Refuses an empty cell before `word`, and a separator that is out of place.
+    fn check_gap(&mut self, word: Word) -> Reading<()> {
+        let Word { text, place, delimiters } = word;
+        let missing =
+            |place: Place| Err(format!("{place}: the cell is empty; give every point a finite value"));
+        let gap = Place { column: (place.column + 1).saturating_sub(delimiters), ..place };
+        let has_tabs = self.delimiter == Delimiter::Tab;
+        let splits_thousands =
+            has_tabs && delimiters == 0 && number::could_be_thousands(&self.values.previous, text);
+        if has_tabs {
+            text.clone_into(&mut self.values.previous);
+        }
+        if self.line.words == 0 {
+            let (indent, line) = (*self.values.indent.get_or_insert(delimiters), self.rows.first_line);
+            return match () {
+                () if delimiters > indent => missing(Place { column: indent + 1, ..place }),
+                () if delimiters == indent => Ok(()),
+                () if self.values.labels.first_row_counts() => {
+                    Err(format!("line {line} numbers the columns, and column 1 the rows; {REMOVE_LABELS}"))
+                }
+                () => missing(Place { line, column: delimiters + 1 }),
+            };
+        }
+        if splits_thousands || (delimiters == 0 && !has_tabs && self.delimiter != Delimiter::Blanks) {
+            return Err(format!(
+                "{place}: only a space separates \"{text}\" from the value before; \
+                 use one kind of separator, and none for thousands"
+            ));
+        }
+        // Several tabs may align the columns, but then they do so throughout.
+        let delimiters = delimiters.max(1);
+        let (usual, first) =
+            if has_tabs { *self.values.tabs.get_or_insert((delimiters, gap)) } else { (1, gap) };
+        if delimiters == usual { Ok(()) } else { missing(if delimiters > usual { gap } else { first }) }
+    }
+
+    fn end_line(&mut self, number: usize, delimiters: usize) -> Reading<()> {
+        let line = std::mem::take(&mut self.line);
+        if line.words == 0 {
+            if self.rows.lines > 0 && delimiters + 1 >= self.rows.width.max(2) && !self.has_shape {
+                self.empty_row.get_or_insert(number);
+            }
+        } else if let Some(fault) = &line.fault {
+            if !line.may_be_title() {
+                return Err(fault.clone());
+            }
+            self.titles.push(line);
+            self.values = Values::default();
+            if self.titles.len() > MOST_TITLES {
+                return Err(self.titles.swap_remove(0).fault.unwrap_or_default());
+            }
+        } else if let Some(empty) = self.empty_row {
+            return Err(format!("line {empty} is a row of empty cells; fill it in or remove it"));
+        } else {
+            self.rows.push(number, line.words);
+        }
+        Ok(())
+    }
+
+    /// Refuses a title that is more likely a row with a slip, or that heads a table of points.
+    fn check_titles(&self) -> Reading<()> {
+        let Rows { width, lines, .. } = self.rows;
+        for title in &self.titles {
+            let is_like_rows = lines == 0 || (width > 1 && (title.words == width || title.numeric == width));
+            if is_like_rows && !title.is_mostly_text() {
+                return Err(title.fault.clone().unwrap_or_default());
+            }
+            if title.words == width && (title.opening == ["x", "y"] || title.opening == ["i", "j"]) {
+                return Err("it is a table of points, with their coordinates; \
+                            save the values alone, as a matrix or as a flat list with `shape`"
+                    .into());
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(self, source: &FieldSource, grid: &Grid) -> Reading<Outline> {
+        self.check_titles()?;
+        let Self { delimiter, has_shape, rows, values: Values { labels, decimals, .. }, .. } = self;
+        if rows.lines == 0 {
+            return Err("it has no line of numbers; save the values as a matrix, one row a line".into());
+        }
+        decimals.check(delimiter, has_shape)?;
+        let doubt = (rows.width <= 2 && decimals.may_hide_commas(delimiter))
+            .then_some("if its commas are decimal commas, add a first line `sep=;`");
+        let mut warnings = Vec::new();
+        let extents =
+            rows.extents(source, grid.dimensions(), &mut warnings).map_err(|reason| match doubt {
+                Some(doubt) => format!("{reason}; {doubt}"),
+                None => reason,
+            })?;
+        if !has_shape {
+            labels.check(rows.width, rows.lines, rows.first_line, grid)?;
+            warnings
+                .extend(doubt.map(|doubt| format!("it is read as two columns of whole numbers; {doubt}")));
+        }
+        Ok(Outline { delimiter, first_line: rows.first_line, extents, warnings })
+    }
+}
