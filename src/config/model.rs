@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use crate::formula::Formula;
-use crate::grid::{Grid, Location, Scheme, Side};
+use crate::grid::{End, Grid, Location, Scheme, Side};
 
 /// Everything that a run needs to know.
 #[derive(Clone, Debug)]
@@ -36,6 +36,8 @@ pub struct Problem {
     pub conductivity: Keyed,
     pub reaction: Keyed,
     pub source: Keyed,
+    /// Whether `source` was derived from `exact`.
+    pub source_is_derived: bool,
     pub exact: Option<Keyed>,
     /// The value or inflow of each side that is not periodic; `grid` says which of the two it is.
     pub sides: Vec<(Side, Keyed)>,
@@ -98,4 +100,34 @@ pub struct OutputSettings {
     pub directory: PathBuf,
     /// Points inside the domain, each with one coordinate an axis.
     pub probes: Vec<Vec<f64>>,
+}
+
+/// The words for a choice in a configuration.
+pub trait Named: Copy + PartialEq + 'static {
+    const NAMES: &[(Self, &str)];
+
+    fn name(self) -> &'static str {
+        Self::NAMES.iter().find(|(choice, _)| *choice == self).map_or("", |(_, name)| name)
+    }
+}
+
+impl Named for Method {
+    const NAMES: &[(Self, &str)] =
+        &[(Self::Auto, "auto"), (Self::Series, "series"), (Self::Picard, "picard"), (Self::Newton, "newton")];
+}
+
+impl Named for Exchange {
+    const NAMES: &[(Self, &str)] = &[(Self::Transpose, "transpose"), (Self::Interface, "interface")];
+}
+
+impl Named for Scheme {
+    const NAMES: &[(Self, &str)] = &[(Self::Lumped, "lumped"), (Self::Consistent, "consistent")];
+}
+
+impl Named for Location {
+    const NAMES: &[(Self, &str)] = &[(Self::Cells, "cells"), (Self::Nodes, "nodes")];
+}
+
+impl Named for End {
+    const NAMES: &[(Self, &str)] = &[(Self::Value, "value"), (Self::Inflow, "inflow")];
 }

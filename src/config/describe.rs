@@ -1,0 +1,69 @@
+//! The problem as understood, with every default filled in.
+
+use super::fingerprint::{boundary_pairs, counts_text, layout_pairs};
+use super::{Config, Keyed, Named, Problem, SolverSettings, list_text, number_text};
+use crate::grid::AXIS_NAMES;
+
+type Lines = Vec<(String, String)>;
+
+/// The equation, then a line for each key in effect. It does not end with a line break.
+pub fn describe(config: &Config) -> String {
+    let Config { problem, solver, checkpoint, output, .. } = config;
+    let mut lines = [problem_lines(problem), boundary_pairs(problem), solver_lines(solver)].concat();
+    lines.push(("checkpoint.enabled".into(), checkpoint.enabled.to_string()));
+    lines.push(("checkpoint.terms".into(), checkpoint.terms.to_string()));
+    lines.push(("output.directory".into(), output.directory.display().to_string()));
+    if !output.probes.is_empty() {
+        let points: Vec<String> = output.probes.iter().map(|point| list_text(point)).collect();
+        lines.push(("output.probes".into(), points.join(", ")));
+    }
+    let width = lines.iter().map(|(key, _)| key.chars().count()).max().unwrap_or_default();
+    let heading = format!("-div(conductivity grad u) + reaction = source, in {}D", problem.grid.dimensions());
+    lines.iter().fold(heading, |text, (key, value)| text + &format!("\n  {key:width$}  {value}"))
+}
+
+fn formula_line(keyed: &Keyed) -> (String, String) {
+    (keyed.key.clone(), keyed.formula.canonical().into())
+}
+
+fn problem_lines(problem: &Problem) -> Lines {
+    let grid = &problem.grid;
+    let mut lines = vec![(
+        "grid.cells".into(),
+        format!("{}, with {} unknowns", counts_text(&grid.cells()), grid.unknowns()),
+    )];
+    for (axis, name) in grid.axes.iter().zip(AXIS_NAMES) {
+        let range = list_text(&[axis.min, axis.max]);
+        lines.push((format!("grid.{name}"), format!("{range}, with spacing {:.4e}", axis.spacing())));
+    }
+    lines.push(("grid.scheme".into(), problem.scheme.name().into()));
+    lines.extend(
+        problem.parameters.iter().map(|(name, value)| (format!("parameters.{name}"), number_text(*value))),
+    );
+    for field in &problem.fields {
+        lines.push((format!("fields.{}.file", field.name), field.file.display().to_string()));
+        lines
+            .extend(field.dataset.clone().map(|dataset| (format!("fields.{}.dataset", field.name), dataset)));
+        lines.extend(layout_pairs(field));
+    }
+    lines.extend([&problem.conductivity, &problem.reaction].map(formula_line));
+    lines.push(if problem.source_is_derived {
+        ("equation.source".into(), "derived from equation.exact".into())
+    } else {
+        formula_line(&problem.source)
+    });
+    lines.extend(problem.exact.iter().map(formula_line));
+    lines
+}
+
+fn solver_lines(solver: &SolverSettings) -> Lines {
+    let values = [
+        ("method", Some(solver.method.name().into())),
+        ("tolerance", Some(format!("{:e}", solver.tolerance))),
+        ("exchange", Some(solver.exchange.name().into())),
+        ("adomian_order", solver.adomian_order.map(|order| order.to_string())),
+        ("conductivity_order", solver.conductivity_order.map(|order| order.to_string())),
+    ];
+    let values = values.into_iter().filter_map(|(key, value)| Some((format!("solver.{key}"), value?)));
+    values.chain(solver.auxiliary.iter().chain(&solver.initial_guess).map(formula_line)).collect()
+}

@@ -1,0 +1,140 @@
+//! The TOML tree with its overrides applied, and where each key in it came from.
+
+use std::cell::RefCell;
+use std::path::Path;
+
+use toml::de::DeTable;
+use toml::{Table, Value};
+
+use super::entry::Entry;
+use super::overrides::Override;
+use crate::error::{Error, Result};
+
+pub struct Document<'a> {
+    pub path: &'a Path,
+    text: &'a str,
+    /// The file alone, with the place of each key.
+    file: DeTable<'a>,
+    overrides: Vec<Override>,
+    root: Value,
+    warnings: RefCell<Vec<String>>,
+}
+
+impl<'a> Document<'a> {
+    pub fn new(text: &'a str, path: &'a Path, overrides: &[String]) -> Result<Self> {
+        let not_toml = |error| syntax_error(text, path, &error);
+        let file = DeTable::parse(text).map_err(not_toml)?.into_inner();
+        let mut root: Table = text.parse().map_err(not_toml)?;
+        let overrides = overrides.iter().map(|text| Override::parse(text)).collect::<Result<Vec<_>>>()?;
+        for change in &overrides {
+            change.apply(&mut root);
+        }
+        Ok(Self { path, text, file, overrides, root: root.into(), warnings: RefCell::default() })
+    }
+
+    pub fn root(&self) -> Entry<'_> {
+        Entry::root(self, &self.root)
+    }
+
+    pub fn get(&self, table: &str, key: &str) -> Option<Entry<'_>> {
+        self.root().get(table)?.get(key)
+    }
+
+    /// The entries of a table, in the order of the file.
+    pub fn entries(&self, table: &str) -> Vec<Entry<'_>> {
+        self.root().get(table).map_or_else(Vec::new, |table| table.entries())
+    }
+
+    /// The byte at which the file names a key.
+    pub fn offset(&self, path: &[&str]) -> Option<usize> {
+        let (name, tables) = path.split_last()?;
+        let table =
+            tables.iter().try_fold(&self.file, |table, name| table.get(*name)?.get_ref().as_table())?;
+        Some(table.get_key_value(*name)?.0.span().start)
+    }
+
+    /// The line of the file or the `--set` that gave a key its value.
+    pub fn origin(&self, path: &[&str]) -> String {
+        let offset = self.offset(path);
+        // An override also makes the tables above its key, where the file lacks them.
+        let is_origin = |change: &&Override| {
+            change.path.iter().zip(path).all(|(a, b)| a == b)
+                && (change.path.len() <= path.len() || offset.is_none())
+        };
+        match (self.overrides.iter().rfind(is_origin), offset) {
+            (Some(change), _) => change.to_string(),
+            (None, Some(offset)) => place(self.path, self.text, offset),
+            (None, None) => self.path.display().to_string(),
+        }
+    }
+
+    /// Holds a warning back until the whole configuration is known to be valid.
+    pub fn warn(&self, warning: String) {
+        self.warnings.borrow_mut().push(warning);
+    }
+
+    pub fn into_warnings(self) -> Vec<String> {
+        self.warnings.into_inner()
+    }
+
+    pub fn as_run(&self, output: Option<&Path>) -> Result<String> {
+        let mut root = self.root.as_table().cloned().unwrap_or_default();
+        if let Some(directory) = output {
+            Override::output(directory).apply(&mut root);
+        }
+        toml::to_string(&root)
+            .map_err(|error| Error::failure(format!("cannot record the configuration: {error}")))
+    }
+}
+
+fn place(path: &Path, text: &str, offset: usize) -> String {
+    let line = text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1;
+    format!("{}, line {line}", path.display())
+}
+
+/// `text`, cut short if it would flood a message.
+pub fn excerpt(text: &str) -> String {
+    match text.char_indices().nth(80) {
+        Some((end, _)) => format!("{}...", &text[..end]),
+        None => text.into(),
+    }
+}
+
+fn syntax_error(text: &str, path: &Path, error: &toml::de::Error) -> Error {
+    let reason = error.message().trim();
+    let Some(offset) = error.span().map(|span| span.start).filter(|&offset| text.is_char_boundary(offset))
+    else {
+        return Error::bad_input(format!("{}: not valid TOML: {reason}", path.display()));
+    };
+    let start = text[..offset].rfind('\n').map_or(0, |end| end + 1);
+    let line = text[start..].lines().next().unwrap_or_default();
+    let column = text[start..offset].chars().count();
+    let skipped = column.saturating_sub(60);
+    let shown: String = line.chars().skip(skipped).map(|c| if c == '\t' { ' ' } else { c }).collect();
+    Error::bad_input(format!(
+        "{}: not valid TOML: {reason}\n    {}\n    {}^\n{}",
+        place(path, text, offset),
+        excerpt(&shown),
+        " ".repeat(column - skipped),
+        syntax_remedy(line, reason)
+    ))
+}
+
+fn syntax_remedy(line: &str, reason: &str) -> &'static str {
+    let code = line.split('#').next().unwrap_or_default().trim_ascii();
+    if reason.contains("duplicate") {
+        "Give each key and each [table] once."
+    } else if code.contains(['“', '”', '„', '‘', '’']) {
+        "Use straight quotes (\"), not curly ones."
+    } else if code.contains(['\u{a0}', '\u{202f}', '\u{200b}']) {
+        "The line has a no-break or invisible space; type it again with plain spaces."
+    } else if code.contains('\\') {
+        "Write paths with /, not with a backslash."
+    } else if code.starts_with([';', '%', '/', '!']) {
+        "Start a comment with #."
+    } else if code.contains('=') && !code.starts_with('[') {
+        "Put formulas and words in double quotes (\"2*pi\"), lists in brackets ([64, 64]), and write numbers as 0.5 or 1e-3."
+    } else {
+        "A line is a [table], a key = value pair or a # comment; --template prints an example."
+    }
+}

@@ -1,0 +1,34 @@
+//! `[fields]`: where gridded data is and how it is laid out. No file is opened here.
+
+use std::path::Path;
+
+use super::document::Document;
+use super::entry::Entry;
+use super::{FieldSource, geometry, keys};
+use crate::error::Result;
+use crate::formula::{Scope, check_name};
+
+pub fn read(document: &Document, constants: &Scope, dimensions: usize) -> Result<Vec<FieldSource>> {
+    document.entries("fields").iter().map(|entry| field(document, entry, constants, dimensions)).collect()
+}
+
+fn field(document: &Document, entry: &Entry, constants: &Scope, dimensions: usize) -> Result<FieldSource> {
+    let name = entry.name();
+    check_name(name).map_err(|reason| entry.error(reason))?;
+    if document.get("parameters", name).is_some() {
+        return Err(entry.error(format!("parameters.{name} has the same name; rename or remove one of them")));
+    }
+    keys::check_table(document, entry, keys::FIELD)?;
+    let file = entry.get("file").ok_or_else(|| {
+        entry.expected(format!("a table with a file, as in {name} = {{ file = \"data.npy\" }}"))
+    })?;
+    let shape = |shape: Entry| geometry::counts(&shape, constants, dimensions..=dimensions, 1);
+    Ok(FieldSource {
+        name: name.into(),
+        file: document.path.parent().unwrap_or(Path::new("")).join(file.path_text()?),
+        dataset: entry.get("dataset").map(|dataset| dataset.path_text().map(String::from)).transpose()?,
+        transpose: entry.get("transpose").map_or(Ok(false), |flag| flag.flag())?,
+        shape: entry.get("shape").map(shape).transpose()?,
+        at: entry.get("at").map(|at| at.choice()).transpose()?,
+    })
+}

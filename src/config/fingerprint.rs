@@ -1,0 +1,72 @@
+//! What a checkpoint records of its problem, to tell whether a restart solves the same one.
+//!
+//! Checkpoints outlive releases: no key or spelling here may change.
+
+use std::collections::BTreeSet;
+
+use super::{FieldSource, Keyed, Named, Problem, list_text, number_text};
+use crate::grid::AXIS_NAMES;
+
+/// All that determines the discrete problem but the content of data files, as (key, value) pairs.
+///
+/// `extra` adds formulas that a method's state depends on, each under its key.
+pub fn fingerprint(problem: &Problem, extra: &[&Keyed]) -> Vec<(String, String)> {
+    let Problem { grid, conductivity, reaction, source, .. } = problem;
+    let text = |keyed: &Keyed| keyed.formula.canonical().to_owned();
+    let mut pairs = vec![("grid.cells".into(), counts_text(&grid.cells()))];
+    let axes = || grid.axes.iter().zip(AXIS_NAMES);
+    pairs.extend(axes().map(|(axis, name)| (format!("grid.{name}"), list_text(&[axis.min, axis.max]))));
+    pairs.push(("grid.scheme".into(), problem.scheme.name().into()));
+
+    // The text of a derivative changes whenever the algebra improves, so record what it came from.
+    let (source, source_text) = match &problem.exact {
+        Some(exact) if problem.source_is_derived => (exact, format!("derived from exact = {}", text(exact))),
+        _ => (source, text(source)),
+    };
+    pairs.push(("equation.conductivity".into(), text(conductivity)));
+    pairs.push(("equation.reaction".into(), text(reaction)));
+    pairs.push(("equation.source".into(), source_text));
+    pairs.extend(boundary_pairs(problem));
+
+    let sides = problem.sides.iter().map(|(_, keyed)| keyed);
+    let formulas: Vec<&Keyed> =
+        [conductivity, reaction, source].into_iter().chain(sides).chain(extra.iter().copied()).collect();
+    let parameters: BTreeSet<String> = formulas.iter().flat_map(|keyed| keyed.formula.parameters()).collect();
+    let fields: BTreeSet<usize> = formulas.iter().flat_map(|keyed| keyed.formula.fields()).collect();
+    let parameters = (problem.parameters.iter())
+        .filter(|(name, _)| parameters.contains(name))
+        .map(|(name, value)| (format!("parameters.{name}"), number_text(*value)));
+    let fields = fields.into_iter().map(|index| &problem.fields[index]);
+    // Sorted, since the order of the file means nothing.
+    pairs.extend(BTreeSet::from_iter(parameters));
+    pairs.extend(BTreeSet::from_iter(fields.flat_map(layout_pairs)));
+    pairs.extend(extra.iter().map(|keyed| (keyed.key.clone(), text(keyed))));
+    pairs
+}
+
+/// The periodic axes, then the other sides.
+pub(super) fn boundary_pairs(problem: &Problem) -> Vec<(String, String)> {
+    let axes = &problem.grid.axes;
+    let periodic = (axes.iter().zip(AXIS_NAMES))
+        .filter(|(axis, _)| axis.is_periodic())
+        .map(|(_, name)| (format!("boundary.{name}"), "periodic".into()));
+    let sides = problem.sides.iter().filter_map(|(side, keyed)| {
+        let kind = axes[side.axis].end(side.high)?.name();
+        Some((format!("boundary.{side}"), format!("{kind} = {}", keyed.formula.canonical())))
+    });
+    periodic.chain(sides).collect()
+}
+
+/// The options that give the same numbers in a file another meaning.
+pub(super) fn layout_pairs(field: &FieldSource) -> impl Iterator<Item = (String, String)> {
+    let options = [
+        ("transpose", field.transpose.then(|| "true".into())),
+        ("shape", field.shape.as_deref().map(counts_text)),
+        ("at", field.at.map(|at| at.name().into())),
+    ];
+    options.into_iter().filter_map(|(key, value)| Some((format!("fields.{}.{key}", field.name), value?)))
+}
+
+pub(super) fn counts_text(counts: &[usize]) -> String {
+    list_text(&counts.iter().map(|&count| count as f64).collect::<Vec<_>>())
+}

@@ -1,0 +1,98 @@
+//! `[parameters]`: named constants, which may use each other in any order.
+
+use std::collections::{HashMap, HashSet};
+
+use toml::Value;
+
+use super::document::{Document, excerpt};
+use super::entry::Entry;
+use super::keys;
+use crate::error::Result;
+use crate::formula::{Formula, Scope, check_name};
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Unseen,
+    Waiting,
+    Known,
+}
+
+/// Every parameter's value, in the order of the file.
+pub fn evaluate(document: &Document) -> Result<Vec<(String, f64)>> {
+    let entries = document.entries("parameters");
+    check_names(document, &entries)?;
+    let index: HashMap<&str, usize> = entries.iter().map(Entry::name).zip(0..).collect();
+    let needs: Vec<Vec<usize>> = (entries.iter())
+        .map(|entry| {
+            names_in(entry.value).iter().filter_map(|name| index.get(name.as_str()).copied()).collect()
+        })
+        .collect();
+
+    let mut values: Vec<_> = entries.iter().map(|entry| (entry.name().to_owned(), f64::NAN)).collect();
+    let mut states = vec![State::Unseen; entries.len()];
+    for first in 0..entries.len() {
+        // Each waits for the next. A list, not recursion, so that no chain is too long.
+        let mut chain = Vec::from_iter((states[first] == State::Unseen).then_some(first));
+        while let Some(&last) = chain.last() {
+            states[last] = State::Waiting;
+            match needs[last].iter().find(|&&need| states[need] != State::Known) {
+                Some(&need) if states[need] == State::Waiting => {
+                    let circle = chain.iter().skip_while(|&&link| link != need).chain([&need]);
+                    let names: Vec<&str> = circle.map(|&link| entries[link].name()).collect();
+                    return Err(entries[need].error(format!(
+                        "it depends on itself ({}); give a number to one parameter in this cycle",
+                        excerpt(&names.join(" -> "))
+                    )));
+                }
+                Some(&need) => chain.push(need),
+                None => {
+                    let scope = Scope { parameters: &values, fields: &[], dimensions: 0, allows_u: false };
+                    values[last].1 = entries[last].number(&scope)?;
+                    states[last] = State::Known;
+                    chain.pop();
+                }
+            }
+        }
+    }
+    Ok(values)
+}
+
+/// A parameter that only `--set` gives and nothing uses is a typing slip, and would change nothing.
+fn check_names(document: &Document, entries: &[Entry]) -> Result<()> {
+    let used: HashSet<String> = names_in(document.root().value).into_iter().collect();
+    let is_in_file = |entry: &&Entry| document.offset(&entry.path).is_some();
+    for entry in entries {
+        check_name(entry.name()).map_err(|reason| entry.error(reason))?;
+        if used.contains(entry.name()) {
+            continue;
+        }
+        if !is_in_file(&entry) {
+            let known: Vec<&str> = entries.iter().filter(is_in_file).map(Entry::name).collect();
+            let advice = match keys::closest(entry.name(), known.iter().copied()) {
+                Some(name) => format!("did you mean {name}?"),
+                None if known.is_empty() => "use it in a formula, or leave it out".into(),
+                None => format!("the file has {}", excerpt(&known.join(", "))),
+            };
+            return Err(
+                entry.error(format!("the file has no such parameter, and no formula uses it; {advice}"))
+            );
+        }
+        if let Some(table) = keys::home(entry.name()) {
+            entry.warn(format!("no formula uses this parameter; did you mean to put it under [{table}]?"));
+        }
+    }
+    Ok(())
+}
+
+/// The names in all the formulas under `value`.
+fn names_in(value: &Value) -> Vec<String> {
+    match value {
+        Value::String(text) => Formula::names_in(text),
+        Value::Array(items) => items.iter().flat_map(names_in).collect(),
+        Value::Table(table) => (table.iter())
+            .filter(|(key, _)| !keys::PATHS.contains(&key.as_str()))
+            .flat_map(|(_, value)| names_in(value))
+            .collect(),
+        _ => Vec::new(),
+    }
+}
