@@ -7,9 +7,13 @@ mod config;
 mod error;
 mod formula;
 mod grid;
+mod number;
+mod operator;
 mod parallel;
+mod poisson;
 mod simd;
 mod storage;
+mod system;
 #[cfg(test)]
 mod testing;
 mod text;

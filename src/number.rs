@@ -1,0 +1,27 @@
+//! Numbers in messages.
+
+/// `value` to six significant digits, without trailing zeros, as C's `%g` writes it.
+pub fn short(value: f64) -> String {
+    let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(value);
+    if rounded == 0.0 || (1e-4..1e6).contains(&rounded.abs()) {
+        format!("{}", rounded + 0.0)
+    } else {
+        format!("{rounded:e}")
+    }
+}
+
+/// Counts along the axes, such as `256 x 128`.
+pub fn counts(counts: &[usize]) -> String {
+    counts.iter().map(usize::to_string).collect::<Vec<_>>().join(" x ")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_are_short() {
+        let values = [1.4999999999, -0.0, 1.23456789e-7, 2e6, f64::NAN, f64::NEG_INFINITY];
+        assert_eq!(values.map(short), ["1.5", "0", "1.23457e-7", "2e6", "NaN", "-inf"]);
+    }
+}

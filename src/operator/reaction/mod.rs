@@ -1,0 +1,235 @@
+//! All that depends on u through a formula: the reaction, and inflows that use u.
+
+mod part;
+
+use super::mass::{Mass, Values};
+use super::sampler::{Inputs, Patch};
+use super::sides::sides_with;
+use super::vector::{add_scaled, largest};
+use crate::clock::{self, Phase};
+use crate::config::Problem;
+use crate::error::{Error, Result};
+use crate::grid::data::DataField;
+use crate::grid::{End, Field, Location, Row, Slab};
+use part::Part;
+
+/// Values of u to try where nothing is known of it.
+pub const TRIAL_VALUES: [f64; 11] = [0.0, 1.0, 0.37, -1.0, -0.37, 2.9, -2.9, 1e3, -1e3, 1e9, -1e9];
+
+/// How to take the reaction's slope.
+#[derive(Clone, Copy)]
+pub struct Linearisation {
+    /// Slopes up to this are taken as they are.
+    pub steep: f64,
+    /// The smallest change of u that matters.
+    pub reach: f64,
+    /// Picard's choice: no slope in the volume unless it alone fixes the constant, and none below zero.
+    pub lagged: bool,
+}
+
+/// Methods that return a row give all its nodes.
+pub struct Reaction<'a> {
+    slab: Slab,
+    parts: Vec<Part<'a>>,
+    mass: Mass,
+    slope: Vec<f64>,
+}
+
+fn values_at<'p>(parts: &'p mut [Part], u: &'p [f64]) -> impl Values + 'p {
+    move |index: usize, row, out: &mut [f64]| {
+        let span = parts[index].patch().span(row);
+        parts[index].evaluate(row, &u[span], out);
+    }
+}
+
+fn polynomials_of<'p>(parts: &'p mut [Part], modes: &'p [Field]) -> impl Values + 'p {
+    let mut rows: Vec<&[f64]> = Vec::with_capacity(modes.len());
+    move |index: usize, row, out: &mut [f64]| {
+        rows.clear();
+        rows.extend(modes.iter().map(|mode| &mode[parts[index].patch().span(row)]));
+        parts[index].polynomial(row, &rows, out);
+    }
+}
+
+impl<'a> Reaction<'a> {
+    pub fn new(problem: &Problem, slab: &Slab, data: &'a [DataField]) -> Self {
+        let part = |patch, key: &String, formula| {
+            let inputs = Inputs::new(slab, patch, &formula, data);
+            Part::new(key.clone(), formula, inputs)
+        };
+        let (reaction, volume) = (&problem.reaction, Patch::volume(slab, Location::Nodes));
+        let in_volume = (reaction.formula.as_constant() != Some(0.0))
+            .then(|| part(volume, &reaction.key, reaction.formula.clone()));
+        let inflows = sides_with(problem, End::Inflow).filter(|(_, inflow)| inflow.formula.uses_u());
+        let on_sides =
+            inflows.map(|(side, inflow)| part(Patch::side(slab, side), &inflow.key, -&inflow.formula));
+        let parts: Vec<_> = in_volume.into_iter().chain(on_sides).collect();
+        let mass = Mass::new(slab, problem.scheme, parts.iter().map(|part| part.patch().clone()).collect());
+        Self { slab: slab.clone(), parts, mass, slope: vec![0.0; slab.grid.axes[0].nodes()] }
+    }
+
+    pub fn is_absent(&self) -> bool {
+        self.parts.is_empty()
+    }
+
+    pub fn acts_on_sides(&self) -> bool {
+        self.parts.iter().any(|part| part.patch().side.is_some())
+    }
+
+    pub fn is_linear(&self) -> bool {
+        self.kinked().is_none() && self.parts.iter().all(|part| !part.slope.uses_u())
+    }
+
+    pub fn has_poles(&self) -> bool {
+        self.parts.iter().any(Part::has_poles)
+    }
+
+    /// The key of a formula that is not analytic in u.
+    pub fn kinked(&self) -> Option<&str> {
+        self.parts.iter().find(|part| part.formula.has_kink()).map(|part| &part.key[..])
+    }
+
+    /// Whether the values are the same whatever u is, as with a factor that is zero everywhere. Collective.
+    pub fn ignores_u(&mut self) -> bool {
+        let slab = &self.slab;
+        let responds = |part: &mut Part| {
+            let patch = part.patch().clone();
+            let [mut u, mut first, mut other] = [(); 3].map(|()| vec![0.0; patch.columns.len()]);
+            part.formula.uses_u()
+                && patch.rows(slab).any(|row| {
+                    TRIAL_VALUES.iter().enumerate().any(|(index, &trial)| {
+                        u.fill(trial);
+                        part.evaluate(row, &u, if index == 0 { &mut first } else { &mut other });
+                        index > 0 && first != other
+                    })
+                })
+        };
+        !slab.world.any(self.parts.iter_mut().any(responds))
+    }
+
+    /// Subtracts a reaction that ignores u from `load`, and leaves none. Collective.
+    pub fn move_into(&mut self, load: &mut Field) {
+        let (slab, zero) = (self.slab.clone(), Field::zeros(&self.slab));
+        self.prepare(&zero);
+        for row in slab.rows(Location::Nodes) {
+            add_scaled(&mut load[row.start..], -1.0, self.row(&zero, row));
+        }
+        self.parts.clear();
+        self.mass = Mass::new(&slab, crate::grid::Scheme::Lumped, Vec::new());
+    }
+
+    /// Refuses a formula that at some node is finite for none of the `likely` and trial values of
+    /// u, nor for `guess`. Collective.
+    pub fn check(&mut self, likely: &[f64], guess: Option<&Field>) -> Result<()> {
+        let _span = clock::enter(Phase::Setup);
+        let slab = &self.slab;
+        let check_part = |part: &mut Part| {
+            let patch = part.patch().clone();
+            let [mut u, mut best, mut other] = [(); 3].map(|()| vec![0.0; patch.columns.len()]);
+            patch.rows(slab).try_for_each(|row| {
+                u.fill(0.0);
+                part.evaluate(row, guess.map_or(&u, |guess| &guess[patch.span(row)]), &mut best);
+                for &trial in likely.iter().chain(&TRIAL_VALUES) {
+                    if largest(0.0, &best).is_finite() {
+                        break;
+                    }
+                    u.fill(trial);
+                    part.evaluate(row, &u, &mut other);
+                    best.iter_mut().zip(&other).filter(|(_, other)| other.is_finite()).for_each(|(best, _)| *best = 0.0);
+                }
+                let Some(index) = best.iter().position(|value| !value.is_finite()) else { return Ok(()) };
+                Err(Error::bad_input(format!(
+                    "{} is not finite at {}, for any u that was tried: guard that place with if(condition, a, b), \
+                     or set solver.initial_guess to values of u for which it is finite",
+                    part.key,
+                    patch.describe(slab, row, index)
+                )))
+            })
+        };
+        self.parts.iter_mut().map(check_part).try_for_each(|verdict| slab.world.agree(verdict))
+    }
+
+    /// Call it before [`Self::row`], for each new `u`. Collective.
+    pub fn prepare(&mut self, u: &[f64]) {
+        let _span = clock::enter(Phase::Reaction);
+        self.mass.prepare(&mut values_at(&mut self.parts, u));
+    }
+
+    /// The reaction's load.
+    pub fn row(&mut self, u: &[f64], row: Row) -> &[f64] {
+        let _span = clock::enter(Phase::Reaction);
+        self.mass.row(row, &mut values_at(&mut self.parts, u))
+    }
+
+    /// Call it before [`Self::polynomial_row`], for each new list of modes. Collective.
+    pub fn prepare_polynomial(&mut self, modes: &[Field]) {
+        let _span = clock::enter(Phase::Reaction);
+        self.mass.prepare(&mut polynomials_of(&mut self.parts, modes));
+    }
+
+    /// The load of the Adomian polynomial that gives the mode after `modes`.
+    pub fn polynomial_row(&mut self, modes: &[Field], row: Row) -> &[f64] {
+        let _span = clock::enter(Phase::Reaction);
+        self.mass.row(row, &mut polynomials_of(&mut self.parts, modes))
+    }
+
+    /// The lumped load for one row of values, with NaN where a pole lies between them and `from`.
+    pub fn lumped_row(&mut self, row: Row, from: &[f64], to: &[f64]) -> &[f64] {
+        let _span = clock::enter(Phase::Reaction);
+        self.mass.lumped_row(row, &mut |index: usize, row, out: &mut [f64]| {
+            let part = &mut self.parts[index];
+            let columns = part.patch().columns.clone();
+            part.evaluate(row, &to[columns.clone()], out);
+            part.mark_crossings(row, &from[columns.clone()], &to[columns], out);
+        })
+    }
+
+    /// Whether a pole lies between two refreshed fields at any unknown. Collective.
+    pub fn crosses_pole(&mut self, from: &Field, to: &Field) -> bool {
+        if !self.has_poles() {
+            return false;
+        }
+        let slab = self.slab.clone();
+        let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
+        let crosses = slab.unknown_rows().any(|row| {
+            let values = self.lumped_row(row, &from[row.start..][..nodes], &to[row.start..][..nodes]);
+            largest(0.0, &values[columns.clone()]).is_nan()
+        });
+        slab.world.any(crosses)
+    }
+
+    /// The lumped load for one row of `u`. Its slope goes to `slope`, and the part of that from the
+    /// volume also to `volume_slope`, unless that is empty.
+    pub fn linearise_row(
+        &mut self,
+        row: Row,
+        u: &[f64],
+        how: Linearisation,
+        slope: &mut [f64],
+        volume_slope: &mut [f64],
+    ) -> &[f64] {
+        let _span = clock::enter(Phase::Reaction);
+        let Self { slab, parts, mass, slope: part_slope } = self;
+        slope.fill(0.0);
+        mass.lumped_row(row, &mut |index: usize, row, out: &mut [f64]| {
+            let Patch { side, columns, .. } = parts[index].patch().clone();
+            let (density, part_slope) =
+                (parts[index].patch().density(slab), &mut part_slope[columns.clone()]);
+            parts[index].linearise(
+                row,
+                &u[columns.clone()],
+                (how.steep / density, how.reach),
+                out,
+                part_slope,
+            );
+            if how.lagged {
+                let kept = side.is_some() || !slab.grid.has_value_side();
+                part_slope.iter_mut().for_each(|slope| *slope = if kept { slope.max(0.0) } else { 0.0 });
+            }
+            add_scaled(&mut slope[columns], density, part_slope);
+            if side.is_none() && !volume_slope.is_empty() {
+                volume_slope.copy_from_slice(part_slope);
+            }
+        })
+    }
+}

@@ -1,0 +1,106 @@
+//! One formula of u on one patch: the reaction in the volume, or minus the inflow on a side.
+
+use crate::formula::{Evaluator, Formula, Taylor, Variable};
+use crate::grid::Row;
+use crate::operator::sampler::{Inputs, Patch};
+use crate::operator::vector::largest;
+
+/// Methods take and fill the patch's columns of a row.
+pub struct Part<'a> {
+    pub key: String,
+    pub formula: Formula,
+    pub slope: Formula,
+    inputs: Inputs<'a>,
+    value: Evaluator,
+    value_and_slope: Evaluator,
+    /// Each changes sign at a pole.
+    guards: Vec<Evaluator>,
+    taylor: Option<Taylor>,
+    scratch: [Vec<f64>; 2],
+}
+
+impl<'a> Part<'a> {
+    pub fn new(key: String, formula: Formula, inputs: Inputs<'a>) -> Self {
+        let slope = formula.derivative(Variable::U).expect("data fields do not depend on u");
+        let xs = &inputs.xs;
+        Self {
+            value: Evaluator::new(&[&formula], xs),
+            value_and_slope: Evaluator::new(&[&formula, &slope], xs),
+            guards: formula.pole_guards().iter().map(|guard| Evaluator::new(&[guard], xs)).collect(),
+            taylor: None,
+            scratch: [vec![0.0; xs.len()], vec![0.0; xs.len()]],
+            key,
+            formula,
+            slope,
+            inputs,
+        }
+    }
+
+    pub fn patch(&self) -> &Patch {
+        &self.inputs.patch
+    }
+
+    pub fn has_poles(&self) -> bool {
+        !self.guards.is_empty()
+    }
+
+    pub fn evaluate(&mut self, row: Row, u: &[f64], out: &mut [f64]) {
+        self.value.evaluate(self.inputs.at(row), u, &mut [out]);
+    }
+
+    /// The value and the slope. Slopes above `steep` that do not last for `reach` along u, as that
+    /// of sqrt(u) at 0, give way to the secant over `reach`. They would freeze their nodes, and the
+    /// tiny step would pass for convergence.
+    pub fn linearise(
+        &mut self,
+        row: Row,
+        u: &[f64],
+        (steep, reach): (f64, f64),
+        value: &mut [f64],
+        slope: &mut [f64],
+    ) {
+        let input = self.inputs.at(row);
+        self.value_and_slope.evaluate(input, u, &mut [&mut *value, &mut *slope]);
+        if largest(0.0, slope) <= steep {
+            return;
+        }
+        let [moved, there] = &mut self.scratch;
+        for step in [reach, -reach] {
+            moved.iter_mut().zip(u).for_each(|(moved, u)| *moved = u + step);
+            self.value.evaluate(input, moved, &mut [&mut *there]);
+            for ((slope, value), there) in slope.iter_mut().zip(&*value).zip(&*there) {
+                let secant = (there - value) / step;
+                let above_rounding = slope.abs() * reach > 1e-10 * value.abs();
+                let is_fleeting = step > 0.0 && above_rounding && slope.abs() > 2.0 * secant.abs();
+                if secant.is_finite() && (is_fleeting || !slope.is_finite()) {
+                    *slope = secant;
+                }
+            }
+            if largest(0.0, slope).is_finite() {
+                return;
+            }
+        }
+        slope.iter_mut().filter(|slope| !slope.is_finite()).for_each(|slope| *slope = 0.0);
+    }
+
+    /// Writes NaN into `marks` where a pole lies between `from` and `to`.
+    pub fn mark_crossings(&mut self, row: Row, from: &[f64], to: &[f64], marks: &mut [f64]) {
+        let input = self.inputs.at(row);
+        let [before, after] = &mut self.scratch;
+        for guard in &mut self.guards {
+            guard.evaluate(input, from, &mut [&mut *before]);
+            guard.evaluate(input, to, &mut [&mut *after]);
+            for ((mark, before), after) in marks.iter_mut().zip(&*before).zip(&*after) {
+                if (*before < 0.0 && *after > 0.0) || (*before > 0.0 && *after < 0.0) {
+                    *mark = f64::NAN;
+                }
+            }
+        }
+    }
+
+    /// The Adomian polynomial of `modes`: the next coefficient of the formula along their series.
+    pub fn polynomial(&mut self, row: Row, modes: &[&[f64]], out: &mut [f64]) {
+        let taylor = self.taylor.get_or_insert_with(|| Taylor::new(&self.formula, &self.inputs.xs));
+        taylor.coefficient(self.inputs.at(row), modes, out);
+    }
+}

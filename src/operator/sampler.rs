@@ -1,0 +1,161 @@
+//! Evaluating formulas on the rows of the grid, or of one of its sides.
+
+use std::ops::Range;
+
+use super::vector::largest;
+use crate::config::Keyed;
+use crate::error::{Error, Result};
+use crate::formula::{Evaluator, Formula, RowInput};
+use crate::grid::data::DataField;
+use crate::grid::{AXIS_NAMES, Field, Location, Row, Side, Slab};
+
+/// Where a formula applies: at all nodes or cells, or at the nodes of a side.
+#[derive(Clone, Debug)]
+pub struct Patch {
+    pub location: Location,
+    pub side: Option<Side>,
+    /// Its part of each row that it covers.
+    pub columns: Range<usize>,
+}
+
+impl Patch {
+    pub fn volume(slab: &Slab, location: Location) -> Self {
+        Self { location, side: None, columns: 0..slab.grid.axes[0].count(location) }
+    }
+
+    pub fn side(slab: &Slab, side: Side) -> Self {
+        let x = &slab.grid.axes[0];
+        let columns = match side {
+            Side { axis: 0, high: false } => 0..1,
+            Side { axis: 0, high: true } => x.cells..x.nodes(),
+            _ => 0..x.nodes(),
+        };
+        Self { location: Location::Nodes, side: Some(side), columns }
+    }
+
+    pub fn covers(&self, slab: &Slab, row: Row) -> bool {
+        self.side.is_none_or(|side| side.axis == 0 || is_on(slab, side, row, 0))
+    }
+
+    /// This rank's rows that it covers.
+    pub fn rows<'a>(&'a self, slab: &'a Slab) -> impl Iterator<Item = Row> + 'a {
+        slab.rows(self.location).filter(|row| self.covers(slab, *row))
+    }
+
+    /// Where its part of `row` lies in a field.
+    pub fn span(&self, row: Row) -> Range<usize> {
+        row.start + self.columns.start..row.start + self.columns.end
+    }
+
+    /// A node's measure in the patch over its volume.
+    pub fn density(&self, slab: &Slab) -> f64 {
+        self.side.map_or(1.0, |side| 2.0 / slab.grid.axes[side.axis].spacing())
+    }
+
+    /// Names a point for a message, such as `x = 0.5, y = 1`.
+    pub fn describe(&self, slab: &Slab, row: Row, index: usize) -> String {
+        let x = slab.grid.axes[0].coordinate(self.location, self.columns.start + index);
+        let [y, z] = slab.position(self.location, row);
+        let named = AXIS_NAMES.iter().zip([x, y, z]).take(slab.grid.dimensions());
+        named
+            .map(|(name, value)| format!("{name} = {}", crate::number::short(value)))
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
+}
+
+/// A node's index along an axis.
+pub fn index_along(slab: &Slab, axis: usize, row: Row, column: usize) -> usize {
+    match axis {
+        0 => column,
+        _ if axis + 1 == slab.grid.dimensions() => row.layer,
+        _ => row.line,
+    }
+}
+
+/// Whether a node lies on a side.
+pub fn is_on(slab: &Slab, side: Side, row: Row, column: usize) -> bool {
+    index_along(slab, side.axis, row, column) == if side.high { slab.grid.axes[side.axis].cells } else { 0 }
+}
+
+/// What formulas on a patch take besides u: coordinates and data fields.
+pub struct Inputs<'a> {
+    slab: Slab,
+    pub patch: Patch,
+    pub xs: Vec<f64>,
+    data: &'a [DataField],
+    /// One row of each data field; empty for those not in use.
+    samples: Vec<Vec<f64>>,
+}
+
+impl<'a> Inputs<'a> {
+    pub fn new(slab: &Slab, patch: Patch, formula: &Formula, data: &'a [DataField]) -> Self {
+        let xs: Vec<_> =
+            patch.columns.clone().map(|i| slab.grid.axes[0].coordinate(patch.location, i)).collect();
+        let mut samples = vec![Vec::new(); data.len()];
+        formula.fields().into_iter().for_each(|field| samples[field].resize(xs.len(), 0.0));
+        Self { slab: slab.clone(), patch, xs, data, samples }
+    }
+
+    pub fn at(&mut self, row: Row) -> RowInput<'_> {
+        for (field, samples) in
+            self.data.iter().zip(&mut self.samples).filter(|(_, samples)| !samples.is_empty())
+        {
+            field.sample(&self.slab, self.patch.location, row, self.patch.columns.clone(), samples);
+        }
+        let [y, z] = self.slab.position(self.patch.location, row);
+        RowInput { y, z, fields: &self.samples }
+    }
+}
+
+/// A formula free of u on a patch, which remembers its first value that is not finite.
+pub struct Sampler<'a> {
+    key: String,
+    inputs: Inputs<'a>,
+    evaluator: Evaluator,
+    fault: Option<Error>,
+}
+
+impl<'a> Sampler<'a> {
+    pub fn new(slab: &Slab, patch: Patch, keyed: &Keyed, data: &'a [DataField]) -> Self {
+        let inputs = Inputs::new(slab, patch, &keyed.formula, data);
+        let evaluator = Evaluator::new(&[&keyed.formula], &inputs.xs);
+        Self { key: keyed.key.clone(), inputs, evaluator, fault: None }
+    }
+
+    pub fn patch(&self) -> &Patch {
+        &self.inputs.patch
+    }
+
+    pub fn sample(&mut self, row: Row, out: &mut [f64]) {
+        self.evaluator.evaluate(self.inputs.at(row), &[], &mut [&mut *out]);
+        if !largest(0.0, out).is_finite() {
+            self.refuse(row, out, |value| !value.is_finite(), "it must be finite everywhere; guard that place with if(condition, a, b), or move the domain off it");
+        }
+    }
+
+    /// Records the first of a row's `values` that is `wrong`, unless there is a fault already.
+    pub fn refuse(&mut self, row: Row, values: &[f64], wrong: impl Fn(f64) -> bool, remedy: &str) {
+        if let (None, Some(index)) = (&self.fault, values.iter().position(|value| wrong(*value))) {
+            let place = self.inputs.patch.describe(&self.inputs.slab, row, index);
+            let value = crate::number::short(values[index]);
+            self.fault = Some(Error::bad_input(format!("{} is {value} at {place}: {remedy}", self.key)));
+        }
+    }
+
+    /// Reports the first fault on any rank. Collective.
+    pub fn finish(self) -> Result<()> {
+        self.inputs.slab.world.agree(self.fault.map_or(Ok(()), Err))
+    }
+}
+
+/// A formula's values at every node, refreshed. Collective.
+pub fn sample_nodes(slab: &Slab, keyed: &Keyed, data: &[DataField]) -> Result<Field> {
+    let patch = Patch::volume(slab, Location::Nodes);
+    let mut sampler = Sampler::new(slab, patch.clone(), keyed, data);
+    let mut field = Field::zeros(slab);
+    patch.rows(slab).for_each(|row| sampler.sample(row, &mut field[patch.span(row)]));
+    sampler.finish()?;
+    field.refresh(slab);
+    Ok(field)
+}

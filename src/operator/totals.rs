@@ -1,0 +1,121 @@
+//! The residual of a solution, and what flows in through each side.
+
+use super::equation::Equation;
+use super::sampler::{Inputs, Patch, index_along, is_on};
+use super::sides::sides_with;
+use super::stencil::Stencil;
+use super::vector::{add_scaled, largest};
+use crate::config::Problem;
+use crate::formula::Evaluator;
+use crate::grid::data::DataField;
+use crate::grid::{End, Ends, Field, Location, Row, Side, Slab};
+use crate::parallel::ExactSum;
+
+pub struct Totals {
+    /// The largest residual at an unknown, over the largest of the equation's terms at any node.
+    pub residual: f64,
+    /// The integral of a du/dn over each side.
+    pub inflow: Vec<(Side, f64)>,
+}
+
+/// A node's volume, or with `without`, its area on a side across that axis. Periodic repeats have none.
+fn measure(slab: &Slab, row: Row, column: usize, without: Option<usize>) -> f64 {
+    let along = |axis: usize| {
+        let (index, axis) = (index_along(slab, axis, row, column), &slab.grid.axes[axis]);
+        if axis.is_periodic() && index == axis.cells { 0.0 } else { axis.share(index) * axis.spacing() }
+    };
+    (0..slab.grid.dimensions()).filter(|&axis| Some(axis) != without).map(along).product()
+}
+
+/// The integral over a side of the values that `fill` gives for each of its rows. Collective.
+fn over_side(slab: &Slab, side: Side, mut fill: impl FnMut(&Patch, Row, &mut [f64])) -> f64 {
+    let patch = Patch::side(slab, side);
+    let mut values = vec![0.0; patch.columns.len()];
+    let part = |row| {
+        fill(&patch, row, &mut values);
+        patch
+            .columns
+            .clone()
+            .zip(&values)
+            .map(|(column, value)| value * measure(slab, row, column, Some(side.axis)))
+            .sum()
+    };
+    slab.world.sum(patch.rows(slab).map(part).collect())
+}
+
+/// What flows in at the low end of a periodic axis: the mean of the fluxes on either side of it. Collective.
+fn through_period(equation: &Equation, u: &Field, axis: usize) -> f64 {
+    let slab = &equation.slab;
+    let mut cut = slab.clone();
+    cut.grid.axes[axis].ends = Ends::Sides([End::Inflow; 2]);
+    let stencil = Stencil::new(&cut, equation.scheme).only_along(axis);
+    let [low, high] = [false, true].map(|high| {
+        over_side(slab, Side { axis, high }, |patch, row, out| {
+            stencil.stiffness(equation.conductivity.with(u), row, patch.columns.clone(), out);
+        })
+    });
+    0.25 * slab.grid.axes[axis].spacing() * (low - high)
+}
+
+/// The relative residual, and the inflows through `sides`, the value sides. These are what the
+/// equations of their nodes lack, so all inflows together balance the integral of r - f. Collective.
+fn residual_and_value_sides(equation: &mut Equation, u: &Field, sides: &[Side]) -> (f64, Vec<f64>) {
+    let Equation { slab, stencil, conductivity, reaction, load, .. } = equation;
+    let x = slab.grid.axes[0];
+    let along: Vec<_> = (0..slab.grid.dimensions()).map(|axis| stencil.only_along(axis)).collect();
+    let (mut residual, mut largest_residual, mut largest_term) = (vec![0.0; x.nodes()], 0.0, 0.0);
+    let mut inflows = vec![ExactSum::default(); sides.len()];
+    reaction.prepare(u);
+    for row in slab.rows(Location::Nodes).filter(|&row| measure(slab, row, 0, None) > 0.0) {
+        stencil.stiffness(conductivity.with(u), row, 0..x.nodes(), &mut residual);
+        let (reaction, load) = (reaction.row(u, row), &load[row.start..][..x.nodes()]);
+        largest_term = largest(largest(largest_term, &residual[..x.unknowns().end.max(x.cells)]), load);
+        add_scaled(&mut residual, 1.0, reaction);
+        add_scaled(&mut residual, -1.0, load);
+        let is_given = sides.iter().any(|side| side.axis > 0 && is_on(slab, *side, row, 0));
+        if !is_given {
+            largest_residual = largest(largest_residual, &residual[x.unknowns()]);
+            largest_term = largest(largest_term, &reaction[x.unknowns()]);
+        }
+        for column in (0..x.nodes()).step_by(if is_given { 1 } else { x.cells }) {
+            let meeting = || (0..sides.len()).filter(|&k| is_on(slab, sides[k], row, column));
+            let count = meeting().count();
+            // Where value sides meet, each takes the flux across it, and they share the rest.
+            let across = |k: usize| {
+                let mut flux = [0.0];
+                if count > 1 {
+                    along[sides[k].axis].stiffness(conductivity.with(u), row, column..column + 1, &mut flux);
+                }
+                flux[0]
+            };
+            let shared = (residual[column] - meeting().map(across).sum::<f64>()) / count as f64;
+            let volume = measure(slab, row, column, None);
+            meeting().filter(|_| volume > 0.0).for_each(|k| inflows[k].add(volume * (across(k) + shared)));
+        }
+    }
+    let [residual, term] = slab.world.max_each([largest_residual, largest_term]);
+    let inflows = inflows.into_iter().map(|sum| slab.world.sum(sum)).collect();
+    (if term == 0.0 { 0.0 } else { residual / term }, inflows)
+}
+
+/// Measures a refreshed `u`. Collective.
+pub fn totals(problem: &Problem, equation: &mut Equation, data: &[DataField], u: &Field) -> Totals {
+    let value_sides: Vec<_> = sides_with(problem, End::Value).map(|(side, _)| side).collect();
+    let (residual, through_values) = residual_and_value_sides(equation, u, &value_sides);
+    let slab = &equation.slab;
+    let mut inflow: Vec<_> = value_sides.into_iter().zip(through_values).collect();
+    for (side, given) in sides_with(problem, End::Inflow) {
+        let mut inputs = Inputs::new(slab, Patch::side(slab, side), &given.formula, data);
+        let mut evaluator = Evaluator::new(&[&given.formula], &inputs.xs);
+        let total = over_side(slab, side, |patch, row, out| {
+            evaluator.evaluate(inputs.at(row), &u[patch.span(row)], &mut [out])
+        });
+        inflow.push((side, total));
+    }
+    for axis in (0..slab.grid.dimensions()).filter(|&axis| slab.grid.axes[axis].is_periodic()) {
+        let total = through_period(equation, u, axis);
+        inflow.extend([(Side { axis, high: false }, total), (Side { axis, high: true }, -total)]);
+    }
+    inflow.sort_by_key(|(side, _)| (side.axis, side.high));
+    Totals { residual, inflow }
+}
