@@ -76,6 +76,13 @@ fn at_most(x: f64, limit: f64) -> f64 {
     if x > limit { limit } else { x }
 }
 
+/// a + b and what its rounding lost, where a is zero or the larger.
+#[inline(always)]
+fn exact_sum(a: f64, b: f64) -> (f64, f64) {
+    let sum = a + b;
+    (sum, (a - sum) + b)
+}
+
 /// 2^k for an integer k from -1022 to 1023.
 #[inline(always)]
 fn power_of_two(k: f64) -> f64 {
@@ -98,10 +105,11 @@ struct Exponent {
 }
 
 impl Exponent {
+    /// Splits x + tail, where the tail is small.
     #[inline(always)]
-    fn split(x: f64) -> Self {
+    fn split(x: f64, tail: f64) -> Self {
         let k = round(x * LOG2_E);
-        let r = (x - k * LN_2_PARTS[0]) - k * LN_2_PARTS[1];
+        let r = (x - k * LN_2_PARTS[0]) + (tail - k * LN_2_PARTS[1]);
         let square = r * r;
         let even = polynomial(square, const { every_other_inverse_factorial::<6>(2) });
         let odd = polynomial(square, const { every_other_inverse_factorial::<6>(3) });
@@ -116,14 +124,19 @@ impl Exponent {
 
 #[inline(always)]
 pub fn exp(x: f64) -> f64 {
-    let split = Exponent::split(x.clamp(-750.0, 750.0));
+    exp_of_sum(x, 0.0)
+}
+
+#[inline(always)]
+fn exp_of_sum(x: f64, tail: f64) -> f64 {
+    let split = Exponent::split(x.clamp(-750.0, 750.0), tail);
     scale(1.0 + split.exp_r_less_one(), split.k)
 }
 
 /// (exp |x| + sign exp -|x|)/2, by the addition theorem, which needs no division.
 #[inline(always)]
 fn hyperbolic(x: f64, sign: f64) -> f64 {
-    let Exponent { k, r, cosh_r_less_one, sinh_r_less_r } = Exponent::split(at_most(x.abs(), 750.0));
+    let Exponent { k, r, cosh_r_less_one, sinh_r_less_r } = Exponent::split(at_most(x.abs(), 750.0), 0.0);
     let decay = sign * power_of_two(-2.0 * at_most(k, 40.0));
     let (even, odd) = (1.0 + decay, 1.0 - decay);
     scale(even + (odd * r + (even * cosh_r_less_one + odd * sinh_r_less_r)), k - 1.0)
@@ -141,31 +154,53 @@ pub fn cosh(x: f64) -> f64 {
 
 #[inline(always)]
 pub fn tanh(x: f64) -> f64 {
-    let split = Exponent::split(at_most(2.0 * x.abs(), 50.0));
+    let split = Exponent::split(at_most(2.0 * x.abs(), 50.0), 0.0);
     let power = power_of_two(split.k);
     let exp_less_one = (power - 1.0) + power * split.exp_r_less_one();
     (exp_less_one / (exp_less_one + 2.0)).copysign(x)
 }
 
+/// log x for a positive, finite x, as a sum whose second part is far below the first's last digit.
 #[inline(always)]
-pub fn log(x: f64) -> f64 {
-    let (normal, bias) = if x < f64::MIN_POSITIVE {
-        (x * (1u64 << 54) as f64, EXPONENT_BIAS + 54.0)
-    } else {
-        (x, EXPONENT_BIAS)
-    };
+fn log_in_two_parts(x: f64) -> (f64, f64) {
+    let (normal, shift) = if x < f64::MIN_POSITIVE { (x * (1u64 << 54) as f64, 54.0) } else { (x, 0.0) };
     // The offset makes the exponent step up at sqrt 2, so x = 2^k (1 + f) with f from -0.3 to 0.42.
     let bits = normal.to_bits().wrapping_add(1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
-    let k = f64::from_bits(ROUNDER.to_bits() | (bits >> FRACTION_BITS)) - (ROUNDER + bias);
+    let k = f64::from_bits(ROUNDER.to_bits() | (bits >> FRACTION_BITS)) - (ROUNDER + EXPONENT_BIAS + shift);
     let f = f64::from_bits((bits & ((1 << FRACTION_BITS) - 1)) + FRAC_1_SQRT_2.to_bits()) - 1.0;
     // log(1 + f) = 2 atanh(s), and 2s = f - sf keeps the rounding of s out of the leading term.
     let s = f / (2.0 + f);
     let square = s * s;
-    let correction = s * (f - square * polynomial(square, ATANH_SERIES));
-    let value = k * LN_2_PARTS[0] + (f - (correction - k * LN_2_PARTS[1]));
+    let correction = k * LN_2_PARTS[1] - s * (f - square * polynomial(square, ATANH_SERIES));
+    let (rough, lost) = exact_sum(k * LN_2_PARTS[0], f);
+    exact_sum(rough, lost + correction)
+}
+
+#[inline(always)]
+pub fn log(x: f64) -> f64 {
     let at_or_below_zero = if x == 0.0 { f64::NEG_INFINITY } else { f64::NAN };
-    let above_zero = if x == f64::INFINITY { x } else { value };
+    let above_zero = if x == f64::INFINITY { x } else { log_in_two_parts(x).0 };
     if x > 0.0 { above_zero } else { at_or_below_zero }
+}
+
+/// Whether [`fractional_power`] applies. Its error grows with the exponent, and whole powers of
+/// whole numbers should be exact.
+#[inline(always)]
+pub fn is_fractional_power(base: f64, exponent: f64) -> bool {
+    (base.abs() < f64::INFINITY) & (exponent.abs() < 4.0) & (round(exponent) != exponent)
+}
+
+#[inline(always)]
+pub fn fractional_power(base: f64, exponent: f64) -> f64 {
+    // exp magnifies the rounding of its argument, so the product of the leading halves is kept exact.
+    let leading_half = |x: f64| f64::from_bits(x.to_bits() & (u64::MAX << 27));
+    let (log, log_tail) = log_in_two_parts(base);
+    let (log_head, exponent_head) = (leading_half(log), leading_half(exponent));
+    let tail = (exponent - exponent_head) * log_head + exponent * ((log - log_head) + log_tail);
+    let power = exp_of_sum(exponent_head * log_head, tail);
+    let at_zero = if exponent > 0.0 { 0.0 } else { f64::INFINITY };
+    let at_or_below_zero = if base == 0.0 { at_zero } else { f64::NAN };
+    if base > 0.0 { power } else { at_or_below_zero }
 }
 
 /// Whether an angle is too large for [`near_sin`] and [`near_cos`].
@@ -179,9 +214,9 @@ pub fn is_far(x: f64) -> bool {
 fn turned_sine(x: f64, quarter_turns: u64) -> f64 {
     let rounded = x * FRAC_2_PI + ROUNDER;
     let k = rounded - ROUNDER;
-    let (first, second) = (x - k * HALF_PI_PARTS[0], k * HALF_PI_PARTS[1]);
-    let head = first - second;
-    let r = head + (((first - head) - second) - k * HALF_PI_PARTS[2]);
+    // Where the second term is the larger, both are so small that their sum is exact.
+    let (head, lost) = exact_sum(x - k * HALF_PI_PARTS[0], -k * HALF_PI_PARTS[1]);
+    let r = head + (lost - k * HALF_PI_PARTS[2]);
     let z = -(r * r);
     let sine = r + r * z * polynomial(z, const { every_other_inverse_factorial::<8>(3) });
     let cosine = 1.0 + z * polynomial(z, const { every_other_inverse_factorial::<8>(2) });

@@ -136,8 +136,9 @@ impl Formula {
         let mut graph = Graph::default();
         let root = graph.import(self);
         let guards = singularity::pole_guards(&mut graph, root);
-        let extract = |guard| Self::extract(format!("a denominator of {self}"), &[self], &graph, guard);
-        guards.into_iter().map(extract).collect()
+        let extract =
+            |(guard, number)| Self::extract(format!("denominator {number}"), &[self], &graph, guard);
+        guards.into_iter().zip(1..).map(extract).collect()
     }
 
     fn build(canonical: String, sources: &[&Self], root: impl FnOnce(&mut Graph) -> Id) -> Self {

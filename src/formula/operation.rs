@@ -89,6 +89,7 @@ impl Binary {
             Self::Mul => a * b,
             Self::Product => product(a, b),
             Self::Div => a / b,
+            Self::Pow if elementary::is_fractional_power(a, b) => elementary::fractional_power(a, b),
             Self::Pow => libm::pow(a, b),
             Self::Atan2 => libm::atan2(a, b),
             Self::Min => unless_nan(if a < b { a } else { b }),

@@ -62,6 +62,14 @@ vectorized! {
     }
 
     pub fn binary(operation: Binary, a: Values, b: Values, out: &mut [f64]) {
+        if let (Binary::Pow, Values::Each(bases), Values::Same(exponent)) = (operation, a, b)
+            && bases.iter().fold(true, |all, &base| all & elementary::is_fractional_power(base, exponent))
+        {
+            for (out, &base) in out.iter_mut().zip(bases) {
+                *out = elementary::fractional_power(base, exponent);
+            }
+            return;
+        }
         specialized!(operation: Binary [Add Sub Mul Product Div Min Max Less LessEqual Equal NotEqual] {
             match (a, b) {
                 (Values::Same(a), Values::Same(b)) => out.fill(operation.apply(a, b)),

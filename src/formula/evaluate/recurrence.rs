@@ -120,9 +120,13 @@ impl Table {
     }
 
     #[inline(always)]
+    fn stored(&self, series: Series) -> &[Block] {
+        &self.blocks[self.index(series, 0)..self.index(series + 1, 0)]
+    }
+
+    #[inline(always)]
     pub fn get(&self, series: Series, order: usize) -> &[f64; LANES] {
-        let is_stored = order == 0 || series < self.varying_count;
-        if is_stored { &self.blocks[self.index(series, order)].0 } else { &Block::ZERO.0 }
+        &self.stored(series).get(order).unwrap_or(&Block::ZERO).0
     }
 
     #[inline(always)]
@@ -198,11 +202,12 @@ impl Table {
         orders: Range<usize>,
         weight: impl Fn(f64, usize) -> f64,
     ) -> Block {
-        let k = orders.end - 1;
-        for j in orders {
-            let (a, b) = (self.get(a, j), self.get(b, k - j));
+        let (k, a, b) = (orders.end - 1, self.stored(a), self.stored(b));
+        let (first, end) = (orders.start.max((k + 1).saturating_sub(b.len())), orders.end.min(a.len()));
+        for j in first..end {
+            let (Block(a), Block(b)) = (&a[j], &b[k - j]);
             for lane in 0..LANES {
-                let weighted = weight(j as f64, lane) * a[lane];
+                let weighted = weight(f64::from(j as u32), lane) * a[lane];
                 sum.0[lane] += if CAREFUL { product(weighted, b[lane]) } else { weighted * b[lane] };
             }
         }

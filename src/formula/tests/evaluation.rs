@@ -50,6 +50,20 @@ fn vector_functions_match_the_system_library() {
 }
 
 #[test]
+fn real_powers_match_the_system_library() {
+    let points = arguments();
+    for exponent in [1.5, 1.0 / 3.0, -0.25, 1e-9, 3.99, -3.7, 7.5] {
+        let formula = parse(&format!("u^{exponent}"));
+        for (&u, found) in points.iter().zip(row(&formula, ROW, &points, &points)) {
+            let expected = u.powf(exponent);
+            let is_close = same_bits(found, expected) || found.to_bits().abs_diff(expected.to_bits()) <= 2;
+            assert!(is_close, "{u:e}^{exponent} gave {found:e}, not {expected:e}");
+            assert!(same_bits(found, Binary::Pow.apply(u, exponent)), "{u:e}^{exponent} differs by path");
+        }
+    }
+}
+
+#[test]
 fn nan_spreads_except_from_a_branch_not_taken() {
     let at_nan = |text: &str| value(&parse(text), -1.0, f64::NAN);
     for text in [
