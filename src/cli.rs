@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::{ArgAction, Parser};
 
 const AFTER_HELP: &str = "\
-Examples:
+Start it with mpirun or srun, or with no launcher as one rank:
   adomsolve-mpi --template > cfg.toml
   adomsolve-mpi cfg.toml --check
   mpirun -n 64 adomsolve-mpi cfg.toml --set 'grid.cells=[4096,4096]' --restart
@@ -19,8 +19,6 @@ Exit status:
   75  stopped early; run again with --restart";
 
 /// Solves -div(a grad u) + r(x, u) = f on a rectangle or a box.
-///
-/// Start it with mpirun or srun, or with no launcher as one rank.
 #[derive(Clone, Debug, Parser)]
 #[command(name = "adomsolve-mpi", after_help = AFTER_HELP, disable_version_flag = true, args_override_self = true)]
 pub struct Arguments {

@@ -1,5 +1,6 @@
 //! The TOML tree with its overrides applied, and where each key in it came from.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::path::Path;
 
@@ -87,6 +88,18 @@ impl<'a> Document<'a> {
     }
 }
 
+/// Text pasted from a web page has no-break and invisible spaces where TOML takes only plain ones.
+///
+/// Valid TOML stays as it is, since a path may really hold such a space.
+pub fn with_plain_spaces(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() || DeTable::parse(text).is_ok() {
+        return text.into();
+    }
+    text.replace(['\u{200b}', '\u{feff}'], "")
+        .replace(|c: char| c.is_whitespace() && !c.is_ascii(), " ")
+        .into()
+}
+
 fn place(path: &Path, text: &str, offset: usize) -> String {
     let line = text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1;
     format!("{}, line {line}", path.display())
@@ -126,8 +139,8 @@ fn syntax_remedy(line: &str, reason: &str) -> &'static str {
         "Give each key and each [table] once."
     } else if code.contains(['“', '”', '„', '‘', '’']) {
         "Use straight quotes (\"), not curly ones."
-    } else if code.contains(['\u{a0}', '\u{202f}', '\u{200b}']) {
-        "The line has a no-break or invisible space; type it again with plain spaces."
+    } else if code.starts_with("```") {
+        "Remove the ``` lines, which are Markdown."
     } else if code.contains('\\') {
         "Write paths with /, not with a backslash."
     } else if code.starts_with([';', '%', '/', '!']) {

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;
+use std::path::Path;
 
 use toml::Value;
 
@@ -9,6 +10,13 @@ use super::document::{Document, excerpt};
 use super::{Keyed, Named, number_text};
 use crate::error::{Error, Result};
 use crate::formula::{Formula, Scope};
+
+pub const UNEXPANDED: &str = "only a shell expands ~ and $NAME; write the path in full";
+
+/// Taken as written, `~/runs` or `$SCRATCH/runs` would make a folder of that very name.
+pub fn is_unexpanded(path: &Path) -> bool {
+    path.starts_with("~") || path.iter().any(|part| part.as_encoded_bytes().starts_with(b"$"))
+}
 
 /// A key and its value. An item of a list goes by the list's key.
 #[derive(Clone)]
@@ -91,6 +99,7 @@ impl<'a> Entry<'a> {
             Some(text) if text.contains(char::is_control) => {
                 Err(self.error(format!("{text:?} holds a control character; write paths with /")))
             }
+            Some(text) if is_unexpanded(Path::new(text)) => Err(self.error(UNEXPANDED)),
             Some(text) if !text.trim().is_empty() => Ok(text),
             _ => Err(self.expected("a path in quotes")),
         }

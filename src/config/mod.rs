@@ -79,7 +79,8 @@ fn parse_with_warnings(
     overrides: &[String],
     output: Option<&Path>,
 ) -> Result<(Config, Vec<String>)> {
-    let document = Document::new(text, path, overrides)?;
+    let text = document::with_plain_spaces(text);
+    let document = Document::new(&text, path, overrides)?;
     keys::check(&document)?;
     let parameters = parameters::evaluate(&document)?;
     let constants = Scope { parameters: &parameters, fields: &[], dimensions: 0, allows_u: false };

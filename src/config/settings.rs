@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use super::document::Document;
-use super::entry::Entry;
+use super::entry::{Entry, UNEXPANDED, is_unexpanded};
 use super::{CheckpointSettings, Exchange, Method, Named, OutputSettings, SolverSettings, list_text};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::formula::Scope;
 use crate::grid::{AXIS_NAMES, Grid};
 
@@ -89,6 +89,9 @@ pub fn output(
     grid: &Grid,
     chosen: Option<&Path>,
 ) -> Result<OutputSettings> {
+    if let Some(chosen) = chosen.filter(|chosen| is_unexpanded(chosen)) {
+        return Err(Error::bad_input(format!("--output {}: {UNEXPANDED}", chosen.display())));
+    }
     let directory = match document.get("output", "directory") {
         Some(entry) => PathBuf::from(entry.path_text()?),
         None => Path::new("out").join(document.path.file_stem().unwrap_or_default()),

@@ -1,6 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
+use crate::formula::{Evaluator, RowInput};
 use crate::grid::{End, Ends, Location, Scheme};
 use crate::testing::seeded;
 
@@ -123,6 +124,23 @@ fn the_source_is_derived_unless_it_is_given() {
     assert_eq!((given.source_is_derived, given.source.formula.as_constant()), (false, Some(1.0)));
     let reacting = small("[equation]\nreaction = 'u^3'\nexact = 2", &[]).problem;
     assert_eq!(reacting.source.formula.as_constant(), Some(8.0));
+}
+
+#[test]
+fn the_derived_source_follows_the_product_rule() {
+    let text = "[equation]\nconductivity = '1 + x*y'\nreaction = 'x*sin(u)'\nexact = 'x^2*exp(y)'";
+    let source = small(text, &[]).problem.source.formula;
+    let (x, y, mut found) = (0.3f64, 0.7f64, [0.0]);
+    Evaluator::new(&[&source], &[x]).evaluate(RowInput { y, z: 0.0, fields: &[] }, &[], &mut [&mut found]);
+    let divergence = ((1.0 + x * y) * (2.0 + x * x) + 2.0 * x * y + x.powi(3)) * y.exp();
+    assert!((found[0] + divergence - x * (x * x * y.exp()).sin()).abs() < 1e-14);
+}
+
+#[test]
+fn pasted_spaces_are_spaces_but_a_path_keeps_its_own() {
+    let pasted = small("[equation]\n\u{a0}source\u{202f}=\u{200b} 2", &[]);
+    assert_eq!(pasted.problem.source.formula.as_constant(), Some(2.0));
+    assert_eq!(small("[output]\ndirectory = 'a\u{a0}b'", &[]).output.directory, Path::new("a\u{a0}b"));
 }
 
 #[test]

@@ -52,7 +52,7 @@ fn bad_toml_gets_a_caret_and_a_remedy() {
     assert_files_refused(&[
         ("[equation]\nsource = sin(x)", "\n    source = sin(x)\n             ^\nPut formulas"),
         ("[equation]\nsource = “1”", "straight quotes"),
-        ("[equation]\nsource\u{a0}= 1", "no-break"),
+        ("```toml", "Markdown"),
         ("cells = [4, 4]", "once"),
         ("[fields]\nk.file = \"C:\\data\\k.npy\"", "backslash"),
         ("; a comment", "Start a comment with #"),
@@ -158,10 +158,13 @@ fn settings_must_be_in_range() {
         ("solver.conductivity_order=-1", "0 to 1000"),
         ("checkpoint.enabled=maybe", "true or false"),
         ("output.directory=''", "a path"),
+        ("output.directory=~/runs", "only a shell"),
+        ("fields.k.file=/scratch/$USER/k.npy", "only a shell"),
         ("output.probes=[0.5,0.5]", "probes = [[0.5, 0.5]]"),
         ("output.probes=[[0.5,0.5,0.5]]", "2 coordinates"),
         ("output.probes=[[0,0],[0.5,1.001]]", "[0.5, 1.001] is outside the domain; keep y within [0, 1]"),
     ]);
+    assert_refused(parse(SMALL, Path::new("cfg.toml"), &[], Some(Path::new("~/runs"))), &["--output ~/runs"]);
     assert_files_refused(&[("[solver]\nadomian_order = 2\ninitial_guess = 0", "solver.adomian_order")]);
 }
 
