@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::path::Path;
 
 use hdf5::types::TypeDescriptor;
 use hdf5::{Dataset, File, Hyperslab, SliceOrIndex};
@@ -9,7 +10,8 @@ use hdf5::{Dataset, File, Hyperslab, SliceOrIndex};
 use super::layout::{Layout, Stored};
 use super::{Array, BATCH, Reading, Sink, batches};
 use crate::config::FieldSource;
-use crate::grid::{AXIS_NAMES, Grid};
+use crate::grid::{AXIS_NAMES, Grid, Slab};
+use crate::storage::archive::Archive;
 
 /// Links may form a cycle, so the search for datasets is bounded.
 const MOST_GROUPS: usize = 1000;
@@ -90,7 +92,13 @@ impl HdfArray {
 
 impl Array for HdfArray {
     fn stored(&self) -> Stored {
-        Stored { extents: self.dataset.shape(), fortran_order: false, is_solution: self.is_solution }
+        let is_sealed = self.is_solution && self.dataset.attr("checksum").is_ok();
+        Stored {
+            extents: self.dataset.shape(),
+            fortran_order: false,
+            is_solution: self.is_solution,
+            is_sealed,
+        }
     }
 
     fn read(&self, layout: &Layout, layers: &[Range<usize>], sink: &mut Sink) -> Reading<()> {
@@ -177,6 +185,16 @@ fn list(datasets: &[Dataset]) -> String {
         1..=MOST_LISTED => entries.join(", "),
         count => format!("{} and {} more", entries.join(", "), count - MOST_LISTED),
     }
+}
+
+/// Collective. Checks a solution, which has as many axes as the grid, against its checksums.
+pub fn verify_solution(path: &Path, slab: &Slab) -> Reading<()> {
+    let archive = Archive::open(path, slab.world);
+    let read =
+        |archive: Archive| archive.read("u", &Slab::new(slab.grid.with_cells(&archive.cells), slab.world));
+    archive.and_then(read).map(drop).map_err(|reason| {
+        format!("{reason}; copy the solution again or, if it was edited on purpose, save /u to a new file")
+    })
 }
 
 /// The ends of each axis, x first, if `dataset` is the `/u` of a solution.

@@ -13,6 +13,8 @@ pub struct Stored {
     pub fortran_order: bool,
     /// Whether this program wrote it, so that it is known to hold nodes with x last.
     pub is_solution: bool,
+    /// Whether it is a solution that still carries its checksum.
+    pub is_sealed: bool,
 }
 
 impl Stored {

@@ -61,6 +61,9 @@ fn load_quietly(source: &FieldSource, slab: &Slab) -> Result<(DataField, Vec<Str
         Ok((layout, collector))
     };
     let (layout, collector) = slab.world.agree(collect().map_err(refusal))?;
+    if stored.is_sealed {
+        hdf::verify_solution(&source.file, slab).map_err(refusal)?;
+    }
     warnings.extend(layout.lost_detail(&slab.grid));
     Ok((collector.finish(slab, &stored).map_err(refusal)?, warnings))
 }

@@ -51,7 +51,7 @@ impl NpyArray {
         let extents = header.shape().iter().map(|&extent| extent as usize).collect();
         Ok(Self {
             file,
-            stored: Stored { extents, fortran_order: header.order() == Order::Fortran, is_solution: false },
+            stored: Stored { extents, fortran_order: header.order() == Order::Fortran, ..Stored::default() },
             data_start,
             value_bytes: kind.size_field() as usize,
             big_endian: kind.endianness() == Endianness::Big,

@@ -2,6 +2,8 @@ use hdf5::types::FixedAscii;
 use hdf5::{Dataset, File, H5Type};
 
 use super::*;
+use crate::grid::Field;
+use crate::storage::archive::{self, Header};
 
 fn with(fill: impl FnOnce(&File)) -> Case {
     let case = Case::new("");
@@ -106,4 +108,21 @@ fn a_solution_is_nodal_on_any_grid() {
     }
     assert!(solution(2.0).load(&[4, 2]).1[0].contains("x = [0, 2]"));
     solution(1.0).at(Cells).assert_refused(&[4, 2], &["remove `at`"]);
+}
+
+#[test]
+fn a_written_solution_keeps_its_bits_and_its_checksum_is_verified() {
+    let (case, slab) = (Case::new(""), slab(&[4, 3, 2]));
+    let (mut u, values) = (Field::zeros(&slab), noise(6, 5 * 4 * 3));
+    u[slab.owned_span()].copy_from_slice(&values);
+    let header =
+        Header { configuration: "#".into(), fingerprint: Vec::new(), record: serde_json::Value::Null };
+    archive::write(case.path(), &slab, &header, &[("u", &u)]).unwrap();
+    assert_eq!(sampled(&case.load(&[4, 3, 2]).0, &slab, Nodes), values);
+    assert_eq!(case.load(&[5, 4, 3]).0.location, Nodes);
+
+    let mut bytes = fs::read(case.path()).unwrap();
+    let place = bytes.windows(8).position(|window| window == values[7].to_ne_bytes()).unwrap();
+    bytes[place + 3] ^= 1;
+    Case::new(bytes).assert_refused(&[4, 3, 2], &["/u does not match its checksum"]);
 }
