@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::path::Path;
 
+use hdf5::dataset::Layout as Storage;
 use hdf5::types::TypeDescriptor;
 use hdf5::{Dataset, File, Hyperslab, SliceOrIndex};
 
@@ -51,6 +52,9 @@ impl HdfArray {
                 ));
             }
         };
+        if dataset.size() > 0 && dataset.storage_size() == 0 && dataset.layout() != Storage::Virtual {
+            return Err(format!("{} was created but never written; save its values", dataset.name()));
+        }
         let domain = solution_domain(&file, &dataset);
         warnings.extend(domain.as_ref().and_then(|domain| other_domain(domain, grid)));
         let attribute =

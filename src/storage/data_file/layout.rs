@@ -139,8 +139,16 @@ fn fits(counts: &[usize], grid: &Grid) -> bool {
         || pairs().all(|(count, axis)| count % axis.cells == 0)
 }
 
+/// Whether a matrix has as many values as the grid has nodes or cells, either way round.
+pub fn matches_grid([width, height]: [usize; 2], grid: &Grid) -> bool {
+    [Location::Cells, Location::Nodes]
+        .into_iter()
+        .map(|location| grid_counts(grid, location))
+        .any(|counts| counts == [width, height] || counts == [height, width])
+}
+
 /// How many nodes or cells the grid has along each axis, x first.
-pub fn grid_counts(grid: &Grid, location: Location) -> Vec<usize> {
+fn grid_counts(grid: &Grid, location: Location) -> Vec<usize> {
     grid.axes.iter().map(|axis| axis.count(location)).collect()
 }
 

@@ -111,7 +111,7 @@ fn header(file: &mut File) -> Reading<NpyHeader> {
     }
     // The parser recurses into brackets, and multiplies the extents unchecked.
     let numbers = text.split(|c: char| !c.is_ascii_digit()).filter_map(|digits| digits.parse::<f64>().ok());
-    if text.matches(['(', '[', '{']).count() > 2 || numbers.map(|n| n.max(1.0)).product::<f64>() > 1e18 {
+    if text.matches(['(', '[', '{']).count() > 3 || numbers.map(|n| n.max(1.0)).product::<f64>() > 1e18 {
         return Err(damaged());
     }
     file.rewind().map_err(unreadable)?;

@@ -63,6 +63,8 @@ fn the_dataset_is_chosen_only_if_it_is_obvious() {
     assert_eq!(named(holding(&["a", "rock/k"]), "/rock/k").values(&[2, 2]), [2.0; 4]);
     holding(&["a", "rock/k"]).assert_refused(&[2, 2], &["`dataset`", "\"/a\" [2, 2]", "\"/rock/k\" [2, 2]"]);
     named(holding(&["rock/k"]), "rock").assert_refused(&[2, 2], &["no dataset \"rock\"", "/rock/k"]);
+    with(|file| drop(file.new_dataset::<f64>().shape([2, 2]).create("k").unwrap()))
+        .assert_refused(&[2, 2], &["never written"]);
     with(|_| ()).assert_refused(&[2, 2], &["no datasets"]);
 }
 

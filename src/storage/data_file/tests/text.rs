@@ -57,7 +57,9 @@ fn a_line_end_split_between_blocks_counts_once() {
 
 #[test]
 fn faults_are_refused_with_their_place() {
-    let cases: [(&str, &[&str]); 36] = [
+    let cases: &[(&str, &[&str])] = &[
+        ("911;2.924\n3;4", &["line 1, column 2", "decimals or thousands"]),
+        ("a,b,c\n1,2.5,\n4,5.5,", &["column 3 is empty"]),
         ("", &["no line of numbers"]),
         ("a b\n# 1 2\n", &["no line of numbers"]),
         ("1 2 3\n\n4 5\n6 7 8", &["line 3 has 2 values, but line 1 has 3"]),
@@ -99,6 +101,7 @@ fn faults_are_refused_with_their_place() {
         println!("{text:?}");
         Case::new(text).assert_refused(&[12, 12], parts);
     }
+    Case::new("1,2.5,\n4,5.5,").assert_refused(&[3, 2], &["column 3 is empty"]);
     Case::new(format!("1 2\n3 0.{}", "1".repeat(100_000))).assert_refused(&[2, 2], &["line 2, column 2"]);
 }
 

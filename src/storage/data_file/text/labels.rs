@@ -1,9 +1,9 @@
 //! Noticing row and column numbers, such as pandas writes, which would pass for data.
 
 use super::number::is_whole;
-use crate::grid::{Grid, Location};
+use crate::grid::Grid;
 use crate::storage::data_file::Reading;
-use crate::storage::data_file::layout::grid_counts;
+use crate::storage::data_file::layout::matches_grid;
 
 /// What is known of the values along one row or column.
 #[derive(Clone, Copy, Debug, Default)]
@@ -60,12 +60,7 @@ impl Labels {
 
     /// Refuses a matrix of `width` by `height` values, from `first_line` on, that seems to carry labels.
     pub fn check(&self, width: usize, height: usize, first_line: usize, grid: &Grid) -> Reading<()> {
-        let is_the_grid = |counts: [usize; 2]| {
-            [Location::Cells, Location::Nodes].into_iter().any(|location| {
-                let grid = grid_counts(grid, location);
-                grid == counts || grid == [counts[1], counts[0]]
-            })
-        };
+        let is_the_grid = |counts| matches_grid(counts, grid);
         // Data may count too, so something else must set the line apart from the rest.
         let is_label = |[line, next]: &[Sequence; 2], rest: [usize; 2]| {
             let alone_is_whole = self.whole == line.length && line.length as f64 >= 2.0 + 2.0 * line.first;

@@ -85,13 +85,14 @@ pub fn could_be_thousands(before: &str, after: &str) -> bool {
         && group.bytes().all(|byte| byte.is_ascii_digit())
 }
 
-/// What the numbers of a file show about the meaning of its commas.
+/// What the numbers of a file show about the meaning of its points and commas.
 #[derive(Clone, Debug, Default)]
 pub struct Decimals {
-    first_point: Option<Place>,
+    first_point: Option<(Place, String)>,
     first_comma: Option<(Place, String)>,
-    /// Whether some comma cannot separate thousands.
-    has_sure_comma: bool,
+    /// Whether some point or comma cannot separate thousands.
+    has_sure_mark: bool,
+    has_whole: bool,
     /// The first whole number like `05`, which may be the digits after a decimal comma.
     first_padded: Option<(Place, String)>,
 }
@@ -99,14 +100,17 @@ pub struct Decimals {
 impl Decimals {
     pub fn note(&mut self, word: Word) {
         let Word { text, place, .. } = word;
-        if text.contains('.') {
-            self.first_point.get_or_insert(place);
-        } else if let Some((before, after)) = text.split_once(',') {
-            self.first_comma.get_or_insert_with(|| (place, text.into()));
-            self.has_sure_comma |= !could_be_thousands(before, after);
-        } else if place.column > 1 && matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..]) {
-            self.first_padded.get_or_insert_with(|| (place, text.into()));
-        }
+        let first = if let Some(mark) = text.bytes().position(|byte| byte == b'.' || byte == b',') {
+            self.has_sure_mark = self.has_sure_mark || !could_be_thousands(&text[..mark], &text[mark + 1..]);
+            if text.as_bytes()[mark] == b'.' { &mut self.first_point } else { &mut self.first_comma }
+        } else {
+            self.has_whole = true;
+            if place.column == 1 || !matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..]) {
+                return;
+            }
+            &mut self.first_padded
+        };
+        first.get_or_insert_with(|| (place, text.into()));
     }
 
     /// Whether the delimiters could all be decimal commas.
@@ -114,17 +118,22 @@ impl Decimals {
         delimiter == Delimiter::Comma && self.first_point.is_none() && self.first_comma.is_none()
     }
 
-    /// Refuses commas that can be read in two ways. A `shape` settles how many values there are.
+    /// Refuses marks that can be read in two ways. A `shape` settles how many values there are.
     pub fn check(&self, delimiter: Delimiter, has_shape: bool) -> Reading<()> {
-        match (&self.first_comma, self.first_point, &self.first_padded) {
-            (Some((place, text)), Some(point), _) => Err(format!(
+        let has_semicolons = delimiter == Delimiter::Semicolon;
+        match (&self.first_comma, &self.first_point, &self.first_padded) {
+            (Some((place, text)), Some((point, _)), _) => Err(format!(
                 "{place}: \"{text}\" has a comma, but {point} has a point; \
                  use one decimal mark, and no separator for thousands"
             )),
-            (Some((place, text)), ..) if !self.has_sure_comma && delimiter != Delimiter::Semicolon => {
-                Err(format!(
-                    "{place}: the comma in \"{text}\" may mark decimals or thousands; \
+            (Some((place, text)), ..) if !self.has_sure_mark && !has_semicolons => Err(format!(
+                "{place}: the comma in \"{text}\" may mark decimals or thousands; \
                  write decimal points, and no separator for thousands"
+            )),
+            (_, Some((place, text)), _) if !self.has_sure_mark && has_semicolons && self.has_whole => {
+                Err(format!(
+                    "{place}: the point in \"{text}\" may mark decimals or thousands; \
+                 write decimal commas between semicolons, and no separator for thousands"
                 ))
             }
             (.., Some((place, text))) if self.may_hide_commas(delimiter) && !has_shape => Err(format!(

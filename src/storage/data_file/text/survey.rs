@@ -10,6 +10,7 @@ use super::words::{Place, Token, Word, Words};
 use crate::config::FieldSource;
 use crate::grid::Grid;
 use crate::storage::data_file::Reading;
+use crate::storage::data_file::layout::matches_grid;
 
 /// A longer preamble is some other format's header, whose meaning would be lost.
 const MOST_TITLES: usize = 4;
@@ -34,6 +35,7 @@ pub fn outline(source: &FieldSource, grid: &Grid) -> Reading<Outline> {
         line: Line::default(),
         rows: Rows::new(source),
         empty_row: None,
+        empty_column: None,
         values: Values::default(),
     };
     let mut words = Words::open(&source.file, delimiter)?;
@@ -54,6 +56,8 @@ struct Survey {
     rows: Rows,
     /// A line of empty cells, which is a missing row if more rows follow.
     empty_row: Option<usize>,
+    /// An empty cell before or after the first row's values.
+    empty_column: Option<usize>,
     values: Values,
 }
 
@@ -74,6 +78,9 @@ struct Values {
 #[derive(Default)]
 struct Line {
     words: usize,
+
+    /// The cells that are not empty, if there is a delimiter.
+    cells: usize,
     /// The words that are values, or were probably meant to be.
     numeric: usize,
     /// The first two words, in lower case, before the first row.
@@ -106,6 +113,7 @@ impl Survey {
         }
         // Whether this line is a title is known only at its end.
         self.line.numeric += usize::from(value.is_some() || number::resembles_value(word.text));
+        self.line.cells += usize::from(self.line.words == 1 || word.delimiters > 0);
         if self.line.words <= 2 {
             self.line.opening.push(word.text.to_lowercase());
         }
@@ -167,6 +175,11 @@ impl Survey {
         } else if let Some(empty) = self.empty_row {
             return Err(format!("line {empty} is a row of empty cells; fill it in or remove it"));
         } else {
+            if self.rows.lines == 0 {
+                let indent = self.values.indent.unwrap_or(0);
+                self.empty_column =
+                    (indent > 0).then_some(indent).or((delimiters > 0).then_some(line.words + 1));
+            }
             self.rows.push(number, line.words);
         }
         Ok(())
@@ -189,8 +202,23 @@ impl Survey {
         Ok(())
     }
 
+    /// Refuses a stray delimiter on every row if the header or the grid expects a column there.
+    fn check_edges(&self, grid: &Grid) -> Reading<()> {
+        let Rows { width, lines, .. } = self.rows;
+        let is_named = self.titles.last().is_some_and(|header| header.cells == width + 1);
+        let is_expected =
+            is_named || (matches_grid([width + 1, lines], grid) && !matches_grid([width, lines], grid));
+        match self.empty_column.filter(|_| is_expected && !self.has_shape) {
+            Some(column) => {
+                Err(format!("column {column} is empty; fill it in, or confirm the rest with `shape`"))
+            }
+            None => Ok(()),
+        }
+    }
+
     fn finish(self, source: &FieldSource, grid: &Grid) -> Reading<Outline> {
         self.check_titles()?;
+        self.check_edges(grid)?;
         let Self { delimiter, has_shape, rows, values: Values { labels, decimals, .. }, .. } = self;
         if rows.lines == 0 {
             return Err("it has no line of numbers; save the values as a matrix, one row a line".into());
