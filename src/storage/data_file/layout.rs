@@ -184,7 +184,8 @@ pub fn wrong_total(total: usize, shape: &[usize]) -> String {
 /// For a file whose axes are those of `shape` the other way round.
 pub fn transposed_shape(along_x: usize, source: &FieldSource) -> String {
     format!(
-        "it has {along_x} values along x, which agrees with `shape` only when transposed; {}, or write `shape` with x first",
+        "it has {along_x} values along x, which agrees with `shape` only when transposed; {}, \
+         or write `shape` with x first",
         flip_transpose(source),
     )
 }

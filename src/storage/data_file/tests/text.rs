@@ -177,7 +177,8 @@ proptest! {
         let values = noise(seed, width * height);
         let spell = |value: &f64| {
             let text = if fortran { format!("{value:e}").replace('e', "D") } else { value.to_string() };
-            let text = if decimal_comma && (quoted || !separator.contains(',')) { text.replace('.', ",") } else { text };
+            let has_comma = decimal_comma && (quoted || !separator.contains(','));
+            let text = if has_comma { text.replace('.', ",") } else { text };
             if quoted { format!("\"{text}\"") } else { text }
         };
         let end = if trailing { separator } else { "" };
