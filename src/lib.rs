@@ -1,5 +1,7 @@
 //! Solves -div(a grad u) + r(x, u) = f on MPI clusters.
-#![allow(dead_code, unused_imports, unused_macros)]
+//!
+//! This crate is the `adomsolve-mpi` program. Its interface is the command line and the
+//! configuration file, which the README describes.
 
 mod cli;
 mod clock;
@@ -7,13 +9,21 @@ mod config;
 mod error;
 mod formula;
 mod grid;
+mod kernel_benchmark;
 mod number;
 mod operator;
 mod parallel;
 mod poisson;
+mod program;
+mod report;
+mod run;
 mod simd;
+mod solver;
 mod storage;
 mod system;
 #[cfg(test)]
 mod testing;
 mod text;
+
+pub use kernel_benchmark::time_kernels;
+pub use program::main;

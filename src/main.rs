@@ -1,3 +1,5 @@
 //! The `adomsolve-mpi` program.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    adomsolve_mpi::main()
+}

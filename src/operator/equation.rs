@@ -19,7 +19,6 @@ pub struct Conductivity {
     pub field: Option<Field>,
     pub min: f64,
     pub max: f64,
-    pub location: Location,
 }
 
 impl Conductivity {
@@ -27,7 +26,7 @@ impl Conductivity {
     fn sample(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Self> {
         let location = if problem.scheme == Scheme::Lumped { Location::Cells } else { Location::Nodes };
         if let Some(value) = problem.conductivity.formula.as_constant() {
-            return Ok(Self { field: None, min: value, max: value, location });
+            return Ok(Self { field: None, min: value, max: value });
         }
         let patch = Patch::volume(slab, location);
         let mut sampler = Sampler::new(slab, patch.clone(), &problem.conductivity, data);
@@ -44,7 +43,7 @@ impl Conductivity {
         sampler.finish()?;
         field.refresh(slab);
         let [min, max] = vector::whole_range(slab, range);
-        Ok(Self { field: (min < max).then_some(field), min, max, location })
+        Ok(Self { field: (min < max).then_some(field), min, max })
     }
 
     /// The geometric mean of the extremes.

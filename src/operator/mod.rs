@@ -16,9 +16,10 @@ mod totals;
 pub mod vector;
 
 pub use balance::check_balance;
-pub use equation::{Conductivity, Equation};
+pub use equation::Equation;
 pub use kernels::Operands;
-pub use reaction::{Linearisation, Reaction, TRIAL_VALUES};
-pub use sampler::{Patch, Sampler, sample_nodes};
+pub use reaction::{Linearisation, TRIAL_VALUES};
+pub use sampler::{check_finite, sample_nodes};
+#[cfg(test)]
 pub use stencil::Stencil;
-pub use totals::{Totals, totals};
+pub use totals::totals;

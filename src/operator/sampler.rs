@@ -159,3 +159,11 @@ pub fn sample_nodes(slab: &Slab, keyed: &Keyed, data: &[DataField]) -> Result<Fi
     field.refresh(slab);
     Ok(field)
 }
+
+/// Refuses a formula that is not finite at some node. Collective.
+pub fn check_finite(slab: &Slab, keyed: &Keyed, data: &[DataField]) -> Result<()> {
+    let mut sampler = Sampler::new(slab, Patch::volume(slab, Location::Nodes), keyed, data);
+    let mut values = vec![0.0; slab.grid.axes[0].nodes()];
+    slab.rows(Location::Nodes).for_each(|row| sampler.sample(row, &mut values));
+    sampler.finish()
+}

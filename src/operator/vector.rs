@@ -126,3 +126,25 @@ pub fn remove_mean(slab: &Slab, field: &mut Field) {
 pub fn max_norm(slab: &Slab, field: &Field) -> f64 {
     slab.world.max(largest(0.0, &field[slab.owned_span()]))
 }
+
+/// The largest magnitude at the unknowns. Collective.
+pub fn max_over_unknowns(slab: &Slab, field: &Field) -> f64 {
+    slab.world.max(slab.unknown_rows().fold(0.0, |most, row| largest(most, &field[slab.unknowns(row)])))
+}
+
+/// Adds refreshed `parts` to `total`, or with `replaces` sets it to their sum, in one pass over
+/// memory. Returns its largest magnitude. Collective.
+pub fn accumulate(slab: &Slab, total: &mut Field, replaces: bool, parts: &[Field]) -> f64 {
+    const CHUNK: usize = 2048;
+    let (owned, mut most) = (slab.owned_span(), 0.0);
+    for (index, chunk) in total.chunks_mut(CHUNK).enumerate() {
+        let start = index * CHUNK;
+        if replaces {
+            chunk.fill(0.0);
+        }
+        parts.iter().for_each(|part| add_scaled(chunk, 1.0, &part[start..]));
+        let within = |place: usize| place.clamp(start, start + chunk.len()) - start;
+        most = largest(most, &chunk[within(owned.start)..within(owned.end)]);
+    }
+    slab.world.max(most)
+}

@@ -49,17 +49,24 @@ pub fn library_version() -> String {
     headline.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
-/// The number of ranks that the launcher started and this process's place among them, if it
-/// started several and MPI sees only one.
-pub fn launcher_mismatch(world: World) -> Option<(usize, usize)> {
-    // SLURM_NTASKS would not do: a batch script has it without launching anything.
-    const SIZE_AND_RANK: [(&str, &str); 3] = [
+/// The number of ranks that a launcher or a job asked for, and this process's place among them.
+fn launched_as() -> Option<(usize, usize)> {
+    const SIZE_AND_RANK: [(&str, &str); 4] = [
         ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
         ("PMI_SIZE", "PMI_RANK"),
         ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+        ("SLURM_NTASKS", "SLURM_PROCID"),
     ];
     let number = |name: &str| std::env::var(name).ok()?.parse::<usize>().ok();
-    let (started, place) =
-        SIZE_AND_RANK.iter().find_map(|(size, rank)| Some((number(size)?, number(rank).unwrap_or(0))))?;
-    (world.size == 1 && started > 1).then_some((started, place))
+    SIZE_AND_RANK.iter().find_map(|(size, rank)| Some((number(size)?, number(rank).unwrap_or(0))))
+}
+
+/// Whether a launcher started this process, and so perhaps others. It needs no session.
+pub fn is_launched() -> bool {
+    ["OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK"].iter().any(|name| std::env::var_os(name).is_some())
+}
+
+/// The number of ranks asked for and this process's place among them, if MPI sees only one of several.
+pub fn launcher_mismatch(world: World) -> Option<(usize, usize)> {
+    launched_as().filter(|&(asked, _)| world.size == 1 && asked > 1)
 }

@@ -12,7 +12,7 @@ use serde::de::DeserializeOwned;
 
 use crate::error::Result;
 pub use exact_sum::ExactSum;
-pub use launch::{Session, launcher_mismatch, library_version};
+pub use launch::{Session, is_launched, launcher_mismatch, library_version};
 
 /// All ranks of the job. Every method that communicates is collective.
 ///

@@ -80,6 +80,11 @@ impl<'a> Reaction<'a> {
         self.kinked().is_none() && self.parts.iter().all(|part| !part.slope.uses_u())
     }
 
+    /// Whether the slope is the same at all nodes that have the same u.
+    pub fn has_uniform_slope(&self) -> bool {
+        !self.acts_on_sides() && self.parts.iter().all(|part| !part.slope.uses_position())
+    }
+
     pub fn has_poles(&self) -> bool {
         self.parts.iter().any(Part::has_poles)
     }

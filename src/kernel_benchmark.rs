@@ -1,0 +1,161 @@
+//! Times the kernels that a whole run cannot time apart. Prints one line of JSON.
+
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::time::Instant;
+
+use clap::{Parser, Subcommand};
+use serde_json::{Value, json};
+
+use crate::clock::{self, Phase};
+use crate::config::{self, Config};
+use crate::error::{Error, Result};
+use crate::grid::{AXIS_NAMES, Field, Slab};
+use crate::operator::{Equation, sample_nodes, vector};
+use crate::parallel::{Session, World};
+use crate::poisson::PoissonSolver;
+use crate::storage::{self, archive};
+
+#[derive(Parser)]
+struct Arguments {
+    #[command(subcommand)]
+    kernel: Kernel,
+    #[arg(long, global = true, value_delimiter = ',', default_value = "4096,4096")]
+    cells: Vec<usize>,
+    #[arg(long, global = true, default_value_t = 7, value_parser = clap::value_parser!(u32).range(1..))]
+    repeats: u32,
+}
+
+#[derive(Subcommand)]
+enum Kernel {
+    /// One Poisson solve, from a field to a field
+    Poisson {
+        /// For each axis: vv, vi, iv or ii for a value or an inflow at each end, or p for periodic
+        #[arg(long, value_delimiter = ',')]
+        sides: Vec<String>,
+        #[arg(long, default_value = "transpose")]
+        exchange: String,
+    },
+    /// Writing one mode, beside a synced plain write of as many bytes
+    Write {
+        #[arg(long)]
+        directory: PathBuf,
+    },
+}
+
+/// A manufactured Poisson problem that vanishes on the sides of the unit square or cube.
+fn problem(cells: &[usize], sides: &[String], exchange: &str) -> Result<Config> {
+    let depth = if cells.len() == 3 { "sin(pi*z)" } else { "1" };
+    let mut settings = vec![
+        format!("grid.cells={cells:?}"),
+        format!("equation.exact=(sin(pi*x)*sin(2*pi*y) + 16*x*(1-x)*y*(1-y)*exp(x+y-1))*{depth}"),
+        format!("solver.exchange={exchange}"),
+    ];
+    for (axis, ends) in AXIS_NAMES.iter().zip(sides) {
+        settings.extend((ends == "p").then(|| format!("boundary.{axis}=periodic")));
+        let inflows = ends.chars().zip(["min", "max"]).filter(|(kind, _)| *kind == 'i');
+        settings.extend(inflows.map(|(_, end)| format!("boundary.{axis}_{end}.inflow=0")));
+    }
+    config::parse("", Path::new("benchmark.toml"), &settings, None)
+}
+
+/// The slowest rank's time for `work`. Collective.
+fn time(world: World, work: impl FnOnce()) -> f64 {
+    world.barrier();
+    let start = Instant::now();
+    work();
+    world.max(start.elapsed().as_secs_f64())
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+fn time_poisson(config: &Config, slab: &Slab, repeats: u32) -> Result<Value> {
+    let (world, load) = (slab.world, Equation::new(&config.problem, slab, &[])?.load);
+    let (mut u, mut solver) =
+        (Field::zeros(slab), PoissonSolver::new(slab, config.problem.scheme, config.solver.exchange));
+    let mut solve = |u: &mut Field| {
+        solver.solve(
+            0.0,
+            &mut |row, out| out.copy_from_slice(&load[slab.unknowns(row)]),
+            &mut |row, values| {
+                u[slab.unknowns(row)].copy_from_slice(values);
+            },
+        );
+    };
+    solve(&mut u);
+    let phases = || [Phase::Transform, Phase::Exchange, Phase::Tridiagonal].map(clock::seconds);
+    let before = phases();
+    let round = |_| (time(world, || u.copy_from_slice(&load)), time(world, || solve(&mut u)));
+    let (copies, solves): (Vec<_>, Vec<_>) = (0..repeats).map(round).unzip();
+    let after = phases();
+    let [transform, exchange, tridiagonal] =
+        world.max_each([0, 1, 2].map(|k| (after[k] - before[k]) / f64::from(repeats)));
+    drop(load);
+    let exact = config.problem.exact.as_ref().expect("the problem is manufactured");
+    vector::add_scaled(&mut u, -1.0, &sample_nodes(slab, exact, &[])?);
+    Ok(json!({
+        "unknowns": slab.grid.unknowns(),
+        "seconds": median(solves),
+        "copy_seconds": median(copies),
+        "transform": transform,
+        "exchange": exchange,
+        "tridiagonal": tridiagonal,
+        "bytes_sent": world.count(solver.usage().bytes_sent) / solver.usage().solves,
+        "error_max": vector::max_over_unknowns(slab, &u),
+    }))
+}
+
+fn time_write(config: &Config, slab: &Slab, directory: &Path, repeats: u32) -> Result<Value> {
+    let (world, u) = (slab.world, Equation::new(&config.problem, slab, &[])?.load);
+    let header = archive::Header {
+        configuration: config.as_run.clone(),
+        fingerprint: Vec::new(),
+        record: Value::Null,
+    };
+    let (mode, plain) = (directory.join("mode.h5"), directory.join("plain.bin"));
+    let offset = 8 * slab.node_layers().start * slab.grid.layer_nodes();
+    let write_plainly = || {
+        let file = File::options().write(true).create(true).truncate(false).open(&plain)?;
+        file.write_all_at(bytemuck::cast_slice(&u[slab.owned_span()]), offset as u64)?;
+        file.sync_all()
+    };
+    let failure =
+        |cause: std::io::Error| Error::failure(format!("cannot write to {}: {cause}", directory.display()));
+    let (mut modes, mut plains) = (Vec::new(), Vec::new());
+    for _ in 0..repeats {
+        let mut result = Ok(());
+        modes.push(time(world, || result = archive::write(&mode, slab, &header, &[("u", &u)])));
+        plains.push(time(world, || result = result.clone().and_then(|()| write_plainly().map_err(failure))));
+        world.agree(result)?;
+        world.on_root(|| [&mode, &plain].into_iter().try_for_each(std::fs::remove_file).map_err(failure))?;
+    }
+    Ok(json!({ "seconds": median(modes), "plain_seconds": median(plains) }))
+}
+
+/// The entry point of the `kernels` example. It is no part of the released interface.
+#[doc(hidden)]
+pub fn time_kernels() -> ExitCode {
+    storage::init();
+    let Arguments { kernel, cells, repeats } = Arguments::parse();
+    let session = Session::start();
+    let world = session.as_ref().map_or(World::single(), Session::world);
+    let slab = |config: &Config| Slab::new(config.problem.grid.clone(), world);
+    let result = match &kernel {
+        Kernel::Poisson { sides, exchange } => {
+            problem(&cells, sides, exchange).and_then(|config| time_poisson(&config, &slab(&config), repeats))
+        }
+        Kernel::Write { directory } => problem(&cells, &[], "transpose")
+            .and_then(|config| time_write(&config, &slab(&config), directory, repeats)),
+    };
+    match &result {
+        _ if !world.is_root() => {}
+        Ok(figures) => println!("{figures}"),
+        Err(error) => eprintln!("error: {error}"),
+    }
+    result.map_or_else(|error| error.exit_status(), |_| 0).into()
+}

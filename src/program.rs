@@ -1,0 +1,80 @@
+//! The process: arguments, MPI's lifetime, the log, and the exit status.
+
+use std::process::ExitCode;
+use std::time::Instant;
+
+use clap::Parser;
+
+use crate::cli::Arguments;
+use crate::clock::{self, Phase};
+use crate::parallel::{self, Session};
+use crate::report::console;
+use crate::system::stop;
+use crate::{config, poisson, run, storage};
+
+fn version() -> String {
+    let libraries = [
+        format!("MPI: {}", parallel::library_version()),
+        poisson::library_version(),
+        storage::library_version(),
+    ];
+    format!("adomsolve-mpi {}\n{}", env!("CARGO_PKG_VERSION"), libraries.join("\n"))
+}
+
+/// What to print, and the exit status, if the command line asks for no run.
+fn answer(parsed: &Result<Arguments, clap::Error>) -> Option<(String, u8)> {
+    match parsed {
+        Err(error) => Some((error.to_string(), if error.use_stderr() { 2 } else { 0 })),
+        Ok(arguments) if arguments.version => Some((version(), 0)),
+        Ok(arguments) => arguments.template.then(|| (config::TEMPLATE.to_owned(), 0)),
+    }
+}
+
+/// Runs the `adomsolve-mpi` command with this process's arguments, and returns its exit status.
+///
+/// Call it once, before any other thread starts. It initialises and finalises MPI.
+pub fn main() -> ExitCode {
+    let started = Instant::now();
+    stop::listen();
+    storage::init();
+    let parsed = Arguments::try_parse();
+    let answer = answer(&parsed);
+    // Login nodes may forbid MPI, and a line of text needs it only to be printed once.
+    let session = (answer.is_none() || parallel::is_launched()).then(Session::start).flatten();
+    let world = session.as_ref().map_or(parallel::World::single(), Session::world);
+    stop::listen();
+    if let Some((text, status)) = answer {
+        match status {
+            _ if !world.is_root() => {}
+            0 => console::print(&text),
+            _ => eprint!("{text}"),
+        }
+        return status.into();
+    }
+    let Ok(arguments @ Arguments { config: Some(path), .. }) = &parsed else {
+        unreachable!("clap requires a configuration")
+    };
+    let _span = clock::enter(Phase::Other);
+    if world.is_root() {
+        console::start(i32::from(arguments.verbose) - i32::from(arguments.quiet));
+    }
+    match parallel::launcher_mismatch(world) {
+        Some((ranks, 0)) => log::warn!(
+            "{ranks} ranks were asked for, but MPI sees only one, which solves alone. Start the program with the \
+             mpirun of its own MPI ({}), or with srun --mpi=pmix or --mpi=pmi2",
+            parallel::library_version()
+        ),
+        Some(_) => return ExitCode::SUCCESS,
+        None => {}
+    }
+    let status = run::run(arguments, path, world, started).unwrap_or_else(|error| {
+        // Not through the log: no setting may hide why a run has failed.
+        if world.is_root() {
+            eprintln!("error: {error}");
+        }
+        error.exit_status()
+    });
+    // A launcher kills all ranks once one exits with a failure, so the root must have spoken by then.
+    world.barrier();
+    status.into()
+}

@@ -1,0 +1,6 @@
+//! Telling the user: the log, progress, what is measured of a solution, and the summary.
+
+pub mod console;
+pub mod measure;
+pub mod progress;
+pub mod summary;

@@ -1,0 +1,75 @@
+//! A line for each mode or iteration, and signs of life in between.
+
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
+
+use super::console;
+use crate::solver::{Step, StepKind};
+
+/// Without a terminal, a long step logs a line this often.
+const HEARTBEAT: Duration = Duration::from_secs(5);
+
+/// An entry of the summary's `history`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Entry {
+    pub kind: StepKind,
+    pub index: usize,
+    pub size: f64,
+    pub poisson_solves: u64,
+    pub seconds: f64,
+    /// It was read from a checkpoint, and not solved in this invocation.
+    pub restored: bool,
+}
+
+pub struct Progress {
+    history: Vec<Entry>,
+    solves_so_far: u64,
+    last_step: Instant,
+    last_line: Instant,
+}
+
+impl Progress {
+    pub fn start() -> Self {
+        Self { history: Vec::new(), solves_so_far: 0, last_step: Instant::now(), last_line: Instant::now() }
+    }
+
+    pub fn working(&mut self, what: std::fmt::Arguments, fraction: f64) {
+        // The cast makes 0 of a fraction that is NaN or negative.
+        let ticks = ((fraction * console::TICKS as f64) as u64).min(console::TICKS);
+        if let Some(bar) = console::bar() {
+            bar.set_message(what.to_string());
+            bar.set_position(ticks);
+        } else if self.last_line.elapsed() > HEARTBEAT {
+            log::info!("  {what}: about {ticks}% of this step");
+            self.last_line = Instant::now();
+        }
+    }
+
+    pub fn finished(&mut self, Step { kind, index, size, solves_so_far, is_restored }: Step) {
+        let poisson_solves = solves_so_far - std::mem::replace(&mut self.solves_so_far, solves_so_far);
+        let seconds = if is_restored { 0.0 } else { self.last_step.elapsed().as_secs_f64() };
+        let name = if kind == StepKind::Mode { "mode" } else { "iteration" };
+        if is_restored {
+            log::info!("{name} {index:3}   size {size:9.3e}   from the checkpoint");
+        } else {
+            log::info!(
+                "{name} {index:3}   size {size:9.3e}   Poisson solves {poisson_solves:4}   {seconds:8.3} s"
+            );
+        }
+        self.history.push(Entry { kind, index, size, poisson_solves, seconds, restored: is_restored });
+        (self.last_step, self.last_line) = (Instant::now(), Instant::now());
+    }
+
+    /// The entries so far.
+    pub fn history(&self) -> &[Entry] {
+        &self.history
+    }
+
+    /// Counts the solves since the last step, which checked the solution, towards that step.
+    pub fn close(&mut self, solves_in_all: u64) {
+        if let Some(last) = self.history.last_mut() {
+            last.poisson_solves += solves_in_all - std::mem::replace(&mut self.solves_so_far, solves_in_all);
+        }
+    }
+}

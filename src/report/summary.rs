@@ -1,0 +1,163 @@
+//! `summary.json`, and the table that closes the log.
+
+use std::fmt::Write;
+
+use serde::{Deserialize, Serialize};
+
+use super::measure::Measures;
+use super::progress::Entry;
+use crate::clock::{self, Phase};
+use crate::config::{Method, Named};
+use crate::number::{counts, short};
+use crate::parallel::World;
+use crate::poisson::{self, Usage};
+use crate::system::human_bytes;
+
+pub const FORMAT_VERSION: u32 = 1;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Status {
+    Converged,
+    /// The given orders were reached.
+    Truncated,
+    Stopped,
+    Failed,
+}
+
+/// Each is that of the slowest rank.
+#[derive(Serialize)]
+pub struct Seconds {
+    total: f64,
+    /// Everything but MPI start-up and file I/O.
+    solve: f64,
+    io: f64,
+    /// Transforms, exchange and tridiagonal sweeps, on all grids.
+    poisson: f64,
+    /// The mean on the full grid.
+    poisson_per_solve: f64,
+    setup: f64,
+    transform: f64,
+    exchange: f64,
+    tridiagonal: f64,
+    operator: f64,
+    reaction: f64,
+    other: f64,
+}
+
+impl Seconds {
+    /// The times so far. The phases' clock starts once MPI is up. Collective.
+    pub fn gather(world: World, total: f64, full_grid: Usage) -> Self {
+        use Phase::{Exchange, Io, Operator, Other, Reaction, Setup, Transform, Tridiagonal};
+        let phases = [Setup, Transform, Exchange, Tridiagonal, Operator, Reaction, Other].map(clock::seconds);
+        let per_solve = full_grid.seconds / full_grid.solves.max(1) as f64;
+        let sums = [total, phases.iter().sum(), clock::seconds(Io), poisson::seconds(), per_solve];
+        let [total, solve, io, poisson, poisson_per_solve] = world.max_each(sums);
+        let [setup, transform, exchange, tridiagonal, operator, reaction, other] = world.max_each(phases);
+        Self {
+            total,
+            solve,
+            io,
+            poisson,
+            poisson_per_solve,
+            setup,
+            transform,
+            exchange,
+            tridiagonal,
+            operator,
+            reaction,
+            other,
+        }
+    }
+}
+
+/// Fields are only ever added: users' scripts read them.
+#[derive(Serialize)]
+pub struct Summary {
+    pub format_version: u32,
+    pub program_version: &'static str,
+    pub status: Status,
+    pub exit_status: u8,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub message: Option<String>,
+    /// The one that ran last, so never `auto`.
+    pub method: Method,
+    pub exchange: &'static str,
+    pub ranks: usize,
+    pub cells: Vec<usize>,
+    pub unknowns: usize,
+    pub poisson_solves: u64,
+    pub error_estimate: Option<f64>,
+    /// Only with a solution.
+    #[serde(flatten)]
+    pub measures: Option<Measures>,
+    pub seconds: Seconds,
+    pub poisson_bytes_sent: u64,
+    pub peak_memory_bytes: u64,
+    pub history: Vec<Entry>,
+}
+
+impl Summary {
+    pub fn json(&self) -> String {
+        serde_json::to_string_pretty(self).expect("plain data serialises") + "\n"
+    }
+
+    /// The results, and the time by phase.
+    pub fn table(&self) -> String {
+        let status = format!("{:?}", self.status).to_lowercase();
+        let mut rows = vec![
+            ("status".to_owned(), format!("{status}, by {}", self.method.name())),
+            ("grid".to_owned(), format!("{} cells, {} unknowns", counts(&self.cells), self.unknowns)),
+            ("Poisson solves".to_owned(), self.poisson_solves.to_string()),
+        ];
+        rows.extend(
+            self.error_estimate
+                .map(|error| ("iteration error".to_owned(), format!("{error:.1e} of max |u|, estimated"))),
+        );
+        if let Some(Measures { residual, u, probes, error, inflow }) = &self.measures {
+            rows.push(("residual".to_owned(), format!("{residual:.1e}")));
+            rows.push((
+                "u".to_owned(),
+                format!("min {}, max {}, mean {}", short(u.min), short(u.max), short(u.mean)),
+            ));
+            for probe in probes {
+                let at: Vec<_> = probe.at.iter().map(|&coordinate| short(coordinate)).collect();
+                rows.push((format!("u({})", at.join(", ")), short(probe.value)));
+            }
+            rows.extend(error.iter().map(|e| {
+                (
+                    "error".to_owned(),
+                    format!("max {:.5e}, L2 {:.5e}, relative L2 {:.5e}", e.max, e.l2, e.relative_l2),
+                )
+            }));
+            let sides: Vec<_> = inflow
+                .iter()
+                .map(|(side, total)| format!("{side} {}", short(total.as_f64().unwrap_or(f64::NAN))))
+                .collect();
+            rows.push(("inflow".to_owned(), sides.join(", ")));
+        }
+        let ranks = if self.ranks == 1 { "1 rank".to_owned() } else { format!("{} ranks", self.ranks) };
+        rows.push((
+            "memory".to_owned(),
+            format!("{} on {ranks}", human_bytes(self.peak_memory_bytes as f64)),
+        ));
+        let s = &self.seconds;
+        let times = [
+            ("total time", s.total),
+            ("  files", s.io),
+            ("  solve", s.solve),
+            ("    setup", s.setup),
+            ("    transforms", s.transform),
+            ("    exchange", s.exchange),
+            ("    tridiagonal", s.tridiagonal),
+            ("    operator", s.operator),
+            ("    reaction", s.reaction),
+            ("    other", s.other),
+        ];
+        rows.extend(times.map(|(name, seconds)| (name.to_owned(), format!("{seconds:.3} s"))));
+        rows.iter().fold(String::new(), |mut table, (name, value)| {
+            let _ = writeln!(table, "{name:17} {value}");
+            table
+        })
+    }
+}

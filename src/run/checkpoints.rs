@@ -1,0 +1,172 @@
+//! Which checkpoints are written, when, and which are then no longer needed.
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use serde::Serialize;
+
+use crate::clock::{self, Phase};
+use crate::config::Config;
+use crate::error::Result;
+use crate::grid::{Field, Slab};
+use crate::solver::{IterateRecord, ModeRecord, UnfinishedRecord};
+use crate::storage::archive::{self, Header};
+use crate::storage::folder::{Folder, Kind};
+
+pub const KINDS: [Kind; 3] = [Kind::Iterate, Kind::Partial, Kind::Mode];
+/// Iterates are saved no more often than keeps their cost below this share of the run.
+const ITERATE_SHARE: f64 = 0.1;
+/// In the middle of a linear solve there is more to save, and a short one is not worth it.
+const SHORTEST_KRYLOV_INTERVAL: f64 = 30.0;
+/// A cautious rate, in bytes a second, until a write has been timed.
+const ASSUMED_RATE: f64 = 100e6;
+
+/// The name of an iterate's field, u being the first.
+pub fn iterate_name(index: usize) -> String {
+    if index == 0 { "u".to_owned() } else { format!("work/{index:04}") }
+}
+
+pub fn term_name(index: usize) -> String {
+    format!("terms/{index:04}")
+}
+
+/// The files of one kind whose numbers are `wanted`, highest first, so that removing them leaves no gap. Collective.
+pub fn files(folder: &Folder, kind: Kind, wanted: impl Fn(usize) -> bool) -> Result<Vec<PathBuf>> {
+    Ok(folder
+        .list(kind)?
+        .into_iter()
+        .rev()
+        .filter(|&number| wanted(number))
+        .map(|number| folder.checkpoint(kind, number))
+        .collect())
+}
+
+/// Every method that writes or decides is collective.
+pub struct Checkpoints<'c> {
+    config: &'c Config,
+    folder: &'c Folder,
+    slab: &'c Slab,
+    fingerprint: Vec<(String, String)>,
+    /// The bytes and seconds of the latest write on the full grid.
+    last_write: Option<(f64, f64)>,
+    last_iterate: Option<Instant>,
+    started: Instant,
+}
+
+impl<'c> Checkpoints<'c> {
+    pub fn new(
+        config: &'c Config,
+        folder: &'c Folder,
+        slab: &'c Slab,
+        fingerprint: Vec<(String, String)>,
+    ) -> Self {
+        Self {
+            config,
+            folder,
+            slab,
+            fingerprint,
+            last_write: None,
+            last_iterate: None,
+            started: Instant::now(),
+        }
+    }
+
+    fn bytes(slab: &Slab, fields: usize) -> f64 {
+        8.0 * fields as f64 * slab.grid.shape().iter().product::<usize>() as f64
+    }
+
+    /// How long writing so many fields should take.
+    pub fn seconds_to_write(&self, slab: &Slab, fields: usize) -> f64 {
+        let bytes = Self::bytes(slab, fields);
+        self.last_write.map_or(bytes / ASSUMED_RATE, |(timed, seconds)| seconds * (bytes / timed).max(1.0))
+    }
+
+    /// Writes any file of this run, the solution included.
+    pub fn write(
+        &mut self,
+        path: &Path,
+        slab: &Slab,
+        record: &impl Serialize,
+        arrays: &[(String, &Field)],
+    ) -> Result<()> {
+        let (_span, start) = (clock::enter(Phase::Io), Instant::now());
+        let record = serde_json::to_value(record).expect("plain data serialises");
+        let header = Header {
+            configuration: self.config.as_run.clone(),
+            fingerprint: self.fingerprint.clone(),
+            record,
+        };
+        archive::write(
+            path,
+            slab,
+            &header,
+            &arrays.iter().map(|(name, field)| (&name[..], *field)).collect::<Vec<_>>(),
+        )?;
+        if slab.grid == self.slab.grid {
+            self.last_write = Some((Self::bytes(slab, arrays.len()), start.elapsed().as_secs_f64()));
+        }
+        Ok(())
+    }
+
+    fn remove(&self, kind: Kind, wanted: impl Fn(usize) -> bool) -> Result<()> {
+        let _span = clock::enter(Phase::Io);
+        let files = files(self.folder, kind, wanted)?;
+        if files.is_empty() { Ok(()) } else { self.folder.remove(&files) }
+    }
+
+    /// Removes all that was built on the mode that is about to be solved anew, so that no restart mixes the two.
+    fn cut_after(&self, mode: usize) -> Result<()> {
+        self.remove(Kind::Iterate, |_| true)?;
+        self.remove(Kind::Partial, |number| number > mode)?;
+        self.remove(Kind::Mode, |number| number >= mode)
+    }
+
+    pub fn save_mode(&mut self, record: &ModeRecord, mode: &Field, terms: &[Field]) -> Result<()> {
+        if !self.config.checkpoint.enabled {
+            return Ok(());
+        }
+        self.cut_after(record.mode)?;
+        let terms = terms
+            .iter()
+            .enumerate()
+            .filter(|_| self.config.checkpoint.terms)
+            .map(|(index, term)| (term_name(index), term));
+        let arrays: Vec<_> = [("u".to_owned(), mode)].into_iter().chain(terms).collect();
+        self.write(&self.folder.checkpoint(Kind::Mode, record.mode), self.slab, record, &arrays)?;
+        self.remove(Kind::Partial, |_| true)
+    }
+
+    pub fn save_unfinished(&mut self, record: &UnfinishedRecord, terms: &[Field]) -> Result<()> {
+        if !self.config.checkpoint.enabled || terms.is_empty() {
+            return Ok(());
+        }
+        self.cut_after(record.mode)?;
+        let arrays: Vec<_> = terms.iter().enumerate().map(|(index, term)| (term_name(index), term)).collect();
+        self.write(&self.folder.checkpoint(Kind::Partial, record.mode), self.slab, record, &arrays)
+    }
+
+    /// The first step on the full grid is always saved; after that, the root's clock decides.
+    pub fn is_iterate_due(&self, fields: usize, is_between_steps: bool) -> bool {
+        let waited = self.last_iterate.unwrap_or(self.started).elapsed().as_secs_f64();
+        let interval = self.seconds_to_write(self.slab, fields) / ITERATE_SHARE;
+        let is_due = if is_between_steps {
+            self.last_iterate.is_none() || waited > interval
+        } else {
+            waited > interval.max(SHORTEST_KRYLOV_INTERVAL)
+        };
+        self.config.checkpoint.enabled && self.slab.world.any(self.slab.world.is_root() && is_due)
+    }
+
+    /// Keeps the iterate before this one too, in case this one is damaged later.
+    pub fn save_iterate(&mut self, slab: &Slab, record: &IterateRecord, fields: &[&Field]) -> Result<()> {
+        if !self.config.checkpoint.enabled {
+            return Ok(());
+        }
+        let number = self.folder.list(Kind::Iterate)?.last().map_or(0, |last| last + 1);
+        let arrays: Vec<_> =
+            fields.iter().enumerate().map(|(index, field)| (iterate_name(index), *field)).collect();
+        self.write(&self.folder.checkpoint(Kind::Iterate, number), slab, record, &arrays)?;
+        self.last_iterate = Some(Instant::now());
+        self.remove(Kind::Iterate, |older| older + 1 < number)
+    }
+}

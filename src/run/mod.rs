@@ -1,0 +1,233 @@
+//! A run from top to bottom: read, check, solve, write.
+
+mod checkpoints;
+mod fingerprint;
+mod prepare;
+mod restart;
+mod supervisor;
+
+use std::path::Path;
+use std::time::Instant;
+
+use crate::cli::Arguments;
+use crate::clock::{self, Phase};
+use crate::config::{self, Config, Method, Named};
+use crate::error::Result;
+use crate::grid::{Field, Slab};
+use crate::number::counts;
+use crate::parallel::World;
+use crate::report::console;
+use crate::report::measure::{Measures, measure};
+use crate::report::progress::Entry;
+use crate::report::summary::{self, Seconds, Status, Summary};
+use crate::solver::{self, Halt, Level, Solution, Task};
+use crate::storage::folder::Folder;
+use crate::storage::{atomic, xdmf};
+use crate::system::stop::StopWatch;
+use crate::system::{human_bytes, memory};
+use checkpoints::Checkpoints;
+use fingerprint::{Use, fingerprint};
+use restart::{SolutionRecord, Start};
+use supervisor::Supervisor;
+
+/// EX_TEMPFAIL: the run stopped early, and can be resumed.
+const STOPPED: u8 = 75;
+
+/// Runs the configuration at `path`, and returns the exit status. All ranks get the same result. Collective.
+pub fn run(arguments: &Arguments, path: &Path, world: World, started: Instant) -> Result<u8> {
+    let text = in_io(|| world.on_root(|| config::read(path)))?;
+    let config = world.agree(config::parse(&text, path, &arguments.set, arguments.output.as_deref()))?;
+    let slab = Slab::new(config.problem.grid.clone(), world);
+    let say = |text: &str| {
+        if arguments.check && world.is_root() { console::print(text) } else { log::debug!("{text}") }
+    };
+    say(&config::describe(&config));
+    let plan = prepare::plan_memory(&config, &slab)?;
+    in_io(|| world.on_root(|| Folder::check_writable(&config.output.directory)))?;
+    let data = prepare::load_fields(&config, &slab)?;
+    prepare::describe_fields(&config, &data).iter().for_each(|line| say(line));
+    let task = Task {
+        problem: &config.problem,
+        settings: &config.solver,
+        data: &data,
+        field_budget: plan.field_budget,
+    };
+    let mut level = prepare::set_up(&task, &slab)?;
+    prepare::advise(&slab);
+    say(&format!(
+        "memory per rank: about {}, with {} in use",
+        human_bytes(plan.bytes_per_rank),
+        world.size()
+    ));
+    let field_size = human_bytes(8.0 * slab.grid.shape().iter().product::<usize>() as f64);
+    say(&format!("checkpoint size: {field_size} for each mode, term or iterate"));
+    if arguments.check {
+        return Ok(0);
+    }
+
+    let folder = in_io(|| Folder::claim(&config.output.directory, world))?;
+    let (version, method) = (env!("CARGO_PKG_VERSION"), config.solver.method.name());
+    log::info!(
+        "adomsolve-mpi {version}: {} cells, method {method}, ranks {}",
+        counts(&slab.grid.cells()),
+        world.size()
+    );
+    let start = in_io(|| match arguments.restart {
+        true => restart::restart(&config, &task, &folder, &slab),
+        false => restart::start_afresh(&config, &folder, &slab, arguments.overwrite),
+    })?;
+    let checkpoints =
+        Checkpoints::new(&config, &folder, &slab, fingerprint(&config, &data, &[Use::Series, Use::Iterate]));
+    let watch = StopWatch::new(world, started, arguments.walltime, folder.stop_file());
+    let supervisor = Supervisor::new(&slab, checkpoints, watch, solver::first_method(&config.solver));
+    let mut run = Run {
+        config: &config,
+        task: &task,
+        folder: &folder,
+        level: &mut level,
+        supervisor,
+        restored: Vec::new(),
+    };
+    let outcome = run.solve(start);
+    console::finish();
+    run.conclude(outcome, started)
+}
+
+fn in_io<T>(work: impl FnOnce() -> T) -> T {
+    let _span = clock::enter(Phase::Io);
+    work()
+}
+
+/// A run that has its output folder. Every method is collective.
+struct Run<'r, 'a> {
+    config: &'r Config,
+    task: &'r Task<'a>,
+    folder: &'r Folder,
+    level: &'r mut Level<'a>,
+    supervisor: Supervisor<'r>,
+    /// The history of a run that was already finished.
+    restored: Vec<Entry>,
+}
+
+impl Run<'_, '_> {
+    /// Solves and writes the solution. Returns what is measured of it, and its error estimate.
+    fn solve(&mut self, start: Start) -> std::result::Result<(Measures, Option<f64>), Halt> {
+        let (Solution { u, error_estimate }, is_new) = match start {
+            Start::Solve(resume) => {
+                (solver::solve(self.task, self.level, resume, &mut self.supervisor)?, true)
+            }
+            Start::Finished(record, mut u) => {
+                u.refresh(&self.level.slab);
+                self.supervisor.method = record.method;
+                let unsolved = |entry| Entry { poisson_solves: 0, seconds: 0.0, restored: true, ..entry };
+                self.restored = record.history.into_iter().map(unsolved).collect();
+                (Solution { u, error_estimate: record.error_estimate }, false)
+            }
+        };
+        self.supervisor.progress.close(self.level.solves());
+        self.level.release_spares();
+        let (measures, error) = measure(self.config, &mut self.level.equation, self.task.data, &u)?;
+        if is_new {
+            self.write_solution(&u, error.as_ref(), error_estimate)?;
+        }
+        let slab = &self.level.slab;
+        in_io(|| {
+            slab.world.on_root(|| {
+                atomic::write(&self.folder.xdmf(), xdmf::describe(&slab.grid, "solution.h5").as_bytes())
+            })
+        })?;
+        Ok((measures, error_estimate))
+    }
+
+    fn write_solution(
+        &mut self,
+        u: &Field,
+        error: Option<&Field>,
+        error_estimate: Option<f64>,
+    ) -> Result<()> {
+        let settings = &self.config.solver;
+        let record = SolutionRecord {
+            method: self.supervisor.method,
+            tolerance: settings.tolerance,
+            error_estimate,
+            adomian_order: settings.adomian_order,
+            conductivity_order: settings.conductivity_order,
+            history: self.supervisor.progress.history().to_vec(),
+        };
+        let arrays: Vec<_> = [("u", Some(u)), ("error", error)]
+            .into_iter()
+            .filter_map(|(name, field)| Some((name.to_owned(), field?)))
+            .collect();
+        self.supervisor.checkpoints.write(&self.folder.solution(), &self.level.slab, &record, &arrays)
+    }
+
+    fn stop_message(&self) -> String {
+        let reason =
+            self.supervisor.stop_reason.map_or_else(String::new, |reason| format!(" because {reason}"));
+        let next = if self.config.checkpoint.enabled {
+            "run again with --restart to go on"
+        } else {
+            "nothing is saved, since checkpoint.enabled is false"
+        };
+        format!("stopped{reason}: {next}")
+    }
+
+    /// Writes the summary, and closes the log.
+    fn conclude(
+        self,
+        outcome: std::result::Result<(Measures, Option<f64>), Halt>,
+        started: Instant,
+    ) -> Result<u8> {
+        let (status, result, message) = match &outcome {
+            Ok((_, Some(_))) => (Status::Converged, Ok(0), None),
+            Ok((_, None)) => (Status::Truncated, Ok(0), None),
+            Err(Halt::Stopped) => (Status::Stopped, Ok(STOPPED), Some(self.stop_message())),
+            Err(Halt::Failed(error)) => (Status::Failed, Err(error.clone()), Some(error.message.clone())),
+        };
+        let (measures, error_estimate) = outcome.ok().unzip();
+        let (slab, usage) = (&self.level.slab, self.level.poisson.usage());
+        let method: Method = self.supervisor.method;
+        let summary = Summary {
+            format_version: summary::FORMAT_VERSION,
+            program_version: env!("CARGO_PKG_VERSION"),
+            status,
+            exit_status: result.clone().unwrap_or_else(|error| error.exit_status()),
+            message,
+            method,
+            exchange: self.config.solver.exchange.name(),
+            ranks: slab.world.size(),
+            cells: slab.grid.cells(),
+            unknowns: slab.grid.unknowns(),
+            poisson_solves: usage.solves,
+            error_estimate: error_estimate.flatten(),
+            measures,
+            seconds: Seconds::gather(slab.world, started.elapsed().as_secs_f64(), usage),
+            poisson_bytes_sent: slab.world.count(usage.bytes_sent + self.level.coarse_bytes_sent),
+            peak_memory_bytes: slab.world.count(memory::peak_bytes()),
+            history: [&self.restored, self.supervisor.progress.history()].concat(),
+        };
+        let written = slab.world.on_root(|| atomic::write(&self.folder.summary(), summary.json().as_bytes()));
+        match status {
+            Status::Converged | Status::Truncated
+                if written.is_ok() && log::log_enabled!(log::Level::Info) =>
+            {
+                console::print(&format!(
+                    "\n{}{:17} {}",
+                    summary.table(),
+                    "output",
+                    self.config.output.directory.display()
+                ));
+            }
+            Status::Stopped => log::warn!("{}", self.stop_message()),
+            Status::Failed if self.folder.solution().is_file() => {
+                log::warn!(
+                    "{} is from an earlier run, and is left as it was",
+                    self.folder.solution().display()
+                );
+            }
+            _ => {}
+        }
+        // A summary that cannot be written either has the same cause, and needs no second message.
+        result.and_then(|status| written.map(|()| status))
+    }
+}

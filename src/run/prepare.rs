@@ -1,0 +1,139 @@
+//! Everything that can refuse a run before it touches the output folder.
+
+use crate::clock::{self, Phase};
+use crate::config::{Config, Named};
+use crate::error::{Error, Result};
+use crate::grid::data::DataField;
+use crate::grid::{AXIS_NAMES, Slab};
+use crate::number::{counts, short};
+use crate::operator::{check_balance, check_finite};
+use crate::solver::{self, Level, Task};
+use crate::storage::data_file;
+use crate::system::{human_bytes, memory};
+
+/// Rows and layers of scratch space, counted in layers: transforms, sweeps and formulas.
+const SCRATCH_LAYERS: f64 = 8.0;
+const SCRATCH_ROWS: f64 = 40.0;
+/// FFTW slows down markedly for prime factors above this.
+const LARGEST_FAST_FACTOR: usize = 31;
+
+/// What the solver will need, and what there is.
+pub struct MemoryPlan {
+    /// The likely peak of the fullest rank.
+    pub bytes_per_rank: f64,
+    /// How many fields fit on every rank.
+    pub field_budget: usize,
+}
+
+/// Refuses a grid that cannot fit, before anything is allocated. Collective.
+pub fn plan_memory(config: &Config, slab: &Slab) -> Result<MemoryPlan> {
+    let world = slab.world;
+    let field = 8.0 * slab.field_length() as f64;
+    let scratch = 8.0
+        * (SCRATCH_LAYERS * slab.grid.layer_nodes() as f64 + SCRATCH_ROWS * slab.grid.axes[0].nodes() as f64);
+    let fitting = |available: Option<u64>, field: f64, scratch: f64| {
+        available.map_or(f64::INFINITY, |bytes| (bytes as f64 - scratch) / field.max(1.0))
+    };
+    let on_node = fitting(memory::available_bytes(), world.sum_on_node(field), world.sum_on_node(scratch));
+    let field_budget = world.min(on_node.min(fitting(memory::address_space_left(), field, scratch))) as usize;
+    let [least, likely] = solver::fields_needed(&config.problem, &config.solver);
+    let [field, scratch] = world.max_each([field, scratch]);
+    let bytes = |fields: usize| fields as f64 * field + scratch;
+    if field_budget < least {
+        return Err(Error::bad_input(format!(
+            "grid.cells = {} needs at least {} of memory a rank with {} in use, and {} is free: use more nodes or fewer cells",
+            counts(&slab.grid.cells()),
+            human_bytes(bytes(least)),
+            world.size(),
+            human_bytes(world.min(free_share(slab))),
+        )));
+    }
+    Ok(MemoryPlan { bytes_per_rank: bytes(likely), field_budget })
+}
+
+/// This rank's even share of the free memory. Collective.
+fn free_share(slab: &Slab) -> f64 {
+    let bytes = |bytes: Option<u64>| bytes.map_or(f64::INFINITY, |bytes| bytes as f64);
+    (bytes(memory::available_bytes()) / slab.world.sum_on_node(1.0)).min(bytes(memory::address_space_left()))
+}
+
+/// What is left of `number` once all factors up to `largest` are divided out.
+fn rough_part(number: usize, largest: usize) -> usize {
+    (2..=largest).fold(number, |mut rest, factor| {
+        while rest.is_multiple_of(factor) {
+            rest /= factor;
+        }
+        rest
+    })
+}
+
+/// The nearest count that transforms fast, if `cells` does not.
+fn faster_count(cells: usize) -> Option<usize> {
+    let nearby = (1..cells).flat_map(|distance| [cells + distance, cells - distance]);
+    nearby
+        .take_while(|_| rough_part(cells, LARGEST_FAST_FACTOR) > 1)
+        .find(|&count| count.is_multiple_of(4) && rough_part(count, 5) == 1)
+}
+
+/// Warns of a grid that wastes time or ranks.
+pub fn advise(slab: &Slab) {
+    // The last axis is swept and not transformed, so any count is fast there.
+    for (axis, name) in slab.grid.layer_axes().iter().zip(AXIS_NAMES) {
+        if let Some(faster) = faster_count(axis.cells) {
+            log::warn!(
+                "grid.cells: {} along {name} has a large prime factor, which makes the transforms several times slower; {faster} is fast",
+                axis.cells
+            );
+        }
+    }
+    let (ranks, busy) = (slab.world.size(), slab.busy_ranks());
+    if busy < ranks {
+        let name = AXIS_NAMES[slab.grid.dimensions() - 1];
+        log::warn!(
+            "{} of the {ranks} ranks own no layer and are mostly idle: the grid has only {busy} cells along {name}",
+            ranks - busy
+        );
+    }
+}
+
+/// Collective.
+pub fn load_fields(config: &Config, slab: &Slab) -> Result<Vec<DataField>> {
+    let _span = clock::enter(Phase::Io);
+    config.problem.fields.iter().map(|source| data_file::load(source, slab)).collect()
+}
+
+/// A line for each data field, with its shape and range.
+pub fn describe_fields(config: &Config, data: &[DataField]) -> Vec<String> {
+    let line = |(source, field): (&crate::config::FieldSource, &DataField)| {
+        let (shape, at) = (counts(&field.counts), field.location.name());
+        format!("field {}: {shape} {at}, from {} to {}", source.name, short(field.min), short(field.max))
+    };
+    config.problem.fields.iter().zip(data).map(line).collect()
+}
+
+/// Samples the problem on the full grid, and refuses whatever has no meaning there. Collective.
+pub fn set_up<'a>(task: &Task<'a>, slab: &Slab) -> Result<Level<'a>> {
+    let _span = clock::enter(Phase::Setup);
+    let Task { problem, settings, data, .. } = *task;
+    // A fault in `exact` shows in all that is derived from it, so it is named first.
+    for keyed in problem.exact.iter().chain(&settings.auxiliary) {
+        check_finite(slab, keyed, data)?;
+    }
+    let mut level = Level::new(problem, slab.clone(), data, settings.exchange)?;
+    solver::check_start(task, &mut level)?;
+    if level.equation.is_floating {
+        check_balance(problem, slab, data)?;
+    }
+    Ok(level)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slow_counts_get_a_fast_neighbour() {
+        assert_eq!([4099, 1009, 2 * 67, 37].map(faster_count), [4096, 1000, 128, 36].map(Some));
+        assert_eq!([2, 13, 1000, 4096, 7 * 31].map(faster_count), [None; 5]);
+    }
+}

@@ -1,0 +1,294 @@
+//! What becomes of an earlier run in the output folder: resumed, replaced, or protected.
+
+use std::path::Path;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::checkpoints::{KINDS, files, iterate_name, term_name};
+use super::fingerprint::{Use, changes, fingerprint};
+use crate::config::{Config, Method};
+use crate::error::{Error, Result};
+use crate::grid::{Field, Slab};
+use crate::report::progress::Entry;
+use crate::solver::{
+    self, Iterate, IterateRecord, ModeRecord, Resume, SavedSeries, StepKind, Task, UnfinishedRecord,
+};
+use crate::storage::archive::{Archive, Unreadable};
+use crate::storage::folder::{Folder, Kind};
+
+/// How `solution.h5` was reached.
+#[derive(Serialize, Deserialize)]
+pub struct SolutionRecord {
+    pub method: Method,
+    pub tolerance: f64,
+    pub error_estimate: Option<f64>,
+    pub adomian_order: Option<usize>,
+    pub conductivity_order: Option<usize>,
+    pub history: Vec<Entry>,
+}
+
+/// What a run starts from.
+pub enum Start {
+    Solve(Option<Resume>),
+    /// The solution is there already. It needs a refresh.
+    Finished(SolutionRecord, Field),
+}
+
+/// The exit status of the last run, if it got as far as a summary. Collective.
+fn last_exit_status(folder: &Folder, slab: &Slab) -> Option<u64> {
+    let read = || {
+        serde_json::from_slice::<serde_json::Value>(&std::fs::read(folder.summary()).ok()?).ok()?["exit_status"].as_u64()
+    };
+    slab.world.on_root(read)
+}
+
+/// Clears the folder for a new run, unless that would lose an unfinished one unasked. Collective.
+pub fn start_afresh(config: &Config, folder: &Folder, slab: &Slab, overwrite: bool) -> Result<Start> {
+    let mut earlier = Vec::new();
+    for kind in KINDS {
+        earlier.extend(files(folder, kind, |_| true)?);
+    }
+    if !overwrite && !earlier.is_empty() && !matches!(last_exit_status(folder, slab), Some(0 | 3)) {
+        return Err(Error::bad_input(format!(
+            "{} holds an unfinished run: pass --restart to resume it, --overwrite to discard it, or --output for another folder",
+            config.output.directory.display()
+        )));
+    }
+    // The summary goes last: while it stands, what is left counts as an ended run.
+    earlier.push(folder.summary());
+    folder.remove(&earlier)?;
+    Ok(Start::Solve(None))
+}
+
+/// Reads what an earlier run left. Every method is collective.
+struct Reader<'r> {
+    config: &'r Config,
+    task: &'r Task<'r>,
+    folder: &'r Folder,
+    slab: &'r Slab,
+    has_found_damage: bool,
+}
+
+/// Finds the point to go on from, and refuses files of another problem. Collective.
+pub fn restart(config: &Config, task: &Task, folder: &Folder, slab: &Slab) -> Result<Start> {
+    let mut reader = Reader { config, task, folder, slab, has_found_damage: false };
+    let resume = reader.checkpoints()?;
+    let start = match reader.solution()? {
+        Some((record, u)) if reader.is_final(&record, resume.as_ref()) => {
+            log::info!("this run is already finished: nothing to solve");
+            return Ok(Start::Finished(record, u));
+        }
+        Some((record, u))
+            if record.method != Method::Series && reader.takes_iterates() && !reader.has_found_damage =>
+        {
+            log::info!("resuming from {}", folder.solution().display());
+            let record = IterateRecord::new(record.method, record.tolerance, slab.grid.cells());
+            Some(Resume::Iterate(Box::new(Iterate { record, fields: vec![u] })))
+        }
+        _ => resume,
+    };
+    if start.is_none() {
+        log::info!("no checkpoint to resume from in {}: starting afresh", config.output.directory.display());
+    }
+    folder.remove(&[folder.summary()])?;
+    Ok(Start::Solve(start))
+}
+
+impl Reader<'_> {
+    fn takes_iterates(&self) -> bool {
+        solver::first_method(&self.config.solver) != Method::Series
+            || solver::may_hand_over(&self.config.solver)
+    }
+
+    fn skip(&mut self, path: &Path, why: &Unreadable) {
+        log::warn!("skipping {}, which is damaged: {why}", path.display());
+        self.has_found_damage = true;
+    }
+
+    fn changes(&self, archive: &Archive, purpose: Use) -> Vec<String> {
+        changes(&archive.header.fingerprint, &fingerprint(self.config, self.task.data, &[purpose]), purpose)
+    }
+
+    fn refuse_changes(&self, archive: &Archive, path: &Path, purpose: Use) -> Result<()> {
+        let changes = self.changes(archive, purpose);
+        if changes.is_empty() {
+            return Ok(());
+        }
+        Err(Error::bad_input(format!(
+            "cannot restart from {}, because this has changed: {}. Change it back, or start anew with --overwrite in place of --restart, or with another --output",
+            path.display(),
+            changes.join("; ")
+        )))
+    }
+
+    /// A file's header and record; `None`, with a warning, if it is damaged.
+    fn open<R: DeserializeOwned>(&mut self, path: &Path) -> Result<Option<(Archive, R)>> {
+        let opened = Archive::open(path, self.slab.world).and_then(|archive| {
+            let record = R::deserialize(&archive.header.record);
+            Ok((
+                archive,
+                record.map_err(|cause| Unreadable::Damaged(format!("its record is not valid ({cause})")))?,
+            ))
+        });
+        match opened {
+            Ok(opened) => return Ok(Some(opened)),
+            Err(Unreadable::Missing) => {}
+            Err(why @ Unreadable::Newer(_)) => {
+                return Err(Error::bad_input(format!(
+                    "cannot restart from {}: {why}; use the newer program",
+                    path.display()
+                )));
+            }
+            Err(why) => self.skip(path, &why),
+        }
+        Ok(None)
+    }
+
+    fn open_checkpoint<R: DeserializeOwned>(
+        &mut self,
+        path: &Path,
+        purpose: Use,
+    ) -> Result<Option<(Archive, R)>> {
+        let opened = self.open(path)?;
+        opened.iter().try_for_each(|(archive, _)| self.refuse_changes(archive, path, purpose))?;
+        Ok(opened.filter(|_| purpose != Use::Nothing))
+    }
+
+    /// The named arrays; `None`, with a warning, if any is damaged.
+    fn read(
+        &mut self,
+        archive: &Archive,
+        path: &Path,
+        names: impl Iterator<Item = String>,
+    ) -> Option<Vec<Field>> {
+        let slab = Slab::new(self.slab.grid.with_cells(&archive.cells), self.slab.world);
+        names
+            .map(|name| archive.read(&name, &slab))
+            .collect::<std::result::Result<_, _>>()
+            .inspect_err(|why| self.skip(path, why))
+            .ok()
+    }
+
+    fn checkpoints(&mut self) -> Result<Option<Resume>> {
+        if let Some(iterate) = self.iterate()? {
+            return Ok(Some(Resume::Iterate(Box::new(iterate))));
+        }
+        let purpose = if solver::first_method(&self.config.solver) == Method::Series {
+            Use::Series
+        } else {
+            Use::Nothing
+        };
+        let modes = self.modes(purpose)?;
+        let path = self.folder.checkpoint(Kind::Partial, modes.len());
+        let unfinished =
+            self.open_checkpoint::<UnfinishedRecord>(&path, purpose)?.and_then(|(archive, record)| {
+                let terms = self.read(&archive, &path, (0..record.term_sizes.len()).map(term_name))?;
+                Some((record, terms))
+            });
+        let terms = unfinished.as_ref().map_or(0, |(_, terms)| terms.len());
+        if modes.len() + terms == 0 {
+            return Ok(None);
+        }
+        log::info!("resuming with {} finished modes and {terms} terms of the next", modes.len());
+        Ok(Some(Resume::Series(SavedSeries { modes, unfinished })))
+    }
+
+    /// The latest iterate that is whole.
+    fn iterate(&mut self) -> Result<Option<Iterate>> {
+        let purpose = if self.takes_iterates() { Use::Iterate } else { Use::Nothing };
+        for path in files(self.folder, Kind::Iterate, |_| true)? {
+            if let Some((archive, record)) = self.open_checkpoint::<IterateRecord>(&path, purpose)?
+                && let Some(fields) = self.read(&archive, &path, (0..archive.names.len()).map(iterate_name))
+            {
+                log::info!("resuming from {}", path.display());
+                return Ok(Some(Iterate { record, fields }));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The modes from 0 up to the first that is missing or damaged.
+    fn modes(&mut self, purpose: Use) -> Result<Vec<(ModeRecord, Field)>> {
+        let (mut modes, mut is_broken) = (Vec::new(), false);
+        for number in self.folder.list(Kind::Mode)? {
+            let path = self.folder.checkpoint(Kind::Mode, number);
+            // Files past a break are opened too, so that those of another problem are never replaced unasked.
+            let opened = self.open_checkpoint::<ModeRecord>(&path, purpose)?;
+            if is_broken || purpose == Use::Nothing {
+                continue;
+            }
+            if modes.len() + 4 > self.task.field_budget {
+                return Err(Error::bad_input(format!(
+                    "the modes up to {} do not fit in memory: restart on more nodes",
+                    path.display()
+                )));
+            }
+            match opened {
+                _ if number > modes.len() => {
+                    log::warn!(
+                        "{} is missing: going on from the mode before it",
+                        self.folder.checkpoint(Kind::Mode, modes.len()).display()
+                    );
+                    self.has_found_damage = true;
+                }
+                Some((_, record)) if record.mode != number => {
+                    self.skip(&path, &Unreadable::Damaged(format!("it holds mode {}", record.mode)))
+                }
+                Some((archive, record)) => {
+                    // Terms that were kept are verified too, one at a time.
+                    let mut terms = archive.names.iter().filter(|name| *name != "u");
+                    let is_whole =
+                        terms.all(|name| self.read(&archive, &path, [name.clone()].into_iter()).is_some());
+                    let mode = is_whole
+                        .then(|| self.read(&archive, &path, ["u".to_owned()].into_iter())?.pop())
+                        .flatten();
+                    modes.extend(mode.map(|mode| (record, mode)));
+                }
+                None => {}
+            }
+            is_broken = modes.len() <= number;
+        }
+        Ok(modes)
+    }
+
+    /// The solution, if the last run made it for this problem.
+    fn solution(&mut self) -> Result<Option<(SolutionRecord, Field)>> {
+        let (path, exit_status) = (self.folder.solution(), last_exit_status(self.folder, self.slab));
+        if exit_status.is_some_and(|status| status != 0) {
+            return Ok(None);
+        }
+        let Some((archive, record)) = self.open::<SolutionRecord>(&path)? else { return Ok(None) };
+        // With no summary, it may be what an earlier run left while its replacement was under way.
+        if exit_status.is_some() {
+            self.refuse_changes(&archive, &path, Use::Nothing)?;
+        }
+        let purpose = if record.method == Method::Series { Use::Series } else { Use::Iterate };
+        if !self.changes(&archive, purpose).is_empty() {
+            return Ok(None);
+        }
+        Ok(self
+            .read(&archive, &path, ["u".to_owned()].into_iter())
+            .and_then(|mut fields| Some((record, fields.pop()?))))
+    }
+
+    /// Whether a solution is what the settings ask for, with no gap in the checkpoints to fill.
+    fn is_final(&self, record: &SolutionRecord, resume: Option<&Resume>) -> bool {
+        let settings = &self.config.solver;
+        let has_method = record.method == solver::first_method(settings)
+            || record.method == Method::Newton && solver::may_hand_over(settings);
+        let has_orders = (record.adomian_order, record.conductivity_order)
+            == (settings.adomian_order, settings.conductivity_order);
+        let last_mode = record
+            .history
+            .iter()
+            .rfind(|entry| entry.kind == StepKind::Mode)
+            .filter(|_| record.method == Method::Series);
+        let lacks_modes = matches!((resume, last_mode), (Some(Resume::Series(saved)), Some(last)) if saved.modes.len() <= last.index);
+        has_method
+            && has_orders
+            && record.tolerance <= settings.tolerance
+            && !lacks_modes
+            && !(self.has_found_damage && last_mode.is_some())
+    }
+}

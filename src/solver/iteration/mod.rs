@@ -1,0 +1,345 @@
+//! What Newton's and Picard's methods share: a start, linear solves that can stop and resume at any
+//! Krylov iteration, and the climb through coarser grids.
+
+mod coarse;
+mod interpolate;
+mod line_search;
+mod newton;
+mod picard;
+mod relax;
+
+use serde::{Deserialize, Serialize};
+
+use super::linear::{Correction, Goal, InverseRoot, KrylovRecord, Linearised, Scaling, System, Verdict};
+use super::{Halt, Level, Monitor, Solution, Step, StepKind, Task, start};
+use crate::config::{Method, Problem};
+use crate::error::{Error, Result};
+use crate::grid::{Field, Scheme, Slab};
+use crate::number::counts;
+
+use coarse::Inheritance;
+
+/// All that an iteration needs to go on exactly as it would have, besides its fields.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct IterateRecord {
+    pub method: Method,
+    pub tolerance: f64,
+    /// Of the grid that it is on, which may be a coarse one.
+    pub cells: Vec<usize>,
+    /// How many are finished on that grid.
+    pub iteration: usize,
+    /// How many grids in a row, just below this one, found no solution.
+    coarse_failures: usize,
+    has_baseline: bool,
+    scaling: Option<Scaling>,
+    lowest_seen: Option<f64>,
+    attempt: newton::Attempt,
+    course: picard::Course,
+    krylov: Option<KrylovRecord>,
+}
+
+impl IterateRecord {
+    /// For an iterate that comes with no history.
+    pub fn new(method: Method, tolerance: f64, cells: Vec<usize>) -> Self {
+        Self {
+            method,
+            tolerance,
+            cells,
+            iteration: 0,
+            coarse_failures: 0,
+            has_baseline: false,
+            scaling: None,
+            lowest_seen: None,
+            attempt: newton::Attempt::new(true),
+            course: picard::Course::default(),
+            krylov: None,
+        }
+    }
+}
+
+/// A saved iteration: u, then any baseline, then any Krylov vectors. Fields need a refresh.
+pub struct Iterate {
+    pub record: IterateRecord,
+    pub fields: Vec<Field>,
+}
+
+/// A solution, or a message that says why there is none.
+type Ending = std::result::Result<Solution, String>;
+
+/// The iteration on one grid.
+struct Iteration<'i, 'a> {
+    task: &'i Task<'a>,
+    level: &'i mut Level<'a>,
+    root: Option<&'i InverseRoot>,
+    monitor: &'i mut dyn Monitor,
+    is_full_grid: bool,
+    record: IterateRecord,
+    /// The solution of the grid below, for extrapolating to the grid above.
+    baseline: Option<Field>,
+    /// A linear solve to go on with.
+    pending: Option<Correction>,
+}
+
+pub fn fields_needed(problem: &Problem) -> usize {
+    let reacts = problem.reaction.formula.as_constant() != Some(0.0);
+    // u, the load, the residual, four Krylov vectors and the Poisson solver's two buffers.
+    9 + 2 * usize::from(problem.conductivity.formula.uses_position())
+        + usize::from(reacts)
+        + usize::from(reacts && problem.scheme == Scheme::Consistent)
+}
+
+/// Solves from the start, or from the series' partial sum. Collective.
+pub fn solve<'a>(
+    task: &Task<'a>,
+    level: &mut Level<'a>,
+    method: Method,
+    partial_sum: Option<Field>,
+    monitor: &mut dyn Monitor,
+) -> std::result::Result<Solution, Halt> {
+    let inheritance =
+        partial_sum.map(|u| Inheritance { slab: level.slab.clone(), u, baseline: None, is_solution: false });
+    climb(task, level, method, (inheritance, None), monitor)
+}
+
+/// Goes on from a saved iterate: exactly, if the method and the tolerance are as they were. Collective.
+pub fn resume<'a>(
+    task: &Task<'a>,
+    level: &mut Level<'a>,
+    mut saved: Iterate,
+    monitor: &mut dyn Monitor,
+) -> std::result::Result<Solution, Halt> {
+    let method = if task.settings.method == Method::Picard { Method::Picard } else { Method::Newton };
+    if (saved.record.method, saved.record.tolerance) != (method, task.settings.tolerance) {
+        saved.record = IterateRecord::new(method, task.settings.tolerance, saved.record.cells);
+        saved.fields.truncate(1);
+    }
+    climb(task, level, method, (None, Some(saved)), monitor)
+}
+
+/// Solves on each grid of the ladder in turn. A coarse grid that fails only leaves the next without its start.
+fn climb<'a>(
+    task: &Task<'a>,
+    full: &mut Level<'a>,
+    method: Method,
+    (mut inheritance, saved): (Option<Inheritance>, Option<Iterate>),
+    monitor: &mut dyn Monitor,
+) -> std::result::Result<Solution, Halt> {
+    monitor.begin(method);
+    let full_root = InverseRoot::of(full);
+    let mut ladder = coarse::ladder(task, full, full_root.as_ref());
+    ladder.drain(..if method == Method::Picard { ladder.len() - 1 } else { 0 });
+    let mut saved = saved.filter(|saved| ladder.contains(&saved.record.cells));
+    let first = saved
+        .as_ref()
+        .and_then(|saved| ladder.iter().position(|cells| *cells == saved.record.cells))
+        .unwrap_or(0);
+    let mut record = IterateRecord::new(method, task.settings.tolerance, Vec::new());
+    for (rung, cells) in ladder.iter().enumerate().take(ladder.len() - 1).skip(first) {
+        let slab = Slab::new(full.slab.grid.with_cells(cells), full.slab.world);
+        let Ok(mut level) = Level::new(task.problem, slab.clone(), task.data, task.settings.exchange) else {
+            continue;
+        };
+        let root = InverseRoot::of(&mut level);
+        let halves =
+            |rung: usize| ladder[rung].iter().zip(&ladder[rung + 1]).map(|(a, b)| a != b).collect::<Vec<_>>();
+        let baseline =
+            inheritance.as_ref().filter(|below| below.is_solution && halves(rung - 1) == halves(rung));
+        let baseline = baseline.map(|below| below.baseline_for(&mut level));
+        let mut iteration = Iteration {
+            task,
+            level: &mut level,
+            root: root.as_ref(),
+            monitor,
+            is_full_grid: false,
+            record,
+            baseline,
+            pending: None,
+        };
+        let ending = iteration.run(inheritance.take(), saved.take());
+        let Iteration { record: ended, baseline, .. } = iteration;
+        full.coarse_bytes_sent += level.poisson.usage().bytes_sent;
+        record = IterateRecord::new(method, task.settings.tolerance, Vec::new());
+        match ending {
+            Ok(Ok(Solution { u, .. })) => {
+                log::debug!(
+                    "coarse grid {}: {} iterations, {} Poisson solves",
+                    counts(cells),
+                    ended.iteration,
+                    level.solves()
+                );
+                record.lowest_seen = ended.lowest_seen;
+                inheritance = Some(Inheritance { slab, u, baseline, is_solution: true });
+            }
+            Err(Halt::Failed(error)) if error.kind != crate::error::ErrorKind::BadInput => {
+                return Err(error.into());
+            }
+            Err(Halt::Stopped) => return Err(Halt::Stopped),
+            Ok(Err(_)) | Err(Halt::Failed(_)) => {
+                log::debug!(
+                    "coarse grid {}: no solution after {} Poisson solves",
+                    counts(cells),
+                    level.solves()
+                );
+                record.coarse_failures = ended.coarse_failures + 1;
+            }
+        }
+    }
+    if let Some(below) = inheritance.as_ref().filter(|below| below.is_solution) {
+        log::info!("starting from the solution on {} cells", counts(&below.slab.grid.cells()));
+    }
+    let mut iteration = Iteration {
+        task,
+        level: full,
+        root: full_root.as_ref(),
+        monitor,
+        is_full_grid: true,
+        record,
+        baseline: None,
+        pending: None,
+    };
+    iteration.run(inheritance, saved)?.map_err(|message| Error::not_converged(message).into())
+}
+
+impl Iteration<'_, '_> {
+    /// Collective.
+    fn run(
+        &mut self,
+        inheritance: Option<Inheritance>,
+        saved: Option<Iterate>,
+    ) -> std::result::Result<Ending, Halt> {
+        self.record.cells = self.level.slab.grid.cells();
+        let inherited = match (saved, inheritance) {
+            (Some(saved), _) => Some(self.restore(saved)),
+            (None, Some(inheritance)) => inheritance.start_on(self.level, self.record.tolerance)?,
+            (None, None) => None,
+        };
+        let start = match inherited {
+            Some(start) => start,
+            None => {
+                self.record.attempt = newton::Attempt::new(false);
+                self.own_start()?
+            }
+        };
+        if self.record.method == Method::Picard { self.picard(start) } else { self.newton(start) }
+    }
+
+    fn linearise(&mut self, u: Field) -> Linearised {
+        let lagged = self.record.method == Method::Picard && !self.record.course.is_checking;
+        Linearised::new(self.level, u, self.record.tolerance, lagged)
+    }
+
+    /// Collective.
+    fn restore(&mut self, Iterate { record, mut fields }: Iterate) -> Linearised {
+        self.record = record;
+        let mut u = fields.remove(0);
+        u.refresh(&self.level.slab);
+        self.baseline = self.record.has_baseline.then(|| fields.remove(0));
+        self.pending = self.record.krylov.take().map(|record| Correction { record, vectors: fields });
+        self.linearise(u)
+    }
+
+    /// The user's guess, or a plain start. Collective.
+    fn own_start(&mut self) -> Result<Linearised> {
+        let u = match start::guess(self.task, self.level)? {
+            Some(guess) => guess,
+            None => start::plain(self.level)?,
+        };
+        Ok(self.linearise(u))
+    }
+
+    fn scaling(&self) -> Scaling {
+        self.record.scaling.or(self.root.map(|root| root.likely_best)).unwrap_or(Scaling::Plain)
+    }
+
+    /// A generous multiple of what the preconditioned spectrum should cost.
+    fn most_iterations(&self, system: &System, is_only_chance: bool) -> usize {
+        let spread =
+            1.0 / system.preconditioner.lowest_bound.unwrap_or(system.preconditioner.stiffness_bound);
+        let negative_modes = (-system.linearised.slope_range[0] / self.level.diffusion_rate()).max(0.0);
+        let for_indefinite = if is_only_chance { 2e3 + 50.0 * negative_modes.min(2e3) } else { 0.0 };
+        (1e3 + 200.0 * (spread * self.level.equation.conductivity.contrast().sqrt()).sqrt().min(5e3)
+            + for_indefinite) as usize
+    }
+
+    /// Finds the correction at the system's iterate; then its only vector is x. Collective.
+    fn correct(&mut self, system: &System, goal: Goal) -> std::result::Result<(Verdict, Correction), Halt> {
+        let mut correction = match self.pending.take() {
+            Some(correction) => correction,
+            None => {
+                self.stop_if_asked(system.linearised, None)?;
+                Correction::start(self.level, system, goal, self.record.lowest_seen)
+            }
+        };
+        let (mut verdict, mut farthest) = (correction.verdict(system, goal), 1f64);
+        while verdict.is_none() {
+            let (distance, iterations) = (correction.distance(system, goal), correction.record.iterations);
+            farthest = farthest.max(distance.min(1e30));
+            let what = format_args!(
+                "iteration {} on {} cells, Krylov step {iterations}",
+                self.record.iteration + 1,
+                counts(&self.record.cells)
+            );
+            self.monitor.working(what, 1.0 - distance.ln() / farthest.ln());
+            self.stop_if_asked(system.linearised, Some(&correction))?;
+            self.save_if_due(system.linearised, Some(&correction))?;
+            verdict = correction.step(self.level, system, goal);
+        }
+        let verdict = verdict.expect("the loop has ended");
+        log::debug!(
+            "{verdict:?} after {} Krylov steps, {:?}: correction {:.3e}",
+            correction.record.iterations,
+            self.scaling(),
+            correction.size()
+        );
+        // The Jacobian changes from step to step, so an old estimate slowly loses its say.
+        self.record.lowest_seen = correction.record.lowest_seen.map(|lowest| (1.5 * lowest).min(1.0));
+        correction.keep_only_x(self.level);
+        Ok((verdict, correction))
+    }
+
+    fn report(&mut self, size: f64) {
+        self.record.iteration += 1;
+        if self.is_full_grid {
+            let (index, solves_so_far) = (self.record.iteration, self.level.solves());
+            self.monitor.finished(Step {
+                kind: StepKind::Iteration,
+                index,
+                size,
+                solves_so_far,
+                is_restored: false,
+            });
+        }
+    }
+
+    fn fields_to_save(&self, correction: Option<&Correction>) -> usize {
+        1 + usize::from(self.baseline.is_some()) + correction.map_or(0, |correction| correction.vectors.len())
+    }
+
+    fn save(&mut self, at: &Linearised, correction: Option<&Correction>) -> Result<()> {
+        let krylov = correction.map(|correction| correction.record.clone());
+        let record = IterateRecord { has_baseline: self.baseline.is_some(), krylov, ..self.record.clone() };
+        let vectors = correction.into_iter().flat_map(|correction| &correction.vectors);
+        let fields: Vec<_> = [&at.u].into_iter().chain(&self.baseline).chain(vectors).collect();
+        self.monitor.save_iterate(&self.level.slab, &record, &fields)
+    }
+
+    fn save_if_due(&mut self, at: &Linearised, correction: Option<&Correction>) -> Result<()> {
+        let is_due = self
+            .monitor
+            .is_save_due(self.fields_to_save(correction), self.is_full_grid && correction.is_none());
+        if is_due { self.save(at, correction) } else { Ok(()) }
+    }
+
+    fn stop_if_asked(
+        &mut self,
+        at: &Linearised,
+        correction: Option<&Correction>,
+    ) -> std::result::Result<(), Halt> {
+        // By the next chance to stop, a solve that has only begun has all its vectors.
+        if self.monitor.must_stop(&self.level.slab, self.fields_to_save(correction).max(6)) {
+            self.save(at, correction)?;
+            return Err(Halt::Stopped);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,82 @@
+//! Choosing between the plain Poisson solver and the one scaled by sqrt(a) (Concus and Golub).
+
+use serde::{Deserialize, Serialize};
+
+use crate::clock::{self, Phase};
+use crate::grid::{Field, Location};
+use crate::operator::Operands;
+use crate::parallel::ExactSum;
+use crate::simd::vectorized;
+use crate::solver::Level;
+
+/// The form of the preconditioner.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Scaling {
+    /// Its eigenvalues span the contrast, but gather at the values of a.
+    Plain,
+    /// Its eigenvalues depend on how rough a is, and not on the contrast.
+    Scaled,
+}
+
+/// 1 / sqrt(a) at the nodes, for a conductivity that varies.
+pub struct InverseRoot {
+    /// Refreshed.
+    pub field: Field,
+    /// The form that is likely to need fewer iterations.
+    pub likely_best: Scaling,
+    /// Whether a is resolved well enough for coarser grids to resemble this one.
+    pub is_smooth: bool,
+}
+
+/// Only so many rows are looked at to judge roughness.
+const SAMPLED_LAYERS: usize = 256;
+
+impl InverseRoot {
+    /// Collective.
+    pub fn of(level: &mut Level) -> Option<Self> {
+        level.equation.conductivity.field.as_ref()?;
+        let _span = clock::enter(Phase::Setup);
+        let mut field = level.take();
+        let Level { slab, equation, .. } = &*level;
+        let sampled = equation.conductivity.field.as_ref()?;
+        let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
+        for row in slab.rows(Location::Nodes) {
+            let values = &mut field[row.start..][..nodes];
+            equation.stencil.at_nodes(sampled, row, 0..nodes, values);
+            invert_roots(values);
+        }
+        field.refresh(slab);
+
+        // Scaling turns the operator into the Laplacian plus a potential of about this size.
+        let mut bend = vec![0.0; columns.len()];
+        let [mut potential, mut bent, mut count] = [(); 3].map(|()| ExactSum::default());
+        let stride = slab.grid.stack().cells.div_ceil(SAMPLED_LAYERS) | 1;
+        for row in slab.unknown_rows().filter(|row| row.layer % stride == stride / 2) {
+            equation.stencil.stiffness(Operands::Uniform(1.0, &field), row, columns.clone(), &mut bend);
+            bend.iter_mut()
+                .zip(&field[slab.unknowns(row)])
+                .for_each(|(bend, root)| *bend = (*bend / root).abs());
+            potential.add(bend.iter().sum());
+            bent.add(bend.iter().filter(|&&bend| bend > 1e-12 * equation.stencil.diagonal()).count() as f64);
+            count.add(bend.len() as f64);
+        }
+        let [potential, bent, count] = slab.world.sum_each([potential, bent, count]);
+        let roughness = potential / count / level.lowest_eigenvalue();
+        let is_piecewise_constant = bent < 0.5 * count;
+        let scaled_wins = !is_piecewise_constant && 1.0 + roughness < equation.conductivity.contrast();
+        let is_smooth = !is_piecewise_constant && potential / count < 1e-3 * equation.stencil.diagonal();
+        log::debug!("conductivity: roughness {roughness:.3e}, bent at {:.3} of the nodes", bent / count);
+        Some(Self {
+            field,
+            likely_best: if scaled_wins { Scaling::Scaled } else { Scaling::Plain },
+            is_smooth,
+        })
+    }
+}
+
+vectorized! {
+    fn invert_roots(values: &mut [f64]) {
+        values.iter_mut().for_each(|value| *value = 1.0 / value.sqrt());
+    }
+}

@@ -1,0 +1,65 @@
+//! How a solver reports its progress, hands out its state, and learns that it must stop.
+
+use serde::{Deserialize, Serialize};
+
+use super::{IterateRecord, ModeRecord, UnfinishedRecord};
+use crate::config::Method;
+use crate::error::{Error, Result};
+use crate::grid::{Field, Slab};
+
+/// Why a solver returns without a solution.
+#[derive(Debug)]
+pub enum Halt {
+    /// It was asked to, and has handed out its state.
+    Stopped,
+    Failed(Error),
+}
+
+impl From<Error> for Halt {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum StepKind {
+    Mode,
+    Iteration,
+}
+
+/// A mode or an iteration that is finished on the full grid.
+#[derive(Clone, Copy, Debug)]
+pub struct Step {
+    pub kind: StepKind,
+    pub index: usize,
+    /// The largest magnitude in the mode, or in the change of u.
+    pub size: f64,
+    /// On the full grid, since this invocation began.
+    pub solves_so_far: u64,
+    /// It comes from a checkpoint.
+    pub is_restored: bool,
+}
+
+/// Every rank makes the same calls, so any method may be collective.
+pub trait Monitor {
+    fn begin(&mut self, method: Method);
+
+    /// Tells of work within a step: what it is, and roughly which fraction of it is done.
+    fn working(&mut self, what: std::fmt::Arguments, fraction: f64);
+
+    fn finished(&mut self, step: Step);
+
+    /// Asked before each Poisson solve or so. Stopping now would mean saving `fields` fields of `slab`.
+    fn must_stop(&mut self, slab: &Slab, fields: usize) -> bool;
+
+    /// Whether enough time has passed to save an iterate of `fields` fields on the full grid.
+    fn is_save_due(&mut self, fields: usize, is_between_steps: bool) -> bool;
+
+    fn save_mode(&mut self, record: &ModeRecord, mode: &Field, terms: &[Field]) -> Result<()>;
+
+    fn save_unfinished(&mut self, record: &UnfinishedRecord, terms: &[Field]) -> Result<()>;
+
+    /// The first field is u.
+    fn save_iterate(&mut self, slab: &Slab, record: &IterateRecord, fields: &[&Field]) -> Result<()>;
+}
