@@ -11,10 +11,9 @@ pub fn init() {
     // SAFETY: no other thread exists yet to read the environment, and ignoring a signal runs no code.
     unsafe {
         std::env::set_var("HDF5_USE_FILE_LOCKING", "FALSE");
-        // A rank's layers are one run of bytes, which Open MPI would only slow down by gathering.
-        if std::env::var_os("OMPI_MCA_fcoll").is_none() {
-            std::env::set_var("OMPI_MCA_fcoll", "individual");
-        }
+        // Open MPI's other ways gather data on some ranks, and deadlock when one of those fails to
+        // write. They gain little here, where a rank's layers are one run of bytes.
+        std::env::set_var("OMPI_MCA_fcoll", "individual");
         // A write past `ulimit -f` then fails instead of killing the process.
         libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
     }

@@ -2,7 +2,8 @@
 
 use std::ffi::CString;
 use std::io;
-use std::ops::Range;
+use std::mem::ManuallyDrop;
+use std::ops::{Deref, Range};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
@@ -29,16 +30,17 @@ fn c_string(bytes: &[u8]) -> Result<CString> {
 }
 
 /// Creates or empties a file, in the format of HDF5 1.8: the oldest whose metadata have checksums.
-pub fn create(path: &Path) -> Result<File> {
+pub fn create(path: &Path) -> Result<Writable> {
     use hdf5::file::LibraryVersion::V18;
     // With no sieve buffer a write fails at once, and not as its dataset closes, which HDF5 does not survive.
     let access = FileAccess::build().libver_bounds(V18, V18).sieve_buf_size(0).finish()?;
     let creation = hdf5::plist::FileCreate::build().obj_track_times(false).finish()?;
     let name = c_string(path.as_os_str().as_bytes())?;
     // SAFETY: the name and both lists outlive the call, and the new identifier gets one owner.
-    sync(|| unsafe {
+    let file = sync(|| unsafe {
         hdf5::from_id(h5check(h5f::H5Fcreate(name.as_ptr(), h5f::H5F_ACC_TRUNC, creation.id(), access.id()))?)
-    })
+    })?;
+    Ok(Writable(ManuallyDrop::new(file)))
 }
 
 fn open(path: &Path, mode: u32, access: hid_t) -> Result<File> {
@@ -51,22 +53,27 @@ pub fn open_to_read(path: &Path) -> Result<File> {
     open(path, h5f::H5F_ACC_RDONLY, H5P_DEFAULT)
 }
 
-pub fn open_to_write(path: &Path, access: &FileAccess) -> Result<File> {
-    open(path, h5f::H5F_ACC_RDWR, access.id())
+pub fn open_to_write(path: &Path, access: &FileAccess) -> Result<Writable> {
+    Ok(Writable(ManuallyDrop::new(open(path, h5f::H5F_ACC_RDWR, access.id())?)))
 }
 
-/// Runs `task` on a file that is open for writing, and closes it if that succeeds.
-///
-/// HDF5 is left in a broken state by a close that fails, so after an error the file stays open for good.
-pub fn close_after<T, E>(
-    file: File,
-    task: impl FnOnce(&File) -> std::result::Result<T, E>,
-) -> std::result::Result<T, E> {
-    let outcome = task(&file);
-    if outcome.is_err() {
-        std::mem::forget(file);
+/// A file open for writing. Unless [`Self::close`] is called, it stays open for good: after a failed
+/// write closing would fail too, which leaves HDF5 in a broken state.
+pub struct Writable(ManuallyDrop<File>);
+
+impl Writable {
+    /// Collective if the file was opened through MPI-IO.
+    pub fn close(self) -> Result<()> {
+        ManuallyDrop::into_inner(self.0).close()
     }
-    outcome
+}
+
+impl Deref for Writable {
+    type Target = File;
+
+    fn deref(&self) -> &File {
+        &self.0
+    }
 }
 
 /// A UTF-8 string of `size` bytes, its final NUL included.

@@ -31,19 +31,19 @@ pub struct Contents {
 
 /// Writes a file with room for the `arrays`, given by name and checksum. Returns where each one begins.
 pub fn write(path: &Path, grid: &Grid, header: &Header, arrays: &[(&str, u64)]) -> hdf5::Result<Vec<u64>> {
-    ffi::close_after(ffi::create(path)?, |file| {
-        write_header(file, grid, header)?;
-        let place = |&(name, checksum): &(&str, u64)| {
-            let unwritten =
-                file.new_dataset::<f64>().alloc_time(Some(AllocTime::Early)).fill_time(FillTime::Never);
-            let dataset = unwritten.obj_track_times(false).shape(grid.shape()).create(name)?;
-            write_number(&dataset, CHECKSUM, checksum)?;
-            dataset.offset().ok_or_else(|| format!("/{name} was given no room").into())
-        };
-        let offsets = arrays.iter().map(place).collect::<hdf5::Result<_>>()?;
-        file.flush()?;
-        Ok(offsets)
-    })
+    let file = ffi::create(path)?;
+    write_header(&file, grid, header)?;
+    let place = |&(name, checksum): &(&str, u64)| {
+        let unwritten =
+            file.new_dataset::<f64>().alloc_time(Some(AllocTime::Early)).fill_time(FillTime::Never);
+        let dataset = unwritten.obj_track_times(false).shape(grid.shape()).create(name)?;
+        write_number(&dataset, CHECKSUM, checksum)?;
+        dataset.offset().ok_or_else(|| format!("/{name} was given no room").into())
+    };
+    let offsets = arrays.iter().map(place).collect::<hdf5::Result<_>>()?;
+    file.flush()?;
+    file.close()?;
+    Ok(offsets)
 }
 
 fn write_header(file: &File, grid: &Grid, header: &Header) -> hdf5::Result<()> {

@@ -104,11 +104,10 @@ impl Archive {
             return Err(Unreadable::Damaged(format!("its grid has {found:?} cells, not {wanted:?}")));
         }
         let mut field = Field::zeros(slab);
-        if let Some(verdict) = slab.world.first(self.read_share(name, slab, &mut field).err()) {
-            return Err(verdict);
-        }
+        let failure = self.read_share(name, slab, &mut field).err();
         if array_checksum(slab, &field) != self.checksums[index] {
-            return Err(Unreadable::Damaged(format!("its array /{name} does not match its checksum")));
+            let mismatch = Unreadable::Damaged(format!("its array /{name} does not match its checksum"));
+            return Err(slab.world.first(failure).unwrap_or(mismatch));
         }
         Ok(field)
     }

@@ -4,17 +4,17 @@ use std::fs::File;
 use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::OpenOptionsExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 use hdf5::plist::FileAccess;
 
-use crate::error::Result;
+use crate::error::Error;
 use crate::parallel::World;
 
-/// How long a rank that failed waits for the others to come out of HDF5.
-const PATIENCE: Duration = Duration::from_secs(20);
+/// Between the checks of a [`Watchdog`].
+const ROUND: Duration = Duration::from_secs(10);
 
 /// How to open a file for all ranks to write. A world of one rank does without MPI. Collective.
 pub fn access(world: World) -> hdf5::Result<FileAccess> {
@@ -35,20 +35,27 @@ pub fn access(world: World) -> hdf5::Result<FileAccess> {
     access.finish()
 }
 
-/// Like [`World::agree`], after a call that the other ranks may never leave if this one failed in it.
-/// Should they not, this rank gives its message and exits, and the launcher ends the job. Collective.
-pub fn agree_or_exit<T>(world: World, result: Result<T>) -> Result<T> {
-    let (_alive, watched) = mpsc::channel::<()>();
-    if let Some(error) = result.as_ref().err().filter(|_| world.size() > 1).cloned() {
-        let _ = std::thread::Builder::new().spawn(move || {
-            if watched.recv_timeout(PATIENCE) == Err(RecvTimeoutError::Timeout) {
+/// The way out of a deadlock: a rank that fails inside HDF5 may skip calls for which the others wait.
+pub struct Watchdog {
+    _alive: mpsc::Sender<()>,
+}
+
+impl Watchdog {
+    /// Until it is dropped, asks `verdict` every few seconds, with the number of the round. On an error
+    /// it prints that, removes `temporary` and exits, upon which the launcher ends the job.
+    pub fn start(temporary: PathBuf, verdict: impl Fn(u32) -> Option<Error> + Send + 'static) -> Self {
+        let (alive, watched) = mpsc::channel();
+        let _ = std::thread::Builder::new().stack_size(256 << 10).spawn(move || {
+            let is_stuck = |_: &u32| watched.recv_timeout(ROUND) == Err(RecvTimeoutError::Timeout);
+            if let Some(error) = (1..).take_while(is_stuck).find_map(verdict) {
                 eprintln!("error: {error}");
+                let _ = std::fs::remove_file(temporary);
                 // SAFETY: it ends the process without running handlers, which could wait for MPI.
                 unsafe { libc::_exit(error.exit_status().into()) }
             }
         });
+        Self { _alive: alive }
     }
-    world.agree(result)
 }
 
 /// A stay in another working directory, which ends when this is dropped.

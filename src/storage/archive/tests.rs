@@ -141,3 +141,76 @@ fn nor_does_one_in_a_file_with_long_texts_and_many_arrays() {
             > 200
     );
 }
+
+#[test]
+fn a_write_that_was_lost_is_noticed() {
+    let file = tempfile::tempfile().unwrap();
+    let mut bytes = vec![7u8; 600_000];
+    file.write_all_at(&bytes, 5).unwrap();
+    assert!(space::verify(&file, 5, &bytes).is_ok());
+    bytes[599_999] = 8;
+    assert!(space::verify(&file, 5, &bytes).is_err());
+}
+
+/// Holds a folder's path when this test program runs as a rank under `mpirun`.
+const RANK_FOLDER: &str = "ADOMSOLVE_TEST_FOLDER";
+/// Two of five ranks own nothing of the first grid; of the second, only the last has two pieces.
+const SPLIT_GRIDS: [(&str, &[usize]); 2] = [("box.h5", &[5, 4, 3]), ("wide.h5", &[400_000, 10])];
+
+fn act_as_a_rank(folder: &Path) {
+    crate::storage::init();
+    let session = crate::parallel::Session::start().unwrap();
+    let world = session.world();
+    assert_eq!(world.size(), 5);
+    for (name, cells) in SPLIT_GRIDS {
+        let (path, slab) = (folder.join(name), slab(cells, world));
+        write_sample(&path, &slab, &header(1), 2).unwrap();
+        assert_eq!(read_sample(&path, &slab, &header(1), 2), Ok(()));
+    }
+    if world.rank() == 1 {
+        let limit = libc::rlimit { rlim_cur: 1 << 20, rlim_max: 1 << 20 };
+        // SAFETY: `limit` is valid for reading.
+        assert_eq!(unsafe { libc::setrlimit(libc::RLIMIT_FSIZE, &limit) }, 0);
+    }
+    let (name, cells) = SPLIT_GRIDS[1];
+    let error = write_sample(&folder.join(name), &slab(cells, world), &header(2), 1).unwrap_err();
+    assert!(error.message.contains("wide.h5: File too large"), "{error}");
+}
+
+#[test]
+fn ranks_write_what_one_reads_and_fail_together() {
+    if let Some(folder) = std::env::var_os(RANK_FOLDER) {
+        return act_as_a_rank(Path::new(&folder));
+    }
+    let folder = tempfile::Builder::new().prefix("ufs: \u{e9}").tempdir().unwrap();
+    let output = std::process::Command::new("mpirun")
+        .args(["-n", "5"])
+        .arg(std::env::current_exe().unwrap())
+        .args(["ranks_write_what_one_reads_and_fail_together", "--nocapture"])
+        .env(RANK_FOLDER, folder.path())
+        .envs([
+            ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
+            ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
+            ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
+            ("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe"),
+            ("OMPI_MCA_btl", "self,vader"),
+            ("OMPI_MCA_oob_tcp_if_include", "lo"),
+        ])
+        .output()
+        .unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    for (name, cells) in SPLIT_GRIDS {
+        let whole = slab(cells, World::single());
+        assert_eq!(read_sample(&folder.path().join(name), &whole, &header(1), 2), Ok(()));
+    }
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), SPLIT_GRIDS.len());
+}
+
+#[test]
+fn the_checksum_is_the_documented_one() {
+    let slab = slab(&[2, 2], World::single());
+    let mut field = Field::zeros(&slab);
+    field[slab.owned_span()].copy_from_slice(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0]);
+    // From the Python recipe in docs/file-format.md.
+    assert_eq!(array_checksum(&slab, &field), 1299592118854333432);
+}
