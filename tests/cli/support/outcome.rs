@@ -1,0 +1,101 @@
+//! What a job has printed and written.
+
+use std::path::Path;
+use std::{fmt, fs};
+
+use serde_json::Value;
+
+use super::read_array;
+
+/// A job that has ended. Its files are read at once, so a later job may replace them.
+pub struct Outcome {
+    command: String,
+    /// `None` if a signal ended it.
+    pub status: Option<i32>,
+    pub stdout: String,
+    /// Standard error.
+    pub log: String,
+    /// Null if there is none.
+    pub summary: Value,
+    u: Option<Vec<f64>>,
+}
+
+impl Outcome {
+    pub(super) fn new(command: &str, status: Option<i32>, [stdout, log]: [String; 2], output: &Path) -> Self {
+        let summary = fs::read(output.join("summary.json"))
+            .map_or(Value::Null, |bytes| serde_json::from_slice(&bytes).expect("a summary is JSON"));
+        let solution = output.join("solution.h5");
+        let u = (status == Some(0) && solution.exists()).then(|| read_array(&solution, "u"));
+        Self { command: command.to_owned(), status, stdout, log, summary, u }
+    }
+
+    /// An entry of the summary, by a path such as `probes.0.value`.
+    #[track_caller]
+    pub fn value(&self, path: &str) -> &Value {
+        let found = self.summary.pointer(&format!("/{}", path.replace('.', "/")));
+        found.unwrap_or_else(|| panic!("the summary has no {path}\n{self}"))
+    }
+
+    #[track_caller]
+    pub fn number(&self, path: &str) -> f64 {
+        self.value(path).as_f64().unwrap_or_else(|| panic!("{path} is no number\n{self}"))
+    }
+
+    #[track_caller]
+    pub fn text(&self, path: &str) -> &str {
+        self.value(path).as_str().unwrap_or_else(|| panic!("{path} is no string\n{self}"))
+    }
+
+    /// The Poisson solves on the full grid.
+    pub fn solves(&self) -> usize {
+        self.number("poisson_solves") as usize
+    }
+
+    /// The solution at every node, x fastest.
+    #[track_caller]
+    pub fn u(&self) -> &[f64] {
+        self.u.as_deref().unwrap_or_else(|| panic!("there is no solution\n{self}"))
+    }
+
+    #[track_caller]
+    pub fn bits(&self) -> Vec<u64> {
+        self.u().iter().map(|value| value.to_bits()).collect()
+    }
+
+    #[track_caller]
+    pub fn assert_status(&self, status: i32) -> &Self {
+        assert!(self.status == Some(status), "expected status {status}\n{self}");
+        self
+    }
+
+    /// Asserts that the log holds this text.
+    #[track_caller]
+    pub fn assert_logs(&self, text: &str) -> &Self {
+        assert!(self.log.contains(text), "expected {text:?} in the log\n{self}");
+        self
+    }
+
+    #[track_caller]
+    pub fn assert_no_warning(&self) -> &Self {
+        assert!(!self.log.contains("warning:"), "expected no warning\n{self}");
+        self
+    }
+
+    /// Asserts that there is one error message, however many ranks ran, and that it holds all these words.
+    #[track_caller]
+    pub fn assert_error(&self, words: &[&str]) -> &Self {
+        let messages: Vec<_> = self.log.split("error: ").skip(1).collect();
+        assert!(messages.len() == 1, "expected one error message\n{self}");
+        assert!(!self.log.contains("HDF5-DIAG") && !self.log.contains("panicked"), "not plain\n{self}");
+        for word in words {
+            assert!(messages[0].contains(word), "expected {word:?} in the error message\n{self}");
+        }
+        self
+    }
+}
+
+impl fmt::Display for Outcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "$ {}\n{}{}exit status {:?}", self.command, self.log, self.stdout, self.status)
+    }
+}
