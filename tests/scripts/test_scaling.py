@@ -1,0 +1,58 @@
+"""Submissions as a dry run prints them, and studies without Slurm."""
+
+import os
+import shlex
+
+import pytest
+
+from support import BOX, PLANE, ROOT, is_png, run, summary, write
+
+
+def test_a_submission_carries_the_site_and_the_users_options(folder, site):
+    site("account=phys partition=short ranks_per_node=48 warning_seconds=300 sbatch_options=(--qos=low)")
+    config = write(folder / "my case.toml", PLANE)
+    setting = "equation.source=$(touch injected)"
+    words = shlex.split(run("slurm/submit", config, "--dry-run", "-n", 100, "--", "--set", setting).stdout)
+    wanted = {"--account=phys", "--partition=short", "--qos=low", "--nodes=3", "--signal=B:USR1@300"}
+    assert wanted <= set(words)
+    assert words[-6:] == ["-n", "100", str(ROOT / "slurm/solve.sbatch"), str(config), "--set", setting]
+
+
+def test_a_missing_configuration_is_not_submitted(folder, site):
+    assert "nowhere.toml" in run("slurm/submit", "nowhere.toml", "-n", 2, status=2).stderr
+
+
+def test_a_dry_run_prints_every_job_and_writes_nothing(folder, site):
+    config = write(folder / "case.toml", PLANE)
+    lines = run("scripts/scaling", "weak", config, "4,1", "--repeats", 2, "--dry-run", "--slurm").stdout.splitlines()
+    *runs, collector = map(shlex.split, lines)
+    assert len(runs) == 4
+    for words, ranks, cells in zip(runs, [1, 4] * 2, ["[24,16]", "[48,32]"] * 2):
+        assert {f"--ntasks={ranks}", f"grid.cells={cells}", "--exclusive", "--no-requeue"} <= set(words)
+    assert "--dependency=afterany:JOB1:JOB2:JOB3:JOB4" in collector
+    assert os.listdir(folder) == ["case.toml"]
+
+
+def test_a_grid_too_large_for_the_login_node_is_still_submitted(folder, site):
+    config = write(folder / "case.toml", "[grid]\ncells = [4000000, 4000000]")
+    assert "[8000000," in run("scripts/scaling", "weak", config, 1000, 4000, "--dry-run", "--slurm").stdout.replace(
+        "\\", ""
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "config", "cells"), [("strong", PLANE, [24, 16]), ("weak", BOX, [32, 24, 16])], ids=["2D", "3D"]
+)
+def test_a_study_runs_through_mpirun(folder, site, kind, config, cells):
+    arguments = [kind, write(folder / "case.toml", config), 1, 4, "--repeats", 1, "--local", "--output", "study"]
+    run("scripts/scaling", *arguments)
+    largest = summary(folder / "study/ranks-00004-run-1")
+    assert (largest["ranks"], largest["cells"]) == (4, cells)
+    assert is_png(folder / "study/scaling.png")
+    assert "holds a study already" in run("scripts/scaling", *arguments, status=2).stderr
+
+
+def test_a_bad_configuration_is_refused_before_any_run(folder, site):
+    config = write(folder / "case.toml", PLANE.replace("reaction", "reactoin"))
+    assert "reactoin" in run("scripts/scaling", "strong", config, 1, 2, "--local", status=2).stderr
+    assert os.listdir(folder) == ["case.toml"]
