@@ -1,0 +1,221 @@
+"""The command line of scripts/plot, and its four pictures."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from .command import BadInputError
+from .sampling import AXES, Plane, read_plane
+
+# A domain more stretched than this is not drawn to scale.
+MOST_STRETCH = 5
+
+
+class NothingToDrawError(BadInputError):
+    """The run does not hold what a picture shows."""
+
+
+@dataclass
+class Request:
+    run: Path
+    cuts: list[tuple[str, float]]
+    samples: int
+    modes: int
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[h5py.File]:
+    if not path.exists():
+        raise NothingToDrawError(f"{path} is not there, so the run has not finished")
+    try:
+        with h5py.File(path, "r") as file:
+            yield file
+    except (OSError, KeyError) as error:
+        raise BadInputError(f"{path} is damaged, or not the solver's output: {error}") from None
+
+
+def read_coordinates(file: h5py.File) -> list[NDArray[np.float64]]:
+    return [file[axis][:] for axis in AXES[: file["u"].ndim]]
+
+
+def read_planes(
+    dataset: h5py.Dataset, coordinates: list[NDArray[np.float64]], request: Request, most: int | None = None
+) -> list[Plane]:
+    """The grid in 2D; in 3D the slices asked for, or the three through the middle."""
+    if dataset.ndim == 2:
+        if request.cuts:
+            raise BadInputError("--slice is for 3D runs, and this one is 2D")
+        return [read_plane(dataset, coordinates, None, request.samples)]
+    middles = [(axis, (along[0] + along[-1]) / 2) for axis, along in zip(AXES, coordinates)]
+    cuts = request.cuts or middles[::-1]
+    return [read_plane(dataset, coordinates, cut, request.samples) for cut in cuts[:most]]
+
+
+def draw_planes(figure: Figure, panels: list[Axes], planes: list[Plane], label: str) -> None:
+    """Draws the planes on one colour scale, which is centred on zero if they have both signs."""
+    low, high = min(p.values.min() for p in planes), max(p.values.max() for p in planes)
+    largest = max(-low, high)
+    signed = min(-low, high) > 0.05 * largest
+    colours, low, high = ("RdBu_r", -largest, largest) if signed else ("viridis", low, high)
+    for axes, plane in zip(panels, planes):
+        x, y = plane.horizontal, plane.vertical
+        mesh = axes.pcolormesh(x, y, plane.values, cmap=colours, vmin=low, vmax=high, shading="nearest")
+        # A vector format would otherwise hold a shape for every sample.
+        mesh.set_rasterized(True)
+        axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), xlabel=plane.axes[0], ylabel=plane.axes[1])
+        axes.set_title(plane.place)
+        if 1 / MOST_STRETCH <= np.ptp(x) / np.ptp(y) <= MOST_STRETCH:
+            axes.set_aspect("equal")
+    figure.colorbar(mesh, ax=panels, label=label)
+
+
+def panel_grid(count: int, planes: list[Plane]) -> tuple[Figure, list[Axes]]:
+    columns = min(count, 3)
+    rows = -(-count // columns)
+    height = float(np.clip(max(np.ptp(p.vertical) / np.ptp(p.horizontal) for p in planes), 0.4, 1.3))
+    figure = Figure(figsize=(4.6 * columns + 0.8, (3.6 * height + 0.8) * rows), constrained_layout=True)
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def field_figure(request: Request, name: str, label: str) -> Figure:
+    with opened(request.run / "solution.h5") as file:
+        if name == "error" and name not in file:
+            raise NothingToDrawError("the error needs `equation.exact` in the configuration")
+        planes = read_planes(file[name], read_coordinates(file), request)
+    figure, panels = panel_grid(len(planes), planes)
+    draw_planes(figure, panels, planes, label)
+    return figure
+
+
+def solution_figure(request: Request) -> Figure:
+    return field_figure(request, "u", "u")
+
+
+def error_figure(request: Request) -> Figure:
+    return field_figure(request, "error", "u - exact")
+
+
+def modes_figure(request: Request) -> Figure:
+    paths = sorted((request.run / "checkpoint").glob("mode-[0-9][0-9][0-9][0-9].h5"))[: request.modes]
+    if not paths:
+        raise NothingToDrawError("the modes need a run of the series with `checkpoint.enabled`")
+    # Modes hold no coordinates, so an unfinished run is drawn over node numbers.
+    solution = request.run / "solution.h5"
+    coordinates = []
+    if solution.exists():
+        with opened(solution) as file:
+            coordinates = read_coordinates(file)
+    planes = []
+    for path in paths:
+        with opened(path) as file:
+            nodes = file["u"].shape[::-1]
+            placed = tuple(map(len, coordinates)) == nodes
+            along = coordinates if placed else [np.arange(count, dtype=np.float64) for count in nodes]
+            planes += read_planes(file["u"], along, request, most=1)
+    figure, panels = panel_grid(len(planes), planes)
+    for axes, plane, path in zip(panels, planes, paths):
+        draw_planes(figure, [axes], [plane], "")
+        axes.set_title(", ".join(filter(None, [f"mode {int(path.stem[5:])}", plane.place])))
+        if not placed:
+            axes.set(xlabel=f"node along {plane.axes[0]}", ylabel=f"node along {plane.axes[1]}")
+    return figure
+
+
+def convergence_figure(request: Request) -> Figure:
+    path = request.run / "summary.json"
+    try:
+        summary = json.loads(path.read_text())
+        steps = [(step["kind"], step["index"], step["size"]) for step in summary["history"]]
+        title = f"{summary['method']}: {summary['status']}"
+    except FileNotFoundError:
+        raise NothingToDrawError(f"{path} is not there") from None
+    except (ValueError, KeyError, TypeError) as error:
+        raise BadInputError(f"{path} is damaged: {error}") from None
+    # A logarithmic axis has no place for the zero modes of an odd reaction.
+    steps = [step for step in steps if step[2]]
+    kinds = list(dict.fromkeys(kind for kind, _, _ in steps))
+    if not kinds:
+        raise NothingToDrawError(f"{path} lists no mode or iteration above zero")
+
+    figure = Figure(figsize=(1 + 4.6 * len(kinds), 4), constrained_layout=True)
+    for place, kind in enumerate(kinds, 1):
+        axes = figure.add_subplot(1, len(kinds), place)
+        axes.semilogy(*zip(*(step[1:] for step in steps if step[0] == kind)), marker="o", markersize=4)
+        axes.set(xlabel=kind, ylabel="size of the mode" if kind == "mode" else "size of the correction")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axes.grid(alpha=0.3)
+    figure.suptitle(title)
+    return figure
+
+
+PICTURES = {
+    "solution": solution_figure,
+    "error": error_figure,
+    "modes": modes_figure,
+    "convergence": convergence_figure,
+}
+
+
+def parse_cut(text: str) -> tuple[str, float]:
+    match = re.fullmatch(r"\s*([xyz])\s*=\s*([-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?)\s*", text)
+    if not match:
+        raise argparse.ArgumentTypeError(f"write a slice like z=0.5, not '{text}'")
+    return match[1], float(match[2])
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description="Draws a run's solution, error, modes and convergence.")
+    add = parser.add_argument
+    add("run", type=Path, help="the run's output folder, or a file in it")
+    add("pictures", nargs="*", help=f"any of {', '.join(PICTURES)} (default: all that the run holds)")
+    add("--slice", type=parse_cut, action="append", default=[], help="in 3D, a plane such as z=0.5; repeatable")
+    add("--samples", type=int, default=600, help="the most nodes read along an axis (default: 600)")
+    add("--modes", type=int, default=6, help="how many modes to draw (default: 6)")
+    add("--format", choices=["png", "pdf", "svg"], default="png", help="(default: png)")
+    add("--output", type=Path, metavar="DIR", help="where the pictures go (default: the run's folder)")
+    options = parser.parse_args()
+    for name in options.pictures:
+        if name not in PICTURES:
+            parser.error(f"there is no picture '{name}'; choose from {', '.join(PICTURES)}")
+    if options.samples < 2 or options.modes < 1:
+        parser.error("--samples must be at least 2, and --modes at least 1")
+    if not options.run.exists():
+        parser.error(f"{options.run} is not there; name a run's output folder")
+    return options
+
+
+def main() -> int:
+    options = parse_arguments()
+    run = options.run if options.run.is_dir() else options.run.parent
+    request = Request(run, options.slice, options.samples, options.modes)
+    folder = options.output or run
+    drawn = 0
+    for name in options.pictures or PICTURES:
+        try:
+            figure = PICTURES[name](request)
+        except NothingToDrawError as reason:
+            if options.pictures:
+                raise
+            print(f"Skipped {name}: {reason}")
+            continue
+        folder.mkdir(parents=True, exist_ok=True)
+        path = folder / f"{name}.{options.format}"
+        figure.savefig(path, dpi=110, bbox_inches="tight")
+        print(f"Wrote {path}")
+        drawn += 1
+    if not drawn:
+        raise BadInputError(f"{run} holds nothing to draw; name a run's output folder")
+    return 0
