@@ -18,7 +18,7 @@ pub mod vector;
 pub use balance::check_balance;
 pub use equation::Equation;
 pub use kernels::Operands;
-pub use reaction::{Linearisation, TRIAL_VALUES};
+pub use reaction::{Linearisation, TRIAL_VALUES, Tangent};
 pub use sampler::{check_finite, sample_nodes};
 #[cfg(test)]
 pub use stencil::Stencil;

@@ -4,15 +4,16 @@ use super::equation::Equation;
 use super::sampler::{Inputs, Patch, index_along, is_on};
 use super::sides::sides_with;
 use super::stencil::Stencil;
-use super::vector::{add_scaled, largest};
+use super::vector::{add_scaled, largest, max_norm};
 use crate::config::Problem;
 use crate::formula::Evaluator;
 use crate::grid::data::DataField;
-use crate::grid::{End, Ends, Field, Location, Row, Side, Slab};
+use crate::grid::{Axis, End, Ends, Field, Location, Row, Side, Slab};
 use crate::parallel::ExactSum;
 
 pub struct Totals {
-    /// The largest residual at an unknown, over the largest of the equation's terms at any node.
+    /// The largest residual at an unknown, over the largest of the equation's terms at any node, or over
+    /// the least that diffusion could be for so large a u.
     pub residual: f64,
     /// The integral of a du/dn over each side.
     pub inflow: Vec<(Side, f64)>,
@@ -94,6 +95,8 @@ fn residual_and_value_sides(equation: &mut Equation, u: &Field, sides: &[Side]) 
         }
     }
     let [residual, term] = slab.world.max_each([largest_residual, largest_term]);
+    let longest = slab.grid.axes.iter().map(Axis::length).fold(0.0, f64::max);
+    let term = term.max(conductivity.min * max_norm(slab, u) / longest.powi(2));
     let inflows = inflows.into_iter().map(|sum| slab.world.sum(sum)).collect();
     (if term == 0.0 { 0.0 } else { residual / term }, inflows)
 }

@@ -29,7 +29,9 @@ impl World {
                 if let Some(part) = incoming.next() {
                     world.process_at_rank(source as i32).receive_into(part);
                 }
-                sending.map(mpi::request::Request::wait_without_status);
+                if let Some(sending) = sending {
+                    sending.wait_without_status();
+                }
             });
         }
     }

@@ -1,6 +1,7 @@
 //! All that depends on u through a formula: the reaction, and inflows that use u.
 
 mod part;
+mod tangent;
 
 use super::mass::{Mass, Values};
 use super::sampler::{Inputs, Patch};
@@ -10,8 +11,9 @@ use crate::clock::{self, Phase};
 use crate::config::Problem;
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
-use crate::grid::{End, Field, Location, Row, Slab};
+use crate::grid::{End, Field, Location, Row, Scheme, Slab};
 use part::Part;
+pub use tangent::Tangent;
 
 /// Values of u to try where nothing is known of it.
 pub const TRIAL_VALUES: [f64; 11] = [0.0, 1.0, 0.37, -1.0, -0.37, 2.9, -2.9, 1e3, -1e3, 1e9, -1e9];
@@ -32,6 +34,8 @@ pub struct Reaction<'a> {
     slab: Slab,
     parts: Vec<Part<'a>>,
     mass: Mass,
+    /// In the consistent scheme: for each part on a side, its index and its own mass matrix.
+    side_masses: Vec<(usize, Mass)>,
     slope: Vec<f64>,
 }
 
@@ -65,7 +69,13 @@ impl<'a> Reaction<'a> {
             inflows.map(|(side, inflow)| part(Patch::side(slab, side), &inflow.key, -&inflow.formula));
         let parts: Vec<_> = in_volume.into_iter().chain(on_sides).collect();
         let mass = Mass::new(slab, problem.scheme, parts.iter().map(|part| part.patch().clone()).collect());
-        Self { slab: slab.clone(), parts, mass, slope: vec![0.0; slab.grid.axes[0].nodes()] }
+        let is_spread =
+            |(_, part): &(usize, &Part)| problem.scheme == Scheme::Consistent && part.patch().side.is_some();
+        let own_mass = |(index, part): (usize, &Part)| {
+            (index, Mass::new(slab, problem.scheme, vec![part.patch().clone()]))
+        };
+        let side_masses = parts.iter().enumerate().filter(is_spread).map(own_mass).collect();
+        Self { slab: slab.clone(), parts, mass, side_masses, slope: vec![0.0; slab.grid.axes[0].nodes()] }
     }
 
     pub fn is_absent(&self) -> bool {
@@ -120,7 +130,8 @@ impl<'a> Reaction<'a> {
             add_scaled(&mut load[row.start..], -1.0, self.row(&zero, row));
         }
         self.parts.clear();
-        self.mass = Mass::new(&slab, crate::grid::Scheme::Lumped, Vec::new());
+        self.side_masses.clear();
+        self.mass = Mass::new(&slab, Scheme::Lumped, Vec::new());
     }
 
     /// Refuses a formula that at some node is finite for none of the `likely` and trial values of
@@ -214,7 +225,7 @@ impl<'a> Reaction<'a> {
         volume_slope: &mut [f64],
     ) -> &[f64] {
         let _span = clock::enter(Phase::Reaction);
-        let Self { slab, parts, mass, slope: part_slope } = self;
+        let Self { slab, parts, mass, slope: part_slope, .. } = self;
         slope.fill(0.0);
         mass.lumped_row(row, &mut |index: usize, row, out: &mut [f64]| {
             let Patch { side, columns, .. } = parts[index].patch().clone();
@@ -223,7 +234,7 @@ impl<'a> Reaction<'a> {
             parts[index].linearise(
                 row,
                 &u[columns.clone()],
-                (how.steep / density, how.reach),
+                Linearisation { steep: how.steep / density, ..how },
                 out,
                 part_slope,
             );

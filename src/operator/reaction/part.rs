@@ -1,5 +1,6 @@
 //! One formula of u on one patch: the reaction in the volume, or minus the inflow on a side.
 
+use super::Linearisation;
 use crate::formula::{Evaluator, Formula, Taylor, Variable};
 use crate::grid::Row;
 use crate::operator::sampler::{Inputs, Patch};
@@ -55,7 +56,7 @@ impl<'a> Part<'a> {
         &mut self,
         row: Row,
         u: &[f64],
-        (steep, reach): (f64, f64),
+        Linearisation { steep, reach, .. }: Linearisation,
         value: &mut [f64],
         slope: &mut [f64],
     ) {
@@ -81,6 +82,13 @@ impl<'a> Part<'a> {
             }
         }
         slope.iter_mut().filter(|slope| !slope.is_finite()).for_each(|slope| *slope = 0.0);
+    }
+
+    /// The slopes of [`Self::linearise`] alone.
+    pub fn slopes(&mut self, row: Row, u: &[f64], how: Linearisation) -> Vec<f64> {
+        let (mut values, mut slopes) = (vec![0.0; u.len()], vec![0.0; u.len()]);
+        self.linearise(row, u, how, &mut values, &mut slopes);
+        slopes
     }
 
     /// Writes NaN into `marks` where a pole lies between `from` and `to`.

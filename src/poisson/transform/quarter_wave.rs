@@ -55,7 +55,7 @@ vectorized! {
     fn rotate_back(complex: &[c64], cosines: &[f64], sines: &[f64], scale: f64, values: &mut [f64]) {
         let m = values.len();
         values[0] = scale * complex[0].re;
-        if m % 2 == 0 {
+        if m.is_multiple_of(2) {
             values[m / 2] = scale * cosines[m / 2 - 1] * complex[m / 2].re;
         }
         let pairs = (m - 1) / 2;

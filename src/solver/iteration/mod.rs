@@ -10,7 +10,7 @@ mod relax;
 
 use serde::{Deserialize, Serialize};
 
-use super::linear::{Correction, Goal, InverseRoot, KrylovRecord, Linearised, Scaling, System, Verdict};
+use super::linear::{Correction, Goal, InverseRoot, KrylovRecord, Linearised, System, Verdict};
 use super::{Halt, Level, Monitor, Solution, Step, StepKind, Task, start};
 use crate::config::{Method, Problem};
 use crate::error::{Error, Result};
@@ -31,7 +31,7 @@ pub struct IterateRecord {
     /// How many grids in a row, just below this one, found no solution.
     coarse_failures: usize,
     has_baseline: bool,
-    scaling: Option<Scaling>,
+
     lowest_seen: Option<f64>,
     attempt: newton::Attempt,
     course: picard::Course,
@@ -48,7 +48,7 @@ impl IterateRecord {
             iteration: 0,
             coarse_failures: 0,
             has_baseline: false,
-            scaling: None,
+
             lowest_seen: None,
             attempt: newton::Attempt::new(true),
             course: picard::Course::default(),
@@ -247,10 +247,6 @@ impl Iteration<'_, '_> {
         Ok(self.linearise(u))
     }
 
-    fn scaling(&self) -> Scaling {
-        self.record.scaling.or(self.root.map(|root| root.likely_best)).unwrap_or(Scaling::Plain)
-    }
-
     /// A generous multiple of what the preconditioned spectrum should cost.
     fn most_iterations(&self, system: &System, is_only_chance: bool) -> usize {
         let spread =
@@ -286,9 +282,8 @@ impl Iteration<'_, '_> {
         }
         let verdict = verdict.expect("the loop has ended");
         log::debug!(
-            "{verdict:?} after {} Krylov steps, {:?}: correction {:.3e}",
+            "{verdict:?} after {} Krylov steps: correction {:.3e}",
             correction.record.iterations,
-            self.scaling(),
             correction.size()
         );
         // The Jacobian changes from step to step, so an old estimate slowly loses its say.

@@ -11,11 +11,24 @@ use crate::number::short;
 use crate::solver::linear::{Correction, Goal, Linearised, System, Verdict};
 use crate::solver::{Halt, Solution};
 
-const MOST_STEPS: usize = 400;
+/// When an attempt is given up.
+struct Limits {
+    steps: usize,
+    setbacks: usize,
+    /// Of u, or of the reaction's downward slope, in pseudo-time.
+    growth: f64,
+}
+
+impl Limits {
+    const USUAL: Self = Self { steps: 400, setbacks: 5, growth: 1e8 };
+    /// Once three grids in a row have failed, a finer one gets less benefit of the doubt.
+    const DOUBTFUL: Self = Self { steps: 60, setbacks: 2, growth: 1e2 };
+    /// A linear problem that needs more refinements than this is singular, or nearly so.
+    const LINEAR: Self = Self { steps: 10, setbacks: 3, ..Self::USUAL };
+}
+
 /// Steps this small, relative to max |u|, are too near rounding for a line search to judge.
 const ROUNDING: f64 = 1e-12;
-/// A linear problem that needs more refinements than this is singular, or nearly so.
-const MOST_REFINEMENTS: usize = 10;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -66,7 +79,7 @@ impl Iteration<'_, '_> {
     /// Collective.
     pub fn newton(&mut self, mut at: Linearised) -> Result<Ending, Halt> {
         loop {
-            let system = System::new(self.level, &at, self.root, self.scaling(), self.record.attempt.damping);
+            let system = System::new(self.level, &at, self.root, self.record.attempt.damping);
             let (verdict, correction) = self.correct(&system, self.newton_goal(&system))?;
             let progress = self.advance(&system, verdict, &correction);
             self.level.give_back(correction.vectors);
@@ -123,9 +136,12 @@ impl Iteration<'_, '_> {
         }
     }
 
-    /// Whether the grids below have failed so often that this one gets less benefit of the doubt.
-    fn is_doubtful(&self) -> bool {
-        self.record.coarse_failures >= 3
+    fn limits(&self) -> Limits {
+        match self.record.coarse_failures {
+            _ if self.level.equation.reaction.is_linear() => Limits::LINEAR,
+            3.. => Limits::DOUBTFUL,
+            _ => Limits::USUAL,
+        }
     }
 
     /// Acts on the end of a linear solve. Collective.
@@ -171,7 +187,7 @@ impl Iteration<'_, '_> {
         let Some(Move { to, length, was_rough, is_setback }) = found else {
             return Progress::Stalled("no step along the correction helps".to_owned());
         };
-        let (rate, is_doubtful) = (self.level.diffusion_rate(), self.is_doubtful());
+        let (rate, limits) = (self.level.diffusion_rate(), self.limits());
         let attempt = &mut self.record.attempt;
         attempt.steps += 1;
         attempt.setbacks += usize::from(
@@ -185,15 +201,15 @@ impl Iteration<'_, '_> {
             attempt.damping *= f64::from(attempt.damping > 1e-3 * rate);
             attempt.first_size = attempt.first_size.max(if attempt.steps == 1 { to.size } else { 0.0 });
             let growth = (-to.slope_range[0] / attempt.first_slope).max(to.size / attempt.first_size);
-            has_run_away = growth > if is_doubtful { 1e2 } else { 1e8 };
+            has_run_away = growth > limits.growth;
         }
-        let trouble = if attempt.setbacks > if is_doubtful { 2 } else { 5 } && is_tiny {
+        let trouble = if attempt.setbacks > limits.setbacks && is_tiny {
             Progress::AtRounding(correction.size() / at.size)
         } else if has_run_away {
             Progress::Stalled("u grows without bound".to_owned())
-        } else if attempt.setbacks > if is_doubtful { 2 } else { 5 } {
+        } else if attempt.setbacks > limits.setbacks {
             Progress::Stalled("the steps have stopped making progress".to_owned())
-        } else if attempt.steps > if is_linear { MOST_REFINEMENTS } else { MOST_STEPS } {
+        } else if attempt.steps > limits.steps {
             Progress::Stalled(format!("{} steps were not enough", attempt.steps))
         } else {
             return Progress::Moved(Box::new(to));

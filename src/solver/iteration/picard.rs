@@ -37,7 +37,7 @@ impl Iteration<'_, '_> {
         loop {
             let Course { is_checking, failed_checks, .. } = self.record.course;
             let is_exact = is_checking || self.level.equation.reaction.is_absent();
-            let system = System::new(self.level, &at, self.root, self.scaling(), 0.0);
+            let system = System::new(self.level, &at, self.root, 0.0);
             let goal = Goal {
                 tolerance: if is_exact {
                     tolerance

@@ -46,7 +46,12 @@ pub fn mend(level: &mut Level, from: &Linearised, trial: Field) -> Field {
                 (new[column] - old[column], conductivity[index] * equation.stencil.diagonal());
             let slope = from.slope.as_ref().map_or(from.slope_range[0], |slope| slope[row.start + column]);
             let surprise = (after[column] - before[column] - slope * step).abs();
-            if surprise.is_nan() || surprise > 0.5 * diagonal * step.abs() + 1e-13 * before[column].abs() {
+            // Where the reaction falls steeply, the node's own equation may have no root nearby.
+            let is_rising =
+                slope > -0.5 * diagonal && (after[column] - before[column]) / step > -0.5 * diagonal;
+            if surprise.is_nan()
+                || is_rising && surprise > 0.5 * diagonal * step.abs() + 1e-13 * before[column].abs()
+            {
                 let excess = linear[index] - diagonal * step + before[column];
                 let (offset, near) = (linear[index] - diagonal * new[column], old[column]);
                 roots.push(Root {

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::conjugate::Conjugate;
 use super::minres::Minres;
 use super::ritz::{self, LanczosRow};
-use super::{InverseRoot, Linearised, Scaling, System};
+use super::{InverseRoot, Linearised, System};
 use crate::clock::{self, Phase};
 use crate::grid::Field;
 use crate::operator::vector;
@@ -261,8 +261,8 @@ pub fn estimate_error(level: &mut Level, u: Field, tolerance: f64) -> (Field, Re
         return (linearised.into_u(level), Err(f64::INFINITY));
     }
     let root = InverseRoot::of(level);
-    let scaling = root.as_ref().map_or(Scaling::Plain, |root| root.likely_best);
-    let system = System::new(level, &linearised, root.as_ref(), scaling, 0.0);
+
+    let system = System::new(level, &linearised, root.as_ref(), 0.0);
     let goal = Goal {
         tolerance,
         forcing: [0.1; 2],

@@ -19,6 +19,7 @@ pub struct Linearised {
     /// Of the lumped reaction, at the unknowns. Without it, the range is a single value.
     pub slope: Option<Field>,
     pub slope_range: [f64; 2],
+    pub how: Linearisation,
     /// Whether a consistent mass matrix spreads the part of the slope that comes from the volume.
     is_spread: bool,
     /// That part, if the sides add another.
@@ -78,7 +79,7 @@ impl Linearised {
         }
         let (residual_size, slope_range) = (slab.world.max(residual_size), vector::whole_range(slab, range));
         level.give_back(slope.take_if(|_| slope_range[0] == slope_range[1] && !is_spread));
-        Self { u, size, residual, residual_size, slope, slope_range, is_spread, volume_slope }
+        Self { u, size, residual, residual_size, slope, slope_range, how, is_spread, volume_slope }
     }
 
     /// The part of the slope that the mass matrix spreads, refreshed.

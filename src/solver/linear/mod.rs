@@ -11,5 +11,5 @@ mod system;
 
 pub use correction::{Correction, Goal, KrylovRecord, Verdict, estimate_error};
 pub use linearised::Linearised;
-pub use scaling::{InverseRoot, Scaling};
+pub use scaling::InverseRoot;
 pub use system::System;

@@ -3,7 +3,7 @@
 //! S is constant, or 1 / sqrt(a). D is zero unless the reaction outweighs the stiffness at some
 //! nodes, which no constant shift could match; there S fades out and D inverts the diagonal.
 
-use super::{InverseRoot, Linearised, Scaling};
+use super::{InverseRoot, Linearised};
 use crate::clock::{self, Phase};
 use crate::grid::{Field, Row};
 use crate::operator::vector::{self, add_product, set_product, set_scaled};
@@ -90,14 +90,15 @@ impl<'r> Preconditioner<'r> {
         level: &mut Level,
         linearised: &Linearised,
         root: Option<&'r InverseRoot>,
-        scaling: Scaling,
+
         damping: f64,
     ) -> Self {
         let _span = clock::enter(Phase::Operator);
+        let scaled_root = root.filter(|root| root.scales).map(|root| &root.field);
         let root = root.map(|root| &root.field);
         let relative = RelativeSlope { linearised, root, damping };
         let (lowest, is_floating) = (level.lowest_eigenvalue(), level.equation.is_floating);
-        let scaled_root = root.filter(|_| scaling == Scaling::Scaled);
+
         let (shift, steepest) = match linearised.slope_range.map(|slope| slope + damping) {
             // Scaling moves the null space away from the constants, so the Laplacian must lose its own.
             _ if is_floating => (if scaled_root.is_some() { lowest } else { 0.0 }, 0.0),

@@ -1,7 +1,5 @@
 //! Choosing between the plain Poisson solver and the one scaled by sqrt(a) (Concus and Golub).
 
-use serde::{Deserialize, Serialize};
-
 use crate::clock::{self, Phase};
 use crate::grid::{Field, Location};
 use crate::operator::Operands;
@@ -9,22 +7,13 @@ use crate::parallel::ExactSum;
 use crate::simd::vectorized;
 use crate::solver::Level;
 
-/// The form of the preconditioner.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Scaling {
-    /// Its eigenvalues span the contrast, but gather at the values of a.
-    Plain,
-    /// Its eigenvalues depend on how rough a is, and not on the contrast.
-    Scaled,
-}
-
 /// 1 / sqrt(a) at the nodes, for a conductivity that varies.
 pub struct InverseRoot {
     /// Refreshed.
     pub field: Field,
-    /// The form that is likely to need fewer iterations.
-    pub likely_best: Scaling,
+    /// Whether the scaled form is likely to need fewer iterations. Its eigenvalues depend on how rough
+    /// a is; those of the plain form span the contrast, but gather at the values of a.
+    pub scales: bool,
     /// Whether a is resolved well enough for coarser grids to resemble this one.
     pub is_smooth: bool,
 }
@@ -63,15 +52,16 @@ impl InverseRoot {
         }
         let [potential, bent, count] = slab.world.sum_each([potential, bent, count]);
         let roughness = potential / count / level.lowest_eigenvalue();
-        let is_piecewise_constant = bent < 0.5 * count;
-        let scaled_wins = !is_piecewise_constant && 1.0 + roughness < equation.conductivity.contrast();
-        let is_smooth = !is_piecewise_constant && potential / count < 1e-3 * equation.stencil.diagonal();
-        log::debug!("conductivity: roughness {roughness:.3e}, bent at {:.3} of the nodes", bent / count);
-        Some(Self {
-            field,
-            likely_best: if scaled_wins { Scaling::Scaled } else { Scaling::Plain },
-            is_smooth,
-        })
+        let sharpness = potential / bent.max(1.0) / equation.stencil.diagonal();
+        let (is_smooth, is_piecewise_constant) = (sharpness < 1e-3, sharpness > 1e-2 && bent < 0.5 * count);
+        // Fitted to iteration counts on smooth and rough random fields, checkerboards and SPE10.
+        let scaled_cost = 1.0 + roughness * roughness.sqrt().min(50.0);
+        let scales = !is_piecewise_constant && scaled_cost < equation.conductivity.contrast();
+        log::debug!(
+            "the conductivity's roughness is {roughness:.1e}: using the {} preconditioner",
+            if scales { "scaled" } else { "plain" }
+        );
+        Some(Self { field, scales, is_smooth })
     }
 }
 

@@ -1,11 +1,11 @@
 //! The Jacobian, applied without a matrix, and its preconditioner.
 
 use super::preconditioner::Preconditioner;
-use super::{InverseRoot, Linearised, Scaling};
+use super::{InverseRoot, Linearised};
 use crate::clock::{self, Phase};
 use crate::grid::Field;
-use crate::operator::Operands;
 use crate::operator::vector::{self, add_product, add_scaled};
+use crate::operator::{Operands, Tangent};
 use crate::parallel::ExactSum;
 use crate::solver::Level;
 
@@ -27,10 +27,10 @@ impl<'s> System<'s> {
         level: &mut Level,
         linearised: &'s Linearised,
         root: Option<&'s InverseRoot>,
-        scaling: Scaling,
+
         damping: f64,
     ) -> Self {
-        let preconditioner = Preconditioner::new(level, linearised, root, scaling, damping);
+        let preconditioner = Preconditioner::new(level, linearised, root, damping);
         let steepest = linearised.slope_range[1].max(-linearised.slope_range[0]);
         let widest = level.slab.grid.axes.iter().map(|axis| axis.spacing()).fold(0.0, f64::max);
         let asymmetry = steepest * widest.powi(2) / (6.0 * level.equation.conductivity.min);
@@ -45,29 +45,37 @@ impl<'s> System<'s> {
 
     /// Refreshes `v`, and sets `out` to the matrix, or its adjoint, times `v`. Returns the inner
     /// product of the two. Collective.
-    pub fn apply(&self, level: &Level, adjoint: bool, v: &mut Field, out: &mut Field) -> f64 {
+    pub fn apply(&self, level: &mut Level, adjoint: bool, v: &mut Field, out: &mut Field) -> f64 {
         let _span = clock::enter(Phase::Operator);
         let Level { slab, equation, .. } = level;
         v.refresh(slab);
-        let columns = slab.grid.axes[0].unknowns();
-        let uniform =
-            self.damping + if self.linearised.slope.is_some() { 0.0 } else { self.linearised.slope_range[0] };
-        let (mut product, mut part) = (ExactSum::default(), vec![0.0; columns.len()]);
+        let Linearised { u, how, slope, slope_range, .. } = self.linearised;
+        let tangent = Tangent { u, how: *how, vector: v, adjoint };
+        if self.spread_slope.is_some() {
+            equation.reaction.prepare_side_tangent(tangent);
+        }
+        let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
+        let uniform = self.damping + if slope.is_some() { 0.0 } else { slope_range[0] };
+        let (mut product, mut spread) = (ExactSum::default(), vec![0.0; nodes]);
         for row in slab.unknown_rows() {
             let span = slab.unknowns(row);
             let (out, v_row) = (&mut out[span.clone()], &v[span.clone()]);
             equation.stencil.stiffness(equation.conductivity.with(v), row, columns.clone(), out);
-            if let Some(slope) = &self.linearised.slope {
-                add_product(out, &slope[span.clone()], v_row);
+            if let Some(slope) = self.spread_slope {
+                equation.stencil.mass(
+                    Operands::Varying(slope, v),
+                    adjoint,
+                    row,
+                    columns.clone(),
+                    &mut spread[columns.clone()],
+                );
+                equation.reaction.add_side_tangent(tangent, row, &mut spread);
+                add_scaled(out, 1.0, &spread[columns.clone()]);
+            } else if let Some(slope) = slope {
+                add_product(out, &slope[span], v_row);
             }
             if uniform != 0.0 {
                 add_scaled(out, uniform, v_row);
-            }
-            if let Some(slope) = self.spread_slope {
-                equation.stencil.mass(Operands::Varying(slope, v), adjoint, row, columns.clone(), &mut part);
-                add_scaled(out, 1.0, &part);
-                vector::set_product(&mut part, &slope[span], v_row);
-                add_scaled(out, -1.0, &part);
             }
             product.add(vector::row_inner(slab, row, v_row, out));
         }

@@ -1,41 +1,61 @@
 //! Deciding, from their sizes, whether terms and modes are enough, or will never be.
 
-use crate::number::short;
 use crate::solver::decay;
 
 /// How long a series may get before it counts as too slow.
 #[derive(Clone, Copy)]
 pub struct Patience {
-    terms: usize,
-    modes: usize,
+    terms: Limits,
+    modes: Limits,
+}
+
+#[derive(Clone, Copy)]
+struct Limits {
+    most: usize,
     /// How many sizes to see before judging by their ratio.
     evidence: usize,
 }
 
 impl Patience {
     /// With Newton's method at hand, a long series is not worth its time and memory.
-    pub const BRIEF: Self = Self { terms: 40, modes: 24, evidence: 2 };
-    pub const FULL: Self = Self { terms: 600, modes: 200, evidence: 6 };
+    pub const BRIEF: Self =
+        Self { terms: Limits { most: 40, evidence: 5 }, modes: Limits { most: 24, evidence: 2 } };
+    pub const FULL: Self =
+        Self { terms: Limits { most: 800, evidence: 24 }, modes: Limits { most: 200, evidence: 14 } };
 }
 
-/// Why `sizes`, which are the `what` of a series, will not get down to `goal` within `most` steps.
-fn hopeless(sizes: &[f64], what: &str, goal: Option<f64>, most: usize, evidence: usize) -> Option<String> {
-    if !sizes.last()?.is_finite() {
+/// Growth by this factor past the first sizes needs no further evidence.
+const RUNAWAY: f64 = 30.0;
+
+/// What is known of a series beforehand.
+struct Prior {
+    /// How much larger than the first sizes later ones may get, and still shrink.
+    bump: f64,
+    /// What their ratio tends to, at most.
+    ratio: f64,
+}
+
+/// Why `sizes`, which are the `what` of a series, will not get down to `goal`.
+fn hopeless(sizes: &[f64], what: &str, goal: Option<f64>, limits: Limits, prior: Prior) -> Option<String> {
+    let last = *sizes.last()?;
+    if !last.is_finite() {
         return Some(format!("{what} are no longer finite"));
     }
-    let ratio = decay::ratio(sizes).filter(|_| sizes.len() >= evidence);
-    if let Some(ratio) = ratio.filter(|&ratio| ratio >= 1.0) {
+    let growth = last
+        / sizes.iter().filter(|&&size| size > 0.0).take(2).fold(0.0, |a, &b| f64::max(a, b))
+        / prior.bump;
+    let has_evidence = sizes.len() >= limits.evidence || sizes.len() > 4 && growth > RUNAWAY;
+    let ratio = decay::ratio(sizes).filter(|_| has_evidence)?.min(prior.ratio);
+    if ratio >= 1.0 {
         // At given orders a bump is no reason to give up; only growth past the first sizes is.
-        let has_outgrown = sizes[sizes.len() - 2..].iter().any(|&late| late > sizes[0].max(sizes[1]));
-        return (goal.is_some() || has_outgrown)
+        return (goal.is_some() || growth > 1.0)
             .then(|| format!("{what} grow by a factor of {ratio:.2} each"));
     }
-    let needed = ratio.map_or(sizes.len() as f64, |ratio| {
-        goal.map_or(0.0, |goal| decay::length_needed(sizes, ratio, goal))
-    });
-    (goal.is_some() && needed > most as f64).then(|| {
-        let rate = ratio.map_or(String::new(), |ratio| format!(" by a factor of {ratio:.2} each,"));
-        format!("{what} shrink too slowly:{rate} the tolerance would take {} or more", short(needed.round()))
+    let needed = decay::length_needed(sizes, ratio, goal?).round();
+    (needed > limits.most as f64).then(|| {
+        format!(
+            "{what} shrink by a factor of only {ratio:.2} each, so the tolerance would take about {needed}"
+        )
     })
 }
 
@@ -62,16 +82,17 @@ pub fn terms_are_hopeless(
     goal: Option<f64>,
     patience: Patience,
 ) -> Option<String> {
-    // Even where a is constant, the terms follow reach^n / n!, which first grows.
-    let evidence = patience.evidence + 2 + (2.0 * reach) as usize;
-    let evidence = if patience.evidence < 3 { evidence.min(8) } else { evidence };
-    hopeless(sizes, "the terms of the conductivity series", goal, patience.terms, evidence)
+    // Even where a is constant, the terms follow reach^n / n!, which first grows. The series in t for
+    // exp(t Y) has no singularity until the phases of two conductivities are opposite.
+    let prior = Prior { bump: libm::exp(reach), ratio: 2.0 * reach / std::f64::consts::PI };
+    hopeless(sizes, "the terms of the conductivity series", goal, patience.terms, prior)
 }
 
 /// Why the modes will not get down to `goal`; with no goal, why they diverge.
 pub fn modes_are_hopeless(sizes: &[f64], goal: Option<f64>, patience: Patience) -> Option<String> {
     // Mode 0 answers the source and the others the reaction, so its size says nothing of theirs.
-    hopeless(sizes.get(1..)?, "the modes of the Adomian series", goal, patience.modes, patience.evidence)
+    let prior = Prior { bump: 1.0, ratio: f64::INFINITY };
+    hopeless(sizes.get(1..)?, "the modes of the Adomian series", goal, patience.modes, prior)
 }
 
 #[cfg(test)]
@@ -84,16 +105,17 @@ mod tests {
 
     #[test]
     fn growth_is_noticed_within_a_few_modes() {
-        let reason = modes_are_hopeless(&geometric(1.2, 7), Some(1e-8), Patience::FULL).unwrap();
+        let reason = modes_are_hopeless(&geometric(1.2, 15), Some(1e-8), Patience::FULL).unwrap();
         assert!(reason.contains("grow by a factor of 1.20"), "{reason}");
+        assert!(modes_are_hopeless(&geometric(4.0, 6), Some(1e-8), Patience::FULL).is_some());
         assert!(modes_are_hopeless(&geometric(1.2, 3), Some(1e-8), Patience::BRIEF).is_some());
     }
 
     #[test]
     fn a_slow_series_is_worth_it_only_without_an_alternative() {
-        let sizes = geometric(0.7, 10);
+        let sizes = geometric(0.7, 20);
         assert!(modes_are_hopeless(&sizes, Some(1e-8), Patience::FULL).is_none());
-        assert!(modes_are_hopeless(&sizes, Some(1e-8), Patience::BRIEF).unwrap().contains("too slowly"));
+        assert!(modes_are_hopeless(&sizes, Some(1e-8), Patience::BRIEF).unwrap().contains("only 0.70"));
     }
 
     #[test]
