@@ -16,6 +16,7 @@ use crate::grid::{AXIS_NAMES, Field, Slab};
 use crate::operator::{Equation, sample_nodes, vector};
 use crate::parallel::{Session, World};
 use crate::poisson::PoissonSolver;
+use crate::simd::copy_into;
 use crate::storage::{self, archive};
 
 #[derive(Parser)]
@@ -81,9 +82,9 @@ fn time_poisson(config: &Config, slab: &Slab, repeats: u32) -> Result<Value> {
     let mut solve = |u: &mut Field| {
         solver.solve(
             0.0,
-            &mut |row, out| out.copy_from_slice(&load[slab.unknowns(row)]),
+            &mut |row, out| vector::set_scaled(out, 1.0, &load[slab.unknowns(row)]),
             &mut |row, values| {
-                u[slab.unknowns(row)].copy_from_slice(values);
+                copy_into(u, slab.unknowns(row).start, values);
             },
         );
     };

@@ -2,9 +2,11 @@
 //!
 //! Stiffness is applied to differences of u, so that a large constant in u costs no digits.
 
+use crate::simd::{LANES, Lanes, Real, prefetch, vectorized};
+
 /// A linear form in `U` values of u around a node, with `C` coefficients around it.
 pub trait Kernel<const C: usize, const U: usize>: Copy {
-    fn at(self, a: [f64; C], u: [f64; U]) -> f64;
+    fn at<T: Real>(self, a: [T; C], u: [T; U]) -> T;
 }
 
 /// Lumped stiffness; holds 1 / h^2 for each axis.
@@ -16,22 +18,22 @@ pub struct Lumped(pub [f64; 3]);
 
 impl Kernel<4, 5> for Lumped {
     #[inline(always)]
-    fn at(self, a: [f64; 4], u: [f64; 5]) -> f64 {
+    fn at<T: Real>(self, a: [T; 4], u: [T; 5]) -> T {
         let x = (a[0] + a[2]) * (u[0] - u[1]) + (a[1] + a[3]) * (u[0] - u[2]);
         let y = (a[0] + a[1]) * (u[0] - u[3]) + (a[2] + a[3]) * (u[0] - u[4]);
-        0.5 * self.0[0] * x + 0.5 * self.0[1] * y
+        T::splat(0.5 * self.0[0]) * x + T::splat(0.5 * self.0[1]) * y
     }
 }
 
 impl Kernel<8, 7> for Lumped {
     #[inline(always)]
-    fn at(self, a: [f64; 8], u: [f64; 7]) -> f64 {
+    fn at<T: Real>(self, a: [T; 8], u: [T; 7]) -> T {
         let column = [a[0] + a[4], a[1] + a[5], a[2] + a[6], a[3] + a[7]];
         let (below, above) = ((a[0] + a[1]) + (a[2] + a[3]), (a[4] + a[5]) + (a[6] + a[7]));
         let x = (column[0] + column[2]) * (u[0] - u[1]) + (column[1] + column[3]) * (u[0] - u[2]);
         let y = (column[0] + column[1]) * (u[0] - u[3]) + (column[2] + column[3]) * (u[0] - u[4]);
         let z = below * (u[0] - u[5]) + above * (u[0] - u[6]);
-        0.25 * self.0[0] * x + 0.25 * self.0[1] * y + 0.25 * self.0[2] * z
+        T::splat(0.25 * self.0[0]) * x + T::splat(0.25 * self.0[1]) * y + T::splat(0.25 * self.0[2]) * z
     }
 }
 
@@ -41,8 +43,8 @@ pub struct CellMean;
 
 impl<const C: usize> Kernel<C, 0> for CellMean {
     #[inline(always)]
-    fn at(self, a: [f64; C], _: [f64; 0]) -> f64 {
-        a.iter().sum::<f64>() / C as f64
+    fn at<T: Real>(self, a: [T; C], _: [T; 0]) -> T {
+        a.into_iter().fold(T::default(), |sum, cell| sum + cell) * T::splat(1.0 / C as f64)
     }
 }
 
@@ -54,24 +56,27 @@ pub struct Consistent(pub [f64; 3]);
 
 impl Kernel<9, 9> for Consistent {
     #[inline(always)]
-    fn at(self, a: [f64; 9], u: [f64; 9]) -> f64 {
+    fn at<T: Real>(self, a: [T; 9], u: [T; 9]) -> T {
         // The two cells beside the edge to neighbour `to`; `aside` steps to the edges parallel to it.
         #[inline(always)]
-        fn towards(a: &[f64; 9], u: &[f64; 9], to: usize, aside: usize) -> f64 {
+        fn towards<T: Real>(a: &[T; 9], u: &[T; 9], to: usize, aside: usize) -> T {
             let (own, drop) = (a[4] + a[to], u[4] - u[to]);
             let (low, low_drop) = (a[4 - aside] + a[to - aside], u[4 - aside] - u[to - aside]);
             let (high, high_drop) = (a[4 + aside] + a[to + aside], u[4 + aside] - u[to + aside]);
-            (6.0 * own + (low + high)) * drop + ((own + low) * low_drop + (own + high) * high_drop)
+            (T::splat(6.0) * own + (low + high)) * drop + ((own + low) * low_drop + (own + high) * high_drop)
         }
         let x = towards(&a, &u, 3, 3) + towards(&a, &u, 5, 3);
         let y = towards(&a, &u, 1, 1) + towards(&a, &u, 7, 1);
-        self.0[0] / 24.0 * x + self.0[1] / 24.0 * y
+        T::splat(self.0[0] / 24.0) * x + T::splat(self.0[1] / 24.0) * y
     }
 }
 
 #[inline(always)]
-fn smoothed(v: [f64; 9]) -> f64 {
-    (16.0 * v[4] + 4.0 * ((v[1] + v[7]) + (v[3] + v[5])) + ((v[0] + v[2]) + (v[6] + v[8]))) * (1.0 / 36.0)
+fn smoothed<T: Real>(v: [T; 9]) -> T {
+    (T::splat(16.0) * v[4]
+        + T::splat(4.0) * ((v[1] + v[7]) + (v[3] + v[5]))
+        + ((v[0] + v[2]) + (v[6] + v[8])))
+        * T::splat(1.0 / 36.0)
 }
 
 /// The consistent mass matrix applied to a u.
@@ -80,9 +85,9 @@ pub struct MassOfProduct;
 
 impl Kernel<9, 9> for MassOfProduct {
     #[inline(always)]
-    fn at(self, a: [f64; 9], mut u: [f64; 9]) -> f64 {
+    fn at<T: Real>(self, a: [T; 9], mut u: [T; 9]) -> T {
         for k in 0..9 {
-            u[k] *= a[k];
+            u[k] = u[k] * a[k];
         }
         smoothed(u)
     }
@@ -94,7 +99,7 @@ pub struct ProductOfMass;
 
 impl Kernel<9, 9> for ProductOfMass {
     #[inline(always)]
-    fn at(self, a: [f64; 9], u: [f64; 9]) -> f64 {
+    fn at<T: Real>(self, a: [T; 9], u: [T; 9]) -> T {
         a[4] * smoothed(u)
     }
 }
@@ -106,76 +111,69 @@ pub enum Operands<'a> {
     Uniform(f64, &'a [f64]),
     /// The coefficients, and u.
     Varying(&'a [f64], &'a [f64]),
-    /// Y and the terms u[0..n], for the load `-sum_j K[Y^j / j!] u[n - j]` of the next term.
-    Series(&'a [f64], &'a [&'a [f64]]),
-}
-
-/// Nodes for which the series' powers of Y are held at once; they stay in the first-level cache.
-const CHUNK: usize = 128;
-
-#[inline(always)]
-fn windows<const N: usize>(field: &[f64], starts: [usize; N], offset: usize, length: usize) -> [&[f64]; N] {
-    let mut windows = [&field[..0]; N];
-    for k in 0..N {
-        windows[k] = &field[starts[k] + offset..][..length];
-    }
-    windows
+    /// Y, and a weight and a field for each power j from 1 on, for `sum_j weight K[Y^j] field`.
+    Series(&'a [f64], &'a [(f64, &'a [f64])]),
 }
 
 #[inline(always)]
-fn gather<const N: usize>(windows: &[&[f64]; N], index: usize) -> [f64; N] {
-    let mut values = [0.0; N];
-    for k in 0..N {
-        values[k] = windows[k][index];
-    }
-    values
+fn load<T: Real, const N: usize>(field: &[f64], starts: [usize; N], node: usize) -> [T; N] {
+    // One check of the furthest place spares the compiler one for each.
+    let furthest = starts.into_iter().max().unwrap_or(0);
+    assert!(N == 0 || furthest + node + size_of::<T>() / size_of::<f64>() <= field.len());
+    // SAFETY: no start lies beyond the furthest, and any bits are a valid `Real`.
+    starts.map(|start| unsafe { field.as_ptr().add(start + node).cast::<T>().read_unaligned() })
 }
 
-crate::simd::vectorized! {
-    /// Fills `out` for consecutive nodes; the first one's operands are at `a_starts` and `u_starts`.
+/// The kernel at one node, or at [`LANES`] nodes, of a run.
+#[inline(always)]
+fn at_node<T: Real, const C: usize, const U: usize>(
+    kernel: impl Kernel<C, U>,
+    operands: Operands,
+    (a_starts, u_starts): ([usize; C], [usize; U]),
+    node: usize,
+) -> T {
+    match operands {
+        Operands::Uniform(a, u) => T::splat(a) * kernel.at([T::splat(1.0); C], load(u, u_starts, node)),
+        Operands::Varying(a, u) => kernel.at(load(a, a_starts, node), load(u, u_starts, node)),
+        Operands::Series(y, terms) => {
+            let y: [T; C] = load(y, a_starts, node);
+            let (mut powers, mut total) = (y, T::default());
+            for &(weight, term) in terms {
+                T::keep_loop();
+                prefetch(term, u_starts.last().unwrap_or(&0) + node + AHEAD);
+                total = total + T::splat(weight) * kernel.at(powers, load(term, u_starts, node));
+                for k in 0..C {
+                    powers[k] = powers[k] * y[k];
+                }
+            }
+            total
+        }
+    }
+}
+
+/// How many values ahead of their use those of the series' many terms are asked for.
+const AHEAD: usize = 128;
+
+vectorized! {
+    /// Fills `out` for consecutive nodes; the first one's coefficients and values of u are at `starts`.
     pub fn along_run<K: Kernel<C, U>, const C: usize, const U: usize>(
         kernel: K,
         operands: Operands<'_>,
-        a_starts: [usize; C],
-        u_starts: [usize; U],
+        starts: ([usize; C], [usize; U]),
         out: &mut [f64],
     ) {
-        let length = out.len();
-        match operands {
-            Operands::Uniform(a, u) => {
-                let u = windows(u, u_starts, 0, length);
-                for i in 0..length {
-                    out[i] = a * kernel.at([1.0; C], gather(&u, i));
-                }
+        let Some(last) = out.len().checked_sub(LANES) else {
+            for (node, out) in out.iter_mut().enumerate() {
+                Lanes::keep_loop();
+                *out = at_node(kernel, operands, starts, node);
             }
-            Operands::Varying(a, u) => {
-                let (a, u) = (windows(a, a_starts, 0, length), windows(u, u_starts, 0, length));
-                for i in 0..length {
-                    out[i] = kernel.at(gather(&a, i), gather(&u, i));
-                }
-            }
-            Operands::Series(y, terms) => {
-                let mut powers = [[0.0; CHUNK]; C];
-                for (index, out) in out.chunks_mut(CHUNK).enumerate() {
-                    let (offset, length) = (index * CHUNK, out.len().min(CHUNK));
-                    let y = windows(y, a_starts, offset, length);
-                    powers.iter_mut().for_each(|power| power[..length].fill(1.0));
-                    out.fill(0.0);
-                    let mut weight = 1.0;
-                    for (earlier, term) in terms.iter().rev().enumerate() {
-                        weight /= (earlier + 1) as f64;
-                        let u = windows(term, u_starts, offset, length);
-                        for i in 0..length {
-                            let mut power = gather(&y, i);
-                            for k in 0..C {
-                                power[k] *= powers[k][i];
-                                powers[k][i] = power[k];
-                            }
-                            out[i] -= weight * kernel.at(power, gather(&u, i));
-                        }
-                    }
-                }
-            }
+            return;
+        };
+        // The last vector overlaps the one before, in place of a remainder.
+        for block in 0..out.len().div_ceil(LANES) {
+            Lanes::keep_loop();
+            let node = last.min(block * LANES);
+            out[node..][..LANES].copy_from_slice(&at_node::<Lanes, C, U>(kernel, operands, starts, node).0);
         }
     }
 }

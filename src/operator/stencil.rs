@@ -124,7 +124,7 @@ impl Stencil {
         out: &mut [f64],
     ) {
         self.for_runs(row, columns, out, |at, out| {
-            along_run(kernel, operands, at.square(), at.square(), out)
+            along_run(kernel, operands, (at.square(), at.square()), out)
         });
     }
 
@@ -134,12 +134,12 @@ impl Stencil {
             (Scheme::Consistent, _) => self.on_square(Consistent(self.weights), operands, row, columns, out),
             (Scheme::Lumped, 2) => {
                 self.for_runs(row, columns, out, |at, out| {
-                    along_run(lumped, operands, at.cells::<4>(), at.star::<5>(), out)
+                    along_run(lumped, operands, (at.cells::<4>(), at.star::<5>()), out)
                 });
             }
             (Scheme::Lumped, _) => {
                 self.for_runs(row, columns, out, |at, out| {
-                    along_run(lumped, operands, at.cells::<8>(), at.star::<7>(), out)
+                    along_run(lumped, operands, (at.cells::<8>(), at.star::<7>()), out)
                 });
             }
         }
@@ -161,12 +161,12 @@ impl Stencil {
             (Scheme::Consistent, _) => out.copy_from_slice(&sampled[row.start..][columns]),
             (Scheme::Lumped, 2) => {
                 self.for_runs(row, columns, out, |at, out| {
-                    along_run(CellMean, cells, at.cells::<4>(), [], out)
+                    along_run(CellMean, cells, (at.cells::<4>(), []), out)
                 });
             }
             (Scheme::Lumped, _) => {
                 self.for_runs(row, columns, out, |at, out| {
-                    along_run(CellMean, cells, at.cells::<8>(), [], out)
+                    along_run(CellMean, cells, (at.cells::<8>(), []), out)
                 });
             }
         }

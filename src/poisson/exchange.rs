@@ -5,6 +5,7 @@ use std::ops::Range;
 use crate::clock::{self, Phase};
 use crate::grid::{Buffer, even_share};
 use crate::parallel::World;
+use crate::simd::copy_into;
 
 /// An array `[layer][wave]`, held either as slabs (a rank has some layers, and every wave) or as
 /// pencils (every layer, and some waves).
@@ -67,37 +68,44 @@ impl Transpose {
         &mut self.pencil
     }
 
-    /// Visits the places of `wanted` waves of the slab's `layer`, each with its offset among them.
-    fn visit(&mut self, layer: usize, wanted: Range<usize>, mut visitor: impl FnMut(usize, &mut [f64])) {
+    /// Visits each part of the `wanted` waves of the slab's `layer`: its range among them, the buffer
+    /// that holds it, and its place there.
+    fn visit(
+        &mut self,
+        layer: usize,
+        wanted: Range<usize>,
+        mut visitor: impl FnMut(Range<usize>, &mut [f64], usize),
+    ) {
         let first = self.waves.partition_point(|waves| waves.end <= wanted.start);
         for (rank, waves) in self.waves.iter().enumerate().skip(first) {
             if waves.start >= wanted.end {
                 break;
             }
-            let block = if rank == self.world.rank() {
-                &mut self.pencil[self.own_block..]
+            let (buffer, block) = if rank == self.world.rank() {
+                (&mut self.pencil, self.own_block)
             } else {
-                &mut self.slab[self.slab_blocks[rank].start..]
+                (&mut self.slab, self.slab_blocks[rank].start)
             };
             let (start, end) = (waves.start.max(wanted.start), waves.end.min(wanted.end));
             visitor(
-                start - wanted.start,
-                &mut block[layer * waves.len()..][start - waves.start..end - waves.start],
+                start - wanted.start..end - wanted.start,
+                buffer,
+                block + layer * waves.len() + start - waves.start,
             );
         }
     }
 
     /// Writes waves from `first` on into a layer of the slab, counted from this rank's first.
     pub fn put(&mut self, layer: usize, first: usize, values: &[f64]) {
-        self.visit(layer, first..first + values.len(), |offset, place| {
-            place.copy_from_slice(&values[offset..][..place.len()]);
+        self.visit(layer, first..first + values.len(), |part, buffer, place| {
+            copy_into(buffer, place, &values[part])
         });
     }
 
     /// Reads what [`Self::put`] writes.
     pub fn get(&mut self, layer: usize, first: usize, values: &mut [f64]) {
-        self.visit(layer, first..first + values.len(), |offset, place| {
-            values[offset..][..place.len()].copy_from_slice(place);
+        self.visit(layer, first..first + values.len(), |part, buffer, place| {
+            values[part.clone()].copy_from_slice(&buffer[place..][..part.len()]);
         });
     }
 

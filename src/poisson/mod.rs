@@ -17,6 +17,7 @@ use std::ops::Range;
 use crate::clock::{self, Phase};
 use crate::config::Exchange;
 use crate::grid::{Buffer, Row, Scheme, Slab};
+use crate::simd::copy_into;
 use exchange::Transpose;
 use pivots::Wave;
 use transform::LayerTransform;
@@ -160,9 +161,9 @@ impl PoissonSolver {
                 }
                 spectra.send_to_pencils();
                 if let Some(segment) = segment {
-                    (0..segment.layers()).for_each(|layer| segment.eliminate(layer, spectra.pencil()));
+                    segment.eliminate_all(spectra.pencil());
                     joints::solve_ends(ends, &links[0], &mut segment.lower, &mut segment.upper);
-                    (0..segment.layers()).rev().for_each(|layer| segment.substitute(layer, spectra.pencil()));
+                    segment.substitute_all(spectra.pencil());
                 }
                 spectra.send_to_slabs();
                 for (index, layer) in layers.rev() {
@@ -170,12 +171,12 @@ impl PoissonSolver {
                 }
             }
             Route::Local { spectra } | Route::Interface { spectra, .. } => {
-                for (index, layer) in layers.clone() {
-                    let emit = |first: usize, waves: &[f64]| {
-                        spectra[index * width + first..][..waves.len()].copy_from_slice(waves);
-                    };
-                    transform.forward((slab, layer), load, emit);
-                    segment.iter_mut().for_each(|segment| segment.eliminate(index, spectra));
+                for (index, layer) in layers {
+                    let segment = segment.as_mut().expect("a slab with layers has a segment");
+                    transform.forward((slab, layer), load, |first, waves| {
+                        let _span = clock::enter(Phase::Tridiagonal);
+                        copy_into(spectra, index * width + first, segment.eliminate(index, first, waves));
+                    });
                 }
                 self.solve_joints();
                 self.substitute_in_slab(store);
@@ -216,15 +217,19 @@ impl PoissonSolver {
 
     fn substitute_in_slab(&mut self, store: &mut dyn FnMut(Row, &[f64])) {
         let (Route::Local { spectra } | Route::Interface { spectra, .. }, Some(segment)) =
-            (&mut self.route, &self.segment)
+            (&self.route, &mut self.segment)
         else {
             return;
         };
         let width = self.transform.len();
         for (index, layer) in self.slab.unknown_layers().enumerate().rev() {
-            segment.substitute(index, spectra);
             let fetch = |first: usize, waves: &mut [f64]| {
-                waves.copy_from_slice(&spectra[index * width + first..][..waves.len()]);
+                let _span = clock::enter(Phase::Tridiagonal);
+                waves.copy_from_slice(segment.substitute(
+                    index,
+                    first,
+                    &spectra[index * width + first..][..waves.len()],
+                ));
             };
             self.transform.inverse((&self.slab, layer), fetch, store);
         }

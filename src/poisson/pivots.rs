@@ -5,11 +5,9 @@
 //! This one carries the pivot's excess over the coupling, and never divides by the coupling, which
 //! can be zero in the consistent scheme.
 
-use crate::simd::vectorized;
+use std::ops::Range;
 
-/// Waves that share their tables' lengths.
-pub const BLOCK: usize = 32;
-pub type Lanes = [f64; BLOCK];
+use crate::simd::{LANES, Lanes, Real, vectorized};
 
 /// A joint's pull below this fraction of the coupling is lost in rounding.
 const NEGLIGIBLE_PULL: f64 = 1e-18;
@@ -23,80 +21,123 @@ pub struct Wave {
     pub coupling: f64,
 }
 
-/// The factors of up to [`BLOCK`] waves. No wave's numbers depend on the others in its block.
+/// Blocks that a table passes over at once when none has an entry.
+const GROUP: usize = 8;
+
+/// For each block of [`LANES`] waves, one entry for each of its first few layers.
 #[derive(Default)]
-pub struct Pivots {
-    pub coupling: Lanes,
-    /// The pivots' inverses by layer; the last entry serves all further layers.
-    inverses: Vec<Lanes>,
-    /// By layer: the load that a unit value at the lower joint puts there after elimination.
-    /// By symmetry it is also the weight of that layer's eliminated load at the joint.
-    pub pulls: Vec<Lanes>,
+pub struct Table {
+    entries: Vec<Lanes>,
+    /// Each block's entries.
+    blocks: Vec<Range<usize>>,
+    /// The most entries of any block in each group.
+    longest: Vec<usize>,
 }
 
-impl Pivots {
+impl Table {
+    fn end_block(&mut self) {
+        let entries = self.blocks.last().map_or(0, |last| last.end)..self.entries.len();
+        let group = self.blocks.len() / GROUP;
+        self.longest.resize(group + 1, 0);
+        self.longest[group] = self.longest[group].max(entries.len());
+        self.blocks.push(entries);
+    }
+
+    /// Visits those blocks of `waves` that have an entry for `layer`.
     #[inline(always)]
-    pub fn inverse(&self, layer: usize) -> &Lanes {
-        &self.inverses[layer.min(self.inverses.len() - 1)]
-    }
-}
-
-/// Factorises `waves` over `layers` inner layers. With `links`, also finds the pulls, and appends
-/// for each wave the coupling between the two joints and the leak at either, once the inner layers
-/// are eliminated.
-pub fn factorise(waves: &[Wave], layers: usize, links: Option<&mut Vec<Wave>>) -> Pivots {
-    let lane = |index: usize| waves[index.min(waves.len() - 1)];
-    let leak: Lanes = std::array::from_fn(|index| lane(index).leak);
-    let mut pivots =
-        Pivots { coupling: std::array::from_fn(|index| lane(index).coupling), ..Pivots::default() };
-    find_inverses(&mut pivots, &leak, layers);
-    if let Some(links) = links {
-        let (through, drained) = find_pulls(&mut pivots, &leak, layers);
-        links.extend(
-            (0..waves.len()).map(|i| Wave { leak: 0.5 * leak[i] + drained[i], coupling: through[i] }),
-        );
-    }
-    pivots
-}
-
-vectorized! {
-    fn find_inverses(pivots: &mut Pivots, leak: &Lanes, layers: usize) {
-        let coupling = pivots.coupling;
-        let mut excess: Lanes = std::array::from_fn(|i| leak[i] + coupling[i]);
-        for _ in 0..layers {
-            let mut inverse = [0.0; BLOCK];
-            let mut moving = false;
-            for i in 0..BLOCK {
-                let smallest = SMALLEST_PIVOT * coupling[i].abs();
-                let safe = if (coupling[i] + excess[i]).abs() < smallest { smallest - coupling[i] } else { excess[i] };
-                inverse[i] = 1.0 / (coupling[i] + safe);
-                let next = leak[i] + coupling[i] * inverse[i] * safe;
-                let moves = (next - excess[i]).abs() > 2.0 * f64::EPSILON * next.abs();
-                excess[i] = if moves { next } else { excess[i] };
-                moving |= moves;
+    pub fn visit(&self, layer: usize, waves: Range<usize>, mut visitor: impl FnMut(usize, Lanes)) {
+        let (first, end) = (waves.start / LANES, waves.end.div_ceil(LANES));
+        for group in first / GROUP..end.div_ceil(GROUP) {
+            if layer >= self.longest[group] {
+                continue;
             }
-            pivots.inverses.push(inverse);
-            if !moving {
-                break;
+            for block in first.max(group * GROUP)..end.min((group + 1) * GROUP) {
+                if let Some(entry) = self.entries[self.blocks[block].clone()].get(layer) {
+                    visitor(block, *entry);
+                }
             }
         }
     }
+}
 
-    fn find_pulls(pivots: &mut Pivots, leak: &Lanes, layers: usize) -> (Lanes, Lanes) {
-        let coupling = pivots.coupling;
-        let (mut pull, mut drained) = (coupling, [0.0; BLOCK]);
-        for layer in 0..layers {
-            if pull == [0.0; BLOCK] {
+/// The factors of all waves. No wave's numbers depend on the others in its block.
+#[derive(Default)]
+pub struct Pivots {
+    /// By wave; a single entry if all have the same, as in the lumped scheme.
+    pub couplings: Vec<f64>,
+    /// The pivots' inverses. A block's last entry serves all further layers.
+    pub inverses: Table,
+    /// The load that a unit value at the lower joint puts on a layer after elimination, until that is
+    /// negligible. By symmetry it is also the weight of that layer's eliminated load at the joint.
+    pub pulls: Table,
+}
+
+impl Pivots {
+    /// Factorises `waves` over `layers` inner layers. With `links`, also finds the pulls, and appends
+    /// for each wave the coupling between the two joints and the leak at either, once the inner
+    /// layers are eliminated.
+    pub fn new(waves: &[Wave], layers: usize, mut links: Option<&mut Vec<Wave>>) -> Self {
+        let mut pivots =
+            Self { couplings: waves.iter().map(|wave| wave.coupling).collect(), ..Self::default() };
+        if waves.iter().all(|wave| wave.coupling == waves[0].coupling) {
+            pivots.couplings.truncate(1);
+        }
+        for waves in waves.chunks(LANES) {
+            let wave = |lane: usize| waves[lane.min(waves.len() - 1)];
+            let (leak, coupling) =
+                (Lanes::from_fn(|lane| wave(lane).leak), Lanes::from_fn(|lane| wave(lane).coupling));
+            let first = pivots.inverses.entries.len();
+            find_inverses(leak, coupling, layers, &mut pivots.inverses.entries);
+            if let Some(links) = &mut links {
+                let inverses = &pivots.inverses.entries[first..];
+                let (through, drained) =
+                    find_pulls(leak, coupling, layers, inverses, &mut pivots.pulls.entries);
+                let link = |lane: usize| Wave {
+                    leak: 0.5 * leak.0[lane] + drained.0[lane],
+                    coupling: through.0[lane],
+                };
+                links.extend((0..waves.len()).map(link));
+            }
+            pivots.inverses.end_block();
+            pivots.pulls.end_block();
+        }
+        pivots
+    }
+}
+
+vectorized! {
+    /// Appends a block's inverses until they settle.
+    fn find_inverses(leak: Lanes, coupling: Lanes, layers: usize, inverses: &mut Vec<Lanes>) {
+        let mut excess = leak + coupling;
+        for _ in 0..layers {
+            let safe = Lanes::from_fn(|i| {
+                let smallest = SMALLEST_PIVOT * coupling.0[i].abs();
+                if (coupling.0[i] + excess.0[i]).abs() < smallest { smallest - coupling.0[i] } else { excess.0[i] }
+            });
+            let inverse = Lanes::from_fn(|i| 1.0 / (coupling.0[i] + safe.0[i]));
+            let next = leak + coupling * inverse * safe;
+            let moves = |i: usize| (next.0[i] - excess.0[i]).abs() > 2.0 * f64::EPSILON * next.0[i].abs();
+            let next = Lanes::from_fn(|i| if moves(i) { next.0[i] } else { excess.0[i] });
+            inverses.push(inverse);
+            if next == excess {
                 break;
             }
-            pivots.pulls.push(pull);
-            let inverse = pivots.inverse(layer);
-            for i in 0..BLOCK {
-                let ratio = coupling[i] * inverse[i];
-                drained[i] = if pull[i] == 0.0 { drained[i] } else { (leak[i] + drained[i]) * ratio };
-                let next = pull[i] * ratio;
-                pull[i] = if next.abs() < NEGLIGIBLE_PULL * coupling[i].abs() { 0.0 } else { next };
+            excess = next;
+        }
+    }
+
+    /// Appends a block's pulls. Returns the pull on the upper joint, and what leaks away beside a joint.
+    fn find_pulls(leak: Lanes, coupling: Lanes, layers: usize, inverses: &[Lanes], pulls: &mut Vec<Lanes>) -> (Lanes, Lanes) {
+        let (mut pull, mut drained) = (coupling, Lanes::default());
+        for layer in 0..layers {
+            if pull == Lanes::splat(0.0) {
+                break;
             }
+            pulls.push(pull);
+            let ratio = coupling * inverses[layer.min(inverses.len() - 1)];
+            let (next, more) = (pull * ratio, (leak + drained) * ratio);
+            drained = Lanes::from_fn(|i| if pull.0[i] == 0.0 { drained.0[i] } else { more.0[i] });
+            pull = Lanes::from_fn(|i| if next.0[i].abs() < NEGLIGIBLE_PULL * coupling.0[i].abs() { 0.0 } else { next.0[i] });
         }
         (pull, drained)
     }

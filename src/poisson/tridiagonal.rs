@@ -6,10 +6,10 @@
 
 use std::ops::Range;
 
-use super::pivots::{BLOCK, Pivots, Wave, factorise};
+use super::pivots::{Pivots, Wave};
 use crate::clock::{self, Phase};
 use crate::grid::{Axis, End, Ends};
-use crate::simd::vectorized;
+use crate::simd::{Aligned, Lanes, vectorized};
 
 /// The sweeps over one segment. Its data is an array `[layer][wave]` of the unknown layers among
 /// the lower joint, the inner layers, and the upper joint if that ends the axis.
@@ -21,10 +21,13 @@ pub struct Segment {
     upper_share: Option<f64>,
     /// Whether either joint's value can differ from zero.
     has_free_joints: bool,
-    pivots: Vec<Pivots>,
+    pivots: Pivots,
+    /// The pivots' inverses and the values, at the latest layer of either sweep.
+    inverses: Aligned<f64>,
+    carried: Aligned<f64>,
     /// By wave: the joints' loads after elimination, and their values for substitution.
-    pub lower: Vec<f64>,
-    pub upper: Vec<f64>,
+    pub lower: Aligned<f64>,
+    pub upper: Aligned<f64>,
 }
 
 impl Segment {
@@ -36,9 +39,11 @@ impl Segment {
             lower_share: share(cells.start),
             upper_share: share(cells.end).filter(|_| cells.end == axis.cells),
             has_free_joints: cells.len() < axis.cells || axis.ends != Ends::Sides([End::Value; 2]),
-            pivots: Vec::new(),
-            lower: vec![0.0; width],
-            upper: vec![0.0; width],
+            pivots: Pivots::default(),
+            inverses: Aligned::zeros(width),
+            carried: Aligned::zeros(width),
+            lower: Aligned::zeros(width),
+            upper: Aligned::zeros(width),
         }
     }
 
@@ -54,49 +59,68 @@ impl Segment {
     /// Prepares for these systems. Returns how each links the joints, if any joint is free.
     pub fn factorise(&mut self, waves: &[Wave]) -> Vec<Wave> {
         let mut links = Vec::new();
-        self.pivots.clear();
-        for block in waves.chunks(BLOCK) {
-            self.pivots.push(factorise(block, self.inner_layers, self.has_free_joints.then_some(&mut links)));
-        }
+        self.pivots = Pivots::new(waves, self.inner_layers, self.has_free_joints.then_some(&mut links));
         links
     }
 
-    /// Eliminates one layer of `data`; call it for each in rising order.
-    pub fn eliminate(&mut self, layer: usize, data: &mut [f64]) {
-        let _span = clock::enter(Phase::Tridiagonal);
-        let (before, current) = data[..(layer + 1) * self.width].split_at_mut(layer * self.width);
+    /// Eliminates the waves of a layer from `first` on, which is a multiple of [`crate::simd::LANES`]. Layers
+    /// must come in rising order. Returns what [`Self::substitute`] will need.
+    pub fn eliminate(&mut self, layer: usize, first: usize, loads: &[f64]) -> &[f64] {
+        let span = first..first + loads.len();
         if layer == 0 {
-            self.lower.fill(0.0);
-            self.upper.fill(0.0);
+            [&mut self.lower, &mut self.upper, &mut self.carried]
+                .into_iter()
+                .for_each(|array| array[span.clone()].fill(0.0));
         }
-        let Some(inner) = layer.checked_sub(self.first_inner()) else {
-            return add_share(self.lower_share, current, &mut self.lower);
-        };
-        if inner == self.inner_layers {
-            return add_share(self.upper_share, current, &mut self.upper);
+        match layer.checked_sub(self.first_inner()) {
+            None => add_share(self.lower_share, loads, &mut self.lower[first..]),
+            Some(inner) if inner == self.inner_layers => {
+                add_share(self.upper_share, loads, &mut self.upper[first..])
+            }
+            Some(inner) => {
+                sweep_up(self, inner, first, loads);
+                if inner + 1 == self.inner_layers && self.has_free_joints {
+                    let couplings = &self.pivots.couplings;
+                    for wave in span.clone() {
+                        self.upper[wave] = couplings[wave.min(couplings.len() - 1)] * self.carried[wave];
+                    }
+                }
+            }
         }
-        // Nothing has been added to `upper` before the first inner layer, so it serves as zeros.
-        let previous = if inner == 0 { &self.upper } else { &before[before.len() - self.width..] };
-        sweep_up(&self.pivots, inner, previous, current, &mut self.lower);
-        if inner + 1 == self.inner_layers && self.has_free_joints {
-            let couplings = self.pivots.iter().flat_map(|block| &block.coupling);
-            for ((load, value), coupling) in self.upper.iter_mut().zip(current).zip(couplings) {
-                *load = coupling * *value;
+        &self.carried[span]
+    }
+
+    /// The solution for what [`Self::eliminate`] returned. Layers must come in falling order.
+    pub fn substitute(&mut self, layer: usize, first: usize, eliminated: &[f64]) -> &[f64] {
+        let span = first..first + eliminated.len();
+        match layer.checked_sub(self.first_inner()) {
+            None => &self.lower[span],
+            Some(inner) if inner == self.inner_layers => &self.upper[span],
+            Some(inner) => {
+                if inner + 1 == self.inner_layers {
+                    self.carried[span.clone()].copy_from_slice(&self.upper[span.clone()]);
+                }
+                sweep_down(self, inner, first, eliminated);
+                &self.carried[span]
             }
         }
     }
 
-    /// Turns one eliminated layer of `data` into the solution; call it for each in falling order.
-    pub fn substitute(&self, layer: usize, data: &mut [f64]) {
+    /// Eliminates all of `data` in place.
+    pub fn eliminate_all(&mut self, data: &mut [f64]) {
         let _span = clock::enter(Phase::Tridiagonal);
-        let (current, after) = data[layer * self.width..].split_at_mut(self.width);
-        match layer.checked_sub(self.first_inner()) {
-            None => current.copy_from_slice(&self.lower),
-            Some(inner) if inner == self.inner_layers => current.copy_from_slice(&self.upper),
-            Some(inner) => {
-                let next = if inner + 1 == self.inner_layers { &self.upper } else { &after[..self.width] };
-                sweep_down(&self.pivots, inner, next, current, &self.lower);
-            }
+        for (layer, waves) in data.chunks_exact_mut(self.width.max(1)).enumerate() {
+            let eliminated = self.eliminate(layer, 0, waves);
+            waves.copy_from_slice(eliminated);
+        }
+    }
+
+    /// Turns all of the eliminated `data` into the solution.
+    pub fn substitute_all(&mut self, data: &mut [f64]) {
+        let _span = clock::enter(Phase::Tridiagonal);
+        for (layer, waves) in data.chunks_exact_mut(self.width.max(1)).enumerate().rev() {
+            let solved = self.substitute(layer, 0, waves);
+            waves.copy_from_slice(solved);
         }
     }
 }
@@ -113,53 +137,46 @@ pub fn flushed(value: f64) -> f64 {
     if value.abs() < 1e-290 { 0.0 } else { value }
 }
 
-vectorized! {
-    fn sweep_up(pivots: &[Pivots], layer: usize, previous: &[f64], current: &mut [f64], lower: &mut [f64]) {
-        #[inline(always)]
-        fn block(pivots: &Pivots, layer: usize, previous: &[f64], current: &mut [f64], lower: &mut [f64]) {
-            let inverse = pivots.inverse(layer);
-            for i in 0..current.len() {
-                current[i] = flushed((current[i] + pivots.coupling[i] * previous[i]) * inverse[i]);
-            }
-            if let Some(pull) = pivots.pulls.get(layer) {
-                for i in 0..current.len() {
-                    lower[i] += pull[i] * current[i];
-                }
-            }
+/// Sets each of `carried` to `update(carried, input, inverse, coupling)`, for the waves from `first` on.
+#[inline(always)]
+fn sweep(
+    segment: &mut Segment,
+    layer: usize,
+    first: usize,
+    inputs: &[f64],
+    update: impl Fn(f64, f64, f64, f64) -> f64,
+) {
+    let Segment { pivots, inverses, carried, .. } = segment;
+    let span = first..first + inputs.len();
+    let lines = inverses.lines();
+    pivots.inverses.visit(layer, span.clone(), |block, inverse| lines[block] = inverse);
+    let waves = carried[span.clone()].iter_mut().zip(inputs).zip(&inverses[span.clone()]);
+    if let [coupling] = pivots.couplings[..] {
+        for ((value, input), inverse) in waves {
+            *value = flushed(update(*value, *input, *inverse, coupling));
         }
-        let (whole, rest) = current.as_chunks_mut::<BLOCK>();
-        for (index, current) in whole.iter_mut().enumerate() {
-            let at = index * BLOCK;
-            block(&pivots[index], layer, &previous[at..][..BLOCK], current, &mut lower[at..][..BLOCK]);
-        }
-        if let Some(pivots) = pivots.get(whole.len()) {
-            let at = whole.len() * BLOCK;
-            block(pivots, layer, &previous[at..], rest, &mut lower[at..]);
+    } else {
+        for (((value, input), inverse), coupling) in waves.zip(&pivots.couplings[span]) {
+            *value = flushed(update(*value, *input, *inverse, *coupling));
         }
     }
+}
 
-    fn sweep_down(pivots: &[Pivots], layer: usize, next: &[f64], current: &mut [f64], lower: &[f64]) {
-        #[inline(always)]
-        fn block(pivots: &Pivots, layer: usize, next: &[f64], current: &mut [f64], lower: &[f64]) {
-            let (inverse, coupling) = (pivots.inverse(layer), &pivots.coupling);
-            if let Some(pull) = pivots.pulls.get(layer) {
-                for i in 0..current.len() {
-                    current[i] = flushed(current[i] + inverse[i] * (coupling[i] * next[i] + pull[i] * lower[i]));
-                }
-            } else {
-                for i in 0..current.len() {
-                    current[i] = flushed(current[i] + inverse[i] * (coupling[i] * next[i]));
-                }
-            }
-        }
-        let (whole, rest) = current.as_chunks_mut::<BLOCK>();
-        for (index, current) in whole.iter_mut().enumerate() {
-            let at = index * BLOCK;
-            block(&pivots[index], layer, &next[at..][..BLOCK], current, &lower[at..][..BLOCK]);
-        }
-        if let Some(pivots) = pivots.get(whole.len()) {
-            let at = whole.len() * BLOCK;
-            block(pivots, layer, &next[at..], rest, &lower[at..]);
-        }
+vectorized! {
+    fn sweep_up(segment: &mut Segment, layer: usize, first: usize, loads: &[f64]) {
+        sweep(segment, layer, first, loads, |below, load, inverse, coupling| (load + coupling * below) * inverse);
+        let (carried, lower) = (segment.carried.lines(), segment.lower.lines());
+        segment.pivots.pulls.visit(layer, first..first + loads.len(), |block, pull| {
+            lower[block] = lower[block] + pull * carried[block];
+        });
+    }
+
+    fn sweep_down(segment: &mut Segment, layer: usize, first: usize, eliminated: &[f64]) {
+        sweep(segment, layer, first, eliminated, |above, value, inverse, coupling| value + inverse * (coupling * above));
+        let (carried, lower, inverses) = (segment.carried.lines(), segment.lower.lines(), segment.inverses.lines());
+        segment.pivots.pulls.visit(layer, first..first + eliminated.len(), |block, pull| {
+            let value = carried[block] + inverses[block] * pull * lower[block];
+            carried[block] = Lanes::from_fn(|lane| flushed(value.0[lane]));
+        });
     }
 }

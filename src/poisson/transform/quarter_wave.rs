@@ -2,70 +2,74 @@
 
 use std::f64::consts::PI;
 
-use fftw::types::c64;
-
-use super::fourier::RealFourier;
-use crate::simd::vectorized;
+use super::fourier::Fourier;
+use crate::simd::{Real, vectorized};
 
 /// The cosine transform of type III, of `m` values, by one real Fourier transform of length `m`
 /// (Makhoul's method), without the final reordering.
-pub struct QuarterWave {
-    fourier: RealFourier,
+pub struct QuarterWave<F> {
+    fourier: F,
     /// The cosine and sine of pi j / (2 m), for j in `1..=m/2`.
     cosines: Vec<f64>,
     sines: Vec<f64>,
 }
 
-impl QuarterWave {
+/// The phase advance from node to node of each coefficient's wave.
+pub fn angles(m: usize) -> impl Iterator<Item = f64> {
+    (0..m).map(move |slot| PI * (4 * slot + 1).min(4 * (m - slot) - 1) as f64 / (2 * m) as f64)
+}
+
+impl<F: Fourier> QuarterWave<F> {
     pub fn new(m: usize) -> Self {
         let (sines, cosines) = (1..=m / 2).map(|j| libm::sincos(PI * j as f64 / (2 * m) as f64)).unzip();
-        Self { fourier: RealFourier::new(m), cosines, sines }
-    }
-
-    /// The phase advance from node to node of each coefficient's wave.
-    pub fn angles(m: usize) -> impl Iterator<Item = f64> {
-        (0..m).map(move |slot| PI * (4 * slot + 1).min(4 * (m - slot) - 1) as f64 / (2 * m) as f64)
+        Self { fourier: F::new(m), cosines, sines }
     }
 
     /// `spectrum` is aligned for FFTW.
-    pub fn forward(&mut self, values: &[f64], spectrum: &mut [f64]) {
-        rotate(values, &self.cosines, &self.sines, &mut self.fourier.complex);
+    pub fn forward(&mut self, values: &[F::Value], spectrum: &mut [F::Value]) {
+        rotate(values, &self.cosines, &self.sines, self.fourier.complex());
         self.fourier.synthesise(spectrum);
     }
 
     /// Gives `gain` times the values that [`Self::forward`] was given, and destroys `spectrum`.
-    pub fn inverse(&mut self, spectrum: &mut [f64], gain: f64, values: &mut [f64]) {
+    pub fn inverse(&mut self, spectrum: &mut [F::Value], gain: f64, values: &mut [F::Value]) {
         self.fourier.analyse(spectrum);
-        rotate_back(&self.fourier.complex, &self.cosines, &self.sines, gain / values.len() as f64, values);
+        rotate_back(self.fourier.complex(), &self.cosines, &self.sines, gain / values.len() as f64, values);
     }
 }
 
+/// A reflection, and so its own inverse.
+#[inline(always)]
+fn reflected<T: Real>([a, b]: [T; 2], cosine: f64, sine: f64) -> [T; 2] {
+    let (cosine, sine) = (T::splat(cosine), T::splat(sine));
+    [cosine * a + sine * b, sine * a - cosine * b]
+}
+
 vectorized! {
-    fn rotate(values: &[f64], cosines: &[f64], sines: &[f64], complex: &mut [c64]) {
-        complex[0] = values[0].into();
+    fn rotate<T: Real>(values: &[T], cosines: &[f64], sines: &[f64], complex: &mut [[T; 2]]) {
+        complex[0] = [values[0], T::default()];
         let half = cosines.len();
         let (low, high) = (&values[1..][..half], &values[values.len() - half..][..half]);
         let (sines, complex) = (&sines[..half], &mut complex[1..][..half]);
         for j in 0..half {
-            let (a, b) = (low[j], high[half - 1 - j]);
-            complex[j] = c64::new(cosines[j] * a + sines[j] * b, sines[j] * a - cosines[j] * b);
+            T::keep_loop();
+            complex[j] = reflected([low[j], high[half - 1 - j]], cosines[j], sines[j]);
         }
     }
 
-    fn rotate_back(complex: &[c64], cosines: &[f64], sines: &[f64], scale: f64, values: &mut [f64]) {
+    fn rotate_back<T: Real>(complex: &[[T; 2]], cosines: &[f64], sines: &[f64], scale: f64, values: &mut [T]) {
         let m = values.len();
-        values[0] = scale * complex[0].re;
+        values[0] = T::splat(scale) * complex[0][0];
         if m.is_multiple_of(2) {
-            values[m / 2] = scale * cosines[m / 2 - 1] * complex[m / 2].re;
+            values[m / 2] = T::splat(scale * cosines[m / 2 - 1]) * complex[m / 2][0];
         }
         let pairs = (m - 1) / 2;
         let (low, high) = values[1..].split_at_mut(m - 1 - pairs);
         let (low, high) = (&mut low[..pairs], &mut high[..pairs]);
         let (cosines, sines, complex) = (&cosines[..pairs], &sines[..pairs], &complex[1..][..pairs]);
         for j in 0..pairs {
-            let (re, im) = (scale * complex[j].re, scale * complex[j].im);
-            low[j] = cosines[j] * re + sines[j] * im;
-            high[pairs - 1 - j] = sines[j] * re - cosines[j] * im;
+            T::keep_loop();
+            [low[j], high[pairs - 1 - j]] = reflected(complex[j], scale * cosines[j], scale * sines[j]);
         }
     }
 }

@@ -6,6 +6,7 @@ use crate::formula::{Evaluator, Formula, RowInput, Scope};
 use crate::grid::{Field, Row, Scheme};
 use crate::operator::Operands;
 use crate::operator::vector::{self, add_scaled, set_scaled};
+use crate::simd::copy_into;
 use crate::solver::linear::Linearised;
 use crate::solver::{Level, Task, start};
 
@@ -82,7 +83,15 @@ impl Expansion {
         if terms.is_empty() && !modes.is_empty() {
             equation.reaction.prepare_polynomial(modes);
         }
-        let earlier: Vec<&[f64]> = terms.iter().map(|term| &term[..]).collect();
+        let mut weight = -1.0;
+        let weighted = |(j, term): (u32, _)| {
+            weight /= f64::from(j);
+            (weight, term)
+        };
+        let mut earlier: Vec<_> = (1..).zip(terms.iter().rev().map(|term| &term[..])).map(weighted).collect();
+        // Powers of Y this small add nothing, and would make a long series cost the square of its length.
+        let counts = |j: usize| j < 8 || earlier[j].0.abs() * self.reach.powi(j as i32 + 1) > 1e-25;
+        earlier.truncate((0..earlier.len()).take_while(|&j| counts(j)).count());
         let mut part = vec![0.0; columns.len()];
         let mut load = |row: Row, out: &mut [f64]| {
             if let (Some(y), false) = (&self.exponent, terms.is_empty()) {
@@ -116,7 +125,7 @@ impl Expansion {
         };
         let mut largest = 0.0;
         poisson.solve(self.shift / self.scale, &mut load, &mut |row, values| {
-            term[slab.unknowns(row)].copy_from_slice(values);
+            copy_into(&mut term, slab.unknowns(row).start, values);
             largest = vector::largest(largest, values);
         });
         if lifts {

@@ -1,0 +1,163 @@
+//! The transform of a plane, in 3D: along y, then along x, both on [`LANES`] lines at once.
+
+use super::fourier::Batch;
+use super::line::LineTransform;
+use crate::clock::{self, Phase};
+use crate::grid::{Axis, Row};
+use crate::simd::{Aligned, LANES, Lanes, Real, vectorized};
+
+/// A plane's waves come in bands of [`LANES`] waves along y, each as `[wave along x][lane]`.
+/// The last band may be narrower.
+pub struct PlaneTransform {
+    along_x: LineTransform<Batch>,
+    along_y: LineTransform<Batch>,
+    /// The plane in strips of [`LANES`] columns, as `[strip][line]`, with lines padded to whole bands.
+    /// There is a spare at the start: the transform along y moves each strip down, onto one still in cache.
+    strips: Vec<Lanes>,
+    strip_length: usize,
+    /// One band as `[column]`, padded to whole strips.
+    band: Vec<Lanes>,
+    spectrum: Vec<Lanes>,
+    narrow_band: Vec<f64>,
+    row: Aligned<f64>,
+}
+
+impl PlaneTransform {
+    pub fn new(x: &Axis, y: &Axis) -> Self {
+        let (along_x, along_y) = (LineTransform::new(x), LineTransform::new(y));
+        let (columns, lines) = (along_x.len(), along_y.len());
+        // One more, so that the strips do not all compete for the same cache sets.
+        let strip_length = lines.next_multiple_of(LANES) + 1;
+        Self {
+            strips: vec![Lanes::default(); (columns.div_ceil(LANES) + 1) * strip_length],
+            band: vec![Lanes::default(); columns.next_multiple_of(LANES)],
+            narrow_band: vec![0.0; columns * (lines % LANES)],
+            spectrum: vec![Lanes::default(); columns],
+            row: Aligned::zeros(columns),
+            along_x,
+            along_y,
+            strip_length,
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.along_x.len() * self.along_y.len()
+    }
+
+    pub fn eigenvalues(&self, coefficient: usize) -> [f64; 2] {
+        let band_length = LANES * self.along_x.len();
+        let (first_line, place) = (coefficient / band_length * LANES, coefficient % band_length);
+        let width = LANES.min(self.along_y.len() - first_line);
+        [self.along_x.eigenvalue(place / width), self.along_y.eigenvalue(first_line + place % width)]
+    }
+
+    pub fn forward(
+        &mut self,
+        rows: impl Iterator<Item = Row>,
+        load: &mut dyn FnMut(Row, &mut [f64]),
+        mut emit: impl FnMut(usize, &[f64]),
+    ) {
+        let (columns, lines) = (self.along_x.len(), self.along_y.len());
+        // What the last inverse left in the padding would reach its partner lane through rounding.
+        self.row.lines().fill(Lanes::default());
+        for (line, row) in rows.enumerate() {
+            load(row, &mut self.row);
+            scatter(self.row.lines(), &mut self.strips[self.strip_length + line..], self.strip_length);
+        }
+        let _span = clock::enter(Phase::Transform);
+        for strip in 0..columns.div_ceil(LANES) {
+            let (spectrum, values) = self.strips[strip * self.strip_length..].split_at_mut(self.strip_length);
+            self.along_y.forward(&values[..lines], &mut spectrum[..lines]);
+            spectrum[lines..].fill(Lanes::default());
+        }
+        for first_line in (0..lines).step_by(LANES) {
+            strips_to_band(&self.strips[first_line..], self.strip_length, &mut self.band);
+            self.along_x.forward(&self.band[..columns], &mut self.spectrum);
+            let spectrum = &self.spectrum;
+            if lines - first_line >= LANES {
+                emit(first_line * columns, bytemuck::cast_slice(spectrum));
+            } else {
+                for (part, lanes) in self.narrow_band.chunks_exact_mut(lines % LANES).zip(spectrum) {
+                    part.copy_from_slice(&lanes.0[..part.len()]);
+                }
+                emit(first_line * columns, &self.narrow_band);
+            }
+        }
+    }
+
+    pub fn inverse(
+        &mut self,
+        rows: impl Iterator<Item = Row>,
+        mut fetch: impl FnMut(usize, &mut [f64]),
+        store: &mut dyn FnMut(Row, &[f64]),
+    ) {
+        let (columns, lines) = (self.along_x.len(), self.along_y.len());
+        let span = clock::enter(Phase::Transform);
+        self.band[columns..].fill(Lanes::default());
+        for first_line in (0..lines).step_by(LANES) {
+            let spectrum = &mut self.spectrum;
+            if lines - first_line >= LANES {
+                fetch(first_line * columns, bytemuck::cast_slice_mut(spectrum));
+            } else {
+                fetch(first_line * columns, &mut self.narrow_band);
+                for (part, lanes) in self.narrow_band.chunks_exact(lines % LANES).zip(spectrum) {
+                    *lanes = Lanes::padded(part);
+                }
+            }
+            self.along_x.inverse(&mut self.spectrum, &mut self.band[..columns]);
+            band_to_strips(&self.band, &mut self.strips[first_line..], self.strip_length);
+        }
+        for strip in (0..columns.div_ceil(LANES)).rev() {
+            let (spectrum, values) = self.strips[strip * self.strip_length..].split_at_mut(self.strip_length);
+            self.along_y.inverse(&mut spectrum[..lines], &mut values[..lines]);
+        }
+        drop(span);
+        for (line, row) in rows.enumerate() {
+            gather(&self.strips[self.strip_length + line..], self.strip_length, self.row.lines());
+            store(row, &self.row);
+        }
+    }
+}
+
+/// Exchanges lanes with indices, by three rounds of shuffles between two vectors each.
+#[inline(always)]
+fn transpose(from: &[Lanes], to: &mut [Lanes]) {
+    #[inline(always)]
+    fn interleaved(block: [Lanes; LANES]) -> [Lanes; LANES] {
+        let mut out = block;
+        for (index, out) in out.iter_mut().enumerate() {
+            *out = Lanes::from_fn(|lane| block[index / 2 + lane % 2 * 4].0[index % 2 * 4 + lane / 2]);
+        }
+        out
+    }
+    let block = *from.first_chunk().expect("a block is whole");
+    to[..LANES].copy_from_slice(&interleaved(interleaved(interleaved(block))));
+}
+
+vectorized! {
+    fn scatter(row: &[Lanes], strips: &mut [Lanes], strip_length: usize) {
+        for (strip, values) in row.iter().enumerate() {
+            strips[strip * strip_length] = *values;
+        }
+    }
+
+    fn gather(strips: &[Lanes], strip_length: usize, row: &mut [Lanes]) {
+        for (strip, values) in row.iter_mut().enumerate() {
+            *values = strips[strip * strip_length];
+        }
+    }
+
+    fn strips_to_band(strips: &[Lanes], strip_length: usize, band: &mut [Lanes]) {
+        for (strip, block) in band.chunks_exact_mut(LANES).enumerate() {
+            Lanes::keep_loop();
+            transpose(&strips[strip * strip_length..], block);
+        }
+    }
+
+    fn band_to_strips(band: &[Lanes], strips: &mut [Lanes], strip_length: usize) {
+        for (strip, block) in band.chunks_exact(LANES).enumerate() {
+            Lanes::keep_loop();
+            transpose(block, &mut strips[strip * strip_length..]);
+        }
+    }
+}
