@@ -58,10 +58,13 @@ pub fn may_hand_over(settings: &SolverSettings) -> bool {
 
 /// How many fields the solver needs at least, and how many it is likely to need, on the full grid.
 pub fn fields_needed(problem: &Problem, settings: &SolverSettings) -> [usize; 2] {
-    if first_method(settings) == Method::Series {
-        series::fields_needed(problem, settings)
-    } else {
-        [iteration::fields_needed(problem); 2]
+    let (series, iteration) = (series::fields_needed(problem, settings), iteration::fields_needed(problem));
+    // The series of a plain Poisson problem is one term, and never hands over.
+    let is_plain = series[0] == series[1];
+    match first_method(settings) {
+        Method::Series if may_hand_over(settings) && !is_plain => series.map(|fields| fields.max(iteration)),
+        Method::Series => series,
+        _ => [iteration; 2],
     }
 }
 

@@ -25,8 +25,10 @@ use terms::Expansion;
 use verdict::Patience;
 
 /// The parts of the tolerance that the terms left out of one mode, and all modes left out, may take.
-const TERM_SHARE: f64 = 0.05;
-const MODE_SHARE: f64 = 0.2;
+const TERM_SHARE: f64 = 0.1;
+const MODE_SHARE: f64 = 0.3;
+/// After so many modes the term share falls, so that the shares of all modes have a bounded sum.
+const MODES_AT_FULL_SHARE: f64 = 6.0;
 /// The term share is multiplied by this for a second try, if what the modes left out added up to too much.
 const STRICTER: f64 = 1e-3;
 /// Modes can vanish for a while, as with r = u^9 - 1; after so many the series is taken to be over.
@@ -166,9 +168,10 @@ pub fn solve<'a>(
 }
 
 impl Series<'_, '_> {
-    /// What the terms left out of a mode may add, relative to max |u|.
+    /// What the terms left out of the next mode may add, relative to max |u|.
     fn term_budget(&self) -> f64 {
-        TERM_SHARE * self.strictness * self.task.settings.tolerance
+        let decline = (MODES_AT_FULL_SHARE / self.modes.len() as f64).min(1.0).powi(2);
+        TERM_SHARE * decline * self.strictness * self.task.settings.tolerance
     }
 
     /// Takes over the saved modes that are accurate enough. Collective.

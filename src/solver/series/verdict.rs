@@ -1,5 +1,6 @@
 //! Deciding, from their sizes, whether terms and modes are enough, or will never be.
 
+use crate::number::short;
 use crate::solver::decay;
 
 /// How long a series may get before it counts as too slow.
@@ -49,7 +50,7 @@ fn hopeless(sizes: &[f64], what: &str, goal: Option<f64>, limits: Limits, prior:
     if ratio >= 1.0 {
         // At given orders a bump is no reason to give up; only growth past the first sizes is.
         return (goal.is_some() || growth > 1.0)
-            .then(|| format!("{what} grow by a factor of {ratio:.2} each"));
+            .then(|| format!("{what} grow by a factor of {} each", short((100.0 * ratio).round() / 100.0)));
     }
     let needed = decay::length_needed(sizes, ratio, goal?).round();
     (needed > limits.most as f64).then(|| {
@@ -61,8 +62,8 @@ fn hopeless(sizes: &[f64], what: &str, goal: Option<f64>, limits: Limits, prior:
 
 /// What the terms after these would add, where max |Y| is `reach`.
 pub fn tail_of_terms(sizes: &[f64], reach: f64) -> f64 {
-    // The first ratios say little, since symmetry can make a term vanish.
-    match decay::ratio(sizes).filter(|_| sizes.len() > 3) {
+    // The first ratio says little, since symmetry can make a term vanish.
+    match decay::ratio(sizes).filter(|_| sizes.len() > 2) {
         Some(ratio) => decay::tail(sizes, ratio),
         None if sizes.len() > 3 || reach < 0.9 => decay::tail(sizes, reach.min(0.9)),
         None if sizes[0] == 0.0 => 0.0,
@@ -106,7 +107,7 @@ mod tests {
     #[test]
     fn growth_is_noticed_within_a_few_modes() {
         let reason = modes_are_hopeless(&geometric(1.2, 15), Some(1e-8), Patience::FULL).unwrap();
-        assert!(reason.contains("grow by a factor of 1.20"), "{reason}");
+        assert!(reason.contains("grow by a factor of 1.2 "), "{reason}");
         assert!(modes_are_hopeless(&geometric(4.0, 6), Some(1e-8), Patience::FULL).is_some());
         assert!(modes_are_hopeless(&geometric(1.2, 3), Some(1e-8), Patience::BRIEF).is_some());
     }
