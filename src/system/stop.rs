@@ -107,12 +107,6 @@ impl StopWatch {
         self.poll_at(self.started.elapsed().as_secs_f64(), RECEIVED.load(Ordering::Relaxed), seconds_to_save)
     }
 
-    /// Whether work of this length would end within the walltime, by the root's clock. Collective.
-    pub fn fits(&self, seconds: f64) -> bool {
-        let end = self.started.elapsed().as_secs_f64() + seconds;
-        !self.world.any(self.world.is_root() && end > self.deadline())
-    }
-
     fn poll_at(&mut self, now: f64, signal: c_int, seconds_to_save: f64) -> Option<StopReason> {
         if self.verdict.is_none() {
             let root = self.world.is_root();
@@ -196,11 +190,9 @@ mod tests {
     }
 
     #[test]
-    fn without_a_walltime_everything_fits() {
+    fn without_a_walltime_no_job_is_late() {
         let mut endless = watch(None);
         assert_eq!([0.0, 1e9].map(|now| endless.poll_at(now, 0, 1e9)), [None; 2]);
-        assert!(endless.fits(1e30));
-        assert!(watch(Some(3600)).fits(60.0) && !watch(Some(3600)).fits(3590.0));
     }
 
     #[test]
