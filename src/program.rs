@@ -47,7 +47,7 @@ pub fn main() -> ExitCode {
         match status {
             _ if !world.is_root() => {}
             0 => console::print(&text),
-            _ => eprint!("{text}"),
+            _ => console::complain(&text),
         }
         return status.into();
     }
@@ -68,13 +68,50 @@ pub fn main() -> ExitCode {
         None => {}
     }
     let status = run::run(arguments, path, world, started).unwrap_or_else(|error| {
-        // Not through the log: no setting may hide why a run has failed.
         if world.is_root() {
-            eprintln!("error: {error}");
+            console::complain(&format!("error: {error}"));
         }
         error.exit_status()
     });
     // A launcher kills all ranks once one exits with a failure, so the root must have spoken by then.
     world.barrier();
     status.into()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::process::Command;
+
+    use super::*;
+
+    /// No input makes the program panic, so the test starts itself as the ranks.
+    #[test]
+    fn a_panic_on_one_rank_ends_the_job() {
+        const IS_RANK: &str = "ADOMSOLVE_TEST_PANIC";
+        if std::env::var_os(IS_RANK).is_some() {
+            let session = Session::start().unwrap();
+            assert!(session.world().rank() != 1, "on purpose");
+            return session.world().barrier();
+        }
+        let scratch = tempfile::tempdir().unwrap();
+        let output = Command::new("mpirun")
+            .args(["--timeout", "300", "-n", "3"])
+            .arg(std::env::current_exe().unwrap())
+            .args(["a_panic_on_one_rank_ends_the_job", "--nocapture"])
+            .env("TMPDIR", scratch.path())
+            .envs([
+                (IS_RANK, "1"),
+                ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
+                ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
+                ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
+                ("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe"),
+                ("OMPI_MCA_btl", "self,vader"),
+                ("OMPI_MCA_oob_tcp_if_include", "lo"),
+            ])
+            .output()
+            .unwrap();
+        let log = String::from_utf8_lossy(&output.stderr);
+        assert_eq!(output.status.code(), Some(1), "{log}");
+        assert!(log.contains("internal failure on rank 1") && log.contains("on purpose"), "{log}");
+    }
 }

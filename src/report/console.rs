@@ -73,6 +73,11 @@ pub fn finish() {
     bar().into_iter().for_each(ProgressBar::finish_and_clear);
 }
 
+/// Writes to standard error, whatever the log's settings. It may be a file on the disk that is full.
+pub fn complain(text: &str) {
+    let _ = writeln!(io::stderr(), "{}", text.trim_end());
+}
+
 /// Writes to standard output. A reader that has gone away, as `head` does, is no failure.
 pub fn print(text: &str) {
     let _ = writeln!(io::stdout(), "{}", text.trim_end());

@@ -13,7 +13,7 @@ use crate::cli::Arguments;
 use crate::clock::{self, Phase};
 use crate::config::{self, Config, Method, Named};
 use crate::error::Result;
-use crate::grid::{Field, Slab};
+use crate::grid::Slab;
 use crate::number::counts;
 use crate::parallel::World;
 use crate::report::console;
@@ -27,7 +27,7 @@ use crate::system::stop::StopWatch;
 use crate::system::{human_bytes, memory};
 use checkpoints::Checkpoints;
 use fingerprint::{Use, fingerprint};
-use restart::{SolutionRecord, Start};
+use restart::{SavedSolution, SolutionRecord, Start};
 use supervisor::Supervisor;
 
 /// EX_TEMPFAIL: the run stopped early, and can be resumed.
@@ -112,23 +112,30 @@ struct Run<'r, 'a> {
 impl Run<'_, '_> {
     /// Solves and writes the solution. Returns what is measured of it, and its error estimate.
     fn solve(&mut self, start: Start) -> std::result::Result<(Measures, Option<f64>), Halt> {
-        let (Solution { u, error_estimate }, is_new) = match start {
+        let (u, record, is_stale) = match start {
             Start::Solve(resume) => {
-                (solver::solve(self.task, self.level, resume, &mut self.supervisor)?, true)
+                let Solution { u, error_estimate } =
+                    solver::solve(self.task, self.level, resume, &mut self.supervisor)?;
+                self.supervisor.progress.close(self.level.solves());
+                (u, self.record(error_estimate), true)
             }
-            Start::Finished(record, mut u) => {
+            Start::Finished(saved) => {
+                let SavedSolution { record, mut u, configuration } = *saved;
                 u.refresh(&self.level.slab);
                 self.supervisor.method = record.method;
-                let unsolved = |entry| Entry { poisson_solves: 0, seconds: 0.0, restored: true, ..entry };
-                self.restored = record.history.into_iter().map(unsolved).collect();
-                (Solution { u, error_estimate: record.error_estimate }, false)
+                let unsolved =
+                    |entry: &Entry| Entry { poisson_solves: 0, seconds: 0.0, restored: true, ..*entry };
+                self.restored = record.history.iter().map(unsolved).collect();
+                // The file also holds u - exact, and `exact` may have changed.
+                (u, record, self.config.problem.exact.is_some() && configuration != self.config.as_run)
             }
         };
-        self.supervisor.progress.close(self.level.solves());
         self.level.release_spares();
         let (measures, error) = measure(self.config, &mut self.level.equation, self.task.data, &u)?;
-        if is_new {
-            self.write_solution(&u, error.as_ref(), error_estimate)?;
+        if is_stale {
+            let mut arrays = vec![("u".to_owned(), &u)];
+            arrays.extend(error.iter().map(|error| ("error".to_owned(), error)));
+            self.supervisor.checkpoints.write(&self.folder.solution(), &self.level.slab, &record, &arrays)?;
         }
         let slab = &self.level.slab;
         in_io(|| {
@@ -136,29 +143,20 @@ impl Run<'_, '_> {
                 atomic::write(&self.folder.xdmf(), xdmf::describe(&slab.grid, "solution.h5").as_bytes())
             })
         })?;
-        Ok((measures, error_estimate))
+        Ok((measures, record.error_estimate))
     }
 
-    fn write_solution(
-        &mut self,
-        u: &Field,
-        error: Option<&Field>,
-        error_estimate: Option<f64>,
-    ) -> Result<()> {
+    /// How the solution that this run has just found was reached.
+    fn record(&self, error_estimate: Option<f64>) -> SolutionRecord {
         let settings = &self.config.solver;
-        let record = SolutionRecord {
+        SolutionRecord {
             method: self.supervisor.method,
             tolerance: settings.tolerance,
             error_estimate,
             adomian_order: settings.adomian_order,
             conductivity_order: settings.conductivity_order,
             history: self.supervisor.progress.history().to_vec(),
-        };
-        let arrays: Vec<_> = [("u", Some(u)), ("error", error)]
-            .into_iter()
-            .filter_map(|(name, field)| Some((name.to_owned(), field?)))
-            .collect();
-        self.supervisor.checkpoints.write(&self.folder.solution(), &self.level.slab, &record, &arrays)
+        }
     }
 
     fn stop_message(&self) -> String {

@@ -28,11 +28,26 @@ pub struct SolutionRecord {
     pub history: Vec<Entry>,
 }
 
+/// The part of an iterate's record that every release writes. The rest changes with the methods.
+#[derive(Deserialize)]
+struct LastingRecord {
+    method: Method,
+    tolerance: f64,
+    cells: Vec<usize>,
+}
+
 /// What a run starts from.
 pub enum Start {
     Solve(Option<Resume>),
-    /// The solution is there already. It needs a refresh.
-    Finished(SolutionRecord, Field),
+    Finished(Box<SavedSolution>),
+}
+
+/// What `solution.h5` holds.
+pub struct SavedSolution {
+    pub record: SolutionRecord,
+    /// It needs a refresh.
+    pub u: Field,
+    pub configuration: String,
 }
 
 /// The exit status of the last run, if it got as far as a summary. Collective.
@@ -68,25 +83,25 @@ struct Reader<'r> {
     folder: &'r Folder,
     slab: &'r Slab,
     has_found_damage: bool,
+    /// Which checkpoints were read, in words for the log.
+    origin: String,
 }
 
 /// Finds the point to go on from, and refuses files of another problem. Collective.
 pub fn restart(config: &Config, task: &Task, folder: &Folder, slab: &Slab) -> Result<Start> {
-    let mut reader = Reader { config, task, folder, slab, has_found_damage: false };
+    let mut reader = Reader { config, task, folder, slab, has_found_damage: false, origin: String::new() };
     let resume = reader.checkpoints()?;
     let start = match reader.solution()? {
-        Some((record, u)) if reader.is_final(&record, resume.as_ref()) => {
+        Some(saved) if reader.is_final(&saved.record, resume.as_ref()) => {
             log::info!("this run is already finished: nothing to solve");
-            return Ok(Start::Finished(record, u));
+            return Ok(Start::Finished(Box::new(saved)));
         }
-        Some((record, u))
-            if record.method != Method::Series && reader.takes_iterates() && !reader.has_found_damage =>
-        {
+        Some(SavedSolution { record, u, .. }) if reader.is_best_start(&record, resume.as_ref()) => {
             log::info!("resuming from {}", folder.solution().display());
             let record = IterateRecord::new(record.method, record.tolerance, slab.grid.cells());
             Some(Resume::Iterate(Box::new(Iterate { record, fields: vec![u] })))
         }
-        _ => resume,
+        _ => resume.inspect(|_| log::info!("resuming {}", reader.origin)),
     };
     if start.is_none() {
         log::info!("no checkpoint to resume from in {}: starting afresh", config.output.directory.display());
@@ -190,7 +205,7 @@ impl Reader<'_> {
         if modes.len() + terms == 0 {
             return Ok(None);
         }
-        log::info!("resuming with {} finished modes and {terms} terms of the next", modes.len());
+        self.origin = format!("with {} finished modes and {terms} terms of the next", modes.len());
         Ok(Some(Resume::Series(SavedSeries { modes, unfinished })))
     }
 
@@ -198,10 +213,18 @@ impl Reader<'_> {
     fn iterate(&mut self) -> Result<Option<Iterate>> {
         let purpose = if self.takes_iterates() { Use::Iterate } else { Use::Nothing };
         for path in files(self.folder, Kind::Iterate, |_| true)? {
-            if let Some((archive, record)) = self.open_checkpoint::<IterateRecord>(&path, purpose)?
-                && let Some(fields) = self.read(&archive, &path, (0..archive.names.len()).map(iterate_name))
-            {
-                log::info!("resuming from {}", path.display());
+            let Some((archive, lasting)) = self.open_checkpoint::<LastingRecord>(&path, purpose)? else {
+                continue;
+            };
+            let (record, count) = match IterateRecord::deserialize(&archive.header.record) {
+                Ok(record) => (record, archive.names.len()),
+                Err(_) => {
+                    log::info!("{} is from another release: only its u is used", path.display());
+                    (IterateRecord::new(lasting.method, lasting.tolerance, lasting.cells), 1)
+                }
+            };
+            if let Some(fields) = self.read(&archive, &path, (0..count).map(iterate_name)) {
+                self.origin = format!("from {}", path.display());
                 return Ok(Some(Iterate { record, fields }));
             }
         }
@@ -253,7 +276,7 @@ impl Reader<'_> {
     }
 
     /// The solution, if the last run made it for this problem.
-    fn solution(&mut self) -> Result<Option<(SolutionRecord, Field)>> {
+    fn solution(&mut self) -> Result<Option<SavedSolution>> {
         let (path, exit_status) = (self.folder.solution(), last_exit_status(self.folder, self.slab));
         if exit_status.is_some_and(|status| status != 0) {
             return Ok(None);
@@ -267,9 +290,16 @@ impl Reader<'_> {
         if !self.changes(&archive, purpose).is_empty() {
             return Ok(None);
         }
-        Ok(self
-            .read(&archive, &path, ["u".to_owned()].into_iter())
-            .and_then(|mut fields| Some((record, fields.pop()?))))
+        let u = self.read(&archive, &path, ["u".to_owned()].into_iter()).and_then(|mut fields| fields.pop());
+        Ok(u.map(|u| SavedSolution { record, u, configuration: archive.header.configuration.clone() }))
+    }
+
+    /// Whether to go on from a solution that is not final. An iterate towards the present goal is later work.
+    fn is_best_start(&self, record: &SolutionRecord, resume: Option<&Resume>) -> bool {
+        let has_later_work = matches!(resume, Some(Resume::Iterate(iterate))
+            if (iterate.record.method, iterate.record.tolerance) != (record.method, record.tolerance)
+                && iterate.record.tolerance == self.config.solver.tolerance);
+        record.method != Method::Series && self.takes_iterates() && !self.has_found_damage && !has_later_work
     }
 
     /// Whether a solution is what the settings ask for, with no gap in the checkpoints to fill.
