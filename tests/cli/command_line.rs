@@ -1,6 +1,6 @@
 //! Options, the log, and the files of a plain run.
 
-use crate::support::{Case, assert_agree, assert_near, assert_same_bits};
+use crate::support::{Case, METHODS, assert_agree, assert_near, assert_same_bits, in_project, read_array};
 
 const TORSION: &str = "grid.cells = [12, 10]\nequation.source = 1";
 
@@ -46,4 +46,82 @@ fn a_launcher_that_mpi_does_not_see_is_warned_of() {
 #[test]
 fn an_unknown_option_is_refused_once() {
     Case::new(TORSION).on(3).arg("--restrat").ends_with(2).assert_error(&["--restrat", "--restart"]);
+}
+
+#[test]
+fn a_check_describes_the_problem_once_and_writes_nothing() {
+    let case = Case::example("bratu");
+    let run = case.on(3).arg("--check").solve();
+    for text in ["exp(u)", "memory per rank", "checkpoint size"] {
+        assert_eq!(run.stdout.matches(text).count(), 1, "{text}\n{run}");
+    }
+    assert_eq!(case.list(""), ["case.toml"]);
+}
+
+#[test]
+fn one_rank_logs_a_line_a_mode_and_a_closing_table() {
+    let case = Case::example("test2");
+    let job = case.on(3).set("grid.cells=[12,10]");
+    let run = job.clone().solve();
+    let lines = run.log.lines().filter(|line| line.starts_with("mode "));
+    assert_eq!(lines.count(), run.value("history").as_array().unwrap().len());
+    assert_eq!(run.stdout.matches("total time").count(), 1);
+
+    let quiet = job.clone().arg("-q").solve();
+    assert_eq!(quiet.log + &quiet.stdout, "");
+    job.clone().arg("-v").solve().assert_logs("mode 0, term 1");
+    job.env("RUST_LOG", "debug").solve().assert_logs("mode 0, term 1");
+}
+
+#[test]
+fn a_slow_cell_count_is_warned_of_with_a_fast_one() {
+    let run = Case::new(TORSION).on(1).set("grid.cells=[257,8]").solve();
+    run.assert_logs("warning: grid.cells: 257").assert_logs("256 is fast");
+}
+
+#[test]
+fn the_solution_holds_every_node_its_axes_and_the_configuration_as_run() {
+    let case = Case::new("grid = { cells = [4, 2, 3], x = [1, 3], z = [0, 6] }");
+    let run = case.on(2).set("equation.exact=x + 10*y + 100*z").solve();
+    assert_eq!(case.list("out"), ["checkpoint", "solution.h5", "solution.xdmf", "summary.json"]);
+    let path = case.path("out/solution.h5");
+    assert_eq!(hdf5::File::open(&path).unwrap().dataset("u").unwrap().shape(), [4, 3, 5]);
+    let [x, y, z] = ["x", "y", "z"].map(|axis| read_array(&path, axis));
+    assert_eq!([&x[..], &y, &z], [&[1.0, 1.5, 2.0, 2.5, 3.0][..], &[0.0, 0.5, 1.0], &[0.0, 2.0, 4.0, 6.0]]);
+    for (node, &u) in run.u().iter().enumerate() {
+        assert_near(u, x[node % 5] + 10.0 * y[node / 5 % 3] + 100.0 * z[node / 15], 1e-11);
+    }
+    let again = Case::new(case.attribute("out/solution.h5", "configuration"));
+    assert_same_bits(&again.on(1).solve(), &run);
+}
+
+#[test]
+fn the_summary_accounts_for_the_run() {
+    let case = Case::example("test3");
+    for method in METHODS {
+        let run = case.on(2).set("grid.cells=[40,36]").set(format!("solver.method={method}")).solve();
+        assert_eq!(run.text("method"), method.replace("auto", "series"));
+        assert_eq!(*run.value("cells"), serde_json::json!([40, 36]));
+        assert_eq!(run.number("unknowns"), 39.0 * 35.0);
+        let history = run.value("history").as_array().unwrap().iter();
+        assert_eq!(
+            history.map(|entry| entry["poisson_solves"].as_u64().unwrap()).sum::<u64>(),
+            run.solves() as u64
+        );
+        assert!(run.number("residual") < 1e-6 && run.number("error_estimate") <= 1e-8, "{run}");
+        assert!(["seconds.poisson", "seconds.solve", "seconds.total"].map(|key| run.number(key)).is_sorted());
+    }
+}
+
+#[test]
+fn the_manual_names_every_field_of_the_summary() {
+    fn check(value: &serde_json::Value, manual: &str) {
+        value.as_array().into_iter().flatten().for_each(|entry| check(entry, manual));
+        for (key, entry) in value.as_object().into_iter().flatten() {
+            assert!(manual.contains(&format!("`{key}`")), "docs/output.md lacks {key}");
+            check(entry, manual);
+        }
+    }
+    let run = Case::new(TORSION).on(1).set_all(&["equation.exact=x", "output.probes=[[0,0]]"]).solve();
+    check(&run.summary, &std::fs::read_to_string(in_project("docs/output.md")).unwrap());
 }

@@ -1,20 +1,14 @@
-//! Starting the program, and waiting for it.
+//! Starting the program.
 
-use std::fs::{self, File};
-use std::path::PathBuf;
-use std::process::{Child, Command, Stdio};
-use std::thread::sleep;
-use std::time::{Duration, Instant};
+use std::fs::File;
+use std::process::{Command, Stdio};
 
-use super::{Case, Outcome};
+use super::{Case, Outcome, Running};
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_adomsolve-mpi");
-/// A job that takes longer hangs. No test measures speed, so this is generous.
-const TIME_LIMIT: Duration = Duration::from_secs(300);
-const POLL_INTERVAL: Duration = Duration::from_millis(2);
 
 /// Open MPI on one shared machine: any user, more ranks than cores, no binding, and no network.
-const MPI_SETTINGS: [(&str, &str); 9] = [
+const MPI_SETTINGS: [(&str, &str); 10] = [
     ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
     ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
     ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
@@ -23,6 +17,8 @@ const MPI_SETTINGS: [(&str, &str); 9] = [
     ("OMPI_MCA_pml", "ob1"),
     ("OMPI_MCA_btl", "self,vader"),
     ("OMPI_MCA_oob_tcp_if_include", "lo"),
+    // A lone rank needs no daemon, which is slow to start.
+    ("OMPI_MCA_ess_singleton_isolated", "1"),
     // After a status other than 0, mpirun would wait a second or two for ranks that have ended.
     ("OMPI_MCA_odls_base_sigkill_timeout", "0"),
 ];
@@ -36,12 +32,21 @@ pub struct Job<'c> {
     arguments: Vec<String>,
     output: String,
     environment: Vec<(String, String)>,
+    around_job: Vec<String>,
+    around_rank: Vec<String>,
 }
 
 impl<'c> Job<'c> {
     pub(super) fn new(case: &'c Case, ranks: usize) -> Self {
-        let arguments = vec!["case.toml".to_owned()];
-        Self { case, ranks, arguments, output: "out".to_owned(), environment: Vec::new() }
+        Self {
+            case,
+            ranks,
+            arguments: vec!["case.toml".to_owned()],
+            output: "out".to_owned(),
+            environment: Vec::new(),
+            around_job: Vec::new(),
+            around_rank: Vec::new(),
+        }
     }
 
     /// Adds `--set KEY=VALUE`.
@@ -69,6 +74,26 @@ impl<'c> Job<'c> {
         Self { output: folder.to_owned(), ..self }
     }
 
+    pub fn restart(self) -> Self {
+        self.arg("--restart")
+    }
+
+    /// Leaves no time, so that the job takes one step and stops.
+    pub fn one_step(self) -> Self {
+        self.restart().arg("--walltime").arg("0s")
+    }
+
+    /// Runs the whole job as the arguments of this command.
+    pub fn inside(self, command: &[&str]) -> Self {
+        Self { around_job: command.iter().map(|&word| word.to_owned()).collect(), ..self }
+    }
+
+    /// Runs a line of shell in each rank's process first. `$RANK` is its number.
+    pub fn after_shell(self, line: &str) -> Self {
+        let script = format!("RANK=${{OMPI_COMM_WORLD_RANK:-0}}; {line}; exec \"$@\"");
+        Self { around_rank: ["sh", "-c", &script, "sh"].map(str::to_owned).into(), ..self }
+    }
+
     /// Runs to the end, and asserts exit status 0.
     #[track_caller]
     pub fn solve(self) -> Outcome {
@@ -91,10 +116,11 @@ impl<'c> Job<'c> {
     pub fn start(self) -> Running {
         // MPI's own files go here too: launchers that share a temporary folder race to make and remove it.
         let scratch = tempfile::tempdir().unwrap();
-        let mut words = Vec::new();
+        let mut words = self.around_job;
         if self.ranks > 1 {
             words.extend(["mpirun", "-n", &self.ranks.to_string()].map(str::to_owned));
         }
+        words.extend(self.around_rank);
         words.push(PROGRAM.to_owned());
         words.extend(self.arguments);
         words.extend(["--output".to_owned(), self.output.clone()]);
@@ -112,69 +138,6 @@ impl<'c> Job<'c> {
             .stderr(File::create(scratch.path().join("stderr")).unwrap())
             .spawn()
             .unwrap_or_else(|cause| panic!("cannot start {}: {cause}", words[0]));
-        let (command, output) = (words.join(" "), self.case.path(&self.output));
-        Running { child, command, output, scratch, started: Instant::now() }
+        Running::new(child, words.join(" "), self.case.path(&self.output), scratch)
     }
-}
-
-/// A job under way. Dropping it kills it.
-pub struct Running {
-    child: Child,
-    command: String,
-    output: PathBuf,
-    scratch: tempfile::TempDir,
-    started: Instant,
-}
-
-impl Running {
-    fn stream(&self, name: &str) -> String {
-        String::from_utf8_lossy(&fs::read(self.scratch.path().join(name)).unwrap()).into_owned()
-    }
-
-    fn has_ended(&mut self) -> bool {
-        self.child.try_wait().unwrap().is_some()
-    }
-
-    fn pause(&self) {
-        assert!(self.started.elapsed() < TIME_LIMIT, "{} hangs\n{}", self.command, self.stream("stderr"));
-        sleep(POLL_INTERVAL);
-    }
-
-    /// The processes that the launcher has started.
-    fn children(&self) -> Vec<i32> {
-        let child = |entry: fs::DirEntry| {
-            let status = fs::read_to_string(entry.path().join("status")).ok()?;
-            let parent = status.lines().find_map(|line| line.strip_prefix("PPid:"))?.trim().parse();
-            entry.file_name().to_str()?.parse().ok().filter(|_| parent == Ok(self.child.id()))
-        };
-        fs::read_dir("/proc").unwrap().flatten().filter_map(child).collect()
-    }
-
-    /// Sends SIGKILL to the launcher and every rank.
-    pub fn kill(&mut self) {
-        if !self.has_ended() {
-            self.children().into_iter().for_each(|process| send(process, libc::SIGKILL));
-            self.child.kill().unwrap();
-            self.child.wait().unwrap();
-        }
-    }
-
-    pub fn wait(mut self) -> Outcome {
-        while !self.has_ended() {
-            self.pause();
-        }
-        let status = self.child.wait().unwrap().code();
-        Outcome::new(&self.command, status, [self.stream("stdout"), self.stream("stderr")], &self.output)
-    }
-}
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        self.kill();
-    }
-}
-
-fn send(process: i32, signal: i32) {
-    // SAFETY: the call takes no pointers.
-    unsafe { libc::kill(process, signal) };
 }

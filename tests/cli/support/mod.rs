@@ -9,12 +9,14 @@
 
 mod job;
 mod outcome;
+mod running;
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
 pub use job::Job;
 pub use outcome::Outcome;
+pub use running::Running;
 
 /// A scratch folder that holds `case.toml`. Jobs run in it, and write to `out` unless told otherwise.
 pub struct Case {
@@ -48,7 +50,39 @@ impl Case {
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         fs::write(path, content).unwrap();
     }
+
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap_or_else(|cause| panic!("cannot read {name}: {cause}"))
+    }
+
+    /// The sorted names in a folder; none if it does not exist.
+    pub fn list(&self, folder: &str) -> Vec<String> {
+        let entries = fs::read_dir(self.path(folder)).into_iter().flatten().flatten();
+        let mut names: Vec<_> = entries.map(|entry| entry.file_name().into_string().unwrap()).collect();
+        names.sort();
+        names
+    }
+
+    /// The checkpoints in `out` whose names start so, as paths for the other methods.
+    pub fn checkpoints(&self, kind: &str) -> Vec<String> {
+        let names = self.list("out/checkpoint").into_iter().filter(|name| name.starts_with(kind));
+        names.map(|name| format!("out/checkpoint/{name}")).collect()
+    }
+
+    /// The solver's state in a checkpoint.
+    pub fn record(&self, name: &str) -> serde_json::Value {
+        serde_json::from_str(&self.attribute(name, "record")).unwrap()
+    }
+
+    /// A string attribute at the root of an HDF5 file.
+    pub fn attribute(&self, name: &str, attribute: &str) -> String {
+        let attribute = hdf5::File::open(self.path(name)).unwrap().attr(attribute).unwrap();
+        attribute.read_scalar::<hdf5::types::FixedUnicode<8192>>().unwrap().to_string()
+    }
 }
+
+pub const METHODS: [&str; 4] = ["auto", "series", "picard", "newton"];
+pub const SCHEMES: [&str; 2] = ["lumped", "consistent"];
 
 pub fn in_project(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(name)

@@ -51,6 +51,24 @@ impl Outcome {
         self.number("poisson_solves") as usize
     }
 
+    /// The indices of the modes that were read from checkpoints, and of those that were solved.
+    pub fn restored_and_solved_modes(&self) -> [Vec<u64>; 2] {
+        [true, false].map(|is_restored| {
+            let history = self.value("history").as_array().unwrap().iter();
+            let modes = history.filter(|entry| entry["kind"] == "mode" && entry["restored"] == is_restored);
+            modes.map(|entry| entry["index"].as_u64().unwrap()).collect()
+        })
+    }
+
+    /// Asserts that just the first `count` modes came from checkpoints, and that none of them was solved again.
+    #[track_caller]
+    pub fn assert_reuses_modes(&self, count: usize) -> &Self {
+        let [restored, solved] = self.restored_and_solved_modes();
+        assert!(restored.into_iter().eq(0..count as u64), "expected {count} restored modes\n{self}");
+        assert!(solved.iter().all(|&mode| mode >= count as u64), "a mode was solved again\n{self}");
+        self
+    }
+
     /// The solution at every node, x fastest.
     #[track_caller]
     pub fn u(&self) -> &[f64] {

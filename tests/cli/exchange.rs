@@ -1,0 +1,61 @@
+//! The `interface` exchange beside `transpose`.
+
+use crate::sides::{ENDS, manufactured};
+use crate::support::{Case, assert_agree};
+
+/// Given orders make both runs take the same steps, so they differ by rounding alone.
+fn agrees(ends: &[&str], settings: &[&str], rank_counts: &[usize]) {
+    let case = manufactured(ends);
+    let job = |ranks| {
+        case.on(ranks).set_all(settings).set_all(&["solver.conductivity_order=2", "checkpoint.enabled=false"])
+    };
+    let transposed = job(1).solve();
+    for &ranks in rank_counts {
+        let run = job(ranks).set("solver.exchange=interface").solve();
+        assert_eq!(run.text("exchange"), "interface");
+        assert_agree(&run, &transposed, 1e-12);
+    }
+}
+
+#[test]
+fn they_agree_for_all_sides() {
+    for (row, x) in ENDS.iter().enumerate() {
+        for (column, y) in ENDS.iter().enumerate() {
+            let scheme = ["grid.scheme=lumped", "grid.scheme=consistent"][(row + column) % 2];
+            agrees(&[x, y], &["grid.cells=[14,23]", scheme], &[3]);
+        }
+    }
+}
+
+#[test]
+fn they_agree_in_a_box() {
+    for (k, z) in ENDS.iter().enumerate() {
+        agrees(&[ENDS[(k + 4) % 5], ENDS[(2 * k + 2) % 5], z], &["grid.cells=[7,6,11]"], &[1, 3]);
+    }
+}
+
+#[test]
+fn they_agree_with_slabs_of_one_layer_or_none() {
+    for ends in ENDS {
+        agrees(&["II", ends], &["grid.cells=[9,4]"], &[3, 4, 7]);
+        agrees(&["VI", "PP", ends], &["grid.cells=[5,4,2]"], &[3]);
+    }
+}
+
+#[test]
+fn they_agree_under_newton() {
+    let case = manufactured(&["IV", "PP"]);
+    let job =
+        case.on(3).set_all(&["grid.cells=[40,70]", "equation.reaction=60*sinh(u)", "solver.method=newton"]);
+    assert_agree(&job.clone().set("solver.exchange=interface").solve(), &job.solve(), 2e-8);
+}
+
+#[test]
+fn interface_sends_16_times_less_at_64_layers_a_rank() {
+    let case = Case::new("equation.source = 1\ncheckpoint.enabled = false");
+    for cells in ["grid.cells=[256,448]", "grid.cells=[16,12,448]"] {
+        let [transpose, interface] = ["solver.exchange=transpose", "solver.exchange=interface"]
+            .map(|exchange| case.on(7).set(cells).set(exchange).solve().number("poisson_bytes_sent"));
+        assert!(interface > 0.0 && transpose >= 16.0 * interface, "{transpose} and {interface} bytes");
+    }
+}

@@ -1,0 +1,92 @@
+//! Coefficients from data files.
+
+use crate::support::{Case, assert_agree, assert_near, assert_same_bits};
+
+const FLOW: &str = "
+    grid.cells = [12, 10]
+    fields.k.file = 'k.txt'
+    equation.conductivity = 'k'
+    boundary = { default.inflow = 0, y_min.value = 1, y_max.value = 0 }";
+
+/// A `.npy` file of doubles in C order.
+fn npy(shape: &str, values: &[f64]) -> Vec<u8> {
+    let header =
+        format!("{:117}\n", format!("{{'descr': '<f8', 'fortran_order': False, 'shape': {shape}, }}"));
+    let data = values.iter().flat_map(|value| value.to_le_bytes());
+    [&b"\x93NUMPY\x01\x00\x76\x00"[..], header.as_bytes()].concat().into_iter().chain(data).collect()
+}
+
+#[test]
+fn every_format_gives_the_bits_of_the_same_formula() {
+    let case = Case::new(FLOW);
+    let formula = "equation.conductivity=if(x < 1/3, 1, if(x < 2/3, 2, 3)) + if(y < 0.5, 0, 3.5)";
+    case.write("k.txt", "1 1\n1 1");
+    let reference = case.on(1).set(formula).solve();
+    let values = [1.0, 2.0, 3.0, 4.5, 5.5, 6.5];
+    case.write("k.csv", "\u{feff}Permeability\r\n1;2;3\r\n\r\n4,5;5,5;6,5\r\n");
+    case.write("k.npy", npy("(2, 3)", &values));
+    case.write("turned.txt", "1 4.5\n2 5.5\n3 0.65D1\n");
+    case.write("flat.txt", "1 2 3 4.5 5.5 6.5");
+    let file = hdf5::File::create(case.path("k.h5")).unwrap();
+    file.new_dataset::<f64>().shape([2, 3]).create("k").unwrap().write_raw(&values).unwrap();
+    file.close().unwrap();
+    let sources: [&[&str]; 5] = [
+        &["fields.k.file=k.csv"],
+        &["fields.k.file=k.npy"],
+        &["fields.k.file=k.h5", "fields.k.dataset=/k"],
+        &["fields.k.file=turned.txt", "fields.k.transpose=true"],
+        &["fields.k.file=flat.txt", "fields.k.shape=[3,2]"],
+    ];
+    for source in sources {
+        assert_same_bits(&case.on(3).set_all(source).solve(), &reference);
+    }
+    let check = case.on(2).set("fields.k.file=k.npy").arg("--check").solve();
+    assert!(check.stdout.contains("field k: 3 x 2 cells, from 1 to 6.5"), "{check}");
+}
+
+/// Layers in series conduct by their harmonic mean, in a rectangle and in a box.
+#[test]
+fn layers_with_a_contrast_of_1e7_carry_the_exact_flux() {
+    let layers = [1e3, 1e-4, 2.0, 1e3, 5e-3];
+    let flux = 5.0 / layers.iter().map(|k| 1.0 / k).sum::<f64>();
+    let case = Case::new(FLOW);
+    let values = layers.map(|k| [k; 2]).concat();
+    case.write("plane.npy", npy("(5, 2)", &values));
+    case.write("box.npy", npy("(2, 5, 2)", &values.repeat(2)));
+    for settings in [&["fields.k.file=plane.npy"][..], &["fields.k.file=box.npy", "grid.cells=[4,10,6]"]] {
+        assert_near(case.on(3).set_all(settings).solve().number("inflow.y_max"), -flux, 1e-4 * flux);
+    }
+}
+
+#[test]
+fn an_earlier_solution_serves_as_the_initial_guess() {
+    let case = Case::example("bratu");
+    let job = |cells: &str| case.on(3).set(format!("grid.cells={cells}"));
+    let earlier = job("[24,20]").set("solver.tolerance=1e-11").output("earlier").solve();
+    let guess = ["fields.old.file=earlier/solution.h5", "solver.initial_guess=old"];
+    for cells in ["[24,20]", "[48,40]"] {
+        let cold = job(cells).set("solver.initial_guess=0").solve();
+        let warm = job(cells).set_all(&guess).solve();
+        assert_eq!(warm.text("method"), "newton");
+        assert!(warm.solves() < cold.solves(), "{warm}\n{cold}");
+        assert_agree(&warm, &cold, 2e-8);
+    }
+    assert_agree(&job("[24,20]").set_all(&guess).output("earlier").solve(), &earlier, 1e-8);
+}
+
+#[test]
+fn a_file_that_could_be_misread_is_refused_with_the_place() {
+    let case = Case::new(FLOW);
+    let turned = format!("{}\n", "1 ".repeat(10)).repeat(12);
+    let faults = [
+        ("1 2 3\n4 5\n6 7 8\n", "line 2"),
+        ("1,2,3\n4,5,6\n7,,9\n", "line 3"),
+        ("1 2\n3 nan\n", "line 2"),
+        (&turned, "transpose"),
+    ];
+    for (content, place) in faults {
+        case.write("k.txt", content);
+        case.on(3).ends_with(2).assert_error(&["k.txt", place]);
+    }
+    case.on(3).set("fields.k.file=absent.npy").ends_with(2).assert_error(&["absent.npy"]);
+}

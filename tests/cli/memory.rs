@@ -1,0 +1,36 @@
+//! Memory, net of what a process needs for a tiny grid.
+
+use crate::support::Case;
+
+const UNKNOWNS: f64 = 1535.0 * 1023.0;
+
+/// The sum over the ranks by the summary, and the largest of any rank as seen from outside.
+fn peaks(case: &Case, cells: &str, settings: &[&str]) -> [f64; 2] {
+    let mut running = case.on(3).set(cells).set_all(settings).arg("--overwrite").start();
+    running.wait_for("");
+    let (ranks, mut fullest) = (running.ranks(), 0.0);
+    running.wait_until(|| {
+        fullest = ranks.iter().filter_map(|rank| rank.memory_peak()).fold(fullest, f64::max);
+        false
+    });
+    [running.wait().assert_status(0).number("peak_memory_bytes"), fullest]
+}
+
+fn needs_at_most(bytes_an_unknown: f64, settings: &[&str]) {
+    let case = Case::example("test3");
+    let [idle, _] = peaks(&case, "grid.cells=[8,8]", settings);
+    let [sum, fullest] = peaks(&case, "grid.cells=[1536,1024]", settings);
+    for total in [sum, 3.0 * fullest] {
+        let used = (total - idle) / UNKNOWNS;
+        assert!(used <= bytes_an_unknown, "{used} bytes an unknown; sum {sum}, fullest rank {fullest}");
+    }
+    assert!((sum - idle) / UNKNOWNS > 8.0, "the summary counts less than u itself");
+}
+
+#[test]
+fn the_series_needs_at_most_m_plus_n_plus_10_fields_split_evenly() {
+    for (modes, terms) in [(1, 1), (3, 5)] {
+        let orders = [format!("solver.adomian_order={modes}"), format!("solver.conductivity_order={terms}")];
+        needs_at_most(8.0 * f64::from(modes + terms + 10), &[&orders[0], &orders[1]]);
+    }
+}
