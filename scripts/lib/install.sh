@@ -112,13 +112,13 @@ install_python_packages() {
     [[ ${#missing[@]} == 0 ]] || pip_install "${missing[@]}"
 }
 
-# Installs, builds, and solves the example.
+# Installs, builds, and solves the example. Its arguments go to `cargo build`.
 set_up() {
     enter_site
     install_libraries
     install_rust
     require_build_tools
-    cargo build --release --locked --manifest-path "$root/Cargo.toml"
+    cargo build --release --locked --manifest-path "$root/Cargo.toml" "$@"
     local ranks=2
     (($(cpu_count) > 1)) || ranks=1
     # A folder of its own, since out/test2 may hold a run of the user's.
