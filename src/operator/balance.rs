@@ -4,7 +4,7 @@ use super::kernels::Operands;
 use super::sampler::{Patch, Sampler};
 use super::sides::sides_with;
 use super::stencil::Stencil;
-use super::vector::{row_total, set_scaled};
+use super::vector::{row_magnitude, row_total, set_scaled};
 use crate::config::{Keyed, Problem};
 use crate::error::{Error, Result};
 use crate::formula::Formula;
@@ -55,14 +55,11 @@ fn budget(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Budget> 
         sampler.finish()?;
         field.refresh(slab);
         let weight = patch.density(slab) * slab.grid.cell_volume();
-        let magnitude = |row, values: &mut [f64]| {
-            values.iter_mut().for_each(|value| *value = value.abs());
-            row_total(slab, row, values)
-        };
+
         for row in slab.unknown_rows() {
             set_scaled(&mut values, weight, &field[slab.unknowns(row)]);
             net.add(row_total(slab, row, &values));
-            gross.add(magnitude(row, &mut values));
+            gross.add(row_magnitude(slab, row, &values));
         }
         for axis in
             (0..slab.grid.dimensions()).filter(|&axis| patch.side.is_none_or(|side| side.axis != axis))
@@ -71,7 +68,7 @@ fn budget(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Budget> 
                 (stencil.only_along(axis), 0.25 * weight * slab.grid.axes[axis].spacing().powi(2));
             for row in slab.unknown_rows() {
                 along.stiffness(Operands::Uniform(scale, &field), row, columns.clone(), &mut values);
-                uncertainty.add(magnitude(row, &mut values));
+                uncertainty.add(row_magnitude(slab, row, &values));
             }
         }
     }

@@ -28,6 +28,10 @@ vectorized! {
         sum_of(a, a, |a, _| a)
     }
 
+    fn sum_of_magnitudes(a: &[f64]) -> f64 {
+        sum_of(a, a, |a, _| a.abs())
+    }
+
     /// The largest of `so_far` and the magnitudes; NaN if any is.
     pub fn largest(so_far: f64, values: &[f64]) -> f64 {
         // As integers, magnitudes keep their order, and NaN comes above infinity.
@@ -97,6 +101,11 @@ pub fn row_inner(slab: &Slab, row: Row, a: &[f64], b: &[f64]) -> f64 {
 /// One row's part of the weighted sum over the unknowns.
 pub fn row_total(slab: &Slab, row: Row, values: &[f64]) -> f64 {
     weighted(slab, row, sum(values), |i| values[i])
+}
+
+/// The same for the values' magnitudes.
+pub fn row_magnitude(slab: &Slab, row: Row, values: &[f64]) -> f64 {
+    weighted(slab, row, sum_of_magnitudes(values), |i| values[i].abs())
 }
 
 /// The sum of the weights of [`row_total`], on a grid with no value side.

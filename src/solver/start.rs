@@ -76,7 +76,7 @@ pub fn balancing_constant(level: &mut Level) -> f64 {
     else {
         return 0.0;
     };
-    // NaN, beyond a pole or outside the domain, counts as past the root.
+    // NaN, beyond a pole or outside the domain, counts as too far.
     let mut falls_short =
         |distance: f64| excess(first, first - at_first.signum() * distance) / at_first > 0.0;
     let Some(mut far) =
@@ -89,8 +89,9 @@ pub fn balancing_constant(level: &mut Level) -> f64 {
         let middle = 0.5 * (near + far);
         *(if falls_short(middle) { &mut near } else { &mut far }) = middle;
     }
+    let has_root = excess(first, first - at_first.signum() * far).is_finite();
     level.give_back([origin, u]);
-    first - at_first.signum() * near
+    if has_root { first - at_first.signum() * near } else { first }
 }
 
 /// The user's guess, if there is one, with the given values on the sides and refreshed. Collective.

@@ -249,11 +249,12 @@ impl Iteration<'_, '_> {
 
     /// A generous multiple of what the preconditioned spectrum should cost.
     fn most_iterations(&self, system: &System, is_only_chance: bool) -> usize {
-        let spread =
-            1.0 / system.preconditioner.lowest_bound.unwrap_or(system.preconditioner.stiffness_bound);
+        let longest = self.record.cells.iter().max().map_or(0.0, |&cells| cells as f64);
         let negative_modes = (-system.linearised.slope_range[0] / self.level.diffusion_rate()).max(0.0);
         let for_indefinite = if is_only_chance { 2e3 + 50.0 * negative_modes.min(2e3) } else { 0.0 };
-        (1e3 + 200.0 * (spread * self.level.equation.conductivity.contrast().sqrt()).sqrt().min(5e3)
+        (500.0
+            + 20.0 * longest
+            + 200.0 * self.level.equation.conductivity.contrast().sqrt().min(5e3)
             + for_indefinite) as usize
     }
 

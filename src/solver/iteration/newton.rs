@@ -171,7 +171,7 @@ impl Iteration<'_, '_> {
     fn take_step(&mut self, system: &System, correction: &Correction, is_poor: bool) -> Progress {
         let (at, tolerance) = (system.linearised, self.task.settings.tolerance);
         let is_linear = self.level.equation.reaction.is_linear();
-        let is_tiny = correction.size() <= ROUNDING * at.size;
+        let is_tiny = correction.size().max(at.least_error) <= ROUNDING * at.size;
         let whole = (is_linear || is_tiny).then(|| {
             let u = line_search::stepped(self.level, &at.u, correction, 1.0);
             let to = line_search::arrive(self.level, at, u, tolerance, false)?;

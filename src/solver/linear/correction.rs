@@ -16,6 +16,9 @@ use crate::grid::Field;
 use crate::operator::vector;
 use crate::solver::Level;
 
+/// A residual that has grown by this factor belongs to a singular system.
+const DIVERGED: f64 = 1e14;
+
 /// The state of a Krylov method after an iteration, for the right side times the record's `unit`.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Advance {
@@ -169,11 +172,11 @@ impl Correction {
         let error = self.size() + lacking;
         let is_believed = system.preconditioner.lowest_bound.is_some()
             || record.latest.norm <= record.evidence * record.first_norm;
-        if !(error.is_finite() && record.latest.norm.is_finite()) {
+        if !(error.is_finite() && record.latest.norm <= DIVERGED * record.first_norm) {
             Some(Verdict::Failed)
         } else if record.is_indefinite && !goal.allows_indefinite {
             Some(Verdict::NegativeCurvature)
-        } else if is_believed && error <= goal.tolerance * scale {
+        } else if is_believed && error.max(system.linearised.least_error) <= goal.tolerance * scale {
             Some(Verdict::Converged(if error == 0.0 { 0.0 } else { error / scale }))
         } else if is_believed && self.size() > 0.0 && lacking <= self.allowance(system, goal) {
             Some(Verdict::Ready)

@@ -1,9 +1,10 @@
 //! An iterate with its residual and the reaction's slope there.
 
 use crate::clock::{self, Phase};
-use crate::grid::{Field, Scheme};
+use crate::grid::{Field, Row, Scheme, Slab};
 use crate::operator::Linearisation;
 use crate::operator::vector::{self, EMPTY_RANGE, add_scaled};
+use crate::parallel::ExactSum;
 use crate::solver::Level;
 
 /// The Jacobian is the stiffness plus this slope.
@@ -20,10 +21,38 @@ pub struct Linearised {
     pub slope: Option<Field>,
     pub slope_range: [f64; 2],
     pub how: Linearisation,
+    /// The error of u is at least this.
+    pub least_error: f64,
     /// Whether a consistent mass matrix spreads the part of the slope that comes from the volume.
     is_spread: bool,
     /// That part, if the sides add another.
     volume_slope: Option<Field>,
+}
+
+/// With no value side the stiffness sums to zero, so the reaction alone must take up the load. A
+/// Krylov method can miss this where the slope has died away, as on the way to u = -infinity.
+#[derive(Default)]
+struct Balance {
+    net: ExactSum,
+    gross: ExactSum,
+    slope: ExactSum,
+}
+
+impl Balance {
+    fn add(&mut self, slab: &Slab, row: Row, [reaction, load, slope]: [&[f64]; 3]) {
+        for (sign, values) in [(1.0, reaction), (-1.0, load)] {
+            self.net.add(sign * vector::row_total(slab, row, values));
+            self.gross.add(vector::row_magnitude(slab, row, values));
+        }
+        self.slope.add(vector::row_magnitude(slab, row, slope));
+    }
+
+    /// The least change of u that could remove the imbalance, beyond its rounding. Collective.
+    fn least_error(self, slab: &Slab) -> f64 {
+        let [net, gross, slope] = slab.world.sum_each([self.net, self.gross, self.slope]);
+        let imbalance = net.abs() - 1e-13 * gross;
+        if imbalance <= 0.0 { 0.0 } else { (imbalance / slope).min(f64::INFINITY) }
+    }
 }
 
 impl Linearised {
@@ -51,6 +80,7 @@ impl Linearised {
         let (mut row_slope, mut row_volume_slope) =
             (vec![0.0; nodes], vec![0.0; nodes * usize::from(volume_slope.is_some())]);
         let (mut residual_size, mut range) = (0.0, if reacts { EMPTY_RANGE } else { [0.0; 2] });
+        let mut balance = (!slab.grid.has_value_side() && !lagged).then(Balance::default);
         equation.reaction.prepare(&u);
         for row in slab.unknown_rows() {
             let residual = &mut residual[slab.unknowns(row)];
@@ -63,6 +93,17 @@ impl Linearised {
                     load = equation.reaction.row(&u, row);
                 }
                 add_scaled(residual, 1.0, &load[columns.clone()]);
+                if let Some(balance) = &mut balance {
+                    balance.add(
+                        slab,
+                        row,
+                        [
+                            &load[columns.clone()],
+                            &equation.load[slab.unknowns(row)],
+                            &row_slope[columns.clone()],
+                        ],
+                    );
+                }
                 range = vector::widened(range, &row_slope[columns.clone()]);
                 slope[slab.unknowns(row)].copy_from_slice(&row_slope[columns.clone()]);
             }
@@ -78,8 +119,24 @@ impl Linearised {
             vector::remove_mean(slab, &mut residual);
         }
         let (residual_size, slope_range) = (slab.world.max(residual_size), vector::whole_range(slab, range));
+        // No row of the Jacobian sums to more than this, whatever under- or overflows in a solve.
+        let largest_row = 2.0 * equation.conductivity.max * equation.stencil.diagonal()
+            + 3.0 * slope_range[1].max(-slope_range[0]).min(f64::MAX / 4.0);
+        let least_error =
+            balance.map_or(0.0, |balance| balance.least_error(slab)).max(residual_size / largest_row);
         level.give_back(slope.take_if(|_| slope_range[0] == slope_range[1] && !is_spread));
-        Self { u, size, residual, residual_size, slope, slope_range, how, is_spread, volume_slope }
+        Self {
+            u,
+            size,
+            residual,
+            residual_size,
+            slope,
+            slope_range,
+            how,
+            least_error,
+            is_spread,
+            volume_slope,
+        }
     }
 
     /// The part of the slope that the mass matrix spreads, refreshed.

@@ -24,6 +24,8 @@ pub struct Preconditioner<'r> {
     pub stiffness_bound: f64,
 }
 
+/// A bound this far below that of the stiffness asks more of a linear solve than rounding allows.
+const USELESS_BOUND: f64 = 1e-9;
 /// Low bits of a double that do not matter to a rough logarithm.
 const DROPPED_BITS: u32 = 30;
 
@@ -112,8 +114,10 @@ impl<'r> Preconditioner<'r> {
         let lowest = if level.slab.grid.has_value_side() || is_floating { lowest } else { 0.0 };
         let (stiffness_bound, least) =
             (a.min / reference, a.min * lowest + linearised.slope_range[0] + damping);
-        let lowest_bound = (least > 0.02 * a.min * lowest)
-            .then(|| stiffness_bound.min(least / (reference * (lowest + shift))));
+        let lowest_bound = (least > 0.02 * a.min * lowest).then(|| least / (reference * (lowest + shift)));
+        let lowest_bound = lowest_bound
+            .filter(|&bound| bound > USELESS_BOUND * stiffness_bound)
+            .map(|bound| bound.min(stiffness_bound));
         let uniform_root = 1.0 / a.typical().sqrt();
         let mut preconditioner =
             Self { shift, root: scaled_root, uniform_root, stiff: None, lowest_bound, stiffness_bound };
