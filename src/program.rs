@@ -80,9 +80,8 @@ pub fn main() -> ExitCode {
 
 #[cfg(test)]
 mod tests {
-    use std::process::Command;
-
     use super::*;
+    use crate::testing::run_as_ranks;
 
     /// No input makes the program panic, so the test starts itself as the ranks.
     #[test]
@@ -93,23 +92,7 @@ mod tests {
             assert!(session.world().rank() != 1, "on purpose");
             return session.world().barrier();
         }
-        let scratch = tempfile::tempdir().unwrap();
-        let output = Command::new("mpirun")
-            .args(["--timeout", "300", "-n", "3"])
-            .arg(std::env::current_exe().unwrap())
-            .args(["a_panic_on_one_rank_ends_the_job", "--nocapture"])
-            .env("TMPDIR", scratch.path())
-            .envs([
-                (IS_RANK, "1"),
-                ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
-                ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
-                ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
-                ("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe"),
-                ("OMPI_MCA_btl", "self,vader"),
-                ("OMPI_MCA_oob_tcp_if_include", "lo"),
-            ])
-            .output()
-            .unwrap();
+        let output = run_as_ranks("a_panic_on_one_rank_ends_the_job", 3, (IS_RANK, "1".as_ref()));
         let log = String::from_utf8_lossy(&output.stderr);
         assert_eq!(output.status.code(), Some(1), "{log}");
         assert!(log.contains("internal failure on rank 1") && log.contains("on purpose"), "{log}");

@@ -12,3 +12,24 @@ pub fn noise(seed: u64, count: usize) -> Vec<f64> {
     let hash = |index: usize| xxhash_rust::xxh3::xxh3_64_with_seed(&index.to_le_bytes(), seed);
     (0..count).map(|index| hash(index) as i64 as f64 / 2f64.powi(63)).collect()
 }
+
+/// Runs the test of this name again as the ranks of an MPI job, which know by `variable` that they are.
+pub fn run_as_ranks(test: &str, ranks: usize, variable: (&str, &std::path::Path)) -> std::process::Output {
+    // Launchers that share a temporary folder race to make and remove it.
+    let scratch = tempfile::tempdir().unwrap();
+    std::process::Command::new("mpirun")
+        .args(["--timeout", "300", "-n", &ranks.to_string()])
+        .arg(std::env::current_exe().unwrap())
+        .args([test, "--nocapture"])
+        .envs([variable, ("TMPDIR", scratch.path())])
+        .envs([
+            ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
+            ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
+            ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
+            ("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe"),
+            ("OMPI_MCA_btl", "self,vader"),
+            ("OMPI_MCA_oob_tcp_if_include", "lo"),
+        ])
+        .output()
+        .unwrap()
+}

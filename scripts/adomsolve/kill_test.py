@@ -1,4 +1,4 @@
-"""Sends SIGKILL to runs at seeded random moments, restarts each on other ranks, and compares the bits of u."""
+"""Kills runs at seeded random moments, restarts each on a random rank count, and compares the bits of u."""
 
 from __future__ import annotations
 

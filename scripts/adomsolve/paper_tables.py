@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -37,7 +38,8 @@ def our_error(row: Row, cells: int, ranks: str | None, output: str) -> float:
     settings = [f"grid.cells=[{cells},{cells}]", "checkpoint.enabled=false", *(f"solver.{s}" for s in row.settings)]
     launch = [str(ROOT / "scripts/solve"), *(["-n", ranks] if ranks else [])]
     arguments = [str(ROOT / f"configs/test{row.test}.toml"), "--output", output, *(f"--set={s}" for s in settings)]
-    result = subprocess.run(launch + arguments, capture_output=True, text=True)
+    # Open MPI jobs that share a temporary folder race to make and remove it.
+    result = subprocess.run(launch + arguments, capture_output=True, text=True, env={**os.environ, "TMPDIR": output})
     if result.returncode != 0:
         sys.stderr.write(result.stderr)
         sys.exit(result.returncode)

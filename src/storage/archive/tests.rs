@@ -183,21 +183,11 @@ fn ranks_write_what_one_reads_and_fail_together() {
         return act_as_a_rank(Path::new(&folder));
     }
     let folder = tempfile::Builder::new().prefix("ufs: \u{e9}").tempdir().unwrap();
-    let output = std::process::Command::new("mpirun")
-        .args(["-n", "5"])
-        .arg(std::env::current_exe().unwrap())
-        .args(["ranks_write_what_one_reads_and_fail_together", "--nocapture"])
-        .env(RANK_FOLDER, folder.path())
-        .envs([
-            ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
-            ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
-            ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
-            ("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe"),
-            ("OMPI_MCA_btl", "self,vader"),
-            ("OMPI_MCA_oob_tcp_if_include", "lo"),
-        ])
-        .output()
-        .unwrap();
+    let output = crate::testing::run_as_ranks(
+        "ranks_write_what_one_reads_and_fail_together",
+        5,
+        (RANK_FOLDER, folder.path()),
+    );
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     for (name, cells) in SPLIT_GRIDS {
         let whole = slab(cells, World::single());
