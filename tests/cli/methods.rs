@@ -1,0 +1,101 @@
+//! The methods against each other, what they cost, and the examples in `configs/`.
+
+use crate::support::{Case, SCHEMES, assert_agree, assert_near, in_project};
+
+#[test]
+fn series_picard_and_newton_agree_within_the_tolerance() {
+    for (example, scheme) in ["test1", "test2", "test3", "bratu"].into_iter().zip(SCHEMES.into_iter().cycle())
+    {
+        let case = Case::example(example);
+        let job = |method: &str| {
+            case.on(1)
+                .set("grid.cells=[72,56]")
+                .set(format!("grid.scheme={scheme}"))
+                .set(format!("solver.method={method}"))
+        };
+        let reference = job("newton").set("solver.tolerance=1e-13").solve();
+        for (method, tolerance) in
+            [("series", 1e-8), ("picard", 1e-8), ("newton", 1e-8), ("series", 1e-4), ("picard", 1e-4)]
+        {
+            let run = job(method).set(format!("solver.tolerance={tolerance:e}")).solve();
+            assert_eq!([run.text("status"), run.text("method")], ["converged", method]);
+            assert_agree(&run, &reference, tolerance);
+        }
+    }
+}
+
+#[test]
+fn newton_needs_few_solves_and_little_memory_on_a_fine_grid() {
+    for example in ["test2", "test3", "bratu"] {
+        let fine = ["grid.cells=[2048,2048]", "solver.method=newton", "checkpoint.enabled=false"];
+        let run = Case::example(example).on(2).set_all(&fine).solve();
+        assert!(run.solves() <= 6, "{example}: {} solves", run.solves());
+        let bytes = run.number("peak_memory_bytes") / run.number("unknowns");
+        assert!(bytes <= 120.0, "{example}: {bytes} bytes an unknown");
+    }
+}
+
+#[test]
+fn later_modes_take_fewer_terms() {
+    let run = Case::example("test3").on(1).solve();
+    let history = run.value("history").as_array().unwrap();
+    let terms: Vec<_> = history.iter().map(|mode| mode["poisson_solves"].as_u64().unwrap()).collect();
+    assert!(terms[..terms.len() - 1].is_sorted_by(|earlier, later| earlier >= later), "{terms:?}");
+    assert!(run.solves() <= 41, "{terms:?}");
+}
+
+#[test]
+fn modes_that_vanish_for_a_while_do_not_end_the_series() {
+    let case = Case::new("grid.cells = [24, 24]\nequation.reaction = 'u^7 - 12'");
+    let series = case.on(1).set("solver.method=series").solve();
+    assert_eq!(series.number("history.4.size"), 0.0);
+    assert_agree(&series, &case.on(1).set("solver.method=newton").solve(), 1e-8);
+}
+
+#[test]
+fn the_series_does_not_call_a_sum_that_ignores_a_kink_converged() {
+    let case = Case::new(
+        "grid.cells = [24, 24]\nequation = { reaction = '10*abs(u)', source = '100*sin(2*pi*x) + 20' }",
+    );
+    case.on(1).set("solver.method=series").ends_with(3).assert_error(&["kink", "newton"]);
+    assert_eq!(case.on(1).solve().text("method"), "newton");
+}
+
+#[test]
+fn the_conductivity_series_reaches_up_to_its_limit() {
+    let case = Case::new(
+        "grid.cells = [32, 32]
+        parameters.contrast = 18
+        equation = { conductivity = 'if(sin(8*pi*x)*sin(8*pi*y) > 0, contrast, 1)', source = 1 }
+        solver.method = 'series'",
+    );
+    assert_agree(&case.on(1).solve(), &case.on(1).set("solver.method=newton").solve(), 1e-8);
+    let diverged = case.on(1).set("parameters.contrast=40").ends_with(3);
+    assert!(diverged.assert_error(&["conductivity series", "grow"]).solves() < 30);
+}
+
+#[test]
+fn picard_says_when_it_diverges() {
+    let case = Case::new(
+        "grid.cells = [24, 24]\nequation = { reaction = '100*u', source = 1 }\nsolver.method = 'picard'",
+    );
+    case.on(2).ends_with(3).assert_error(&["Picard", "newton"]);
+}
+
+#[test]
+fn every_example_converges() {
+    let configs = std::fs::read_dir(in_project("configs")).unwrap().map(|entry| entry.unwrap().path());
+    for path in configs.filter(|path| path.extension().is_some_and(|extension| extension == "toml")) {
+        let name = path.file_stem().unwrap().to_str().unwrap();
+        let case = Case::example(name);
+        case.write(
+            "data/transmissivity.txt",
+            std::fs::read(in_project("configs/data/transmissivity.txt")).unwrap(),
+        );
+        let run = case.on(2).solve();
+        assert_eq!(run.assert_no_warning().text("status"), "converged", "{name}");
+        if name == "groundwater" {
+            assert_near(run.number("inflow.x_min") + run.number("inflow.x_max"), 400.0, 1e-4);
+        }
+    }
+}
