@@ -47,7 +47,24 @@ impl Lanes {
 
 /// A double, or [`Lanes`] of them, so that one formula serves both and rounds alike in both.
 pub trait Real: Pod + Default + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> {
+    /// How many doubles it holds.
+    const WIDTH: usize = size_of::<Self>() / size_of::<f64>();
+
     fn splat(value: f64) -> Self;
+
+    /// The first value, or values, of a slice.
+    #[inline(always)]
+    fn load(values: &[f64]) -> Self {
+        bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[..Self::WIDTH]))
+    }
+
+    fn reversed(self) -> Self;
+
+    /// Real and imaginary parts as complex numbers in memory have them.
+    fn interleaved(parts: [Self; 2]) -> [Self; 2];
+
+    /// The inverse of [`Self::interleaved`].
+    fn separated(complex: [Self; 2]) -> [Self; 2];
 
     /// Goes in the body of a loop over such values. A loop over `Lanes` is in vectors already, and
     /// the compiler would slow it down by vectorising it once more.
@@ -61,6 +78,21 @@ impl Real for f64 {
     }
 
     #[inline(always)]
+    fn reversed(self) -> Self {
+        self
+    }
+
+    #[inline(always)]
+    fn interleaved(parts: [Self; 2]) -> [Self; 2] {
+        parts
+    }
+
+    #[inline(always)]
+    fn separated(complex: [Self; 2]) -> [Self; 2] {
+        complex
+    }
+
+    #[inline(always)]
     fn keep_loop() {}
 }
 
@@ -68,6 +100,25 @@ impl Real for Lanes {
     #[inline(always)]
     fn splat(value: f64) -> Self {
         Self([value; LANES])
+    }
+
+    #[inline(always)]
+    fn reversed(self) -> Self {
+        Self::from_fn(|lane| self.0[LANES - 1 - lane])
+    }
+
+    #[inline(always)]
+    fn interleaved(parts: [Self; 2]) -> [Self; 2] {
+        [
+            Self::from_fn(|lane| parts[lane % 2].0[lane / 2]),
+            Self::from_fn(|lane| parts[lane % 2].0[(LANES + lane) / 2]),
+        ]
+    }
+
+    #[inline(always)]
+    fn separated(complex: [Self; 2]) -> [Self; 2] {
+        let at = |place: usize| complex[place / LANES].0[place % LANES];
+        [Self::from_fn(|lane| at(2 * lane)), Self::from_fn(|lane| at(2 * lane + 1))]
     }
 
     #[inline(always)]

@@ -119,7 +119,7 @@ pub enum Operands<'a> {
 fn load<T: Real, const N: usize>(field: &[f64], starts: [usize; N], node: usize) -> [T; N] {
     // One check of the furthest place spares the compiler one for each.
     let furthest = starts.into_iter().max().unwrap_or(0);
-    assert!(N == 0 || furthest + node + size_of::<T>() / size_of::<f64>() <= field.len());
+    assert!(N == 0 || furthest + node + T::WIDTH <= field.len());
     // SAFETY: no start lies beyond the furthest, and any bits are a valid `Real`.
     starts.map(|start| unsafe { field.as_ptr().add(start + node).cast::<T>().read_unaligned() })
 }

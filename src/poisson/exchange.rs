@@ -7,53 +7,44 @@ use crate::grid::{Buffer, even_share};
 use crate::parallel::World;
 use crate::simd::copy_into;
 
+/// A round sends at least this many values to each rank, unless the slab has fewer, so that latency
+/// stays small beside the transfer. On few ranks that leaves a round's layers in cache.
+const MESSAGE_LENGTH: usize = 1 << 15;
+
 /// An array `[layer][wave]`, held either as slabs (a rank has some layers, and every wave) or as
 /// pencils (every layer, and some waves).
 ///
-/// The block that a rank has in both lives in its pencil, and is never sent or copied.
+/// Slabs pass through a round of layers at a time and are never whole. The block that a rank has
+/// in both lives in its pencil, and is never sent.
 pub struct Transpose {
     world: World,
-    /// The waves of each rank's pencil.
+    /// Each rank's layers and waves.
+    layers: Vec<Range<usize>>,
     waves: Vec<Range<usize>>,
-    /// This rank's slab without its own block, as `[rank][layer][wave]`.
-    slab: Buffer,
-    slab_blocks: Vec<Range<usize>>,
+    round_length: usize,
+    /// The current round's layers as `[rank][layer][wave]`, with a gap for this rank's block.
+    round: Buffer,
     pencil: Buffer,
-    pencil_blocks: Vec<Range<usize>>,
-    own_block: usize,
-    longest_buffer: usize,
     /// All that this rank has sent so far.
     pub bytes_sent: u64,
-}
-
-/// Consecutive ranges of the given lengths.
-fn stacked(lengths: impl Iterator<Item = usize>) -> Vec<Range<usize>> {
-    lengths.scan(0, |end, length| Some(std::mem::replace(end, *end + length)..*end)).collect()
 }
 
 impl Transpose {
     /// `layers` has each rank's count of layers, and a layer has `width` waves.
     pub fn new(world: World, layers: &[usize], width: usize) -> Self {
-        let (me, ranks) = (world.rank(), world.size());
-        let waves: Vec<_> = (0..ranks).map(|rank| even_share(width, ranks, rank)).collect();
-        let slab_blocks =
-            stacked((0..ranks).map(|rank| if rank == me { 0 } else { layers[me] * waves[rank].len() }));
-        let mut pencil_blocks = stacked(layers.iter().map(|layers| layers * waves[me].len()));
-        let (slab, pencil) =
-            (Buffer::zeroed(slab_blocks[ranks - 1].end), Buffer::zeroed(pencil_blocks[ranks - 1].end));
-        let own_block = pencil_blocks[me].start;
-        pencil_blocks[me] = own_block..own_block;
-        let longest_slab = layers.iter().max().map_or(0, |layers| layers * width);
-        let longest_buffer = longest_slab.max(layers.iter().sum::<usize>() * waves[0].len());
+        let waves: Vec<_> = (0..world.size()).map(|rank| even_share(width, world.size(), rank)).collect();
+        let round_length =
+            MESSAGE_LENGTH.div_ceil(waves[0].len()).min(layers.iter().copied().fold(1, usize::max));
+        let pencil = Buffer::zeroed(layers.iter().sum::<usize>() * waves[world.rank()].len());
+        let layers =
+            layers.iter().scan(0, |end, count| Some(std::mem::replace(end, *end + count)..*end)).collect();
         Self {
             world,
+            layers,
             waves,
-            slab,
-            slab_blocks,
+            round_length,
+            round: Buffer::zeroed(round_length * width),
             pencil,
-            pencil_blocks,
-            own_block,
-            longest_buffer,
             bytes_sent: 0,
         }
     }
@@ -63,71 +54,84 @@ impl Transpose {
         self.waves[self.world.rank()].clone()
     }
 
-    /// `[layer][wave]`, between [`Self::send_to_pencils`] and [`Self::send_to_slabs`].
+    /// `[layer][wave]`
     pub fn pencil(&mut self) -> &mut [f64] {
         &mut self.pencil
     }
 
+    /// The same on every rank.
+    pub fn rounds(&self) -> Range<usize> {
+        0..self.layers.iter().map(Range::len).fold(0, usize::max).div_ceil(self.round_length)
+    }
+
+    fn layers_of(&self, rank: usize, round: usize) -> Range<usize> {
+        let count = self.layers[rank].len();
+        count.min(round * self.round_length)..count.min((round + 1) * self.round_length)
+    }
+
+    /// This rank's layers in a round, counted from its first.
+    pub fn layers_in(&self, round: usize) -> Range<usize> {
+        self.layers_of(self.world.rank(), round)
+    }
+
     /// Visits each part of the `wanted` waves of the slab's `layer`: its range among them, the buffer
-    /// that holds it, and its place there.
+    /// that holds it, its place there, and whether that buffer is the pencil.
     fn visit(
         &mut self,
         layer: usize,
         wanted: Range<usize>,
-        mut visitor: impl FnMut(Range<usize>, &mut [f64], usize),
+        mut visitor: impl FnMut(Range<usize>, &mut [f64], usize, bool),
     ) {
         let first = self.waves.partition_point(|waves| waves.end <= wanted.start);
-        for (rank, waves) in self.waves.iter().enumerate().skip(first) {
-            if waves.start >= wanted.end {
-                break;
-            }
-            let (buffer, block) = if rank == self.world.rank() {
-                (&mut self.pencil, self.own_block)
+        for (rank, waves) in
+            self.waves.iter().enumerate().skip(first).take_while(|(_, waves)| waves.start < wanted.end)
+        {
+            let is_own = rank == self.world.rank();
+            let (buffer, row) = if is_own {
+                (&mut self.pencil, (self.layers[rank].start + layer) * waves.len())
             } else {
-                (&mut self.slab, self.slab_blocks[rank].start)
+                (&mut self.round, self.round_length * waves.start + layer % self.round_length * waves.len())
             };
             let (start, end) = (waves.start.max(wanted.start), waves.end.min(wanted.end));
-            visitor(
-                start - wanted.start..end - wanted.start,
-                buffer,
-                block + layer * waves.len() + start - waves.start,
-            );
+            visitor(start - wanted.start..end - wanted.start, buffer, row + start - waves.start, is_own);
         }
     }
 
-    /// Writes waves from `first` on into a layer of the slab, counted from this rank's first.
+    /// Writes waves from `first` on into a layer of the round that is to be sent.
     pub fn put(&mut self, layer: usize, first: usize, values: &[f64]) {
-        self.visit(layer, first..first + values.len(), |part, buffer, place| {
-            copy_into(buffer, place, &values[part])
+        self.visit(layer, first..first + values.len(), |part, buffer, place, is_pencil| match is_pencil {
+            true => copy_into(buffer, place, &values[part]),
+            false => buffer[place..][..part.len()].copy_from_slice(&values[part]),
         });
     }
 
-    /// Reads what [`Self::put`] writes.
+    /// Reads from a layer of the round that was last received.
     pub fn get(&mut self, layer: usize, first: usize, values: &mut [f64]) {
-        self.visit(layer, first..first + values.len(), |part, buffer, place| {
+        self.visit(layer, first..first + values.len(), |part, buffer, place, _| {
             values[part.clone()].copy_from_slice(&buffer[place..][..part.len()]);
         });
     }
 
-    /// Collective.
-    pub fn send_to_pencils(&mut self) {
+    /// Moves a round's layers from the slabs to the pencils, or back. Collective.
+    pub fn exchange(&mut self, round: usize, to_pencils: bool) {
         let _span = clock::enter(Phase::Exchange);
-        self.bytes_sent += bytes(&self.slab_blocks);
-        let (send, receive) =
-            ((&self.slab[..], &self.slab_blocks[..]), (&mut self.pencil[..], &self.pencil_blocks[..]));
-        self.world.all_to_all(send, receive, self.longest_buffer);
+        let (me, width) = (self.world.rank(), self.waves().len());
+        let blocks = |rank: usize| {
+            let (theirs, is_sent) = (self.layers_of(rank, round), usize::from(rank != me));
+            let (in_round, in_pencil) = (
+                self.round_length * self.waves[rank].start,
+                (self.layers[rank].start + theirs.start) * width,
+            );
+            let (round_block, pencil_block) =
+                (self.layers_in(round).len() * self.waves[rank].len(), theirs.len() * width);
+            (in_round..in_round + is_sent * round_block, in_pencil..in_pencil + is_sent * pencil_block)
+        };
+        let (round_blocks, pencil_blocks): (Vec<_>, Vec<_>) = (0..self.world.size()).map(blocks).unzip();
+        let longest = self.round.len().max(self.layers[self.layers.len() - 1].end * self.waves[0].len());
+        let mut sides = [(&mut self.round, &round_blocks), (&mut self.pencil, &pencil_blocks)];
+        sides.swap(0, usize::from(!to_pencils));
+        let [(send, to), (receive, from)] = sides;
+        self.bytes_sent += to.iter().map(|block| (block.len() * size_of::<f64>()) as u64).sum::<u64>();
+        self.world.all_to_all((send, to), (receive, from), longest);
     }
-
-    /// Collective.
-    pub fn send_to_slabs(&mut self) {
-        let _span = clock::enter(Phase::Exchange);
-        self.bytes_sent += bytes(&self.pencil_blocks);
-        let (send, receive) =
-            ((&self.pencil[..], &self.pencil_blocks[..]), (&mut self.slab[..], &self.slab_blocks[..]));
-        self.world.all_to_all(send, receive, self.longest_buffer);
-    }
-}
-
-fn bytes(blocks: &[Range<usize>]) -> u64 {
-    blocks.iter().map(|block| (block.len() * size_of::<f64>()) as u64).sum()
 }

@@ -153,25 +153,35 @@ impl PoissonSolver {
         let before = seconds();
         let Self { slab, transform, route, segment, links, .. } = self;
         let (ends, width) = (slab.grid.stack().ends, transform.len());
-        let layers = slab.unknown_layers().enumerate();
+        let layers = slab.unknown_layers();
         match route {
             Route::Transpose { spectra } => {
-                for (index, layer) in layers.clone() {
-                    transform.forward((slab, layer), load, |first, waves| spectra.put(index, first, waves));
+                for round in spectra.rounds() {
+                    for index in spectra.layers_in(round) {
+                        transform.forward((slab, layers.start + index), load, |first, waves| {
+                            spectra.put(index, first, waves)
+                        });
+                    }
+                    spectra.exchange(round, true);
                 }
-                spectra.send_to_pencils();
                 if let Some(segment) = segment {
                     segment.eliminate_all(spectra.pencil());
                     joints::solve_ends(ends, &links[0], &mut segment.lower, &mut segment.upper);
                     segment.substitute_all(spectra.pencil());
                 }
-                spectra.send_to_slabs();
-                for (index, layer) in layers.rev() {
-                    transform.inverse((slab, layer), |first, waves| spectra.get(index, first, waves), store);
+                for round in spectra.rounds() {
+                    spectra.exchange(round, false);
+                    for index in spectra.layers_in(round) {
+                        transform.inverse(
+                            (slab, layers.start + index),
+                            |first, waves| spectra.get(index, first, waves),
+                            store,
+                        );
+                    }
                 }
             }
             Route::Local { spectra } | Route::Interface { spectra, .. } => {
-                for (index, layer) in layers {
+                for (index, layer) in layers.enumerate() {
                     let segment = segment.as_mut().expect("a slab with layers has a segment");
                     transform.forward((slab, layer), load, |first, waves| {
                         let _span = clock::enter(Phase::Tridiagonal);
@@ -196,22 +206,24 @@ impl PoissonSolver {
                 .iter_mut()
                 .for_each(|all| joints::solve_ends(ends, &links[0], &mut all.lower, &mut all.upper));
         };
-        if let Some(segment) = segment {
-            // A slab whose only layer is a value side eliminates nothing, and so has cleared nothing.
-            if segment.layers() == 0 {
-                segment.upper.fill(0.0);
-            }
-            joints.put(0, 0, &segment.lower);
-            joints.put(1, 0, &segment.upper);
+        // A slab whose only layer is a value side eliminates nothing, and so has cleared nothing.
+        segment
+            .iter_mut()
+            .filter(|segment| segment.layers() == 0)
+            .for_each(|segment| segment.upper.fill(0.0));
+        let mut both = segment.as_mut().map(|segment| [&mut segment.lower, &mut segment.upper]);
+        for round in joints.rounds() {
+            both.iter()
+                .for_each(|both| joints.layers_in(round).for_each(|joint| joints.put(joint, 0, both[joint])));
+            joints.exchange(round, true);
         }
-        joints.send_to_pencils();
         let longer = slab.cell_layers_of(0).len();
         let link = |rank| &links[usize::from(slab.cell_layers_of(rank).len() < longer)][..];
         joints::solve_chain(ends, &(0..slab.busy_ranks()).map(link).collect::<Vec<_>>(), joints.pencil());
-        joints.send_to_slabs();
-        if let Some(segment) = segment {
-            joints.get(0, 0, &mut segment.lower);
-            joints.get(1, 0, &mut segment.upper);
+        for round in joints.rounds() {
+            joints.exchange(round, false);
+            both.iter_mut()
+                .for_each(|both| joints.layers_in(round).for_each(|joint| joints.get(joint, 0, both[joint])));
         }
     }
 

@@ -1,12 +1,10 @@
 //! The transform along one axis, for each kind of ends.
-//!
-//! With like ends and an even cell count, a line splits into its parts that are even and odd about
-//! the middle. One is a quarter wave, the other a line of the same kind and half the length. The
-//! split is stable, unlike the one-pass reduction to a Fourier transform, and as cheap.
 
 use std::f64::consts::PI;
 
+use super::fold::{self, Fold};
 use super::fourier::Fourier;
+use super::fused::FusedSplit;
 use super::quarter_wave::{self, QuarterWave};
 use crate::grid::{Axis, End, Ends};
 use crate::simd::{Aligned, Real, vectorized};
@@ -14,10 +12,15 @@ use crate::simd::{Aligned, Real, vectorized};
 enum Stage<F: Fourier> {
     /// Like ends and an even cell count.
     Split {
-        end: End,
+        fold: Fold,
         wave: QuarterWave<F>,
         quarter: Aligned<F::Value>,
-        half: Aligned<F::Value>,
+        rest: Box<Self>,
+    },
+    /// The same for a single line, and a cell count that four divides.
+    Fused {
+        fold: Fold,
+        split: FusedSplit,
         rest: Box<Self>,
     },
     /// Like ends: a Fourier transform of the line and its mirror image.
@@ -54,14 +57,13 @@ impl<F: Fourier> Stage<F> {
                 }
             }
             Ends::Sides([end, _]) if cells.is_multiple_of(2) && cells > F::SMALLEST_SPLIT => {
-                let m = cells / 2;
+                let (m, fold) = (cells / 2, Fold::new(end, cells));
                 angles.extend(quarter_wave::angles(m));
-                Self::Split {
-                    end,
-                    wave: QuarterWave::new(m),
-                    quarter: Aligned::zeros(m),
-                    half: Aligned::zeros(unknowns(m).len()),
-                    rest: Box::new(Self::new(m, ends, angles)),
+                let rest = Box::new(Self::new(m, ends, angles));
+                if F::Value::WIDTH == 1 && m.is_multiple_of(2) {
+                    Self::Fused { fold, split: FusedSplit::new(fold), rest }
+                } else {
+                    Self::Split { fold, wave: QuarterWave::new(m), quarter: Aligned::zeros(m), rest }
                 }
             }
             Ends::Sides([end, _]) => {
@@ -72,16 +74,18 @@ impl<F: Fourier> Stage<F> {
     }
 
     /// Only a `Mirror` can follow a quarter wave of odd length, and only it needs no aligned `spectrum`.
-    fn forward(&mut self, values: &[F::Value], spectrum: &mut [F::Value]) {
+    fn forward(&mut self, values: &mut [F::Value], spectrum: &mut [F::Value]) {
         match self {
-            Self::Split { end, wave, quarter, half, rest } => {
-                match end {
-                    End::Value => fold_between_values(values, quarter, half),
-                    End::Inflow => fold_between_inflows(values, quarter, half),
-                }
-                let (first, second) = spectrum.split_at_mut(quarter.len());
+            Self::Split { fold, wave, quarter, rest } => {
+                let (first, second) = spectrum.split_at_mut(fold.pairs);
+                fold::fold(*fold, values, quarter);
                 wave.forward(quarter, first);
-                rest.forward(half, second);
+                rest.forward(&mut values[fold.half()], second);
+            }
+            Self::Fused { fold, split, rest } => {
+                let (first, second) = spectrum.split_at_mut(fold.pairs);
+                split.forward(bytemuck::cast_slice_mut(values), bytemuck::cast_slice_mut(first));
+                rest.forward(&mut values[fold.half()], second);
             }
             Self::Mirror { end, fourier, doubled } => {
                 mirror(*end, values, doubled);
@@ -107,14 +111,16 @@ impl<F: Fourier> Stage<F> {
     /// Gives `gain` times the values that `forward` was given, and destroys `spectrum`.
     fn inverse(&mut self, spectrum: &mut [F::Value], gain: f64, values: &mut [F::Value]) {
         match self {
-            Self::Split { end, wave, quarter, half, rest } => {
-                let (first, second) = spectrum.split_at_mut(quarter.len());
-                rest.inverse(second, 0.5 * gain, half);
+            Self::Split { fold, wave, quarter, rest } => {
+                let (first, second) = spectrum.split_at_mut(fold.pairs);
+                rest.inverse(second, 0.5 * gain, &mut values[fold.half()]);
                 wave.inverse(first, 0.5 * gain, quarter);
-                match end {
-                    End::Value => unfold_between_values(quarter, half, values),
-                    End::Inflow => unfold_between_inflows(quarter, half, values),
-                }
+                fold::unfold(*fold, quarter, values);
+            }
+            Self::Fused { fold, split, rest } => {
+                let (first, second) = spectrum.split_at_mut(fold.pairs);
+                rest.inverse(second, 0.5 * gain, &mut values[fold.half()]);
+                split.inverse(bytemuck::cast_slice_mut(first), 0.5 * gain, bytemuck::cast_slice_mut(values));
             }
             Self::Mirror { end, fourier, doubled } => {
                 // Applied twice, either transform multiplies by the doubled length.
@@ -164,8 +170,8 @@ impl<F: Fourier> LineTransform<F> {
         self.eigenvalues[coefficient]
     }
 
-    /// `spectrum` starts on 16 bytes.
-    pub fn forward(&mut self, values: &[F::Value], spectrum: &mut [F::Value]) {
+    /// Destroys `values`. `spectrum` starts on 16 bytes.
+    pub fn forward(&mut self, values: &mut [F::Value], spectrum: &mut [F::Value]) {
         self.stage.forward(values, spectrum);
     }
 
@@ -213,52 +219,6 @@ vectorized! {
         for (to, from) in to.iter_mut().zip(from) {
             T::keep_loop();
             *to = T::splat(factor) * *from;
-        }
-    }
-
-    /// Both parts run from the middle outwards; a line between values reads the same either way.
-    fn fold_between_values<T: Real>(values: &[T], even: &mut [T], odd: &mut [T]) {
-        let pairs = odd.len();
-        even[0] = T::splat(2.0) * values[pairs];
-        let (low, high, even) = (&values[..pairs], &values[pairs + 1..][..pairs], &mut even[1..][..pairs]);
-        for j in 0..pairs {
-            T::keep_loop();
-            let (left, right) = (low[pairs - 1 - j], high[j]);
-            (even[j], odd[j]) = (right + left, right - left);
-        }
-    }
-
-    fn unfold_between_values<T: Real>(even: &[T], odd: &[T], values: &mut [T]) {
-        let pairs = odd.len();
-        values[pairs] = even[0];
-        let (low, high) = values.split_at_mut(pairs);
-        let (high, even) = (&mut high[1..][..pairs], &even[1..][..pairs]);
-        for j in 0..pairs {
-            T::keep_loop();
-            (low[pairs - 1 - j], high[j]) = (even[j] - odd[j], even[j] + odd[j]);
-        }
-    }
-
-    /// Both parts run from the ends inwards.
-    fn fold_between_inflows<T: Real>(values: &[T], odd: &mut [T], even: &mut [T]) {
-        let pairs = odd.len();
-        even[pairs] = T::splat(2.0) * values[pairs];
-        let (low, high, even) = (&values[..pairs], &values[pairs + 1..][..pairs], &mut even[..pairs]);
-        for j in 0..pairs {
-            T::keep_loop();
-            let (left, right) = (low[j], high[pairs - 1 - j]);
-            (even[j], odd[j]) = (left + right, left - right);
-        }
-    }
-
-    fn unfold_between_inflows<T: Real>(odd: &[T], even: &[T], values: &mut [T]) {
-        let pairs = odd.len();
-        values[pairs] = even[pairs];
-        let (low, high) = values.split_at_mut(pairs);
-        let (high, even) = (&mut high[1..][..pairs], &even[..pairs]);
-        for j in 0..pairs {
-            T::keep_loop();
-            (low[j], high[pairs - 1 - j]) = (even[j] + odd[j], even[j] - odd[j]);
         }
     }
 }

@@ -4,7 +4,9 @@
 //! bits depend on neither the split nor the run. Coefficients stay in the order that is cheapest to
 //! produce; [`LayerTransform::eigenvalues`] says which wave each one belongs to.
 
+mod fold;
 mod fourier;
+mod fused;
 mod line;
 mod plane;
 mod quarter_wave;

@@ -67,12 +67,12 @@ impl PlaneTransform {
         let _span = clock::enter(Phase::Transform);
         for strip in 0..columns.div_ceil(LANES) {
             let (spectrum, values) = self.strips[strip * self.strip_length..].split_at_mut(self.strip_length);
-            self.along_y.forward(&values[..lines], &mut spectrum[..lines]);
+            self.along_y.forward(&mut values[..lines], &mut spectrum[..lines]);
             spectrum[lines..].fill(Lanes::default());
         }
         for first_line in (0..lines).step_by(LANES) {
             strips_to_band(&self.strips[first_line..], self.strip_length, &mut self.band);
-            self.along_x.forward(&self.band[..columns], &mut self.spectrum);
+            self.along_x.forward(&mut self.band[..columns], &mut self.spectrum);
             let spectrum = &self.spectrum;
             if lines - first_line >= LANES {
                 emit(first_line * columns, bytemuck::cast_slice(spectrum));

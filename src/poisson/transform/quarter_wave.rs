@@ -40,8 +40,7 @@ impl<F: Fourier> QuarterWave<F> {
 
 /// A reflection, and so its own inverse.
 #[inline(always)]
-fn reflected<T: Real>([a, b]: [T; 2], cosine: f64, sine: f64) -> [T; 2] {
-    let (cosine, sine) = (T::splat(cosine), T::splat(sine));
+pub fn reflected<T: Real>([a, b]: [T; 2], [cosine, sine]: [T; 2]) -> [T; 2] {
     [cosine * a + sine * b, sine * a - cosine * b]
 }
 
@@ -53,7 +52,7 @@ vectorized! {
         let (sines, complex) = (&sines[..half], &mut complex[1..][..half]);
         for j in 0..half {
             T::keep_loop();
-            complex[j] = reflected([low[j], high[half - 1 - j]], cosines[j], sines[j]);
+            complex[j] = reflected([low[j], high[half - 1 - j]], [T::splat(cosines[j]), T::splat(sines[j])]);
         }
     }
 
@@ -69,7 +68,7 @@ vectorized! {
         let (cosines, sines, complex) = (&cosines[..pairs], &sines[..pairs], &complex[1..][..pairs]);
         for j in 0..pairs {
             T::keep_loop();
-            [low[j], high[pairs - 1 - j]] = reflected(complex[j], scale * cosines[j], scale * sines[j]);
+            [low[j], high[pairs - 1 - j]] = reflected(complex[j], [T::splat(scale * cosines[j]), T::splat(scale * sines[j])]);
         }
     }
 }

@@ -1,0 +1,89 @@
+//! Splitting a line with like ends into its parts that are even and odd about the middle.
+//!
+//! One part is a quarter wave. The other is a line of the same kind and half the length, and takes
+//! the place of half the values. The split is stable, unlike the one-pass reduction to a Fourier
+//! transform, and as cheap.
+
+use std::ops::Range;
+
+use crate::grid::End;
+use crate::simd::{Real, vectorized};
+
+/// Pair j of a line is `a = values[rising + j]` and `b = values[falling - j]`. It gives the quarter
+/// wave `a + sign * b`, and leaves `a - sign * b` in the place of `a`.
+#[derive(Clone, Copy)]
+pub struct Fold {
+    /// Half the cell count: the number of pairs.
+    pub pairs: usize,
+    pub rising: usize,
+    pub falling: usize,
+    pub sign: f64,
+}
+
+impl Fold {
+    /// Between values the pairs run from the middle outwards, and between inflows from the ends inwards.
+    pub fn new(end: End, cells: usize) -> Self {
+        let pairs = cells / 2;
+        match end {
+            End::Value => Self { pairs, rising: pairs - 1, falling: pairs - 1, sign: 1.0 },
+            End::Inflow => Self { pairs, rising: 0, falling: cells, sign: -1.0 },
+        }
+    }
+
+    fn is_between_values(self) -> bool {
+        self.rising == self.falling
+    }
+
+    /// Where the half line lies among the values.
+    pub fn half(self) -> Range<usize> {
+        if self.is_between_values() { self.pairs..2 * self.pairs - 1 } else { 0..self.pairs + 1 }
+    }
+
+    /// Folds pair 0, and the middle node, which has no partner. Returns the quarter wave's first value.
+    #[inline(always)]
+    pub fn fold_first<T: Real>(self, values: &mut [T]) -> T {
+        let (a, b) = (values[self.rising], values[self.falling]);
+        if self.is_between_values() {
+            return a + b;
+        }
+        (values[0], values[self.pairs]) = (a + b, T::splat(2.0) * values[self.pairs]);
+        a - b
+    }
+
+    /// Like all unfolding, this doubles what was folded.
+    #[inline(always)]
+    pub fn unfold_first<T: Real>(self, quarter: T, values: &mut [T]) {
+        let half = if self.is_between_values() { T::default() } else { values[0] };
+        (values[self.falling], values[self.rising]) = (half - quarter, half + quarter);
+    }
+
+    /// The values of pairs 1 and up: those that rise, and those that fall.
+    #[inline(always)]
+    fn sides<T>(self, values: &mut [T]) -> (&mut [T], &mut [T]) {
+        let count = self.pairs - 1;
+        let places = [self.rising + 1..self.rising + 1 + count, self.falling - count..self.falling];
+        let [rising, falling] = values.get_disjoint_mut(places).expect("the halves of a line are apart");
+        (&mut rising[..count], &mut falling[..count])
+    }
+}
+
+vectorized! {
+    pub fn fold<T: Real>(fold: Fold, values: &mut [T], quarter: &mut [T]) {
+        quarter[0] = fold.fold_first(values);
+        let (rising, falling) = fold.sides(values);
+        for ((a, b), quarter) in rising.iter_mut().zip(falling.iter().rev()).zip(&mut quarter[1..]) {
+            T::keep_loop();
+            let b = T::splat(fold.sign) * *b;
+            (*quarter, *a) = (*a + b, *a - b);
+        }
+    }
+
+    pub fn unfold<T: Real>(fold: Fold, quarter: &[T], values: &mut [T]) {
+        fold.unfold_first(quarter[0], values);
+        let (rising, falling) = fold.sides(values);
+        for ((a, b), quarter) in rising.iter_mut().zip(falling.iter_mut().rev()).zip(&quarter[1..]) {
+            T::keep_loop();
+            (*a, *b) = (*quarter + *a, T::splat(fold.sign) * (*quarter - *a));
+        }
+    }
+}
