@@ -15,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::grid::{AXIS_NAMES, Field, Slab};
 use crate::operator::{Equation, sample_nodes, vector};
 use crate::parallel::{Session, World};
-use crate::poisson::PoissonSolver;
+use crate::poisson::{Load, PoissonSolver};
 use crate::simd::copy_into;
 use crate::storage::{self, archive};
 
@@ -82,7 +82,10 @@ fn time_poisson(config: &Config, slab: &Slab, repeats: u32) -> Result<Value> {
     let mut solve = |u: &mut Field| {
         solver.solve(
             0.0,
-            &mut |row, out| vector::set_scaled(out, 1.0, &load[slab.unknowns(row)]),
+            Load {
+                fill: &mut |row, out| vector::set_scaled(out, 1.0, &load[slab.unknowns(row)]),
+                source: &load,
+            },
             &mut |row, values| {
                 copy_into(u, slab.unknowns(row).start, values);
             },

@@ -2,7 +2,7 @@
 //!
 //! Stiffness is applied to differences of u, so that a large constant in u costs no digits.
 
-use crate::simd::{LANES, Lanes, Real, prefetch, vectorized};
+use crate::simd::{Real, Vector, prefetch, prefetch_near, vectorized, with_widest};
 
 /// A linear form in `U` values of u around a node, with `C` coefficients around it.
 pub trait Kernel<const C: usize, const U: usize>: Copy {
@@ -44,7 +44,7 @@ pub struct CellMean;
 impl<const C: usize> Kernel<C, 0> for CellMean {
     #[inline(always)]
     fn at<T: Real>(self, a: [T; C], _: [T; 0]) -> T {
-        a.into_iter().fold(T::default(), |sum, cell| sum + cell) * T::splat(1.0 / C as f64)
+        a.into_iter().fold(T::splat(0.0), |sum, cell| sum + cell) * T::splat(1.0 / C as f64)
     }
 }
 
@@ -115,18 +115,33 @@ pub enum Operands<'a> {
     Series(&'a [f64], &'a [(f64, &'a [f64])]),
 }
 
+/// How many values ahead of their use operands are asked into the first and the second level of cache.
+const NEAR: usize = 48;
+const FAR: usize = 384;
+
 #[inline(always)]
-fn load<T: Real, const N: usize>(field: &[f64], starts: [usize; N], node: usize) -> [T; N] {
+fn load<T: Vector, const N: usize>(field: &[f64], starts: [usize; N], node: usize) -> [T; N] {
     // One check of the furthest place spares the compiler one for each.
     let furthest = starts.into_iter().max().unwrap_or(0);
     assert!(N == 0 || furthest + node + T::WIDTH <= field.len());
-    // SAFETY: no start lies beyond the furthest, and any bits are a valid `Real`.
-    starts.map(|start| unsafe { field.as_ptr().add(start + node).cast::<T>().read_unaligned() })
+    // Loads that straddle two lines are slow unless both are near. These starts lie in different rows.
+    if N > 0 && T::WIDTH > 1 {
+        for start in [starts[0], starts[N.saturating_sub(2).min(4)], furthest] {
+            prefetch_near(field.as_ptr(), (start + node + NEAR) as isize);
+        }
+        prefetch(field.as_ptr(), (starts[N - 1] + node + FAR) as isize);
+    }
+    let mut values = [T::splat(0.0); N];
+    for (value, start) in values.iter_mut().zip(starts) {
+        // SAFETY: no start lies beyond the furthest.
+        *value = unsafe { T::read(field.as_ptr().add(start + node)) };
+    }
+    values
 }
 
-/// The kernel at one node, or at [`LANES`] nodes, of a run.
+/// The kernel at one node, or at a vector of nodes, of a run.
 #[inline(always)]
-fn at_node<T: Real, const C: usize, const U: usize>(
+fn at_node<T: Vector, const C: usize, const U: usize>(
     kernel: impl Kernel<C, U>,
     operands: Operands,
     (a_starts, u_starts): ([usize; C], [usize; U]),
@@ -137,10 +152,10 @@ fn at_node<T: Real, const C: usize, const U: usize>(
         Operands::Varying(a, u) => kernel.at(load(a, a_starts, node), load(u, u_starts, node)),
         Operands::Series(y, terms) => {
             let y: [T; C] = load(y, a_starts, node);
-            let (mut powers, mut total) = (y, T::default());
+            let (mut powers, mut total) = (y, T::splat(0.0));
             for &(weight, term) in terms {
                 T::keep_loop();
-                prefetch(term, u_starts.last().unwrap_or(&0) + node + AHEAD);
+
                 total = total + T::splat(weight) * kernel.at(powers, load(term, u_starts, node));
                 for k in 0..C {
                     powers[k] = powers[k] * y[k];
@@ -151,8 +166,27 @@ fn at_node<T: Real, const C: usize, const U: usize>(
     }
 }
 
-/// How many values ahead of their use those of the series' many terms are asked for.
-const AHEAD: usize = 128;
+#[inline(always)]
+fn in_vectors<T: Vector, const C: usize, const U: usize>(
+    kernel: impl Kernel<C, U>,
+    operands: Operands,
+    starts: ([usize; C], [usize; U]),
+    out: &mut [f64],
+) {
+    let Some(last) = out.len().checked_sub(T::WIDTH) else {
+        for (node, out) in out.iter_mut().enumerate() {
+            T::keep_loop();
+            *out = at_node(kernel, operands, starts, node);
+        }
+        return;
+    };
+    // The last vector overlaps the one before, in place of a remainder.
+    for block in 0..out.len().div_ceil(T::WIDTH) {
+        let node = last.min(block * T::WIDTH);
+        // SAFETY: a whole vector fits from `last` on.
+        unsafe { at_node::<T, C, U>(kernel, operands, starts, node).write(out.as_mut_ptr().add(node)) };
+    }
+}
 
 vectorized! {
     /// Fills `out` for consecutive nodes; the first one's coefficients and values of u are at `starts`.
@@ -162,18 +196,6 @@ vectorized! {
         starts: ([usize; C], [usize; U]),
         out: &mut [f64],
     ) {
-        let Some(last) = out.len().checked_sub(LANES) else {
-            for (node, out) in out.iter_mut().enumerate() {
-                Lanes::keep_loop();
-                *out = at_node(kernel, operands, starts, node);
-            }
-            return;
-        };
-        // The last vector overlaps the one before, in place of a remainder.
-        for block in 0..out.len().div_ceil(LANES) {
-            Lanes::keep_loop();
-            let node = last.min(block * LANES);
-            out[node..][..LANES].copy_from_slice(&at_node::<Lanes, C, U>(kernel, operands, starts, node).0);
-        }
+        with_widest!(in_vectors::<_, C, U>(kernel, operands, starts, out));
     }
 }

@@ -144,7 +144,7 @@ pub fn max_over_unknowns(slab: &Slab, field: &Field) -> f64 {
 /// Adds refreshed `parts` to `total`, or with `replaces` sets it to their sum, in one pass over
 /// memory. Returns its largest magnitude. Collective.
 pub fn accumulate(slab: &Slab, total: &mut Field, replaces: bool, parts: &[Field]) -> f64 {
-    const CHUNK: usize = 2048;
+    const CHUNK: usize = 256;
     let (owned, mut most) = (slab.owned_span(), 0.0);
     for (index, chunk) in total.chunks_mut(CHUNK).enumerate() {
         let start = index * CHUNK;

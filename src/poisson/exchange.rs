@@ -5,11 +5,11 @@ use std::ops::Range;
 use crate::clock::{self, Phase};
 use crate::grid::{Buffer, even_share};
 use crate::parallel::World;
-use crate::simd::copy_into;
+use crate::simd::{Upcoming, copy_into};
 
 /// A round sends at least this many values to each rank, unless the slab has fewer, so that latency
 /// stays small beside the transfer. On few ranks that leaves a round's layers in cache.
-const MESSAGE_LENGTH: usize = 1 << 15;
+const MESSAGE_LENGTH: usize = 1 << 16;
 
 /// An array `[layer][wave]`, held either as slabs (a rank has some layers, and every wave) or as
 /// pencils (every layer, and some waves).
@@ -64,12 +64,12 @@ impl Transpose {
         0..self.layers.iter().map(Range::len).fold(0, usize::max).div_ceil(self.round_length)
     }
 
+    /// The layers of `rank` in a round, counted from its first.
     fn layers_of(&self, rank: usize, round: usize) -> Range<usize> {
         let count = self.layers[rank].len();
         count.min(round * self.round_length)..count.min((round + 1) * self.round_length)
     }
 
-    /// This rank's layers in a round, counted from its first.
     pub fn layers_in(&self, round: usize) -> Range<usize> {
         self.layers_of(self.world.rank(), round)
     }
@@ -105,11 +105,16 @@ impl Transpose {
         });
     }
 
-    /// Reads from a layer of the round that was last received.
-    pub fn get(&mut self, layer: usize, first: usize, values: &mut [f64]) {
-        self.visit(layer, first..first + values.len(), |part, buffer, place, _| {
+    /// Reads from a layer of the round that was last received. Returns what follows in the pencil.
+    pub fn get(&mut self, layer: usize, first: usize, values: &mut [f64]) -> Upcoming {
+        let mut upcoming = Upcoming::default();
+        self.visit(layer, first..first + values.len(), |part, buffer, place, is_pencil| {
             values[part.clone()].copy_from_slice(&buffer[place..][..part.len()]);
+            if is_pencil {
+                upcoming = Upcoming::of(buffer, place + part.len()..place + 2 * part.len());
+            }
         });
+        upcoming
     }
 
     /// Moves a round's layers from the slabs to the pencils, or back. Collective.

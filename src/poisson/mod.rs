@@ -17,7 +17,7 @@ use std::ops::Range;
 use crate::clock::{self, Phase};
 use crate::config::Exchange;
 use crate::grid::{Buffer, Row, Scheme, Slab};
-use crate::simd::copy_into;
+use crate::simd::{Upcoming, copy_into};
 use exchange::Transpose;
 use pivots::Wave;
 use transform::LayerTransform;
@@ -42,6 +42,14 @@ pub struct Usage {
     pub bytes_sent: u64,
     /// Without the callers' loads and stores.
     pub seconds: f64,
+}
+
+/// The right side of a Poisson problem.
+pub struct Load<'l> {
+    /// Fills the unknowns of a row.
+    pub fill: &'l mut dyn FnMut(Row, &mut [f64]),
+    /// The field that `fill` mainly reads, if any. It is fetched while the layer before is transformed.
+    pub source: &'l [f64],
 }
 
 pub struct PoissonSolver {
@@ -137,20 +145,15 @@ impl PoissonSolver {
         self.shift = Some(shift);
     }
 
-    /// Solves one problem. `load` fills the unknowns of each row of f, and `store` gets those of u
-    /// once all rows are loaded, so that neither need exist as a field. Collective.
+    /// Solves one problem. `store` gets the unknowns of each row of u once all of f is loaded, so
+    /// that neither need exist as a field. Collective.
     ///
     /// With no value side and no shift, f must have zero mean, and the constant in u is arbitrary.
-    pub fn solve(
-        &mut self,
-        shift: f64,
-        load: &mut dyn FnMut(Row, &mut [f64]),
-        store: &mut dyn FnMut(Row, &[f64]),
-    ) {
+    pub fn solve(&mut self, shift: f64, mut load: Load, store: &mut dyn FnMut(Row, &[f64])) {
         if self.shift != Some(shift) {
             self.factorise(shift);
         }
-        let before = seconds();
+        let (before, load) = (seconds(), &mut load);
         let Self { slab, transform, route, segment, links, .. } = self;
         let (ends, width) = (slab.grid.stack().ends, transform.len());
         let layers = slab.unknown_layers();
@@ -164,11 +167,10 @@ impl PoissonSolver {
                     }
                     spectra.exchange(round, true);
                 }
-                if let Some(segment) = segment {
-                    segment.eliminate_all(spectra.pencil());
-                    joints::solve_ends(ends, &links[0], &mut segment.lower, &mut segment.upper);
-                    segment.substitute_all(spectra.pencil());
-                }
+                let segment = segment.as_mut().expect("every rank sweeps its pencil");
+                segment.eliminate_all(spectra.pencil());
+                joints::solve_ends(ends, &links[0], &mut segment.lower, &mut segment.upper);
+                segment.substitute_all(spectra.pencil());
                 for round in spectra.rounds() {
                     spectra.exchange(round, false);
                     for index in spectra.layers_in(round) {
@@ -185,7 +187,8 @@ impl PoissonSolver {
                     let segment = segment.as_mut().expect("a slab with layers has a segment");
                     transform.forward((slab, layer), load, |first, waves| {
                         let _span = clock::enter(Phase::Tridiagonal);
-                        copy_into(spectra, index * width + first, segment.eliminate(index, first, waves));
+                        segment.eliminate(index, first, waves, 0);
+                        copy_into(spectra, index * width + first, waves);
                     });
                 }
                 self.solve_joints();
@@ -222,8 +225,9 @@ impl PoissonSolver {
         joints::solve_chain(ends, &(0..slab.busy_ranks()).map(link).collect::<Vec<_>>(), joints.pencil());
         for round in joints.rounds() {
             joints.exchange(round, false);
-            both.iter_mut()
-                .for_each(|both| joints.layers_in(round).for_each(|joint| joints.get(joint, 0, both[joint])));
+            for joint in joints.layers_in(round) {
+                joints.get(joint, 0, both.as_mut().expect("a slab with joints has a segment")[joint]);
+            }
         }
     }
 
@@ -237,11 +241,11 @@ impl PoissonSolver {
         for (index, layer) in self.slab.unknown_layers().enumerate().rev() {
             let fetch = |first: usize, waves: &mut [f64]| {
                 let _span = clock::enter(Phase::Tridiagonal);
-                waves.copy_from_slice(segment.substitute(
-                    index,
-                    first,
-                    &spectra[index * width + first..][..waves.len()],
-                ));
+                waves.copy_from_slice(&spectra[index * width + first..][..waves.len()]);
+                segment.substitute(index, first, waves, 0);
+                let end = first + waves.len();
+                let next = if end < width { index * width + end } else { index.saturating_sub(1) * width };
+                Upcoming::of(spectra, next..next + waves.len())
             };
             self.transform.inverse((&self.slab, layer), fetch, store);
         }

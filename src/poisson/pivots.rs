@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use crate::simd::{LANES, Lanes, Real, vectorized};
 
-/// A joint's pull below this fraction of the coupling is lost in rounding.
+/// A joint's pull below this is lost in rounding.
 const NEGLIGIBLE_PULL: f64 = 1e-18;
 /// A negative shift can make a pivot vanish. Moving it this far costs accuracy that iteration restores.
 const SMALLEST_PIVOT: f64 = 1e-8;
@@ -63,12 +63,12 @@ impl Table {
 /// The factors of all waves. No wave's numbers depend on the others in its block.
 #[derive(Default)]
 pub struct Pivots {
-    /// By wave; a single entry if all have the same, as in the lumped scheme.
-    pub couplings: Vec<f64>,
+    /// By block; a single entry if all have the same, as in the lumped scheme.
+    couplings: Vec<Lanes>,
     /// The pivots' inverses. A block's last entry serves all further layers.
     pub inverses: Table,
-    /// The load that a unit value at the lower joint puts on a layer after elimination, until that is
-    /// negligible. By symmetry it is also the weight of that layer's eliminated load at the joint.
+    /// The load that a unit value at the lower joint puts on a layer after elimination, over the
+    /// coupling, until that is negligible. By symmetry it is also the weight of that layer's eliminated load at the joint.
     pub pulls: Table,
 }
 
@@ -77,15 +77,15 @@ impl Pivots {
     /// for each wave the coupling between the two joints and the leak at either, once the inner
     /// layers are eliminated.
     pub fn new(waves: &[Wave], layers: usize, mut links: Option<&mut Vec<Wave>>) -> Self {
-        let mut pivots =
-            Self { couplings: waves.iter().map(|wave| wave.coupling).collect(), ..Self::default() };
-        if waves.iter().all(|wave| wave.coupling == waves[0].coupling) {
-            pivots.couplings.truncate(1);
-        }
+        let mut pivots = Self::default();
+        let is_uniform = waves.iter().all(|wave| wave.coupling == waves[0].coupling);
         for waves in waves.chunks(LANES) {
             let wave = |lane: usize| waves[lane.min(waves.len() - 1)];
             let (leak, coupling) =
                 (Lanes::from_fn(|lane| wave(lane).leak), Lanes::from_fn(|lane| wave(lane).coupling));
+            if pivots.couplings.is_empty() || !is_uniform {
+                pivots.couplings.push(coupling);
+            }
             let first = pivots.inverses.entries.len();
             find_inverses(leak, coupling, layers, &mut pivots.inverses.entries);
             if let Some(links) = &mut links {
@@ -102,6 +102,11 @@ impl Pivots {
             pivots.pulls.end_block();
         }
         pivots
+    }
+
+    #[inline(always)]
+    pub fn coupling(&self, block: usize) -> Lanes {
+        self.couplings[block.min(self.couplings.len() - 1)]
     }
 }
 
@@ -126,9 +131,9 @@ vectorized! {
         }
     }
 
-    /// Appends a block's pulls. Returns the pull on the upper joint, and what leaks away beside a joint.
+    /// Appends a block's pulls. Returns the coupling between the joints, and what leaks away beside a joint.
     fn find_pulls(leak: Lanes, coupling: Lanes, layers: usize, inverses: &[Lanes], pulls: &mut Vec<Lanes>) -> (Lanes, Lanes) {
-        let (mut pull, mut drained) = (coupling, Lanes::default());
+        let (mut pull, mut drained) = (Lanes::splat(1.0), Lanes::default());
         for layer in 0..layers {
             if pull == Lanes::splat(0.0) {
                 break;
@@ -137,8 +142,8 @@ vectorized! {
             let ratio = coupling * inverses[layer.min(inverses.len() - 1)];
             let (next, more) = (pull * ratio, (leak + drained) * ratio);
             drained = Lanes::from_fn(|i| if pull.0[i] == 0.0 { drained.0[i] } else { more.0[i] });
-            pull = Lanes::from_fn(|i| if next.0[i].abs() < NEGLIGIBLE_PULL * coupling.0[i].abs() { 0.0 } else { next.0[i] });
+            pull = Lanes::from_fn(|i| if next.0[i].abs() < NEGLIGIBLE_PULL { 0.0 } else { next.0[i] });
         }
-        (pull, drained)
+        (coupling * pull, drained)
     }
 }

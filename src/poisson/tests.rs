@@ -41,7 +41,11 @@ fn round_trip_error(axes: Vec<Axis>, scheme: Scheme, shift: f64) -> f64 {
         vector::add_scaled(out, shift, &mass);
     };
     let mut store = |row, values: &[f64]| found[slab.unknowns(row)].copy_from_slice(values);
-    PoissonSolver::new(&slab, scheme, Exchange::Transpose).solve(shift, &mut load, &mut store);
+    PoissonSolver::new(&slab, scheme, Exchange::Transpose).solve(
+        shift,
+        Load { fill: &mut load, source: &u },
+        &mut store,
+    );
     found.refresh(&slab);
     vector::add_scaled(&mut found, -1.0, &u);
     if is_singular {
@@ -102,7 +106,7 @@ fn the_longest_wave_keeps_its_digits() {
     let mut error = 0f64;
     PoissonSolver::new(&slab, Scheme::Lumped, Exchange::Transpose).solve(
         0.0,
-        &mut |row, out| out[0] = eigenvalue * wave(row),
+        Load { fill: &mut |row, out| out[0] = eigenvalue * wave(row), source: &[] },
         &mut |row, values| error = error.max((values[0] - wave(row)).abs()),
     );
     assert!(error < 1e-11, "{error:e}");

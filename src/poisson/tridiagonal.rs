@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::pivots::{Pivots, Wave};
 use crate::clock::{self, Phase};
 use crate::grid::{Axis, End, Ends};
-use crate::simd::{Aligned, Lanes, vectorized};
+use crate::simd::{Aligned, LANES, Lanes, Real, prefetch, vectorized};
 
 /// The sweeps over one segment. Its data is an array `[layer][wave]` of the unknown layers among
 /// the lower joint, the inner layers, and the upper joint if that ends the axis.
@@ -63,9 +63,9 @@ impl Segment {
         links
     }
 
-    /// Eliminates the waves of a layer from `first` on, which is a multiple of [`crate::simd::LANES`]. Layers
-    /// must come in rising order. Returns what [`Self::substitute`] will need.
-    pub fn eliminate(&mut self, layer: usize, first: usize, loads: &[f64]) -> &[f64] {
+    /// Eliminates, in place, the waves of a layer from `first` on, which is a multiple of [`LANES`].
+    /// Layers must come in rising order. The next to come lies `onward` doubles on in memory.
+    pub fn eliminate(&mut self, layer: usize, first: usize, loads: &mut [f64], onward: isize) {
         let span = first..first + loads.len();
         if layer == 0 {
             [&mut self.lower, &mut self.upper, &mut self.carried]
@@ -78,49 +78,44 @@ impl Segment {
                 add_share(self.upper_share, loads, &mut self.upper[first..])
             }
             Some(inner) => {
-                sweep_up(self, inner, first, loads);
-                if inner + 1 == self.inner_layers && self.has_free_joints {
-                    let couplings = &self.pivots.couplings;
-                    for wave in span.clone() {
-                        self.upper[wave] = couplings[wave.min(couplings.len() - 1)] * self.carried[wave];
-                    }
+                sweep_up(self, inner, first, loads, onward);
+                for block in (first / LANES..span.end.div_ceil(LANES))
+                    .take_while(|_| inner + 1 == self.inner_layers && self.has_free_joints)
+                {
+                    self.upper.lines()[block] = self.pivots.coupling(block) * self.carried.lines()[block];
                 }
             }
         }
-        &self.carried[span]
     }
 
-    /// The solution for what [`Self::eliminate`] returned. Layers must come in falling order.
-    pub fn substitute(&mut self, layer: usize, first: usize, eliminated: &[f64]) -> &[f64] {
-        let span = first..first + eliminated.len();
+    /// Turns what [`Self::eliminate`] left into the solution. Layers must come in falling order.
+    pub fn substitute(&mut self, layer: usize, first: usize, values: &mut [f64], onward: isize) {
+        let span = first..first + values.len();
         match layer.checked_sub(self.first_inner()) {
-            None => &self.lower[span],
-            Some(inner) if inner == self.inner_layers => &self.upper[span],
+            None => values.copy_from_slice(&self.lower[span]),
+            Some(inner) if inner == self.inner_layers => values.copy_from_slice(&self.upper[span]),
             Some(inner) => {
                 if inner + 1 == self.inner_layers {
-                    self.carried[span.clone()].copy_from_slice(&self.upper[span.clone()]);
+                    self.carried[span.clone()].copy_from_slice(&self.upper[span]);
                 }
-                sweep_down(self, inner, first, eliminated);
-                &self.carried[span]
+                sweep_down(self, inner, first, values, onward);
             }
         }
     }
 
-    /// Eliminates all of `data` in place.
+    /// Eliminates all of `data`.
     pub fn eliminate_all(&mut self, data: &mut [f64]) {
         let _span = clock::enter(Phase::Tridiagonal);
-        for (layer, waves) in data.chunks_exact_mut(self.width.max(1)).enumerate() {
-            let eliminated = self.eliminate(layer, 0, waves);
-            waves.copy_from_slice(eliminated);
+        for layer in 0..self.layers() {
+            self.eliminate(layer, 0, &mut data[layer * self.width..][..self.width], self.width as isize);
         }
     }
 
     /// Turns all of the eliminated `data` into the solution.
     pub fn substitute_all(&mut self, data: &mut [f64]) {
         let _span = clock::enter(Phase::Tridiagonal);
-        for (layer, waves) in data.chunks_exact_mut(self.width.max(1)).enumerate().rev() {
-            let solved = self.substitute(layer, 0, waves);
-            waves.copy_from_slice(solved);
+        for layer in (0..self.layers()).rev() {
+            self.substitute(layer, 0, &mut data[layer * self.width..][..self.width], -(self.width as isize));
         }
     }
 }
@@ -137,46 +132,53 @@ pub fn flushed(value: f64) -> f64 {
     if value.abs() < 1e-290 { 0.0 } else { value }
 }
 
-/// Sets each of `carried` to `update(carried, input, inverse, coupling)`, for the waves from `first` on.
+/// Sets `values`, and those carried, to `update(carried, value, inverse, coupling)`.
 #[inline(always)]
 fn sweep(
     segment: &mut Segment,
-    layer: usize,
-    first: usize,
-    inputs: &[f64],
-    update: impl Fn(f64, f64, f64, f64) -> f64,
+    (layer, first, onward): (usize, usize, isize),
+    values: &mut [f64],
+    update: impl Fn(Lanes, Lanes, Lanes, Lanes) -> Lanes,
 ) {
     let Segment { pivots, inverses, carried, .. } = segment;
-    let span = first..first + inputs.len();
-    let lines = inverses.lines();
-    pivots.inverses.visit(layer, span.clone(), |block, inverse| lines[block] = inverse);
-    let waves = carried[span.clone()].iter_mut().zip(inputs).zip(&inverses[span.clone()]);
-    if let [coupling] = pivots.couplings[..] {
-        for ((value, input), inverse) in waves {
-            *value = flushed(update(*value, *input, *inverse, coupling));
-        }
-    } else {
-        for (((value, input), inverse), coupling) in waves.zip(&pivots.couplings[span]) {
-            *value = flushed(update(*value, *input, *inverse, *coupling));
-        }
+    let (inverses, carried, first_block) = (inverses.lines(), carried.lines(), first / LANES);
+    pivots.inverses.visit(layer, first..first + values.len(), |block, inverse| inverses[block] = inverse);
+    let (whole, rest) = values.as_chunks_mut::<LANES>();
+    let last = first_block + whole.len();
+    for (block, ((values, carried), inverse)) in
+        (first_block..).zip(whole.iter_mut().zip(&mut carried[first_block..]).zip(&inverses[first_block..]))
+    {
+        Lanes::keep_loop();
+        prefetch(values.as_ptr(), onward);
+        *carried = all_flushed(update(*carried, Lanes(*values), *inverse, pivots.coupling(block)));
+        *values = carried.0;
+    }
+    if !rest.is_empty() {
+        carried[last] =
+            all_flushed(update(carried[last], Lanes::padded(rest), inverses[last], pivots.coupling(last)));
+        rest.copy_from_slice(&carried[last].0[..rest.len()]);
     }
 }
 
+#[inline(always)]
+fn all_flushed(values: Lanes) -> Lanes {
+    Lanes::from_fn(|lane| flushed(values.0[lane]))
+}
+
 vectorized! {
-    fn sweep_up(segment: &mut Segment, layer: usize, first: usize, loads: &[f64]) {
-        sweep(segment, layer, first, loads, |below, load, inverse, coupling| (load + coupling * below) * inverse);
-        let (carried, lower) = (segment.carried.lines(), segment.lower.lines());
-        segment.pivots.pulls.visit(layer, first..first + loads.len(), |block, pull| {
-            lower[block] = lower[block] + pull * carried[block];
+    fn sweep_up(segment: &mut Segment, layer: usize, first: usize, loads: &mut [f64], onward: isize) {
+        sweep(segment, (layer, first, onward), loads, |below, load, inverse, coupling| (load + coupling * below) * inverse);
+        let (pivots, carried, lower) = (&segment.pivots, segment.carried.lines(), segment.lower.lines());
+        pivots.pulls.visit(layer, first..first + loads.len(), |block, pull| {
+            lower[block] = lower[block] + pivots.coupling(block) * pull * carried[block];
         });
     }
 
-    fn sweep_down(segment: &mut Segment, layer: usize, first: usize, eliminated: &[f64]) {
-        sweep(segment, layer, first, eliminated, |above, value, inverse, coupling| value + inverse * (coupling * above));
-        let (carried, lower, inverses) = (segment.carried.lines(), segment.lower.lines(), segment.inverses.lines());
-        segment.pivots.pulls.visit(layer, first..first + eliminated.len(), |block, pull| {
-            let value = carried[block] + inverses[block] * pull * lower[block];
-            carried[block] = Lanes::from_fn(|lane| flushed(value.0[lane]));
+    fn sweep_down(segment: &mut Segment, layer: usize, first: usize, values: &mut [f64], onward: isize) {
+        let (carried, lower) = (segment.carried.lines(), segment.lower.lines());
+        segment.pivots.pulls.visit(layer, first..first + values.len(), |block, pull| {
+            carried[block] = carried[block] + pull * lower[block];
         });
+        sweep(segment, (layer, first, onward), values, |above, value, inverse, coupling| value + inverse * coupling * above);
     }
 }

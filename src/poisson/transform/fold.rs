@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use crate::grid::End;
-use crate::simd::{Real, vectorized};
+use crate::simd::{Real, Upcoming};
 
 /// Pair j of a line is `a = values[rising + j]` and `b = values[falling - j]`. It gives the quarter
 /// wave `a + sign * b`, and leaves `a - sign * b` in the place of `a`.
@@ -53,37 +53,19 @@ impl Fold {
     /// Like all unfolding, this doubles what was folded.
     #[inline(always)]
     pub fn unfold_first<T: Real>(self, quarter: T, values: &mut [T]) {
-        let half = if self.is_between_values() { T::default() } else { values[0] };
+        let half = if self.is_between_values() { T::splat(0.0) } else { values[0] };
         (values[self.falling], values[self.rising]) = (half - quarter, half + quarter);
-    }
-
-    /// The values of pairs 1 and up: those that rise, and those that fall.
-    #[inline(always)]
-    fn sides<T>(self, values: &mut [T]) -> (&mut [T], &mut [T]) {
-        let count = self.pairs - 1;
-        let places = [self.rising + 1..self.rising + 1 + count, self.falling - count..self.falling];
-        let [rising, falling] = values.get_disjoint_mut(places).expect("the halves of a line are apart");
-        (&mut rising[..count], &mut falling[..count])
     }
 }
 
-vectorized! {
-    pub fn fold<T: Real>(fold: Fold, values: &mut [T], quarter: &mut [T]) {
-        quarter[0] = fold.fold_first(values);
-        let (rising, falling) = fold.sides(values);
-        for ((a, b), quarter) in rising.iter_mut().zip(falling.iter().rev()).zip(&mut quarter[1..]) {
-            T::keep_loop();
-            let b = T::splat(fold.sign) * *b;
-            (*quarter, *a) = (*a + b, *a - b);
-        }
-    }
+/// A fold and the transform of its quarter wave, in one pass over the line.
+pub trait Split<T>: Sized {
+    /// `None` where transforming the line whole is as fast.
+    fn new(fold: Fold) -> Option<Self>;
 
-    pub fn unfold<T: Real>(fold: Fold, quarter: &[T], values: &mut [T]) {
-        fold.unfold_first(quarter[0], values);
-        let (rising, falling) = fold.sides(values);
-        for ((a, b), quarter) in rising.iter_mut().zip(falling.iter_mut().rev()).zip(&quarter[1..]) {
-            T::keep_loop();
-            (*a, *b) = (*quarter + *a, T::splat(fold.sign) * (*quarter - *a));
-        }
-    }
+    /// Leaves the half line in `values`, and the quarter wave's coefficients in `spectrum`.
+    fn forward(&mut self, values: &mut [T], spectrum: &mut [T], upcoming: &mut Upcoming);
+
+    /// Unfolds `gain` times the quarter wave with the half line in `values`, and destroys `spectrum`.
+    fn inverse(&mut self, spectrum: &mut [T], gain: f64, values: &mut [T], upcoming: &mut Upcoming);
 }

@@ -9,11 +9,11 @@ use std::f64::consts::{FRAC_1_SQRT_2, PI, SQRT_2};
 use fftw::plan::{C2CPlan, C2CPlan64};
 use fftw::types::{Flag, Sign};
 
-use super::fold::Fold;
+use super::fold::{Fold, Split};
+use super::fourier::PLANNED;
 use super::quarter_wave::reflected;
-use crate::simd::{Aligned, LANES, Lanes, Real, vectorized};
+use crate::simd::{Aligned, Upcoming, Vector, vectorized, with_widest};
 
-/// It gives what [`super::fold::fold`] and a [`super::quarter_wave::QuarterWave`] give, for an even m.
 pub struct FusedSplit {
     fold: Fold,
     to_spectrum: C2CPlan64,
@@ -24,13 +24,11 @@ pub struct FusedSplit {
     turns: [Aligned<f64>; 4],
 }
 
-impl FusedSplit {
-    pub fn new(fold: Fold) -> Self {
-        let m = fold.pairs;
-        let plan = |sign| {
-            C2CPlan64::aligned(&[m / 2], sign, Flag::ESTIMATE | Flag::DESTROYINPUT)
-                .expect("FFTW plans every length")
-        };
+impl Split<f64> for FusedSplit {
+    fn new(fold: Fold) -> Option<Self> {
+        let m = Some(fold.pairs).filter(|&m| m > 32 && m.is_multiple_of(2))?;
+        let plan =
+            |sign| C2CPlan64::aligned(&[m / 2], sign, Flag::ESTIMATE | Flag::DESTROYINPUT).expect(PLANNED);
         let table = |(function, multiple): (fn(f64) -> f64, usize)| {
             let mut table = Aligned::zeros(m / 4);
             table
@@ -41,61 +39,83 @@ impl FusedSplit {
         };
         let turns =
             [table((libm::cos, 1)), table((libm::sin, 1)), table((libm::cos, 4)), table((libm::sin, 4))];
-        Self {
+        Some(Self {
             fold,
             to_spectrum: plan(Sign::Backward),
             from_spectrum: plan(Sign::Forward),
             complex: Aligned::zeros(m),
             turns,
-        }
+        })
     }
 
-    pub fn forward(&mut self, values: &mut [f64], spectrum: &mut [f64]) {
-        gather(self.fold, &self.turns, values, &mut self.complex);
+    fn forward(&mut self, values: &mut [f64], spectrum: &mut [f64], upcoming: &mut Upcoming) {
+        gather(self, values, upcoming);
         let (from, to) = (bytemuck::cast_slice_mut(&mut self.complex), bytemuck::cast_slice_mut(spectrum));
         self.to_spectrum.c2c(from, to).expect("the arrays are as planned");
     }
 
-    /// Unfolds `gain` times the quarter wave with the half line in `values`, and destroys `spectrum`.
-    pub fn inverse(&mut self, spectrum: &mut [f64], gain: f64, values: &mut [f64]) {
+    fn inverse(&mut self, spectrum: &mut [f64], gain: f64, values: &mut [f64], upcoming: &mut Upcoming) {
         let (from, to) = (bytemuck::cast_slice_mut(spectrum), bytemuck::cast_slice_mut(&mut self.complex));
         self.from_spectrum.c2c(from, to).expect("the arrays are as planned");
-        scatter(self.fold, &self.turns, gain / self.fold.pairs as f64, &mut self.complex, values);
+        scatter(self, gain / self.fold.pairs as f64, values, upcoming);
     }
 }
 
-/// An array that is read and written a [`Real`] at a time, upwards or downwards from an index.
-/// Checking each of its two dozen accesses a step would halve the speed.
+/// An array that is read and written a vector at a time, upwards from an index or, if it `falls`,
+/// downwards. Callers vouch that the vector lies inside: checking two dozen accesses a step would
+/// halve the speed.
 #[derive(Clone, Copy)]
 struct Cursor(*mut f64);
 
+#[inline(always)]
+fn lowest<T: Vector>(index: usize, falls: bool) -> usize {
+    if falls { index + 1 - T::WIDTH } else { index }
+}
+
+#[inline(always)]
+fn ordered<T: Vector>(value: T, falls: bool) -> T {
+    if falls { value.reversed() } else { value }
+}
+
 impl Cursor {
-    /// The caller vouches for all of `T` from `index` on, or down from it if `falls`.
     #[inline(always)]
-    unsafe fn place<T: Real>(self, index: usize, falls: bool) -> *mut T {
+    unsafe fn read<T: Vector>(self, index: usize, falls: bool) -> T {
         // SAFETY: as the caller vouches.
-        unsafe { self.0.add(if falls { index + 1 - T::WIDTH } else { index }).cast() }
+        ordered(unsafe { T::read(self.0.add(lowest::<T>(index, falls))) }, falls)
     }
 
     #[inline(always)]
-    unsafe fn read<T: Real>(self, index: usize, falls: bool) -> T {
-        // SAFETY: the caller vouches as for `place`.
-        let value = unsafe { self.place::<T>(index, falls).read_unaligned() };
-        if falls { value.reversed() } else { value }
-    }
-
-    #[inline(always)]
-    unsafe fn write<T: Real>(self, index: usize, falls: bool, value: T) {
-        // SAFETY: the caller vouches as for `place`.
-        unsafe { self.place::<T>(index, falls).write_unaligned(if falls { value.reversed() } else { value }) }
+    unsafe fn write<T: Vector>(self, index: usize, falls: bool, value: T) {
+        // SAFETY: as the caller vouches.
+        unsafe { ordered(value, falls).write(self.0.add(lowest::<T>(index, falls))) }
     }
 
     /// Here `index` counts complex values.
     #[inline(always)]
-    unsafe fn complex<T: Real>(self, index: usize, falls: bool) -> *mut [T; 2] {
-        // SAFETY: the caller vouches as for `place`.
-        unsafe { self.0.add(2 * if falls { index + 1 - T::WIDTH } else { index }).cast() }
+    unsafe fn read_complex<T: Vector>(self, index: usize, falls: bool) -> [T; 2] {
+        let first = 2 * lowest::<T>(index, falls);
+        // SAFETY: as the caller vouches.
+        let [re, im] = T::separated(unsafe { [self.read(first, false), self.read(first + T::WIDTH, false)] });
+        [ordered(re, falls), ordered(im, falls)]
     }
+
+    #[inline(always)]
+    unsafe fn write_complex<T: Vector>(self, index: usize, falls: bool, [re, im]: [T; 2]) {
+        let (first, [low, high]) =
+            (2 * lowest::<T>(index, falls), T::interleaved([ordered(re, falls), ordered(im, falls)]));
+        // SAFETY: as the caller vouches.
+        unsafe {
+            self.write(first, false, low);
+            self.write(first + T::WIDTH, false, high);
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Arrays {
+    values: Cursor,
+    complex: Cursor,
+    turns: [Cursor; 4],
 }
 
 /// One step handles complex values k and h - k, which take these four pairs of the fold. With each
@@ -107,22 +127,20 @@ fn pairs(m: usize, k: usize) -> [(usize, bool); 4] {
 
 /// The cosine and sine for the rotations at k and at h - k, and for the complex transform's twiddle.
 #[inline(always)]
-fn turns_at<T: Real>(turns: &[Aligned<f64>; 4], k: usize) -> [[T; 2]; 3] {
-    let at = |table: usize| T::load(&turns[table][k - 1..]);
-    let (cosine, sine, root) = (at(0), at(1), T::splat(FRAC_1_SQRT_2));
-    [[cosine, sine], [root * (cosine + sine), root * (cosine - sine)], [at(2), at(3)]]
+unsafe fn turns_at<T: Vector>(turns: [Cursor; 4], k: usize) -> [[T; 2]; 3] {
+    let mut at = [T::splat(0.0); 4];
+    for (value, table) in at.iter_mut().zip(turns) {
+        // SAFETY: the caller vouches for k, as in `gather_at`.
+        *value = unsafe { table.read(k - 1, false) };
+    }
+    let root = T::splat(FRAC_1_SQRT_2);
+    [[at[0], at[1]], [root * (at[0] + at[1]), root * (at[0] - at[1])], [at[2], at[3]]]
 }
 
 /// The caller vouches that the arrays have the fold's lengths, and that `k..k + T::WIDTH` lies in `1..=h/2`.
 #[inline(always)]
-unsafe fn gather_at<T: Real>(
-    fold: Fold,
-    turns: &[Aligned<f64>; 4],
-    (values, complex): (Cursor, Cursor),
-    k: usize,
-) {
-    let [near, far, [cosine, sine]] = turns_at::<T>(turns, k);
-    let (pairs, mut wave, mut half) = (pairs(fold.pairs, k), [T::default(); 4], [T::default(); 4]);
+unsafe fn gather_at<T: Vector>(fold: Fold, Arrays { values, complex, turns }: Arrays, k: usize) {
+    let (pairs, mut wave, mut half) = (pairs(fold.pairs, k), [T::splat(0.0); 4], [T::splat(0.0); 4]);
     // SAFETY: pairs in `1..m` lie inside the line, and k and h - k inside the complex values.
     unsafe {
         for (index, (pair, falls)) in pairs.into_iter().enumerate() {
@@ -134,36 +152,29 @@ unsafe fn gather_at<T: Real>(
         for (index, (pair, falls)) in pairs.into_iter().enumerate() {
             values.write(fold.rising + pair, falls, half[index]);
         }
+        let [near, far, [cosine, sine]] = turns_at::<T>(turns, k);
         let (p, q) = (reflected([wave[0], wave[1]], near), reflected([wave[2], wave[3]], far));
         let (sum, difference) = ([p[0] + q[0], p[1] - q[1]], [p[0] - q[0], p[1] + q[1]]);
         let turned = reflected(difference, [sine, cosine]);
-        complex.complex(k, false).write_unaligned(T::interleaved([sum[0] - turned[0], sum[1] + turned[1]]));
-        let mirrored = [(sum[0] + turned[0]).reversed(), (turned[1] - sum[1]).reversed()];
-        complex.complex(fold.pairs / 2 - k, true).write_unaligned(T::interleaved(mirrored));
+        complex.write_complex(k, false, [sum[0] - turned[0], sum[1] + turned[1]]);
+        complex.write_complex(fold.pairs / 2 - k, true, [sum[0] + turned[0], turned[1] - sum[1]]);
     }
 }
 
 /// Undoes [`gather_at`], on the same conditions.
 #[inline(always)]
-unsafe fn scatter_at<T: Real>(
-    fold: Fold,
-    turns: &[Aligned<f64>; 4],
-    scale: f64,
-    (values, complex): (Cursor, Cursor),
-    k: usize,
-) {
-    let [near, far, [cosine, sine]] = turns_at::<T>(turns, k);
+unsafe fn scatter_at<T: Vector>(fold: Fold, Arrays { values, complex, turns }: Arrays, scale: f64, k: usize) {
     let (pairs, scale) = (pairs(fold.pairs, k), T::splat(0.5 * scale));
     // SAFETY: as in `gather_at`.
     unsafe {
-        let z = T::separated(complex.complex(k, false).read_unaligned());
-        let mirrored = T::separated(complex.complex(fold.pairs / 2 - k, true).read_unaligned());
-        let mirrored = [mirrored[0].reversed(), mirrored[1].reversed()];
+        let [near, far, [cosine, sine]] = turns_at::<T>(turns, k);
+        let (z, mirrored) =
+            (complex.read_complex::<T>(k, false), complex.read_complex::<T>(fold.pairs / 2 - k, true));
         let sum = [z[0] + mirrored[0], z[1] - mirrored[1]];
         let difference = reflected([mirrored[0] - z[0], z[1] + mirrored[1]], [sine, cosine]);
         let p = reflected([sum[0] + difference[0], sum[1] + difference[1]], near);
         let q = reflected([sum[0] - difference[0], difference[1] - sum[1]], far);
-        let (wave, mut half) = ([p[0], p[1], q[0], q[1]], [T::default(); 4]);
+        let (wave, mut half) = ([p[0], p[1], q[0], q[1]], [T::splat(0.0); 4]);
         for (index, (pair, falls)) in pairs.into_iter().enumerate() {
             half[index] = values.read(fold.rising + pair, falls);
         }
@@ -175,49 +186,56 @@ unsafe fn scatter_at<T: Real>(
     }
 }
 
-/// Checks the arrays' lengths. Returns their cursors, and the first k that no whole vector covers.
+/// The step for k = 0 is apart, since its values are real. This runs the others, in either direction.
 #[inline(always)]
-fn cursors(fold: Fold, values: &mut [f64], complex: &mut [f64]) -> ((Cursor, Cursor), usize) {
-    assert!(
-        complex.len() == fold.pairs
-            && values.len() > fold.falling.max(fold.rising + fold.pairs - 1)
-            && fold.falling + 1 >= fold.pairs
-    );
-    ((Cursor(values.as_mut_ptr()), Cursor(complex.as_mut_ptr())), 1 + fold.pairs / 4 / LANES * LANES)
+fn steps<T: Vector, const GATHERS: bool>(
+    split: &mut FusedSplit,
+    scale: f64,
+    values: &mut [f64],
+    upcoming: &mut Upcoming,
+) {
+    let FusedSplit { fold, turns, complex, .. } = split;
+    let (fold, last) = (*fold, fold.pairs / 4);
+    assert!(values.len() > fold.falling.max(fold.rising + fold.pairs - 1));
+    let arrays = Arrays {
+        values: Cursor(values.as_mut_ptr()),
+        complex: Cursor(complex.as_mut_ptr()),
+        turns: turns.each_mut().map(|table| Cursor(table.as_mut_ptr())),
+    };
+    let rest = 1 + last / T::WIDTH * T::WIDTH;
+    // SAFETY: the line's length is checked above, `new` gave the others theirs, and k stays in `1..=h/2`.
+    unsafe {
+        for k in (1..rest).step_by(T::WIDTH) {
+            // Over all the splits of a line, this adds up to another line.
+            upcoming.fetch(T::WIDTH.div_ceil(2));
+            if GATHERS { gather_at::<T>(fold, arrays, k) } else { scatter_at::<T>(fold, arrays, scale, k) }
+        }
+        for k in rest..=last {
+            T::keep_loop();
+            if GATHERS {
+                gather_at::<f64>(fold, arrays, k)
+            } else {
+                scatter_at::<f64>(fold, arrays, scale, k)
+            }
+        }
+    }
 }
 
 vectorized! {
-    fn gather(fold: Fold, turns: &[Aligned<f64>; 4], values: &mut [f64], complex: &mut [f64]) {
-        let (first, h) = (fold.fold_first(values), fold.pairs / 2);
+    fn gather(split: &mut FusedSplit, values: &mut [f64], upcoming: &mut Upcoming) {
+        let (fold, h) = (split.fold, split.fold.pairs / 2);
+        let first = fold.fold_first(values);
         let (a, b) = (values[fold.rising + h], fold.sign * values[fold.falling - h]);
         values[fold.rising + h] = a - b;
-        (complex[0], complex[1]) = (first + SQRT_2 * (a + b), first - SQRT_2 * (a + b));
-        let (cursors, rest) = cursors(fold, values, complex);
-        for k in (1..rest).step_by(LANES) {
-            Lanes::keep_loop();
-            // SAFETY: `cursors` has checked the lengths, and `rest` is at most h / 2 + 1.
-            unsafe { gather_at::<Lanes>(fold, turns, cursors, k) };
-        }
-        for k in rest..=h / 2 {
-            // SAFETY: likewise.
-            unsafe { gather_at::<f64>(fold, turns, cursors, k) };
-        }
+        split.complex[..2].copy_from_slice(&[first + SQRT_2 * (a + b), first - SQRT_2 * (a + b)]);
+        with_widest!(steps::<_, true>(split, 1.0, values, upcoming));
     }
 
-    fn scatter(fold: Fold, turns: &[Aligned<f64>; 4], scale: f64, complex: &mut [f64], values: &mut [f64]) {
-        fold.unfold_first(scale * (complex[0] + complex[1]), values);
-        let h = fold.pairs / 2;
-        let (wave, half) = (scale * FRAC_1_SQRT_2 * (complex[0] - complex[1]), values[fold.rising + h]);
+    fn scatter(split: &mut FusedSplit, scale: f64, values: &mut [f64], upcoming: &mut Upcoming) {
+        let (fold, h, re, im) = (split.fold, split.fold.pairs / 2, split.complex[0], split.complex[1]);
+        fold.unfold_first(scale * (re + im), values);
+        let (wave, half) = (scale * FRAC_1_SQRT_2 * (re - im), values[fold.rising + h]);
         (values[fold.rising + h], values[fold.falling - h]) = (wave + half, fold.sign * (wave - half));
-        let (cursors, rest) = cursors(fold, values, complex);
-        for k in (1..rest).step_by(LANES) {
-            Lanes::keep_loop();
-            // SAFETY: `cursors` has checked the lengths, and `rest` is at most h / 2 + 1.
-            unsafe { scatter_at::<Lanes>(fold, turns, scale, cursors, k) };
-        }
-        for k in rest..=h / 2 {
-            // SAFETY: likewise.
-            unsafe { scatter_at::<f64>(fold, turns, scale, cursors, k) };
-        }
+        with_widest!(steps::<_, false>(split, scale, values, upcoming));
     }
 }

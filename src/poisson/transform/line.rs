@@ -2,25 +2,17 @@
 
 use std::f64::consts::PI;
 
-use super::fold::{self, Fold};
+use super::fold::{Fold, Split};
 use super::fourier::Fourier;
-use super::fused::FusedSplit;
 use super::quarter_wave::{self, QuarterWave};
 use crate::grid::{Axis, End, Ends};
-use crate::simd::{Aligned, Real, vectorized};
+use crate::simd::{Aligned, Real, Upcoming, vectorized};
 
 enum Stage<F: Fourier> {
     /// Like ends and an even cell count.
     Split {
         fold: Fold,
-        wave: QuarterWave<F>,
-        quarter: Aligned<F::Value>,
-        rest: Box<Self>,
-    },
-    /// The same for a single line, and a cell count that four divides.
-    Fused {
-        fold: Fold,
-        split: FusedSplit,
+        split: F::Split,
         rest: Box<Self>,
     },
     /// Like ends: a Fourier transform of the line and its mirror image.
@@ -56,36 +48,24 @@ impl<F: Fourier> Stage<F> {
                     reversed: (low == End::Value).then(|| Aligned::zeros(cells)),
                 }
             }
-            Ends::Sides([end, _]) if cells.is_multiple_of(2) && cells > F::SMALLEST_SPLIT => {
-                let (m, fold) = (cells / 2, Fold::new(end, cells));
-                angles.extend(quarter_wave::angles(m));
-                let rest = Box::new(Self::new(m, ends, angles));
-                if F::Value::WIDTH == 1 && m.is_multiple_of(2) {
-                    Self::Fused { fold, split: FusedSplit::new(fold), rest }
-                } else {
-                    Self::Split { fold, wave: QuarterWave::new(m), quarter: Aligned::zeros(m), rest }
-                }
-            }
             Ends::Sides([end, _]) => {
+                let fold = Fold::new(end, cells);
+                if let Some(split) = cells.is_multiple_of(2).then(|| F::Split::new(fold)).flatten() {
+                    angles.extend(quarter_wave::angles(fold.pairs));
+                    return Self::Split { fold, split, rest: Box::new(Self::new(fold.pairs, ends, angles)) };
+                }
                 angles.extend(unknowns(cells).map(|wave| PI * wave as f64 / cells as f64));
                 Self::Mirror { end, fourier: F::new(2 * cells), doubled: Aligned::zeros(2 * cells) }
             }
         }
     }
 
-    /// Only a `Mirror` can follow a quarter wave of odd length, and only it needs no aligned `spectrum`.
-    fn forward(&mut self, values: &mut [F::Value], spectrum: &mut [F::Value]) {
+    fn forward(&mut self, values: &mut [F::Value], spectrum: &mut [F::Value], upcoming: &mut Upcoming) {
         match self {
-            Self::Split { fold, wave, quarter, rest } => {
+            Self::Split { fold, split, rest } => {
                 let (first, second) = spectrum.split_at_mut(fold.pairs);
-                fold::fold(*fold, values, quarter);
-                wave.forward(quarter, first);
-                rest.forward(&mut values[fold.half()], second);
-            }
-            Self::Fused { fold, split, rest } => {
-                let (first, second) = spectrum.split_at_mut(fold.pairs);
-                split.forward(bytemuck::cast_slice_mut(values), bytemuck::cast_slice_mut(first));
-                rest.forward(&mut values[fold.half()], second);
+                split.forward(values, first, upcoming);
+                rest.forward(&mut values[fold.half()], second, upcoming);
             }
             Self::Mirror { end, fourier, doubled } => {
                 mirror(*end, values, doubled);
@@ -109,18 +89,18 @@ impl<F: Fourier> Stage<F> {
     }
 
     /// Gives `gain` times the values that `forward` was given, and destroys `spectrum`.
-    fn inverse(&mut self, spectrum: &mut [F::Value], gain: f64, values: &mut [F::Value]) {
+    fn inverse(
+        &mut self,
+        spectrum: &mut [F::Value],
+        gain: f64,
+        values: &mut [F::Value],
+        upcoming: &mut Upcoming,
+    ) {
         match self {
-            Self::Split { fold, wave, quarter, rest } => {
+            Self::Split { fold, split, rest } => {
                 let (first, second) = spectrum.split_at_mut(fold.pairs);
-                rest.inverse(second, 0.5 * gain, &mut values[fold.half()]);
-                wave.inverse(first, 0.5 * gain, quarter);
-                fold::unfold(*fold, quarter, values);
-            }
-            Self::Fused { fold, split, rest } => {
-                let (first, second) = spectrum.split_at_mut(fold.pairs);
-                rest.inverse(second, 0.5 * gain, &mut values[fold.half()]);
-                split.inverse(bytemuck::cast_slice_mut(first), 0.5 * gain, bytemuck::cast_slice_mut(values));
+                rest.inverse(second, 0.5 * gain, &mut values[fold.half()], upcoming);
+                split.inverse(first, 0.5 * gain, values, upcoming);
             }
             Self::Mirror { end, fourier, doubled } => {
                 // Applied twice, either transform multiplies by the doubled length.
@@ -135,9 +115,9 @@ impl<F: Fourier> Stage<F> {
             }
             Self::Periodic { fourier, line } => {
                 let parts: &mut [F::Value] = fourier.complex().as_flattened_mut();
-                parts[..2].copy_from_slice(&[spectrum[0], F::Value::default()]);
+                parts[..2].copy_from_slice(&[spectrum[0], F::Value::splat(0.0)]);
                 parts[2..=values.len()].copy_from_slice(&spectrum[1..]);
-                parts[values.len() + 1..].fill(F::Value::default());
+                parts[values.len() + 1..].fill(F::Value::splat(0.0));
                 fourier.synthesise(line);
                 scale(line, gain / line.len() as f64, values);
             }
@@ -171,13 +151,13 @@ impl<F: Fourier> LineTransform<F> {
     }
 
     /// Destroys `values`. `spectrum` starts on 16 bytes.
-    pub fn forward(&mut self, values: &mut [F::Value], spectrum: &mut [F::Value]) {
-        self.stage.forward(values, spectrum);
+    pub fn forward(&mut self, values: &mut [F::Value], spectrum: &mut [F::Value], upcoming: &mut Upcoming) {
+        self.stage.forward(values, spectrum, upcoming);
     }
 
     /// Destroys `spectrum`.
-    pub fn inverse(&mut self, spectrum: &mut [F::Value], values: &mut [F::Value]) {
-        self.stage.inverse(spectrum, 1.0, values);
+    pub fn inverse(&mut self, spectrum: &mut [F::Value], values: &mut [F::Value], upcoming: &mut Upcoming) {
+        self.stage.inverse(spectrum, 1.0, values, upcoming);
     }
 }
 
@@ -187,7 +167,7 @@ fn mirror<T: Real>(end: End, values: &[T], doubled: &mut [T]) {
     let (line, image) = doubled.split_at_mut(cells + 1);
     match end {
         End::Value => {
-            (line[0], line[cells]) = (T::default(), T::default());
+            (line[0], line[cells]) = (T::splat(0.0), T::splat(0.0));
             line[1..cells].copy_from_slice(values);
             reverse(values, -1.0, image);
         }

@@ -4,6 +4,7 @@
 //! bits depend on neither the split nor the run. Coefficients stay in the order that is cheapest to
 //! produce; [`LayerTransform::eigenvalues`] says which wave each one belongs to.
 
+mod batch;
 mod fold;
 mod fourier;
 mod fused;
@@ -11,9 +12,10 @@ mod line;
 mod plane;
 mod quarter_wave;
 
+use super::Load;
 use crate::clock::{self, Phase};
 use crate::grid::{Grid, Row, Slab};
-use crate::simd::Aligned;
+use crate::simd::{Aligned, Upcoming};
 use fourier::Single;
 pub use fourier::library_version;
 use line::LineTransform;
@@ -58,32 +60,35 @@ impl LayerTransform {
     pub fn forward(
         &mut self,
         (slab, layer): (&Slab, usize),
-        load: &mut dyn FnMut(Row, &mut [f64]),
-        mut emit: impl FnMut(usize, &[f64]),
+        load: &mut Load,
+        mut emit: impl FnMut(usize, &mut [f64]),
     ) {
+        let mut upcoming =
+            Upcoming::of(load.source, slab.layer_start(layer + 1)..slab.layer_start(layer + 2));
         match self {
             Self::Row { line, values, spectrum } => {
-                load(slab.row(layer, 0), values);
+                (load.fill)(slab.row(layer, 0), values);
                 let _span = clock::enter(Phase::Transform);
-                line.forward(values, spectrum);
+                line.forward(values, spectrum, &mut upcoming);
                 emit(0, spectrum);
             }
-            Self::Plane(plane) => plane.forward(slab.unknown_rows_in(layer), load, emit),
+            Self::Plane(plane) => plane.forward(slab.unknown_rows_in(layer), load.fill, emit, &mut upcoming),
         }
     }
 
-    /// Undoes [`Self::forward`]: `fetch` fills the same pieces, and `store` gets the rows.
+    /// Undoes [`Self::forward`]. `fetch` fills the same pieces and says what it will read next, and
+    /// `store` gets the rows.
     pub fn inverse(
         &mut self,
         (slab, layer): (&Slab, usize),
-        mut fetch: impl FnMut(usize, &mut [f64]),
+        mut fetch: impl FnMut(usize, &mut [f64]) -> Upcoming,
         store: &mut dyn FnMut(Row, &[f64]),
     ) {
         match self {
             Self::Row { line, values, spectrum } => {
                 let span = clock::enter(Phase::Transform);
-                fetch(0, spectrum);
-                line.inverse(spectrum, values);
+                let mut upcoming = fetch(0, spectrum);
+                line.inverse(spectrum, values, &mut upcoming);
                 drop(span);
                 store(slab.row(layer, 0), values);
             }

@@ -1,10 +1,10 @@
 //! The transform of a plane, in 3D: along y, then along x, both on [`LANES`] lines at once.
 
-use super::fourier::Batch;
+use super::batch::Batch;
 use super::line::LineTransform;
 use crate::clock::{self, Phase};
 use crate::grid::{Axis, Row};
-use crate::simd::{Aligned, LANES, Lanes, Real, vectorized};
+use crate::simd::{Aligned, LANES, Lanes, Upcoming, Vector, vectorized, with_widest};
 
 /// A plane's waves come in bands of [`LANES`] waves along y, each as `[wave along x][lane]`.
 /// The last band may be narrower.
@@ -55,7 +55,8 @@ impl PlaneTransform {
         &mut self,
         rows: impl Iterator<Item = Row>,
         load: &mut dyn FnMut(Row, &mut [f64]),
-        mut emit: impl FnMut(usize, &[f64]),
+        mut emit: impl FnMut(usize, &mut [f64]),
+        upcoming: &mut Upcoming,
     ) {
         let (columns, lines) = (self.along_x.len(), self.along_y.len());
         // What the last inverse left in the padding would reach its partner lane through rounding.
@@ -67,20 +68,20 @@ impl PlaneTransform {
         let _span = clock::enter(Phase::Transform);
         for strip in 0..columns.div_ceil(LANES) {
             let (spectrum, values) = self.strips[strip * self.strip_length..].split_at_mut(self.strip_length);
-            self.along_y.forward(&mut values[..lines], &mut spectrum[..lines]);
+            self.along_y.forward(&mut values[..lines], &mut spectrum[..lines], &mut Upcoming::default());
             spectrum[lines..].fill(Lanes::default());
         }
         for first_line in (0..lines).step_by(LANES) {
             strips_to_band(&self.strips[first_line..], self.strip_length, &mut self.band);
-            self.along_x.forward(&mut self.band[..columns], &mut self.spectrum);
-            let spectrum = &self.spectrum;
+            self.along_x.forward(&mut self.band[..columns], &mut self.spectrum, upcoming);
+            let spectrum = &mut self.spectrum;
             if lines - first_line >= LANES {
-                emit(first_line * columns, bytemuck::cast_slice(spectrum));
+                emit(first_line * columns, bytemuck::cast_slice_mut(spectrum));
             } else {
                 for (part, lanes) in self.narrow_band.chunks_exact_mut(lines % LANES).zip(spectrum) {
                     part.copy_from_slice(&lanes.0[..part.len()]);
                 }
-                emit(first_line * columns, &self.narrow_band);
+                emit(first_line * columns, &mut self.narrow_band);
             }
         }
     }
@@ -88,7 +89,7 @@ impl PlaneTransform {
     pub fn inverse(
         &mut self,
         rows: impl Iterator<Item = Row>,
-        mut fetch: impl FnMut(usize, &mut [f64]),
+        mut fetch: impl FnMut(usize, &mut [f64]) -> Upcoming,
         store: &mut dyn FnMut(Row, &[f64]),
     ) {
         let (columns, lines) = (self.along_x.len(), self.along_y.len());
@@ -96,20 +97,21 @@ impl PlaneTransform {
         self.band[columns..].fill(Lanes::default());
         for first_line in (0..lines).step_by(LANES) {
             let spectrum = &mut self.spectrum;
+            let mut upcoming;
             if lines - first_line >= LANES {
-                fetch(first_line * columns, bytemuck::cast_slice_mut(spectrum));
+                upcoming = fetch(first_line * columns, bytemuck::cast_slice_mut(spectrum));
             } else {
-                fetch(first_line * columns, &mut self.narrow_band);
+                upcoming = fetch(first_line * columns, &mut self.narrow_band);
                 for (part, lanes) in self.narrow_band.chunks_exact(lines % LANES).zip(spectrum) {
                     *lanes = Lanes::padded(part);
                 }
             }
-            self.along_x.inverse(&mut self.spectrum, &mut self.band[..columns]);
+            self.along_x.inverse(&mut self.spectrum, &mut self.band[..columns], &mut upcoming);
             band_to_strips(&self.band, &mut self.strips[first_line..], self.strip_length);
         }
         for strip in (0..columns.div_ceil(LANES)).rev() {
             let (spectrum, values) = self.strips[strip * self.strip_length..].split_at_mut(self.strip_length);
-            self.along_y.inverse(&mut spectrum[..lines], &mut values[..lines]);
+            self.along_y.inverse(&mut spectrum[..lines], &mut values[..lines], &mut Upcoming::default());
         }
         drop(span);
         for (line, row) in rows.enumerate() {
@@ -119,19 +121,29 @@ impl PlaneTransform {
     }
 }
 
-/// Exchanges lanes with indices, by three rounds of shuffles between two vectors each.
+/// Exchanges lanes with indices in a block of [`LANES`], a square of vectors at a time.
 #[inline(always)]
-fn transpose(from: &[Lanes], to: &mut [Lanes]) {
-    #[inline(always)]
-    fn interleaved(block: [Lanes; LANES]) -> [Lanes; LANES] {
-        let mut out = block;
-        for (index, out) in out.iter_mut().enumerate() {
-            *out = Lanes::from_fn(|lane| block[index / 2 + lane % 2 * 4].0[index % 2 * 4 + lane / 2]);
+fn transpose<T: Vector>(from: &[Lanes], to: &mut [Lanes]) {
+    let (from, to): (&[T], &mut [T]) =
+        (bytemuck::cast_slice(&from[..LANES]), bytemuck::cast_slice_mut(&mut to[..LANES]));
+    let squares = LANES / T::WIDTH;
+    for (down, across) in (0..squares * squares).map(|square| (square / squares, square % squares)) {
+        let mut square = [T::splat(0.0); LANES];
+        for row in 0..T::WIDTH {
+            square[row] = from[(down * T::WIDTH + row) * squares + across];
         }
-        out
+        // Each round moves one bit of the row index into the lane index, and one back.
+        for _ in 0..T::WIDTH.ilog2() {
+            let before = square;
+            for pair in 0..T::WIDTH / 2 {
+                [square[2 * pair], square[2 * pair + 1]] =
+                    T::interleaved([before[pair], before[pair + T::WIDTH / 2]]);
+            }
+        }
+        for row in 0..T::WIDTH {
+            to[(across * T::WIDTH + row) * squares + down] = square[row];
+        }
     }
-    let block = *from.first_chunk().expect("a block is whole");
-    to[..LANES].copy_from_slice(&interleaved(interleaved(interleaved(block))));
 }
 
 vectorized! {
@@ -149,15 +161,13 @@ vectorized! {
 
     fn strips_to_band(strips: &[Lanes], strip_length: usize, band: &mut [Lanes]) {
         for (strip, block) in band.chunks_exact_mut(LANES).enumerate() {
-            Lanes::keep_loop();
-            transpose(&strips[strip * strip_length..], block);
+            with_widest!(transpose::<_>(&strips[strip * strip_length..], block));
         }
     }
 
     fn band_to_strips(band: &[Lanes], strips: &mut [Lanes], strip_length: usize) {
         for (strip, block) in band.chunks_exact(LANES).enumerate() {
-            Lanes::keep_loop();
-            transpose(block, &mut strips[strip * strip_length..]);
+            with_widest!(transpose::<_>(block, &mut strips[strip * strip_length..]));
         }
     }
 }

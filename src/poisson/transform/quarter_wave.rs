@@ -9,7 +9,6 @@ use crate::simd::{Real, vectorized};
 /// (Makhoul's method), without the final reordering.
 pub struct QuarterWave<F> {
     fourier: F,
-    /// The cosine and sine of pi j / (2 m), for j in `1..=m/2`.
     cosines: Vec<f64>,
     sines: Vec<f64>,
 }
@@ -19,9 +18,15 @@ pub fn angles(m: usize) -> impl Iterator<Item = f64> {
     (0..m).map(move |slot| PI * (4 * slot + 1).min(4 * (m - slot) - 1) as f64 / (2 * m) as f64)
 }
 
+/// The cosines and the sines of pi j / (2 m), for j in `1..=m/2`.
+pub fn rotations(m: usize) -> [Vec<f64>; 2] {
+    [libm::cos, libm::sin]
+        .map(|function| (1..=m / 2).map(|j| function(PI * j as f64 / (2 * m) as f64)).collect())
+}
+
 impl<F: Fourier> QuarterWave<F> {
     pub fn new(m: usize) -> Self {
-        let (sines, cosines) = (1..=m / 2).map(|j| libm::sincos(PI * j as f64 / (2 * m) as f64)).unzip();
+        let [cosines, sines] = rotations(m);
         Self { fourier: F::new(m), cosines, sines }
     }
 
@@ -46,7 +51,7 @@ pub fn reflected<T: Real>([a, b]: [T; 2], [cosine, sine]: [T; 2]) -> [T; 2] {
 
 vectorized! {
     fn rotate<T: Real>(values: &[T], cosines: &[f64], sines: &[f64], complex: &mut [[T; 2]]) {
-        complex[0] = [values[0], T::default()];
+        complex[0] = [values[0], T::splat(0.0)];
         let half = cosines.len();
         let (low, high) = (&values[1..][..half], &values[values.len() - half..][..half]);
         let (sines, complex) = (&sines[..half], &mut complex[1..][..half]);

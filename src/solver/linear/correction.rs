@@ -14,6 +14,7 @@ use super::{InverseRoot, Linearised, System};
 use crate::clock::{self, Phase};
 use crate::grid::Field;
 use crate::operator::vector;
+use crate::poisson::Load;
 use crate::solver::Level;
 
 /// A residual that has grown by this factor belongs to a singular system.
@@ -245,7 +246,10 @@ fn solve_directly(level: &mut Level, residual: &Field, unit: f64, shift: f64) ->
     };
     poisson.solve(
         shift,
-        &mut |row, out| vector::set_scaled(out, unit, &residual[slab.unknowns(row)]),
+        Load {
+            fill: &mut |row, out| vector::set_scaled(out, unit, &residual[slab.unknowns(row)]),
+            source: residual,
+        },
         &mut store,
     );
     if equation.is_floating {

@@ -8,6 +8,7 @@ use crate::clock::{self, Phase};
 use crate::grid::{Field, Row};
 use crate::operator::vector::{self, add_product, set_product, set_scaled};
 use crate::parallel::ExactSum;
+use crate::poisson::Load;
 use crate::simd::vectorized;
 use crate::solver::Level;
 
@@ -170,7 +171,7 @@ impl<'r> Preconditioner<'r> {
             product.add(vector::row_inner(slab, row, &stored, z));
             largest = vector::largest(largest, z);
         };
-        poisson.solve(self.shift, &mut load, &mut store);
+        poisson.solve(self.shift, Load { fill: &mut load, source: r }, &mut store);
         if equation.is_floating {
             vector::remove_mean(slab, z);
             return (slab.world.sum(product), vector::max_over_unknowns(slab, z));

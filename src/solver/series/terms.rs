@@ -6,6 +6,7 @@ use crate::formula::{Evaluator, Formula, RowInput, Scope};
 use crate::grid::{Field, Row, Scheme};
 use crate::operator::Operands;
 use crate::operator::vector::{self, add_scaled, set_scaled};
+use crate::poisson::Load;
 use crate::simd::copy_into;
 use crate::solver::linear::Linearised;
 use crate::solver::{Level, Task, start};
@@ -124,7 +125,8 @@ impl Expansion {
             }
         };
         let mut largest = 0.0;
-        poisson.solve(self.shift / self.scale, &mut load, &mut |row, values| {
+        let source = self.exponent.as_deref().filter(|_| !terms.is_empty()).unwrap_or_default();
+        poisson.solve(self.shift / self.scale, Load { fill: &mut load, source }, &mut |row, values| {
             copy_into(&mut term, slab.unknowns(row).start, values);
             largest = vector::largest(largest, values);
         });

@@ -1,0 +1,174 @@
+//! Transforms of several lines side by side, for the planes of a box.
+
+use std::ptr::null;
+
+use fftw::types::Flag;
+
+use super::fold::{Fold, Split};
+use super::fourier::{Fourier, PLANNED};
+use super::quarter_wave::{reflected, rotations};
+use crate::simd::{LANES, Lanes, Real, Upcoming, vectorized};
+
+/// For [`LANES`] lines side by side. Short lines vectorise well only across each other.
+///
+/// Neighbouring lanes go through FFTW as one complex line, so a line's rounding depends on its
+/// partner. Both must therefore come from one layer, which no split divides.
+pub struct Batch {
+    /// A forward complex transform of every pair of lanes, out of place.
+    plan: fftw_sys::fftw_plan,
+    packed: Vec<Lanes>,
+    complex: Vec<[Lanes; 2]>,
+}
+
+impl Batch {
+    fn execute(plan: fftw_sys::fftw_plan, from: &mut [Lanes], to: &mut [Lanes]) {
+        assert_eq!(from.len(), to.len());
+        // SAFETY: one of the two is `packed`, so both have the planned length; `Lanes` has the
+        // planned alignment, and two exclusive slices cannot overlap.
+        unsafe { fftw_sys::fftw_execute_dft(plan, from.as_mut_ptr().cast(), to.as_mut_ptr().cast()) }
+    }
+}
+
+impl Fourier for Batch {
+    type Value = Lanes;
+    type Split = BatchSplit;
+
+    fn new(n: usize) -> Self {
+        let (mut packed, mut other) = (vec![Lanes::default(); n], vec![Lanes::default(); n]);
+        let (length, pairs) = (i32::try_from(n).expect("a plane's side fits 32 bits"), LANES as i32 / 2);
+        let (from, to) = (packed.as_mut_ptr().cast(), other.as_mut_ptr().cast());
+        let flags = (Flag::ESTIMATE | Flag::DESTROYINPUT).bits();
+        let _planner = fftw::FFTW_MUTEX.lock();
+        // SAFETY: both arrays hold `length` times `pairs` complex values, and the planner is locked.
+        let plan = unsafe {
+            fftw_sys::fftw_plan_many_dft(
+                1,
+                &length,
+                pairs,
+                from,
+                null(),
+                pairs,
+                1,
+                to,
+                null(),
+                pairs,
+                1,
+                -1,
+                flags,
+            )
+        };
+        assert!(!plan.is_null(), "{PLANNED}");
+        Self { plan, packed, complex: vec![Default::default(); n / 2 + 1] }
+    }
+
+    fn complex(&mut self) -> &mut [[Lanes; 2]] {
+        &mut self.complex
+    }
+
+    fn analyse(&mut self, real: &mut [Lanes]) {
+        Self::execute(self.plan, real, &mut self.packed);
+        separate_pairs(&self.packed, &mut self.complex);
+    }
+
+    fn synthesise(&mut self, real: &mut [Lanes]) {
+        join_pairs(&self.complex, &mut self.packed);
+        Self::execute(self.plan, &mut self.packed, real);
+    }
+}
+
+impl Drop for Batch {
+    fn drop(&mut self) {
+        let _planner = fftw::FFTW_MUTEX.lock();
+        // SAFETY: the plan is valid and not used again, and the planner is locked.
+        unsafe { fftw_sys::fftw_destroy_plan(self.plan) }
+    }
+}
+
+pub struct BatchSplit {
+    fold: Fold,
+    batch: Batch,
+    rotations: [Vec<f64>; 2],
+}
+
+impl Split<Lanes> for BatchSplit {
+    fn new(fold: Fold) -> Option<Self> {
+        (fold.pairs > 8).then(|| Self {
+            fold,
+            batch: Batch::new(fold.pairs),
+            rotations: rotations(fold.pairs),
+        })
+    }
+
+    fn forward(&mut self, values: &mut [Lanes], spectrum: &mut [Lanes], upcoming: &mut Upcoming) {
+        gather(self, values, upcoming);
+        Batch::execute(self.batch.plan, &mut self.batch.packed, spectrum);
+    }
+
+    fn inverse(&mut self, spectrum: &mut [Lanes], gain: f64, values: &mut [Lanes], upcoming: &mut Upcoming) {
+        Batch::execute(self.batch.plan, spectrum, &mut self.batch.packed);
+        scatter(self, gain / self.fold.pairs as f64, values, upcoming);
+    }
+}
+
+/// Each pair of lanes, as a complex number, times `factor` times i.
+#[inline(always)]
+fn turned(value: Lanes, factor: f64) -> Lanes {
+    Lanes::from_fn(|lane| value.0[lane ^ 1])
+        * Lanes::from_fn(|lane| if lane % 2 == 0 { -factor } else { factor })
+}
+
+vectorized! {
+    /// The fold, the quarter wave's rotation and `join_pairs` in one.
+    fn gather(split: &mut BatchSplit, values: &mut [Lanes], upcoming: &mut Upcoming) {
+        let (Fold { pairs: m, rising, falling, sign }, packed) = (split.fold, &mut split.batch.packed[..]);
+        packed[0] = split.fold.fold_first(values);
+        for (j, (&cosine, &sine)) in (1..).zip(split.rotations[0].iter().zip(&split.rotations[1])) {
+            Lanes::keep_loop();
+            upcoming.fetch(2);
+            let (a, b) = (values[rising + j], Lanes::splat(sign) * values[falling - j]);
+            let (c, d) = (values[rising + m - j], Lanes::splat(sign) * values[falling + j - m]);
+            (values[rising + j], values[rising + m - j]) = (a - b, c - d);
+            let [real, imaginary] = reflected([a + b, c + d], [Lanes::splat(cosine), Lanes::splat(sine)]);
+            let turned = turned(imaginary, 1.0);
+            (packed[j], packed[m - j]) = (real - turned, real + turned);
+        }
+    }
+
+    /// `separate_pairs`, the rotation and the unfolding in one.
+    fn scatter(split: &BatchSplit, scale: f64, values: &mut [Lanes], upcoming: &mut Upcoming) {
+        let (Fold { pairs: m, rising, falling, sign }, packed) = (split.fold, &split.batch.packed[..]);
+        split.fold.unfold_first(Lanes::splat(scale) * packed[0], values);
+        for (j, (&cosine, &sine)) in (1..).zip(split.rotations[0].iter().zip(&split.rotations[1])) {
+            Lanes::keep_loop();
+            upcoming.fetch(2);
+            let doubled = [packed[j] + packed[m - j], turned(packed[j] - packed[m - j], -1.0)];
+            let [near, far] = reflected(doubled, [Lanes::splat(0.5 * scale * cosine), Lanes::splat(0.5 * scale * sine)]);
+            let (near_half, far_half, sign) = (values[rising + j], values[rising + m - j], Lanes::splat(sign));
+            (values[rising + j], values[falling - j]) = (near + near_half, sign * (near - near_half));
+            (values[rising + m - j], values[falling + j - m]) = (far + far_half, sign * (far - far_half));
+        }
+    }
+
+    /// From the transforms of complex lines to those of their real and imaginary parts.
+    fn separate_pairs(packed: &[Lanes], complex: &mut [[Lanes; 2]]) {
+        complex[0] = [packed[0], Lanes::default()];
+        for (out, (&wave, &opposite)) in complex[1..].iter_mut().zip(packed[1..].iter().zip(packed.iter().rev())) {
+            Lanes::keep_loop();
+            *out = [Lanes::splat(0.5) * (wave + opposite), turned(wave - opposite, -0.5)];
+        }
+    }
+
+    /// The inverse, but in reverse order, which makes the forward transform a backward one.
+    fn join_pairs(complex: &[[Lanes; 2]], packed: &mut [Lanes]) {
+        packed[0] = complex[0][0];
+        let n = packed.len();
+        for (wave, &[real, imaginary]) in complex.iter().enumerate().skip(1) {
+            Lanes::keep_loop();
+            let turned = turned(imaginary, 1.0);
+            (packed[wave], packed[n - wave]) = (real - turned, real + turned);
+        }
+        if n.is_multiple_of(2) {
+            packed[n / 2] = complex[n / 2][0];
+        }
+    }
+}
