@@ -1,6 +1,7 @@
 """Single runs of us and of the peers, and rounds that interleave them."""
 
 import json
+import math
 import statistics
 import tempfile
 from collections.abc import Callable, Sequence
@@ -9,11 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from . import build
-from .commands import BenchmarkError, mpirun, progress
+from .commands import BenchmarkError, mpirun, progress, warm_memory
 from .cost_model import Network
 
 RANKS = 2
 EXCHANGES = ("transpose", "interface")
+WARMED_BYTES = 600
+"""An unknown, before a whole solve: more than either side needs."""
 
 Run = dict[str, Any]
 """What one program measured."""
@@ -63,7 +66,9 @@ class Bench:
 
     def peer(self, name: str, cells: Cells, *options: str, ranks: int = RANKS) -> Run:
         arguments = ["--cells", str(cells[0]), *options]
-        return self._measure(build.driver(name), arguments, ranks)
+        driver = build.driver(name)
+        warm_memory(WARMED_BYTES * math.prod(cells) if name == "petsc" else 0)
+        return self._measure(driver, arguments, ranks)
 
     def poisson(self, cells: Cells, *options: str, ranks: int = RANKS) -> Run:
         return self.kernel("poisson", cells, *options, ranks=ranks)
@@ -87,6 +92,7 @@ class Bench:
         arguments += [word for setting in settings for word in ("--set", setting)]
         program = build.release_directory() / "adomsolve-mpi"
         with scratch() as output:
+            warm_memory(WARMED_BYTES * math.prod(cells))
             _launch(program, [*arguments, "--output", output], ranks)
             summary = json.loads((Path(output) / "summary.json").read_text())
         if summary["status"] != "converged":

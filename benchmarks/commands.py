@@ -1,5 +1,6 @@
 """Running other programs, with failures that say what was run."""
 
+import mmap
 import os
 import shlex
 import subprocess
@@ -43,6 +44,20 @@ def run(
         headline = f"`{shlex.join(command)}` ended with status {done.returncode}"
         raise BenchmarkError(f"{headline}\n{done.stderr or ''}".strip())
     return done.stdout or ""
+
+
+def warm_memory(size: int) -> None:
+    """Touches and frees memory just before a run that times its own first touches.
+
+    A virtual machine may hand idle pages back to its host, which makes their next
+    touch ten times as slow. That would be charged to whoever ran after a pause.
+    """
+    free = os.sysconf("SC_AVPHYS_PAGES") * mmap.PAGESIZE
+    pages = min(size, free * 3 // 4) // mmap.PAGESIZE + 1
+    with mmap.mmap(-1, pages * mmap.PAGESIZE, mmap.MAP_PRIVATE) as memory:
+        memory.madvise(mmap.MADV_HUGEPAGE)
+        for _ in range(2):
+            memory[:: mmap.PAGESIZE] = bytes(pages)
 
 
 def mpirun(ranks: int, command: Sequence[str], *, oversubscribe: bool = False) -> str:

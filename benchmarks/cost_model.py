@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 BYTES_A_VALUE = 8
 ALL_TO_ALLS_A_SOLVE = 2
+MESSAGE_VALUES = 1 << 16
+"""A slab goes in rounds, each with about this many values for every rank."""
 
 
 @dataclass(frozen=True)
@@ -41,4 +43,5 @@ def count(cells: tuple[int, ...], ranks: int, exchange: str) -> Counts:
     slab = math.ceil(layers / busy) * layer
     exchanged = {"transpose": slab, "interface": 2 * layer}[exchange]
     sent = ALL_TO_ALLS_A_SOLVE * BYTES_A_VALUE * exchanged * (busy - 1) / busy
-    return Counts(busy, slab, ALL_TO_ALLS_A_SOLVE * (busy - 1), sent)
+    rounds = math.ceil(exchanged / busy / MESSAGE_VALUES)
+    return Counts(busy, slab, ALL_TO_ALLS_A_SOLVE * rounds * (busy - 1), sent)

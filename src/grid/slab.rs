@@ -115,6 +115,13 @@ impl Slab {
         self.unknown_layers().flat_map(|layer| self.unknown_rows_in(layer))
     }
 
+    /// Those of [`Self::unknown_rows`] in a few hundred layers, spread evenly over the whole grid.
+    pub fn sampled_rows(&self) -> impl Iterator<Item = Row> + '_ {
+        // An odd stride does not fall in step with patterns of two, four or eight layers.
+        let stride = (self.grid.stack().cells / 256) | 1;
+        self.unknown_rows().filter(move |row| row.layer % stride == stride / 2)
+    }
+
     /// Where the unknowns of `row` lie in a field.
     #[inline]
     pub fn unknowns(&self, row: Row) -> Range<usize> {

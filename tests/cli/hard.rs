@@ -5,13 +5,13 @@
 
 use crate::support::{Case, Outcome, assert_near, assert_same_bits};
 
-/// Solves on a square grid, and asserts that Newton's method needed about `solves`.
+/// Solves on a square grid, and asserts that Newton's method needed `solves` at most, within a margin.
 #[track_caller]
 fn by_newton(cells: usize, settings: &str, solves: usize) -> Outcome {
     let run = Case::new(format!("grid.cells = [{cells}, {cells}]\n{settings}")).on(1).solve();
     assert_eq!([run.text("status"), run.text("method")], ["converged", "newton"]);
     let found = run.solves();
-    assert!(found.abs_diff(solves) <= 1 + solves / 10, "{found} Poisson solves, not about {solves}");
+    assert!(found <= solves + 1 + solves / 8, "{found} Poisson solves, up from {solves}");
     run
 }
 

@@ -142,7 +142,8 @@ impl<'a> Reaction<'a> {
         let check_part = |part: &mut Part| {
             let patch = part.patch().clone();
             let [mut u, mut best, mut other] = [(); 3].map(|()| vec![0.0; patch.columns.len()]);
-            patch.rows(slab).try_for_each(|row| {
+            let rows = if part.formula.uses_position() { usize::MAX } else { 1 };
+            patch.rows(slab).take(rows).try_for_each(|row| {
                 u.fill(0.0);
                 part.evaluate(row, guess.map_or(&u, |guess| &guess[patch.span(row)]), &mut best);
                 for &trial in likely.iter().chain(&TRIAL_VALUES) {

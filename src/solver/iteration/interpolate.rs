@@ -93,7 +93,11 @@ pub fn interpolate(source: &Slab, field: &Field, target: &Slab, out: &mut Field)
         let widened = if lines.is_some() { &mut rows } else { &mut *out };
         for (from, to) in values.chunks_exact(source_row).zip(widened.chunks_exact_mut(along_x.len())) {
             for (to, taps) in to.iter_mut().zip(&along_x) {
-                *to = from[taps.nodes()].iter().zip(taps.weights).map(|(value, weight)| value * weight).sum();
+                *to = match (&from[taps.nodes()], taps.weights) {
+                    ([only], _) => *only,
+                    ([a, b, c, d], w) => (a * w[0] + b * w[1]) + (c * w[2] + d * w[3]),
+                    (values, w) => values.iter().zip(w).map(|(value, weight)| value * weight).sum(),
+                };
             }
         }
         for (to, taps) in out.chunks_exact_mut(along_x.len()).zip(lines.iter().flatten()) {

@@ -29,6 +29,8 @@ impl Limits {
 
 /// Steps this small, relative to max |u|, are too near rounding for a line search to judge.
 const ROUNDING: f64 = 1e-12;
+/// A first step this small only touches up a good start, and needs no line search either.
+const TOUCH_UP: f64 = 1e-6;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -172,7 +174,8 @@ impl Iteration<'_, '_> {
         let (at, tolerance) = (system.linearised, self.task.settings.tolerance);
         let is_linear = self.level.equation.reaction.is_linear();
         let is_tiny = correction.size().max(at.least_error) <= ROUNDING * at.size;
-        let whole = (is_linear || is_tiny).then(|| {
+        let is_touch_up = self.record.attempt.steps == 0 && correction.size() <= TOUCH_UP * at.size;
+        let whole = (is_linear || is_tiny || is_touch_up).then(|| {
             let u = line_search::stepped(self.level, &at.u, correction, 1.0);
             let to = line_search::arrive(self.level, at, u, tolerance, false)?;
             let is_setback =

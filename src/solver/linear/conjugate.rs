@@ -32,15 +32,12 @@ impl Conjugate {
         (Self { rho, alpha: 0.0, beta: 0.0 }, vec![z], advance)
     }
 
-    /// Grows the one vector of [`Self::start`] into all.
-    fn unfold(level: &mut Level, system: &System, unit: f64, vectors: &mut Vec<Field>) {
-        let (mut x, mut r) = (level.take(), level.take());
-        x.fill(0.0);
-        set_scaled(&mut r, unit, &system.linearised.residual);
+    /// Grows the one vector of [`Self::start`] into all. The first step sets x and the residuals.
+    fn unfold(level: &mut Level, system: &System, vectors: &mut Vec<Field>) {
         let direction = vectors.remove(0);
-        vectors.extend([x, level.take(), r, direction]);
+        vectors.extend([level.take(), level.take(), level.take(), direction]);
         if !system.is_symmetric() {
-            vectors.extend([level.take(), vectors[2].duplicate(), vectors[3].duplicate()]);
+            vectors.extend([level.take(), level.take(), vectors[3].duplicate()]);
         }
     }
 
@@ -54,7 +51,7 @@ impl Conjugate {
     ) -> Result<Advance, Breakdown> {
         let is_first = vectors.len() == 1;
         if is_first {
-            Self::unfold(level, system, unit, vectors);
+            Self::unfold(level, system, vectors);
         }
         let slab = level.slab.clone();
         let (x, sides) = vectors.split_first_mut().expect("x comes first");
@@ -78,12 +75,18 @@ impl Conjugate {
         }
         let mut correction = 0.0;
         for span in slab.unknown_rows().map(|row| slab.unknowns(row)) {
-            add_scaled(&mut x[span.clone()], alpha, &sides[0][2][span.clone()]);
-            correction = vector::largest(correction, &x[span]);
+            let update = if is_first { set_scaled } else { add_scaled };
+            update(&mut x[span.clone()], alpha, &sides[0][2][span.clone()]);
+            correction = vector::largest(correction, &x[span.clone()]);
+            for [image, r, _] in sides.iter_mut() {
+                if is_first {
+                    set_scaled(&mut r[span.clone()], unit, &system.linearised.residual[span.clone()]);
+                }
+                add_scaled(&mut r[span.clone()], -alpha, &image[span.clone()]);
+            }
         }
         let (mut square, mut preconditioned) = (0.0, 0.0);
         for [z, r, _] in sides.iter_mut().rev() {
-            add_scaled(r, -alpha, z);
             (square, preconditioned) = system.precondition(level, r, z);
         }
         let rho =

@@ -72,15 +72,24 @@ impl RelativeSlope<'_> {
         let (slab, lowest) = (&level.slab, level.lowest_eigenvalue());
         let mut values = vec![0.0; slab.grid.axes[0].unknowns().len()];
         let (mut logarithms, mut total, mut largest) = (ExactSum::default(), ExactSum::default(), 0.0);
-        for row in slab.unknown_rows() {
+        // A sample could miss a thin stiff layer, or the one side that fixes the constant.
+        let [least, most] = self.linearised.slope_range;
+        let is_mild = most.max(-least) + self.damping
+            < level.equation.conductivity.min * level.equation.stencil.diagonal();
+        let rows: Vec<_> = if is_mild && slab.grid.has_value_side() {
+            slab.sampled_rows().collect()
+        } else {
+            slab.unknown_rows().collect()
+        };
+        let count = slab.world.count((rows.len() * values.len()) as u64);
+        for row in rows {
             self.row(level, row, &mut values);
             logarithms.add(sum_of_logarithms(&values, lowest) as f64);
             total.add(vector::row_total(slab, row, &values));
             largest = vector::largest(largest, &values);
         }
         let [logarithms, total] = slab.world.sum_each([logarithms, total]);
-        let shift =
-            f64::from_bits(((logarithms / slab.grid.unknowns() as f64) as u64) << DROPPED_BITS) - lowest;
+        let shift = f64::from_bits(((logarithms / count as f64) as u64) << DROPPED_BITS) - lowest;
         // With no value side the shift alone acts on the constant, which feels the arithmetic mean.
         let least = (total / vector::cell_count(slab)).abs().max(1e-9 * lowest).min(lowest);
         (if slab.grid.has_value_side() { shift } else { shift.max(least) }, slab.world.max(largest))

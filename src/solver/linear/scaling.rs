@@ -18,9 +18,6 @@ pub struct InverseRoot {
     pub is_smooth: bool,
 }
 
-/// Only so many rows are looked at to judge roughness.
-const SAMPLED_LAYERS: usize = 256;
-
 impl InverseRoot {
     /// Collective.
     pub fn of(level: &mut Level) -> Option<Self> {
@@ -40,8 +37,7 @@ impl InverseRoot {
         // Scaling turns the operator into the Laplacian plus a potential of about this size.
         let mut bend = vec![0.0; columns.len()];
         let [mut potential, mut bent, mut count] = [(); 3].map(|()| ExactSum::default());
-        let stride = slab.grid.stack().cells.div_ceil(SAMPLED_LAYERS) | 1;
-        for row in slab.unknown_rows().filter(|row| row.layer % stride == stride / 2) {
+        for row in slab.sampled_rows() {
             equation.stencil.stiffness(Operands::Uniform(1.0, &field), row, columns.clone(), &mut bend);
             bend.iter_mut()
                 .zip(&field[slab.unknowns(row)])
