@@ -126,6 +126,12 @@ impl<'a> Equation<'a> {
         u
     }
 
+    /// The load of one more source in the volume, such as the auxiliary function. Collective.
+    pub fn load_of(&self, source: &Keyed, data: &[DataField]) -> Result<Field> {
+        let volume = Patch::volume(&self.slab, Location::Nodes);
+        integrate(&self.slab, self.scheme, [(volume, source)].into_iter(), data)
+    }
+
     /// `stiffness(u) - load` at the unknowns of a row.
     pub fn linear_residual(&self, u: &[f64], row: Row, out: &mut [f64]) {
         self.stencil.stiffness(self.conductivity.with(u), row, self.slab.grid.axes[0].unknowns(), out);
@@ -147,7 +153,7 @@ impl<'a> Equation<'a> {
 }
 
 /// The load at every node from formulas on patches, the volume first. Collective.
-pub(super) fn integrate<'k>(
+fn integrate<'k>(
     slab: &Slab,
     scheme: Scheme,
     sources: impl Iterator<Item = (Patch, &'k Keyed)>,
@@ -169,16 +175,4 @@ pub(super) fn integrate<'k>(
     }
     samplers.into_iter().try_for_each(Sampler::finish)?;
     Ok(load)
-}
-
-impl Equation<'_> {
-    /// The load of one more source in the volume, such as the auxiliary function. Collective.
-    pub fn load_of(&self, source: &Keyed, data: &[DataField]) -> Result<Field> {
-        integrate(
-            &self.slab,
-            self.scheme,
-            [(Patch::volume(&self.slab, Location::Nodes), source)].into_iter(),
-            data,
-        )
-    }
 }

@@ -11,7 +11,7 @@ use std::time::Instant;
 
 use crate::cli::Arguments;
 use crate::clock::{self, Phase};
-use crate::config::{self, Config, Method, Named};
+use crate::config::{self, Config, Named};
 use crate::error::Result;
 use crate::grid::Slab;
 use crate::number::counts;
@@ -184,14 +184,14 @@ impl Run<'_, '_> {
         };
         let (measures, error_estimate) = outcome.ok().unzip();
         let (slab, usage) = (&self.level.slab, self.level.poisson.usage());
-        let method: Method = self.supervisor.method;
+
         let summary = Summary {
             format_version: summary::FORMAT_VERSION,
             program_version: env!("CARGO_PKG_VERSION"),
             status,
             exit_status: result.clone().unwrap_or_else(|error| error.exit_status()),
             message,
-            method,
+            method: self.supervisor.method,
             exchange: self.config.solver.exchange.name(),
             ranks: slab.world.size(),
             cells: slab.grid.cells(),

@@ -153,3 +153,11 @@ fn the_solution_zero_is_reached_from_a_guess() {
         0.0
     );
 }
+
+#[test]
+fn a_reaction_in_a_narrow_range_of_u_is_not_taken_for_none() {
+    let narrow = "equation = { reaction = '400*max(0, (u - 4)*(6 - u))', source = '100 + cos(pi*x)' }
+        boundary.default.inflow = 0
+        solver.initial_guess = 4.2";
+    assert_near(by_newton(16, narrow, 10).number("u.mean"), 5.0 - 0.75f64.sqrt(), 1e-5);
+}

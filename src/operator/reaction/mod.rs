@@ -106,6 +106,10 @@ impl<'a> Reaction<'a> {
 
     /// Whether the values are the same whatever u is, as with a factor that is zero everywhere. Collective.
     pub fn ignores_u(&mut self) -> bool {
+        // A kink could hide a response between the trial values.
+        if self.kinked().is_some() {
+            return false;
+        }
         let slab = &self.slab;
         let responds = |part: &mut Part| {
             let patch = part.patch().clone();

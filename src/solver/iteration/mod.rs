@@ -1,67 +1,25 @@
-//! What Newton's and Picard's methods share: a start, linear solves that can stop and resume at any
-//! Krylov iteration, and the climb through coarser grids.
+//! What Newton's and Picard's methods share: a start, and linear solves that can stop and resume
+//! at any Krylov iteration.
 
+mod climb;
 mod coarse;
 mod interpolate;
 mod line_search;
 mod newton;
 mod picard;
 mod relax;
+mod saved;
 
-use serde::{Deserialize, Serialize};
-
-use super::linear::{Correction, Goal, InverseRoot, KrylovRecord, Linearised, System, Verdict};
+use super::linear::{Correction, Goal, InverseRoot, Linearised, System, Verdict};
 use super::{Halt, Level, Monitor, Solution, Step, StepKind, Task, start};
 use crate::config::{Method, Problem};
-use crate::error::{Error, Result};
-use crate::grid::{Field, Scheme, Slab};
+use crate::error::Result;
+use crate::grid::{Field, Scheme};
 use crate::number::counts;
 
+pub use climb::{resume, solve};
 use coarse::Inheritance;
-
-/// All that an iteration needs to go on exactly as it would have, besides its fields.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct IterateRecord {
-    pub method: Method,
-    pub tolerance: f64,
-    /// Of the grid that it is on, which may be a coarse one.
-    pub cells: Vec<usize>,
-    /// How many are finished on that grid.
-    pub iteration: usize,
-    /// How many grids in a row, just below this one, found no solution.
-    coarse_failures: usize,
-    has_baseline: bool,
-
-    lowest_seen: Option<f64>,
-    attempt: newton::Attempt,
-    course: picard::Course,
-    krylov: Option<KrylovRecord>,
-}
-
-impl IterateRecord {
-    /// For an iterate that comes with no history.
-    pub fn new(method: Method, tolerance: f64, cells: Vec<usize>) -> Self {
-        Self {
-            method,
-            tolerance,
-            cells,
-            iteration: 0,
-            coarse_failures: 0,
-            has_baseline: false,
-
-            lowest_seen: None,
-            attempt: newton::Attempt::new(true),
-            course: picard::Course::default(),
-            krylov: None,
-        }
-    }
-}
-
-/// A saved iteration: u, then any baseline, then any Krylov vectors. Fields need a refresh.
-pub struct Iterate {
-    pub record: IterateRecord,
-    pub fields: Vec<Field>,
-}
+pub use saved::{Iterate, IterateRecord};
 
 /// A solution, or a message that says why there is none.
 type Ending = std::result::Result<Solution, String>;
@@ -86,118 +44,6 @@ pub fn fields_needed(problem: &Problem) -> usize {
     9 + 2 * usize::from(problem.conductivity.formula.uses_position())
         + usize::from(reacts)
         + usize::from(reacts && problem.scheme == Scheme::Consistent)
-}
-
-/// Solves from the start, or from the series' partial sum. Collective.
-pub fn solve<'a>(
-    task: &Task<'a>,
-    level: &mut Level<'a>,
-    method: Method,
-    partial_sum: Option<Field>,
-    monitor: &mut dyn Monitor,
-) -> std::result::Result<Solution, Halt> {
-    let inheritance =
-        partial_sum.map(|u| Inheritance { slab: level.slab.clone(), u, baseline: None, is_solution: false });
-    climb(task, level, method, (inheritance, None), monitor)
-}
-
-/// Goes on from a saved iterate: exactly, if the method and the tolerance are as they were. Collective.
-pub fn resume<'a>(
-    task: &Task<'a>,
-    level: &mut Level<'a>,
-    mut saved: Iterate,
-    monitor: &mut dyn Monitor,
-) -> std::result::Result<Solution, Halt> {
-    let method = if task.settings.method == Method::Picard { Method::Picard } else { Method::Newton };
-    if (saved.record.method, saved.record.tolerance) != (method, task.settings.tolerance) {
-        saved.record = IterateRecord::new(method, task.settings.tolerance, saved.record.cells);
-        saved.fields.truncate(1);
-    }
-    climb(task, level, method, (None, Some(saved)), monitor)
-}
-
-/// Solves on each grid of the ladder in turn. A coarse grid that fails only leaves the next without its start.
-fn climb<'a>(
-    task: &Task<'a>,
-    full: &mut Level<'a>,
-    method: Method,
-    (mut inheritance, saved): (Option<Inheritance>, Option<Iterate>),
-    monitor: &mut dyn Monitor,
-) -> std::result::Result<Solution, Halt> {
-    monitor.begin(method);
-    let full_root = InverseRoot::of(full);
-    let mut ladder = coarse::ladder(task, full, full_root.as_ref());
-    ladder.drain(..if method == Method::Picard { ladder.len() - 1 } else { 0 });
-    let mut saved = saved.filter(|saved| ladder.contains(&saved.record.cells));
-    let first = saved
-        .as_ref()
-        .and_then(|saved| ladder.iter().position(|cells| *cells == saved.record.cells))
-        .unwrap_or(0);
-    let mut record = IterateRecord::new(method, task.settings.tolerance, Vec::new());
-    for (rung, cells) in ladder.iter().enumerate().take(ladder.len() - 1).skip(first) {
-        let slab = Slab::new(full.slab.grid.with_cells(cells), full.slab.world);
-        let Ok(mut level) = Level::new(task.problem, slab.clone(), task.data, task.settings.exchange) else {
-            continue;
-        };
-        let root = InverseRoot::of(&mut level);
-        let halves =
-            |rung: usize| ladder[rung].iter().zip(&ladder[rung + 1]).map(|(a, b)| a != b).collect::<Vec<_>>();
-        let baseline =
-            inheritance.as_ref().filter(|below| below.is_solution && halves(rung - 1) == halves(rung));
-        let baseline = baseline.map(|below| below.baseline_for(&mut level));
-        let mut iteration = Iteration {
-            task,
-            level: &mut level,
-            root: root.as_ref(),
-            monitor,
-            is_full_grid: false,
-            record,
-            baseline,
-            pending: None,
-        };
-        let ending = iteration.run(inheritance.take(), saved.take());
-        let Iteration { record: ended, baseline, .. } = iteration;
-        full.coarse_bytes_sent += level.poisson.usage().bytes_sent;
-        record = IterateRecord::new(method, task.settings.tolerance, Vec::new());
-        match ending {
-            Ok(Ok(Solution { u, .. })) => {
-                log::debug!(
-                    "coarse grid {}: {} iterations, {} Poisson solves",
-                    counts(cells),
-                    ended.iteration,
-                    level.solves()
-                );
-                record.lowest_seen = ended.lowest_seen;
-                inheritance = Some(Inheritance { slab, u, baseline, is_solution: true });
-            }
-            Err(Halt::Failed(error)) if error.kind != crate::error::ErrorKind::BadInput => {
-                return Err(error.into());
-            }
-            Err(Halt::Stopped) => return Err(Halt::Stopped),
-            Ok(Err(_)) | Err(Halt::Failed(_)) => {
-                log::debug!(
-                    "coarse grid {}: no solution after {} Poisson solves",
-                    counts(cells),
-                    level.solves()
-                );
-                record.coarse_failures = ended.coarse_failures + 1;
-            }
-        }
-    }
-    if let Some(below) = inheritance.as_ref().filter(|below| below.is_solution) {
-        log::info!("starting from the solution on {} cells", counts(&below.slab.grid.cells()));
-    }
-    let mut iteration = Iteration {
-        task,
-        level: full,
-        root: full_root.as_ref(),
-        monitor,
-        is_full_grid: true,
-        record,
-        baseline: None,
-        pending: None,
-    };
-    iteration.run(inheritance, saved)?.map_err(|message| Error::not_converged(message).into())
 }
 
 impl Iteration<'_, '_> {

@@ -164,8 +164,7 @@ impl<'r> Preconditioner<'r> {
             None => set_scaled(out, self.uniform_root, values),
         };
         let (mut product, mut largest) = (ExactSum::default(), 0.0);
-        let (mut loaded, mut stored) = (vec![0.0; slab.grid.axes[0].unknowns().len()], Vec::new());
-        stored.resize(loaded.len(), 0.0);
+        let [mut loaded, mut stored] = [(); 2].map(|()| vec![0.0; slab.grid.axes[0].unknowns().len()]);
         let mut load = |row, out: &mut [f64]| {
             set_scaled(&mut loaded, factor, &r[slab.unknowns(row)]);
             scale(slab.unknowns(row), &loaded, out);

@@ -8,62 +8,28 @@
 //! *On variational iterative methods for semilinear problems*. Unlike the paper it can stop by a
 //! tolerance, and then checks the sum against the nonlinear problem.
 
+mod review;
+mod saved;
 mod terms;
 mod verdict;
 
-use serde::{Deserialize, Serialize};
-
-use super::linear::estimate_error;
-use super::{Halt, Level, Monitor, Solution, Step, StepKind, Task, may_hand_over, start};
+use super::{Halt, Level, Monitor, Solution, Step, StepKind, Task, may_hand_over};
 use crate::clock::{self, Phase};
 use crate::config::{Method, Problem, SolverSettings};
 use crate::error::Error;
 use crate::grid::{Field, Scheme};
 use crate::number::short;
 use crate::operator::vector;
+pub use saved::{ModeRecord, SavedSeries, UnfinishedRecord};
 use terms::Expansion;
 use verdict::Patience;
 
-/// The parts of the tolerance that the terms left out of one mode, and all modes left out, may take.
+/// The part of the tolerance that the terms left out of one mode may take.
 const TERM_SHARE: f64 = 0.1;
-const MODE_SHARE: f64 = 0.3;
 /// After so many modes the term share falls, so that the shares of all modes have a bounded sum.
 const MODES_AT_FULL_SHARE: f64 = 6.0;
-/// The term share is multiplied by this for a second try, if what the modes left out added up to too much.
-const STRICTER: f64 = 1e-3;
-/// Modes can vanish for a while, as with r = u^9 - 1; after so many the series is taken to be over.
-const LONGEST_GAP: usize = 16;
 /// Fields besides the modes and terms: coefficients, the sum, and the Poisson solver's buffers.
 const OTHER_FIELDS: usize = 6;
-
-/// All that is kept of a finished mode besides its values.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct ModeRecord {
-    pub mode: usize,
-    pub terms: usize,
-    /// Its largest magnitude.
-    pub size: f64,
-    /// What the terms left out would add, relative to max |u| at the time; `None` at a given order.
-    pub truncation: Option<f64>,
-    /// 1, or less in a second try.
-    pub strictness: f64,
-}
-
-/// All that is kept of an unfinished mode besides its terms.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct UnfinishedRecord {
-    pub mode: usize,
-    /// The largest magnitude in each term.
-    pub term_sizes: Vec<f64>,
-    pub strictness: f64,
-}
-
-/// Consecutive modes from 0 on, and perhaps the first terms of the next. Fields need a refresh.
-#[derive(Default)]
-pub struct SavedSeries {
-    pub modes: Vec<(ModeRecord, Field)>,
-    pub unfinished: Option<(UnfinishedRecord, Vec<Field>)>,
-}
 
 pub enum Outcome {
     Solved(Solution),
@@ -220,68 +186,6 @@ impl Series<'_, '_> {
             }
             self.add_mode()?;
         }
-    }
-
-    /// Whether the modes are enough, with the result of [`Self::run`] if so.
-    fn review(&mut self) -> Result<Option<Option<f64>>, Trouble> {
-        let SolverSettings { adomian_order, conductivity_order, tolerance, .. } = *self.task.settings;
-        if self.modes.is_empty() {
-            return Ok(None);
-        }
-        let goal = MODE_SHARE * tolerance * self.sum_size;
-        let seems_over =
-            !self.expansion.has_modes(self.level) || verdict::tail_of_modes(&self.mode_sizes) <= goal;
-        if adomian_order.is_some() || !seems_over {
-            let goal = adomian_order.is_none().then_some(goal);
-            if let Some(reason) = verdict::modes_are_hopeless(&self.mode_sizes, goal, self.patience) {
-                return Err(Trouble::Hopeless(reason));
-            }
-            return Ok(adomian_order.is_some_and(|order| self.modes.len() > order).then_some(None));
-        }
-        let quiet = self.mode_sizes.iter().rev().take_while(|&&size| size <= 1e-2 * goal).count();
-        let may_resume = self.mode_sizes[1..].contains(&0.0) && quiet < LONGEST_GAP;
-        if conductivity_order.is_some() {
-            return Ok((!may_resume || !self.expansion.has_modes(self.level)).then_some(None));
-        }
-        let (sum, estimate) =
-            estimate_error(self.level, self.sum.take().expect("there is a mode"), tolerance);
-        let is_beyond_pole =
-            may_hand_over(self.task.settings) && self.level.equation.reaction.has_poles() && {
-                let plain = start::plain(self.level)?;
-                self.level.equation.reaction.crosses_pole(&plain, &sum)
-            };
-        self.sum = Some(sum);
-        match estimate {
-            _ if is_beyond_pole => {
-                Err(Trouble::Hopeless("its sum lies beyond a pole of the reaction".to_owned()))
-            }
-            Ok(error) => Ok(Some(Some(error))),
-            Err(error) => self.after_failed_check(error, may_resume || quiet < 2).map(|()| None),
-        }
-    }
-
-    /// The sum is off by `error`, relative to max |u|. Prepares to go on, if that can help.
-    fn after_failed_check(&mut self, error: f64, modes_may_help: bool) -> Result<(), Trouble> {
-        let hands_over = may_hand_over(self.task.settings);
-        let is_close = error < 1e3 * self.task.settings.tolerance;
-        if modes_may_help && self.expansion.has_modes(self.level) && (is_close || !hands_over) {
-            return Ok(());
-        }
-        if is_close && !hands_over && self.strictness == 1.0 && self.expansion.has_terms() {
-            log::info!("the sum is off by {}: summing again with more terms in each mode", short(error));
-            self.strictness = STRICTER;
-            (self.modes, self.mode_sizes, self.sum, self.sum_size) = (Vec::new(), Vec::new(), None, 0.0);
-            return Ok(());
-        }
-        let cause = match self.level.equation.reaction.kinked() {
-            _ if error < 1e-11 => ", which is the limit of rounding here: raise solver.tolerance".to_owned(),
-            Some(key) => format!(", since the modes cannot see the kink in {key}"),
-            None => String::new(),
-        };
-        Err(Trouble::Hopeless(format!(
-            "its modes have died away, but their sum is off by {} of max |u|{cause}",
-            short(error)
-        )))
     }
 
     /// Solves for terms until the mode has enough. Returns what it leaves out, unless an order is given.
