@@ -156,6 +156,19 @@ impl Graph {
         }
     }
 
+    /// `a * b`. A factor that depends on the position alone switches a function of u off where it is
+    /// zero, even if that overflows there, as sinh(u) does inside an insulator.
+    pub fn masked_product(&mut self, a: Id, b: Id) -> Id {
+        let product = self.binary(Binary::Mul, a, b);
+        let (mask, other) = if self.uses_u(a) { (b, a) } else { (a, b) };
+        let may_be_undefined = self.uses_u(other) && self.nodes[other] != Node::Variable(Variable::U);
+        if self.uses_u(mask) || self.as_constant(mask).is_some() || !may_be_undefined {
+            return product;
+        }
+        let zero = self.constant(0.0);
+        self.select(mask, product, zero)
+    }
+
     /// 1 where `a` is not zero, else 0.
     pub fn truth(&mut self, a: Id) -> Id {
         match self.nodes[a] {

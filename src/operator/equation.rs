@@ -36,7 +36,7 @@ impl Conductivity {
             sampler.sample(row, values);
             range = vector::widened(range, values);
             if range[0] < f64::MIN_POSITIVE {
-                let remedy = "it must be above zero everywhere; change it, or bound it with max(..., 1e-6)";
+                let remedy = "it must be above zero wherever it is sampled; change it, or bound it with max(..., 1e-6)";
                 sampler.refuse(row, values, |value| value < f64::MIN_POSITIVE, remedy);
             }
         }

@@ -76,22 +76,38 @@ pub fn balancing_constant(level: &mut Level) -> f64 {
     else {
         return 0.0;
     };
-    // NaN, beyond a pole or outside the domain, counts as too far.
-    let mut falls_short =
-        |distance: f64| excess(first, first - at_first.signum() * distance) / at_first > 0.0;
-    let Some(mut far) =
-        (-8..30).map(|power| 4f64.powi(power)).find(|&far| at_first != 0.0 && !falls_short(far))
-    else {
-        return first;
-    };
-    let mut near = if far > 4f64.powi(-8) { far / 4.0 } else { 0.0 };
+    let direction = -at_first.signum();
+    let left = |distance: f64| excess(first, first + direction * distance) / at_first;
+    let distance = if at_first == 0.0 { None } else { first_root(left) };
+    level.give_back([origin, u]);
+    first + direction * distance.unwrap_or(0.0)
+}
+
+/// A little short of the first positive root of `function`, which is 1 at 0, and NaN beyond its domain.
+fn first_root(mut function: impl FnMut(f64) -> f64) -> Option<f64> {
+    let (mut near, mut at_near, mut far) = (0.0, 1.0, 1e-5);
+    let mut at_far = function(far);
+    for _ in 0..60 {
+        if at_far.is_nan() || at_far <= 0.0 {
+            break;
+        }
+        // Going only just past the secant's root keeps a cold state from being stepped over on the way to a hot one.
+        let predicted =
+            if at_far < at_near { far + (far - near) * at_far / (at_near - at_far) } else { f64::INFINITY };
+        (near, at_near, far) = (far, at_far, (1.001 * predicted).min(4.0 * far));
+        at_far = function(far);
+    }
+    if at_far > 0.0 {
+        return None;
+    }
     for _ in 0..12 {
         let middle = 0.5 * (near + far);
-        *(if falls_short(middle) { &mut near } else { &mut far }) = middle;
+        match function(middle) {
+            value if value > 0.0 => near = middle,
+            value => (far, at_far) = (middle, value),
+        }
     }
-    let has_root = excess(first, first - at_first.signum() * far).is_finite();
-    level.give_back([origin, u]);
-    if has_root { first - at_first.signum() * near } else { first }
+    at_far.is_finite().then_some(near)
 }
 
 /// The user's guess, if there is one, with the given values on the sides and refreshed. Collective.

@@ -161,3 +161,25 @@ fn a_reaction_in_a_narrow_range_of_u_is_not_taken_for_none() {
         solver.initial_guess = 4.2";
     assert_near(by_newton(16, narrow, 10).number("u.mean"), 5.0 - 0.75f64.sqrt(), 1e-5);
 }
+
+#[test]
+fn self_heating_in_kelvin_stays_on_the_cold_branch() {
+    let slab = "grid.x = [0, 0.05]
+        equation = { conductivity = 0.2, reaction = '-1e15*exp(-10000/u)' }
+        boundary = { default.inflow = 0, x_max.inflow = '10*(300 - u)' }
+        solver.method = 'newton'";
+    // At 300 K it releases 3.34 W/m^3, which warms the insulated face by q L / h + q L^2 / 2 k.
+    assert_near(by_newton(16, slab, 12).number("u.max"), 300.0 + 3.34 * (0.005 + 0.00625), 5e-4);
+}
+
+#[test]
+fn the_series_does_not_settle_beyond_a_pole() {
+    let case = Case::new(
+        "grid.cells = [200, 2]
+        equation.reaction = '8*u/(1e-9 + u)'
+        boundary = { default.inflow = 0, x_max.value = 1 }
+        output.probes = [[0.75, 0]]",
+    );
+    case.on(1).set("solver.method=series").ends_with(3).assert_error(&["pole", "newton"]);
+    assert_near(case.on(1).solve().number("probes.0.value"), 0.25, 1e-4);
+}

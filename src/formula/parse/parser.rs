@@ -213,7 +213,7 @@ impl<'a> Parser<'a> {
             "!=" => graph.binary(Binary::NotEqual, a, b),
             "+" => graph.binary(Binary::Add, a, b),
             "-" => graph.binary(Binary::Sub, a, b),
-            "*" => graph.binary(Binary::Mul, a, b),
+            "*" => graph.masked_product(a, b),
             "/" => graph.binary(Binary::Div, a, b),
             _ => graph.binary(Binary::Pow, a, b),
         };

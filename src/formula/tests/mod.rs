@@ -36,3 +36,11 @@ fn assert_close(found: f64, expected: f64, tolerance: f64, what: &str) {
     let allowed = tolerance * expected.abs().max(1.0);
     assert!((found - expected).abs() <= allowed, "{what}: found {found}, expected {expected}");
 }
+
+#[test]
+fn a_zero_factor_switches_a_function_of_u_off_but_not_the_reverse() {
+    assert_eq!(value(&parse("(x > 1)*2*sinh(u)"), 0.5, 800.0), 0.0);
+    assert_eq!(value(&parse("sqrt(u)*(x > 1)"), 0.5, -1.0), 0.0);
+    assert_eq!(value(&parse("sqrt(u)*(x > 1)*x"), 3.0, 4.0), 6.0);
+    assert!(value(&parse("log(x)*sin(u)"), -1.0, 0.0).is_nan());
+}

@@ -160,10 +160,10 @@ impl<'a> Reaction<'a> {
                 }
                 let Some(index) = best.iter().position(|value| !value.is_finite()) else { return Ok(()) };
                 Err(Error::bad_input(format!(
-                    "{} is not finite at {}, for any u that was tried: guard that place with if(condition, a, b), \
-                     or set solver.initial_guess to values of u for which it is finite",
+                    "{} is not finite at {}, for any u that was tried: guard that place with if(condition, a, b){}",
                     part.key,
-                    patch.describe(slab, row, index)
+                    patch.describe(slab, row, index),
+if guess.is_some() { "" } else { ", or if only some values of u are allowed, set solver.initial_guess to such" }
                 )))
             })
         };

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::line_search::{self, Move};
 use super::{Ending, Iteration};
+use crate::grid::Scheme;
 use crate::number::short;
 use crate::solver::linear::{Correction, Goal, Linearised, System, Verdict};
 use crate::solver::{Halt, Solution};
@@ -118,7 +119,17 @@ impl Iteration<'_, '_> {
         } else {
             "The problem may have none, as past a fold. If it has one, set solver.initial_guess near it"
         };
-        format!("Newton's method found no solution: {how}. {advice}")
+        let equation = &self.level.equation;
+        let jump = equation
+            .reaction
+            .kinked()
+            .map_or(String::new(), |key| format!(". If {key} jumps in u, smooth the jump, as with tanh"));
+        let scheme = if equation.scheme == Scheme::Consistent {
+            ". grid.scheme = \"lumped\" copes better with a stiff reaction"
+        } else {
+            ""
+        };
+        format!("Newton's method found no solution: {how}. {advice}{jump}{scheme}")
     }
 
     fn newton_goal(&self, system: &System) -> Goal {

@@ -105,6 +105,8 @@ fn hopeless(steps: &[f64], tolerance: f64, size: f64) -> Option<String> {
     let ratio = decay::ratio(steps).filter(|_| steps.len() >= EVIDENCE)?;
     if ratio >= 1.0 && steps[steps.len() - 1] < 1e-12 * size {
         Some("its steps are down to rounding, so solver.tolerance is too tight".to_owned())
+    } else if (1.0..1.005).contains(&ratio) {
+        Some("its steps do not shrink".to_owned())
     } else if ratio >= 1.0 {
         Some(format!("its steps grow by a factor of {ratio:.2} each"))
     } else {

@@ -37,11 +37,10 @@ impl Series<'_, '_> {
         }
         let (sum, estimate) =
             estimate_error(self.level, self.sum.take().expect("there is a mode"), tolerance);
-        let is_beyond_pole =
-            may_hand_over(self.task.settings) && self.level.equation.reaction.has_poles() && {
-                let plain = start::plain(self.level)?;
-                self.level.equation.reaction.crosses_pole(&plain, &sum)
-            };
+        let is_beyond_pole = self.level.equation.reaction.has_poles() && {
+            let plain = start::plain(self.level);
+            plain.is_ok_and(|plain| self.level.equation.reaction.crosses_pole(&plain, &sum))
+        };
         self.sum = Some(sum);
         match estimate {
             _ if is_beyond_pole => {

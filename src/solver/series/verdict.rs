@@ -55,7 +55,7 @@ fn hopeless(sizes: &[f64], what: &str, goal: Option<f64>, limits: Limits, prior:
     let needed = decay::length_needed(sizes, ratio, goal?).round();
     (needed > limits.most as f64).then(|| {
         format!(
-            "{what} shrink by a factor of only {ratio:.2} each, so the tolerance would take about {needed}"
+            "{what} shrink by a factor of only {ratio:.2} each, so the tolerance would take about {needed} of them"
         )
     })
 }
