@@ -1,7 +1,7 @@
 //! The `interface` exchange beside `transpose`.
 
 use crate::sides::{ENDS, manufactured};
-use crate::support::{Case, assert_agree};
+use crate::support::{Case, assert_agree, assert_same_bits};
 
 /// Given orders make both runs take the same steps, so they differ by rounding alone.
 fn agrees(ends: &[&str], settings: &[&str], rank_counts: &[usize]) {
@@ -57,5 +57,23 @@ fn interface_sends_16_times_less_at_64_layers_a_rank() {
         let [transpose, interface] = ["solver.exchange=transpose", "solver.exchange=interface"]
             .map(|exchange| case.on(7).set(cells).set(exchange).solve().number("poisson_bytes_sent"));
         assert!(interface > 0.0 && transpose >= 16.0 * interface, "{transpose} and {interface} bytes");
+    }
+}
+
+/// These grids are large enough for slabs to go in several rounds, and past the cache.
+#[test]
+fn large_slabs_go_in_rounds_and_give_the_same_answer() {
+    let case = Case::new(
+        "equation = { source = 'exp(x*y)', reaction = '3*u' }
+        boundary = { default.inflow = 1, x_min.value = 'y' }
+        solver.method = 'newton'
+        checkpoint.enabled = false",
+    );
+    for cells in ["[1024, 1301]", "[132, 90, 61]", "[480, 450, 7]"] {
+        let job = |ranks| case.on(ranks).set(format!("grid.cells={cells}"));
+        let alone = job(1).solve();
+        assert_same_bits(&job(3).solve(), &alone);
+        assert_same_bits(&job(2).env("ADOMSOLVE_MESSAGE_LIMIT", "50000").solve(), &alone);
+        assert_agree(&job(3).set("solver.exchange=interface").solve(), &alone, 1e-11);
     }
 }
