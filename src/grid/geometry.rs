@@ -155,6 +155,11 @@ impl Grid {
         self.axes.iter().rev().map(Axis::nodes).collect()
     }
 
+    /// The size of an array of all nodes.
+    pub fn array_bytes(&self) -> f64 {
+        (size_of::<f64>() * self.shape().iter().product::<usize>()) as f64
+    }
+
     pub fn unknowns(&self) -> usize {
         self.axes.iter().map(|axis| axis.unknowns().len()).product()
     }

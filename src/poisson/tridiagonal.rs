@@ -79,10 +79,10 @@ impl Segment {
             }
             Some(inner) => {
                 sweep_up(self, inner, first, loads, onward);
-                for block in (first / LANES..span.end.div_ceil(LANES))
-                    .take_while(|_| inner + 1 == self.inner_layers && self.has_free_joints)
-                {
-                    self.upper.lines()[block] = self.pivots.coupling(block) * self.carried.lines()[block];
+                if inner + 1 == self.inner_layers && self.has_free_joints {
+                    for block in first / LANES..span.end.div_ceil(LANES) {
+                        self.upper.lines()[block] = self.pivots.coupling(block) * self.carried.lines()[block];
+                    }
                 }
             }
         }

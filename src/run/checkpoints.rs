@@ -71,13 +71,9 @@ impl<'c> Checkpoints<'c> {
         }
     }
 
-    fn bytes(slab: &Slab, fields: usize) -> f64 {
-        8.0 * fields as f64 * slab.grid.shape().iter().product::<usize>() as f64
-    }
-
     /// How long writing so many fields should take.
     pub fn seconds_to_write(&self, slab: &Slab, fields: usize) -> f64 {
-        let bytes = Self::bytes(slab, fields);
+        let bytes = fields as f64 * slab.grid.array_bytes();
         self.last_write.map_or(bytes / ASSUMED_RATE, |(timed, seconds)| seconds * (bytes / timed).max(1.0))
     }
 
@@ -103,7 +99,8 @@ impl<'c> Checkpoints<'c> {
             &arrays.iter().map(|(name, field)| (&name[..], *field)).collect::<Vec<_>>(),
         )?;
         if slab.grid == self.slab.grid {
-            self.last_write = Some((Self::bytes(slab, arrays.len()), start.elapsed().as_secs_f64()));
+            self.last_write =
+                Some((arrays.len() as f64 * slab.grid.array_bytes(), start.elapsed().as_secs_f64()));
         }
         Ok(())
     }

@@ -59,7 +59,7 @@ pub fn run(arguments: &Arguments, path: &Path, world: World, started: Instant) -
         human_bytes(plan.bytes_per_rank),
         world.size()
     ));
-    let field_size = human_bytes(8.0 * slab.grid.shape().iter().product::<usize>() as f64);
+    let field_size = human_bytes(slab.grid.array_bytes());
     say(&format!("checkpoint size: {field_size} for each mode, term or iterate"));
     if arguments.check {
         return Ok(0);

@@ -69,10 +69,11 @@ fn rough_part(number: usize, largest: usize) -> usize {
 
 /// The nearest count that transforms fast, if `cells` does not.
 fn faster_count(cells: usize) -> Option<usize> {
-    let nearby = (1..cells).flat_map(|distance| [cells + distance, cells - distance]);
-    nearby
-        .take_while(|_| rough_part(cells, LARGEST_FAST_FACTOR) > 1)
-        .find(|&count| count.is_multiple_of(4) && rough_part(count, 5) == 1)
+    if rough_part(cells, LARGEST_FAST_FACTOR) == 1 {
+        return None;
+    }
+    let mut nearby = (1..cells).flat_map(|distance| [cells + distance, cells - distance]);
+    nearby.find(|&count| count.is_multiple_of(4) && rough_part(count, 5) == 1)
 }
 
 /// Warns of a grid that wastes time or ranks.

@@ -128,7 +128,6 @@ impl<F: Fourier> Stage<F> {
 /// Expands the unknowns of a line in the eigenvectors of its second difference.
 pub struct LineTransform<F: Fourier> {
     stage: Stage<F>,
-
     eigenvalues: Vec<f64>,
 }
 

@@ -47,13 +47,13 @@ fn climb<'a>(
 ) -> Result<Solution, Halt> {
     monitor.begin(method);
     let full_root = InverseRoot::of(full);
-    let mut ladder = coarse::ladder(task, full, full_root.as_ref());
-    ladder.drain(..if method == Method::Picard { ladder.len() - 1 } else { 0 });
-    let mut saved = saved.filter(|saved| ladder.contains(&saved.record.cells));
-    let first = saved
-        .as_ref()
-        .and_then(|saved| ladder.iter().position(|cells| *cells == saved.record.cells))
-        .unwrap_or(0);
+    let ladder = match method {
+        Method::Picard => vec![full.slab.grid.cells()],
+        _ => coarse::ladder(task, full, full_root.as_ref()),
+    };
+    let saved_rung =
+        saved.as_ref().and_then(|saved| ladder.iter().position(|cells| *cells == saved.record.cells));
+    let (mut saved, first) = (saved.filter(|_| saved_rung.is_some()), saved_rung.unwrap_or(0));
     let mut record = IterateRecord::new(method, task.settings.tolerance, Vec::new());
     for (rung, cells) in ladder.iter().enumerate().take(ladder.len() - 1).skip(first) {
         let slab = Slab::new(full.slab.grid.with_cells(cells), full.slab.world);

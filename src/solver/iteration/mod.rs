@@ -40,7 +40,7 @@ struct Iteration<'i, 'a> {
 
 pub fn fields_needed(problem: &Problem) -> usize {
     let reacts = problem.reaction.formula.as_constant() != Some(0.0);
-    // u, the load, the residual, four Krylov vectors and the Poisson solver's two buffers.
+    // u, the load, the residual, four Krylov vectors and at most two for the Poisson solver.
     9 + 2 * usize::from(problem.conductivity.formula.uses_position())
         + usize::from(reacts)
         + usize::from(reacts && problem.scheme == Scheme::Consistent)

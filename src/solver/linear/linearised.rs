@@ -51,6 +51,7 @@ impl Balance {
     fn least_error(self, slab: &Slab) -> f64 {
         let [net, gross, slope] = slab.world.sum_each([self.net, self.gross, self.slope]);
         let imbalance = net.abs() - 1e-13 * gross;
+        // `min` turns the NaN of an overflowed sum into infinity.
         if imbalance <= 0.0 { 0.0 } else { (imbalance / slope).min(f64::INFINITY) }
     }
 }
@@ -142,6 +143,11 @@ impl Linearised {
     /// The part of the slope that the mass matrix spreads, refreshed.
     pub fn spread_slope(&self) -> Option<&Field> {
         self.volume_slope.as_ref().or(self.slope.as_ref()).filter(|_| self.is_spread)
+    }
+
+    /// The slope's largest magnitude.
+    pub fn steepest(&self) -> f64 {
+        self.slope_range[1].max(-self.slope_range[0])
     }
 
     pub fn is_finite(&self) -> bool {

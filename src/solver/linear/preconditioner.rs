@@ -73,8 +73,7 @@ impl RelativeSlope<'_> {
         let mut values = vec![0.0; slab.grid.axes[0].unknowns().len()];
         let (mut logarithms, mut total, mut largest) = (ExactSum::default(), ExactSum::default(), 0.0);
         // A sample could miss a thin stiff layer, or the one side that fixes the constant.
-        let [least, most] = self.linearised.slope_range;
-        let is_mild = most.max(-least) + self.damping
+        let is_mild = self.linearised.steepest() + self.damping
             < level.equation.conductivity.min * level.equation.stencil.diagonal();
         let rows: Vec<_> = if is_mild && slab.grid.has_value_side() {
             slab.sampled_rows().collect()
@@ -102,7 +101,6 @@ impl<'r> Preconditioner<'r> {
         level: &mut Level,
         linearised: &Linearised,
         root: Option<&'r InverseRoot>,
-
         damping: f64,
     ) -> Self {
         let _span = clock::enter(Phase::Operator);

@@ -27,13 +27,12 @@ impl<'s> System<'s> {
         level: &mut Level,
         linearised: &'s Linearised,
         root: Option<&'s InverseRoot>,
-
         damping: f64,
     ) -> Self {
         let preconditioner = Preconditioner::new(level, linearised, root, damping);
-        let steepest = linearised.slope_range[1].max(-linearised.slope_range[0]);
+
         let widest = level.slab.grid.axes.iter().map(|axis| axis.spacing()).fold(0.0, f64::max);
-        let asymmetry = steepest * widest.powi(2) / (6.0 * level.equation.conductivity.min);
+        let asymmetry = linearised.steepest() * widest.powi(2) / (6.0 * level.equation.conductivity.min);
         let is_negligible = preconditioner.lowest_bound.is_some() && asymmetry < NEGLIGIBLE_ASYMMETRY;
         let spread_slope = linearised.spread_slope().filter(|_| !is_negligible && damping == 0.0);
         Self { linearised, damping, preconditioner, spread_slope }

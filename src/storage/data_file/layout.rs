@@ -3,6 +3,7 @@
 use super::Reading;
 use crate::config::FieldSource;
 use crate::grid::{Grid, Location};
+use crate::number;
 
 /// An array as its file describes it.
 #[derive(Clone, Debug, Default)]
@@ -48,8 +49,8 @@ impl Layout {
             return Err(format!(
                 "it has {} values, x first, which fit the grid's {} cells only when transposed; {}, \
                  or confirm it as it is with `shape = {counts:?}`",
-                by(&counts),
-                by(&grid.cells()),
+                number::counts(&counts),
+                number::counts(&grid.cells()),
                 flip_transpose(source),
             ));
         }
@@ -80,8 +81,8 @@ impl Layout {
             format!(
                 "its {} values are finer than the grid's {} cells, and are sampled at points, not averaged; \
                  refine the grid or average the data to keep their detail",
-                by(&self.counts),
-                by(&grid.cells()),
+                number::counts(&self.counts),
+                number::counts(&grid.cells()),
             )
         })
     }
@@ -125,7 +126,7 @@ fn counts(stored: &Stored, source: &FieldSource, dimensions: usize) -> Reading<V
         Some(shape) if *shape == reversed(&counts) => Err(transposed_shape(counts[0], source)),
         Some(shape) => Err(format!(
             "it has {} values, x first, but `shape` is {shape:?}; correct `shape` or remove it",
-            by(&counts)
+            number::counts(&counts)
         )),
         None => Ok(counts),
     }
@@ -158,10 +159,6 @@ fn without_ones(counts: &[usize]) -> Vec<usize> {
 
 fn reversed(counts: &[usize]) -> Vec<usize> {
     counts.iter().rev().copied().collect()
-}
-
-fn by(counts: &[usize]) -> String {
-    counts.iter().map(usize::to_string).collect::<Vec<_>>().join(" x ")
 }
 
 fn flip_transpose(source: &FieldSource) -> &'static str {
