@@ -33,3 +33,15 @@ pub fn run_as_ranks(test: &str, ranks: usize, variable: (&str, &std::path::Path)
         .output()
         .unwrap()
 }
+
+/// Runs `body` on every rank of an MPI job, which the test of this name starts from itself.
+pub fn on_ranks(test: &str, ranks: usize, body: impl FnOnce(crate::parallel::World)) {
+    const IS_RANK: &str = "ADOMSOLVE_TEST_IS_RANK";
+    if std::env::var_os(IS_RANK).is_some() {
+        return body(crate::parallel::Session::start().unwrap().world());
+    }
+    let output = run_as_ranks(test, ranks, (IS_RANK, "1".as_ref()));
+    let [printed, log] = [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes));
+    assert!(output.status.success(), "{log}");
+    assert!(printed.contains("running 1 test"), "{test} must name one test: {printed}");
+}

@@ -2,7 +2,7 @@
 
 const LIMB_BITS: usize = 32;
 /// Enough for the 2098 binary places of a double, and one limb that counts terms that are not finite.
-const LIMBS: usize = 69;
+pub(super) const LIMBS: usize = 69;
 const NOT_FINITE: usize = LIMBS - 1;
 /// The place of 2^0, counted from the smallest subnormal.
 const UNIT_PLACE: i32 = 1074;

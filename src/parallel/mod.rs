@@ -2,6 +2,7 @@
 
 mod exact_sum;
 mod launch;
+mod sum_and_max;
 mod transfer;
 
 use mpi::collective::SystemOperation;
@@ -64,8 +65,7 @@ impl World {
 
     /// The largest of each value over the ranks; NaN if any rank has NaN.
     pub fn max_each<const N: usize>(self, values: [f64; N]) -> [f64; N] {
-        // MPI_MAX on doubles keeps or drops a NaN by the order of the ranks; on these keys it cannot.
-        let mut keys = values.map(|v| if v.is_nan() { i64::MAX } else { ordinal(v) });
+        let mut keys = values.map(max_key);
         self.reduce(&mut keys, SystemOperation::max());
         keys.map(from_ordinal)
     }
@@ -146,6 +146,11 @@ impl World {
             None => result,
         }
     }
+}
+
+/// MPI_MAX on doubles keeps or drops a NaN by the order of the ranks; on these keys it cannot.
+fn max_key(value: f64) -> i64 {
+    if value.is_nan() { i64::MAX } else { ordinal(value) }
 }
 
 /// The place of `value` among all doubles, in their numerical order.
