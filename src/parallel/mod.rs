@@ -1,5 +1,6 @@
 //! The only caller of MPI: collectives, sums that do not depend on the split, and agreeing on errors.
 
+mod communicator;
 mod exact_sum;
 mod launch;
 mod sum_and_max;
@@ -15,7 +16,7 @@ use crate::error::Result;
 pub use exact_sum::ExactSum;
 pub use launch::{Session, is_launched, launcher_mismatch, library_version};
 
-/// All ranks of the job. Every method that communicates is collective.
+/// All ranks of the job, or its [`World::leading`] ones. Every method that communicates is collective.
 ///
 /// A world of one rank never calls MPI, so unit tests need no launcher.
 #[derive(Clone, Copy, Debug)]
@@ -32,6 +33,17 @@ impl World {
         Self { rank: 0, size: 1, message_limit: usize::MAX }
     }
 
+    /// The world of the first `count` ranks, which keep their numbers; `None` on the others.
+    /// This sends nothing, and its collectives wait for none of the others.
+    pub fn leading(self, count: usize) -> Option<Self> {
+        (self.rank < count).then_some(Self { size: count.min(self.size), ..self })
+    }
+
+    /// Collective, the first time for a world of this size.
+    fn communicator(self) -> &'static SimpleCommunicator {
+        communicator::of_leading(self.size)
+    }
+
     pub fn rank(self) -> usize {
         self.rank
     }
@@ -45,21 +57,21 @@ impl World {
         self.rank == 0
     }
 
-    /// The raw communicator, for parallel HDF5.
+    /// The whole job's raw communicator, for parallel HDF5.
     pub fn raw(self) -> mpi::ffi::MPI_Comm {
         mpi::traits::AsRaw::as_raw(&SimpleCommunicator::world())
     }
 
     pub fn barrier(self) {
         if self.size > 1 {
-            SimpleCommunicator::world().barrier();
+            self.communicator().barrier();
         }
     }
 
     fn reduce<T: Equivalence + Copy>(self, values: &mut [T], operation: SystemOperation) {
         if self.size > 1 {
             let mine = values.to_vec();
-            SimpleCommunicator::world().all_reduce_into(&mine[..], values, operation);
+            self.communicator().all_reduce_into(&mine[..], values, operation);
         }
     }
 
@@ -104,7 +116,7 @@ impl World {
     pub fn sum_on_node(self, value: f64) -> f64 {
         let mut total = value;
         if self.size > 1 {
-            let node = SimpleCommunicator::world().split_shared(0);
+            let node = self.communicator().split_shared(0);
             node.all_reduce_into(&value, &mut total, SystemOperation::sum());
         }
         total
@@ -117,8 +129,7 @@ impl World {
         }
         let encode = |value: &T| serde_json::to_vec(value).expect("plain data serialises");
         let mut bytes = value.as_ref().map(encode).unwrap_or_default();
-        let world = SimpleCommunicator::world();
-        let source = world.process_at_rank(source as i32);
+        let source = self.communicator().process_at_rank(source as i32);
         let mut length = bytes.len() as u64;
         source.broadcast_into(&mut length);
         bytes.resize(length as usize, 0);

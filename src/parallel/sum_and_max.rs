@@ -5,7 +5,6 @@ use std::ffi::{c_int, c_void};
 use mpi::collective::UnsafeUserOperation;
 use mpi::datatype::{MutView, UserDatatype, View};
 use mpi::ffi::MPI_Datatype;
-use mpi::topology::SimpleCommunicator;
 use mpi::traits::{CommunicatorCollectives, Equivalence};
 
 use super::exact_sum::LIMBS;
@@ -21,7 +20,7 @@ impl World {
     ) -> ([f64; S], [f64; M]) {
         let (mut limbs, mut keys) = (sums.map(ExactSum::into_limbs), values.map(max_key));
         if self.size > 1 && S + M > 0 {
-            let all = reduce::<S, M>(&[limbs.as_flattened(), &keys].concat());
+            let all = reduce::<S, M>(self, &[limbs.as_flattened(), &keys].concat());
             limbs.as_flattened_mut().copy_from_slice(&all[..S * LIMBS]);
             keys.copy_from_slice(&all[S * LIMBS..]);
         }
@@ -30,13 +29,13 @@ impl World {
 }
 
 /// Reduces a record of the limbs of `S` sums and then `M` keys. Collective.
-fn reduce<const S: usize, const M: usize>(mine: &[i64]) -> Vec<i64> {
+fn reduce<const S: usize, const M: usize>(world: World, mine: &[i64]) -> Vec<i64> {
     // MPI may cut a buffer between any two elements, so the whole record is one element.
     let record = UserDatatype::contiguous(mine.len() as i32, &i64::equivalent_datatype());
     let mut all = vec![0; mine.len()];
     // SAFETY: each buffer is one record, and `combine` is used on such records only.
     unsafe {
-        SimpleCommunicator::world().all_reduce_into(
+        world.communicator().all_reduce_into(
             &View::with_count_and_datatype(mine, 1, &record),
             &mut MutView::with_count_and_datatype(&mut all[..], 1, &record),
             &UnsafeUserOperation::commutative(combine::<S, M>),

@@ -63,7 +63,7 @@ impl World {
         };
         let (send_counts, send_starts) = describe(to);
         let (receive_counts, receive_starts) = describe(from);
-        SimpleCommunicator::world().all_to_all_varcount_into(
+        self.communicator().all_to_all_varcount_into(
             &Partition::new(send, send_counts, send_starts),
             &mut PartitionMut::new(receive, receive_counts, receive_starts),
         );

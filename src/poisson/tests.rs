@@ -3,10 +3,10 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::grid::{Axis, End, Ends, Field, Grid};
+use crate::grid::{Axis, End, Ends, Field, Row};
 use crate::operator::{Operands, Stencil, vector};
 use crate::parallel::World;
-use crate::testing::{noise, seeded};
+use crate::testing::{noise, on_ranks, seeded};
 
 fn any_ends() -> impl Strategy<Value = Ends> {
     let end = || prop_oneof![Just(End::Value), Just(End::Inflow)];
@@ -22,16 +22,17 @@ fn any_count() -> impl Strategy<Value = usize> {
     prop_oneof![2..12usize, 60..72usize, Just(132), Just(260)]
 }
 
-/// The largest error in recovering a random field from its image.
-fn round_trip_error(axes: Vec<Axis>, scheme: Scheme, shift: f64) -> f64 {
-    let slab = Slab::new(Grid { axes }, World::single());
+/// Recovers a random field from its image. Returns the solution, its largest error, and the bytes
+/// that all ranks sent. Collective.
+fn round_trip(slab: &Slab, scheme: Scheme, shift: f64, exchange: Exchange) -> (Field, f64, u64) {
     let is_singular = shift == 0.0 && !slab.grid.has_value_side();
-    let (mut u, mut found) = (Field::zeros(&slab), Field::zeros(&slab));
+    let (mut u, mut found) = (Field::zeros(slab), Field::zeros(slab));
     for row in slab.unknown_rows() {
-        u[slab.unknowns(row)].copy_from_slice(&noise(row.start as u64, slab.unknowns(row).len()));
+        u[slab.unknowns(row)]
+            .copy_from_slice(&noise((row.layer << 32 | row.line) as u64, slab.unknowns(row).len()));
     }
-    u.refresh(&slab);
-    let (stencil, columns) = (Stencil::new(&slab, scheme), slab.grid.axes[0].unknowns());
+    u.refresh(slab);
+    let (stencil, columns) = (Stencil::new(slab, scheme), slab.grid.axes[0].unknowns());
     let mut load = |row, out: &mut [f64]| {
         let mut mass = u[slab.unknowns(row)].to_vec();
         if scheme == Scheme::Consistent {
@@ -41,17 +42,19 @@ fn round_trip_error(axes: Vec<Axis>, scheme: Scheme, shift: f64) -> f64 {
         vector::add_scaled(out, shift, &mass);
     };
     let mut store = |row, values: &[f64]| found[slab.unknowns(row)].copy_from_slice(values);
-    PoissonSolver::new(&slab, scheme, Exchange::Transpose).solve(
-        shift,
-        Load { fill: &mut load, source: &u },
-        &mut store,
-    );
-    found.refresh(&slab);
-    vector::add_scaled(&mut found, -1.0, &u);
+    let mut solver = PoissonSolver::new(slab, scheme, exchange);
+    solver.solve(shift, Load { fill: &mut load, source: &u }, &mut store);
+    found.refresh(slab);
+    vector::add_scaled(&mut u, -1.0, &found);
     if is_singular {
-        vector::remove_mean(&slab, &mut found);
+        vector::remove_mean(slab, &mut u);
     }
-    vector::max_norm(&slab, &found)
+    (found, vector::max_norm(slab, &u), slab.world.count(solver.usage().bytes_sent))
+}
+
+/// On one rank, which exchanges nothing.
+fn round_trip_error(axes: Vec<Axis>, scheme: Scheme, shift: f64) -> f64 {
+    round_trip(&Slab::new(Grid { axes }, World::single()), scheme, shift, Exchange::Transpose).1
 }
 
 proptest! {
@@ -110,4 +113,68 @@ fn the_longest_wave_keeps_its_digits() {
         &mut |row, values| error = error.max((values[0] - wave(row)).abs()),
     );
     assert!(error < 1e-11, "{error:e}");
+}
+
+fn unit_grid(cells: &[usize], ends: Ends) -> Grid {
+    Grid { axes: cells.iter().map(|&cells| Axis { cells, min: 0.0, max: 1.0, ends }).collect() }
+}
+
+fn all_ends() -> impl Iterator<Item = Ends> {
+    let kinds = [End::Value, End::Inflow];
+    kinds.into_iter().flat_map(move |low| kinds.map(|high| Ends::Sides([low, high]))).chain([Ends::Periodic])
+}
+
+/// Asserts that `exchange` inverts the stencil for all ends, and that a transpose keeps the bits of
+/// one rank. Returns the most bytes that a solve sent. Collective.
+fn check_route(world: World, cells: &[usize], exchange: Exchange) -> u64 {
+    let scheme = if cells.len() == 2 { Scheme::Consistent } else { Scheme::Lumped };
+    let check = |ends, scheme, shift| {
+        let case = format!("{cells:?}, {ends:?}, {scheme:?}, shift {shift}, {} ranks", world.size());
+        let [slab, whole] = [world, World::single()].map(|world| Slab::new(unit_grid(cells, ends), world));
+        let (found, error, bytes_sent) = round_trip(&slab, scheme, shift, exchange);
+        assert!(error < 1e-9 && bytes_sent > 0, "{case}: error {error:e}, {bytes_sent} bytes");
+        if exchange == Exchange::Transpose {
+            let alone = round_trip(&whole, scheme, shift, exchange).0;
+            for row in slab.unknown_rows() {
+                let expected = &alone[whole.unknowns(whole.row(row.layer, row.line))];
+                let bits = bytemuck::cast_slice::<f64, u64>;
+                assert!(bits(&found[slab.unknowns(row)]) == bits(expected), "{case}: {row:?} differs");
+            }
+        }
+        bytes_sent
+    };
+    all_ends().map(|ends| check(ends, Scheme::Lumped, 0.0).max(check(ends, scheme, 30.0))).fold(0, u64::max)
+}
+
+#[test]
+fn both_exchanges_invert_the_stencil_on_several_ranks() {
+    on_ranks("both_exchanges_invert_the_stencil_on_several_ranks", 4, |job| {
+        // Uneven slabs, slabs of one layer or none, fewer waves than ranks, and boxes.
+        let grids: [&[usize]; 6] = [&[70, 23], &[9, 4], &[9, 2], &[2, 11], &[7, 20, 10], &[5, 4, 3]];
+        for world in [2, 3, 4].into_iter().filter_map(|ranks| job.leading(ranks)) {
+            for cells in grids {
+                check_route(world, cells, Exchange::Transpose);
+                check_route(world, cells, Exchange::Interface);
+            }
+        }
+    });
+}
+
+#[test]
+fn ranks_without_layers_take_no_part() {
+    on_ranks("ranks_without_layers_take_no_part", 5, |world| {
+        let slab = Slab::new(unit_grid(&[40, 3], VALUES), world);
+        let is_idle = slab.cell_layers.is_empty();
+        for exchange in [Exchange::Transpose, Exchange::Interface] {
+            let solve = || {
+                let mut solver = PoissonSolver::new(&slab, Scheme::Lumped, exchange);
+                solver.solve(0.0, Load { fill: &mut |_, out| out.fill(1.0), source: &[] }, &mut |_, _| ());
+                solver.usage()
+            };
+            let usage = solve();
+            assert_eq!((usage.solves, usage.bytes_sent == 0), (1, is_idle));
+            // The owners finish another while the rest are in the next collective already.
+            assert_eq!(world.count(if is_idle { 0 } else { solve().solves }), 3);
+        }
+    });
 }

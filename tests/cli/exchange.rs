@@ -3,17 +3,21 @@
 use crate::sides::{ENDS, manufactured};
 use crate::support::{Case, assert_agree, assert_same_bits};
 
-/// Given orders make both runs take the same steps, so they differ by rounding alone.
+/// Given orders make all runs take the same steps, so they differ by rounding alone.
 fn agrees(ends: &[&str], settings: &[&str], rank_counts: &[usize]) {
     let case = manufactured(ends);
     let job = |ranks| {
         case.on(ranks).set_all(settings).set_all(&["solver.conductivity_order=2", "checkpoint.enabled=false"])
     };
-    let transposed = job(1).solve();
+    let solve = |ranks, exchange| {
+        let run = job(ranks).set(format!("solver.exchange={exchange}")).solve();
+        assert_eq!(run.text("exchange"), exchange);
+        assert!(run.number("poisson_bytes_sent") > 0.0, "nothing was exchanged\n{run}");
+        run
+    };
+    let transposed = solve(rank_counts[0], "transpose");
     for &ranks in rank_counts {
-        let run = job(ranks).set("solver.exchange=interface").solve();
-        assert_eq!(run.text("exchange"), "interface");
-        assert_agree(&run, &transposed, 1e-12);
+        assert_agree(&solve(ranks, "interface"), &transposed, 1e-12);
     }
 }
 
@@ -30,7 +34,7 @@ fn they_agree_for_all_sides() {
 #[test]
 fn they_agree_in_a_box() {
     for (k, z) in ENDS.iter().enumerate() {
-        agrees(&[ENDS[(k + 4) % 5], ENDS[(2 * k + 2) % 5], z], &["grid.cells=[7,6,11]"], &[1, 3]);
+        agrees(&[ENDS[(k + 4) % 5], ENDS[(2 * k + 2) % 5], z], &["grid.cells=[7,6,11]"], &[2, 3]);
     }
 }
 

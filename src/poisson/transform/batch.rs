@@ -4,10 +4,13 @@ use std::ptr::null;
 
 use fftw::types::Flag;
 
-use super::fold::{Fold, Split};
+use super::even_odd::{EvenOdd, Split};
 use super::fourier::{Fourier, PLANNED};
-use super::quarter_wave::{reflected, rotations};
+use super::quarter_wave::{reflected, twiddles};
 use crate::simd::{LANES, Lanes, Real, Upcoming, vectorized};
+
+/// Up to so many pairs, the calls of a further split cost more than the arithmetic that it saves.
+const LONGEST_UNSPLIT: usize = 8;
 
 /// For [`LANES`] lines side by side. Short lines vectorise well only across each other.
 ///
@@ -31,7 +34,6 @@ impl Batch {
 
 impl Fourier for Batch {
     type Value = Lanes;
-    type Split = BatchSplit;
 
     fn new(n: usize) -> Self {
         let (mut packed, mut other) = (vec![Lanes::default(); n], vec![Lanes::default(); n]);
@@ -85,63 +87,65 @@ impl Drop for Batch {
 }
 
 pub struct BatchSplit {
-    fold: Fold,
+    even_odd: EvenOdd,
     batch: Batch,
-    rotations: [Vec<f64>; 2],
+    twiddles: [Vec<f64>; 2],
 }
 
-impl Split<Lanes> for BatchSplit {
-    fn new(fold: Fold) -> Option<Self> {
-        (fold.pairs > 8).then(|| Self {
-            fold,
-            batch: Batch::new(fold.pairs),
-            rotations: rotations(fold.pairs),
+impl Split for BatchSplit {
+    type Fourier = Batch;
+
+    fn new(even_odd: EvenOdd) -> Option<Self> {
+        (even_odd.pairs > LONGEST_UNSPLIT).then(|| Self {
+            even_odd,
+            batch: Batch::new(even_odd.pairs),
+            twiddles: twiddles(even_odd.pairs),
         })
     }
 
     fn forward(&mut self, values: &mut [Lanes], spectrum: &mut [Lanes], upcoming: &mut Upcoming) {
-        gather(self, values, upcoming);
+        preprocess(self, values, upcoming);
         Batch::execute(self.batch.plan, &mut self.batch.packed, spectrum);
     }
 
     fn inverse(&mut self, spectrum: &mut [Lanes], gain: f64, values: &mut [Lanes], upcoming: &mut Upcoming) {
         Batch::execute(self.batch.plan, spectrum, &mut self.batch.packed);
-        scatter(self, gain / self.fold.pairs as f64, values, upcoming);
+        postprocess(self, gain / self.even_odd.pairs as f64, values, upcoming);
     }
 }
 
 /// Each pair of lanes, as a complex number, times `factor` times i.
 #[inline(always)]
-fn turned(value: Lanes, factor: f64) -> Lanes {
+fn times_i(value: Lanes, factor: f64) -> Lanes {
     Lanes::from_fn(|lane| value.0[lane ^ 1])
         * Lanes::from_fn(|lane| if lane % 2 == 0 { -factor } else { factor })
 }
 
 vectorized! {
-    /// The fold, the quarter wave's rotation and `join_pairs` in one.
-    fn gather(split: &mut BatchSplit, values: &mut [Lanes], upcoming: &mut Upcoming) {
-        let (Fold { pairs: m, rising, falling, sign }, packed) = (split.fold, &mut split.batch.packed[..]);
-        packed[0] = split.fold.fold_first(values);
-        for (j, (&cosine, &sine)) in (1..).zip(split.rotations[0].iter().zip(&split.rotations[1])) {
+    /// The even-odd split, the quarter wave's twiddles and `join_pairs` in one.
+    fn preprocess(split: &mut BatchSplit, values: &mut [Lanes], upcoming: &mut Upcoming) {
+        let (EvenOdd { pairs: m, rising, falling, sign }, packed) = (split.even_odd, &mut split.batch.packed[..]);
+        packed[0] = split.even_odd.split_first(values);
+        for (j, (&cosine, &sine)) in (1..).zip(split.twiddles[0].iter().zip(&split.twiddles[1])) {
             Lanes::keep_loop();
             upcoming.fetch(2);
             let (a, b) = (values[rising + j], Lanes::splat(sign) * values[falling - j]);
             let (c, d) = (values[rising + m - j], Lanes::splat(sign) * values[falling + j - m]);
             (values[rising + j], values[rising + m - j]) = (a - b, c - d);
             let [real, imaginary] = reflected([a + b, c + d], [Lanes::splat(cosine), Lanes::splat(sine)]);
-            let turned = turned(imaginary, 1.0);
-            (packed[j], packed[m - j]) = (real - turned, real + turned);
+            let imaginary = times_i(imaginary, 1.0);
+            (packed[j], packed[m - j]) = (real - imaginary, real + imaginary);
         }
     }
 
-    /// `separate_pairs`, the rotation and the unfolding in one.
-    fn scatter(split: &BatchSplit, scale: f64, values: &mut [Lanes], upcoming: &mut Upcoming) {
-        let (Fold { pairs: m, rising, falling, sign }, packed) = (split.fold, &split.batch.packed[..]);
-        split.fold.unfold_first(Lanes::splat(scale) * packed[0], values);
-        for (j, (&cosine, &sine)) in (1..).zip(split.rotations[0].iter().zip(&split.rotations[1])) {
+    /// `separate_pairs`, the twiddles and the even-odd merge in one.
+    fn postprocess(split: &BatchSplit, scale: f64, values: &mut [Lanes], upcoming: &mut Upcoming) {
+        let (EvenOdd { pairs: m, rising, falling, sign }, packed) = (split.even_odd, &split.batch.packed[..]);
+        split.even_odd.merge_first(Lanes::splat(scale) * packed[0], values);
+        for (j, (&cosine, &sine)) in (1..).zip(split.twiddles[0].iter().zip(&split.twiddles[1])) {
             Lanes::keep_loop();
             upcoming.fetch(2);
-            let doubled = [packed[j] + packed[m - j], turned(packed[j] - packed[m - j], -1.0)];
+            let doubled = [packed[j] + packed[m - j], times_i(packed[j] - packed[m - j], -1.0)];
             let [near, far] = reflected(doubled, [Lanes::splat(0.5 * scale * cosine), Lanes::splat(0.5 * scale * sine)]);
             let (near_half, far_half, sign) = (values[rising + j], values[rising + m - j], Lanes::splat(sign));
             (values[rising + j], values[falling - j]) = (near + near_half, sign * (near - near_half));
@@ -154,7 +158,7 @@ vectorized! {
         complex[0] = [packed[0], Lanes::default()];
         for (out, (&wave, &opposite)) in complex[1..].iter_mut().zip(packed[1..].iter().zip(packed.iter().rev())) {
             Lanes::keep_loop();
-            *out = [Lanes::splat(0.5) * (wave + opposite), turned(wave - opposite, -0.5)];
+            *out = [Lanes::splat(0.5) * (wave + opposite), times_i(wave - opposite, -0.5)];
         }
     }
 
@@ -164,8 +168,8 @@ vectorized! {
         let n = packed.len();
         for (wave, &[real, imaginary]) in complex.iter().enumerate().skip(1) {
             Lanes::keep_loop();
-            let turned = turned(imaginary, 1.0);
-            (packed[wave], packed[n - wave]) = (real - turned, real + turned);
+            let imaginary = times_i(imaginary, 1.0);
+            (packed[wave], packed[n - wave]) = (real - imaginary, real + imaginary);
         }
         if n.is_multiple_of(2) {
             packed[n / 2] = complex[n / 2][0];

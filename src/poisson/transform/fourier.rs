@@ -8,8 +8,6 @@ use fftw::array::AlignedVec;
 use fftw::plan::{C2RPlan, C2RPlan64, R2CPlan, R2CPlan64};
 use fftw::types::{Flag, c64};
 
-use super::fold::Split;
-use super::fused::FusedSplit;
 use crate::simd::Real;
 
 pub const PLANNED: &str = "FFTW plans every length";
@@ -18,7 +16,6 @@ pub const PLANNED: &str = "FFTW plans every length";
 /// its real and imaginary part. Real arrays start on 16 bytes. Each direction destroys its input.
 pub trait Fourier {
     type Value: Real;
-    type Split: Split<Self::Value>;
 
     fn new(n: usize) -> Self;
 
@@ -39,7 +36,6 @@ pub struct Single {
 
 impl Fourier for Single {
     type Value = f64;
-    type Split = FusedSplit;
 
     fn new(n: usize) -> Self {
         let flags = || Flag::ESTIMATE | Flag::DESTROYINPUT;

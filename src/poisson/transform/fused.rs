@@ -1,7 +1,7 @@
-//! A fold and its quarter wave for one long line, in a single pass around one complex transform.
+//! An even-odd split and its quarter wave for one long line, in a single pass around one complex transform.
 //!
 //! A long line does not fit the first-level cache, so passes over it cost more than their arithmetic.
-//! This one does the work of three: the fold, the quarter wave's rotation, and the step that makes a
+//! This one does the work of three: the split, the quarter wave's twiddles, and the step that makes a
 //! real Fourier transform of length m out of a complex one of length h = m / 2.
 
 use std::f64::consts::{FRAC_1_SQRT_2, PI, SQRT_2};
@@ -9,24 +9,29 @@ use std::f64::consts::{FRAC_1_SQRT_2, PI, SQRT_2};
 use fftw::plan::{C2CPlan, C2CPlan64};
 use fftw::types::{Flag, Sign};
 
-use super::fold::{Fold, Split};
-use super::fourier::PLANNED;
+use super::even_odd::{EvenOdd, Split};
+use super::fourier::{PLANNED, Single};
 use super::quarter_wave::reflected;
 use crate::simd::{Aligned, Upcoming, Vector, vectorized, with_widest};
 
+/// Up to so many pairs, a pass has too few steps to fill the widest vectors and repay its call.
+const LONGEST_UNSPLIT: usize = 32;
+
 pub struct FusedSplit {
-    fold: Fold,
+    even_odd: EvenOdd,
     to_spectrum: C2CPlan64,
     from_spectrum: C2CPlan64,
     /// The h complex values, each as its real and imaginary part.
     complex: Aligned<f64>,
     /// For k in `1..=h/2`: the cosine and sine of pi k / (2 m), and of four times that.
-    turns: [Aligned<f64>; 4],
+    twiddles: [Aligned<f64>; 4],
 }
 
-impl Split<f64> for FusedSplit {
-    fn new(fold: Fold) -> Option<Self> {
-        let m = Some(fold.pairs).filter(|&m| m > 32 && m.is_multiple_of(2))?;
+impl Split for FusedSplit {
+    type Fourier = Single;
+
+    fn new(even_odd: EvenOdd) -> Option<Self> {
+        let m = Some(even_odd.pairs).filter(|&m| m > LONGEST_UNSPLIT && m.is_multiple_of(2))?;
         let plan =
             |sign| C2CPlan64::aligned(&[m / 2], sign, Flag::ESTIMATE | Flag::DESTROYINPUT).expect(PLANNED);
         let table = |(function, multiple): (fn(f64) -> f64, usize)| {
@@ -37,19 +42,19 @@ impl Split<f64> for FusedSplit {
                 .for_each(|(entry, k)| *entry = function(PI * (multiple * k) as f64 / (2 * m) as f64));
             table
         };
-        let turns =
+        let twiddles =
             [table((libm::cos, 1)), table((libm::sin, 1)), table((libm::cos, 4)), table((libm::sin, 4))];
         Some(Self {
-            fold,
+            even_odd,
             to_spectrum: plan(Sign::Backward),
             from_spectrum: plan(Sign::Forward),
             complex: Aligned::zeros(m),
-            turns,
+            twiddles,
         })
     }
 
     fn forward(&mut self, values: &mut [f64], spectrum: &mut [f64], upcoming: &mut Upcoming) {
-        gather(self, values, upcoming);
+        preprocess(self, values, upcoming);
         let (from, to) = (bytemuck::cast_slice_mut(&mut self.complex), bytemuck::cast_slice_mut(spectrum));
         self.to_spectrum.c2c(from, to).expect("the arrays are as planned");
     }
@@ -57,7 +62,7 @@ impl Split<f64> for FusedSplit {
     fn inverse(&mut self, spectrum: &mut [f64], gain: f64, values: &mut [f64], upcoming: &mut Upcoming) {
         let (from, to) = (bytemuck::cast_slice_mut(spectrum), bytemuck::cast_slice_mut(&mut self.complex));
         self.from_spectrum.c2c(from, to).expect("the arrays are as planned");
-        scatter(self, gain / self.fold.pairs as f64, values, upcoming);
+        postprocess(self, gain / self.even_odd.pairs as f64, values, upcoming);
     }
 }
 
@@ -115,92 +120,101 @@ impl Cursor {
 struct Arrays {
     values: Cursor,
     complex: Cursor,
-    turns: [Cursor; 4],
+    twiddles: [Cursor; 4],
 }
 
-/// One step handles complex values k and h - k, which take these four pairs of the fold. With each
+/// One step handles complex values k and h - k, which take these four pairs of the line. With each
 /// goes whether it falls as k rises. For k in `1..=h/2` they lie in `1..m`.
 #[inline(always)]
 fn pairs(m: usize, k: usize) -> [(usize, bool); 4] {
     [(k, false), (m - k, true), (m / 2 - k, true), (m / 2 + k, false)]
 }
 
-/// The cosine and sine for the rotations at k and at h - k, and for the complex transform's twiddle.
+/// The cosine and sine of the quarter wave's twiddles at k and at h - k, and of the real transform's.
 #[inline(always)]
-unsafe fn turns_at<T: Vector>(turns: [Cursor; 4], k: usize) -> [[T; 2]; 3] {
+unsafe fn twiddles_at<T: Vector>(twiddles: [Cursor; 4], k: usize) -> [[T; 2]; 3] {
     let mut at = [T::splat(0.0); 4];
-    for (value, table) in at.iter_mut().zip(turns) {
-        // SAFETY: the caller vouches for k, as in `gather_at`.
+    for (value, table) in at.iter_mut().zip(twiddles) {
+        // SAFETY: the caller vouches for k, as in `preprocess_at`.
         *value = unsafe { table.read(k - 1, false) };
     }
-    let root = T::splat(FRAC_1_SQRT_2);
-    [[at[0], at[1]], [root * (at[0] + at[1]), root * (at[0] - at[1])], [at[2], at[3]]]
+    let sqrt_half = T::splat(FRAC_1_SQRT_2);
+    [[at[0], at[1]], [sqrt_half * (at[0] + at[1]), sqrt_half * (at[0] - at[1])], [at[2], at[3]]]
 }
 
-/// The caller vouches that the arrays have the fold's lengths, and that `k..k + T::WIDTH` lies in `1..=h/2`.
+/// The caller vouches that the arrays have the split's lengths, and that `k..k + T::WIDTH` lies in `1..=h/2`.
 #[inline(always)]
-unsafe fn gather_at<T: Vector>(fold: Fold, Arrays { values, complex, turns }: Arrays, k: usize) {
-    let (pairs, mut wave, mut half) = (pairs(fold.pairs, k), [T::splat(0.0); 4], [T::splat(0.0); 4]);
+unsafe fn preprocess_at<T: Vector>(
+    even_odd: EvenOdd,
+    Arrays { values, complex, twiddles }: Arrays,
+    k: usize,
+) {
+    let (pairs, mut wave, mut half) = (pairs(even_odd.pairs, k), [T::splat(0.0); 4], [T::splat(0.0); 4]);
     // SAFETY: pairs in `1..m` lie inside the line, and k and h - k inside the complex values.
     unsafe {
         for (index, (pair, falls)) in pairs.into_iter().enumerate() {
-            let a: T = values.read(fold.rising + pair, falls);
-            let b = T::splat(fold.sign) * values.read(fold.falling - pair, !falls);
+            let a: T = values.read(even_odd.rising + pair, falls);
+            let b = T::splat(even_odd.sign) * values.read(even_odd.falling - pair, !falls);
             (wave[index], half[index]) = (a + b, a - b);
         }
         // Only now, since at k = h / 2 the pairs coincide.
         for (index, (pair, falls)) in pairs.into_iter().enumerate() {
-            values.write(fold.rising + pair, falls, half[index]);
+            values.write(even_odd.rising + pair, falls, half[index]);
         }
-        let [near, far, [cosine, sine]] = turns_at::<T>(turns, k);
+        let [near, far, [cosine, sine]] = twiddles_at::<T>(twiddles, k);
         let (p, q) = (reflected([wave[0], wave[1]], near), reflected([wave[2], wave[3]], far));
         let (sum, difference) = ([p[0] + q[0], p[1] - q[1]], [p[0] - q[0], p[1] + q[1]]);
-        let turned = reflected(difference, [sine, cosine]);
-        complex.write_complex(k, false, [sum[0] - turned[0], sum[1] + turned[1]]);
-        complex.write_complex(fold.pairs / 2 - k, true, [sum[0] + turned[0], turned[1] - sum[1]]);
+        let twiddled = reflected(difference, [sine, cosine]);
+        complex.write_complex(k, false, [sum[0] - twiddled[0], sum[1] + twiddled[1]]);
+        complex.write_complex(even_odd.pairs / 2 - k, true, [sum[0] + twiddled[0], twiddled[1] - sum[1]]);
     }
 }
 
-/// Undoes [`gather_at`], on the same conditions.
+/// Undoes [`preprocess_at`], on the same conditions.
 #[inline(always)]
-unsafe fn scatter_at<T: Vector>(fold: Fold, Arrays { values, complex, turns }: Arrays, scale: f64, k: usize) {
-    let (pairs, scale) = (pairs(fold.pairs, k), T::splat(0.5 * scale));
-    // SAFETY: as in `gather_at`.
+unsafe fn postprocess_at<T: Vector>(
+    even_odd: EvenOdd,
+    Arrays { values, complex, twiddles }: Arrays,
+    scale: f64,
+    k: usize,
+) {
+    let (pairs, scale) = (pairs(even_odd.pairs, k), T::splat(0.5 * scale));
+    // SAFETY: as in `preprocess_at`.
     unsafe {
-        let [near, far, [cosine, sine]] = turns_at::<T>(turns, k);
+        let [near, far, [cosine, sine]] = twiddles_at::<T>(twiddles, k);
         let (z, mirrored) =
-            (complex.read_complex::<T>(k, false), complex.read_complex::<T>(fold.pairs / 2 - k, true));
+            (complex.read_complex::<T>(k, false), complex.read_complex::<T>(even_odd.pairs / 2 - k, true));
         let sum = [z[0] + mirrored[0], z[1] - mirrored[1]];
         let difference = reflected([mirrored[0] - z[0], z[1] + mirrored[1]], [sine, cosine]);
         let p = reflected([sum[0] + difference[0], sum[1] + difference[1]], near);
         let q = reflected([sum[0] - difference[0], difference[1] - sum[1]], far);
         let (wave, mut half) = ([p[0], p[1], q[0], q[1]], [T::splat(0.0); 4]);
         for (index, (pair, falls)) in pairs.into_iter().enumerate() {
-            half[index] = values.read(fold.rising + pair, falls);
+            half[index] = values.read(even_odd.rising + pair, falls);
         }
         for (index, (pair, falls)) in pairs.into_iter().enumerate() {
             let wave = scale * wave[index];
-            values.write(fold.rising + pair, falls, wave + half[index]);
-            values.write(fold.falling - pair, !falls, T::splat(fold.sign) * (wave - half[index]));
+            values.write(even_odd.rising + pair, falls, wave + half[index]);
+            values.write(even_odd.falling - pair, !falls, T::splat(even_odd.sign) * (wave - half[index]));
         }
     }
 }
 
 /// The step for k = 0 is apart, since its values are real. This runs the others, in either direction.
 #[inline(always)]
-fn steps<T: Vector, const GATHERS: bool>(
+fn steps<T: Vector, const IS_FORWARD: bool>(
     split: &mut FusedSplit,
     scale: f64,
     values: &mut [f64],
     upcoming: &mut Upcoming,
 ) {
-    let FusedSplit { fold, turns, complex, .. } = split;
-    let (fold, last) = (*fold, fold.pairs / 4);
-    assert!(values.len() > fold.falling.max(fold.rising + fold.pairs - 1));
+    let FusedSplit { even_odd, twiddles, complex, .. } = split;
+    let (even_odd, last) = (*even_odd, even_odd.pairs / 4);
+    assert!(values.len() > even_odd.falling.max(even_odd.rising + even_odd.pairs - 1));
     let arrays = Arrays {
         values: Cursor(values.as_mut_ptr()),
         complex: Cursor(complex.as_mut_ptr()),
-        turns: turns.each_mut().map(|table| Cursor(table.as_mut_ptr())),
+        twiddles: twiddles.each_mut().map(|table| Cursor(table.as_mut_ptr())),
     };
     let rest = 1 + last / T::WIDTH * T::WIDTH;
     // SAFETY: the line's length is checked above, `new` gave the others theirs, and k stays in `1..=h/2`.
@@ -208,34 +222,38 @@ fn steps<T: Vector, const GATHERS: bool>(
         for k in (1..rest).step_by(T::WIDTH) {
             // Over all the splits of a line, this adds up to another line.
             upcoming.fetch(T::WIDTH.div_ceil(2));
-            if GATHERS { gather_at::<T>(fold, arrays, k) } else { scatter_at::<T>(fold, arrays, scale, k) }
+            if IS_FORWARD {
+                preprocess_at::<T>(even_odd, arrays, k)
+            } else {
+                postprocess_at::<T>(even_odd, arrays, scale, k)
+            }
         }
         for k in rest..=last {
             T::keep_loop();
-            if GATHERS {
-                gather_at::<f64>(fold, arrays, k)
+            if IS_FORWARD {
+                preprocess_at::<f64>(even_odd, arrays, k)
             } else {
-                scatter_at::<f64>(fold, arrays, scale, k)
+                postprocess_at::<f64>(even_odd, arrays, scale, k)
             }
         }
     }
 }
 
 vectorized! {
-    fn gather(split: &mut FusedSplit, values: &mut [f64], upcoming: &mut Upcoming) {
-        let (fold, h) = (split.fold, split.fold.pairs / 2);
-        let first = fold.fold_first(values);
-        let (a, b) = (values[fold.rising + h], fold.sign * values[fold.falling - h]);
-        values[fold.rising + h] = a - b;
+    fn preprocess(split: &mut FusedSplit, values: &mut [f64], upcoming: &mut Upcoming) {
+        let (even_odd, h) = (split.even_odd, split.even_odd.pairs / 2);
+        let first = even_odd.split_first(values);
+        let (a, b) = (values[even_odd.rising + h], even_odd.sign * values[even_odd.falling - h]);
+        values[even_odd.rising + h] = a - b;
         split.complex[..2].copy_from_slice(&[first + SQRT_2 * (a + b), first - SQRT_2 * (a + b)]);
         with_widest!(steps::<_, true>(split, 1.0, values, upcoming));
     }
 
-    fn scatter(split: &mut FusedSplit, scale: f64, values: &mut [f64], upcoming: &mut Upcoming) {
-        let (fold, h, re, im) = (split.fold, split.fold.pairs / 2, split.complex[0], split.complex[1]);
-        fold.unfold_first(scale * (re + im), values);
-        let (wave, half) = (scale * FRAC_1_SQRT_2 * (re - im), values[fold.rising + h]);
-        (values[fold.rising + h], values[fold.falling - h]) = (wave + half, fold.sign * (wave - half));
+    fn postprocess(split: &mut FusedSplit, scale: f64, values: &mut [f64], upcoming: &mut Upcoming) {
+        let (even_odd, h, re, im) = (split.even_odd, split.even_odd.pairs / 2, split.complex[0], split.complex[1]);
+        even_odd.merge_first(scale * (re + im), values);
+        let (wave, half) = (scale * FRAC_1_SQRT_2 * (re - im), values[even_odd.rising + h]);
+        (values[even_odd.rising + h], values[even_odd.falling - h]) = (wave + half, even_odd.sign * (wave - half));
         with_widest!(steps::<_, false>(split, scale, values, upcoming));
     }
 }

@@ -2,44 +2,44 @@
 
 use std::f64::consts::PI;
 
-use super::fold::{Fold, Split};
+use super::even_odd::{EvenOdd, Split, Value};
 use super::fourier::Fourier;
 use super::quarter_wave::{self, QuarterWave};
 use crate::grid::{Axis, End, Ends};
 use crate::simd::{Aligned, Real, Upcoming, vectorized};
 
-enum Stage<F: Fourier> {
+enum Stage<S: Split> {
     /// Like ends and an even cell count.
     Split {
-        fold: Fold,
-        split: F::Split,
+        even_odd: EvenOdd,
+        split: S,
         rest: Box<Self>,
     },
-    /// Like ends: a Fourier transform of the line and its mirror image.
-    Mirror {
+    /// Like ends: a Fourier transform of the line's symmetric extension.
+    Extension {
         end: End,
-        fourier: F,
-        doubled: Aligned<F::Value>,
+        fourier: S::Fourier,
+        doubled: Aligned<Value<S>>,
     },
     /// Unlike ends; `reversed` is a buffer if the value comes first.
     Quarter {
-        wave: QuarterWave<F>,
-        reversed: Option<Aligned<F::Value>>,
+        wave: QuarterWave<S::Fourier>,
+        reversed: Option<Aligned<Value<S>>>,
     },
     Periodic {
-        fourier: F,
-        line: Aligned<F::Value>,
+        fourier: S::Fourier,
+        line: Aligned<Value<S>>,
     },
 }
 
-impl<F: Fourier> Stage<F> {
+impl<S: Split> Stage<S> {
     /// Also appends, for each coefficient, its wave's phase advance from node to node.
     fn new(cells: usize, ends: Ends, angles: &mut Vec<f64>) -> Self {
         let unknowns = |cells| Axis { cells, min: 0.0, max: 1.0, ends }.unknowns();
         match ends {
             Ends::Periodic => {
                 angles.extend((0..cells).map(|slot| 2.0 * PI * slot.div_ceil(2) as f64 / cells as f64));
-                Self::Periodic { fourier: F::new(cells), line: Aligned::zeros(cells) }
+                Self::Periodic { fourier: S::Fourier::new(cells), line: Aligned::zeros(cells) }
             }
             Ends::Sides([low, high]) if low != high => {
                 angles.extend(quarter_wave::angles(cells));
@@ -49,26 +49,34 @@ impl<F: Fourier> Stage<F> {
                 }
             }
             Ends::Sides([end, _]) => {
-                let fold = Fold::new(end, cells);
-                if let Some(split) = cells.is_multiple_of(2).then(|| F::Split::new(fold)).flatten() {
-                    angles.extend(quarter_wave::angles(fold.pairs));
-                    return Self::Split { fold, split, rest: Box::new(Self::new(fold.pairs, ends, angles)) };
+                let even_odd = EvenOdd::new(end, cells);
+                if let Some(split) = cells.is_multiple_of(2).then(|| S::new(even_odd)).flatten() {
+                    angles.extend(quarter_wave::angles(even_odd.pairs));
+                    return Self::Split {
+                        even_odd,
+                        split,
+                        rest: Box::new(Self::new(even_odd.pairs, ends, angles)),
+                    };
                 }
                 angles.extend(unknowns(cells).map(|wave| PI * wave as f64 / cells as f64));
-                Self::Mirror { end, fourier: F::new(2 * cells), doubled: Aligned::zeros(2 * cells) }
+                Self::Extension {
+                    end,
+                    fourier: S::Fourier::new(2 * cells),
+                    doubled: Aligned::zeros(2 * cells),
+                }
             }
         }
     }
 
-    fn forward(&mut self, values: &mut [F::Value], spectrum: &mut [F::Value], upcoming: &mut Upcoming) {
+    fn forward(&mut self, values: &mut [Value<S>], spectrum: &mut [Value<S>], upcoming: &mut Upcoming) {
         match self {
-            Self::Split { fold, split, rest } => {
-                let (first, second) = spectrum.split_at_mut(fold.pairs);
+            Self::Split { even_odd, split, rest } => {
+                let (first, second) = spectrum.split_at_mut(even_odd.pairs);
                 split.forward(values, first, upcoming);
-                rest.forward(&mut values[fold.half()], second, upcoming);
+                rest.forward(&mut values[even_odd.half()], second, upcoming);
             }
-            Self::Mirror { end, fourier, doubled } => {
-                mirror(*end, values, doubled);
+            Self::Extension { end, fourier, doubled } => {
+                extend(*end, values, doubled);
                 fourier.analyse(doubled);
                 pick_parts(*end, fourier.complex(), 1.0, spectrum);
             }
@@ -81,7 +89,7 @@ impl<F: Fourier> Stage<F> {
                 line.copy_from_slice(values);
                 fourier.analyse(line);
                 // The constant's imaginary part is zero, and so is the last one of an even length.
-                let parts: &[F::Value] = fourier.complex().as_flattened();
+                let parts: &[Value<S>] = fourier.complex().as_flattened();
                 spectrum[0] = parts[0];
                 spectrum[1..].copy_from_slice(&parts[2..=values.len()]);
             }
@@ -91,20 +99,20 @@ impl<F: Fourier> Stage<F> {
     /// Gives `gain` times the values that `forward` was given, and destroys `spectrum`.
     fn inverse(
         &mut self,
-        spectrum: &mut [F::Value],
+        spectrum: &mut [Value<S>],
         gain: f64,
-        values: &mut [F::Value],
+        values: &mut [Value<S>],
         upcoming: &mut Upcoming,
     ) {
         match self {
-            Self::Split { fold, split, rest } => {
-                let (first, second) = spectrum.split_at_mut(fold.pairs);
-                rest.inverse(second, 0.5 * gain, &mut values[fold.half()], upcoming);
+            Self::Split { even_odd, split, rest } => {
+                let (first, second) = spectrum.split_at_mut(even_odd.pairs);
+                rest.inverse(second, 0.5 * gain, &mut values[even_odd.half()], upcoming);
                 split.inverse(first, 0.5 * gain, values, upcoming);
             }
-            Self::Mirror { end, fourier, doubled } => {
+            Self::Extension { end, fourier, doubled } => {
                 // Applied twice, either transform multiplies by the doubled length.
-                mirror(*end, spectrum, doubled);
+                extend(*end, spectrum, doubled);
                 fourier.analyse(doubled);
                 pick_parts(*end, fourier.complex(), gain / doubled.len() as f64, values);
             }
@@ -114,10 +122,10 @@ impl<F: Fourier> Stage<F> {
                 reverse(reversed, 1.0, values);
             }
             Self::Periodic { fourier, line } => {
-                let parts: &mut [F::Value] = fourier.complex().as_flattened_mut();
-                parts[..2].copy_from_slice(&[spectrum[0], F::Value::splat(0.0)]);
+                let parts: &mut [Value<S>] = fourier.complex().as_flattened_mut();
+                parts[..2].copy_from_slice(&[spectrum[0], Value::<S>::splat(0.0)]);
                 parts[2..=values.len()].copy_from_slice(&spectrum[1..]);
-                parts[values.len() + 1..].fill(F::Value::splat(0.0));
+                parts[values.len() + 1..].fill(Value::<S>::splat(0.0));
                 fourier.synthesise(line);
                 scale(line, gain / line.len() as f64, values);
             }
@@ -126,12 +134,12 @@ impl<F: Fourier> Stage<F> {
 }
 
 /// Expands the unknowns of a line in the eigenvectors of its second difference.
-pub struct LineTransform<F: Fourier> {
-    stage: Stage<F>,
+pub struct LineTransform<S: Split> {
+    stage: Stage<S>,
     eigenvalues: Vec<f64>,
 }
 
-impl<F: Fourier> LineTransform<F> {
+impl<S: Split> LineTransform<S> {
     pub fn new(axis: &Axis) -> Self {
         let mut angles = Vec::new();
         let stage = Stage::new(axis.cells, axis.ends, &mut angles);
@@ -150,18 +158,18 @@ impl<F: Fourier> LineTransform<F> {
     }
 
     /// Destroys `values`. `spectrum` starts on 16 bytes.
-    pub fn forward(&mut self, values: &mut [F::Value], spectrum: &mut [F::Value], upcoming: &mut Upcoming) {
+    pub fn forward(&mut self, values: &mut [Value<S>], spectrum: &mut [Value<S>], upcoming: &mut Upcoming) {
         self.stage.forward(values, spectrum, upcoming);
     }
 
     /// Destroys `spectrum`.
-    pub fn inverse(&mut self, spectrum: &mut [F::Value], values: &mut [F::Value], upcoming: &mut Upcoming) {
+    pub fn inverse(&mut self, spectrum: &mut [Value<S>], values: &mut [Value<S>], upcoming: &mut Upcoming) {
         self.stage.inverse(spectrum, 1.0, values, upcoming);
     }
 }
 
-/// Writes one period of the line's odd (between values) or even (between inflows) continuation.
-fn mirror<T: Real>(end: End, values: &[T], doubled: &mut [T]) {
+/// Writes one period of the line's odd (between values) or even (between inflows) extension.
+fn extend<T: Real>(end: End, values: &[T], doubled: &mut [T]) {
     let cells = doubled.len() / 2;
     let (line, image) = doubled.split_at_mut(cells + 1);
     match end {
@@ -178,7 +186,7 @@ fn mirror<T: Real>(end: End, values: &[T], doubled: &mut [T]) {
 }
 
 vectorized! {
-    /// The sine or cosine coefficients among those of a mirrored line, times `gain`.
+    /// The sine or cosine coefficients among those of an extended line, times `gain`.
     fn pick_parts<T: Real>(end: End, complex: &[[T; 2]], gain: f64, spectrum: &mut [T]) {
         let (first, part, gain) = if end == End::Value { (1, 1, -gain) } else { (0, 0, gain) };
         for (to, wave) in spectrum.iter_mut().zip(&complex[first..]) {

@@ -5,94 +5,124 @@
 //! produce; [`LayerTransform::eigenvalues`] says which wave each one belongs to.
 
 mod batch;
-mod fold;
+mod even_odd;
 mod fourier;
 mod fused;
 mod line;
 mod plane;
 mod quarter_wave;
 
-use super::Load;
-use crate::clock::{self, Phase};
-use crate::grid::{Grid, Row, Slab};
+use std::ops::Range;
+
+use super::rows::{Load, Store};
+use crate::grid::Slab;
 use crate::simd::{Aligned, Upcoming};
-use fourier::Single;
 pub use fourier::library_version;
+use fused::FusedSplit;
 use line::LineTransform;
 use plane::PlaneTransform;
 
-/// The transform of one layer's unknowns into as many coefficients, and its inverse.
-pub enum LayerTransform {
-    Row { line: Box<LineTransform<Single>>, values: Aligned<f64>, spectrum: Aligned<f64> },
+enum Shape {
+    Row { line: Box<LineTransform<FusedSplit>>, values: Aligned<f64>, spectrum: Aligned<f64> },
     Plane(Box<PlaneTransform>),
 }
 
+/// The transform of one layer's unknowns into as many coefficients, and its inverse.
+///
+/// Coefficients come and go in bands, which are small enough to be used while they are in cache.
+/// One way, [`Self::load`] a layer and take each band from [`Self::forward`]. The other way, fill
+/// each band's [`Self::spectrum`] and call [`Self::inverse`], and then [`Self::store`] the layer.
+/// Layers are counted from the slab's first that holds unknowns.
+pub struct LayerTransform {
+    slab: Slab,
+    first_layer: usize,
+    shape: Shape,
+    /// What the next load will read.
+    upcoming: Upcoming,
+}
+
 impl LayerTransform {
-    pub fn new(grid: &Grid) -> Self {
-        let x = &grid.axes[0];
-        match grid.line_axis() {
+    pub fn new(slab: &Slab) -> Self {
+        let x = &slab.grid.axes[0];
+        let shape = match slab.grid.line_axis() {
             None => {
                 let [values, spectrum] = [(); 2].map(|()| Aligned::zeros(x.unknowns().len()));
-                Self::Row { line: Box::new(LineTransform::new(x)), values, spectrum }
+                Shape::Row { line: Box::new(LineTransform::new(x)), values, spectrum }
             }
-            Some(y) => Self::Plane(Box::new(PlaneTransform::new(x, y))),
+            Some(y) => Shape::Plane(Box::new(PlaneTransform::new(x, y))),
+        };
+        Self {
+            slab: slab.clone(),
+            first_layer: slab.unknown_layers().start,
+            shape,
+            upcoming: Upcoming::default(),
         }
     }
 
     /// How many coefficients a layer has.
     pub fn len(&self) -> usize {
-        match self {
-            Self::Row { line, .. } => line.len(),
-            Self::Plane(plane) => plane.len(),
+        match &self.shape {
+            Shape::Row { line, .. } => line.len(),
+            Shape::Plane(plane) => plane.len(),
         }
     }
 
     /// The eigenvalues of [-1, 2, -1] for a coefficient's wave, along x and along y (0 in 2D).
     pub fn eigenvalues(&self, coefficient: usize) -> [f64; 2] {
-        match self {
-            Self::Row { line, .. } => [line.eigenvalue(coefficient), 0.0],
-            Self::Plane(plane) => plane.eigenvalues(coefficient),
+        match &self.shape {
+            Shape::Row { line, .. } => [line.eigenvalue(coefficient), 0.0],
+            Shape::Plane(plane) => plane.eigenvalues(coefficient),
         }
     }
 
-    /// Takes the unknowns of each row of `layer` from `load`, and hands the coefficients to `emit`
-    /// in pieces, each with the index of its first, which is a multiple of [`crate::simd::LANES`].
-    pub fn forward(
-        &mut self,
-        (slab, layer): (&Slab, usize),
-        load: &mut Load,
-        mut emit: impl FnMut(usize, &mut [f64]),
-    ) {
-        let mut upcoming =
-            Upcoming::of(load.source, slab.layer_start(layer + 1)..slab.layer_start(layer + 2));
-        match self {
-            Self::Row { line, values, spectrum } => {
-                (load.fill)(slab.row(layer, 0), values);
-                let _span = clock::enter(Phase::Transform);
-                line.forward(values, spectrum, &mut upcoming);
-                emit(0, spectrum);
-            }
-            Self::Plane(plane) => plane.forward(slab.unknown_rows_in(layer), load.fill, emit, &mut upcoming),
+    /// Each band's coefficients. The first is a multiple of [`crate::simd::LANES`].
+    pub fn bands(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        let width = self.len();
+        let length = if let Shape::Plane(plane) = &self.shape { plane.band_length() } else { width };
+        std::iter::successors(Some(0..length.min(width)), move |last| {
+            (last.end < width).then(|| last.end..width.min(last.end + length))
+        })
+    }
+
+    pub fn load(&mut self, layer: usize, load: &mut Load) {
+        let (slab, layer) = (&self.slab, self.first_layer + layer);
+        self.upcoming = Upcoming::of(load.source, slab.layer_start(layer + 1)..slab.layer_start(layer + 2));
+        match &mut self.shape {
+            Shape::Row { values, .. } => (load.fill)(slab.row(layer, 0), values),
+            Shape::Plane(plane) => plane.load(slab.unknown_rows_in(layer), load.fill),
         }
     }
 
-    /// Undoes [`Self::forward`]. `fetch` fills the same pieces and says what it will read next, and
-    /// `store` gets the rows.
-    pub fn inverse(
-        &mut self,
-        (slab, layer): (&Slab, usize),
-        mut fetch: impl FnMut(usize, &mut [f64]) -> Upcoming,
-        store: &mut dyn FnMut(Row, &[f64]),
-    ) {
-        match self {
-            Self::Row { line, values, spectrum } => {
-                let span = clock::enter(Phase::Transform);
-                let mut upcoming = fetch(0, spectrum);
-                line.inverse(spectrum, values, &mut upcoming);
-                drop(span);
-                store(slab.row(layer, 0), values);
+    pub fn forward(&mut self, band: &Range<usize>) -> &mut [f64] {
+        match &mut self.shape {
+            Shape::Row { line, values, spectrum } => {
+                line.forward(values, spectrum, &mut self.upcoming);
+                spectrum
             }
-            Self::Plane(plane) => plane.inverse(slab.unknown_rows_in(layer), fetch, store),
+            Shape::Plane(plane) => plane.forward(band, &mut self.upcoming),
+        }
+    }
+
+    pub fn spectrum(&mut self, band: &Range<usize>) -> &mut [f64] {
+        match &mut self.shape {
+            Shape::Row { spectrum, .. } => spectrum,
+            Shape::Plane(plane) => plane.spectrum(band),
+        }
+    }
+
+    /// `upcoming` is what the caller will read next.
+    pub fn inverse(&mut self, band: &Range<usize>, mut upcoming: Upcoming) {
+        match &mut self.shape {
+            Shape::Row { line, values, spectrum } => line.inverse(spectrum, values, &mut upcoming),
+            Shape::Plane(plane) => plane.inverse(band, &mut upcoming),
+        }
+    }
+
+    pub fn store(&mut self, layer: usize, store: &mut Store) {
+        let (slab, layer) = (&self.slab, self.first_layer + layer);
+        match &mut self.shape {
+            Shape::Row { values, .. } => store(slab.row(layer, 0), values),
+            Shape::Plane(plane) => plane.store(slab.unknown_rows_in(layer), store),
         }
     }
 }

@@ -1,16 +1,19 @@
 //! The transform of a plane, in 3D: along y, then along x, both on [`LANES`] lines at once.
 
-use super::batch::Batch;
+use std::ops::Range;
+
+use super::batch::BatchSplit;
 use super::line::LineTransform;
 use crate::clock::{self, Phase};
 use crate::grid::{Axis, Row};
+use crate::poisson::rows::Store;
 use crate::simd::{Aligned, LANES, Lanes, Upcoming, Vector, vectorized, with_widest};
 
 /// A plane's waves come in bands of [`LANES`] waves along y, each as `[wave along x][lane]`.
 /// The last band may be narrower.
 pub struct PlaneTransform {
-    along_x: LineTransform<Batch>,
-    along_y: LineTransform<Batch>,
+    along_x: LineTransform<BatchSplit>,
+    along_y: LineTransform<BatchSplit>,
     /// The plane in strips of [`LANES`] columns, as `[strip][line]`, with lines padded to whole bands.
     /// There is a spare at the start: the transform along y moves each strip down, onto one still in cache.
     strips: Vec<Lanes>,
@@ -45,25 +48,25 @@ impl PlaneTransform {
     }
 
     pub fn eigenvalues(&self, coefficient: usize) -> [f64; 2] {
-        let band_length = LANES * self.along_x.len();
+        let band_length = self.band_length();
         let (first_line, place) = (coefficient / band_length * LANES, coefficient % band_length);
         let width = LANES.min(self.along_y.len() - first_line);
         [self.along_x.eigenvalue(place / width), self.along_y.eigenvalue(first_line + place % width)]
     }
 
-    pub fn forward(
-        &mut self,
-        rows: impl Iterator<Item = Row>,
-        load: &mut dyn FnMut(Row, &mut [f64]),
-        mut emit: impl FnMut(usize, &mut [f64]),
-        upcoming: &mut Upcoming,
-    ) {
+    /// How many coefficients a whole band has.
+    pub fn band_length(&self) -> usize {
+        LANES * self.along_x.len()
+    }
+
+    /// Takes in the rows, and transforms along y.
+    pub fn load(&mut self, rows: impl Iterator<Item = Row>, fill: &mut dyn FnMut(Row, &mut [f64])) {
         let (columns, lines) = (self.along_x.len(), self.along_y.len());
         // What the last inverse left in the padding would reach its partner lane through rounding.
         self.row.lines().fill(Lanes::default());
         for (line, row) in rows.enumerate() {
-            load(row, &mut self.row);
-            scatter(self.row.lines(), &mut self.strips[self.strip_length + line..], self.strip_length);
+            fill(row, &mut self.row);
+            row_to_strips(self.row.lines(), &mut self.strips[self.strip_length + line..], self.strip_length);
         }
         let _span = clock::enter(Phase::Transform);
         for strip in 0..columns.div_ceil(LANES) {
@@ -71,51 +74,50 @@ impl PlaneTransform {
             self.along_y.forward(&mut values[..lines], &mut spectrum[..lines], &mut Upcoming::default());
             spectrum[lines..].fill(Lanes::default());
         }
-        for first_line in (0..lines).step_by(LANES) {
-            strips_to_band(&self.strips[first_line..], self.strip_length, &mut self.band);
-            self.along_x.forward(&mut self.band[..columns], &mut self.spectrum, upcoming);
-            let spectrum = &mut self.spectrum;
-            if lines - first_line >= LANES {
-                emit(first_line * columns, bytemuck::cast_slice_mut(spectrum));
-            } else {
-                for (part, lanes) in self.narrow_band.chunks_exact_mut(lines % LANES).zip(spectrum) {
-                    part.copy_from_slice(&lanes.0[..part.len()]);
-                }
-                emit(first_line * columns, &mut self.narrow_band);
-            }
-        }
     }
 
-    pub fn inverse(
-        &mut self,
-        rows: impl Iterator<Item = Row>,
-        mut fetch: impl FnMut(usize, &mut [f64]) -> Upcoming,
-        store: &mut dyn FnMut(Row, &[f64]),
-    ) {
+    /// Transforms one band along x.
+    pub fn forward(&mut self, band: &Range<usize>, upcoming: &mut Upcoming) -> &mut [f64] {
+        let columns = self.along_x.len();
+        strips_to_band(&self.strips[band.start / columns..], self.strip_length, &mut self.band);
+        self.along_x.forward(&mut self.band[..columns], &mut self.spectrum, upcoming);
+        if band.len() < self.band_length() {
+            for (part, lanes) in self.narrow_band.chunks_exact_mut(band.len() / columns).zip(&self.spectrum) {
+                part.copy_from_slice(&lanes.0[..part.len()]);
+            }
+        }
+        self.spectrum(band)
+    }
+
+    pub fn spectrum(&mut self, band: &Range<usize>) -> &mut [f64] {
+        let is_narrow = band.len() < self.band_length();
+        if is_narrow { &mut self.narrow_band } else { bytemuck::cast_slice_mut(&mut self.spectrum) }
+    }
+
+    /// Transforms one band back along x.
+    pub fn inverse(&mut self, band: &Range<usize>, upcoming: &mut Upcoming) {
+        let columns = self.along_x.len();
+        if band.len() < self.band_length() {
+            for (part, lanes) in self.narrow_band.chunks_exact(band.len() / columns).zip(&mut self.spectrum) {
+                *lanes = Lanes::padded(part);
+            }
+        }
+        self.band[columns..].fill(Lanes::default());
+        self.along_x.inverse(&mut self.spectrum, &mut self.band[..columns], upcoming);
+        band_to_strips(&self.band, &mut self.strips[band.start / columns..], self.strip_length);
+    }
+
+    /// Transforms back along y, and hands out the rows.
+    pub fn store(&mut self, rows: impl Iterator<Item = Row>, store: &mut Store) {
         let (columns, lines) = (self.along_x.len(), self.along_y.len());
         let span = clock::enter(Phase::Transform);
-        self.band[columns..].fill(Lanes::default());
-        for first_line in (0..lines).step_by(LANES) {
-            let spectrum = &mut self.spectrum;
-            let mut upcoming;
-            if lines - first_line >= LANES {
-                upcoming = fetch(first_line * columns, bytemuck::cast_slice_mut(spectrum));
-            } else {
-                upcoming = fetch(first_line * columns, &mut self.narrow_band);
-                for (part, lanes) in self.narrow_band.chunks_exact(lines % LANES).zip(spectrum) {
-                    *lanes = Lanes::padded(part);
-                }
-            }
-            self.along_x.inverse(&mut self.spectrum, &mut self.band[..columns], &mut upcoming);
-            band_to_strips(&self.band, &mut self.strips[first_line..], self.strip_length);
-        }
         for strip in (0..columns.div_ceil(LANES)).rev() {
             let (spectrum, values) = self.strips[strip * self.strip_length..].split_at_mut(self.strip_length);
             self.along_y.inverse(&mut spectrum[..lines], &mut values[..lines], &mut Upcoming::default());
         }
         drop(span);
         for (line, row) in rows.enumerate() {
-            gather(&self.strips[self.strip_length + line..], self.strip_length, self.row.lines());
+            strips_to_row(&self.strips[self.strip_length + line..], self.strip_length, self.row.lines());
             store(row, &self.row);
         }
     }
@@ -147,13 +149,13 @@ fn transpose<T: Vector>(from: &[Lanes], to: &mut [Lanes]) {
 }
 
 vectorized! {
-    fn scatter(row: &[Lanes], strips: &mut [Lanes], strip_length: usize) {
+    fn row_to_strips(row: &[Lanes], strips: &mut [Lanes], strip_length: usize) {
         for (strip, values) in row.iter().enumerate() {
             strips[strip * strip_length] = *values;
         }
     }
 
-    fn gather(strips: &[Lanes], strip_length: usize, row: &mut [Lanes]) {
+    fn strips_to_row(strips: &[Lanes], strip_length: usize, row: &mut [Lanes]) {
         for (strip, values) in row.iter_mut().enumerate() {
             *values = strips[strip * strip_length];
         }

@@ -19,27 +19,27 @@ pub fn angles(m: usize) -> impl Iterator<Item = f64> {
 }
 
 /// The cosines and the sines of pi j / (2 m), for j in `1..=m/2`.
-pub fn rotations(m: usize) -> [Vec<f64>; 2] {
+pub fn twiddles(m: usize) -> [Vec<f64>; 2] {
     [libm::cos, libm::sin]
         .map(|function| (1..=m / 2).map(|j| function(PI * j as f64 / (2 * m) as f64)).collect())
 }
 
 impl<F: Fourier> QuarterWave<F> {
     pub fn new(m: usize) -> Self {
-        let [cosines, sines] = rotations(m);
+        let [cosines, sines] = twiddles(m);
         Self { fourier: F::new(m), cosines, sines }
     }
 
     /// `spectrum` is aligned for FFTW.
     pub fn forward(&mut self, values: &[F::Value], spectrum: &mut [F::Value]) {
-        rotate(values, &self.cosines, &self.sines, self.fourier.complex());
+        pre_twiddle(values, &self.cosines, &self.sines, self.fourier.complex());
         self.fourier.synthesise(spectrum);
     }
 
     /// Gives `gain` times the values that [`Self::forward`] was given, and destroys `spectrum`.
     pub fn inverse(&mut self, spectrum: &mut [F::Value], gain: f64, values: &mut [F::Value]) {
         self.fourier.analyse(spectrum);
-        rotate_back(self.fourier.complex(), &self.cosines, &self.sines, gain / values.len() as f64, values);
+        post_twiddle(self.fourier.complex(), &self.cosines, &self.sines, gain / values.len() as f64, values);
     }
 }
 
@@ -50,7 +50,7 @@ pub fn reflected<T: Real>([a, b]: [T; 2], [cosine, sine]: [T; 2]) -> [T; 2] {
 }
 
 vectorized! {
-    fn rotate<T: Real>(values: &[T], cosines: &[f64], sines: &[f64], complex: &mut [[T; 2]]) {
+    fn pre_twiddle<T: Real>(values: &[T], cosines: &[f64], sines: &[f64], complex: &mut [[T; 2]]) {
         complex[0] = [values[0], T::splat(0.0)];
         let half = cosines.len();
         let (low, high) = (&values[1..][..half], &values[values.len() - half..][..half]);
@@ -61,7 +61,7 @@ vectorized! {
         }
     }
 
-    fn rotate_back<T: Real>(complex: &[[T; 2]], cosines: &[f64], sines: &[f64], scale: f64, values: &mut [T]) {
+    fn post_twiddle<T: Real>(complex: &[[T; 2]], cosines: &[f64], sines: &[f64], scale: f64, values: &mut [T]) {
         let m = values.len();
         values[0] = T::splat(scale) * complex[0][0];
         if m.is_multiple_of(2) {

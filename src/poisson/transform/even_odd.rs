@@ -6,13 +6,14 @@
 
 use std::ops::Range;
 
+use super::fourier::Fourier;
 use crate::grid::End;
 use crate::simd::{Real, Upcoming};
 
 /// Pair j of a line is `a = values[rising + j]` and `b = values[falling - j]`. It gives the quarter
 /// wave `a + sign * b`, and leaves `a - sign * b` in the place of `a`.
 #[derive(Clone, Copy)]
-pub struct Fold {
+pub struct EvenOdd {
     /// Half the cell count: the number of pairs.
     pub pairs: usize,
     pub rising: usize,
@@ -20,7 +21,7 @@ pub struct Fold {
     pub sign: f64,
 }
 
-impl Fold {
+impl EvenOdd {
     /// Between values the pairs run from the middle outwards, and between inflows from the ends inwards.
     pub fn new(end: End, cells: usize) -> Self {
         let pairs = cells / 2;
@@ -39,9 +40,9 @@ impl Fold {
         if self.is_between_values() { self.pairs..2 * self.pairs - 1 } else { 0..self.pairs + 1 }
     }
 
-    /// Folds pair 0, and the middle node, which has no partner. Returns the quarter wave's first value.
+    /// Splits pair 0, and the middle node, which has no partner. Returns the quarter wave's first value.
     #[inline(always)]
-    pub fn fold_first<T: Real>(self, values: &mut [T]) -> T {
+    pub fn split_first<T: Real>(self, values: &mut [T]) -> T {
         let (a, b) = (values[self.rising], values[self.falling]);
         if self.is_between_values() {
             return a + b;
@@ -50,22 +51,34 @@ impl Fold {
         a - b
     }
 
-    /// Like all unfolding, this doubles what was folded.
+    /// Like all merging, this doubles what was split.
     #[inline(always)]
-    pub fn unfold_first<T: Real>(self, quarter: T, values: &mut [T]) {
+    pub fn merge_first<T: Real>(self, quarter: T, values: &mut [T]) {
         let half = if self.is_between_values() { T::splat(0.0) } else { values[0] };
         (values[self.falling], values[self.rising]) = (half - quarter, half + quarter);
     }
 }
 
-/// A fold and the transform of its quarter wave, in one pass over the line.
-pub trait Split<T>: Sized {
+/// What a split works on: one line's doubles, or those of several side by side.
+pub type Value<S> = <<S as Split>::Fourier as Fourier>::Value;
+
+/// An even-odd split and the transform of its quarter wave, in one pass over the line.
+pub trait Split: Sized {
+    /// Transforms what is not split.
+    type Fourier: Fourier;
+
     /// `None` where transforming the line whole is as fast.
-    fn new(fold: Fold) -> Option<Self>;
+    fn new(even_odd: EvenOdd) -> Option<Self>;
 
     /// Leaves the half line in `values`, and the quarter wave's coefficients in `spectrum`.
-    fn forward(&mut self, values: &mut [T], spectrum: &mut [T], upcoming: &mut Upcoming);
+    fn forward(&mut self, values: &mut [Value<Self>], spectrum: &mut [Value<Self>], upcoming: &mut Upcoming);
 
-    /// Unfolds `gain` times the quarter wave with the half line in `values`, and destroys `spectrum`.
-    fn inverse(&mut self, spectrum: &mut [T], gain: f64, values: &mut [T], upcoming: &mut Upcoming);
+    /// Merges `gain` times the quarter wave with the half line in `values`, and destroys `spectrum`.
+    fn inverse(
+        &mut self,
+        spectrum: &mut [Value<Self>],
+        gain: f64,
+        values: &mut [Value<Self>],
+        upcoming: &mut Upcoming,
+    );
 }

@@ -11,6 +11,12 @@ use crate::simd::{Upcoming, copy_into};
 /// stays small beside the transfer. On few ranks that leaves a round's layers in cache.
 const MESSAGE_LENGTH: usize = 1 << 16;
 
+#[derive(Clone, Copy)]
+pub enum Direction {
+    ToPencils,
+    ToSlabs,
+}
+
 /// An array `[layer][wave]`, held either as slabs (a rank has some layers, and every wave) or as
 /// pencils (every layer, and some waves).
 ///
@@ -118,7 +124,7 @@ impl Transpose {
     }
 
     /// Moves a round's layers from the slabs to the pencils, or back. Collective.
-    pub fn exchange(&mut self, round: usize, to_pencils: bool) {
+    pub fn exchange(&mut self, round: usize, direction: Direction) {
         let _span = clock::enter(Phase::Exchange);
         let (me, width) = (self.world.rank(), self.waves().len());
         let blocks = |rank: usize| {
@@ -133,9 +139,11 @@ impl Transpose {
         };
         let (round_blocks, pencil_blocks): (Vec<_>, Vec<_>) = (0..self.world.size()).map(blocks).unzip();
         let longest = self.round.len().max(self.layers[self.layers.len() - 1].end * self.waves[0].len());
-        let mut sides = [(&mut self.round, &round_blocks), (&mut self.pencil, &pencil_blocks)];
-        sides.swap(0, usize::from(!to_pencils));
-        let [(send, to), (receive, from)] = sides;
+        let (slabs, pencils) = ((&mut self.round, &round_blocks), (&mut self.pencil, &pencil_blocks));
+        let ((send, to), (receive, from)) = match direction {
+            Direction::ToPencils => (slabs, pencils),
+            Direction::ToSlabs => (pencils, slabs),
+        };
         self.bytes_sent += to.iter().map(|block| (block.len() * size_of::<f64>()) as u64).sum::<u64>();
         self.world.all_to_all((send, to), (receive, from), longest);
     }

@@ -1,0 +1,62 @@
+//! The ways to solve the tridiagonal systems, which run across the ranks' slabs.
+
+mod partitioned;
+mod transposed;
+
+use std::ops::Range;
+
+use super::rows::{Load, Store};
+use super::transform::LayerTransform;
+use super::tridiagonal::Toeplitz;
+use crate::config::Exchange;
+use crate::grid::Slab;
+use partitioned::Partitioned;
+use transposed::Transposed;
+
+pub enum Route {
+    Transposed(Transposed),
+    Partitioned(Partitioned),
+}
+
+impl Route {
+    /// For layers of `width` waves.
+    pub fn new(slab: &Slab, width: usize, exchange: Exchange) -> Self {
+        if exchange == Exchange::Interface || slab.world.size() == 1 {
+            Self::Partitioned(Partitioned::new(slab, width))
+        } else {
+            Self::Transposed(Transposed::new(slab, width))
+        }
+    }
+
+    /// The waves whose systems this rank sweeps.
+    pub fn waves(&self) -> Range<usize> {
+        match self {
+            Self::Transposed(route) => route.waves(),
+            Self::Partitioned(route) => route.waves(),
+        }
+    }
+
+    /// Takes the systems of [`Self::waves`].
+    pub fn factorise(&mut self, systems: &[Toeplitz]) {
+        match self {
+            Self::Transposed(route) => route.factorise(systems),
+            Self::Partitioned(route) => route.factorise(systems),
+        }
+    }
+
+    /// Collective.
+    pub fn solve(&mut self, transform: &mut LayerTransform, load: &mut Load, store: &mut Store) {
+        match self {
+            Self::Transposed(route) => route.solve(transform, load, store),
+            Self::Partitioned(route) => route.solve(transform, load, store),
+        }
+    }
+
+    /// All that this rank has sent so far.
+    pub fn bytes_sent(&self) -> u64 {
+        match self {
+            Self::Transposed(route) => route.bytes_sent(),
+            Self::Partitioned(route) => route.bytes_sent(),
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! The LU factors and spikes of a partition's interior, stored only until they converge.
+//!
+//! For long waves the row sum is far below the coupling, and the textbook recurrence for the pivot
+//! rounds it away. This one carries the pivot's excess over the coupling, and never divides by the
+//! coupling, which can be zero in the consistent scheme.
+
+use std::ops::Range;
+
+use crate::simd::{LANES, Lanes, Real, vectorized};
+
+/// A spike starts at 1 and decays. Below a hundredth of the rounding error it is cut off.
+const NEGLIGIBLE_SPIKE: f64 = 1e-18;
+/// A negative shift can make a pivot vanish. Raising it to this share of the coupling, about the
+/// square root of the rounding error, balances the perturbation against the growth of the factors.
+/// Iteration restores the accuracy.
+const SMALLEST_PIVOT: f64 = 1e-8;
+/// The pivots' recurrence has converged once it moves by no more than its own rounding, in which it
+/// could otherwise cycle for ever.
+const CONVERGED_PIVOT: f64 = 2.0 * f64::EPSILON;
+/// Far from a load, waves decay into subnormal numbers, which are a hundred times slower. Values
+/// above this stay normal even when they are multiplied by a [`NEGLIGIBLE_SPIKE`].
+const FLUSHED_BELOW: f64 = 1e-290;
+/// A table passes over this many blocks at once when none has an entry, as in most layers.
+const BLOCKS_A_GROUP: usize = 8;
+
+/// One wave's system: `row_sum * u[i] + coupling * (2 u[i] - u[i-1] - u[i+1]) = f[i]`.
+#[derive(Clone, Copy, Debug)]
+pub struct Toeplitz {
+    pub row_sum: f64,
+    pub coupling: f64,
+}
+
+/// What is left of one wave's system once a partition's interior is eliminated: the symmetric
+/// 2 x 2 matrix with `-coupling` off the diagonal, and `row_sum + coupling` on it.
+#[derive(Clone, Copy, Debug)]
+pub struct SchurComplement {
+    pub row_sum: f64,
+    pub coupling: f64,
+}
+
+/// This also gives all zeros one sign, whichever tables their block has.
+#[inline(always)]
+pub fn flush_to_zero(value: f64) -> f64 {
+    if value.abs() < FLUSHED_BELOW { 0.0 } else { value }
+}
+
+/// For each block of [`LANES`] waves, one entry for each of its first few layers.
+#[derive(Default)]
+pub struct RaggedTable {
+    entries: Vec<Lanes>,
+    /// Each block's entries.
+    blocks: Vec<Range<usize>>,
+    /// The most entries of any block in each group.
+    longest: Vec<usize>,
+}
+
+impl RaggedTable {
+    fn push_block(&mut self, entries: &[Lanes]) {
+        let group = self.blocks.len() / BLOCKS_A_GROUP;
+        self.longest.resize(group + 1, 0);
+        self.longest[group] = self.longest[group].max(entries.len());
+        self.blocks.push(self.entries.len()..self.entries.len() + entries.len());
+        self.entries.extend_from_slice(entries);
+    }
+
+    /// Visits those blocks of `waves` that have an entry for `layer`.
+    #[inline(always)]
+    pub fn visit(&self, layer: usize, waves: Range<usize>, mut visitor: impl FnMut(usize, Lanes)) {
+        let (first, end) = (waves.start / LANES, waves.end.div_ceil(LANES));
+        for group in first / BLOCKS_A_GROUP..end.div_ceil(BLOCKS_A_GROUP) {
+            if layer >= self.longest[group] {
+                continue;
+            }
+            for block in first.max(group * BLOCKS_A_GROUP)..end.min((group + 1) * BLOCKS_A_GROUP) {
+                if let Some(entry) = self.entries[self.blocks[block].clone()].get(layer) {
+                    visitor(block, *entry);
+                }
+            }
+        }
+    }
+}
+
+/// The factors of all waves. No wave's numbers depend on the others in its block.
+#[derive(Default)]
+pub struct Factors {
+    /// By block; a single entry if all have the same, as in the lumped scheme.
+    couplings: Vec<Lanes>,
+    /// A block's last entry serves all further layers.
+    pub inverse_pivots: RaggedTable,
+    /// The load that a unit value at the lower interface puts on a layer after elimination, over the
+    /// coupling. By symmetry it is also the weight of that layer's eliminated load at the interface.
+    pub spikes: RaggedTable,
+    /// By wave. Like the spikes, they are found only if they are needed.
+    pub schur_complements: Vec<SchurComplement>,
+}
+
+impl Factors {
+    /// Factorises `systems` over so many interior `layers`.
+    pub fn new(systems: &[Toeplitz], layers: usize, needs_spikes: bool) -> Self {
+        let mut factors = Self::default();
+        let is_uniform = systems.iter().all(|system| system.coupling == systems[0].coupling);
+        let (mut inverse_pivots, mut spike) = (Vec::new(), Vec::new());
+        for block in systems.chunks(LANES) {
+            let system = |lane: usize| block[lane.min(block.len() - 1)];
+            let row_sum = Lanes::from_fn(|lane| system(lane).row_sum);
+            let coupling = Lanes::from_fn(|lane| system(lane).coupling);
+            if factors.couplings.is_empty() || !is_uniform {
+                factors.couplings.push(coupling);
+            }
+            find_inverse_pivots(row_sum, coupling, layers, &mut inverse_pivots);
+            if needs_spikes {
+                let [row_sum, coupling] = find_spike(row_sum, coupling, layers, &inverse_pivots, &mut spike);
+                let of_lane = |i: usize| SchurComplement { row_sum: row_sum.0[i], coupling: coupling.0[i] };
+                factors.schur_complements.extend((0..block.len()).map(of_lane));
+            }
+            factors.inverse_pivots.push_block(&inverse_pivots);
+            factors.spikes.push_block(&spike);
+        }
+        factors
+    }
+
+    #[inline(always)]
+    pub fn coupling(&self, block: usize) -> Lanes {
+        self.couplings[block.min(self.couplings.len() - 1)]
+    }
+}
+
+vectorized! {
+    /// Lists a block's inverse pivots until they converge.
+    fn find_inverse_pivots(row_sum: Lanes, coupling: Lanes, layers: usize, inverses: &mut Vec<Lanes>) {
+        inverses.clear();
+        let mut excess = row_sum + coupling;
+        for _ in 0..layers {
+            let safe = Lanes::from_fn(|i| {
+                let smallest = SMALLEST_PIVOT * coupling.0[i].abs();
+                if (coupling.0[i] + excess.0[i]).abs() < smallest { smallest - coupling.0[i] } else { excess.0[i] }
+            });
+            let inverse = Lanes::from_fn(|i| 1.0 / (coupling.0[i] + safe.0[i]));
+            let next = row_sum + coupling * inverse * safe;
+            let moves = |i: usize| (next.0[i] - excess.0[i]).abs() > CONVERGED_PIVOT * next.0[i].abs();
+            let next = Lanes::from_fn(|i| if moves(i) { next.0[i] } else { excess.0[i] });
+            inverses.push(inverse);
+            if next == excess {
+                break;
+            }
+            excess = next;
+        }
+    }
+
+    /// Lists a block's spike until it is negligible. Returns the Schur complement's row sum and coupling.
+    fn find_spike(row_sum: Lanes, coupling: Lanes, layers: usize, inverses: &[Lanes], spike: &mut Vec<Lanes>) -> [Lanes; 2] {
+        spike.clear();
+        let (mut entry, mut interior_sum) = (Lanes::splat(1.0), Lanes::default());
+        for layer in 0..layers {
+            if entry == Lanes::splat(0.0) {
+                break;
+            }
+            spike.push(entry);
+            let multiplier = coupling * inverses[layer.min(inverses.len() - 1)];
+            let (next, next_sum) = (entry * multiplier, (row_sum + interior_sum) * multiplier);
+            interior_sum = Lanes::from_fn(|i| if entry.0[i] == 0.0 { interior_sum.0[i] } else { next_sum.0[i] });
+            entry = Lanes::from_fn(|i| if next.0[i].abs() < NEGLIGIBLE_SPIKE { 0.0 } else { next.0[i] });
+        }
+        // Half of an interface unknown's own row belongs to the partition on either side.
+        [Lanes::splat(0.5) * row_sum + interior_sum, coupling * entry]
+    }
+}

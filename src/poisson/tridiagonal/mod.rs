@@ -1,0 +1,14 @@
+//! The tridiagonal systems across the layers, one for each wave, by the partition (SPIKE) method.
+//!
+//! A partition is a run of cells along the last axis. Its first and last layers of nodes are its
+//! interface unknowns. Forward elimination condenses the interior layers onto those, the reduced
+//! system gives their values, and back substitution gives the interior. The whole axis is one
+//! partition, whose reduced system holds the conditions at its two ends, periodic ones included.
+
+mod factors;
+mod partition;
+mod reduced;
+
+pub use factors::{SchurComplement, Toeplitz};
+pub use partition::Partition;
+pub use reduced::solve_reduced;
