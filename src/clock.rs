@@ -14,6 +14,8 @@ pub enum Phase {
     Exchange,
     /// Tridiagonal sweeps.
     Tridiagonal,
+    /// Multigrid cycles, with their messages.
+    Multigrid,
     /// Stencils and vector arithmetic.
     Operator,
     /// The reaction, its derivative and its Adomian polynomials.

@@ -10,6 +10,8 @@ mod error;
 mod formula;
 mod grid;
 mod kernel_benchmark;
+#[allow(dead_code)]
+mod multigrid;
 mod number;
 mod operator;
 mod parallel;

@@ -1,11 +1,13 @@
 //! Vector code chosen at run time, since login and compute nodes differ.
 
 mod memory;
+mod pack;
 mod real;
 #[cfg(target_arch = "x86_64")]
 pub mod x86;
 
 pub use memory::{Aligned, Upcoming, copy_into, prefetch, prefetch_near};
+pub use pack::{Float, PACK, Pack};
 pub use real::{LANES, Lanes, Real, Vector};
 
 /// Compiles each function for AVX-512, AVX2 and the baseline, and picks one at run time.

@@ -1,0 +1,258 @@
+//! Aggregates on the full grid, by the rules of the coarse levels but a row of blocks at a time.
+//!
+//! A block has `CORNERS` nodes, 4 or 8. The bits of a corner's number are its steps along the axes.
+
+use super::Lattice;
+use super::sweep::red_half;
+use crate::multigrid::blocks::Halving;
+use crate::multigrid::galerkin::{Aggregate, Galerkin, LEFT_OUT, adjacent_aggregates};
+use crate::multigrid::graph::{Face, Graph};
+use crate::multigrid::memory::filled;
+use crate::multigrid::messenger::Messenger;
+use crate::multigrid::{DOMINANT_LEAK, LEANING_SHARE, STRONG_SHARE};
+use crate::simd::{Float, vectorized};
+
+/// The edges inside a block, as the lower corner and the bit that leads to the other. A square has the first four.
+const INNER_EDGES: [(usize, usize); 12] =
+    [(0, 0), (2, 0), (0, 1), (1, 1), (4, 0), (6, 0), (4, 1), (5, 1), (0, 2), (1, 2), (2, 2), (3, 2)];
+
+/// By set of joining inner edges, and by corner: the set of corners that it is joined to.
+static COMPONENTS: [[u8; 8]; 1 << INNER_EDGES.len()] = {
+    let mut table = [[1, 2, 4, 8, 16, 32, 64, 128]; 1 << INNER_EDGES.len()];
+    let mut joins = 1usize;
+    while joins < table.len() {
+        let (low, bit) = INNER_EDGES[joins.trailing_zeros() as usize];
+        let mut sets = table[joins & (joins - 1)];
+        let (united, mut corner) = (sets[low] | sets[low | 1 << bit], 0);
+        while corner < sets.len() {
+            if united >> corner & 1 == 1 {
+                sets[corner] = united;
+            }
+            corner += 1;
+        }
+        table[joins] = sets;
+        joins += 1;
+    }
+    table
+};
+
+/// The layout's axis for a bit of a corner's number.
+const fn axis_of<const CORNERS: usize>(bit: usize) -> usize {
+    if CORNERS == 4 { 2 * bit } else { bit }
+}
+
+/// Blocks side by side along x.
+#[derive(Clone, Copy)]
+struct BlockRow<const CORNERS: usize> {
+    layer: isize,
+    line: usize,
+}
+
+impl<const CORNERS: usize> BlockRow<CORNERS> {
+    const BITS: usize = CORNERS.trailing_zeros() as usize;
+
+    /// The layer, line and half of a corner.
+    #[inline(always)]
+    fn corner(self, corner: usize) -> (isize, usize, usize) {
+        let line = if CORNERS == 4 { 0 } else { self.line + (corner >> 1 & 1) };
+        (self.layer + (corner >> (Self::BITS - 1)) as isize, line, corner & 1)
+    }
+}
+
+/// The aggregates of the red nodes, and the graph of the aggregates. Only neighbours take part.
+pub fn coarsen<T: Float, const CORNERS: usize>(
+    lattice: &Lattice<T>,
+    over_correction: f64,
+    messenger: &mut Messenger,
+) -> (Vec<Aggregate>, Graph<T>) {
+    let layout = &lattice.layout;
+    let layers = || layout.aggregated.clone().step_by(2);
+    let rows_in = |layer| (0..layout.lines).step_by(2).map(move |line| BlockRow::<CORNERS> { layer, line });
+    let mut aggregates = filled(LEFT_OUT, layout.len());
+    let (mut layer_starts, mut count) = (vec![0], 0);
+    let (mut largest, mut joins) = (vec![T::ZERO; CORNERS * layout.pairs], vec![0; layout.pairs]);
+    for layer in layers() {
+        for row in rows_in(layer) {
+            find_largest(lattice, row, &mut largest);
+            find_joins(lattice, row, &largest, &mut joins);
+            number(lattice, row, (&largest, &joins), &mut count, &mut aggregates);
+        }
+        layer_starts.push(count as usize);
+    }
+
+    let whole = |layer| layout.half_row(layer, 0, 0) - 1..layout.half_row(layer + 1, 0, 0) - 1;
+    let (low, high) = (layout.aggregated.start, layout.aggregated.end - 1);
+    let rims = [low, high].map(|layer| if low < high { &aggregates[whole(layer)] } else { &[] });
+    let adjacent = adjacent_aggregates(rims, count as usize, &layout.partition, messenger);
+    for (layer, theirs) in
+        [low - 1, high + 1].into_iter().zip(&adjacent).filter(|(_, theirs)| !theirs.is_empty())
+    {
+        aggregates[whole(layer)].copy_from_slice(theirs);
+    }
+
+    let mut galerkin = Galerkin::new(layout.partition.halved(), layer_starts, &adjacent, over_correction);
+    let x = layout.axes[0];
+    let columns: Vec<_> = (0..layout.pairs).map(|pair| Stripe::new(x, 0, 2 * pair)).collect();
+    let mut red = filled(LEFT_OUT, layout.len() / 2);
+    for layer in layers() {
+        rows_in(layer).for_each(|row| sum_edges(lattice, row, (&columns, &aggregates), &mut galerkin));
+        for (layer, line) in (0..layout.lines).flat_map(|line| [(layer, line), (layer + 1, line)]) {
+            let own = &aggregates[layout.half_row(layer, line, red_half(layer, line))..][..layout.pairs];
+            red[layout.coloured(layer, line)..][..layout.pairs].copy_from_slice(own);
+        }
+    }
+    drop(aggregates);
+    (red, galerkin.finish(messenger))
+}
+
+vectorized! {
+    /// By corner and block, the largest edge; infinite for a node that is left out.
+    fn find_largest<T: Float, const CORNERS: usize>(lattice: &Lattice<T>, row: BlockRow<CORNERS>, out: &mut [T]) {
+        let Lattice { layout, conductances, load: leaks, .. } = lattice;
+        for (corner, out) in out.chunks_exact_mut(layout.pairs).enumerate() {
+            let (layer, line, half) = row.corner(corner);
+            let (own, lower) = (layout.half_row(layer, line, half), layout.lower_edges(layer, line, half));
+            let mut edges = [[&leaks[own..][..out.len()]; 2]; 3];
+            let leaks = edges[0][0];
+            for (bit, pair) in edges.iter_mut().enumerate().take(BlockRow::<CORNERS>::BITS) {
+                let axis = axis_of::<CORNERS>(bit);
+                *pair = [&conductances[axis][own..][..out.len()], &conductances[axis][lower[axis]..][..out.len()]];
+            }
+            for block in 0..out.len() {
+                let (mut largest, mut total) = (T::ZERO, T::ZERO);
+                for [upper, lower] in &edges[..BlockRow::<CORNERS>::BITS] {
+                    largest = largest.larger(upper[block].larger(lower[block]));
+                    total += upper[block] + lower[block];
+                }
+                out[block] = if leaks[block] >= T::of(DOMINANT_LEAK) * total { T::INFINITY } else { largest };
+            }
+        }
+    }
+
+    /// By block, the set of [`INNER_EDGES`] that join their ends.
+    fn find_joins<T: Float, const CORNERS: usize>(
+        lattice: &Lattice<T>,
+        row: BlockRow<CORNERS>,
+        largest: &[T],
+        joins: &mut [u32],
+    ) {
+        let Lattice { layout, conductances, .. } = lattice;
+        let (strength, leaning) = (T::of(STRONG_SHARE), T::of(LEANING_SHARE));
+        let (bits, blocks) = (BlockRow::<CORNERS>::BITS, joins.len());
+        let largest_at = |corner: usize| &largest[corner * blocks..][..blocks];
+        let edges_at = |(low, bit): (usize, usize)| {
+            let (layer, line, half) = row.corner(low);
+            &conductances[axis_of::<CORNERS>(bit)][layout.half_row(layer, line, half)..][..blocks]
+        };
+        joins.fill(0);
+        for corner in 0..CORNERS {
+            let own = largest_at(corner);
+            let mut ways = [(own, own, 0); 3];
+            for (bit, way) in ways.iter_mut().enumerate().take(bits) {
+                let edge = (corner & !(1 << bit), bit);
+                let index = INNER_EDGES.iter().position(|&each| each == edge).expect("all are listed");
+                *way = (edges_at(edge), largest_at(corner ^ 1 << bit), 1 << index);
+            }
+            for block in 0..blocks {
+                let (mut strong, mut best, mut leaned) = (0, leaning * own[block], 0);
+                for &(edges, others, flag) in &ways[..bits] {
+                    let (edge, other) = (edges[block], others[block]);
+                    strong |= if edge >= strength * own[block].larger(other) { flag } else { 0 };
+                    let is_better = (edge > best) & (other < T::INFINITY);
+                    best = if is_better { edge } else { best };
+                    leaned = if is_better { flag } else { leaned };
+                }
+                joins[block] |= if strong == 0 { leaned } else { strong };
+            }
+        }
+    }
+}
+
+/// Numbers the aggregates of a row of blocks from `count` on, in the order of their first corners.
+fn number<T: Float, const CORNERS: usize>(
+    lattice: &Lattice<T>,
+    row: BlockRow<CORNERS>,
+    (largest, joins): (&[T], &[u32]),
+    count: &mut Aggregate,
+    aggregates: &mut [Aggregate],
+) {
+    let (layout, blocks) = (&lattice.layout, joins.len());
+    let starts: [usize; CORNERS] = std::array::from_fn(|corner| {
+        let (layer, line, half) = row.corner(corner);
+        layout.half_row(layer, line, half)
+    });
+    for (block, &joins) in joins.iter().enumerate() {
+        let mut numbers = [LEFT_OUT; 8];
+        for (corner, &set) in COMPONENTS[joins as usize][..CORNERS].iter().enumerate() {
+            let (first, is_in) =
+                (set.trailing_zeros() as usize % 8, largest[corner * blocks + block] < T::INFINITY);
+            numbers[corner] = if is_in { *count } else { LEFT_OUT };
+            *count += Aggregate::from(is_in & (first == corner));
+            aggregates[starts[corner] + block] = numbers[first];
+        }
+    }
+    for start in starts {
+        (aggregates[start - 1], aggregates[start + blocks]) =
+            (aggregates[start + blocks - 1], aggregates[start]);
+    }
+}
+
+/// What the blocks at one place along an axis share.
+#[derive(Clone, Copy)]
+struct Stripe {
+    /// Their lower, inner and upper faces.
+    faces: [Face; 3],
+    parities: u32,
+}
+
+impl Stripe {
+    fn new(halving: Halving, axis: usize, node: usize) -> Self {
+        let lower = (node + halving.nodes - 1) % halving.nodes;
+        let spans = [halving.span(lower), 0, halving.span((node + 1).min(halving.nodes - 1))];
+        Self { faces: spans.map(|span| Face::new(axis, span)), parities: halving.parities(node) }
+    }
+}
+
+fn sum_edges<T: Float, const CORNERS: usize>(
+    lattice: &Lattice<T>,
+    row: BlockRow<CORNERS>,
+    (columns, aggregates): (&[Stripe], &[Aggregate]),
+    galerkin: &mut Galerkin<T>,
+) {
+    let Lattice { layout, conductances, load: leaks, .. } = lattice;
+    let (y, z) =
+        (Stripe::new(layout.axes[1], 1, row.line), Stripe::new(layout.axes[2], 2, row.layer as usize));
+    // By corner: its own place, and by axis those of its neighbours below and above.
+    let places: [(usize, [usize; 3], [usize; 3]); CORNERS] = std::array::from_fn(|corner| {
+        let (layer, line, half) = row.corner(corner);
+        let upper = [
+            layout.half_row(layer, line, 1 - half) + half,
+            layout.half_row(layer, layout.beside(line)[1], half),
+            layout.half_row(layer + 1, line, half),
+        ];
+        (layout.half_row(layer, line, half), layout.lower_edges(layer, line, half), upper)
+    });
+    for (block, &x) in columns.iter().enumerate() {
+        let own: [Aggregate; CORNERS] = std::array::from_fn(|corner| aggregates[places[corner].0 + block]);
+        let members =
+            |aggregate| (0..CORNERS).map(|corner| u32::from(own[corner] == aggregate) << corner).sum::<u32>();
+        let mut left = ((1 << CORNERS) - 1) & !members(LEFT_OUT);
+        while left != 0 {
+            let mut corners = members(own[left.trailing_zeros() as usize]);
+            left &= !corners;
+            while corners != 0 {
+                let corner = corners.trailing_zeros() as usize;
+                corners &= corners - 1;
+                let (place, lower, upper) = places[corner];
+                galerkin.add_leak(leaks[place + block]);
+                for bit in 0..BlockRow::<CORNERS>::BITS {
+                    let axis = axis_of::<CORNERS>(bit);
+                    let (edges, faces) = (&conductances[axis], &[x, y, z][axis].faces[corner >> bit & 1..]);
+                    galerkin.add_edge(aggregates[lower[axis] + block], edges[lower[axis] + block], faces[0]);
+                    galerkin.add_edge(aggregates[upper[axis] + block], edges[place + block], faces[1]);
+                }
+            }
+            galerkin.end_aggregate(x.parities ^ y.parities ^ z.parities);
+        }
+    }
+}
