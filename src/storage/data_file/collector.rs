@@ -1,8 +1,9 @@
-//! Keeps the values that one rank needs as they stream past, and checks its share of the array.
+//! Keeps the values that one rank needs as they stream past, and checks those that it reads.
 
 use std::ops::Range;
 
 use super::layout::{Layout, Stored};
+use super::post::needed_runs;
 use super::{Reading, batches};
 use crate::grid::Slab;
 use crate::grid::data::{DataField, Digest};
@@ -13,21 +14,20 @@ pub struct Collector {
     /// The layers to keep, rising, and where each run of them begins in `values`.
     kept: Vec<(Range<usize>, usize)>,
     values: Vec<f64>,
-    /// The layers that this rank checks and digests. Over all ranks they cover the array once.
-    share: Range<usize>,
+    /// Of the values that this rank has read. Between them the ranks read each once.
     digest: Digest,
-    /// The first value of the share that is not finite, and its place in the order of storage.
+    /// The first of them that is not finite, and its place in the order of storage.
     flaw: Option<(usize, f64)>,
 }
 
 impl Collector {
-    pub fn new(layout: &Layout, slab: &Slab, share: Range<usize>) -> Reading<Self> {
-        let needed = DataField::needed_layers(slab, layout.location, layout.layers());
+    pub fn new(layout: &Layout, slab: &Slab) -> Reading<Self> {
         let mut length = 0;
         let mut kept = Vec::new();
-        for run in needed.chunk_by(|layer, next| layer + 1 == *next) {
-            kept.push((run[0]..run[0] + run.len(), length));
-            length += run.len() * layout.layer_size();
+        for layers in needed_runs(layout, slab) {
+            let start = length;
+            length += layers.len() * layout.layer_size();
+            kept.push((layers, start));
         }
         let mut values = Vec::new();
         if values.try_reserve_exact(length).is_err() {
@@ -37,60 +37,40 @@ impl Collector {
             ));
         }
         values.resize(length, 0.0);
-        Ok(Self { layout: layout.clone(), kept, values, share, digest: Digest::EMPTY, flaw: None })
+        Ok(Self { layout: layout.clone(), kept, values, digest: Digest::EMPTY, flaw: None })
     }
 
-    /// The layers to keep or to check, as rising ranges that do not touch.
-    pub fn layers_to_read(&self) -> Vec<Range<usize>> {
-        let kept = self.kept.iter().map(|(layers, _)| layers.clone());
-        let mut ranges: Vec<_> = kept.chain([self.share.clone()]).filter(|range| !range.is_empty()).collect();
-        ranges.sort_by_key(|range| range.start);
-        ranges.dedup_by(|next, merged| {
-            let touches = next.start <= merged.end;
-            if touches {
-                merged.end = merged.end.max(next.end);
-            }
-            touches
-        });
-        ranges
-    }
-
-    /// Takes consecutive values, the first of which is at `start` in the order of storage.
-    pub fn take(&mut self, start: usize, values: &[f64]) {
-        let (layers, size) = (self.layout.layers(), self.layout.layer_size());
-        let reversed = self.layout.reversed;
-        let width = self.layout.counts[0];
-        for run in batches(start..start + values.len(), if reversed { layers } else { size }) {
-            let values = &values[run.start - start..run.end - start];
-            if reversed {
-                // The run crosses the layers at one x and, in 3D, one y.
-                let (pencil, lines) = (run.start / layers, size / width);
-                let offset = pencil % lines * width + pencil / lines;
-                for (step, value) in values.chunks(1).enumerate() {
-                    self.take_in_layer(run.start + step, run.start % layers + step, offset, size, value);
-                }
-            } else {
-                self.take_in_layer(run.start, run.start / size, run.start % size, size, values);
-            }
-        }
-    }
-
-    /// Takes values that begin `offset` into a layer of `size` values.
-    #[inline(always)]
-    fn take_in_layer(&mut self, place: usize, layer: usize, offset: usize, size: usize, values: &[f64]) {
-        if self.share.contains(&layer) {
-            for (step, &value) in values.iter().enumerate() {
+    /// Digests consecutive values, the first of which is at `start` in the order of storage.
+    pub fn check(&mut self, start: usize, values: &[f64]) {
+        let size = self.layout.layer_size();
+        for (place, layer, offset, run) in runs(&self.layout, start, values) {
+            let stride = if self.layout.reversed { size } else { 1 };
+            for (step, &value) in run.iter().enumerate() {
                 if value.is_finite() {
-                    self.digest.add(layer * size + offset + step, value);
+                    self.digest.add(layer * size + offset + step * stride, value);
                 } else if self.flaw.is_none_or(|(first, _)| place + step < first) {
                     self.flaw = Some((place + step, value));
                 }
             }
         }
-        let run = self.kept.get(self.kept.partition_point(|(layers, _)| layers.end <= layer));
-        if let Some((layers, start)) = run.filter(|(layers, _)| layers.start <= layer) {
-            let start = start + (layer - layers.start) * size + offset;
-            self.values[start..start + values.len()].copy_from_slice(values);
+    }
+
+    /// Keeps those of such values that this rank needs.
+    pub fn keep(&mut self, start: usize, values: &[f64]) {
+        let size = self.layout.layer_size();
+        for (_, layer, offset, run) in runs(&self.layout, start, values) {
+            let end = layer + if self.layout.reversed { run.len() } else { 1 };
+            let later = &self.kept[self.kept.partition_point(|(layers, _)| layers.end <= layer)..];
+            for (layers, start) in later.iter().take_while(|(layers, _)| layers.start < end) {
+                let first = layers.start.max(layer);
+                let target = &mut self.values[start + (first - layers.start) * size + offset..];
+                if self.layout.reversed {
+                    let wanted = &run[first - layer..layers.end.min(end) - layer];
+                    target.iter_mut().step_by(size).zip(wanted).for_each(|(slot, &value)| *slot = value);
+                } else {
+                    target[..run.len()].copy_from_slice(run);
+                }
+            }
         }
     }
 
@@ -107,4 +87,23 @@ impl Collector {
         let Layout { counts, location, .. } = self.layout;
         Ok(DataField::new(slab, counts, location, self.values, self.digest.joined(slab.world)))
     }
+}
+
+/// Splits consecutive values into runs within a layer or, if the axes are reversed, across the layers at one
+/// x and y. Each comes after the place of its first value in the order of storage, its layer, and its offset in that.
+fn runs<'v>(
+    layout: &Layout,
+    start: usize,
+    values: &'v [f64],
+) -> impl Iterator<Item = (usize, usize, usize, &'v [f64])> {
+    let (layers, size, width, reversed) =
+        (layout.layers(), layout.layer_size(), layout.counts[0], layout.reversed);
+    batches(start..start + values.len(), if reversed { layers } else { size }).map(move |run| {
+        let (pencil, lines) = (run.start / layers, size / width);
+        let (layer, offset) = match reversed {
+            true => (run.start % layers, pencil % lines * width + pencil / lines),
+            false => (run.start / size, run.start % size),
+        };
+        (run.start, layer, offset, &values[run.start - start..run.end - start])
+    })
 }

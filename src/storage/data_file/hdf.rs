@@ -1,15 +1,15 @@
 //! HDF5 files, an earlier `solution.h5` among them. Each rank opens the file on its own.
 
 use std::collections::VecDeque;
-use std::ops::Range;
 use std::path::Path;
 
 use hdf5::dataset::Layout as Storage;
 use hdf5::types::TypeDescriptor;
 use hdf5::{Dataset, File, Hyperslab, SliceOrIndex};
 
-use super::layout::{Layout, Stored};
-use super::{Array, BATCH, Reading, Sink, batches};
+use super::layout::Stored;
+use super::tiles::Tiles;
+use super::{Array, Reading, Sink};
 use crate::config::FieldSource;
 use crate::grid::{AXIS_NAMES, Grid, Slab};
 use crate::storage::archive::Archive;
@@ -65,6 +65,10 @@ impl HdfArray {
         Ok(Self { dataset, is_solution: domain.is_some(), is_boolean, missing, scale_and_offset })
     }
 
+    fn tiles(&self) -> Tiles {
+        Tiles::new(self.dataset.shape(), self.dataset.chunk())
+    }
+
     /// The values of a block, in the order of storage, with NaN for missing ones.
     fn block(&self, selection: Vec<SliceOrIndex>) -> Reading<Vec<f64>> {
         let selection = Hyperslab::from(selection);
@@ -105,47 +109,19 @@ impl Array for HdfArray {
         }
     }
 
-    fn read(&self, layout: &Layout, layers: &[Range<usize>], sink: &mut Sink) -> Reading<()> {
-        let extents = self.dataset.shape();
-        let slowest = extents.iter().position(|&extent| extent > 1).unwrap_or(0);
-        let fastest = extents.iter().rposition(|&extent| extent > 1).unwrap_or(0);
-        let stride: usize = extents.iter().skip(slowest + 1).product();
-        // Whole chunks at a time, so that none is decompressed over and over.
-        let chunk = self.dataset.chunk().map_or(1, |chunk| chunk[slowest]);
-        let steps = BATCH.div_ceil(stride).next_multiple_of(chunk);
-        let select = |parts: &[(usize, SliceOrIndex)]| {
-            let part = |axis| parts.iter().find(|part| part.0 == axis).map_or((..).into(), |part| part.1);
-            self.block((0..extents.len()).map(part).collect())
-        };
-        let (count, size) = (layout.layers(), layout.layer_size());
-        for range in layers {
-            let mut take_pencils = |first: usize, values: Vec<f64>| {
-                for (pencil, run) in (first..).zip(values.chunks(range.len())) {
-                    sink(pencil * count + range.start, run);
-                }
-            };
-            if layout.reversed && range.len() < count && slowest == fastest {
-                for pencils in batches(0..size, steps.div_ceil(count)) {
-                    let start = pencils.start * count + range.start;
-                    let runs = SliceOrIndex::SliceCount {
-                        start,
-                        step: count,
-                        count: pencils.len(),
-                        block: range.len(),
-                    };
-                    take_pencils(pencils.start, select(&[(fastest, runs)])?);
-                }
-            } else if layout.reversed && range.len() < count {
-                for batch in batches(0..extents[slowest], steps) {
-                    let values = select(&[(slowest, batch.clone().into()), (fastest, range.clone().into())])?;
-                    take_pencils(batch.start * stride / count, values);
-                }
-            } else {
-                for batch in batches(range.start * size / stride..range.end * size / stride, steps) {
-                    sink(batch.start * stride, &select(&[(slowest, batch.into())])?);
-                }
-            }
-        }
+    fn pieces(&self) -> usize {
+        self.tiles().count()
+    }
+
+    fn read(&self, piece: usize, sink: &mut Sink) -> Reading<()> {
+        let tiles = self.tiles();
+        let ranges = tiles.ranges(piece);
+        let values = self.block(ranges.iter().cloned().map(SliceOrIndex::from).collect())?;
+        let length = tiles.run_length(&ranges);
+        values
+            .chunks(length)
+            .enumerate()
+            .for_each(|(run, values)| sink(tiles.place(&ranges, run * length), values));
         Ok(())
     }
 }

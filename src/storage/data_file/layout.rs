@@ -19,6 +19,10 @@ pub struct Stored {
 }
 
 impl Stored {
+    pub fn size(&self) -> usize {
+        self.extents.iter().product()
+    }
+
     /// The index, as NumPy takes it, of the value at `place` in the order of storage.
     pub fn index(&self, mut place: usize) -> Vec<usize> {
         let mut index = vec![0; self.extents.len()];

@@ -1,15 +1,14 @@
 //! NumPy's `.npy` files.
 
 use std::fs::File;
-use std::io::{self, Read, Seek};
-use std::ops::Range;
+use std::io::{Read, Seek};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
-use super::layout::{Layout, Stored};
-use super::{Array, BATCH, Reading, Sink, batches, unreadable};
+use super::layout::Stored;
+use super::{Array, BATCH, Reading, Sink, unreadable};
 
 /// Far more than an array of numbers needs.
 const HEADER_LIMIT: usize = 1 << 16;
@@ -65,29 +64,19 @@ impl Array for NpyArray {
         self.stored.clone()
     }
 
-    fn read(&self, layout: &Layout, layers: &[Range<usize>], sink: &mut Sink) -> Reading<()> {
-        let (mut bytes, mut values) = (Vec::new(), Vec::new());
-        let mut read_run = |run: Range<usize>| {
-            batches(run, BATCH).try_for_each(|batch| {
-                bytes.resize(batch.len() * self.value_bytes, 0);
-                self.file
-                    .read_exact_at(&mut bytes, self.data_start + (batch.start * self.value_bytes) as u64)?;
-                values.clear();
-                (self.decoder)(&bytes, self.big_endian, &mut values);
-                sink(batch.start, &values);
-                io::Result::Ok(())
-            })
-        };
-        let (count, size) = (layout.layers(), layout.layer_size());
-        for range in layers {
-            if layout.reversed && range.len() < count {
-                (0..size)
-                    .try_for_each(|pencil| read_run(pencil * count + range.start..pencil * count + range.end))
-            } else {
-                read_run(range.start * size..range.end * size)
-            }
+    fn pieces(&self) -> usize {
+        self.stored.size().div_ceil(BATCH)
+    }
+
+    fn read(&self, piece: usize, sink: &mut Sink) -> Reading<()> {
+        let start = piece * BATCH;
+        let count = BATCH.min(self.stored.size() - start);
+        let (mut bytes, mut values) = (vec![0; count * self.value_bytes], Vec::with_capacity(count));
+        self.file
+            .read_exact_at(&mut bytes, self.data_start + (start * self.value_bytes) as u64)
             .map_err(unreadable)?;
-        }
+        (self.decoder)(&bytes, self.big_endian, &mut values);
+        sink(start, &values);
         Ok(())
     }
 }

@@ -71,15 +71,9 @@ impl Case {
         assert!(parts.iter().all(|part| error.message.contains(part)), "{parts:?} are not all in: {error}");
     }
 
-    /// The field of one rank of several, read without any share to check.
+    /// What one rank of several keeps.
     fn load_part(&self, part: &Slab) -> DataField {
-        let array = open(&self.source, part, &mut Vec::new()).unwrap();
-        let layout = Layout::new(&array.stored(), &self.source, &part.grid).unwrap();
-        let mut collector = Collector::new(&layout, part, 0..0).unwrap();
-        array
-            .read(&layout, &collector.layers_to_read(), &mut |start, values| collector.take(start, values))
-            .unwrap();
-        collector.finish(part, &array.stored()).unwrap()
+        load(&self.source, part).unwrap()
     }
 }
 

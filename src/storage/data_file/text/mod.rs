@@ -1,7 +1,7 @@
 //! Matrices and flat lists as text.
 //!
-//! The root surveys the whole file for its shape and its faults. Then every rank streams through
-//! it, and keeps what it needs. Neither pass holds a whole line.
+//! The root surveys the whole file for its shape and its faults. Then it streams through it
+//! once more, for all ranks. Neither pass holds a whole line.
 
 mod characters;
 mod delimiter;
@@ -11,10 +11,9 @@ mod rows;
 mod survey;
 mod words;
 
-use std::ops::Range;
 use std::path::PathBuf;
 
-use super::layout::{Layout, Stored};
+use super::layout::Stored;
 use super::{Array, BATCH, Reading, Sink};
 use crate::config::FieldSource;
 use crate::grid::Slab;
@@ -41,10 +40,12 @@ impl Array for TextArray {
         Stored { extents: self.outline.extents.clone(), ..Stored::default() }
     }
 
-    fn read(&self, _: &Layout, layers: &[Range<usize>], sink: &mut Sink) -> Reading<()> {
-        if layers.is_empty() {
-            return Ok(());
-        }
+    /// Where a value lies in the file is known only once all before it are read.
+    fn pieces(&self) -> usize {
+        1
+    }
+
+    fn read(&self, _: usize, sink: &mut Sink) -> Reading<()> {
         let changed = || "it changed while it was read; run again once it is complete".to_owned();
         let total: usize = self.outline.extents.iter().product();
         let mut words = Words::open(&self.path, self.outline.delimiter)?;
