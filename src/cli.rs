@@ -9,6 +9,7 @@ const AFTER_HELP: &str = "\
 Start it with mpirun or srun, or with no launcher as one rank:
   adomsolve-mpi --template > cfg.toml
   adomsolve-mpi cfg.toml --check
+  adomsolve-mpi cfg.toml --check --ranks 1024
   mpirun -n 64 adomsolve-mpi cfg.toml --set 'grid.cells=[4096,4096]' --restart
 
 Exit status:
@@ -50,6 +51,10 @@ pub struct Arguments {
     /// Validate, print the problem as understood and what it needs, and write nothing
     #[arg(long)]
     pub check: bool,
+
+    /// With --check: report memory and idle ranks for a job of N ranks, without MPI or the grid's arrays
+    #[arg(long, value_name = "N", requires = "check", value_parser = clap::value_parser!(u32).range(1..=i32::MAX.into()))]
+    pub ranks: Option<u32>,
 
     /// Log more; repeatable. RUST_LOG works too
     #[arg(short, long, action = ArgAction::Count)]

@@ -39,8 +39,9 @@ pub fn main() -> ExitCode {
     storage::init();
     let parsed = Arguments::try_parse();
     let answer = answer(&parsed);
-    // Login nodes may forbid MPI, and a line of text needs it only to be printed once.
-    let session = (answer.is_none() || parallel::is_launched()).then(Session::start).flatten();
+    // Login nodes may forbid MPI, and a line of text or an estimate needs it only to be printed once.
+    let needs_mpi = answer.is_none() && parsed.as_ref().is_ok_and(|arguments| arguments.ranks.is_none());
+    let session = (needs_mpi || parallel::is_launched()).then(Session::start).flatten();
     let world = session.as_ref().map_or(parallel::World::single(), Session::world);
     stop::listen();
     if let Some((text, status)) = answer {
@@ -58,7 +59,7 @@ pub fn main() -> ExitCode {
     if world.is_root() {
         console::start(i32::from(arguments.verbose) - i32::from(arguments.quiet));
     }
-    match parallel::launcher_mismatch(world) {
+    match parallel::launcher_mismatch(world).filter(|_| session.is_some()) {
         Some((ranks, 0)) => log::warn!(
             "{ranks} ranks were asked for, but MPI sees only one, which solves alone. Start the program with the \
              mpirun of its own MPI ({}), or with srun --mpi=pmix or --mpi=pmi2",
@@ -67,7 +68,11 @@ pub fn main() -> ExitCode {
         Some(_) => return ExitCode::SUCCESS,
         None => {}
     }
-    let status = run::run(arguments, path, world, started).unwrap_or_else(|error| {
+    let outcome = match arguments.ranks {
+        Some(ranks) => world.on_root(|| run::estimate(arguments, path, ranks as usize)).map(|()| 0),
+        None => run::run(arguments, path, world, started),
+    };
+    let status = outcome.unwrap_or_else(|error| {
         if world.is_root() {
             console::complain(&format!("error: {error}"));
         }

@@ -20,7 +20,8 @@ pub struct Session {
 impl Session {
     /// Initialises MPI and makes a panic on any rank end the whole job; `None` if MPI was in use before.
     pub fn start() -> Option<Self> {
-        let universe = mpi::initialize()?;
+        // Other threads keep the folder's lock and watch over writes, and never call MPI.
+        let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled)?;
         let communicator = universe.world();
         let mut world = World {
             rank: communicator.rank() as usize,

@@ -2,6 +2,7 @@
 
 mod communicator;
 mod exact_sum;
+pub mod file;
 mod launch;
 mod parcels;
 mod sum_and_max;

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use serde::Serialize;
 
+use super::write_time::WriteTime;
 use crate::clock::{self, Phase};
 use crate::config::Config;
 use crate::error::Result;
@@ -18,8 +19,6 @@ pub const KINDS: [Kind; 3] = [Kind::Iterate, Kind::Partial, Kind::Mode];
 const ITERATE_SHARE: f64 = 0.1;
 /// In the middle of a linear solve there is more to save, and a short one is not worth it.
 const SHORTEST_KRYLOV_INTERVAL: f64 = 30.0;
-/// A cautious rate, in bytes a second, until a write has been timed.
-const ASSUMED_RATE: f64 = 100e6;
 
 /// The name of an iterate's field, u being the first.
 pub fn iterate_name(index: usize) -> String {
@@ -41,16 +40,16 @@ pub fn files(folder: &Folder, kind: Kind, wanted: impl Fn(usize) -> bool) -> Res
         .collect())
 }
 
-/// Every method that writes or decides is collective.
+/// Every method that writes is collective.
 pub struct Checkpoints<'c> {
     config: &'c Config,
     folder: &'c Folder,
     slab: &'c Slab,
     fingerprint: Vec<(String, String)>,
-    /// The bytes and seconds of the latest write on the full grid.
-    last_write: Option<(f64, f64)>,
-    last_iterate: Option<Instant>,
-    started: Instant,
+    write_time: WriteTime,
+    /// When the latest iterate was saved, or else when the run began.
+    waiting_since: Instant,
+    has_saved_iterate: bool,
 }
 
 impl<'c> Checkpoints<'c> {
@@ -65,16 +64,29 @@ impl<'c> Checkpoints<'c> {
             folder,
             slab,
             fingerprint,
-            last_write: None,
-            last_iterate: None,
-            started: Instant::now(),
+            write_time: WriteTime::new(slab),
+            waiting_since: Instant::now(),
+            has_saved_iterate: false,
         }
     }
 
-    /// How long writing so many fields should take.
-    pub fn seconds_to_write(&self, slab: &Slab, fields: usize) -> f64 {
+    /// Learns how fast writes are, if a stop within `seconds_left` would need one.
+    pub fn time_writes(&mut self, seconds_left: f64) {
+        if self.config.checkpoint.enabled && seconds_left.is_finite() {
+            let _span = clock::enter(Phase::Io);
+            self.write_time.learn(self.folder, self.slab, seconds_left);
+        }
+    }
+
+    /// How long saving so many fields should take: no time at all, if nothing is saved. Not collective.
+    pub fn seconds_to_save(&self, slab: &Slab, fields: usize) -> f64 {
         let bytes = fields as f64 * slab.grid.array_bytes();
-        self.last_write.map_or(bytes / ASSUMED_RATE, |(timed, seconds)| seconds * (bytes / timed).max(1.0))
+        if self.config.checkpoint.enabled { self.write_time.forecast(bytes) } else { 0.0 }
+    }
+
+    /// By this rank's own clock.
+    pub fn seconds_since_iterate(&self) -> f64 {
+        self.waiting_since.elapsed().as_secs_f64()
     }
 
     /// Writes any file of this run, the solution included.
@@ -98,10 +110,7 @@ impl<'c> Checkpoints<'c> {
             &header,
             &arrays.iter().map(|(name, field)| (&name[..], *field)).collect::<Vec<_>>(),
         )?;
-        if slab.grid == self.slab.grid {
-            self.last_write =
-                Some((arrays.len() as f64 * slab.grid.array_bytes(), start.elapsed().as_secs_f64()));
-        }
+        self.write_time.record(slab, arrays.len(), start);
         Ok(())
     }
 
@@ -142,16 +151,16 @@ impl<'c> Checkpoints<'c> {
         self.write(&self.folder.checkpoint(Kind::Partial, record.mode), self.slab, record, &arrays)
     }
 
-    /// The first step on the full grid is always saved; after that, the root's clock decides.
-    pub fn is_iterate_due(&self, fields: usize, is_between_steps: bool) -> bool {
-        let waited = self.last_iterate.unwrap_or(self.started).elapsed().as_secs_f64();
-        let interval = self.seconds_to_write(self.slab, fields) / ITERATE_SHARE;
+    /// The first step on the full grid is always saved; after that, the seconds `waited` since the latest
+    /// iterate decide. It sends nothing, so all ranks must give the same.
+    pub fn is_iterate_due(&self, fields: usize, is_between_steps: bool, waited: f64) -> bool {
+        let interval = self.seconds_to_save(self.slab, fields) / ITERATE_SHARE;
         let is_due = if is_between_steps {
-            self.last_iterate.is_none() || waited > interval
+            !self.has_saved_iterate || waited > interval
         } else {
             waited > interval.max(SHORTEST_KRYLOV_INTERVAL)
         };
-        self.config.checkpoint.enabled && self.slab.world.any(self.slab.world.is_root() && is_due)
+        self.config.checkpoint.enabled && is_due
     }
 
     /// Keeps the iterate before this one too, in case this one is damaged later.
@@ -163,7 +172,7 @@ impl<'c> Checkpoints<'c> {
         let arrays: Vec<_> =
             fields.iter().enumerate().map(|(index, field)| (iterate_name(index), *field)).collect();
         self.write(&self.folder.checkpoint(Kind::Iterate, number), slab, record, &arrays)?;
-        self.last_iterate = Some(Instant::now());
+        (self.waiting_since, self.has_saved_iterate) = (Instant::now(), true);
         self.remove(Kind::Iterate, |older| older + 1 < number)
     }
 }

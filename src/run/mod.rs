@@ -1,10 +1,13 @@
 //! A run from top to bottom: read, check, solve, write.
 
 mod checkpoints;
+mod estimate;
 mod fingerprint;
+mod poll;
 mod prepare;
 mod restart;
 mod supervisor;
+mod write_time;
 
 use std::path::Path;
 use std::time::Instant;
@@ -23,9 +26,10 @@ use crate::report::summary::{self, Seconds, Status, Summary};
 use crate::solver::{self, Halt, Level, Solution, Task};
 use crate::storage::folder::Folder;
 use crate::storage::{atomic, xdmf};
+use crate::system::memory;
 use crate::system::stop::StopWatch;
-use crate::system::{human_bytes, memory};
 use checkpoints::Checkpoints;
+pub use estimate::estimate;
 use fingerprint::{Use, fingerprint};
 use restart::{SavedSolution, SolutionRecord, Start};
 use supervisor::Supervisor;
@@ -42,7 +46,7 @@ pub fn run(arguments: &Arguments, path: &Path, world: World, started: Instant) -
         if arguments.check && world.is_root() { console::print(text) } else { log::debug!("{text}") }
     };
     say(&config::describe(&config));
-    let plan = prepare::plan_memory(&config, &slab)?;
+    let plan = prepare::plan_memory(&config, &slab, arguments.check)?;
     in_io(|| world.on_root(|| Folder::check_writable(&config.output.directory)))?;
     let data = prepare::load_fields(&config, &slab)?;
     prepare::describe_fields(&config, &data).iter().for_each(|line| say(line));
@@ -53,14 +57,8 @@ pub fn run(arguments: &Arguments, path: &Path, world: World, started: Instant) -
         field_budget: plan.field_budget,
     };
     let mut level = prepare::set_up(&task, &slab)?;
-    prepare::advise(&slab);
-    say(&format!(
-        "memory per rank: about {}, with {} in use",
-        human_bytes(plan.bytes_per_rank),
-        world.size()
-    ));
-    let field_size = human_bytes(slab.grid.array_bytes());
-    say(&format!("checkpoint size: {field_size} for each mode, term or iterate"));
+    prepare::advise(&slab.grid, world.size());
+    say(&prepare::describe_needs(&slab.grid, plan.bytes_per_rank, world.size()));
     if arguments.check {
         return Ok(0);
     }
@@ -78,7 +76,7 @@ pub fn run(arguments: &Arguments, path: &Path, world: World, started: Instant) -
     })?;
     let checkpoints =
         Checkpoints::new(&config, &folder, &slab, fingerprint(&config, &data, &[Use::Series, Use::Iterate]));
-    let watch = StopWatch::new(world, started, arguments.walltime, folder.stop_file());
+    let watch = StopWatch::new(started, arguments.walltime, folder.stop_file());
     let supervisor = Supervisor::new(&slab, checkpoints, watch, solver::first_method(&config.solver));
     let mut run = Run {
         config: &config,
@@ -87,6 +85,7 @@ pub fn run(arguments: &Arguments, path: &Path, world: World, started: Instant) -
         level: &mut level,
         supervisor,
         restored: Vec::new(),
+        earlier_solution: world.is_root().then(|| folder.solution_identity()).flatten(),
     };
     let outcome = run.solve(start);
     console::finish();
@@ -107,6 +106,8 @@ struct Run<'r, 'a> {
     supervisor: Supervisor<'r>,
     /// The history of a run that was already finished.
     restored: Vec<Entry>,
+    /// On the root, the identity of a `solution.h5` that this run has found and is to replace.
+    earlier_solution: Option<u64>,
 }
 
 impl Run<'_, '_> {
@@ -114,6 +115,7 @@ impl Run<'_, '_> {
     fn solve(&mut self, start: Start) -> std::result::Result<(Measures, Option<f64>), Halt> {
         let (u, record, is_stale) = match start {
             Start::Solve(resume) => {
+                self.supervisor.prepare_to_stop();
                 let Solution { u, error_estimate } =
                     solver::solve(self.task, self.level, resume, &mut self.supervisor)?;
                 self.supervisor.progress.close(self.level.solves());
@@ -123,6 +125,7 @@ impl Run<'_, '_> {
                 let SavedSolution { record, mut u, configuration } = *saved;
                 u.refresh(&self.level.slab);
                 self.supervisor.method = record.method;
+                self.earlier_solution = None;
                 let unsolved =
                     |entry: &Entry| Entry { poisson_solves: 0, seconds: 0.0, restored: true, ..*entry };
                 self.restored = record.history.iter().map(unsolved).collect();
@@ -168,6 +171,18 @@ impl Run<'_, '_> {
             "nothing is saved, since checkpoint.enabled is false"
         };
         format!("stopped{reason}: {next}")
+    }
+
+    /// After a failure, says whose the `solution.h5` in the folder is. Not collective.
+    fn explain_solution(&self) {
+        let path = self.folder.solution();
+        match self.folder.solution_identity() {
+            None => {}
+            now if now == self.earlier_solution => {
+                log::warn!("{} is from an earlier run, and is left as it was", path.display())
+            }
+            Some(_) => log::warn!("{} holds this run's solution all the same", path.display()),
+        }
     }
 
     /// Writes the summary, and closes the log.
@@ -217,12 +232,7 @@ impl Run<'_, '_> {
                 ));
             }
             Status::Stopped => log::warn!("{}", self.stop_message()),
-            Status::Failed if self.folder.solution().is_file() => {
-                log::warn!(
-                    "{} is from an earlier run, and is left as it was",
-                    self.folder.solution().display()
-                );
-            }
+            Status::Failed if slab.world.is_root() => self.explain_solution(),
             _ => {}
         }
         // A summary that cannot be written either has the same cause, and needs no second message.

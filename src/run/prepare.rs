@@ -4,7 +4,7 @@ use crate::clock::{self, Phase};
 use crate::config::{Config, Named};
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
-use crate::grid::{AXIS_NAMES, Slab};
+use crate::grid::{AXIS_NAMES, Grid, Slab};
 use crate::number::{counts, short};
 use crate::operator::{check_balance, check_finite};
 use crate::solver::{self, Level, Task};
@@ -25,12 +25,17 @@ pub struct MemoryPlan {
     pub field_budget: usize,
 }
 
+/// The bytes of one of this rank's fields, and of its scratch space.
+pub fn field_and_scratch(slab: &Slab) -> [f64; 2] {
+    let scratch =
+        SCRATCH_LAYERS * slab.grid.layer_nodes() as f64 + SCRATCH_ROWS * slab.grid.axes[0].nodes() as f64;
+    [slab.field_length() as f64, scratch].map(|values| values * size_of::<f64>() as f64)
+}
+
 /// Refuses a grid that cannot fit, before anything is allocated. Collective.
-pub fn plan_memory(config: &Config, slab: &Slab) -> Result<MemoryPlan> {
+pub fn plan_memory(config: &Config, slab: &Slab, is_check: bool) -> Result<MemoryPlan> {
     let world = slab.world;
-    let field = 8.0 * slab.field_length() as f64;
-    let scratch = 8.0
-        * (SCRATCH_LAYERS * slab.grid.layer_nodes() as f64 + SCRATCH_ROWS * slab.grid.axes[0].nodes() as f64);
+    let [field, scratch] = field_and_scratch(slab);
     let fitting = |available: Option<u64>, field: f64, scratch: f64| {
         available.map_or(f64::INFINITY, |bytes| (bytes as f64 - scratch) / field.max(1.0))
     };
@@ -40,8 +45,9 @@ pub fn plan_memory(config: &Config, slab: &Slab) -> Result<MemoryPlan> {
     let [field, scratch] = world.max_each([field, scratch]);
     let bytes = |fields: usize| fields as f64 * field + scratch;
     if field_budget < least {
+        let elsewhere = if is_check { "; to check it for a larger job, add --ranks N" } else { "" };
         return Err(Error::bad_input(format!(
-            "grid.cells = {} needs at least {} of memory a rank with {} in use, and {} is free: use more nodes or fewer cells",
+            "grid.cells = {} needs at least {} of memory a rank with {} in use, and {} is free: use more nodes or fewer cells{elsewhere}",
             counts(&slab.grid.cells()),
             human_bytes(bytes(least)),
             world.size(),
@@ -77,9 +83,9 @@ fn faster_count(cells: usize) -> Option<usize> {
 }
 
 /// Warns of a grid that wastes time or ranks.
-pub fn advise(slab: &Slab) {
+pub fn advise(grid: &Grid, ranks: usize) {
     // The last axis is swept and not transformed, so any count is fast there.
-    for (axis, name) in slab.grid.layer_axes().iter().zip(AXIS_NAMES) {
+    for (axis, name) in grid.layer_axes().iter().zip(AXIS_NAMES) {
         if let Some(faster) = faster_count(axis.cells) {
             log::warn!(
                 "grid.cells: {} along {name} has a large prime factor, which makes the transforms several times slower; {faster} is fast",
@@ -87,14 +93,23 @@ pub fn advise(slab: &Slab) {
             );
         }
     }
-    let (ranks, busy) = (slab.world.size(), slab.busy_ranks());
+    let busy = grid.stack().cells;
     if busy < ranks {
-        let name = AXIS_NAMES[slab.grid.dimensions() - 1];
+        let name = AXIS_NAMES[grid.dimensions() - 1];
         log::warn!(
             "{} of the {ranks} ranks own no layer and are mostly idle: the grid has only {busy} cells along {name}",
             ranks - busy
         );
     }
+}
+
+/// The lines on memory and disk.
+pub fn describe_needs(grid: &Grid, bytes_per_rank: f64, ranks: usize) -> String {
+    format!(
+        "memory per rank: about {}, with {ranks} in use\ncheckpoint size: {} for each mode, term or iterate",
+        human_bytes(bytes_per_rank),
+        human_bytes(grid.array_bytes())
+    )
 }
 
 /// Collective.

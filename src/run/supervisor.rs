@@ -1,8 +1,7 @@
 //! Connects a solver to the log, the checkpoints and the requests to stop.
 
-use std::time::Instant;
-
 use super::checkpoints::Checkpoints;
+use super::poll::Poller;
 use crate::config::Method;
 use crate::error::Result;
 use crate::grid::{Field, Slab};
@@ -10,17 +9,12 @@ use crate::report::progress::Progress;
 use crate::solver::{IterateRecord, ModeRecord, Monitor, Step, UnfinishedRecord};
 use crate::system::stop::{StopReason, StopWatch};
 
-/// The step after the last one on a coarse grid sets up the next grid, and takes about this many times as long.
-const COARSE_STEP_GROWTH: f64 = 16.0;
-
 pub struct Supervisor<'s> {
     pub progress: Progress,
     pub checkpoints: Checkpoints<'s>,
     pub method: Method,
     pub stop_reason: Option<StopReason>,
-    full: &'s Slab,
-    watch: StopWatch,
-    last_poll: Instant,
+    poller: Poller<'s>,
 }
 
 impl<'s> Supervisor<'s> {
@@ -30,10 +24,13 @@ impl<'s> Supervisor<'s> {
             checkpoints,
             method,
             stop_reason: None,
-            full,
-            watch,
-            last_poll: Instant::now(),
+            poller: Poller::new(full, watch),
         }
+    }
+
+    /// Gets ready to stop in time. Call it before the solver takes its memory. Collective.
+    pub fn prepare_to_stop(&mut self) {
+        self.checkpoints.time_writes(self.poller.seconds_left());
     }
 }
 
@@ -51,18 +48,19 @@ impl Monitor for Supervisor<'_> {
     }
 
     fn must_stop(&mut self, slab: &Slab, fields: usize) -> bool {
-        let step = std::mem::replace(&mut self.last_poll, Instant::now()).elapsed().as_secs_f64();
-        let growth = if slab.grid == self.full.grid { 0.0 } else { COARSE_STEP_GROWTH * step };
         // Going on may also end in a solution, which is two fields at most.
-        self.stop_reason = self.watch.poll(growth + self.checkpoints.seconds_to_write(slab, fields.max(2)));
+        let seconds_to_save = self.checkpoints.seconds_to_save(slab, fields.max(2));
+        let waited = self.checkpoints.seconds_since_iterate();
+        self.stop_reason = self.stop_reason.or_else(|| self.poller.step(slab, seconds_to_save, waited));
         self.stop_reason.is_some()
     }
 
     fn is_save_due(&mut self, fields: usize, is_between_steps: bool) -> bool {
-        self.checkpoints.is_iterate_due(fields, is_between_steps)
+        self.checkpoints.is_iterate_due(fields, is_between_steps, self.poller.waited())
     }
 
     fn save_mode(&mut self, record: &ModeRecord, mode: &Field, terms: &[Field]) -> Result<()> {
+        self.poller.after_save();
         self.checkpoints.save_mode(record, mode, terms)
     }
 
@@ -71,6 +69,7 @@ impl Monitor for Supervisor<'_> {
     }
 
     fn save_iterate(&mut self, slab: &Slab, record: &IterateRecord, fields: &[&Field]) -> Result<()> {
+        self.poller.after_save();
         self.checkpoints.save_iterate(slab, record, fields)
     }
 }

@@ -13,7 +13,7 @@ const TEMPORARY_SUFFIX: &str = ".adomsolve-tmp";
 /// Replaces the file at `path`, which keeps its old content if this fails. For one rank to call.
 pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     let attempt = || {
-        let mut draft = Draft::create(path, &temporary_name(path))?;
+        let mut draft = Draft::create(path, &temporary_name(path), || ())?;
         draft.file.write_all(bytes)?;
         draft.publish()
     };
@@ -28,10 +28,13 @@ pub(super) struct Draft {
 }
 
 impl Draft {
-    pub fn create(destination: &Path, name: &str) -> io::Result<Self> {
+    /// `prepare` may create the file in a way of its own, once its folder is there.
+    pub fn create(destination: &Path, name: &str, prepare: impl FnOnce()) -> io::Result<Self> {
         create_folder(folder_of(destination))?;
+        prepare();
         let temporary = destination.with_file_name(name);
-        Ok(Self { file: File::create_new(&temporary)?, temporary, destination: destination.into() })
+        let file = File::options().read(true).write(true).create(true).truncate(false).open(&temporary)?;
+        Ok(Self { file, temporary, destination: destination.into() })
     }
 
     pub fn publish(self) -> io::Result<()> {

@@ -6,14 +6,24 @@ pub mod data_file;
 pub mod folder;
 pub mod xdmf;
 
+/// Our defaults for the libraries' settings. A value in the environment stands.
+const DEFAULTS: [(&str, &str); 3] = [
+    // Many Lustre and NFS mounts have no locks, and the output folder has its own.
+    ("HDF5_USE_FILE_LOCKING", "FALSE"),
+    // A rank's layers are one run of bytes, so gathering them on other ranks gains little. As a priority,
+    // this yields to a choice of `fcoll` wherever that is made.
+    ("OMPI_MCA_fcoll_individual_priority", "100"),
+    // HDF5 uses no shared file pointer, and Open MPI's other kinds create files for every rank.
+    ("OMPI_MCA_sharedfp", "sm"),
+];
+
 /// Prepares HDF5 and MPI-IO. It sets environment variables, so call it before any thread or MPI starts.
 pub fn init() {
     // SAFETY: no other thread exists yet to read the environment, and ignoring a signal runs no code.
     unsafe {
-        std::env::set_var("HDF5_USE_FILE_LOCKING", "FALSE");
-        // Open MPI's other ways gather data on some ranks, and deadlock when one of those fails to
-        // write. They gain little here, where a rank's layers are one run of bytes.
-        std::env::set_var("OMPI_MCA_fcoll", "individual");
+        for (name, value) in DEFAULTS.iter().filter(|(name, _)| std::env::var_os(name).is_none()) {
+            std::env::set_var(name, value);
+        }
         // A write past `ulimit -f` then fails instead of killing the process.
         libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
     }

@@ -1,4 +1,4 @@
-//! Requests to stop: signals, a `STOP` file and the wall clock, turned into one decision for all ranks.
+//! Requests to stop, as one rank sees them: signals, a `STOP` file and the wall clock.
 
 use std::ffi::c_int;
 use std::path::PathBuf;
@@ -6,8 +6,6 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicI32, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 use std::{fmt, fs};
-
-use crate::parallel::World;
 
 /// Seconds between looks at the `STOP` file, each of which may cost a trip to a file server.
 const LOOK_INTERVAL: f64 = 0.1;
@@ -72,9 +70,34 @@ impl fmt::Display for StopReason {
     }
 }
 
-/// Decides when all ranks stop. Times are in seconds since the start.
+/// Every reason, the weakest first.
+const REASONS: [StopReason; 5] = [
+    StopReason::Walltime,
+    StopReason::Signal(SIGNALS[0].1),
+    StopReason::Signal(SIGNALS[1].1),
+    StopReason::Signal(SIGNALS[2].1),
+    StopReason::File,
+];
+
+impl StopReason {
+    /// A number whose maximum over the ranks stands for the strongest reason that any of them has.
+    pub fn encode(reason: Option<Self>) -> f64 {
+        REASONS.iter().position(|known| Some(*known) == reason).map_or(0.0, |place| (place + 1) as f64)
+    }
+
+    pub fn decode(code: f64) -> Option<Self> {
+        (code as usize).checked_sub(1).map(|place| REASONS[place])
+    }
+}
+
+/// The signal that has asked this rank to stop, if any has.
+pub fn signalled() -> Option<StopReason> {
+    let received = RECEIVED.load(Ordering::Relaxed);
+    SIGNALS.iter().find(|(number, _)| *number == received).map(|(_, name)| StopReason::Signal(name))
+}
+
+/// Watches the clock and the `STOP` file, on one rank for all. Times are in seconds since the start.
 pub struct StopWatch {
-    world: World,
     started: Instant,
     /// Infinite when there is no limit.
     walltime: f64,
@@ -83,42 +106,35 @@ pub struct StopWatch {
     last_poll: Option<f64>,
     /// The longest gap between polls in the previous and in the current quarter of the walltime.
     longest_gaps: [f64; 2],
-    verdict: Option<StopReason>,
 }
 
 impl StopWatch {
-    pub fn new(world: World, started: Instant, walltime: Option<Duration>, stop_file: PathBuf) -> Self {
+    pub fn new(started: Instant, walltime: Option<Duration>, stop_file: PathBuf) -> Self {
         Self {
-            world,
             started,
             walltime: walltime.map_or(f64::INFINITY, |limit| limit.as_secs_f64()),
             stop_file,
             next_look: 0.0,
             last_poll: None,
             longest_gaps: [0.0; 2],
-            verdict: None,
         }
     }
 
-    /// Whether to stop now, given how long saving would take. Once it says so, it always does. Collective.
+    /// Why to stop now, if at all, given how long saving would take.
     ///
     /// The walltime never ends the first poll, so a job of any length takes a step.
     pub fn poll(&mut self, seconds_to_save: f64) -> Option<StopReason> {
-        self.poll_at(self.started.elapsed().as_secs_f64(), RECEIVED.load(Ordering::Relaxed), seconds_to_save)
+        self.poll_at(self.started.elapsed().as_secs_f64(), seconds_to_save)
     }
 
-    fn poll_at(&mut self, now: f64, signal: c_int, seconds_to_save: f64) -> Option<StopReason> {
-        if self.verdict.is_none() {
-            let root = self.world.is_root();
-            let mine = [root && self.takes_stop_file(now), root && self.is_late(now, seconds_to_save)];
-            let [file, late, signal] = self.world.max_each([mine[0].into(), mine[1].into(), signal.into()]);
-            let signal = SIGNALS.iter().find(|(number, _)| f64::from(*number) == signal);
-            self.verdict = (file > 0.0)
-                .then_some(StopReason::File)
-                .or(signal.map(|(_, name)| StopReason::Signal(name)))
-                .or((late > 0.0).then_some(StopReason::Walltime));
-        }
-        self.verdict
+    fn poll_at(&mut self, now: f64, seconds_to_save: f64) -> Option<StopReason> {
+        let late = self.is_late(now, seconds_to_save).then_some(StopReason::Walltime);
+        self.takes_stop_file(now).then_some(StopReason::File).or(late)
+    }
+
+    /// Infinite when there is no limit.
+    pub fn seconds_left(&self) -> f64 {
+        self.deadline() - self.started.elapsed().as_secs_f64()
     }
 
     /// The walltime, less a margin for the summary and for ending MPI.
@@ -155,14 +171,14 @@ mod tests {
     use super::*;
 
     fn watch(walltime: Option<u64>) -> StopWatch {
-        StopWatch::new(World::single(), Instant::now(), walltime.map(Duration::from_secs), PathBuf::new())
+        StopWatch::new(Instant::now(), walltime.map(Duration::from_secs), PathBuf::new())
     }
 
     /// When a job of 100 s stops, if its steps take these times and then a second each.
     fn stopping_time(steps: &[f64], seconds_to_save: f64) -> f64 {
         let (mut watch, mut now) = (watch(Some(100)), 0.0);
         let mut steps = steps.iter();
-        while watch.poll_at(now, 0, seconds_to_save).is_none() {
+        while watch.poll_at(now, seconds_to_save).is_none() {
             now += steps.next().unwrap_or(&1.0);
         }
         now
@@ -184,37 +200,38 @@ mod tests {
     fn even_a_job_that_is_out_of_time_takes_one_step() {
         for seconds in [0, 1] {
             let mut watch = watch(Some(seconds));
-            assert_eq!(watch.poll_at(5.0, 0, 9.0), None);
-            assert_eq!(watch.poll_at(5.0, 0, 9.0), Some(StopReason::Walltime));
+            assert_eq!(watch.poll_at(5.0, 9.0), None);
+            assert_eq!(watch.poll_at(5.0, 9.0), Some(StopReason::Walltime));
         }
     }
 
     #[test]
     fn without_a_walltime_no_job_is_late() {
         let mut endless = watch(None);
-        assert_eq!([0.0, 1e9].map(|now| endless.poll_at(now, 0, 1e9)), [None; 2]);
+        assert_eq!([0.0, 1e9].map(|now| endless.poll_at(now, 1e9)), [None; 2]);
     }
 
     #[test]
     fn the_stop_file_is_obeyed_at_the_next_look_and_removed() {
         let folder = tempfile::tempdir().unwrap();
         let file = folder.path().join("STOP");
-        let fresh = || StopWatch::new(World::single(), Instant::now(), None, file.clone());
+        let fresh = || StopWatch::new(Instant::now(), None, file.clone());
         fs::write(&file, "").unwrap();
-        assert_eq!(fresh().poll_at(0.0, 0, 0.0), Some(StopReason::File));
+        assert_eq!(fresh().poll_at(0.0, 0.0), Some(StopReason::File));
 
         let mut restarted = fresh();
-        assert_eq!(restarted.poll_at(0.0, 0, 0.0), None);
+        assert_eq!(restarted.poll_at(0.0, 0.0), None);
         fs::write(&file, "").unwrap();
-        let verdicts = [0.01, 0.2, 0.4].map(|now| restarted.poll_at(now, 0, 0.0));
-        assert_eq!(verdicts, [None, Some(StopReason::File), Some(StopReason::File)]);
+        let verdicts = [0.01, 0.2, 0.4].map(|now| restarted.poll_at(now, 0.0));
+        assert_eq!(verdicts, [None, Some(StopReason::File), None]);
         assert!(!file.exists());
     }
 
     #[test]
-    fn each_signal_is_named() {
-        for (signal, name) in SIGNALS {
-            assert_eq!(watch(None).poll_at(0.0, signal, 0.0), Some(StopReason::Signal(name)));
+    fn every_reason_survives_its_code_and_outranks_none() {
+        for reason in REASONS.map(Some) {
+            assert_eq!(StopReason::decode(StopReason::encode(reason).max(StopReason::encode(None))), reason);
         }
+        assert_eq!(StopReason::decode(StopReason::encode(None)), None);
     }
 }

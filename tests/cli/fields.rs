@@ -1,6 +1,6 @@
 //! Coefficients from data files.
 
-use crate::support::{Case, assert_agree, assert_near, assert_same_bits};
+use crate::support::{Case, Counts, assert_agree, assert_near, assert_same_bits};
 
 const FLOW: &str = "
     grid.cells = [12, 10]
@@ -10,8 +10,12 @@ const FLOW: &str = "
 
 /// A `.npy` file of doubles in C order.
 fn npy(shape: &str, values: &[f64]) -> Vec<u8> {
+    npy_in_order("False", shape, values)
+}
+
+fn npy_in_order(is_fortran: &str, shape: &str, values: &[f64]) -> Vec<u8> {
     let header =
-        format!("{:117}\n", format!("{{'descr': '<f8', 'fortran_order': False, 'shape': {shape}, }}"));
+        format!("{:117}\n", format!("{{'descr': '<f8', 'fortran_order': {is_fortran}, 'shape': {shape}, }}"));
     let data = values.iter().flat_map(|value| value.to_le_bytes());
     [&b"\x93NUMPY\x01\x00\x76\x00"[..], header.as_bytes()].concat().into_iter().chain(data).collect()
 }
@@ -42,6 +46,80 @@ fn every_format_gives_the_bits_of_the_same_formula() {
     }
     let check = case.on(2).set("fields.k.file=k.npy").arg("--check").solve();
     assert!(check.stdout.contains("field k: 3 x 2 cells, from 1 to 6.5"), "{check}");
+}
+
+/// The array is large enough for several rounds of messages, and has another value at every place.
+#[test]
+fn a_ranks_reading_shrinks_as_ranks_are_added_in_every_order() {
+    let (nx, ny) = (1536, 1280);
+    let case =
+        Case::new(format!("grid.cells = [{nx}, {ny}]\nfields.k.file = 'k.npy'\nequation.source = 'k'"));
+    let rows: Vec<f64> = (0..nx * ny).map(|place| place as f64).collect();
+    let columns: Vec<f64> = (0..nx * ny).map(|place| rows[place % ny * nx + place / ny]).collect();
+    case.write("k.npy", npy(&format!("({ny}, {nx})"), &rows));
+    case.write("fortran.npy", npy_in_order("True", &format!("({ny}, {nx})"), &columns));
+    case.write("k.txt", rows.iter().map(|value| format!("{value}\n")).collect::<String>());
+    case.write("tiny.npy", npy("(1, 1)", &[1.0]));
+    let file = hdf5::File::create(case.path("k.h5")).unwrap();
+    file.new_dataset::<f64>().shape([nx, ny]).create("plain").unwrap().write_raw(&columns).unwrap();
+    file.new_dataset::<f64>()
+        .chunk([nx, 50])
+        .shape([nx, ny])
+        .create("chunks")
+        .unwrap()
+        .write_raw(&columns)
+        .unwrap();
+    file.close().unwrap();
+
+    let job = |ranks, source: &[&str]| case.on(ranks).set("checkpoint.enabled=false").set_all(source);
+    let reading = |ranks, source: &[&str]| {
+        job(ranks, source).arg("--check").spied(":").solve();
+        Counts::take(&case)
+    };
+    let reference = job(1, &[]).solve();
+    let idle = [2, 6].map(|ranks| (ranks, reading(ranks, &["fields.k.file=tiny.npy"])));
+    let sources: [&[&str]; 4] = [
+        &[],
+        &["fields.k.file=fortran.npy"],
+        &["fields.k.file=k.h5", "fields.k.transpose=true", "fields.k.dataset=plain"],
+        &["fields.k.file=k.h5", "fields.k.transpose=true", "fields.k.dataset=chunks"],
+    ];
+    for source in sources {
+        for (ranks, idle) in &idle {
+            let counts = reading(*ranks, source);
+            let [bytes, calls] = ["rchar", "syscr"].map(|name| counts.most(name) - idle.most(name));
+            let share = (8 * nx * ny / ranks) as f64;
+            assert!(
+                bytes < 1.3 * share && calls < 200.0,
+                "{source:?} on {ranks}: {bytes} bytes in {calls} reads"
+            );
+        }
+        assert_same_bits(&job(3, source).solve(), &reference);
+    }
+    let text = ["fields.k.file=k.txt", &format!("fields.k.shape=[{nx},{ny}]")];
+    assert_same_bits(&job(3, &text).spied(":").solve(), &reference);
+    let readers = Counts::take(&case).of_each("rchar").filter(|&bytes| bytes > (8 * nx * ny) as f64).count();
+    assert_eq!(readers, 1);
+}
+
+/// Data that are coarser or finer than the grid, or that wrap round it, go to several ranks or to none.
+#[test]
+fn data_of_any_counts_reach_the_ranks_that_need_them() {
+    let case = Case::new(
+        "grid.cells = [6, 5, 7]
+        fields.k = { file = 'k.npy', transpose = true }
+        equation = { source = 'k', reaction = 'u' }
+        solver.method = 'newton'
+        boundary.default = 'periodic'",
+    );
+    for [nx, ny, nz] in [[3, 2, 2], [7, 6, 8], [50, 40, 61]] {
+        let values: Vec<f64> = (0..nx * ny * nz).map(|place| f64::from(place).sin()).collect();
+        case.write("k.npy", npy(&format!("({nx}, {ny}, {nz})"), &values));
+        let reference = case.on(1).solve();
+        for ranks in [3, 9] {
+            assert_same_bits(&case.on(ranks).solve(), &reference);
+        }
+    }
 }
 
 /// Layers in series conduct by their harmonic mean, in a rectangle and in a box.

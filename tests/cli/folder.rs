@@ -32,6 +32,18 @@ fn an_ended_run_is_replaced_but_its_solution_stays_until_there_is_a_new_one() {
 }
 
 #[test]
+fn a_new_solution_is_not_called_an_earlier_one_when_its_description_fails() {
+    let case = Case::new(PROBLEM);
+    let failing = case.on(2).spied("export SPY_NO_RENAME=solution.xdmf");
+    case.on(1).solve();
+    for job in [failing.clone().restart(), failing.arg("--overwrite").set("equation.source=1")] {
+        let failed = job.ends_with(1);
+        failed.assert_error(&["solution.xdmf"]).assert_logs("solution.h5 holds this run's solution");
+        assert!(!failed.log.contains("earlier run"), "{failed}");
+    }
+}
+
+#[test]
 fn foreign_files_are_never_deleted() {
     let case = Case::new(PROBLEM);
     let foreign = [

@@ -6,6 +6,7 @@ mod ffi;
 mod layout;
 mod parallel;
 mod space;
+mod stripes;
 #[cfg(test)]
 mod tests;
 mod writer;
@@ -20,7 +21,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use super::atomic;
 use crate::grid::{Field, Slab};
 use crate::parallel::World;
-pub use writer::write;
+pub use writer::{rehearse, write};
 
 /// The version of the format that this program writes, and the newest that it reads.
 pub const FORMAT_VERSION: u32 = 1;

@@ -14,40 +14,39 @@ use crate::error::Error;
 use crate::parallel::World;
 
 /// Between the checks of a [`Watchdog`].
-const ROUND: Duration = Duration::from_secs(10);
+const ROUND: Duration = Duration::from_secs(2);
+/// For how many rounds a rank that has failed waits for the others, so that the job can end in order.
+const PATIENCE: usize = 5;
 
 /// How to open a file for all ranks to write. A world of one rank does without MPI. Collective.
+///
+/// It passes no hints, since ours would override the site's.
 pub fn access(world: World) -> hdf5::Result<FileAccess> {
     let mut access = FileAccess::build();
     access.sieve_buf_size(0);
-    if world.size() == 1 {
-        return access.finish();
-    }
-    // ROMIO tells all ranks of one rank's failed write only on this path; off it, HDF5 then deadlocks.
-    // SAFETY: MPI is running, the strings end in NUL, and HDF5 copies the hints before they are freed.
-    unsafe {
-        let mut hints = std::mem::zeroed();
-        mpi::ffi::MPI_Info_create(&mut hints);
-        mpi::ffi::MPI_Info_set(hints, c"romio_cb_write".as_ptr(), c"enable".as_ptr());
-        access.mpio(world.raw(), Some(hints));
-        mpi::ffi::MPI_Info_free(&mut hints);
+    if world.size() > 1 {
+        // One rank reads what describes the file, and not thousands at once.
+        access.mpio(world.raw(), None).all_coll_metadata_ops(true);
     }
     access.finish()
 }
 
-/// The way out of a deadlock: a rank that fails inside HDF5 may skip calls for which the others wait.
+/// The way out of a deadlock: a rank that fails inside HDF5 or MPI-IO may skip calls for which others wait.
+///
+/// Time alone never ends a job, since a slow file system is no failure.
 pub struct Watchdog {
     _alive: mpsc::Sender<()>,
 }
 
 impl Watchdog {
-    /// Until it is dropped, asks `verdict` every few seconds, with the number of the round. On an error
+    /// Until it is dropped, asks every few seconds for this rank's `failure`. If one has stood for a while,
     /// it prints that, removes `temporary` and exits, upon which the launcher ends the job.
-    pub fn start(temporary: PathBuf, verdict: impl Fn(u32) -> Option<Error> + Send + 'static) -> Self {
+    pub fn start(temporary: PathBuf, failure: impl Fn() -> Option<Error> + Send + 'static) -> Self {
         let (alive, watched) = mpsc::channel();
         let _ = std::thread::Builder::new().stack_size(256 << 10).spawn(move || {
-            let is_stuck = |_: &u32| watched.recv_timeout(ROUND) == Err(RecvTimeoutError::Timeout);
-            if let Some(error) = (1..).take_while(is_stuck).find_map(verdict) {
+            let rounds = std::iter::from_fn(|| watched.recv_timeout(ROUND).err());
+            let stuck = rounds.take_while(|end| *end == RecvTimeoutError::Timeout);
+            if let Some(error) = stuck.filter_map(|_| failure()).nth(PATIENCE) {
                 eprintln!("error: {error}");
                 let _ = std::fs::remove_file(temporary);
                 // SAFETY: it ends the process without running handlers, which could wait for MPI.

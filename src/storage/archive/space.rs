@@ -4,9 +4,16 @@ use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::FileExt;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread;
+use std::time::Duration;
 
 /// Small enough to stay in cache between reading and comparing.
 const BLOCK_BYTES: usize = 256 << 10;
+/// In this time some megabytes get into the cache, which is a good portion for a disk.
+const FLUSH_INTERVAL: Duration = Duration::from_millis(5);
+/// A shorter write is over before the first flush.
+const LEAST_TO_FLUSH: usize = 4 << 20;
 
 /// Claims the disk blocks of the whole file where the file system can, so that a lack shows early.
 pub fn reserve(file: &File) -> io::Result<()> {
@@ -39,8 +46,25 @@ pub fn check_size_limit(file: &File) -> io::Result<()> {
     Ok(())
 }
 
-/// Sets the disk to work on these bytes while the next are copied. Only a hint: the sync finds errors.
-pub fn start_flush(file: &File, offset: u64, length: usize) {
+/// Runs `write`, which fills these bytes of the file, and keeps the disk at work on those that have arrived.
+pub fn flushing<T>(file: &File, offset: u64, length: usize, write: impl FnOnce() -> T) -> T {
+    let outcome = thread::scope(|scope| {
+        let (_writing, written) = mpsc::channel::<()>();
+        if length >= LEAST_TO_FLUSH {
+            let _ = thread::Builder::new().stack_size(64 << 10).spawn_scoped(scope, move || {
+                while written.recv_timeout(FLUSH_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+                    start_flush(file, offset, length);
+                }
+            });
+        }
+        write()
+    });
+    start_flush(file, offset, length);
+    outcome
+}
+
+/// Only a hint: the sync finds errors.
+fn start_flush(file: &File, offset: u64, length: usize) {
     // A length of zero would mean the rest of the file.
     #[cfg(target_os = "linux")]
     if length > 0 {
@@ -66,7 +90,7 @@ pub fn verify(file: &File, offset: u64, expected: &[u8]) -> io::Result<()> {
 }
 
 /// Repeats a write that failed, to hear the reason from the system.
-pub fn probe(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
+fn probe(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
     file.write_all_at(bytes, offset)?;
     file.sync_data()
 }

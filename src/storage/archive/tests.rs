@@ -158,6 +158,8 @@ const RANK_FOLDER: &str = "ADOMSOLVE_TEST_FOLDER";
 const SPLIT_GRIDS: [(&str, &[usize]); 2] = [("box.h5", &[5, 4, 3]), ("wide.h5", &[400_000, 10])];
 
 fn act_as_a_rank(folder: &Path) {
+    // SAFETY: this test runs alone in its process, and MPI has started no thread yet.
+    unsafe { std::env::set_var("ADOMSOLVE_MESSAGE_LIMIT", "1000000") };
     crate::storage::init();
     let session = crate::parallel::Session::start().unwrap();
     let world = session.world();

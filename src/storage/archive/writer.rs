@@ -9,27 +9,42 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::parallel::{self, Visit, Watchdog};
-use super::{Header, array_checksum, ffi, layout, space};
+use super::{Header, array_checksum, ffi, layout, space, stripes};
 use crate::error::Result;
 use crate::grid::{Field, Slab};
+use crate::parallel::file::{failed_write, forget_failed_write, suspected_write};
 use crate::storage::atomic::{self, Draft};
 
-/// About how much a rank writes in one call: far below MPI's 2 GiB, and the disk gets to start early.
-const PIECE_BYTES: usize = 8 << 20;
-/// How every HDF5 file begins.
-const FIRST_BYTE: &[u8] = &[0x89];
+/// The most that a rank writes in one call, safely below MPI's 2 GiB. Smaller pieces would leave gaps between
+/// the ranks, which an MPI-IO that gathers the data reads and writes back in every call.
+const PIECE_BYTES: usize = 1 << 30;
 
 /// Writes the owned layers of each named field, and replaces `path` once all is on disk. Collective.
 ///
 /// A name may have groups, as in `terms/0003`. The root's header counts. A missing folder is created.
 pub fn write(path: &Path, slab: &Slab, header: &Header, arrays: &[(&str, &Field)]) -> Result<()> {
+    write_then(path, slab, header, arrays, Draft::publish)
+}
+
+/// Does the work of [`write`], so that it can be timed, but discards the file and leaves `path` alone. Collective.
+pub fn rehearse(path: &Path, slab: &Slab, header: &Header, arrays: &[(&str, &Field)]) -> Result<()> {
+    write_then(path, slab, header, arrays, |_| Ok(()))
+}
+
+fn write_then(
+    path: &Path,
+    slab: &Slab,
+    header: &Header,
+    arrays: &[(&str, &Field)],
+    finish: fn(Draft) -> io::Result<()>,
+) -> Result<()> {
     let world = slab.world;
     let name = world.on_root(|| atomic::temporary_name(path));
     let writer =
         Writer { path, temporary: &path.with_file_name(&name), name: Path::new(&name), slab, arrays };
     let checksums: Vec<_> = arrays.iter().map(|&(name, field)| (name, array_checksum(slab, field))).collect();
     let lay_out = || {
-        let draft = Draft::create(path, &name)?;
+        let draft = Draft::create(path, &name, || writer.create_striped())?;
         let offsets = layout::write(writer.temporary, &slab.grid, header, &checksums).map_err(ffi::cause)?;
         space::reserve(&draft.file)?;
         Ok((draft, offsets))
@@ -41,7 +56,7 @@ pub fn write(path: &Path, slab: &Slab, header: &Header, arrays: &[(&str, &Field)
     let plain = writer.agree(writer.open_plain())?;
     writer.write_arrays(&plain, &offsets)?;
     writer.agree(writer.verify(&offsets))?;
-    writer.agree(draft.map_or(Ok(()), Draft::publish))
+    writer.agree(draft.map_or(Ok(()), finish))
 }
 
 struct Writer<'a> {
@@ -63,24 +78,34 @@ impl Writer<'_> {
         world.agree(outcome).map_err(|error| world.first(explained).unwrap_or(error))
     }
 
-    /// The same, after a collective call that other ranks may never leave if this one failed in it.
-    fn regroup<T>(&self, outcome: io::Result<T>) -> Result<T> {
-        let failure = outcome.as_ref().err().filter(|_| self.slab.world.size() > 1);
+    fn is_shared(&self) -> bool {
+        self.slab.world.size() > 1
+    }
+
+    /// The same, after a call to HDF5 that other ranks may never leave if this one failed in it.
+    fn regroup<T>(&self, outcome: hdf5::Result<T>) -> Result<T> {
+        let outcome = outcome.map_err(ffi::cause).and_then(|value| failed_write().map_or(Ok(value), Err));
+        let failure = outcome.as_ref().err().filter(|_| self.is_shared());
         let error = failure.map(|cause| atomic::write_failure(self.path, cause));
-        let _watchdog = error.map(|error| Watchdog::start(self.name.into(), move |_| Some(error.clone())));
+        let _watchdog = error.map(|error| Watchdog::start(self.name.into(), move || Some(error.clone())));
         self.agree(outcome)
     }
 
-    /// The root writes the file's first bytes as it closes, and if that fails HDF5 never returns.
-    fn watch_closing(&self) -> Watchdog {
-        let (path, name) = (self.path.to_owned(), self.name.to_owned());
-        Watchdog::start(name.clone(), move |round| {
-            // A file system that merely stalls holds up this probe too.
-            let probe =
-                File::options().write(true).open(&name).and_then(|file| space::probe(&file, 0, FIRST_BYTE));
-            let gave_up = (round >= 6).then(|| io::Error::other("HDF5 is stuck in closing it"));
-            probe.err().or(gave_up).map(|cause| atomic::write_failure(&path, &cause))
+    /// For a rank that fails in MPI-IO and then never gets out of HDF5.
+    fn watch_writes(&self) -> Watchdog {
+        let path = self.path.to_owned();
+        Watchdog::start(self.name.into(), move || {
+            suspected_write().map(|cause| atomic::write_failure(&path, &cause))
         })
+    }
+
+    fn create_striped(&self) {
+        if self.is_shared()
+            && let Ok(_visit) = Visit::to(atomic::folder_of(self.path))
+        {
+            let bytes = self.arrays.len() as f64 * self.slab.grid.array_bytes();
+            stripes::create(self.name, bytes, self.slab.busy_ranks());
+        }
     }
 
     fn open_plain(&self) -> io::Result<File> {
@@ -95,7 +120,8 @@ impl Writer<'_> {
 
     /// This rank's layers in pieces, as many on every rank; the last ones may be empty.
     fn pieces(&self) -> impl Iterator<Item = Range<usize>> {
-        let step = (PIECE_BYTES / self.layer_bytes()).max(1);
+        let values = (PIECE_BYTES / size_of::<f64>()).min(self.slab.world.most_values_a_call());
+        let step = (values / self.slab.grid.layer_nodes()).max(1);
         let most = (0..self.slab.busy_ranks()).map(|rank| self.slab.node_layers_of(rank).len()).max();
         let own = self.slab.node_layers();
         let start = move |piece: usize| (own.start + piece * step).min(own.end);
@@ -111,36 +137,34 @@ impl Writer<'_> {
 
     /// Collective.
     fn write_arrays(&self, plain: &File, offsets: &[u64]) -> Result<()> {
-        let world = self.slab.world;
-        let collective = world.size() > 1;
+        let collective = self.is_shared();
         let _visit = self.agree(collective.then(|| Visit::to(atomic::folder_of(self.path))).transpose())?;
+        forget_failed_write();
+        let _watchdog = collective.then(|| self.watch_writes());
         let name = if collective { self.name } else { self.temporary };
         let open = || {
-            Ok((ffi::open_to_write(name, &parallel::access(world)?)?, ffi::transfer_settings(collective)?))
+            let file = ffi::open_to_write(name, &parallel::access(self.slab.world)?)?;
+            Ok((file, ffi::transfer_settings(collective)?))
         };
-        let (file, settings) = self.regroup(open().map_err(ffi::cause))?;
-        let datasets = self.arrays.iter().map(|(name, _)| file.dataset(name).map_err(ffi::cause));
-        let datasets: Vec<_> = self.regroup(datasets.collect())?;
+        let (file, settings) = self.regroup(open())?;
+        let datasets: Vec<_> =
+            self.regroup(self.arrays.iter().map(|(name, _)| file.dataset(name)).collect())?;
         for ((dataset, &(_, field)), &offset) in datasets.iter().zip(self.arrays).zip(offsets) {
             for layers in self.pieces() {
                 let (values, offset) = self.locate(field, offset, &layers);
-                let outcome = ffi::write_layers(dataset, layers, values, &settings).map_err(ffi::cause);
-                space::start_flush(plain, offset, size_of_val(values));
-                self.regroup(outcome.or_else(|cause| {
-                    space::probe(plain, offset, bytemuck::cast_slice(values)).and(Err(cause))
-                }))?;
+                let write = || ffi::write_layers(dataset, layers, values, &settings);
+                self.regroup(space::flushing(plain, offset, size_of_val(values), write))?;
             }
         }
         drop(datasets);
         self.agree(atomic::sync(plain))?;
-        let _watchdog = (collective && world.is_root()).then(|| self.watch_closing());
-        self.regroup(file.close().map_err(ffi::cause))
+        self.regroup(file.close())
     }
 
     /// Reads back what this rank wrote. The file is opened anew, so that NFS drops what it had cached.
     fn verify(&self, offsets: &[u64]) -> io::Result<()> {
         // Only MPI-IO loses errors; HDF5's plain driver reports them.
-        if self.slab.world.size() > 1 {
+        if self.is_shared() {
             let file = self.open_plain()?;
             for (&(_, field), &offset) in self.arrays.iter().zip(offsets) {
                 let (values, offset) = self.locate(field, offset, &self.slab.node_layers());

@@ -8,6 +8,7 @@ use std::ffi::{CString, OsString};
 use std::fs;
 use std::io::{self, ErrorKind};
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::atomic;
@@ -19,6 +20,7 @@ const SOLUTION: &str = "solution.h5";
 const XDMF: &str = "solution.xdmf";
 const SUMMARY: &str = "summary.json";
 const STOP: &str = "STOP";
+const WRITE_TIME: &str = ".adomsolve.write-time";
 const CHECKPOINTS: &str = "checkpoint";
 const PLAIN_FILES: [&str; 4] = [SOLUTION, XDMF, SUMMARY, STOP];
 
@@ -108,6 +110,16 @@ impl Folder {
 
     pub fn stop_file(&self) -> PathBuf {
         self.path.join(STOP)
+    }
+
+    /// Where a run with a time limit notes how long a write took, for the next.
+    pub fn write_time(&self) -> PathBuf {
+        self.path.join(WRITE_TIME)
+    }
+
+    /// Tells `solution.h5` from whatever replaces it; `None` if there is none. Not collective.
+    pub fn solution_identity(&self) -> Option<u64> {
+        self.solution().metadata().ok().filter(fs::Metadata::is_file).map(|file| file.ino())
     }
 
     pub fn checkpoint(&self, kind: Kind, number: usize) -> PathBuf {

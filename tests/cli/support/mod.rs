@@ -10,6 +10,7 @@
 mod job;
 mod outcome;
 mod running;
+mod spy;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -17,6 +18,7 @@ use std::path::{Path, PathBuf};
 pub use job::Job;
 pub use outcome::Outcome;
 pub use running::Running;
+pub use spy::Counts;
 
 /// A scratch folder that holds `case.toml`. Jobs run in it, and write to `out` unless told otherwise.
 pub struct Case {

@@ -1,0 +1,49 @@
+//! `--check --ranks N`: what a job of N ranks would need, told by one process that holds none of the grid.
+
+use std::path::Path;
+
+use super::prepare;
+use crate::cli::Arguments;
+use crate::config::{self, Named};
+use crate::error::Result;
+use crate::grid::{Slab, even_share};
+use crate::number::counts;
+use crate::parallel::World;
+use crate::report::console;
+use crate::solver;
+use crate::storage::data_file;
+use crate::storage::folder::Folder;
+use crate::system::human_bytes;
+
+/// Validates all that needs no array, and prints the problem and its needs. Not collective.
+pub fn estimate(arguments: &Arguments, path: &Path, ranks: usize) -> Result<()> {
+    let config = config::parse(&config::read(path)?, path, &arguments.set, arguments.output.as_deref())?;
+    console::print(&config::describe(&config));
+    Folder::check_writable(&config.output.directory)?;
+
+    let grid = &config.problem.grid;
+    // No rank has more layers than the first.
+    let mut fullest = Slab::new(grid.clone(), World::single());
+    fullest.cell_layers = even_share(grid.stack().cells, ranks, 0);
+    let [field, scratch] = prepare::field_and_scratch(&fullest);
+    let [_, likely] = solver::fields_needed(&config.problem, &config.solver);
+    let mut bytes_per_rank = likely as f64 * field + scratch;
+    for source in &config.problem.fields {
+        let outline = data_file::outline(source, &fullest)?;
+        console::print(&format!(
+            "field {}: {} {}",
+            source.name,
+            counts(&outline.counts),
+            outline.location.name()
+        ));
+        bytes_per_rank += outline.bytes_kept;
+    }
+
+    prepare::advise(grid, ranks);
+    let busy = ranks.min(grid.stack().cells);
+    console::print(&prepare::describe_needs(grid, bytes_per_rank, ranks));
+    console::print(&format!("memory in all: about {}", human_bytes(busy as f64 * bytes_per_rank)));
+    console::print(&format!("idle ranks: {}", ranks - busy));
+    console::print("not checked until the job starts: the values of formulas and data on the grid");
+    Ok(())
+}
