@@ -32,5 +32,8 @@ warning_seconds=60
 # A job that is not done after this many requeues gives up. Submitting it again continues the run.
 max_requeues=20
 
+# When squeue or scontrol fails in a job, it is tried again after each of these pauses, in seconds.
+retry_pauses=(1 2 4 8 15 30)
+
 # The program. Empty means the one that scripts/setup builds.
 solver=""

@@ -22,32 +22,71 @@ readonly STOPPED=75
 readonly LAUNCH_SECONDS=10
 requeues=${SLURM_RESTART_COUNT:-0}
 
-job_field() { squeue --noheader --jobs="$SLURM_JOB_ID" --Format="$1:40" | tr -d ' '; }
+# Runs a command that asks Slurm, and again after each of the site's pauses: a busy controller often times out.
+# SIGTERM ends the trying, since the job is then over.
+insist() {
+    local pause
+    for pause in "${retry_pauses[@]}"; do
+        "$@" && return
+        [[ -z $terminated ]] || return
+        say "job: Slurm did not answer, or refused; trying again in $pause s"
+        sleep "$pause" &
+        wait $! || true
+        [[ -z $terminated ]] || return
+    done
+    "$@"
+}
 
-# Prints nothing if the job has no time limit.
-seconds_left() {
-    [[ $(job_field TimeLeft) =~ ^(([0-9]+)-)?(([0-9]+):)?([0-9]+):([0-9]+)$ ]] || return 0
-    local part=("${BASH_REMATCH[@]}")
-    echo $((((10#0${part[2]} * 24 + 10#0${part[4]}) * 60 + 10#${part[5]}) * 60 + 10#${part[6]}))
+# Sets time_left, state and may_requeue, or fails and leaves them empty. It is no subshell, so traps reach it.
+# shellcheck disable=SC2317 # insist calls it.
+read_job() {
+    local line
+    line=$(squeue --noheader --jobs="$SLURM_JOB_ID" --Format=TimeLeft:40,State:40,Requeue:10) || line=""
+    read -r time_left state may_requeue <<<"$line"
+    [[ -n $state ]]
+}
+
+# Sets deadline, in this shell's SECONDS, if the job has a time limit.
+find_deadline() {
+    if insist read_job; then
+        [[ $time_left =~ ^(([0-9]+)-)?(([0-9]+):)?([0-9]+):([0-9]+)$ ]] || return 0
+        local part=("${BASH_REMATCH[@]}")
+        deadline=$((SECONDS + ((10#0${part[2]} * 24 + 10#0${part[4]}) * 60 + 10#${part[5]}) * 60 + 10#${part[6]}))
+    elif [[ $SLURM_JOB_END_TIME =~ ^[0-9]+$ ]]; then
+        deadline=$((SECONDS + SLURM_JOB_END_TIME - $(date +%s)))
+    else
+        say "job: Slurm does not tell the time limit, so only its warning signal will stop the solver in time"
+    fi
 }
 
 requeue() {
-    if [[ $(job_field Requeue) == 0 ]]; then
+    requeuing=yes
+    if [[ $may_requeue == 0 ]]; then
         say "job: the run is unfinished, and this job may not be requeued"
     elif ((requeues >= max_requeues)); then
         say "job: the run is unfinished after $requeues requeues (max_requeues); submit it again to continue"
     else
         say "job: requeue $((requeues + 1)) of at most $max_requeues"
-        scontrol requeue "$SLURM_JOB_ID" || say "job: Slurm refused the requeue; submit it again to continue"
+        insist scontrol requeue "$SLURM_JOB_ID" ||
+            say "job: Slurm did not confirm the requeue; if the job is not in the queue, submit it again"
     fi
     exit "$STOPPED"
 }
 
+# The solver's own word on its output folder, which the configuration or an option may name.
+output_folder() {
+    local key value
+    while read -r key value; do
+        [[ $key != output.directory ]] || { printf '%s\n' "$value" && return; }
+    done < <("$solver" "${arguments[@]}" --check --ranks 1 2>/dev/null)
+}
+
+# A file reaches the solver under any launcher. A signal kills some, such as Intel's, and leaves their ranks running.
 # shellcheck disable=SC2317 # A trap calls it.
 on_warning() {
     say "job: Slurm's warning signal came; asking the solver to stop"
     warned=yes
-    [[ -z $launched ]] || kill -USR1 "$launched" 2>/dev/null || true
+    [[ -z $folder ]] || { mkdir -p -- "$folder" && touch -- "$folder/STOP"; } || true
 }
 
 # Slurm sends SIGTERM for scancel, which must end the chain, and at the time limit, which must not.
@@ -55,13 +94,17 @@ on_warning() {
 on_termination() {
     trap '' TERM
     terminated=yes
-    if [[ -n $deadline ]] && ((SECONDS >= deadline - 2)); then
+    if [[ -z $requeuing && -n $deadline ]] && ((SECONDS >= deadline - 2)); then
         say "job: the time limit came before the solver had stopped; raise warning_seconds"
+        withdraw_stop
         requeue
     fi
 }
 
-launched="" warned="" terminated="" deadline=""
+# A request that the solver did not live to see would stop the next run.
+withdraw_stop() { [[ -z $warned || -z $folder ]] || rm -f -- "$folder/STOP" || true; }
+
+folder="" warned="" terminated="" requeuing="" deadline="" may_requeue=""
 trap on_warning USR1
 trap on_termination TERM
 
@@ -81,16 +124,24 @@ for argument; do
 done
 arguments+=("$start")
 
-left=$(seconds_left)
-if [[ -n $left ]]; then
-    deadline=$((SECONDS + left))
+folder=$(output_folder) || true
+[[ -z $warned ]] || on_warning
+
+find_deadline
+[[ -z $terminated ]] || exit $((128 + $(kill -l TERM)))
+if [[ -n $deadline ]]; then
+    left=$((deadline - SECONDS))
     # First, so that a --walltime of the user's overrides it.
     arguments=(--walltime "$((left > LAUNCH_SECONDS ? left - LAUNCH_SECONDS : 1))s" "${arguments[@]}")
 fi
 
-# Where srun kills the other ranks at the first bad status, it reports that signal in place of 75.
-# Waiting a minute instead still ends a job that has lost a rank.
-[[ ${launcher[0]##*/} != srun ]] || export SLURM_KILL_BAD_EXIT=0 SLURM_WAIT=60
+if [[ ${launcher[0]##*/} == srun ]]; then
+    # Where srun kills the other ranks at the first bad status, it reports that signal in place of 75.
+    # Waiting a minute instead still ends a job that has lost a rank.
+    export SLURM_KILL_BAD_EXIT=0 SLURM_WAIT=60
+    # In Slurm 22.05 to 23.02, srun does not take --cpus-per-task from the job.
+    [[ -z $SLURM_CPUS_PER_TASK ]] || export SRUN_CPUS_PER_TASK=${SRUN_CPUS_PER_TASK:-$SLURM_CPUS_PER_TASK}
+fi
 
 report_placement "${SLURM_TASKS_PER_NODE%%[^0-9]*}"
 say "job: ${launcher[*]} $solver ${arguments[*]}"
@@ -102,13 +153,13 @@ while kill -0 "$launched" 2>/dev/null; do wait "$launched" || true; done
 status=0
 wait "$launched" || status=$?
 
-# A warning kills a rank that has not yet set its handlers, at which point it has nothing to lose.
-if [[ -n $warned && $status == $((128 + $(kill -l USR1))) ]]; then
-    status=$STOPPED
-fi
+withdraw_stop
 say "job: exit status $status"
-# After scancel the solver may stop before SIGTERM reaches this shell, hence the look at the state.
-if [[ $status == "$STOPPED" && -z $terminated && $(job_field State) == RUNNING ]]; then
-    requeue
+if [[ $status == "$STOPPED" && -z $terminated ]]; then
+    # After scancel the solver may stop before SIGTERM reaches this shell, hence the look at the state.
+    # If Slurm gives no answer, the signal has had its time to come.
+    insist read_job || say "job: Slurm does not tell the job's state"
+    [[ -n $terminated || ${state:-RUNNING} != RUNNING ]] || requeue
+    say "job: the run is unfinished, but the job is being ended; submit it again to continue"
 fi
 exit "$status"

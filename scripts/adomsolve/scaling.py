@@ -58,15 +58,21 @@ def parse_arguments() -> argparse.Namespace:
     return parser.parse_args()
 
 
+def check(config: Path, settings: list[str], ranks: int) -> subprocess.CompletedProcess[str]:
+    """The solver's --check for a job of so many ranks, which a login node can always afford."""
+    words = [SOLVE, str(config), *settings, "--check", "--ranks", str(ranks)]
+    result = subprocess.run(words, capture_output=True, text=True)
+    if result.returncode:
+        reason = re.sub(r"^error: ", "", result.stderr.strip())
+        raise BadInputError(reason or f"`--check` on {config} ended with status {result.returncode}")
+    return result
+
+
 def configured_cells(config: Path, settings: list[str]) -> list[int]:
     """Asks the solver, since a cell count may be a formula."""
-    check = subprocess.run([SOLVE, str(config), *settings, "--check"], capture_output=True, text=True)
-    line = re.search(r"^ *grid\.cells +\[(\d+(?:, \d+)+)\]", check.stdout, re.MULTILINE)
-    # The check runs as one rank, perhaps on a login node, so its memory says nothing about the jobs'.
-    too_large = re.search(r"^error: grid\.cells .* memory", check.stderr, re.MULTILINE)
-    if not line or (check.returncode and not too_large):
-        reason = re.sub(r"^error: ", "", check.stderr.strip())
-        raise BadInputError(reason or f"`--check` on {config} gave no cell counts (status {check.returncode})")
+    line = re.search(r"^ *grid\.cells +\[([\d, ]+)\]", check(config, settings, 1).stdout, re.MULTILINE)
+    if not line:
+        raise BadInputError(f"`--check` on {config} gave no cell counts")
     return [int(count) for count in line[1].split(",")]
 
 
@@ -80,6 +86,15 @@ def plan(options: argparse.Namespace, settings: list[str]) -> Study:
         for ranks in counts
     ]
     return Study(options.command, str(options.config), runs)
+
+
+def check_runs(study: Study, folder: Path, settings: list[str]) -> None:
+    """Refuses the study if any rank count would be refused, and tells what each will need."""
+    for run in study.runs:
+        if run.repeat == 1:
+            result = check(Path(study.config), solver_options(run, folder, settings), run.ranks)
+            memory = [line for line in result.stdout.splitlines() if line.startswith("memory per rank")]
+            print(*memory, *result.stderr.splitlines(), sep="\n", file=sys.stderr)
 
 
 def solver_options(run: Run, folder: Path, settings: list[str]) -> list[str]:
@@ -148,6 +163,7 @@ def main() -> int:
         raise BadInputError(f"{folder} holds a study already; choose another --output, or delete it")
     settings = [word for setting in options.set for word in ("--set", setting)]
     study = plan(options, [*settings, "--output", str(folder)])
+    check_runs(study, folder, settings)
     if not options.dry_run:
         folder.mkdir(parents=True, exist_ok=True)
 

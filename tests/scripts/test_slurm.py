@@ -106,6 +106,16 @@ def test_a_job_that_is_warned_twice_ends_with_the_same_bits(folder, site, launch
     assert summary(folder / "my run")["poisson_solves"] < summary(whole)["poisson_solves"]
 
 
+def test_srun_gives_each_rank_the_cpus_of_the_job(folder, site):
+    script = "[[ $* == *--check* ]] || scontrol show step $SLURM_JOB_ID.$SLURM_STEP_ID"
+    solver = write(folder.parent / "solver", f"#!/bin/bash\n{script}\n")
+    solver.chmod(0o755)
+    site(f"launcher=(srun) ADOMSOLVE_BIN={solver}")
+    job = run("slurm/submit", write(folder / "case.toml", PLANE), "--parsable", "-n", 2, "-c", 3).stdout.strip()
+    assert outcome(job) == ("COMPLETED", 0, 0)
+    assert " CPUs=6 " in log(folder, job)
+
+
 def test_requeues_are_bounded(folder, site):
     site("max_requeues=1")
     job = submit(folder, SLOW, "--walltime", "1s", "--set", "solver.adomian_order=500")
