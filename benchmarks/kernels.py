@@ -86,7 +86,7 @@ def traffic(bench: Bench, section: Section) -> None:
     cells, ranks = bench.square(4096), 8 if bench.quick else 64
     sent = {}
     for exchange in EXCHANGES:
-        options = ["--exchange", exchange, "--repeats", "1"]
+        options = ["--exchange", exchange, "--separate-nodes", "--repeats", "1"]
         run = bench.poisson(cells, *options, ranks=ranks)
         sent[exchange] = run["bytes_sent"]
         modelled = ranks * cost_model.count(cells, ranks, exchange).bytes_sent

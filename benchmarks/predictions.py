@@ -40,7 +40,8 @@ def model(bench: Bench, section: Section) -> None:
 
 def _compute_rates(bench: Bench, cells: Cells) -> dict[str, float]:
     """Core seconds an unknown outside the exchange, for each exchange."""
-    solves = [partial(bench.poisson, cells, "--exchange", e) for e in EXCHANGES]
+    solve = partial(bench.poisson, cells, "--separate-nodes", "--exchange")
+    solves = [partial(solve, exchange) for exchange in EXCHANGES]
     return {
         exchange: statistics.median(
             RANKS * (run["seconds"] - run["exchange"]) / run["unknowns"] for run in runs

@@ -38,6 +38,9 @@ enum Kernel {
         sides: Vec<String>,
         #[arg(long, default_value = "transpose")]
         exchange: String,
+        /// Exchange as between nodes: always by all-to-all
+        #[arg(long)]
+        separate_nodes: bool,
     },
     /// Writing one mode, beside a synced plain write of as many bytes
     Write {
@@ -148,9 +151,11 @@ pub fn time_kernels() -> ExitCode {
     let Arguments { kernel, cells, repeats } = Arguments::parse();
     let session = Session::start();
     let world = session.as_ref().map_or(World::single(), Session::world);
+    let is_spread = matches!(kernel, Kernel::Poisson { separate_nodes: true, .. });
+    let world = if is_spread { world.on_separate_nodes() } else { world };
     let slab = |config: &Config| Slab::new(config.problem.grid.clone(), world);
     let result = match &kernel {
-        Kernel::Poisson { sides, exchange } => {
+        Kernel::Poisson { sides, exchange, .. } => {
             problem(&cells, sides, exchange).and_then(|config| time_poisson(&config, &slab(&config), repeats))
         }
         Kernel::Write { directory } => problem(&cells, &[], "transpose")

@@ -8,6 +8,8 @@ use super::World;
 
 /// Lowers the most values that one message carries, to exercise the path that huge grids take.
 const LIMIT_VARIABLE: &str = "ADOMSOLVE_MESSAGE_LIMIT";
+/// If it is set, ranks exchange as they do between nodes, so that one machine can test that.
+const NODES_VARIABLE: &str = "ADOMSOLVE_SEPARATE_NODES";
 /// Keeps a message's size in bytes, too, within 32 bits, which some transports need.
 const MESSAGE_LIMIT: usize = i32::MAX as usize / size_of::<f64>();
 
@@ -27,6 +29,7 @@ impl Session {
             rank: communicator.rank() as usize,
             size: communicator.size() as usize,
             message_limit: MESSAGE_LIMIT,
+            is_one_node: false,
         };
         // Unwinding would reach MPI_Finalize, which waits for ranks that wait for this one.
         std::panic::set_hook(Box::new(move |panic| {
@@ -35,6 +38,8 @@ impl Session {
         }));
         let lowered = world.on_root(|| std::env::var(LIMIT_VARIABLE).ok()?.parse::<usize>().ok());
         world.message_limit = lowered.unwrap_or(MESSAGE_LIMIT).clamp(1, MESSAGE_LIMIT);
+        let is_spread = world.on_root(|| std::env::var_os(NODES_VARIABLE).is_some());
+        world.is_one_node = !is_spread && world.sum_on_node(1.0) == world.size as f64;
         Some(Self { _universe: universe, world })
     }
 

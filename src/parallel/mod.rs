@@ -28,12 +28,13 @@ pub struct World {
     size: usize,
     /// The most values that one MPI count or displacement may describe.
     message_limit: usize,
+    is_one_node: bool,
 }
 
 impl World {
     /// A world of this process alone.
     pub fn single() -> Self {
-        Self { rank: 0, size: 1, message_limit: usize::MAX }
+        Self { rank: 0, size: 1, message_limit: usize::MAX, is_one_node: true }
     }
 
     /// The world of the first `count` ranks, which keep their numbers; `None` on the others.
@@ -53,6 +54,16 @@ impl World {
 
     pub fn size(self) -> usize {
         self.size
+    }
+
+    /// Whether the whole job runs on one node.
+    pub fn is_one_node(self) -> bool {
+        self.is_one_node
+    }
+
+    /// The same ranks, exchanging as they would between nodes.
+    pub fn on_separate_nodes(self) -> Self {
+        Self { is_one_node: false, ..self }
     }
 
     /// Whether this is the rank that prints, and that handles folders and small files.

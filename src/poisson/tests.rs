@@ -23,7 +23,7 @@ fn any_count() -> impl Strategy<Value = usize> {
 }
 
 /// Recovers a random field from its image. Returns the solution, its largest error, and the bytes
-/// that all ranks sent. Collective.
+/// that all ranks sent in a solve. Collective.
 fn round_trip(slab: &Slab, scheme: Scheme, shift: f64, exchange: Exchange) -> (Field, f64, u64) {
     let is_singular = shift == 0.0 && !slab.grid.has_value_side();
     let (mut u, mut found) = (Field::zeros(slab), Field::zeros(slab));
@@ -43,13 +43,15 @@ fn round_trip(slab: &Slab, scheme: Scheme, shift: f64, exchange: Exchange) -> (F
     };
     let mut store = |row, values: &[f64]| found[slab.unknowns(row)].copy_from_slice(values);
     let mut solver = PoissonSolver::new(slab, scheme, exchange);
+    // Nothing may be left of another problem.
+    solver.solve(shift + 5.0, Load { fill: &mut |_, out| out.fill(1.0), source: &[] }, &mut |_, _| ());
     solver.solve(shift, Load { fill: &mut load, source: &u }, &mut store);
     found.refresh(slab);
     vector::add_scaled(&mut u, -1.0, &found);
     if is_singular {
         vector::remove_mean(slab, &mut u);
     }
-    (found, vector::max_norm(slab, &u), slab.world.count(solver.usage().bytes_sent))
+    (found, vector::max_norm(slab, &u), slab.world.count(solver.usage().bytes_sent) / solver.usage().solves)
 }
 
 /// On one rank, which exchanges nothing.
@@ -124,7 +126,7 @@ fn all_ends() -> impl Iterator<Item = Ends> {
     kinds.into_iter().flat_map(move |low| kinds.map(|high| Ends::Sides([low, high]))).chain([Ends::Periodic])
 }
 
-/// Asserts that `exchange` inverts the stencil for all ends, and that a transpose keeps the bits of
+/// Asserts that `exchange` inverts the stencil for all ends, and that `transpose` keeps the bits of
 /// one rank. Returns the most bytes that a solve sent. Collective.
 fn check_route(world: World, cells: &[usize], exchange: Exchange) -> u64 {
     let scheme = if cells.len() == 2 { Scheme::Consistent } else { Scheme::Lumped };
@@ -156,6 +158,18 @@ fn both_exchanges_invert_the_stencil_on_several_ranks() {
                 check_route(world, cells, Exchange::Transpose);
                 check_route(world, cells, Exchange::Interface);
             }
+        }
+    });
+}
+
+#[test]
+fn thick_slabs_on_one_node_pass_on_only_the_state_of_their_sweeps() {
+    on_ranks("thick_slabs_on_one_node_pass_on_only_the_state_of_their_sweeps", 4, |job| {
+        for world in [2, 3, 4].into_iter().filter_map(|ranks| job.leading(ranks)) {
+            // Two values a wave go up and down each boundary between slabs, unless both ends hold values.
+            let state = |waves: usize| (2 * 2 * waves * size_of::<f64>() * (world.size() - 1)) as u64;
+            assert_eq!(check_route(world, &[520, 131], Exchange::Transpose), state(521));
+            assert_eq!(check_route(world, &[26, 20, 129], Exchange::Transpose), state(27 * 21));
         }
     });
 }

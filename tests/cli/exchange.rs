@@ -3,6 +3,9 @@
 use crate::sides::{ENDS, manufactured};
 use crate::support::{Case, assert_agree, assert_same_bits};
 
+/// Makes one machine use the all-to-all, whatever the grid.
+const SEPARATE_NODES: &str = "ADOMSOLVE_SEPARATE_NODES";
+
 /// Given orders make all runs take the same steps, so they differ by rounding alone.
 fn agrees(ends: &[&str], settings: &[&str], rank_counts: &[usize]) {
     let case = manufactured(ends);
@@ -58,13 +61,21 @@ fn they_agree_under_newton() {
 fn interface_sends_16_times_less_at_64_layers_a_rank() {
     let case = Case::new("equation.source = 1\ncheckpoint.enabled = false");
     for cells in ["grid.cells=[256,448]", "grid.cells=[16,12,448]"] {
-        let [transpose, interface] = ["solver.exchange=transpose", "solver.exchange=interface"]
-            .map(|exchange| case.on(7).set(cells).set(exchange).solve().number("poisson_bytes_sent"));
+        let [transpose, interface] =
+            ["solver.exchange=transpose", "solver.exchange=interface"].map(|exchange| {
+                case.on(7)
+                    .env(SEPARATE_NODES, "1")
+                    .set(cells)
+                    .set(exchange)
+                    .solve()
+                    .number("poisson_bytes_sent")
+            });
         assert!(interface > 0.0 && transpose >= 16.0 * interface, "{transpose} and {interface} bytes");
     }
 }
 
-/// These grids are large enough for slabs to go in several rounds, and past the cache.
+/// These grids are large enough for slabs to go in several rounds, and past the cache. On one
+/// node, the sweeps of thick slabs are pipelined instead.
 #[test]
 fn large_slabs_go_in_rounds_and_give_the_same_answer() {
     let case = Case::new(
@@ -73,11 +84,19 @@ fn large_slabs_go_in_rounds_and_give_the_same_answer() {
         solver.method = 'newton'
         checkpoint.enabled = false",
     );
-    for cells in ["[1024, 1301]", "[132, 90, 61]", "[480, 450, 7]"] {
+    for (cells, is_pipelined) in [("[1024, 1301]", true), ("[132, 90, 61]", false), ("[480, 450, 7]", false)]
+    {
         let job = |ranks| case.on(ranks).set(format!("grid.cells={cells}"));
         let alone = job(1).solve();
-        assert_same_bits(&job(3).solve(), &alone);
-        assert_same_bits(&job(2).env("ADOMSOLVE_MESSAGE_LIMIT", "50000").solve(), &alone);
+        let transposed = job(3).env(SEPARATE_NODES, "1").solve();
+        assert_same_bits(&transposed, &alone);
+        let in_parts = job(2).env(SEPARATE_NODES, "1").env("ADOMSOLVE_MESSAGE_LIMIT", "50000");
+        assert_same_bits(&in_parts.solve(), &alone);
+        if is_pipelined {
+            let pipelined = job(3).env("ADOMSOLVE_MESSAGE_LIMIT", "50").solve();
+            assert_same_bits(&pipelined, &alone);
+            assert!(4.0 * pipelined.number("poisson_bytes_sent") < transposed.number("poisson_bytes_sent"));
+        }
         assert_agree(&job(3).set("solver.exchange=interface").solve(), &alone, 1e-11);
     }
 }

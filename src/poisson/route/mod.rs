@@ -1,6 +1,7 @@
 //! The ways to solve the tridiagonal systems, which run across the ranks' slabs.
 
 mod partitioned;
+mod pipelined;
 mod transposed;
 
 use std::ops::Range;
@@ -11,18 +12,23 @@ use super::tridiagonal::Toeplitz;
 use crate::config::Exchange;
 use crate::grid::Slab;
 use partitioned::Partitioned;
+use pipelined::Pipelined;
 use transposed::Transposed;
 
 pub enum Route {
     Transposed(Transposed),
+    Pipelined(Pipelined),
     Partitioned(Partitioned),
 }
 
 impl Route {
-    /// For layers of `width` waves.
+    /// For layers of `width` waves. [`Exchange::Transpose`] takes whichever route is fastest among those
+    /// that give the bits of one rank.
     pub fn new(slab: &Slab, width: usize, exchange: Exchange) -> Self {
         if exchange == Exchange::Interface || slab.world.size() == 1 {
             Self::Partitioned(Partitioned::new(slab, width))
+        } else if let Some(route) = Pipelined::new(slab, width) {
+            Self::Pipelined(route)
         } else {
             Self::Transposed(Transposed::new(slab, width))
         }
@@ -32,6 +38,7 @@ impl Route {
     pub fn waves(&self) -> Range<usize> {
         match self {
             Self::Transposed(route) => route.waves(),
+            Self::Pipelined(route) => route.waves(),
             Self::Partitioned(route) => route.waves(),
         }
     }
@@ -40,6 +47,7 @@ impl Route {
     pub fn factorise(&mut self, systems: &[Toeplitz]) {
         match self {
             Self::Transposed(route) => route.factorise(systems),
+            Self::Pipelined(route) => route.factorise(systems),
             Self::Partitioned(route) => route.factorise(systems),
         }
     }
@@ -48,6 +56,7 @@ impl Route {
     pub fn solve(&mut self, transform: &mut LayerTransform, load: &mut Load, store: &mut Store) {
         match self {
             Self::Transposed(route) => route.solve(transform, load, store),
+            Self::Pipelined(route) => route.solve(transform, load, store),
             Self::Partitioned(route) => route.solve(transform, load, store),
         }
     }
@@ -56,6 +65,7 @@ impl Route {
     pub fn bytes_sent(&self) -> u64 {
         match self {
             Self::Transposed(route) => route.bytes_sent(),
+            Self::Pipelined(route) => route.bytes_sent(),
             Self::Partitioned(route) => route.bytes_sent(),
         }
     }

@@ -9,7 +9,7 @@ use crate::grid::{Buffer, Slab};
 use crate::poisson::rows::{Load, Store};
 use crate::poisson::transform::LayerTransform;
 use crate::poisson::transpose::{Direction, Transpose};
-use crate::poisson::tridiagonal::{Partition, SchurComplement, Toeplitz, solve_reduced};
+use crate::poisson::tridiagonal::{Panel, Partition, SchurComplement, Toeplitz, solve_reduced};
 use crate::simd::{Upcoming, copy_into};
 
 pub struct Partitioned {
@@ -50,7 +50,7 @@ impl Partitioned {
             for band in transform.bands() {
                 let waves = transform.forward(&band);
                 let _span = clock::enter(Phase::Tridiagonal);
-                partition.eliminate(layer, band.start, waves, 0);
+                partition.eliminate(Panel::of_layer(layer, band.start, waves));
                 copy_into(spectra, layer * width + band.start, waves);
             }
         }
@@ -67,7 +67,7 @@ impl Partitioned {
             for band in transform.bands() {
                 let (span, waves) = (clock::enter(Phase::Tridiagonal), transform.spectrum(&band));
                 waves.copy_from_slice(&spectra[layer * width..][band.clone()]);
-                partition.substitute(layer, band.start, waves, 0);
+                partition.substitute(Panel::of_layer(layer, band.start, waves));
                 drop(span);
                 let next =
                     if band.end < width { layer * width + band.end } else { layer.saturating_sub(1) * width };

@@ -47,7 +47,8 @@ pub fn flush_to_zero(value: f64) -> f64 {
 /// For each block of [`LANES`] waves, one entry for each of its first few layers.
 #[derive(Default)]
 pub struct RaggedTable {
-    entries: Vec<Lanes>,
+    /// Not [`Lanes`], since an aligned array is copied to fresh memory whenever it grows.
+    entries: Vec<[f64; LANES]>,
     /// Each block's entries.
     blocks: Vec<Range<usize>>,
     /// The most entries of any block in each group.
@@ -55,12 +56,18 @@ pub struct RaggedTable {
 }
 
 impl RaggedTable {
+    fn clear(&mut self) {
+        self.entries.clear();
+        self.blocks.clear();
+        self.longest.clear();
+    }
+
     fn push_block(&mut self, entries: &[Lanes]) {
         let group = self.blocks.len() / BLOCKS_A_GROUP;
         self.longest.resize(group + 1, 0);
         self.longest[group] = self.longest[group].max(entries.len());
         self.blocks.push(self.entries.len()..self.entries.len() + entries.len());
-        self.entries.extend_from_slice(entries);
+        self.entries.extend(entries.iter().map(|entry| entry.0));
     }
 
     /// Visits those blocks of `waves` that have an entry for `layer`.
@@ -73,7 +80,7 @@ impl RaggedTable {
             }
             for block in first.max(group * BLOCKS_A_GROUP)..end.min((group + 1) * BLOCKS_A_GROUP) {
                 if let Some(entry) = self.entries[self.blocks[block].clone()].get(layer) {
-                    visitor(block, *entry);
+                    visitor(block, Lanes(*entry));
                 }
             }
         }
@@ -84,7 +91,7 @@ impl RaggedTable {
 #[derive(Default)]
 pub struct Factors {
     /// By block; a single entry if all have the same, as in the lumped scheme.
-    couplings: Vec<Lanes>,
+    pub couplings: Vec<Lanes>,
     /// A block's last entry serves all further layers.
     pub inverse_pivots: RaggedTable,
     /// The load that a unit value at the lower interface puts on a layer after elimination, over the
@@ -95,28 +102,34 @@ pub struct Factors {
 }
 
 impl Factors {
-    /// Factorises `systems` over so many interior `layers`.
-    pub fn new(systems: &[Toeplitz], layers: usize, needs_spikes: bool) -> Self {
-        let mut factors = Self::default();
+    /// Factorises `systems` over so many interior `layers`. The tables have only the `kept` ones,
+    /// and count from the first of those.
+    pub fn factorise(&mut self, systems: &[Toeplitz], layers: usize, kept: Range<usize>, needs_spikes: bool) {
+        // A new shift reuses the memory, whose first touch costs more than the arithmetic.
+        self.couplings.clear();
+        self.inverse_pivots.clear();
+        self.spikes.clear();
+        self.schur_complements.clear();
         let is_uniform = systems.iter().all(|system| system.coupling == systems[0].coupling);
         let (mut inverse_pivots, mut spike) = (Vec::new(), Vec::new());
         for block in systems.chunks(LANES) {
             let system = |lane: usize| block[lane.min(block.len() - 1)];
             let row_sum = Lanes::from_fn(|lane| system(lane).row_sum);
             let coupling = Lanes::from_fn(|lane| system(lane).coupling);
-            if factors.couplings.is_empty() || !is_uniform {
-                factors.couplings.push(coupling);
+            if self.couplings.is_empty() || !is_uniform {
+                self.couplings.push(coupling);
             }
             find_inverse_pivots(row_sum, coupling, layers, &mut inverse_pivots);
             if needs_spikes {
                 let [row_sum, coupling] = find_spike(row_sum, coupling, layers, &inverse_pivots, &mut spike);
                 let of_lane = |i: usize| SchurComplement { row_sum: row_sum.0[i], coupling: coupling.0[i] };
-                factors.schur_complements.extend((0..block.len()).map(of_lane));
+                self.schur_complements.extend((0..block.len()).map(of_lane));
             }
-            factors.inverse_pivots.push_block(&inverse_pivots);
-            factors.spikes.push_block(&spike);
+            // Pivots that converge below the kept layers leave their limit, and such a spike nothing.
+            let first_pivot = kept.start.min(inverse_pivots.len().saturating_sub(1));
+            self.inverse_pivots.push_block(&inverse_pivots[first_pivot..kept.end.min(inverse_pivots.len())]);
+            self.spikes.push_block(&spike[kept.start.min(spike.len())..kept.end.min(spike.len())]);
         }
-        factors
     }
 
     #[inline(always)]

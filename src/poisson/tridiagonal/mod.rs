@@ -6,9 +6,11 @@
 //! partition, whose reduced system holds the conditions at its two ends, periodic ones included.
 
 mod factors;
+mod panel;
 mod partition;
 mod reduced;
 
 pub use factors::{SchurComplement, Toeplitz};
+pub use panel::{Panel, panel_width, panels};
 pub use partition::Partition;
 pub use reduced::solve_reduced;

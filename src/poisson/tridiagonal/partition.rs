@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::factors::{Factors, SchurComplement, Toeplitz, flush_to_zero};
+use super::panel::{Panel, panel_width, panels};
 use super::reduced;
 use crate::grid::{Axis, End, Ends};
 use crate::simd::{Aligned, LANES, Lanes, Real, prefetch, vectorized};
@@ -12,6 +13,8 @@ use crate::simd::{Aligned, LANES, Lanes, Real, prefetch, vectorized};
 pub struct Partition {
     ends: Ends,
     interior_layers: usize,
+    /// The interior layers that this rank sweeps.
+    held: Range<usize>,
     /// The share of a cell that each interface stands for, if the data holds it.
     lower_share: Option<f64>,
     upper_share: Option<f64>,
@@ -33,6 +36,7 @@ impl Partition {
         Self {
             ends: axis.ends,
             interior_layers: cells.len() - 1,
+            held: 0..cells.len() - 1,
             lower_share: share(cells.start),
             upper_share: share(cells.end).filter(|_| cells.end == axis.cells),
             has_free_interface: cells.len() < axis.cells || axis.ends != Ends::Sides([End::Value; 2]),
@@ -42,6 +46,18 @@ impl Partition {
             lower: Aligned::zeros(width),
             upper: Aligned::zeros(width),
         }
+    }
+
+    /// For a rank that holds only these layers of the data. Other ranks' sweeps come and go as [`Self::state`].
+    pub fn holding(self, layers: Range<usize>) -> Self {
+        let interior = |layer: usize| layer.saturating_sub(self.first_interior()).min(self.interior_layers);
+        Self { held: interior(layers.start)..interior(layers.end), ..self }
+    }
+
+    /// All that a sweep of these waves carries from one layer to the next.
+    pub fn state(&mut self, waves: Range<usize>) -> impl Iterator<Item = &mut [f64]> {
+        let lower = self.has_free_interface.then_some(&mut self.lower[waves.clone()]);
+        std::iter::once(&mut self.latest[waves]).chain(lower)
     }
 
     /// How many layers the data has.
@@ -54,7 +70,7 @@ impl Partition {
     }
 
     pub fn factorise(&mut self, systems: &[Toeplitz]) {
-        self.factors = Factors::new(systems, self.interior_layers, self.has_free_interface);
+        self.factors.factorise(systems, self.interior_layers, self.held.clone(), self.has_free_interface);
     }
 
     /// By wave; none if both interfaces hold zero.
@@ -74,23 +90,9 @@ impl Partition {
         }
     }
 
-    /// Eliminates, in place, the waves of a layer from `first` on, which is a multiple of [`LANES`].
-    /// Layers must come in rising order. What lies `onward` doubles on in memory is prefetched.
-    pub fn eliminate(&mut self, layer: usize, first: usize, loads: &mut [f64], onward: isize) {
-        match layer.checked_sub(self.first_interior()) {
-            None => add_share(self.lower_share, loads, &mut self.lower[first..]),
-            Some(interior) if interior == self.interior_layers => {
-                add_share(self.upper_share, loads, &mut self.upper[first..])
-            }
-            Some(interior) => {
-                eliminate_interior(self, interior, first, loads, onward);
-                if interior + 1 == self.interior_layers && self.has_free_interface {
-                    for block in first / LANES..(first + loads.len()).div_ceil(LANES) {
-                        self.upper.lines()[block] = self.factors.coupling(block) * self.latest.lines()[block];
-                    }
-                }
-            }
-        }
+    /// Eliminates in place. Each wave's layers must come in rising order.
+    pub fn eliminate(&mut self, panel: Panel) {
+        forward_elimination(self, panel);
     }
 
     /// Solves the reduced systems of these waves, for a partition that is the whole axis.
@@ -102,31 +104,19 @@ impl Partition {
         }
     }
 
-    /// Turns what [`Self::eliminate`] left into the solution. Layers must come in falling order.
-    pub fn substitute(&mut self, layer: usize, first: usize, values: &mut [f64], onward: isize) {
-        let waves = first..first + values.len();
-        match layer.checked_sub(self.first_interior()) {
-            None => values.copy_from_slice(&self.lower[waves]),
-            Some(interior) if interior == self.interior_layers => values.copy_from_slice(&self.upper[waves]),
-            Some(interior) => {
-                if interior + 1 == self.interior_layers {
-                    self.latest[waves.clone()].copy_from_slice(&self.upper[waves]);
-                }
-                substitute_interior(self, interior, first, values, onward);
-            }
-        }
+    /// Turns what [`Self::eliminate`] left into the solution. Each wave's layers must come in falling order.
+    pub fn substitute(&mut self, panel: Panel) {
+        back_substitution(self, panel);
     }
 
     /// Solves in place for all of `data`, in a partition that is the whole axis.
     pub fn solve(&mut self, data: &mut [f64]) {
-        let width = self.latest.len();
-        self.start(0..width);
-        for layer in 0..self.layers() {
-            self.eliminate(layer, 0, &mut data[layer * width..][..width], width as isize);
-        }
-        self.solve_ends(0..width);
-        for layer in (0..self.layers()).rev() {
-            self.substitute(layer, 0, &mut data[layer * width..][..width], -(width as isize));
+        let (width, layers) = (self.latest.len(), self.layers());
+        for waves in panels(width, panel_width(layers)) {
+            self.start(waves.clone());
+            self.eliminate(Panel::of_array(data, width, 0..layers, waves.clone()));
+            self.solve_ends(waves.clone());
+            self.substitute(Panel::of_array(data, width, 0..layers, waves));
         }
     }
 }
@@ -136,7 +126,8 @@ fn add_share(share: Option<f64>, loads: &[f64], interface: &mut [f64]) {
     interface.iter_mut().zip(loads).for_each(|(total, load)| *total += share * load);
 }
 
-/// Sets `values`, and the latest, to `update(latest, value, inverse pivot, coupling)`.
+/// Sets `values`, and the latest, to `update(latest, value, inverse pivot, coupling)`. What lies
+/// `onward` doubles on in memory is prefetched.
 #[inline(always)]
 fn sweep(
     partition: &mut Partition,
@@ -149,13 +140,24 @@ fn sweep(
     factors.inverse_pivots.visit(layer, first..first + values.len(), |block, entry| inverses[block] = entry);
     let (whole, rest) = values.as_chunks_mut::<LANES>();
     let last = first_block + whole.len();
-    for (block, ((values, latest), inverse)) in
-        (first_block..).zip(whole.iter_mut().zip(&mut latest[first_block..]).zip(&inverses[first_block..]))
-    {
+    let blocks = whole.iter_mut().zip(&mut latest[first_block..]).zip(&inverses[first_block..]);
+    let step = |((values, latest), inverse): ((&mut [f64; LANES], &mut Lanes), &Lanes), coupling: Lanes| {
         Lanes::keep_loop();
         prefetch(values.as_ptr(), onward);
-        *latest = flushed(update(*latest, Lanes(*values), *inverse, factors.coupling(block)));
-        *values = latest.0;
+        let new = flushed(update(*latest, Lanes(*values), *inverse, coupling));
+        (*latest, *values) = (new, new.0);
+    };
+    match factors.couplings[..] {
+        [uniform] => {
+            for block in blocks {
+                step(block, uniform)
+            }
+        }
+        _ => {
+            for (block, &coupling) in blocks.zip(&factors.couplings[first_block..]) {
+                step(block, coupling)
+            }
+        }
     }
     if !rest.is_empty() {
         latest[last] =
@@ -169,20 +171,75 @@ fn flushed(values: Lanes) -> Lanes {
     Lanes::from_fn(|lane| flush_to_zero(values.0[lane]))
 }
 
+#[inline(always)]
+fn eliminate_interior(
+    partition: &mut Partition,
+    layer: usize,
+    first: usize,
+    loads: &mut [f64],
+    onward: isize,
+) {
+    let (held, waves) = (layer - partition.held.start, first..first + loads.len());
+    sweep(partition, (held, first, onward), loads, |below, load, inverse, coupling| {
+        (load + coupling * below) * inverse
+    });
+    let (factors, latest, lower) = (&partition.factors, partition.latest.lines(), partition.lower.lines());
+    factors.spikes.visit(held, waves.clone(), |block, spike| {
+        lower[block] = lower[block] + factors.coupling(block) * spike * latest[block];
+    });
+    if layer + 1 == partition.interior_layers && partition.has_free_interface {
+        let upper = partition.upper.lines();
+        (first / LANES..waves.end.div_ceil(LANES))
+            .for_each(|block| upper[block] = factors.coupling(block) * latest[block]);
+    }
+}
+
+#[inline(always)]
+fn substitute_interior(
+    partition: &mut Partition,
+    layer: usize,
+    first: usize,
+    values: &mut [f64],
+    onward: isize,
+) {
+    let (held, waves) = (layer - partition.held.start, first..first + values.len());
+    if layer + 1 == partition.interior_layers {
+        partition.latest[waves.clone()].copy_from_slice(&partition.upper[waves.clone()]);
+    }
+    let (latest, lower) = (partition.latest.lines(), partition.lower.lines());
+    partition
+        .factors
+        .spikes
+        .visit(held, waves, |block, spike| latest[block] = latest[block] + spike * lower[block]);
+    sweep(partition, (held, first, onward), values, |above, value, inverse, coupling| {
+        value + inverse * coupling * above
+    });
+}
+
 vectorized! {
-    fn eliminate_interior(partition: &mut Partition, layer: usize, first: usize, loads: &mut [f64], onward: isize) {
-        sweep(partition, (layer, first, onward), loads, |below, load, inverse, coupling| (load + coupling * below) * inverse);
-        let (factors, latest, lower) = (&partition.factors, partition.latest.lines(), partition.lower.lines());
-        factors.spikes.visit(layer, first..first + loads.len(), |block, spike| {
-            lower[block] = lower[block] + factors.coupling(block) * spike * latest[block];
-        });
+    fn forward_elimination(partition: &mut Partition, mut panel: Panel) {
+        let onward = panel.prefetch_distance();
+        for layer in panel.layers.clone() {
+            let (first, loads) = (panel.waves.start, panel.layer(layer));
+            match layer.checked_sub(partition.first_interior()) {
+                None => add_share(partition.lower_share, loads, &mut partition.lower[first..]),
+                Some(top) if top == partition.interior_layers => {
+                    add_share(partition.upper_share, loads, &mut partition.upper[first..])
+                }
+                Some(interior) => eliminate_interior(partition, interior, first, loads, onward),
+            }
+        }
     }
 
-    fn substitute_interior(partition: &mut Partition, layer: usize, first: usize, values: &mut [f64], onward: isize) {
-        let (latest, lower) = (partition.latest.lines(), partition.lower.lines());
-        partition.factors.spikes.visit(layer, first..first + values.len(), |block, spike| {
-            latest[block] = latest[block] + spike * lower[block];
-        });
-        sweep(partition, (layer, first, onward), values, |above, value, inverse, coupling| value + inverse * coupling * above);
+    fn back_substitution(partition: &mut Partition, mut panel: Panel) {
+        let onward = -panel.prefetch_distance();
+        for layer in panel.layers.clone().rev() {
+            let (waves, values) = (panel.waves.clone(), panel.layer(layer));
+            match layer.checked_sub(partition.first_interior()) {
+                None => values.copy_from_slice(&partition.lower[waves]),
+                Some(top) if top == partition.interior_layers => values.copy_from_slice(&partition.upper[waves]),
+                Some(interior) => substitute_interior(partition, interior, waves.start, values, onward),
+            }
+        }
     }
 }
