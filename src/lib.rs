@@ -10,7 +10,7 @@ mod error;
 mod formula;
 mod grid;
 mod kernel_benchmark;
-#[allow(dead_code)]
+mod krylov;
 mod multigrid;
 mod number;
 mod operator;

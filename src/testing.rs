@@ -2,6 +2,8 @@
 
 use proptest::test_runner::{Config, RngSeed};
 
+use crate::grid::{Field, Slab};
+
 /// Settings for a property test that tries the same `cases` inputs on every run.
 pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(2017), failure_persistence: None, ..Config::default() }
@@ -44,4 +46,15 @@ pub fn on_ranks(test: &str, ranks: usize, body: impl FnOnce(crate::parallel::Wor
     let [printed, log] = [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes));
     assert!(output.status.success(), "{log}");
     assert!(printed.contains("running 1 test"), "{test} must name one test: {printed}");
+}
+
+/// A field with halos, of such values at the unknowns and zero on the value sides.
+pub fn random_field(slab: &Slab, seed: u64) -> Field {
+    let mut field = Field::zeros(slab);
+    for row in slab.unknown_rows() {
+        let span = slab.unknowns(row);
+        field[span.clone()].copy_from_slice(&noise(seed.wrapping_add(row.start as u64), span.len()));
+    }
+    field.exchange_halos(slab);
+    field
 }

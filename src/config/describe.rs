@@ -61,6 +61,7 @@ fn solver_lines(solver: &SolverSettings) -> Lines {
         ("method", Some(solver.method.name().into())),
         ("tolerance", Some(format!("{:e}", solver.tolerance))),
         ("exchange", Some(solver.exchange.name().into())),
+        ("preconditioner", Some(solver.preconditioner.name().into())),
         ("adomian_order", solver.adomian_order.map(|order| order.to_string())),
         ("conductivity_order", solver.conductivity_order.map(|order| order.to_string())),
     ];

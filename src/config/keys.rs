@@ -21,6 +21,7 @@ pub const TABLES: [(&str, &[&str]); 8] = [
             "auxiliary",
             "initial_guess",
             "exchange",
+            "preconditioner",
         ],
     ),
     ("checkpoint", &["enabled", "terms"]),

@@ -75,6 +75,14 @@ pub enum Exchange {
     Interface,
 }
 
+/// What speeds up the Krylov methods.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Preconditioner {
+    Auto,
+    Poisson,
+    Multigrid,
+}
+
 /// The `[solver]` table.
 #[derive(Clone, Debug)]
 pub struct SolverSettings {
@@ -85,6 +93,7 @@ pub struct SolverSettings {
     pub auxiliary: Option<Keyed>,
     pub initial_guess: Option<Keyed>,
     pub exchange: Exchange,
+    pub preconditioner: Preconditioner,
 }
 
 /// The `[checkpoint]` table.
@@ -118,6 +127,11 @@ impl Named for Method {
 
 impl Named for Exchange {
     const NAMES: &[(Self, &str)] = &[(Self::Transpose, "transpose"), (Self::Interface, "interface")];
+}
+
+impl Named for Preconditioner {
+    const NAMES: &[(Self, &str)] =
+        &[(Self::Auto, "auto"), (Self::Poisson, "poisson"), (Self::Multigrid, "multigrid")];
 }
 
 impl Named for Scheme {

@@ -4,7 +4,9 @@ use std::path::{Path, PathBuf};
 
 use super::document::Document;
 use super::entry::{Entry, UNEXPANDED, is_unexpanded};
-use super::{CheckpointSettings, Exchange, Method, Named, OutputSettings, SolverSettings, list_text};
+use super::{
+    CheckpointSettings, Exchange, Method, Named, OutputSettings, Preconditioner, SolverSettings, list_text,
+};
 use crate::error::{Error, Result};
 use crate::formula::Scope;
 use crate::grid::{AXIS_NAMES, Grid};
@@ -25,6 +27,7 @@ pub fn solver(document: &Document, constants: &Scope, space: &Scope) -> Result<S
         auxiliary: formula("auxiliary")?,
         initial_guess: formula("initial_guess")?,
         exchange: entry("exchange").map_or(Ok(Exchange::Transpose), |entry| entry.choice())?,
+        preconditioner: entry("preconditioner").map_or(Ok(Preconditioner::Auto), |entry| entry.choice())?,
     };
 
     // What the method has no use for is only a warning, so that one file serves every method.

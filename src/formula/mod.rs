@@ -4,6 +4,7 @@ mod derivative;
 mod elementary;
 mod evaluate;
 mod graph;
+mod interval;
 mod operation;
 mod parse;
 mod singularity;
@@ -15,6 +16,7 @@ use std::ops::{Add, Mul, Neg, Sub};
 
 pub use evaluate::{Evaluator, RowInput, Taylor};
 use graph::{Dependence, Graph, Id, Node};
+pub use interval::{Domain, Interval};
 use operation::{Binary, Unary};
 pub use parse::{ParseError, check_name};
 
@@ -127,6 +129,32 @@ impl Formula {
         let mut graph = Graph::default();
         graph.import(self);
         singularity::has_kink(&graph)
+    }
+
+    /// Whether the value may jump as u changes, which its derivative does not show.
+    pub fn may_jump(&self) -> bool {
+        let mut graph = Graph::default();
+        graph.import(self);
+        singularity::may_jump(&graph)
+    }
+
+    /// An expression free of u that is zero wherever this one is the same for all u.
+    pub fn response(&self) -> Self {
+        Self::build(format!("where ({self}) uses u"), &[self], |graph| {
+            let root = graph.import(self);
+            singularity::response(graph, root)
+        })
+    }
+
+    /// Bounds on the values, wherever they are defined, over a domain and a range of u.
+    pub fn bounds(&self, domain: &Domain, u: Interval) -> Interval {
+        let leaf = |node| match node {
+            Node::Variable(Variable::U) => u,
+            Node::Variable(axis) => domain.coordinates[axis as usize],
+            Node::Field(index) => domain.fields[index],
+            _ => unreachable!("only variables and fields are asked for"),
+        };
+        interval::enclose(&self.nodes, leaf)[self.nodes.len() - 1]
     }
 
     /// Expressions that have strictly opposite signs at two values of u with a pole between them.

@@ -1,18 +1,45 @@
-//! Where a formula is not smooth in u: kinks, which a Taylor series cannot see, and poles.
+//! How a formula depends on u: where it does at all, and its kinks, jumps and poles.
 
 use std::collections::BTreeMap;
 
 use super::derivative::is_stepwise;
 use super::graph::{Graph, Id, Node};
+use super::interval::{Interval, enclose};
 use super::operation::{Binary, Unary};
+
+/// Whether any node of `graph` may jump in u.
+pub fn may_jump(graph: &Graph) -> bool {
+    graph.nodes().iter().enumerate().any(|(id, &node)| match node {
+        Node::Select(condition, ..) => graph.uses_u(condition),
+        _ => is_stepwise(node) && graph.uses_u(id),
+    })
+}
 
 /// Whether any node of `graph` has a kink or a jump in u.
 pub fn has_kink(graph: &Graph) -> bool {
-    graph.nodes().iter().enumerate().any(|(id, &node)| match node {
-        Node::Select(condition, ..) => graph.uses_u(condition),
-        Node::Unary(Unary::Abs, _) | Node::Binary(Binary::Min | Binary::Max, ..) => graph.uses_u(id),
-        _ => is_stepwise(node) && graph.uses_u(id),
-    })
+    let is_kink = |node: &Node| {
+        matches!(node, Node::Unary(Unary::Abs, _) | Node::Binary(Binary::Min | Binary::Max, ..))
+    };
+    may_jump(graph) || graph.nodes().iter().enumerate().any(|(id, node)| is_kink(node) && graph.uses_u(id))
+}
+
+/// An expression free of u that is zero where `root` is the same for all u, because a branch or a
+/// factor switches u off.
+pub fn response(graph: &mut Graph, root: Id) -> Id {
+    let mut responds: Vec<Id> = Vec::new();
+    for (id, present) in presence(graph, root).into_iter().enumerate() {
+        let never = graph.constant(0.0);
+        responds.push(match graph.node(id) {
+            _ if !graph.uses_u(id) => never,
+            Node::Variable(_) => graph.constant(1.0),
+            Node::Select(test, a, b) if !graph.uses_u(test) => graph.select(test, responds[a], responds[b]),
+            node => {
+                let any = node.arguments().fold(never, |any, argument| graph.or(any, responds[argument]));
+                graph.and(present, any)
+            }
+        });
+    }
+    responds[root]
 }
 
 /// The factors that `root` divides by and that may change sign, each zero where it has no effect.
@@ -56,9 +83,9 @@ pub fn pole_guards(graph: &mut Graph, root: Id) -> Vec<Id> {
             }
         }
     }
-    let ranges = ranges(graph);
+    let ranges = enclose(graph.nodes(), |_| Interval::ANY);
     let zero = graph.constant(0.0);
-    let changing = guards.0.into_iter().filter(|&(guard, _)| ranges[guard].0 < 0.0 && ranges[guard].1 > 0.0);
+    let changing = guards.0.into_iter().filter(|&(guard, _)| ranges[guard].straddles_zero());
     let mut guards: Vec<_> = changing.map(|(guard, applies)| graph.select(applies, guard, zero)).collect();
     guards.retain(|&guard| graph.uses_u(guard));
     guards
@@ -173,46 +200,4 @@ fn vanishes_with(graph: &Graph, id: Id) -> Option<Id> {
         },
         _ => None,
     }
-}
-
-/// Cheap lower and upper bounds on each node.
-fn ranges(graph: &Graph) -> Vec<(f64, f64)> {
-    const ANY: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
-    let mut ranges: Vec<(f64, f64)> = Vec::new();
-    for &node in graph.nodes() {
-        let (low, high) = match node {
-            Node::Constant(bits) => (f64::from_bits(bits), f64::from_bits(bits)),
-            Node::Variable(_) | Node::Field(_) => ANY,
-            Node::Unary(operation, a) => match operation {
-                Unary::Neg => (-ranges[a].1, -ranges[a].0),
-                Unary::Abs | Unary::Sqrt | Unary::Acos | Unary::Acosh => (0.0, ANY.1),
-                Unary::Cosh => (1.0, ANY.1),
-                Unary::Sin | Unary::Cos | Unary::Sign => (-1.0, 1.0),
-                Unary::Exp | Unary::Tanh | Unary::Atan | Unary::Erf | Unary::Log => {
-                    (operation.apply(ranges[a].0), operation.apply(ranges[a].1))
-                }
-                _ => ANY,
-            },
-            Node::Binary(operation, a, b) => {
-                let ((a_low, a_high), (b_low, b_high)) = (ranges[a], ranges[b]);
-                let corners = |operation: Binary| {
-                    let values = [(a_low, b_low), (a_low, b_high), (a_high, b_low), (a_high, b_high)]
-                        .map(|(a, b)| operation.apply(a, b));
-                    (values.into_iter().fold(ANY.1, f64::min), values.into_iter().fold(ANY.0, f64::max))
-                };
-                match operation {
-                    Binary::Mul | Binary::Product if a == b => (0.0, corners(Binary::Product).1),
-                    Binary::Mul | Binary::Product => corners(Binary::Product),
-                    Binary::Add | Binary::Sub | Binary::Min | Binary::Max => corners(operation),
-                    Binary::Div if b_low > 0.0 || b_high < 0.0 => corners(operation),
-                    Binary::Pow if a_low >= 0.0 || (b_low == b_high && b_low.fract() != 0.0) => (0.0, ANY.1),
-                    _ if operation.is_comparison() => (0.0, 1.0),
-                    _ => ANY,
-                }
-            }
-            Node::Select(_, a, b) => (ranges[a].0.min(ranges[b].0), ranges[a].1.max(ranges[b].1)),
-        };
-        ranges.push((low.max(ANY.0), high.min(ANY.1)));
-    }
-    ranges
 }

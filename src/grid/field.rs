@@ -1,28 +1,63 @@
 //! One rank's part of an array over the grid.
 
+use std::cell::RefCell;
 use std::ops::{Deref, DerefMut};
 
 use super::{Buffer, Slab};
 
+thread_local! {
+    /// The memory of dropped fields, since first touches of fresh memory cost as much as a sweep or two.
+    /// It grows only when none fits, so it never holds more than was once in use together.
+    static SPARES: RefCell<Vec<Buffer>> = const { RefCell::new(Vec::new()) };
+}
+
+/// The latest spare of this length. If there is none, those of coarser grids make room.
+fn take_spare(length: usize) -> Option<Buffer> {
+    SPARES.with_borrow_mut(|spares| {
+        let found = spares.iter().rposition(|spare| spare.len() == length).map(|index| spares.remove(index));
+        spares.retain(|spare| found.is_some() || spare.len() > length);
+        found
+    })
+}
+
 /// A value for every node of a slab, x fastest, with a halo layer on either side.
 ///
 /// A field of cell values keeps each at the cell's lowest node. [`Slab`] gives all positions.
-pub struct Field(Buffer);
+pub struct Field(Option<Buffer>);
 
 impl Field {
+    /// Spare memory once `clear` has been over it, or else fresh zeros.
+    fn with_length(length: usize, clear: impl FnOnce(&mut [f64])) -> Self {
+        let mut spare = take_spare(length);
+        spare.as_deref_mut().map(clear);
+        Self(spare.or_else(|| Some(Buffer::zeroed(length))))
+    }
+
     pub fn zeros(slab: &Slab) -> Self {
-        Self(Buffer::zeroed(slab.field_length()))
+        Self::with_length(slab.field_length(), |values| values.fill(0.0))
+    }
+
+    /// Zero on the value sides, as a correction to u is. The caller sets the unknowns.
+    pub fn unset(slab: &Slab) -> Self {
+        Self::with_length(slab.field_length(), |values| {
+            slab.given_spans().for_each(|span| values[span].fill(0.0))
+        })
     }
 
     pub fn duplicate(&self) -> Self {
-        let mut copy = Buffer::zeroed(self.len());
+        let mut copy = Self::with_length(self.len(), |_| {});
         copy.copy_from_slice(self);
-        Self(copy)
+        copy
     }
 
-    /// Brings up to date all that repeats other values: the halo layers, and the last node of each
+    /// Returns the memory of dropped fields to the system.
+    pub fn release_spares() {
+        SPARES.take();
+    }
+
+    /// Brings the halos up to date: the layers on either side of the slab, and the last node of each
     /// periodic axis. Collective.
-    pub fn refresh(&mut self, slab: &Slab) {
+    pub fn exchange_halos(&mut self, slab: &Slab) {
         if self.is_empty() {
             return;
         }
@@ -56,13 +91,20 @@ impl Deref for Field {
 
     #[inline]
     fn deref(&self) -> &[f64] {
-        &self.0
+        self.0.as_deref().unwrap_or_default()
     }
 }
 
 impl DerefMut for Field {
     #[inline]
     fn deref_mut(&mut self) -> &mut [f64] {
-        &mut self.0
+        self.0.as_deref_mut().unwrap_or_default()
+    }
+}
+
+impl Drop for Field {
+    fn drop(&mut self) {
+        // While the thread ends there is no pool, and the memory is simply freed.
+        let _ = SPARES.try_with(|spares| spares.borrow_mut().extend(self.0.take()));
     }
 }

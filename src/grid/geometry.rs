@@ -1,5 +1,6 @@
 //! A uniform grid on a rectangle or a box, and the kind of condition at each end of each axis.
 
+use std::f64::consts::FRAC_PI_2;
 use std::fmt;
 use std::ops::Range;
 
@@ -179,5 +180,22 @@ impl Grid {
 
     pub fn has_value_side(&self) -> bool {
         self.sides().any(|side| self.axes[side.axis].end(side.high) == Some(End::Value))
+    }
+
+    /// The Laplacian's lowest eigenvalue, leaving aside the zero that it has without a value side.
+    pub fn lowest_eigenvalue(&self) -> f64 {
+        let eigenvalue = |axis: &Axis, half_waves: f64| {
+            (2.0 * libm::sin(FRAC_PI_2 * half_waves / axis.cells as f64) / axis.spacing()).powi(2)
+        };
+        let axes = self.axes.iter();
+        if self.has_value_side() {
+            let values = |axis: &Axis| {
+                [false, true].into_iter().filter(|&high| axis.end(high) == Some(End::Value)).count()
+            };
+            axes.map(|axis| eigenvalue(axis, 0.5 * values(axis) as f64)).sum()
+        } else {
+            axes.map(|axis| eigenvalue(axis, if axis.is_periodic() { 2.0 } else { 1.0 }))
+                .fold(f64::INFINITY, f64::min)
+        }
     }
 }

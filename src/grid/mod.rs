@@ -7,6 +7,7 @@ pub mod data;
 mod field;
 mod geometry;
 mod slab;
+pub mod vector;
 
 pub use buffer::Buffer;
 pub use field::Field;

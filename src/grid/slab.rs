@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Grid, Location};
+use super::{Axis, Grid, Location};
 use crate::parallel::World;
 
 /// The part of `0..total` that goes to `index` when it is dealt to `parts` as evenly as possible.
@@ -127,6 +127,24 @@ impl Slab {
     pub fn unknowns(&self, row: Row) -> Range<usize> {
         let columns = self.grid.axes[0].unknowns();
         row.start + columns.start..row.start + columns.end
+    }
+
+    /// This rank's nodes on the value sides, as runs within rows. Some runs are empty.
+    pub fn given_columns(&self) -> impl Iterator<Item = (Row, Range<usize>)> + '_ {
+        let x = &self.grid.axes[0];
+        let is_given = |axis: &Axis, node: usize| !axis.is_periodic() && !axis.unknowns().contains(&node);
+        self.rows(Location::Nodes).flat_map(move |row| {
+            let is_whole = is_given(self.grid.stack(), row.layer)
+                || self.grid.line_axis().is_some_and(|axis| is_given(axis, row.line));
+            let low = if is_whole { x.nodes() } else { usize::from(is_given(x, 0)) };
+            let high = x.nodes() - usize::from(is_given(x, x.cells));
+            [(row, 0..low), (row, high.max(low)..x.nodes())]
+        })
+    }
+
+    /// Where those lie in a field.
+    pub fn given_spans(&self) -> impl Iterator<Item = Range<usize>> + '_ {
+        self.given_columns().map(|(row, columns)| row.start + columns.start..row.start + columns.end)
     }
 
     /// The y and z of a row; z is 0 in 2D.

@@ -109,6 +109,7 @@ impl Multigrid {
         self.messenger.usage.cycles += 1;
     }
 
+    #[cfg_attr(not(test), allow(dead_code))]
     pub fn usage(&self) -> Usage {
         self.messenger.usage
     }

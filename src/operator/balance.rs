@@ -1,14 +1,14 @@
 //! Whether sources and inflows balance, where nothing fixes the constant in u.
 
 use super::kernels::Operands;
-use super::sampler::{Patch, Sampler};
-use super::sides::sides_with;
+use super::patch::{Patch, sides_with};
+use super::sampler::Sampler;
 use super::stencil::Stencil;
-use super::vector::{row_magnitude, row_total, set_scaled};
 use crate::config::{Keyed, Problem};
 use crate::error::{Error, Result};
 use crate::formula::Formula;
 use crate::grid::data::DataField;
+use crate::grid::vector::{row_magnitude, row_total, set_scaled};
 use crate::grid::{End, Field, Location, Scheme, Slab};
 use crate::number::short;
 use crate::parallel::ExactSum;
@@ -53,7 +53,7 @@ fn budget(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Budget> 
         field.fill(0.0);
         patch.rows(slab).for_each(|row| sampler.sample(row, &mut field[patch.span(row)]));
         sampler.finish()?;
-        field.refresh(slab);
+        field.exchange_halos(slab);
         let weight = patch.density(slab) * slab.grid.cell_volume();
 
         for row in slab.unknown_rows() {

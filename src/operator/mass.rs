@@ -1,9 +1,9 @@
 //! From values at the nodes of the volume and of its sides to loads, by the scheme's mass matrices.
 
 use super::kernels::Operands;
-use super::sampler::Patch;
+use super::patch::Patch;
 use super::stencil::Stencil;
-use super::vector::add_scaled;
+use crate::grid::vector::add_scaled;
 use crate::grid::{Field, Row, Scheme, Slab};
 
 /// Fills a slice with the values on a row of the patch that has the given index.
@@ -56,11 +56,11 @@ impl Mass {
             match stored {
                 Stored::Volume(field) => {
                     rows.for_each(|row| values(index, row, &mut field[patch.span(row)]));
-                    field.refresh(&self.slab);
+                    field.exchange_halos(&self.slab);
                 }
                 Stored::Column(thin, field) => {
                     rows.for_each(|row| values(index, row, &mut field[thin.layer_start(row.layer)..][..1]));
-                    field.refresh(thin);
+                    field.exchange_halos(thin);
                 }
                 Stored::Layer(layer) => rows.for_each(|row| values(index, row, layer)),
             }

@@ -51,6 +51,19 @@ impl Around {
         std::array::from_fn(|cell| self.shifted(offset(cell)))
     }
 
+    /// The cells around the edge to one of the two neighbours along `axis`.
+    fn cells_of_edge<const C: usize, const HALF: usize>(&self, axis: usize, high: bool) -> [usize; HALF] {
+        let cells = self.cells::<C>();
+        let mut on_edge = (0..C).filter(|cell| cell >> axis & 1 == usize::from(high));
+        std::array::from_fn(|_| cells[on_edge.next().expect("half of the cells touch an edge")])
+    }
+
+    /// The corners of the two cells around that edge, in 2D.
+    fn corners_of_edge(&self, axis: usize, high: bool) -> [usize; 8] {
+        let (along, aside) = (self.steps[axis].nodes[usize::from(high)], self.steps[1 - axis].nodes);
+        std::array::from_fn(|k| self.shifted([0, along][k % 2] + [0, 0, aside[0], aside[1]][k / 2]))
+    }
+
     fn star<const U: usize>(&self) -> [usize; U] {
         std::array::from_fn(|k| self.shifted(k.checked_sub(1).map_or(0, |k| self.steps[k / 2].nodes[k % 2])))
     }
@@ -61,7 +74,7 @@ impl Around {
     }
 }
 
-/// The matrices of one scheme on one slab. Operands must be refreshed fields; each method fills
+/// The matrices of one scheme on one slab. Operands must be fields with halos; each method fills
 /// `out` for the given columns of a row.
 #[derive(Clone)]
 pub struct Stencil {
@@ -170,5 +183,24 @@ impl Stencil {
                 });
             }
         }
+    }
+
+    /// The conductivity of each node's edge to its `high` or low neighbour along `axis`: the mean of the
+    /// cells around it. The consistent scheme has no edges, and gets those of the nearest lumped one.
+    pub fn at_edges(&self, sampled: &[f64], (axis, high): (usize, bool), row: Row, out: &mut [f64]) {
+        let cells = Operands::Varying(sampled, &[]);
+        self.for_runs(row, self.slab.grid.axes[0].unknowns(), out, |at, out| {
+            match (self.scheme, self.slab.grid.dimensions()) {
+                (Scheme::Consistent, _) => {
+                    along_run(CellMean, cells, (at.corners_of_edge(axis, high), []), out)
+                }
+                (Scheme::Lumped, 2) => {
+                    along_run(CellMean, cells, (at.cells_of_edge::<4, 2>(axis, high), []), out)
+                }
+                (Scheme::Lumped, _) => {
+                    along_run(CellMean, cells, (at.cells_of_edge::<8, 4>(axis, high), []), out)
+                }
+            }
+        });
     }
 }

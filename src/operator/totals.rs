@@ -1,13 +1,16 @@
 //! The residual of a solution, and what flows in through each side.
 
+use super::edges::Edges;
 use super::equation::Equation;
-use super::sampler::{Inputs, Patch, index_along, is_on};
-use super::sides::sides_with;
+use super::linearised::Linearised;
+use super::patch::{Patch, is_on, sides_with};
+use super::sampler::Inputs;
 use super::stencil::Stencil;
-use super::vector::{add_scaled, largest, max_norm};
+use super::volumes::Volumes;
 use crate::config::Problem;
 use crate::formula::Evaluator;
 use crate::grid::data::DataField;
+use crate::grid::vector::{add_scaled, largest, max_norm, multiply, row_magnitude, row_total};
 use crate::grid::{Axis, End, Ends, Field, Location, Row, Side, Slab};
 use crate::parallel::ExactSum;
 
@@ -19,18 +22,9 @@ pub struct Totals {
     pub inflow: Vec<(Side, f64)>,
 }
 
-/// A node's volume, or with `without`, its area on a side across that axis. Periodic repeats have none.
-fn measure(slab: &Slab, row: Row, column: usize, without: Option<usize>) -> f64 {
-    let along = |axis: usize| {
-        let (index, axis) = (index_along(slab, axis, row, column), &slab.grid.axes[axis]);
-        if axis.is_periodic() && index == axis.cells { 0.0 } else { axis.share(index) * axis.spacing() }
-    };
-    (0..slab.grid.dimensions()).filter(|&axis| Some(axis) != without).map(along).product()
-}
-
 /// The integral over a side of the values that `fill` gives for each of its rows. Collective.
 fn over_side(slab: &Slab, side: Side, mut fill: impl FnMut(&Patch, Row, &mut [f64])) -> f64 {
-    let patch = Patch::side(slab, side);
+    let (patch, volumes) = (Patch::side(slab, side), Volumes::new(slab));
     let mut values = vec![0.0; patch.columns.len()];
     let part = |row| {
         fill(&patch, row, &mut values);
@@ -38,7 +32,7 @@ fn over_side(slab: &Slab, side: Side, mut fill: impl FnMut(&Patch, Row, &mut [f6
             .columns
             .clone()
             .zip(&values)
-            .map(|(column, value)| value * measure(slab, row, column, Some(side.axis)))
+            .map(|(column, value)| value * volumes.measure(row, column, Some(side.axis)))
             .sum()
     };
     slab.world.sum(patch.rows(slab).map(part).collect())
@@ -52,7 +46,7 @@ fn through_period(equation: &Equation, u: &Field, axis: usize) -> f64 {
     let stencil = Stencil::new(&cut, equation.scheme).only_along(axis);
     let [low, high] = [false, true].map(|high| {
         over_side(slab, Side { axis, high }, |patch, row, out| {
-            stencil.stiffness(equation.conductivity.with(u), row, patch.columns.clone(), out);
+            stencil.stiffness(equation.edges.conductivity.with(u), row, patch.columns.clone(), out);
         })
     });
     0.25 * slab.grid.axes[axis].spacing() * (low - high)
@@ -61,13 +55,13 @@ fn through_period(equation: &Equation, u: &Field, axis: usize) -> f64 {
 /// The relative residual, and the inflows through `sides`, the value sides. These are what the
 /// equations of their nodes lack, so all inflows together balance the integral of r - f. Collective.
 fn residual_and_value_sides(equation: &mut Equation, u: &Field, sides: &[Side]) -> (f64, Vec<f64>) {
-    let Equation { slab, stencil, conductivity, reaction, load, .. } = equation;
+    let Equation { slab, edges: Edges { stencil, conductivity, .. }, volumes, reaction, load, .. } = equation;
     let x = slab.grid.axes[0];
     let along: Vec<_> = (0..slab.grid.dimensions()).map(|axis| stencil.only_along(axis)).collect();
     let (mut residual, mut largest_residual, mut largest_term) = (vec![0.0; x.nodes()], 0.0, 0.0);
     let mut inflows = vec![ExactSum::default(); sides.len()];
     reaction.prepare(u);
-    for row in slab.rows(Location::Nodes).filter(|&row| measure(slab, row, 0, None) > 0.0) {
+    for row in slab.rows(Location::Nodes).filter(|&row| volumes.measure(row, 0, None) > 0.0) {
         stencil.stiffness(conductivity.with(u), row, 0..x.nodes(), &mut residual);
         let (reaction, load) = (reaction.row(u, row), &load[row.start..][..x.nodes()]);
         largest_term = largest(largest(largest_term, &residual[..x.unknowns().end.max(x.cells)]), load);
@@ -90,7 +84,7 @@ fn residual_and_value_sides(equation: &mut Equation, u: &Field, sides: &[Side]) 
                 flux[0]
             };
             let shared = (residual[column] - meeting().map(across).sum::<f64>()) / count as f64;
-            let volume = measure(slab, row, column, None);
+            let volume = volumes.measure(row, column, None);
             meeting().filter(|_| volume > 0.0).for_each(|k| inflows[k].add(volume * (across(k) + shared)));
         }
     }
@@ -101,7 +95,7 @@ fn residual_and_value_sides(equation: &mut Equation, u: &Field, sides: &[Side]) 
     (if term == 0.0 { 0.0 } else { residual / term }, inflows)
 }
 
-/// Measures a refreshed `u`. Collective.
+/// Measures a `u` with halos. Collective.
 pub fn totals(problem: &Problem, equation: &mut Equation, data: &[DataField], u: &Field) -> Totals {
     let value_sides: Vec<_> = sides_with(problem, End::Value).map(|(side, _)| side).collect();
     let (residual, through_values) = residual_and_value_sides(equation, u, &value_sides);
@@ -121,4 +115,37 @@ pub fn totals(problem: &Problem, equation: &mut Equation, data: &[DataField], u:
     }
     inflow.sort_by_key(|(side, _)| (side.axis, side.high));
     Totals { residual, inflow }
+}
+
+/// By what share of all that flows the inflows, the source and the reaction miss each other at an iterate,
+/// beyond what the rounding of u explains. Collective.
+pub fn imbalance(equation: &mut Equation, at: &Linearised) -> f64 {
+    let Equation { slab, edges: Edges { stencil, conductivity, .. }, reaction, load, .. } = equation;
+    let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
+    let [mut net, mut gross, mut sensitivity] = [(); 3].map(|()| ExactSum::default());
+    let mut values = vec![0.0; nodes];
+    for row in slab.unknown_rows() {
+        let (u, values) = (&at.u[row.start..][..nodes], &mut values[columns.clone()]);
+        net.add(row_total(slab, row, &at.residual[slab.unknowns(row)]));
+        gross.add(row_magnitude(slab, row, &load[slab.unknowns(row)]));
+        if !reaction.is_absent() {
+            gross.add(row_magnitude(slab, row, &reaction.lumped_row(row, u, u)[columns.clone()]));
+            at.slope.row(slab, row, values);
+            multiply(values, &u[columns.clone()]);
+            sensitivity.add(row_magnitude(slab, row, values));
+        }
+    }
+    for (row, given) in slab.given_columns().filter(|(_, given)| !given.is_empty()) {
+        let values = &mut values[given.clone()];
+        stencil.stiffness(conductivity.with(&at.u), row, given.clone(), values);
+        gross.add(0.5 * values.iter().map(|flux| flux.abs()).sum::<f64>());
+        match &conductivity.field {
+            Some(field) => stencil.at_nodes(field, row, given.clone(), values),
+            None => values.fill(conductivity.min),
+        }
+        multiply(values, &at.u[row.start..][given]);
+        sensitivity.add(stencil.diagonal() * values.iter().map(|value| value.abs()).sum::<f64>());
+    }
+    let [net, gross, sensitivity] = slab.world.sum_each([net, gross, sensitivity]);
+    ((net.abs() - f64::EPSILON * sensitivity) / gross).max(0.0)
 }

@@ -12,7 +12,6 @@ use super::{ExactSum, World, from_ordinal, max_key};
 
 impl World {
     /// [`Self::sum_each`] and [`Self::max_each`] in one reduction. Collective.
-    #[allow(dead_code)]
     pub fn sum_and_max<const S: usize, const M: usize>(
         self,
         sums: [ExactSum; S],

@@ -3,8 +3,9 @@
 use proptest::prelude::*;
 
 use super::*;
+use crate::grid::vector;
 use crate::grid::{Axis, End, Ends, Field, Row};
-use crate::operator::{Operands, Stencil, vector};
+use crate::operator::{Operands, Stencil};
 use crate::parallel::World;
 use crate::testing::{noise, on_ranks, seeded};
 
@@ -31,7 +32,7 @@ fn round_trip(slab: &Slab, scheme: Scheme, shift: f64, exchange: Exchange) -> (F
         u[slab.unknowns(row)]
             .copy_from_slice(&noise((row.layer << 32 | row.line) as u64, slab.unknowns(row).len()));
     }
-    u.refresh(slab);
+    u.exchange_halos(slab);
     let (stencil, columns) = (Stencil::new(slab, scheme), slab.grid.axes[0].unknowns());
     let mut load = |row, out: &mut [f64]| {
         let mut mass = u[slab.unknowns(row)].to_vec();
@@ -46,7 +47,7 @@ fn round_trip(slab: &Slab, scheme: Scheme, shift: f64, exchange: Exchange) -> (F
     // Nothing may be left of another problem.
     solver.solve(shift + 5.0, Load { fill: &mut |_, out| out.fill(1.0), source: &[] }, &mut |_, _| ());
     solver.solve(shift, Load { fill: &mut load, source: &u }, &mut store);
-    found.refresh(slab);
+    found.exchange_halos(slab);
     vector::add_scaled(&mut u, -1.0, &found);
     if is_singular {
         vector::remove_mean(slab, &mut u);

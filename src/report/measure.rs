@@ -5,8 +5,8 @@ use serde::Serialize;
 use crate::config::{Config, Keyed};
 use crate::error::Result;
 use crate::grid::data::DataField;
+use crate::grid::vector::{self, EMPTY_RANGE};
 use crate::grid::{Axis, Field, Location, Row, Slab};
-use crate::operator::vector::{self, EMPTY_RANGE};
 use crate::operator::{Equation, sample_nodes, totals};
 use crate::parallel::ExactSum;
 
@@ -83,7 +83,7 @@ impl Rule {
     }
 }
 
-/// The multilinear interpolant of a refreshed `u`. Collective.
+/// The multilinear interpolant of a `u` with halos. Collective.
 fn probe(slab: &Slab, u: &Field, at: &[f64]) -> f64 {
     let locate = |(axis, coordinate): (&Axis, &f64)| {
         let steps = (coordinate - axis.min) / axis.length() * axis.cells as f64;
@@ -114,7 +114,7 @@ fn errors(equation: &Equation, exact: &Keyed, data: &[DataField], u: &Field) -> 
     Ok((Errors { max, l2: size * slab.grid.volume().sqrt(), relative_l2: size / exact_size }, error))
 }
 
-/// Measures a refreshed `u`. Also gives `u - exact`, if that is known. Collective.
+/// Measures a `u` with halos. Also gives `u - exact`, if that is known. Collective.
 pub fn measure(
     config: &Config,
     equation: &mut Equation,

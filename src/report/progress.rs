@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 
 use super::console;
-use crate::solver::{Step, StepKind};
+use crate::solver::{Cost, Step, StepKind};
 
 /// Without a terminal, a long step logs a line this often.
 const HEARTBEAT: Duration = Duration::from_secs(5);
@@ -17,6 +17,8 @@ pub struct Entry {
     pub index: usize,
     pub size: f64,
     pub poisson_solves: u64,
+    #[serde(default)]
+    pub linear_iterations: u64,
     pub seconds: f64,
     /// It was read from a checkpoint, and not solved in this invocation.
     pub restored: bool,
@@ -24,14 +26,19 @@ pub struct Entry {
 
 pub struct Progress {
     history: Vec<Entry>,
-    solves_so_far: u64,
+    spent: Cost,
     last_step: Instant,
     last_line: Instant,
 }
 
 impl Progress {
     pub fn start() -> Self {
-        Self { history: Vec::new(), solves_so_far: 0, last_step: Instant::now(), last_line: Instant::now() }
+        Self {
+            history: Vec::new(),
+            spent: Cost::default(),
+            last_step: Instant::now(),
+            last_line: Instant::now(),
+        }
     }
 
     pub fn working(&mut self, what: std::fmt::Arguments, fraction: f64) {
@@ -46,18 +53,26 @@ impl Progress {
         }
     }
 
-    pub fn finished(&mut self, Step { kind, index, size, solves_so_far, is_restored }: Step) {
-        let poisson_solves = solves_so_far - std::mem::replace(&mut self.solves_so_far, solves_so_far);
+    pub fn finished(&mut self, Step { kind, index, size, cost, is_restored }: Step) {
+        let [poisson_solves, linear_iterations] = self.spend(cost);
         let seconds = if is_restored { 0.0 } else { self.last_step.elapsed().as_secs_f64() };
         let name = if kind == StepKind::Mode { "mode" } else { "iteration" };
         if is_restored {
             log::info!("{name} {index:3}   size {size:9.3e}   from the checkpoint");
         } else {
             log::info!(
-                "{name} {index:3}   size {size:9.3e}   Poisson solves {poisson_solves:4}   {seconds:8.3} s"
+                "{name} {index:3}   size {size:9.3e}   linear iterations {linear_iterations:4}   {seconds:8.3} s"
             );
         }
-        self.history.push(Entry { kind, index, size, poisson_solves, seconds, restored: is_restored });
+        self.history.push(Entry {
+            kind,
+            index,
+            size,
+            poisson_solves,
+            linear_iterations,
+            seconds,
+            restored: is_restored,
+        });
         (self.last_step, self.last_line) = (Instant::now(), Instant::now());
     }
 
@@ -67,9 +82,17 @@ impl Progress {
     }
 
     /// Counts the solves since the last step, which checked the solution, towards that step.
-    pub fn close(&mut self, solves_in_all: u64) {
+    pub fn close(&mut self, cost: Cost) {
+        let [poisson_solves, linear_iterations] = self.spend(cost);
         if let Some(last) = self.history.last_mut() {
-            last.poisson_solves += solves_in_all - std::mem::replace(&mut self.solves_so_far, solves_in_all);
+            last.poisson_solves += poisson_solves;
+            last.linear_iterations += linear_iterations;
         }
+    }
+
+    /// The Poisson solves and the linear iterations since the last call.
+    fn spend(&mut self, cost: Cost) -> [u64; 2] {
+        let before = std::mem::replace(&mut self.spent, cost);
+        [cost.poisson_solves - before.poisson_solves, cost.linear_iterations - before.linear_iterations]
     }
 }

@@ -40,6 +40,7 @@ pub struct Seconds {
     transform: f64,
     exchange: f64,
     tridiagonal: f64,
+    multigrid: f64,
     operator: f64,
     reaction: f64,
     other: f64,
@@ -48,12 +49,14 @@ pub struct Seconds {
 impl Seconds {
     /// The times so far. The phases' clock starts once MPI is up. Collective.
     pub fn gather(world: World, total: f64, full_grid: Usage) -> Self {
-        use Phase::{Exchange, Io, Operator, Other, Reaction, Setup, Transform, Tridiagonal};
-        let phases = [Setup, Transform, Exchange, Tridiagonal, Operator, Reaction, Other].map(clock::seconds);
+        use Phase::{Exchange, Io, Multigrid, Operator, Other, Reaction, Setup, Transform, Tridiagonal};
+        let phases = [Setup, Transform, Exchange, Tridiagonal, Multigrid, Operator, Reaction, Other]
+            .map(clock::seconds);
         let per_solve = full_grid.seconds / full_grid.solves.max(1) as f64;
         let sums = [total, phases.iter().sum(), clock::seconds(Io), poisson::seconds(), per_solve];
         let [total, solve, io, poisson, poisson_per_solve] = world.max_each(sums);
-        let [setup, transform, exchange, tridiagonal, operator, reaction, other] = world.max_each(phases);
+        let [setup, transform, exchange, tridiagonal, multigrid, operator, reaction, other] =
+            world.max_each(phases);
         Self {
             total,
             solve,
@@ -64,6 +67,7 @@ impl Seconds {
             transform,
             exchange,
             tridiagonal,
+            multigrid,
             operator,
             reaction,
             other,
@@ -87,6 +91,10 @@ pub struct Summary {
     pub cells: Vec<usize>,
     pub unknowns: usize,
     pub poisson_solves: u64,
+    pub linear_iterations: u64,
+    pub work: f64,
+    /// The one that ran last.
+    pub preconditioner: &'static str,
     pub error_estimate: Option<f64>,
     /// Only with a solution.
     #[serde(flatten)]
@@ -108,7 +116,10 @@ impl Summary {
         let mut rows = vec![
             ("status".to_owned(), format!("{status}, by {}", self.method.name())),
             ("grid".to_owned(), format!("{} cells, {} unknowns", counts(&self.cells), self.unknowns)),
-            ("Poisson solves".to_owned(), self.poisson_solves.to_string()),
+            (
+                "linear iterations".to_owned(),
+                format!("{}, of which {} Poisson solves", self.linear_iterations, self.poisson_solves),
+            ),
         ];
         rows.extend(
             self.error_estimate
@@ -150,6 +161,7 @@ impl Summary {
             ("    transforms", s.transform),
             ("    exchange", s.exchange),
             ("    tridiagonal", s.tridiagonal),
+            ("    multigrid", s.multigrid),
             ("    operator", s.operator),
             ("    reaction", s.reaction),
             ("    other", s.other),

@@ -16,7 +16,7 @@ use crate::cli::Arguments;
 use crate::clock::{self, Phase};
 use crate::config::{self, Config, Named};
 use crate::error::Result;
-use crate::grid::Slab;
+use crate::grid::{Field, Slab};
 use crate::number::counts;
 use crate::parallel::World;
 use crate::report::console;
@@ -118,22 +118,27 @@ impl Run<'_, '_> {
                 self.supervisor.prepare_to_stop();
                 let Solution { u, error_estimate } =
                     solver::solve(self.task, self.level, resume, &mut self.supervisor)?;
-                self.supervisor.progress.close(self.level.solves());
+                self.supervisor.progress.close(self.level.cost());
                 (u, self.record(error_estimate), true)
             }
             Start::Finished(saved) => {
                 let SavedSolution { record, mut u, configuration } = *saved;
-                u.refresh(&self.level.slab);
+                u.exchange_halos(&self.level.slab);
                 self.supervisor.method = record.method;
                 self.earlier_solution = None;
-                let unsolved =
-                    |entry: &Entry| Entry { poisson_solves: 0, seconds: 0.0, restored: true, ..*entry };
+                let unsolved = |entry: &Entry| Entry {
+                    poisson_solves: 0,
+                    linear_iterations: 0,
+                    seconds: 0.0,
+                    restored: true,
+                    ..*entry
+                };
                 self.restored = record.history.iter().map(unsolved).collect();
                 // The file also holds u - exact, and `exact` may have changed.
                 (u, record, self.config.problem.exact.is_some() && configuration != self.config.as_run)
             }
         };
-        self.level.release_spares();
+        Field::release_spares();
         let (measures, error) = measure(self.config, &mut self.level.equation, self.task.data, &u)?;
         if is_stale {
             let mut arrays = vec![("u".to_owned(), &u)];
@@ -154,6 +159,7 @@ impl Run<'_, '_> {
         let settings = &self.config.solver;
         SolutionRecord {
             method: self.supervisor.method,
+            requested: Some(settings.method),
             tolerance: settings.tolerance,
             error_estimate,
             adomian_order: settings.adomian_order,
@@ -198,7 +204,8 @@ impl Run<'_, '_> {
             Err(Halt::Failed(error)) => (Status::Failed, Err(error.clone()), Some(error.message.clone())),
         };
         let (measures, error_estimate) = outcome.ok().unzip();
-        let (slab, usage) = (&self.level.slab, self.level.poisson.usage());
+        let (slab, cost) = (&self.level.slab, self.level.cost());
+        let usage = self.level.preconditioners.poisson.usage();
 
         let summary = Summary {
             format_version: summary::FORMAT_VERSION,
@@ -211,11 +218,14 @@ impl Run<'_, '_> {
             ranks: slab.world.size(),
             cells: slab.grid.cells(),
             unknowns: slab.grid.unknowns(),
-            poisson_solves: usage.solves,
+            poisson_solves: cost.poisson_solves,
+            linear_iterations: cost.linear_iterations,
+            work: cost.work,
+            preconditioner: self.level.preconditioners.latest.name(),
             error_estimate: error_estimate.flatten(),
             measures,
             seconds: Seconds::gather(slab.world, started.elapsed().as_secs_f64(), usage),
-            poisson_bytes_sent: slab.world.count(usage.bytes_sent + self.level.coarse_bytes_sent),
+            poisson_bytes_sent: slab.world.count(cost.bytes_sent),
             peak_memory_bytes: slab.world.count(memory::peak_bytes()),
             history: [&self.restored, self.supervisor.progress.history()].concat(),
         };

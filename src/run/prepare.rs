@@ -135,7 +135,7 @@ pub fn set_up<'a>(task: &Task<'a>, slab: &Slab) -> Result<Level<'a>> {
     for keyed in problem.exact.iter().chain(&settings.auxiliary) {
         check_finite(slab, keyed, data)?;
     }
-    let mut level = Level::new(problem, slab.clone(), data, settings.exchange)?;
+    let mut level = Level::new(task, slab.clone())?;
     solver::check_start(task, &mut level)?;
     if level.equation.is_floating {
         check_balance(problem, slab, data)?;

@@ -21,19 +21,14 @@ use crate::storage::folder::{Folder, Kind};
 #[derive(Serialize, Deserialize)]
 pub struct SolutionRecord {
     pub method: Method,
+    /// The value of `solver.method`.
+    #[serde(default)]
+    pub requested: Option<Method>,
     pub tolerance: f64,
     pub error_estimate: Option<f64>,
     pub adomian_order: Option<usize>,
     pub conductivity_order: Option<usize>,
     pub history: Vec<Entry>,
-}
-
-/// The part of an iterate's record that every release writes. The rest changes with the methods.
-#[derive(Deserialize)]
-struct LastingRecord {
-    method: Method,
-    tolerance: f64,
-    cells: Vec<usize>,
 }
 
 /// What a run starts from.
@@ -45,7 +40,7 @@ pub enum Start {
 /// What `solution.h5` holds.
 pub struct SavedSolution {
     pub record: SolutionRecord,
-    /// It needs a refresh.
+    /// It lacks its halos.
     pub u: Field,
     pub configuration: String,
 }
@@ -211,19 +206,12 @@ impl Reader<'_> {
 
     /// The latest iterate that is whole.
     fn iterate(&mut self) -> Result<Option<Iterate>> {
-        let purpose = if self.takes_iterates() { Use::Iterate } else { Use::Nothing };
         for path in files(self.folder, Kind::Iterate, |_| true)? {
-            let Some((archive, lasting)) = self.open_checkpoint::<LastingRecord>(&path, purpose)? else {
-                continue;
-            };
-            let (record, count) = match IterateRecord::deserialize(&archive.header.record) {
-                Ok(record) => (record, archive.names.len()),
-                Err(_) => {
-                    log::info!("{} is from another release: only its u is used", path.display());
-                    (IterateRecord::new(lasting.method, lasting.tolerance, lasting.cells), 1)
-                }
-            };
-            if let Some(fields) = self.read(&archive, &path, (0..count).map(iterate_name)) {
+            let Some((archive, record)) = self.open::<IterateRecord>(&path)? else { continue };
+            let is_wanted = self.takes_iterates() || record.stands_in_for(self.config.solver.method);
+            self.refuse_changes(&archive, &path, if is_wanted { Use::Iterate } else { Use::Nothing })?;
+            let names = (0..archive.names.len()).map(iterate_name);
+            if let Some(fields) = is_wanted.then(|| self.read(&archive, &path, names)).flatten() {
                 self.origin = format!("from {}", path.display());
                 return Ok(Some(Iterate { record, fields }));
             }
@@ -306,7 +294,8 @@ impl Reader<'_> {
     fn is_final(&self, record: &SolutionRecord, resume: Option<&Resume>) -> bool {
         let settings = &self.config.solver;
         let has_method = record.method == solver::first_method(settings)
-            || record.method == Method::Newton && solver::may_hand_over(settings);
+            || record.method == Method::Newton
+                && (solver::may_hand_over(settings) || record.requested == Some(settings.method));
         let has_orders = (record.adomian_order, record.conductivity_order)
             == (settings.adomian_order, settings.conductivity_order);
         let last_mode = record

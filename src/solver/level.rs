@@ -1,72 +1,98 @@
 //! One grid's equation, with what every method needs to work on it.
 
-use std::f64::consts::PI;
-
+use super::preconditioner::{Plan, Preconditioners};
+use super::task::Task;
 use crate::clock::{self, Phase};
-use crate::config::{Exchange, Problem};
 use crate::error::Result;
-use crate::grid::data::DataField;
-use crate::grid::{Axis, End, Field, Slab};
-use crate::operator::Equation;
-use crate::poisson::PoissonSolver;
+use crate::grid::{Field, Slab};
+use crate::krylov::System;
+use crate::operator::{Equation, Jacobian, Matrix};
+
+/// An axis is not coarsened below this many cells.
+const FEWEST_CELLS: usize = 16;
+
+/// The work of this invocation.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Cost {
+    /// On this grid.
+    pub poisson_solves: u64,
+    /// Poisson solves and multigrid cycles on this grid.
+    pub linear_iterations: u64,
+    /// The same over this grid and the coarser ones, each weighted by its share of the unknowns.
+    pub work: f64,
+    /// By this rank's Poisson solves, on all those grids.
+    pub bytes_sent: u64,
+}
 
 pub struct Level<'a> {
     pub slab: Slab,
     pub equation: Equation<'a>,
-    pub poisson: PoissonSolver,
-    /// What this rank's Poisson solves on coarser grids have sent.
-    pub coarse_bytes_sent: u64,
-    /// Fields to use again, since first touches of fresh memory cost as much as a sweep or two.
-    spares: Vec<Field>,
+    pub preconditioners: Preconditioners,
+    /// The default start, once it is known.
+    pub(super) start: Option<f64>,
+    coarse_cost: Cost,
 }
 
 impl<'a> Level<'a> {
     /// Collective.
-    pub fn new(problem: &Problem, slab: Slab, data: &'a [DataField], exchange: Exchange) -> Result<Self> {
+    pub fn new(task: &Task<'a>, slab: Slab) -> Result<Self> {
         let _span = clock::enter(Phase::Setup);
-        let equation = Equation::new(problem, &slab, data)?;
-        let poisson = PoissonSolver::new(&slab, problem.scheme, exchange);
-        Ok(Self { slab, equation, poisson, coarse_bytes_sent: 0, spares: Vec::new() })
+        let equation = Equation::new(task.problem, &slab, task.data)?;
+        let preconditioners = Preconditioners::new(task, &slab);
+        Ok(Self { slab, equation, preconditioners, start: None, coarse_cost: Cost::default() })
     }
 
-    /// A field that is zero on the value sides, and holds anything elsewhere.
-    pub fn take(&mut self) -> Field {
-        let Some(mut field) = self.spares.pop() else { return Field::zeros(&self.slab) };
-        self.equation.given.clear(&mut field);
-        field
-    }
-
-    pub fn give_back(&mut self, fields: impl IntoIterator<Item = Field>) {
-        self.spares.extend(fields);
-    }
-
-    pub fn release_spares(&mut self) {
-        self.spares.clear();
-    }
-
-    pub fn solves(&self) -> u64 {
-        self.poisson.usage().solves
-    }
-
-    /// The Laplacian's lowest eigenvalue, leaving aside the zero that it has without a value side.
-    pub fn lowest_eigenvalue(&self) -> f64 {
-        let eigenvalue = |axis: &Axis, half_waves: f64| {
-            (2.0 * libm::sin(0.5 * PI * half_waves / axis.cells as f64) / axis.spacing()).powi(2)
+    /// The cell counts of the grids below this one, coarsest first. Data fields are held for the full
+    /// grid only, so with them there are none.
+    pub(super) fn coarser_grids(&self, task: &Task) -> Vec<Vec<usize>> {
+        let halved = |cells: &Vec<usize>| {
+            let halve = |&count: &usize| if count >= 2 * FEWEST_CELLS { count.div_ceil(2) } else { count };
+            Some(cells.iter().map(halve).collect()).filter(|coarser| coarser != cells && task.data.is_empty())
         };
-        let axes = self.slab.grid.axes.iter();
-        if self.slab.grid.has_value_side() {
-            let values = |axis: &Axis| {
-                [false, true].into_iter().filter(|&high| axis.end(high) == Some(End::Value)).count()
-            };
-            axes.map(|axis| eigenvalue(axis, 0.5 * values(axis) as f64)).sum()
-        } else {
-            axes.map(|axis| eigenvalue(axis, if axis.is_periodic() { 2.0 } else { 1.0 }))
-                .fold(f64::INFINITY, f64::min)
+        let mut grids: Vec<_> = std::iter::successors(halved(&self.slab.grid.cells()), halved).collect();
+        grids.reverse();
+        grids
+    }
+
+    /// The same problem on other cells; `None` if its formulas have no meaning there. Collective.
+    pub(super) fn with_cells(&self, task: &Task<'a>, cells: &[usize]) -> Option<Self> {
+        Self::new(task, Slab::new(self.slab.grid.with_cells(cells), self.slab.world)).ok()
+    }
+
+    /// Counts what was spent on a coarser grid.
+    pub(super) fn charge(&mut self, coarse: &Level) {
+        let share = coarse.slab.grid.unknowns() as f64 / self.slab.grid.unknowns() as f64;
+        self.coarse_cost.work += share * coarse.cost().work;
+        self.coarse_cost.bytes_sent += coarse.cost().bytes_sent;
+    }
+
+    pub fn cost(&self) -> Cost {
+        let poisson = self.preconditioners.poisson.usage();
+        let linear_iterations = poisson.solves + self.preconditioners.cycles();
+        Cost {
+            poisson_solves: poisson.solves,
+            linear_iterations,
+            work: linear_iterations as f64 + self.coarse_cost.work,
+            bytes_sent: poisson.bytes_sent + self.coarse_cost.bytes_sent,
         }
     }
 
-    /// The size of a reaction's slope that competes with diffusion.
-    pub fn diffusion_rate(&self) -> f64 {
-        self.equation.conductivity.typical() * self.lowest_eigenvalue()
+    /// Lends `work` the system `matrix x = scale * right_side`, preconditioned as planned.
+    pub(super) fn with_system<T>(
+        &mut self,
+        (matrix, plan): (Matrix, &Plan),
+        (right_side, scale): (&Field, f64),
+        work: impl FnOnce(&mut System) -> T,
+    ) -> T {
+        let _span = clock::enter(Phase::Operator);
+        let Equation { slab, edges, volumes, reaction, is_floating, .. } = &mut self.equation;
+        work(&mut System {
+            slab,
+            operator: &mut Jacobian::new(slab, edges, reaction, matrix),
+            preconditioner: &mut self.preconditioners.applying(plan, edges, volumes),
+            right_side,
+            scale,
+            is_singular: *is_floating,
+        })
     }
 }

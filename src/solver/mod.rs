@@ -1,30 +1,32 @@
 //! The series, Picard's and Newton's methods. They hand out their state and know no files.
 
+mod basin;
+mod convergence;
+mod correction;
 mod decay;
 mod iteration;
 mod level;
-mod linear;
+mod memory;
 mod monitor;
+mod newton;
+mod picard;
+mod preconditioner;
+mod record;
+mod route;
 mod series;
+mod stability;
 mod start;
+mod task;
 
-use crate::config::{Method, Problem, SolverSettings};
+use crate::config::Method;
 use crate::grid::Field;
-use crate::grid::data::DataField;
-pub use iteration::{Iterate, IterateRecord};
-pub use level::Level;
+use crate::operator::Linearised;
+pub use level::{Cost, Level};
+pub use memory::fields_needed;
 pub use monitor::{Halt, Monitor, Step, StepKind};
-pub use series::{ModeRecord, SavedSeries, UnfinishedRecord};
+pub use record::{Iterate, IterateRecord, ModeRecord, SavedSeries, UnfinishedRecord};
 pub use start::check_start;
-
-/// What to solve, and how.
-pub struct Task<'a> {
-    pub problem: &'a Problem,
-    pub settings: &'a SolverSettings,
-    pub data: &'a [DataField],
-    /// How many fields fit in memory.
-    pub field_budget: usize,
-}
+pub use task::{Task, first_method, may_hand_over};
 
 /// What a run goes on from.
 pub enum Resume {
@@ -34,38 +36,10 @@ pub enum Resume {
 
 /// An answer.
 pub struct Solution {
-    /// Refreshed.
+    /// With halos.
     pub u: Field,
     /// The estimated iteration error over max |u|; `None` if the series stopped at given orders.
     pub error_estimate: Option<f64>,
-}
-
-/// The method that a run without a checkpoint begins with.
-pub fn first_method(settings: &SolverSettings) -> Method {
-    match settings.method {
-        Method::Auto if settings.initial_guess.is_some() => Method::Newton,
-        Method::Auto => Method::Series,
-        chosen => chosen,
-    }
-}
-
-/// Whether the series may hand over to Newton's method.
-pub fn may_hand_over(settings: &SolverSettings) -> bool {
-    settings.method == Method::Auto
-        && settings.adomian_order.is_none()
-        && settings.conductivity_order.is_none()
-}
-
-/// How many fields the solver needs at least, and how many it is likely to need, on the full grid.
-pub fn fields_needed(problem: &Problem, settings: &SolverSettings) -> [usize; 2] {
-    let (series, iteration) = (series::fields_needed(problem, settings), iteration::fields_needed(problem));
-    // The series of a plain Poisson problem is one term, and never hands over.
-    let is_plain = series[0] == series[1];
-    match first_method(settings) {
-        Method::Series if may_hand_over(settings) && !is_plain => series.map(|fields| fields.max(iteration)),
-        Method::Series => series,
-        _ => [iteration; 2],
-    }
 }
 
 /// Solves the problem on `level`, the full grid. Collective.
@@ -75,21 +49,44 @@ pub fn solve<'a>(
     resume: Option<Resume>,
     monitor: &mut dyn Monitor,
 ) -> Result<Solution, Halt> {
-    let saved = match resume {
-        Some(Resume::Iterate(iterate)) => return iteration::resume(task, level, *iterate, monitor),
-        Some(Resume::Series(saved)) => saved,
-        None => SavedSeries::default(),
+    start::refuse_imbalance(task, level)?;
+    let (modes, iterate) = match resume {
+        Some(Resume::Series(modes)) => (modes, None),
+        Some(Resume::Iterate(iterate)) => (SavedSeries::default(), Some(*iterate)),
+        None => (SavedSeries::default(), None),
     };
-    let method = first_method(task.settings);
-    if method != Method::Series {
-        return iteration::solve(task, level, method, None, monitor);
+    let has_handed_over =
+        iterate.as_ref().is_some_and(|saved| saved.record.stands_in_for(task.settings.method));
+    let root = match first_method(task.settings) {
+        Method::Series if iterate.is_none() => match series::solve(task, level, modes, monitor)? {
+            series::Outcome::Truncated(u) => return Ok(Solution { u, error_estimate: None }),
+            series::Outcome::Converged(root) => Ok(root),
+            series::Outcome::HandOver(reason) => Err(reason),
+        },
+        Method::Picard if !has_handed_over => Ok(picard::solve(task, level, iterate, monitor)?),
+        _ => return newton::solve(task, level, iterate, monitor).map(Solution::from),
+    };
+    let reason = match root {
+        Ok(root) if is_the_answer(task, level, &root.at)? => return Ok(root.into()),
+        Ok(_) => "the problem may have several solutions, and this need not be the one that u settles in"
+            .to_owned(),
+        Err(reason) => reason,
+    };
+    log::info!("switching to Newton's method: {reason}");
+    newton::solve(task, level, None, monitor).map(Solution::from)
+}
+
+/// Whether a root from the series or from Picard's iteration can be kept. Collective.
+fn is_the_answer(task: &Task, level: &mut Level, root: &Linearised) -> Result<bool, Halt> {
+    if task.settings.initial_guess.is_some() {
+        stability::warn_if_unstable(task, level, root);
+        return Ok(true);
     }
-    match series::solve(task, level, saved, monitor)? {
-        series::Outcome::Solved(solution) => Ok(solution),
-        series::Outcome::HandOver { reason, partial_sum } => {
-            log::info!("switching to Newton's method: {reason}");
-            level.release_spares();
-            iteration::solve(task, level, Method::Newton, partial_sum, monitor)
-        }
+    Ok(basin::is_start_stable(task, level)? && basin::holds_start(task, level, root)?)
+}
+
+impl From<convergence::Root> for Solution {
+    fn from(root: convergence::Root) -> Self {
+        Self { u: root.at.u, error_estimate: Some(root.error) }
     }
 }

@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{IterateRecord, ModeRecord, UnfinishedRecord};
+use super::level::Cost;
+use super::record::{IterateRecord, ModeRecord, UnfinishedRecord};
 use crate::config::Method;
 use crate::error::{Error, Result};
 use crate::grid::{Field, Slab};
@@ -35,8 +36,8 @@ pub struct Step {
     pub index: usize,
     /// The largest magnitude in the mode, or in the change of u.
     pub size: f64,
-    /// On the full grid, since this invocation began.
-    pub solves_so_far: u64,
+    /// Since this invocation began.
+    pub cost: Cost,
     /// It comes from a checkpoint.
     pub is_restored: bool,
 }
@@ -62,4 +63,35 @@ pub trait Monitor {
 
     /// The first field is u.
     fn save_iterate(&mut self, slab: &Slab, record: &IterateRecord, fields: &[&Field]) -> Result<()>;
+}
+
+/// For a short trial, which is neither reported, saved nor stopped.
+pub struct Unwatched;
+
+impl Monitor for Unwatched {
+    fn begin(&mut self, _: Method) {}
+
+    fn working(&mut self, _: std::fmt::Arguments, _: f64) {}
+
+    fn finished(&mut self, _: Step) {}
+
+    fn must_stop(&mut self, _: &Slab, _: usize) -> bool {
+        false
+    }
+
+    fn is_save_due(&mut self, _: usize, _: bool) -> bool {
+        false
+    }
+
+    fn save_mode(&mut self, _: &ModeRecord, _: &Field, _: &[Field]) -> Result<()> {
+        Ok(())
+    }
+
+    fn save_unfinished(&mut self, _: &UnfinishedRecord, _: &[Field]) -> Result<()> {
+        Ok(())
+    }
+
+    fn save_iterate(&mut self, _: &Slab, _: &IterateRecord, _: &[&Field]) -> Result<()> {
+        Ok(())
+    }
 }

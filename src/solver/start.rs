@@ -1,107 +1,145 @@
 //! Where an iteration begins.
 
-use super::{Level, Task};
+use super::level::Level;
+use super::task::Task;
 use crate::error::{Error, Result};
-use crate::grid::Field;
-use crate::operator::{TRIAL_VALUES, sample_nodes, vector};
+use crate::formula::Interval;
+use crate::grid::{Field, vector};
+use crate::number::short;
+use crate::operator::{TRIAL_VALUES, sample_nodes};
 use crate::parallel::ExactSum;
 
+/// The search for a balancing constant begins this far from its origin, and widens fourfold at most,
+/// so many times. That spans the magnitudes of physical units.
+const FIRST_DISTANCE: f64 = 1e-5;
+const WIDENINGS: usize = 60;
+/// It goes this little past the secant's root, so that no cold state is stepped over on the way to a hot one.
+const PAST_THE_ROOT: f64 = 1.001;
+/// A start need not be exact.
+const BISECTIONS: usize = 12;
+/// A load must miss the reaction's range by this share to be sure of it, whatever rounding did to either.
+const SURE_IMBALANCE: f64 = 1e-12;
+
 /// The sum of the residual's squares, or infinity. Collective.
-pub fn misfit(level: &mut Level, u: &Field) -> f64 {
+fn misfit(level: &mut Level, u: &Field) -> f64 {
     let mut squares = ExactSum::default();
     level.equation.for_residual_rows(u, |_, residual| squares.add(vector::dot(residual, residual)));
-    let sum = level.slab.world.sum(squares);
-    if sum.is_nan() { f64::INFINITY } else { sum }
+    level.slab.world.sum(squares).min(f64::INFINITY)
 }
 
-/// Whether the residual is finite. Collective.
-fn is_in_domain(level: &mut Level, u: &Field) -> bool {
-    let mut largest = 0.0;
-    level.equation.for_residual_rows(u, |_, residual| largest = vector::largest(largest, residual));
-    level.slab.world.max(largest).is_finite()
-}
-
-/// A refreshed field that is constant at the unknowns and inside the reaction's domain: the middle
-/// of the given values or else zero, whichever fits better. With no value side it is the constant
-/// that balances the load. Collective.
-pub fn plain(level: &mut Level) -> Result<Field> {
-    let anchor = match level.equation.given.range {
-        _ if level.equation.reaction.is_linear() => return Ok(level.equation.constant(0.0)),
-        Some([min, max]) => 0.5 * min + 0.5 * max,
-        None => balancing_constant(level),
-    };
-    let anchored = level.equation.constant(anchor);
-    if anchor != 0.0 && level.slab.grid.has_value_side() {
-        let zero = level.equation.constant(0.0);
-        if misfit(level, &zero) < misfit(level, &anchored)
-            && !level.equation.reaction.crosses_pole(&anchored, &zero)
-        {
-            return Ok(zero);
-        }
-    }
-    if is_in_domain(level, &anchored) {
-        return Ok(anchored);
-    }
-    for value in level.equation.given.range.into_iter().flatten().chain(TRIAL_VALUES) {
-        let u = level.equation.constant(value);
-        if is_in_domain(level, &u) {
-            return Ok(u);
-        }
-    }
-    Err(Error::bad_input(
+pub fn outside_domain() -> Error {
+    Error::bad_input(
         "equation.reaction, or an inflow that uses u, is not finite for any constant u that was tried, with the \
          values under [boundary] on the sides: set solver.initial_guess to values of u for which it is finite",
-    ))
+    )
+}
+
+/// The default start, which is constant at the unknowns: the middle of the given values, or with no value
+/// side the first constant from zero that balances the load. If the reaction is not finite there, it is the
+/// first of the given values' extremes and the trial values at which it is. Collective.
+pub fn default_value(task: &Task, level: &mut Level) -> Result<f64> {
+    if level.start.is_none() {
+        let given = level.equation.given.range;
+        let preferred = match given {
+            _ if level.equation.reaction.is_linear() => 0.0,
+            Some([min, max]) => min.midpoint(max),
+            None => balancing_constant(task, level),
+        };
+        let mut candidates = [preferred].into_iter().chain(given.into_iter().flatten()).chain(TRIAL_VALUES);
+        level.start = candidates.find(|&value| level.equation.reaction.total_at(value, value).is_finite());
+    }
+    level.start.ok_or_else(outside_domain)
+}
+
+/// The user's guess, or else the default start, with halos. Collective.
+pub fn own(task: &Task, level: &mut Level) -> Result<Field> {
+    match guess(task, level)? {
+        Some(guess) => Ok(guess),
+        None => default_value(task, level).map(|value| level.equation.constant(value)),
+    }
+}
+
+/// The default start or zero, whichever fits better: a guess that may save steps. Collective.
+pub fn best_constant(task: &Task, level: &mut Level) -> Result<Field> {
+    let value = default_value(task, level)?;
+    let start = level.equation.constant(value);
+    if value == 0.0
+        || !level.slab.grid.has_value_side()
+        || !level.equation.reaction.total_at(value, 0.0).is_finite()
+    {
+        return Ok(start);
+    }
+    let zero = level.equation.constant(0.0);
+    Ok(if misfit(level, &zero) < misfit(level, &start) { zero } else { start })
+}
+
+/// Whether a pole of the reaction lies between the default start and `u`. Collective.
+pub fn is_beyond_pole(task: &Task, level: &mut Level, u: &Field) -> Result<bool> {
+    if !level.equation.reaction.has_poles() {
+        return Ok(false);
+    }
+    let start = default_value(task, level).map(|value| level.equation.constant(value))?;
+    Ok(level.equation.reaction.crosses_pole(&start, u))
 }
 
 /// With no value side: roughly, the constant u whose reaction takes up the whole load, found by
 /// going downhill from zero, or from the first trial value in the domain. That value if there is none. Collective.
-pub fn balancing_constant(level: &mut Level) -> f64 {
-    let slab = level.slab.clone();
-    let (mut origin, mut u) = (level.take(), level.take());
-    let mut excess = |from: f64, value: f64| {
-        let mut total = ExactSum::default();
-        u.fill(value);
-        origin.fill(from);
-        level
-            .equation
-            .for_residual_rows(&u, |row, residual| total.add(vector::row_total(&slab, row, residual)));
-        let total = slab.world.sum(total);
-        if level.equation.reaction.crosses_pole(&origin, &u) { f64::NAN } else { total }
-    };
-    let Some((first, at_first)) = TRIAL_VALUES
-        .into_iter()
-        .map(|value| (value, excess(value, value)))
-        .find(|(_, excess)| excess.is_finite())
-    else {
-        return 0.0;
-    };
-    let direction = -at_first.signum();
-    let left = |distance: f64| excess(first, first + direction * distance) / at_first;
-    let distance = if at_first == 0.0 { None } else { first_root(left) };
-    level.give_back([origin, u]);
-    first + direction * distance.unwrap_or(0.0)
+pub fn balancing_constant(task: &Task, level: &mut Level) -> f64 {
+    let load = vector::mean(&level.slab, &level.equation.load) * vector::cell_count(&level.slab);
+    let reaction = &mut level.equation.reaction;
+    let mut origins = TRIAL_VALUES.into_iter().map(|value| (value, reaction.total_at(value, value) - load));
+    let Some((origin, excess)) = origins.find(|(_, excess)| excess.is_finite()) else { return 0.0 };
+    let direction = -excess.signum();
+    let value_at = |distance: f64| origin + direction * distance;
+    let mut search = Search { near: 0.0, at_near: 1.0, far: FIRST_DISTANCE };
+    for _ in 0..if excess == 0.0 { 0 } else { WIDENINGS } {
+        let ends = [search.near, search.far].map(value_at);
+        let mut landmarks =
+            reaction.bounds(task.data).landmarks(Interval::point(ends[0]).hull(Interval::point(ends[1])));
+        landmarks.iter_mut().for_each(|value| *value = (*value - origin).abs());
+        landmarks.sort_by(f64::total_cmp);
+        let mut left = |distance: f64| (reaction.total_at(origin, value_at(distance)) - load) / excess;
+        if let Some(root) = search.advance(&landmarks, &mut left) {
+            return value_at(root.unwrap_or(0.0));
+        }
+    }
+    origin
 }
 
-/// A little short of the first positive root of `function`, which is 1 at 0, and NaN beyond its domain.
-fn first_root(mut function: impl FnMut(f64) -> f64) -> Option<f64> {
-    let (mut near, mut at_near, mut far) = (0.0, 1.0, 1e-5);
-    let mut at_far = function(far);
-    for _ in 0..60 {
-        if at_far.is_nan() || at_far <= 0.0 {
-            break;
+/// For the first positive root of a function that is 1 at 0, and not finite beyond its domain.
+struct Search {
+    /// The function is positive up to here.
+    near: f64,
+    at_near: f64,
+    far: f64,
+}
+
+impl Search {
+    /// Looks at the `landmarks` on the way to `far`, and then moves on. Once the search is over, it returns a
+    /// point a little short of the root, or no point if the domain ends first.
+    fn advance(&mut self, landmarks: &[f64], function: &mut impl FnMut(f64) -> f64) -> Option<Option<f64>> {
+        let mut at_far = 0.0;
+        for &point in landmarks.iter().chain([&self.far]) {
+            at_far = function(point);
+            if at_far.is_nan() || at_far <= 0.0 {
+                return Some(bisect(self.near, (point, at_far), function));
+            }
         }
-        // Going only just past the secant's root keeps a cold state from being stepped over on the way to a hot one.
+        let Self { near, at_near, far } = *self;
         let predicted =
             if at_far < at_near { far + (far - near) * at_far / (at_near - at_far) } else { f64::INFINITY };
-        (near, at_near, far) = (far, at_far, (1.001 * predicted).min(4.0 * far));
-        at_far = function(far);
+        *self = Self { near: far, at_near: at_far, far: (PAST_THE_ROOT * predicted).min(4.0 * far) };
+        None
     }
-    if at_far > 0.0 {
-        return None;
-    }
-    for _ in 0..12 {
-        let middle = 0.5 * (near + far);
+}
+
+fn bisect(
+    mut near: f64,
+    (mut far, mut at_far): (f64, f64),
+    function: &mut impl FnMut(f64) -> f64,
+) -> Option<f64> {
+    for _ in 0..BISECTIONS {
+        let middle = near.midpoint(far);
         match function(middle) {
             value if value > 0.0 => near = middle,
             value => (far, at_far) = (middle, value),
@@ -110,8 +148,8 @@ fn first_root(mut function: impl FnMut(f64) -> f64) -> Option<f64> {
     at_far.is_finite().then_some(near)
 }
 
-/// The user's guess, if there is one, with the given values on the sides and refreshed. Collective.
-pub fn guess(task: &Task, level: &Level) -> Result<Option<Field>> {
+/// The user's guess, if there is one, with the given values on the sides and its halos. Collective.
+fn guess(task: &Task, level: &Level) -> Result<Option<Field>> {
     let Some(guess) = &task.settings.initial_guess else { return Ok(None) };
     let mut u = sample_nodes(&level.slab, guess, task.data)?;
     level.equation.complete(&mut u);
@@ -126,11 +164,36 @@ pub fn check_start(task: &Task, level: &mut Level) -> Result<()> {
     let guess = guess(task, level)?;
     let given: Vec<_> = level.equation.given.range.into_iter().flatten().collect();
     level.equation.reaction.check(&given, guess.as_ref())?;
-    if guess.is_some_and(|guess| !is_in_domain(level, &guess)) {
+    let Some(guess) = guess else { return Ok(()) };
+    let mut largest = 0.0;
+    level.equation.for_residual_rows(&guess, |_, residual| largest = vector::largest(largest, residual));
+    if !level.slab.world.max(largest).is_finite() {
         return Err(Error::bad_input(
             "equation.reaction, or an inflow that uses u, is not finite at solver.initial_guess: \
              guess values of u for which it is",
         ));
     }
     Ok(())
+}
+
+/// With no value side the reaction must take up the whole load. Fails if the formulas show that it cannot. Collective.
+pub fn refuse_imbalance(task: &Task, level: &Level) -> Result<()> {
+    if level.slab.grid.has_value_side() || level.equation.reaction.is_linear() {
+        return Ok(());
+    }
+    let load = vector::mean(&level.slab, &level.equation.load);
+    let Interval { low, high } = level.equation.reaction.bounds(task.data).mean();
+    let nearest = load.max(low).min(high);
+    if (load - nearest).abs()
+        <= SURE_IMBALANCE * vector::max_over_unknowns(&level.slab, &level.equation.load).max(nearest.abs())
+    {
+        return Ok(());
+    }
+    Err(Error::not_converged(format!(
+        "no solution exists: no side has a value, so the reaction must take up the source and the inflows, whose mean is {}, \
+         but whatever u is, its own is {} {}. Change one of them, or give a side a value",
+        short(load),
+        if load < nearest { "at least" } else { "at most" },
+        short(nearest)
+    )))
 }

@@ -3,6 +3,7 @@
 mod support;
 
 mod bad_input;
+mod branch;
 mod command_line;
 mod damage;
 mod estimate;
@@ -14,6 +15,7 @@ mod hard;
 mod known_answers;
 mod memory;
 mod methods;
+mod multigrid;
 mod paper;
 mod parallel_io;
 mod ranks;

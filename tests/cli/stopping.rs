@@ -80,6 +80,23 @@ fn a_chain_of_newton_on_an_indefinite_problem() {
 }
 
 #[test]
+fn a_chain_of_newton_with_multigrid() {
+    let records = chain(&["solver.method=newton", "solver.preconditioner=multigrid", "grid.cells=[31,30]"]);
+    assert!(records.iter().any(is_within_a_linear_solve));
+}
+
+#[test]
+fn a_chain_of_pseudo_time_steps() {
+    let records =
+        chain(&["grid.cells=[4,4]", "equation.reaction=-14*exp(u/(1 + u/4.5))", "equation.source=0"]);
+    assert!(
+        records
+            .iter()
+            .any(|record| record["route"]["stages"][0] == "flow" && is_within_a_linear_solve(record))
+    );
+}
+
+#[test]
 fn a_chain_across_the_hand_over_in_a_box() {
     let records = chain(&["grid.cells=[9,8,5]", "equation.conductivity=1", "equation.reaction=60*sinh(u)"]);
     assert!(!records.is_empty());

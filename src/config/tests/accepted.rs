@@ -35,6 +35,7 @@ fn only_the_cells_are_required() {
   solver.method          auto
   solver.tolerance       1e-8
   solver.exchange        transpose
+  solver.preconditioner  auto
   checkpoint.enabled     true
   checkpoint.terms       false
   output.directory       out/cfg";

@@ -1,5 +1,6 @@
 //! Tests of the formula language through its public interface.
 
+mod bounds;
 mod calculus;
 mod evaluation;
 mod parsing;

@@ -1,33 +1,28 @@
 //! All that depends on u through a formula: the reaction, and inflows that use u.
 
+mod bounds;
 mod part;
+mod secants;
 mod tangent;
 
 use super::mass::{Mass, Values};
-use super::sampler::{Inputs, Patch};
-use super::sides::sides_with;
-use super::vector::{add_scaled, largest};
+use super::patch::{Patch, sides_with};
+use super::sampler::Inputs;
 use crate::clock::{self, Phase};
 use crate::config::Problem;
 use crate::error::{Error, Result};
+use crate::formula::Evaluator;
 use crate::grid::data::DataField;
+use crate::grid::vector::{add_scaled, largest, row_share, row_total};
 use crate::grid::{End, Field, Location, Row, Scheme, Slab};
+use crate::parallel::ExactSum;
+pub use bounds::may_fall;
 use part::Part;
+pub use part::SlopeRule;
 pub use tangent::Tangent;
 
 /// Values of u to try where nothing is known of it.
 pub const TRIAL_VALUES: [f64; 11] = [0.0, 1.0, 0.37, -1.0, -0.37, 2.9, -2.9, 1e3, -1e3, 1e9, -1e9];
-
-/// How to take the reaction's slope.
-#[derive(Clone, Copy)]
-pub struct Linearisation {
-    /// Slopes up to this are taken as they are.
-    pub steep: f64,
-    /// The smallest change of u that matters.
-    pub reach: f64,
-    /// Picard's choice: no slope in the volume unless it alone fixes the constant, and none below zero.
-    pub lagged: bool,
-}
 
 /// Methods that return a row give all its nodes.
 pub struct Reaction<'a> {
@@ -104,26 +99,41 @@ impl<'a> Reaction<'a> {
         self.parts.iter().find(|part| part.formula.has_kink()).map(|part| &part.key[..])
     }
 
-    /// Whether the values are the same whatever u is, as with a factor that is zero everywhere. Collective.
-    pub fn ignores_u(&mut self) -> bool {
-        // A kink could hide a response between the trial values.
-        if self.kinked().is_some() {
-            return false;
-        }
-        let slab = &self.slab;
-        let responds = |part: &mut Part| {
-            let patch = part.patch().clone();
-            let [mut u, mut first, mut other] = [(); 3].map(|()| vec![0.0; patch.columns.len()]);
-            part.formula.uses_u()
-                && patch.rows(slab).any(|row| {
-                    TRIAL_VALUES.iter().enumerate().any(|(index, &trial)| {
-                        u.fill(trial);
-                        part.evaluate(row, &u, if index == 0 { &mut first } else { &mut other });
-                        index > 0 && first != other
-                    })
-                })
+    /// Whether the formulas switch u off at every node, as by a factor that is zero there. Collective.
+    pub fn ignores_u(&self, data: &[DataField]) -> bool {
+        let responds = |part: &Part| {
+            let (response, patch) = (part.formula.response(), part.patch());
+            let mut inputs = Inputs::new(&self.slab, patch.clone(), &response, data);
+            let mut evaluator = Evaluator::new(&[&response], &inputs.xs);
+            let mut values = vec![0.0; patch.columns.len()];
+            patch.rows(&self.slab).any(|row| {
+                evaluator.evaluate(inputs.at(row), &[], &mut [&mut values]);
+                largest(0.0, &values) != 0.0
+            })
         };
-        !slab.world.any(self.parts.iter_mut().any(responds))
+        !self.slab.world.any(self.parts.iter().any(responds))
+    }
+
+    /// The sum of the lumped load over the unknowns, by their shares of a cell, where u is `value` at all of
+    /// them. It is not finite if the load is not, or if a pole lies between `value` and `from`. Collective.
+    pub fn total_at(&mut self, from: f64, value: f64) -> f64 {
+        let _span = clock::enter(Phase::Reaction);
+        let (slab, x) = (&self.slab, &self.slab.grid.axes[0]);
+        let mut total = ExactSum::default();
+        for part in &mut self.parts {
+            let patch = part.patch().clone();
+            let [from, to] = [from, value].map(|value| vec![value; patch.columns.len()]);
+            let (mut values, mut row_sum) = (vec![0.0; x.nodes()], None);
+            for row in slab.unknown_rows().filter(|&row| patch.covers(slab, row)) {
+                if row_sum.is_none() || part.formula.uses_position() {
+                    part.evaluate(row, &to, &mut values[patch.columns.clone()]);
+                    part.mark_crossings(row, &from, &to, &mut values[patch.columns.clone()]);
+                    row_sum = Some(row_total(slab, row, &values[x.unknowns()]) / row_share(slab, row));
+                }
+                total.add(patch.density(slab) * row_share(slab, row) * row_sum.unwrap_or(0.0));
+            }
+        }
+        slab.world.sum(total)
     }
 
     /// Subtracts a reaction that ignores u from `load`, and leaves none. Collective.
@@ -143,6 +153,11 @@ impl<'a> Reaction<'a> {
     pub fn check(&mut self, likely: &[f64], guess: Option<&Field>) -> Result<()> {
         let _span = clock::enter(Phase::Setup);
         let slab = &self.slab;
+        let or_guess = if guess.is_some() {
+            ""
+        } else {
+            ", or if only some values of u are allowed, set solver.initial_guess to such"
+        };
         let check_part = |part: &mut Part| {
             let patch = part.patch().clone();
             let [mut u, mut best, mut other] = [(); 3].map(|()| vec![0.0; patch.columns.len()]);
@@ -160,10 +175,9 @@ impl<'a> Reaction<'a> {
                 }
                 let Some(index) = best.iter().position(|value| !value.is_finite()) else { return Ok(()) };
                 Err(Error::bad_input(format!(
-                    "{} is not finite at {}, for any u that was tried: guard that place with if(condition, a, b){}",
+                    "{} is not finite at {}, for any u that was tried: guard that place with if(condition, a, b){or_guess}",
                     part.key,
                     patch.describe(slab, row, index),
-if guess.is_some() { "" } else { ", or if only some values of u are allowed, set solver.initial_guess to such" }
                 )))
             })
         };
@@ -205,7 +219,7 @@ if guess.is_some() { "" } else { ", or if only some values of u are allowed, set
         })
     }
 
-    /// Whether a pole lies between two refreshed fields at any unknown. Collective.
+    /// Whether a pole lies between two fields with halos at any unknown. Collective.
     pub fn crosses_pole(&mut self, from: &Field, to: &Field) -> bool {
         if !self.has_poles() {
             return false;
@@ -225,7 +239,7 @@ if guess.is_some() { "" } else { ", or if only some values of u are allowed, set
         &mut self,
         row: Row,
         u: &[f64],
-        how: Linearisation,
+        how: SlopeRule,
         slope: &mut [f64],
         volume_slope: &mut [f64],
     ) -> &[f64] {
@@ -239,7 +253,7 @@ if guess.is_some() { "" } else { ", or if only some values of u are allowed, set
             parts[index].linearise(
                 row,
                 &u[columns.clone()],
-                Linearisation { steep: how.steep / density, ..how },
+                SlopeRule { steep: how.steep / density, ..how },
                 out,
                 part_slope,
             );

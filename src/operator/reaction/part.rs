@@ -1,10 +1,24 @@
 //! One formula of u on one patch: the reaction in the volume, or minus the inflow on a side.
 
-use super::Linearisation;
 use crate::formula::{Evaluator, Formula, Taylor, Variable};
 use crate::grid::Row;
-use crate::operator::sampler::{Inputs, Patch};
-use crate::operator::vector::largest;
+use crate::grid::vector::largest;
+use crate::operator::patch::Patch;
+use crate::operator::sampler::Inputs;
+
+/// A secant is believed only if it changes the value by this fraction, which is far above rounding.
+const SIGNIFICANT_CHANGE: f64 = 1e-10;
+
+/// How to take the reaction's slope.
+#[derive(Clone, Copy)]
+pub struct SlopeRule {
+    /// Slopes up to this are taken as they are.
+    pub steep: f64,
+    /// The smallest change of u that matters.
+    pub resolution: f64,
+    /// Picard's choice: no slope in the volume unless it alone fixes the constant, and none below zero.
+    pub lagged: bool,
+}
 
 /// Methods take and fill the patch's columns of a row.
 pub struct Part<'a> {
@@ -49,14 +63,14 @@ impl<'a> Part<'a> {
         self.value.evaluate(self.inputs.at(row), u, &mut [out]);
     }
 
-    /// The value and the slope. Slopes above `steep` that do not last for `reach` along u, as that
-    /// of sqrt(u) at 0, give way to the secant over `reach`. They would freeze their nodes, and the
+    /// The value and the slope. Slopes above `steep` that do not last for `resolution` along u, as that
+    /// of sqrt(u) at 0, give way to the secant over `resolution`. They would freeze their nodes, and the
     /// tiny step would pass for convergence.
     pub fn linearise(
         &mut self,
         row: Row,
         u: &[f64],
-        Linearisation { steep, reach, .. }: Linearisation,
+        SlopeRule { steep, resolution, .. }: SlopeRule,
         value: &mut [f64],
         slope: &mut [f64],
     ) {
@@ -66,12 +80,12 @@ impl<'a> Part<'a> {
             return;
         }
         let [moved, there] = &mut self.scratch;
-        for step in [reach, -reach] {
+        for step in [resolution, -resolution] {
             moved.iter_mut().zip(u).for_each(|(moved, u)| *moved = u + step);
             self.value.evaluate(input, moved, &mut [&mut *there]);
             for ((slope, value), there) in slope.iter_mut().zip(&*value).zip(&*there) {
                 let secant = (there - value) / step;
-                let above_rounding = slope.abs() * reach > 1e-10 * value.abs();
+                let above_rounding = slope.abs() * resolution > SIGNIFICANT_CHANGE * value.abs();
                 let is_fleeting = step > 0.0 && above_rounding && slope.abs() > 2.0 * secant.abs();
                 if secant.is_finite() && (is_fleeting || !slope.is_finite()) {
                     *slope = secant;
@@ -85,7 +99,7 @@ impl<'a> Part<'a> {
     }
 
     /// The slopes of [`Self::linearise`] alone.
-    pub fn slopes(&mut self, row: Row, u: &[f64], how: Linearisation) -> Vec<f64> {
+    pub fn slopes(&mut self, row: Row, u: &[f64], how: SlopeRule) -> Vec<f64> {
         let (mut values, mut slopes) = (vec![0.0; u.len()], vec![0.0; u.len()]);
         self.linearise(row, u, how, &mut values, &mut slopes);
         slopes

@@ -1,15 +1,15 @@
 //! The consistent scheme's Jacobian for inflows that use u: their slopes, spread along their sides.
 
-use super::{Linearisation, Reaction};
+use super::{Reaction, SlopeRule};
 use crate::grid::Row;
-use crate::operator::vector::{add_product, add_scaled};
+use crate::grid::vector::{add_product, add_scaled};
 
 /// A vector to apply that Jacobian, or its adjoint, to.
 #[derive(Clone, Copy)]
 pub struct Tangent<'t> {
     /// Where the Jacobian is taken, and how.
     pub u: &'t [f64],
-    pub how: Linearisation,
+    pub how: SlopeRule,
     pub vector: &'t [f64],
     pub adjoint: bool,
 }

@@ -1,77 +1,88 @@
 //! After each mode: whether the sum is the answer, needs more modes, or never will be.
 
-use super::{Series, Trouble, verdict};
+use super::summation::{Series, Trouble};
+use super::verdict;
 use crate::config::SolverSettings;
+use crate::grid::Field;
 use crate::number::short;
-use crate::solver::linear::estimate_error;
-use crate::solver::{may_hand_over, start};
+use crate::solver::convergence::Root;
+use crate::solver::task::may_hand_over;
+use crate::solver::{correction, start};
 
 /// The part of the tolerance that the modes left out may take.
 const MODE_SHARE: f64 = 0.3;
 /// The term share is multiplied by this for a second try, if what the modes left out added up to too much.
+/// That can mend a sum that misses the tolerance by the inverse at most.
 const STRICTER: f64 = 1e-3;
+/// A mode below this share of what all later ones may add has died away.
+const QUIET: f64 = 1e-2;
 /// Modes can vanish for a while, as with r = u^9 - 1; after so many the series is taken to be over.
 const LONGEST_GAP: usize = 16;
+/// A sum of many terms gets no nearer than about this share of max |u|.
+const ROUNDING: f64 = 1e-11;
 
-impl Series<'_, '_> {
-    /// Whether the modes are enough, with the result of [`Self::run`] if so.
-    pub(super) fn review(&mut self) -> Result<Option<Option<f64>>, Trouble> {
-        let SolverSettings { adomian_order, conductivity_order, tolerance, .. } = *self.task.settings;
-        if self.modes.is_empty() {
-            return Ok(None);
+pub enum Sum {
+    /// At the given orders.
+    Truncated(Field),
+    Converged(Root),
+}
+
+/// The sum, if the modes are enough. Collective.
+pub fn review(series: &mut Series) -> Result<Option<Sum>, Trouble> {
+    let SolverSettings { adomian_order, conductivity_order, tolerance, .. } = *series.task.settings;
+    let sizes = &series.mode_sizes;
+    if sizes.is_empty() {
+        return Ok(None);
+    }
+    let (goal, has_modes) =
+        (MODE_SHARE * tolerance * series.sum_size, series.expansion.has_modes(series.level));
+    let seems_over = !has_modes || verdict::tail_of_modes(sizes) <= goal;
+    if adomian_order.is_some() || !seems_over {
+        if let Some(reason) =
+            verdict::modes_are_hopeless(sizes, adomian_order.is_none().then_some(goal), series.patience)
+        {
+            return Err(Trouble::Hopeless(reason));
         }
-        let goal = MODE_SHARE * tolerance * self.sum_size;
-        let seems_over =
-            !self.expansion.has_modes(self.level) || verdict::tail_of_modes(&self.mode_sizes) <= goal;
-        if adomian_order.is_some() || !seems_over {
-            let goal = adomian_order.is_none().then_some(goal);
-            if let Some(reason) = verdict::modes_are_hopeless(&self.mode_sizes, goal, self.patience) {
-                return Err(Trouble::Hopeless(reason));
-            }
-            return Ok(adomian_order.is_some_and(|order| self.modes.len() > order).then_some(None));
-        }
-        let quiet = self.mode_sizes.iter().rev().take_while(|&&size| size <= 1e-2 * goal).count();
-        let may_resume = self.mode_sizes[1..].contains(&0.0) && quiet < LONGEST_GAP;
-        if conductivity_order.is_some() {
-            return Ok((!may_resume || !self.expansion.has_modes(self.level)).then_some(None));
-        }
-        let (sum, estimate) =
-            estimate_error(self.level, self.sum.take().expect("there is a mode"), tolerance);
-        let is_beyond_pole = self.level.equation.reaction.has_poles() && {
-            let plain = start::plain(self.level);
-            plain.is_ok_and(|plain| self.level.equation.reaction.crosses_pole(&plain, &sum))
-        };
-        self.sum = Some(sum);
-        match estimate {
-            _ if is_beyond_pole => {
-                Err(Trouble::Hopeless("its sum lies beyond a pole of the reaction".to_owned()))
-            }
-            Ok(error) => Ok(Some(Some(error))),
-            Err(error) => self.after_failed_check(error, may_resume || quiet < 2).map(|()| None),
+        let is_enough = adomian_order.is_some_and(|order| sizes.len() > order);
+        return Ok(series.sum.take_if(|_| is_enough).map(Sum::Truncated));
+    }
+    let quiet = sizes.iter().rev().take_while(|&&size| size <= QUIET * goal).count();
+    let may_resume = sizes[1..].contains(&0.0) && quiet < LONGEST_GAP;
+    if conductivity_order.is_some() {
+        return Ok(series.sum.take_if(|_| !may_resume || !has_modes).map(Sum::Truncated));
+    }
+    let sum = series.sum.take().expect("there is a mode");
+    if start::is_beyond_pole(series.task, series.level, &sum).unwrap_or(false) {
+        return Err(Trouble::Hopeless("its sum lies beyond a pole of the reaction".to_owned()));
+    }
+    match correction::verify(series.level, sum, tolerance) {
+        Ok(root) => Ok(Some(Sum::Converged(root))),
+        Err((sum, error)) => {
+            series.sum = Some(sum);
+            after_failed_test(series, error, has_modes && (may_resume || quiet < 2)).map(|()| None)
         }
     }
+}
 
-    /// The sum is off by `error`, relative to max |u|. Prepares to go on, if that can help.
-    fn after_failed_check(&mut self, error: f64, modes_may_help: bool) -> Result<(), Trouble> {
-        let hands_over = may_hand_over(self.task.settings);
-        let is_close = error < 1e3 * self.task.settings.tolerance;
-        if modes_may_help && self.expansion.has_modes(self.level) && (is_close || !hands_over) {
-            return Ok(());
-        }
-        if is_close && !hands_over && self.strictness == 1.0 && self.expansion.has_terms() {
-            log::info!("the sum is off by {}: summing again with more terms in each mode", short(error));
-            self.strictness = STRICTER;
-            (self.modes, self.mode_sizes, self.sum, self.sum_size) = (Vec::new(), Vec::new(), None, 0.0);
-            return Ok(());
-        }
-        let cause = match self.level.equation.reaction.kinked() {
-            _ if error < 1e-11 => ", which is the limit of rounding here: raise solver.tolerance".to_owned(),
-            Some(key) => format!(", since the modes cannot see the kink in {key}"),
-            None => String::new(),
-        };
-        Err(Trouble::Hopeless(format!(
-            "its modes have died away, but their sum is off by {} of max |u|{cause}",
-            short(error)
-        )))
+/// The sum is off by `error`, relative to max |u|. Prepares to go on, if that can help.
+fn after_failed_test(series: &mut Series, error: f64, modes_may_help: bool) -> Result<(), Trouble> {
+    let hands_over = may_hand_over(series.task.settings);
+    let is_close = STRICTER * error < series.task.settings.tolerance;
+    if modes_may_help && (is_close || !hands_over) {
+        return Ok(());
     }
+    if is_close && !hands_over && series.strictness == 1.0 && series.expansion.has_terms() {
+        log::info!("the sum is off by {}: summing again with more terms in each mode", short(error));
+        series.begin_again(STRICTER);
+        return Ok(());
+    }
+    let cause = match series.level.equation.reaction.kinked() {
+        _ if error < ROUNDING => ", which is the limit of rounding here: raise solver.tolerance".to_owned(),
+        Some(key) => format!(", since the modes cannot see the kink in {key}"),
+        None => String::new(),
+    };
+    Err(Trouble::Hopeless(format!(
+        "its modes have died away, but their sum is off by {} of max |u|{cause}",
+        short(error)
+    )))
 }

@@ -28,6 +28,11 @@ impl Patience {
 /// Growth by this factor past the first sizes needs no further evidence.
 const RUNAWAY: f64 = 30.0;
 
+/// Growth is not judged on fewer sizes than this, since the first few may differ for any reason.
+const FEWEST_FOR_RUNAWAY: usize = 5;
+/// Until their ratio is known, terms are taken to shrink by max |Y| but at least this, and modes by the second.
+const ASSUMED_RATIOS: [f64; 2] = [0.9, 0.5];
+
 /// What is known of a series beforehand.
 struct Prior {
     /// How much larger than the first sizes later ones may get, and still shrink.
@@ -45,7 +50,8 @@ fn hopeless(sizes: &[f64], what: &str, goal: Option<f64>, limits: Limits, prior:
     let growth = last
         / sizes.iter().filter(|&&size| size > 0.0).take(2).fold(0.0, |a, &b| f64::max(a, b))
         / prior.bump;
-    let has_evidence = sizes.len() >= limits.evidence || sizes.len() > 4 && growth > RUNAWAY;
+    let has_evidence =
+        sizes.len() >= limits.evidence || sizes.len() >= FEWEST_FOR_RUNAWAY && growth > RUNAWAY;
     let ratio = decay::ratio(sizes).filter(|_| has_evidence)?.min(prior.ratio);
     if ratio >= 1.0 {
         // At given orders a bump is no reason to give up; only growth past the first sizes is.
@@ -60,12 +66,14 @@ fn hopeless(sizes: &[f64], what: &str, goal: Option<f64>, limits: Limits, prior:
     })
 }
 
-/// What the terms after these would add, where max |Y| is `reach`.
-pub fn tail_of_terms(sizes: &[f64], reach: f64) -> f64 {
+/// What the terms after these would add, where max |Y| is `amplitude`.
+pub fn tail_of_terms(sizes: &[f64], amplitude: f64) -> f64 {
     // The first ratio says little, since symmetry can make a term vanish.
     match decay::ratio(sizes).filter(|_| sizes.len() > 2) {
         Some(ratio) => decay::tail(sizes, ratio),
-        None if sizes.len() > 3 || reach < 0.9 => decay::tail(sizes, reach.min(0.9)),
+        None if sizes.len() > 3 || amplitude < ASSUMED_RATIOS[0] => {
+            decay::tail(sizes, amplitude.min(ASSUMED_RATIOS[0]))
+        }
         None if sizes[0] == 0.0 => 0.0,
         None => f64::INFINITY,
     }
@@ -73,19 +81,23 @@ pub fn tail_of_terms(sizes: &[f64], reach: f64) -> f64 {
 
 /// What the modes after these would add.
 pub fn tail_of_modes(sizes: &[f64]) -> f64 {
-    if sizes.len() < 2 { f64::INFINITY } else { decay::tail(sizes, decay::ratio(sizes).unwrap_or(0.5)) }
+    if sizes.len() < 2 {
+        f64::INFINITY
+    } else {
+        decay::tail(sizes, decay::ratio(sizes).unwrap_or(ASSUMED_RATIOS[1]))
+    }
 }
 
 /// Why the terms of a mode will not get down to `goal`; with no goal, why they diverge.
 pub fn terms_are_hopeless(
     sizes: &[f64],
-    reach: f64,
+    amplitude: f64,
     goal: Option<f64>,
     patience: Patience,
 ) -> Option<String> {
-    // Even where a is constant, the terms follow reach^n / n!, which first grows. The series in t for
+    // Even where a is constant, the terms follow amplitude^n / n!, which first grows. The series in t for
     // exp(t Y) has no singularity until the phases of two conductivities are opposite.
-    let prior = Prior { bump: libm::exp(reach), ratio: 2.0 * reach / std::f64::consts::PI };
+    let prior = Prior { bump: libm::exp(amplitude), ratio: 2.0 * amplitude / std::f64::consts::PI };
     hopeless(sizes, "the terms of the conductivity series", goal, patience.terms, prior)
 }
 

@@ -46,9 +46,9 @@ impl Outcome {
         self.value(path).as_str().unwrap_or_else(|| panic!("{path} is no string\n{self}"))
     }
 
-    /// The Poisson solves on the full grid.
+    /// The Poisson solves and multigrid cycles on the full grid.
     pub fn solves(&self) -> usize {
-        self.number("poisson_solves") as usize
+        self.number("linear_iterations") as usize
     }
 
     /// The indices of the modes that were read from checkpoints, and of those that were solved.

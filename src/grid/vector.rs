@@ -1,0 +1,169 @@
+//! Arithmetic on rows and on whole fields, with results that do not depend on the split.
+
+use super::{Field, Row, Slab};
+use crate::parallel::ExactSum;
+use crate::simd::vectorized;
+
+/// Partial sums kept apart, so that a sum vectorises in one fixed order on every processor.
+const LANES: usize = 16;
+
+#[inline(always)]
+fn sum_of(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    let ((a_whole, a_rest), (b_whole, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let mut sums = [0.0; LANES];
+    for (a, b) in a_whole.iter().zip(b_whole) {
+        for lane in 0..LANES {
+            sums[lane] += term(a[lane], b[lane]);
+        }
+    }
+    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| term(*a, *b)).sum::<f64>()
+}
+
+vectorized! {
+    pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+        sum_of(a, b, |a, b| a * b)
+    }
+
+    fn sum(a: &[f64]) -> f64 {
+        sum_of(a, a, |a, _| a)
+    }
+
+    fn sum_of_magnitudes(a: &[f64]) -> f64 {
+        sum_of(a, a, |a, _| a.abs())
+    }
+
+    /// The largest of `so_far` and the magnitudes; NaN if any is.
+    pub fn largest(so_far: f64, values: &[f64]) -> f64 {
+        // As integers, magnitudes keep their order, and NaN comes above infinity.
+        f64::from_bits(values.iter().fold(so_far.abs().to_bits(), |most, value| most.max(value.abs().to_bits())))
+    }
+
+    /// Widens `[min, max]` to hold finite `values`.
+    pub fn widened(range: [f64; 2], values: &[f64]) -> [f64; 2] {
+        use crate::parallel::{from_ordinal, ordinal};
+        let widen = |[low, high]: [i64; 2], value: &f64| [low.min(ordinal(*value)), high.max(ordinal(*value))];
+        values.iter().fold(range.map(ordinal), widen).map(from_ordinal)
+    }
+
+    /// `y += factor * x`
+    pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
+        y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);
+    }
+
+    /// `y = factor * y + x`
+    pub fn scale_and_add(y: &mut [f64], factor: f64, x: &[f64]) {
+        y.iter_mut().zip(x).for_each(|(y, x)| *y = factor * *y + x);
+    }
+
+    /// `y *= factor`
+    pub fn scale(y: &mut [f64], factor: f64) {
+        y.iter_mut().for_each(|y| *y *= factor);
+    }
+
+    /// `y = factor * x`
+    pub fn set_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
+        y.iter_mut().zip(x).for_each(|(y, x)| *y = factor * x);
+    }
+
+    /// `y = a * b`
+    pub fn set_product(y: &mut [f64], a: &[f64], b: &[f64]) {
+        y.iter_mut().zip(a.iter().zip(b)).for_each(|(y, (a, b))| *y = a * b);
+    }
+
+    /// `y *= a`
+    pub fn multiply(y: &mut [f64], a: &[f64]) {
+        y.iter_mut().zip(a).for_each(|(y, a)| *y *= a);
+    }
+
+    /// `y += a * b`
+    pub fn add_product(y: &mut [f64], a: &[f64], b: &[f64]) {
+        y.iter_mut().zip(a.iter().zip(b)).for_each(|(y, (a, b))| *y += a * b);
+    }
+}
+
+/// The range of no values, for [`widened`].
+pub const EMPTY_RANGE: [f64; 2] = [f64::INFINITY, f64::NEG_INFINITY];
+
+/// Joins the ranks' ranges. Collective.
+pub fn whole_range(slab: &Slab, [min, max]: [f64; 2]) -> [f64; 2] {
+    let [negated_min, max] = slab.world.max_each([-min, max]);
+    [-negated_min, max]
+}
+
+/// The share of a cell's cross-section that a row stands for.
+pub fn row_share(slab: &Slab, row: Row) -> f64 {
+    slab.grid.stack().share(row.layer) * slab.grid.line_axis().map_or(1.0, |axis| axis.share(row.line))
+}
+
+/// Turns a plain sum over a row's unknowns into one weighted by the nodes' shares of a cell.
+fn weighted(slab: &Slab, row: Row, plain: f64, term: impl Fn(usize) -> f64) -> f64 {
+    let x = &slab.grid.axes[0];
+    let columns = x.unknowns();
+    let excess = |column: usize| if x.share(column) < 1.0 { 0.5 * term(column - columns.start) } else { 0.0 };
+    row_share(slab, row) * (plain - excess(columns.start) - excess(columns.end - 1))
+}
+
+/// One row's part of the inner product in which the operators are self-adjoint.
+pub fn row_inner(slab: &Slab, row: Row, a: &[f64], b: &[f64]) -> f64 {
+    weighted(slab, row, dot(a, b), |i| a[i] * b[i])
+}
+
+/// One row's part of the weighted sum over the unknowns.
+pub fn row_total(slab: &Slab, row: Row, values: &[f64]) -> f64 {
+    weighted(slab, row, sum(values), |i| values[i])
+}
+
+/// The same for the values' magnitudes.
+pub fn row_magnitude(slab: &Slab, row: Row, values: &[f64]) -> f64 {
+    weighted(slab, row, sum_of_magnitudes(values), |i| values[i].abs())
+}
+
+/// The sum of the weights of [`row_total`], on a grid with no value side.
+pub fn cell_count(slab: &Slab) -> f64 {
+    slab.grid.cells().iter().product::<usize>() as f64
+}
+
+/// The inner product of two fields over the unknowns. Collective.
+pub fn inner(slab: &Slab, a: &Field, b: &Field) -> f64 {
+    let part = |row| row_inner(slab, row, &a[slab.unknowns(row)], &b[slab.unknowns(row)]);
+    slab.world.sum(slab.unknown_rows().map(part).collect::<ExactSum>())
+}
+
+/// The mean of a field on a grid with no value side. Collective.
+pub fn mean(slab: &Slab, field: &Field) -> f64 {
+    let part = |row| row_total(slab, row, &field[slab.unknowns(row)]);
+    slab.world.sum(slab.unknown_rows().map(part).collect::<ExactSum>()) / cell_count(slab)
+}
+
+/// Gives a field on a grid with no value side zero mean. Collective.
+pub fn remove_mean(slab: &Slab, field: &mut Field) {
+    let mean = mean(slab, field);
+    field.iter_mut().for_each(|value| *value -= mean);
+}
+
+/// The largest magnitude in a field with halos, value sides included. Collective.
+pub fn max_norm(slab: &Slab, field: &Field) -> f64 {
+    slab.world.max(largest(0.0, &field[slab.owned_span()]))
+}
+
+/// The largest magnitude at the unknowns. Collective.
+pub fn max_over_unknowns(slab: &Slab, field: &Field) -> f64 {
+    slab.world.max(slab.unknown_rows().fold(0.0, |most, row| largest(most, &field[slab.unknowns(row)])))
+}
+
+/// Adds `parts` with halos to `total`, or with `replaces` sets it to their sum, in one pass over
+/// memory. Returns its largest magnitude. Collective.
+pub fn accumulate(slab: &Slab, total: &mut Field, replaces: bool, parts: &[Field]) -> f64 {
+    const CHUNK: usize = 256;
+    let (owned, mut most) = (slab.owned_span(), 0.0);
+    for (index, chunk) in total.chunks_mut(CHUNK).enumerate() {
+        let start = index * CHUNK;
+        if replaces {
+            chunk.fill(0.0);
+        }
+        parts.iter().for_each(|part| add_scaled(chunk, 1.0, &part[start..]));
+        let within = |place: usize| place.clamp(start, start + chunk.len()) - start;
+        most = largest(most, &chunk[within(owned.start)..within(owned.end)]);
+    }
+    slab.world.max(most)
+}

@@ -1,0 +1,101 @@
+//! Preconditioned conjugate gradients (Hestenes and Stiefel, 1952), at two reductions an iteration.
+
+use serde::{Deserialize, Serialize};
+
+use super::ritz::LanczosRow;
+use super::system::{Breakdown, Progress, System};
+use crate::grid::Field;
+use crate::grid::vector::{add_scaled, largest, scale_and_add, set_scaled};
+
+/// The scalars of the recurrence, which BiCG shares.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Scalars {
+    /// <r, z>
+    pub rho: f64,
+    /// The last step's length, and the weight of its direction in the next; both 0 at first.
+    alpha: f64,
+    pub beta: f64,
+}
+
+impl Scalars {
+    pub fn new(rho: f64) -> Self {
+        Self { rho, alpha: 0.0, beta: 0.0 }
+    }
+
+    pub fn is_first(self) -> bool {
+        self.alpha == 0.0
+    }
+
+    /// The step's length along a direction p with this `<p, A p>`.
+    pub fn step_length(self, curvature: f64) -> Result<f64, Breakdown> {
+        Some(self.rho / curvature)
+            .filter(|alpha| alpha.is_finite() && *alpha != 0.0)
+            .ok_or(Breakdown::Numerical)
+    }
+
+    /// Takes in a step of length `alpha` that has led to `rho`, and returns its row of the Lanczos matrix.
+    pub fn advance(&mut self, alpha: f64, rho: f64) -> LanczosRow {
+        let [carried, coupling] = if self.is_first() {
+            [0.0; 2]
+        } else {
+            [self.beta / self.alpha, self.beta / self.alpha / self.alpha]
+        };
+        *self = Self { rho, alpha, beta: rho / self.rho };
+        [1.0 / alpha + carried, coupling]
+    }
+}
+
+pub struct Cg {
+    pub scalars: Scalars,
+    pub x: Field,
+    /// The residual.
+    pub r: Field,
+    /// M^-1 r. Within an iteration it also holds A p.
+    z: Field,
+    /// The search direction.
+    p: Field,
+}
+
+impl Cg {
+    /// From z = M^-1 b and rho = <b, z>. The first step sets x and r, which spares two passes over memory.
+    pub fn new(system: &System, z: Field, rho: f64) -> Self {
+        let unset = || Field::unset(system.slab);
+        Self { scalars: Scalars::new(rho), x: unset(), r: unset(), p: z, z: unset() }
+    }
+
+    pub fn vectors(&self) -> [&Field; super::CG_VECTORS] {
+        [&self.x, &self.r, &self.z, &self.p]
+    }
+
+    pub fn restore(scalars: Scalars, [x, r, z, p]: [Field; super::CG_VECTORS]) -> Self {
+        Self { scalars, x, r, z, p }
+    }
+
+    /// Collective.
+    pub fn step(&mut self, system: &mut System) -> Result<Progress, Breakdown> {
+        let Self { scalars, x, r, z, p } = self;
+        if !scalars.is_first() {
+            system.spans().for_each(|span| scale_and_add(&mut p[span.clone()], scalars.beta, &z[span]));
+        }
+        let image = z;
+        let curvature = system.slab.world.sum(system.multiply(p, false, image));
+        if curvature <= 0.0 {
+            return Err(Breakdown::NegativeCurvature);
+        }
+        let alpha = scalars.step_length(curvature)?;
+        let mut largest_x = 0.0;
+        for span in system.spans() {
+            let (x, r) = (&mut x[span.clone()], &mut r[span.clone()]);
+            if scalars.is_first() {
+                x.fill(0.0);
+                set_scaled(r, system.scale, &system.right_side[span.clone()]);
+            }
+            add_scaled(x, alpha, &p[span.clone()]);
+            add_scaled(r, -alpha, &image[span]);
+            largest_x = largest(largest_x, x);
+        }
+        let z = image;
+        let (rho, progress) = system.precondition(r, z, largest_x);
+        Ok(Progress { lanczos: Some(scalars.advance(alpha, rho)), ..progress })
+    }
+}

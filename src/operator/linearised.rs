@@ -1,0 +1,217 @@
+//! An iterate with its residual and the reaction's slope there.
+
+use super::equation::Equation;
+use super::reaction::SlopeRule;
+use crate::clock::{self, Phase};
+use crate::grid::vector::{self, EMPTY_RANGE, add_scaled};
+use crate::grid::{Field, Row, Scheme, Slab};
+use crate::parallel::ExactSum;
+
+/// A slope below this share of the stiffness's diagonal cannot freeze a node, so it needs no second look.
+const HARMLESS_SLOPE: f64 = 1e-4;
+/// Secants are not taken over less than this share of max |u|, where rounding would decide them.
+const FINEST_RESOLUTION: f64 = 1e-12;
+/// The same where u is zero; its square is still a normal number.
+const FINEST_AT_ZERO: f64 = 1e-100;
+/// What rounding may leave of a sum of terms that cancel, over the sum of their magnitudes.
+const ROUNDING_OF_SUMS: f64 = 1e-13;
+/// The consistent scheme's Jacobian is taken as symmetric where that changes a step by less than this.
+const NEGLIGIBLE_ASYMMETRY: f64 = 1e-3;
+
+/// A value for each unknown, to go on the stiffness's diagonal.
+pub struct Slope {
+    /// `None` if the range is a single value.
+    pub field: Option<Field>,
+    pub range: [f64; 2],
+}
+
+impl Slope {
+    pub fn uniform(value: f64) -> Self {
+        Self { field: None, range: [value; 2] }
+    }
+
+    /// From what `fill` gives for the unknowns of each row. Collective.
+    pub fn from_rows(slab: &Slab, mut fill: impl FnMut(Row, &mut [f64])) -> Self {
+        let (mut field, mut range) = (Field::unset(slab), EMPTY_RANGE);
+        for row in slab.unknown_rows() {
+            fill(row, &mut field[slab.unknowns(row)]);
+            range = vector::widened(range, &field[slab.unknowns(row)]);
+        }
+        Self { field: Some(field), range: vector::whole_range(slab, range) }
+    }
+
+    /// The values at the unknowns of a row.
+    pub fn row(&self, slab: &Slab, row: Row, out: &mut [f64]) {
+        match &self.field {
+            Some(field) => out.copy_from_slice(&field[slab.unknowns(row)]),
+            None => out.fill(self.range[0]),
+        }
+    }
+
+    pub fn is_uniform(&self) -> bool {
+        self.range[0] == self.range[1]
+    }
+
+    /// The largest magnitude.
+    pub fn steepest(&self) -> f64 {
+        self.range[1].max(-self.range[0])
+    }
+}
+
+/// The Jacobian is the stiffness plus the slope.
+pub struct Linearised {
+    /// With halos.
+    pub u: Field,
+    /// Max |u|.
+    pub size: f64,
+    /// At the unknowns.
+    pub residual: Field,
+    /// Its largest magnitude; not finite outside the reaction's domain.
+    pub residual_size: f64,
+    /// Of the lumped reaction.
+    pub slope: Slope,
+    pub(super) rule: SlopeRule,
+    /// The error of u is at least this.
+    pub least_error: f64,
+    /// Whether a consistent mass matrix spreads the part of the slope that comes from the volume.
+    is_spread: bool,
+    /// That part, if the sides add another.
+    volume_slope: Option<Field>,
+}
+
+/// With no value side the stiffness sums to zero, so the reaction alone must take up the load. A
+/// Krylov method can miss this where the slope has died away, as on the way to u = -infinity.
+#[derive(Default)]
+struct Balance {
+    net: ExactSum,
+    gross: ExactSum,
+    slope: ExactSum,
+}
+
+impl Balance {
+    fn add(&mut self, slab: &Slab, row: Row, [reaction, load, slope]: [&[f64]; 3]) {
+        for (sign, values) in [(1.0, reaction), (-1.0, load)] {
+            self.net.add(sign * vector::row_total(slab, row, values));
+            self.gross.add(vector::row_magnitude(slab, row, values));
+        }
+        self.slope.add(vector::row_magnitude(slab, row, slope));
+    }
+
+    /// The least change of u that could remove the imbalance, beyond its rounding. Collective.
+    fn least_error(self, slab: &Slab) -> f64 {
+        let [net, gross, slope] = slab.world.sum_each([self.net, self.gross, self.slope]);
+        let imbalance = net.abs() - ROUNDING_OF_SUMS * gross;
+        // A reaction that has all but underflowed balances nothing: it is about to pass for zero.
+        let has_died_away = gross > 0.0 && gross < f64::MIN_POSITIVE / f64::EPSILON;
+        // `min` turns the NaN of an overflowed sum into infinity.
+        match imbalance {
+            _ if has_died_away => f64::INFINITY,
+            ..=0.0 => 0.0,
+            _ => (imbalance / slope).min(f64::INFINITY),
+        }
+    }
+}
+
+impl Linearised {
+    /// At a `u` with halos, for solving to `tolerance`. Collective.
+    pub fn new(equation: &mut Equation, u: Field, tolerance: f64) -> Self {
+        Self::with_lag(equation, u, tolerance, false)
+    }
+
+    /// With the slope that Picard's method uses if `lagged`. Collective.
+    pub fn with_lag(equation: &mut Equation, u: Field, tolerance: f64, lagged: bool) -> Self {
+        let _span = clock::enter(Phase::Operator);
+        let slab = &equation.slab.clone();
+        let size = vector::max_norm(slab, &u);
+        let (a, diagonal) = (&equation.edges.conductivity, equation.edges.stencil.diagonal());
+        let (least_a, largest_stiffness) = (a.min, 2.0 * a.max * diagonal);
+        let rule = SlopeRule {
+            steep: if equation.reaction.is_linear() { f64::MAX } else { HARMLESS_SLOPE * least_a * diagonal },
+            resolution: (tolerance.max(FINEST_RESOLUTION) * size).max(FINEST_AT_ZERO),
+            lagged,
+        };
+        let reacts = !equation.reaction.is_absent();
+        let is_spread = reacts && equation.scheme == Scheme::Consistent && !lagged;
+        let mut at = Self {
+            u,
+            size,
+            residual: Field::unset(slab),
+            residual_size: 0.0,
+            slope: Slope { field: reacts.then(|| Field::unset(slab)), ..Slope::uniform(0.0) },
+            rule,
+            least_error: 0.0,
+            is_spread,
+            volume_slope: (is_spread && equation.reaction.acts_on_sides()).then(|| Field::unset(slab)),
+        };
+        at.evaluate(equation);
+        // No row of the Jacobian sums to more than this, whatever under- or overflows in a solve.
+        let largest_row = largest_stiffness + 3.0 * at.slope.steepest().min(f64::MAX / 4.0);
+        at.least_error = at.least_error.max(at.residual_size / largest_row);
+
+        let widest = slab.grid.axes.iter().map(|axis| axis.spacing()).fold(0.0, f64::max);
+        let asymmetry = at.slope.steepest() * widest.powi(2) / (6.0 * least_a);
+        let is_definite = at.slope.range[0] + equation.edges.least_eigenvalue() > 0.0;
+        at.is_spread &= !(is_definite && asymmetry < NEGLIGIBLE_ASYMMETRY);
+        if at.is_spread {
+            at.volume_slope.as_mut().or(at.slope.field.as_mut()).expect("it reacts").exchange_halos(slab);
+        } else {
+            at.volume_slope = None;
+            at.slope.field.take_if(|_| at.slope.range[0] == at.slope.range[1]);
+        }
+        at
+    }
+
+    /// Fills in the residual and the slopes, in one pass. Collective.
+    fn evaluate(&mut self, equation: &mut Equation) {
+        let (slab, u) = (&equation.slab.clone(), &self.u);
+        let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
+        let mut slopes = vec![0.0; nodes];
+        let mut volume_slopes = vec![0.0; nodes * usize::from(self.volume_slope.is_some())];
+        let (mut largest, mut range) = (0.0, if self.slope.field.is_some() { EMPTY_RANGE } else { [0.0; 2] });
+        let mut balance = (!slab.grid.has_value_side() && !self.rule.lagged).then(Balance::default);
+        equation.reaction.prepare(u);
+        for row in slab.unknown_rows() {
+            let (span, residual) = (slab.unknowns(row), &mut self.residual[slab.unknowns(row)]);
+            equation.linear_residual(u, row, residual);
+            if let Some(slope) = &mut self.slope.field {
+                let u_row = &u[row.start..][..nodes];
+                let mut reaction =
+                    equation.reaction.linearise_row(row, u_row, self.rule, &mut slopes, &mut volume_slopes);
+                if equation.scheme == Scheme::Consistent {
+                    reaction = equation.reaction.row(u, row);
+                }
+                let (reaction, slopes) = (&reaction[columns.clone()], &slopes[columns.clone()]);
+                add_scaled(residual, 1.0, reaction);
+                if let Some(balance) = &mut balance {
+                    balance.add(slab, row, [reaction, &equation.load[span.clone()], slopes]);
+                }
+                range = vector::widened(range, slopes);
+                slope[span.clone()].copy_from_slice(slopes);
+            }
+            if let Some(volume_slope) = &mut self.volume_slope {
+                volume_slope[span].copy_from_slice(&volume_slopes[columns.clone()]);
+            }
+            largest = vector::largest(largest, residual);
+        }
+        if equation.is_floating {
+            vector::remove_mean(slab, &mut self.residual);
+        }
+        let [largest, negated_min, max] = slab.world.max_each([largest, -range[0], range[1]]);
+        (self.residual_size, self.slope.range) = (largest, [-negated_min, max]);
+        self.least_error = balance.map_or(0.0, |balance| balance.least_error(slab));
+    }
+
+    /// The part of the slope that the mass matrix spreads, with halos.
+    pub(super) fn spread_slope(&self) -> Option<&Field> {
+        self.volume_slope.as_ref().or(self.slope.field.as_ref()).filter(|_| self.is_spread)
+    }
+
+    /// Lets go of the other fields at once.
+    pub fn into_u(self) -> Field {
+        self.u
+    }
+
+    pub fn is_finite(&self) -> bool {
+        self.size.is_finite() && self.residual_size.is_finite()
+    }
+}

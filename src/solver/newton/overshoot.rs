@@ -1,0 +1,173 @@
+//! Whether a pseudo-time step has gone further than the reaction lets the flow go, and what to do if so.
+
+use crate::clock::{self, Phase};
+use crate::formula::Interval;
+use crate::grid::data::DataField;
+use crate::grid::vector::{self, EMPTY_RANGE};
+use crate::grid::{Field, Row, Slab};
+use crate::operator::{Equation, Linearised, Slope};
+use crate::parallel::ExactSum;
+
+/// Where only its neighbours push a node too far, what holds it back rises by this factor a try. The secant itself
+/// would freeze it, if it leads into an exponential.
+const STIFFENING: f64 = 8.0;
+/// The place where a node's own reaction stops driving it is found to this share of its distance.
+const STOP_PRECISION: f64 = 1e-3;
+/// Enough for a step that is 1e15 times too long.
+const MOST_BISECTIONS: usize = 60;
+
+/// A step from one field with halos to another, with the slope that it assumed.
+pub struct Trial<'t> {
+    from: &'t Field,
+    to: Field,
+    assumed: &'t Slope,
+    /// At each node, the steepest of that slope and the secants along the step.
+    steepest: Slope,
+    landmarks: Vec<f64>,
+    /// The Rayleigh quotient of the step: what resists it, taken as a whole.
+    resistance: f64,
+    /// The most by which a node may have gone too far.
+    pub overshoot: f64,
+    /// The largest fall and rise.
+    pub motion: [f64; 2],
+    /// The width of the range of u before the step.
+    pub range: f64,
+}
+
+/// The share of its step that a node would take with `secant` in place of `slope`, if `stiffness` holds it too.
+fn kept_share(stiffness: f64, slope: f64, secant: f64) -> f64 {
+    let held = stiffness + slope.max(0.0);
+    held / (held + (secant - slope))
+}
+
+/// The largest fall and rise in a step, and its Rayleigh quotient. Collective.
+fn measure(slab: &Slab, from: &Linearised, to: &Field) -> ([f64; 2], f64) {
+    let mut step = vec![0.0; slab.grid.axes[0].unknowns().len()];
+    let (mut range, [mut work, mut square]) = ([0.0; 2], [(); 2].map(|()| ExactSum::default()));
+    // In units of u, so that neither sum overflows.
+    let unit = 1.0 / vector::max_norm(slab, to).max(from.size).max(f64::MIN_POSITIVE);
+    for row in slab.unknown_rows() {
+        let span = slab.unknowns(row);
+        step.copy_from_slice(&to[span.clone()]);
+        vector::add_scaled(&mut step, -1.0, &from.u[span.clone()]);
+        range = vector::widened(range, &step);
+        vector::scale(&mut step, unit);
+        work.add(vector::row_inner(slab, row, &step, &from.residual[span]));
+        square.add(vector::row_inner(slab, row, &step, &step));
+    }
+    let ([work, square], motion) = slab.world.sum_and_max([work, square], [-range[0], range[1]]);
+    (motion, (unit * work / square).abs().max(f64::MIN_POSITIVE))
+}
+
+impl<'t> Trial<'t> {
+    /// Collective.
+    pub fn new(
+        equation: &mut Equation,
+        data: &[DataField],
+        at: &'t Linearised,
+        to: Field,
+        assumed: &'t Slope,
+    ) -> Self {
+        let _span = clock::enter(Phase::Operator);
+        let Equation { slab, reaction, .. } = equation;
+        let (from, (motion, resistance)) = (&at.u, measure(slab, at, &to));
+        let range_of =
+            |u: &Field| vector::whole_range(slab, vector::widened(EMPTY_RANGE, &u[slab.owned_span()]));
+        let ([low, high], [new_low, new_high]) = (range_of(from), range_of(&to));
+        let landmarks = reaction.bounds(data).landmarks(Interval::new(low.min(new_low), high.max(new_high)));
+        let nodes = slab.grid.axes[0].nodes();
+        let [mut slopes, mut least] = [(); 2].map(|()| vec![0.0; slab.grid.axes[0].unknowns().len()]);
+        let mut overshoot = 0f64;
+        let steepest = Slope::from_rows(slab, |row, secants| {
+            assumed.row(slab, row, &mut slopes);
+            secants.copy_from_slice(&slopes);
+            let ends = [&from[row.start..][..nodes], &to[row.start..][..nodes]];
+            reaction.widen_by_secants(row, ends, &landmarks, [&mut least, secants]);
+            for ((node, &slope), &secant) in slab.unknowns(row).zip(&slopes).zip(&*secants) {
+                if secant > slope {
+                    // At worst all nodes overshoot together, and their edges do not hold them back.
+                    let excess = 1.0 - kept_share(resistance, slope, secant);
+                    overshoot = overshoot.max(excess * (to[node] - from[node]).abs());
+                }
+            }
+        });
+        let overshoot = slab.world.max(overshoot);
+        Self { from, to, assumed, steepest, landmarks, resistance, overshoot, motion, range: high - low }
+    }
+
+    /// The step's end, with each node that has overshot pulled back as far as its own equation asks. Collective.
+    pub fn accept(mut self, equation: &Equation) -> Field {
+        let (slab, _span) = (&equation.slab, clock::enter(Phase::Operator));
+        let [mut slopes, mut secants, mut diagonals] =
+            [(); 3].map(|()| vec![0.0; slab.grid.axes[0].unknowns().len()]);
+        for row in slab.unknown_rows() {
+            self.assumed.row(slab, row, &mut slopes);
+            self.steepest.row(slab, row, &mut secants);
+            equation.edges.diagonal(row, &mut diagonals);
+            for (index, node) in
+                slab.unknowns(row).enumerate().filter(|&(index, _)| secants[index] > slopes[index])
+            {
+                let kept = kept_share(diagonals[index], slopes[index], secants[index]);
+                self.to[node] = self.from[node] + kept * (self.to[node] - self.from[node]);
+            }
+        }
+        self.to.exchange_halos(slab);
+        self.to
+    }
+
+    /// The slope to try next. A node that its own reaction has driven past the place where that stops gets the
+    /// chord to there. Any other that has overshot gets a steeper slope. Collective.
+    pub fn stiffen(self, equation: &mut Equation) -> Slope {
+        let (slab, _span) = (&equation.slab.clone(), clock::enter(Phase::Operator));
+        let mut secants = vec![0.0; slab.grid.axes[0].unknowns().len()];
+        Slope::from_rows(slab, |row, slopes| {
+            self.assumed.row(slab, row, slopes);
+            self.steepest.row(slab, row, &mut secants);
+            if secants == slopes {
+                return;
+            }
+            for ((slope, &secant), chord) in slopes.iter_mut().zip(&secants).zip(self.chords(equation, row)) {
+                *slope = secant.min(if chord > *slope {
+                    chord
+                } else {
+                    STIFFENING * (slope.max(0.0) + self.resistance)
+                });
+            }
+        })
+    }
+
+    /// For each unknown of a row, a slope with which its own reaction and load would take it no further than
+    /// where they stop driving it; minus infinity if the step does not pass such a place.
+    fn chords(&self, equation: &mut Equation, row: Row) -> Vec<f64> {
+        let Equation { slab, reaction, load, .. } = equation;
+        let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
+        let [from, to, load] = [self.from, &self.to, load].map(|field| &field[row.start..][..nodes]);
+        let drive = |column: usize, reaction: &[f64]| {
+            (to[column] - from[column]).signum() * (load[column] - reaction[column])
+        };
+        let [before, after] = [from, to].map(|u| reaction.lumped_row(row, from, u).to_vec());
+        let passes = |&column: &usize| {
+            [&before, &after].map(|reaction| drive(column, reaction) > 0.0) == [true, false]
+        };
+        let passing: Vec<_> = columns.clone().filter(passes).collect();
+
+        let (mut near, mut far, mut middle) = (from.to_vec(), to.to_vec(), from.to_vec());
+        for _ in 0..MOST_BISECTIONS {
+            if passing.iter().all(|&k| (far[k] - near[k]).abs() <= STOP_PRECISION * (near[k] - from[k]).abs())
+            {
+                break;
+            }
+            passing.iter().for_each(|&k| middle[k] = near[k].midpoint(far[k]));
+            let there = reaction.lumped_row(row, from, &middle);
+            passing
+                .iter()
+                .for_each(|&k| (if drive(k, there) > 0.0 { &mut near } else { &mut far })[k] = middle[k]);
+        }
+        let [mut least, mut chords] = [(); 2].map(|()| vec![f64::NEG_INFINITY; columns.len()]);
+        for &k in passing.iter().filter(|&&k| near[k] != from[k]) {
+            chords[k - columns.start] = drive(k, &before) / (near[k] - from[k]).abs();
+        }
+        reaction.widen_by_secants(row, [from, &near], &self.landmarks, [&mut least, &mut chords]);
+        chords
+    }
+}

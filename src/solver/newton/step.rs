@@ -1,0 +1,177 @@
+//! Inexact Newton's method (Dembo, Eisenstat and Steihaug, 1982) with a line search:
+//! solve `J x = F(u)`, then `u -= length * x`.
+
+use serde::{Deserialize, Serialize};
+
+use super::line_search::{self, Move};
+use crate::operator::{Linearised, Matrix, imbalance};
+use crate::solver::convergence::Root;
+use crate::solver::correction::{Correction, Goal, LinearProblem, Outcome};
+use crate::solver::iteration::Iteration;
+use crate::solver::level::Level;
+use crate::solver::monitor::Halt;
+
+/// A correction is solved for to between these shares of itself, the finer the nearer the root.
+const FORCING: [f64; 2] = [1e-3, 0.03];
+/// Steps this small, relative to max |u|, are too near rounding for a line search to judge.
+const ROUNDING: f64 = 1e-12;
+/// A first step this small only touches up a good start, and needs no line search either.
+const TOUCH_UP: f64 = 1e-6;
+/// Steps that bring a root no nearer, before this start is given up.
+const MOST_SETBACKS: usize = 5;
+/// An exponential takes a step for each factor of e, of which doubles span so many. A free boundary may
+/// take one more for each cell that it crosses.
+const MOST_STEPS: usize = 710;
+/// A linear problem that needs more refinements than this is singular, or nearly so.
+const MOST_REFINEMENTS: usize = 10;
+/// Without pivoting an indefinite direct solve can fail, so after this many a Krylov method takes over.
+const MOST_DIRECT_REFINEMENTS: usize = 4;
+
+/// Where a conducts well beside a side, an error in u within the tolerance can still swamp the inflow. So
+/// the flows must also balance to this multiple of it, which gets at most so many extra steps.
+const IMBALANCE: f64 = 10.0;
+const MOST_BALANCING_STEPS: usize = 2;
+
+pub enum Ending {
+    Converged(Root),
+    /// With a clause that says how.
+    Stalled(&'static str),
+    /// With the error over max |u| that is left. No other start could do better.
+    AtRounding(f64),
+}
+
+/// How the iteration is going.
+#[derive(Default, Serialize, Deserialize)]
+struct Course {
+    steps: usize,
+    setbacks: usize,
+    /// The last tangent was a poor guide, so the next step is relaxed node by node.
+    relaxes: bool,
+    last_step: f64,
+    /// The most that max |u| has been.
+    peak: f64,
+    /// The share of the error that this step may leave, if it is taken only to balance the flows.
+    balancing: Option<f64>,
+    balancing_steps: usize,
+}
+
+/// Iterates from `at`. With `allows_indefinite` it may end at an unstable root; without, it only goes
+/// downhill, and stalls where the Jacobian is not definite. Collective.
+pub fn iterate(
+    iteration: &mut Iteration,
+    mut at: Linearised,
+    allows_indefinite: bool,
+) -> Result<Ending, Halt> {
+    let mut course: Course = iteration.resumed_course().unwrap_or_default();
+    loop {
+        let goal = course.goal(iteration, allows_indefinite);
+        let correction = match iteration
+            .correct(LinearProblem { at: &at, matrix: Matrix::Jacobian(&at), goal }, &course)?
+        {
+            Outcome::Converged(_) if course.must_balance(iteration, &at) => continue,
+            Outcome::Converged(error) => {
+                iteration.report(error * at.size);
+                return Ok(Ending::Converged(Root { at, error }));
+            }
+            Outcome::Found(correction) => correction,
+            _ if course.balancing.take().is_some() => continue,
+            Outcome::NegativeCurvature => {
+                return Ok(Ending::Stalled("Newton's steps have reached an unstable state"));
+            }
+            Outcome::Failed => return Ok(Ending::Stalled("a linear solve broke down")),
+        };
+        let Some(step) = course.search(iteration, &at, &correction) else {
+            return Ok(Ending::Stalled("no step along Newton's correction helps"));
+        };
+        if let Some(ending) = course.take_in(iteration, &at, correction, &step) {
+            return Ok(ending);
+        }
+        at = step.to;
+        at = course.or_zero(iteration, at);
+        iteration.finish_step(&at, course.last_step, &course)?;
+    }
+}
+
+fn is_rounding(at: &Linearised, correction: &Correction) -> bool {
+    correction.size().max(at.least_error) <= ROUNDING * at.size
+}
+
+impl Course {
+    fn goal(&self, iteration: &Iteration, allows_indefinite: bool) -> Goal {
+        let is_linear = iteration.level.equation.reaction.is_linear();
+        Goal {
+            tolerance: if self.balancing.is_some() { 0.0 } else { iteration.task.settings.tolerance },
+            forcing: self.balancing.map_or(if is_linear { [0.0; 2] } else { FORCING }, |share| [share; 2]),
+            may_converge: self.balancing.is_none(),
+            allows_indefinite,
+            allows_direct: !is_linear || self.steps < MOST_DIRECT_REFINEMENTS,
+        }
+    }
+
+    /// Whether the next step must be one that balances the flows. Collective.
+    fn must_balance(&mut self, iteration: &mut Iteration, at: &Linearised) -> bool {
+        let Level { equation, preconditioners, .. } = iteration.level;
+        if iteration.journal.is_full_grid
+            && self.balancing_steps < MOST_BALANCING_STEPS
+            && preconditioners.is_rough(equation)
+        {
+            let tolerance = iteration.task.settings.tolerance;
+            let excess = imbalance(equation, at) / tolerance;
+            self.balancing = (excess > IMBALANCE).then(|| (1.0 / excess).max(ROUNDING));
+            self.balancing_steps += 1;
+        }
+        self.balancing.is_some()
+    }
+
+    /// The whole step where that needs no judging, and else a line search. Collective.
+    fn search(&self, iteration: &mut Iteration, at: &Linearised, correction: &Correction) -> Option<Move> {
+        let is_linear = iteration.level.equation.reaction.is_linear();
+        let is_touch_up =
+            self.balancing.is_some() || self.steps == 0 && correction.size() <= TOUCH_UP * at.size;
+        if is_linear || is_touch_up || is_rounding(at, correction) {
+            // Such steps should at least halve.
+            let is_setback = self.steps > 0 && 2.0 * correction.size() > self.last_step;
+            let whole = line_search::whole(iteration, at, correction).map(|step| Move { is_setback, ..step });
+            if whole.is_some() || is_linear {
+                return whole;
+            }
+        }
+        match correction.is_indefinite {
+            true => line_search::lower_residual(iteration, at, correction),
+            false => line_search::lower_energy(iteration, at, correction, self.relaxes),
+        }
+    }
+
+    /// Notes a step from `at`, and says how the iteration ends if it is getting nowhere.
+    fn take_in(
+        &mut self,
+        iteration: &Iteration,
+        at: &Linearised,
+        correction: Correction,
+        step: &Move,
+    ) -> Option<Ending> {
+        (self.steps, self.balancing) = (self.steps + 1, None);
+        self.setbacks += usize::from(correction.is_poor || step.is_setback);
+        (self.relaxes, self.last_step, self.peak) =
+            (step.was_rough, step.length * correction.size(), self.peak.max(at.size));
+        let most_steps = match iteration.level.equation.reaction.is_linear() {
+            true => MOST_REFINEMENTS,
+            false => MOST_STEPS + iteration.level.slab.grid.cells().iter().sum::<usize>(),
+        };
+        (self.setbacks > MOST_SETBACKS || self.steps > most_steps).then(|| {
+            match is_rounding(at, &correction) {
+                true => Ending::AtRounding(correction.size() / at.size),
+                false => Ending::Stalled("Newton's steps have stopped making progress"),
+            }
+        })
+    }
+
+    /// A tolerance relative to max |u| is never met on the way to u = 0, so try that outright. Collective.
+    fn or_zero(&self, iteration: &mut Iteration, at: Linearised) -> Linearised {
+        if at.size == 0.0 || at.size > iteration.task.settings.tolerance.max(ROUNDING) * self.peak {
+            return at;
+        }
+        let zero = iteration.linearise(iteration.level.equation.constant(0.0));
+        if zero.residual_size == 0.0 { zero } else { at }
+    }
+}

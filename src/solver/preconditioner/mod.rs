@@ -1,0 +1,217 @@
+//! The preconditioners of one grid, and the choice between them: the Poisson solver for smooth problems,
+//! and multigrid for rough or stiff ones.
+
+mod applying;
+mod scaling;
+
+use super::memory::multigrid_fields;
+use super::task::Task;
+use crate::clock::{self, Phase};
+use crate::config::Preconditioner;
+use crate::grid::{Field, Slab, vector};
+use crate::multigrid::Multigrid;
+use crate::operator::{DefiniteNeighbour, Equation, Slope};
+use crate::parallel::ExactSum;
+use crate::poisson::PoissonSolver;
+use scaling::Scaling;
+
+/// Conjugate gradients halve the error with each iteration at this condition number. Multigrid does
+/// better than that on any problem, for about the same cost an iteration.
+const BREAK_EVEN_CONDITION: f64 = 9.0;
+/// Multigrid's lowest eigenvalue is not taken to be above this, which is about what aggregation reaches.
+const MULTIGRID_LOWEST: f64 = 0.2;
+/// A bound on the eigenvalues this far below that of the stiffness is so loose that estimates are cheaper.
+const LOOSEST_BOUND: f64 = 0.02;
+/// One this far below asks more of a linear solve than rounding allows.
+const USELESS_BOUND: f64 = 1e-9;
+/// A shift leaves the Laplacian this share of its lowest eigenvalue, so that it is far from singular.
+const LEAST_MARGIN: f64 = 0.1;
+/// With no value side it is the shift that keeps the Laplacian invertible, so it is at least this share.
+const LEAST_CLOSED_SHIFT: f64 = 1e-9;
+
+/// How to approximate the inverse of the stiffness plus a slope.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Inverse {
+    /// The Poisson solver with this shift is exact.
+    Direct(f64),
+    /// `S (L + shift)^-1 S`, where S is constant or 1 / sqrt(a).
+    Poisson(f64),
+    Multigrid,
+}
+
+/// What is known of the preconditioned matrix's lowest eigenvalue.
+#[derive(Clone, Copy, Debug)]
+pub enum Lowest {
+    AtLeast(f64),
+    /// It must be estimated, but not above this.
+    EstimatedBelow(f64),
+}
+
+/// A preconditioner that is ready for one matrix.
+#[derive(Clone, Copy, Debug)]
+pub struct Plan {
+    pub inverse: Inverse,
+    pub lowest: Lowest,
+    /// Multigrid could take over, should this prove slow.
+    pub has_fallback: bool,
+}
+
+/// What the caller wants of a plan.
+#[derive(Clone, Copy)]
+pub struct Wishes {
+    pub allows_direct: bool,
+    /// The Poisson solver has proved slow, on this grid or a coarser one.
+    pub distrusts_poisson: bool,
+}
+
+pub struct Preconditioners {
+    pub poisson: PoissonSolver,
+    /// The one that ran last, so never `Auto`.
+    pub latest: Preconditioner,
+    slab: Slab,
+    setting: Preconditioner,
+    has_room_for_multigrid: bool,
+    scaling: Option<Scaling>,
+    /// With the range of the slope that it was built for.
+    multigrid: Option<(Multigrid, [f64; 2])>,
+    cycles: u64,
+}
+
+impl Preconditioners {
+    pub fn new(task: &Task, slab: &Slab) -> Self {
+        Self {
+            poisson: PoissonSolver::new(slab, task.problem.scheme, task.settings.exchange),
+            latest: Preconditioner::Poisson,
+            slab: slab.clone(),
+            setting: task.settings.preconditioner,
+            has_room_for_multigrid: slab.grid != task.problem.grid
+                || multigrid_fields(task.problem) <= task.field_budget,
+            scaling: None,
+            multigrid: None,
+            cycles: 0,
+        }
+    }
+
+    pub fn cycles(&self) -> u64 {
+        self.cycles
+    }
+
+    /// Collective.
+    fn scaling(&mut self, equation: &Equation) -> &Scaling {
+        self.scaling.get_or_insert_with(|| Scaling::of(&self.slab, &equation.edges))
+    }
+
+    /// Whether a varies too wildly for the Poisson solver, or a coarser grid, to resemble the stiffness. Collective.
+    pub fn is_rough(&mut self, equation: &Equation) -> bool {
+        equation.edges.conductivity.contrast() > BREAK_EVEN_CONDITION
+            && self.scaling(equation).condition > BREAK_EVEN_CONDITION
+    }
+
+    /// Chooses and sets up a preconditioner for the stiffness plus `slope`. Collective.
+    pub fn plan(&mut self, equation: &Equation, slope: &Slope, wishes: Wishes) -> Plan {
+        let (edges, a) = (&equation.edges, &equation.edges.conductivity);
+        let is_singular =
+            slope.range == [0.0; 2] && !self.slab.grid.has_value_side() && !equation.is_floating;
+        let is_exact = a.field.is_none() && slope.is_uniform() && !is_singular;
+        if is_exact && wishes.allows_direct && self.setting != Preconditioner::Multigrid {
+            let inverse = Inverse::Direct(slope.range[0] / a.min);
+            return Plan { inverse, lowest: Lowest::AtLeast(1.0), has_fallback: false };
+        }
+        // A falling reaction slows both preconditioners alike, so only a rising one counts here.
+        let [least, most] = slope.range.map(|slope| slope.max(0.0));
+        let worst_condition = a.contrast() * (1.0 + (most - least) / (edges.diffusion_rate() + least));
+        let could_gain = self.setting == Preconditioner::Auto && worst_condition > BREAK_EVEN_CONDITION;
+        // Where the reaction outweighs the stiffness at some nodes only, no constant shift can match it.
+        let is_stiff = most - least > a.typical() * edges.stencil.diagonal() + least;
+        let needs_multigrid = could_gain && (wishes.distrusts_poisson || is_stiff || self.is_rough(equation));
+        if needs_multigrid && !self.has_room_for_multigrid {
+            log::warn!(
+                "multigrid would suit this problem, but does not fit in memory: use more nodes to have it"
+            );
+            self.setting = Preconditioner::Poisson;
+        }
+        if self.setting == Preconditioner::Multigrid || needs_multigrid && self.has_room_for_multigrid {
+            self.build_multigrid(equation, slope);
+            return Plan {
+                inverse: Inverse::Multigrid,
+                lowest: Lowest::EstimatedBelow(MULTIGRID_LOWEST),
+                has_fallback: false,
+            };
+        }
+        Plan { has_fallback: could_gain && self.has_room_for_multigrid, ..self.poisson_plan(equation, slope) }
+    }
+
+    /// Collective.
+    fn build_multigrid(&mut self, equation: &Equation, slope: &Slope) {
+        // A linear problem has the same matrix at every step.
+        if equation.reaction.is_linear()
+            && self.multigrid.as_ref().is_some_and(|(_, range)| *range == slope.range)
+        {
+            return;
+        }
+        self.multigrid = None;
+        self.multigrid =
+            Some((Multigrid::new(&self.slab, &DefiniteNeighbour::new(equation, slope)), slope.range));
+    }
+
+    /// Collective.
+    fn poisson_plan(&mut self, equation: &Equation, slope: &Slope) -> Plan {
+        let (slab, a) = (&self.slab.clone(), &equation.edges.conductivity);
+        let inverse_root = self.scaling(equation).inverse_root.as_ref();
+        let (eigenvalue, is_closed) = (slab.grid.lowest_eigenvalue(), !slab.grid.has_value_side());
+        let shift = match slope.range {
+            // Scaling moves the null space away from the constants, so the Laplacian must lose its own.
+            _ if equation.is_floating => {
+                if inverse_root.is_some() {
+                    eigenvalue
+                } else {
+                    0.0
+                }
+            }
+            [0.0, 0.0] if !is_closed => 0.0,
+            _ => {
+                // The magnitude keeps the preconditioner definite where the matrix is not.
+                let mean = mean_over_conductivity(slab, slope, inverse_root, a.typical());
+                match is_closed {
+                    true => mean.abs().max(LEAST_CLOSED_SHIFT * eigenvalue),
+                    false => (eigenvalue + mean).abs().max(LEAST_MARGIN * eigenvalue) - eigenvalue,
+                }
+            }
+        };
+        // The matrix is at least min a * L + min slope, and the preconditioner about reference * (L + shift).
+        let reference = if inverse_root.is_some() { a.max } else { a.typical() };
+        let eigenvalue = if is_closed && !equation.is_floating { 0.0 } else { eigenvalue };
+        let (of_stiffness, least) = (a.min / reference, a.min * eigenvalue + slope.range[0]);
+        let bound = least / (reference * (eigenvalue + shift));
+        let lowest = match least > LOOSEST_BOUND * a.min * eigenvalue && bound > USELESS_BOUND * of_stiffness
+        {
+            true => Lowest::AtLeast(bound.min(of_stiffness)),
+            false => Lowest::EstimatedBelow(of_stiffness),
+        };
+        Plan { inverse: Inverse::Poisson(shift), lowest, has_fallback: false }
+    }
+}
+
+/// The mean of the slope over a, which is `typical` unless its inverse root is given. Collective.
+fn mean_over_conductivity(slab: &Slab, slope: &Slope, inverse_root: Option<&Field>, typical: f64) -> f64 {
+    let _span = clock::enter(Phase::Operator);
+    let mut values = vec![0.0; slab.grid.axes[0].unknowns().len()];
+    let [mut total, mut count] = [(); 2].map(|()| ExactSum::default());
+    // A sample could miss the one side that fixes the constant.
+    let rows: Vec<_> = if slab.grid.has_value_side() {
+        slab.sampled_rows().collect()
+    } else {
+        slab.unknown_rows().collect()
+    };
+    for row in rows {
+        slope.row(slab, row, &mut values);
+        match inverse_root {
+            Some(root) => (0..2).for_each(|_| vector::multiply(&mut values, &root[slab.unknowns(row)])),
+            None => vector::scale(&mut values, 1.0 / typical),
+        }
+        total.add(vector::row_total(slab, row, &values));
+        count.add(vector::row_share(slab, row) * values.len() as f64);
+    }
+    let [total, count] = slab.world.sum_each([total, count]);
+    total / count
+}

@@ -1,0 +1,68 @@
+//! What checkpoints keep besides their fields. The records are part of the file format.
+
+use serde::{Deserialize, Serialize};
+
+use crate::config::Method;
+use crate::grid::Field;
+
+/// All that is kept of a finished mode besides its values.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ModeRecord {
+    pub mode: usize,
+    pub terms: usize,
+    /// Its largest magnitude.
+    pub size: f64,
+    /// What the terms left out would add, relative to max |u| at the time; `None` at a given order.
+    pub truncation: Option<f64>,
+    /// 1, or less in a second try.
+    pub strictness: f64,
+}
+
+/// All that is kept of an unfinished mode besides its terms.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct UnfinishedRecord {
+    pub mode: usize,
+    /// The largest magnitude in each term.
+    pub term_sizes: Vec<f64>,
+    pub strictness: f64,
+}
+
+/// Consecutive modes from 0 on, and perhaps the first terms of the next. Fields lack their halos.
+#[derive(Default)]
+pub struct SavedSeries {
+    pub modes: Vec<(ModeRecord, Field)>,
+    pub unfinished: Option<(UnfinishedRecord, Vec<Field>)>,
+}
+
+/// All that is kept of an iterate of Newton's or Picard's method besides its fields.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct IterateRecord {
+    pub method: Method,
+    /// The value of `solver.method`.
+    #[serde(default)]
+    pub requested: Option<Method>,
+    pub tolerance: f64,
+    /// Of the grid that it is on, which may be a coarse one.
+    pub cells: Vec<usize>,
+    /// What it takes to go on with the same bits. This part changes from release to release.
+    #[serde(flatten)]
+    pub(super) state: serde_json::Map<String, serde_json::Value>,
+}
+
+impl IterateRecord {
+    /// For an iterate that comes with no history.
+    pub fn new(method: Method, tolerance: f64, cells: Vec<usize>) -> Self {
+        Self { method, requested: None, tolerance, cells, state: serde_json::Map::new() }
+    }
+
+    /// Whether Newton's method had taken over from the `requested` one.
+    pub fn stands_in_for(&self, requested: Method) -> bool {
+        self.method == Method::Newton && self.requested == Some(requested)
+    }
+}
+
+/// A saved iteration. The first field is u, and none has its halos.
+pub struct Iterate {
+    pub record: IterateRecord,
+    pub fields: Vec<Field>,
+}

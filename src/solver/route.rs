@@ -1,0 +1,58 @@
+//! Which solution a problem gets, as a list of things to try.
+//!
+//! Without a guess, it is the state that u_t = div(a grad u) - r + f settles in from the default start. Where
+//! that start is unstable, or the flow never settles, it is the root that Newton's method finds from there.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Stage {
+    /// A shortcut: Newton's method from another grid's or another run's answer. The root must be vouched for.
+    Inherited,
+    /// The same from a constant.
+    Constant,
+    /// Pseudo-time steps that follow the flow from the start.
+    Flow,
+    /// Newton's method from where the flow has come to rest.
+    Polish,
+    /// Newton's method from the start, to any root, stable or not.
+    AnyRoot,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Route {
+    /// The present stage, and those to try after it.
+    pub stages: Vec<Stage>,
+    /// Clauses that say why Newton's method last gave no answer, and why the flow did not settle.
+    pub failure: String,
+    pub fate_of_flow: Option<String>,
+}
+
+impl Route {
+    fn through(stages: &[Stage]) -> Self {
+        Self { stages: stages.to_vec(), ..Self::default() }
+    }
+
+    pub fn linear() -> Self {
+        Self::through(&[Stage::Inherited, Stage::AnyRoot])
+    }
+
+    pub fn linear_from_guess() -> Self {
+        Self::through(&[Stage::AnyRoot])
+    }
+
+    pub fn from_stable_start() -> Self {
+        Self::through(&[Stage::Inherited, Stage::Constant, Stage::Flow, Stage::Polish, Stage::AnyRoot])
+    }
+
+    /// From a guess, or from an unstable start. No shortcut could be vouched for.
+    pub fn to_nearby_root() -> Self {
+        Self::through(&[Stage::AnyRoot, Stage::Flow, Stage::Polish])
+    }
+
+    /// A coarse grid's answer is only a start, and so not worth following the flow for.
+    pub fn coarse() -> Self {
+        Self::through(&[Stage::Inherited, Stage::Constant])
+    }
+}

@@ -1,0 +1,197 @@
+//! The recursion of the double series: a Poisson problem for each term, with one of three right-hand sides.
+//!
+//! ```text
+//! L u[0,0] = M f                                  source
+//! L u[m,0] = -M P[m]                              reaction
+//! L u[m,n] = -sum_{j=1..n} K[Y^j / j!] u[m,n-j]   conductivity
+//! ```
+//!
+//! L is the Laplacian, Y = log a, and P[m] an Adomian polynomial of the reaction.
+
+use crate::clock::{self, Phase};
+use crate::error::Result;
+use crate::formula::{Evaluator, Formula, RowInput, Scope};
+use crate::grid::vector::{self, add_scaled, set_scaled};
+use crate::grid::{Field, Row, Scheme};
+use crate::operator::{Equation, Linearised, Operands};
+use crate::poisson::Load;
+use crate::simd::copy_into;
+use crate::solver::level::Level;
+use crate::solver::start;
+use crate::solver::task::Task;
+
+/// Powers of Y are dropped once their weight is below this, far under rounding. They would make a long series
+/// cost the square of its length. The first few always count, since a high term may consist of them alone.
+const NEGLIGIBLE_POWER: f64 = 1e-25;
+const FEWEST_POWERS: usize = 8;
+
+/// Fills the unknowns of a row.
+type RightSide<'r> = Box<dyn FnMut(Row, &mut [f64]) + 'r>;
+
+/// The equation as the series sees it: divided by `scale`, with Y = log(a / scale), and with
+/// `shift * u` added to the Laplacian and taken from the reaction.
+pub struct Expansion {
+    scale: f64,
+    /// Y, with halos; `None` if it is zero.
+    exponent: Option<Field>,
+    /// Max |Y|.
+    pub amplitude: f64,
+    /// Zero unless only the reaction fixes the constant in u, which leaves the Laplacian singular.
+    shift: f64,
+    /// The load of the auxiliary function, which the first two modes need.
+    auxiliary: Option<Field>,
+}
+
+impl Expansion {
+    /// Collective.
+    pub fn new(task: &Task, level: &mut Level) -> Result<Self> {
+        let _span = clock::enter(Phase::Setup);
+        let a = &level.equation.edges.conductivity;
+        // Given orders mean the paper's series. Otherwise Y is centred, or a = 1e-14 would need a hundred terms.
+        let scale = if task.settings.conductivity_order.is_some() { 1.0 } else { a.typical() };
+        let amplitude = libm::log(a.max / scale).max(libm::log(scale / a.min));
+        let exponent = (amplitude > 0.0).then(|| exponent(level, scale));
+        let auxiliary =
+            task.settings.auxiliary.as_ref().map(|g| level.equation.load_of(g, task.data)).transpose()?;
+        let mut expansion = Self { scale, exponent, amplitude, shift: 0.0, auxiliary };
+        if level.equation.is_floating {
+            expansion.auxiliary.iter_mut().for_each(|load| vector::remove_mean(&level.slab, load));
+        } else if !level.slab.grid.has_value_side() {
+            expansion.anchor(task, level);
+        }
+        Ok(expansion)
+    }
+
+    /// Linearises the reaction about the constant that balances it, and makes that constant the
+    /// mean of mode 0. Collective.
+    fn anchor(&mut self, task: &Task, level: &mut Level) {
+        let constant = start::balancing_constant(task, level);
+        let u = level.equation.constant(constant);
+        let Linearised { slope, .. } = Linearised::new(&mut level.equation, u, task.settings.tolerance);
+        let mean = slope.field.as_ref().map_or(slope.range[0], |field| vector::mean(&level.slab, field));
+        self.shift = if mean.is_normal() { mean } else { level.equation.edges.diffusion_rate() };
+        let auxiliary = self.auxiliary.get_or_insert_with(|| Field::zeros(&level.slab));
+        let lift = self.shift * constant
+            - vector::mean(&level.slab, &level.equation.load)
+            - vector::mean(&level.slab, auxiliary);
+        auxiliary.iter_mut().for_each(|load| *load += lift);
+    }
+
+    pub fn has_terms(&self) -> bool {
+        self.exponent.is_some()
+    }
+
+    /// Whether any mode after the first can differ from zero.
+    pub fn has_modes(&self, level: &Level) -> bool {
+        self.auxiliary.is_some() || !level.equation.reaction.is_absent()
+    }
+
+    /// `M f`, with the auxiliary function, less what the given values add to `L u`. Collective.
+    fn source<'r>(&'r self, equation: &'r Equation) -> RightSide<'r> {
+        let (slab, inverse) = (&equation.slab, 1.0 / self.scale);
+        let columns = slab.grid.axes[0].unknowns();
+        let lifting = equation.given.are_nonzero().then(|| equation.constant(0.0));
+        let mut lifted = vec![0.0; columns.len()];
+        Box::new(move |row, out| {
+            set_scaled(out, inverse, &equation.load[slab.unknowns(row)]);
+            if let Some(auxiliary) = &self.auxiliary {
+                add_scaled(out, inverse, &auxiliary[slab.unknowns(row)]);
+            }
+            if let Some(lifting) = &lifting {
+                equation.edges.stencil.stiffness(
+                    Operands::Uniform(1.0, lifting),
+                    row,
+                    columns.clone(),
+                    &mut lifted,
+                );
+                add_scaled(out, -1.0, &lifted);
+            }
+        })
+    }
+
+    /// `-M P[m]` for the mode after `modes`, where r has gained the auxiliary function and lost `shift * u`. Collective.
+    fn reaction<'r>(&'r self, equation: &'r mut Equation, modes: &'r [Field]) -> RightSide<'r> {
+        let Equation { slab, scheme, edges, reaction, .. } = equation;
+        let (columns, inverse, last) =
+            (slab.grid.axes[0].unknowns(), 1.0 / self.scale, &modes[modes.len() - 1]);
+        let mut spread = vec![0.0; columns.len()];
+        reaction.prepare_polynomial(modes);
+        Box::new(move |row, out| {
+            set_scaled(out, -inverse, &reaction.polynomial_row(modes, row)[columns.clone()]);
+            if self.shift != 0.0 && *scheme == Scheme::Consistent {
+                edges.stencil.mass(Operands::Uniform(1.0, last), false, row, columns.clone(), &mut spread);
+                add_scaled(out, inverse * self.shift, &spread);
+            } else if self.shift != 0.0 {
+                add_scaled(out, inverse * self.shift, &last[slab.unknowns(row)]);
+            }
+            if let Some(auxiliary) = self.auxiliary.as_ref().filter(|_| modes.len() == 1) {
+                add_scaled(out, -inverse, &auxiliary[slab.unknowns(row)]);
+            }
+        })
+    }
+
+    /// `-sum_j K[Y^j / j!] u[m,n-j]` for the term after `terms`.
+    fn conductivity<'r>(&self, equation: &'r Equation, y: &'r Field, terms: &'r [Field]) -> RightSide<'r> {
+        let weights = (1..).scan(-1.0, |weight: &mut f64, j| {
+            *weight /= f64::from(j);
+            (j as usize <= FEWEST_POWERS || weight.abs() * self.amplitude.powi(j) > NEGLIGIBLE_POWER)
+                .then_some(*weight)
+        });
+        let earlier: Vec<_> = weights.zip(terms.iter().rev().map(|term| &term[..])).collect();
+        let columns = equation.slab.grid.axes[0].unknowns();
+        Box::new(move |row, out| {
+            equation.edges.stencil.stiffness(Operands::Series(y, &earlier), row, columns.clone(), out)
+        })
+    }
+
+    /// The term after `terms` of the mode after `modes`, with halos, and its largest magnitude. Collective.
+    pub fn next_term(&self, level: &mut Level, modes: &[Field], terms: &[Field]) -> (Field, f64) {
+        let _span = clock::enter(Phase::Operator);
+        let Level { slab, equation, preconditioners, .. } = level;
+        let (mut term, mut largest) = (Field::unset(slab), 0.0);
+        let y = self.exponent.as_ref().filter(|_| !terms.is_empty());
+        let mut fill = match y {
+            Some(y) => self.conductivity(equation, y, terms),
+            None if modes.is_empty() => self.source(equation),
+            None => self.reaction(equation, modes),
+        };
+        let load = Load { fill: &mut fill, source: y.map_or(&[], |y| y) };
+        preconditioners.poisson.solve(self.shift / self.scale, load, &mut |row, values| {
+            copy_into(&mut term, slab.unknowns(row).start, values);
+            largest = vector::largest(largest, values);
+        });
+        drop(fill);
+        let takes_given_values = modes.is_empty() && terms.is_empty() && equation.given.are_nonzero();
+        if takes_given_values {
+            equation.given.impose(&mut term);
+        }
+        if equation.is_floating {
+            vector::remove_mean(slab, &mut term);
+        }
+        term.exchange_halos(slab);
+        let size = if takes_given_values || equation.is_floating {
+            vector::max_norm(slab, &term)
+        } else {
+            slab.world.max(largest)
+        };
+        (term, size)
+    }
+}
+
+/// log(a / scale), wherever a is held.
+fn exponent(level: &Level, scale: f64) -> Field {
+    let (mut y, a) = (Field::zeros(&level.slab), &level.equation.edges.conductivity);
+    let Some(a) = &a.field else {
+        y.fill(libm::log(a.min / scale));
+        return y;
+    };
+    let scope =
+        Scope { parameters: &[("scale".to_owned(), scale)], fields: &[], dimensions: 2, allows_u: true };
+    let logarithm = Formula::parse("log(u / scale)", &scope).expect("this formula is valid");
+    let nodes = level.slab.grid.axes[0].nodes();
+    let mut evaluator = Evaluator::new(&[&logarithm], &vec![0.0; nodes]);
+    for (y, a) in y.chunks_exact_mut(nodes).zip(a.chunks_exact(nodes)) {
+        evaluator.evaluate(RowInput { y: 0.0, z: 0.0, fields: &[] }, a, &mut [y]);
+    }
+    y
+}

@@ -1,0 +1,208 @@
+//! The loop over modes and terms, and what it saves on the way.
+
+use super::recursion::Expansion;
+use super::verdict::{self, Patience};
+use crate::clock::{self, Phase};
+use crate::error::Error;
+use crate::grid::{Field, vector};
+use crate::number::short;
+use crate::solver::level::Level;
+use crate::solver::memory::series_overhead;
+use crate::solver::monitor::{Halt, Monitor, Step, StepKind};
+use crate::solver::record::{ModeRecord, SavedSeries, UnfinishedRecord};
+use crate::solver::task::{Task, may_hand_over};
+
+/// The part of the tolerance that the terms left out of one mode may take.
+const TERM_SHARE: f64 = 0.1;
+/// After so many modes the term share falls, so that the shares of all modes have a bounded sum.
+const MODES_AT_FULL_SHARE: f64 = 6.0;
+
+/// Why the series ends without a solution.
+pub enum Trouble {
+    Halt(Halt),
+    /// A clause that says why the series does not get there.
+    Hopeless(String),
+    OutOfMemory,
+}
+
+impl From<Error> for Trouble {
+    fn from(error: Error) -> Self {
+        Self::Halt(error.into())
+    }
+}
+
+/// A series in progress.
+pub struct Series<'s, 'a> {
+    pub task: &'s Task<'a>,
+    pub level: &'s mut Level<'a>,
+    monitor: &'s mut dyn Monitor,
+    pub expansion: Expansion,
+    pub patience: Patience,
+    /// 1, or less in a second try.
+    pub strictness: f64,
+    modes: Vec<Field>,
+    pub mode_sizes: Vec<f64>,
+    /// Of the mode in progress.
+    terms: Vec<Field>,
+    term_sizes: Vec<f64>,
+    /// The sum of the modes, with halos, and its largest magnitude.
+    pub sum: Option<Field>,
+    pub sum_size: f64,
+}
+
+impl<'s, 'a> Series<'s, 'a> {
+    /// Collective.
+    pub fn new(
+        task: &'s Task<'a>,
+        level: &'s mut Level<'a>,
+        monitor: &'s mut dyn Monitor,
+    ) -> Result<Self, Error> {
+        Ok(Self {
+            expansion: Expansion::new(task, level)?,
+            patience: if may_hand_over(task.settings) { Patience::BRIEF } else { Patience::FULL },
+            strictness: 1.0,
+            modes: Vec::new(),
+            mode_sizes: Vec::new(),
+            terms: Vec::new(),
+            term_sizes: Vec::new(),
+            sum: None,
+            sum_size: 0.0,
+            task,
+            level,
+            monitor,
+        })
+    }
+
+    /// Forgets the modes, to sum them again with this share of the terms' tolerance.
+    pub fn begin_again(&mut self, strictness: f64) {
+        (self.modes, self.mode_sizes, self.sum, self.sum_size) = (Vec::new(), Vec::new(), None, 0.0);
+        self.strictness = strictness;
+    }
+
+    pub fn is_within_a_mode(&self) -> bool {
+        !self.terms.is_empty()
+    }
+
+    /// What the terms left out of the next mode may add, relative to max |u|.
+    fn term_budget(&self) -> f64 {
+        let decline = (MODES_AT_FULL_SHARE / self.modes.len() as f64).min(1.0).powi(2);
+        TERM_SHARE * decline * self.strictness * self.task.settings.tolerance
+    }
+
+    /// Takes over the saved modes that are accurate enough. Collective.
+    pub fn restore(&mut self, SavedSeries { mut modes, unfinished }: SavedSeries) {
+        modes.truncate(self.task.settings.adomian_order.map_or(usize::MAX, |order| order + 1));
+        let saved = modes.len();
+        for (record, mut mode) in modes {
+            self.strictness = record.strictness;
+            if record.truncation.is_some_and(|truncation| truncation > self.term_budget()) {
+                log::warn!(
+                    "mode {0} of the checkpoint has too few terms for the tighter tolerance: modes {0} to {1} are not reused, and are solved again",
+                    record.mode,
+                    saved - 1
+                );
+                return;
+            }
+            mode.exchange_halos(&self.level.slab);
+            self.append(mode, record.size, true);
+        }
+        if let Some((record, mut terms)) = unfinished.filter(|(record, _)| record.mode == saved) {
+            terms.iter_mut().for_each(|term| term.exchange_halos(&self.level.slab));
+            (self.terms, self.term_sizes, self.strictness) = (terms, record.term_sizes, record.strictness);
+        }
+    }
+
+    /// Adds a mode with halos to the sum. Collective.
+    fn append(&mut self, mode: Field, size: f64, is_restored: bool) {
+        let _span = clock::enter(Phase::Operator);
+        let mut sum = self.sum.take().unwrap_or_else(|| Field::zeros(&self.level.slab));
+        self.sum_size = vector::accumulate(&self.level.slab, &mut sum, false, std::slice::from_ref(&mode));
+        self.sum = Some(sum);
+        let (index, cost) = (self.modes.len(), self.level.cost());
+        self.monitor.finished(Step { kind: StepKind::Mode, index, size, cost, is_restored });
+        self.modes.push(mode);
+        self.mode_sizes.push(size);
+    }
+
+    /// Solves for terms until the mode has enough. Returns what it leaves out, unless an order is given.
+    fn add_terms(&mut self) -> Result<Option<f64>, Trouble> {
+        let (order, mode) = (self.task.settings.conductivity_order, self.modes.len());
+        loop {
+            let mut fraction = 0.0;
+            if let Some(&first) = self.term_sizes.first() {
+                let scale = self.sum_size.max(first).max(f64::MIN_POSITIVE);
+                let (goal, amplitude) = (self.term_budget() * scale, self.expansion.amplitude);
+                if !first.is_finite() {
+                    return Err(Trouble::Hopeless(format!(
+                        "mode {mode} of the Adomian series is not finite"
+                    )));
+                }
+                let tail = if self.expansion.has_terms() {
+                    verdict::tail_of_terms(&self.term_sizes, amplitude)
+                } else {
+                    0.0
+                };
+                let is_enough = order
+                    .map_or(tail <= goal, |order| self.terms.len() > order || !self.expansion.has_terms());
+                let goal = order.is_none().then_some(goal);
+                let hopeless = verdict::terms_are_hopeless(&self.term_sizes, amplitude, goal, self.patience);
+                if let Some(reason) = hopeless.filter(|_| order.is_some() || !is_enough) {
+                    let contrast = short(self.level.equation.edges.conductivity.contrast());
+                    return Err(Trouble::Hopeless(format!(
+                        "in mode {mode}, {reason} (max a / min a is {contrast})"
+                    )));
+                }
+                if is_enough {
+                    return Ok(order.is_none().then_some(tail / scale));
+                }
+                fraction = match goal {
+                    Some(goal) => (tail.min(first) / first).ln() / (goal / first).ln(),
+                    None => self.terms.len() as f64 / (order.unwrap_or(0) + 1) as f64,
+                };
+            }
+            self.monitor.working(format_args!("mode {mode}, term {}", self.terms.len()), fraction);
+            if self.monitor.must_stop(&self.level.slab, self.terms.len() + 1) {
+                let record = UnfinishedRecord {
+                    mode,
+                    term_sizes: self.term_sizes.clone(),
+                    strictness: self.strictness,
+                };
+                self.monitor.save_unfinished(&record, &self.terms)?;
+                return Err(Trouble::Halt(Halt::Stopped));
+            }
+            if self.modes.len() + self.terms.len() + series_overhead(self.task.problem)
+                > self.task.field_budget
+            {
+                return Err(Trouble::OutOfMemory);
+            }
+            let (term, size) = self.expansion.next_term(self.level, &self.modes, &self.terms);
+            log::debug!("mode {mode}, term {}: size {size:.3e}", self.terms.len());
+            self.terms.push(term);
+            self.term_sizes.push(size);
+        }
+    }
+
+    /// Collective.
+    pub fn add_mode(&mut self) -> Result<(), Trouble> {
+        let truncation = self.add_terms()?;
+        let (terms, index, strictness) = (self.terms.len(), self.modes.len(), self.strictness);
+        let (mode, size) = if terms == 1 {
+            (self.terms.remove(0), self.term_sizes[0])
+        } else {
+            let _span = clock::enter(Phase::Operator);
+            let mut mode = Field::unset(&self.level.slab);
+            let size = vector::accumulate(&self.level.slab, &mut mode, true, &self.terms);
+            (mode, size)
+        };
+        let record = ModeRecord { mode: index, terms, size, truncation, strictness };
+        self.monitor.save_mode(
+            &record,
+            &mode,
+            if terms == 1 { std::slice::from_ref(&mode) } else { &self.terms },
+        )?;
+        self.terms.clear();
+        self.term_sizes.clear();
+        self.append(mode, size, false);
+        Ok(())
+    }
+}

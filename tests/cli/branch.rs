@@ -1,0 +1,168 @@
+//! Which solution a problem with several gets: the one that u settles in, by any method and from any grid.
+
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use crate::support::{Case, Job, Outcome, assert_agree, assert_near, assert_same_bits};
+
+/// The number of problems in the sweep, if not the few that every test run tries.
+const COUNT_VARIABLE: &str = "ADOMSOLVE_SWEEP_PROBLEMS";
+
+const ARRHENIUS: &str = "(1500 - u)/1100*exp(-12000/u)";
+const SOLID: &str = "grid.x = [0, 0.1]\ngrid.y = [0, 0.1]\nequation.conductivity = 0.3";
+
+/// A data field is held for the full grid only, so with one no coarse grid is used.
+fn without_coarse_grids<'c>(case: &'c Case) -> Job<'c> {
+    case.write("unused.txt", "1 1\n1 1");
+    case.on(1).set_all(&["fields.unused.file=unused.txt", "solver.method=newton"])
+}
+
+/// A problem with several roots, and the range in which the maximum principle keeps the right one.
+fn draw(seed: u64) -> (String, [f64; 2]) {
+    let uniform = |name: &str| xxh3_64_with_seed(name.as_bytes(), seed) as f64 / u64::MAX as f64;
+    let between = |name: &str, low: f64, high: f64| low * (high / low).powf(uniform(name));
+    let (width, place) =
+        (between("width", 4e-4, 3e-3), [0.05, between("place", 0.03, 0.07)][seed as usize / 6 % 2]);
+    let (text, range) = match seed % 6 {
+        0 => (
+            format!("equation.reaction = '{:e}*u^2'\nboundary.default.value = 1", between("rate", 1e3, 1e8)),
+            [0.0, 1.0],
+        ),
+        1 => {
+            let film = format!("boundary.default.inflow = '{:e}*(1 - u)'", between("film", 1e1, 1e4));
+            (format!("equation.reaction = '{:e}*u^4'\n{film}", between("rate", 1e4, 1e10)), [0.0, 1.0])
+        }
+        2 => {
+            let foil = format!(
+                "equation = {{ conductivity = {:e}, reaction = '1e-7*(u^4 - 77^4)' }}",
+                between("a", 1e-6, 1e-2)
+            );
+            (format!("{foil}\nboundary = {{ default.inflow = 0, x_min.value = 1500 }}"), [77.0, 1500.0])
+        }
+        3 => {
+            let layer =
+                format!("-if(abs(y - {place}) < {width}, {:e}*{ARRHENIUS}, 0)", between("rate", 2e16, 3e18));
+            (
+                format!("{SOLID}\nequation.reaction = '{layer}'\nboundary.default.inflow = '50*(400 - u)'"),
+                [400.0, 1500.0],
+            )
+        }
+        4 => {
+            let wire = format!(
+                "if((x - {place})^2 + (y - 0.05)^2 < {width}^2, {:e}, 0)",
+                between("power", 2.0, 20.0) / width.powi(2)
+            );
+            let reaction = format!("-{:e}*{ARRHENIUS}", between("rate", 1e14, 2e16));
+            (
+                format!(
+                    "{SOLID}\nequation.reaction = '{reaction}'\nequation.source = '{wire}'\nboundary.default.value = 400"
+                ),
+                [400.0, 1501.0],
+            )
+        }
+        _ => (
+            format!("equation.reaction = '-{}*exp(u/(1 + 0.2*u))'", between("lambda", 7.0, 10.0)),
+            [0.0, 1e3],
+        ),
+    };
+    let cells = ["x", "y"].map(|axis| between(axis, 32.0, 150.0) as usize);
+    (format!("grid.cells = {cells:?}\ncheckpoint.enabled = false\n{text}"), range)
+}
+
+#[test]
+fn coarse_grids_and_the_method_never_change_the_answer() {
+    let count = std::env::var(COUNT_VARIABLE).map_or(24, |count| count.parse().unwrap());
+    let differs = |&seed: &u64| {
+        let (text, [low, high]) = draw(seed);
+        let case = Case::new(&text);
+        let check = || {
+            let plain = without_coarse_grids(&case).solve();
+            assert!(
+                plain.number("u.min") >= low - 1e-8 * high && plain.number("u.max") <= high * (1.0 + 1e-8),
+                "{plain}"
+            );
+            for method in ["auto", "newton"] {
+                assert_agree(&case.on(1).set(format!("solver.method={method}")).solve(), &plain, 2e-8);
+            }
+        };
+        std::panic::catch_unwind(check).inspect_err(|_| eprintln!("{text}")).is_err()
+    };
+    let differing: Vec<_> = (0..count).filter(differs).collect();
+    assert!(differing.is_empty(), "{} of {count} problems differ: {differing:?}", differing.len());
+}
+
+fn solve(cells: usize, text: &str) -> Outcome {
+    Case::new(format!("grid.cells = [{cells}, {cells}]\n{text}")).on(1).solve()
+}
+
+#[test]
+fn a_concentration_stays_positive() {
+    let run = solve(50, "equation.reaction = '1e5*u^2'\nboundary.default.value = 1");
+    assert_near(run.number("u.min"), 4.55386e-4, 1e-8);
+    assert!(run.number("work") < 40.0, "{run}");
+}
+
+#[test]
+fn a_thin_layer_that_a_coarse_grid_ignites_stays_cold() {
+    let layer = format!("equation.reaction = '-if(abs(y - 0.05) < 0.001, 2e17*{ARRHENIUS}, 0)'");
+    let run = solve(256, &format!("{SOLID}\n{layer}\nboundary.default.inflow = '50*(400 - u)'"));
+    assert_near(run.number("u.max"), 402.71099, 1e-4);
+    assert!(run.number("work") < 40.0, "{run}");
+}
+
+#[test]
+fn a_front_is_followed_until_it_rests() {
+    let wire =
+        "equation.source = 'if((x - 0.05)^2 + (y - 0.05)^2 < 1e-6, 1.6e7, 0)'\nboundary.default.value = 400";
+    let case = Case::new(format!(
+        "grid.cells = [256, 256]\n{SOLID}\nequation.reaction = '-1e16*{ARRHENIUS}'\n{wire}"
+    ));
+    let burnt = case.on(1).solve();
+    assert_near(burnt.assert_logs("pseudo-time").number("u.mean"), 1491.412, 1e-3);
+    assert!(burnt.number("work") < 220.0, "{burnt}");
+    assert_same_bits(&case.on(3).solve(), &burnt);
+    assert_near(solve(64, "equation.reaction = '-5/(1 - u)^2 + 5e-4/(1 - u)^4'").number("u.max"), 0.99, 1e-8);
+}
+
+#[test]
+fn a_narrow_sink_on_the_way_holds_u_for_every_method() {
+    let sink = "equation = { reaction = 'exp(-1000*(u - 5)^2)', source = 0.5 }\nboundary.default.inflow = 0";
+    assert_near(solve(16, sink).number("u.mean"), 5.0 - (2f64.ln() / 1000.0).sqrt(), 1e-7);
+    // The series and Picard's first step leap over it, to a root at which it touches no node.
+    let case =
+        Case::new("grid.cells = [6, 6]\nequation = { reaction = '900*exp(-1e4*(u - 1)^2)', source = 300 }");
+    for method in ["auto", "series", "picard", "newton"] {
+        let job = case.on(2).set(format!("solver.method={method}"));
+        let run = job.clone().solve();
+        assert!(run.number("u.max") < 1.0 && run.text("method") == "newton", "{run}");
+        assert_eq!(job.restart().solve().solves(), 0);
+    }
+}
+
+#[test]
+fn an_unstable_answer_is_named() {
+    let upper = "equation.reaction = '-6*exp(u)'\nsolver.initial_guess = '2*sin(pi*x)*sin(pi*y)'";
+    solve(32, upper).assert_logs("warning: this solution is unstable");
+    assert_eq!(
+        solve(32, "equation.reaction = '30*u*(u - 1)'").assert_logs("is unstable").number("u.max"),
+        0.0
+    );
+    solve(32, "equation.reaction = '-6*exp(u)'\nsolver.initial_guess = 0").assert_no_warning();
+    solve(32, "equation = { reaction = '-30*u', source = 1 }").assert_no_warning();
+}
+
+#[test]
+fn an_unstable_start_gets_the_root_beside_it() {
+    // The flow would leave this small wave for a state near 20.
+    let run = solve(64, "equation = { reaction = '-400*u + u^3', source = 1 }");
+    assert!(run.number("u.min") < 0.0 && run.number("u.max") < 0.1, "{run}");
+    run.assert_logs("is unstable");
+}
+
+#[test]
+fn a_series_that_diverges_on_a_coarse_grid_is_not_begun() {
+    let case = Case::new("grid.cells = [256, 256]\nequation = { reaction = '60*sinh(u)', source = 100 }");
+    let (auto, newton) =
+        (case.on(1).solve(), case.on(1).set("solver.method=newton").output("newton").solve());
+    assert!(case.checkpoints("mode").is_empty() && auto.solves() == newton.solves(), "{auto}");
+    assert!(auto.number("work") < newton.number("work") + 0.5, "{auto}");
+}
