@@ -1,10 +1,12 @@
-"""Kills runs at seeded random moments, restarts each on a random rank count, and compares the bits of u."""
+"""Kills runs at seeded random moments, restarts each on a random rank count, and compares the bits of u.
+
+A restart may be killed in turn. Whatever a kill spoils then shows in a log or in the solution at the end of the chain.
+"""
 
 from __future__ import annotations
 
 import argparse
 import contextlib
-import hashlib
 import json
 import os
 import random
@@ -14,15 +16,26 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Callable
-
-import h5py
+from typing import Callable, NoReturn
 
 from .command import ROOT
 from .scaling import positive, rank_counts
+from .trials import METHODS, as_options, digest, method_names
 
 POLL_SECONDS = 0.001
+# A job that takes longer hangs.
+LONGEST_SECONDS = 3600
+# Open MPI spends most of a short job in looking for networks, and a lone rank needs no daemon.
+ONE_MACHINE = {
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "self,vader",
+    "OMPI_MCA_oob_tcp_if_include": "lo",
+    "OMPI_MCA_ess_singleton_isolated": "1",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+}
 
 
 class Job:
@@ -30,13 +43,14 @@ class Job:
 
     def __init__(self, arguments: list[str], ranks: int, output: Path) -> None:
         self.output, self.log = output, output.with_suffix(".log")
-        words = [str(ROOT / "scripts/solve"), "-n", str(ranks), *arguments, "--output", str(output), "--restart"]
+        launch = ["-n", str(ranks)] if ranks > 1 else []
+        words = [str(ROOT / "scripts/solve"), *launch, *arguments, "--output", str(output), "--restart"]
         # A killed MPI leaves its files behind.
-        scratch = {name: str(output.parent) for name in ("TMPDIR", "OMPI_MCA_btl_vader_backing_directory")}
+        self.scratch = tempfile.mkdtemp(dir=output.parent)
+        scratch = dict.fromkeys(["TMPDIR", "OMPI_MCA_btl_vader_backing_directory"], self.scratch)
+        variables = {**ONE_MACHINE, **os.environ, **scratch, "RUST_LOG": "info"}
         with self.log.open("w") as log:
-            self.process = subprocess.Popen(
-                words, stdout=log, stderr=log, env={**os.environ, **scratch}, start_new_session=True
-            )
+            self.process = subprocess.Popen(words, stdout=log, stderr=log, env=variables, start_new_session=True)
 
     def __enter__(self) -> Job:
         return self
@@ -48,79 +62,150 @@ class Job:
                 if os.getsid(int(name)) == self.process.pid:
                     os.kill(int(name), signal.SIGKILL)
         self.process.wait()
+        shutil.rmtree(self.scratch, ignore_errors=True)
 
     def wait_until(self, condition: Callable[[], bool]) -> None:
+        """Returns also if the job ends well."""
+        deadline = time.monotonic() + LONGEST_SECONDS
         while not condition() and self.process.poll() is None:
+            if time.monotonic() > deadline:
+                self.fail("the run hangs")
             time.sleep(POLL_SECONDS)
-
-    def fail(self, reason: str) -> None:
-        sys.exit(f"{self.log.read_text()}\nerror: {reason}")
-
-    def digest(self) -> str:
-        """Waits for the solution, and returns a hash of its bits."""
-        if self.process.wait() != 0:
+        if self.process.poll():
             self.fail(f"the run ended with status {self.process.returncode}")
-        digest = hashlib.sha256()
-        with h5py.File(self.output / "solution.h5", "r") as file:
-            for layer in file["u"]:
-                digest.update(layer.tobytes())
-        return digest.hexdigest()
+
+    def wait_for_start(self) -> None:
+        """The program names its grid once it has the folder, and before it reads a checkpoint."""
+        self.wait_until(lambda: " cells, method " in self.log.read_text())
+
+    def is_done(self) -> bool:
+        return (self.output / "summary.json").exists()
+
+    def fail(self, reason: str) -> NoReturn:
+        sys.exit(f"{self.log.read_text()}\nerror: {reason}")
 
 
 def is_writing(output: Path) -> bool:
     return any(output.glob("checkpoint/.*.adomsolve-tmp*")) or any(output.glob(".*.adomsolve-tmp*"))
 
 
-def check_restart(job: Job, expected: str, saved_modes: int) -> None:
-    if job.digest() != expected:
-        job.fail("u differs from that of the uninterrupted run")
-    if "damaged" in job.log.read_text() or is_writing(job.output):
-        job.fail("a half-written file was left")
-    history = json.loads((job.output / "summary.json").read_text())["history"]
-    if any(entry["kind"] == "mode" and entry["index"] < saved_modes and not entry["restored"] for entry in history):
-        job.fail("a finished mode was solved again")
+def saved_modes(output: Path) -> dict[str, int]:
+    """When each finished mode was written."""
+    return {path.name: path.stat().st_mtime_ns for path in output.glob("checkpoint/mode-*.h5")}
+
+
+@dataclass
+class Trial:
+    """One problem and method, and the counts of its kills."""
+
+    name: str
+    arguments: list[str]
+    output: Path
+    expected: str = ""
+    # The seconds of an uninterrupted run, by its ranks.
+    lengths: dict[int, float] = field(default_factory=dict)
+    kills: int = 0
+    during_writes: int = 0
+    chains: int = 0
+
+    def run_whole(self, ranks: int) -> None:
+        with Job(self.arguments, ranks, self.output) as job:
+            job.wait_for_start()
+            start = time.monotonic()
+            job.wait_until(job.is_done)
+            self.lengths[ranks] = time.monotonic() - start
+            self.conclude(job)
+
+    def conclude(self, job: Job) -> None:
+        """Waits for the solution, checks it, and clears the folder."""
+        job.wait_until(lambda: False)
+        self.expected = self.expected or digest(self.output)
+        if digest(self.output) != self.expected:
+            job.fail("u differs from that of the uninterrupted run")
+        if is_writing(self.output):
+            job.fail("a half-written file was left")
+        shutil.rmtree(self.output)
+
+    def run_chain(self, chance: random.Random, counts: list[int], most_kills: int) -> None:
+        """Restarts and kills until a run gets to its end."""
+        kills_before = self.kills
+        while True:
+            # Starting a job costs in proportion to its ranks, so large counts are drawn less often.
+            ranks = chance.choices(counts, [1 / max(count, 2) for count in counts])[0]
+            modes = saved_modes(self.output)
+            with Job(self.arguments, ranks, self.output) as job:
+                self.aim(job, chance.random() * self.lengths[ranks] if self.kills < most_kills else None)
+                if job.is_done():
+                    self.check_restart(job, modes)
+                    self.conclude(job)
+                    self.chains += self.kills > kills_before
+                    if self.kills == kills_before:
+                        self.lengths[ranks] *= 0.95  # Even a whole run was over first. Aim earlier.
+                    return
+            if job.is_done():
+                continue  # It ended as the kill was sent, so this is none. The next job finds it finished.
+            self.check_restart(job, modes)
+            was_writing = is_writing(self.output)
+            self.kills, self.during_writes = self.kills + 1, self.during_writes + was_writing
+            saved = len(list(self.output.glob("checkpoint/[!.]*")))
+            state = f"{saved} checkpoints" + (", during a write" if was_writing else "")
+            print(f"{self.name} {self.kills:3}: killed on {ranks} ranks with {state}", flush=True)
+
+    def aim(self, job: Job, delay: float | None) -> None:
+        """Returns at the moment for a kill, every second one within a write, or else once the run is done."""
+        job.wait_for_start()
+        moment = time.monotonic() + (float("inf") if delay is None else delay)
+        job.wait_until(lambda: job.is_done() or time.monotonic() >= moment)
+        job.wait_until(lambda: job.is_done() or self.kills % 2 == 0 or is_writing(self.output))
+
+    def check_restart(self, job: Job, modes: dict[str, int]) -> None:
+        log = job.log.read_text()
+        if "damaged" in log or "is missing" in log:
+            job.fail("a kill spoiled a checkpoint")
+        if not modes.items() <= saved_modes(self.output).items():
+            job.fail("a finished mode was solved again")
+        if job.is_done() and json.loads((self.output / "summary.json").read_text())["exit_status"]:
+            job.fail("the run did not finish")
 
 
 def parse_arguments() -> argparse.Namespace:
-    example = "example: scripts/kill-test --kills 20 --set solver.method=newton"
+    example = "example: scripts/kill-test --kills 20 --methods newton"
     parser = argparse.ArgumentParser(description=__doc__, epilog=example)
     add = parser.add_argument
-    add("config", nargs="?", help="the configuration (default: the paper's Test 3 on 384 x 320 cells)")
+    add("config", nargs="?", help="the configuration (default: the paper's Test 3 on 192 x 160 cells)")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="passed to the solver")
+    methods = "those to spread the kills over, on the default problem (default: all, unless solver.method is set)"
+    add("--methods", type=method_names, metavar=",".join(METHODS), help=methods)
     add("--kills", type=positive, default=100, help="how many runs to kill (default: 100)")
     add("--ranks", type=rank_counts, default=[1, 2, 3, 7], help="rank counts to draw from (default: 1,2,3,7)")
     add("--seed", type=int, default=1, help="for the moments and the rank counts (default: 1)")
-    return parser.parse_args()
+    options = parser.parse_args()
+    if options.config and options.methods:
+        parser.error("--methods is for the default problem; choose the method of your own with --set")
+    return options
+
+
+def choose_problems(options: argparse.Namespace) -> dict[str, list[str]]:
+    if options.config:
+        return {"run": [options.config]}
+    test3 = [str(ROOT / "configs/test3.toml"), "--set=grid.cells=[192,160]"]
+    if not options.methods and any(setting.startswith("solver.method") for setting in options.set):
+        return {"run": test3}
+    return {name: test3 + as_options(METHODS[name]) for name in options.methods or METHODS}
 
 
 def main() -> int:
     options = parse_arguments()
-    problem = [options.config] if options.config else [str(ROOT / "configs/test3.toml"), "--set=grid.cells=[384,320]"]
-    arguments = problem + [f"--set={setting}" for setting in options.set]
-    chance = random.Random(options.seed)
-    kills = during_writes = 0
+    chance, problems = random.Random(options.seed), choose_problems(options)
     with tempfile.TemporaryDirectory() as scratch:
-        output = Path(scratch, "out")
-        with Job(arguments, options.ranks[0], output) as job:
-            job.wait_until(output.exists)
-            start = time.monotonic()
-            job.wait_until((output / "summary.json").exists)
-            length, expected = time.monotonic() - start, job.digest()
-        while kills < options.kills:
-            shutil.rmtree(output)
-            before, after, moment = chance.choice(options.ranks), chance.choice(options.ranks), chance.random()
-            with Job(arguments, before, output) as job:
-                job.wait_until(output.exists)
-                time.sleep(moment * length)
-                job.wait_until(lambda: kills % 2 == 0 or is_writing(output))  # noqa: B023
-            if (output / "summary.json").exists():
-                length *= 0.95  # The run was over, so this is no kill. Aim earlier.
-                continue
-            was_writing, modes = is_writing(output), len(list(output.glob("checkpoint/mode-*.h5")))
-            with Job(arguments, after, output) as job:
-                check_restart(job, expected, modes)
-            kills, during_writes = kills + 1, during_writes + was_writing
-            state = f"{modes} modes saved" + (", during a write" if was_writing else "")
-            print(f"{kills:3}: killed on {before} ranks with {state}; resumed on {after}", flush=True)
-    print(f"All {kills} restarts gave the same bits. {during_writes} of the kills came during a write.")
+        trials = [Trial(name, words + as_options(options.set), Path(scratch, name)) for name, words in problems.items()]
+        for place, trial in enumerate(trials):
+            share = len(range(place, options.kills, len(trials)))
+            for ranks in options.ranks:
+                trial.run_whole(ranks)
+            while trial.kills < share:
+                trial.run_chain(chance, options.ranks, share)
+    for trial in trials:
+        print(f"{trial.name}: {trial.kills} kills, {trial.during_writes} during a write, in {trial.chains} runs")
+    print(f"After {sum(trial.kills for trial in trials)} kills, every run ended with the same bits.")
     return 0
