@@ -93,12 +93,12 @@ on_warning() {
 # shellcheck disable=SC2317 # A trap calls it.
 on_termination() {
     trap '' TERM
-    terminated=yes
     if [[ -z $requeuing && -n $deadline ]] && ((SECONDS >= deadline - 2)); then
         say "job: the time limit came before the solver had stopped; raise warning_seconds"
         withdraw_stop
         requeue
     fi
+    terminated=yes
 }
 
 # A request that the solver did not live to see would stop the next run.
@@ -155,10 +155,10 @@ wait "$launched" || status=$?
 
 withdraw_stop
 say "job: exit status $status"
-if [[ $status == "$STOPPED" && -z $terminated ]]; then
+if [[ $status == "$STOPPED" ]]; then
     # After scancel the solver may stop before SIGTERM reaches this shell, hence the look at the state.
     # If Slurm gives no answer, the signal has had its time to come.
-    insist read_job || say "job: Slurm does not tell the job's state"
+    [[ -n $terminated ]] || insist read_job || say "job: Slurm does not tell the job's state"
     [[ -n $terminated || ${state:-RUNNING} != RUNNING ]] || requeue
     say "job: the run is unfinished, but the job is being ended; submit it again to continue"
 fi

@@ -106,6 +106,15 @@ def test_a_job_that_is_cancelled_while_the_controller_is_silent_is_not_requeued(
     assert requeues() == []
 
 
+def test_the_time_limit_requeues_even_if_the_controller_first_fails(folder, command, site):
+    command("squeue", "echo 0:01 RUNNING 1")
+    command("wrapper", "kill -TERM $PPID")
+    requeues = command("scontrol", failing=[1])
+    site("launcher=(wrapper)")
+    assert "raise warning_seconds" in finish(start(folder), 75)
+    assert requeues() == ["requeue 7"] * 2
+
+
 @pytest.mark.parametrize("size", [["-n", 1024], ["-N8", "--ntasks-per-node=128"], ["--nodes", "1024-2048"]])
 def test_a_submission_is_checked_for_its_own_ranks(folder, command, size):
     submissions = command("sbatch")
