@@ -1,6 +1,7 @@
 //! HDF5 files, an earlier `solution.h5` among them. Each rank opens the file on its own.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::path::Path;
 
 use hdf5::dataset::Layout as Storage;
@@ -113,15 +114,15 @@ impl Array for HdfArray {
         self.tiles().count()
     }
 
-    fn read(&self, piece: usize, sink: &mut Sink) -> Reading<()> {
+    fn read(&self, pieces: Range<usize>, sink: &mut Sink) -> Reading<()> {
         let tiles = self.tiles();
-        let ranges = tiles.ranges(piece);
-        let values = self.block(ranges.iter().cloned().map(SliceOrIndex::from).collect())?;
-        let length = tiles.run_length(&ranges);
-        values
-            .chunks(length)
-            .enumerate()
-            .for_each(|(run, values)| sink(tiles.place(&ranges, run * length), values));
+        for ranges in pieces.map(|piece| tiles.ranges(piece)) {
+            let values = self.block(ranges.iter().cloned().map(SliceOrIndex::from).collect())?;
+            let length = tiles.run_length(&ranges);
+            for (run, values) in values.chunks(length).enumerate() {
+                sink(tiles.place(&ranges, run * length), values);
+            }
+        }
         Ok(())
     }
 }

@@ -41,8 +41,8 @@ trait Array {
     /// In how many pieces it can be read apart. They are about equal, and cover it once.
     fn pieces(&self) -> usize;
 
-    /// Hands `sink` the values of one piece.
-    fn read(&self, piece: usize, sink: &mut Sink) -> Reading<()>;
+    /// Hands `sink` the values of these pieces, of which there is at least one.
+    fn read(&self, pieces: Range<usize>, sink: &mut Sink) -> Reading<()>;
 }
 
 /// What a field's file tells before its values are read.
@@ -87,8 +87,8 @@ fn load_quietly(source: &FieldSource, slab: &Slab) -> Result<(DataField, Vec<Str
         collector.keep(start, values);
         post.send(start, values, &mut |start, values| collector.keep(start, values));
     };
-    let read = even_share(array.pieces(), world.size(), world.rank())
-        .try_for_each(|piece| array.read(piece, &mut take));
+    let share = even_share(array.pieces(), world.size(), world.rank());
+    let read = if share.is_empty() { Ok(()) } else { array.read(share, &mut take) };
     post.finish(&mut |start, values| collector.keep(start, values));
     world.agree(read.map_err(refusal))?;
     let stored = array.stored();

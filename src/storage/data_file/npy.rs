@@ -2,13 +2,14 @@
 
 use std::fs::File;
 use std::io::{Read, Seek};
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
 use super::layout::Stored;
-use super::{Array, BATCH, Reading, Sink, unreadable};
+use super::{Array, BATCH, Reading, Sink, batches, unreadable};
 
 /// Far more than an array of numbers needs.
 const HEADER_LIMIT: usize = 1 << 16;
@@ -68,15 +69,16 @@ impl Array for NpyArray {
         self.stored.size().div_ceil(BATCH)
     }
 
-    fn read(&self, piece: usize, sink: &mut Sink) -> Reading<()> {
-        let start = piece * BATCH;
-        let count = BATCH.min(self.stored.size() - start);
-        let (mut bytes, mut values) = (vec![0; count * self.value_bytes], Vec::with_capacity(count));
-        self.file
-            .read_exact_at(&mut bytes, self.data_start + (start * self.value_bytes) as u64)
-            .map_err(unreadable)?;
-        (self.decoder)(&bytes, self.big_endian, &mut values);
-        sink(start, &values);
+    fn read(&self, pieces: Range<usize>, sink: &mut Sink) -> Reading<()> {
+        let (mut bytes, mut values) = (Vec::new(), Vec::new());
+        for batch in batches(pieces.start * BATCH..self.stored.size().min(pieces.end * BATCH), BATCH) {
+            bytes.resize(batch.len() * self.value_bytes, 0);
+            let place = self.data_start + (batch.start * self.value_bytes) as u64;
+            self.file.read_exact_at(&mut bytes, place).map_err(unreadable)?;
+            values.clear();
+            (self.decoder)(&bytes, self.big_endian, &mut values);
+            sink(batch.start, &values);
+        }
         Ok(())
     }
 }

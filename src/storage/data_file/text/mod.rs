@@ -11,6 +11,7 @@ mod rows;
 mod survey;
 mod words;
 
+use std::ops::Range;
 use std::path::PathBuf;
 
 use super::layout::Stored;
@@ -45,7 +46,7 @@ impl Array for TextArray {
         1
     }
 
-    fn read(&self, _: usize, sink: &mut Sink) -> Reading<()> {
+    fn read(&self, _: Range<usize>, sink: &mut Sink) -> Reading<()> {
         let changed = || "it changed while it was read; run again once it is complete".to_owned();
         let total: usize = self.outline.extents.iter().product();
         let mut words = Words::open(&self.path, self.outline.delimiter)?;
