@@ -27,6 +27,10 @@ from .trials import METHODS, as_options, digest, method_names
 POLL_SECONDS = 0.001
 # A job that takes longer hangs.
 LONGEST_SECONDS = 3600
+# The share of kills aimed before the first checkpoint, where there is little to spoil.
+EARLY_SHARE = 0.15
+# After so many kills a run may finish, or most would start from the same few checkpoints.
+LONGEST_CHAIN = 4
 # Open MPI spends most of a short job in looking for networks, and a lone rank needs no daemon.
 ONE_MACHINE = {
     "OMPI_MCA_pml": "ob1",
@@ -78,6 +82,9 @@ class Job:
         """The program names its grid once it has the folder, and before it reads a checkpoint."""
         self.wait_until(lambda: " cells, method " in self.log.read_text())
 
+    def has_saved(self) -> bool:
+        return self.is_done() or any(self.output.glob("checkpoint/[!.]*"))
+
     def is_done(self) -> bool:
         return (self.output / "summary.json").exists()
 
@@ -102,8 +109,8 @@ class Trial:
     arguments: list[str]
     output: Path
     expected: str = ""
-    # The seconds of an uninterrupted run, by its ranks.
-    lengths: dict[int, float] = field(default_factory=dict)
+    # The seconds of an uninterrupted run before and after its first checkpoint, by its ranks.
+    lengths: dict[int, list[float]] = field(default_factory=dict)
     kills: int = 0
     during_writes: int = 0
     chains: int = 0
@@ -112,8 +119,10 @@ class Trial:
         with Job(self.arguments, ranks, self.output) as job:
             job.wait_for_start()
             start = time.monotonic()
+            job.wait_until(job.has_saved)
+            saved = time.monotonic()
             job.wait_until(job.is_done)
-            self.lengths[ranks] = time.monotonic() - start
+            self.lengths[ranks] = [saved - start, time.monotonic() - saved]
             self.conclude(job)
 
     def conclude(self, job: Job) -> None:
@@ -134,13 +143,17 @@ class Trial:
             ranks = chance.choices(counts, [1 / max(count, 2) for count in counts])[0]
             modes = saved_modes(self.output)
             with Job(self.arguments, ranks, self.output) as job:
-                self.aim(job, chance.random() * self.lengths[ranks] if self.kills < most_kills else None)
+                job.wait_for_start()
+                if self.kills < min(most_kills, kills_before + LONGEST_CHAIN):
+                    self.aim(job, chance, *self.lengths[ranks])
+                else:
+                    job.wait_until(job.is_done)
                 if job.is_done():
                     self.check_restart(job, modes)
                     self.conclude(job)
                     self.chains += self.kills > kills_before
                     if self.kills == kills_before:
-                        self.lengths[ranks] *= 0.95  # Even a whole run was over first. Aim earlier.
+                        self.lengths[ranks][1] *= 0.95  # Even a whole run was over first. Aim earlier.
                     return
             if job.is_done():
                 continue  # It ended as the kill was sent, so this is none. The next job finds it finished.
@@ -151,10 +164,11 @@ class Trial:
             state = f"{saved} checkpoints" + (", during a write" if was_writing else "")
             print(f"{self.name} {self.kills:3}: killed on {ranks} ranks with {state}", flush=True)
 
-    def aim(self, job: Job, delay: float | None) -> None:
+    def aim(self, job: Job, chance: random.Random, before: float, after: float) -> None:
         """Returns at the moment for a kill, every second one within a write, or else once the run is done."""
-        job.wait_for_start()
-        moment = time.monotonic() + (float("inf") if delay is None else delay)
+        is_early = chance.random() < EARLY_SHARE and not job.has_saved()
+        job.wait_until(lambda: is_early or job.has_saved())
+        moment = time.monotonic() + chance.random() * (before if is_early else after)
         job.wait_until(lambda: job.is_done() or time.monotonic() >= moment)
         job.wait_until(lambda: job.is_done() or self.kills % 2 == 0 or is_writing(self.output))
 

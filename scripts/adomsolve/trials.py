@@ -13,7 +13,7 @@ ROUGH = "equation.conductivity=exp(2*sin(23*x)*cos(17*y))"
 # Each one's settings, on top of the paper's Test 3.
 METHODS = {
     "series": ["solver.method=series"],
-    "newton": ["solver.method=newton", ROUGH],
+    "newton": ["solver.method=newton", "solver.preconditioner=poisson", ROUGH],
     "multigrid": ["solver.method=newton", "solver.preconditioner=multigrid", "grid.scheme=lumped", ROUGH],
 }
 

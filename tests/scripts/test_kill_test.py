@@ -25,7 +25,8 @@ def test_the_kills_are_spread_over_the_methods():
 )
 def test_a_faulty_restart_is_noticed(tmp_path, monkeypatch, on_restart, complaint):
     find_output = 'for word; do [ "$last" = --output ] && out=$word; last=$word; done'
-    solver = write(tmp_path / "solver", f'#!/bin/sh\n{find_output}\n[ -d "$out" ] && {on_restart}\nexec {SOLVER} "$@"\n')
+    script = f'#!/bin/sh\n{find_output}\n[ -d "$out" ] && {on_restart}\nexec {SOLVER} "$@"\n'
+    solver = write(tmp_path / "solver", script)
     solver.chmod(0o755)
     monkeypatch.setenv("ADOMSOLVE_BIN", str(solver))
     log = kill_test("--methods", "series", "--ranks", 1, "--kills", 30, status=1).stderr
