@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::grid::Slab;
 
 /// With fewer unknowns than this, a rank would spend longer on its messages than on its sweeps.
-const LEAST_UNKNOWNS_A_RANK: usize = 1000;
+const LEAST_UNKNOWNS_A_RANK: usize = 500;
 
 /// The blocks along one axis: at depth 0 its nodes, and about half as many at each depth below.
 #[derive(Clone, Copy, Debug)]

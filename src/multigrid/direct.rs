@@ -1,13 +1,15 @@
 //! The coarsest level's dense factorisation.
 
 use super::graph::Graph;
-use crate::simd::{Float, vectorized};
+use crate::simd::{Float, Lanes, PACK, Pack, Real, vectorized};
 
 /// `A = L D L^T`, found without a subtraction: eliminating a node shares its edges and its leak
 /// among its neighbours (Grassmann, Taksar and Heyman). A pivot is then exactly 0 where A is singular.
 pub struct Direct<T> {
-    /// Above the diagonal, the share of a row's pivot that each edge has. Below it, the same transposed.
-    shares: Vec<T>,
+    /// By node, the share of its pivot that its edge to each later node has. Rows are padded to whole packs.
+    upper: Vec<T>,
+    /// The same, transposed.
+    lower: Vec<T>,
     inverse_pivots: Vec<T>,
 }
 
@@ -19,46 +21,55 @@ impl<T: Float> Direct<T> {
         let mut leaks: Vec<_> = graph.nodes.iter().map(|node| node.leak.wide()).collect();
         for node in 0..size {
             for edge in graph.edges_of(node) {
-                matrix[node * size + graph.own_end(node, edge)] += edge.conductance.wide();
+                matrix[node * size + graph.own_end(node, edge.offset)] += edge.conductance.wide();
             }
         }
-        let (mut shares, mut inverse_pivots) = (vec![T::ZERO; size * size], Vec::new());
+        let width = size.next_multiple_of(PACK);
+        let (mut upper, mut lower) = (vec![T::ZERO; size * width], vec![T::ZERO; size * width]);
+        let mut inverse_pivots = Vec::new();
         for node in 0..size {
             let edges = matrix[node * size..][..size].to_vec();
             let inverse = (leaks[node] + edges[node + 1..].iter().sum::<f64>()).pseudo_inverse();
             inverse_pivots.push(T::of(inverse));
-            for other in node + 1..size {
+            for other in (node + 1..size).filter(|&other| edges[other] > 0.0) {
                 let share = edges[other] * inverse;
-                (shares[node * size + other], shares[other * size + node]) = (T::of(share), T::of(share));
+                (upper[node * width + other], lower[other * width + node]) = (T::of(share), T::of(share));
                 leaks[other] += share * leaks[node];
-                (other + 1..size).for_each(|third| matrix[other * size + third] += share * edges[third]);
+                let row = matrix[other * size..].iter_mut().zip(&edges).skip(other + 1);
+                row.for_each(|(sum, edge)| *sum += share * edge);
             }
         }
-        Self { shares, inverse_pivots }
+        Self { upper, lower, inverse_pivots }
+    }
+
+    pub fn slots(&self) -> usize {
+        self.inverse_pivots.len().next_multiple_of(PACK)
     }
 
     pub fn solve(&self, load: &[T], values: &mut [T]) {
-        let size = self.inverse_pivots.len();
-        values[..size].copy_from_slice(&load[..size]);
-        substitute(self, &mut values[..size]);
+        values[..self.slots()].copy_from_slice(&load[..self.slots()]);
+        substitute(self, &mut values[..self.slots()]);
     }
 }
 
 vectorized! {
     fn substitute<T: Float>(factors: &Direct<T>, values: &mut [T]) {
-        let size = values.len();
-        for (node, &inverse) in factors.inverse_pivots.iter().enumerate() {
-            let load = values[node];
-            values[node] = load * inverse;
-            for (value, &share) in values.iter_mut().zip(&factors.shares[node * size..]).skip(node + 1) {
-                *value += share * load;
-            }
+        let width = values.len();
+        for node in 0..factors.inverse_pivots.len() {
+            let first = node / PACK * PACK;
+            add_multiple(values[node], &factors.upper[node * width..][first..width], &mut values[first..]);
         }
-        for node in (0..size).rev() {
-            let known = values[node];
-            for (value, &share) in values[..node].iter_mut().zip(&factors.shares[node * size..]) {
-                *value += share * known;
-            }
+        values.iter_mut().zip(&factors.inverse_pivots).for_each(|(value, &inverse)| *value = *value * inverse);
+        for node in (0..factors.inverse_pivots.len()).rev() {
+            add_multiple(values[node], &factors.lower[node * width..][..node.next_multiple_of(PACK)], values);
         }
+    }
+}
+
+#[inline(always)]
+fn add_multiple<T: Float>(factor: T, shares: &[T], values: &mut [T]) {
+    for (values, &shares) in values.as_chunks_mut().0.iter_mut().zip(shares.as_chunks().0) {
+        Lanes::keep_loop();
+        *values = (Pack(*values) + Pack([factor; PACK]) * Pack(shares)).0;
     }
 }

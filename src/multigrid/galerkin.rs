@@ -1,5 +1,6 @@
 //! The matrix of the aggregates: sums of the finer edges and leaks, less the resistance inside each aggregate.
 
+use super::DOMINANT_LEAK;
 use super::blocks::Partition;
 use super::graph::{Edge, Face, Graph, Node};
 use super::memory::{filled, reserved};
@@ -37,9 +38,6 @@ pub struct Galerkin<T> {
     /// By aggregate from `lowest` on, where the latest edge to it lies, plus one.
     latest: Vec<usize>,
     lowest: Aggregate,
-    leak: T,
-    /// By axis, the edges inside the present aggregate, counted from both ends.
-    inner: [T; 3],
     over_correction: T,
 }
 
@@ -64,49 +62,15 @@ impl<T: Float> Galerkin<T> {
             resistances: reserved(count),
             latest: filled(0, (highest - lowest) as usize + 1),
             lowest,
-            leak: T::ZERO,
-            inner: [T::ZERO; 3],
             over_correction: T::of(over_correction),
         }
     }
 
+    /// Begins the next aggregate.
     #[inline(always)]
-    pub fn add_leak(&mut self, leak: T) {
-        self.leak += leak;
-    }
-
-    /// Adds an edge from a member of the present aggregate to a member of `other`.
-    #[inline(always)]
-    pub fn add_edge(&mut self, other: Aggregate, conductance: T, face: Face) {
-        let Graph { nodes, edge_starts, edges, .. } = &mut self.graph;
-        let present = nodes.len() as Aggregate;
-        if other == present {
-            self.inner[face.axis()] += conductance;
-        } else if other == LEFT_OUT {
-            self.leak += conductance;
-        } else if conductance > T::ZERO {
-            let latest = &mut self.latest[(other - self.lowest) as usize];
-            if *latest > edge_starts[nodes.len()] {
-                let edge = &mut edges[*latest - 1];
-                edge.conductance += conductance;
-                edge.face = edge.face.min(face);
-            } else {
-                edges.push(Edge { conductance, offset: other - present, face });
-                *latest = edges.len();
-            }
-        }
-    }
-
-    #[inline(always)]
-    pub fn end_aggregate(&mut self, parities: u32) {
-        let Graph { nodes, edge_starts, edges, .. } = &mut self.graph;
-        let degree = (edges.len() - edge_starts[nodes.len()]) as u32;
-        edge_starts.push(edges.len());
-        let [x, y, z] = self.inner;
-        let leak = in_series(self.leak, x.larger(y).larger(z).pseudo_inverse(), self.over_correction);
-        nodes.push(Node { leak, degree, parities });
-        self.resistances.push([x.pseudo_inverse(), y.pseudo_inverse(), z.pseudo_inverse()]);
-        (self.leak, self.inner) = (T::ZERO, [T::ZERO; 3]);
+    pub fn begin(&mut self) -> Sums<'_, T> {
+        let (present, first_edge) = (self.graph.nodes.len() as Aggregate, self.graph.edges.len());
+        Sums { galerkin: self, present, first_edge, leak: T::ZERO, inner: [T::ZERO; 4] }
     }
 
     /// Puts each edge in series with the insides of its two aggregates. Only neighbours take part.
@@ -114,14 +78,74 @@ impl<T: Float> Galerkin<T> {
         let Self { mut graph, resistances, over_correction, .. } = self;
         let neighbours = graph.partition.neighbours(messenger.rank());
         let [below, above] = messenger.swap(neighbours, graph.rims().map(|rim| &resistances[rim]));
-        for (node, own) in resistances.iter().enumerate() {
-            for edge in &mut graph.edges[graph.edge_starts[node]..graph.edge_starts[node + 1]] {
-                let other = at([&below, &resistances, &above], node, edge.offset);
+        for (index, (own, node)) in resistances.iter().zip(&mut graph.nodes).enumerate() {
+            let (mut largest, mut total) = (T::ZERO, T::ZERO);
+            for edge in &mut graph.edges[graph.edge_starts[index]..graph.edge_starts[index + 1]] {
+                let other = at([&below, &resistances, &above], index, edge.offset);
                 let axis = edge.face.axis();
                 edge.conductance = in_series(edge.conductance, own[axis] + other[axis], over_correction);
+                largest = largest.larger(edge.conductance);
+                total += edge.conductance;
             }
+            node.largest = if node.leak >= T::of(DOMINANT_LEAK) * total { T::INFINITY } else { largest };
         }
         graph
+    }
+}
+
+/// The aggregate that is being summed.
+pub struct Sums<'g, T> {
+    galerkin: &'g mut Galerkin<T>,
+    present: Aggregate,
+    first_edge: usize,
+    leak: T,
+    /// By axis, the edges inside it, counted from both ends.
+    inner: [T; 4],
+}
+
+impl<T: Float> Sums<'_, T> {
+    #[inline(always)]
+    pub fn add_leak(&mut self, leak: T) {
+        self.leak += leak;
+    }
+
+    /// Adds an edge from one of its members to a member of `other`.
+    #[inline(always)]
+    pub fn add_edge(&mut self, other: Aggregate, conductance: T, face: Face) {
+        let Galerkin { graph: Graph { edges, .. }, latest, lowest, .. } = self.galerkin;
+        if other == self.present {
+            self.inner[face.axis()] += conductance;
+        } else if other == LEFT_OUT {
+            self.leak += conductance;
+        } else if conductance > T::ZERO {
+            let latest = &mut latest[(other - *lowest) as usize];
+            if *latest > self.first_edge {
+                let edge = &mut edges[*latest - 1];
+                edge.conductance += conductance;
+                edge.face = edge.face.min(face);
+            } else {
+                edges.push(Edge { conductance, offset: other - self.present, face });
+                *latest = edges.len();
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn end(self, parities: u32) {
+        let Galerkin { graph, resistances, over_correction, .. } = self.galerkin;
+        let [x, y, z, _] = self.inner;
+        let leak = match self.leak > T::ZERO {
+            true => in_series(self.leak, x.larger(y).larger(z).pseudo_inverse(), *over_correction),
+            false => T::ZERO,
+        };
+        graph.nodes.push(Node {
+            leak,
+            largest: T::ZERO,
+            degree: (graph.edges.len() - self.first_edge) as u32,
+            parities,
+        });
+        graph.edge_starts.push(graph.edges.len());
+        resistances.push([x, y, z].map(T::pseudo_inverse));
     }
 }
 

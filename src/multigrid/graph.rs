@@ -43,12 +43,14 @@ pub struct Edge<T> {
 #[repr(C)]
 pub struct Node<T> {
     pub leak: T,
+    /// Its largest edge. Infinite if it is left out of the aggregates, so that no edge is strong beside it.
+    pub largest: T,
     pub degree: u32,
     /// Bit d is the colour of its block on the chequerboard of depth d.
     pub parities: u32,
 }
 
-// SAFETY: a float of 4 or 8 bytes and two integers of 4 leave no padding, and all take any bits.
+// SAFETY: floats of 4 or 8 bytes and two integers of 4 leave no padding, and all take any bits.
 unsafe impl<T: Float> Pod for Edge<T> {}
 // SAFETY: likewise.
 unsafe impl<T: Float> Pod for Node<T> {}
@@ -78,14 +80,19 @@ impl<T: Float> Graph<T> {
     }
 
     #[inline(always)]
+    pub fn is_left_out(&self, node: usize) -> bool {
+        self.nodes[node].largest == T::INFINITY
+    }
+
+    #[inline(always)]
     pub fn edges_of(&self, node: usize) -> &[Edge<T>] {
         &self.edges[self.edge_starts[node]..self.edge_starts[node + 1]]
     }
 
     /// The other end of an edge that stays on this rank, though perhaps round a periodic stack.
     #[inline(always)]
-    pub fn own_end(&self, node: usize, edge: &Edge<T>) -> usize {
-        let end = node.wrapping_add_signed(edge.offset as isize);
+    pub fn own_end(&self, node: usize, offset: i32) -> usize {
+        let end = node.wrapping_add_signed(offset as isize);
         if end < self.len() { end } else { (end as isize).rem_euclid(self.len() as isize) as usize }
     }
 

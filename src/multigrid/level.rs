@@ -14,7 +14,7 @@ use crate::parallel::Parcel;
 use crate::simd::{Float, PACK};
 
 /// A dense solve of this many unknowns costs about as much as visits to the levels that it replaces.
-const COARSEST: usize = 64;
+const COARSEST: usize = 128;
 
 enum Solver<T> {
     Direct(Direct<T>),
@@ -66,8 +66,9 @@ pub fn descend<T: Float>(
     let (graph, migration) = formed.migrate(Partition::new(slab, stack, depth, unknowns), messenger);
     let (solver, slots, length, mut levels);
     if is_coarsest {
-        (slots, length, levels) = ((0..graph.len() as u32).collect(), graph.len(), Vec::new());
-        solver = Solver::Direct(Direct::new(&graph));
+        let factors = Direct::new(&graph);
+        (slots, length, levels) = ((0..graph.len() as u32).collect(), factors.slots(), Vec::new());
+        solver = Solver::Direct(factors);
     } else {
         let smoother;
         (smoother, slots) = Smoother::new(&graph, messenger);
@@ -121,8 +122,15 @@ impl<T: Float> Level<T> {
     }
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Shape {
+    Scheduled,
+    /// One visit to each level: a cheap and rough answer.
+    V,
+}
+
 /// Turns the load of the first of `levels` into its values, and clears the load. Collective.
-pub fn solve<T: Float>(levels: &mut [Level<T>], messenger: &mut Messenger) {
+pub fn solve<T: Float>(levels: &mut [Level<T>], shape: Shape, messenger: &mut Messenger) {
     let (Level { load, values, solver, exports, imported, imports, staging, .. }, coarser) =
         levels.split_first_mut().expect("the last level is solved directly");
     messenger.exchange((load, exports), (staging, imports));
@@ -131,16 +139,14 @@ pub fn solve<T: Float>(levels: &mut [Level<T>], messenger: &mut Messenger) {
         Solver::Direct(factors) => factors.solve(load, values),
         Solver::Cycle { smoother, parents, repeats } => {
             let leading = smoother.leading_packs();
-            for visit in 0..*repeats {
+            for visit in 0..if shape == Shape::V { 1 } else { *repeats } {
                 smoother.forward(visit == 0, load, values, messenger);
                 // The last colour's residual is only the rounding of its values. On a later visit those are
                 // large, and their neighbours' residuals hold the opposite rounding, which must not stand alone.
                 let packs = if visit == 0 { leading } else { smoother.packs() };
                 sparse::restrict(&smoother.matrix, 0..packs, (load, values), (parents, &mut coarser[0].load));
-                solve(coarser, messenger);
-                for (value, &parent) in values[..leading * PACK].iter_mut().zip(&*parents) {
-                    *value += coarser[0].values[parent as usize];
-                }
+                solve(coarser, shape, messenger);
+                sparse::add_gathered(&mut values[..leading * PACK], parents, &coarser[0].values);
                 smoother.backward(load, values, messenger);
             }
         }

@@ -141,7 +141,7 @@ impl Hierarchy<f32> {
             return None;
         }
         let mut levels = lattice.coarsen(messenger);
-        let stiffness = lattice.response_to_diagonal(&mut levels, messenger);
+        let stiffness = lattice.stiffness(&mut levels, messenger);
         let is_safe = messenger.max_each([stiffness])[0] <= SINGLE_STIFFNESS;
         is_safe.then_some(Self { lattice, levels, factor, gain: SINGLE_GAIN })
     }

@@ -5,13 +5,32 @@ use std::ops::Range;
 use super::galerkin::at;
 use super::graph::Graph;
 use super::memory::{filled, reserved};
-use crate::simd::{Float, PACK, Pack, vectorized};
+use crate::simd::{Float, PACK, Pack, prefetch_near, vectorized};
+
+/// How many columns ahead the matrix is fetched. The processor does not look far enough by itself.
+const AHEAD: usize = 24;
+/// Residuals are found for so many packs, and only then added to their parents' loads one by one.
+const BATCH: usize = 32;
 
 /// One edge of each node of a pack. A node that has no more edges has one of no conductance to itself.
 #[derive(Clone, Copy)]
+#[repr(C, align(32))]
 struct Column<T> {
     ends: [u32; PACK],
     conductances: Pack<T>,
+}
+
+impl<T: Float> Column<T> {
+    /// # Safety
+    /// The `values` are as many as the edges reach.
+    #[inline(always)]
+    unsafe fn far_values(&self, values: &[T]) -> Pack<T> {
+        for line in 0..size_of::<Self>().div_ceil(64) {
+            prefetch_near(std::ptr::from_ref(self).wrapping_add(AHEAD).cast(), 8 * line as isize);
+        }
+        // SAFETY: as the caller vouches.
+        unsafe { Pack::gather(values, &self.ends) }
+    }
 }
 
 pub struct Sparse<T> {
@@ -52,7 +71,8 @@ impl<T: Float> Sparse<T> {
             }
             (leaks[slot], inverse_diagonal[slot]) = (leak, diagonal.pseudo_inverse());
         }
-        let reach = slots.into_iter().flatten().map(|&slot| slot as usize + 1).fold(packs * PACK, usize::max);
+        let reach =
+            slots[0].iter().chain(slots[2]).map(|&slot| slot as usize + 1).fold(packs * PACK, usize::max);
         Self { starts, columns, leaks, inverse_diagonal, reach }
     }
 
@@ -69,6 +89,17 @@ impl<T: Float> Sparse<T> {
     }
 }
 
+/// Adds each of `values` to the one of `coarse` that its parent names.
+#[inline(always)]
+pub fn add_scattered<T: Float>(values: &[T], parents: &[u32], coarse: &mut [T]) {
+    values.iter().zip(parents).for_each(|(&value, &parent)| coarse[parent as usize] += value);
+}
+
+/// Adds to each of `values` the one of `coarse` that its parent names.
+pub fn add_gathered<T: Float>(values: &mut [T], parents: &[u32], coarse: &[T]) {
+    values.iter_mut().zip(parents).for_each(|(value, &parent)| *value += coarse[parent as usize]);
+}
+
 vectorized! {
     /// Solves each node's equation for its own value. The `packs` have one colour.
     pub fn relax<T: Float>(matrix: &Sparse<T>, packs: Range<usize>, load: &[T], values: &mut [T]) {
@@ -77,7 +108,7 @@ vectorized! {
             let mut inflow = Pack::ZERO;
             for column in matrix.columns_of(pack) {
                 // SAFETY: the values are as many as the edges reach.
-                inflow = inflow + column.conductances * unsafe { Pack::gather(values, &column.ends) };
+                inflow = inflow + column.conductances * unsafe { column.far_values(values) };
             }
             let start = pack * PACK;
             ((Pack::read(load, start) + inflow) * Pack::read(&matrix.inverse_diagonal, start)).write(values, start);
@@ -95,17 +126,18 @@ vectorized! {
         (parents, coarse): (&[u32], &mut [T]),
     ) {
         assert!(values.len() >= matrix.reach);
-        for pack in packs {
-            let start = pack * PACK;
-            let (own, mut inflow) = (Pack::read(values, start), Pack::ZERO);
-            for column in matrix.columns_of(pack) {
-                // SAFETY: the values are as many as the edges reach.
-                inflow = inflow + column.conductances * (unsafe { Pack::gather(values, &column.ends) } - own);
+        let mut residuals = [[T::ZERO; PACK]; BATCH];
+        for first in packs.clone().step_by(BATCH) {
+            for (pack, residual) in (first..packs.end).zip(&mut residuals) {
+                let start = pack * PACK;
+                let (own, mut inflow) = (Pack::read(values, start), Pack::ZERO);
+                for column in matrix.columns_of(pack) {
+                    // SAFETY: the values are as many as the edges reach.
+                    inflow = inflow + column.conductances * (unsafe { column.far_values(values) } - own);
+                }
+                *residual = (Pack::read(load, start) - Pack::read(&matrix.leaks, start) * own + inflow).0;
             }
-            let residual = Pack::read(load, start) - Pack::read(&matrix.leaks, start) * own + inflow;
-            for (&parent, residual) in parents[start..start + PACK].iter().zip(residual.0) {
-                coarse[parent as usize] += residual;
-            }
+            add_scattered(residuals.as_flattened(), &parents[first * PACK..packs.end * PACK], coarse);
         }
     }
 }

@@ -3,7 +3,7 @@
 //! A block has `CORNERS` nodes, 4 or 8. The bits of a corner's number are its steps along the axes.
 
 use super::Lattice;
-use super::sweep::red_half;
+use super::kernels::red_half;
 use crate::multigrid::blocks::Halving;
 use crate::multigrid::galerkin::{Aggregate, Galerkin, LEFT_OUT, adjacent_aggregates};
 use crate::multigrid::graph::{Face, Graph};
@@ -222,37 +222,75 @@ fn sum_edges<T: Float, const CORNERS: usize>(
     let Lattice { layout, conductances, load: leaks, .. } = lattice;
     let (y, z) =
         (Stripe::new(layout.axes[1], 1, row.line), Stripe::new(layout.axes[2], 2, row.layer as usize));
-    // By corner: its own place, and by axis those of its neighbours below and above.
-    let places: [(usize, [usize; 3], [usize; 3]); CORNERS] = std::array::from_fn(|corner| {
+    let (blocks, bits) = (columns.len(), BlockRow::<CORNERS>::BITS);
+    // By corner, its aggregates and leaks; and by bit, its edges that leave the block, their ends, and its others.
+    let mut own = [(&aggregates[..blocks], &leaks[..blocks]); CORNERS];
+    let mut ways = [[(own[0].1, own[0].0, own[0].1); 3]; CORNERS];
+    for corner in 0..CORNERS {
         let (layer, line, half) = row.corner(corner);
+        let (place, lower) = (layout.half_row(layer, line, half), layout.lower_edges(layer, line, half));
         let upper = [
             layout.half_row(layer, line, 1 - half) + half,
             layout.half_row(layer, layout.beside(line)[1], half),
             layout.half_row(layer + 1, line, half),
         ];
-        (layout.half_row(layer, line, half), layout.lower_edges(layer, line, half), upper)
-    });
-    for (block, &x) in columns.iter().enumerate() {
-        let own: [Aggregate; CORNERS] = std::array::from_fn(|corner| aggregates[places[corner].0 + block]);
-        let members =
-            |aggregate| (0..CORNERS).map(|corner| u32::from(own[corner] == aggregate) << corner).sum::<u32>();
-        let mut left = ((1 << CORNERS) - 1) & !members(LEFT_OUT);
+        own[corner] = (&aggregates[place..][..blocks], &leaks[place..][..blocks]);
+        for (bit, way) in ways[corner].iter_mut().enumerate().take(bits) {
+            let axis = axis_of::<CORNERS>(bit);
+            let is_low = corner >> bit & 1 == 0;
+            let (outer, end, inner) =
+                if is_low { (lower[axis], lower[axis], place) } else { (place, upper[axis], lower[axis]) };
+            let edges = &conductances[axis];
+            *way = (&edges[outer..][..blocks], &aggregates[end..][..blocks], &edges[inner..][..blocks]);
+        }
+    }
+    for (block, x) in columns.iter().enumerate() {
+        let stripes = [x, &y, &z];
+        let parities = x.parities ^ y.parities ^ z.parities;
+        let numbers: [Aggregate; CORNERS] = std::array::from_fn(|corner| own[corner].0[block]);
+        let members = |number| (0..CORNERS).map(|at| u32::from(numbers[at] == number) << at).sum::<u32>();
+        let all = (1 << CORNERS) - 1;
+        let mut left = all & !members(LEFT_OUT);
+        if left == all && members(numbers[0]) == all {
+            // Most blocks are one aggregate, and most of their faces meet one other.
+            let mut sums = galerkin.begin();
+            own.iter().for_each(|(_, leaks)| sums.add_leak(leaks[block]));
+            for bit in 0..bits {
+                let (axis, mut inner) = (axis_of::<CORNERS>(bit), T::ZERO);
+                for side in 0..2 {
+                    let face = stripes[axis].faces[2 * side];
+                    let corner = |index: usize| (index >> bit << 1 | side) << bit | index & ((1 << bit) - 1);
+                    let ways = || (0..CORNERS / 2).map(|index| &ways[corner(index)][bit]);
+                    let end = ways().next().expect("a face has corners").1[block];
+                    if ways().fold(true, |is_one, way| is_one & (way.1[block] == end)) {
+                        sums.add_edge(end, ways().fold(T::ZERO, |sum, way| sum + way.0[block]), face);
+                    } else {
+                        ways().for_each(|way| sums.add_edge(way.1[block], way.0[block], face));
+                    }
+                    if side == 0 {
+                        inner = ways().fold(inner, |sum, way| sum + way.2[block]);
+                    }
+                }
+                sums.add_edge(numbers[0], inner + inner, stripes[axis].faces[1]);
+            }
+            sums.end(parities);
+            continue;
+        }
         while left != 0 {
-            let mut corners = members(own[left.trailing_zeros() as usize]);
+            let mut corners = members(numbers[left.trailing_zeros() as usize % CORNERS]);
             left &= !corners;
+            let mut sums = galerkin.begin();
             while corners != 0 {
-                let corner = corners.trailing_zeros() as usize;
+                let corner = corners.trailing_zeros() as usize % CORNERS;
                 corners &= corners - 1;
-                let (place, lower, upper) = places[corner];
-                galerkin.add_leak(leaks[place + block]);
-                for bit in 0..BlockRow::<CORNERS>::BITS {
-                    let axis = axis_of::<CORNERS>(bit);
-                    let (edges, faces) = (&conductances[axis], &[x, y, z][axis].faces[corner >> bit & 1..]);
-                    galerkin.add_edge(aggregates[lower[axis] + block], edges[lower[axis] + block], faces[0]);
-                    galerkin.add_edge(aggregates[upper[axis] + block], edges[place + block], faces[1]);
+                sums.add_leak(own[corner].1[block]);
+                for (bit, (outer, ends, inner)) in ways[corner].iter().enumerate().take(bits) {
+                    let faces = &stripes[axis_of::<CORNERS>(bit)].faces;
+                    sums.add_edge(ends[block], outer[block], faces[2 * (corner >> bit & 1)]);
+                    sums.add_edge(numbers[corner ^ 1 << bit], inner[block], faces[1]);
                 }
             }
-            galerkin.end_aggregate(x.parities ^ y.parities ^ z.parities);
+            sums.end(parities);
         }
     }
 }

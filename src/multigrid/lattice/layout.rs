@@ -10,8 +10,8 @@ use crate::multigrid::messenger::{Messenger, in_a_row};
 use crate::parallel::Parcel;
 use crate::simd::PACK;
 
-/// A fused pass reads this many layers beyond those that it finishes.
-pub const OVERLAP: isize = 2;
+/// A fused pass reads this many layers beyond those that it finishes: one for each half sweep.
+pub const OVERLAP: isize = 4;
 
 /// A row is two half rows: its even nodes, then its odd ones. Each has a spare value at either end.
 ///

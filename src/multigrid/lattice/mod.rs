@@ -1,6 +1,7 @@
 //! The full grid's level, which needs no indices: its matrix, its aggregates and its fused sweeps.
 
 mod aggregate;
+mod kernels;
 mod layout;
 mod sweep;
 
@@ -11,7 +12,9 @@ use super::messenger::Messenger;
 use super::schedule::Schedule;
 use crate::grid::{Row, Slab};
 use crate::simd::{Float, vectorized};
+use kernels::split_coefficients;
 use layout::{Halo, Layout};
+use sweep::Ring;
 
 /// Turns the network's values into the lattice's.
 #[derive(Clone, Copy)]
@@ -31,6 +34,9 @@ pub struct Lattice<T> {
     load: Vec<T>,
     /// By red node, the slot of its aggregate in the first coarse level.
     parents: Vec<u32>,
+    /// By red node, its value between the passes.
+    kept: Vec<T>,
+    rings: [Ring<T>; 3],
     from_slabs: Halo,
     from_aggregated: Halo,
 }
@@ -51,6 +57,8 @@ impl<T: Float> Lattice<T> {
             inverse_diagonal: zeros(true),
             load: zeros(true),
             parents: Vec::new(),
+            kept: Vec::new(),
+            rings: std::array::from_fn(|_| Ring::new(&layout)),
             from_slabs: layout.halo(slab, |rank| layout::given(slab, &layout.partition, rank)),
             from_aggregated: layout.halo(slab, |rank| layout::aggregated(&layout.partition, rank)),
             layout,
@@ -114,6 +122,7 @@ impl<T: Float> Lattice<T> {
         };
         let (levels, slots) = level::descend(&self.slab, graph, schedule, messenger);
         self.parents = red_aggregates.into_iter().map(|aggregate| slots.of(aggregate)).collect();
+        self.kept = filled(T::ZERO, self.parents.len());
         self.load.fill(T::ZERO);
         levels
     }
@@ -130,20 +139,7 @@ fn place(slab: &Slab, row: Row) -> (isize, usize) {
     (row.layer as isize, row.line - slab.grid.line_axis().map_or(0, |axis| axis.unknowns().start))
 }
 
-/// Deals `values` to two half rows, of which `halves` lacks only the first spare value.
-#[inline(always)]
-fn split<T: Float>(values: &[f64], halves: &mut [T], convert: impl Fn(f64) -> f64) {
-    let (evens, odds) = halves.split_at_mut(halves.len().div_ceil(2));
-    for ((pair, even), odd) in values.as_chunks::<2>().0.iter().zip(evens).zip(odds) {
-        (*even, *odd) = (T::of(convert(pair[0])), T::of(convert(pair[1])));
-    }
-}
-
 vectorized! {
-    fn split_coefficients<T: Float>(values: &[f64], units: Units, halves: &mut [T]) {
-        split(values, halves, |value| if value > 0.0 { (value * units.factor).larger(units.floor) } else { 0.0 });
-    }
-
     /// Gives the least and the greatest positive diagonal.
     fn invert_diagonal<T: Float>(lattice: &mut Lattice<T>) -> [f64; 2] {
         let (directions, pairs) = (lattice.directions(), lattice.layout.pairs);

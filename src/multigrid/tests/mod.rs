@@ -163,7 +163,7 @@ fn cycles_hardly_grow_with_the_grid() {
         let problem = Problem::grains(grid(&[(cells, OPEN), (cells, CLOSED)]), 1, 0.6, 1e-6);
         problem.iterate(&positive_noise(1, problem.len()), |_, _| ()).1
     });
-    assert!(large <= small + 7 && large <= 30, "{small}, then {large}");
+    assert!(large <= small + 5 && large <= 30, "{small}, then {large}");
 }
 
 #[test]
