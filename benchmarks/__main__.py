@@ -11,7 +11,7 @@ import sys
 from dataclasses import asdict
 from pathlib import Path
 
-from . import build, kernels, predictions, report, versus_peers, whole_solves
+from . import build, kernels, predictions, report, rough, versus_peers, whole_solves
 from .bench import RANKS, Bench
 from .commands import BenchmarkError, progress
 from .cost_model import Network
@@ -23,6 +23,9 @@ SECTIONS = {
         versus_peers.fftw,
         versus_peers.hypre,
         versus_peers.petsc,
+        rough.rough,
+        rough.rough_growth,
+        rough.cycle,
         whole_solves.ranks,
         whole_solves.growth,
         whole_solves.newton,
@@ -38,7 +41,7 @@ SECTIONS = {
 
 
 def parse_arguments() -> argparse.Namespace:
-    listing = "\n".join(f"  {name:12}{run.__doc__}" for name, run in SECTIONS.items())
+    listing = "\n".join(f"  {name:14}{run.__doc__}" for name, run in SECTIONS.items())
     parser = argparse.ArgumentParser(
         prog="scripts/benchmark",
         description=__doc__,
@@ -50,12 +53,17 @@ def parse_arguments() -> argparse.Namespace:
     add("--rounds", type=int, help="default: 5, or 1 with --quick")
     add("--quick", action="store_true", help="small grids; targets are not judged")
     add("--json", type=Path, help="default: target/benchmarks/results.json")
+    fields = [*rough.PFMG_OPTIONS, rough.USERS_FIELD]
+    add("--field", action="append", choices=fields, help="rough: only this field; may be repeated")
+    add("--field-file", help=f"rough: a table of conductivities, .npy or text, to run as {rough.USERS_FIELD}")
     add("--latency", type=float, default=2, help="model: microseconds a message (2)")
     add("--bandwidth", type=float, default=1, help="model: GB/s for each rank (1)")
     arguments = parser.parse_intermixed_args()
     for name in arguments.sections:
         if name not in SECTIONS:
             parser.error(f"no section `{name}`; choose from {', '.join(SECTIONS)}")
+    if rough.USERS_FIELD in (arguments.field or []) and not arguments.field_file:
+        parser.error(f"--field {rough.USERS_FIELD} needs --field-file")
     if arguments.rounds is None:
         arguments.rounds = 1 if arguments.quick else 5
     for option in ("rounds", "latency", "bandwidth"):
@@ -67,7 +75,7 @@ def parse_arguments() -> argparse.Namespace:
 def run_sections(arguments: argparse.Namespace) -> list[report.Section]:
     """Saves the JSON after each section, so that an interruption loses only one."""
     network = Network(1e-6 * arguments.latency, 1e9 * arguments.bandwidth)
-    bench = Bench(arguments.rounds, arguments.quick, network)
+    bench = Bench(arguments.rounds, arguments.quick, network, arguments.field or [], arguments.field_file)
     path = arguments.json or build.work_directory() / "results.json"
     machine = report.machine()
     sections: dict[str, report.Section] = {}

@@ -46,6 +46,9 @@ class Bench:
     rounds: int
     quick: bool
     network: Network
+    fields: list[str] = field(default_factory=list)
+    """The rough fields to run, if not all."""
+    field_file: str | None = None
     runs: list[Run] = field(default_factory=list)
 
     def square(self, cells: int) -> Cells:
@@ -67,7 +70,7 @@ class Bench:
     def peer(self, name: str, cells: Cells, *options: str, ranks: int = RANKS) -> Run:
         arguments = ["--cells", str(cells[0]), *options]
         driver = build.driver(name)
-        warm_memory(WARMED_BYTES * math.prod(cells) if name == "petsc" else 0)
+        warm_memory(WARMED_BYTES * math.prod(cells) if name in ("petsc", "hypre_rough") else 0)
         return self._measure(driver, arguments, ranks)
 
     def poisson(self, cells: Cells, *options: str, ranks: int = RANKS) -> Run:
@@ -88,22 +91,31 @@ class Bench:
         ]
         if problem == "bratu":
             settings.append("parameters.lambda=6")
-        arguments = [f"configs/{problem}.toml", "-q"]
+        arguments = [f"configs/{problem}.toml"]
         arguments += [word for setting in settings for word in ("--set", setting)]
+
+        def measure(_: Path, summary: Run) -> Run:
+            return {
+                "error_max": (summary.get("error") or {}).get("max"),
+                "u_max": summary["u"]["max"],
+                "poisson_solves": summary["poisson_solves"],
+            }
+
+        return self.whole_run(arguments, cells, measure, ranks)
+
+    def whole_run(
+        self, arguments: list[str], cells: Cells, measure: Callable[[Path, Run], Run], ranks: int = RANKS
+    ) -> Run:
+        """A run of the program, which must converge. `measure` gets its folder and its summary."""
         program = build.release_directory() / "adomsolve-mpi"
         with scratch() as output:
             warm_memory(WARMED_BYTES * math.prod(cells))
-            _launch(program, [*arguments, "--output", output], ranks)
+            _launch(program, [*arguments, "-q", "--output", output], ranks)
             summary = json.loads((Path(output) / "summary.json").read_text())
-        if summary["status"] != "converged":
-            raise BenchmarkError(f"{method} ended {problem} as {summary['status']}")
-        run = {
-            "seconds": summary["seconds"]["solve"],
-            "error_max": (summary.get("error") or {}).get("max"),
-            "u_max": summary["u"]["max"],
-            "summary": summary,
-        }
-        for key in ("unknowns", "poisson_solves", "peak_memory_bytes"):
+            if summary["status"] != "converged":
+                raise BenchmarkError(f"`{' '.join(arguments)}` ended as {summary['status']}")
+            run = {"seconds": summary["seconds"]["solve"], "summary": summary, **measure(Path(output), summary)}
+        for key in ("unknowns", "peak_memory_bytes"):
             run[key] = summary[key]
         return self._record(program, arguments, ranks, run)
 

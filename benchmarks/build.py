@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .commands import ROOT, BenchmarkError, progress, run
 
-PACKAGES = {"fftw": "libfftw3-mpi-dev", "hypre": "libhypre-dev", "petsc": "petsc-dev"}
+PACKAGES = {"fftw": "libfftw3-mpi-dev", "hypre": "libhypre-dev", "hypre_rough": "libhypre-dev", "petsc": "petsc-dev"}
 
 
 @functools.cache
@@ -57,7 +57,7 @@ def _compile(peer: str) -> Path:
 def _library_flags(peer: str) -> list[str]:
     if peer == "fftw":
         return ["-lfftw3_mpi", "-lfftw3"]
-    if peer == "hypre":
+    if peer.startswith("hypre"):
         return ["-isystem", "/usr/include/hypre", "-lHYPRE"]
     return shlex.split(run(["pkg-config", "--cflags", "--libs", "PETSc"]))
 

@@ -13,7 +13,8 @@ use crate::clock::{self, Phase};
 use crate::config::{self, Config};
 use crate::error::{Error, Result};
 use crate::grid::vector;
-use crate::grid::{AXIS_NAMES, Field, Slab};
+use crate::grid::{AXIS_NAMES, Field, Row, Slab};
+use crate::multigrid::{Multigrid, Network};
 use crate::operator::{Equation, sample_nodes};
 use crate::parallel::{Session, World};
 use crate::poisson::{Load, PoissonSolver};
@@ -43,6 +44,8 @@ enum Kernel {
         #[arg(long)]
         separate_nodes: bool,
     },
+    /// The messages of one multigrid cycle, for a uniform conductivity
+    Cycle,
     /// Writing one mode, beside a synced plain write of as many bytes
     Write {
         #[arg(long)]
@@ -118,6 +121,53 @@ fn time_poisson(config: &Config, slab: &Slab, repeats: u32) -> Result<Value> {
     }))
 }
 
+/// Equal edges, with values given on all sides.
+struct Uniform<'s>(&'s Slab);
+
+impl Uniform<'_> {
+    /// Calls `set` on the unknowns of `row` that are next to a side of `axis`.
+    fn at_side(&self, row: Row, axis: usize, is_high: bool, out: &mut [f64], set: impl Fn(&mut f64)) {
+        let grid = &self.0.grid;
+        let node = if is_high { grid.axes[axis].cells - 1 } else { 1 };
+        match axis {
+            0 => set(&mut out[node - 1]),
+            _ if node == if axis + 1 == grid.dimensions() { row.layer } else { row.line } => {
+                out.iter_mut().for_each(set)
+            }
+            _ => {}
+        }
+    }
+}
+
+impl Network for Uniform<'_> {
+    fn conductances(&self, row: Row, axis: usize, out: &mut [f64]) {
+        out.fill(1.0);
+        self.at_side(row, axis, true, out, |edge| *edge = 0.0);
+    }
+
+    fn leaks(&self, row: Row, out: &mut [f64]) {
+        out.fill(0.0);
+        self.0
+            .grid
+            .sides()
+            .for_each(|side| self.at_side(row, side.axis, side.high, out, |leak| *leak += 1.0));
+    }
+}
+
+fn count_cycle(slab: &Slab) -> Value {
+    let (world, mut multigrid) = (slab.world, Multigrid::new(slab, &Uniform(slab)));
+    let before = multigrid.usage();
+    multigrid.cycle(Load { fill: &mut |_, out| out.fill(1.0), source: &[] }, &mut |_, _| ());
+    let after = multigrid.usage();
+    json!({
+        "messages": world.count(after.messages - before.messages),
+        "most_messages": world.max((after.messages - before.messages) as f64),
+        "most_bytes_sent": world.max((after.bytes_sent - before.bytes_sent) as f64),
+        "collectives": after.collectives - before.collectives,
+        "set_up_collectives": before.collectives,
+    })
+}
+
 fn time_write(config: &Config, slab: &Slab, directory: &Path, repeats: u32) -> Result<Value> {
     let (world, u) = (slab.world, Equation::new(&config.problem, slab, &[])?.load);
     let header = archive::Header {
@@ -159,6 +209,7 @@ pub fn time_kernels() -> ExitCode {
         Kernel::Poisson { sides, exchange, .. } => {
             problem(&cells, sides, exchange).and_then(|config| time_poisson(&config, &slab(&config), repeats))
         }
+        Kernel::Cycle => problem(&cells, &[], "transpose").map(|config| count_cycle(&slab(&config))),
         Kernel::Write { directory } => problem(&cells, &[], "transpose")
             .and_then(|config| time_write(&config, &slab(&config), directory, repeats)),
     };

@@ -24,11 +24,17 @@ static inline void require(int condition, const char *message) {
     exit(EXIT_FAILURE);
 }
 
-/* The integer that follows `name` on the command line, or `fallback`. */
-static inline int option(int argc, char **argv, const char *name, int fallback) {
+/* The word that follows `name` on the command line, or `fallback`. */
+static inline const char *word(int argc, char **argv, const char *name, const char *fallback) {
     for (int i = 1; i + 1 < argc; i++)
-        if (strcmp(argv[i], name) == 0) return atoi(argv[i + 1]);
+        if (strcmp(argv[i], name) == 0) return argv[i + 1];
     return fallback;
+}
+
+/* The same for an integer. */
+static inline int option(int argc, char **argv, const char *name, int fallback) {
+    const char *text = word(argc, argv, name, NULL);
+    return text ? atoi(text) : fallback;
 }
 
 /* The greater of an error so far and the size of a difference. Unlike fmax, it does not hide a NaN. */
@@ -40,6 +46,13 @@ static inline double worse(double error, double difference) {
 static inline double largest(double value) {
     MPI_Allreduce(MPI_IN_PLACE, &value, 1, MPI_DOUBLE, MPI_MAX, MPI_COMM_WORLD);
     return value;
+}
+
+/* The max norm of the difference between two distributed arrays. Collective. */
+static inline double largest_difference(const double *one, const double *other, size_t count) {
+    double error = 0;
+    for (size_t at = 0; at < count; at++) error = worse(error, one[at] - other[at]);
+    return largest(error);
 }
 
 /* Collective. */

@@ -6,9 +6,8 @@
  *
  *     hypre --cells N [--relax N] [--rap N] [--sweeps N] [--skip 0|1] [--constant 0|1]
  */
-#include <HYPRE_struct_ls.h>
-
 #include "driver.h"
+#include "pfmg.h"
 
 enum { MOST_ITERATIONS = 100 };
 enum { CENTRE, WEST, SOUTH, EAST, NORTH, ENTRIES };
@@ -84,15 +83,9 @@ static HYPRE_StructMatrix new_laplacian(HYPRE_StructGrid grid, int cells, int co
 
 /* One V-cycle. The defaults, symmetric red-black Gauss-Seidel on 5-point coarse grids, are the fastest found. */
 static HYPRE_StructSolver new_multigrid(int argc, char **argv) {
-    HYPRE_StructSolver multigrid;
-    HYPRE_StructPFMGCreate(MPI_COMM_WORLD, &multigrid);
-    HYPRE_StructPFMGSetMaxIter(multigrid, 1);
-    HYPRE_StructPFMGSetTol(multigrid, 0);
-    HYPRE_StructPFMGSetZeroGuess(multigrid);
+    HYPRE_StructSolver multigrid = new_pfmg_cycle(option(argc, argv, "--sweeps", 1));
     HYPRE_StructPFMGSetRelaxType(multigrid, option(argc, argv, "--relax", 2));
     HYPRE_StructPFMGSetRAPType(multigrid, option(argc, argv, "--rap", 1));
-    HYPRE_StructPFMGSetNumPreRelax(multigrid, option(argc, argv, "--sweeps", 1));
-    HYPRE_StructPFMGSetNumPostRelax(multigrid, option(argc, argv, "--sweeps", 1));
     HYPRE_StructPFMGSetSkipRelax(multigrid, option(argc, argv, "--skip", 1));
     return multigrid;
 }
@@ -100,9 +93,7 @@ static HYPRE_StructSolver new_multigrid(int argc, char **argv) {
 /* Collective. */
 static double error_of(HYPRE_StructVector solution) {
     HYPRE_StructVectorGetBoxValues(solution, slab.lower, slab.upper, slab.values);
-    double error = 0;
-    for (size_t at = 0; at < slab.count; at++) error = worse(error, slab.values[at] - slab.exact[at]);
-    return largest(error);
+    return largest_difference(slab.values, slab.exact, slab.count);
 }
 
 /* Conjugate gradients call this once at the start, and then after each update of the solution. */

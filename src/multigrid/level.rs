@@ -1,5 +1,6 @@
 //! The coarse levels, and the cycle over them.
 
+use super::aggregate;
 use super::blocks::Partition;
 use super::direct::Direct;
 use super::galerkin::{Aggregate, LEFT_OUT};
@@ -8,7 +9,6 @@ use super::memory::{collected, filled};
 use super::messenger::{Messenger, in_a_row};
 use super::schedule::Schedule;
 use super::smoother::Smoother;
-use super::{aggregate, sparse};
 use crate::grid::Slab;
 use crate::parallel::Parcel;
 use crate::simd::{Float, PACK};
@@ -138,16 +138,10 @@ pub fn solve<T: Float>(levels: &mut [Level<T>], shape: Shape, messenger: &mut Me
     match solver {
         Solver::Direct(factors) => factors.solve(load, values),
         Solver::Cycle { smoother, parents, repeats } => {
-            let leading = smoother.leading_packs();
             for visit in 0..if shape == Shape::V { 1 } else { *repeats } {
-                smoother.forward(visit == 0, load, values, messenger);
-                // The last colour's residual is only the rounding of its values. On a later visit those are
-                // large, and their neighbours' residuals hold the opposite rounding, which must not stand alone.
-                let packs = if visit == 0 { leading } else { smoother.packs() };
-                sparse::restrict(&smoother.matrix, 0..packs, (load, values), (parents, &mut coarser[0].load));
+                smoother.descend(visit == 0, (load, values), (parents, &mut coarser[0].load), messenger);
                 solve(coarser, shape, messenger);
-                sparse::add_gathered(&mut values[..leading * PACK], parents, &coarser[0].values);
-                smoother.backward(load, values, messenger);
+                smoother.ascend((load, values), (parents, &coarser[0].values), messenger);
             }
         }
     }

@@ -63,7 +63,8 @@ pub struct Usage {
     pub collectives: u64,
 }
 
-/// An upper estimate of a preconditioner's peak memory, in fields of doubles.
+/// An upper estimate of a preconditioner's peak memory, in fields of doubles: that for double precision
+/// and cells so thin that levels only halve. Most problems need a third of it.
 pub fn fields_needed(dimensions: usize) -> usize {
     12 + 6 * dimensions
 }

@@ -23,7 +23,7 @@ struct Class {
 
 /// It works on arrays of this rank's slots followed by the ghosts'.
 pub struct Smoother<T> {
-    pub matrix: Sparse<T>,
+    matrix: Sparse<T>,
     classes: Vec<Class>,
     outbox: Vec<T>,
     packs: usize,
@@ -71,7 +71,7 @@ impl<T: Float> Smoother<T> {
 
     /// The packs before the last colour. Those after have no residual once a forward sweep ends, and
     /// need no correction before a backward sweep begins.
-    pub fn leading_packs(&self) -> usize {
+    fn leading_packs(&self) -> usize {
         self.classes.last().and_then(|class| class.colours.last()).map_or(0, |last| last.start)
     }
 
@@ -79,23 +79,43 @@ impl<T: Float> Smoother<T> {
         self.packs
     }
 
-    /// Sweeps forwards, from zero or from where a backward sweep ended.
-    pub fn forward(&mut self, is_from_zero: bool, load: &[T], values: &mut [T], messenger: &mut Messenger) {
-        let first = self.classes[0].colours[0].clone();
+    /// Sweeps forwards, from zero or from where a backward sweep ended, and adds the residuals to the `coarse`
+    /// loads of the `parents`.
+    pub fn descend(
+        &mut self,
+        is_from_zero: bool,
+        (load, values): (&[T], &mut [T]),
+        (parents, coarse): (&[u32], &mut [T]),
+        messenger: &mut Messenger,
+    ) {
+        let (first, leading) = (self.classes[0].colours[0].clone(), self.leading_packs());
         if is_from_zero {
             values[first.end * PACK..self.slots].fill(T::ZERO);
             self.matrix.relax_from_zero(first, load, values);
         }
         for class in 0..self.classes.len() {
-            for colour in self.classes[class].colours.iter().skip(usize::from(class == 0)) {
-                sparse::relax(&self.matrix, colour.clone(), load, values);
+            for colour in self.classes[class].colours.iter().skip(usize::from(class == 0)).cloned() {
+                if is_from_zero || colour.start < leading {
+                    sparse::relax(&self.matrix, colour, load, values);
+                } else {
+                    // The values are large by now. The last colour's neighbours feel their rounding, and
+                    // would leave an island a false load if its opposite were dropped.
+                    sparse::restrict::<T, true>(&self.matrix, colour, (load, values), (parents, coarse));
+                }
             }
             self.share(class, values, messenger);
         }
+        sparse::restrict::<T, false>(&self.matrix, 0..leading, (load, values), (parents, coarse));
     }
 
-    /// Sweeps backwards, once the values have been corrected. It leaves the first class's ghosts stale.
-    pub fn backward(&mut self, load: &[T], values: &mut [T], messenger: &mut Messenger) {
+    /// Adds the `coarse` values of the `parents`, and sweeps backwards. It leaves the first class's ghosts stale.
+    pub fn ascend(
+        &mut self,
+        (load, values): (&[T], &mut [T]),
+        (parents, coarse): (&[u32], &[T]),
+        messenger: &mut Messenger,
+    ) {
+        sparse::add_gathered(&mut values[..self.leading_packs() * PACK], parents, coarse);
         (0..self.classes.len() - 1).for_each(|class| self.share(class, values, messenger));
         for class in (0..self.classes.len()).rev() {
             for colour in self.classes[class].colours.iter().rev() {

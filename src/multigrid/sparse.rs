@@ -115,14 +115,15 @@ vectorized! {
         }
     }
 
-    /// Adds each node's residual to the `coarse` load of its parent.
+    /// Adds each node's residual to the `coarse` load of its parent. With `RELAX` it first does as [`relax`],
+    /// and the residual is only what the rounding of the new value leaves.
     ///
     /// Edges act on differences, so that what leaves one node enters the other even after rounding.
     /// Otherwise the rounding inside an island would drown the little that leaves it.
-    pub fn restrict<T: Float>(
+    pub fn restrict<T: Float, const RELAX: bool>(
         matrix: &Sparse<T>,
         packs: Range<usize>,
-        (load, values): (&[T], &[T]),
+        (load, values): (&[T], &mut [T]),
         (parents, coarse): (&[u32], &mut [T]),
     ) {
         assert!(values.len() >= matrix.reach);
@@ -136,6 +137,13 @@ vectorized! {
                     inflow = inflow + column.conductances * (unsafe { column.far_values(values) } - own);
                 }
                 *residual = (Pack::read(load, start) - Pack::read(&matrix.leaks, start) * own + inflow).0;
+                if RELAX {
+                    let inverse = Pack::read(&matrix.inverse_diagonal, start);
+                    let relaxed = own + Pack(*residual) * inverse;
+                    relaxed.write(values, start);
+                    let diagonal = Pack::from_fn(|lane| inverse.0[lane].pseudo_inverse());
+                    *residual = (Pack(*residual) - diagonal * (relaxed - own)).0;
+                }
             }
             add_scattered(residuals.as_flattened(), &parents[first * PACK..packs.end * PACK], coarse);
         }

@@ -98,7 +98,7 @@ impl<T: Float> Lattice<T> {
         self.from_slabs.fill(&mut self.load, messenger);
         self.descend(&mut rings, &mut kept, &mut levels[0].load);
         level::solve(levels, Shape::Scheduled, messenger);
-        self.ascend(&mut rings, (&kept, &levels[0].values), messenger, (gain, store));
+        self.ascend(&mut rings, (&kept, &levels[0].values), messenger, gain, store);
         (self.rings, self.kept) = (rings, kept);
     }
 
@@ -135,7 +135,8 @@ impl<T: Float> Lattice<T> {
         [red, black, _]: &mut [Ring<T>; 3],
         (kept, coarse): (&[T], &[T]),
         messenger: &mut Messenger,
-        (gain, store): (f64, &mut dyn FnMut(Row, &[f64])),
+        gain: f64,
+        store: &mut dyn FnMut(Row, &[f64]),
     ) {
         let Self { slab, layout, from_aggregated, .. } = self;
         let plane = layout.plane();
