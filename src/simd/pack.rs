@@ -4,6 +4,8 @@ use std::ops::{Add, AddAssign, Div, Mul, Sub};
 
 use bytemuck::Pod;
 
+use super::real::lane_by_lane;
+
 /// `f32` or `f64`.
 pub trait Float:
     Pod
@@ -103,16 +105,4 @@ impl<T: Float> Pack<T> {
     }
 }
 
-macro_rules! lane_by_lane {
-    ($($trait:ident $method:ident),*) => {$(
-        impl<T: Float> $trait for Pack<T> {
-            type Output = Self;
-
-            #[inline(always)]
-            fn $method(self, other: Self) -> Self {
-                Self::from_fn(|lane| self.0[lane].$method(other.0[lane]))
-            }
-        }
-    )*};
-}
-lane_by_lane!(Add add, Sub sub, Mul mul);
+lane_by_lane!(impl [T: Float] for Pack<T>);

@@ -109,9 +109,15 @@ impl Real for Lanes {
     }
 }
 
+/// Gives an array of lanes with a `from_fn` its sum, difference and product.
 macro_rules! lane_by_lane {
-    ($($trait:ident $method:ident),*) => {$(
-        impl $trait for Lanes {
+    (impl $generics:tt for $type:ty) => {
+        lane_by_lane!($generics Add add $type);
+        lane_by_lane!($generics Sub sub $type);
+        lane_by_lane!($generics Mul mul $type);
+    };
+    ([$($generics:tt)*] $trait:ident $method:ident $type:ty) => {
+        impl<$($generics)*> $trait for $type {
             type Output = Self;
 
             #[inline(always)]
@@ -119,6 +125,8 @@ macro_rules! lane_by_lane {
                 Self::from_fn(|lane| self.0[lane].$method(other.0[lane]))
             }
         }
-    )*};
+    };
 }
-lane_by_lane!(Add add, Sub sub, Mul mul);
+pub(super) use lane_by_lane;
+
+lane_by_lane!(impl [] for Lanes);
