@@ -1,11 +1,11 @@
-/* PETSc's grid-sequenced Newton-multigrid for -div(a grad u) + r(u) = f in the unit square, with u = 0 on the sides.
+/* PETSc's grid-sequenced Newton-multigrid for -div(a grad u) + r(u) = f in the unit square or cube, with u = 0 on the sides.
  *
  * The scheme is `lumped`: a at cell centres, each edge conducting by the mean of its two cells, r and f at nodes.
  *
  *     Test 3:  a = 1 + x^2 + y^2,  r = exp(-u^2) + atan(u),  u = sin(3 pi x) sin(2 pi y)
  *     Bratu:   a = 1,              r = -6 exp(u),            f = 0
  *
- *     petsc --cells N [--bratu 1] [PETSc's options, which override the tuned ones]
+ *     petsc --cells N [--bratu 1 [--cube 1]] [PETSc's options, which override the tuned ones]
  */
 #include <petscdmda.h>
 #include <petscsnes.h>
@@ -146,6 +146,83 @@ static PetscErrorCode jacobian(DMDALocalInfo *box, PetscScalar **u, Mat applied,
     PetscFunctionReturn(0);
 }
 
+/* In the cube there is only Bratu's problem. A node's six neighbours, as steps along x, y and z. */
+enum { CUBE_NEIGHBOURS = 6 };
+static const int CUBE_STEPS[CUBE_NEIGHBOURS][3] = {{0, 0, -1}, {0, -1, 0}, {-1, 0, 0}, {1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
+
+static inline int on_face(const DMDALocalInfo *box, PetscInt i, PetscInt j, PetscInt k) {
+    return on_side(box, i, j) || k == 0 || k == box->mz - 1;
+}
+
+static inline PetscInt cube_place(const DMDALocalInfo *box, PetscInt i, PetscInt j, PetscInt k) {
+    return (k - box->gzs) * box->gxm * box->gym + place(box, i, j);
+}
+
+static PetscErrorCode cube_residual(DMDALocalInfo *box, PetscScalar ***u, PetscScalar ***out, void *unused) {
+    double h = 1.0 / (box->mx - 1);
+    PetscFunctionBeginUser;
+    (void)unused;
+    for (PetscInt k = box->zs; k < box->zs + box->zm; k++)
+        for (PetscInt j = box->ys; j < box->ys + box->ym; j++)
+            for (PetscInt i = box->xs; i < box->xs + box->xm; i++) {
+                double sum = u[k][j][i];
+                if (!on_face(box, i, j, k)) {
+                    sum = CUBE_NEIGHBOURS * sum + h * h * reaction(1, sum);
+                    for (int n = 0; n < CUBE_NEIGHBOURS; n++) {
+                        PetscInt x = i + CUBE_STEPS[n][0], y = j + CUBE_STEPS[n][1], z = k + CUBE_STEPS[n][2];
+                        sum -= on_face(box, x, y, z) ? 0 : u[z][y][x];
+                    }
+                }
+                /* Times h, so that rows are integrals over a cell, as PETSc's restriction expects. */
+                out[k][j][i] = h * sum;
+            }
+    PetscFunctionReturn(0);
+}
+
+static PetscErrorCode cube_jacobian(DMDALocalInfo *box, PetscScalar ***u, Mat applied, Mat matrix, void *unused) {
+    double h = 1.0 / (box->mx - 1);
+    PetscFunctionBeginUser;
+    (void)applied, (void)unused;
+    PetscCall(MatSetOption(matrix, MAT_NO_OFF_PROC_ENTRIES, PETSC_TRUE));
+    for (PetscInt k = box->zs; k < box->zs + box->zm; k++)
+        for (PetscInt j = box->ys; j < box->ys + box->ym; j++)
+            for (PetscInt i = box->xs; i < box->xs + box->xm; i++) {
+                PetscInt row = cube_place(box, i, j, k), count = 1, columns[1 + CUBE_NEIGHBOURS] = {row};
+                PetscScalar values[1 + CUBE_NEIGHBOURS] = {h};
+                if (!on_face(box, i, j, k)) {
+                    values[0] = h * (CUBE_NEIGHBOURS + h * h * reaction_slope(1, u[k][j][i]));
+                    for (int n = 0; n < CUBE_NEIGHBOURS; n++) {
+                        PetscInt x = i + CUBE_STEPS[n][0], y = j + CUBE_STEPS[n][1], z = k + CUBE_STEPS[n][2];
+                        if (on_face(box, x, y, z)) continue;
+                        columns[count] = cube_place(box, x, y, z);
+                        values[count++] = -h;
+                    }
+                }
+                PetscCall(MatSetValuesLocal(matrix, 1, &row, count, columns, values, INSERT_VALUES));
+            }
+    PetscCall(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
+    PetscFunctionReturn(0);
+}
+
+/* The coarsest grid, with its residual and Jacobian. Collective. */
+static PetscErrorCode create_grid(Problem *problem, int cube, DM *grid) {
+    const PetscInt nodes = COARSEST_CELLS + 1, any = PETSC_DECIDE;
+    const DMBoundaryType none = DM_BOUNDARY_NONE;
+    PetscFunctionBeginUser;
+    PetscCall(cube ? DMDACreate3d(PETSC_COMM_WORLD, none, none, none, DMDA_STENCIL_STAR, nodes, nodes, nodes, any, any,
+                                  any, 1, 1, NULL, NULL, NULL, grid)
+                   : DMDACreate2d(PETSC_COMM_WORLD, none, none, DMDA_STENCIL_STAR, nodes, nodes, any, any, 1, 1, NULL,
+                                  NULL, grid));
+    PetscCall(DMSetFromOptions(*grid));
+    PetscCall(DMSetUp(*grid));
+    DMDASNESFunction function = cube ? (DMDASNESFunction)cube_residual : (DMDASNESFunction)residual;
+    DMDASNESJacobian derivative = cube ? (DMDASNESJacobian)cube_jacobian : (DMDASNESJacobian)jacobian;
+    PetscCall(DMDASNESSetFunctionLocal(*grid, INSERT_VALUES, function, problem));
+    PetscCall(DMDASNESSetJacobianLocal(*grid, derivative, problem));
+    PetscFunctionReturn(0);
+}
+
 /* The largest difference from Test 3's solution. Collective. */
 static PetscErrorCode measure_error(DM grid, Vec solution, double *error) {
     DMDALocalInfo box;
@@ -178,29 +255,25 @@ static PetscErrorCode report(SNES newton, const Problem *problem, double seconds
     if (is_root())
         printf("{\"version\": \"PETSc %d.%d.%d\", \"unknowns\": %ld, \"seconds\": %.6g, \"newton_steps\": %d, "
                "\"%s\": %.12g, \"peak_memory_bytes\": %.0f}\n",
-               PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR, PETSC_VERSION_SUBMINOR, (long)(box.mx - 2) * (box.my - 2),
+               PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR, PETSC_VERSION_SUBMINOR, lround(pow(box.mx - 2, box.dim)),
                seconds, (int)steps, problem->bratu ? "u_max" : "error_max", answer, memory);
     PetscFunctionReturn(0);
 }
 
 int main(int argc, char **argv) {
     Problem problem = {.bratu = option(argc, argv, "--bratu", 0)};
-    int cells = option(argc, argv, "--cells", 0);
+    int cells = option(argc, argv, "--cells", 0), cube = option(argc, argv, "--cube", 0);
     /* Options set before start-up yield to the command line. */
     PetscCall(PetscOptionsInsertString(NULL, TUNED_OPTIONS));
     PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
     require(cells >= COARSEST_CELLS && (cells & (cells - 1)) == 0, "give --cells as a power of two, at least 8");
+    require(problem.bratu || !cube, "only --bratu 1 has a cube");
 
     DM grid;
     SNES newton;
     SNESConvergedReason reason;
     double start = start_clock();
-    PetscCall(DMDACreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_STAR, COARSEST_CELLS + 1,
-                           COARSEST_CELLS + 1, PETSC_DECIDE, PETSC_DECIDE, 1, 1, NULL, NULL, &grid));
-    PetscCall(DMSetFromOptions(grid));
-    PetscCall(DMSetUp(grid));
-    PetscCall(DMDASNESSetFunctionLocal(grid, INSERT_VALUES, (DMDASNESFunction)residual, &problem));
-    PetscCall(DMDASNESSetJacobianLocal(grid, (DMDASNESJacobian)jacobian, &problem));
+    PetscCall(create_grid(&problem, cube, &grid));
     PetscCall(SNESCreate(PETSC_COMM_WORLD, &newton));
     PetscCall(SNESSetDM(newton, grid));
     PetscCall(SNESSetGridSequence(newton, ilogb(cells / COARSEST_CELLS)));

@@ -43,6 +43,20 @@ pub struct Problem {
     pub sides: Vec<(Side, Keyed)>,
 }
 
+impl Problem {
+    /// The formulas of the equation and its sides.
+    pub fn formulas(&self) -> impl Iterator<Item = &Keyed> {
+        [&self.conductivity, &self.reaction, &self.source]
+            .into_iter()
+            .chain(self.sides.iter().map(|(_, keyed)| keyed))
+    }
+
+    /// The indices of the data fields that those use, some perhaps more than once.
+    pub fn used_fields(&self) -> impl Iterator<Item = usize> {
+        self.formulas().flat_map(|keyed| keyed.formula.fields())
+    }
+}
+
 /// An entry of `[fields]`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct FieldSource {

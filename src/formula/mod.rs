@@ -146,6 +146,14 @@ impl Formula {
         })
     }
 
+    /// An expression free of u whose value changes wherever a branch or a step switches in space; 0 if none does.
+    pub fn switches(&self) -> Self {
+        Self::build(format!("switches of ({self})"), &[self], |graph| {
+            graph.import(self);
+            singularity::switches(graph)
+        })
+    }
+
     /// Bounds on the values, wherever they are defined, over a domain and a range of u.
     pub fn bounds(&self, domain: &Domain, u: Interval) -> Interval {
         let leaf = |node| match node {

@@ -1,4 +1,4 @@
-//! How a formula depends on u: where it does at all, and its kinks, jumps and poles.
+//! Where a formula depends on u at all, and where it is not smooth: its kinks, jumps and poles.
 
 use std::collections::BTreeMap;
 
@@ -21,6 +21,16 @@ pub fn has_kink(graph: &Graph) -> bool {
         matches!(node, Node::Unary(Unary::Abs, _) | Node::Binary(Binary::Min | Binary::Max, ..))
     };
     may_jump(graph) || graph.nodes().iter().enumerate().any(|(id, node)| is_kink(node) && graph.uses_u(id))
+}
+
+/// The steps and comparisons that are free of u, summed with weights that keep their changes from cancelling.
+pub fn switches(graph: &mut Graph) -> Id {
+    let steps: Vec<_> =
+        (0..graph.nodes().len()).filter(|&id| is_stepwise(graph.node(id)) && !graph.uses_u(id)).collect();
+    steps.into_iter().fold(graph.constant(0.0), |sum, step| {
+        let weighted = graph.constant_with(libm::exp(1.0 / (1 + step) as f64), Binary::Mul, step);
+        graph.binary(Binary::Add, sum, weighted)
+    })
 }
 
 /// An expression free of u that is zero where `root` is the same for all u, because a branch or a

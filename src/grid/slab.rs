@@ -129,17 +129,20 @@ impl Slab {
         row.start + columns.start..row.start + columns.end
     }
 
-    /// This rank's nodes on the value sides, as runs within rows. Some runs are empty.
-    pub fn given_columns(&self) -> impl Iterator<Item = (Row, Range<usize>)> + '_ {
+    /// The nodes of a row that lie on value sides, in two runs that may be empty.
+    pub fn given_in(&self, row: Row) -> [Range<usize>; 2] {
         let x = &self.grid.axes[0];
         let is_given = |axis: &Axis, node: usize| !axis.is_periodic() && !axis.unknowns().contains(&node);
-        self.rows(Location::Nodes).flat_map(move |row| {
-            let is_whole = is_given(self.grid.stack(), row.layer)
-                || self.grid.line_axis().is_some_and(|axis| is_given(axis, row.line));
-            let low = if is_whole { x.nodes() } else { usize::from(is_given(x, 0)) };
-            let high = x.nodes() - usize::from(is_given(x, x.cells));
-            [(row, 0..low), (row, high.max(low)..x.nodes())]
-        })
+        let is_whole = is_given(self.grid.stack(), row.layer)
+            || self.grid.line_axis().is_some_and(|axis| is_given(axis, row.line));
+        let low = if is_whole { x.nodes() } else { usize::from(is_given(x, 0)) };
+        let high = x.nodes() - usize::from(is_given(x, x.cells));
+        [0..low, high.max(low)..x.nodes()]
+    }
+
+    /// Those of all this rank's rows.
+    pub fn given_columns(&self) -> impl Iterator<Item = (Row, Range<usize>)> + '_ {
+        self.rows(Location::Nodes).flat_map(|row| self.given_in(row).map(|columns| (row, columns)))
     }
 
     /// Where those lie in a field.

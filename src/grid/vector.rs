@@ -19,6 +19,20 @@ fn sum_of(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
     sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| term(*a, *b)).sum::<f64>()
 }
 
+/// Visits each value with its lane.
+#[inline(always)]
+fn in_lanes(values: &[f64], mut visit: impl FnMut(usize, f64)) {
+    let (whole, rest) = values.as_chunks::<LANES>();
+    // Padded with a repeat, so that the lanes stay in registers.
+    let last =
+        rest.first().map(|&first| std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or(first)));
+    for chunk in whole.iter().chain(&last) {
+        for (lane, &value) in chunk.iter().enumerate() {
+            visit(lane, value);
+        }
+    }
+}
+
 vectorized! {
     pub fn dot(a: &[f64], b: &[f64]) -> f64 {
         sum_of(a, b, |a, b| a * b)
@@ -34,15 +48,23 @@ vectorized! {
 
     /// The largest of `so_far` and the magnitudes; NaN if any is.
     pub fn largest(so_far: f64, values: &[f64]) -> f64 {
-        // As integers, magnitudes keep their order, and NaN comes above infinity.
-        f64::from_bits(values.iter().fold(so_far.abs().to_bits(), |most, value| most.max(value.abs().to_bits())))
+        let (mut most, mut unordered) = ([so_far.abs(); LANES], [0u64; LANES]);
+        in_lanes(values, |lane, value| {
+            most[lane] = if value.abs() > most[lane] { value.abs() } else { most[lane] };
+            unordered[lane] |= if value.is_nan() { u64::MAX } else { 0 };
+        });
+        if so_far.is_nan() || unordered != [0; LANES] { f64::NAN } else { most.into_iter().fold(0.0, f64::max) }
     }
 
-    /// Widens `[min, max]` to hold finite `values`.
-    pub fn widened(range: [f64; 2], values: &[f64]) -> [f64; 2] {
-        use crate::parallel::{from_ordinal, ordinal};
-        let widen = |[low, high]: [i64; 2], value: &f64| [low.min(ordinal(*value)), high.max(ordinal(*value))];
-        values.iter().fold(range.map(ordinal), widen).map(from_ordinal)
+    /// Widens `[min, max]` to hold the `values` that are not NaN.
+    pub fn widened([min, max]: [f64; 2], values: &[f64]) -> [f64; 2] {
+        let (mut least, mut most) = ([min; LANES], [max; LANES]);
+        in_lanes(values, |lane, value| {
+            least[lane] = if value < least[lane] { value } else { least[lane] };
+            most[lane] = if value > most[lane] { value } else { most[lane] };
+        });
+        // Which sign of zero comes first depends on the split, so neither is kept.
+        [least.into_iter().fold(min, f64::min) + 0.0, most.into_iter().fold(max, f64::max) + 0.0]
     }
 
     /// `y += factor * x`
@@ -63,11 +85,6 @@ vectorized! {
     /// `y = factor * x`
     pub fn set_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
         y.iter_mut().zip(x).for_each(|(y, x)| *y = factor * x);
-    }
-
-    /// `y = a * b`
-    pub fn set_product(y: &mut [f64], a: &[f64], b: &[f64]) {
-        y.iter_mut().zip(a.iter().zip(b)).for_each(|(y, (a, b))| *y = a * b);
     }
 
     /// `y *= a`

@@ -82,6 +82,14 @@ impl System<'_> {
         self.slab.unknown_rows().map(part).collect()
     }
 
+    /// Max |M^-1 b|, for a matrix that is not singular. Collective.
+    pub fn largest_preconditioned(&mut self) -> f64 {
+        let mut largest = 0.0;
+        self.preconditioner
+            .apply(self.right_side, self.scale, &mut |_, values| largest = vector::largest(largest, values));
+        self.slab.world.max(largest)
+    }
+
     /// Sets `z` to `M^-1 b`, and returns `<b, z>`. Collective.
     pub(super) fn precondition_right_side(&mut self, z: &mut Field) -> (f64, Progress) {
         self.precondition_scaled(self.right_side, self.scale, z, 0.0)

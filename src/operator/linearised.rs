@@ -64,9 +64,9 @@ pub struct Linearised {
     pub u: Field,
     /// Max |u|.
     pub size: f64,
-    /// At the unknowns.
+    /// At every node of the rows that hold unknowns. At a given node it is what flows in there.
     pub residual: Field,
-    /// Its largest magnitude; not finite outside the reaction's domain.
+    /// Its largest magnitude at the unknowns; not finite outside the reaction's domain.
     pub residual_size: f64,
     /// Of the lumped reaction.
     pub slope: Slope,
@@ -165,33 +165,34 @@ impl Linearised {
     fn evaluate(&mut self, equation: &mut Equation) {
         let (slab, u) = (&equation.slab.clone(), &self.u);
         let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
-        let mut slopes = vec![0.0; nodes];
         let mut volume_slopes = vec![0.0; nodes * usize::from(self.volume_slope.is_some())];
         let (mut largest, mut range) = (0.0, if self.slope.field.is_some() { EMPTY_RANGE } else { [0.0; 2] });
         let mut balance = (!slab.grid.has_value_side() && !self.rule.lagged).then(Balance::default);
         equation.reaction.prepare(u);
         for row in slab.unknown_rows() {
-            let (span, residual) = (slab.unknowns(row), &mut self.residual[slab.unknowns(row)]);
-            equation.linear_residual(u, row, residual);
+            let (span, residual) = (slab.unknowns(row), &mut self.residual[row.start..][..nodes]);
+            equation.edges.stencil.stiffness(equation.edges.conductivity.with(u), row, 0..nodes, residual);
+            add_scaled(residual, -1.0, &equation.load[row.start..]);
             if let Some(slope) = &mut self.slope.field {
-                let u_row = &u[row.start..][..nodes];
+                let (u_row, slopes) = (&u[row.start..][..nodes], &mut slope[row.start..][..nodes]);
                 let mut reaction =
-                    equation.reaction.linearise_row(row, u_row, self.rule, &mut slopes, &mut volume_slopes);
+                    equation.reaction.linearise_row(row, u_row, self.rule, slopes, &mut volume_slopes);
                 if equation.scheme == Scheme::Consistent {
                     reaction = equation.reaction.row(u, row);
                 }
-                let (reaction, slopes) = (&reaction[columns.clone()], &slopes[columns.clone()]);
                 add_scaled(residual, 1.0, reaction);
+                let (reaction, slopes) = (&reaction[columns.clone()], &slopes[columns.clone()]);
                 if let Some(balance) = &mut balance {
                     balance.add(slab, row, [reaction, &equation.load[span.clone()], slopes]);
                 }
                 range = vector::widened(range, slopes);
-                slope[span.clone()].copy_from_slice(slopes);
+                // A mass matrix would spread what the value sides hold.
+                slab.given_in(row).into_iter().for_each(|given| slope[row.start..][given].fill(0.0));
             }
             if let Some(volume_slope) = &mut self.volume_slope {
                 volume_slope[span].copy_from_slice(&volume_slopes[columns.clone()]);
             }
-            largest = vector::largest(largest, residual);
+            largest = vector::largest(largest, &residual[columns.clone()]);
         }
         if equation.is_floating {
             vector::remove_mean(slab, &mut self.residual);

@@ -10,7 +10,7 @@ use super::volumes::Volumes;
 use crate::config::Problem;
 use crate::formula::Evaluator;
 use crate::grid::data::DataField;
-use crate::grid::vector::{add_scaled, largest, max_norm, multiply, row_magnitude, row_total};
+use crate::grid::vector::{add_scaled, largest, max_norm, multiply, row_magnitude, row_total, scale_and_add};
 use crate::grid::{Axis, End, Ends, Field, Location, Row, Side, Slab};
 use crate::parallel::ExactSum;
 
@@ -54,7 +54,12 @@ fn through_period(equation: &Equation, u: &Field, axis: usize) -> f64 {
 
 /// The relative residual, and the inflows through `sides`, the value sides. These are what the
 /// equations of their nodes lack, so all inflows together balance the integral of r - f. Collective.
-fn residual_and_value_sides(equation: &mut Equation, u: &Field, sides: &[Side]) -> (f64, Vec<f64>) {
+fn residual_and_value_sides(
+    equation: &mut Equation,
+    u: &Field,
+    known: Option<&Field>,
+    sides: &[Side],
+) -> (f64, Vec<f64>) {
     let Equation { slab, edges: Edges { stencil, conductivity, .. }, volumes, reaction, load, .. } = equation;
     let x = slab.grid.axes[0];
     let along: Vec<_> = (0..slab.grid.dimensions()).map(|axis| stencil.only_along(axis)).collect();
@@ -63,14 +68,25 @@ fn residual_and_value_sides(equation: &mut Equation, u: &Field, sides: &[Side]) 
     reaction.prepare(u);
     for row in slab.rows(Location::Nodes).filter(|&row| volumes.measure(row, 0, None) > 0.0) {
         stencil.stiffness(conductivity.with(u), row, 0..x.nodes(), &mut residual);
-        let (reaction, load) = (reaction.row(u, row), &load[row.start..][..x.nodes()]);
+        let load = &load[row.start..][..x.nodes()];
         largest_term = largest(largest(largest_term, &residual[..x.unknowns().end.max(x.cells)]), load);
-        add_scaled(&mut residual, 1.0, reaction);
         add_scaled(&mut residual, -1.0, load);
         let is_given = sides.iter().any(|side| side.axis > 0 && is_on(slab, *side, row, 0));
+        match known.filter(|_| !is_given) {
+            Some(known) => {
+                let known = &known[row.start..][..x.nodes()];
+                scale_and_add(&mut residual, -1.0, known);
+                largest_term = largest(largest_term, &residual[x.unknowns()]);
+                residual.copy_from_slice(known);
+            }
+            None => {
+                let reaction = reaction.row(u, row);
+                largest_term = largest(largest_term, &reaction[if is_given { 0..0 } else { x.unknowns() }]);
+                add_scaled(&mut residual, 1.0, reaction);
+            }
+        }
         if !is_given {
             largest_residual = largest(largest_residual, &residual[x.unknowns()]);
-            largest_term = largest(largest_term, &reaction[x.unknowns()]);
         }
         for column in (0..x.nodes()).step_by(if is_given { 1 } else { x.cells }) {
             let meeting = || (0..sides.len()).filter(|&k| is_on(slab, sides[k], row, column));
@@ -95,10 +111,16 @@ fn residual_and_value_sides(equation: &mut Equation, u: &Field, sides: &[Side]) 
     (if term == 0.0 { 0.0 } else { residual / term }, inflows)
 }
 
-/// Measures a `u` with halos. Collective.
-pub fn totals(problem: &Problem, equation: &mut Equation, data: &[DataField], u: &Field) -> Totals {
+/// Measures a `u` with halos. Its `residual`, as [`Linearised`] holds it, spares evaluating the reaction again. Collective.
+pub fn totals(
+    problem: &Problem,
+    equation: &mut Equation,
+    data: &[DataField],
+    u: &Field,
+    residual: Option<&Field>,
+) -> Totals {
     let value_sides: Vec<_> = sides_with(problem, End::Value).map(|(side, _)| side).collect();
-    let (residual, through_values) = residual_and_value_sides(equation, u, &value_sides);
+    let (residual, through_values) = residual_and_value_sides(equation, u, residual, &value_sides);
     let slab = &equation.slab;
     let mut inflow: Vec<_> = value_sides.into_iter().zip(through_values).collect();
     for (side, given) in sides_with(problem, End::Inflow) {

@@ -120,8 +120,10 @@ pub fn measure(
     equation: &mut Equation,
     data: &[DataField],
     u: &Field,
+    residual: Option<Field>,
 ) -> Result<(Measures, Option<Field>)> {
-    let totals = totals(&config.problem, equation, data, u);
+    let totals = totals(&config.problem, equation, data, u, residual.as_ref());
+    drop(residual);
     let slab = &equation.slab;
     let [min, max] = vector::whole_range(slab, vector::widened(EMPTY_RANGE, &u[slab.owned_span()]));
     let mean =

@@ -1,5 +1,6 @@
 //! Telling the user: the log, progress, what is measured of a solution, and the summary.
 
+pub mod accuracy;
 pub mod console;
 pub mod measure;
 pub mod progress;

@@ -96,6 +96,10 @@ pub struct Summary {
     /// The one that ran last.
     pub preconditioner: &'static str,
     pub error_estimate: Option<f64>,
+    pub discretisation_error: Option<f64>,
+    /// Why a solution has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub discretisation_error_note: Option<String>,
     /// Only with a solution.
     #[serde(flatten)]
     pub measures: Option<Measures>,
@@ -125,6 +129,9 @@ impl Summary {
             self.error_estimate
                 .map(|error| ("iteration error".to_owned(), format!("{error:.1e} of max |u|, estimated"))),
         );
+        let estimated = self.discretisation_error.map(|error| format!("{error:.1e} of max |u|, estimated"));
+        let unknown = self.discretisation_error_note.as_ref().map(|reason| format!("unknown: {reason}"));
+        rows.extend(estimated.or(unknown).map(|text| ("discretisation error".to_owned(), text)));
         if let Some(Measures { residual, u, probes, error, inflow }) = &self.measures {
             rows.push(("residual".to_owned(), format!("{residual:.1e}")));
             rows.push((
@@ -168,7 +175,7 @@ impl Summary {
         ];
         rows.extend(times.map(|(name, seconds)| (name.to_owned(), format!("{seconds:.3} s"))));
         rows.iter().fold(String::new(), |mut table, (name, value)| {
-            let _ = writeln!(table, "{name:17} {value}");
+            let _ = writeln!(table, "{name:20} {value}");
             table
         })
     }

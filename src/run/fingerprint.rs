@@ -34,12 +34,7 @@ pub fn fingerprint(config: &Config, data: &[DataField], uses: &[Use]) -> Pairs {
     let order =
         solver.conductivity_order.map(|order| ("solver.conductivity_order".to_owned(), order.to_string()));
     pairs.extend(order.filter(|(key, _)| matters(key)));
-    let sides = problem.sides.iter().map(|(_, keyed)| keyed);
-    let formulas: Vec<_> = [&problem.conductivity, &problem.reaction, &problem.source]
-        .into_iter()
-        .chain(sides)
-        .chain(extra)
-        .collect();
+    let formulas: Vec<_> = problem.formulas().chain(extra).collect();
     for (index, (source, field)) in problem.fields.iter().zip(data).enumerate() {
         if formulas.iter().any(|keyed| keyed.formula.fields().contains(&index)) {
             let content = format!("data at {} with checksum {:016x}", field.location.name(), field.checksum);

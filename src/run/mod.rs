@@ -19,10 +19,10 @@ use crate::error::Result;
 use crate::grid::{Field, Slab};
 use crate::number::counts;
 use crate::parallel::World;
-use crate::report::console;
 use crate::report::measure::{Measures, measure};
 use crate::report::progress::Entry;
 use crate::report::summary::{self, Seconds, Status, Summary};
+use crate::report::{accuracy, console};
 use crate::solver::{self, Halt, Level, Solution, Task};
 use crate::storage::folder::Folder;
 use crate::storage::{atomic, xdmf};
@@ -54,6 +54,7 @@ pub fn run(arguments: &Arguments, path: &Path, world: World, started: Instant) -
         problem: &config.problem,
         settings: &config.solver,
         data: &data,
+        keeps_terms: config.checkpoint.terms,
         field_budget: plan.field_budget,
     };
     let mut level = prepare::set_up(&task, &slab)?;
@@ -97,6 +98,15 @@ fn in_io<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 
+/// What is known of a solution.
+struct Findings {
+    measures: Measures,
+    /// Of the iteration; `None` at given orders.
+    error_estimate: Option<f64>,
+    /// Or a clause that says why there is none.
+    discretisation_error: std::result::Result<f64, String>,
+}
+
 /// A run that has its output folder. Every method is collective.
 struct Run<'r, 'a> {
     config: &'r Config,
@@ -111,15 +121,15 @@ struct Run<'r, 'a> {
 }
 
 impl Run<'_, '_> {
-    /// Solves and writes the solution. Returns what is measured of it, and its error estimate.
-    fn solve(&mut self, start: Start) -> std::result::Result<(Measures, Option<f64>), Halt> {
-        let (u, record, is_stale) = match start {
+    /// Solves and writes the solution.
+    fn solve(&mut self, start: Start) -> std::result::Result<Findings, Halt> {
+        let (u, residual, record, is_stale) = match start {
             Start::Solve(resume) => {
                 self.supervisor.prepare_to_stop();
-                let Solution { u, error_estimate } =
+                let Solution { u, residual, error_estimate } =
                     solver::solve(self.task, self.level, resume, &mut self.supervisor)?;
                 self.supervisor.progress.close(self.level.cost());
-                (u, self.record(error_estimate), true)
+                (u, residual, self.record(error_estimate), true)
             }
             Start::Finished(saved) => {
                 let SavedSolution { record, mut u, configuration } = *saved;
@@ -135,11 +145,10 @@ impl Run<'_, '_> {
                 };
                 self.restored = record.history.iter().map(unsolved).collect();
                 // The file also holds u - exact, and `exact` may have changed.
-                (u, record, self.config.problem.exact.is_some() && configuration != self.config.as_run)
+                (u, None, record, self.config.problem.exact.is_some() && configuration != self.config.as_run)
             }
         };
-        Field::release_spares();
-        let (measures, error) = measure(self.config, &mut self.level.equation, self.task.data, &u)?;
+        let (measures, error) = measure(self.config, &mut self.level.equation, self.task.data, &u, residual)?;
         if is_stale {
             let mut arrays = vec![("u".to_owned(), &u)];
             arrays.extend(error.iter().map(|error| ("error".to_owned(), error)));
@@ -151,7 +160,24 @@ impl Run<'_, '_> {
                 atomic::write(&self.folder.xdmf(), xdmf::describe(&slab.grid, "solution.h5").as_bytes())
             })
         })?;
-        Ok((measures, record.error_estimate))
+        drop(error);
+        Field::release_spares();
+        let discretisation_error = match record.error_estimate {
+            Some(_) => self.estimate_discretisation_error(&u),
+            None => {
+                Err("a series that is cut off at given orders does not solve the discrete problem".to_owned())
+            }
+        };
+        Ok(Findings { measures, error_estimate: record.error_estimate, discretisation_error })
+    }
+
+    /// This comes once the solution is on disk, so that a stop or a kill in it loses nothing.
+    fn estimate_discretisation_error(&mut self, u: &Field) -> std::result::Result<f64, String> {
+        let reload = |slab: &Slab| prepare::load_fields(self.config, slab);
+        let error =
+            solver::estimate_discretisation_error(self.task, self.level, u, &reload, &mut self.supervisor)?;
+        accuracy::advise(&error, &self.level.slab.grid);
+        Ok(error.relative)
     }
 
     /// How the solution that this run has just found was reached.
@@ -192,18 +218,15 @@ impl Run<'_, '_> {
     }
 
     /// Writes the summary, and closes the log.
-    fn conclude(
-        self,
-        outcome: std::result::Result<(Measures, Option<f64>), Halt>,
-        started: Instant,
-    ) -> Result<u8> {
+    fn conclude(self, outcome: std::result::Result<Findings, Halt>, started: Instant) -> Result<u8> {
         let (status, result, message) = match &outcome {
-            Ok((_, Some(_))) => (Status::Converged, Ok(0), None),
-            Ok((_, None)) => (Status::Truncated, Ok(0), None),
+            Ok(Findings { error_estimate: Some(_), .. }) => (Status::Converged, Ok(0), None),
+            Ok(_) => (Status::Truncated, Ok(0), None),
             Err(Halt::Stopped) => (Status::Stopped, Ok(STOPPED), Some(self.stop_message())),
             Err(Halt::Failed(error)) => (Status::Failed, Err(error.clone()), Some(error.message.clone())),
         };
-        let (measures, error_estimate) = outcome.ok().unzip();
+        let findings = outcome.ok();
+        let discretisation_error = findings.as_ref().map(|findings| findings.discretisation_error.clone());
         let (slab, cost) = (&self.level.slab, self.level.cost());
         let usage = self.level.preconditioners.poisson.usage();
 
@@ -222,8 +245,10 @@ impl Run<'_, '_> {
             linear_iterations: cost.linear_iterations,
             work: cost.work,
             preconditioner: self.level.preconditioners.latest.name(),
-            error_estimate: error_estimate.flatten(),
-            measures,
+            error_estimate: findings.as_ref().and_then(|findings| findings.error_estimate),
+            discretisation_error: discretisation_error.clone().and_then(|error| error.ok()),
+            discretisation_error_note: discretisation_error.and_then(|error| error.err()),
+            measures: findings.map(|findings| findings.measures),
             seconds: Seconds::gather(slab.world, started.elapsed().as_secs_f64(), usage),
             poisson_bytes_sent: slab.world.count(cost.bytes_sent),
             peak_memory_bytes: slab.world.count(memory::peak_bytes()),
@@ -235,7 +260,7 @@ impl Run<'_, '_> {
                 if written.is_ok() && log::log_enabled!(log::Level::Info) =>
             {
                 console::print(&format!(
-                    "\n{}{:17} {}",
+                    "\n{}{:20} {}",
                     summary.table(),
                     "output",
                     self.config.output.directory.display()

@@ -24,12 +24,21 @@ pub struct Cost {
     pub bytes_sent: u64,
 }
 
+/// The solution on a coarser grid.
+pub(super) struct CoarseSolution {
+    pub slab: Slab,
+    /// With halos.
+    pub u: Field,
+}
+
 pub struct Level<'a> {
     pub slab: Slab,
     pub equation: Equation<'a>,
     pub preconditioners: Preconditioners,
     /// The default start, once it is known.
     pub(super) start: Option<f64>,
+    /// Those that the answer came from, the finest last.
+    pub(super) coarse_solutions: Vec<CoarseSolution>,
     coarse_cost: Cost,
 }
 
@@ -39,7 +48,14 @@ impl<'a> Level<'a> {
         let _span = clock::enter(Phase::Setup);
         let equation = Equation::new(task.problem, &slab, task.data)?;
         let preconditioners = Preconditioners::new(task, &slab);
-        Ok(Self { slab, equation, preconditioners, start: None, coarse_cost: Cost::default() })
+        Ok(Self {
+            slab,
+            equation,
+            preconditioners,
+            start: None,
+            coarse_solutions: Vec::new(),
+            coarse_cost: Cost::default(),
+        })
     }
 
     /// The cell counts of the grids below this one, coarsest first. Data fields are held for the full

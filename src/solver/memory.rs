@@ -9,6 +9,8 @@ use crate::operator::may_fall;
 
 /// The Poisson solver's spectra, and its slab on the way to other ranks.
 const POISSON_FIELDS: usize = 2;
+/// The solutions on coarser grids, which the error estimate needs.
+const COARSE_FIELDS: usize = 1;
 /// The terms of a mode, and the modes, in a short series and in a usual one.
 const SERIES_LENGTHS: [[usize; 2]; 2] = [[3, 2], [13, 8]];
 
@@ -53,8 +55,7 @@ fn iteration_fields(problem: &Problem) -> usize {
     let krylov = if reacts && (is_consistent || may_fall(problem)) { MOST_VECTORS } else { CG_VECTORS };
     // The correction, the next iterate, and a relaxed copy or the slopes of a pseudo-time step.
     let step = 1 + iterate + usize::from(reacts);
-    let scaling = usize::from(varies(problem));
-    equation_fields(problem) + scaling + iterate + krylov.max(step)
+    equation_fields(problem) + COARSE_FIELDS + iterate + krylov.max(step)
 }
 
 /// The same with multigrid.

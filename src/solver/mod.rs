@@ -4,6 +4,7 @@ mod basin;
 mod convergence;
 mod correction;
 mod decay;
+mod discretisation;
 mod iteration;
 mod level;
 mod memory;
@@ -17,10 +18,12 @@ mod series;
 mod stability;
 mod start;
 mod task;
+mod transfer;
 
 use crate::config::Method;
 use crate::grid::Field;
 use crate::operator::Linearised;
+pub use discretisation::{DiscretisationError, estimate_discretisation_error};
 pub use level::{Cost, Level};
 pub use memory::fields_needed;
 pub use monitor::{Halt, Monitor, Step, StepKind};
@@ -38,6 +41,8 @@ pub enum Resume {
 pub struct Solution {
     /// With halos.
     pub u: Field,
+    /// As the test of convergence has left it.
+    pub residual: Option<Field>,
     /// The estimated iteration error over max |u|; `None` if the series stopped at given orders.
     pub error_estimate: Option<f64>,
 }
@@ -59,7 +64,7 @@ pub fn solve<'a>(
         iterate.as_ref().is_some_and(|saved| saved.record.stands_in_for(task.settings.method));
     let root = match first_method(task.settings) {
         Method::Series if iterate.is_none() => match series::solve(task, level, modes, monitor)? {
-            series::Outcome::Truncated(u) => return Ok(Solution { u, error_estimate: None }),
+            series::Outcome::Truncated(u) => return Ok(Solution { u, residual: None, error_estimate: None }),
             series::Outcome::Converged(root) => Ok(root),
             series::Outcome::HandOver(reason) => Err(reason),
         },
@@ -72,6 +77,7 @@ pub fn solve<'a>(
             .to_owned(),
         Err(reason) => reason,
     };
+    level.coarse_solutions.clear();
     log::info!("switching to Newton's method: {reason}");
     newton::solve(task, level, None, monitor).map(Solution::from)
 }
@@ -87,6 +93,6 @@ fn is_the_answer(task: &Task, level: &mut Level, root: &Linearised) -> Result<bo
 
 impl From<convergence::Root> for Solution {
     fn from(root: convergence::Root) -> Self {
-        Self { u: root.at.u, error_estimate: Some(root.error) }
+        Self { u: root.at.u, residual: Some(root.at.residual), error_estimate: Some(root.error) }
     }
 }

@@ -65,18 +65,18 @@ pub trait Monitor {
     fn save_iterate(&mut self, slab: &Slab, record: &IterateRecord, fields: &[&Field]) -> Result<()>;
 }
 
-/// For a short trial, which is neither reported, saved nor stopped.
-pub struct Unwatched;
+/// For side work, which is neither reported nor saved. It stops if the monitor that it holds says so.
+pub struct Aside<'m>(pub Option<&'m mut dyn Monitor>);
 
-impl Monitor for Unwatched {
+impl Monitor for Aside<'_> {
     fn begin(&mut self, _: Method) {}
 
     fn working(&mut self, _: std::fmt::Arguments, _: f64) {}
 
     fn finished(&mut self, _: Step) {}
 
-    fn must_stop(&mut self, _: &Slab, _: usize) -> bool {
-        false
+    fn must_stop(&mut self, slab: &Slab, _: usize) -> bool {
+        self.0.as_mut().is_some_and(|monitor| monitor.must_stop(slab, 0))
     }
 
     fn is_save_due(&mut self, _: usize, _: bool) -> bool {

@@ -80,6 +80,7 @@ fn iterate(iteration: &mut Iteration, mut at: Linearised) -> Result<Root, Halt> 
             },
             forcing: [if is_exact { 0.0 } else { FORCING }; 2],
             may_converge: true,
+            touch_up: 0.0,
             allows_indefinite: true,
             allows_direct: true,
         };

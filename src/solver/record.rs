@@ -9,6 +9,7 @@ use crate::grid::Field;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ModeRecord {
     pub mode: usize,
+    /// How many were solved for: none if the mode is taken from coarser grids as it is.
     pub terms: usize,
     /// Its largest magnitude.
     pub size: f64,
@@ -16,6 +17,9 @@ pub struct ModeRecord {
     pub truncation: Option<f64>,
     /// 1, or less in a second try.
     pub strictness: f64,
+    /// The largest magnitude in its first term, if its terms only correct a prediction from coarser grids.
+    #[serde(default)]
+    pub defect: Option<f64>,
 }
 
 /// All that is kept of an unfinished mode besides its terms.
@@ -25,6 +29,9 @@ pub struct UnfinishedRecord {
     /// The largest magnitude in each term.
     pub term_sizes: Vec<f64>,
     pub strictness: f64,
+    /// The terms only correct a prediction from coarser grids.
+    #[serde(default)]
+    pub is_predicted: bool,
 }
 
 /// Consecutive modes from 0 on, and perhaps the first terms of the next. Fields lack their halos.

@@ -8,6 +8,8 @@ pub struct Task<'a> {
     pub problem: &'a Problem,
     pub settings: &'a SolverSettings,
     pub data: &'a [DataField],
+    /// The terms of the series are saved, so they must be the paper's.
+    pub keeps_terms: bool,
     /// How many fields fit in memory.
     pub field_budget: usize,
 }

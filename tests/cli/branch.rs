@@ -4,8 +4,8 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::support::{Case, Job, Outcome, assert_agree, assert_near, assert_same_bits};
 
-/// The number of problems in the sweep, if not the few that every test run tries.
-const COUNT_VARIABLE: &str = "ADOMSOLVE_SWEEP_PROBLEMS";
+/// The problems of the sweep, as in `0..2000`, if not the few that every test run tries.
+const SEEDS_VARIABLE: &str = "ADOMSOLVE_SWEEP_SEEDS";
 
 const ARRHENIUS: &str = "(1500 - u)/1100*exp(-12000/u)";
 const SOLID: &str = "grid.x = [0, 0.1]\ngrid.y = [0, 0.1]\nequation.conductivity = 0.3";
@@ -70,7 +70,8 @@ fn draw(seed: u64) -> (String, [f64; 2]) {
 
 #[test]
 fn coarse_grids_and_the_method_never_change_the_answer() {
-    let count = std::env::var(COUNT_VARIABLE).map_or(24, |count| count.parse().unwrap());
+    let seeds = std::env::var(SEEDS_VARIABLE).unwrap_or("0..24".to_owned());
+    let [first, end] = <[&str; 2]>::from(seeds.split_once("..").unwrap()).map(|seed| seed.parse().unwrap());
     let differs = |&seed: &u64| {
         let (text, [low, high]) = draw(seed);
         let case = Case::new(&text);
@@ -86,8 +87,8 @@ fn coarse_grids_and_the_method_never_change_the_answer() {
         };
         std::panic::catch_unwind(check).inspect_err(|_| eprintln!("{text}")).is_err()
     };
-    let differing: Vec<_> = (0..count).filter(differs).collect();
-    assert!(differing.is_empty(), "{} of {count} problems differ: {differing:?}", differing.len());
+    let differing: Vec<_> = (first..end).filter(differs).collect();
+    assert!(differing.is_empty(), "{} of the problems {seeds} differ: {differing:?}", differing.len());
 }
 
 fn solve(cells: usize, text: &str) -> Outcome {
@@ -98,7 +99,7 @@ fn solve(cells: usize, text: &str) -> Outcome {
 fn a_concentration_stays_positive() {
     let run = solve(50, "equation.reaction = '1e5*u^2'\nboundary.default.value = 1");
     assert_near(run.number("u.min"), 4.55386e-4, 1e-8);
-    assert!(run.number("work") < 40.0, "{run}");
+    assert!(run.number("work") < 45.0, "{run}");
 }
 
 #[test]

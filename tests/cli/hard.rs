@@ -32,13 +32,13 @@ fn bratu_on_both_branches() {
     assert_near(lower.number("u.max"), 1.0, 5e-5);
     let guessed =
         "equation.reaction = '-6.34314301306664*exp(u)'\nsolver.initial_guess = '2*sin(pi*x)*sin(pi*y)'";
-    assert_near(by_newton(256, guessed, 26).number("u.max"), 2.0, 3e-4);
+    assert_near(by_newton(256, guessed, 30).number("u.max"), 2.0, 3e-4);
 }
 
 #[test]
 fn a_coarse_grid_that_is_past_its_own_fold_spoils_nothing() {
     // The fold is at 6.802 on 16 cells, 6.8067 on 32 and 6.8078 on 64.
-    let run = by_newton(256, "equation.reaction = '-6.808*exp(u)'", 40);
+    let run = by_newton(256, "equation.reaction = '-6.808*exp(u)'", 43);
     assert!((1.38..1.39).contains(&run.number("u.max")));
 }
 
@@ -58,7 +58,7 @@ fn no_solution_is_claimed_where_there_is_none() {
 
 #[test]
 fn pseudo_time_finds_the_hot_branch_past_ignition() {
-    let run = by_newton(32, "equation.reaction = '-8*exp(u/(1 + u/10))'\nsolver.initial_guess = 0", 112);
+    let run = by_newton(32, "equation.reaction = '-8*exp(u/(1 + u/10))'\nsolver.initial_guess = 0", 114);
     run.assert_logs("pseudo-time");
     // So hot, the source is nearly the constant 8 exp(10), and u nearly that of torsion.
     assert_near(run.number("u.max") / (8.0 * 10f64.exp() * 0.0736), 0.98, 0.02);
@@ -75,7 +75,7 @@ fn an_infinite_derivative_is_survived() {
 
 #[test]
 fn a_start_where_the_derivative_is_infinite_does_not_pass_for_a_solution() {
-    let run = by_newton(32, "equation = { reaction = 'sqrt(u)', source = 1 }\nsolver.initial_guess = 0", 14);
+    let run = by_newton(32, "equation = { reaction = 'sqrt(u)', source = 1 }\nsolver.initial_guess = 0", 16);
     assert!((0.05..0.07).contains(&run.number("u.max")));
 }
 
@@ -83,7 +83,7 @@ fn a_start_where_the_derivative_is_infinite_does_not_pass_for_a_solution() {
 fn no_step_crosses_a_pole() {
     let uptake = by_newton(64, "equation.reaction = '300*u/(u + 1e-4)'\nboundary.default.value = 1", 31);
     assert!(uptake.number("u.min") > -1e-8);
-    let steep = by_newton(32, "equation = { reaction = 'tan(u)', source = 1000 }", 18);
+    let steep = by_newton(32, "equation = { reaction = 'tan(u)', source = 1000 }", 19);
     assert_near(steep.number("u.max"), 1000f64.atan(), 1e-6);
 }
 
@@ -97,9 +97,9 @@ fn the_start_lies_in_the_reactions_domain() {
 fn helmholtz_is_indefinite() {
     let exact = "equation.exact = 'x*(1 - x)*sin(3*pi*y)'\nequation.reaction = '-400*u";
     assert_near(by_newton(128, &format!("{exact}'"), 3).number("error.max"), 3.4062414e-5, 1e-7);
-    assert!(by_newton(128, &format!("{exact}*(1 + x/2)'"), 37).number("error.max") < 1e-3);
+    assert!(by_newton(128, &format!("{exact}*(1 + x/2)'"), 47).number("error.max") < 1e-3);
     let unsymmetric = format!("{exact}*(1 + x/2)'\ngrid.scheme = 'consistent'");
-    assert!(by_newton(128, &unsymmetric, 69).number("error.max") < 1e-3);
+    assert!(by_newton(128, &unsymmetric, 88).number("error.max") < 1e-3);
 }
 
 #[test]
@@ -115,7 +115,7 @@ fn a_wall_potential_that_overflows_trial_steps() {
 fn an_inclusion_of_high_contrast() {
     let inclusion =
         "equation = { conductivity = 'if((x - 0.5)^2 + (y - 0.5)^2 < 0.04, 1e4, 1)', source = 1 }";
-    let run = by_newton(128, inclusion, 13);
+    let run = by_newton(128, inclusion, 19);
     run.assert_logs("the terms of the conductivity series");
     assert_near(run.number("u.max"), 0.063457544, 1e-7);
     let case = Case::new(format!("grid.cells = [128, 128]\n{inclusion}"));
@@ -128,7 +128,7 @@ fn an_error_cannot_hide_where_the_conductivity_is_low() {
     let barrier = "equation.conductivity = 'if(abs(y - 0.5) < 0.125, 1e-7, 1)'
         boundary = { default.inflow = 0, y_min.value = 1, y_max.value = 0 }
         output.probes = [[0.3, 0.4375]]";
-    let run = by_newton(64, barrier, 21);
+    let run = by_newton(64, barrier, 24);
     let resistance = 0.75 + 0.25e7;
     assert_near(run.number("probes.0.value"), 1.0 - (0.375 + 0.0625e7) / resistance, 1e-8);
     assert_near(run.number("inflow.y_min") * resistance, 1.0, 1e-5);
@@ -149,7 +149,7 @@ fn a_strong_robin_side_in_the_consistent_scheme() {
 #[test]
 fn the_solution_zero_is_reached_from_a_guess() {
     assert_eq!(
-        by_newton(32, "equation.reaction = 'u^3'\nsolver.initial_guess = 'x'", 7).number("u.max"),
+        by_newton(32, "equation.reaction = 'u^3'\nsolver.initial_guess = 'x'", 8).number("u.max"),
         0.0
     );
 }
@@ -159,7 +159,7 @@ fn a_reaction_in_a_narrow_range_of_u_is_not_taken_for_none() {
     let narrow = "equation = { reaction = '400*max(0, (u - 4)*(6 - u))', source = '100 + cos(pi*x)' }
         boundary.default.inflow = 0
         solver.initial_guess = 4.2";
-    assert_near(by_newton(16, narrow, 7).number("u.mean"), 5.0 - 0.75f64.sqrt(), 1e-5);
+    assert_near(by_newton(16, narrow, 9).number("u.mean"), 5.0 - 0.75f64.sqrt(), 1e-5);
 }
 
 #[test]
@@ -169,7 +169,7 @@ fn self_heating_in_kelvin_stays_on_the_cold_branch() {
         boundary = { default.inflow = 0, x_max.inflow = '10*(300 - u)' }
         solver.method = 'newton'";
     // At 300 K it releases 3.34 W/m^3, which warms the insulated face by q L / h + q L^2 / 2 k.
-    assert_near(by_newton(16, slab, 15).number("u.max"), 300.0 + 3.34 * (0.005 + 0.00625), 5e-4);
+    assert_near(by_newton(16, slab, 17).number("u.max"), 300.0 + 3.34 * (0.005 + 0.00625), 5e-4);
 }
 
 #[test]

@@ -34,3 +34,40 @@ fn the_series_needs_at_most_m_plus_n_plus_10_fields_split_evenly() {
         needs_at_most(8.0 * f64::from(modes + terms + 10), &[&orders[0], &orders[1]]);
     }
 }
+
+/// Every Krylov method and multigrid, over many linear solves.
+#[test]
+fn newton_stays_within_what_the_check_counts() {
+    let problems: [&[&str]; 4] = [
+        &["grid.scheme=consistent", "equation.reaction=3e3*sinh(u)", "solver.preconditioner=poisson"],
+        &["equation.reaction=u^3 - 60*u", "solver.preconditioner=poisson"],
+        &["equation.reaction=1e6*(x < 0.3)*sinh(u)", "solver.preconditioner=multigrid"],
+        &["equation.reaction=-20*exp(u/(1 + u/5))", "equation.source=0"],
+    ];
+    let case = Case::new(
+        "equation = { conductivity = '1 + x', source = 30 }
+        solver.method = 'newton'
+        checkpoint.enabled = false",
+    );
+    let bytes =
+        |cells: &str, settings| case.on(1).set(cells).set_all(settings).solve().number("peak_memory_bytes");
+    for settings in problems {
+        let check = case.on(1).set("grid.cells=[1024,640]").set_all(settings).arg("--check").run();
+        let counted: f64 = check
+            .stdout
+            .split("memory per rank: about ")
+            .nth(1)
+            .unwrap()
+            .split(" MiB")
+            .next()
+            .unwrap()
+            .parse()
+            .unwrap();
+        let used = (bytes("grid.cells=[1024,640]", settings) - bytes("grid.cells=[8,8]", settings))
+            / f64::from(1 << 20);
+        assert!(
+            (0.4 * counted..=counted).contains(&used),
+            "{settings:?} takes {used} MiB, and {counted} are counted"
+        );
+    }
+}

@@ -26,12 +26,12 @@ fn series_picard_and_newton_agree_within_the_tolerance() {
 
 #[test]
 fn newton_needs_few_solves_and_little_memory_on_a_fine_grid() {
-    for example in ["test2", "test3", "bratu"] {
+    for (example, most_bytes) in [("test2", 120.0), ("test3", 80.0), ("bratu", 90.0)] {
         let fine = ["grid.cells=[2048,2048]", "solver.method=newton", "checkpoint.enabled=false"];
         let run = Case::example(example).on(2).set_all(&fine).solve();
-        assert!(run.solves() <= 6, "{example}: {} solves", run.solves());
+        assert!(run.solves() <= 3, "{example}: {} solves", run.solves());
         let bytes = run.number("peak_memory_bytes") / run.number("unknowns");
-        assert!(bytes <= 120.0, "{example}: {bytes} bytes an unknown");
+        assert!(bytes <= most_bytes, "{example}: {bytes} bytes an unknown");
     }
 }
 
@@ -94,6 +94,7 @@ fn every_example_converges() {
         );
         let run = case.on(2).solve();
         assert_eq!(run.assert_no_warning().text("status"), "converged", "{name}");
+        assert!(!run.log.contains("discretisation error"), "{run}");
         if name == "groundwater" {
             assert_near(run.number("inflow.x_min") + run.number("inflow.x_max"), 400.0, 1e-4);
         }

@@ -21,7 +21,16 @@ fn has_the_same_bits(case: &Case, settings: &[&str], rank_counts: &[usize]) -> S
         let run = case.on(ranks).set_all(settings).solve();
         assert_eq!(run.number("ranks"), ranks as f64);
         assert_same_bits(&run, &reference);
-        for key in ["u", "probes", "inflow", "residual", "error_estimate", "poisson_solves"] {
+        for key in [
+            "u",
+            "probes",
+            "inflow",
+            "residual",
+            "error_estimate",
+            "discretisation_error",
+            "work",
+            "poisson_solves",
+        ] {
             assert_eq!(run.value(key), reference.value(key), "{key}\n{run}");
         }
     }

@@ -245,25 +245,29 @@ impl<'a> Reaction<'a> {
     ) -> &[f64] {
         let _span = clock::enter(Phase::Reaction);
         let Self { slab, parts, mass, slope: part_slope, .. } = self;
-        slope.fill(0.0);
+        if parts.first().is_none_or(|part| part.patch().side.is_some()) {
+            slope.fill(0.0);
+        }
         mass.lumped_row(row, &mut |index: usize, row, out: &mut [f64]| {
             let Patch { side, columns, .. } = parts[index].patch().clone();
-            let (density, part_slope) =
-                (parts[index].patch().density(slab), &mut part_slope[columns.clone()]);
+            // The volume comes first, so its slope can be written in place.
+            let density = parts[index].patch().density(slab);
+            let own = if side.is_none() { &mut *slope } else { &mut part_slope[columns.clone()] };
             parts[index].linearise(
                 row,
                 &u[columns.clone()],
                 SlopeRule { steep: how.steep / density, ..how },
                 out,
-                part_slope,
+                own,
             );
             if how.lagged {
                 let kept = side.is_some() || !slab.grid.has_value_side();
-                part_slope.iter_mut().for_each(|slope| *slope = if kept { slope.max(0.0) } else { 0.0 });
+                own.iter_mut().for_each(|slope| *slope = if kept { slope.max(0.0) } else { 0.0 });
             }
-            add_scaled(&mut slope[columns], density, part_slope);
-            if side.is_none() && !volume_slope.is_empty() {
-                volume_slope.copy_from_slice(part_slope);
+            if side.is_some() {
+                add_scaled(&mut slope[columns.clone()], density, &part_slope[columns]);
+            } else if !volume_slope.is_empty() {
+                volume_slope.copy_from_slice(slope);
             }
         })
     }

@@ -11,11 +11,12 @@ use crate::solver::basin;
 use crate::solver::convergence::Root;
 use crate::solver::correction::Experience;
 use crate::solver::iteration::{Iteration, Resumed, State};
-use crate::solver::level::Level;
+use crate::solver::level::{CoarseSolution, Level};
 use crate::solver::monitor::{Halt, Monitor};
 use crate::solver::record::Iterate;
 use crate::solver::route::{Route, Stage};
 use crate::solver::task::Task;
+use crate::solver::transfer::extrapolation_weight;
 
 /// Solves on the `full` grid by Newton's method, from the start or from a saved iterate. Collective.
 pub fn solve<'a>(
@@ -41,7 +42,7 @@ pub fn solve<'a>(
 
     let (mut inheritance, mut experience) = (None, Experience::default());
     for rung in saved_rung.unwrap_or(0)..grids.len() - 1 {
-        let (below, saved) = (inheritance.take(), resumed.take());
+        let (mut below, saved) = (inheritance.take(), resumed.take());
         let Some(mut level) = full.with_cells(task, &grids[rung]) else { continue };
         let route = if level.equation.reaction.is_linear() { Route::linear() } else { Route::coarse() };
         let mut iteration = Iteration::new(
@@ -53,9 +54,10 @@ pub fn solve<'a>(
         );
         iteration.journal.baseline =
             below.as_ref().map(|below: &Inheritance| below.baseline_for(&iteration.level.equation));
-        let outcome = on_grid(&mut iteration, below, saved);
+        let outcome = on_grid(&mut iteration, below.as_mut(), saved);
         let (state, baseline) = (iteration.journal.state, iteration.journal.baseline);
         full.charge(&level);
+        full.coarse_solutions = below.map(|below| below.solution).into_iter().collect();
         let found = if outcome.is_ok() { "solved" } else { "no answer" };
         log::debug!(
             "coarse grid {}: {found} after {} steps, {} linear iterations",
@@ -64,13 +66,17 @@ pub fn solve<'a>(
             level.cost().linear_iterations
         );
         experience = state.experience;
-        let halved_axes =
-            |rung: usize| grids[rung].iter().zip(&grids[rung + 1]).map(|(a, b)| a != b).collect::<Vec<_>>();
-        let may_extrapolate = rung > 0 && halved_axes(rung - 1) == halved_axes(rung);
+        experience.refine((rung + 2 == grids.len()).then_some(task.settings.tolerance));
         match outcome {
             Ok(root) => {
-                inheritance =
-                    Some(Inheritance { slab: level.slab, u: root.at.into_u(), baseline, may_extrapolate })
+                let weight = rung
+                    .checked_sub(1)
+                    .map_or(0.0, |below| extrapolation_weight([0, 1, 2].map(|up| &grids[below + up][..])));
+                inheritance = Some(Inheritance {
+                    solution: CoarseSolution { slab: level.slab, u: root.at.into_u() },
+                    baseline,
+                    weight,
+                });
             }
             // A coarse grid that fails only leaves the next without its start.
             Err(Halt::Failed(error)) if error.kind != ErrorKind::Failure => {}
@@ -78,10 +84,17 @@ pub fn solve<'a>(
         }
     }
     if let Some(below) = &inheritance {
-        log::info!("starting from the solution on {} cells", counts(&below.slab.grid.cells()));
+        log::info!("starting from the solution on {} cells", counts(&below.solution.slab.grid.cells()));
     }
-    let state = State { route, experience, iteration: 0 };
-    on_grid(&mut Iteration::new(task, full, monitor, Method::Newton, state), inheritance, resumed)
+    let mut iteration =
+        Iteration::new(task, full, monitor, Method::Newton, State { route, experience, iteration: 0 });
+    let root = on_grid(&mut iteration, inheritance.as_mut(), resumed)?;
+    if iteration.journal.state.route.stages[0] == Stage::Inherited {
+        full.coarse_solutions.extend(inheritance.map(|inheritance| inheritance.solution));
+    } else {
+        full.coarse_solutions.clear();
+    }
+    Ok(root)
 }
 
 /// The full grid's route. A checkpoint may hold it, or imply it by being on a coarse grid. Collective.
@@ -114,7 +127,7 @@ fn are_useful(task: &Task, full: &mut Level) -> bool {
 /// Collective.
 fn on_grid(
     iteration: &mut Iteration,
-    inheritance: Option<Inheritance>,
+    inheritance: Option<&mut Inheritance>,
     resumed: Option<Resumed>,
 ) -> Result<Root, Halt> {
     let first = match resumed {

@@ -2,7 +2,6 @@
 
 mod grid_sequence;
 mod inheritance;
-mod interpolate;
 mod line_search;
 mod overshoot;
 mod pseudo_transient;
@@ -11,3 +10,4 @@ mod stages;
 mod step;
 
 pub use grid_sequence::solve;
+pub use step::{Ending, iterate};

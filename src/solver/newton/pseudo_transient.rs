@@ -85,6 +85,7 @@ pub fn follow(iteration: &mut Iteration, at: &mut Linearised) -> Result<Ending, 
         tolerance: SMALL[1],
         forcing: [FORCING; 2],
         may_converge: false,
+        touch_up: 0.0,
         allows_indefinite: false,
         allows_direct,
     };

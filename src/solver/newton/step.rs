@@ -103,6 +103,8 @@ impl Course {
             tolerance: if self.balancing.is_some() { 0.0 } else { iteration.task.settings.tolerance },
             forcing: self.balancing.map_or(if is_linear { [0.0; 2] } else { FORCING }, |share| [share; 2]),
             may_converge: self.balancing.is_none(),
+            // A coarse grid's error passes to the next, so it needs the margin that a Krylov step gives.
+            touch_up: if self.steps == 0 && iteration.journal.is_full_grid { TOUCH_UP } else { 0.0 },
             allows_indefinite,
             allows_direct: !is_linear || self.steps < MOST_DIRECT_REFINEMENTS,
         }

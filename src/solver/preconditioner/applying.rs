@@ -1,8 +1,9 @@
 //! Applying a planned preconditioner, for the Krylov methods.
 
+use super::scaling::scale_factors;
 use super::{Inverse, Plan, Preconditioners};
 use crate::config::Preconditioner as Kind;
-use crate::grid::vector::{multiply, set_product, set_scaled};
+use crate::grid::vector::{self, multiply, set_scaled};
 use crate::grid::{Field, Row};
 use crate::krylov::Preconditioner;
 use crate::operator::{Edges, Volumes};
@@ -12,18 +13,17 @@ struct Applying<'p> {
     all: &'p mut Preconditioners,
     inverse: Inverse,
     volumes: &'p Volumes,
-    /// What a plain Poisson solve is divided by.
-    conductivity: f64,
+    edges: &'p Edges,
 }
 
 impl Preconditioners {
     pub fn applying<'p>(
         &'p mut self,
         plan: &Plan,
-        edges: &Edges,
+        edges: &'p Edges,
         volumes: &'p Volumes,
     ) -> impl Preconditioner + 'p {
-        Applying { all: self, inverse: plan.inverse, volumes, conductivity: edges.conductivity.typical() }
+        Applying { all: self, inverse: plan.inverse, volumes, edges }
     }
 }
 
@@ -32,35 +32,36 @@ impl Preconditioner for Applying<'_> {
         let Preconditioners { slab, poisson, scaling, multigrid, cycles, latest, .. } = &mut *self.all;
         let load = |row: Row, factor: f64, out: &mut [f64]| set_scaled(out, factor, &r[slab.unknowns(row)]);
         *latest = if self.inverse == Inverse::Multigrid { Kind::Multigrid } else { Kind::Poisson };
-        match (self.inverse, scaling.as_ref().and_then(|scaling| scaling.inverse_root.as_ref())) {
-            (Inverse::Multigrid, _) => {
-                let mut fill = |row, out: &mut [f64]| {
-                    load(row, scale, out);
-                    self.volumes.weigh(row, None, 1.0, out);
-                };
-                let (multigrid, _) = multigrid.as_mut().expect("the plan has built it");
-                multigrid.cycle(Load { fill: &mut fill, source: r }, store);
-                *cycles += 1;
+        let (Inverse::Poisson(shift) | Inverse::Direct(shift)) = self.inverse else {
+            let mut fill = |row, out: &mut [f64]| {
+                load(row, scale, out);
+                self.volumes.weigh(row, None, 1.0, out);
+            };
+            *cycles += 1;
+            return multigrid
+                .as_mut()
+                .expect("the plan has built it")
+                .0
+                .cycle(Load { fill: &mut fill, source: r }, store);
+        };
+        let is_scaled = scaling.is_some_and(|scaling| scaling.applies);
+        let [mut loaded, mut stored] = [(); 2].map(|()| vec![0.0; slab.grid.axes[0].unknowns().len()]);
+        let mut fill = |row, out: &mut [f64]| {
+            // Apart, since in extreme units their quotient may overflow.
+            load(row, scale, out);
+            vector::scale(out, 1.0 / self.edges.conductivity.typical());
+            if is_scaled {
+                scale_factors(slab, self.edges, row, &mut loaded);
+                multiply(out, &loaded);
             }
-            (Inverse::Poisson(shift), Some(root)) => {
-                let mut fill = |row, out: &mut [f64]| {
-                    load(row, scale, out);
-                    multiply(out, &root[slab.unknowns(row)]);
-                };
-                let mut scaled = vec![0.0; slab.grid.axes[0].unknowns().len()];
-                poisson.solve(shift, Load { fill: &mut fill, source: r }, &mut |row, values| {
-                    set_product(&mut scaled, &root[slab.unknowns(row)], values);
-                    store(row, &scaled);
-                });
+        };
+        poisson.solve(shift, Load { fill: &mut fill, source: r }, &mut |row, values| {
+            if !is_scaled {
+                return store(row, values);
             }
-            (Inverse::Poisson(shift) | Inverse::Direct(shift), _) => {
-                // Apart, since in extreme units their quotient may overflow.
-                let mut fill = |row, out: &mut [f64]| {
-                    load(row, scale, out);
-                    crate::grid::vector::scale(out, 1.0 / self.conductivity);
-                };
-                poisson.solve(shift, Load { fill: &mut fill, source: r }, store);
-            }
-        }
+            scale_factors(slab, self.edges, row, &mut stored);
+            multiply(&mut stored, values);
+            store(row, &stored);
+        });
     }
 }

@@ -8,12 +8,12 @@ use super::memory::multigrid_fields;
 use super::task::Task;
 use crate::clock::{self, Phase};
 use crate::config::Preconditioner;
-use crate::grid::{Field, Slab, vector};
+use crate::grid::{Slab, vector};
 use crate::multigrid::Multigrid;
-use crate::operator::{DefiniteNeighbour, Equation, Slope};
+use crate::operator::{DefiniteNeighbour, Edges, Equation, Slope};
 use crate::parallel::ExactSum;
 use crate::poisson::PoissonSolver;
-use scaling::Scaling;
+use scaling::{Scaling, scale_factors};
 
 /// Conjugate gradients halve the error with each iteration at this condition number. Multigrid does
 /// better than that on any problem, for about the same cost an iteration.
@@ -97,8 +97,8 @@ impl Preconditioners {
     }
 
     /// Collective.
-    fn scaling(&mut self, equation: &Equation) -> &Scaling {
-        self.scaling.get_or_insert_with(|| Scaling::of(&self.slab, &equation.edges))
+    fn scaling(&mut self, equation: &Equation) -> Scaling {
+        *self.scaling.get_or_insert_with(|| Scaling::of(&self.slab, &equation.edges))
     }
 
     /// Whether a varies too wildly for the Poisson solver, or a coarser grid, to resemble the stiffness. Collective.
@@ -157,12 +157,12 @@ impl Preconditioners {
     /// Collective.
     fn poisson_plan(&mut self, equation: &Equation, slope: &Slope) -> Plan {
         let (slab, a) = (&self.slab.clone(), &equation.edges.conductivity);
-        let inverse_root = self.scaling(equation).inverse_root.as_ref();
+        let is_scaled = self.scaling(equation).applies;
         let (eigenvalue, is_closed) = (slab.grid.lowest_eigenvalue(), !slab.grid.has_value_side());
         let shift = match slope.range {
             // Scaling moves the null space away from the constants, so the Laplacian must lose its own.
             _ if equation.is_floating => {
-                if inverse_root.is_some() {
+                if is_scaled {
                     eigenvalue
                 } else {
                     0.0
@@ -171,7 +171,7 @@ impl Preconditioners {
             [0.0, 0.0] if !is_closed => 0.0,
             _ => {
                 // The magnitude keeps the preconditioner definite where the matrix is not.
-                let mean = mean_over_conductivity(slab, slope, inverse_root, a.typical());
+                let mean = mean_over_conductivity(slab, &equation.edges, slope, is_scaled);
                 match is_closed {
                     true => mean.abs().max(LEAST_CLOSED_SHIFT * eigenvalue),
                     false => (eigenvalue + mean).abs().max(LEAST_MARGIN * eigenvalue) - eigenvalue,
@@ -179,7 +179,7 @@ impl Preconditioners {
             }
         };
         // The matrix is at least min a * L + min slope, and the preconditioner about reference * (L + shift).
-        let reference = if inverse_root.is_some() { a.max } else { a.typical() };
+        let reference = if is_scaled { a.max } else { a.typical() };
         let eigenvalue = if is_closed && !equation.is_floating { 0.0 } else { eigenvalue };
         let (of_stiffness, least) = (a.min / reference, a.min * eigenvalue + slope.range[0]);
         let bound = least / (reference * (eigenvalue + shift));
@@ -192,10 +192,10 @@ impl Preconditioners {
     }
 }
 
-/// The mean of the slope over a, which is `typical` unless its inverse root is given. Collective.
-fn mean_over_conductivity(slab: &Slab, slope: &Slope, inverse_root: Option<&Field>, typical: f64) -> f64 {
+/// The mean of the slope over a, or over its typical value unless the solver `is_scaled`. Collective.
+fn mean_over_conductivity(slab: &Slab, edges: &Edges, slope: &Slope, is_scaled: bool) -> f64 {
     let _span = clock::enter(Phase::Operator);
-    let mut values = vec![0.0; slab.grid.axes[0].unknowns().len()];
+    let [mut values, mut factors] = [(); 2].map(|()| vec![0.0; slab.grid.axes[0].unknowns().len()]);
     let [mut total, mut count] = [(); 2].map(|()| ExactSum::default());
     // A sample could miss the one side that fixes the constant.
     let rows: Vec<_> = if slab.grid.has_value_side() {
@@ -205,9 +205,10 @@ fn mean_over_conductivity(slab: &Slab, slope: &Slope, inverse_root: Option<&Fiel
     };
     for row in rows {
         slope.row(slab, row, &mut values);
-        match inverse_root {
-            Some(root) => (0..2).for_each(|_| vector::multiply(&mut values, &root[slab.unknowns(row)])),
-            None => vector::scale(&mut values, 1.0 / typical),
+        vector::scale(&mut values, 1.0 / edges.conductivity.typical());
+        if is_scaled {
+            scale_factors(slab, edges, row, &mut factors);
+            (0..2).for_each(|_| vector::multiply(&mut values, &factors));
         }
         total.add(vector::row_total(slab, row, &values));
         count.add(vector::row_share(slab, row) * values.len() as f64);

@@ -1,19 +1,22 @@
 //! Scaling the Poisson solver by sqrt(a) (Concus and Golub, 1973), where that helps.
 
 use crate::clock::{self, Phase};
-use crate::grid::{Field, Location, Slab};
-use crate::operator::{Edges, Operands};
+use crate::grid::{Location, Row, Slab};
+use crate::operator::Edges;
 use crate::parallel::ExactSum;
 use crate::simd::vectorized;
 
 /// Beyond this estimate a is too rough for scaling to be relied on: its jumps then spread the
 /// eigenvalues, which without scaling gather at the values of a.
 const ROUGHEST_SCALED: f64 = 30.0;
+/// The scale is found in single precision, whose range this contrast nearly fills.
+const MOST_CONTRAST: f64 = 1e60;
 
 /// How well the Poisson solver can stand in for the stiffness.
+#[derive(Clone, Copy)]
 pub struct Scaling {
-    /// 1 / sqrt(a) at the nodes, if the Poisson solver is the better for it.
-    pub inverse_root: Option<Field>,
+    /// It is the better for being scaled by 1 / sqrt(a) on both sides.
+    pub applies: bool,
     /// An estimate of the preconditioned stiffness's condition number.
     pub condition: f64,
 }
@@ -22,47 +25,70 @@ impl Scaling {
     /// Collective.
     pub fn of(slab: &Slab, edges: &Edges) -> Self {
         let contrast = edges.conductivity.contrast();
-        let Some(sampled) = &edges.conductivity.field else {
-            return Self { inverse_root: None, condition: 1.0 };
-        };
-        let _span = clock::enter(Phase::Setup);
-        let (mut field, nodes) = (Field::unset(slab), slab.grid.axes[0].nodes());
-        for row in slab.rows(Location::Nodes) {
-            let values = &mut field[row.start..][..nodes];
-            edges.stencil.at_nodes(sampled, row, 0..nodes, values);
-            invert_roots(values);
-        }
-        field.exchange_halos(slab);
+        let Some(sampled) = &edges.conductivity.field else { return Self { applies: false, condition: 1.0 } };
         // Scaling turns the stiffness into the Laplacian plus a potential, which competes with its lowest eigenvalue.
-        let scaled = 1.0 + mean_potential(slab, edges, &field) / slab.grid.lowest_eigenvalue();
+        let scaled = 1.0 + mean_potential(slab, sampled) / slab.grid.lowest_eigenvalue();
         log::debug!(
             "the Poisson solver leaves a condition number of {contrast:.1e}, or scaled about {scaled:.1e}"
         );
-        match scaled < contrast.min(ROUGHEST_SCALED) {
-            true => Self { inverse_root: Some(field), condition: scaled },
-            false => Self { inverse_root: None, condition: contrast },
-        }
+        let applies = scaled < contrast.min(ROUGHEST_SCALED) && contrast < MOST_CONTRAST;
+        Self { applies, condition: if applies { scaled } else { contrast } }
     }
 }
 
-/// The mean magnitude of the Laplacian of `field` over `field`. Collective.
-fn mean_potential(slab: &Slab, edges: &Edges, field: &Field) -> f64 {
-    let columns = slab.grid.axes[0].unknowns();
-    let mut laplacian = vec![0.0; columns.len()];
+/// Sets `out` to sqrt(typical a / a) at the unknowns of a row. Forming it anew costs less than a stored field would.
+pub fn scale_factors(slab: &Slab, edges: &Edges, row: Row, out: &mut [f64]) {
+    let sampled = edges.conductivity.field.as_ref().expect("only a varying conductivity is scaled for");
+    edges.stencil.at_nodes(sampled, row, slab.grid.axes[0].unknowns(), out);
+    invert_roots(out, 1.0 / edges.conductivity.typical());
+}
+
+vectorized! {
+    /// Any fixed factors make a symmetric preconditioner, so single precision loses nothing.
+    fn invert_roots(values: &mut [f64], unit: f64) {
+        values.iter_mut().for_each(|value| *value = f64::from(1.0 / ((unit * *value) as f32).sqrt()));
+    }
+
+    /// Adds `weight` times the second difference of sqrt(a) over sqrt(a).
+    fn add_bends(sums: &mut [f64], weight: f64, values: [&[f64]; 3]) {
+        let [low, own, high] = values.map(|values| &values[..sums.len()]);
+        (0..sums.len()).for_each(|k| sums[k] += weight * ((low[k].sqrt() + high[k].sqrt()) / own[k].sqrt() - 2.0));
+    }
+}
+
+/// The mean magnitude of the Laplacian of sqrt(a) over sqrt(a), away from the sides. Collective.
+fn mean_potential(slab: &Slab, a: &[f64]) -> f64 {
+    let (axes, _span) = (&slab.grid.axes, clock::enter(Phase::Setup));
+    let is_inner = |axis: usize, index: usize| (1..axes[axis].count(Location::Cells) - 1).contains(&index);
+    let columns = if axes[0].cells > 2 { 1..axes[0].cells - 1 } else { 0..axes[0].cells };
+    let mut potential = vec![0.0; columns.len()];
     let [mut total, mut count] = [(); 2].map(|()| ExactSum::default());
-    for row in slab.sampled_rows() {
-        edges.stencil.stiffness(Operands::Uniform(1.0, field), row, columns.clone(), &mut laplacian);
-        total.add(
-            laplacian.iter().zip(&field[slab.unknowns(row)]).map(|(bend, value)| (bend / value).abs()).sum(),
-        );
+    let has_cells = |row: &Row| {
+        row.layer < slab.grid.stack().cells && slab.grid.line_axis().is_none_or(|axis| row.line < axis.cells)
+    };
+    for row in slab.sampled_rows().filter(has_cells) {
+        potential.fill(0.0);
+        let (start, mut stride) = (row.start + columns.start, 1);
+        for (axis, along) in axes.iter().enumerate() {
+            let index = if axis == 0 {
+                columns.start
+            } else if axis + 1 == axes.len() {
+                row.layer
+            } else {
+                row.line
+            };
+            if is_inner(axis, index) {
+                add_bends(
+                    &mut potential,
+                    along.spacing().powi(-2),
+                    [start - stride, start, start + stride].map(|first| &a[first..]),
+                );
+            }
+            stride *= along.nodes();
+        }
+        total.add(potential.iter().map(|bend| bend.abs()).sum());
         count.add(columns.len() as f64);
     }
     let [total, count] = slab.world.sum_each([total, count]);
     total / count
-}
-
-vectorized! {
-    fn invert_roots(values: &mut [f64]) {
-        values.iter_mut().for_each(|value| *value = 1.0 / value.sqrt());
-    }
 }

@@ -6,14 +6,18 @@
 //! L u[m,n] = -sum_{j=1..n} K[Y^j / j!] u[m,n-j]   conductivity
 //! ```
 //!
-//! L is the Laplacian, Y = log a, and P[m] an Adomian polynomial of the reaction.
+//! L is the Laplacian, Y = log a, and P[m] an Adomian polynomial of the reaction. Summed over n these say
+//! `K[a] u[m] = -M P[m]`. So a mode may begin at a prediction s, and its terms then answer the defect: the first
+//! right-hand side loses `K[a] s`.
+
+use std::cell::OnceCell;
 
 use crate::clock::{self, Phase};
 use crate::error::Result;
 use crate::formula::{Evaluator, Formula, RowInput, Scope};
 use crate::grid::vector::{self, add_scaled, set_scaled};
-use crate::grid::{Field, Row, Scheme};
-use crate::operator::{Equation, Linearised, Operands};
+use crate::grid::{Field, Row, Scheme, Slab};
+use crate::operator::{Edges, Equation, Linearised, Operands, Reaction};
 use crate::poisson::Load;
 use crate::simd::copy_into;
 use crate::solver::level::Level;
@@ -32,8 +36,8 @@ type RightSide<'r> = Box<dyn FnMut(Row, &mut [f64]) + 'r>;
 /// `shift * u` added to the Laplacian and taken from the reaction.
 pub struct Expansion {
     scale: f64,
-    /// Y, with halos; `None` if it is zero.
-    exponent: Option<Field>,
+    /// Y with halos, once a term has needed it.
+    exponent: OnceCell<Field>,
     /// Max |Y|.
     pub amplitude: f64,
     /// Zero unless only the reaction fixes the constant in u, which leaves the Laplacian singular.
@@ -50,10 +54,9 @@ impl Expansion {
         // Given orders mean the paper's series. Otherwise Y is centred, or a = 1e-14 would need a hundred terms.
         let scale = if task.settings.conductivity_order.is_some() { 1.0 } else { a.typical() };
         let amplitude = libm::log(a.max / scale).max(libm::log(scale / a.min));
-        let exponent = (amplitude > 0.0).then(|| exponent(level, scale));
         let auxiliary =
             task.settings.auxiliary.as_ref().map(|g| level.equation.load_of(g, task.data)).transpose()?;
-        let mut expansion = Self { scale, exponent, amplitude, shift: 0.0, auxiliary };
+        let mut expansion = Self { scale, exponent: OnceCell::new(), amplitude, shift: 0.0, auxiliary };
         if level.equation.is_floating {
             expansion.auxiliary.iter_mut().for_each(|load| vector::remove_mean(&level.slab, load));
         } else if !level.slab.grid.has_value_side() {
@@ -78,7 +81,7 @@ impl Expansion {
     }
 
     pub fn has_terms(&self) -> bool {
-        self.exponent.is_some()
+        self.amplitude > 0.0
     }
 
     /// Whether any mode after the first can differ from zero.
@@ -86,11 +89,11 @@ impl Expansion {
         self.auxiliary.is_some() || !level.equation.reaction.is_absent()
     }
 
-    /// `M f`, with the auxiliary function, less what the given values add to `L u`. Collective.
-    fn source<'r>(&'r self, equation: &'r Equation) -> RightSide<'r> {
+    /// `M f`, with the auxiliary function, less what the given values add to `L u` if it `lifts` them. Collective.
+    fn source<'r>(&'r self, equation: &'r Equation, lifts: bool) -> RightSide<'r> {
         let (slab, inverse) = (&equation.slab, 1.0 / self.scale);
         let columns = slab.grid.axes[0].unknowns();
-        let lifting = equation.given.are_nonzero().then(|| equation.constant(0.0));
+        let lifting = lifts.then(|| equation.constant(0.0));
         let mut lifted = vec![0.0; columns.len()];
         Box::new(move |row, out| {
             set_scaled(out, inverse, &equation.load[slab.unknowns(row)]);
@@ -110,8 +113,12 @@ impl Expansion {
     }
 
     /// `-M P[m]` for the mode after `modes`, where r has gained the auxiliary function and lost `shift * u`. Collective.
-    fn reaction<'r>(&'r self, equation: &'r mut Equation, modes: &'r [Field]) -> RightSide<'r> {
-        let Equation { slab, scheme, edges, reaction, .. } = equation;
+    fn reaction<'r>(
+        &'r self,
+        reaction: &'r mut Reaction,
+        (slab, scheme, edges): (&'r Slab, &'r Scheme, &'r Edges),
+        modes: &'r [Field],
+    ) -> RightSide<'r> {
         let (columns, inverse, last) =
             (slab.grid.axes[0].unknowns(), 1.0 / self.scale, &modes[modes.len() - 1]);
         let mut spread = vec![0.0; columns.len()];
@@ -144,24 +151,44 @@ impl Expansion {
         })
     }
 
-    /// The term after `terms` of the mode after `modes`, with halos, and its largest magnitude. Collective.
-    pub fn next_term(&self, level: &mut Level, modes: &[Field], terms: &[Field]) -> (Field, f64) {
+    /// The term after `terms` of the mode after `modes`, which begins at `prediction` if there is one. It comes
+    /// with halos, and with its largest magnitude. Collective.
+    pub fn next_term(
+        &self,
+        level: &mut Level,
+        modes: &[Field],
+        prediction: Option<&Field>,
+        terms: &[Field],
+    ) -> (Field, f64) {
         let _span = clock::enter(Phase::Operator);
+        let y = (!terms.is_empty()).then(|| self.exponent.get_or_init(|| exponent(level, self.scale)));
         let Level { slab, equation, preconditioners, .. } = level;
-        let (mut term, mut largest) = (Field::unset(slab), 0.0);
-        let y = self.exponent.as_ref().filter(|_| !terms.is_empty());
-        let mut fill = match y {
+        let takes_given_values =
+            modes.is_empty() && terms.is_empty() && prediction.is_none() && equation.given.are_nonzero();
+        let mut right_side = match y {
             Some(y) => self.conductivity(equation, y, terms),
-            None if modes.is_empty() => self.source(equation),
-            None => self.reaction(equation, modes),
+            None if modes.is_empty() => self.source(equation, takes_given_values),
+            None => self.reaction(
+                &mut equation.reaction,
+                (&equation.slab, &equation.scheme, &equation.edges),
+                modes,
+            ),
         };
-        let load = Load { fill: &mut fill, source: y.map_or(&[], |y| y) };
+        let mut predicted = vec![0.0; slab.grid.axes[0].unknowns().len()];
+        let mut fill = |row, out: &mut [f64]| {
+            right_side(row, out);
+            if let Some(prediction) = prediction.filter(|_| terms.is_empty()) {
+                equation.edges.stiffness(prediction, row, &mut predicted);
+                add_scaled(out, -1.0 / self.scale, &predicted);
+            }
+        };
+        let (mut term, mut largest) = (Field::unset(slab), 0.0);
+        let load = Load { fill: &mut fill, source: y.or(prediction).map_or(&[], |field| field) };
         preconditioners.poisson.solve(self.shift / self.scale, load, &mut |row, values| {
             copy_into(&mut term, slab.unknowns(row).start, values);
             largest = vector::largest(largest, values);
         });
-        drop(fill);
-        let takes_given_values = modes.is_empty() && terms.is_empty() && equation.given.are_nonzero();
+        drop(right_side);
         if takes_given_values {
             equation.given.impose(&mut term);
         }

@@ -14,6 +14,8 @@ const MODE_SHARE: f64 = 0.3;
 /// The term share is multiplied by this for a second try, if what the modes left out added up to too much.
 /// That can mend a sum that misses the tolerance by the inverse at most.
 const STRICTER: f64 = 1e-3;
+/// The same for a second try that only solves for every mode.
+const DISTRUSTFUL: f64 = 0.5;
 /// A mode below this share of what all later ones may add has died away.
 const QUIET: f64 = 1e-2;
 /// Modes can vanish for a while, as with r = u^9 - 1; after so many the series is taken to be over.
@@ -27,10 +29,23 @@ pub enum Sum {
     Converged(Root),
 }
 
+/// Adds modes until there are enough. Collective.
+pub fn sum(series: &mut Series) -> Result<Sum, Trouble> {
+    loop {
+        // With terms in hand, an earlier run has already found that the modes are too few.
+        if (!series.is_within_a_mode() || series.task.settings.adomian_order.is_some())
+            && let Some(sum) = review(series)?
+        {
+            return Ok(sum);
+        }
+        series.add_mode()?;
+    }
+}
+
 /// The sum, if the modes are enough. Collective.
-pub fn review(series: &mut Series) -> Result<Option<Sum>, Trouble> {
+fn review(series: &mut Series) -> Result<Option<Sum>, Trouble> {
     let SolverSettings { adomian_order, conductivity_order, tolerance, .. } = *series.task.settings;
-    let sizes = &series.mode_sizes;
+    let sizes = &series.mode_sizes();
     if sizes.is_empty() {
         return Ok(None);
     }
@@ -48,7 +63,8 @@ pub fn review(series: &mut Series) -> Result<Option<Sum>, Trouble> {
     }
     let quiet = sizes.iter().rev().take_while(|&&size| size <= QUIET * goal).count();
     let may_resume = sizes[1..].contains(&0.0) && quiet < LONGEST_GAP;
-    if conductivity_order.is_some() {
+    // A coarse grid's modes are only predictions, so their sum needs no test.
+    if conductivity_order.is_some() || series.level.slab.grid != series.task.problem.grid {
         return Ok(series.sum.take_if(|_| !may_resume || !has_modes).map(Sum::Truncated));
     }
     let sum = series.sum.take().expect("there is a mode");
@@ -68,10 +84,18 @@ pub fn review(series: &mut Series) -> Result<Option<Sum>, Trouble> {
 fn after_failed_test(series: &mut Series, error: f64, modes_may_help: bool) -> Result<(), Trouble> {
     let hands_over = may_hand_over(series.task.settings);
     let is_close = STRICTER * error < series.task.settings.tolerance;
+    if series.records.iter().any(|record| record.terms == 0) {
+        log::info!(
+            "the sum is off by {}: solving for the modes that were taken from coarser grids",
+            short(error)
+        );
+        series.begin_again(DISTRUSTFUL);
+        return Ok(());
+    }
     if modes_may_help && (is_close || !hands_over) {
         return Ok(());
     }
-    if is_close && !hands_over && series.strictness == 1.0 && series.expansion.has_terms() {
+    if is_close && !hands_over && series.strictness > STRICTER && series.expansion.has_terms() {
         log::info!("the sum is off by {}: summing again with more terms in each mode", short(error));
         series.begin_again(STRICTER);
         return Ok(());

@@ -1,5 +1,6 @@
 //! The loop over modes and terms, and what it saves on the way.
 
+use super::prediction::Prediction;
 use super::recursion::Expansion;
 use super::verdict::{self, Patience};
 use crate::clock::{self, Phase};
@@ -40,11 +41,16 @@ pub struct Series<'s, 'a> {
     pub patience: Patience,
     /// 1, or less in a second try.
     pub strictness: f64,
-    modes: Vec<Field>,
-    pub mode_sizes: Vec<f64>,
-    /// Of the mode in progress.
+    /// From coarser grids.
+    prediction: Option<&'s Prediction>,
+    /// Of all finished modes.
+    pub records: Vec<ModeRecord>,
+    /// The first of those. A mode that is its prediction is not kept, since it can be had again.
+    pub modes: Vec<Field>,
+    /// Of the mode in progress, and whether they correct its prediction.
     terms: Vec<Field>,
     term_sizes: Vec<f64>,
+    is_predicted: bool,
     /// The sum of the modes, with halos, and its largest magnitude.
     pub sum: Option<Field>,
     pub sum_size: f64,
@@ -55,6 +61,7 @@ impl<'s, 'a> Series<'s, 'a> {
     pub fn new(
         task: &'s Task<'a>,
         level: &'s mut Level<'a>,
+        prediction: Option<&'s Prediction>,
         monitor: &'s mut dyn Monitor,
     ) -> Result<Self, Error> {
         Ok(Self {
@@ -62,7 +69,9 @@ impl<'s, 'a> Series<'s, 'a> {
             patience: if may_hand_over(task.settings) { Patience::BRIEF } else { Patience::FULL },
             strictness: 1.0,
             modes: Vec::new(),
-            mode_sizes: Vec::new(),
+            records: Vec::new(),
+            prediction,
+            is_predicted: false,
             terms: Vec::new(),
             term_sizes: Vec::new(),
             sum: None,
@@ -75,8 +84,12 @@ impl<'s, 'a> Series<'s, 'a> {
 
     /// Forgets the modes, to sum them again with this share of the terms' tolerance.
     pub fn begin_again(&mut self, strictness: f64) {
-        (self.modes, self.mode_sizes, self.sum, self.sum_size) = (Vec::new(), Vec::new(), None, 0.0);
+        (self.modes, self.records, self.sum, self.sum_size) = (Vec::new(), Vec::new(), None, 0.0);
         self.strictness = strictness;
+    }
+
+    pub fn mode_sizes(&self) -> Vec<f64> {
+        self.records.iter().map(|record| record.size).collect()
     }
 
     pub fn is_within_a_mode(&self) -> bool {
@@ -85,7 +98,7 @@ impl<'s, 'a> Series<'s, 'a> {
 
     /// What the terms left out of the next mode may add, relative to max |u|.
     fn term_budget(&self) -> f64 {
-        let decline = (MODES_AT_FULL_SHARE / self.modes.len() as f64).min(1.0).powi(2);
+        let decline = (MODES_AT_FULL_SHARE / self.records.len() as f64).min(1.0).powi(2);
         TERM_SHARE * decline * self.strictness * self.task.settings.tolerance
     }
 
@@ -104,33 +117,82 @@ impl<'s, 'a> Series<'s, 'a> {
                 return;
             }
             mode.exchange_halos(&self.level.slab);
-            self.append(mode, record.size, true);
+            self.append(&mode, record, true);
+            self.modes.push(mode);
         }
-        if let Some((record, mut terms)) = unfinished.filter(|(record, _)| record.mode == saved) {
+        let can_go_on = |record: &UnfinishedRecord| {
+            record.mode == saved && (!record.is_predicted || self.has_prediction())
+        };
+        if let Some((record, mut terms)) = unfinished.filter(|(record, _)| can_go_on(record)) {
+            self.is_predicted = record.is_predicted;
             terms.iter_mut().for_each(|term| term.exchange_halos(&self.level.slab));
             (self.terms, self.term_sizes, self.strictness) = (terms, record.term_sizes, record.strictness);
         }
     }
 
     /// Adds a mode with halos to the sum. Collective.
-    fn append(&mut self, mode: Field, size: f64, is_restored: bool) {
-        let _span = clock::enter(Phase::Operator);
-        let mut sum = self.sum.take().unwrap_or_else(|| Field::zeros(&self.level.slab));
-        self.sum_size = vector::accumulate(&self.level.slab, &mut sum, false, std::slice::from_ref(&mode));
-        self.sum = Some(sum);
-        let (index, cost) = (self.modes.len(), self.level.cost());
+    fn append(&mut self, mode: &Field, record: ModeRecord, is_restored: bool) {
+        let (slab, is_first, _span) = (&self.level.slab, self.sum.is_none(), clock::enter(Phase::Operator));
+        let sum = self.sum.get_or_insert_with(|| Field::unset(slab));
+        self.sum_size = vector::accumulate(slab, sum, is_first, std::slice::from_ref(mode));
+        let (index, size, cost) = (record.mode, record.size, self.level.cost());
         self.monitor.finished(Step { kind: StepKind::Mode, index, size, cost, is_restored });
-        self.modes.push(mode);
-        self.mode_sizes.push(size);
+        self.records.push(record);
+    }
+
+    /// For the next mode.
+    fn has_prediction(&self) -> bool {
+        self.prediction.is_some_and(|prediction| self.records.len() < prediction.len())
+    }
+
+    /// Collective.
+    fn predicted(&self, mode: usize) -> Field {
+        self.prediction.expect("only a predicted mode is asked for").mode(mode, &self.level.equation)
+    }
+
+    /// Makes the modes that were not kept again. Collective.
+    pub fn recall_modes(&mut self) {
+        while self.modes.len() < self.records.len() {
+            self.modes.push(self.predicted(self.modes.len()));
+        }
+    }
+
+    /// The next mode's error over max |u|, if it is known that its prediction needs no term. A second try trusts none.
+    fn trusted_error(&self) -> Option<f64> {
+        let goal = self.term_budget() * self.sum_size;
+        let is_second_try = self.strictness < 1.0 && self.level.slab.grid == self.task.problem.grid;
+        let prediction = self.prediction.filter(|_| !is_second_try && self.terms.is_empty())?;
+        prediction
+            .error_of_next(&self.records, goal)
+            .filter(|&error| error <= goal)
+            .map(|error| error / self.sum_size.max(f64::MIN_POSITIVE))
+    }
+
+    /// Collective.
+    fn stop_if_asked(&mut self) -> Result<(), Trouble> {
+        if !self.monitor.must_stop(&self.level.slab, self.terms.len() + 1) {
+            return Ok(());
+        }
+        let Self { strictness, is_predicted, .. } = *self;
+        let record = UnfinishedRecord {
+            mode: self.records.len(),
+            term_sizes: self.term_sizes.clone(),
+            strictness,
+            is_predicted,
+        };
+        self.monitor.save_unfinished(&record, &self.terms)?;
+        Err(Trouble::Halt(Halt::Stopped))
     }
 
     /// Solves for terms until the mode has enough. Returns what it leaves out, unless an order is given.
-    fn add_terms(&mut self) -> Result<Option<f64>, Trouble> {
-        let (order, mode) = (self.task.settings.conductivity_order, self.modes.len());
+    fn add_terms(&mut self, prediction: Option<&Field>) -> Result<Option<f64>, Trouble> {
+        let (order, mode) = (self.task.settings.conductivity_order, self.records.len());
+        let predicted_size =
+            prediction.filter(|_| mode == 0).map_or(0.0, |field| vector::max_norm(&self.level.slab, field));
         loop {
             let mut fraction = 0.0;
             if let Some(&first) = self.term_sizes.first() {
-                let scale = self.sum_size.max(first).max(f64::MIN_POSITIVE);
+                let scale = self.sum_size.max(predicted_size).max(first).max(f64::MIN_POSITIVE);
                 let (goal, amplitude) = (self.term_budget() * scale, self.expansion.amplitude);
                 if !first.is_finite() {
                     return Err(Trouble::Hopeless(format!(
@@ -161,21 +223,13 @@ impl<'s, 'a> Series<'s, 'a> {
                 };
             }
             self.monitor.working(format_args!("mode {mode}, term {}", self.terms.len()), fraction);
-            if self.monitor.must_stop(&self.level.slab, self.terms.len() + 1) {
-                let record = UnfinishedRecord {
-                    mode,
-                    term_sizes: self.term_sizes.clone(),
-                    strictness: self.strictness,
-                };
-                self.monitor.save_unfinished(&record, &self.terms)?;
-                return Err(Trouble::Halt(Halt::Stopped));
-            }
+            self.stop_if_asked()?;
             if self.modes.len() + self.terms.len() + series_overhead(self.task.problem)
                 > self.task.field_budget
             {
                 return Err(Trouble::OutOfMemory);
             }
-            let (term, size) = self.expansion.next_term(self.level, &self.modes, &self.terms);
+            let (term, size) = self.expansion.next_term(self.level, &self.modes, prediction, &self.terms);
             log::debug!("mode {mode}, term {}: size {size:.3e}", self.terms.len());
             self.terms.push(term);
             self.term_sizes.push(size);
@@ -184,25 +238,48 @@ impl<'s, 'a> Series<'s, 'a> {
 
     /// Collective.
     pub fn add_mode(&mut self) -> Result<(), Trouble> {
-        let truncation = self.add_terms()?;
-        let (terms, index, strictness) = (self.terms.len(), self.modes.len(), self.strictness);
-        let (mode, size) = if terms == 1 {
-            (self.terms.remove(0), self.term_sizes[0])
+        let (index, slab) = (self.records.len(), self.level.slab.clone());
+        let mut record = ModeRecord {
+            mode: index,
+            terms: 0,
+            size: 0.0,
+            truncation: self.trusted_error(),
+            strictness: self.strictness,
+            defect: None,
+        };
+        if record.truncation.is_some() {
+            self.stop_if_asked()?;
+            let mode = self.predicted(index);
+            record.size = vector::max_norm(&slab, &mode);
+            self.monitor.save_mode(&record, &mode, &[])?;
+            self.append(&mode, record, false);
+            return Ok(());
+        }
+        self.recall_modes();
+        if self.terms.is_empty() {
+            self.is_predicted = self.has_prediction();
+        }
+        let prediction = self.is_predicted.then(|| self.predicted(index));
+        record.truncation = self.add_terms(prediction.as_ref())?;
+        (record.terms, record.defect) = (self.terms.len(), self.is_predicted.then_some(self.term_sizes[0]));
+        let (mut terms, term_sizes) = (std::mem::take(&mut self.terms), std::mem::take(&mut self.term_sizes));
+        let mode = if terms.len() == 1 && prediction.is_none() {
+            record.size = term_sizes[0];
+            terms.remove(0)
         } else {
             let _span = clock::enter(Phase::Operator);
-            let mut mode = Field::unset(&self.level.slab);
-            let size = vector::accumulate(&self.level.slab, &mut mode, true, &self.terms);
-            (mode, size)
+            let mut mode = prediction.unwrap_or_else(|| Field::unset(&slab));
+            record.size = vector::accumulate(&slab, &mut mode, !self.is_predicted, &terms);
+            mode
         };
-        let record = ModeRecord { mode: index, terms, size, truncation, strictness };
         self.monitor.save_mode(
             &record,
             &mode,
-            if terms == 1 { std::slice::from_ref(&mode) } else { &self.terms },
+            if terms.is_empty() { std::slice::from_ref(&mode) } else { &terms },
         )?;
-        self.terms.clear();
-        self.term_sizes.clear();
-        self.append(mode, size, false);
+        drop(terms);
+        self.append(&mode, record, false);
+        self.modes.push(mode);
         Ok(())
     }
 }

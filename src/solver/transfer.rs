@@ -1,4 +1,4 @@
-//! Interpolation of a field onto another grid over the same domain.
+//! Moving a field onto another grid over the same domain: interpolation, and extrapolation in the spacing.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -6,6 +6,7 @@ use std::ops::Range;
 use crate::clock::{self, Phase};
 use crate::grid::vector::{add_scaled, set_scaled};
 use crate::grid::{Field, Grid, Slab};
+use crate::simd::vectorized;
 
 /// How many nodes along each axis give a value.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -50,26 +51,67 @@ impl Taps {
 
     /// Sets `out` to the weighted sum of the arrays at these nodes.
     fn blend<'v>(&self, array_at: impl Fn(usize) -> &'v [f64], out: &mut [f64]) {
+        if self.count == 4 {
+            return blend_four(out, self.weights, std::array::from_fn(|k| array_at(self.first + k)));
+        }
         set_scaled(out, self.weights[0], array_at(self.first));
         self.nodes()
             .zip(self.weights)
             .skip(1)
             .for_each(|(node, weight)| add_scaled(out, weight, array_at(node)));
     }
+
+    fn of(&self, row: &[f64]) -> f64 {
+        match &row[self.nodes()] {
+            &[a, b, c, d] => cubic(self.weights, [a, b, c, d]),
+            values => values.iter().zip(self.weights).map(|(value, weight)| value * weight).sum(),
+        }
+    }
 }
 
-/// Brings this rank the source layers that its target layers need. Returns their indices, rising,
-/// and their values. Collective.
+#[inline(always)]
+fn cubic(w: [f64; 4], [a, b, c, d]: [f64; 4]) -> f64 {
+    (a * w[0] + b * w[1]) + (c * w[2] + d * w[3])
+}
+
+vectorized! {
+    fn blend_four(out: &mut [f64], weights: [f64; 4], arrays: [&[f64]; 4]) {
+        let [a, b, c, d] = arrays.map(|array| &array[..out.len()]);
+        (0..out.len()).for_each(|k| out[k] = cubic(weights, [a[k], b[k], c[k], d[k]]));
+    }
+
+    /// Each pair is a node of `row` from the second on, and the point midway to the next.
+    fn double(pairs: &mut [[f64; 2]], weights: [f64; 4], row: &[f64]) {
+        let [a, b, c, d] = [0, 1, 2, 3].map(|first| &row[first..][..pairs.len()]);
+        (0..pairs.len()).for_each(|k| pairs[k] = [b[k], cubic(weights, [a[k], b[k], c[k], d[k]])]);
+    }
+}
+
+/// Interpolates one row along x.
+fn along_row(taps: &[Taps], row: &[f64], out: &mut [f64]) {
+    let is_doubled = out.len() + 1 == 2 * row.len() && taps[1].count == 4;
+    let regular = if is_doubled { 2..out.len() - 3 } else { 0..0 };
+    if is_doubled {
+        double(out[regular.clone()].as_chunks_mut().0, taps[3].weights, row);
+    }
+    (0..regular.start).chain(regular.end..out.len()).for_each(|node| out[node] = taps[node].of(row));
+}
+
+/// Brings this rank the source layers of other ranks that its target layers need. Returns their indices,
+/// rising, and their values. Collective.
 fn fetch(source: &Slab, field: &Field, target: &Slab, across: &[Taps]) -> (Vec<usize>, Vec<f64>) {
+    let Some(world) = source.world.leading(source.busy_ranks().max(target.busy_ranks())) else {
+        return Default::default();
+    };
     let needed_by = |rank: usize| {
+        let layers = target.node_layers_of(rank).flat_map(|layer| across[layer].nodes());
         let mut layers: Vec<_> =
-            target.node_layers_of(rank).flat_map(|layer| across[layer].nodes()).collect();
+            layers.filter(|layer| !source.node_layers_of(rank).contains(layer)).collect();
         layers.sort_unstable();
         layers.dedup();
         layers
     };
-    let (world, width) = (source.world, source.grid.layer_nodes());
-    let needed = needed_by(world.rank());
+    let (needed, width) = (needed_by(world.rank()), source.grid.layer_nodes());
     let (mut send, mut to, mut from) = (Vec::new(), Vec::new(), Vec::new());
     for rank in 0..world.size() {
         let start = send.len();
@@ -86,8 +128,25 @@ fn fetch(source: &Slab, field: &Field, target: &Slab, across: &[Taps]) -> (Vec<u
     (needed, values)
 }
 
-/// Sets the owned layers of `out`, on `target`, from a `field` with halos on `source`. Collective.
-pub fn interpolate(source: &Slab, field: &Field, target: &Slab, degree: Degree, out: &mut Field) {
+/// How many times as coarse one grid is as another: the geometric mean over the axes on which they differ.
+pub fn spacing_ratio(coarse: &[usize], fine: &[usize]) -> f64 {
+    let ratios: Vec<_> =
+        coarse.iter().zip(fine).filter(|(a, b)| a != b).map(|(&a, &b)| b as f64 / a as f64).collect();
+    libm::pow(ratios.iter().product(), 1.0 / ratios.len() as f64)
+}
+
+/// Richardson's weight: the change of u from the middle of three grids to the finest, over that from the coarsest
+/// to the middle, where errors go as the spacing squared. It is 0 unless both steps refine the same axes.
+pub fn extrapolation_weight([coarsest, middle, finest]: [&[usize]; 3]) -> f64 {
+    if (0..middle.len()).any(|axis| (coarsest[axis] == middle[axis]) != (middle[axis] == finest[axis])) {
+        return 0.0;
+    }
+    (1.0 - spacing_ratio(middle, finest).powi(-2)) / (spacing_ratio(coarsest, middle).powi(2) - 1.0)
+}
+
+/// A `field` with halos on `source`, on `target` and without its halos. Collective.
+pub fn interpolate(source: &Slab, field: &Field, target: &Slab, degree: Degree) -> Field {
+    let mut out = Field::unset(target);
     let _span = clock::enter(Phase::Operator);
     let taps = |axis| Taps::along(&source.grid, &target.grid, axis, degree);
     let (along_x, across) = (taps(0), taps(target.grid.dimensions() - 1));
@@ -96,19 +155,14 @@ pub fn interpolate(source: &Slab, field: &Field, target: &Slab, degree: Degree, 
     let (source_row, source_layer) = (source.grid.axes[0].nodes(), source.grid.layer_nodes());
     let mut rows = vec![0.0; source_layer / source_row * along_x.len()];
     let mut within_layer = |layer: usize, out: &mut Vec<f64>| {
-        let values =
-            &fetched[needed.partition_point(|&other| other < layer) * source_layer..][..source_layer];
+        let values = match needed.binary_search(&layer) {
+            Ok(index) => &fetched[index * source_layer..][..source_layer],
+            Err(_) => &field[source.layer_start(layer)..][..source_layer],
+        };
         out.resize(target.grid.layer_nodes(), 0.0);
         let widened = if lines.is_some() { &mut rows } else { &mut *out };
         for (from, to) in values.chunks_exact(source_row).zip(widened.chunks_exact_mut(along_x.len())) {
-            for (to, taps) in to.iter_mut().zip(&along_x) {
-                *to = match (&from[taps.nodes()], taps.weights) {
-                    ([only], _) => *only,
-                    ([a, b], w) => a * w[0] + b * w[1],
-                    ([a, b, c, d], w) => (a * w[0] + b * w[1]) + (c * w[2] + d * w[3]),
-                    (values, w) => values.iter().zip(w).map(|(value, weight)| value * weight).sum(),
-                };
-            }
+            along_row(&along_x, from, to);
         }
         for (to, taps) in out.chunks_exact_mut(along_x.len()).zip(lines.iter().flatten()) {
             taps.blend(|line| &rows[line * along_x.len()..], to);
@@ -128,6 +182,7 @@ pub fn interpolate(source: &Slab, field: &Field, target: &Slab, degree: Degree, 
         let held = |wanted| &recent.iter().find(|(held, _)| *held == wanted).expect("it was just made").1[..];
         across[layer].blend(held, &mut out[target.layer_start(layer)..][..target.grid.layer_nodes()]);
     }
+    out
 }
 
 #[cfg(test)]
@@ -160,18 +215,17 @@ mod tests {
         fn cubics_come_through_exactly(pairs in prop::collection::vec((3..14usize, 2..30usize), 2..=3)) {
             let (from, to): (Vec<_>, Vec<_>) = pairs.into_iter().unzip();
             let ((source, field), (target, exact)) = (cubic_on(&from), cubic_on(&to));
-            let mut found = Field::zeros(&target);
-            interpolate(&source, &field, &target, Degree::Cubic, &mut found);
-            prop_assert!(found.iter().zip(exact.iter()).all(|(a, b)| (a - b).abs() < 1e-11));
+            let found = interpolate(&source, &field, &target, Degree::Cubic);
+            prop_assert!(target.owned_span().all(|node| (found[node] - exact[node]).abs() < 1e-11));
         }
 
         #[test]
         fn lines_keep_a_boundary_layer_positive(pairs in prop::collection::vec((3..14usize, 2..30usize), 2..=3)) {
             let (from, to): (Vec<_>, Vec<_>) = pairs.into_iter().unzip();
-            let ((source, mut field), (target, mut found)) = (cubic_on(&from), cubic_on(&to));
+            let ((source, mut field), (target, _)) = (cubic_on(&from), cubic_on(&to));
             field.fill(1e-9);
             source.given_spans().for_each(|span| field[span].fill(1.0));
-            interpolate(&source, &field, &target, Degree::Linear, &mut found);
+            let found = interpolate(&source, &field, &target, Degree::Linear);
             prop_assert!(found[target.owned_span()].iter().all(|value| (0.9e-9..1.000001).contains(value)));
         }
     }

@@ -1,0 +1,75 @@
+//! Whether a problem's coefficients jump in space, and whether a grid follows the jumps.
+
+use super::patch::Patch;
+use super::sampler::Sampler;
+use crate::config::{Keyed, Problem};
+use crate::grid::data::DataField;
+use crate::grid::{Location, Scheme, Slab};
+
+/// A jump this near the border of a cell, in cells, counts as lying on it.
+const ON_THE_BORDER: f64 = 1e-3;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Jumps {
+    None,
+    /// Each lies midway between the points at which its coefficient is sampled.
+    Followed,
+    /// The grid moves some, by up to half a cell.
+    Displaced,
+}
+
+/// Of the conductivity, the reaction and the source. Of `data` only the shapes count. Collective.
+pub fn jumps(problem: &Problem, slab: &Slab, data: &[DataField]) -> Jumps {
+    let conductivity_at = if problem.scheme == Scheme::Lumped { Location::Cells } else { Location::Nodes };
+    let coefficients = [
+        (&problem.conductivity, conductivity_at),
+        (&problem.reaction, Location::Nodes),
+        (&problem.source, Location::Nodes),
+    ];
+    let of_coefficient = |(keyed, location): (&Keyed, Location)| {
+        let of_field = |field: &DataField| {
+            let is_nested = slab
+                .grid
+                .cells()
+                .iter()
+                .zip(&field.counts)
+                .all(|(cells, &count)| cells.is_multiple_of(count));
+            match field.location {
+                Location::Nodes => Jumps::None,
+                // A node on a border between data cells takes their mean.
+                Location::Cells if is_nested => Jumps::Followed,
+                Location::Cells => Jumps::Displaced,
+            }
+        };
+        let of_data = keyed.formula.fields().into_iter().map(|index| of_field(&data[index]));
+        of_data.fold(of_formula(slab, keyed, location), Jumps::max)
+    };
+    coefficients.into_iter().map(of_coefficient).fold(Jumps::None, Jumps::max)
+}
+
+/// Collective.
+fn of_formula(slab: &Slab, keyed: &Keyed, location: Location) -> Jumps {
+    let switches = Keyed { key: keyed.key.clone(), formula: keyed.formula.switches() };
+    if switches.formula.as_constant().is_some() || !switches.formula.fields().is_empty() {
+        return Jumps::None;
+    }
+    let patch = Patch::volume(slab, location);
+    let differs_along = |axis: usize| {
+        let mut samplers = [-1.0, 1.0].map(|direction| {
+            let mut moved = slab.clone();
+            let along = &mut moved.grid.axes[axis];
+            let shift = direction * (0.5 - ON_THE_BORDER) * along.spacing();
+            (along.min, along.max) = (along.min + shift, along.max + shift);
+            (Sampler::new(&moved, patch.clone(), &switches, &[]), vec![0.0; patch.columns.len()])
+        });
+        patch.rows(slab).any(|row| {
+            samplers.iter_mut().for_each(|(sampler, values)| sampler.sample(row, values));
+            samplers[0].1 != samplers[1].1
+        })
+    };
+    if slab.world.any((0..slab.grid.dimensions()).any(differs_along)) {
+        Jumps::Displaced
+    } else {
+        Jumps::Followed
+    }
+}

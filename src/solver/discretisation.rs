@@ -1,0 +1,192 @@
+//! Estimating the discretisation error from solutions on coarser grids (Richardson's method).
+
+use super::iteration::{Iteration, State};
+use super::level::{CoarseSolution, Level};
+use super::monitor::{Aside, Halt, Monitor};
+use super::newton::{self, Ending};
+use super::task::Task;
+use super::transfer::{Degree, interpolate, spacing_ratio};
+use crate::clock::{self, Phase};
+use crate::config::Method;
+use crate::error::Result;
+use crate::grid::data::DataField;
+use crate::grid::{Field, Location, Slab, vector};
+use crate::number::counts;
+use crate::operator::{Jumps, Linearised, Patch, jumps};
+
+/// An axis needs this many cells to have a coarser one.
+const FEWEST_CELLS: usize = 3;
+/// The scheme's order, and the least that an observed one is taken to be. Below that the grids resolve
+/// nothing, and the estimate is only a size.
+const ORDERS: [f64; 2] = [2.0, 0.5];
+/// Differences within this multiple of the iteration's tolerance show no order.
+const NOISE: f64 = 4.0;
+/// A displaced jump lies up to half a cell off, and moves by a whole cell or none on the next coarser grid.
+const DISPLACED_SHARE: f64 = 0.4;
+/// So it is also moved by adding one cell and two to a coarse grid, which shifts it by most of a cell there.
+const PROBING_SHARE: f64 = 0.6;
+
+pub struct DiscretisationError {
+    /// In the max norm, over max |u|.
+    pub relative: f64,
+    /// The power of the spacing with which it falls.
+    pub order: f64,
+    /// Where it is largest, such as `x = 0.5, y = 1`.
+    pub place: String,
+}
+
+/// A clause that says why there is no estimate.
+type Unknown = String;
+
+/// Reads the data fields for another grid. Collective.
+pub trait Reload: Fn(&Slab) -> Result<Vec<DataField>> {}
+impl<F: Fn(&Slab) -> Result<Vec<DataField>>> Reload for F {}
+
+struct Estimator<'e, 'a> {
+    task: &'e Task<'a>,
+    full: &'e mut Level<'a>,
+    reload: &'e dyn Reload,
+    monitor: &'e mut dyn Monitor,
+}
+
+/// For a solution `u` with halos, on the `full` grid. Collective.
+pub fn estimate_discretisation_error<'a>(
+    task: &Task<'a>,
+    full: &mut Level<'a>,
+    u: &Field,
+    reload: &dyn Reload,
+    monitor: &mut dyn Monitor,
+) -> std::result::Result<DiscretisationError, Unknown> {
+    let (slab, _span) = (&full.slab.clone(), clock::enter(Phase::Operator));
+    let mut estimator = Estimator { task, full, reload, monitor };
+    let jumps_on = |slab: &Slab| jumps(task.problem, slab, task.data);
+    let half = estimator.halved(slab)?;
+    let own_jumps = jumps_on(slab);
+    let is_alike = |coarse: &Slab| own_jumps != Jumps::Followed || jumps_on(coarse) == Jumps::Followed;
+    if !is_alike(&half) {
+        return Err(
+            "the coefficients jump between cells of this grid that a grid half as fine does not keep apart"
+                .to_owned(),
+        );
+    }
+    let (half, first) = estimator.compare((slab, u), half)?;
+    let (size, ratio) =
+        (vector::max_norm(slab, u), spacing_ratio(&half.slab.grid.cells(), &slab.grid.cells()));
+    let quarter = estimator.halved(&half.slab).ok().filter(is_alike);
+    let second = quarter.and_then(|quarter| estimator.compare((&half.slab, &half.u), quarter).ok());
+
+    let order = match &second {
+        _ if own_jumps == Jumps::Displaced => 1.0,
+        _ if first.size <= NOISE * task.settings.tolerance * size => ORDERS[0],
+        Some((_, second)) => {
+            (libm::log(second.size / first.size) / libm::log(ratio)).clamp(ORDERS[1], ORDERS[0])
+        }
+        None if own_jumps == Jumps::Followed => 1.0,
+        None => ORDERS[0],
+    };
+    let mut error = first.size / (libm::pow(ratio, order) - 1.0);
+    if own_jumps == Jumps::Displaced {
+        let probed = second.map_or(0.0, |(quarter, _)| estimator.effect_of_displacing(&quarter));
+        error = (DISPLACED_SHARE * error).max(probed);
+    }
+    match error / size {
+        _ if error == 0.0 => Ok(DiscretisationError { relative: 0.0, order, place: first.place }),
+        relative if relative.is_finite() => Ok(DiscretisationError { relative, order, place: first.place }),
+        _ => Err("u is zero on this grid but not on a coarser one, so this grid misses a narrow feature"
+            .to_owned()),
+    }
+}
+
+/// The largest difference between two grids' solutions, at the nodes of the second.
+struct Difference {
+    size: f64,
+    place: String,
+}
+
+impl Estimator<'_, '_> {
+    /// The grid half as fine, unless it could not show the same problem.
+    fn halved(&self, slab: &Slab) -> std::result::Result<Slab, Unknown> {
+        if slab.grid.cells().iter().any(|&cells| cells < FEWEST_CELLS) {
+            return Err("an axis has too few cells for a coarser grid to compare with".to_owned());
+        }
+        let cells: Vec<_> = slab.grid.cells().iter().map(|cells| cells.div_ceil(2)).collect();
+        let is_too_fine = |field: &DataField| {
+            field
+                .counts
+                .iter()
+                .zip(&cells)
+                .any(|(&count, &cells)| count > cells + usize::from(field.location == Location::Nodes))
+        };
+        match self.task.problem.used_fields().find(|&index| is_too_fine(&self.task.data[index])) {
+            Some(index) => Err(format!(
+                "a grid half as fine could not hold the field {}",
+                self.task.problem.fields[index].name
+            )),
+            None => Ok(Slab::new(slab.grid.with_cells(&cells), slab.world)),
+        }
+    }
+
+    /// The solution on `other`, and how it differs from a known one. Collective.
+    fn compare(
+        &mut self,
+        (slab, u): (&Slab, &Field),
+        other: Slab,
+    ) -> std::result::Result<(CoarseSolution, Difference), Unknown> {
+        let mut gap = interpolate(slab, u, &other, Degree::Cubic);
+        let known = self.full.coarse_solutions.iter().position(|solution| solution.slab.grid == other.grid);
+        let solution = match known {
+            Some(index) => self.full.coarse_solutions.remove(index),
+            // Only a line is sure to stay in the reaction's domain.
+            None => self.solve(interpolate(slab, u, &other, Degree::Linear), other)?,
+        };
+        let slab = &solution.slab;
+        vector::add_scaled(&mut gap, -1.0, &solution.u);
+        let size = vector::max_over_unknowns(slab, &gap);
+        let place = slab.unknown_rows().find_map(|row| {
+            let index = gap[slab.unknowns(row)].iter().position(|gap| gap.abs() == size)?;
+            Some(Patch::volume(slab, Location::Nodes).describe(
+                slab,
+                row,
+                slab.grid.axes[0].unknowns().start + index,
+            ))
+        });
+        let place = slab.world.first(place).unwrap_or_default();
+        Ok((solution, Difference { size, place }))
+    }
+
+    /// The root nearest to `start`, by Newton's method. Collective.
+    fn solve(&mut self, mut start: Field, slab: Slab) -> std::result::Result<CoarseSolution, Unknown> {
+        let cells = counts(&slab.grid.cells());
+        let unsolved = || format!("no solution was found near this one on {cells} cells");
+        let data = (self.reload)(&slab).map_err(|_| unsolved())?;
+        let task = Task { data: &data, ..*self.task };
+        let mut level = Level::new(&task, slab.clone()).map_err(|_| unsolved())?;
+        level.equation.complete(&mut start);
+        if level.equation.is_floating {
+            vector::remove_mean(&slab, &mut start);
+        }
+        let mut monitor = Aside(Some(&mut *self.monitor));
+        let mut iteration = Iteration::new(&task, &mut level, &mut monitor, Method::Newton, State::default());
+        let at = Some(iteration.linearise(start)).filter(Linearised::is_finite).ok_or_else(unsolved)?;
+        let ending = newton::iterate(&mut iteration, at, true);
+        self.full.charge(&level);
+        match ending {
+            Ok(Ending::Converged(root)) => Ok(CoarseSolution { slab, u: root.at.u }),
+            Err(Halt::Stopped) => Err("the run was asked to stop; --restart makes the estimate".to_owned()),
+            _ => Err(unsolved()),
+        }
+    }
+
+    /// How much the solution on the full grid may owe to where its jumps have landed. Collective.
+    fn effect_of_displacing(&mut self, coarse: &CoarseSolution) -> f64 {
+        let cells = coarse.slab.grid.cells();
+        let share = PROBING_SHARE / spacing_ratio(&cells, &self.full.slab.grid.cells());
+        let probe = |extra: usize| {
+            let grid =
+                coarse.slab.grid.with_cells(&cells.iter().map(|cells| cells + extra).collect::<Vec<_>>());
+            self.compare((&coarse.slab, &coarse.u), Slab::new(grid, coarse.slab.world))
+                .map_or(0.0, |(_, difference)| difference.size)
+        };
+        share * [1, 2].map(probe).into_iter().fold(0.0, f64::max)
+    }
+}

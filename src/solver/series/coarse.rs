@@ -1,0 +1,107 @@
+//! The series on coarser grids first. They show at little cost whether it converges, and predict its modes.
+
+use super::prediction::{CoarseSeries, Prediction};
+use super::review::{self, Sum};
+use super::summation::{Series, Trouble};
+use crate::grid::Field;
+use crate::number::{counts, short};
+use crate::solver::level::{CoarseSolution, Level};
+use crate::solver::monitor::Aside;
+use crate::solver::task::Task;
+
+/// A failure counts on a grid with at least this share of the unknowns, and if the grid below has failed too.
+/// A coarser one may exaggerate a thin feature.
+const TELLING_SHARE: f64 = 1.0 / 32.0;
+/// What coarse modes leave out passes into the predictions, so their terms get this share of the usual tolerance.
+const COARSE_STRICTNESS: f64 = 0.25;
+
+/// What coarser grids predict of the modes on the `full` one. If it `may_give_up`, it fails with a clause that
+/// says why the series would, where that can be told with no solve on the full grid. Collective.
+pub fn survey<'a>(
+    task: &Task<'a>,
+    full: &mut Level<'a>,
+    may_give_up: bool,
+) -> Result<Option<Prediction>, String> {
+    if let Some(reason) = may_give_up.then(|| known_obstacle(full)).flatten() {
+        return Err(reason);
+    }
+    let is_plain = full.equation.reaction.is_absent() && full.equation.edges.conductivity.field.is_none();
+    let wants_papers_terms =
+        task.keeps_terms || task.settings.adomian_order.or(task.settings.conductivity_order).is_some();
+    // With no value side each grid splits off another constant, and so has other modes.
+    let predicts = !wants_papers_terms && (full.slab.grid.has_value_side() || full.equation.is_floating);
+    let (grids, cells) = (full.coarser_grids(task), full.slab.grid.cells());
+    // Extrapolation takes two grids, and one alone saves less than it costs.
+    let predicts = predicts && grids.len() >= 2;
+    if is_plain || !predicts && !may_give_up {
+        return Ok(None);
+    }
+    let (mut prediction, mut below, mut has_failed) = (None, None, false);
+    for (rung, own) in grids.iter().enumerate() {
+        let Some(mut level) = full.with_cells(task, own) else { return Ok(None) };
+        let outcome = sum_on(task, &mut level, prediction.take());
+        full.charge(&level);
+        let (next, share) =
+            (grids.get(rung + 1), level.slab.grid.unknowns() as f64 / full.slab.grid.unknowns() as f64);
+        drop(level);
+        match outcome {
+            Ok(_) if !predicts && share >= TELLING_SHARE => break,
+            Ok((mut series, solution)) => {
+                // The last grid's own modes are needed no more.
+                let modes = if next.is_some() {
+                    series.modes.iter().map(Field::duplicate).collect()
+                } else {
+                    std::mem::take(&mut series.modes)
+                };
+                prediction =
+                    predicts.then(|| Prediction::new(next.unwrap_or(&cells), modes, &series, below.as_ref()));
+                full.coarse_solutions.push(solution);
+                (below, has_failed) = (Some(series), false);
+            }
+            Err(Trouble::Hopeless(reason)) if next.is_none() || has_failed && share >= TELLING_SHARE => {
+                return if may_give_up {
+                    Err(format!("{reason}, as found on {} cells", counts(own)))
+                } else {
+                    Ok(None)
+                };
+            }
+            Err(_) => (below, has_failed) = (None, true),
+        }
+    }
+    Ok(prediction)
+}
+
+/// Collective.
+fn known_obstacle(full: &mut Level) -> Option<String> {
+    if let Some(key) = full.equation.reaction.kinked() {
+        return Some(format!("{key} has a kink in u, which the modes cannot see"));
+    }
+    // Only a smooth conductivity takes the terms past this contrast.
+    let contrast = full.equation.edges.conductivity.contrast();
+    (contrast > libm::exp(std::f64::consts::PI) && full.preconditioners.is_rough(&full.equation)).then(|| {
+        format!(
+            "the terms of the conductivity series cannot converge, since a is rough and max a / min a is {}",
+            short(contrast)
+        )
+    })
+}
+
+/// Collective.
+fn sum_on<'a>(
+    task: &Task<'a>,
+    level: &mut Level<'a>,
+    prediction: Option<Prediction>,
+) -> Result<(CoarseSeries, CoarseSolution), Trouble> {
+    let (slab, mut monitor) = (level.slab.clone(), Aside(None));
+    let mut series = Series::new(task, level, prediction.as_ref(), &mut monitor)?;
+    series.begin_again(COARSE_STRICTNESS);
+    let u = match review::sum(&mut series)? {
+        Sum::Truncated(u) => u,
+        Sum::Converged(root) => root.at.u,
+    };
+    series.recall_modes();
+    // The first term takes the conductivity for its typical value, which is this many times the least.
+    let defect_gain = libm::exp(series.expansion.amplitude);
+    let Series { modes, records, sum_size: size, .. } = series;
+    Ok((CoarseSeries { slab: slab.clone(), modes, records, size, defect_gain }, CoarseSolution { slab, u }))
+}
