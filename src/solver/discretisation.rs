@@ -7,7 +7,7 @@ use super::newton::{self, Ending};
 use super::task::Task;
 use super::transfer::{Degree, interpolate, spacing_ratio};
 use crate::clock::{self, Phase};
-use crate::config::Method;
+use crate::config::{Method, SolverSettings};
 use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::{Field, Location, Slab, vector};
@@ -21,6 +21,9 @@ const FEWEST_CELLS: usize = 3;
 const ORDERS: [f64; 2] = [2.0, 0.5];
 /// Differences within this multiple of the iteration's tolerance show no order.
 const NOISE: f64 = 4.0;
+/// Coarse grids are solved to this tolerance at least. One that was solved to more than the second is solved
+/// again, since its solution may be no more than its start, and show no difference.
+const TOLERANCES: [f64; 2] = [1e-8, 1e-6];
 /// A displaced jump lies up to half a cell off, and moves by a whole cell or none on the next coarser grid.
 const DISPLACED_SHARE: f64 = 0.4;
 /// So it is also moved by adding one cell and two to a coarse grid, which shifts it by most of a cell there.
@@ -58,6 +61,7 @@ pub fn estimate_discretisation_error<'a>(
     monitor: &mut dyn Monitor,
 ) -> std::result::Result<DiscretisationError, Unknown> {
     let (slab, _span) = (&full.slab.clone(), clock::enter(Phase::Operator));
+    full.coarse_solutions.retain(|_| task.settings.tolerance <= TOLERANCES[1]);
     let mut estimator = Estimator { task, full, reload, monitor };
     let jumps_on = |slab: &Slab| jumps(task.problem, slab, task.data);
     let half = estimator.halved(slab)?;
@@ -159,7 +163,11 @@ impl Estimator<'_, '_> {
         let cells = counts(&slab.grid.cells());
         let unsolved = || format!("no solution was found near this one on {cells} cells");
         let data = (self.reload)(&slab).map_err(|_| unsolved())?;
-        let task = Task { data: &data, ..*self.task };
+        let settings = SolverSettings {
+            tolerance: self.task.settings.tolerance.min(TOLERANCES[0]),
+            ..self.task.settings.clone()
+        };
+        let task = Task { data: &data, settings: &settings, ..*self.task };
         let mut level = Level::new(&task, slab.clone()).map_err(|_| unsolved())?;
         level.equation.complete(&mut start);
         if level.equation.is_floating {

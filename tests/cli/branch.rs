@@ -140,6 +140,16 @@ fn a_narrow_sink_on_the_way_holds_u_for_every_method() {
 }
 
 #[test]
+fn a_vast_but_bounded_state_is_reached_and_only_a_proof_denies_one() {
+    let hot = solve(32, "equation.reaction = '-30*exp(u/(1 + u/50))'");
+    assert_near(hot.number("u.max") / (30.0 * 50f64.exp() * 0.0736), 1.0, 0.01);
+    let failure = |text: &str| Case::new(format!("grid.cells = [32, 32]\n{text}")).on(1).ends_with(3);
+    let unbalanced = failure("equation = { reaction = 'tanh(u)', source = 2 }\nboundary.default.inflow = 0");
+    unbalanced.assert_error(&["no solution exists", "at most 1"]);
+    assert!(!failure("equation.reaction = '-7*exp(u)'").assert_error(&["runs away"]).log.contains("exists"));
+}
+
+#[test]
 fn an_unstable_answer_is_named() {
     let upper = "equation.reaction = '-6*exp(u)'\nsolver.initial_guess = '2*sin(pi*x)*sin(pi*y)'";
     solve(32, upper).assert_logs("warning: this solution is unstable");

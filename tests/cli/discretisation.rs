@@ -28,6 +28,8 @@ fn it_is_within_a_factor_of_one_and_a_half_on_smooth_problems() {
             assert!((1.0 / 1.5..1.5).contains(&overstatement(&run)), "{problem}\n{run}");
         }
     }
+    let loose = Case::new(format!("{}\ngrid.cells = [128, 128]\nsolver.tolerance = 1e-3", problems[0]));
+    assert!(overstatement(&loose.on(1).set("solver.method=newton").solve()) > 0.3);
     let boxed = Case::new(
         "grid.cells = [33, 20, 41]\nequation = { reaction = 'u^2', exact = 'sin(3*x + 2*y)*exp(z)' }",
     );

@@ -46,6 +46,9 @@ fn a_coarse_grid_that_is_past_its_own_fold_spoils_nothing() {
 fn no_solution_is_claimed_where_there_is_none() {
     has_no_solution("equation.reaction = '-7*exp(u)'");
     has_no_solution("equation.reaction = '-3/(1 - u)^2'");
+    for reaction in ["10/u", "30/sqrt(u)", "30 + sqrt(u)", "15 - 5*log(u)", "-15*tan(u) - 10"] {
+        has_no_solution(&format!("equation.reaction = '{reaction}'\nboundary.default.value = 1"));
+    }
     has_no_solution("equation.reaction = '-3*exp(u)'\nboundary.default.inflow = '-u'");
     has_no_solution("equation = { reaction = '-u^2', source = 500 }");
     for (reaction, source) in [("exp(u)", 0), ("exp(u)", -1), ("tanh(u)", 2), ("atan(u)", 3), ("u^2", -1)] {

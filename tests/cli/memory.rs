@@ -42,7 +42,7 @@ fn newton_stays_within_what_the_check_counts() {
         &["grid.scheme=consistent", "equation.reaction=3e3*sinh(u)", "solver.preconditioner=poisson"],
         &["equation.reaction=u^3 - 60*u", "solver.preconditioner=poisson"],
         &["equation.reaction=1e6*(x < 0.3)*sinh(u)", "solver.preconditioner=multigrid"],
-        &["equation.reaction=-20*exp(u/(1 + u/5))", "equation.source=0"],
+        &["equation.reaction=-20*exp(u/(1 + u/5))", "equation.source=0", "solver.preconditioner=poisson"],
     ];
     let case = Case::new(
         "equation = { conductivity = '1 + x', source = 30 }

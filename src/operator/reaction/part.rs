@@ -74,16 +74,16 @@ impl<'a> Part<'a> {
         value: &mut [f64],
         slope: &mut [f64],
     ) {
-        let input = self.inputs.at(row);
-        self.value_and_slope.evaluate(input, u, &mut [&mut *value, &mut *slope]);
+        self.value_and_slope.evaluate(self.inputs.at(row), u, &mut [&mut *value, &mut *slope]);
         if largest(0.0, slope) <= steep {
             return;
         }
-        let [moved, there] = &mut self.scratch;
+        let [mut moved, mut there] = [(); 2].map(|()| vec![0.0; u.len()]);
         for step in [resolution, -resolution] {
             moved.iter_mut().zip(u).for_each(|(moved, u)| *moved = u + step);
-            self.value.evaluate(input, moved, &mut [&mut *there]);
-            for ((slope, value), there) in slope.iter_mut().zip(&*value).zip(&*there) {
+            self.evaluate(row, &moved, &mut there);
+            self.mark_crossings(row, u, &moved, &mut there);
+            for ((slope, value), there) in slope.iter_mut().zip(&*value).zip(&there) {
                 let secant = (there - value) / step;
                 let above_rounding = slope.abs() * resolution > SIGNIFICANT_CHANGE * value.abs();
                 let is_fleeting = step > 0.0 && above_rounding && slope.abs() > 2.0 * secant.abs();

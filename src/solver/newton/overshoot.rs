@@ -16,6 +16,34 @@ const STOP_PRECISION: f64 = 1e-3;
 /// Enough for a step that is 1e15 times too long.
 const MOST_BISECTIONS: usize = 60;
 
+/// A node within this share of max |u| of a pole, or of the edge of the reaction's domain, touches it.
+const TOUCHING: f64 = 1e-12;
+/// It is driven through if its own equation would take it this many times as far, and as many tolerances.
+const DRIVEN_THROUGH: f64 = 1e3;
+
+/// Whether some node touches such a wall and is still driven through it, so that the flow ends there. Collective.
+pub fn meets_wall(equation: &mut Equation, at: &Linearised, tolerance: f64) -> bool {
+    let Equation { slab, edges, reaction, .. } = equation;
+    let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
+    let [mut slopes, mut diagonals] = [(); 2].map(|()| vec![0.0; columns.len()]);
+    let far = DRIVEN_THROUGH * TOUCHING.max(tolerance) * at.size;
+    let meets = slab.unknown_rows().any(|row| {
+        let (u, residual) = (&at.u[row.start..][..nodes], &at.residual[slab.unknowns(row)]);
+        at.slope.row(slab, row, &mut slopes);
+        edges.diagonal(row, &mut diagonals);
+        let mut ahead = u.to_vec();
+        // Where the reaction falls, nothing ahead can stop the node.
+        let is_driven = |&k: &usize| {
+            residual[k].abs() > if slopes[k] < 0.0 { 0.0 } else { far * (diagonals[k] + slopes[k]) }
+        };
+        (0..columns.len())
+            .filter(is_driven)
+            .for_each(|k| ahead[columns.start + k] -= (TOUCHING * at.size).copysign(residual[k]));
+        vector::largest(0.0, &reaction.lumped_row(row, u, &ahead)[columns.clone()]).is_nan()
+    });
+    slab.world.any(meets)
+}
+
 /// A step from one field with halos to another, with the slope that it assumed.
 pub struct Trial<'t> {
     from: &'t Field,

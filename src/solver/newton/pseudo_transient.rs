@@ -11,7 +11,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::overshoot::Trial;
+use super::overshoot::{Trial, meets_wall};
 use crate::grid::Scheme;
 use crate::grid::vector::{self, EMPTY_RANGE};
 use crate::number::short;
@@ -42,13 +42,13 @@ const MOST_SMALL_STEPS: [usize; 2] = [300, 30];
 /// The flow runs away if max |u| grows by this factor, or is what mainly moves in so many steps. A
 /// front moves without raising it, and may take any number.
 const RUNAWAY: (f64, usize) = (1e60, 1000);
-/// A step counts as such if max |u| gains this share of it.
+/// A step counts for the runaway if max |u| gains this share of it.
 const RECORD_SHARE: f64 = 0.1;
 
 pub enum Ending {
     /// Newton's method can finish from here.
     Settled,
-    /// It may yet be able to, but if not the flow is stuck at a pole, a jump or the edge of the domain.
+    /// It may yet be able to, but if not the flow is stuck, as at a jump of the reaction.
     Stuck,
     /// With a clause that says what it does instead.
     NeverSettles(String),
@@ -116,6 +116,11 @@ pub fn follow(iteration: &mut Iteration, at: &mut Linearised) -> Result<Ending, 
         *at = iteration.linearise(u);
         match course.take_in(at, size) {
             Some(end) => return Ok(end),
+            None if meets_wall(&mut iteration.level.equation, at, iteration.task.settings.tolerance) => {
+                return Ok(Ending::NeverSettles(
+                    "u runs into a pole of the reaction, or the edge of its domain".to_owned(),
+                ));
+            }
             None => iteration.finish_step(at, size, &course)?,
         }
     }
@@ -189,7 +194,7 @@ impl Course {
     fn take_in(&mut self, at: &Linearised, size: f64) -> Option<Ending> {
         let never = |what: String| Some(Ending::NeverSettles(what));
         if !at.is_finite() {
-            return never("u runs away until the reaction overflows".to_owned());
+            return never("u runs away to where the reaction is infinite".to_owned());
         }
         self.largest_step = self.largest_step.max(size);
         self.first_size = if self.first_size > 0.0 { self.first_size } else { at.size };

@@ -54,9 +54,7 @@ fn own_start(iteration: &mut Iteration, stage: Stage) -> Result<Option<Linearise
 fn follow_flow(iteration: &mut Iteration, mut at: Linearised) -> Result<Option<Linearised>, Halt> {
     let (rest, fate) = match pseudo_transient::follow(iteration, &mut at)? {
         Flow::Settled => return Ok(Some(at)),
-        Flow::Stuck => {
-            (Some(at), "u runs into a pole or a jump of the reaction, or the edge of its domain".to_owned())
-        }
+        Flow::Stuck => (Some(at), "u comes to a halt short of a solution".to_owned()),
         Flow::NeverSettles(fate) => (None, fate),
     };
     iteration.journal.state.route.fate_of_flow = Some(fate);
