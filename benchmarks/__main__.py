@@ -23,6 +23,7 @@ SECTIONS = {
         versus_peers.fftw,
         versus_peers.hypre,
         versus_peers.petsc,
+        versus_peers.petsc_box,
         rough.rough,
         rough.rough_growth,
         rough.cycle,

@@ -4,6 +4,7 @@ import json
 import math
 import statistics
 import tempfile
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -70,7 +71,7 @@ class Bench:
     def peer(self, name: str, cells: Cells, *options: str, ranks: int = RANKS) -> Run:
         arguments = ["--cells", str(cells[0]), *options]
         driver = build.driver(name)
-        warm_memory(WARMED_BYTES * math.prod(cells) if name in ("petsc", "hypre_rough") else 0)
+        warm_memory(WARMED_BYTES * math.prod(cells) if name == "hypre_rough" else 0)
         return self._measure(driver, arguments, ranks)
 
     def poisson(self, cells: Cells, *options: str, ranks: int = RANKS) -> Run:
@@ -81,13 +82,14 @@ class Bench:
         arguments = [name, "--cells", ",".join(map(str, cells)), *options]
         return self._measure(program, arguments, ranks)
 
-    def solve(self, problem: str, cells: Cells, method: str, ranks: int = RANKS) -> Run:
-        """A whole run of one of the problems in configs/, which must converge."""
+    def solve(self, problem: str, cells: Cells, method: str, ranks: int = RANKS, *, saves: bool = False) -> Run:
+        """A whole run of one of the problems in configs/, on memory as users find it."""
         settings = [
             "grid.scheme=lumped",
             f"grid.cells={list(cells)}",
             f"solver.method={method}",
-            "checkpoint.enabled=false",
+            f"checkpoint.enabled={str(saves).lower()}",
+            "output.probes=[]",
         ]
         if problem == "bratu":
             settings.append("parameters.lambda=6")
@@ -101,33 +103,37 @@ class Bench:
                 "poisson_solves": summary["poisson_solves"],
             }
 
-        return self.whole_run(arguments, cells, measure, ranks)
+        return self.whole_run(arguments, (), measure, ranks)
 
     def whole_run(
-        self, arguments: list[str], cells: Cells, measure: Callable[[Path, Run], Run], ranks: int = RANKS
+        self, arguments: list[str], warmed: Cells, measure: Callable[[Path, Run], Run], ranks: int = RANKS
     ) -> Run:
-        """A run of the program, which must converge. `measure` gets its folder and its summary."""
+        """A run of the program, which must converge. `measure` gets its folder and its summary.
+
+        Memory is first warmed for a grid of `warmed` cells, which may be none.
+        """
         program = build.release_directory() / "adomsolve-mpi"
         with scratch() as output:
-            warm_memory(WARMED_BYTES * math.prod(cells))
-            _launch(program, [*arguments, "-q", "--output", output], ranks)
+            warm_memory(WARMED_BYTES * math.prod(warmed))
+            _, process_seconds = _launch(program, [*arguments, "-q", "--output", output], ranks)
             summary = json.loads((Path(output) / "summary.json").read_text())
             if summary["status"] != "converged":
                 raise BenchmarkError(f"`{' '.join(arguments)}` ended as {summary['status']}")
             run = {"seconds": summary["seconds"]["solve"], "summary": summary, **measure(Path(output), summary)}
+        run["process_seconds"] = process_seconds
         for key in ("unknowns", "peak_memory_bytes"):
             run[key] = summary[key]
         return self._record(program, arguments, ranks, run)
 
     def _measure(self, program: Path, arguments: list[str], ranks: int) -> Run:
-        output = _launch(program, arguments, ranks)
+        output, process_seconds = _launch(program, arguments, ranks)
         lines = [line for line in output.splitlines() if line.startswith("{")]
         try:
             run = json.loads(lines[-1])
         except (IndexError, ValueError) as error:
             message = f"{program.name} printed no line of JSON:\n{output}"
             raise BenchmarkError(message) from error
-        return self._record(program, arguments, ranks, run)
+        return self._record(program, arguments, ranks, {**run, "process_seconds": process_seconds})
 
     def _record(self, program: Path, arguments: list[str], ranks: int, run: Run) -> Run:
         self.runs.append({"command": [program.name, *arguments], "ranks": ranks, **run})
@@ -139,7 +145,10 @@ def scratch() -> "tempfile.TemporaryDirectory[str]":
     return tempfile.TemporaryDirectory(dir=build.work_directory())
 
 
-def _launch(program: Path, arguments: list[str], ranks: int) -> str:
+def _launch(program: Path, arguments: list[str], ranks: int) -> tuple[str, float]:
+    """Its output, and the seconds that the whole process took, launcher included."""
     progress(f"  -n {ranks} {program.name} {' '.join(arguments)}")
+    start = time.perf_counter()
     # Only runs that are counted, not timed, use more than RANKS.
-    return mpirun(ranks, [str(program), *arguments], oversubscribe=ranks > RANKS)
+    output = mpirun(ranks, [str(program), *arguments], oversubscribe=ranks > RANKS)
+    return output, time.perf_counter() - start

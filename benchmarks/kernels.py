@@ -28,6 +28,9 @@ def phases(bench: Bench, section: Section) -> None:
             for phase in ("transform", "exchange", "tridiagonal"):
                 row[f"{phase.title()}, ms"] = number(1e3 * median(runs, phase))
             section.rows.append({**row, "Error": f"{median(runs, 'error_max'):.3e}"})
+            if (cells, exchange) == (bench.square(4096), "transpose"):
+                work = f"Poisson solve, {grid_name(cells)}: copies of the field"
+                section.targets.append(Target(work, copies, at_most=5))
 
 
 def box(bench: Bench, section: Section) -> None:

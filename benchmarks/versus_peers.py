@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from .bench import RANKS, Bench, Run, median, nanoseconds, ratios
+from .bench import RANKS, Bench, Cells, Run, median, nanoseconds, ratios
 from .commands import BenchmarkError
 from .report import Section, Target, grid_name, number
 
@@ -94,40 +94,45 @@ def hypre(bench: Bench, section: Section) -> None:
 def petsc(bench: Bench, section: Section) -> None:
     """Whole solves beside PETSc's grid-sequenced Newton-multigrid"""
     cells = bench.square(2048)
-
-    def compare(name: str, method: str, ours: list[Run], theirs: list[Run]) -> None:
-        work = f"{name}, {grid_name(cells)}, `{method}`"
-        section.rows.append(timing_row(work, ours))
-        require_same_error(ours, theirs)
-        goal = {"newton": 15, "series": 4}[method]
-        speed = ratios(theirs, ours)
-        section.targets.append(Target(f"{work}: speed over PETSc", speed, goal))
-
-    newton, theirs, series = bench.interleave(
+    newton, theirs, series, default = bench.interleave(
         partial(bench.solve, "test3", cells, "newton"),
         partial(bench.peer, "petsc", cells),
         partial(bench.solve, "test3", cells, "series"),
+        partial(bench.solve, "test3", cells, "auto", saves=True),
     )
-    section.rows.append(timing_row(f"Test 3, {grid_name(cells)}", theirs))
-    compare("Test 3", "newton", newton, theirs)
-    compare("Test 3", "series", series, theirs)
+    work = f"Test 3, {grid_name(cells)}"
+    _compare(section, f"{work}, `newton`", newton, theirs, 25)
+    _compare(section, f"{work}, `series`", series, theirs, 8)
+    ours, theirs = ([{**run, "seconds": run["process_seconds"]} for run in runs] for runs in (default, theirs))
+    _compare(section, f"{work}, whole process, default settings", ours, theirs, 3.5)
+    for name, runs, most in (("`newton`", newton, 64), ("default settings", default, 110)):
+        memory = [run["peak_memory_bytes"] / run["unknowns"] for run in runs]
+        section.targets.append(Target(f"{work}, {name}: bytes an unknown", memory, at_most=most))
+    _bratu(bench, section, cells, (256, 512))
 
-    peak = _bratu_peak(bench)
-    newton, theirs = bench.interleave(
+
+def petsc_box(bench: Bench, section: Section) -> None:
+    """Bratu's problem in a cube, beside PETSc"""
+    _bratu(bench, section, bench.cube(256), (32, 64))
+
+
+def _compare(section: Section, work: str, ours: list[Run], theirs: list[Run], goal: float) -> None:
+    section.rows += [timing_row(work, ours), timing_row(work, theirs)]
+    require_same_error(ours, theirs)
+    section.targets.append(Target(f"{work}: speed over PETSc", ratios(theirs, ours), goal))
+
+
+def _bratu(bench: Bench, section: Section, cells: Cells, tight_counts: tuple[int, int]) -> None:
+    """Errors count from max u of the continuous problem, extrapolated from two tight solves."""
+    problem = ["--bratu", "1", "--cube", str(int(len(cells) == 3))]
+    tight = [*problem, "-snes_type", "newtonls", "-snes_rtol", "1e-7"]
+    coarse, fine = (bench.peer("petsc", (n,) * len(cells), *tight)["u_max"] for n in tight_counts)
+    peak = float(4 * fine - coarse) / 3
+    ours, theirs = bench.interleave(
         partial(bench.solve, "bratu", cells, "newton"),
-        partial(bench.peer, "petsc", cells, "--bratu", "1"),
+        partial(bench.peer, "petsc", cells, *problem),
     )
-    for run in newton + theirs:
+    for run in ours + theirs:
         run["error_max"] = run["u_max"] - peak
-    section.notes.append(
-        f"Bratu's error is max u less {peak:.10f}, its limit on ever finer grids."
-    )
-    section.rows.append(timing_row(f"Bratu, {grid_name(cells)}", theirs))
-    compare("Bratu", "newton", newton, theirs)
-
-
-def _bratu_peak(bench: Bench) -> float:
-    """Max u of the continuous problem, extrapolated from two tight solves."""
-    tight = ["--bratu", "1", "-snes_type", "newtonls", "-snes_rtol", "1e-7"]
-    coarse, fine = (bench.peer("petsc", (n, n), *tight)["u_max"] for n in (256, 512))
-    return float(4 * fine - coarse) / 3
+    section.notes.append(f"Bratu's error is max u less {peak:.10f}, its limit on ever finer grids.")
+    _compare(section, f"Bratu, {grid_name(cells)}, `newton`", ours, theirs, 25)

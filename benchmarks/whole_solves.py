@@ -47,6 +47,6 @@ def newton(bench: Bench, section: Section) -> None:
         memory = run["peak_memory_bytes"] / run["unknowns"]
         section.rows.append({**timing_row(work, [run]), "Poisson solves": str(solves)})
         section.targets += [
-            Target(f"{work}: Poisson solves", [solves], at_most=6),
+            Target(f"{work}: Poisson solves", [solves], at_most=3),
             Target(f"{work}: bytes an unknown", [memory], at_most=120),
         ]
