@@ -149,6 +149,7 @@ impl Run<'_, '_> {
             }
         };
         let (measures, error) = measure(self.config, &mut self.level.equation, self.task.data, &u, residual)?;
+        Field::release_spares();
         if is_stale {
             let mut arrays = vec![("u".to_owned(), &u)];
             arrays.extend(error.iter().map(|error| ("error".to_owned(), error)));

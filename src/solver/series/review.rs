@@ -59,15 +59,15 @@ fn review(series: &mut Series) -> Result<Option<Sum>, Trouble> {
             return Err(Trouble::Hopeless(reason));
         }
         let is_enough = adomian_order.is_some_and(|order| sizes.len() > order);
-        return Ok(series.sum.take_if(|_| is_enough).map(Sum::Truncated));
+        return Ok(is_enough.then(|| Sum::Truncated(series.take_sum())));
     }
     let quiet = sizes.iter().rev().take_while(|&&size| size <= QUIET * goal).count();
     let may_resume = sizes[1..].contains(&0.0) && quiet < LONGEST_GAP;
     // A coarse grid's modes are only predictions, so their sum needs no test.
     if conductivity_order.is_some() || series.level.slab.grid != series.task.problem.grid {
-        return Ok(series.sum.take_if(|_| !may_resume || !has_modes).map(Sum::Truncated));
+        return Ok((!may_resume || !has_modes).then(|| Sum::Truncated(series.take_sum())));
     }
-    let sum = series.sum.take().expect("there is a mode");
+    let sum = series.take_sum();
     if start::is_beyond_pole(series.task, series.level, &sum).unwrap_or(false) {
         return Err(Trouble::Hopeless("its sum lies beyond a pole of the reaction".to_owned()));
     }

@@ -51,7 +51,8 @@ pub struct Series<'s, 'a> {
     terms: Vec<Field>,
     term_sizes: Vec<f64>,
     is_predicted: bool,
-    /// The sum of the modes, with halos, and its largest magnitude.
+    /// The sum of the modes, with halos, and its largest magnitude. One mode is its own sum, which spares a
+    /// field while the second has its terms.
     pub sum: Option<Field>,
     pub sum_size: f64,
 }
@@ -132,12 +133,21 @@ impl<'s, 'a> Series<'s, 'a> {
 
     /// Adds a mode with halos to the sum. Collective.
     fn append(&mut self, mode: &Field, record: ModeRecord, is_restored: bool) {
-        let (slab, is_first, _span) = (&self.level.slab, self.sum.is_none(), clock::enter(Phase::Operator));
-        let sum = self.sum.get_or_insert_with(|| Field::unset(slab));
-        self.sum_size = vector::accumulate(slab, sum, is_first, std::slice::from_ref(mode));
+        let _span = clock::enter(Phase::Operator);
+        self.sum_size = record.size;
+        if !self.records.is_empty() {
+            let mut sum = self.take_sum();
+            self.sum_size = vector::accumulate(&self.level.slab, &mut sum, false, std::slice::from_ref(mode));
+            self.sum = Some(sum);
+        }
         let (index, size, cost) = (record.mode, record.size, self.level.cost());
         self.monitor.finished(Step { kind: StepKind::Mode, index, size, cost, is_restored });
         self.records.push(record);
+    }
+
+    /// The sum of the modes, of which there must be one.
+    pub fn take_sum(&mut self) -> Field {
+        self.sum.take().unwrap_or_else(|| self.modes[0].duplicate())
     }
 
     /// For the next mode.
