@@ -10,7 +10,9 @@ use crate::grid::vector::{self, add_scaled, scale, scale_and_add};
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Scalars {
-    /// The norms of the latest Lanczos vector, and of the one before (0 at first).
+    /// The norm of b. Lanczos vectors are held times this, so that in any units they are about as large as b.
+    unit: f64,
+    /// The norms of the latest Lanczos vector as held, and of the one before (0 at first).
     beta: f64,
     earlier_beta: f64,
     /// The latest Givens rotation, and what it left in the next two columns.
@@ -42,7 +44,14 @@ impl Minres {
     /// From z = M^-1 b, rho = <b, z> and max |z|.
     pub fn new(system: &System, z: Field, rho: f64, largest: f64) -> Self {
         let (norm, zeros) = (rho.abs().sqrt(), || Field::zeros(system.slab));
-        let scalars = Scalars { beta: norm, cosine: -1.0, norm, peak: largest / norm, ..Scalars::default() };
+        let scalars = Scalars {
+            unit: norm,
+            beta: norm,
+            cosine: -1.0,
+            norm,
+            peak: largest / norm,
+            ..Scalars::default()
+        };
         Self::restore(scalars, [zeros(), zeros(), system.first_residual(), z, zeros(), zeros(), zeros()])
     }
 
@@ -66,15 +75,19 @@ impl Minres {
         system.multiply(v, false, next);
         if old.earlier_beta > 0.0 {
             system.spans().for_each(|span| {
-                add_scaled(&mut next[span.clone()], -old.beta / old.earlier_beta, &earlier_q[span])
+                add_scaled(&mut next[span.clone()], -old.beta / old.unit / old.earlier_beta, &earlier_q[span])
             });
         }
         let alpha = vector::inner(system.slab, v, next);
-        system.spans().for_each(|span| add_scaled(&mut next[span.clone()], -alpha / old.beta, &q[span]));
+        for span in system.spans() {
+            add_scaled(&mut next[span.clone()], -alpha / old.beta, &q[span.clone()]);
+            scale(&mut next[span], old.unit);
+        }
         swap(earlier_q, q);
         swap(q, next);
-        let (_, Progress { norm: next_beta, preconditioned: largest, .. }) =
+        let (_, Progress { norm: held_beta, preconditioned: largest, .. }) =
             system.precondition(q, next, 0.0);
+        let next_beta = held_beta / old.unit;
 
         // QR: the earlier rotations act on that column, and a new one removes its last entry.
         let [near, far] = old.carried;
@@ -97,10 +110,19 @@ impl Minres {
         swap(earlier_w, w);
         swap(v, next);
 
-        let lanczos = Some([alpha, if old.earlier_beta > 0.0 { old.beta * old.beta } else { 0.0 }]);
-        let (norm, peak) = (sine * old.norm, old.peak.max(largest / next_beta));
+        let lanczos = Some([alpha, if old.earlier_beta > 0.0 { (old.beta / old.unit).powi(2) } else { 0.0 }]);
+        let (norm, peak) = (sine * old.norm, old.peak.max(largest / held_beta));
         let carried = [-old.cosine * next_beta, old.sine * next_beta];
-        *old = Scalars { beta: next_beta, earlier_beta: old.beta, cosine, sine, carried, norm, peak };
+        *old = Scalars {
+            unit: old.unit,
+            beta: held_beta,
+            earlier_beta: old.beta,
+            cosine,
+            sine,
+            carried,
+            norm,
+            peak,
+        };
         Ok(Progress {
             solution: system.slab.world.max(largest_x),
             preconditioned: peak * norm,

@@ -17,7 +17,7 @@ mod sparse;
 mod tests;
 
 use crate::clock::{self, Phase};
-use crate::grid::{Row, Slab};
+use crate::grid::{Axis, Grid, Row, Slab};
 use crate::poisson::Load;
 use crate::simd::Float;
 use lattice::{Lattice, Units};
@@ -63,10 +63,17 @@ pub struct Usage {
     pub collectives: u64,
 }
 
-/// An upper estimate of a preconditioner's peak memory, in fields of doubles: that for double precision
-/// and cells so thin that levels only halve. Most problems need a third of it.
-pub fn fields_needed(dimensions: usize) -> usize {
-    12 + 6 * dimensions
+/// An upper estimate of a preconditioner's peak memory, in fields of doubles. It allows for double precision,
+/// which takes nearly twice what most problems need.
+pub fn fields_needed(grid: &Grid) -> usize {
+    /// Cells this much longer than wide coarsen along one axis only, so that levels only halve.
+    const THIN: f64 = 2.0;
+    let spacings = || grid.axes.iter().map(Axis::spacing);
+    match grid.dimensions() {
+        _ if spacings().fold(0.0, f64::max) >= THIN * spacings().fold(f64::INFINITY, f64::min) => 24,
+        2 => 17,
+        _ => 12,
+    }
 }
 
 pub struct Multigrid {
@@ -110,7 +117,6 @@ impl Multigrid {
         self.messenger.usage.cycles += 1;
     }
 
-    #[cfg_attr(not(test), allow(dead_code))]
     pub fn usage(&self) -> Usage {
         self.messenger.usage
     }

@@ -60,7 +60,7 @@ fn iteration_fields(problem: &Problem) -> usize {
 
 /// The same with multigrid.
 pub fn multigrid_fields(problem: &Problem) -> usize {
-    iteration_fields(problem) + multigrid::fields_needed(problem.grid.dimensions())
+    iteration_fields(problem) + multigrid::fields_needed(&problem.grid)
 }
 
 /// How many fields the solver needs at least, and how many it may come to use.

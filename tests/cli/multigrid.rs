@@ -126,3 +126,21 @@ fn auto_keeps_the_poisson_solver_until_it_proves_slow() {
     assert!(4 * auto.solves() < poisson.solves(), "{auto}\n{poisson}");
     assert_agree(&auto, &poisson, 2e-8);
 }
+
+#[test]
+fn units_do_not_matter_to_it_under_any_krylov_method() {
+    let case = Case::new(
+        "grid.cells = [40, 36]
+        parameters.unit = 1
+        equation = { conductivity = 'unit*(1 + 20*(x < 0.3))', reaction = '-unit*300*(1 + y)*u', source = 'unit' }
+        solver = { method = 'newton', preconditioner = 'multigrid' }",
+    );
+    for scheme in ["grid.scheme=lumped", "grid.scheme=consistent"] {
+        let plain = case.on(1).set(scheme).solve();
+        for unit in ["1e-90", "1e90"] {
+            let run = case.on(1).set(scheme).set(format!("parameters.unit={unit}")).solve();
+            assert_agree(&run, &plain, 2e-8);
+            assert!(run.solves() < 2 * plain.solves(), "{run}\n{plain}");
+        }
+    }
+}
