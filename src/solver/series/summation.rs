@@ -234,9 +234,10 @@ impl<'s, 'a> Series<'s, 'a> {
             }
             self.monitor.working(format_args!("mode {mode}, term {}", self.terms.len()), fraction);
             self.stop_if_asked()?;
-            if self.modes.len() + self.terms.len() + series_overhead(self.task.problem)
-                > self.task.field_budget
-            {
+            // Predictions lie on a grid of half the size at most.
+            let predictions = self.prediction.map_or(0, |prediction| 1 + prediction.len() / 2);
+            let held = self.modes.len() + self.terms.len() + predictions;
+            if held + series_overhead(self.task.problem) > self.task.field_budget {
                 return Err(Trouble::OutOfMemory);
             }
             let (term, size) = self.expansion.next_term(self.level, &self.modes, prediction, &self.terms);
