@@ -61,7 +61,7 @@ fn a_check_describes_the_problem_once_and_writes_nothing() {
 #[test]
 fn one_rank_logs_a_line_a_mode_and_a_closing_table() {
     let case = Case::example("test2");
-    let job = case.on(3).set("grid.cells=[12,10]");
+    let job = case.on(3).set("grid.cells=[96,80]");
     let run = job.clone().solve();
     let lines = run.log.lines().filter(|line| line.starts_with("mode "));
     assert_eq!(lines.count(), run.value("history").as_array().unwrap().len());
