@@ -139,6 +139,16 @@ fn a_narrow_sink_on_the_way_holds_u_for_every_method() {
     }
 }
 
+/// The value is from a stiff time integration of the same scheme.
+#[test]
+fn a_flow_that_wades_through_a_narrow_sink_settles() {
+    let case = Case::new(
+        "grid.cells = [64, 19]
+        equation = { reaction = '138.74*exp(-((u - 1.238547)/0.034484)^2)', source = 156.6747 }",
+    );
+    assert_near(case.on(1).solve().number("u.max"), 11.4985, 1e-3);
+}
+
 #[test]
 fn a_vast_but_bounded_state_is_reached_and_only_a_proof_denies_one() {
     let hot = solve(32, "equation.reaction = '-30*exp(u/(1 + u/50))'");

@@ -144,8 +144,9 @@ impl<'t> Trial<'t> {
     }
 
     /// The slope to try next. A node that its own reaction has driven past the place where that stops gets the
-    /// chord to there. Any other that has overshot gets a steeper slope. Collective.
-    pub fn stiffen(self, equation: &mut Equation) -> Slope {
+    /// chord to there. Any other that has overshot gets a steeper slope. Each also gets a `margin`, as a
+    /// share of what holds it back. Collective.
+    pub fn stiffen(self, equation: &mut Equation, margin: f64) -> Slope {
         let (slab, _span) = (&equation.slab.clone(), clock::enter(Phase::Operator));
         let mut secants = vec![0.0; slab.grid.axes[0].unknowns().len()];
         Slope::from_rows(slab, |row, slopes| {
@@ -155,11 +156,12 @@ impl<'t> Trial<'t> {
                 return;
             }
             for ((slope, &secant), chord) in slopes.iter_mut().zip(&secants).zip(self.chords(equation, row)) {
-                *slope = secant.min(if chord > *slope {
-                    chord
-                } else {
-                    STIFFENING * (slope.max(0.0) + self.resistance)
-                });
+                if secant > *slope {
+                    let limit =
+                        if chord > *slope { chord } else { STIFFENING * (slope.max(0.0) + self.resistance) };
+                    let raised = secant.min(limit);
+                    *slope = raised + margin * (raised.abs() + self.resistance);
+                }
             }
         })
     }

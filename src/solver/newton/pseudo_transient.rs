@@ -37,6 +37,8 @@ const LAG_FACTORS: [f64; 2] = [8.0, 4.0];
 const SMALL: [f64; 2] = [1e-6, 1e-13];
 /// Tries at one step, which is enough for c to cross 50 decades.
 const MOST_TRIES: usize = 60;
+/// A shorter step may meet a steeper secant, so c could chase it for ever. Each further try gives c this much more.
+const MARGIN: f64 = 0.05;
 /// Small steps in a row, and those of them that a wall held back, before the flow counts as stuck.
 const MOST_SMALL_STEPS: [usize; 2] = [300, 30];
 /// The flow runs away if max |u| grows by this factor, or is what mainly moves in so many steps. A
@@ -105,7 +107,9 @@ pub fn follow(iteration: &mut Iteration, at: &mut Linearised) -> Result<Ending, 
         drop(correction);
         let trial = Trial::new(&mut iteration.level.equation, iteration.task.data, at, u, &slope);
         if trial.overshoot > OVERSHOOT * size {
-            (course.is_stiffened, stiffened) = (true, Some(trial.stiffen(&mut iteration.level.equation)));
+            let margin = if course.is_stiffened { MARGIN * course.tries as f64 } else { 0.0 };
+            (course.is_stiffened, stiffened) =
+                (true, Some(trial.stiffen(&mut iteration.level.equation, margin)));
             continue;
         }
         if !course.is_accurate(iteration.level, trial.motion, trial.range) {
