@@ -28,7 +28,7 @@ pub fn read(document: &Document, constants: &Scope) -> Result<(Grid, Scheme)> {
 
     let ends = Ends::Sides([End::Value; 2]);
     let mut grid =
-        Grid { axes: counts.iter().map(|&cells| Axis { cells, min: 0.0, max: 1.0, ends }).collect() };
+        Grid { axes: counts.iter().map(|&cells| Axis::uniform(cells, [0.0, 1.0], ends)).collect() };
     let mut last_range = None;
     for (axis, name) in grid.axes.iter_mut().zip(AXIS_NAMES) {
         if let Some(range) = document.get("grid", name) {

@@ -149,7 +149,8 @@ impl Named for Preconditioner {
 }
 
 impl Named for Scheme {
-    const NAMES: &[(Self, &str)] = &[(Self::Lumped, "lumped"), (Self::Consistent, "consistent")];
+    const NAMES: &[(Self, &str)] =
+        &[(Self::Lumped, "lumped"), (Self::Consistent, "consistent"), (Self::FiniteVolume, "finite-volume")];
 }
 
 impl Named for Location {

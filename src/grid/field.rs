@@ -62,6 +62,9 @@ impl Field {
             return;
         }
         self.repeat_periodic_nodes(slab);
+        if slab.grid.dimensions() == 1 {
+            return;
+        }
         let (rank, ranks) = (slab.world.rank(), slab.busy_ranks());
         let periodic = slab.grid.stack().is_periodic();
         let below = (rank > 0 || periodic).then_some((rank + ranks - 1) % ranks);
@@ -76,7 +79,7 @@ impl Field {
     fn repeat_periodic_nodes(&mut self, slab: &Slab) {
         let mut stride = 1;
         for axis in slab.grid.layer_axes() {
-            if axis.is_periodic() {
+            if axis.has_repeat() {
                 for block in self[slab.owned_span()].chunks_exact_mut(stride * axis.nodes()) {
                     block.copy_within(..stride, stride * axis.cells);
                 }

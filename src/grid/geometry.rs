@@ -1,41 +1,20 @@
-//! A uniform grid on a rectangle or a box, and the kind of condition at each end of each axis.
+//! A grid on a line, a rectangle or a box, and its sides.
 
-use std::f64::consts::FRAC_PI_2;
 use std::fmt;
-use std::ops::Range;
+
+use super::{Axis, End, Ends};
 
 pub const AXIS_NAMES: [&str; 3] = ["x", "y", "z"];
 
-/// How the integrals of the finite elements are taken.
+/// How the equation is discretised.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scheme {
-    /// By the cells' vertices, with one conductivity a cell.
+    /// Finite elements, integrated by the cells' vertices, with one conductivity a cell.
     Lumped,
-    /// Exactly, with nodal conductivities, as in the paper.
+    /// The same integrated exactly, with nodal conductivities, as in the paper.
     Consistent,
-}
-
-/// Where values are sampled.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Location {
-    Nodes,
-    /// At the cells' centres.
-    Cells,
-}
-
-/// What is given at one end of an axis.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum End {
-    Value,
-    Inflow,
-}
-
-/// What holds at the two ends of an axis.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Ends {
-    Periodic,
-    /// The low end, then the high one.
-    Sides([End; 2]),
+    /// Everything belongs to cells, and a face conducts as its two half cells in series.
+    FiniteVolume,
 }
 
 /// One side of the domain. It displays as its key, such as `x_min`.
@@ -51,68 +30,17 @@ impl fmt::Display for Side {
     }
 }
 
-/// One direction of the grid, with nodes `0..=cells`. On a periodic axis the last repeats the first.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Axis {
-    pub cells: usize,
-    pub min: f64,
-    pub max: f64,
-    pub ends: Ends,
-}
+/// A line is a single row, in a single layer.
+const ONE_LAYER: &Axis = &Axis {
+    cells: 1,
+    min: 0.0,
+    max: 1.0,
+    ends: Ends::Sides([End::Inflow; 2]),
+    is_centred: true,
+    metric: None,
+};
 
-impl Axis {
-    pub fn nodes(&self) -> usize {
-        self.cells + 1
-    }
-
-    pub fn length(&self) -> f64 {
-        self.max - self.min
-    }
-
-    pub fn spacing(&self) -> f64 {
-        self.length() / self.cells as f64
-    }
-
-    /// The coordinate of a node or of a cell's centre.
-    pub fn coordinate(&self, location: Location, index: usize) -> f64 {
-        let steps = match location {
-            Location::Nodes if index == self.cells => return self.max,
-            Location::Nodes => index as f64,
-            Location::Cells => index as f64 + 0.5,
-        };
-        self.min + self.length() * (steps / self.cells as f64)
-    }
-
-    /// How many nodes or cells there are.
-    pub fn count(&self, location: Location) -> usize {
-        self.cells + usize::from(location == Location::Nodes)
-    }
-
-    pub fn is_periodic(&self) -> bool {
-        self.ends == Ends::Periodic
-    }
-
-    /// What is given at an end; `None` on a periodic axis.
-    pub fn end(&self, high: bool) -> Option<End> {
-        match self.ends {
-            Ends::Periodic => None,
-            Ends::Sides(ends) => Some(ends[usize::from(high)]),
-        }
-    }
-
-    /// The nodes whose values are solved for.
-    pub fn unknowns(&self) -> Range<usize> {
-        usize::from(self.end(false) == Some(End::Value))
-            ..self.cells + usize::from(self.end(true) == Some(End::Inflow))
-    }
-
-    /// The share of a cell's width that an unknown node stands for: a half on an inflow side.
-    pub fn share(&self, node: usize) -> f64 {
-        if !self.is_periodic() && (node == 0 || node == self.cells) { 0.5 } else { 1.0 }
-    }
-}
-
-/// The whole grid: two or three axes, x first.
+/// The whole grid: one to three axes, x first.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Grid {
     pub axes: Vec<Axis>,
@@ -125,12 +53,12 @@ impl Grid {
 
     /// The axis along which layers are stacked.
     pub fn stack(&self) -> &Axis {
-        &self.axes[self.axes.len() - 1]
+        self.axes[1..].last().unwrap_or(ONE_LAYER)
     }
 
     /// The axes inside a layer.
     pub fn layer_axes(&self) -> &[Axis] {
-        &self.axes[..self.axes.len() - 1]
+        &self.axes[..(self.axes.len() - 1).max(1)]
     }
 
     /// The axis along which the rows of one layer lie side by side: y in 3D, none in 2D.
@@ -148,7 +76,7 @@ impl Grid {
 
     /// The same domain and sides with other cell counts.
     pub fn with_cells(&self, cells: &[usize]) -> Self {
-        Self { axes: self.axes.iter().zip(cells).map(|(axis, &cells)| Axis { cells, ..*axis }).collect() }
+        Self { axes: self.axes.iter().zip(cells).map(|(axis, &cells)| axis.with_cells(cells)).collect() }
     }
 
     /// The shape of an array of all nodes, whose last index is x.
@@ -166,11 +94,22 @@ impl Grid {
     }
 
     pub fn volume(&self) -> f64 {
-        self.axes.iter().map(Axis::length).product()
+        self.axes.iter().map(Axis::extent).product()
     }
 
+    /// That of the mean cell.
     pub fn cell_volume(&self) -> f64 {
-        self.axes.iter().map(Axis::spacing).product()
+        self.axes.iter().map(|axis| axis.extent() / axis.cells as f64).product()
+    }
+
+    /// Whether u lives at the cells' centres.
+    pub fn is_centred(&self) -> bool {
+        self.axes[0].is_centred
+    }
+
+    /// Whether all cells are alike.
+    pub fn is_uniform(&self) -> bool {
+        self.axes.iter().all(Axis::is_uniform)
     }
 
     /// Every side, periodic ones included: `x_min`, `x_max`, `y_min`, ...
@@ -180,22 +119,5 @@ impl Grid {
 
     pub fn has_value_side(&self) -> bool {
         self.sides().any(|side| self.axes[side.axis].end(side.high) == Some(End::Value))
-    }
-
-    /// The Laplacian's lowest eigenvalue, leaving aside the zero that it has without a value side.
-    pub fn lowest_eigenvalue(&self) -> f64 {
-        let eigenvalue = |axis: &Axis, half_waves: f64| {
-            (2.0 * libm::sin(FRAC_PI_2 * half_waves / axis.cells as f64) / axis.spacing()).powi(2)
-        };
-        let axes = self.axes.iter();
-        if self.has_value_side() {
-            let values = |axis: &Axis| {
-                [false, true].into_iter().filter(|&high| axis.end(high) == Some(End::Value)).count()
-            };
-            axes.map(|axis| eigenvalue(axis, 0.5 * values(axis) as f64)).sum()
-        } else {
-            axes.map(|axis| eigenvalue(axis, if axis.is_periodic() { 2.0 } else { 1.0 }))
-                .fold(f64::INFINITY, f64::min)
-        }
     }
 }

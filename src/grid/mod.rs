@@ -1,15 +1,22 @@
 //! Geometry, its split into slabs, and distributed fields.
 //!
-//! A grid is a stack of layers along its last axis: rows in 2D, planes in 3D.
+//! A grid is a stack of layers along its last axis: rows in 2D, planes in 3D. A line is one layer.
 
+mod axis;
 mod buffer;
 pub mod data;
 mod field;
 mod geometry;
+mod mask;
+mod metric;
 mod slab;
+mod spectrum;
 pub mod vector;
 
+pub use axis::{Axis, End, Ends, Location};
 pub use buffer::Buffer;
 pub use field::Field;
-pub use geometry::{AXIS_NAMES, Axis, End, Ends, Grid, Location, Scheme, Side};
+pub use geometry::{AXIS_NAMES, Grid, Scheme, Side};
+pub use mask::Role;
+pub use metric::Symmetry;
 pub use slab::{Row, Slab, even_share};

@@ -1,7 +1,9 @@
 //! One rank's share of the grid.
 
 use std::ops::Range;
+use std::sync::Arc;
 
+use super::mask::Mask;
 use super::{Axis, Grid, Location};
 use crate::parallel::World;
 
@@ -33,12 +35,14 @@ pub struct Slab {
     pub world: World,
     /// This rank's layers of cells.
     pub cell_layers: Range<usize>,
+    /// `None` unless there are holes or regions of given value.
+    pub mask: Option<Arc<Mask>>,
 }
 
 impl Slab {
     pub fn new(grid: Grid, world: World) -> Self {
         let cell_layers = even_share(grid.stack().cells, world.size(), world.rank());
-        Self { grid, world, cell_layers }
+        Self { grid, world, cell_layers, mask: None }
     }
 
     /// How many ranks own layers.
@@ -53,8 +57,8 @@ impl Slab {
     /// The layers of nodes that `rank` owns. Over all ranks they cover every node once.
     pub fn node_layers_of(&self, rank: usize) -> Range<usize> {
         let cells = self.cell_layers_of(rank);
-        let top = self.grid.stack().cells;
-        let past_top = |layer: usize| layer + usize::from(layer == top);
+        let stack = self.grid.stack();
+        let past_top = |layer: usize| if layer == stack.cells { stack.nodes() } else { layer };
         past_top(cells.start)..past_top(cells.end)
     }
 
@@ -72,15 +76,22 @@ impl Slab {
         self.unknown_layers_of(self.world.rank())
     }
 
-    /// The values in a field: the layers of nodes around this rank's cells, and one more below.
+    /// How many layers a field has on either side of this rank's cells.
+    #[inline]
+    fn halo(&self) -> usize {
+        usize::from(self.grid.dimensions() > 1)
+    }
+
+    /// The values in a field: a layer for each of this rank's layers of cells, and the halos.
     pub fn field_length(&self) -> usize {
-        if self.cell_layers.is_empty() { 0 } else { (self.cell_layers.len() + 2) * self.grid.layer_nodes() }
+        let layers = self.cell_layers.len();
+        if layers == 0 { 0 } else { (layers + 2 * self.halo()) * self.grid.layer_nodes() }
     }
 
     /// Where `layer` begins in a field.
     #[inline]
     pub fn layer_start(&self, layer: usize) -> usize {
-        (layer + 1 - self.cell_layers.start) * self.grid.layer_nodes()
+        (layer + self.halo() - self.cell_layers.start) * self.grid.layer_nodes()
     }
 
     /// Where the layers that this rank owns lie in a field.
@@ -136,7 +147,7 @@ impl Slab {
         let is_whole = is_given(self.grid.stack(), row.layer)
             || self.grid.line_axis().is_some_and(|axis| is_given(axis, row.line));
         let low = if is_whole { x.nodes() } else { usize::from(is_given(x, 0)) };
-        let high = x.nodes() - usize::from(is_given(x, x.cells));
+        let high = x.nodes() - usize::from(is_given(x, x.end_node(true)));
         [0..low, high.max(low)..x.nodes()]
     }
 
@@ -148,6 +159,31 @@ impl Slab {
     /// Where those lie in a field.
     pub fn given_spans(&self) -> impl Iterator<Item = Range<usize>> + '_ {
         self.given_columns().map(|(row, columns)| row.start + columns.start..row.start + columns.end)
+    }
+
+    /// A node's index along an axis.
+    pub fn index_along(&self, axis: usize, row: Row, column: usize) -> usize {
+        match axis {
+            0 => column,
+            _ if axis + 1 == self.grid.dimensions() => row.layer,
+            _ => row.line,
+        }
+    }
+
+    /// The row above or below one of this rank's along an axis other than x. It may lie in a halo.
+    pub fn row_beside(&self, row: Row, axis: usize, above: bool) -> Option<Row> {
+        let index = self.grid.axes[axis].neighbour(self.index_along(axis, row, 0), above)?;
+        if axis + 1 < self.grid.dimensions() {
+            return Some(self.row(row.layer, index));
+        }
+        let step = self.grid.layer_nodes();
+        Some(Row { layer: index, start: if above { row.start + step } else { row.start - step }, ..row })
+    }
+
+    /// The row and the column of one of this rank's places in a field.
+    pub fn node_at(&self, place: usize) -> (Row, usize) {
+        let (width, size) = (self.grid.axes[0].nodes(), self.grid.layer_nodes());
+        (self.row(place / size + self.cell_layers.start - self.halo(), place % size / width), place % width)
     }
 
     /// The y and z of a row; z is 0 in 2D.

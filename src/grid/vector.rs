@@ -1,5 +1,7 @@
 //! Arithmetic on rows and on whole fields, with results that do not depend on the split.
 
+use std::ops::Range;
+
 use super::{Field, Row, Slab};
 use crate::parallel::ExactSum;
 use crate::simd::vectorized;
@@ -112,32 +114,36 @@ pub fn row_share(slab: &Slab, row: Row) -> f64 {
     slab.grid.stack().share(row.layer) * slab.grid.line_axis().map_or(1.0, |axis| axis.share(row.line))
 }
 
-/// Turns a plain sum over a row's unknowns into one weighted by the nodes' shares of a cell.
-fn weighted(slab: &Slab, row: Row, plain: f64, term: impl Fn(usize) -> f64) -> f64 {
+/// The sum of a row's terms, weighted by the unknowns' shares of a cell. On a uniform axis it comes from the `plain` one.
+fn weighted(slab: &Slab, row: Row, plain: impl Fn() -> f64, term: impl Fn(usize) -> f64) -> f64 {
     let x = &slab.grid.axes[0];
     let columns = x.unknowns();
+    if let Some(shares) = x.shares() {
+        let terms = shares[columns].iter().enumerate().map(|(index, share)| share * term(index));
+        return row_share(slab, row) * terms.sum::<f64>();
+    }
     let excess = |column: usize| if x.share(column) < 1.0 { 0.5 * term(column - columns.start) } else { 0.0 };
-    row_share(slab, row) * (plain - excess(columns.start) - excess(columns.end - 1))
+    row_share(slab, row) * (plain() - excess(columns.start) - excess(columns.end - 1))
 }
 
 /// One row's part of the inner product in which the operators are self-adjoint.
 pub fn row_inner(slab: &Slab, row: Row, a: &[f64], b: &[f64]) -> f64 {
-    weighted(slab, row, dot(a, b), |i| a[i] * b[i])
+    weighted(slab, row, || dot(a, b), |i| a[i] * b[i])
 }
 
 /// One row's part of the weighted sum over the unknowns.
 pub fn row_total(slab: &Slab, row: Row, values: &[f64]) -> f64 {
-    weighted(slab, row, sum(values), |i| values[i])
+    weighted(slab, row, || sum(values), |i| values[i])
 }
 
 /// The same for the values' magnitudes.
 pub fn row_magnitude(slab: &Slab, row: Row, values: &[f64]) -> f64 {
-    weighted(slab, row, sum_of_magnitudes(values), |i| values[i].abs())
+    weighted(slab, row, || sum_of_magnitudes(values), |i| values[i].abs())
 }
 
 /// The sum of the weights of [`row_total`], on a grid with no value side.
 pub fn cell_count(slab: &Slab) -> f64 {
-    slab.grid.cells().iter().product::<usize>() as f64
+    slab.mask.as_ref().map_or_else(|| slab.grid.cells().iter().product::<usize>() as f64, |mask| mask.share)
 }
 
 /// The inner product of two fields over the unknowns. Collective.
@@ -146,16 +152,37 @@ pub fn inner(slab: &Slab, a: &Field, b: &Field) -> f64 {
     slab.world.sum(slab.unknown_rows().map(part).collect::<ExactSum>())
 }
 
-/// The mean of a field on a grid with no value side. Collective.
-pub fn mean(slab: &Slab, field: &Field) -> f64 {
+/// The weighted sum of a field over the unknowns. Collective.
+pub fn total(slab: &Slab, field: &Field) -> f64 {
     let part = |row| row_total(slab, row, &field[slab.unknowns(row)]);
-    slab.world.sum(slab.unknown_rows().map(part).collect::<ExactSum>()) / cell_count(slab)
+    slab.world.sum(slab.unknown_rows().map(part).collect::<ExactSum>())
 }
 
-/// Gives a field on a grid with no value side zero mean. Collective.
+/// The mean of a field that is zero in the holes, where no value is given. Collective.
+pub fn mean(slab: &Slab, field: &Field) -> f64 {
+    total(slab, field) / cell_count(slab)
+}
+
+/// Gives such a field zero mean. Collective.
 pub fn remove_mean(slab: &Slab, field: &mut Field) {
     let mean = mean(slab, field);
     field.iter_mut().for_each(|value| *value -= mean);
+    slab.fill_holes(field, 0.0);
+}
+
+/// The least and the greatest value at the ordinary nodes of a field, value sides included. Collective.
+pub fn range(slab: &Slab, field: &Field) -> [f64; 2] {
+    range_in(slab, field, [slab.owned_span()].into_iter())
+}
+
+/// The same at the unknowns. Collective.
+pub fn range_over_unknowns(slab: &Slab, field: &Field) -> [f64; 2] {
+    range_in(slab, field, slab.unknown_rows().map(|row| slab.unknowns(row)))
+}
+
+fn range_in(slab: &Slab, field: &Field, spans: impl Iterator<Item = Range<usize>>) -> [f64; 2] {
+    let runs = spans.flat_map(|span| slab.ordinary_runs(span));
+    whole_range(slab, runs.fold(EMPTY_RANGE, |range, run| widened(range, &field[run])))
 }
 
 /// The largest magnitude in a field with halos, value sides included. Collective.

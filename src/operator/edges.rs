@@ -115,12 +115,12 @@ impl Edges {
 
     /// The size of a reaction's slope that competes with diffusion across the domain.
     pub fn diffusion_rate(&self) -> f64 {
-        self.conductivity.typical() * self.slab.grid.lowest_eigenvalue()
+        self.conductivity.typical() * self.slab.grid.lowest_eigenvalue([1.0; 3])
     }
 
     /// No eigenvalue of the stiffness is below this, so no slope above its negative makes a state unstable.
     pub fn least_eigenvalue(&self) -> f64 {
         let grid = &self.slab.grid;
-        if grid.has_value_side() { self.conductivity.min * grid.lowest_eigenvalue() } else { 0.0 }
+        if grid.has_value_side() { self.conductivity.min * grid.lowest_eigenvalue([1.0; 3]) } else { 0.0 }
     }
 }

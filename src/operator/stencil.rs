@@ -145,12 +145,12 @@ impl Stencil {
         let lumped = Lumped(self.weights);
         match (self.scheme, self.slab.grid.dimensions()) {
             (Scheme::Consistent, _) => self.on_square(Consistent(self.weights), operands, row, columns, out),
-            (Scheme::Lumped, 2) => {
+            (_, 2) => {
                 self.for_runs(row, columns, out, |at, out| {
                     along_run(lumped, operands, (at.cells::<4>(), at.star::<5>()), out)
                 });
             }
-            (Scheme::Lumped, _) => {
+            (_, _) => {
                 self.for_runs(row, columns, out, |at, out| {
                     along_run(lumped, operands, (at.cells::<8>(), at.star::<7>()), out)
                 });
@@ -172,12 +172,12 @@ impl Stencil {
         let cells = Operands::Varying(sampled, &[]);
         match (self.scheme, self.slab.grid.dimensions()) {
             (Scheme::Consistent, _) => out.copy_from_slice(&sampled[row.start..][columns]),
-            (Scheme::Lumped, 2) => {
+            (_, 2) => {
                 self.for_runs(row, columns, out, |at, out| {
                     along_run(CellMean, cells, (at.cells::<4>(), []), out)
                 });
             }
-            (Scheme::Lumped, _) => {
+            (_, _) => {
                 self.for_runs(row, columns, out, |at, out| {
                     along_run(CellMean, cells, (at.cells::<8>(), []), out)
                 });
@@ -194,12 +194,8 @@ impl Stencil {
                 (Scheme::Consistent, _) => {
                     along_run(CellMean, cells, (at.corners_of_edge(axis, high), []), out)
                 }
-                (Scheme::Lumped, 2) => {
-                    along_run(CellMean, cells, (at.cells_of_edge::<4, 2>(axis, high), []), out)
-                }
-                (Scheme::Lumped, _) => {
-                    along_run(CellMean, cells, (at.cells_of_edge::<8, 4>(axis, high), []), out)
-                }
+                (_, 2) => along_run(CellMean, cells, (at.cells_of_edge::<4, 2>(axis, high), []), out),
+                (_, _) => along_run(CellMean, cells, (at.cells_of_edge::<8, 4>(axis, high), []), out),
             }
         });
     }

@@ -61,7 +61,7 @@ fn residual_and_value_sides(
     sides: &[Side],
 ) -> (f64, Vec<f64>) {
     let Equation { slab, edges: Edges { stencil, conductivity, .. }, volumes, reaction, load, .. } = equation;
-    let x = slab.grid.axes[0];
+    let x = slab.grid.axes[0].clone();
     let along: Vec<_> = (0..slab.grid.dimensions()).map(|axis| stencil.only_along(axis)).collect();
     let (mut residual, mut largest_residual, mut largest_term) = (vec![0.0; x.nodes()], 0.0, 0.0);
     let mut inflows = vec![ExactSum::default(); sides.len()];

@@ -15,7 +15,7 @@ fn any_ends() -> impl Strategy<Value = Ends> {
 }
 
 fn any_axis(cells: impl Strategy<Value = usize>) -> impl Strategy<Value = Axis> {
-    (cells, 0.3..3.0, any_ends()).prop_map(|(cells, max, ends)| Axis { cells, min: 0.0, max, ends })
+    (cells, 0.3..3.0, any_ends()).prop_map(|(cells, max, ends)| Axis::uniform(cells, [0.0, max], ends))
 }
 
 /// Small counts, and ones that split once, twice, and into an odd half.
@@ -94,7 +94,7 @@ const VALUES: Ends = Ends::Sides([End::Value; 2]);
 #[test]
 fn a_vanishing_coupling_is_harmless() {
     // With square cells the coupling of the consistent scheme is zero at the angle 2 pi / 3.
-    let axis = Axis { cells: 12, min: 0.0, max: 1.0, ends: VALUES };
+    let axis = Axis::uniform(12, [0.0, 1.0], VALUES);
     assert!(round_trip_error(vec![axis; 2], Scheme::Consistent, 0.0) < 1e-13);
 }
 
@@ -102,10 +102,7 @@ fn a_vanishing_coupling_is_harmless() {
 fn the_longest_wave_keeps_its_digits() {
     // The textbook sweep is off by 1e-8 here.
     let (cells, pi) = (65536, std::f64::consts::PI);
-    let axes = vec![
-        Axis { cells: 2, min: 0.0, max: 1.0, ends: VALUES },
-        Axis { cells, min: 0.0, max: 1.0, ends: VALUES },
-    ];
+    let axes = vec![Axis::uniform(2, [0.0, 1.0], VALUES), Axis::uniform(cells, [0.0, 1.0], VALUES)];
     let slab = Slab::new(Grid { axes }, World::single());
     let wave = |row: Row| (pi * row.layer as f64 / cells as f64).sin();
     let eigenvalue = 8.0 + (2.0 * cells as f64 * (0.5 * pi / cells as f64).sin()).powi(2);
@@ -119,7 +116,7 @@ fn the_longest_wave_keeps_its_digits() {
 }
 
 fn unit_grid(cells: &[usize], ends: Ends) -> Grid {
-    Grid { axes: cells.iter().map(|&cells| Axis { cells, min: 0.0, max: 1.0, ends }).collect() }
+    Grid { axes: cells.iter().map(|&cells| Axis::uniform(cells, [0.0, 1.0], ends)).collect() }
 }
 
 fn all_ends() -> impl Iterator<Item = Ends> {

@@ -82,7 +82,7 @@ mod tests {
     use crate::parallel::World;
 
     fn slab(cells: usize) -> Slab {
-        let axis = || Axis { cells, min: 0.0, max: 1.0, ends: Ends::Periodic };
+        let axis = || Axis::uniform(cells, [0.0, 1.0], Ends::Periodic);
         Slab::new(Grid { axes: vec![axis(), axis()] }, World::single())
     }
 

@@ -195,7 +195,7 @@ mod tests {
     use crate::testing::seeded;
 
     fn cubic_on(cells: &[usize]) -> (Slab, Field) {
-        let axis = |&cells| Axis { cells, min: -1.0, max: 2.0, ends: Ends::Sides([End::Value; 2]) };
+        let axis = |&cells| Axis::uniform(cells, [-1.0, 2.0], Ends::Sides([End::Value; 2]));
         let slab = Slab::new(Grid { axes: cells.iter().map(axis).collect() }, World::single());
         let mut field = Field::zeros(&slab);
         for row in slab.rows(Location::Nodes) {

@@ -45,7 +45,7 @@ mod tests {
     use crate::grid::{Axis, Ends};
 
     fn items(cells: &[usize]) -> Vec<String> {
-        let axes = cells.iter().map(|&cells| Axis { cells, min: 1.0, max: 2.0, ends: Ends::Periodic });
+        let axes = cells.iter().map(|&cells| Axis::uniform(cells, [1.0, 2.0], Ends::Periodic));
         let text = describe(&Grid { axes: axes.collect() }, "a&b.h5");
         let summary = |line: &str| {
             let shape = line.split_once("<DataItem Dimensions=\"")?.1.split('"').next()?;

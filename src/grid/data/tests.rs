@@ -8,7 +8,7 @@ use crate::testing::{noise, seeded};
 
 fn slab(cells: &[usize], periodic: bool) -> Slab {
     let ends = if periodic { Ends::Periodic } else { Ends::Sides([End::Value; 2]) };
-    let axes = cells.iter().map(|&cells| Axis { cells, min: 0.0, max: 1.0, ends }).collect();
+    let axes = cells.iter().map(|&cells| Axis::uniform(cells, [0.0, 1.0], ends)).collect();
     Slab::new(Grid { axes }, World::single())
 }
 
@@ -85,7 +85,7 @@ proptest! {
     #[test]
     fn nodal_data_reproduce_a_multilinear_function((cells, counts) in sizes()) {
         let function = |slab: &Slab, location| -> Vec<f64> {
-            let x = slab.grid.axes[0];
+            let x = &slab.grid.axes[0];
             let row = |row| {
                 let [y, z] = slab.position(location, row);
                 let factor = (2.0 - y) * (1.0 + 5.0 * z);

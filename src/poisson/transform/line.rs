@@ -35,7 +35,7 @@ enum Stage<S: Split> {
 impl<S: Split> Stage<S> {
     /// Also appends, for each coefficient, its wave's phase advance from node to node.
     fn new(cells: usize, ends: Ends, angles: &mut Vec<f64>) -> Self {
-        let unknowns = |cells| Axis { cells, min: 0.0, max: 1.0, ends }.unknowns();
+        let unknowns = |cells| Axis::uniform(cells, [0.0, 1.0], ends).unknowns();
         match ends {
             Ends::Periodic => {
                 angles.extend((0..cells).map(|slot| 2.0 * PI * slot.div_ceil(2) as f64 / cells as f64));

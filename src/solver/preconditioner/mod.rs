@@ -158,7 +158,7 @@ impl Preconditioners {
     fn poisson_plan(&mut self, equation: &Equation, slope: &Slope) -> Plan {
         let (slab, a) = (&self.slab.clone(), &equation.edges.conductivity);
         let is_scaled = self.scaling(equation).applies;
-        let (eigenvalue, is_closed) = (slab.grid.lowest_eigenvalue(), !slab.grid.has_value_side());
+        let (eigenvalue, is_closed) = (slab.grid.lowest_eigenvalue([1.0; 3]), !slab.grid.has_value_side());
         let shift = match slope.range {
             // Scaling moves the null space away from the constants, so the Laplacian must lose its own.
             _ if equation.is_floating => {

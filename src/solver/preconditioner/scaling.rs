@@ -27,7 +27,7 @@ impl Scaling {
         let contrast = edges.conductivity.contrast();
         let Some(sampled) = &edges.conductivity.field else { return Self { applies: false, condition: 1.0 } };
         // Scaling turns the stiffness into the Laplacian plus a potential, which competes with its lowest eigenvalue.
-        let scaled = 1.0 + mean_potential(slab, sampled) / slab.grid.lowest_eigenvalue();
+        let scaled = 1.0 + mean_potential(slab, sampled) / slab.grid.lowest_eigenvalue([1.0; 3]);
         log::debug!(
             "the Poisson solver leaves a condition number of {contrast:.1e}, or scaled about {scaled:.1e}"
         );

@@ -6,7 +6,7 @@ use crate::grid::{Axis, End, Ends, Grid};
 use crate::testing::noise;
 
 fn slab(cells: &[usize], world: World) -> Slab {
-    let axis = |&cells| Axis { cells, min: -1.0, max: 2.0, ends: Ends::Sides([End::Value; 2]) };
+    let axis = |&cells| Axis::uniform(cells, [-1.0, 2.0], Ends::Sides([End::Value; 2]));
     Slab::new(Grid { axes: cells.iter().map(axis).collect() }, world)
 }
 

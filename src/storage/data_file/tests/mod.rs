@@ -79,7 +79,7 @@ impl Case {
 
 fn slab(cells: &[usize]) -> Slab {
     let ends = Ends::Sides([End::Value; 2]);
-    let axes = cells.iter().map(|&cells| Axis { cells, min: 0.0, max: 1.0, ends }).collect();
+    let axes = cells.iter().map(|&cells| Axis::uniform(cells, [0.0, 1.0], ends)).collect();
     Slab::new(Grid { axes }, World::single())
 }
 

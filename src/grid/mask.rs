@@ -1,0 +1,92 @@
+//! The nodes inside the domain at which nothing is solved for.
+
+use std::ops::Range;
+
+use super::{Field, Slab};
+use crate::simd::vectorized;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Role {
+    /// An unknown, or a node of a value side.
+    Ordinary,
+    /// A region gives its value.
+    Given,
+    /// Nothing conducts there, or nothing fixes u. It holds zero, and NaN in a solution's file.
+    Hole,
+}
+
+/// A role for each place in a [`Field`], halos included. Nodes that are left out keep their places among the
+/// unknowns, where every residual and correction is zero.
+#[derive(Debug)]
+pub struct Mask {
+    pub roles: Vec<Role>,
+    /// Over all ranks.
+    pub has_holes: bool,
+    /// The volume of the unknowns that are not left out, in mean cells.
+    pub share: f64,
+}
+
+vectorized! {
+    fn overwrite(values: &mut [f64], roles: &[Role], from: Role, filler: f64) {
+        values.iter_mut().zip(roles).for_each(|(value, &role)| *value = if (role as u8) < from as u8 { *value } else { filler });
+    }
+}
+
+impl Slab {
+    /// The same slab with the roles that `role_at` gives for the places of its own nodes. Collective.
+    pub fn masked(&self, role_at: impl Fn(usize) -> Role) -> Self {
+        let (whole, mut codes) = (self.unmasked(), Field::zeros(self));
+        self.owned_span().for_each(|place| codes[place] = f64::from(role_at(place) as u8));
+        codes.exchange_halos(self);
+        let roles: Vec<_> =
+            codes.iter().map(|&code| [Role::Ordinary, Role::Given, Role::Hole][code as usize]).collect();
+        let has = |role: Role| self.world.any(roles[self.owned_span()].contains(&role));
+        let has_holes = has(Role::Hole);
+        if !has_holes && !has(Role::Given) {
+            return whole;
+        }
+        codes.iter_mut().for_each(|code| *code = f64::from(*code == 0.0));
+        let share = super::vector::total(self, &codes);
+        Self { mask: Some(Mask { roles, has_holes, share }.into()), ..whole }
+    }
+
+    pub fn unmasked(&self) -> Self {
+        Self { mask: None, ..self.clone() }
+    }
+
+    #[inline]
+    pub fn role(&self, place: usize) -> Role {
+        self.mask.as_ref().map_or(Role::Ordinary, |mask| mask.roles[place])
+    }
+
+    pub fn has_holes(&self) -> bool {
+        self.mask.as_ref().is_some_and(|mask| mask.has_holes)
+    }
+
+    /// Sets those `values` to `filler` whose nodes are left out. The first lies at `start` in a field.
+    #[inline]
+    pub fn fill_left_out(&self, start: usize, values: &mut [f64], filler: f64) {
+        if let Some(mask) = &self.mask {
+            overwrite(values, &mask.roles[start..], Role::Given, filler);
+        }
+    }
+
+    /// The same for the holes of a whole field.
+    pub fn fill_holes(&self, field: &mut Field, filler: f64) {
+        if let Some(mask) = self.mask.as_ref().filter(|mask| mask.has_holes) {
+            overwrite(field, &mask.roles, Role::Hole, filler);
+        }
+    }
+
+    /// The runs of ordinary nodes within a span of a field.
+    pub fn ordinary_runs(&self, span: Range<usize>) -> Vec<Range<usize>> {
+        let Some(mask) = &self.mask else { return vec![span] };
+        let mut end = span.start;
+        let runs = mask.roles[span].chunk_by(|a, b| a == b).filter_map(|run| {
+            end += run.len();
+            (run[0] == Role::Ordinary).then_some(end - run.len()..end)
+        });
+        runs.collect()
+    }
+}
