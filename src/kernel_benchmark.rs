@@ -84,8 +84,10 @@ fn median(mut values: Vec<f64>) -> f64 {
 
 fn time_poisson(config: &Config, slab: &Slab, repeats: u32) -> Result<Value> {
     let (world, load) = (slab.world, Equation::new(&config.problem, slab, &[])?.load);
-    let (mut u, mut solver) =
-        (Field::zeros(slab), PoissonSolver::new(slab, config.problem.scheme, config.solver.exchange));
+    let (mut u, mut solver) = (
+        Field::zeros(slab),
+        PoissonSolver::new(slab, config.problem.scheme, config.solver.exchange, [1.0; 3]),
+    );
     let mut solve = |u: &mut Field| {
         solver.solve(
             0.0,

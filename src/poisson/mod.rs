@@ -3,8 +3,10 @@
 //!
 //! It solves `(L + shift M) u = f` on the unknown nodes, where L and M are the scheme's Laplacian
 //! and mass matrix with each row divided by its node's volume, and value sides hold zero.
+//! L has a constant weight along each axis.
 //! A *wave* is an eigenvector of the Laplacian inside a layer: a Fourier mode, not one of the series.
 
+mod line;
 mod route;
 mod rows;
 mod symbol;
@@ -16,13 +18,15 @@ mod tridiagonal;
 
 use crate::clock::{self, Phase};
 use crate::config::Exchange;
-use crate::grid::{Grid, Scheme, Slab};
+use crate::grid::{Axis, Grid, Scheme, Slab};
+use line::LineSolver;
 use route::Route;
 pub use rows::Load;
 use rows::Store;
 use symbol::symbol;
 use transform::LayerTransform;
 pub use transform::library_version;
+pub use tridiagonal::Chain;
 
 /// What a solver has done so far.
 #[derive(Clone, Copy, Debug, Default)]
@@ -34,25 +38,41 @@ pub struct Usage {
     pub seconds: f64,
 }
 
+/// Whether [`PoissonSolver`] takes this grid: every axis that it transforms must be uniform.
+pub fn is_separable(grid: &Grid) -> bool {
+    grid.axes[..grid.dimensions() - 1].iter().all(Axis::is_uniform)
+}
+
+enum Stages {
+    Line(Box<LineSolver>),
+    Layers(Box<LayerTransform>, Box<Route>),
+}
+
 pub struct PoissonSolver {
     grid: Grid,
     scheme: Scheme,
+    weights: [f64; 3],
     /// Absent on a rank that owns no layer.
-    stages: Option<(LayerTransform, Route)>,
-    /// The shift for which the route is factorised.
+    stages: Option<Stages>,
+    /// The shift for which the stages are factorised.
     shift: Option<f64>,
     usage: Usage,
 }
 
 impl PoissonSolver {
-    pub fn new(slab: &Slab, scheme: Scheme, exchange: Exchange) -> Self {
+    /// For a grid that [`is_separable`], and a positive conductivity of `weights` along its axes.
+    pub fn new(slab: &Slab, scheme: Scheme, exchange: Exchange, weights: [f64; 3]) -> Self {
+        assert!(is_separable(&slab.grid), "only the last axis may be stretched");
         let stages = slab.world.leading(slab.busy_ranks()).map(|owners| {
             let slab = Slab::new(slab.grid.clone(), owners);
+            if slab.grid.dimensions() == 1 {
+                return Stages::Line(Box::new(LineSolver::new(&slab)));
+            }
             let transform = LayerTransform::new(&slab);
             let route = Route::new(&slab, transform.len(), exchange);
-            (transform, route)
+            Stages::Layers(Box::new(transform), Box::new(route))
         });
-        Self { grid: slab.grid.clone(), scheme, stages, shift: None, usage: Usage::default() }
+        Self { grid: slab.grid.clone(), scheme, weights, stages, shift: None, usage: Usage::default() }
     }
 
     pub fn usage(&self) -> Usage {
@@ -65,16 +85,28 @@ impl PoissonSolver {
     /// With no value side and no shift, f must have zero mean, and the constant in u is arbitrary.
     pub fn solve(&mut self, shift: f64, mut load: Load, store: &mut Store) {
         self.usage.solves += 1;
-        let Some((transform, route)) = &mut self.stages else { return };
+        let Some(stages) = &mut self.stages else { return };
         if self.shift.replace(shift) != Some(shift) {
             let _span = clock::enter(Phase::Setup);
-            let system = |wave| symbol(&self.grid, self.scheme, shift, transform.eigenvalues(wave));
-            route.factorise(&route.waves().map(system).collect::<Vec<_>>());
+            match stages {
+                Stages::Line(line) => line.factorise(self.scheme, self.weights[0], shift),
+                Stages::Layers(transform, route) => {
+                    let system = |wave| {
+                        symbol(&self.grid, self.scheme, self.weights, shift, transform.eigenvalues(wave))
+                    };
+                    route.factorise(&route.waves().map(system).collect::<Vec<_>>());
+                }
+            }
         }
         let before = seconds();
-        route.solve(transform, &mut load, store);
+        match stages {
+            Stages::Line(line) => line.solve(&mut load, store),
+            Stages::Layers(transform, route) => {
+                route.solve(transform, &mut load, store);
+                self.usage.bytes_sent = route.bytes_sent();
+            }
+        }
         self.usage.seconds += seconds() - before;
-        self.usage.bytes_sent = route.bytes_sent();
     }
 }
 

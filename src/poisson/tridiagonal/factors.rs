@@ -13,7 +13,7 @@ const NEGLIGIBLE_SPIKE: f64 = 1e-18;
 /// A negative shift can make a pivot vanish. Raising it to this share of the coupling, about the
 /// square root of the rounding error, balances the perturbation against the growth of the factors.
 /// Iteration restores the accuracy.
-const SMALLEST_PIVOT: f64 = 1e-8;
+pub const SMALLEST_PIVOT: f64 = 1e-8;
 /// The pivots' recurrence has converged once it moves by no more than its own rounding, in which it
 /// could otherwise cycle for ever.
 const CONVERGED_PIVOT: f64 = 2.0 * f64::EPSILON;

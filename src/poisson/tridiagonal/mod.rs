@@ -5,11 +5,13 @@
 //! system gives their values, and back substitution gives the interior. The whole axis is one
 //! partition, whose reduced system holds the conditions at its two ends, periodic ones included.
 
+mod chain;
 mod factors;
 mod panel;
 mod partition;
 mod reduced;
 
+pub use chain::Chain;
 pub use factors::{SchurComplement, Toeplitz};
 pub use panel::{Panel, panel_width, panels};
 pub use partition::Partition;

@@ -80,7 +80,7 @@ pub struct Preconditioners {
 impl Preconditioners {
     pub fn new(task: &Task, slab: &Slab) -> Self {
         Self {
-            poisson: PoissonSolver::new(slab, task.problem.scheme, task.settings.exchange),
+            poisson: PoissonSolver::new(slab, task.problem.scheme, task.settings.exchange, [1.0; 3]),
             latest: Preconditioner::Poisson,
             slab: slab.clone(),
             setting: task.settings.preconditioner,

@@ -1,5 +1,7 @@
 //! The Poisson solver against the stencils that it inverts.
 
+mod separable;
+
 use proptest::prelude::*;
 
 use super::*;
@@ -43,7 +45,7 @@ fn round_trip(slab: &Slab, scheme: Scheme, shift: f64, exchange: Exchange) -> (F
         vector::add_scaled(out, shift, &mass);
     };
     let mut store = |row, values: &[f64]| found[slab.unknowns(row)].copy_from_slice(values);
-    let mut solver = PoissonSolver::new(slab, scheme, exchange);
+    let mut solver = PoissonSolver::new(slab, scheme, exchange, [1.0; 3]);
     // Nothing may be left of another problem.
     solver.solve(shift + 5.0, Load { fill: &mut |_, out| out.fill(1.0), source: &[] }, &mut |_, _| ());
     solver.solve(shift, Load { fill: &mut load, source: &u }, &mut store);
@@ -107,7 +109,7 @@ fn the_longest_wave_keeps_its_digits() {
     let wave = |row: Row| (pi * row.layer as f64 / cells as f64).sin();
     let eigenvalue = 8.0 + (2.0 * cells as f64 * (0.5 * pi / cells as f64).sin()).powi(2);
     let mut error = 0f64;
-    PoissonSolver::new(&slab, Scheme::Lumped, Exchange::Transpose).solve(
+    PoissonSolver::new(&slab, Scheme::Lumped, Exchange::Transpose, [1.0; 3]).solve(
         0.0,
         Load { fill: &mut |row, out| out[0] = eigenvalue * wave(row), source: &[] },
         &mut |row, values| error = error.max((values[0] - wave(row)).abs()),
@@ -179,7 +181,7 @@ fn ranks_without_layers_take_no_part() {
         let is_idle = slab.cell_layers.is_empty();
         for exchange in [Exchange::Transpose, Exchange::Interface] {
             let solve = || {
-                let mut solver = PoissonSolver::new(&slab, Scheme::Lumped, exchange);
+                let mut solver = PoissonSolver::new(&slab, Scheme::Lumped, exchange, [1.0; 3]);
                 solver.solve(0.0, Load { fill: &mut |_, out| out.fill(1.0), source: &[] }, &mut |_, _| ());
                 solver.usage()
             };

@@ -1,0 +1,113 @@
+//! Anisotropy, lines, and centred and stretched axes, against L as the axes define it.
+
+use super::*;
+use crate::grid::Symmetry;
+
+const WEIGHTS: [f64; 3] = [0.7, 13.0, 2.5];
+
+/// `(L + shift) u` for all unknowns of the grid, x fastest.
+fn image(grid: &Grid, weights: [f64; 3], shift: f64, u: &[f64]) -> Vec<f64> {
+    let mut image: Vec<_> = u.iter().map(|value| shift * value).collect();
+    let mut stride = 1;
+    for (axis, weight) in grid.axes.iter().zip(weights) {
+        let unknowns = axis.unknowns();
+        for (place, out) in image.iter_mut().enumerate() {
+            let node = unknowns.start + place / stride % unknowns.len();
+            let at = |other: usize| match unknowns.contains(&other) {
+                true => u[place + other * stride - node * stride],
+                false => 0.0,
+            };
+            let outflow = |above| match axis.neighbour(node, above) {
+                Some(other) => axis.coupling(if above { node } else { other }) * (u[place] - at(other)),
+                None if axis.end(above) == Some(End::Value) => axis.side_coupling(above) * u[place],
+                None => 0.0,
+            };
+            *out += weight * (outflow(false) + outflow(true)) / axis.share(node);
+        }
+        stride *= unknowns.len();
+    }
+    image
+}
+
+/// Recovers a random field from its image. Returns this rank's rows of the solution among zeros, and
+/// their largest error. Collective.
+fn recover(grid: &Grid, world: World, shift: f64, exchange: Exchange) -> (Vec<f64>, f64) {
+    assert!(is_separable(grid));
+    let u = noise(7, grid.unknowns());
+    let load = image(grid, WEIGHTS, shift, &u);
+    let (width, lines) = (grid.axes[0].unknowns().len(), grid.line_axis().map_or(0..1, Axis::unknowns));
+    let span = |row: Row| {
+        let index = (row.layer - grid.stack().unknowns().start) * lines.len() + row.line - lines.start;
+        index * width..(index + 1) * width
+    };
+    let slab = Slab::new(grid.clone(), world);
+    let scheme = if grid.is_centred() { Scheme::FiniteVolume } else { Scheme::Lumped };
+    let (mut solver, mut found) = (PoissonSolver::new(&slab, scheme, exchange, WEIGHTS), vec![0.0; u.len()]);
+    // Nothing may be left of another problem.
+    solver.solve(shift + 5.0, Load { fill: &mut |_, out| out.fill(1.0), source: &[] }, &mut |_, _| ());
+    solver.solve(
+        shift,
+        Load { fill: &mut |row, out| out.copy_from_slice(&load[span(row)]), source: &[] },
+        &mut |row, values| found[span(row)].copy_from_slice(values),
+    );
+    assert!(found.iter().all(|value| value.is_finite()));
+    let errors = || slab.unknown_rows().flat_map(span).map(|place| found[place] - u[place]);
+    let [high, low] =
+        [1.0, -1.0].map(|sign| world.max(errors().map(|error| sign * error).fold(f64::MIN, f64::max)));
+    let error = if shift == 0.0 && !grid.has_value_side() { high + low } else { high.max(low) };
+    (found, error)
+}
+
+fn error_alone(axes: Vec<Axis>, is_centred: bool, shift: f64) -> f64 {
+    let axes = axes.into_iter().map(|axis| if is_centred { axis.centred() } else { axis }).collect();
+    recover(&Grid { axes }, World::single(), shift, Exchange::Transpose).1
+}
+
+/// With random widths, up to 20 times each other.
+fn stretched(axis: &Axis) -> Axis {
+    let mut borders = vec![0.0];
+    for (cell, random) in noise(axis.max.to_bits(), axis.cells).into_iter().enumerate() {
+        borders.push(borders[cell] + axis.spacing() * (1.5 * random).exp());
+    }
+    axis.with_borders(&borders)
+}
+
+fn any_stack(cells: impl Strategy<Value = usize>) -> impl Strategy<Value = Axis> {
+    (any_axis(cells), any::<bool>())
+        .prop_map(|(axis, is_uniform)| if is_uniform { axis } else { stretched(&axis) })
+}
+
+fn any_shift() -> impl Strategy<Value = f64> {
+    prop_oneof![2 => Just(0.0), 1 => 0.1..1e5, 1 => -500.0..-1.0]
+}
+
+/// An indefinite matrix may be nearly singular.
+fn tolerance(shift: f64) -> f64 {
+    if shift < 0.0 { 1e-7 } else { 1e-9 }
+}
+
+proptest! {
+    #![proptest_config(seeded(600))]
+
+    #[test]
+    fn it_inverts_lines(
+        x in any_stack(2..70usize),
+        symmetry in prop::sample::select(vec![Symmetry::Cartesian, Symmetry::Cylindrical, Symmetry::Spherical]),
+        is_centred: bool,
+        shift in any_shift(),
+    ) {
+        let x = if x.is_periodic() { x } else { x.with_symmetry(symmetry) };
+        prop_assert!(error_alone(vec![x], is_centred, shift) < tolerance(shift));
+    }
+}
+
+#[test]
+fn a_line_belongs_to_the_first_rank() {
+    on_ranks("a_line_belongs_to_the_first_rank", 2, |world| {
+        for ends in all_ends() {
+            let (found, error) = recover(&unit_grid(&[30], ends), world, 0.0, Exchange::Interface);
+            assert!(error < 1e-11, "{ends:?}: {error:e}");
+            assert_eq!(found.iter().any(|&value| value != 0.0), world.rank() == 0);
+        }
+    });
+}
