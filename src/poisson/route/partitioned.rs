@@ -5,11 +5,13 @@
 use std::ops::Range;
 
 use crate::clock::{self, Phase};
-use crate::grid::{Buffer, Slab};
+use crate::grid::{Buffer, Ends, Slab};
 use crate::poisson::rows::{Load, Store};
 use crate::poisson::transform::LayerTransform;
 use crate::poisson::transpose::{Direction, Transpose};
-use crate::poisson::tridiagonal::{Panel, Partition, SchurComplement, Toeplitz, solve_reduced};
+use crate::poisson::tridiagonal::{
+    Panel, Partition, Profile, SchurComplement, Toeplitz, reduced_ends, schur_complements, solve_reduced,
+};
 use crate::simd::{Upcoming, copy_into};
 
 pub struct Partitioned {
@@ -85,41 +87,47 @@ impl Partitioned {
 
 /// The systems for all slabs' interface unknowns. Each rank solves those of its share of the waves.
 struct ReducedSystems {
-    slab: Slab,
+    ends: Ends,
     /// Two layers a rank: its lower and its upper interface.
     interfaces: Transpose,
-    /// By wave, for the first slab and the last. Every other is as long as one of them.
-    schur_complements: [Vec<SchurComplement>; 2],
+    /// One for each run of like slabs, of which a uniform axis has at most four.
+    profiles: Vec<Profile>,
+    /// By rank: which of those its slab has.
+    runs: Vec<usize>,
+    /// `[run][wave]`
+    schur_complements: Vec<Vec<SchurComplement>>,
 }
 
 impl ReducedSystems {
     fn new(slab: &Slab, width: usize) -> Self {
         let interfaces = Transpose::new(slab.world, &vec![2; slab.world.size()], width);
-        Self { slab: slab.clone(), interfaces, schur_complements: Default::default() }
+        let (axis, mut profiles, mut runs) = (slab.grid.stack(), Vec::new(), Vec::new());
+        for profile in (0..slab.world.size()).map(|rank| Profile::new(axis, slab.cell_layers_of(rank))) {
+            if profiles.last() != Some(&profile) {
+                profiles.push(profile);
+            }
+            runs.push(profiles.len() - 1);
+        }
+        Self { ends: reduced_ends(axis), interfaces, profiles, runs, schur_complements: Vec::new() }
     }
 
     /// Takes the systems of all waves.
     fn factorise(&mut self, systems: &[Toeplitz]) {
-        let (slab, systems) = (&self.slab, &systems[self.interfaces.waves()]);
-        self.schur_complements = [0, slab.world.size() - 1].map(|rank| {
-            let mut partition = Partition::new(slab.grid.stack(), slab.cell_layers_of(rank), systems.len());
-            partition.factorise(systems);
-            partition.schur_complements().to_vec()
-        });
+        let systems = &systems[self.interfaces.waves()];
+        self.schur_complements =
+            self.profiles.iter().map(|profile| schur_complements(systems, profile)).collect();
     }
 
     /// Replaces the loads on this rank's interfaces by their values. Collective.
     fn solve(&mut self, own: [&mut [f64]; 2]) {
-        let Self { slab, interfaces, schur_complements: [of_first, of_last] } = self;
+        let Self { ends, interfaces, runs, schur_complements, .. } = self;
         for round in interfaces.rounds() {
             interfaces.layers_in(round).for_each(|end| interfaces.put(end, 0, own[end]));
             interfaces.exchange(round, Direction::ToPencils);
         }
 
-        let is_like_first = |rank| slab.cell_layers_of(rank).len() == slab.cell_layers_of(0).len();
-        let schur = |rank| if is_like_first(rank) { &of_first[..] } else { &of_last[..] };
-        let schur: Vec<_> = (0..slab.world.size()).map(schur).collect();
-        solve_reduced(slab.grid.stack().ends, &schur, interfaces.pencil());
+        let schur: Vec<_> = runs.iter().map(|&run| &schur_complements[run][..]).collect();
+        solve_reduced(*ends, &schur, interfaces.pencil());
 
         for round in interfaces.rounds() {
             interfaces.exchange(round, Direction::ToSlabs);

@@ -20,6 +20,8 @@ const PANELS_A_RANK: usize = 4;
 const NARROWEST_PANEL: usize = 32;
 /// Every rank factorises all waves, which costs about what one solve saves on so many layers.
 const THINNEST_SLAB: usize = 32;
+/// On a stretched axis that takes every layer of the grid, and beyond so many ranks outlasts a few solves.
+const MOST_RANKS_IF_STRETCHED: usize = 4;
 
 pub struct Pipelined {
     world: World,
@@ -43,7 +45,12 @@ impl Pipelined {
     pub fn new(slab: &Slab, width: usize) -> Option<Self> {
         let (ranks, thickness) = (slab.world.size(), slab.grid.stack().cells / slab.world.size());
         let widest = (width / (PANELS_A_RANK * ranks)).next_multiple_of(LANES);
-        if !slab.world.is_one_node() || widest < NARROWEST_PANEL || thickness < THINNEST_SLAB {
+        let is_slow_to_factorise = !slab.grid.stack().is_uniform() && ranks > MOST_RANKS_IF_STRETCHED;
+        if !slab.world.is_one_node()
+            || is_slow_to_factorise
+            || widest < NARROWEST_PANEL
+            || thickness < THINNEST_SLAB
+        {
             return None;
         }
         let (axis, owned) = (slab.grid.stack(), slab.unknown_layers());

@@ -99,6 +99,27 @@ proptest! {
         let x = if x.is_periodic() { x } else { x.with_symmetry(symmetry) };
         prop_assert!(error_alone(vec![x], is_centred, shift) < tolerance(shift));
     }
+
+    #[test]
+    fn it_inverts_rectangles(x in any_axis(any_count()), y in any_stack(2..70usize), is_centred: bool, shift in any_shift()) {
+        prop_assert!(error_alone(vec![x, y], is_centred, shift) < tolerance(shift));
+    }
+
+    #[test]
+    fn it_inverts_boxes(
+        x in any_axis(2..20usize),
+        y in any_axis(2..20usize),
+        z in any_stack(2..9usize),
+        is_centred: bool,
+        shift in any_shift(),
+    ) {
+        prop_assert!(error_alone(vec![x, y, z], is_centred, shift) < tolerance(shift));
+    }
+
+    #[test]
+    fn a_centred_axis_may_have_one_cell(axes in prop::collection::vec(any_axis(1..3usize), 1..4), shift in any_shift()) {
+        prop_assert!(error_alone(axes, true, shift) < tolerance(shift));
+    }
 }
 
 #[test]
@@ -110,4 +131,47 @@ fn a_line_belongs_to_the_first_rank() {
             assert_eq!(found.iter().any(|&value| value != 0.0), world.rank() == 0);
         }
     });
+}
+
+/// The centred grid, the stretched one, and the one that is both.
+fn variants(cells: &[usize], ends: Ends) -> [Grid; 3] {
+    let mut stretched_last = unit_grid(cells, ends);
+    stretched_last.axes[cells.len() - 1] = stretched(stretched_last.stack());
+    let centred = |grid: &Grid| Grid { axes: grid.axes.iter().map(Axis::centred).collect() };
+    [centred(&unit_grid(cells, ends)), centred(&stretched_last), stretched_last]
+}
+
+#[test]
+fn every_route_takes_centred_and_stretched_axes() {
+    on_ranks("every_route_takes_centred_and_stretched_axes", 4, |job| {
+        // Uneven slabs, slabs of one layer or none, fewer waves than ranks, a box, and a pipeline.
+        let grids: [&[usize]; 6] = [&[70, 23], &[9, 4], &[9, 2], &[2, 11], &[7, 12, 10], &[420, 131]];
+        for world in [2, 3, 4].into_iter().filter_map(|ranks| job.leading(ranks)) {
+            let grids = grids.iter().flat_map(|cells| all_ends().flat_map(|ends| variants(cells, ends)));
+            for (grid, shift) in grids.flat_map(|grid| [(grid.clone(), 0.0), (grid, 30.0)]) {
+                let case = format!("{grid:?}, shift {shift}, {} ranks", world.size());
+                let [(found, error), (_, interface_error)] = [Exchange::Transpose, Exchange::Interface]
+                    .map(|exchange| recover(&grid, world, shift, exchange));
+                assert!(error < 1e-8 && interface_error < 1e-8, "{case}: {error:e}, {interface_error:e}");
+                let alone = recover(&grid, World::single(), shift, Exchange::Transpose).0;
+                let (layers, width) =
+                    (grid.stack().unknowns(), grid.unknowns() / grid.stack().unknowns().len());
+                let owned = Slab::new(grid, world).unknown_layers();
+                let mut places = (owned.start - layers.start) * width..(owned.end - layers.start) * width;
+                assert!(places.all(|place| found[place].to_bits() == alone[place].to_bits()), "{case}");
+            }
+        }
+    });
+}
+
+#[test]
+fn a_boundary_layer_keeps_its_digits() {
+    // The cells' widths span eight decades.
+    let borders: Vec<_> = (0..=400).map(|border| (f64::from(border) / 400.0).powi(4)).collect();
+    for is_centred in [false, true] {
+        let x = Axis::uniform(9, [0.0, 1.0], Ends::Periodic);
+        let y = Axis::uniform(1, [0.0, 1.0], Ends::Sides([End::Value, End::Inflow])).with_borders(&borders);
+        let error = error_alone(vec![x, y], is_centred, 0.0);
+        assert!(error < 1e-10, "{error:e}");
+    }
 }

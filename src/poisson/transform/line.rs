@@ -4,6 +4,7 @@ use std::f64::consts::PI;
 
 use super::even_odd::{EvenOdd, Split, Value};
 use super::fourier::Fourier;
+use super::half_cell::HalfCell;
 use super::quarter_wave::{self, QuarterWave};
 use crate::grid::{Axis, End, Ends};
 use crate::simd::{Aligned, Real, Upcoming, vectorized};
@@ -26,6 +27,8 @@ enum Stage<S: Split> {
         wave: QuarterWave<S::Fourier>,
         reversed: Option<Aligned<Value<S>>>,
     },
+    /// A centred axis, unless it is periodic.
+    HalfCell(HalfCell<S::Fourier>),
     Periodic {
         fourier: S::Fourier,
         line: Aligned<Value<S>>,
@@ -80,6 +83,7 @@ impl<S: Split> Stage<S> {
                 fourier.analyse(doubled);
                 pick_parts(*end, fourier.complex(), 1.0, spectrum);
             }
+            Self::HalfCell(transform) => transform.forward(values, spectrum),
             Self::Quarter { wave, reversed: None } => wave.forward(values, spectrum),
             Self::Quarter { wave, reversed: Some(reversed) } => {
                 reverse(values, 1.0, reversed);
@@ -116,6 +120,7 @@ impl<S: Split> Stage<S> {
                 fourier.analyse(doubled);
                 pick_parts(*end, fourier.complex(), gain / doubled.len() as f64, values);
             }
+            Self::HalfCell(transform) => transform.inverse(spectrum, gain, values),
             Self::Quarter { wave, reversed: None } => wave.inverse(spectrum, gain, values),
             Self::Quarter { wave, reversed: Some(reversed) } => {
                 wave.inverse(spectrum, gain, reversed);
@@ -142,7 +147,12 @@ pub struct LineTransform<S: Split> {
 impl<S: Split> LineTransform<S> {
     pub fn new(axis: &Axis) -> Self {
         let mut angles = Vec::new();
-        let stage = Stage::new(axis.cells, axis.ends, &mut angles);
+        let stage = match axis.ends {
+            Ends::Sides(ends) if axis.is_centred => {
+                Stage::HalfCell(HalfCell::new(axis.cells, ends, &mut angles))
+            }
+            ends => Stage::new(axis.cells, ends, &mut angles),
+        };
         // 2 - 2 cos would lose the digits of the long waves.
         let eigenvalues = angles.iter().map(|angle| (2.0 * libm::sin(0.5 * angle)).powi(2)).collect();
         Self { stage, eigenvalues }

@@ -8,6 +8,7 @@ mod batch;
 mod even_odd;
 mod fourier;
 mod fused;
+mod half_cell;
 mod line;
 mod plane;
 mod quarter_wave;

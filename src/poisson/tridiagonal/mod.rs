@@ -9,10 +9,13 @@ mod chain;
 mod factors;
 mod panel;
 mod partition;
+mod profile;
 mod reduced;
+mod stretched;
 
 pub use chain::Chain;
-pub use factors::{SchurComplement, Toeplitz};
+pub use factors::{SchurComplement, Toeplitz, schur_complements};
 pub use panel::{Panel, panel_width, panels};
 pub use partition::Partition;
+pub use profile::{Profile, reduced_ends};
 pub use reduced::solve_reduced;

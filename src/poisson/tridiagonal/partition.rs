@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use super::factors::{Factors, SchurComplement, Toeplitz, flush_to_zero};
+use super::factors::{Factors, Toeplitz, flush_to_zero};
 use super::panel::{Panel, panel_width, panels};
+use super::profile::{Profile, reduced_ends};
 use super::reduced;
 use crate::grid::{Axis, End, Ends};
 use crate::simd::{Aligned, LANES, Lanes, Real, prefetch, vectorized};
@@ -12,7 +13,7 @@ use crate::simd::{Aligned, LANES, Lanes, Real, prefetch, vectorized};
 /// the lower interface, the interior, and the upper interface if that ends the axis.
 pub struct Partition {
     ends: Ends,
-    interior_layers: usize,
+    profile: Profile,
     /// The interior layers that this rank sweeps.
     held: Range<usize>,
     /// The share of a cell that each interface stands for, if the data holds it.
@@ -34,12 +35,13 @@ impl Partition {
     pub fn new(axis: &Axis, cells: Range<usize>, width: usize) -> Self {
         let share = |node: usize| axis.unknowns().contains(&node).then(|| axis.share(node));
         Self {
-            ends: axis.ends,
-            interior_layers: cells.len() - 1,
+            ends: reduced_ends(axis),
+            profile: Profile::new(axis, cells.clone()),
             held: 0..cells.len() - 1,
             lower_share: share(cells.start),
             upper_share: share(cells.end).filter(|_| cells.end == axis.cells),
-            has_free_interface: cells.len() < axis.cells || axis.ends != Ends::Sides([End::Value; 2]),
+            has_free_interface: cells.len() < axis.cells
+                || reduced_ends(axis) != Ends::Sides([End::Value; 2]),
             factors: Factors::default(),
             inverse_pivots: Aligned::zeros(width),
             latest: Aligned::zeros(width),
@@ -50,7 +52,8 @@ impl Partition {
 
     /// For a rank that holds only these layers of the data. Other ranks' sweeps come and go as [`Self::state`].
     pub fn holding(self, layers: Range<usize>) -> Self {
-        let interior = |layer: usize| layer.saturating_sub(self.first_interior()).min(self.interior_layers);
+        let interior =
+            |layer: usize| layer.saturating_sub(self.first_interior()).min(self.profile.interior_layers);
         Self { held: interior(layers.start)..interior(layers.end), ..self }
     }
 
@@ -62,7 +65,7 @@ impl Partition {
 
     /// How many layers the data has.
     pub fn layers(&self) -> usize {
-        self.first_interior() + self.interior_layers + usize::from(self.upper_share.is_some())
+        self.first_interior() + self.profile.interior_layers + usize::from(self.upper_share.is_some())
     }
 
     fn first_interior(&self) -> usize {
@@ -70,12 +73,7 @@ impl Partition {
     }
 
     pub fn factorise(&mut self, systems: &[Toeplitz]) {
-        self.factors.factorise(systems, self.interior_layers, self.held.clone(), self.has_free_interface);
-    }
-
-    /// By wave; none if both interfaces hold zero.
-    pub fn schur_complements(&self) -> &[SchurComplement] {
-        &self.factors.schur_complements
+        self.factors.factorise(systems, &self.profile, self.held.clone(), self.has_free_interface);
     }
 
     /// The lower and the upper interface, by wave.
@@ -126,18 +124,30 @@ fn add_share(share: Option<f64>, loads: &[f64], interface: &mut [f64]) {
     interface.iter_mut().zip(loads).for_each(|(total, load)| *total += share * load);
 }
 
-/// Sets `values`, and the latest, to `update(latest, value, inverse pivot, coupling)`. What lies
-/// `onward` doubles on in memory is prefetched.
+/// Sets `values`, and the latest, to `update(latest, value, inverse pivot, coupling)`, with the coupling
+/// to the layer `above` or below in a row divided by its share. What lies `onward` doubles on in memory is prefetched.
 #[inline(always)]
 fn sweep(
     partition: &mut Partition,
     (layer, first, onward): (usize, usize, isize),
+    above: bool,
     values: &mut [f64],
     update: impl Fn(Lanes, Lanes, Lanes, Lanes) -> Lanes,
 ) {
-    let Partition { factors, inverse_pivots, latest, .. } = partition;
-    let (inverses, latest, first_block) = (inverse_pivots.lines(), latest.lines(), first / LANES);
-    factors.inverse_pivots.visit(layer, first..first + values.len(), |block, entry| inverses[block] = entry);
+    let Partition { profile, held, factors, inverse_pivots, latest, .. } = partition;
+    let [edge, share] = profile.edge_and_share(layer, above);
+    let (layer, stretch) = (layer - held.start, Lanes::splat(edge / share));
+    let (latest, first_block) = (latest.lines(), first / LANES);
+    let inverses = match factors.stretched_pivots(layer) {
+        Some(inverses) => inverses,
+        None => {
+            let inverses = inverse_pivots.lines();
+            factors
+                .inverse_pivots
+                .visit(layer, first..first + values.len(), |block, entry| inverses[block] = entry);
+            inverses
+        }
+    };
     let (whole, rest) = values.as_chunks_mut::<LANES>();
     let last = first_block + whole.len();
     let blocks = whole.iter_mut().zip(&mut latest[first_block..]).zip(&inverses[first_block..]);
@@ -150,18 +160,22 @@ fn sweep(
     match factors.couplings[..] {
         [uniform] => {
             for block in blocks {
-                step(block, uniform)
+                step(block, stretch * uniform)
             }
         }
         _ => {
             for (block, &coupling) in blocks.zip(&factors.couplings[first_block..]) {
-                step(block, coupling)
+                step(block, stretch * coupling)
             }
         }
     }
     if !rest.is_empty() {
-        latest[last] =
-            flushed(update(latest[last], Lanes::padded(rest), inverses[last], factors.coupling(last)));
+        latest[last] = flushed(update(
+            latest[last],
+            Lanes::padded(rest),
+            inverses[last],
+            stretch * factors.coupling(last),
+        ));
         rest.copy_from_slice(&latest[last].0[..rest.len()]);
     }
 }
@@ -180,17 +194,18 @@ fn eliminate_interior(
     onward: isize,
 ) {
     let (held, waves) = (layer - partition.held.start, first..first + loads.len());
-    sweep(partition, (held, first, onward), loads, |below, load, inverse, coupling| {
+    sweep(partition, (layer, first, onward), false, loads, |below, load, inverse, coupling| {
         (load + coupling * below) * inverse
     });
     let (factors, latest, lower) = (&partition.factors, partition.latest.lines(), partition.lower.lines());
+    let edge = Lanes::splat(partition.profile.edge_and_share(layer, true)[0]);
     factors.spikes.visit(held, waves.clone(), |block, spike| {
-        lower[block] = lower[block] + factors.coupling(block) * spike * latest[block];
+        lower[block] = lower[block] + edge * factors.coupling(block) * spike * latest[block];
     });
-    if layer + 1 == partition.interior_layers && partition.has_free_interface {
+    if layer + 1 == partition.profile.interior_layers && partition.has_free_interface {
         let upper = partition.upper.lines();
         (first / LANES..waves.end.div_ceil(LANES))
-            .for_each(|block| upper[block] = factors.coupling(block) * latest[block]);
+            .for_each(|block| upper[block] = edge * factors.coupling(block) * latest[block]);
     }
 }
 
@@ -203,7 +218,7 @@ fn substitute_interior(
     onward: isize,
 ) {
     let (held, waves) = (layer - partition.held.start, first..first + values.len());
-    if layer + 1 == partition.interior_layers {
+    if layer + 1 == partition.profile.interior_layers {
         partition.latest[waves.clone()].copy_from_slice(&partition.upper[waves.clone()]);
     }
     let (latest, lower) = (partition.latest.lines(), partition.lower.lines());
@@ -211,7 +226,7 @@ fn substitute_interior(
         .factors
         .spikes
         .visit(held, waves, |block, spike| latest[block] = latest[block] + spike * lower[block]);
-    sweep(partition, (held, first, onward), values, |above, value, inverse, coupling| {
+    sweep(partition, (layer, first, onward), true, values, |above, value, inverse, coupling| {
         value + inverse * coupling * above
     });
 }
@@ -223,7 +238,7 @@ vectorized! {
             let (first, loads) = (panel.waves.start, panel.layer(layer));
             match layer.checked_sub(partition.first_interior()) {
                 None => add_share(partition.lower_share, loads, &mut partition.lower[first..]),
-                Some(top) if top == partition.interior_layers => {
+                Some(top) if top == partition.profile.interior_layers => {
                     add_share(partition.upper_share, loads, &mut partition.upper[first..])
                 }
                 Some(interior) => eliminate_interior(partition, interior, first, loads, onward),
@@ -237,7 +252,7 @@ vectorized! {
             let (waves, values) = (panel.waves.clone(), panel.layer(layer));
             match layer.checked_sub(partition.first_interior()) {
                 None => values.copy_from_slice(&partition.lower[waves]),
-                Some(top) if top == partition.interior_layers => values.copy_from_slice(&partition.upper[waves]),
+                Some(top) if top == partition.profile.interior_layers => values.copy_from_slice(&partition.upper[waves]),
                 Some(interior) => substitute_interior(partition, interior, waves.start, values, onward),
             }
         }

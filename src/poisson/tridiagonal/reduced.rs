@@ -22,15 +22,15 @@ struct Eliminated {
 
 impl Condensed {
     fn new(schur: SchurComplement, loads: [f64; 2]) -> Self {
-        Self { coupling: schur.coupling, row_sums: [schur.row_sum; 2], loads }
+        Self { coupling: schur.coupling, row_sums: schur.row_sums, loads }
     }
 
     /// Appends a partition, and eliminates the interface unknown that it shares with the last.
     fn append(&mut self, schur: SchurComplement, loads: [f64; 2]) -> Eliminated {
-        let (row_sum, load) = (self.row_sums[1] + schur.row_sum, self.loads[1] + loads[0]);
+        let (row_sum, load) = (self.row_sums[1] + schur.row_sums[0], self.loads[1] + loads[0]);
         let inverse_pivot = 1.0 / (self.coupling + schur.coupling + row_sum);
         let (of_first, of_next) = (self.coupling * inverse_pivot, schur.coupling * inverse_pivot);
-        self.row_sums = [self.row_sums[0] + of_first * row_sum, schur.row_sum + of_next * row_sum];
+        self.row_sums = [self.row_sums[0] + of_first * row_sum, schur.row_sums[1] + of_next * row_sum];
         self.loads = [self.loads[0] + of_first * load, loads[1] + of_next * load];
         self.coupling = flush_to_zero(self.coupling * of_next);
         Eliminated { constant: load * inverse_pivot, of_first, of_next }
@@ -40,14 +40,14 @@ impl Condensed {
     fn solve(&self, ends: Ends) -> [f64; 2] {
         let Self { coupling, row_sums, loads } = *self;
         let (row_sum, load) = (row_sums[0] + row_sums[1], loads[0] + loads[1]);
+        let determinant = coupling * row_sum + row_sums[0] * row_sums[1];
         let alone = |end: usize| loads[end] / (coupling + row_sums[end]);
         match ends {
             Ends::Periodic if row_sum == 0.0 => [0.0; 2],
             Ends::Periodic => [load / row_sum; 2],
             Ends::Sides([End::Value, End::Value]) => [0.0; 2],
             Ends::Sides([End::Inflow, End::Value]) => [alone(0), 0.0],
-            Ends::Sides([End::Inflow, End::Inflow]) if row_sum != 0.0 => {
-                let determinant = coupling * row_sum + row_sums[0] * row_sums[1];
+            Ends::Sides([End::Inflow, End::Inflow]) if determinant != 0.0 => {
                 [0, 1].map(|end| (coupling * load + row_sums[1 - end] * loads[end]) / determinant)
             }
             Ends::Sides([_, End::Inflow]) => [0.0, alone(1)],
