@@ -1,6 +1,10 @@
 //! The XDMF description with which ParaView and VisIt open a solution.
 
-use crate::grid::{AXIS_NAMES, Grid};
+use super::archive::BORDERS;
+use crate::grid::{AXIS_NAMES, Axis, Grid};
+
+/// Of the cells of a line or a rectangle, as a share of its shortest side.
+const THICKNESS: f64 = 0.01;
 
 /// Describes `/u` in the archive `h5_file_name`, which lies beside the description.
 pub fn describe(grid: &Grid, h5_file_name: &str) -> String {
@@ -10,26 +14,36 @@ pub fn describe(grid: &Grid, h5_file_name: &str) -> String {
             r#"<DataItem Dimensions="{shape}" NumberType="Float" Precision="8" Format="{format}">{content}</DataItem>"#
         )
     };
-    // A rectangle is a box one node thick: readers disagree on the plane of XDMF's own 2D meshes.
-    let nodes = |axis: usize| grid.axes.get(axis).map_or(1, |axis| axis.nodes());
-    let shape = format!("{} {} {}", nodes(2), nodes(1), nodes(0));
-    let [x, y, z] = [0, 1, 2].map(|axis| match grid.axes.get(axis) {
-        Some(_) => item(&nodes(axis).to_string(), "HDF", &format!("{file}:/{}", AXIS_NAMES[axis])),
-        None => item("1", "XML", "0"),
+    // A rectangle or a line is a box one node thick: readers disagree on the plane of XDMF's own 2D meshes.
+    // VTK reads no cell data from such a box, so a centred grid is one thin cell thick.
+    let half = 0.5 * THICKNESS * grid.axes.iter().map(Axis::length).fold(f64::INFINITY, f64::min);
+    let (centre, group, absent) = match grid.is_centred() {
+        true => ("Cell", format!("/{BORDERS}"), (2, format!("{:e} {half:e}", -half))),
+        false => ("Node", String::new(), (1, "0".to_owned())),
+    };
+    let shape = |count: fn(&Axis) -> usize, absent: usize| {
+        [2, 1, 0].map(|axis| grid.axes.get(axis).map_or(absent, count).to_string()).join(" ")
+    };
+    let corners = shape(|axis| axis.cells + 1, absent.0);
+    let [x, y, z] = [0, 1, 2].map(|index| match grid.axes.get(index) {
+        Some(axis) => {
+            item(&(axis.cells + 1).to_string(), "HDF", &format!("{file}:{group}/{}", AXIS_NAMES[index]))
+        }
+        None => item(&absent.0.to_string(), "XML", &absent.1),
     });
-    let u = item(&shape, "HDF", &format!("{file}:/u"));
+    let u = item(&shape(Axis::nodes, 1), "HDF", &format!("{file}:/u"));
     format!(
         r#"<?xml version="1.0" encoding="UTF-8"?>
 <Xdmf Version="2.0">
   <Domain>
     <Grid Name="solution" GridType="Uniform">
-      <Topology TopologyType="3DRectMesh" Dimensions="{shape}"/>
+      <Topology TopologyType="3DRectMesh" Dimensions="{corners}"/>
       <Geometry GeometryType="VXVYVZ">
         {x}
         {y}
         {z}
       </Geometry>
-      <Attribute Name="u" AttributeType="Scalar" Center="Node">
+      <Attribute Name="u" AttributeType="Scalar" Center="{centre}">
         {u}
       </Attribute>
     </Grid>
@@ -42,10 +56,13 @@ pub fn describe(grid: &Grid, h5_file_name: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::grid::{Axis, Ends};
+    use crate::grid::Ends;
 
     fn items(cells: &[usize]) -> Vec<String> {
-        let axes = cells.iter().map(|&cells| Axis::uniform(cells, [1.0, 2.0], Ends::Periodic));
+        items_of(cells.iter().map(|&cells| Axis::uniform(cells, [1.0, 2.0], Ends::Periodic)))
+    }
+
+    fn items_of(axes: impl Iterator<Item = Axis>) -> Vec<String> {
         let text = describe(&Grid { axes: axes.collect() }, "a&b.h5");
         let summary = |line: &str| {
             let shape = line.split_once("<DataItem Dimensions=\"")?.1.split('"').next()?;
@@ -59,6 +76,14 @@ mod tests {
         let expected =
             ["5 = a&amp;b.h5:/x", "4 = a&amp;b.h5:/y", "3 = a&amp;b.h5:/z", "3 4 5 = a&amp;b.h5:/u"];
         assert_eq!(items(&[4, 3, 2]), expected);
+    }
+
+    #[test]
+    fn centred_values_lie_between_the_borders() {
+        let line = Axis::uniform(4, [1.0, 2.0], Ends::Periodic).centred();
+        let expected =
+            ["5 = a&amp;b.h5:/borders/x", "2 = -5e-3 5e-3", "2 = -5e-3 5e-3", "1 1 4 = a&amp;b.h5:/u"];
+        assert_eq!(items_of([line].into_iter()), expected);
     }
 
     #[test]

@@ -113,7 +113,7 @@ pub fn read_text(owner: &Location, name: &str) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// The settings for [`write_layers`]. Only a file opened through MPI-IO takes collective ones.
+/// The settings for [`write_slices`]. Only a file opened through MPI-IO takes collective ones.
 pub fn transfer_settings(collective: bool) -> Result<PropertyList> {
     // SAFETY: these calls take no pointers, and the new identifier gets one owner.
     sync(|| unsafe {
@@ -126,27 +126,27 @@ pub fn transfer_settings(collective: bool) -> Result<PropertyList> {
     })
 }
 
-/// `count` values in memory, and the `layers` of a dataset. HDF5 refuses a transfer unless they match.
-fn selections(dataset: &Dataset, layers: Range<usize>, count: usize) -> Result<(Dataspace, Dataspace)> {
+/// `count` values in memory, and `slices` along a dataset's first index. HDF5 refuses a transfer unless they match.
+fn selections(dataset: &Dataset, slices: Range<usize>, count: usize) -> Result<(Dataspace, Dataspace)> {
     let (memory, whole) = (Dataspace::try_new(count)?, dataset.space()?);
-    if layers.is_empty() {
+    if slices.is_empty() {
         // SAFETY: the call takes no pointers.
         sync(|| h5check(unsafe { h5s::H5Sselect_none(whole.id()) }))?;
         return Ok((memory, whole));
     }
-    let mut slices = vec![SliceOrIndex::from(layers)];
-    slices.resize(whole.ndim(), SliceOrIndex::from(..));
-    Ok((memory, whole.select(Hyperslab::from(slices))?))
+    let mut ranges = vec![SliceOrIndex::from(slices)];
+    ranges.resize(whole.ndim(), SliceOrIndex::from(..));
+    Ok((memory, whole.select(Hyperslab::from(ranges))?))
 }
 
-/// Collective if `settings` are; then a rank with nothing to write passes no layers.
-pub fn write_layers(
+/// Collective if `settings` are; then a rank with nothing to write passes no slices.
+pub fn write_slices(
     dataset: &Dataset,
-    layers: Range<usize>,
+    slices: Range<usize>,
     values: &[f64],
     settings: &PropertyList,
 ) -> Result<()> {
-    let (memory, file) = selections(dataset, layers, values.len())?;
+    let (memory, file) = selections(dataset, slices, values.len())?;
     let (double, values) = (*hdf5::globals::H5T_NATIVE_DOUBLE, values.as_ptr().cast());
     // SAFETY: `memory` describes exactly the doubles in `values`.
     sync(|| unsafe {
@@ -154,8 +154,8 @@ pub fn write_layers(
     })
 }
 
-pub fn read_layers(dataset: &Dataset, layers: Range<usize>, values: &mut [f64]) -> Result<()> {
-    let (memory, file) = selections(dataset, layers, values.len())?;
+pub fn read_slices(dataset: &Dataset, slices: Range<usize>, values: &mut [f64]) -> Result<()> {
+    let (memory, file) = selections(dataset, slices, values.len())?;
     let (double, values) = (*hdf5::globals::H5T_NATIVE_DOUBLE, values.as_mut_ptr().cast());
     // SAFETY: `memory` describes exactly the doubles in `values`.
     sync(|| unsafe {

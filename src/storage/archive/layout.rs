@@ -6,8 +6,9 @@ use hdf5::dataset::{AllocTime, FillTime};
 use hdf5::{File, Group, H5Type, Location};
 use serde::{Deserialize, Serialize};
 
+use super::axes::{Axes, version_for};
 use super::{FORMAT_VERSION, Header, Unreadable, checksum, ffi};
-use crate::grid::{self, AXIS_NAMES, Grid};
+use crate::grid::Slab;
 
 const VERSION: &str = "format_version";
 const CHECKSUM: &str = "checksum";
@@ -30,13 +31,13 @@ pub struct Contents {
 }
 
 /// Writes a file with room for the `arrays`, given by name and checksum. Returns where each one begins.
-pub fn write(path: &Path, grid: &Grid, header: &Header, arrays: &[(&str, u64)]) -> hdf5::Result<Vec<u64>> {
+pub fn write(path: &Path, slab: &Slab, header: &Header, arrays: &[(&str, u64)]) -> hdf5::Result<Vec<u64>> {
     let file = ffi::create(path)?;
-    write_header(&file, grid, header)?;
+    write_header(&file, slab, header)?;
     let place = |&(name, checksum): &(&str, u64)| {
         let unwritten =
             file.new_dataset::<f64>().alloc_time(Some(AllocTime::Early)).fill_time(FillTime::Never);
-        let dataset = unwritten.obj_track_times(false).shape(grid.shape()).create(name)?;
+        let dataset = unwritten.obj_track_times(false).shape(slab.grid.shape()).create(name)?;
         write_number(&dataset, CHECKSUM, checksum)?;
         dataset.offset().ok_or_else(|| format!("/{name} was given no room").into())
     };
@@ -46,17 +47,14 @@ pub fn write(path: &Path, grid: &Grid, header: &Header, arrays: &[(&str, u64)]) 
     Ok(offsets)
 }
 
-fn write_header(file: &File, grid: &Grid, header: &Header) -> hdf5::Result<()> {
+fn write_header(file: &File, slab: &Slab, header: &Header) -> hdf5::Result<()> {
     let (fingerprint, record) =
         (serde_json::json!(header.fingerprint).to_string(), header.record.to_string());
     let texts = [env!("CARGO_PKG_VERSION"), &header.configuration, &fingerprint, &record];
-    let nodes = |axis: &grid::Axis| {
-        (0..axis.nodes()).map(|node| axis.coordinate(grid::Location::Nodes, node)).collect()
-    };
-    let coordinates: Vec<Vec<f64>> = grid.axes.iter().map(nodes).collect();
+    let axes = Axes::of(slab);
 
-    write_number(file, VERSION, FORMAT_VERSION)?;
-    write_number(file, CHECKSUM, header_checksum(&texts, &coordinates))?;
+    write_number(file, VERSION, version_for(slab))?;
+    write_number(file, CHECKSUM, header_checksum(&texts, &axes))?;
     let needs_copies = texts.iter().any(|text| text.len() > LONGEST_SAFE_TEXT);
     for (name, text) in TEXTS.iter().zip(texts) {
         ffi::write_text(file, name, text)?;
@@ -64,50 +62,43 @@ fn write_header(file: &File, grid: &Grid, header: &Header) -> hdf5::Result<()> {
             write_list(file, &format!("{COPIES}/{name}"), text.as_bytes())?;
         }
     }
-    AXIS_NAMES.iter().zip(&coordinates).try_for_each(|(name, values)| write_list(file, name, values))
+    axes.write(file)
 }
 
 fn write_number<T: H5Type>(owner: &Location, name: &str, value: T) -> hdf5::Result<()> {
     owner.new_attr::<T>().create(name)?.write_scalar(&value)
 }
 
-fn write_list<T: H5Type>(file: &File, name: &str, values: &[T]) -> hdf5::Result<()> {
+pub fn write_list<T: H5Type>(file: &File, name: &str, values: &[T]) -> hdf5::Result<()> {
     file.new_dataset::<T>().obj_track_times(false).shape(values.len()).create(name)?.write_raw(values)
 }
 
-fn header_checksum(texts: &[impl AsRef<[u8]>], coordinates: &[Vec<f64>]) -> u64 {
-    let axes = coordinates.iter().map(|values| bytemuck::cast_slice(values));
-    checksum(0, texts.iter().map(AsRef::as_ref).chain(axes))
+fn header_checksum(texts: &[impl AsRef<[u8]>], axes: &Axes) -> u64 {
+    checksum(0, texts.iter().map(AsRef::as_ref).chain(axes.parts()))
 }
 
 pub fn read(path: &Path) -> Result<Contents, Unreadable> {
     let file = ffi::open_to_read(path)?;
-    match file.attr(VERSION)?.read_scalar()? {
-        FORMAT_VERSION => {}
+    let version = match file.attr(VERSION)?.read_scalar()? {
+        known @ 1..=FORMAT_VERSION => known,
         0 => return Err(Unreadable::Damaged("its format version is 0".into())),
         newer => return Err(Unreadable::Newer(newer)),
-    }
-    let members = file.member_names()?;
-    let has = |name: &str| members.iter().any(|member| member == name);
-    let text = |name: &&str| match has(COPIES) {
+    };
+    let has_copies = file.member_names()?.iter().any(|member| member == COPIES);
+    let text = |name: &&str| match has_copies {
         true => file.dataset(&format!("{COPIES}/{name}"))?.read_raw(),
         false => ffi::read_text(&file, name),
     };
     let texts = TEXTS.iter().map(text).collect::<hdf5::Result<Vec<_>>>()?;
-    let axes = AXIS_NAMES.iter().filter(|name| has(name)).map(|name| file.dataset(name)?.read_raw());
-    let coordinates = axes.collect::<hdf5::Result<Vec<_>>>()?;
-    let intact = file.attr(CHECKSUM)?.read_scalar::<u64>()? == header_checksum(&texts, &coordinates);
+    let axes = Axes::read(&file, version)?;
+    let intact = file.attr(CHECKSUM)?.read_scalar::<u64>()? == header_checksum(&texts, &axes);
     let Some(header) = parse(&texts).filter(|_| intact) else {
         return Err(Unreadable::Damaged("its header does not match its checksum".into()));
     };
     let mut arrays = Vec::new();
     find_arrays(&file, "", &mut arrays)?;
     arrays.sort();
-    Ok(Contents {
-        header,
-        cells: coordinates.iter().map(|axis| axis.len().saturating_sub(1)).collect(),
-        arrays,
-    })
+    Ok(Contents { header, cells: axes.cells(), arrays })
 }
 
 fn parse(texts: &[Vec<u8>]) -> Option<Header> {

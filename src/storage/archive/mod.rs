@@ -2,6 +2,7 @@
 //!
 //! The root alone writes and reads what describes a file; all ranks move the arrays.
 
+mod axes;
 mod ffi;
 mod layout;
 mod parallel;
@@ -12,6 +13,7 @@ mod tests;
 mod writer;
 
 use std::io::ErrorKind;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::{fmt, fs};
 
@@ -21,10 +23,11 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use super::atomic;
 use crate::grid::{Field, Slab};
 use crate::parallel::World;
+pub use axes::BORDERS;
 pub use writer::{rehearse, write};
 
-/// The version of the format that this program writes, and the newest that it reads.
-pub const FORMAT_VERSION: u32 = 1;
+/// The newest version of the format. A file gets the oldest that can describe it.
+pub const FORMAT_VERSION: u32 = 2;
 
 /// What a file says about the run that wrote it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -117,10 +120,16 @@ impl Archive {
     fn read_share(&self, name: &str, slab: &Slab, field: &mut Field) -> Result<(), Unreadable> {
         if !field.is_empty() {
             let dataset = ffi::open_to_read(&self.path)?.dataset(name)?;
-            ffi::read_layers(&dataset, slab.node_layers(), &mut field[slab.owned_span()])?;
+            ffi::read_slices(&dataset, slices_of(slab, slab.world.rank()), &mut field[slab.owned_span()])?;
         }
         Ok(())
     }
+}
+
+/// The values of an array's first index that `rank` owns: layers, or the nodes of a line, which is one layer.
+fn slices_of(slab: &Slab, rank: usize) -> Range<usize> {
+    let (layers, each) = (slab.node_layers_of(rank), slab.grid.shape()[0] / slab.grid.stack().nodes());
+    layers.start * each..layers.end * each
 }
 
 /// The sum, modulo 2^64, of each part's XXH3 hash seeded by its index, which counts from `first`.

@@ -2,12 +2,38 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::FileExt;
 
 use super::*;
-use crate::grid::{Axis, End, Ends, Grid};
+use crate::grid::{Axis, End, Ends, Grid, Role, Symmetry};
 use crate::testing::noise;
 
 fn slab(cells: &[usize], world: World) -> Slab {
     let axis = |&cells| Axis::uniform(cells, [-1.0, 2.0], Ends::Sides([End::Value; 2]));
     Slab::new(Grid { axes: cells.iter().map(axis).collect() }, world)
+}
+
+/// A grid of each kind that version 1 cannot describe.
+fn version_2_slabs(world: World) -> Vec<Slab> {
+    let changed = |cells: &[usize], change: fn(usize, &Axis) -> Axis| {
+        let axes = slab(cells, world).grid.axes;
+        Slab::new(
+            Grid { axes: axes.iter().enumerate().map(|(index, axis)| change(index, axis)).collect() },
+            world,
+        )
+    };
+    let stretched = changed(&[4, 4], |_, axis| axis.with_borders(&[0.0, 1.0, 3.0, 7.0, 8.0]).centred());
+    let plane = slab(&[4, 3], world);
+    vec![
+        slab(&[7], world),
+        changed(&[2_500_000], |_, axis| axis.centred()),
+        changed(&[5, 4, 2], |_, axis| axis.centred()),
+        changed(&[3, 3], |_, axis| axis.with_borders(&[0.0, 1.0, 3.0, 7.0])),
+        changed(&[3, 4], |index, axis| match index {
+            0 => Axis::uniform(3, [0.0, 1.0], axis.ends).with_symmetry(Symmetry::Cylindrical),
+            _ => axis.clone(),
+        }),
+        plane.masked(|place| if plane.node_at(place).1 == 2 { Role::Hole } else { Role::Ordinary }),
+        Slab::new(stretched.grid.with_cells(&[2, 3]), world),
+        stretched,
+    ]
 }
 
 /// An array that is the same however it is split.
@@ -52,8 +78,12 @@ fn read_sample(path: &Path, slab: &Slab, header: &Header, count: usize) -> Resul
 
 /// A small file, and the folder that keeps it.
 fn sample(header: &Header, count: usize) -> (tempfile::TempDir, PathBuf, Slab) {
+    sample_on(slab(&[4, 3], World::single()), header, count)
+}
+
+fn sample_on(slab: Slab, header: &Header, count: usize) -> (tempfile::TempDir, PathBuf, Slab) {
     let folder = tempfile::tempdir().unwrap();
-    let (path, slab) = (folder.path().join("mode.h5"), slab(&[4, 3], World::single()));
+    let path = folder.path().join("mode.h5");
     write_sample(&path, &slab, header, count).unwrap();
     (folder, path, slab)
 }
@@ -71,6 +101,30 @@ fn what_is_written_is_read_under_any_name() {
 }
 
 #[test]
+fn only_what_version_1_cannot_describe_gets_version_2() {
+    let version = |slab: Slab| {
+        let (_folder, path, slab) = sample_on(slab, &header(1), 2);
+        assert_eq!(read_sample(&path, &slab, &header(1), 2), Ok(()));
+        hdf5::File::open(&path).unwrap().attr("format_version").unwrap().read_scalar::<u32>().unwrap()
+    };
+    let plane = slab(&[4, 3], World::single());
+    assert_eq!([plane.masked(|_| Role::Given), plane].map(version), [1, 1]);
+    assert!(version_2_slabs(World::single()).into_iter().all(|slab| version(slab) == 2));
+}
+
+#[test]
+fn a_centred_file_has_centres_and_borders_and_names_its_coordinates() {
+    let radius = slab(&[3], World::single()).grid.axes[0].with_borders(&[0.0, 1.0, 3.0, 7.0]);
+    let grid = Grid { axes: vec![radius.with_symmetry(Symmetry::Spherical).centred()] };
+    let (_folder, path, _) = sample_on(Slab::new(grid, World::single()), &header(1), 1);
+    let file = hdf5::File::open(&path).unwrap();
+    let list = |name| file.dataset(name).unwrap().read_raw::<f64>().unwrap();
+    assert_eq!((list("x"), list("borders/x")), (vec![0.5, 2.0, 5.0], vec![0.0, 1.0, 3.0, 7.0]));
+    assert_eq!(file.dataset("u").unwrap().shape(), [3]);
+    assert_eq!(ffi::read_text(&file, "coordinates").unwrap(), b"spherical");
+}
+
+#[test]
 fn a_missing_file_a_missing_array_and_another_grid_are_told_apart() {
     let (folder, path, own) = sample(&header(1), 1);
     assert_eq!(Archive::open(&folder.path().join("none.h5"), own.world).err(), Some(Unreadable::Missing));
@@ -83,8 +137,8 @@ fn a_missing_file_a_missing_array_and_another_grid_are_told_apart() {
 #[test]
 fn a_later_format_is_not_taken_for_damage() {
     let (_folder, path, slab) = sample(&header(1), 1);
-    hdf5::File::open_rw(&path).unwrap().attr("format_version").unwrap().write_scalar(&2).unwrap();
-    assert_eq!(Archive::open(&path, slab.world).err(), Some(Unreadable::Newer(2)));
+    hdf5::File::open_rw(&path).unwrap().attr("format_version").unwrap().write_scalar(&3).unwrap();
+    assert_eq!(Archive::open(&path, slab.world).err(), Some(Unreadable::Newer(3)));
 }
 
 #[test]
@@ -108,8 +162,8 @@ fn every_truncation_is_damage() {
 }
 
 /// Flips a bit in each chosen byte in turn, and counts the flips that were found to be damage.
-fn damaging_flips(header: &Header, count: usize, chosen: impl Fn(&[u8], usize) -> bool) -> usize {
-    let (_folder, path, slab) = sample(header, count);
+fn damaging_flips(slab: Slab, header: &Header, count: usize, chosen: impl Fn(&[u8], usize) -> bool) -> usize {
+    let (_folder, path, slab) = sample_on(slab, header, count);
     let (bytes, file) = (fs::read(&path).unwrap(), fs::File::options().write(true).open(&path).unwrap());
     let is_damage = |&at: &usize| {
         let bit = xxh3_64_with_seed(&at.to_le_bytes(), 1) % 8;
@@ -126,7 +180,9 @@ fn damaging_flips(header: &Header, count: usize, chosen: impl Fn(&[u8], usize) -
 
 #[test]
 fn no_flipped_bit_gives_wrong_content() {
-    assert!(damaging_flips(&header(1), 2, |_, _| true) > 2 * 20 * 8);
+    assert!(damaging_flips(slab(&[4, 3], World::single()), &header(1), 2, |_, _| true) > 2 * 20 * 8);
+    let centred = version_2_slabs(World::single()).pop().unwrap();
+    assert!(damaging_flips(centred, &header(1), 1, |_, _| true) > (16 + 8 + 10) * 8);
 }
 
 #[test]
@@ -137,7 +193,8 @@ fn nor_does_one_in_a_file_with_long_texts_and_many_arrays() {
             .any(|name| name == b"configuration\0")
     };
     assert!(
-        damaging_flips(&header(14_000), 12, |bytes, at| at % 307 == 0 || near_a_long_attribute(bytes, at))
+        damaging_flips(slab(&[4, 3], World::single()), &header(14_000), 12, |bytes, at| at % 307 == 0
+            || near_a_long_attribute(bytes, at))
             > 200
     );
 }
@@ -169,6 +226,11 @@ fn act_as_a_rank(folder: &Path) {
         write_sample(&path, &slab, &header(1), 2).unwrap();
         assert_eq!(read_sample(&path, &slab, &header(1), 2), Ok(()));
     }
+    for (index, slab) in version_2_slabs(world).iter().enumerate() {
+        let path = folder.join(format!("version-2/{index}.h5"));
+        write_sample(&path, slab, &header(1), 2).unwrap();
+        assert_eq!(read_sample(&path, slab, &header(1), 2), Ok(()));
+    }
     if world.rank() == 1 {
         let limit = libc::rlimit { rlim_cur: 1 << 20, rlim_max: 1 << 20 };
         // SAFETY: `limit` is valid for reading.
@@ -195,7 +257,11 @@ fn ranks_write_what_one_reads_and_fail_together() {
         let whole = slab(cells, World::single());
         assert_eq!(read_sample(&folder.path().join(name), &whole, &header(1), 2), Ok(()));
     }
-    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), SPLIT_GRIDS.len());
+    for (index, whole) in version_2_slabs(World::single()).iter().enumerate() {
+        let path = folder.path().join(format!("version-2/{index}.h5"));
+        assert_eq!(read_sample(&path, whole, &header(1), 2), Ok(()));
+    }
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), SPLIT_GRIDS.len() + 1);
 }
 
 #[test]

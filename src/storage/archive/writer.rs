@@ -9,7 +9,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::parallel::{self, Visit, Watchdog};
-use super::{Header, array_checksum, ffi, layout, space, stripes};
+use super::{Header, array_checksum, ffi, layout, slices_of, space, stripes};
 use crate::error::Result;
 use crate::grid::{Field, Slab};
 use crate::parallel::file::{failed_write, forget_failed_write, suspected_write};
@@ -45,7 +45,7 @@ fn write_then(
     let checksums: Vec<_> = arrays.iter().map(|&(name, field)| (name, array_checksum(slab, field))).collect();
     let lay_out = || {
         let draft = Draft::create(path, &name, || writer.create_striped())?;
-        let offsets = layout::write(writer.temporary, &slab.grid, header, &checksums).map_err(ffi::cause)?;
+        let offsets = layout::write(writer.temporary, slab, header, &checksums).map_err(ffi::cause)?;
         space::reserve(&draft.file)?;
         Ok((draft, offsets))
     };
@@ -114,25 +114,30 @@ impl Writer<'_> {
         Ok(file)
     }
 
-    fn layer_bytes(&self) -> usize {
-        self.slab.grid.layer_nodes() * size_of::<f64>()
+    /// How many values share one first index.
+    fn slice_length(&self) -> usize {
+        self.slab.grid.shape()[1..].iter().product()
     }
 
-    /// This rank's layers in pieces, as many on every rank; the last ones may be empty.
+    fn own_slices(&self) -> Range<usize> {
+        slices_of(self.slab, self.slab.world.rank())
+    }
+
+    /// This rank's slices in pieces, as many on every rank; the last ones may be empty.
     fn pieces(&self) -> impl Iterator<Item = Range<usize>> {
         let values = (PIECE_BYTES / size_of::<f64>()).min(self.slab.world.most_values_a_call());
-        let step = (values / self.slab.grid.layer_nodes()).max(1);
-        let most = (0..self.slab.busy_ranks()).map(|rank| self.slab.node_layers_of(rank).len()).max();
-        let own = self.slab.node_layers();
+        let step = (values / self.slice_length()).max(1);
+        let most = (0..self.slab.busy_ranks()).map(|rank| slices_of(self.slab, rank).len()).max();
+        let own = self.own_slices();
         let start = move |piece: usize| (own.start + piece * step).min(own.end);
         (0..most.unwrap_or(0).div_ceil(step)).map(move |piece| start(piece)..start(piece + 1))
     }
 
-    /// The values of some owned layers, and their place in the file if their array begins at `offset`.
-    fn locate<'f>(&self, field: &'f Field, offset: u64, layers: &Range<usize>) -> (&'f [f64], u64) {
-        let start = |layer: usize| self.slab.layer_start(layer);
-        let span = if layers.is_empty() { 0..0 } else { start(layers.start)..start(layers.end) };
-        (&field[span], offset + (layers.start * self.layer_bytes()) as u64)
+    /// The values of some owned slices, and their place in the file if their array begins at `offset`.
+    fn locate<'f>(&self, field: &'f Field, offset: u64, slices: &Range<usize>) -> (&'f [f64], u64) {
+        let (length, first) = (self.slice_length(), self.own_slices().start);
+        let span = (slices.start - first) * length..(slices.end - first) * length;
+        (&field[self.slab.owned_span()][span], offset + (slices.start * length * size_of::<f64>()) as u64)
     }
 
     /// Collective.
@@ -150,9 +155,9 @@ impl Writer<'_> {
         let datasets: Vec<_> =
             self.regroup(self.arrays.iter().map(|(name, _)| file.dataset(name)).collect())?;
         for ((dataset, &(_, field)), &offset) in datasets.iter().zip(self.arrays).zip(offsets) {
-            for layers in self.pieces() {
-                let (values, offset) = self.locate(field, offset, &layers);
-                let write = || ffi::write_layers(dataset, layers, values, &settings);
+            for slices in self.pieces() {
+                let (values, offset) = self.locate(field, offset, &slices);
+                let write = || ffi::write_slices(dataset, slices, values, &settings);
                 self.regroup(space::flushing(plain, offset, size_of_val(values), write))?;
             }
         }
@@ -167,7 +172,7 @@ impl Writer<'_> {
         if self.is_shared() {
             let file = self.open_plain()?;
             for (&(_, field), &offset) in self.arrays.iter().zip(offsets) {
-                let (values, offset) = self.locate(field, offset, &self.slab.node_layers());
+                let (values, offset) = self.locate(field, offset, &self.own_slices());
                 space::verify(&file, offset, bytemuck::cast_slice(values))?;
             }
         }
