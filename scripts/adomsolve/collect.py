@@ -51,7 +51,9 @@ def table_row(point: Point, base: Point) -> list[str]:
 
 def notes(point: Point) -> list[str]:
     crowded = ["oversubscribed: no measure of speed"] if point.oversubscribed else []
-    return crowded + (["more ranks than layers: some idle"] if point.ranks > point.cells[-1] else [])
+    # A line is one layer.
+    layers = point.cells[-1] if point.cells[1:] else 1
+    return crowded + (["more ranks than layers: some idle"] if point.ranks > layers else [])
 
 
 def table(points: list[Point]) -> list[str]:

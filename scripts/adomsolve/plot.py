@@ -11,17 +11,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
-import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
 from .command import BadInputError
-from .sampling import AXES, Plane, read_plane
-
-# A domain more stretched than this is not drawn to scale.
-MOST_STRETCH = 5
+from .drawing import draw_sections, panel_grid
+from .sampling import AXES, Section, read_axes, read_section
 
 
 class NothingToDrawError(BadInputError):
@@ -47,56 +42,25 @@ def opened(path: Path) -> Iterator[h5py.File]:
         raise BadInputError(f"{path} is damaged, or not the solver's output: {error}") from None
 
 
-def read_coordinates(file: h5py.File) -> list[NDArray[np.float64]]:
-    return [file[axis][:] for axis in AXES[: file["u"].ndim]]
-
-
-def read_planes(
-    dataset: h5py.Dataset, coordinates: list[NDArray[np.float64]], request: Request, most: int | None = None
-) -> list[Plane]:
-    """The grid in 2D; in 3D the slices asked for, or the three through the middle."""
-    if dataset.ndim == 2:
+def read_sections(file: h5py.File, name: str, request: Request, most: int | None = None) -> list[Section]:
+    """The grid in 1D and 2D; in 3D the slices asked for, or the three through the middle."""
+    axes = read_axes(file)
+    if len(axes) < 3:
         if request.cuts:
-            raise BadInputError("--slice is for 3D runs, and this one is 2D")
-        return [read_plane(dataset, coordinates, None, request.samples)]
-    middles = [(axis, (along[0] + along[-1]) / 2) for axis, along in zip(AXES, coordinates)]
+            raise BadInputError(f"--slice is for 3D runs, and this one is {len(axes)}D")
+        return [read_section(file[name], axes, None, request.samples)]
+    middles = [(normal, sum(axis.limits) / 2) for normal, axis in zip(AXES, axes)]
     cuts = request.cuts or middles[::-1]
-    return [read_plane(dataset, coordinates, cut, request.samples) for cut in cuts[:most]]
-
-
-def draw_planes(figure: Figure, panels: list[Axes], planes: list[Plane], label: str) -> None:
-    """Draws the planes on one colour scale, which is centred on zero if they have both signs."""
-    low, high = min(p.values.min() for p in planes), max(p.values.max() for p in planes)
-    largest = max(-low, high)
-    signed = min(-low, high) > 0.05 * largest
-    colours, low, high = ("RdBu_r", -largest, largest) if signed else ("viridis", low, high)
-    for axes, plane in zip(panels, planes):
-        x, y = plane.horizontal, plane.vertical
-        mesh = axes.pcolormesh(x, y, plane.values, cmap=colours, vmin=low, vmax=high, shading="nearest")
-        # A vector format would otherwise hold a shape for every sample.
-        mesh.set_rasterized(True)
-        axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), xlabel=plane.axes[0], ylabel=plane.axes[1])
-        axes.set_title(plane.place)
-        if 1 / MOST_STRETCH <= np.ptp(x) / np.ptp(y) <= MOST_STRETCH:
-            axes.set_aspect("equal")
-    figure.colorbar(mesh, ax=panels, label=label)
-
-
-def panel_grid(count: int, planes: list[Plane]) -> tuple[Figure, list[Axes]]:
-    columns = min(count, 3)
-    rows = -(-count // columns)
-    height = float(np.clip(max(np.ptp(p.vertical) / np.ptp(p.horizontal) for p in planes), 0.4, 1.3))
-    figure = Figure(figsize=(4.6 * columns + 0.8, (3.6 * height + 0.8) * rows), constrained_layout=True)
-    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    return [read_section(file[name], axes, cut, request.samples) for cut in cuts[:most]]
 
 
 def field_figure(request: Request, name: str, label: str) -> Figure:
     with opened(request.run / "solution.h5") as file:
         if name == "error" and name not in file:
             raise NothingToDrawError("the error needs `equation.exact` in the configuration")
-        planes = read_planes(file[name], read_coordinates(file), request)
-    figure, panels = panel_grid(len(planes), planes)
-    draw_planes(figure, panels, planes, label)
+        sections = read_sections(file, name, request)
+    figure, panels = panel_grid(sections)
+    draw_sections(figure, panels, sections, label)
     return figure
 
 
@@ -112,25 +76,14 @@ def modes_figure(request: Request) -> Figure:
     paths = sorted((request.run / "checkpoint").glob("mode-[0-9][0-9][0-9][0-9].h5"))[: request.modes]
     if not paths:
         raise NothingToDrawError("the modes need a run of the series with `checkpoint.enabled`")
-    # Modes hold no coordinates, so an unfinished run is drawn over node numbers.
-    solution = request.run / "solution.h5"
-    coordinates = []
-    if solution.exists():
-        with opened(solution) as file:
-            coordinates = read_coordinates(file)
-    planes = []
+    sections = []
     for path in paths:
         with opened(path) as file:
-            nodes = file["u"].shape[::-1]
-            placed = tuple(map(len, coordinates)) == nodes
-            along = coordinates if placed else [np.arange(count, dtype=np.float64) for count in nodes]
-            planes += read_planes(file["u"], along, request, most=1)
-    figure, panels = panel_grid(len(planes), planes)
-    for axes, plane, path in zip(panels, planes, paths):
-        draw_planes(figure, [axes], [plane], "")
-        axes.set_title(", ".join(filter(None, [f"mode {int(path.stem[5:])}", plane.place])))
-        if not placed:
-            axes.set(xlabel=f"node along {plane.axes[0]}", ylabel=f"node along {plane.axes[1]}")
+            sections += read_sections(file, "u", request, most=1)
+    figure, panels = panel_grid(sections)
+    for panel, section, path in zip(panels, sections, paths):
+        draw_sections(figure, [panel], [section], "")
+        panel.set_title(", ".join(filter(None, [f"mode {int(path.stem[5:])}", section.place])))
     return figure
 
 
@@ -182,7 +135,7 @@ def parse_arguments() -> argparse.Namespace:
     add("run", type=Path, help="the run's output folder, or a file in it")
     add("pictures", nargs="*", help=f"any of {', '.join(PICTURES)} (default: all that the run holds)")
     add("--slice", type=parse_cut, action="append", default=[], help="in 3D, a plane such as z=0.5; repeatable")
-    add("--samples", type=int, default=600, help="the most nodes read along an axis (default: 600)")
+    add("--samples", type=int, default=600, help="the most values read along an axis (default: 600)")
     add("--modes", type=int, default=6, help="how many modes to draw (default: 6)")
     add("--format", choices=["png", "pdf", "svg"], default="png", help="(default: png)")
     add("--output", type=Path, metavar="DIR", help="where the pictures go (default: the run's folder)")

@@ -1,4 +1,4 @@
-"""Reads planes of a gridded HDF5 dataset by strides, so that a huge file is never read whole."""
+"""Reads lines and planes of a gridded HDF5 dataset by strides, so that a huge file is never read whole."""
 
 from __future__ import annotations
 
@@ -11,51 +11,99 @@ from numpy.typing import NDArray
 from .command import BadInputError
 
 AXES = "xyz"
+NEWEST_FORMAT = 2
+
+Array = NDArray[np.float64]
 
 
 @dataclass
-class Plane:
-    """Sampled values, whose rows run along the first of the two `axes`."""
+class Axis:
+    """Where the values lie along one direction."""
 
-    axes: str
-    horizontal: NDArray[np.float64]
-    vertical: NDArray[np.float64]
-    values: NDArray[np.float64]
-    # Such as "z = 0.5"; empty in 2D.
+    label: str
+    nodes: Array
+    # Those of the cells, if the values belong to cells.
+    borders: Array | None = None
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        along = self.nodes if self.borders is None else self.borders
+        return float(along[0]), float(along[-1])
+
+    @property
+    def length(self) -> float:
+        return self.limits[1] - self.limits[0]
+
+    def patches(self) -> Array:
+        """The ends of the stretch that each value stands for. A node's reaches halfway to the next."""
+        if self.borders is not None:
+            return self.borders
+        return np.concatenate([self.nodes[:1], (self.nodes[1:] + self.nodes[:-1]) / 2, self.nodes[-1:]])
+
+    def index_at(self, position: float) -> int:
+        """The nearest node, or the cell that holds the position."""
+        return int(np.searchsorted(self.patches()[1:-1], position))
+
+    def sampled(self, indices: list[int]) -> Axis:
+        """Each cell that is kept takes in half of those left out beside it."""
+        between = [(low + high + 1) // 2 for low, high in zip(indices, indices[1:])]
+        borders = None if self.borders is None else self.borders[[0, *between, -1]]
+        return Axis(self.label, self.nodes[indices], borders)
+
+
+@dataclass
+class Section:
+    """Values sampled on a line or a plane. Rows run along the first axis, and holes are NaN."""
+
+    axes: list[Axis]
+    values: Array
+    # Such as "z = 0.5"; empty unless the grid is 3D.
     place: str
 
 
-def sample_indices(nodes: int, limit: int) -> list[int]:
-    """At most `limit` nodes at a fixed stride, and the last, so that both sides show."""
-    stride = -(-(nodes - 1) // (limit - 1))
-    return [*range(0, nodes - 1, stride), nodes - 1]
+def read_axes(file: h5py.File) -> list[Axis]:
+    """Those of a solution or a checkpoint, x first."""
+    if file.attrs["format_version"] > NEWEST_FORMAT:
+        raise BadInputError(f"{file.filename} has a later format; use the scripts of the release that wrote it")
+    is_radial = file.attrs.get("coordinates", b"cartesian") != b"cartesian"
+    return [
+        Axis(
+            "radius x" if is_radial and name == "x" else name,
+            file[name][:],
+            file["borders"][name][:] if "borders" in file else None,
+        )
+        for name in AXES[: file["u"].ndim]
+    ]
 
 
-def read_plane(
-    dataset: h5py.Dataset, coordinates: list[NDArray[np.float64]], cut: tuple[str, float] | None, limit: int
-) -> Plane:
-    """Reads a 2D dataset, or in 3D the plane of nodes nearest to `cut`, a line at a time."""
-    axes = AXES[: dataset.ndim]
-    index: dict[str, int | slice] = {}
+def read_section(dataset: h5py.Dataset, axes: list[Axis], cut: tuple[str, float] | None, limit: int) -> Section:
+    """Reads a 1D or 2D dataset, or in 3D the plane at `cut`, a line at a time.
+
+    Along an axis it takes at most `limit` values at a fixed stride, and the last, so that both sides show.
+    """
+    kept = dict(zip(AXES, axes))
+    fixed: dict[str, int] = {}
     place = ""
     if cut:
         normal, position = cut
-        along = coordinates[AXES.index(normal)]
-        if not along[0] <= position <= along[-1]:
-            raise BadInputError(f"--slice {normal}={position:g} is outside [{along[0]:g}, {along[-1]:g}]")
-        index[normal] = nearest = int(np.abs(along - position).argmin())
-        place = f"{normal} = {along[nearest]:.4g}"
-        axes = axes.replace(normal, "")
+        across = kept.pop(normal)
+        low, high = across.limits
+        if not low <= position <= high:
+            raise BadInputError(f"--slice {normal}={position:g} is outside [{low:g}, {high:g}]")
+        fixed[normal] = across.index_at(position)
+        place = f"{normal} = {across.nodes[fixed[normal]]:.4g}"
 
-    horizontal, vertical = (coordinates[AXES.index(axis)] for axis in axes)
-    columns, rows = sample_indices(len(horizontal), limit), sample_indices(len(vertical), limit)
-    values = np.empty((len(rows), len(columns)))
+    lasts = [len(axis.nodes) - 1 for axis in kept.values()]
+    strides = [max(1, -(-last // (limit - 1))) for last in lasts]
+    indices = [[*range(0, last, stride), last] for last, stride in zip(lasts, strides)]
+    along, *others = kept
 
-    def read(row: int, column: int | slice) -> NDArray[np.float64]:
-        where = {**index, axes[1]: row, axes[0]: column}
-        return np.asarray(dataset[tuple(where[axis] for axis in reversed(AXES[: dataset.ndim]))])
+    def read(row: dict[str, int], columns: slice) -> Array:
+        where: dict[str, int | slice] = {**fixed, **row, along: columns}
+        return np.asarray(dataset[tuple(where[name] for name in reversed(AXES[: dataset.ndim]))])
 
-    for line, row in zip(values, rows):
-        line[:-1] = read(row, slice(0, columns[-1], columns[1]))
-        line[-1] = read(row, columns[-1])
-    return Plane(axes, horizontal[columns], vertical[rows], values, place)
+    rows = [{others[0]: row} for row in indices[1]] if others else [{}]
+    parts = slice(0, lasts[0], strides[0]), slice(lasts[0], None)
+    values = np.array([np.concatenate([read(row, part) for part in parts]) for row in rows])
+    sampled = [axis.sampled(chosen) for axis, chosen in zip(kept.values(), indices)]
+    return Section(sampled, values if others else values[0], place)

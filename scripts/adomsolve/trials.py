@@ -33,6 +33,7 @@ def digest(output: Path) -> str:
     """A hash of the bits of u."""
     hashed = hashlib.sha256()
     with h5py.File(output / "solution.h5", "r") as file:
-        for layer in file["u"]:
+        u = file["u"]
+        for layer in u if u.ndim > 1 else [u[:]]:
             hashed.update(layer.tobytes())
     return hashed.hexdigest()

@@ -53,6 +53,11 @@ def test_oversubscribed_runs_give_no_speed_up(folder):
     assert report.count("no measure of speed") == report.count("some idle") == 1
 
 
+def test_a_line_leaves_all_ranks_but_one_idle(folder):
+    _, report = collected(folder, "strong", [record(folder, Run(ranks, 1), 1, cells=(64,)) for ranks in (1, 2)])
+    assert report.count("some idle") == 1
+
+
 def test_each_unusable_run_is_listed_with_its_reason(folder):
     runs = [
         record(folder, Run(1, 1), 1),
