@@ -27,8 +27,9 @@ fn field(document: &Document, entry: &Entry, constants: &Scope, dimensions: usiz
         name: name.into(),
         file: document.path.parent().unwrap_or(Path::new("")).join(file.path_text()?),
         dataset: entry.get("dataset").map(|dataset| dataset.path_text().map(String::from)).transpose()?,
-        transpose: entry.get("transpose").map_or(Ok(false), |flag| flag.flag())?,
+        transpose: entry.get("transpose").map(|flag| flag.flag()).transpose()?,
         shape: entry.get("shape").map(shape).transpose()?,
         at: entry.get("at").map(|at| at.choice()).transpose()?,
+        missing: entry.get("missing").map(|missing| missing.number(constants)).transpose()?,
     })
 }

@@ -60,9 +60,10 @@ pub(super) fn boundary_pairs(problem: &Problem) -> Vec<(String, String)> {
 /// The options that give the same numbers in a file another meaning.
 pub(super) fn layout_pairs(field: &FieldSource) -> impl Iterator<Item = (String, String)> {
     let options = [
-        ("transpose", field.transpose.then(|| "true".into())),
+        ("transpose", field.is_transposed().then(|| "true".into())),
         ("shape", field.shape.as_deref().map(counts_text)),
         ("at", field.at.map(|at| at.name().into())),
+        ("missing", field.missing.map(number_text)),
     ];
     options.into_iter().filter_map(|(key, value)| Some((format!("fields.{}.{key}", field.name), value?)))
 }

@@ -27,7 +27,7 @@ pub const TABLES: [(&str, &[&str]); 8] = [
     ("checkpoint", &["enabled", "terms"]),
     ("output", &["directory", "probes"]),
 ];
-pub const FIELD: &[&str] = &["file", "dataset", "transpose", "shape", "at"];
+pub const FIELD: &[&str] = &["file", "dataset", "transpose", "shape", "at", "missing"];
 pub const SIDE: &[&str] = &["value", "inflow"];
 /// The keys whose values are paths, never formulas.
 pub const PATHS: &[&str] = &["directory", "file", "dataset"];

@@ -64,10 +64,19 @@ pub struct FieldSource {
     /// Usable from the working directory.
     pub file: PathBuf,
     pub dataset: Option<String>,
-    pub transpose: bool,
+    /// As stated; see [`Self::is_transposed`].
+    pub transpose: Option<bool>,
     /// The counts along x, y and, in 3D, z.
     pub shape: Option<Vec<usize>>,
     pub at: Option<Location>,
+    /// What the values that the file lacks stand for.
+    pub missing: Option<f64>,
+}
+
+impl FieldSource {
+    pub fn is_transposed(&self) -> bool {
+        self.transpose == Some(true)
+    }
 }
 
 /// The way to solve.

@@ -4,10 +4,9 @@ use std::path::Path;
 
 use super::prepare;
 use crate::cli::Arguments;
-use crate::config::{self, Named};
+use crate::config;
 use crate::error::Result;
 use crate::grid::{Slab, even_share};
-use crate::number::counts;
 use crate::parallel::World;
 use crate::report::console;
 use crate::solver;
@@ -30,12 +29,7 @@ pub fn estimate(arguments: &Arguments, path: &Path, ranks: usize) -> Result<()> 
     let mut bytes_per_rank = likely as f64 * field + scratch;
     for source in &config.problem.fields {
         let outline = data_file::outline(source, &fullest)?;
-        console::print(&format!(
-            "field {}: {} {}",
-            source.name,
-            counts(&outline.counts),
-            outline.location.name()
-        ));
+        console::print(&outline.description);
         bytes_per_rank += outline.bytes_kept;
     }
 

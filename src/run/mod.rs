@@ -48,8 +48,8 @@ pub fn run(arguments: &Arguments, path: &Path, world: World, started: Instant) -
     say(&config::describe(&config));
     let plan = prepare::plan_memory(&config, &slab, arguments.check)?;
     in_io(|| world.on_root(|| Folder::check_writable(&config.output.directory)))?;
-    let data = prepare::load_fields(&config, &slab)?;
-    prepare::describe_fields(&config, &data).iter().for_each(|line| say(line));
+    let (data, descriptions) = prepare::load_fields(&config, &slab)?;
+    descriptions.iter().for_each(|line| say(line));
     let task = Task {
         problem: &config.problem,
         settings: &config.solver,
@@ -174,7 +174,7 @@ impl Run<'_, '_> {
 
     /// This comes once the solution is on disk, so that a stop or a kill in it loses nothing.
     fn estimate_discretisation_error(&mut self, u: &Field) -> std::result::Result<f64, String> {
-        let reload = |slab: &Slab| prepare::load_fields(self.config, slab);
+        let reload = |slab: &Slab| prepare::reload_fields(self.config, self.task.data, slab);
         let error =
             solver::estimate_discretisation_error(self.task, self.level, u, &reload, &mut self.supervisor)?;
         accuracy::advise(&error, &self.level.slab.grid);

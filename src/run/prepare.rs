@@ -1,11 +1,11 @@
 //! Everything that can refuse a run before it touches the output folder.
 
 use crate::clock::{self, Phase};
-use crate::config::{Config, Named};
+use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::{AXIS_NAMES, Grid, Slab};
-use crate::number::{counts, short};
+use crate::number::counts;
 use crate::operator::{check_balance, check_finite};
 use crate::solver::{self, Level, Task};
 use crate::storage::data_file;
@@ -112,19 +112,17 @@ pub fn describe_needs(grid: &Grid, bytes_per_rank: f64, ranks: usize) -> String 
     )
 }
 
-/// Collective.
-pub fn load_fields(config: &Config, slab: &Slab) -> Result<Vec<DataField>> {
+/// The data fields, and a description of each. Collective.
+pub fn load_fields(config: &Config, slab: &Slab) -> Result<(Vec<DataField>, Vec<String>)> {
     let _span = clock::enter(Phase::Io);
     config.problem.fields.iter().map(|source| data_file::load(source, slab)).collect()
 }
 
-/// A line for each data field, with its shape and range.
-pub fn describe_fields(config: &Config, data: &[DataField]) -> Vec<String> {
-    let line = |(source, field): (&crate::config::FieldSource, &DataField)| {
-        let (shape, at) = (counts(&field.counts), field.location.name());
-        format!("field {}: {shape} {at}, from {} to {}", source.name, short(field.min), short(field.max))
-    };
-    config.problem.fields.iter().zip(data).map(line).collect()
+/// The `loaded` fields, for another grid. Collective.
+pub fn reload_fields(config: &Config, loaded: &[DataField], slab: &Slab) -> Result<Vec<DataField>> {
+    let _span = clock::enter(Phase::Io);
+    let fields = config.problem.fields.iter().zip(loaded);
+    fields.map(|(source, field)| data_file::reload(source, field, slab)).collect()
 }
 
 /// Samples the problem on the full grid, and refuses whatever has no meaning there. Collective.

@@ -14,6 +14,7 @@ mod folder;
 mod format_1;
 mod hard;
 mod known_answers;
+mod maps;
 mod memory;
 mod methods;
 mod multigrid;

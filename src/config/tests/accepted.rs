@@ -159,7 +159,7 @@ fn a_jump_that_the_derived_source_cannot_see_is_a_warning() {
 #[test]
 fn fields_are_found_beside_the_file() {
     let text = "[fields]\nk.file = 'a/k.npy'\n\
-        m = { file = '/m.h5', dataset = '/d', transpose = true, shape = [1, '2*3'], at = 'Nodes' }\n\
+        m = { file = '/m.h5', dataset = '/d', transpose = true, shape = [1, '2*3'], at = 'Nodes', missing = '1/4' }\n\
         [equation]\nconductivity = 'm'";
     let problem = small(text, &[]).problem;
     assert_eq!(problem.fields[0].file, Path::new("runs/a/k.npy"));
@@ -167,9 +167,10 @@ fn fields_are_found_beside_the_file() {
         name: "m".into(),
         file: "/m.h5".into(),
         dataset: Some("/d".into()),
-        transpose: true,
+        transpose: Some(true),
         shape: Some(vec![1, 6]),
         at: Some(Location::Nodes),
+        missing: Some(0.25),
     };
     assert_eq!((&problem.fields[1], problem.conductivity.formula.fields()), (&expected, vec![1]));
 }

@@ -9,6 +9,7 @@ mod space;
 mod stripes;
 #[cfg(test)]
 mod tests;
+mod verify;
 mod writer;
 
 use std::io::ErrorKind;

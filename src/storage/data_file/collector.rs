@@ -1,8 +1,8 @@
-//! Keeps the values that one rank needs as they stream past, and checks those that it reads.
+//! Keeps the values that one rank needs as they stream past, and digests those that it reads.
 
 use std::ops::Range;
 
-use super::layout::{Layout, Stored};
+use super::layout::Layout;
 use super::post::needed_runs;
 use super::{Reading, batches};
 use crate::grid::Slab;
@@ -16,8 +16,6 @@ pub struct Collector {
     values: Vec<f64>,
     /// Of the values that this rank has read. Between them the ranks read each once.
     digest: Digest,
-    /// The first of them that is not finite, and its place in the order of storage.
-    flaw: Option<(usize, f64)>,
 }
 
 impl Collector {
@@ -29,28 +27,21 @@ impl Collector {
             length += layers.len() * layout.layer_size();
             kept.push((layers, start));
         }
-        let mut values = Vec::new();
-        if values.try_reserve_exact(length).is_err() {
+        // Untouched zeros take no memory, so a damaged header's counts cost nothing before they are refused.
+        let values = bytemuck::allocation::try_zeroed_vec(length).map_err(|()| {
             let gigabytes = 8e-9 * length as f64;
-            return Err(format!(
-                "a rank needs {gigabytes:.1} GB for its part; use more ranks or coarser data"
-            ));
-        }
-        values.resize(length, 0.0);
-        Ok(Self { layout: layout.clone(), kept, values, digest: Digest::EMPTY, flaw: None })
+            format!("a rank needs {gigabytes:.1} GB for its part; use more ranks or coarser data")
+        })?;
+        Ok(Self { layout: layout.clone(), kept, values, digest: Digest::EMPTY })
     }
 
     /// Digests consecutive values, the first of which is at `start` in the order of storage.
-    pub fn check(&mut self, start: usize, values: &[f64]) {
+    pub fn digest(&mut self, start: usize, values: &[f64]) {
         let size = self.layout.layer_size();
-        for (place, layer, offset, run) in runs(&self.layout, start, values) {
+        for (layer, offset, run) in runs(&self.layout, start, values) {
             let stride = if self.layout.reversed { size } else { 1 };
             for (step, &value) in run.iter().enumerate() {
-                if value.is_finite() {
-                    self.digest.add(layer * size + offset + step * stride, value);
-                } else if self.flaw.is_none_or(|(first, _)| place + step < first) {
-                    self.flaw = Some((place + step, value));
-                }
+                self.digest.add(layer * size + offset + step * stride, value);
             }
         }
     }
@@ -58,7 +49,7 @@ impl Collector {
     /// Keeps those of such values that this rank needs.
     pub fn keep(&mut self, start: usize, values: &[f64]) {
         let size = self.layout.layer_size();
-        for (_, layer, offset, run) in runs(&self.layout, start, values) {
+        for (layer, offset, run) in runs(&self.layout, start, values) {
             let end = layer + if self.layout.reversed { run.len() } else { 1 };
             let later = &self.kept[self.kept.partition_point(|(layers, _)| layers.end <= layer)..];
             for (layers, start) in later.iter().take_while(|(layers, _)| layers.start < end) {
@@ -74,28 +65,20 @@ impl Collector {
         }
     }
 
-    /// Collective. All ranks name the file's first flaw, however the array was shared.
-    pub fn finish(self, slab: &Slab, stored: &Stored) -> Reading<DataField> {
-        let first = slab.world.min(self.flaw.map_or(f64::INFINITY, |(place, _)| place as f64));
-        let reason = self.flaw.filter(|&(place, _)| place as f64 == first).map(|(place, value)| {
-            let kind = if value.is_nan() { "missing (NaN)" } else { "infinite" };
-            format!("the value at index {:?} is {kind}; give every point a finite value", stored.index(place))
-        });
-        if let Some(reason) = slab.world.first(reason) {
-            return Err(reason);
-        }
+    /// Collective.
+    pub fn finish(self, slab: &Slab) -> DataField {
         let Layout { counts, location, .. } = self.layout;
-        Ok(DataField::new(slab, counts, location, self.values, self.digest.joined(slab.world)))
+        DataField::new(slab, counts, location, self.values, self.digest.joined(slab.world))
     }
 }
 
 /// Splits consecutive values into runs within a layer or, if the axes are reversed, across the layers at one
-/// x and y. Each comes after the place of its first value in the order of storage, its layer, and its offset in that.
+/// x and y. Each comes after its layer and its offset in that.
 fn runs<'v>(
     layout: &Layout,
     start: usize,
     values: &'v [f64],
-) -> impl Iterator<Item = (usize, usize, usize, &'v [f64])> {
+) -> impl Iterator<Item = (usize, usize, &'v [f64])> {
     let (layers, size, width, reversed) =
         (layout.layers(), layout.layer_size(), layout.counts[0], layout.reversed);
     batches(start..start + values.len(), if reversed { layers } else { size }).map(move |run| {
@@ -104,6 +87,6 @@ fn runs<'v>(
             true => (run.start % layers, pencil % lines * width + pencil / lines),
             false => (run.start / size, run.start % size),
         };
-        (run.start, layer, offset, &values[run.start - start..run.end - start])
+        (layer, offset, &values[run.start - start..run.end - start])
     })
 }

@@ -1,56 +1,77 @@
 //! Telling a file's format from its content.
 
-use std::fs::{self, File};
-use std::os::unix::fs::FileExt;
-use std::path::Path;
-
 use serde::{Deserialize, Serialize};
 
-use super::{Reading, unreadable};
+use super::Reading;
+use super::contents::{Contents, GZIP_SIGNATURE};
+
+const TO_NETCDF_4: &str = "convert it with `nccopy -k netCDF-4`";
+const TO_TIFF: &str = "save it as a grey TIFF";
+const TO_GZIP: &str = "unpack it, or compress it with gzip";
 
 /// Formats that users may try: how they start, what they are, and the remedy.
-const FOREIGN: [(&[u8], &str, &str); 7] = [
+const FOREIGN: [(&[u8], &str, &str); 13] = [
     (
         b"PK\x03\x04",
         "a zip archive, such as .npz or .xlsx",
         "save one array with numpy.save, or one sheet as CSV",
     ),
     (b"\xd0\xcf\x11\xe0", "an Excel workbook", "save one sheet as CSV"),
-    (b"\x1f\x8b", "compressed with gzip", "unpack it with gunzip"),
-    (b"CDF\x01", "classic NetCDF", "convert it with `nccopy -k netCDF-4`"),
-    (b"CDF\x02", "classic NetCDF", "convert it with `nccopy -k netCDF-4`"),
+    (GZIP_SIGNATURE, "compressed twice with gzip", "unpack it once with gunzip"),
+    (b"BZh91AY", "compressed with bzip2", TO_GZIP),
+    (b"\xfd7zXZ\0", "compressed with xz", TO_GZIP),
+    (b"\x28\xb5\x2f\xfd", "compressed with zstd", TO_GZIP),
+    (b"\x89PNG", "a PNG image", TO_TIFF),
+    (b"\xff\xd8\xff", "a JPEG image", TO_TIFF),
+    (b"CDF\x01", "classic NetCDF", TO_NETCDF_4),
+    (b"CDF\x02", "classic NetCDF", TO_NETCDF_4),
+    (b"CDF\x05", "classic NetCDF", TO_NETCDF_4),
     (b"MATLAB 5.0 MAT", "a MAT-file of version 7 or older", "save it with -v7.3, which is HDF5"),
     (b"version https://git-lfs", "a Git LFS pointer", "fetch the data with `git lfs pull`"),
 ];
+
+/// Classic TIFF and BigTIFF, in both byte orders.
+const TIFF_SIGNATURES: [&[u8]; 4] = [b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"];
+const HDF5_SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
+/// Enough for every signature, with HDF5's after MATLAB's user block.
+const HEAD_BYTES: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Format {
     Hdf5,
     Npy,
+    Tiff,
+    /// ESRI grids among it.
     Text,
 }
 
 impl Format {
-    pub fn of(path: &Path) -> Reading<Self> {
-        // Checked before opening, which blocks on a pipe.
-        let metadata = fs::metadata(path).map_err(unreadable)?;
-        if !metadata.is_file() {
-            return Err("it is not a regular file; name an HDF5, .npy or text file".into());
-        }
-        let file = File::open(path).map_err(unreadable)?;
-        let has = |offset: u64, signature: &[u8]| {
-            let mut bytes = vec![0; signature.len()];
-            file.read_exact_at(&mut bytes, offset).is_ok() && bytes == signature
-        };
-        if has(0, b"\x93NUMPY") {
-            return Ok(Self::Npy);
-        }
-        if let Some((_, kind, remedy)) = FOREIGN.iter().find(|(signature, ..)| has(0, signature)) {
+    pub fn of(contents: &Contents) -> Reading<Self> {
+        let head = contents.bytes(0, HEAD_BYTES)?;
+        if let Some((_, kind, remedy)) = FOREIGN.iter().find(|(signature, ..)| head.starts_with(signature)) {
             return Err(format!("it is {kind}; {remedy}"));
         }
-        // HDF5 may follow a user block of 512 bytes times a power of two, as in MATLAB's files.
-        let offsets = [0].into_iter().chain((9..63).map(|power| 1 << power));
-        let is_hdf5 = offsets.take_while(|&at| at < metadata.len()).any(|at| has(at, b"\x89HDF\r\n\x1a\n"));
-        Ok(if is_hdf5 { Self::Hdf5 } else { Self::Text })
+        if matches!(head.get(257..263), Some(b"ustar\0" | b"ustar ")) && head.contains(&0) {
+            return Err("it is a tar archive; unpack it, and name one file".into());
+        }
+        let format = match () {
+            () if head.starts_with(b"\x93NUMPY") => Self::Npy,
+            () if TIFF_SIGNATURES.iter().any(|signature| head.starts_with(signature)) => Self::Tiff,
+            () if is_hdf5(contents) => Self::Hdf5,
+            () => Self::Text,
+        };
+        if contents.packing.is_gzipped && matches!(format, Self::Hdf5 | Self::Tiff) {
+            return Err("only text and .npy files are read through gzip; unpack it with gunzip".into());
+        }
+        Ok(format)
     }
+}
+
+/// HDF5 may follow a user block of 512 bytes times a power of two, as in MATLAB's files.
+fn is_hdf5(contents: &Contents) -> bool {
+    let end = if contents.packing.is_gzipped { HEAD_BYTES as u64 } else { contents.packing.length };
+    let offsets = [0].into_iter().chain((9..63).map(|power| 1 << power));
+    offsets
+        .take_while(|&offset| offset < end)
+        .any(|offset| contents.bytes(offset, HDF5_SIGNATURE.len()).is_ok_and(|bytes| bytes == HDF5_SIGNATURE))
 }

@@ -1,8 +1,9 @@
 //! How a file's array lies on the grid: which axis is x, and whether it holds nodes or cells.
 
-use super::Reading;
-use crate::config::FieldSource;
-use crate::grid::{Grid, Location};
+use super::extent::{self, Span};
+use super::{Notes, Reading, Sink, batches};
+use crate::config::{FieldSource, Named};
+use crate::grid::{Axis, Grid, Location};
 use crate::number;
 
 /// An array as its file describes it.
@@ -12,8 +13,12 @@ pub struct Stored {
     pub extents: Vec<usize>,
     /// Whether the first index varies fastest.
     pub fortran_order: bool,
-    /// Whether this program wrote it, so that it is known to hold nodes with x last.
-    pub is_solution: bool,
+    /// Whether it is a map or an image, whose rows go down from the top.
+    pub is_top_first: bool,
+    /// Where a map lies: along its rows, then up its columns.
+    pub spans: Vec<Span>,
+    /// Where its values lie, if this program wrote it. It is then known to have x last.
+    pub solution: Option<Location>,
     /// Whether it is a solution that still carries its checksum.
     pub is_sealed: bool,
 }
@@ -43,30 +48,53 @@ pub struct Layout {
     pub location: Location,
     /// Whether the axes are stored in reverse: x varies slowest, and the layer fastest.
     pub reversed: bool,
+    /// The width and height of the file's pages, if they must be turned upside down.
+    flipped_pages: Option<[usize; 2]>,
+}
+
+/// The axes that the user sees, x first. Any before them are dummies of one cell.
+pub fn user_axes(grid: &Grid) -> &[Axis] {
+    &grid.axes[grid.axes.len() - grid.dimensions()..]
 }
 
 impl Layout {
-    pub fn new(stored: &Stored, source: &FieldSource, grid: &Grid) -> Reading<Self> {
-        let counts = counts(stored, source, grid.dimensions())?;
-        let is_confirmed = stored.is_solution || source.shape.is_some() || source.at.is_some();
+    pub fn new(stored: &Stored, source: &FieldSource, grid: &Grid, notes: &mut Notes) -> Reading<Self> {
+        let dimensions = user_axes(grid).len();
+        let counts = counts(stored, source, dimensions)?;
+        let is_confirmed = stored.solution.is_some() || source.shape.is_some() || source.at.is_some();
         if !is_confirmed && !fits(&counts, grid) && fits(&reversed(&counts), grid) {
             return Err(format!(
-                "it has {} values, x first, which fit the grid's {} cells only when transposed; {}, \
-                 or confirm it as it is with `shape = {counts:?}`",
+                "it has {} values, x first, which fit the grid's {} cells only when transposed; \
+                 correct grid.cells, {}, or confirm it as it is with `shape = {counts:?}`",
                 number::counts(&counts),
-                number::counts(&grid.cells()),
+                number::counts(&grid_counts(grid, Location::Cells)),
                 flip_transpose(source),
             ));
         }
-        let location = match source.at {
-            Some(Location::Cells) if stored.is_solution => {
-                return Err("a solution holds the values at nodes; remove `at`".into());
-            }
-            Some(location) => location,
-            None if stored.is_solution || counts == grid_counts(grid, Location::Nodes) => Location::Nodes,
-            None => Location::Cells,
+        let mut spans = stored.spans.clone();
+        if source.is_transposed() {
+            spans.reverse();
+        }
+        let location = location(stored, source, &counts, &spans, grid)?;
+        notes.warnings.extend(extent::disagreement(&spans, location, grid));
+        notes.warnings.extend(lost_detail(&counts, location, grid));
+        let flipped_pages = match stored.extents[..] {
+            [.., height, width] if stored.is_top_first && dimensions > 1 => Some([width, height]),
+            _ => None,
         };
-        Ok(Self { counts, location, reversed: stored.fortran_order != source.transpose })
+        notes.remarks.extend(flipped_pages.map(|_| orientation(source, dimensions)));
+        let counts = [vec![1; grid.axes.len() - dimensions], counts].concat();
+        Ok(Self { counts, location, reversed: stored.fortran_order != source.is_transposed(), flipped_pages })
+    }
+
+    /// Hands on consecutive values from `start` in the file, at the places that they have the right way up.
+    pub fn put_upright(&self, start: usize, values: &[f64], sink: &mut Sink) {
+        let Some([width, height]) = self.flipped_pages else { return sink(start, values) };
+        for run in batches(start..start + values.len(), width) {
+            let row = run.start / width % height;
+            let place = run.start - row * width + (height - 1 - row) * width;
+            sink(place, &values[run.start - start..run.end - start]);
+        }
     }
 
     pub fn layers(&self) -> usize {
@@ -76,52 +104,81 @@ impl Layout {
     pub fn layer_size(&self) -> usize {
         self.counts[..self.counts.len() - 1].iter().product()
     }
+}
 
-    /// A warning, if the data are finer than the grid.
-    pub fn lost_detail(&self, grid: &Grid) -> Option<String> {
-        let is_finer =
-            self.counts.iter().zip(&grid.axes).any(|(&count, axis)| count > axis.count(self.location));
-        is_finer.then(|| {
-            format!(
-                "its {} values are finer than the grid's {} cells, and are sampled at points, not averaged; \
-                 refine the grid or average the data to keep their detail",
-                number::counts(&self.counts),
-                number::counts(&grid.cells()),
-            )
-        })
+fn location(
+    stored: &Stored,
+    source: &FieldSource,
+    counts: &[usize],
+    spans: &[Span],
+    grid: &Grid,
+) -> Reading<Location> {
+    let tiles_domain = !spans.is_empty() && extent::disagreement(spans, Location::Cells, grid).is_none();
+    match (stored.solution, source.at) {
+        (Some(known), Some(stated)) if known != stated => {
+            Err(format!("this solution holds the values at {}; remove `at`", known.name()))
+        }
+        (Some(location), _) | (_, Some(location)) => Ok(location),
+        _ if counts == grid_counts(grid, Location::Nodes) && !tiles_domain => Ok(Location::Nodes),
+        _ => Ok(Location::Cells),
     }
+}
+
+/// How a map or an image lies on the grid.
+fn orientation(source: &FieldSource, dimensions: usize) -> String {
+    let (rows, pages) = match source.is_transposed() {
+        true if dimensions == 2 => ("x", ""),
+        true => ("y", ", and the first page at x_min"),
+        false if dimensions == 2 => ("y", ""),
+        false => ("y", ", and the first page at z_min"),
+    };
+    format!("flipped the right way up: the first row is the top, at {rows}_max{pages}")
+}
+
+/// A warning, if the data are finer than the grid.
+fn lost_detail(counts: &[usize], location: Location, grid: &Grid) -> Option<String> {
+    let is_finer = counts.iter().zip(grid_counts(grid, location)).any(|(&count, room)| count > room);
+    is_finer.then(|| {
+        format!(
+            "its {} values are finer than the grid's {} cells, and are sampled at points, not averaged; \
+             refine the grid or average the data to keep their detail",
+            number::counts(counts),
+            number::counts(&grid_counts(grid, Location::Cells)),
+        )
+    })
 }
 
 /// Refuses a `shape` that no array on this grid can have.
 pub fn check_shape(source: &FieldSource, grid: &Grid) -> Reading<()> {
+    let dimensions = user_axes(grid).len();
     match &source.shape {
-        Some(shape) if shape.len() != grid.dimensions() || size(shape).is_none() => Err(format!(
-            "`shape = {shape:?}` is no shape on this grid; write {}",
-            shape_key(grid.dimensions())
-        )),
+        Some(shape) if shape.len() != dimensions || size(shape).is_none() => {
+            Err(format!("`shape = {shape:?}` is no shape on this grid; write {}", shape_key(dimensions)))
+        }
         _ => Ok(()),
     }
 }
 
 /// How many values there are, unless that is none or past any file's size.
-fn size(extents: &[usize]) -> Option<usize> {
+pub fn size(extents: &[usize]) -> Option<usize> {
     let size = extents.iter().try_fold(1usize, |size, &extent| size.checked_mul(extent))?;
     (1..1 << 48).contains(&size).then_some(size)
 }
 
 /// The counts of the stored array, x first.
-fn counts(stored: &Stored, source: &FieldSource, dimensions: usize) -> Reading<Vec<usize>> {
+pub fn counts(stored: &Stored, source: &FieldSource, dimensions: usize) -> Reading<Vec<usize>> {
     let extents = &stored.extents;
     let Some(total) = size(extents) else {
         return Err(format!("its array, of shape {extents:?}, is empty or impossibly large; save it again"));
     };
     let long = without_ones(extents);
     let axes = if extents.len() > dimensions { &long } else { extents };
-    let counts = if source.transpose { axes.clone() } else { reversed(axes) };
+    let counts = if source.is_transposed() { axes.clone() } else { reversed(axes) };
     match &source.shape {
         Some(shape) if without_ones(shape) == without_ones(&counts) => Ok(shape.clone()),
         Some(shape) if long.len() <= 1 && size(shape) == Some(total) => Ok(shape.clone()),
         Some(shape) if long.len() <= 1 => Err(wrong_total(total, shape)),
+        None if dimensions == 1 && long.len() <= 1 => Ok(vec![total]),
         None if axes.len() == 1 => Err(needs_shape(total, dimensions)),
         _ if axes.len() != dimensions => Err(format!(
             "its array has shape {extents:?}, but the grid has {dimensions} dimensions; \
@@ -137,8 +194,8 @@ fn counts(stored: &Stored, source: &FieldSource, dimensions: usize) -> Reading<V
 }
 
 /// Whether `counts` are the grid's nodes, or its cells coarsened or refined by whole numbers.
-fn fits(counts: &[usize], grid: &Grid) -> bool {
-    let pairs = || counts.iter().zip(&grid.axes);
+pub fn fits(counts: &[usize], grid: &Grid) -> bool {
+    let pairs = || counts.iter().zip(user_axes(grid));
     counts == grid_counts(grid, Location::Nodes)
         || pairs().all(|(count, axis)| axis.cells % count == 0)
         || pairs().all(|(count, axis)| count % axis.cells == 0)
@@ -146,15 +203,16 @@ fn fits(counts: &[usize], grid: &Grid) -> bool {
 
 /// Whether a matrix has as many values as the grid has nodes or cells, either way round.
 pub fn matches_grid([width, height]: [usize; 2], grid: &Grid) -> bool {
-    [Location::Cells, Location::Nodes]
-        .into_iter()
-        .map(|location| grid_counts(grid, location))
-        .any(|counts| counts == [width, height] || counts == [height, width])
+    [Location::Cells, Location::Nodes].into_iter().map(|location| grid_counts(grid, location)).any(|counts| {
+        counts == [width, height]
+            || counts == [height, width]
+            || (counts == [width * height] && width.min(height) == 1)
+    })
 }
 
 /// How many nodes or cells the grid has along each axis, x first.
 fn grid_counts(grid: &Grid, location: Location) -> Vec<usize> {
-    grid.axes.iter().map(|axis| axis.count(location)).collect()
+    user_axes(grid).iter().map(|axis| axis.count(location)).collect()
 }
 
 fn without_ones(counts: &[usize]) -> Vec<usize> {
@@ -166,11 +224,11 @@ fn reversed(counts: &[usize]) -> Vec<usize> {
 }
 
 fn flip_transpose(source: &FieldSource) -> &'static str {
-    if source.transpose { "remove `transpose = true`" } else { "add `transpose = true`" }
+    if source.is_transposed() { "remove `transpose = true`" } else { "add `transpose = true`" }
 }
 
 pub fn shape_key(dimensions: usize) -> &'static str {
-    if dimensions == 2 { "`shape = [nx, ny]`" } else { "`shape = [nx, ny, nz]`" }
+    ["`shape = [nx]`", "`shape = [nx, ny]`", "`shape = [nx, ny, nz]`"][dimensions - 1]
 }
 
 pub fn needs_shape(total: usize, dimensions: usize) -> String {

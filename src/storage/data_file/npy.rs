@@ -1,13 +1,12 @@
 //! NumPy's `.npy` files.
 
-use std::fs::File;
-use std::io::{Read, Seek};
+use std::io::Read;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
-use std::path::Path;
 
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
+use super::binary::{self, Decoder, Kind};
+use super::contents::Contents;
 use super::layout::Stored;
 use super::{Array, BATCH, Reading, Sink, batches, unreadable};
 
@@ -15,12 +14,9 @@ use super::{Array, BATCH, Reading, Sink, batches, unreadable};
 const HEADER_LIMIT: usize = 1 << 16;
 const SAVE_NUMBERS: &str = "save real numbers, as with numpy.save(file, array.astype(float))";
 
-/// Appends the values in some bytes, which are big-endian if the flag says so.
-type Decoder = fn(&[u8], bool, &mut Vec<f64>);
-
-/// An open `.npy` file that is as long as its header says.
+/// A `.npy` file that is as long as its header says.
 pub struct NpyArray {
-    file: File,
+    contents: Contents,
     stored: Stored,
     data_start: u64,
     value_bytes: usize,
@@ -29,15 +25,13 @@ pub struct NpyArray {
 }
 
 impl NpyArray {
-    pub fn open(path: &Path) -> Reading<Self> {
-        let mut file = File::open(path).map_err(unreadable)?;
-        let header = header(&mut file)?;
+    pub fn open(contents: Contents) -> Reading<Self> {
+        let (header, data_start) = header(&contents)?;
         let DType::Plain(kind) = header.dtype() else { return Err(structured()) };
         let decoder = decoder(kind.type_char(), kind.size_field()).ok_or_else(|| {
-            format!("it holds {} of type '{kind}'; {SAVE_NUMBERS}", contents(kind.type_char()))
+            format!("it holds {} of type '{kind}'; {SAVE_NUMBERS}", described(kind.type_char()))
         })?;
-        let data_start = file.stream_position().map_err(unreadable)?;
-        let present = file.metadata().map_err(unreadable)?.len() - data_start;
+        let present = contents.packing.length.saturating_sub(data_start);
         let promised = header.len().saturating_mul(kind.size_field());
         if present < promised {
             return Err(format!(
@@ -50,13 +44,18 @@ impl NpyArray {
         }
         let extents = header.shape().iter().map(|&extent| extent as usize).collect();
         Ok(Self {
-            file,
+            contents,
             stored: Stored { extents, fortran_order: header.order() == Order::Fortran, ..Stored::default() },
             data_start,
             value_bytes: kind.size_field() as usize,
             big_endian: kind.endianness() == Endianness::Big,
             decoder,
         })
+    }
+
+    /// A gzip stream has no way in but its start.
+    fn piece_size(&self) -> usize {
+        if self.contents.packing.is_gzipped { self.stored.size() } else { BATCH }
     }
 }
 
@@ -66,15 +65,16 @@ impl Array for NpyArray {
     }
 
     fn pieces(&self) -> usize {
-        self.stored.size().div_ceil(BATCH)
+        self.stored.size().div_ceil(self.piece_size())
     }
 
     fn read(&self, pieces: Range<usize>, sink: &mut Sink) -> Reading<()> {
+        let (start, end) = (pieces.start * self.piece_size(), pieces.end * self.piece_size());
+        let mut stream = self.contents.stream(self.data_start + (start * self.value_bytes) as u64)?;
         let (mut bytes, mut values) = (Vec::new(), Vec::new());
-        for batch in batches(pieces.start * BATCH..self.stored.size().min(pieces.end * BATCH), BATCH) {
+        for batch in batches(start..self.stored.size().min(end), BATCH) {
             bytes.resize(batch.len() * self.value_bytes, 0);
-            let place = self.data_start + (batch.start * self.value_bytes) as u64;
-            self.file.read_exact_at(&mut bytes, place).map_err(unreadable)?;
+            stream.read_exact(&mut bytes).map_err(unreadable)?;
             values.clear();
             (self.decoder)(&bytes, self.big_endian, &mut values);
             sink(batch.start, &values);
@@ -83,11 +83,10 @@ impl Array for NpyArray {
     }
 }
 
-/// Reads the header, and leaves `file` where the data begin.
-fn header(file: &mut File) -> Reading<NpyHeader> {
+/// The header, and where the data begin.
+fn header(contents: &Contents) -> Reading<(NpyHeader, u64)> {
     let damaged = || "its .npy header is cut short or damaged; copy or save it again".to_owned();
-    let mut head = Vec::new();
-    file.take(HEADER_LIMIT as u64).read_to_end(&mut head).map_err(unreadable)?;
+    let head = contents.bytes(0, HEADER_LIMIT)?;
     let (start, length) = match *head.get(6..12).ok_or_else(damaged)? {
         [1, _, a, b, ..] => (10, usize::from(u16::from_le_bytes([a, b]))),
         [2 | 3, _, a, b, c, d] => (12, u32::from_le_bytes([a, b, c, d]) as usize),
@@ -105,15 +104,14 @@ fn header(file: &mut File) -> Reading<NpyHeader> {
     if text.matches(['(', '[', '{']).count() > 3 || numbers.map(|n| n.max(1.0)).product::<f64>() > 1e18 {
         return Err(damaged());
     }
-    file.rewind().map_err(unreadable)?;
-    NpyHeader::from_reader(file).map_err(|_| damaged())
+    Ok((NpyHeader::from_reader(&head[..]).map_err(|_| damaged())?, (start + length) as u64))
 }
 
 fn structured() -> String {
     "it holds a structured array; save one of its members, as with numpy.save(file, array['name'])".into()
 }
 
-fn contents(kind: TypeChar) -> &'static str {
+fn described(kind: TypeChar) -> &'static str {
     match kind {
         TypeChar::Complex => "complex numbers",
         TypeChar::Float => "extended floats",
@@ -123,41 +121,12 @@ fn contents(kind: TypeChar) -> &'static str {
 }
 
 fn decoder(kind: TypeChar, bytes: u64) -> Option<Decoder> {
-    macro_rules! decode {
-        ($type:ty, $widen:expr) => {
-            |bytes, big_endian, values| {
-                let value = |&bytes| {
-                    if big_endian { <$type>::from_be_bytes(bytes) } else { <$type>::from_le_bytes(bytes) }
-                };
-                values.extend(bytes.as_chunks().0.iter().map(value).map($widen))
-            }
-        };
-    }
-    Some(match (kind, bytes) {
-        (TypeChar::Float, 2) => decode!(u16, from_half),
-        (TypeChar::Float, 4) => decode!(f32, f64::from),
-        (TypeChar::Float, 8) => decode!(f64, f64::from),
-        (TypeChar::Int, 1) => decode!(i8, f64::from),
-        (TypeChar::Int, 2) => decode!(i16, f64::from),
-        (TypeChar::Int, 4) => decode!(i32, f64::from),
-        (TypeChar::Int, 8) => decode!(i64, |value| value as f64),
-        (TypeChar::Uint, 1) => decode!(u8, f64::from),
-        (TypeChar::Uint, 2) => decode!(u16, f64::from),
-        (TypeChar::Uint, 4) => decode!(u32, f64::from),
-        (TypeChar::Uint, 8) => decode!(u64, |value| value as f64),
-        (TypeChar::Bool, 1) => decode!(u8, |value| f64::from(value != 0)),
+    let kind = match kind {
+        TypeChar::Bool => Kind::Boolean,
+        TypeChar::Uint => Kind::Unsigned,
+        TypeChar::Int => Kind::Signed,
+        TypeChar::Float => Kind::Float,
         _ => return None,
-    })
-}
-
-/// The value of an IEEE half-precision number.
-fn from_half(bits: u16) -> f64 {
-    let fraction = f64::from(bits & 0x3ff);
-    let size = match i32::from(bits >> 10 & 0x1f) {
-        0 => libm::ldexp(fraction, -24),
-        0x1f if fraction == 0.0 => f64::INFINITY,
-        0x1f => f64::NAN,
-        exponent => libm::ldexp(1024.0 + fraction, exponent - 25),
     };
-    if bits >> 15 == 1 { -size } else { size }
+    binary::decoder(kind, bytes as usize)
 }

@@ -5,13 +5,13 @@ use super::*;
 use crate::grid::Field;
 use crate::storage::archive::{self, Header};
 
-fn with(fill: impl FnOnce(&File)) -> Case {
+pub fn with(fill: impl FnOnce(&File)) -> Case {
     let case = Case::new("");
     fill(&File::create(case.path()).unwrap());
     case
 }
 
-fn add<T: H5Type>(file: &File, name: &str, extents: &[usize], values: &[T]) -> Dataset {
+pub fn add<T: H5Type>(file: &File, name: &str, extents: &[usize], values: &[T]) -> Dataset {
     let dataset = file.new_dataset::<T>().shape(extents).create(name).unwrap();
     dataset.write_raw(values).unwrap();
     dataset
@@ -127,4 +127,44 @@ fn a_written_solution_keeps_its_bits_and_its_checksum_is_verified() {
     let place = bytes.windows(8).position(|window| window == values[7].to_ne_bytes()).unwrap();
     bytes[place + 3] ^= 1;
     Case::new(bytes).assert_refused(&[4, 3, 2], &["/u does not match its checksum"]);
+}
+
+/// A solution of 3 x 2 cells on [0, 2] x [0, 1] with one value for each cell, one of them a hole.
+fn solution_on_cells() -> Case {
+    let (case, slab) = (Case::new(""), slab(&[2, 1]));
+    let mut u = Field::zeros(&slab);
+    u[slab.owned_span()].copy_from_slice(&[1.0, f64::NAN, 3.0, 4.0, 5.0, 6.0]);
+    let pairs = [("grid.cells", "[3, 2]"), ("grid.x", "[0, 2]"), ("grid.y", "[0, 1]")];
+    let fingerprint = pairs.map(|(key, value)| (key.into(), value.into())).to_vec();
+    let header = Header { configuration: "#".into(), fingerprint, record: serde_json::Value::Null };
+    archive::write(case.path(), &slab, &header, &[("u", &u)]).unwrap();
+    case
+}
+
+#[test]
+fn a_solution_may_lie_on_cells_and_have_holes() {
+    solution_on_cells().assert_refused(&[3, 2], &["[0, 1]", "`missing`"]);
+    let case = solution_on_cells().missing(2.0);
+    assert_eq!(case.values(&[3, 2]), [1.0, 2.0, 3.0, 4.0, 5.0, 6.0]);
+    let (field, warnings) = case.load(&[2, 1]);
+    assert_eq!(field.location, Cells);
+    assert!(warnings[0].contains("x = [0, 2]"));
+    case.at(Nodes).assert_refused(&[3, 2], &["at cells; remove `at`"]);
+}
+
+#[test]
+fn a_matlab_array_gets_a_warning_unless_transpose_is_stated() {
+    let matlab = || {
+        with(|file| {
+            let class =
+                add(file, "k", &[2, 2], &[1, 2, 3, 4]).new_attr::<FixedAscii<6>>().create("MATLAB_class");
+            class.unwrap().write_scalar(&FixedAscii::<6>::from_ascii("double").unwrap()).unwrap();
+        })
+    };
+    assert_eq!(matlab().values(&[2, 2]), [1.0, 2.0, 3.0, 4.0]);
+    let warning = &matlab().load(&[2, 2]).1[0];
+    assert!(warning.contains("MATLAB") && warning.contains("transpose"));
+    for transpose in [false, true] {
+        assert_eq!(matlab().transpose(transpose).load(&[2, 2]).1, [""; 0]);
+    }
 }

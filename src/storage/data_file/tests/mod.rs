@@ -1,12 +1,18 @@
 //! Helpers for the tests of each format, and the tests of what all formats share.
 
+mod esri;
 mod hdf;
+mod image;
+mod missing;
+mod netcdf;
 mod npy;
 mod text;
 
 use std::fs;
+use std::io::Write;
 use std::path::Path;
 
+use flate2::write::GzEncoder;
 use proptest::prelude::*;
 use tempfile::NamedTempFile;
 
@@ -29,7 +35,15 @@ impl Case {
         let (name, path) = ("k".into(), file.path().into());
         Self {
             file,
-            source: FieldSource { name, file: path, dataset: None, transpose: false, shape: None, at: None },
+            source: FieldSource {
+                name,
+                file: path,
+                dataset: None,
+                transpose: None,
+                shape: None,
+                at: None,
+                missing: None,
+            },
         }
     }
 
@@ -43,7 +57,7 @@ impl Case {
     }
 
     fn transpose(mut self, transpose: bool) -> Self {
-        self.source.transpose = transpose;
+        self.source.transpose = Some(transpose);
         self
     }
 
@@ -52,8 +66,19 @@ impl Case {
         self
     }
 
+    fn missing(mut self, value: f64) -> Self {
+        self.source.missing = Some(value);
+        self
+    }
+
+    fn gzipped(self) -> Self {
+        fs::write(self.path(), gzip(&fs::read(self.path()).unwrap())).unwrap();
+        self
+    }
+
     fn load(&self, cells: &[usize]) -> (DataField, Vec<String>) {
-        load_quietly(&self.source, &slab(cells)).unwrap()
+        let (field, notes) = read(&self.source, &slab(cells)).unwrap();
+        (field, notes.warnings)
     }
 
     /// The values, x fastest, of cell data that must have these `counts`.
@@ -75,6 +100,16 @@ impl Case {
     fn load_part(&self, part: &Slab) -> DataField {
         load(&self.source, part).unwrap()
     }
+}
+
+fn load(source: &FieldSource, slab: &Slab) -> Result<DataField> {
+    read(source, slab).map(|(field, _)| field)
+}
+
+fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
 }
 
 fn slab(cells: &[usize]) -> Slab {
@@ -117,6 +152,8 @@ fn all_formats(values: &[f64], counts: &[usize]) -> Vec<Case> {
             hdf::with_array(extents, c_order),
             hdf::with_array(&[&[1], extents, &[1]].concat(), c_order),
             hdf::with_array(&[values.len()], c_order),
+            npy::doubles(extents, true, fortran_order).gzipped(),
+            Case::new(&matrix).gzipped(),
             Case::new(matrix),
             Case::new(line(c_order)),
         ];
@@ -176,8 +213,10 @@ fn only_data_finer_than_the_grid_get_a_warning() {
 #[test]
 fn other_files_are_refused_by_name() {
     Case::new(b"PK\x03\x04\x14\0").assert_refused(&[2, 2], &[".npz", "numpy.save"]);
-    Case::new(b"\x1f\x8b\x08\0").assert_refused(&[2, 2], &["gunzip"]);
-    Case::new(1f64.to_le_bytes()).assert_refused(&[2, 2], &["not HDF5, .npy or text"]);
+    Case::new(b"\x89PNG\r\n").assert_refused(&[2, 2], &["PNG", "TIFF"]);
+    hdf::with_array(&[1, 1], &[1.0]).gzipped().assert_refused(&[2, 2], &["gunzip"]);
+    Case::new("1 2\n3 4").gzipped().gzipped().assert_refused(&[2, 2], &["twice", "gunzip"]);
+    Case::new(1f64.to_le_bytes()).assert_refused(&[2, 2], &["not HDF5, .npy, TIFF or text"]);
     let mut case = Case::new("1 2\n3 4");
     case.source.dataset = Some("k".into());
     case.assert_refused(&[2, 2], &["remove `dataset`"]);
@@ -185,6 +224,37 @@ fn other_files_are_refused_by_name() {
     case.assert_refused(&[2, 2], &["No such file", "check the path"]);
     case.source.file.pop();
     case.assert_refused(&[2, 2], &["not a regular file"]);
+}
+
+#[test]
+fn a_gzip_stream_may_have_several_members_and_its_damage_is_named() {
+    assert_eq!(Case::new([gzip(b"1 2\n3"), gzip(b" 4\n")].concat()).values(&[2, 2]), [1.0, 2.0, 3.0, 4.0]);
+    let whole = gzip(b"1.5 2.5\n3.5 4.5\n");
+    for length in 2..whole.len() {
+        Case::new(&whole[..length]).assert_refused(&[2, 2], &["gzip stream", "compress it again"]);
+    }
+    let mut changed = whole.clone();
+    changed[12] ^= 4;
+    Case::new(changed).assert_refused(&[2, 2], &["gzip stream", "compress it again"]);
+}
+
+#[test]
+fn a_line_takes_a_list_a_row_or_a_column() {
+    let counts = |extents: &[usize], case: Case| {
+        layout::counts(&Stored { extents: extents.to_vec(), ..Stored::default() }, &case.source, 1)
+    };
+    for extents in [&[5][..], &[1, 5], &[5, 1], &[1, 5, 1]] {
+        assert_eq!(counts(extents, Case::new("")), Ok(vec![5]));
+        assert_eq!(counts(extents, Case::new("").shape(&[5]).transpose(true)), Ok(vec![5]));
+    }
+    assert_eq!(counts(&[1, 1], Case::new("")), Ok(vec![1]));
+    assert!(counts(&[2, 5], Case::new("")).unwrap_err().contains("[2, 5]"));
+}
+
+#[test]
+fn a_field_keeps_its_meaning_on_another_grid() {
+    let (case, coarse) = (zeros([9, 5]), slab(&[4, 2]));
+    assert_eq!(reload(&case.source, &case.load(&[8, 4]).0, &coarse).unwrap().location, Nodes);
 }
 
 #[test]

@@ -1,11 +1,10 @@
 //! A file's characters, decoded a block at a time.
 
-use std::fs::File;
 use std::io::Read;
-use std::path::Path;
 
 use encoding_rs::{Decoder, UTF_8};
 
+use crate::storage::data_file::contents::Contents;
 use crate::storage::data_file::{Reading, unreadable};
 use crate::text::unmarked_utf16;
 
@@ -15,7 +14,7 @@ const BLOCK_BYTES: u64 = 1 << 16;
 ///
 /// Bytes of a legacy code page become U+FFFD, which is harmless in a title and no part of a number.
 pub struct Characters {
-    file: File,
+    bytes: Box<dyn Read>,
     /// Chosen once the first block is seen.
     decoder: Option<Decoder>,
     block: String,
@@ -26,10 +25,9 @@ pub struct Characters {
 }
 
 impl Characters {
-    pub fn open(path: &Path) -> Reading<Self> {
-        let file = File::open(path).map_err(unreadable)?;
+    pub fn open(contents: &Contents) -> Reading<Self> {
         Ok(Self {
-            file,
+            bytes: contents.stream(0)?,
             decoder: None,
             block: String::new(),
             used: 0,
@@ -71,7 +69,7 @@ impl Characters {
 
     fn refill(&mut self) -> Reading<()> {
         let mut bytes = Vec::with_capacity(BLOCK_BYTES as usize);
-        (&self.file).take(BLOCK_BYTES).read_to_end(&mut bytes).map_err(unreadable)?;
+        (&mut self.bytes).take(BLOCK_BYTES).read_to_end(&mut bytes).map_err(unreadable)?;
         self.is_last_block = bytes.is_empty();
         // A byte-order mark overrules the encoding given here.
         let decoder =
@@ -80,7 +78,9 @@ impl Characters {
         self.block.reserve(decoder.max_utf8_buffer_length(bytes.len()).expect("a block is small"));
         let _ = decoder.decode_to_string(&bytes, &mut self.block, self.is_last_block);
         if self.block.contains('\0') {
-            return Err("it is not HDF5, .npy or text in UTF-8 or UTF-16; save it as one of those".into());
+            return Err(
+                "it is not HDF5, .npy, TIFF or text in UTF-8 or UTF-16; save it as one of those".into()
+            );
         }
         self.used = usize::from(self.after_return && self.block.starts_with('\n'));
         self.after_return = self.block.ends_with('\r');

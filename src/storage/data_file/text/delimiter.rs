@@ -1,13 +1,12 @@
 //! Finding what separates the values of a text file.
 
-use std::path::Path;
-
 use serde::{Deserialize, Serialize};
 
 use super::characters::Characters;
-use super::number::could_be_thousands;
+use super::number::{could_be_thousands, is_missing, is_spreadsheet_error, parse};
 use super::words::{QUOTES, append_bounded};
 use crate::storage::data_file::Reading;
+use crate::storage::data_file::contents::Contents;
 
 /// How many lines of numbers are looked at. The survey then holds every line to the result.
 const SAMPLE_LINES: usize = 200;
@@ -38,8 +37,8 @@ impl Delimiter {
     }
 
     /// What Excel's `sep=` line declares, or else what most of the first lines of numbers use.
-    pub fn of_file(path: &Path) -> Reading<Self> {
-        let mut characters = Characters::open(path)?;
+    pub fn of_file(contents: &Contents) -> Reading<Self> {
+        let mut characters = Characters::open(contents)?;
         let mut votes = [0; Self::ALL.len()];
         let (mut line, mut sampled) = (String::new(), 0);
         while sampled < SAMPLE_LINES && characters.peek()?.is_some() {
@@ -52,9 +51,8 @@ impl Delimiter {
             {
                 return Ok(found);
             }
-            let content =
-                line.split(['#', '%', '!']).next().and_then(|rest| rest.split("//").next()).unwrap_or("");
-            if content.chars().find(|c| c.is_alphanumeric()).is_some_and(|c| c.is_ascii_digit()) {
+            let content = without_comment(&line);
+            if is_numbers(content) {
                 sampled += 1;
                 if let Some(found) = Self::of_line(content) {
                     votes[found as usize] += content.len();
@@ -83,4 +81,31 @@ impl Delimiter {
             () => line.contains(',').then_some(Self::Comma),
         }
     }
+}
+
+fn is_separator(c: char) -> bool {
+    c.is_whitespace() || ",;|".contains(c) || QUOTES.contains(&c)
+}
+
+fn without_comment(line: &str) -> &str {
+    let mut end = 0;
+    for cell in line.split_inclusive(is_separator) {
+        let comment = cell.find(['#', '%', '!']).into_iter().chain(cell.find("//")).min();
+        if let Some(start) = comment.filter(|_| !is_spreadsheet_error(cell.trim_end_matches(is_separator))) {
+            return &line[..end + start];
+        }
+        end += cell.len();
+    }
+    line
+}
+
+/// Whether a line starts with a digit, or with nothing but marks of missing values before any number.
+fn is_numbers(line: &str) -> bool {
+    let Some(first) = line.chars().find(|c| c.is_alphanumeric()) else { return false };
+    let mut cells = line.split(is_separator);
+    // The last cell of a long line is cut short.
+    first.is_ascii_digit()
+        || cells
+            .find(|cell| !is_missing(cell))
+            .is_none_or(|cell| parse(cell).is_some() || cell.ends_with('…'))
 }

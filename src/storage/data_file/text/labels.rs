@@ -42,11 +42,17 @@ pub struct Labels {
     columns: [Sequence; 2],
     /// How many values in all are written as whole numbers.
     whole: usize,
+    has_empty_corner: bool,
 }
 
 impl Labels {
     pub fn note(&mut self, row: usize, column: usize, text: &str, value: f64) {
-        let is_whole = is_whole(text);
+        // An empty corner may head labels, which then start after it.
+        if (row, column) == (0, 0) && value.is_nan() {
+            self.has_empty_corner = true;
+            return;
+        }
+        let is_whole = is_whole(text) && !value.is_nan();
         self.whole += usize::from(is_whole);
         for sequence in [self.rows.get_mut(row), self.columns.get_mut(column)].into_iter().flatten() {
             sequence.push(value, is_whole);
@@ -60,15 +66,19 @@ impl Labels {
 
     /// Refuses a matrix of `width` by `height` values, from `first_line` on, that seems to carry labels.
     pub fn check(&self, width: usize, height: usize, first_line: usize, grid: &Grid) -> Reading<()> {
+        if width.min(height) == 1 {
+            return Ok(());
+        }
         let is_the_grid = |counts| matches_grid(counts, grid);
         // Data may count too, so something else must set the line apart from the rest.
         let is_label = |[line, next]: &[Sequence; 2], rest: [usize; 2]| {
             let alone_is_whole = self.whole == line.length && line.length as f64 >= 2.0 + 2.0 * line.first;
             let breaks_pattern = line.length >= 4 && next.is_uneven && !is_the_grid([width, height]);
-            line.counts() && (alone_is_whole || breaks_pattern || is_the_grid(rest))
+            !self.has_empty_corner && line.counts() && (alone_is_whole || breaks_pattern || is_the_grid(rest))
         };
         let confirm = "or confirm that they are data with `shape`";
-        if is_label(&self.rows, [width, height - 1]) {
+        let has_both = self.has_empty_corner && self.rows[0].counts() && self.columns[0].counts();
+        if has_both || is_label(&self.rows, [width, height - 1]) {
             return Err(format!("line {first_line} seems to number the columns; {REMOVE_LABELS}, {confirm}"));
         }
         if is_label(&self.columns, [width - 1, height]) {

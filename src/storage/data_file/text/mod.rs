@@ -1,68 +1,71 @@
-//! Matrices and flat lists as text.
+//! Matrices, flat lists and ESRI grids as text.
 //!
-//! The root surveys the whole file for its shape and its faults. Then it streams through it
-//! once more, for all ranks. Neither pass holds a whole line.
+//! The root finds out the file's shape, and then streams through it for all ranks. No pass holds a whole line.
 
 mod characters;
 mod delimiter;
+mod esri;
+mod frame;
 mod labels;
+mod matrix;
 mod number;
 mod rows;
 mod survey;
 mod words;
 
-use std::ops::Range;
-use std::path::PathBuf;
-
-use super::layout::Stored;
+use super::contents::Contents;
 use super::{Array, BATCH, Reading, Sink};
 use crate::config::FieldSource;
 use crate::grid::Slab;
-use survey::Outline;
-use words::{Token, Words};
+use delimiter::Delimiter;
+use esri::{EsriGrid, Header};
+use matrix::Matrix;
 
-/// A text file that has passed its survey.
-pub struct TextArray {
-    path: PathBuf,
-    outline: Outline,
+/// Collective.
+pub fn open(
+    contents: Contents,
+    source: &FieldSource,
+    slab: &Slab,
+    warnings: &mut Vec<String>,
+) -> Reading<Box<dyn Array>> {
+    let (delimiter, header) = slab.world.on_root(|| {
+        Delimiter::of_file(&contents)
+            .and_then(|delimiter| Ok((delimiter, Header::find(&contents, delimiter)?)))
+    })?;
+    if let Some(header) = header {
+        return Ok(Box::new(EsriGrid {
+            contents,
+            delimiter,
+            header,
+            accepts_missing: source.missing.is_some(),
+        }));
+    }
+    let mut outline = slab.world.on_root(|| survey::outline(&contents, delimiter, source, &slab.grid))?;
+    warnings.append(&mut outline.warnings);
+    Ok(Box::new(Matrix { contents, outline }))
 }
 
-impl TextArray {
-    /// Collective.
-    pub fn open(source: &FieldSource, slab: &Slab, warnings: &mut Vec<String>) -> Reading<Self> {
-        let mut outline = slab.world.on_root(|| survey::outline(source, &slab.grid))?;
-        warnings.append(&mut outline.warnings);
-        Ok(Self { path: source.file.clone(), outline })
-    }
+/// Hands a sink the values of a file in batches, and counts any past the `total` that it should have.
+struct Batcher<'s, 'k> {
+    sink: &'s mut Sink<'k>,
+    total: usize,
+    count: usize,
+    batch: Vec<f64>,
 }
 
-impl Array for TextArray {
-    fn stored(&self) -> Stored {
-        Stored { extents: self.outline.extents.clone(), ..Stored::default() }
+impl<'s, 'k> Batcher<'s, 'k> {
+    fn new(sink: &'s mut Sink<'k>, total: usize) -> Self {
+        Self { sink, total, count: 0, batch: Vec::new() }
     }
 
-    /// Where a value lies in the file is known only once all before it are read.
-    fn pieces(&self) -> usize {
-        1
-    }
-
-    fn read(&self, _: Range<usize>, sink: &mut Sink) -> Reading<()> {
-        let changed = || "it changed while it was read; run again once it is complete".to_owned();
-        let total: usize = self.outline.extents.iter().product();
-        let mut words = Words::open(&self.path, self.outline.delimiter)?;
-        let (mut start, mut batch) = (0, Vec::new());
-        while let Some(token) = words.next()? {
-            if let Token::Word(word) = token
-                && word.place.line >= self.outline.first_line
-            {
-                batch.push(number::parse(word.text).filter(|_| start < total).ok_or_else(changed)?);
-                if batch.len() == BATCH.min(total - start) {
-                    sink(start, &batch);
-                    start += batch.len();
-                    batch.clear();
-                }
+    fn push(&mut self, value: f64) {
+        self.count += 1;
+        if self.count <= self.total {
+            self.batch.push(value);
+            if self.batch.len() == BATCH || self.count == self.total {
+                (self.sink)(self.count - self.batch.len(), &self.batch);
+                self.batch.clear();
             }
         }
-        if start == total { Ok(()) } else { Err(changed()) }
     }
 }

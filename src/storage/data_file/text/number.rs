@@ -3,10 +3,16 @@
 use super::delimiter::Delimiter;
 use super::words::{Place, Word};
 use crate::storage::data_file::Reading;
+use crate::storage::data_file::missing::REMEDY;
 
 /// The finite value of `text`, which may have a decimal comma or one of Fortran's exponents.
 pub fn parse(text: &str) -> Option<f64> {
     text.parse().ok().or_else(|| respelled(text).parse().ok()).filter(|value: &f64| value.is_finite())
+}
+
+/// The same, or NaN for a mark of a missing value.
+pub fn parse_or_missing(text: &str) -> Option<f64> {
+    parse(text).or_else(|| is_missing(text).then_some(f64::NAN))
 }
 
 fn respelled(text: &str) -> String {
@@ -35,12 +41,14 @@ pub fn is_spreadsheet_error(text: &str) -> bool {
         || name.strip_suffix(['!', '?']).is_some_and(is_shouted)
 }
 
-fn is_missing(text: &str) -> bool {
-    const MARKS: [&str; 9] = ["", "nan", "na", "n/a", "null", "none", "missing", "?", "."];
-    let name = text.trim_start_matches(['+', '-']).to_lowercase();
+pub fn is_missing(text: &str) -> bool {
+    const MARKS: [&str; 12] =
+        ["", "-", "--", "nan", "na", "n/a", "<na>", "null", "none", "missing", "?", "."];
+    let name = text.to_lowercase();
+    let unsigned = name.trim_start_matches(['+', '-']);
     MARKS.contains(&name.as_str())
-        || name.starts_with("nan(")
-        || name.starts_with("**")
+        || unsigned == "nan"
+        || unsigned.starts_with("nan(")
         || is_spreadsheet_error(text)
 }
 
@@ -48,16 +56,24 @@ fn is_missing(text: &str) -> bool {
 pub fn resembles_value(text: &str) -> bool {
     let digits = text.chars().filter(char::is_ascii_digit).count();
     let is_mostly_digits = 2 * digits > text.chars().filter(|c| c.is_alphanumeric()).count();
+    // Fortran prints stars for a number that is too wide.
+    let is_placeholder =
+        is_missing(text) || text.starts_with("**") || text.trim_start_matches(['+', '-']).is_empty();
     // A lone dash is punctuation in a title.
-    is_mostly_digits || text.parse::<f64>().is_ok() || (is_missing(text) && text != "-")
+    is_mostly_digits || text.parse::<f64>().is_ok() || (is_placeholder && text != "-")
+}
+
+/// As much of a word as a message should quote.
+pub fn shown(text: &str) -> String {
+    text.chars().take(40).flat_map(char::escape_debug).collect()
 }
 
 /// Why `word` is refused, given that it is no finite number.
 pub fn fault(word: Word) -> String {
     let Word { text, place, .. } = word;
-    let shown: String = text.chars().take(40).flat_map(char::escape_debug).collect();
+    let shown = shown(text);
     if is_missing(text) {
-        format!("{place}: \"{shown}\" is a missing value; give every point a finite value")
+        format!("{place}: \"{shown}\" is a missing value; {REMEDY}")
     } else if respelled(text).parse::<f64>().is_ok() || text.parse::<f64>().is_ok() {
         format!("{place}: \"{shown}\" is infinite; give every point a finite value")
     } else if text.contains([',', ';']) && resembles_value(text) {

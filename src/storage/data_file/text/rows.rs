@@ -27,8 +27,10 @@ pub struct Rows {
 
 impl Rows {
     pub fn new(source: &FieldSource) -> Self {
-        let run =
-            source.shape.as_ref().map(|shape| shape[if source.transpose { shape.len() - 1 } else { 0 }]);
+        let run = source
+            .shape
+            .as_ref()
+            .map(|shape| shape[if source.is_transposed() { shape.len() - 1 } else { 0 }]);
         Self { run, ..Self::default() }
     }
 
@@ -56,7 +58,7 @@ impl Rows {
         let is_flat = width == 1 || lines == 1;
         let (Some(shape), Some(run)) = (&source.shape, self.run) else {
             self.check_even()?;
-            return if is_flat || dimensions == 3 {
+            return if (is_flat && dimensions == 2) || dimensions == 3 {
                 Err(needs_shape(total, dimensions))
             } else {
                 Ok(vec![lines, width])
@@ -71,8 +73,8 @@ impl Rows {
         }
         let is_plane_a_line = dimensions == 3 && width == run * shape[1];
         if self.ragged.is_none() && !is_flat && width != run {
-            if width == shape[if source.transpose { 0 } else { dimensions - 1 }] {
-                return Err(transposed_shape(if source.transpose { lines } else { width }, source));
+            if dimensions > 1 && width == shape[if source.is_transposed() { 0 } else { dimensions - 1 }] {
+                return Err(transposed_shape(if source.is_transposed() { lines } else { width }, source));
             }
             if !is_plane_a_line && (width > LONGEST_WRAP || shape.contains(&width)) {
                 return Err(format!(

@@ -3,22 +3,26 @@
 use serde::{Deserialize, Serialize};
 
 use super::delimiter::Delimiter;
+use super::frame::{self, Frame};
 use super::labels::{Labels, REMOVE_LABELS};
 use super::number::{self, Decimals};
 use super::rows::Rows;
-use super::words::{Place, Token, Word, Words};
+use super::words::{Place, Token, Word};
 use crate::config::FieldSource;
 use crate::grid::Grid;
 use crate::storage::data_file::Reading;
-use crate::storage::data_file::layout::matches_grid;
+use crate::storage::data_file::contents::Contents;
+use crate::storage::data_file::layout::{matches_grid, user_axes};
+use crate::storage::data_file::missing::REMEDY;
 
 /// A longer preamble is some other format's header, whose meaning would be lost.
-const MOST_TITLES: usize = 4;
+pub const MOST_TITLES: usize = 4;
 
 /// What a reader needs to know of a sound file.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Outline {
     pub delimiter: Delimiter,
+    pub frame: Option<Frame>,
     /// Every word from this line on is a value.
     pub first_line: usize,
     pub extents: Vec<usize>,
@@ -26,30 +30,36 @@ pub struct Outline {
 }
 
 /// Reads the whole file.
-pub fn outline(source: &FieldSource, grid: &Grid) -> Reading<Outline> {
-    let delimiter = Delimiter::of_file(&source.file)?;
+pub fn outline(
+    contents: &Contents,
+    delimiter: Delimiter,
+    source: &FieldSource,
+    grid: &Grid,
+) -> Reading<Outline> {
+    let accepts_missing = source.missing.is_some();
+    let frame = if accepts_missing { Frame::find(contents, delimiter, source, grid)? } else { None };
     let mut survey = Survey {
         delimiter,
+        accepts_missing,
         has_shape: source.shape.is_some(),
         titles: Vec::new(),
         line: Line::default(),
         rows: Rows::new(source),
         empty_row: None,
         empty_column: None,
+        has_empty_end: false,
         values: Values::default(),
     };
-    let mut words = Words::open(&source.file, delimiter)?;
-    while let Some(token) = words.next()? {
-        match token {
-            Token::Word(word) => survey.take_word(word)?,
-            Token::EndOfLine { line, delimiters } => survey.end_line(line, delimiters)?,
-        }
-    }
-    survey.finish(source, grid)
+    frame::each_token(contents, delimiter, frame.as_ref(), |token| match token {
+        Token::Word(word) => survey.take_word(word),
+        Token::EndOfLine { line, delimiters } => survey.end_line(line, delimiters),
+    })?;
+    survey.finish(frame, source, grid)
 }
 
 struct Survey {
     delimiter: Delimiter,
+    accepts_missing: bool,
     has_shape: bool,
     titles: Vec<Line>,
     line: Line,
@@ -58,6 +68,8 @@ struct Survey {
     empty_row: Option<usize>,
     /// An empty cell before or after the first row's values.
     empty_column: Option<usize>,
+    /// Whether some row ends in a delimiter.
+    has_empty_end: bool,
     values: Values,
 }
 
@@ -101,10 +113,13 @@ impl Line {
 
 impl Survey {
     fn take_word(&mut self, word: Word) -> Reading<()> {
-        let value = number::parse(word.text);
+        let value =
+            number::parse_or_missing(word.text).filter(|value| self.accepts_missing || !value.is_nan());
         let outcome = value.ok_or_else(|| number::fault(word)).and_then(|value| {
             self.values.labels.note(self.rows.lines, self.line.words, word.text, value);
-            self.values.decimals.note(word);
+            if !value.is_nan() {
+                self.values.decimals.note(word);
+            }
             self.check_gap(word)
         });
         self.line.words += 1;
@@ -124,8 +139,7 @@ impl Survey {
     /// Refuses an empty cell before `word`, and a separator that is out of place.
     fn check_gap(&mut self, word: Word) -> Reading<()> {
         let Word { text, place, delimiters } = word;
-        let missing =
-            |place: Place| Err(format!("{place}: the cell is empty; give every point a finite value"));
+        let missing = |place: Place| Err(format!("{place}: the cell is empty; {REMEDY}"));
         let gap = Place { column: (place.column + 1).saturating_sub(delimiters), ..place };
         let has_tabs = self.delimiter == Delimiter::Tab;
         let splits_thousands =
@@ -173,13 +187,14 @@ impl Survey {
                 return Err(self.titles.swap_remove(0).fault.unwrap_or_default());
             }
         } else if let Some(empty) = self.empty_row {
-            return Err(format!("line {empty} is a row of empty cells; fill it in or remove it"));
+            return Err(format!("line {empty} is a row of empty cells; remove it, {REMEDY}"));
         } else {
             if self.rows.lines == 0 {
                 let indent = self.values.indent.unwrap_or(0);
                 self.empty_column =
                     (indent > 0).then_some(indent).or((delimiters > 0).then_some(line.words + 1));
             }
+            self.has_empty_end |= delimiters > 0;
             self.rows.push(number, line.words);
         }
         Ok(())
@@ -209,34 +224,34 @@ impl Survey {
         let is_expected =
             is_named || (matches_grid([width + 1, lines], grid) && !matches_grid([width, lines], grid));
         match self.empty_column.filter(|_| is_expected && !self.has_shape) {
-            Some(column) => {
-                Err(format!("column {column} is empty; fill it in, or confirm the rest with `shape`"))
-            }
+            Some(column) => Err(format!("column {column} is empty; confirm the rest with `shape`, {REMEDY}")),
             None => Ok(()),
         }
     }
 
-    fn finish(self, source: &FieldSource, grid: &Grid) -> Reading<Outline> {
+    fn finish(self, frame: Option<Frame>, source: &FieldSource, grid: &Grid) -> Reading<Outline> {
         self.check_titles()?;
         self.check_edges(grid)?;
-        let Self { delimiter, has_shape, rows, values: Values { labels, decimals, .. }, .. } = self;
+        let Self {
+            delimiter, has_shape, has_empty_end, rows, values: Values { labels, decimals, .. }, ..
+        } = self;
         if rows.lines == 0 {
             return Err("it has no line of numbers; save the values as a matrix, one row a line".into());
         }
         decimals.check(delimiter, has_shape)?;
         let doubt = (rows.width <= 2 && decimals.may_hide_commas(delimiter))
             .then_some("if its commas are decimal commas, add a first line `sep=;`");
+        let hint = (has_empty_end && rows.total != rows.width * rows.lines)
+            .then_some("if rows end in empty cells, set `missing` to the number that those stand for");
         let mut warnings = Vec::new();
-        let extents =
-            rows.extents(source, grid.dimensions(), &mut warnings).map_err(|reason| match doubt {
-                Some(doubt) => format!("{reason}; {doubt}"),
-                None => reason,
-            })?;
+        let extents = rows.extents(source, user_axes(grid).len(), &mut warnings).map_err(|reason| {
+            doubt.into_iter().chain(hint).fold(reason, |reason, advice| format!("{reason}; {advice}"))
+        })?;
         if !has_shape {
             labels.check(rows.width, rows.lines, rows.first_line, grid)?;
             warnings
                 .extend(doubt.map(|doubt| format!("it is read as two columns of whole numbers; {doubt}")));
         }
-        Ok(Outline { delimiter, first_line: rows.first_line, extents, warnings })
+        Ok(Outline { delimiter, frame, first_line: rows.first_line, extents, warnings })
     }
 }

@@ -1,12 +1,12 @@
 //! Splitting text into words and lines, without comments and quotes.
 
 use std::fmt;
-use std::path::Path;
 
 use super::characters::Characters;
 use super::delimiter::Delimiter;
 use super::number::is_spreadsheet_error;
 use crate::storage::data_file::Reading;
+use crate::storage::data_file::contents::Contents;
 
 pub const QUOTES: [char; 2] = ['"', '\''];
 
@@ -35,6 +35,7 @@ pub struct Word<'a> {
     pub delimiters: usize,
 }
 
+#[derive(Clone, Copy)]
 pub enum Token<'a> {
     Word(Word<'a>),
     /// Ends every line, the last included. It counts the delimiters after the line's last word.
@@ -55,8 +56,8 @@ pub struct Words {
 }
 
 impl Words {
-    pub fn open(path: &Path, delimiter: Delimiter) -> Reading<Self> {
-        let (characters, place) = (Characters::open(path)?, Place { line: 1, column: 0 });
+    pub fn open(contents: &Contents, delimiter: Delimiter) -> Reading<Self> {
+        let (characters, place) = (Characters::open(contents)?, Place { line: 1, column: 0 });
         Ok(Self { characters, mark: delimiter.mark(), text: String::new(), place, has_ended: false })
     }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::BATCH;
+use crate::storage::data_file::BATCH;
 
 /// A larger chunk is split after all, and then decompressed once for each part, so that none fills the memory.
 const MOST_VALUES: usize = 1 << 23;

@@ -1,19 +1,24 @@
 //! HDF5 files, an earlier `solution.h5` among them. Each rank opens the file on its own.
 
+mod netcdf;
+mod solution;
+mod tiles;
+
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::path::Path;
 
 use hdf5::dataset::Layout as Storage;
 use hdf5::types::TypeDescriptor;
 use hdf5::{Dataset, File, Hyperslab, SliceOrIndex};
 
-use super::layout::Stored;
-use super::tiles::Tiles;
+use super::layout::{Stored, user_axes};
 use super::{Array, Reading, Sink};
 use crate::config::FieldSource;
-use crate::grid::{AXIS_NAMES, Grid, Slab};
-use crate::storage::archive::Archive;
+use crate::grid::{Grid, Location};
+use netcdf::Conventions;
+use solution::Solution;
+pub use solution::verify as verify_solution;
+use tiles::Tiles;
 
 /// Links may form a cycle, so the search for datasets is bounded.
 const MOST_GROUPS: usize = 1000;
@@ -22,11 +27,10 @@ const MOST_LISTED: usize = 12;
 /// An open dataset of numbers.
 pub struct HdfArray {
     dataset: Dataset,
-    is_solution: bool,
+    /// Where its values lie, if it is the `/u` of a solution.
+    solution: Option<Location>,
     is_boolean: bool,
-    /// NetCDF's conventions: the stored values that mean "no data", and how the others are packed.
-    missing: Vec<f64>,
-    scale_and_offset: Option<(f64, f64)>,
+    conventions: Conventions,
 }
 
 impl HdfArray {
@@ -40,7 +44,7 @@ impl HdfArray {
                     list(&datasets(&file))
                 )
             })?,
-            None => obvious_dataset(&file, grid.dimensions())?,
+            None => obvious_dataset(&file, user_axes(grid).len())?,
         };
         let is_boolean = match dataset.dtype().and_then(|kind| kind.to_descriptor()) {
             Ok(TypeDescriptor::Boolean) => true,
@@ -56,14 +60,11 @@ impl HdfArray {
         if dataset.size() > 0 && dataset.storage_size() == 0 && dataset.layout() != Storage::Virtual {
             return Err(format!("{} was created but never written; save its values", dataset.name()));
         }
-        let domain = solution_domain(&file, &dataset);
-        warnings.extend(domain.as_ref().and_then(|domain| other_domain(domain, grid)));
-        let attribute =
-            |name| dataset.attr(name).and_then(|attribute| attribute.read_raw()).unwrap_or_default();
-        let missing = ["_FillValue", "missing_value"].into_iter().flat_map(attribute).collect();
-        let [scale, offset] = ["scale_factor", "add_offset"].map(|name| attribute(name).first().copied());
-        let scale_and_offset = scale.or(offset).map(|_| (scale.unwrap_or(1.0), offset.unwrap_or(0.0)));
-        Ok(Self { dataset, is_solution: domain.is_some(), is_boolean, missing, scale_and_offset })
+        let solution = Solution::of(&source.file, &file, &dataset);
+        warnings.extend(solution.as_ref().and_then(|solution| solution.other_domain(grid)));
+        warnings.extend(reversed_by_matlab(&dataset, source));
+        let conventions = Conventions::of(&file, &dataset);
+        Ok(Self { dataset, solution: solution.map(|solution| solution.location), is_boolean, conventions })
     }
 
     fn tiles(&self) -> Tiles {
@@ -83,13 +84,7 @@ impl HdfArray {
             let name = self.dataset.name();
             format!("HDF5 cannot read {name} ({error}); save it again, uncompressed or with gzip")
         })?;
-        for value in &mut values {
-            if self.missing.contains(value) {
-                *value = f64::NAN;
-            } else if let Some((scale, offset)) = self.scale_and_offset {
-                *value = *value * scale + offset;
-            }
-        }
+        values.iter_mut().for_each(|value| *value = self.conventions.meaning(*value));
         Ok(values)
     }
 
@@ -101,13 +96,8 @@ impl HdfArray {
 
 impl Array for HdfArray {
     fn stored(&self) -> Stored {
-        let is_sealed = self.is_solution && self.dataset.attr("checksum").is_ok();
-        Stored {
-            extents: self.dataset.shape(),
-            fortran_order: false,
-            is_solution: self.is_solution,
-            is_sealed,
-        }
+        let is_sealed = self.solution.is_some() && self.dataset.attr("checksum").is_ok();
+        Stored { extents: self.dataset.shape(), solution: self.solution, is_sealed, ..Stored::default() }
     }
 
     fn pieces(&self) -> usize {
@@ -168,36 +158,13 @@ fn list(datasets: &[Dataset]) -> String {
     }
 }
 
-/// Collective. Checks a solution, which has as many axes as the grid, against its checksums.
-pub fn verify_solution(path: &Path, slab: &Slab) -> Reading<()> {
-    let archive = Archive::open(path, slab.world);
-    let read =
-        |archive: Archive| archive.read("u", &Slab::new(slab.grid.with_cells(&archive.cells), slab.world));
-    archive.and_then(read).map(drop).map_err(|reason| {
-        format!("{reason}; copy the solution again or, if it was edited on purpose, save /u to a new file")
-    })
-}
-
-/// The ends of each axis, x first, if `dataset` is the `/u` of a solution.
-fn solution_domain(file: &File, dataset: &Dataset) -> Option<Vec<[f64; 2]>> {
-    file.attr("format_version").ok().filter(|_| dataset.name() == "/u")?;
-    let ends = |(name, nodes): (&str, usize)| {
-        let coordinates: Vec<f64> =
-            file.dataset(name).ok().filter(|axis| axis.size() == nodes)?.read_raw().ok()?;
-        Some([*coordinates.first()?, *coordinates.last()?])
-    };
-    AXIS_NAMES.into_iter().zip(dataset.shape().into_iter().rev()).map(ends).collect()
-}
-
-/// A warning, if a solution was found on another domain than the grid's.
-fn other_domain(domain: &[[f64; 2]], grid: &Grid) -> Option<String> {
-    domain.iter().zip(&grid.axes).zip(AXIS_NAMES).find_map(|((&[min, max], axis), name)| {
-        let shift = (min - axis.min).abs().max((max - axis.max).abs());
-        (shift > 1e-9 * axis.length()).then(|| {
-            format!(
-                "it was solved for {name} = [{min}, {max}], and is stretched onto this grid's [{}, {}]",
-                axis.min, axis.max
-            )
-        })
+/// A warning, since equal counts hide which index is x, unless the user has said so.
+fn reversed_by_matlab(dataset: &Dataset, source: &FieldSource) -> Option<String> {
+    let long_axes = dataset.shape().iter().filter(|&&extent| extent > 1).count();
+    (source.transpose.is_none() && long_axes > 1 && dataset.attr("MATLAB_class").is_ok()).then(|| {
+        "MATLAB stores its axes in reverse, so the array's first index in MATLAB is read as x; \
+         state `transpose = false` if it is x, as from ndgrid, or `transpose = true` if x is the last, \
+         as from meshgrid in 2D"
+            .into()
     })
 }

@@ -1,0 +1,95 @@
+//! The tags of a TIFF file's directories.
+
+use std::fs::File;
+use std::io::{BufReader, ErrorKind};
+use std::path::Path;
+
+use tiff::TiffError;
+use tiff::decoder::{Decoder, IfdDecoder};
+use tiff::tags::{ByteOrder, IfdPointer, Tag};
+
+use super::damaged;
+use crate::storage::data_file::{Reading, unreadable};
+
+/// What is read of a text. All that matters comes first.
+const LONGEST_TEXT: u64 = 1 << 20;
+
+pub const SAVE_PLAINLY: &str =
+    "save it as a grey TIFF of 8, 16 or 32 bits, uncompressed or with deflate or LZW";
+
+pub struct Directories {
+    decoder: Decoder<BufReader<File>>,
+    /// Where the first directory is.
+    pub first: u64,
+    file_length: u64,
+}
+
+/// One directory.
+pub struct Tags<'d> {
+    tags: IfdDecoder<'d>,
+    pub is_big_endian: bool,
+    pub file_length: u64,
+}
+
+impl Directories {
+    pub fn open(path: &Path) -> Reading<Self> {
+        let file = File::open(path).map_err(unreadable)?;
+        let file_length = file.metadata().map_err(unreadable)?.len();
+        let mut decoder = Decoder::new(BufReader::new(file)).map_err(refusal)?;
+        let first = decoder.ifd_pointer().ok_or_else(|| damaged("it has no page"))?.0;
+        Ok(Self { decoder, first, file_length })
+    }
+
+    /// Hands `task` the directory at `offset`.
+    pub fn with<T>(&mut self, offset: u64, task: impl FnOnce(&mut Tags) -> Reading<T>) -> Reading<T> {
+        let directory = self.decoder.read_directory(IfdPointer(offset)).map_err(refusal)?;
+        let is_big_endian = self.decoder.byte_order() == ByteOrder::BigEndian;
+        let tags = self.decoder.read_directory_tags(&directory);
+        task(&mut Tags { tags, is_big_endian, file_length: self.file_length })
+    }
+}
+
+impl Tags<'_> {
+    /// Where the next directory is.
+    pub fn next(&self) -> Option<u64> {
+        self.tags.directory().next().map(|pointer| pointer.0)
+    }
+
+    /// There are none if the tag is absent.
+    pub fn integers(&mut self, tag: Tag) -> Reading<Vec<u64>> {
+        Ok(self.tags.find_tag_unsigned_vec(tag).map_err(refusal)?.unwrap_or_default())
+    }
+
+    /// The value of a tag, which may be repeated for each sample.
+    pub fn integer(&mut self, tag: Tag, default: u32) -> Reading<usize> {
+        let values = self.integers(tag)?;
+        if values.iter().any(|&value| value != values[0] || value > u32::MAX.into()) {
+            return Err(format!("its tag {tag:?} has values that are not read; {SAVE_PLAINLY}"));
+        }
+        Ok(values.first().map_or(default as usize, |&value| value as usize))
+    }
+
+    pub fn floats(&mut self, tag: Tag) -> Vec<f64> {
+        self.tags.get_tag_f64_vec(tag).unwrap_or_default()
+    }
+
+    /// Read as bytes, since programs write units such as µm in any code page.
+    pub fn text(&mut self, tag: Tag) -> Reading<String> {
+        let mut bytes =
+            vec![0; self.tags.find_entry(tag).map_or(0, |entry| entry.count().min(LONGEST_TEXT)) as usize];
+        self.tags.find_tag_bytes(tag, &mut bytes, 0).map_err(refusal)?;
+        Ok(String::from_utf8_lossy(&bytes).trim_end_matches('\0').into())
+    }
+}
+
+fn refusal(error: TiffError) -> String {
+    match error {
+        TiffError::IoError(cause) if cause.kind() == ErrorKind::UnexpectedEof => {
+            damaged("a directory lies past its end")
+        }
+        TiffError::UnsupportedError(kind) => {
+            format!("it is a kind of TIFF that is not read ({kind}); {SAVE_PLAINLY}")
+        }
+        other => damaged(other),
+    }
+}
