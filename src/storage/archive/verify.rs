@@ -18,10 +18,12 @@ impl Archive {
 
     fn checksum_of_share(&self, name: &str, world: World) -> Result<u64, Unreadable> {
         let dataset = ffi::open_to_read(&self.path)?.dataset(name)?;
-        let layers = dataset.shape().first().copied().unwrap_or(0);
+        let first_extent = dataset.shape().first().copied().unwrap_or(0);
+        // A line is one layer.
+        let (layers, thickness) = if dataset.ndim() > 1 { (first_extent, 1) } else { (1, first_extent) };
         let mut values = vec![0.0; dataset.size() / layers.max(1)];
         even_share(layers, world.size(), world.rank()).try_fold(0u64, |sum, layer| {
-            ffi::read_layers(&dataset, layer..layer + 1, &mut values)?;
+            ffi::read_layers(&dataset, layer * thickness..(layer + 1) * thickness, &mut values)?;
             Ok(sum.wrapping_add(checksum(layer, [bytemuck::cast_slice(&values)].into_iter())))
         })
     }

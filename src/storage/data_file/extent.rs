@@ -2,7 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::layout::user_axes;
 use crate::grid::{AXIS_NAMES, Grid, Location};
 
 /// Headers round their numbers, so an end may be off by this share of a cell.
@@ -32,7 +31,7 @@ impl Span {
 
 /// A warning, unless a map with these spans, x first, covers just the domain.
 pub fn disagreement(spans: &[Span], location: Location, grid: &Grid) -> Option<String> {
-    let pairs = || spans.iter().zip(user_axes(grid));
+    let pairs = || spans.iter().zip(&grid.axes);
     let agrees = |measure: fn([f64; 2]) -> f64| {
         pairs().all(|(span, axis)| {
             (measure(span.ends(location)) - measure([axis.min, axis.max])).abs() <= SLACK * span.cell_size

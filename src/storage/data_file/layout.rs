@@ -3,7 +3,7 @@
 use super::extent::{self, Span};
 use super::{Notes, Reading, Sink, batches};
 use crate::config::{FieldSource, Named};
-use crate::grid::{Axis, Grid, Location};
+use crate::grid::{Grid, Location};
 use crate::number;
 
 /// An array as its file describes it.
@@ -52,14 +52,9 @@ pub struct Layout {
     flipped_pages: Option<[usize; 2]>,
 }
 
-/// The axes that the user sees, x first. Any before them are dummies of one cell.
-pub fn user_axes(grid: &Grid) -> &[Axis] {
-    &grid.axes[grid.axes.len() - grid.dimensions()..]
-}
-
 impl Layout {
     pub fn new(stored: &Stored, source: &FieldSource, grid: &Grid, notes: &mut Notes) -> Reading<Self> {
-        let dimensions = user_axes(grid).len();
+        let dimensions = grid.dimensions();
         let counts = counts(stored, source, dimensions)?;
         let is_confirmed = stored.solution.is_some() || source.shape.is_some() || source.at.is_some();
         if !is_confirmed && !fits(&counts, grid) && fits(&reversed(&counts), grid) {
@@ -83,8 +78,8 @@ impl Layout {
             _ => None,
         };
         notes.remarks.extend(flipped_pages.map(|_| orientation(source, dimensions)));
-        let counts = [vec![1; grid.axes.len() - dimensions], counts].concat();
-        Ok(Self { counts, location, reversed: stored.fortran_order != source.is_transposed(), flipped_pages })
+        let reversed = dimensions > 1 && stored.fortran_order != source.is_transposed();
+        Ok(Self { counts, location, reversed, flipped_pages })
     }
 
     /// Hands on consecutive values from `start` in the file, at the places that they have the right way up.
@@ -97,12 +92,13 @@ impl Layout {
         }
     }
 
+    /// A line is one layer.
     pub fn layers(&self) -> usize {
-        self.counts[self.counts.len() - 1]
+        self.counts[1..].last().copied().unwrap_or(1)
     }
 
     pub fn layer_size(&self) -> usize {
-        self.counts[..self.counts.len() - 1].iter().product()
+        self.counts.iter().product::<usize>() / self.layers()
     }
 }
 
@@ -150,7 +146,7 @@ fn lost_detail(counts: &[usize], location: Location, grid: &Grid) -> Option<Stri
 
 /// Refuses a `shape` that no array on this grid can have.
 pub fn check_shape(source: &FieldSource, grid: &Grid) -> Reading<()> {
-    let dimensions = user_axes(grid).len();
+    let dimensions = grid.dimensions();
     match &source.shape {
         Some(shape) if shape.len() != dimensions || size(shape).is_none() => {
             Err(format!("`shape = {shape:?}` is no shape on this grid; write {}", shape_key(dimensions)))
@@ -166,7 +162,7 @@ pub fn size(extents: &[usize]) -> Option<usize> {
 }
 
 /// The counts of the stored array, x first.
-pub fn counts(stored: &Stored, source: &FieldSource, dimensions: usize) -> Reading<Vec<usize>> {
+fn counts(stored: &Stored, source: &FieldSource, dimensions: usize) -> Reading<Vec<usize>> {
     let extents = &stored.extents;
     let Some(total) = size(extents) else {
         return Err(format!("its array, of shape {extents:?}, is empty or impossibly large; save it again"));
@@ -195,7 +191,7 @@ pub fn counts(stored: &Stored, source: &FieldSource, dimensions: usize) -> Readi
 
 /// Whether `counts` are the grid's nodes, or its cells coarsened or refined by whole numbers.
 pub fn fits(counts: &[usize], grid: &Grid) -> bool {
-    let pairs = || counts.iter().zip(user_axes(grid));
+    let pairs = || counts.iter().zip(&grid.axes);
     counts == grid_counts(grid, Location::Nodes)
         || pairs().all(|(count, axis)| axis.cells % count == 0)
         || pairs().all(|(count, axis)| count % axis.cells == 0)
@@ -210,9 +206,9 @@ pub fn matches_grid([width, height]: [usize; 2], grid: &Grid) -> bool {
     })
 }
 
-/// How many nodes or cells the grid has along each axis, x first.
+/// How many cells or corners of cells the grid has along each axis, x first, wherever its scheme keeps u.
 fn grid_counts(grid: &Grid, location: Location) -> Vec<usize> {
-    user_axes(grid).iter().map(|axis| axis.count(location)).collect()
+    grid.axes.iter().map(|axis| axis.cells + usize::from(location == Location::Nodes)).collect()
 }
 
 fn without_ones(counts: &[usize]) -> Vec<usize> {

@@ -62,10 +62,9 @@ struct Notes {
 
 impl Notes {
     /// Logs the warnings, and gives the lines that describe the field, whose values have this `range`.
-    fn publish(self, source: &FieldSource, slab: &Slab, field: (&[usize], Location), range: &str) -> String {
+    fn publish(self, source: &FieldSource, shape: &[usize], location: Location, range: &str) -> String {
         self.warnings.iter().for_each(|warning| log::warn!("{}", about(source, warning)));
-        let (shape, location) = (counts(user_counts(field.0, slab)), field.1.name());
-        let heading = format!("field {}: {shape} {location}{range}", source.name);
+        let heading = format!("field {}: {} {}{range}", source.name, counts(shape), location.name());
         self.remarks.iter().fold(heading, |lines, remark| format!("{lines}\n  {remark}"))
     }
 }
@@ -84,28 +83,21 @@ pub fn outline(source: &FieldSource, slab: &Slab) -> Result<Outline> {
     let (_, layout) = open_on_grid(source, slab, &mut notes)?;
     let layers = DataField::needed_layers(slab, layout.location, layout.layers()).len();
     let bytes_kept = (layers * layout.layer_size() * size_of::<f64>()) as f64;
-    Ok(Outline {
-        description: notes.publish(source, slab, (&layout.counts, layout.location), ""),
-        bytes_kept,
-    })
+    Ok(Outline { description: notes.publish(source, &layout.counts, layout.location, ""), bytes_kept })
 }
 
 /// Collective. Reads the part of a field that the rows of `slab` need, checks all of it, and describes it.
 pub fn load(source: &FieldSource, slab: &Slab) -> Result<(DataField, String)> {
     let (field, notes) = read(source, slab)?;
     let range = format!(", from {} to {}", short(field.min), short(field.max));
-    let description = notes.publish(source, slab, (&field.counts, field.location), &range);
+    let description = notes.publish(source, &field.counts, field.location, &range);
     Ok((field, description))
 }
 
 /// Collective. Reads a `loaded` field for another grid, which must not change its meaning or warn again.
 pub fn reload(source: &FieldSource, loaded: &DataField, slab: &Slab) -> Result<DataField> {
-    let (shape, at) = (Some(user_counts(&loaded.counts, slab).to_vec()), Some(loaded.location));
+    let (shape, at) = (Some(loaded.counts.clone()), Some(loaded.location));
     Ok(read(&FieldSource { shape, at, ..source.clone() }, slab)?.0)
-}
-
-fn user_counts<'c>(counts: &'c [usize], slab: &Slab) -> &'c [usize] {
-    &counts[counts.len() - layout::user_axes(&slab.grid).len()..]
 }
 
 /// Collective.

@@ -11,7 +11,7 @@ use hdf5::dataset::Layout as Storage;
 use hdf5::types::TypeDescriptor;
 use hdf5::{Dataset, File, Hyperslab, SliceOrIndex};
 
-use super::layout::{Stored, user_axes};
+use super::layout::Stored;
 use super::{Array, Reading, Sink};
 use crate::config::FieldSource;
 use crate::grid::{Grid, Location};
@@ -44,7 +44,7 @@ impl HdfArray {
                     list(&datasets(&file))
                 )
             })?,
-            None => obvious_dataset(&file, user_axes(grid).len())?,
+            None => obvious_dataset(&file, grid.dimensions())?,
         };
         let is_boolean = match dataset.dtype().and_then(|kind| kind.to_descriptor()) {
             Ok(TypeDescriptor::Boolean) => true,
@@ -60,7 +60,7 @@ impl HdfArray {
         if dataset.size() > 0 && dataset.storage_size() == 0 && dataset.layout() != Storage::Virtual {
             return Err(format!("{} was created but never written; save its values", dataset.name()));
         }
-        let solution = Solution::of(&source.file, &file, &dataset);
+        let solution = Solution::of(&file, &dataset);
         warnings.extend(solution.as_ref().and_then(|solution| solution.other_domain(grid)));
         warnings.extend(reversed_by_matlab(&dataset, source));
         let conventions = Conventions::of(&file, &dataset);

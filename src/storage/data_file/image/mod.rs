@@ -15,7 +15,7 @@ use std::fs::File;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use super::layout::{Stored, user_axes};
+use super::layout::Stored;
 use super::missing::is_marker;
 use super::{Array, Notes, Reading, Sink, batches, unreadable};
 use crate::grid::Slab;
@@ -32,7 +32,7 @@ pub struct Image {
 impl Image {
     /// Collective.
     pub fn open(path: &Path, slab: &Slab, notes: &mut Notes) -> Reading<Self> {
-        let mut stack = slab.world.on_root(|| Stack::survey(path, user_axes(&slab.grid).len()))?;
+        let mut stack = slab.world.on_root(|| Stack::survey(path, slab.grid.dimensions()))?;
         notes.warnings.append(&mut stack.warnings);
         notes.remarks.extend(
             stack.calibration.map(|[offset, scale]| {

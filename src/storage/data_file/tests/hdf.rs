@@ -131,14 +131,12 @@ fn a_written_solution_keeps_its_bits_and_its_checksum_is_verified() {
 
 /// A solution of 3 x 2 cells on [0, 2] x [0, 1] with one value for each cell, one of them a hole.
 fn solution_on_cells() -> Case {
-    let (case, slab) = (Case::new(""), slab(&[2, 1]));
-    let mut u = Field::zeros(&slab);
-    u[slab.owned_span()].copy_from_slice(&[1.0, f64::NAN, 3.0, 4.0, 5.0, 6.0]);
-    let pairs = [("grid.cells", "[3, 2]"), ("grid.x", "[0, 2]"), ("grid.y", "[0, 1]")];
-    let fingerprint = pairs.map(|(key, value)| (key.into(), value.into())).to_vec();
-    let header = Header { configuration: "#".into(), fingerprint, record: serde_json::Value::Null };
-    archive::write(case.path(), &slab, &header, &[("u", &u)]).unwrap();
-    case
+    with(|file| {
+        file.new_attr::<u32>().create("format_version").unwrap().write_scalar(&2).unwrap();
+        add(file, "u", &[2, 3], &[1.0, f64::NAN, 3.0, 4.0, 5.0, 6.0]);
+        add(file, "borders/x", &[4], &[0.0, 0.5, 1.0, 2.0]);
+        add(file, "borders/y", &[3], &[0.0, 0.5, 1.0]);
+    })
 }
 
 #[test]

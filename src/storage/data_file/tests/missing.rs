@@ -50,6 +50,8 @@ fn missing_changes_no_other_reading() {
         (",0,1\n0,1.5,2.5\n1,3.5,4.5", "index=False"),
         ("1,2,3\n4,5", "line 2 has 2 values"),
         ("1 2\n3 *****", "not a number"),
+        ("l,2,,4\n5,6,7,8\n5,6,7,8", "line 1, column 1"),
+        ("１．５,\n3,4\n5,6", "line 1, column 1"),
         ("1,2\n3,x", "not a number"),
     ] {
         Case::new(text).missing(GAP).assert_refused(&[12, 12], &[part]);

@@ -240,15 +240,17 @@ fn a_gzip_stream_may_have_several_members_and_its_damage_is_named() {
 
 #[test]
 fn a_line_takes_a_list_a_row_or_a_column() {
-    let counts = |extents: &[usize], case: Case| {
-        layout::counts(&Stored { extents: extents.to_vec(), ..Stored::default() }, &case.source, 1)
+    let outline = |case: &Case| {
+        let (_, layout) = open_on_grid(&case.source, &slab(&[5]), &mut Notes::default()).unwrap();
+        (layout.layers(), layout.layer_size(), layout.reversed, layout.counts)
     };
-    for extents in [&[5][..], &[1, 5], &[5, 1], &[1, 5, 1]] {
-        assert_eq!(counts(extents, Case::new("")), Ok(vec![5]));
-        assert_eq!(counts(extents, Case::new("").shape(&[5]).transpose(true)), Ok(vec![5]));
+    let arrays = [&[5][..], &[1, 5], &[5, 1]].map(|extents| npy::doubles(extents, true, &[0.0; 5]));
+    let others = [hdf::with_array(&[5], &[0.0; 5]), Case::new("1 2 3 4 5"), Case::new("k\n1\n2\n3\n4\n5")];
+    for case in arrays.into_iter().chain(others) {
+        assert_eq!(outline(&case), (1, 5, false, vec![5]));
+        assert_eq!(outline(&case.shape(&[5]).transpose(true)), (1, 5, false, vec![5]));
     }
-    assert_eq!(counts(&[1, 1], Case::new("")), Ok(vec![1]));
-    assert!(counts(&[2, 5], Case::new("")).unwrap_err().contains("[2, 5]"));
+    zeros([5, 2]).assert_refused(&[5], &["[2, 5]"]);
 }
 
 #[test]

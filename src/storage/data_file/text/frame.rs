@@ -11,7 +11,7 @@ use crate::config::FieldSource;
 use crate::grid::Grid;
 use crate::storage::data_file::Reading;
 use crate::storage::data_file::contents::Contents;
-use crate::storage::data_file::layout::{fits, matches_grid, shape_key, size, user_axes};
+use crate::storage::data_file::layout::{fits, matches_grid, shape_key, size};
 
 /// The block of cells that are all values, empty or not. Both ranges count from 1.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -63,7 +63,7 @@ impl Frame {
                 "the empty cells around its {} x {} values may be missing values or stray separators; add {}",
                 filled.columns.len(),
                 filled.height,
-                shape_key(user_axes(grid).len())
+                shape_key(grid.dimensions())
             )),
         }
     }

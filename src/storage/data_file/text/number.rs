@@ -54,7 +54,7 @@ pub fn is_missing(text: &str) -> bool {
 
 /// Whether a word that is no finite number was more likely meant as a value than as part of a title.
 pub fn resembles_value(text: &str) -> bool {
-    let digits = text.chars().filter(char::is_ascii_digit).count();
+    let digits = text.chars().filter(|c| c.is_numeric()).count();
     let is_mostly_digits = 2 * digits > text.chars().filter(|c| c.is_alphanumeric()).count();
     // Fortran prints stars for a number that is too wide.
     let is_placeholder =

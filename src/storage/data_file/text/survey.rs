@@ -12,7 +12,7 @@ use crate::config::FieldSource;
 use crate::grid::Grid;
 use crate::storage::data_file::Reading;
 use crate::storage::data_file::contents::Contents;
-use crate::storage::data_file::layout::{matches_grid, user_axes};
+use crate::storage::data_file::layout::matches_grid;
 use crate::storage::data_file::missing::REMEDY;
 
 /// A longer preamble is some other format's header, whose meaning would be lost.
@@ -93,6 +93,8 @@ struct Line {
 
     /// The cells that are not empty, if there is a delimiter.
     cells: usize,
+    /// How many cells there are with the empty ones.
+    span: usize,
     /// The words that are values, or were probably meant to be.
     numeric: usize,
     /// The first two words, in lower case, before the first row.
@@ -128,6 +130,7 @@ impl Survey {
         }
         // Whether this line is a title is known only at its end.
         self.line.numeric += usize::from(value.is_some() || number::resembles_value(word.text));
+        self.line.span = word.place.column;
         self.line.cells += usize::from(self.line.words == 1 || word.delimiters > 0);
         if self.line.words <= 2 {
             self.line.opening.push(word.text.to_lowercase());
@@ -181,7 +184,7 @@ impl Survey {
             if !line.may_be_title() {
                 return Err(fault.clone());
             }
-            self.titles.push(line);
+            self.titles.push(Line { span: line.span + delimiters, ..line });
             self.values = Values::default();
             if self.titles.len() > MOST_TITLES {
                 return Err(self.titles.swap_remove(0).fault.unwrap_or_default());
@@ -204,7 +207,10 @@ impl Survey {
     fn check_titles(&self) -> Reading<()> {
         let Rows { width, lines, .. } = self.rows;
         for title in &self.titles {
-            let is_like_rows = lines == 0 || (width > 1 && (title.words == width || title.numeric == width));
+            let is_as_wide = title.words == width
+                || title.numeric == width
+                || (self.accepts_missing && title.span == width);
+            let is_like_rows = lines == 0 || (width > 1 && is_as_wide);
             if is_like_rows && !title.is_mostly_text() {
                 return Err(title.fault.clone().unwrap_or_default());
             }
@@ -244,7 +250,7 @@ impl Survey {
         let hint = (has_empty_end && rows.total != rows.width * rows.lines)
             .then_some("if rows end in empty cells, set `missing` to the number that those stand for");
         let mut warnings = Vec::new();
-        let extents = rows.extents(source, user_axes(grid).len(), &mut warnings).map_err(|reason| {
+        let extents = rows.extents(source, grid.dimensions(), &mut warnings).map_err(|reason| {
             doubt.into_iter().chain(hint).fold(reason, |reason, advice| format!("{reason}; {advice}"))
         })?;
         if !has_shape {
