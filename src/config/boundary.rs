@@ -2,11 +2,11 @@
 
 use super::document::Document;
 use super::entry::Entry;
-use super::geometry::NO_Z_AXIS;
+use super::geometry::check_axes;
 use super::{Keyed, Named, keys};
 use crate::error::Result;
 use crate::formula::{Formula, Scope};
-use crate::grid::{AXIS_NAMES, End, Ends, Grid, Side};
+use crate::grid::{AXIS_NAMES, End, Ends, Grid, Side, Symmetry};
 
 const PERIODIC: &str = "periodic";
 
@@ -27,10 +27,8 @@ pub fn read(
     exact: Option<&Keyed>,
     grid: &mut Grid,
 ) -> Result<Vec<(Side, Keyed)>> {
-    let entries = document.entries("boundary");
-    if let Some(z) = entries.iter().find(|entry| grid.dimensions() == 2 && entry.name().starts_with('z')) {
-        return Err(z.error(NO_Z_AXIS));
-    }
+    check_axes(document, "boundary", grid.dimensions())?;
+    warn_of_false_line(document, grid);
     // `None` where the default is periodic.
     let default = match document.get("boundary", "default") {
         Some(entry) if entry.is_word(PERIODIC) => None,
@@ -43,11 +41,19 @@ pub fn read(
         let sides = [false, true].map(|high| Side { axis: index, high });
         let named = sides.map(|side| document.get("boundary", &side.to_string()));
         let is_periodic = is_declared_periodic(document, name, &named)?;
-        let [low, high] = named.each_ref().map(|entry| match entry {
+        let is_radius = axis.symmetry() != Symmetry::Cartesian;
+        let [low, high] = [0, 1].map(|end| match &named[end] {
             Some(entry) => condition(document, entry, space).map(Some),
+            None if is_radius && end == 0 && axis.min == 0.0 => Ok(Some((End::Inflow, symmetry()))),
             None => Ok(default.clone().filter(|_| !is_periodic)),
         });
-        axis.ends = match (low?, high?, named.iter().flatten().next()) {
+        let periodic = document.get("boundary", if is_periodic { name } else { "default" });
+        if let Some(entry) =
+            periodic.filter(|_| is_radius && (matches!(low, Ok(None)) || matches!(high, Ok(None))))
+        {
+            return Err(entry.error("x is the radius, which cannot be periodic; give its sides conditions"));
+        }
+        let ends = match (low?, high?, named.iter().flatten().next()) {
             (Some((low, low_formula)), Some((high, high_formula)), _) => {
                 formulas.extend(sides.into_iter().zip([low_formula, high_formula]));
                 Ends::Sides([low, high])
@@ -59,8 +65,35 @@ pub fn read(
                 )));
             }
         };
+        *axis = axis.with_ends(ends);
+        if let Some(entry) =
+            named[0].as_ref().filter(|_| is_radius && axis.min == 0.0 && axis.end(false) == Some(End::Value))
+        {
+            entry.warn("a value at radius 0 holds on no area, so its effect fades as the grid is refined; begin grid.x at the radius of the wire or ball");
+        }
     }
     Ok(formulas)
+}
+
+fn symmetry() -> Keyed {
+    Keyed { key: "boundary.x_min (the axis of symmetry)".into(), formula: Formula::constant(0.0) }
+}
+
+/// Two or three cells across look like a line, but their sides hold a value too.
+fn warn_of_false_line(document: &Document, grid: &Grid) {
+    const LONG: usize = 10;
+    let [x, y] = &grid.axes[..] else { return };
+    let is_stated = ["y", "y_min", "y_max"].iter().any(|key| document.get("boundary", key).is_some())
+        || document.get("boundary", "default").is_some()
+        || document.get("equation", "exact").is_some();
+    if let Some(cells) =
+        document.get("grid", "cells").filter(|_| y.cells <= 3 && x.cells >= LONG * y.cells && !is_stated)
+    {
+        cells.warn(format!(
+            "this is a 2D problem, with u = 0 on y_min and y_max; for a 1D one write cells = [{}]",
+            x.cells
+        ));
+    }
 }
 
 fn implied_value(exact: Option<&Keyed>) -> Keyed {

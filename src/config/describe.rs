@@ -1,6 +1,6 @@
 //! The problem as understood, with every default filled in.
 
-use super::fingerprint::{boundary_pairs, counts_text, layout_pairs};
+use super::fingerprint::{boundary_pairs, counts_text, layout_pairs, region_pair, symmetry_pair};
 use super::{Config, Keyed, Named, Problem, SolverSettings, list_text, number_text};
 use crate::grid::AXIS_NAMES;
 
@@ -9,7 +9,8 @@ type Lines = Vec<(String, String)>;
 /// The equation, then a line for each key in effect. It does not end with a line break.
 pub fn describe(config: &Config) -> String {
     let Config { problem, solver, checkpoint, output, .. } = config;
-    let mut lines = [problem_lines(problem), boundary_pairs(problem), solver_lines(solver)].concat();
+    let regions = problem.regions.iter().map(region_pair).collect();
+    let mut lines = [problem_lines(problem), boundary_pairs(problem), regions, solver_lines(solver)].concat();
     lines.push(("checkpoint.enabled".into(), checkpoint.enabled.to_string()));
     lines.push(("checkpoint.terms".into(), checkpoint.terms.to_string()));
     lines.push(("output.directory".into(), output.directory.display().to_string()));
@@ -34,8 +35,13 @@ fn problem_lines(problem: &Problem) -> Lines {
     )];
     for (axis, name) in grid.axes.iter().zip(AXIS_NAMES) {
         let range = list_text(&[axis.min, axis.max]);
-        lines.push((format!("grid.{name}"), format!("{range}, with spacing {:.4e}", axis.spacing())));
+        let spacing = match axis.width_range() {
+            [least, most] if least < most => format!("from {least:.4e} to {most:.4e}"),
+            [spacing, _] => format!("{spacing:.4e}"),
+        };
+        lines.push((format!("grid.{name}"), format!("{range}, with spacing {spacing}")));
     }
+    lines.extend(symmetry_pair(problem));
     lines.push(("grid.scheme".into(), problem.scheme.name().into()));
     lines.extend(
         problem.parameters.iter().map(|(name, value)| (format!("parameters.{name}"), number_text(*value))),
@@ -46,7 +52,7 @@ fn problem_lines(problem: &Problem) -> Lines {
             .extend(field.dataset.clone().map(|dataset| (format!("fields.{}.dataset", field.name), dataset)));
         lines.extend(layout_pairs(field));
     }
-    lines.extend([&problem.conductivity, &problem.reaction].map(formula_line));
+    lines.extend(problem.conductivity.iter().chain([&problem.reaction]).map(formula_line));
     lines.push(if problem.source_is_derived {
         ("equation.source".into(), "derived from equation.exact".into())
     } else {

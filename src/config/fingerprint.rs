@@ -4,8 +4,10 @@
 
 use std::collections::BTreeSet;
 
-use super::{FieldSource, Keyed, Named, Problem, list_text, number_text};
-use crate::grid::AXIS_NAMES;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{Effect, FieldSource, Keyed, Named, Place, Problem, Region, list_text, number_text};
+use crate::grid::{AXIS_NAMES, Axis, Symmetry};
 
 /// All that determines the discrete problem but the content of data files, as (key, value) pairs.
 ///
@@ -15,7 +17,8 @@ pub fn fingerprint(problem: &Problem, extra: &[&Keyed]) -> Vec<(String, String)>
     let text = |keyed: &Keyed| keyed.formula.canonical().to_owned();
     let mut pairs = vec![("grid.cells".into(), counts_text(&grid.cells()))];
     let axes = || grid.axes.iter().zip(AXIS_NAMES);
-    pairs.extend(axes().map(|(axis, name)| (format!("grid.{name}"), list_text(&[axis.min, axis.max]))));
+    pairs.extend(axes().map(|(axis, name)| (format!("grid.{name}"), axis_text(axis))));
+    pairs.extend(symmetry_pair(problem));
     pairs.push(("grid.scheme".into(), problem.scheme.name().into()));
 
     // The text of a derivative changes whenever the algebra improves, so record what it came from.
@@ -23,14 +26,19 @@ pub fn fingerprint(problem: &Problem, extra: &[&Keyed]) -> Vec<(String, String)>
         Some(exact) if problem.source_is_derived => (exact, format!("derived from exact = {}", text(exact))),
         _ => (source, text(source)),
     };
-    pairs.push(("equation.conductivity".into(), text(conductivity)));
+    pairs
+        .push(("equation.conductivity".into(), conductivity.iter().map(text).collect::<Vec<_>>().join("; ")));
     pairs.push(("equation.reaction".into(), text(reaction)));
     pairs.push(("equation.source".into(), source_text));
     pairs.extend(boundary_pairs(problem));
+    let regions = || problem.regions.iter().filter(|region| region.has_effect());
+    pairs.extend(BTreeSet::from_iter(regions().map(region_pair)));
 
     let sides = problem.sides.iter().map(|(_, keyed)| keyed);
-    let formulas: Vec<&Keyed> =
-        [conductivity, reaction, source].into_iter().chain(sides).chain(extra.iter().copied()).collect();
+    let formulas: Vec<&Keyed> = (conductivity.iter().chain([reaction, source]).chain(sides))
+        .chain(regions().flat_map(Region::formulas))
+        .chain(extra.iter().copied())
+        .collect();
     let parameters: BTreeSet<String> = formulas.iter().flat_map(|keyed| keyed.formula.parameters()).collect();
     let fields: BTreeSet<usize> = formulas.iter().flat_map(|keyed| keyed.formula.fields()).collect();
     let parameters = (problem.parameters.iter())
@@ -42,6 +50,34 @@ pub fn fingerprint(problem: &Problem, extra: &[&Keyed]) -> Vec<(String, String)>
     pairs.extend(BTreeSet::from_iter(fields.flat_map(layout_pairs)));
     pairs.extend(extra.iter().map(|keyed| (keyed.key.clone(), text(keyed))));
     pairs
+}
+
+fn axis_text(axis: &Axis) -> String {
+    let range = list_text(&[axis.min, axis.max]);
+    if !axis.is_stretched() {
+        return range;
+    }
+    let bytes: Vec<u8> = (0..=axis.cells).flat_map(|index| axis.border(index).to_le_bytes()).collect();
+    format!("{range} stretched with checksum {:016x}", xxh3_64(&bytes))
+}
+
+pub(super) fn symmetry_pair(problem: &Problem) -> Option<(String, String)> {
+    let symmetry = problem.grid.axes[0].symmetry();
+    (symmetry != Symmetry::Cartesian).then(|| ("grid.coordinates".into(), symmetry.name().into()))
+}
+
+pub(super) fn region_pair(region: &Region) -> (String, String) {
+    let effect = match &region.effect {
+        Effect::Value(value) => format!("value = {}", value.formula),
+        Effect::Total(total) => format!("total = {}", number_text(*total)),
+        Effect::None => "measured".into(),
+    };
+    let place = match &region.place {
+        Place::Volume(condition) => format!("where {}", condition.formula),
+        Place::Side(side, condition) => format!("on {side} where {}", condition.formula),
+        Place::Point(point) => format!("at {}", list_text(point)),
+    };
+    (format!("regions.{}", region.name), format!("{effect} {place}"))
 }
 
 /// The periodic axes, then the other sides.

@@ -2,16 +2,26 @@
 
 use super::document::Document;
 use super::entry::Entry;
-use super::{list_text, number_text};
+use super::{list_text, number_text, stretching};
 use crate::error::{Error, Result};
 use crate::formula::Scope;
-use crate::grid::{AXIS_NAMES, Axis, End, Ends, Grid, Scheme};
+use crate::grid::{AXIS_NAMES, Axis, End, Ends, Grid, Scheme, Symmetry};
 
 /// Beyond these no machine has the memory, and below them no count or byte size overflows.
 const MOST_CELLS_AN_AXIS: f64 = (1u64 << 31) as f64;
 const MOST_NODES: f64 = (1u64 << 53) as f64;
 
-pub const NO_Z_AXIS: &str = "a 2D grid has no z axis; remove this key, or give grid.cells a third count";
+/// Refuses a key of `table` that belongs to an axis which a grid of so many `dimensions` lacks.
+pub fn check_axes(document: &Document, table: &str, dimensions: usize) -> Result<()> {
+    for (name, ordinal) in AXIS_NAMES.into_iter().zip(["first", "second", "third"]).skip(dimensions) {
+        if let Some(entry) = document.entries(table).iter().find(|entry| entry.name().starts_with(name)) {
+            return Err(entry.error(format!(
+                "a {dimensions}D grid has no {name} axis; remove this key, or give grid.cells a {ordinal} count"
+            )));
+        }
+    }
+    Ok(())
+}
 
 /// The grid, with a value on every side, and the scheme.
 pub fn read(document: &Document, constants: &Scope) -> Result<(Grid, Scheme)> {
@@ -21,10 +31,8 @@ pub fn read(document: &Document, constants: &Scope) -> Result<(Grid, Scheme)> {
             document.path.display()
         )));
     };
-    let counts = counts(&cells, constants, 2..=3, 2)?;
-    if let (2, Some(z)) = (counts.len(), document.get("grid", "z")) {
-        return Err(z.error(NO_Z_AXIS));
-    }
+    let counts = counts(&cells, constants, 1..=3, 2)?;
+    check_axes(document, "grid", counts.len())?;
 
     let ends = Ends::Sides([End::Value; 2]);
     let mut grid =
@@ -32,9 +40,15 @@ pub fn read(document: &Document, constants: &Scope) -> Result<(Grid, Scheme)> {
     let mut last_range = None;
     for (axis, name) in grid.axes.iter_mut().zip(AXIS_NAMES) {
         if let Some(range) = document.get("grid", name) {
-            read_range(&range, constants, axis)?;
+            match range.value.is_table() {
+                true => *axis = stretching::read(document, &range, constants, axis)?,
+                false => read_range(&range, constants, axis)?,
+            }
             last_range = Some(range);
         }
+    }
+    if let Some(entry) = document.get("grid", "coordinates") {
+        grid.axes[0] = grid.axes[0].with_symmetry(symmetry(&entry, &grid)?);
     }
     if let Some(range) = last_range.filter(|_| !has_workable_proportions(&grid)) {
         return Err(range.error(
@@ -44,10 +58,31 @@ pub fn read(document: &Document, constants: &Scope) -> Result<(Grid, Scheme)> {
 
     let Some(entry) = document.get("grid", "scheme") else { return Ok((grid, Scheme::Lumped)) };
     match entry.choice()? {
-        Scheme::Consistent if grid.dimensions() == 3 => {
-            Err(entry.error("\"consistent\" is the paper's scheme for 2D only; use \"lumped\" in 3D"))
+        Scheme::Consistent if grid.dimensions() != 2 => Err(entry.error(format!(
+            "\"consistent\" is the paper's scheme for 2D only; use \"lumped\" in {}D",
+            grid.dimensions()
+        ))),
+        Scheme::FiniteVolume => {
+            Ok((Grid { axes: grid.axes.iter().map(Axis::centred).collect() }, Scheme::FiniteVolume))
         }
         scheme => Ok((grid, scheme)),
+    }
+}
+
+fn symmetry(entry: &Entry, grid: &Grid) -> Result<Symmetry> {
+    match (entry.choice()?, grid.dimensions()) {
+        (Symmetry::Cartesian, _) => Ok(Symmetry::Cartesian),
+        (Symmetry::Cylindrical, 3) => Err(entry.error(
+            "a cylindrical grid has the radius x and at most the height y; give grid.cells one or two counts",
+        )),
+        (Symmetry::Spherical, 2..) => Err(entry.error(
+            "a spherical grid has only the radius x; give grid.cells one count, or use \"cylindrical\" in 2D",
+        )),
+        _ if grid.axes[0].min < 0.0 => Err(entry.error(format!(
+            "x is the radius, which cannot be negative, but grid.x begins at {}; begin it at 0 or above",
+            number_text(grid.axes[0].min)
+        ))),
+        (symmetry, _) => Ok(symmetry),
     }
 }
 
@@ -59,9 +94,10 @@ pub fn counts(
     least: usize,
 ) -> Result<Vec<usize>> {
     let list = match (axes.start(), axes.end()) {
+        (1, 1) => "one count, [nx]",
         (2, 2) => "two counts, [nx, ny]",
         (3, 3) => "three counts, [nx, ny, nz]",
-        _ => "two or three counts, such as [256, 256]",
+        _ => "one, two or three counts, such as [256, 256]",
     };
     let each = format!("a whole number of at least {least} along each axis");
     let count = |item: &Entry| item.whole(constants, least as f64..=f64::MAX, &each);

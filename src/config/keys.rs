@@ -5,12 +5,13 @@ use super::entry::Entry;
 use crate::error::{Error, Result};
 
 /// The keys of each table. Users choose the names in a table that lists none.
-pub const TABLES: [(&str, &[&str]); 8] = [
-    ("grid", &["cells", "x", "y", "z", "scheme"]),
+pub const TABLES: [(&str, &[&str]); 9] = [
+    ("grid", &["cells", "x", "y", "z", "scheme", "coordinates"]),
     ("parameters", &[]),
     ("fields", &[]),
     ("equation", &["conductivity", "reaction", "source", "exact"]),
     ("boundary", &["default", "x_min", "x_max", "y_min", "y_max", "z_min", "z_max", "x", "y", "z"]),
+    ("regions", &[]),
     (
         "solver",
         &[
@@ -28,12 +29,14 @@ pub const TABLES: [(&str, &[&str]); 8] = [
     ("output", &["directory", "probes"]),
 ];
 pub const FIELD: &[&str] = &["file", "dataset", "transpose", "shape", "at", "missing"];
+pub const AXIS: &[&str] = &["nodes", "widths", "from"];
+pub const REGION: &[&str] = &["where", "side", "at", "value", "total"];
 pub const SIDE: &[&str] = &["value", "inflow"];
 /// The keys whose values are paths, never formulas.
 pub const PATHS: &[&str] = &["directory", "file", "dataset"];
 
 /// What the equation's symbols and other programs call our keys.
-const OTHER_NAMES: [(&str, &[&str]); 17] = [
+const OTHER_NAMES: [(&str, &[&str]); 20] = [
     ("grid", &["mesh", "domain"]),
     ("parameters", &["constants", "params"]),
     ("equation", &["problem", "pde"]),
@@ -48,6 +51,9 @@ const OTHER_NAMES: [(&str, &[&str]); 17] = [
     ("y_min", &["bottom", "south"]),
     ("y_max", &["top", "north"]),
     ("default", &["all"]),
+    ("where", &["condition", "inside", "mask"]),
+    ("at", &["point", "position", "location"]),
+    ("total", &["source", "power", "rate", "inflow"]),
     ("tolerance", &["tol", "rtol"]),
     ("directory", &["dir", "folder", "path"]),
     ("file", &["path"]),

@@ -1,6 +1,7 @@
 //! From a TOML file to a validated problem.
 
 mod boundary;
+mod compatibility;
 mod describe;
 mod document;
 mod entry;
@@ -12,7 +13,9 @@ mod keys;
 mod model;
 mod overrides;
 mod parameters;
+mod regions;
 mod settings;
+mod stretching;
 #[cfg(test)]
 mod tests;
 
@@ -95,8 +98,9 @@ fn parse_with_warnings(
     };
 
     let equation::Equation { conductivity, reaction, source, source_is_derived, exact } =
-        equation::read(&document, &space)?;
+        equation::read(&document, &space, &grid)?;
     let sides = boundary::read(&document, &space, exact.as_ref(), &mut grid)?;
+    let regions = regions::read(&document, [&constants, &space], &grid)?;
     let solver = settings::solver(&document, &constants, &space)?;
     let checkpoint = settings::checkpoint(&document)?;
     let output_settings = settings::output(&document, &constants, &grid, output)?;
@@ -112,7 +116,9 @@ fn parse_with_warnings(
         source_is_derived,
         exact,
         sides,
+        regions,
     };
+    compatibility::check(&document, &problem, &solver)?;
     let as_run = document.as_run(output)?;
     Ok((Config { problem, solver, checkpoint, output: output_settings, as_run }, document.into_warnings()))
 }

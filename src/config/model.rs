@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use crate::formula::Formula;
-use crate::grid::{End, Grid, Location, Scheme, Side};
+use crate::grid::{End, Grid, Location, Scheme, Side, Symmetry};
 
 /// Everything that a run needs to know.
 #[derive(Clone, Debug)]
@@ -33,7 +33,8 @@ pub struct Problem {
     pub parameters: Vec<(String, f64)>,
     /// Formulas refer to these by their index.
     pub fields: Vec<FieldSource>,
-    pub conductivity: Keyed,
+    /// One formula, or one for each axis.
+    pub conductivity: Vec<Keyed>,
     pub reaction: Keyed,
     pub source: Keyed,
     /// Whether `source` was derived from `exact`.
@@ -41,14 +42,87 @@ pub struct Problem {
     pub exact: Option<Keyed>,
     /// The value or inflow of each side that is not periodic; `grid` says which of the two it is.
     pub sides: Vec<(Side, Keyed)>,
+    pub regions: Vec<Region>,
+}
+
+/// An entry of `[regions]`.
+#[derive(Clone, Debug)]
+pub struct Region {
+    pub name: String,
+    pub place: Place,
+    pub effect: Effect,
+}
+
+/// Where a region lies. A condition holds where its formula is not zero.
+#[derive(Clone, Debug)]
+pub enum Place {
+    Volume(Keyed),
+    Side(Side, Keyed),
+    Point(Vec<f64>),
+}
+
+/// What a region does to the problem.
+#[derive(Clone, Debug)]
+pub enum Effect {
+    /// u is given there.
+    Value(Keyed),
+    /// A source with this integral is spread evenly over it.
+    Total(f64),
+    /// It is only measured.
+    None,
+}
+
+impl Region {
+    pub fn condition(&self) -> Option<&Keyed> {
+        match &self.place {
+            Place::Volume(condition) | Place::Side(_, condition) => Some(condition),
+            Place::Point(_) => None,
+        }
+    }
+
+    pub fn side(&self) -> Option<Side> {
+        if let Place::Side(side, _) = self.place { Some(side) } else { None }
+    }
+
+    pub fn value(&self) -> Option<&Keyed> {
+        if let Effect::Value(value) = &self.effect { Some(value) } else { None }
+    }
+
+    /// Whether the solution depends on it.
+    pub fn has_effect(&self) -> bool {
+        !matches!(self.effect, Effect::None)
+    }
+
+    pub fn formulas(&self) -> impl Iterator<Item = &Keyed> {
+        self.condition().into_iter().chain(self.value())
+    }
 }
 
 impl Problem {
-    /// The formulas of the equation and its sides.
+    /// The formulas that determine the solution.
     pub fn formulas(&self) -> impl Iterator<Item = &Keyed> {
-        [&self.conductivity, &self.reaction, &self.source]
-            .into_iter()
+        (self.conductivity.iter().chain([&self.reaction, &self.source]))
             .chain(self.sides.iter().map(|(_, keyed)| keyed))
+            .chain(self.regions.iter().filter(|region| region.has_effect()).flat_map(Region::formulas))
+    }
+
+    pub fn conductivity_along(&self, axis: usize) -> &Keyed {
+        &self.conductivity[axis % self.conductivity.len()]
+    }
+
+    pub fn conductivity_uses_u(&self) -> bool {
+        self.conductivity.iter().any(|keyed| keyed.formula.uses_u())
+    }
+
+    /// The regions in which u is given, each with its index and its value.
+    pub fn given_regions(&self) -> impl Iterator<Item = (usize, &Region, &Keyed)> {
+        self.regions.iter().enumerate().filter_map(|(index, region)| Some((index, region, region.value()?)))
+    }
+
+    /// Whether the finite elements' stencils on a uniform grid serve, unless the conductivity has holes.
+    pub fn has_stencil(&self) -> bool {
+        let has_plain_grid = self.grid.dimensions() > 1 && self.grid.is_uniform() && !self.grid.is_centred();
+        has_plain_grid && self.conductivity.len() == 1 && self.obstacle_to_series().is_none()
     }
 
     /// The indices of the data fields that those use, some perhaps more than once.
@@ -160,6 +234,11 @@ impl Named for Preconditioner {
 impl Named for Scheme {
     const NAMES: &[(Self, &str)] =
         &[(Self::Lumped, "lumped"), (Self::Consistent, "consistent"), (Self::FiniteVolume, "finite-volume")];
+}
+
+impl Named for Symmetry {
+    const NAMES: &[(Self, &str)] =
+        &[(Self::Cartesian, "cartesian"), (Self::Cylindrical, "cylindrical"), (Self::Spherical, "spherical")];
 }
 
 impl Named for Location {

@@ -103,12 +103,17 @@ pub fn output(
     let what = format!("points with {} coordinates each, as in probes = [{example}]", grid.dimensions());
     let points =
         document.get("output", "probes").map_or(Ok(Vec::new()), |list| list.list(0..=usize::MAX, &what))?;
-    let probes = points.iter().map(|point| probe(point, &what, constants, grid)).collect::<Result<_>>()?;
+    let probes =
+        points.iter().map(|point| self::point(point, &what, constants, grid)).collect::<Result<_>>()?;
     Ok(OutputSettings { directory: chosen.map_or(directory, PathBuf::from), probes })
 }
 
-fn probe(entry: &Entry, what: &str, constants: &Scope, grid: &Grid) -> Result<Vec<f64>> {
-    let coordinates = entry.list(grid.dimensions()..=grid.dimensions(), what)?;
+/// A point inside the domain; `what` describes one.
+pub fn point(entry: &Entry, what: &str, constants: &Scope, grid: &Grid) -> Result<Vec<f64>> {
+    let coordinates = match grid.dimensions() {
+        1 if !entry.value.is_array() => vec![entry.clone()],
+        count => entry.list(count..=count, what)?,
+    };
     let mut point = coordinates.iter().map(|item| item.number(constants)).collect::<Result<Vec<_>>>()?;
     for (index, axis) in grid.axes.iter().enumerate() {
         // A point on a side may miss it by the rounding of a formula.

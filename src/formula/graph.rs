@@ -210,9 +210,18 @@ impl Graph {
 
     /// Adds a formula with the node `u` in the place of u, and returns its root.
     pub fn import_with_u(&mut self, formula: &Formula, u: Id) -> Id {
+        self.import_replacing(formula, |_, node| (node == Node::Variable(Variable::U)).then_some(u))
+    }
+
+    /// The same with any leaves that `replace` gives a node for.
+    pub fn import_replacing(
+        &mut self,
+        formula: &Formula,
+        replace: impl Fn(&mut Self, Node) -> Option<Id>,
+    ) -> Id {
         let mut new = Vec::with_capacity(formula.nodes.len());
         for &node in &formula.nodes {
-            new.push(if node == Node::Variable(Variable::U) { u } else { self.add(node.renumbered(&new)) });
+            new.push(replace(self, node).unwrap_or_else(|| self.add(node.renumbered(&new))));
         }
         new[new.len() - 1]
     }

@@ -12,7 +12,7 @@ mod singularity;
 mod tests;
 
 use std::fmt;
-use std::ops::{Add, Mul, Neg, Sub};
+use std::ops::{Add, Div, Mul, Neg, Sub};
 
 pub use evaluate::{Evaluator, RowInput, Taylor};
 use graph::{Dependence, Graph, Id, Node};
@@ -70,6 +70,30 @@ impl Formula {
     /// The formula that is `value` everywhere.
     pub fn constant(value: f64) -> Self {
         Self::build(parse::spell_number(value), &[], |graph| graph.constant(value))
+    }
+
+    pub fn variable(variable: Variable) -> Self {
+        Self::build(variable.name().into(), &[], |graph| graph.add(Node::Variable(variable)))
+    }
+
+    /// `then` where this formula is not zero, and `otherwise` where it is.
+    pub fn select(&self, then: &Self, otherwise: &Self) -> Self {
+        Self::build(format!("if({self}, {then}, {otherwise})"), &[self, then, otherwise], |graph| {
+            let [condition, then, otherwise] = [self, then, otherwise].map(|formula| graph.import(formula));
+            graph.select(condition, then, otherwise)
+        })
+    }
+
+    /// For points that lie in no row: x, y and z become the three fields from index `first` on.
+    pub fn scattered(&self, first: usize) -> Self {
+        Self::build(self.canonical.clone(), &[self], |graph| {
+            graph.import_replacing(self, |graph, node| match node {
+                Node::Variable(axis) if axis != Variable::U => {
+                    Some(graph.add(Node::Field(first + axis as usize)))
+                }
+                _ => None,
+            })
+        })
     }
 
     /// The value, if it depends on nothing.
@@ -235,6 +259,14 @@ impl Mul for &Formula {
     /// does no harm where the solution is flat.
     fn mul(self, other: Self) -> Formula {
         self.combine(Binary::Product, "*", other)
+    }
+}
+
+impl Div for &Formula {
+    type Output = Formula;
+
+    fn div(self, other: Self) -> Formula {
+        self.combine(Binary::Div, "/", other)
     }
 }
 

@@ -115,6 +115,12 @@ impl Axis {
         if self.is_stretched() { self.border(cell + 1) - self.border(cell) } else { self.spacing() }
     }
 
+    /// The narrowest cell's width, and the widest's.
+    pub fn width_range(&self) -> [f64; 2] {
+        let widths = (0..if self.is_stretched() { self.cells } else { 1 }).map(|cell| self.width(cell));
+        widths.fold([f64::INFINITY, 0.0], |[least, most], width| [width.min(least), width.max(most)])
+    }
+
     /// The coordinate of a node or of a cell's centre.
     pub fn coordinate(&self, location: Location, index: usize) -> f64 {
         if location == Location::Nodes && !self.is_centred { self.border(index) } else { self.centre(index) }

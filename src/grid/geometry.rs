@@ -107,6 +107,11 @@ impl Grid {
         self.axes[0].is_centred
     }
 
+    /// Whether transforms can diagonalise the Laplacian inside a layer. A line needs none.
+    pub fn is_separable(&self) -> bool {
+        self.axes[..self.axes.len() - 1].iter().all(Axis::is_uniform)
+    }
+
     /// Whether all cells are alike.
     pub fn is_uniform(&self) -> bool {
         self.axes.iter().all(Axis::is_uniform)

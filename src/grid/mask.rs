@@ -1,6 +1,7 @@
 //! The nodes inside the domain at which nothing is solved for.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::{Field, Slab};
 use crate::simd::vectorized;
@@ -25,6 +26,15 @@ pub struct Mask {
     pub has_holes: bool,
     /// The volume of the unknowns that are not left out, in mean cells.
     pub share: f64,
+    cover: Option<Arc<Cover>>,
+}
+
+/// In finite elements, whose nodes may lie on the wall of a hole: by place, whether a cell conducts, and which
+/// fraction of a node's volume does.
+#[derive(Clone, Debug)]
+pub struct Cover {
+    pub cells: Vec<bool>,
+    pub nodes: Vec<f64>,
 }
 
 vectorized! {
@@ -35,7 +45,7 @@ vectorized! {
 
 impl Slab {
     /// The same slab with the roles that `role_at` gives for the places of its own nodes. Collective.
-    pub fn masked(&self, role_at: impl Fn(usize) -> Role) -> Self {
+    pub fn masked(&self, role_at: impl Fn(usize) -> Role, cover: Option<Arc<Cover>>) -> Self {
         let (whole, mut codes) = (self.unmasked(), Field::zeros(self));
         self.owned_span().for_each(|place| codes[place] = f64::from(role_at(place) as u8));
         codes.exchange_halos(self);
@@ -43,12 +53,12 @@ impl Slab {
             codes.iter().map(|&code| [Role::Ordinary, Role::Given, Role::Hole][code as usize]).collect();
         let has = |role: Role| self.world.any(roles[self.owned_span()].contains(&role));
         let has_holes = has(Role::Hole);
-        if !has_holes && !has(Role::Given) {
+        if !has_holes && !has(Role::Given) && cover.is_none() {
             return whole;
         }
         codes.iter_mut().for_each(|code| *code = f64::from(*code == 0.0));
         let share = super::vector::total(self, &codes);
-        Self { mask: Some(Mask { roles, has_holes, share }.into()), ..whole }
+        Self { mask: Some(Mask { roles, has_holes, share, cover }.into()), ..whole }
     }
 
     pub fn unmasked(&self) -> Self {
@@ -61,7 +71,25 @@ impl Slab {
     }
 
     pub fn has_holes(&self) -> bool {
-        self.mask.as_ref().is_some_and(|mask| mask.has_holes)
+        self.mask.as_ref().is_some_and(|mask| mask.has_holes || mask.cover.is_some())
+    }
+
+    pub fn cover(&self) -> Option<&Arc<Cover>> {
+        self.mask.as_ref()?.cover.as_ref()
+    }
+
+    /// The fraction of a node's volume that is not in a hole's cells.
+    pub fn coverage(&self, place: usize) -> f64 {
+        self.cover().map_or(1.0, |cover| cover.nodes[place])
+    }
+
+    /// Keeps of a source at consecutive nodes, the first at `start` in a field, what lies in the domain.
+    #[inline]
+    pub fn keep_to_domain(&self, start: usize, values: &mut [f64]) {
+        if let Some(cover) = self.cover() {
+            super::vector::multiply(values, &cover.nodes[start..]);
+        }
+        self.fill_left_out(start, values, 0.0);
     }
 
     /// Sets those `values` to `filler` whose nodes are left out. The first lies at `start` in a field.
@@ -72,11 +100,15 @@ impl Slab {
         }
     }
 
-    /// The same for the holes of a whole field.
-    pub fn fill_holes(&self, field: &mut Field, filler: f64) {
+    /// The same for holes only.
+    pub fn fill_holes_from(&self, start: usize, values: &mut [f64], filler: f64) {
         if let Some(mask) = self.mask.as_ref().filter(|mask| mask.has_holes) {
-            overwrite(field, &mask.roles, Role::Hole, filler);
+            overwrite(values, &mask.roles[start..], Role::Hole, filler);
         }
+    }
+
+    pub fn fill_holes(&self, field: &mut Field, filler: f64) {
+        self.fill_holes_from(0, field, filler);
     }
 
     /// The runs of ordinary nodes within a span of a field.

@@ -17,6 +17,6 @@ pub use axis::{Axis, End, Ends, Location};
 pub use buffer::Buffer;
 pub use field::Field;
 pub use geometry::{AXIS_NAMES, Grid, Scheme, Side};
-pub use mask::Role;
+pub use mask::{Cover, Role};
 pub use metric::Symmetry;
 pub use slab::{Row, Slab, even_share};

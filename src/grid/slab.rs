@@ -180,6 +180,36 @@ impl Slab {
         Some(Row { layer: index, start: if above { row.start + step } else { row.start - step }, ..row })
     }
 
+    /// The same for a node, along any axis: its neighbour's place in a field.
+    pub fn place_beside(&self, row: Row, column: usize, axis: usize, above: bool) -> Option<usize> {
+        match axis {
+            0 => Some(row.start + self.grid.axes[0].neighbour(column, above)?),
+            _ => Some(self.row_beside(row, axis, above)?.start + column),
+        }
+    }
+
+    /// The place of the node or the cell with these indices along x, y and z, if it is this rank's.
+    pub fn place_of(&self, [column, y, z]: [usize; 3]) -> Option<usize> {
+        let (line, layer) = if self.grid.dimensions() == 3 { (y, z) } else { (0, y) };
+        self.node_layers().contains(&layer).then(|| self.row(layer, line).start + column)
+    }
+
+    /// Whether a node is only the periodic image of another.
+    pub fn is_repeat(&self, row: Row, column: usize) -> bool {
+        let mut axes = self.grid.axes.iter().enumerate();
+        axes.any(|(axis, along)| along.has_repeat() && self.index_along(axis, row, column) == along.cells)
+    }
+
+    /// Those of a row's unknowns, counted from the first, whose index along `axis` is `node`.
+    pub fn unknowns_at(&self, axis: usize, node: usize, row: Row) -> Range<usize> {
+        let columns = self.grid.axes[0].unknowns();
+        match axis {
+            0 if columns.contains(&node) => node - columns.start..node - columns.start + 1,
+            1.. if self.index_along(axis, row, 0) == node => 0..columns.len(),
+            _ => 0..0,
+        }
+    }
+
     /// The row and the column of one of this rank's places in a field.
     pub fn node_at(&self, place: usize) -> (Row, usize) {
         let (width, size) = (self.grid.axes[0].nodes(), self.grid.layer_nodes());

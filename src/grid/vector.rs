@@ -94,6 +94,19 @@ vectorized! {
         y.iter_mut().zip(a).for_each(|(y, a)| *y *= a);
     }
 
+    /// `y += factor * a * b`
+    pub fn add_scaled_product(y: &mut [f64], factor: f64, a: &[f64], b: &[f64]) {
+        y.iter_mut().zip(a.iter().zip(b)).for_each(|(y, (a, b))| *y += factor * a * b);
+    }
+
+    /// Sets the values below the normal numbers to zero. Returns the least of `so_far` and the others.
+    pub fn flush_and_find_least(so_far: f64, values: &mut [f64]) -> f64 {
+        values.iter_mut().for_each(|value| *value = if *value < f64::MIN_POSITIVE { 0.0 } else { *value });
+        let mut least = [so_far; LANES];
+        in_lanes(values, |lane, value| least[lane] = if (value > 0.0) & (value < least[lane]) { value } else { least[lane] });
+        least.into_iter().fold(so_far, f64::min)
+    }
+
     /// `y += a * b`
     pub fn add_product(y: &mut [f64], a: &[f64], b: &[f64]) {
         y.iter_mut().zip(a.iter().zip(b)).for_each(|(y, (a, b))| *y += a * b);

@@ -104,9 +104,13 @@ impl Krylov {
         }
     }
 
-    /// `b - A x` by the recurrence of conjugate gradients, once they have taken a step.
+    /// `b - A x` by the recurrence of conjugate or biconjugate gradients, once they have taken a step.
     pub fn residual(&self) -> Option<&Field> {
-        if let Self::Cg(cg) = self { Some(&cg.r) } else { None }
+        match self {
+            Self::Cg(cg) => Some(&cg.r),
+            Self::Bicg(bicg) => Some(bicg.vectors()[1]),
+            _ => None,
+        }
     }
 
     /// The solution is the first vector.

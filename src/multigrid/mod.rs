@@ -65,12 +65,16 @@ pub struct Usage {
 
 /// An upper estimate of a preconditioner's peak memory, in fields of doubles. It allows for double precision,
 /// which takes nearly twice what most problems need.
-pub fn fields_needed(grid: &Grid) -> usize {
+pub fn fields_needed(grid: &Grid, is_anisotropic: bool) -> usize {
     /// Cells this much longer than wide coarsen along one axis only, so that levels only halve.
     const THIN: f64 = 2.0;
-    let spacings = || grid.axes.iter().map(Axis::spacing);
+    let spacings = || grid.axes.iter().flat_map(Axis::width_range);
     match grid.dimensions() {
-        _ if spacings().fold(0.0, f64::max) >= THIN * spacings().fold(f64::INFINITY, f64::min) => 24,
+        _ if is_anisotropic
+            || spacings().fold(0.0, f64::max) >= THIN * spacings().fold(f64::INFINITY, f64::min) =>
+        {
+            24
+        }
         2 => 17,
         _ => 12,
     }

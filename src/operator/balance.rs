@@ -1,21 +1,20 @@
 //! Whether sources and inflows balance, where nothing fixes the constant in u.
 
-use super::kernels::Operands;
-use super::patch::{Patch, sides_with};
-use super::sampler::Sampler;
-use super::stencil::Stencil;
-use crate::config::{Keyed, Problem};
+use super::conduction::Conductances;
+use super::patch::{Patch, side_formulas};
+use super::sampler::sample_on;
+use crate::config::{Effect, Keyed, Problem};
 use crate::error::{Error, Result};
 use crate::formula::Formula;
 use crate::grid::data::DataField;
-use crate::grid::vector::{row_magnitude, row_total, set_scaled};
-use crate::grid::{End, Field, Location, Scheme, Slab};
+use crate::grid::vector::{self, row_magnitude, row_total, set_scaled};
+use crate::grid::{End, Location, Slab};
 use crate::number::short;
 use crate::parallel::ExactSum;
 
 /// Imbalances below this fraction of all that flows are rounding.
 const ROUNDING: f64 = 1e-12;
-/// Data cannot be refined to tell a real imbalance from a quadrature error; this fraction is the most forgiven.
+/// Data and holes cannot be refined to tell a real imbalance from a quadrature error; this fraction is the most forgiven.
 const MOST_FROM_DATA: f64 = 1e-2;
 /// The most nodes of the finer grid that gives a second opinion.
 const FINER_NODES: usize = 1 << 21;
@@ -40,20 +39,23 @@ fn budget(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Budget> 
     let mut sources =
         vec![(volume.clone(), at_zero(&problem.source, 1.0)), (volume, at_zero(&problem.reaction, -1.0))];
     sources.extend(
-        sides_with(problem, End::Inflow)
-            .map(|(side, inflow)| (Patch::side(slab, side), at_zero(inflow, 1.0))),
+        side_formulas(problem, End::Inflow)
+            .map(|(side, inflow)| (Patch::side(slab, side), at_zero(&inflow, 1.0))),
     );
     sources.retain(|(_, source)| source.formula.as_constant() != Some(0.0));
 
-    let (stencil, columns) = (Stencil::new(slab, Scheme::Lumped), slab.grid.axes[0].unknowns());
-    let (mut field, mut values) = (Field::zeros(slab), vec![0.0; columns.len()]);
+    let (laplacian, columns) = (Conductances::laplacian(slab), slab.grid.axes[0].unknowns());
+    let mut values = vec![0.0; columns.len()];
     let [mut net, mut gross, mut uncertainty] = [(); 3].map(|()| ExactSum::default());
+    for region in problem.regions.iter().filter(|_| slab.world.is_root()) {
+        if let Effect::Total(total) = region.effect {
+            net.add(total);
+            gross.add(total.abs());
+        }
+    }
     for (patch, source) in sources {
-        let mut sampler = Sampler::new(slab, patch.clone(), &source, data);
-        field.fill(0.0);
-        patch.rows(slab).for_each(|row| sampler.sample(row, &mut field[patch.span(row)]));
-        sampler.finish()?;
-        field.exchange_halos(slab);
+        let mut field = sample_on(slab, &patch, &source, data, None)?;
+        slab.keep_to_domain(0, &mut field);
         let weight = patch.density(slab) * slab.grid.cell_volume();
 
         for row in slab.unknown_rows() {
@@ -64,10 +66,11 @@ fn budget(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Budget> 
         for axis in
             (0..slab.grid.dimensions()).filter(|&axis| patch.side.is_none_or(|side| side.axis != axis))
         {
-            let (along, scale) =
-                (stencil.only_along(axis), 0.25 * weight * slab.grid.axes[axis].spacing().powi(2));
+            let scale = 0.25 * weight * slab.grid.axes[axis].width_range()[1].powi(2);
             for row in slab.unknown_rows() {
-                along.stiffness(Operands::Uniform(scale, &field), row, columns.clone(), &mut values);
+                laplacian.along_edges(&field, row, columns.clone(), |run| run.axis == axis, &mut values);
+                laplacian.lattice.divide_by_volumes(row, columns.clone(), &mut values);
+                vector::scale(&mut values, scale);
                 uncertainty.add(row_magnitude(slab, row, &values));
             }
         }
@@ -87,8 +90,9 @@ pub fn check_balance(problem: &Problem, slab: &Slab, data: &[DataField]) -> Resu
     let formulas = [&problem.source, &problem.reaction]
         .into_iter()
         .chain(problem.sides.iter().map(|(_, inflow)| inflow));
-    let uses_data = formulas.into_iter().any(|keyed| !keyed.formula.fields().is_empty());
-    let finer = [32, 16, 8, 4, 2].into_iter().filter(|_| !uses_data).find_map(|factor| {
+    let is_fixed_to_grid =
+        slab.mask.is_some() || formulas.into_iter().any(|keyed| !keyed.formula.fields().is_empty());
+    let finer = [32, 16, 8, 4, 2].into_iter().filter(|_| !is_fixed_to_grid).find_map(|factor| {
         let grid =
             slab.grid.with_cells(&slab.grid.cells().iter().map(|cells| factor * cells).collect::<Vec<_>>());
         (grid.unknowns() <= FINER_NODES).then(|| Slab::new(grid, slab.world))
@@ -96,10 +100,11 @@ pub fn check_balance(problem: &Problem, slab: &Slab, data: &[DataField]) -> Resu
     // A singularity between this grid's nodes leaves no second opinion.
     let finer = finer.and_then(|finer| budget(problem, &finer, data).ok());
     let best = finer.as_ref().unwrap_or(&on_grid);
-    let forgiven = best.uncertainty.min(if uses_data { MOST_FROM_DATA * best.gross } else { f64::INFINITY });
+    let forgiven =
+        best.uncertainty.min(if is_fixed_to_grid { MOST_FROM_DATA * best.gross } else { f64::INFINITY });
     if best.net.abs() > forgiven + ROUNDING * best.gross {
         return Err(Error::bad_input(format!(
-            "no solution exists: no side has a value, so equation.source and the inflows under [boundary] must \
+            "no solution exists: no side has a value, so equation.source, the totals under [regions] and the inflows under [boundary] must \
              balance, but their imbalance (the net inflow) is {}. Make them sum to zero, or give one side a value",
             short(best.net)
         )));

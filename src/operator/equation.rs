@@ -1,65 +1,152 @@
 //! A problem's coefficients on one grid.
 
-use super::edges::Edges;
+use std::rc::Rc;
+
+use super::conduction::{Assembler, Conductances, Edges, Law, Material};
 use super::given::GivenValues;
 use super::mass::Mass;
-use super::patch::{Patch, sides_with};
+use super::patch::{Patch, side_formulas};
+use super::pockets;
 use super::reaction::Reaction;
-use super::sampler::Sampler;
+use super::regions::Footprint;
+use super::sampler::{Sampler, sample_on};
+use super::shape::{Conduction, Shape};
 use super::volumes::Volumes;
 use crate::clock::{self, Phase};
-use crate::config::{Keyed, Problem};
-use crate::error::Result;
+use crate::config::{Effect, Keyed, Problem};
+use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, add_scaled};
 use crate::grid::{End, Field, Location, Row, Scheme, Slab};
 
 /// `stiffness(u) + reaction(u) = load` on one slab.
 pub struct Equation<'a> {
+    /// With the nodes that are left out.
     pub slab: Slab,
     pub scheme: Scheme,
-    pub edges: Edges,
-    pub volumes: Volumes,
+    /// Where a depends on u these are for an a of 1, and each iterate has its own.
+    pub edges: Rc<Edges>,
+    law: Option<(Law, Assembler)>,
+    pub volumes: Rc<Volumes>,
     pub given: GivenValues,
     pub reaction: Reaction<'a>,
     /// From the source and the inflows that are free of u, at every node.
     pub load: Field,
     /// Nothing fixes the constant in u, so its mean is taken to be zero. So is that of `load`.
     pub is_floating: bool,
+    /// What the user should know of how the problem was understood.
+    pub notices: Vec<String>,
 }
 
 impl<'a> Equation<'a> {
     /// Samples the problem on `slab`, and refuses values that no solver could use. Collective.
     pub fn new(problem: &Problem, slab: &Slab, data: &'a [DataField]) -> Result<Self> {
         let _span = clock::enter(Phase::Setup);
-        let edges = Edges::new(problem, slab, data)?;
-        let given = GivenValues::new(problem, slab, data)?;
-        let mut reaction = Reaction::new(problem, slab, data);
-        let inflows = sides_with(problem, End::Inflow).filter(|(_, inflow)| !inflow.formula.uses_u());
-        let inflows = inflows.map(|(side, inflow)| (Patch::side(slab, side), inflow));
-        let sources = [(Patch::volume(slab, Location::Nodes), &problem.source)].into_iter().chain(inflows);
-        let mut load = integrate(slab, problem.scheme, sources, data)?;
-        let is_floating = !slab.grid.has_value_side() && reaction.ignores_u(data);
+        let volumes = Rc::new(Volumes::new(slab));
+        let Shape { mut slab, given, conduction, has_leaky_corners } =
+            Shape::new(problem, &slab.unmasked(), &volumes, data)?;
+        let mut notices = Vec::from_iter(has_leaky_corners.then(|| LEAKY_CORNERS.to_owned()));
+        let (mut reaction, mut load) =
+            (Reaction::new(problem, &slab, data), load(problem, &slab, &volumes, data)?);
+        let (edges, law) = match conduction {
+            Conduction::Stencil(edges) => (*edges, None),
+            Conduction::Listed(mut assembler, mut conductances, conductivity) => {
+                if conductivity.vanishes {
+                    let count;
+                    (slab, count) =
+                        without_pockets(&slab, &conductances, &given, (&mut reaction, &load), data)?;
+                    notices.extend((count > 0).then(|| pocket_notice(count)));
+                    conductances.cut_holes(&slab);
+                    slab.fill_holes(&mut load, 0.0);
+                    (reaction, assembler.slab) = (Reaction::new(problem, &slab, data), slab.clone());
+                }
+                let law = problem.conductivity_uses_u().then(|| (Law::new(problem, &slab, data), assembler));
+                (Edges::listed(&slab, conductances, conductivity), law)
+            }
+        };
+        if slab.mask.as_ref().is_some_and(|mask| mask.share == 0.0) {
+            return Err(Error::bad_input(
+                "nothing is left to solve for: holes, where equation.conductivity is 0, and the values under [regions] \
+                 cover the whole grid. Check them; `where` takes a comparison, such as \"x^2 + y^2 >= 1\"",
+            ));
+        }
+        let is_floating = !given.exist() && reaction.ignores_u(data);
         if is_floating {
             reaction.move_into(&mut load);
-            vector::remove_mean(slab, &mut load);
+            vector::remove_mean(&slab, &mut load);
         }
         Ok(Self {
-            slab: slab.clone(),
+            slab,
             scheme: problem.scheme,
-            edges,
-            volumes: Volumes::new(slab),
+            edges: edges.into(),
+            law,
+            volumes,
             reaction,
             load,
             given,
             is_floating,
+            notices,
         })
     }
 
-    /// Gives a field of this slab the given values and its halos. Collective.
+    pub fn conductivity_uses_u(&self) -> bool {
+        self.law.is_some()
+    }
+
+    pub fn is_linear(&self) -> bool {
+        self.reaction.is_linear() && self.law.is_none()
+    }
+
+    /// The edges for a `u` with halos, and unless they are `lagged` how they change with it. Collective.
+    pub fn edges_at(&mut self, u: &Field, lagged: bool) -> Rc<Edges> {
+        match &mut self.law {
+            Some((law, assembler)) => {
+                self.edges.reassembled(assembler.assemble(Material::OfU(law, u, !lagged))).into()
+            }
+            None => self.edges.clone(),
+        }
+    }
+
+    /// As [`Law::conducts_at`]. Collective.
+    pub fn conducts_at(&mut self, value: f64, may_vanish: bool) -> bool {
+        self.law.as_mut().is_none_or(|(law, _)| law.conducts_at(&self.slab, &self.volumes, value, may_vanish))
+    }
+
+    /// As [`Law::steer`], for a step from an iterate with these `edges`; 0 if a is free of u. Collective.
+    pub fn steer(&mut self, edges: &Edges, step: (&Field, &mut Field), bends: bool) -> f64 {
+        let Some((law, _)) = &mut self.law else { return 0.0 };
+        let (from, to, _span) = (step.0, step.1, clock::enter(Phase::Operator));
+        let change = law.steer(&self.slab, &self.volumes, (from, to), edges.conductivity.max, bends);
+        self.settle(to);
+        change
+    }
+
+    /// Gives a field of this slab the given values, zero in the holes, and its halos. Collective.
     pub fn complete(&self, u: &mut Field) {
+        self.slab.fill_holes(u, 0.0);
         self.given.impose(u);
         u.exchange_halos(&self.slab);
+    }
+
+    /// The same, with zero mean if nothing else fixes the constant. Collective.
+    pub fn settle(&self, u: &mut Field) {
+        self.complete(u);
+        if self.is_floating {
+            vector::remove_mean(&self.slab, u);
+        }
+    }
+
+    /// A formula for u, settled. Collective.
+    pub fn guess(&self, guess: &Keyed, data: &[DataField]) -> Result<Field> {
+        let mut u = sample_on(
+            &self.slab,
+            &Patch::volume(&self.slab, Location::Nodes),
+            guess,
+            data,
+            Some(Scheme::Lumped),
+        )?;
+        self.settle(&mut u);
+        Ok(u)
     }
 
     /// A field with halos, and `value` at the unknowns. Collective.
@@ -73,12 +160,12 @@ impl<'a> Equation<'a> {
     /// The load of one more source in the volume, such as the auxiliary function. Collective.
     pub fn load_of(&self, source: &Keyed, data: &[DataField]) -> Result<Field> {
         let volume = Patch::volume(&self.slab, Location::Nodes);
-        integrate(&self.slab, self.scheme, [(volume, source)].into_iter(), data)
+        integrate(&self.slab, self.scheme, [(volume, source.clone())].into_iter(), data)
     }
 
-    /// `stiffness(u) - load` at the unknowns of a row.
-    pub fn linear_residual(&self, u: &[f64], row: Row, out: &mut [f64]) {
-        self.edges.stiffness(u, row, out);
+    /// `outflow(u) - load` at the unknowns of a row.
+    pub fn linear_residual(&self, edges: &Edges, u: &[f64], row: Row, out: &mut [f64]) {
+        edges.outflow(u, row, self.slab.grid.axes[0].unknowns(), out);
         add_scaled(out, -1.0, &self.load[self.slab.unknowns(row)]);
     }
 
@@ -86,26 +173,85 @@ impl<'a> Equation<'a> {
     pub fn for_residual_rows(&mut self, u: &Field, mut visit: impl FnMut(Row, &[f64])) {
         let _span = clock::enter(Phase::Operator);
         let (slab, columns) = (self.slab.clone(), self.slab.grid.axes[0].unknowns());
-        let mut residual = vec![0.0; columns.len()];
+        let (mut residual, edges) = (vec![0.0; columns.len()], self.edges_at(u, true));
         self.reaction.prepare(u);
         for row in slab.unknown_rows() {
-            self.linear_residual(u, row, &mut residual);
+            self.linear_residual(&edges, u, row, &mut residual);
             add_scaled(&mut residual, 1.0, &self.reaction.row(u, row)[columns.clone()]);
             visit(row, &residual);
         }
     }
 }
 
+const LEAKY_CORNERS: &str = "equation.conductivity is an image of two phases, and in the lumped scheme cells that touch \
+     only at a corner conduct; grid.scheme = \"finite-volume\" keeps them apart";
+
+fn pocket_notice(count: u64) -> String {
+    match count {
+        1 => "1 pocket is closed off by holes, and nothing fixes u in it: it is left out".to_owned(),
+        _ => {
+            format!("{count} pockets are closed off by holes, and nothing fixes u in them: they are left out")
+        }
+    }
+}
+
+/// As [`pockets::leave_out`]. Collective.
+fn without_pockets(
+    slab: &Slab,
+    conductances: &Conductances,
+    given: &GivenValues,
+    (reaction, load): (&mut Reaction, &Field),
+    data: &[DataField],
+) -> Result<(Slab, u64)> {
+    let tied = conductances
+        .lattice
+        .ties
+        .iter()
+        .zip(&conductances.ties)
+        .filter(|(_, conductance)| **conductance > 0.0);
+    let anchors = tied.map(|(tie, _)| tie.place).chain(given.on_sides.iter().map(|(place, _)| *place));
+    let mut net = (!reaction.is_absent()).then(|| load.duplicate());
+    net.iter_mut().for_each(|net| reaction.subtract_from(net));
+    let source = |place: usize| {
+        let ((row, column), rate) = (slab.node_at(place), net.as_ref().unwrap_or(load)[place]);
+        if rate == 0.0 { 0.0 } else { rate * conductances.lattice.volumes.measure(row, column) }
+    };
+    pockets::leave_out(slab, conductances, anchors.chain(reaction.responding_nodes(data)), source)
+}
+
+/// From the source, the inflows that are free of u, and the regions with totals. Collective.
+fn load(problem: &Problem, slab: &Slab, volumes: &Volumes, data: &[DataField]) -> Result<Field> {
+    let inflows = side_formulas(problem, End::Inflow).filter(|(_, inflow)| !inflow.formula.uses_u());
+    let inflows = inflows.map(|(side, inflow)| (Patch::side(slab, side), inflow));
+    let sources = [(Patch::volume(slab, Location::Nodes), problem.source.clone())].into_iter().chain(inflows);
+    let mut load = integrate(slab, problem.scheme, sources, data)?;
+    // In the order of their names, as the order of the file means nothing.
+    let mut regions: Vec<_> = problem.regions.iter().collect();
+    regions.sort_by_key(|region| &region.name);
+    for region in regions {
+        if let Effect::Total(total) = region.effect {
+            Footprint::of(region, slab, volumes, data)?.add_source(
+                (region, total),
+                slab,
+                volumes,
+                &mut load,
+            )?;
+        }
+    }
+    Ok(load)
+}
+
 /// The load at every node from formulas on patches, the volume first. Collective.
-fn integrate<'k>(
+fn integrate(
     slab: &Slab,
     scheme: Scheme,
-    sources: impl Iterator<Item = (Patch, &'k Keyed)>,
+    sources: impl Iterator<Item = (Patch, Keyed)>,
     data: &[DataField],
 ) -> Result<Field> {
     let sources = sources.filter(|(_, source)| source.formula.as_constant() != Some(0.0));
-    let mut samplers: Vec<_> =
-        sources.map(|(patch, source)| Sampler::new(slab, patch, source, data)).collect();
+    let mut samplers: Vec<_> = sources
+        .map(|(patch, source)| Sampler::new(slab, patch, &source, data).for_unknowns(scheme))
+        .collect();
     let mut load = Field::zeros(slab);
     if !samplers.is_empty() {
         let mut mass =

@@ -1,51 +1,73 @@
 //! The nodes at which u is given.
 
-use super::patch::{Patch, is_on, sides_with};
+use super::conduction::Tie;
+use super::patch::{Patch, is_on, side_formulas};
 use super::sampler::Sampler;
 use crate::config::Problem;
 use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::vector::{EMPTY_RANGE, add_scaled, whole_range, widened};
-use crate::grid::{End, Field, Location, Slab};
+use crate::grid::{End, Field, Location, Role, Slab};
+
+/// Places in a field, and their values.
+type Nodes = Vec<(usize, f64)>;
 
 /// The given values at this rank's nodes. Where value sides meet, a node takes their mean.
 pub struct GivenValues {
-    /// Places in a field, and their values.
-    nodes: Vec<(usize, f64)>,
-    /// Over all ranks; `None` without a value side.
+    pub(super) on_sides: Nodes,
+    /// By the region's index; empty if none gives a value.
+    pub(super) in_regions: Vec<Nodes>,
+    /// Of those that some edge or tie leads to, over all ranks; `None` if there are none.
     pub range: Option<[f64; 2]>,
+}
+
+/// Collective.
+fn on_sides(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Nodes> {
+    let sides: Vec<_> = side_formulas(problem, End::Value).filter(|_| !slab.grid.is_centred()).collect();
+    let mut samplers: Vec<_> =
+        sides.iter().map(|(side, keyed)| Sampler::new(slab, Patch::side(slab, *side), keyed, data)).collect();
+    let width = slab.grid.axes[0].nodes();
+    let (mut sums, mut part, mut nodes) = (vec![0.0; width], vec![0.0; width], Vec::new());
+    for row in slab.rows(Location::Nodes) {
+        let mut touched = Vec::new();
+        for sampler in samplers.iter_mut().filter(|sampler| sampler.patch().covers(slab, row)) {
+            let columns = sampler.patch().columns.clone();
+            sampler.sample(row, &mut part[columns.clone()]);
+            add_scaled(&mut sums[columns.clone()], 1.0, &part[columns.clone()]);
+            touched.extend(columns);
+        }
+        touched.sort_unstable();
+        touched.dedup();
+        for column in touched {
+            let meeting = sides.iter().filter(|(side, _)| is_on(slab, *side, row, column)).count();
+            let value = std::mem::take(&mut sums[column]) / meeting as f64;
+            nodes.extend(
+                (slab.role(row.start + column) == Role::Ordinary).then_some((row.start + column, value)),
+            );
+        }
+    }
+    samplers.into_iter().try_for_each(Sampler::finish)?;
+    Ok(nodes)
 }
 
 impl GivenValues {
     /// Collective.
-    pub fn new(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Self> {
-        let sides: Vec<_> = sides_with(problem, End::Value).collect();
-        let mut samplers: Vec<_> = sides
-            .iter()
-            .map(|(side, keyed)| Sampler::new(slab, Patch::side(slab, *side), keyed, data))
-            .collect();
-        let width = slab.grid.axes[0].nodes();
-        let (mut sums, mut part) = (vec![0.0; width], vec![0.0; width]);
-        let (mut nodes, mut range) = (Vec::new(), EMPTY_RANGE);
-        for row in slab.rows(Location::Nodes) {
-            let mut touched = Vec::new();
-            for sampler in samplers.iter_mut().filter(|sampler| sampler.patch().covers(slab, row)) {
-                let columns = sampler.patch().columns.clone();
-                sampler.sample(row, &mut part[columns.clone()]);
-                add_scaled(&mut sums[columns.clone()], 1.0, &part[columns.clone()]);
-                touched.extend(columns);
-            }
-            touched.sort_unstable();
-            touched.dedup();
-            for column in touched {
-                let meeting = sides.iter().filter(|(side, _)| is_on(slab, *side, row, column)).count();
-                let value = std::mem::take(&mut sums[column]) / meeting as f64;
-                range = widened(range, &[value]);
-                nodes.push((row.start + column, value));
-            }
-        }
-        samplers.into_iter().try_for_each(Sampler::finish)?;
-        Ok(Self { nodes, range: (!sides.is_empty()).then(|| whole_range(slab, range)) })
+    pub fn new(
+        problem: &Problem,
+        slab: &Slab,
+        data: &[DataField],
+        in_regions: Vec<Nodes>,
+        ties: &[Tie],
+    ) -> Result<Self> {
+        let on_sides = on_sides(problem, slab, data)?;
+        let values = on_sides.iter().map(|(_, value)| *value).chain(ties.iter().map(|tie| tie.value));
+        let [min, max] = whole_range(slab, widened(EMPTY_RANGE, &values.collect::<Vec<_>>()));
+        Ok(Self { on_sides, in_regions, range: (min <= max).then_some([min, max]) })
+    }
+
+    /// Whether any value is given, which fixes the constant in u.
+    pub fn exist(&self) -> bool {
+        self.range.is_some()
     }
 
     pub fn are_nonzero(&self) -> bool {
@@ -55,6 +77,9 @@ impl GivenValues {
     /// Writes them into `u`, whose halos are then out of date.
     pub fn impose(&self, u: &mut Field) {
         let u = &mut u[..];
-        self.nodes.iter().for_each(|&(place, value)| u[place] = value);
+        self.on_sides
+            .iter()
+            .chain(self.in_regions.iter().flatten())
+            .for_each(|&(place, value)| u[place] = value);
     }
 }

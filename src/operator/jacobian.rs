@@ -1,32 +1,44 @@
 //! The stiffness plus a slope: applied without a matrix for the Krylov methods, and as edges for multigrid.
 
-use super::edges::Edges;
-use super::equation::Equation;
-use super::kernels::Operands;
+use super::conduction::{Edges, Operands};
 use super::linearised::{Linearised, Slope};
 use super::reaction::{Reaction, Tangent};
-use super::volumes::Volumes;
 use crate::grid::vector::{add_product, add_scaled};
 use crate::grid::{End, Field, Row, Slab};
 use crate::krylov::Operator;
 use crate::multigrid::Network;
+use crate::poisson::Chain;
 
 /// Which matrix a linear solve has.
 #[derive(Clone, Copy)]
 pub enum Matrix<'m> {
     /// The derivative of the residual.
     Jacobian(&'m Linearised),
-    /// The stiffness with any slope on its diagonal, which is symmetric in either scheme.
-    WithSlope(&'m Slope),
+    /// The tangent of these edges, with any slope on its diagonal and no mass matrix.
+    WithSlope(&'m Edges, &'m Slope),
+    /// The stiffness and the slope of an iterate, as if a did not change with u: Picard's matrix.
+    Lagged(&'m Linearised),
 }
 
 impl<'m> Matrix<'m> {
     /// The lumped slope.
     pub fn slope(self) -> &'m Slope {
         match self {
-            Self::Jacobian(at) => &at.slope,
-            Self::WithSlope(slope) => slope,
+            Self::Jacobian(at) | Self::Lagged(at) => &at.slope,
+            Self::WithSlope(_, slope) => slope,
         }
+    }
+
+    pub fn edges(self) -> &'m Edges {
+        match self {
+            Self::Jacobian(at) | Self::Lagged(at) => &at.edges,
+            Self::WithSlope(edges, _) => edges,
+        }
+    }
+
+    /// Whether it holds the change of a with u.
+    pub fn has_drift(self) -> bool {
+        !matches!(self, Self::Lagged(_)) && !self.edges().is_symmetric()
     }
 
     /// The iterate, and the slope in the volume if a consistent mass matrix spreads it.
@@ -36,13 +48,47 @@ impl<'m> Matrix<'m> {
     }
 
     pub fn is_symmetric(self) -> bool {
-        self.spread().is_none()
+        self.spread().is_none() && !self.has_drift()
+    }
+
+    /// On a line: its factors, times the volumes; or unless `is_exact`, those of its [`DefiniteNeighbour`]. `None` on
+    /// a rank without the line.
+    pub fn factorise(self, slab: &Slab, is_exact: bool) -> Option<Chain> {
+        let (x, row) = (&slab.grid.axes[0], slab.unknown_rows().next()?);
+        let (conductances, columns) =
+            (self.edges().conductances().expect("a line has no stencil"), x.unknowns());
+        let is_tangent = is_exact && self.has_drift();
+        let towards = |above: bool, by_upper: bool| {
+            let mut values = vec![0.0; columns.len()];
+            conductances.towards(
+                (0, above),
+                is_tangent.then_some(by_upper),
+                row,
+                columns.clone(),
+                &mut values,
+            );
+            values
+        };
+        let (mut forward, mut backward, mut leaks) =
+            (towards(true, false), towards(true, true), vec![0.0; columns.len()]);
+        self.slope().row(slab, row, &mut leaks);
+        leaks.iter_mut().filter(|_| !is_exact).for_each(|leak| *leak = leak.abs());
+        self.edges().volumes.weigh(row, None, 1.0, &mut leaks);
+        conductances.add_ties(is_tangent, row, columns.clone(), &mut leaks);
+        let last = columns.len() - 1;
+        if columns.start > 0 {
+            leaks[0] += towards(false, true)[0];
+        }
+        if !x.is_periodic() {
+            leaks[last] += std::mem::take(&mut forward[last]);
+            backward[last] = 0.0;
+        }
+        Some(Chain::new(&forward, &backward, &leaks))
     }
 }
 
 pub struct Jacobian<'j, 'a> {
     slab: &'j Slab,
-    edges: &'j Edges,
     reaction: &'j mut Reaction<'a>,
     matrix: Matrix<'j>,
     /// One row of all nodes.
@@ -50,8 +96,8 @@ pub struct Jacobian<'j, 'a> {
 }
 
 impl<'j, 'a> Jacobian<'j, 'a> {
-    pub fn new(slab: &'j Slab, edges: &'j Edges, reaction: &'j mut Reaction<'a>, matrix: Matrix<'j>) -> Self {
-        Self { slab, edges, reaction, matrix, spread: vec![0.0; slab.grid.axes[0].nodes()] }
+    pub fn new(slab: &'j Slab, reaction: &'j mut Reaction<'a>, matrix: Matrix<'j>) -> Self {
+        Self { slab, reaction, matrix, spread: vec![0.0; slab.grid.axes[0].nodes()] }
     }
 }
 
@@ -63,12 +109,17 @@ impl Operator for Jacobian<'_, '_> {
     }
 
     fn apply(&mut self, v: &Field, adjoint: bool, row: Row, out: &mut [f64]) {
-        self.edges.stiffness(v, row, out);
+        let edges = self.matrix.edges();
+        if self.matrix.has_drift() {
+            edges.tangent(v, adjoint, row, out)
+        } else {
+            edges.stiffness(v, row, out)
+        }
         let (span, columns) = (self.slab.unknowns(row), self.slab.grid.axes[0].unknowns());
         match (self.matrix.spread(), self.matrix.slope()) {
             (Some((at, slope)), _) => {
                 let in_volume = &mut self.spread[columns.clone()];
-                self.edges.stencil.mass(
+                edges.stencil().expect("the consistent scheme has one").0.mass(
                     Operands::Varying(slope, v),
                     adjoint,
                     row,
@@ -91,41 +142,44 @@ impl Operator for Jacobian<'_, '_> {
 pub struct DefiniteNeighbour<'n> {
     slab: &'n Slab,
     edges: &'n Edges,
-    volumes: &'n Volumes,
     slope: &'n Slope,
 }
 
 impl<'n> DefiniteNeighbour<'n> {
-    pub fn new(equation: &'n Equation, slope: &'n Slope) -> Self {
-        Self { slab: &equation.slab, edges: &equation.edges, volumes: &equation.volumes, slope }
+    pub fn new(slab: &'n Slab, matrix: Matrix<'n>) -> Self {
+        Self { slab, edges: matrix.edges(), slope: matrix.slope() }
     }
 
     /// Those of a row's unknowns whose `high` or low neighbour along `axis` is given.
     fn beside_given(&self, (axis, high): (usize, bool), row: Row) -> std::ops::Range<usize> {
         let along = &self.slab.grid.axes[axis];
-        if along.end(high) != Some(End::Value) {
+        if along.end(high) != Some(End::Value) || along.is_centred {
             return 0..0;
         }
-        self.edges.unknowns_at(axis, if high { along.cells - 1 } else { 1 }, row)
+        self.slab.unknowns_at(axis, if high { along.cells - 1 } else { 1 }, row)
     }
 }
 
 impl Network for DefiniteNeighbour<'_> {
     fn conductances(&self, row: Row, axis: usize, out: &mut [f64]) {
-        self.edges.conductances(self.volumes, (axis, true), row, out);
+        self.edges.towards((axis, true), row, out);
         out[self.beside_given((axis, true), row)].fill(0.0);
     }
 
     fn leaks(&self, row: Row, out: &mut [f64]) {
         self.slope.row(self.slab, row, out);
         out.iter_mut().for_each(|leak| *leak = leak.abs());
-        self.volumes.weigh(row, None, 1.0, out);
+        self.edges.volumes.weigh(row, None, 1.0, out);
+        self.slab.fill_left_out(self.slab.unknowns(row).start, out, 0.0);
+        if let Some(conductances) = self.edges.conductances() {
+            conductances.add_ties(false, row, self.slab.grid.axes[0].unknowns(), out);
+        }
         let mut conductances = Vec::new();
         for side in self.slab.grid.sides() {
             let beside = self.beside_given((side.axis, side.high), row);
             if !beside.is_empty() {
                 conductances.resize(out.len(), 0.0);
-                self.edges.conductances(self.volumes, (side.axis, side.high), row, &mut conductances);
+                self.edges.towards((side.axis, side.high), row, &mut conductances);
                 add_scaled(&mut out[beside.clone()], 1.0, &conductances[beside]);
             }
         }

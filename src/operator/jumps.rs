@@ -2,7 +2,7 @@
 
 use super::patch::Patch;
 use super::sampler::Sampler;
-use crate::config::{Keyed, Problem};
+use crate::config::{Effect, Keyed, Problem};
 use crate::grid::data::DataField;
 use crate::grid::{Location, Scheme, Slab};
 
@@ -18,14 +18,17 @@ pub enum Jumps {
     Displaced,
 }
 
-/// Of the conductivity, the reaction and the source. Of `data` only the shapes count. Collective.
+/// Of the conductivity, the reaction and the sources. Of `data` only the shapes count. Collective.
 pub fn jumps(problem: &Problem, slab: &Slab, data: &[DataField]) -> Jumps {
-    let conductivity_at = if problem.scheme == Scheme::Lumped { Location::Cells } else { Location::Nodes };
-    let coefficients = [
-        (&problem.conductivity, conductivity_at),
-        (&problem.reaction, Location::Nodes),
-        (&problem.source, Location::Nodes),
-    ];
+    let conductivity_at =
+        if problem.scheme == Scheme::Consistent { Location::Nodes } else { Location::Cells };
+    let totals = problem
+        .regions
+        .iter()
+        .filter(|region| matches!(region.effect, Effect::Total(_)) && region.side().is_none());
+    let coefficients = (problem.conductivity.iter().map(|keyed| (keyed, conductivity_at)))
+        .chain([&problem.reaction, &problem.source].map(|keyed| (keyed, Location::Nodes)))
+        .chain(totals.filter_map(|region| Some((region.condition()?, Location::Cells))));
     let of_coefficient = |(keyed, location): (&Keyed, Location)| {
         let of_field = |field: &DataField| {
             let is_nested = slab
@@ -34,17 +37,20 @@ pub fn jumps(problem: &Problem, slab: &Slab, data: &[DataField]) -> Jumps {
                 .iter()
                 .zip(&field.counts)
                 .all(|(cells, &count)| cells.is_multiple_of(count));
+            let mut axes = slab.grid.axes.iter().zip(&field.counts);
+            let is_aligned =
+                axes.all(|(axis, &count)| axis.stated_cells().is_none_or(|stated| stated == count));
             match field.location {
                 Location::Nodes => Jumps::None,
                 // A node on a border between data cells takes their mean.
-                Location::Cells if is_nested => Jumps::Followed,
+                Location::Cells if is_nested && is_aligned => Jumps::Followed,
                 Location::Cells => Jumps::Displaced,
             }
         };
         let of_data = keyed.formula.fields().into_iter().map(|index| of_field(&data[index]));
         of_data.fold(of_formula(slab, keyed, location), Jumps::max)
     };
-    coefficients.into_iter().map(of_coefficient).fold(Jumps::None, Jumps::max)
+    coefficients.map(of_coefficient).fold(Jumps::None, Jumps::max)
 }
 
 /// Collective.
@@ -56,14 +62,11 @@ fn of_formula(slab: &Slab, keyed: &Keyed, location: Location) -> Jumps {
     let patch = Patch::volume(slab, location);
     let differs_along = |axis: usize| {
         let mut samplers = [-1.0, 1.0].map(|direction| {
-            let mut moved = slab.clone();
-            let along = &mut moved.grid.axes[axis];
-            let shift = direction * (0.5 - ON_THE_BORDER) * along.spacing();
-            (along.min, along.max) = (along.min + shift, along.max + shift);
-            (Sampler::new(&moved, patch.clone(), &switches, &[]), vec![0.0; patch.columns.len()])
+            let moved = Patch { nudge: Some((axis, direction * (0.5 - ON_THE_BORDER))), ..patch.clone() };
+            (Sampler::new(slab, moved, &switches, &[]), vec![0.0; patch.columns.len()])
         });
         patch.rows(slab).any(|row| {
-            samplers.iter_mut().for_each(|(sampler, values)| sampler.sample(row, values));
+            samplers.iter_mut().for_each(|(sampler, values)| sampler.evaluate(row, values));
             samplers[0].1 != samplers[1].1
         })
     };

@@ -1,5 +1,8 @@
 //! An iterate with its residual and the reaction's slope there.
 
+use std::rc::Rc;
+
+use super::conduction::Edges;
 use super::equation::Equation;
 use super::reaction::SlopeRule;
 use crate::clock::{self, Phase};
@@ -58,7 +61,7 @@ impl Slope {
     }
 }
 
-/// The Jacobian is the stiffness plus the slope.
+/// The Jacobian is the tangent of the edges plus the slope.
 pub struct Linearised {
     /// With halos.
     pub u: Field,
@@ -68,6 +71,7 @@ pub struct Linearised {
     pub residual: Field,
     /// Its largest magnitude at the unknowns; not finite outside the reaction's domain.
     pub residual_size: f64,
+    pub edges: Rc<Edges>,
     /// Of the lumped reaction.
     pub slope: Slope,
     pub(super) rule: SlopeRule,
@@ -79,7 +83,7 @@ pub struct Linearised {
     volume_slope: Option<Field>,
 }
 
-/// With no value side the stiffness sums to zero, so the reaction alone must take up the load. A
+/// With no given value the stiffness sums to zero, so the reaction alone must take up the load. A
 /// Krylov method can miss this where the slope has died away, as on the way to u = -infinity.
 #[derive(Default)]
 struct Balance {
@@ -118,13 +122,14 @@ impl Linearised {
         Self::with_lag(equation, u, tolerance, false)
     }
 
-    /// With the slope that Picard's method uses if `lagged`. Collective.
+    /// With the slope and the edges that Picard's method uses if `lagged`. Collective.
     pub fn with_lag(equation: &mut Equation, u: Field, tolerance: f64, lagged: bool) -> Self {
         let _span = clock::enter(Phase::Operator);
         let slab = &equation.slab.clone();
         let size = vector::max_norm(slab, &u);
-        let (a, diagonal) = (&equation.edges.conductivity, equation.edges.stencil.diagonal());
-        let (least_a, largest_stiffness) = (a.min, 2.0 * a.max * diagonal);
+        let edges = equation.edges_at(&u, lagged);
+        let (least_a, diagonal) = (edges.conductivity.min, edges.laplacian_diagonal());
+        let largest_stiffness = 2.0 * edges.largest_diagonal();
         let rule = SlopeRule {
             steep: if equation.reaction.is_linear() { f64::MAX } else { HARMLESS_SLOPE * least_a * diagonal },
             resolution: (tolerance.max(FINEST_RESOLUTION) * size).max(FINEST_AT_ZERO),
@@ -137,6 +142,7 @@ impl Linearised {
             size,
             residual: Field::unset(slab),
             residual_size: 0.0,
+            edges,
             slope: Slope { field: reacts.then(|| Field::unset(slab)), ..Slope::uniform(0.0) },
             rule,
             least_error: 0.0,
@@ -150,7 +156,7 @@ impl Linearised {
 
         let widest = slab.grid.axes.iter().map(|axis| axis.spacing()).fold(0.0, f64::max);
         let asymmetry = at.slope.steepest() * widest.powi(2) / (6.0 * least_a);
-        let is_definite = at.slope.range[0] + equation.edges.least_eigenvalue() > 0.0;
+        let is_definite = at.slope.range[0] + at.edges.least_eigenvalue() > 0.0;
         at.is_spread &= !(is_definite && asymmetry < NEGLIGIBLE_ASYMMETRY);
         if at.is_spread {
             at.volume_slope.as_mut().or(at.slope.field.as_mut()).expect("it reacts").exchange_halos(slab);
@@ -167,11 +173,11 @@ impl Linearised {
         let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
         let mut volume_slopes = vec![0.0; nodes * usize::from(self.volume_slope.is_some())];
         let (mut largest, mut range) = (0.0, if self.slope.field.is_some() { EMPTY_RANGE } else { [0.0; 2] });
-        let mut balance = (!slab.grid.has_value_side() && !self.rule.lagged).then(Balance::default);
+        let mut balance = (!equation.given.exist() && !self.rule.lagged).then(Balance::default);
         equation.reaction.prepare(u);
         for row in slab.unknown_rows() {
             let (span, residual) = (slab.unknowns(row), &mut self.residual[row.start..][..nodes]);
-            equation.edges.stencil.stiffness(equation.edges.conductivity.with(u), row, 0..nodes, residual);
+            self.edges.outflow(u, row, 0..nodes, residual);
             add_scaled(residual, -1.0, &equation.load[row.start..]);
             if let Some(slope) = &mut self.slope.field {
                 let (u_row, slopes) = (&u[row.start..][..nodes], &mut slope[row.start..][..nodes]);

@@ -1,8 +1,7 @@
 //! From values at the nodes of the volume and of its sides to loads, by the scheme's mass matrices.
 
-use super::kernels::Operands;
+use super::conduction::{Operands, Stencil};
 use super::patch::Patch;
-use super::stencil::Stencil;
 use crate::grid::vector::add_scaled;
 use crate::grid::{Field, Row, Scheme, Slab};
 
@@ -129,6 +128,7 @@ impl Mass {
                 add_scaled(&mut self.total[patch.columns.clone()], patch.density(&self.slab), part);
             }
         }
+        self.slab.keep_to_domain(row.start, &mut self.total);
         &self.total
     }
 }

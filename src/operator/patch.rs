@@ -3,34 +3,45 @@
 use std::ops::Range;
 
 use crate::config::{Keyed, Problem};
+use crate::formula::Formula;
 use crate::grid::{AXIS_NAMES, End, Location, Row, Side, Slab};
 
-/// Where a formula applies: at all nodes or cells, or at the nodes of a side.
+/// Where a formula applies: at all nodes or cells, or at those of a side. Cells and their centres meet a side
+/// at their faces.
 #[derive(Clone, Debug)]
 pub struct Patch {
     pub location: Location,
     pub side: Option<Side>,
     /// Its part of each row that it covers.
     pub columns: Range<usize>,
+    /// An axis along which its points are moved, and by which fraction of a cell.
+    pub nudge: Option<(usize, f64)>,
 }
 
 impl Patch {
     pub fn volume(slab: &Slab, location: Location) -> Self {
-        Self { location, side: None, columns: 0..slab.grid.axes[0].count(location) }
+        Self { location, side: None, columns: 0..slab.grid.axes[0].count(location), nudge: None }
     }
 
     pub fn side(slab: &Slab, side: Side) -> Self {
-        let x = &slab.grid.axes[0];
+        Self::on_side(slab, side, Location::Nodes)
+    }
+
+    pub fn on_side(slab: &Slab, side: Side, location: Location) -> Self {
+        let count = slab.grid.axes[0].count(location);
         let columns = match side {
             Side { axis: 0, high: false } => 0..1,
-            Side { axis: 0, high: true } => x.cells..x.nodes(),
-            _ => 0..x.nodes(),
+            Side { axis: 0, high: true } => count - 1..count,
+            _ => 0..count,
         };
-        Self { location: Location::Nodes, side: Some(side), columns }
+        Self { location, side: Some(side), columns, nudge: None }
     }
 
     pub fn covers(&self, slab: &Slab, row: Row) -> bool {
-        self.side.is_none_or(|side| side.axis == 0 || is_on(slab, side, row, 0))
+        self.side.is_none_or(|Side { axis, high }| {
+            let end = if high { slab.grid.axes[axis].count(self.location) - 1 } else { 0 };
+            axis == 0 || slab.index_along(axis, row, 0) == end
+        })
     }
 
     /// This rank's rows that it covers.
@@ -45,37 +56,61 @@ impl Patch {
 
     /// A node's measure in the patch over its volume.
     pub fn density(&self, slab: &Slab) -> f64 {
-        self.side.map_or(1.0, |side| 2.0 / slab.grid.axes[side.axis].spacing())
+        self.side.map_or(1.0, |side| slab.grid.axes[side.axis].side_density(side.high))
+    }
+
+    /// Along `axis`, of the point in a row and a column; 0 if there is no such axis.
+    pub fn coordinate(&self, slab: &Slab, axis: usize, row: Row, column: usize) -> f64 {
+        let Some(along) = slab.grid.axes.get(axis) else { return 0.0 };
+        let index = slab.index_along(axis, row, column);
+        match (self.side, self.nudge) {
+            (Some(side), _) if side.axis == axis => along.limit(side.high),
+            (_, Some((moved, fraction))) if moved == axis => {
+                let is_cell_below = fraction < 0.0 && along.count(self.location) > along.cells;
+                let cell = index.saturating_sub(is_cell_below.into()).min(along.cells - 1);
+                along.coordinate(self.location, index) + fraction * along.width(cell)
+            }
+            _ => along.coordinate(self.location, index),
+        }
     }
 
     /// Names a point for a message, such as `x = 0.5, y = 1`.
     pub fn describe(&self, slab: &Slab, row: Row, index: usize) -> String {
-        let x = slab.grid.axes[0].coordinate(self.location, self.columns.start + index);
-        let [y, z] = slab.position(self.location, row);
-        let named = AXIS_NAMES.iter().zip([x, y, z]).take(slab.grid.dimensions());
-        named
-            .map(|(name, value)| format!("{name} = {}", crate::number::short(value)))
-            .collect::<Vec<_>>()
-            .join(", ")
+        let named = |axis: usize| {
+            let coordinate = self.coordinate(slab, axis, row, self.columns.start + index);
+            format!("{} = {}", AXIS_NAMES[axis], crate::number::short(coordinate))
+        };
+        (0..slab.grid.dimensions()).map(named).collect::<Vec<_>>().join(", ")
+    }
+
+    /// The same for the node at one of this rank's places in a field.
+    pub fn describe_node(slab: &Slab, place: usize) -> String {
+        let (row, column) = slab.node_at(place);
+        Self::volume(slab, Location::Nodes).describe(slab, row, column)
     }
 }
 
-/// A node's index along an axis.
-pub fn index_along(slab: &Slab, axis: usize, row: Row, column: usize) -> usize {
-    match axis {
-        0 => column,
-        _ if axis + 1 == slab.grid.dimensions() => row.layer,
-        _ => row.line,
-    }
-}
-
-/// Whether a node lies on a side.
+/// Whether a node lies on a side, or is the nearest to it.
 pub fn is_on(slab: &Slab, side: Side, row: Row, column: usize) -> bool {
-    index_along(slab, side.axis, row, column) == if side.high { slab.grid.axes[side.axis].cells } else { 0 }
+    slab.index_along(side.axis, row, column) == slab.grid.axes[side.axis].end_node(side.high)
 }
 
-/// The sides of one kind, with their formulas.
-pub fn sides_with(problem: &Problem, end: End) -> impl Iterator<Item = (Side, &Keyed)> {
+/// Not zero on the faces of a side to which regions give a value. Finite elements have nodes there instead.
+pub fn covered_part(problem: &Problem, side: Side) -> Keyed {
+    let regions = problem
+        .given_regions()
+        .filter(|(_, region, _)| region.side() == Some(side) && problem.grid.is_centred());
+    let conditions = regions.filter_map(|(_, region, _)| region.condition());
+    let formula =
+        conditions.fold(Formula::constant(0.0), |others, own| own.formula.select(&own.formula, &others));
+    Keyed { key: "regions".into(), formula }
+}
+
+/// The sides of one kind, with their formulas, which are zero on the [`covered_part`].
+pub fn side_formulas(problem: &Problem, end: End) -> impl Iterator<Item = (Side, Keyed)> {
     let of_kind = move |(side, _): &&(Side, Keyed)| problem.grid.axes[side.axis].end(side.high) == Some(end);
-    problem.sides.iter().filter(of_kind).map(|(side, keyed)| (*side, keyed))
+    problem.sides.iter().filter(of_kind).map(|(side, Keyed { key, formula })| {
+        let formula = covered_part(problem, *side).formula.select(&Formula::constant(0.0), formula);
+        (*side, Keyed { key: key.clone(), formula })
+    })
 }

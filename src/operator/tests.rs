@@ -8,44 +8,74 @@ use crate::grid::{Field, Slab, vector};
 use crate::krylov::Operator;
 use crate::multigrid::Network;
 use crate::parallel::World;
-use crate::testing::{random_field, seeded};
+use crate::testing::seeded;
 
-/// A configuration with a varying conductivity, a nonlinear reaction, and sides of every kind.
-fn any_problem(schemes: &'static [&'static str]) -> impl Strategy<Value = String> {
-    let axis = (2..7usize, 0..5usize);
-    (prop::collection::vec(axis, 2..=3), prop::sample::select(schemes)).prop_map(|(mut axes, scheme)| {
-        axes.truncate(if scheme == "consistent" { 2 } else { 3 });
+const CONDUCTIVITY: &str = "exp(2*sin(5*x + 3*Y + 7*Z))";
+/// What a problem may have besides. `consistent` takes only the first.
+const FEATURES: [&str; 5] = [
+    "",
+    "grid.x = { nodes = '0.3 + s + s^2' }",
+    "regions.ball = { where = '(x - 0.3)^2 + Y^2 < 0.3', value = 'x' }",
+    "equation.conductivity = '(x < 1.2 || Y > 0.4)*A'",
+    "equation.conductivity = ['A', '2', '1 + x']",
+];
+const OF_U: &str = "equation.conductivity = 'A*(1 + u^2) + exp(x*u)'";
+
+/// A configuration with a varying conductivity, a nonlinear reaction, sides of every kind, and one of the `features`.
+fn any_problem(
+    schemes: &'static [&'static str],
+    features: Vec<&'static str>,
+) -> impl Strategy<Value = String> {
+    let axes = prop::collection::vec((3..7usize, 0..5usize), 1..=3);
+    (axes, prop::sample::select(schemes), prop::sample::select(features)).prop_map(|(mut axes, scheme, mut feature)| {
+        if scheme == "consistent" {
+            axes.resize(2, (2, 1));
+            feature = "";
+        }
         let sides = axes.iter().zip(["x", "y", "z"]).map(|(&(_, kind), name)| {
             let [low, high] = [kind & 1, kind & 2]
-                .map(|bit| if bit == 0 { "value = 'x - y'" } else { "inflow = '1 - x*u - u^3'" });
+                .map(|bit| if bit == 0 { "value = 'x - Y'" } else { "inflow = '1 - x*u - u^3'" });
             match kind {
                 4 => format!("boundary.{name} = 'periodic'\n"),
                 _ => format!("boundary.{name}_min.{low}\nboundary.{name}_max.{high}\n"),
             }
         });
-        let (cells, depth): (Vec<_>, _) =
-            (axes.iter().map(|axis| axis.0).collect(), ["0", "z"][axes.len() - 2]);
-        format!(
-            "grid = {{ cells = {cells:?}, x = [0, 1.7], scheme = '{scheme}' }}
-            equation = {{ conductivity = 'exp(2*sin(5*x + 3*y + 7*{depth}))', reaction = 'sinh(u)*(1 + y)' }}
-            {}",
+        let cells: Vec<_> = axes.iter().map(|axis| axis.0).collect();
+        let defaults = ["grid.x = [0, 1.7]", "equation.conductivity = 'A'"];
+        let defaults = defaults.into_iter().filter(|line| !feature.starts_with(&line[..6])).collect::<Vec<_>>().join("\n");
+        let feature = feature.replace(["", ", '2', '1 + x'", ", '1 + x'", "none"][axes.len()], "");
+        let text = format!(
+            "grid.cells = {cells:?}\ngrid.scheme = '{scheme}'\nequation.reaction = 'sinh(u)*(1 + Y)'\n{defaults}\n{feature}\n{}",
             sides.collect::<String>()
-        )
+        );
+        let name = |axis: usize| if axis < axes.len() { ["x", "y", "z"][axis] } else { "0" };
+        text.replace('A', CONDUCTIVITY).replace('Y', name(1)).replace('Z', name(2))
     })
 }
 
-const SCHEMES: &[&str] = &["lumped", "consistent"];
+const SCHEMES: &[&str] = &["lumped", "consistent", "finite-volume"];
+
+fn with_any_conductivity() -> Vec<&'static str> {
+    [&FEATURES[..], &[OF_U; 3]].concat()
+}
+
+/// Zero wherever u is not solved for.
+fn random_field(slab: &Slab, seed: u64) -> Field {
+    let mut field = crate::testing::random_field(slab, seed);
+    slab.fill_left_out(0, &mut field, 0.0);
+    field
+}
 
 fn equation_of(text: &str) -> (Slab, Equation<'static>) {
     let problem = config::parse(text, "case.toml".as_ref(), &[], None).unwrap().problem;
     let slab = Slab::new(problem.grid.clone(), World::single());
     let equation = Equation::new(&problem, &slab, &[]).unwrap();
-    (slab, equation)
+    (equation.slab.clone(), equation)
 }
 
 fn image(equation: &mut Equation, matrix: Matrix, v: &Field, adjoint: bool) -> Field {
-    let Equation { slab, edges, reaction, .. } = equation;
-    let (mut jacobian, mut out) = (Jacobian::new(slab, edges, reaction, matrix), Field::zeros(slab));
+    let Equation { slab, reaction, .. } = equation;
+    let (mut jacobian, mut out) = (Jacobian::new(slab, reaction, matrix), Field::zeros(slab));
     jacobian.prepare(v, adjoint);
     slab.unknown_rows().for_each(|row| jacobian.apply(v, adjoint, row, &mut out[slab.unknowns(row)]));
     out
@@ -64,28 +94,31 @@ fn is_close(a: f64, b: f64) -> bool {
 }
 
 proptest! {
-    #![proptest_config(seeded(150))]
+    #![proptest_config(seeded(400))]
 
     #[test]
-    fn the_stiffness_is_symmetric_and_positive(text in any_problem(SCHEMES)) {
+    fn the_stiffness_is_symmetric_and_positive(text in any_problem(SCHEMES, FEATURES.into())) {
         let (slab, mut equation) = equation_of(&text);
         let fields = [2, 1000].map(|seed| random_field(&slab, seed));
-        let images = fields.each_ref().map(|v| image(&mut equation, Matrix::WithSlope(&Slope::uniform(0.0)), v, false));
+        let edges = equation.edges.clone();
+        let images = fields.each_ref().map(|v| image(&mut equation, Matrix::WithSlope(&edges, &Slope::uniform(0.0)), v, false));
         let inner = |left: usize, right: usize| vector::inner(&slab, &fields[left], &images[right]);
         prop_assert!(is_close(inner(0, 1), inner(1, 0)) && inner(0, 0) > 0.0);
     }
 
     #[test]
-    fn its_rows_sum_to_zero(text in any_problem(SCHEMES)) {
-        let (slab, mut equation) = equation_of(&text);
-        let mut constant = Field::zeros(&slab);
+    fn its_edges_carry_nothing_for_a_constant(text in any_problem(SCHEMES, FEATURES.into())) {
+        let (slab, equation) = equation_of(&text);
+        let [mut constant, mut image] = [(); 2].map(|()| Field::zeros(&slab));
         constant.fill(3.7);
-        let image = image(&mut equation, Matrix::WithSlope(&Slope::uniform(0.0)), &constant, false);
+        for row in slab.unknown_rows() {
+            equation.edges.along_edges(None, &constant, row, slab.grid.axes[0].unknowns(), &mut image[slab.unknowns(row)]);
+        }
         prop_assert_eq!(vector::max_over_unknowns(&slab, &image), 0.0);
     }
 
     #[test]
-    fn the_jacobian_is_the_residuals_derivative(text in any_problem(SCHEMES)) {
+    fn the_jacobian_is_the_residuals_derivative(text in any_problem(SCHEMES, with_any_conductivity())) {
         let (slab, mut equation) = equation_of(&text);
         let v = random_field(&slab, 2000);
         let [behind, at, ahead] = [-1e-5, 0.0, 1e-5].map(|length| linearised(&mut equation, length, &v));
@@ -97,7 +130,7 @@ proptest! {
     }
 
     #[test]
-    fn its_adjoint_is_its_adjoint(text in any_problem(SCHEMES)) {
+    fn its_adjoint_is_its_adjoint(text in any_problem(SCHEMES, with_any_conductivity())) {
         let (slab, mut equation) = equation_of(&text);
         let [v, w] = [2000, 3000].map(|seed| random_field(&slab, seed));
         let at = linearised(&mut equation, 0.0, &v);
@@ -106,22 +139,21 @@ proptest! {
     }
 
     #[test]
-    fn edges_and_leaks_hold_the_lumped_jacobians_energy(text in any_problem(&["lumped"])) {
+    fn edges_and_leaks_hold_the_lumped_jacobians_energy(text in any_problem(&["lumped", "finite-volume"], FEATURES.into())) {
         let (slab, mut equation) = equation_of(&text);
         let v = random_field(&slab, 2000);
         let at = linearised(&mut equation, 0.0, &v);
         let expected = vector::inner(&slab, &v, &image(&mut equation, Matrix::Jacobian(&at), &v, false));
-        let network = DefiniteNeighbour::new(&equation, &at.slope);
+        let network = DefiniteNeighbour::new(&slab, Matrix::Jacobian(&at));
         let (mut energy, mut values) = (0.0, vec![0.0; slab.grid.axes[0].unknowns().len()]);
         for row in slab.unknown_rows() {
             network.leaks(row, &mut values);
             energy += slab.unknowns(row).zip(&values).map(|(node, leak)| leak * v[node].powi(2)).sum::<f64>();
-            let mut stride = 1;
-            for (axis, along) in slab.grid.axes.iter().enumerate() {
+            for axis in 0..slab.grid.dimensions() {
                 network.conductances(row, axis, &mut values);
                 let edges = slab.unknowns(row).zip(&values).filter(|(_, conductance)| **conductance != 0.0);
-                energy += edges.map(|(node, conductance)| conductance * (v[node] - v[node + stride]).powi(2)).sum::<f64>();
-                stride *= along.nodes();
+                let drop = |node: usize| v[node] - v[slab.place_beside(row, node - row.start, axis, true).unwrap()];
+                energy += edges.map(|(node, conductance)| conductance * drop(node).powi(2)).sum::<f64>();
             }
         }
         prop_assert!(is_close(energy, expected), "{energy} and {expected}");

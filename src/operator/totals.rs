@@ -1,18 +1,23 @@
 //! The residual of a solution, and what flows in through each side.
 
-use super::edges::Edges;
+use super::conduction::{Edges, Owner, Tie};
 use super::equation::Equation;
 use super::linearised::Linearised;
-use super::patch::{Patch, is_on, sides_with};
-use super::sampler::Inputs;
-use super::stencil::Stencil;
-use super::volumes::Volumes;
+use super::patch::{Patch, is_on, side_formulas};
+use super::reaction::Part;
 use crate::config::Problem;
-use crate::formula::Evaluator;
 use crate::grid::data::DataField;
 use crate::grid::vector::{add_scaled, largest, max_norm, multiply, row_magnitude, row_total, scale_and_add};
-use crate::grid::{Axis, End, Ends, Field, Location, Row, Side, Slab};
+use crate::grid::{Axis, End, Field, Location, Role, Side, Slab};
 use crate::parallel::ExactSum;
+
+/// What enters at one of this rank's nodes on a side, or beside it.
+pub struct Entry {
+    pub place: usize,
+    pub inflow: f64,
+    /// In finite volumes, u on the face less u in the cell.
+    pub rise: f64,
+}
 
 pub struct Totals {
     /// The largest residual at an unknown, over the largest of the equation's terms at any node, or over
@@ -20,61 +25,56 @@ pub struct Totals {
     pub residual: f64,
     /// The integral of a du/dn over each side.
     pub inflow: Vec<(Side, f64)>,
+    /// What makes that up on the sides that are not periodic, in the order of the places. Faces to which a region gives
+    /// a value have only a rise.
+    entries: Vec<(Side, Vec<Entry>)>,
 }
 
-/// The integral over a side of the values that `fill` gives for each of its rows. Collective.
-fn over_side(slab: &Slab, side: Side, mut fill: impl FnMut(&Patch, Row, &mut [f64])) -> f64 {
-    let (patch, volumes) = (Patch::side(slab, side), Volumes::new(slab));
-    let mut values = vec![0.0; patch.columns.len()];
-    let part = |row| {
-        fill(&patch, row, &mut values);
-        patch
-            .columns
-            .clone()
-            .zip(&values)
-            .map(|(column, value)| value * volumes.measure(row, column, Some(side.axis)))
-            .sum()
-    };
-    slab.world.sum(patch.rows(slab).map(part).collect())
+impl Totals {
+    pub fn entry(&self, side: Side, place: usize) -> Option<&Entry> {
+        let (_, entries) = self.entries.iter().find(|(other, _)| *other == side)?;
+        entries.binary_search_by_key(&place, |entry| entry.place).ok().map(|index| &entries[index])
+    }
 }
 
-/// What flows in at the low end of a periodic axis: the mean of the fluxes on either side of it. Collective.
-fn through_period(equation: &Equation, u: &Field, axis: usize) -> f64 {
-    let slab = &equation.slab;
-    let mut cut = slab.clone();
-    cut.grid.axes[axis].ends = Ends::Sides([End::Inflow; 2]);
-    let stencil = Stencil::new(&cut, equation.scheme).only_along(axis);
-    let [low, high] = [false, true].map(|high| {
-        over_side(slab, Side { axis, high }, |patch, row, out| {
-            stencil.stiffness(equation.edges.conductivity.with(u), row, patch.columns.clone(), out);
-        })
-    });
-    0.25 * slab.grid.axes[axis].spacing() * (low - high)
+/// What flows in at the low end of a periodic axis. Where nodes lie on it, it is the mean of the fluxes on either side
+/// of them. Collective.
+fn through_period(slab: &Slab, edges: &Edges, u: &Field, axis: usize) -> f64 {
+    let (mut total, below) = (ExactSum::default(), if slab.grid.is_centred() { 1.0 } else { 0.5 });
+    let patch = Patch::side(slab, Side { axis, high: false });
+    let mut flows = vec![0.0; patch.columns.len()];
+    for row in patch.rows(slab).filter(|&row| !slab.is_repeat(row, 0)) {
+        for (above, weight) in [(false, -below), (true, 1.0 - below)] {
+            edges.along_direction((axis, above), u, row, patch.columns.clone(), &mut flows);
+            let flow = |(column, flow): (usize, &f64)| edges.volumes.measure(row, column) * flow;
+            total.add(weight * patch.columns.clone().zip(&flows).map(flow).sum::<f64>());
+        }
+    }
+    slab.world.sum(total)
 }
 
-/// The relative residual, and the inflows through `sides`, the value sides. These are what the
-/// equations of their nodes lack, so all inflows together balance the integral of r - f. Collective.
+/// The relative residual, and what enters at the nodes of `sides`, the value sides. That is what their equations
+/// lack, so all inflows together balance the integral of r - f. Collective.
 fn residual_and_value_sides(
     equation: &mut Equation,
-    u: &Field,
-    known: Option<&Field>,
+    edges: &Edges,
+    (u, known): (&Field, Option<&Field>),
     sides: &[Side],
-) -> (f64, Vec<f64>) {
-    let Equation { slab, edges: Edges { stencil, conductivity, .. }, volumes, reaction, load, .. } = equation;
-    let x = slab.grid.axes[0].clone();
-    let along: Vec<_> = (0..slab.grid.dimensions()).map(|axis| stencil.only_along(axis)).collect();
+) -> (f64, Vec<Vec<Entry>>) {
+    let Equation { slab, volumes, reaction, load, .. } = equation;
+    let x = &slab.grid.axes[0];
     let (mut residual, mut largest_residual, mut largest_term) = (vec![0.0; x.nodes()], 0.0, 0.0);
-    let mut inflows = vec![ExactSum::default(); sides.len()];
+    let mut entries: Vec<_> = sides.iter().map(|_| Vec::new()).collect();
     reaction.prepare(u);
-    for row in slab.rows(Location::Nodes).filter(|&row| volumes.measure(row, 0, None) > 0.0) {
-        stencil.stiffness(conductivity.with(u), row, 0..x.nodes(), &mut residual);
+    for row in slab.rows(Location::Nodes).filter(|&row| !slab.is_repeat(row, 0)) {
+        edges.outflow(u, row, 0..x.nodes(), &mut residual);
         let load = &load[row.start..][..x.nodes()];
         largest_term = largest(largest(largest_term, &residual[..x.unknowns().end.max(x.cells)]), load);
         add_scaled(&mut residual, -1.0, load);
         let is_given = sides.iter().any(|side| side.axis > 0 && is_on(slab, *side, row, 0));
-        match known.filter(|_| !is_given) {
+        let known = known.map(|known| &known[row.start..][..x.nodes()]);
+        match known.filter(|known| !is_given && known[0].is_finite() && known[x.nodes() - 1].is_finite()) {
             Some(known) => {
-                let known = &known[row.start..][..x.nodes()];
                 scale_and_add(&mut residual, -1.0, known);
                 largest_term = largest(largest_term, &residual[x.unknowns()]);
                 residual.copy_from_slice(known);
@@ -82,7 +82,11 @@ fn residual_and_value_sides(
             None => {
                 let reaction = reaction.row(u, row);
                 largest_term = largest(largest_term, &reaction[if is_given { 0..0 } else { x.unknowns() }]);
-                add_scaled(&mut residual, 1.0, reaction);
+                // The scheme has no use for the reaction on a value side, so it may be infinite there.
+                residual
+                    .iter_mut()
+                    .zip(reaction)
+                    .for_each(|(sum, term)| *sum += if term.is_finite() { *term } else { 0.0 });
             }
         }
         if !is_given {
@@ -95,54 +99,98 @@ fn residual_and_value_sides(
             let across = |k: usize| {
                 let mut flux = [0.0];
                 if count > 1 {
-                    along[sides[k].axis].stiffness(conductivity.with(u), row, column..column + 1, &mut flux);
+                    edges.along_edges(Some(sides[k].axis), u, row, column..column + 1, &mut flux);
                 }
                 flux[0]
             };
             let shared = (residual[column] - meeting().map(across).sum::<f64>()) / count as f64;
-            let volume = volumes.measure(row, column, None);
-            meeting().filter(|_| volume > 0.0).for_each(|k| inflows[k].add(volume * (across(k) + shared)));
+            let (place, volume) = (row.start + column, volumes.measure(row, column));
+            meeting().filter(|_| volume > 0.0).for_each(|k| {
+                entries[k].push(Entry { place, inflow: volume * (across(k) + shared), rise: 0.0 })
+            });
         }
     }
     let [residual, term] = slab.world.max_each([largest_residual, largest_term]);
     let longest = slab.grid.axes.iter().map(Axis::length).fold(0.0, f64::max);
-    let term = term.max(conductivity.min * max_norm(slab, u) / longest.powi(2));
-    let inflows = inflows.into_iter().map(|sum| slab.world.sum(sum)).collect();
-    (if term == 0.0 { 0.0 } else { residual / term }, inflows)
+    let term = term.max(edges.conductivity.min * max_norm(slab, u) / longest.powi(2));
+    (if term == 0.0 { 0.0 } else { residual / term }, entries)
 }
 
-/// Measures a `u` with halos. Its `residual`, as [`Linearised`] holds it, spares evaluating the reaction again. Collective.
+/// What the formula of an inflow side lets in.
+fn through_inflow(equation: &Equation, mut loss: Part, u: &Field) -> Vec<Entry> {
+    let (slab, patch) = (&equation.slab, loss.patch().clone());
+    let (mut losses, mut entries) = (vec![0.0; patch.columns.len()], Vec::new());
+    for row in patch.rows(slab) {
+        loss.evaluate(row, &u[patch.span(row)], &mut losses);
+        for (index, place) in
+            patch.span(row).enumerate().filter(|&(_, place)| slab.role(place) == Role::Ordinary)
+        {
+            let area =
+                slab.coverage(place) * patch.density(slab) * equation.volumes.measure(row, place - row.start);
+            let rise = loss.faces().map_or(0.0, |faces| faces.values[index] - u[place]);
+            // It may be infinite where it meets a value side.
+            entries.push(Entry {
+                place,
+                inflow: if losses[index].is_finite() { -area * losses[index] } else { 0.0 },
+                rise,
+            });
+        }
+    }
+    entries
+}
+
+/// Measures a `u` with halos and its `edges`. Its `residual`, as [`Linearised`] holds it, spares evaluating the
+/// reaction again. Collective.
 pub fn totals(
     problem: &Problem,
     equation: &mut Equation,
     data: &[DataField],
-    u: &Field,
+    (u, edges): (&Field, &Edges),
     residual: Option<&Field>,
 ) -> Totals {
-    let value_sides: Vec<_> = sides_with(problem, End::Value).map(|(side, _)| side).collect();
-    let (residual, through_values) = residual_and_value_sides(equation, u, residual, &value_sides);
-    let slab = &equation.slab;
-    let mut inflow: Vec<_> = value_sides.into_iter().zip(through_values).collect();
-    for (side, given) in sides_with(problem, End::Inflow) {
-        let mut inputs = Inputs::new(slab, Patch::side(slab, side), &given.formula, data);
-        let mut evaluator = Evaluator::new(&[&given.formula], &inputs.xs);
-        let total = over_side(slab, side, |patch, row, out| {
-            evaluator.evaluate(inputs.at(row), &u[patch.span(row)], &mut [out])
-        });
-        inflow.push((side, total));
+    let value_sides: Vec<_> = side_formulas(problem, End::Value).map(|(side, _)| side).collect();
+    let with_nodes = if problem.grid.is_centred() { &[] } else { &value_sides[..] };
+    let (residual, mut on_nodes) = residual_and_value_sides(equation, edges, (u, residual), with_nodes);
+    on_nodes.resize_with(value_sides.len(), Vec::new);
+    let (slab, mut entries) = (&equation.slab, value_sides.into_iter().zip(on_nodes).collect::<Vec<_>>());
+    for (side, inflow) in side_formulas(problem, End::Inflow) {
+        entries.push((side, through_inflow(equation, Part::on_side(problem, slab, side, &inflow, data), u)));
     }
+    for (side, entries) in entries.iter_mut().filter(|_| slab.grid.is_centred()) {
+        let is_across = |tie: &Tie| {
+            let (row, column) = slab.node_at(tie.place);
+            (tie.axis, tie.above) == (side.axis, side.high) && is_on(slab, *side, row, column)
+        };
+        let mut tied: Vec<_> = (edges.ties().filter(|(tie, _)| is_across(tie)))
+            .map(|(tie, conductance)| {
+                let rise = tie.value - u[tie.place];
+                let counts = f64::from(tie.owner == Owner::Side(*side));
+                Entry {
+                    place: tie.place,
+                    inflow: counts * slab.grid.cell_volume() * conductance * rise,
+                    rise,
+                }
+            })
+            .collect();
+        tied.append(entries);
+        tied.sort_by_key(|entry| entry.place);
+        tied.dedup_by_key(|entry| entry.place);
+        *entries = tied;
+    }
+    let total = |entries: &[Entry]| slab.world.sum(entries.iter().map(|entry| entry.inflow).collect());
+    let mut inflow: Vec<_> = entries.iter().map(|(side, entries)| (*side, total(entries))).collect();
     for axis in (0..slab.grid.dimensions()).filter(|&axis| slab.grid.axes[axis].is_periodic()) {
-        let total = through_period(equation, u, axis);
+        let total = through_period(slab, edges, u, axis);
         inflow.extend([(Side { axis, high: false }, total), (Side { axis, high: true }, -total)]);
     }
     inflow.sort_by_key(|(side, _)| (side.axis, side.high));
-    Totals { residual, inflow }
+    Totals { residual, inflow, entries }
 }
 
 /// By what share of all that flows the inflows, the source and the reaction miss each other at an iterate,
 /// beyond what the rounding of u explains. Collective.
 pub fn imbalance(equation: &mut Equation, at: &Linearised) -> f64 {
-    let Equation { slab, edges: Edges { stencil, conductivity, .. }, reaction, load, .. } = equation;
+    let (Equation { slab, reaction, load, .. }, edges) = (equation, &at.edges);
     let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
     let [mut net, mut gross, mut sensitivity] = [(); 3].map(|()| ExactSum::default());
     let mut values = vec![0.0; nodes];
@@ -157,16 +205,26 @@ pub fn imbalance(equation: &mut Equation, at: &Linearised) -> f64 {
             sensitivity.add(row_magnitude(slab, row, values));
         }
     }
-    for (row, given) in slab.given_columns().filter(|(_, given)| !given.is_empty()) {
+    for (row, given) in
+        slab.given_columns().filter(|(row, given)| !given.is_empty() && !slab.is_repeat(*row, 0))
+    {
         let values = &mut values[given.clone()];
-        stencil.stiffness(conductivity.with(&at.u), row, given.clone(), values);
-        gross.add(0.5 * values.iter().map(|flux| flux.abs()).sum::<f64>());
-        match &conductivity.field {
-            Some(field) => stencil.at_nodes(field, row, given.clone(), values),
-            None => values.fill(conductivity.min),
-        }
-        multiply(values, &at.u[row.start..][given]);
-        sensitivity.add(stencil.diagonal() * values.iter().map(|value| value.abs()).sum::<f64>());
+        let magnitude = |values: &[f64]| {
+            let parts = given
+                .clone()
+                .zip(values)
+                .map(|(column, value)| edges.volumes.measure(row, column) * value.abs());
+            parts.sum::<f64>() / slab.grid.cell_volume()
+        };
+        edges.outflow(&at.u, row, given.clone(), values);
+        gross.add(magnitude(values));
+        edges.diagonal(row, given.clone(), values);
+        multiply(values, &at.u[row.start..][given.clone()]);
+        sensitivity.add(2.0 * magnitude(values));
+    }
+    for (tie, conductance) in edges.ties() {
+        gross.add(conductance * (tie.value - at.u[tie.place]).abs());
+        sensitivity.add(2.0 * conductance * tie.value.abs());
     }
     let [net, gross, sensitivity] = slab.world.sum_each([net, gross, sensitivity]);
     ((net.abs() - f64::EPSILON * sensitivity) / gross).max(0.0)

@@ -1,42 +1,132 @@
-//! The volume that each node stands for: a cell's, halved on each side that it lies on.
+//! The volume that each node stands for: a part of each cell around it, or in finite volumes its own cell.
 
-use super::patch::index_along;
-use crate::grid::{Row, Slab, vector};
+use crate::grid::{Field, Location, Row, Slab, vector};
 
 pub struct Volumes {
     slab: Slab,
+    /// Along x: each node's share, and those of each cell's lower and upper half.
+    pub(super) shares: Vec<f64>,
+    halves: [Vec<f64>; 2],
+}
+
+/// A row of cells that each touch a node of some row at the same corner.
+#[derive(Clone, Copy)]
+pub struct Corner {
+    pub cells: Row,
+    /// Cell `c` touches node `c + offset`.
+    pub offset: usize,
+    /// The node's share of the cell along y and z, and whether that along x counts too.
+    weight: f64,
+    is_across_x: bool,
 }
 
 impl Volumes {
     pub fn new(slab: &Slab) -> Self {
-        Self { slab: slab.clone() }
+        let x = &slab.grid.axes[0];
+        let shares = (0..x.nodes()).map(|node| x.share(node)).collect();
+        let halves = [false, true].map(|upper| (0..x.cells).map(|cell| x.half_share(cell, upper)).collect());
+        Self { slab: slab.unmasked(), shares, halves }
+    }
+
+    /// A row's share along y and z, but for the axis that it is `across`.
+    pub fn row_share(&self, row: Row, across: Option<usize>) -> f64 {
+        let axes = self.slab.grid.axes.iter().enumerate().skip(1).filter(|(axis, _)| Some(*axis) != across);
+        axes.map(|(axis, along)| along.share(self.slab.index_along(axis, row, 0))).product()
     }
 
     /// Multiplies the values at a row's unknowns by `factor` and their volumes, in cells; or with
     /// `across`, by their cross-sections normal to that axis.
     pub fn weigh(&self, row: Row, across: Option<usize>, factor: f64, values: &mut [f64]) {
-        let axes = &self.slab.grid.axes;
-        let counts = |axis: &usize| Some(*axis) != across;
-        let share = |axis: usize| axes[axis].share(index_along(&self.slab, axis, row, 0));
-        let factor = factor * (1..axes.len()).filter(counts).map(share).product::<f64>();
+        let (x, factor) = (&self.slab.grid.axes[0], factor * self.row_share(row, across));
         if factor != 1.0 {
             vector::scale(values, factor);
         }
-        if counts(&0) {
-            let columns = axes[0].unknowns();
-            values[0] *= axes[0].share(columns.start);
-            if columns.len() > 1 {
-                values[columns.len() - 1] *= axes[0].share(columns.end - 1);
+        let shares = &self.shares[x.unknowns()];
+        match across {
+            Some(0) => {}
+            _ if !x.is_uniform() => vector::multiply(values, shares),
+            _ => {
+                (0..shares.len()).step_by(shares.len().max(2) - 1).for_each(|end| values[end] *= shares[end])
             }
         }
     }
 
-    /// A node's volume, or with `across`, its area on a side normal to that axis. Periodic repeats have none.
-    pub fn measure(&self, row: Row, column: usize, across: Option<usize>) -> f64 {
-        let along = |axis: usize| {
-            let (index, axis) = (index_along(&self.slab, axis, row, column), &self.slab.grid.axes[axis]);
-            if axis.is_periodic() && index == axis.cells { 0.0 } else { axis.share(index) * axis.spacing() }
+    /// A node's volume. Periodic repeats have none.
+    pub fn measure(&self, row: Row, column: usize) -> f64 {
+        if self.slab.is_repeat(row, column) {
+            return 0.0;
+        }
+        self.shares[column] * self.row_share(row, None) * self.slab.grid.cell_volume()
+    }
+
+    /// The cells that make up the volumes of a row's nodes; or, in finite elements, those around their
+    /// `edges` along an axis, above or below.
+    pub fn corners(&self, row: Row, edges: Option<(usize, bool)>) -> Vec<Corner> {
+        let slab = &self.slab;
+        let own = |offset| Corner {
+            cells: row,
+            offset,
+            weight: 1.0,
+            is_across_x: edges.is_none_or(|(axis, _)| axis > 0),
         };
-        (0..self.slab.grid.dimensions()).filter(|&axis| Some(axis) != across).map(along).product()
+        let is_wanted = |axis: usize, above: bool| edges != Some((axis, !above));
+        if slab.grid.is_centred() {
+            return vec![Corner { is_across_x: false, ..own(0) }];
+        }
+        let mut corners: Vec<_> =
+            [1, 0].into_iter().filter(|&offset| is_wanted(0, offset == 0)).map(own).collect();
+        for (axis, along) in slab.grid.axes.iter().enumerate().skip(1) {
+            let beside = |corner: &Corner, above: bool| {
+                let cells = if above { corner.cells } else { slab.row_beside(corner.cells, axis, false)? };
+                let cell = slab.index_along(axis, cells, 0);
+                let share =
+                    || if edges == Some((axis, above)) { 1.0 } else { along.half_share(cell, !above) };
+                (cell < along.cells && is_wanted(axis, above)).then(|| Corner {
+                    cells,
+                    weight: corner.weight * share(),
+                    ..*corner
+                })
+            };
+            corners = corners
+                .iter()
+                .flat_map(|corner| [beside(corner, false), beside(corner, true)])
+                .flatten()
+                .collect();
+        }
+        corners
+    }
+
+    /// Adds a value from each of a corner's cells to its node's, by the node's share of the cell.
+    pub fn add_corner(&self, corner: Corner, cells: &[f64], nodes: &mut [f64]) {
+        let nodes = &mut nodes[corner.offset..];
+        match corner.is_across_x {
+            true => vector::add_scaled_product(nodes, corner.weight, &self.halves[corner.offset], cells),
+            false => vector::add_scaled(nodes, corner.weight, cells),
+        }
+    }
+
+    /// After the corners of a row: gives the first node what its periodic repeat has gathered.
+    pub fn join_repeat(&self, nodes: &mut [f64]) {
+        let x = &self.slab.grid.axes[0];
+        if x.has_repeat() {
+            nodes[0] += nodes[x.cells];
+            nodes[x.cells] = nodes[0];
+        }
+    }
+
+    /// For finite elements: the mean of a field of cells with halos over each node's volume, with halos. Collective.
+    pub fn spread(&self, cells: &[f64]) -> Field {
+        let (slab, x) = (&self.slab, &self.slab.grid.axes[0]);
+        let mut means = Field::zeros(slab);
+        for row in slab.rows(Location::Nodes).filter(|&row| !slab.is_repeat(row, 0)) {
+            let (nodes, share) = (&mut means[row.start..][..x.nodes()], self.row_share(row, None));
+            for corner in self.corners(row, None) {
+                self.add_corner(corner, &cells[corner.cells.start..][..x.cells], nodes);
+            }
+            self.join_repeat(nodes);
+            nodes.iter_mut().zip(&self.shares).for_each(|(mean, own)| *mean /= own * share);
+        }
+        means.exchange_halos(slab);
+        means
     }
 }

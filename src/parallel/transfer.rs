@@ -36,6 +36,26 @@ impl World {
         }
     }
 
+    /// Every rank's few `values`, one after another. Collective.
+    pub fn gather_all(self, values: &[f64]) -> Vec<f64> {
+        if self.size == 1 {
+            return values.to_vec();
+        }
+        let (mut counts, mut end) = (vec![0i32; self.size], 0);
+        self.communicator().all_gather_into(&(values.len() as i32), &mut counts[..]);
+        let starts: Vec<_> = counts
+            .iter()
+            .map(|count| {
+                end += count;
+                end - count
+            })
+            .collect();
+        let mut all = vec![0.0; end as usize];
+        self.communicator()
+            .all_gather_varcount_into(values, &mut PartitionMut::new(&mut all[..], counts, starts));
+        all
+    }
+
     /// Sends `send[to[r]]` to each rank r, and receives `receive[from[r]]` from it. Collective.
     ///
     /// `longest` bounds the length of both buffers on every rank, so that all take the same path:

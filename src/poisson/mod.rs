@@ -18,7 +18,7 @@ mod tridiagonal;
 
 use crate::clock::{self, Phase};
 use crate::config::Exchange;
-use crate::grid::{Axis, Grid, Scheme, Slab};
+use crate::grid::{Grid, Scheme, Slab};
 use line::LineSolver;
 use route::Route;
 pub use rows::Load;
@@ -38,11 +38,6 @@ pub struct Usage {
     pub seconds: f64,
 }
 
-/// Whether [`PoissonSolver`] takes this grid: every axis that it transforms must be uniform.
-pub fn is_separable(grid: &Grid) -> bool {
-    grid.axes[..grid.dimensions() - 1].iter().all(Axis::is_uniform)
-}
-
 enum Stages {
     Line(Box<LineSolver>),
     Layers(Box<LayerTransform>, Box<Route>),
@@ -60,9 +55,9 @@ pub struct PoissonSolver {
 }
 
 impl PoissonSolver {
-    /// For a grid that [`is_separable`], and a positive conductivity of `weights` along its axes.
+    /// For a grid that [`Grid::is_separable`], and a positive conductivity of `weights` along its axes.
     pub fn new(slab: &Slab, scheme: Scheme, exchange: Exchange, weights: [f64; 3]) -> Self {
-        assert!(is_separable(&slab.grid), "only the last axis may be stretched");
+        assert!(slab.grid.is_separable(), "only the last axis may be stretched");
         let stages = slab.world.leading(slab.busy_ranks()).map(|owners| {
             let slab = Slab::new(slab.grid.clone(), owners);
             if slab.grid.dimensions() == 1 {

@@ -6,8 +6,8 @@ use crate::config::{Config, Keyed};
 use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, EMPTY_RANGE};
-use crate::grid::{Axis, Field, Location, Row, Slab};
-use crate::operator::{Equation, sample_nodes, totals};
+use crate::grid::{Axis, Field, Location, Role, Row, Slab};
+use crate::operator::{Account, Equation, Ledger, Taps, Totals, sample_nodes, totals};
 use crate::parallel::ExactSum;
 
 #[derive(Serialize)]
@@ -21,6 +21,7 @@ pub struct Extent {
 #[derive(Serialize)]
 pub struct Probe {
     pub at: Vec<f64>,
+    /// NaN in a hole.
     pub value: f64,
 }
 
@@ -39,39 +40,63 @@ pub struct Measures {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<Errors>,
     pub inflow: serde_json::Map<String, serde_json::Value>,
+    #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "by_name")]
+    pub regions: Vec<(String, RegionMeasures)>,
+}
+
+#[derive(Serialize)]
+pub struct RegionMeasures {
+    pub inflow: f64,
+    pub volume: f64,
+    pub u: Extent,
+}
+
+fn by_name<S: serde::Serializer>(
+    regions: &[(String, RegionMeasures)],
+    serializer: S,
+) -> std::result::Result<S::Ok, S::Error> {
+    serializer.collect_map(regions.iter().map(|(name, measures)| (name, measures)))
 }
 
 /// A quadrature rule over all nodes: each axis's weights, as fractions of its length.
 struct Rule(Vec<Vec<f64>>);
 
 impl Rule {
-    /// The trapezoidal rule, or if `prefers_simpson`, Simpson's on axes with even cell counts.
+    /// By the nodes' volumes, or if `prefers_simpson`, Simpson's on uniform axes with nodes on an even count of cells.
     fn new(slab: &Slab, prefers_simpson: bool) -> Self {
         let weights = |axis: &Axis| {
-            let is_simpson = prefers_simpson && axis.cells.is_multiple_of(2);
+            let is_simpson = prefers_simpson
+                && axis.cells.is_multiple_of(2)
+                && axis.is_uniform()
+                && !axis.is_centred
+                && slab.mask.is_none();
             let inner = |node: usize| if is_simpson { [2.0, 4.0][node % 2] / 3.0 } else { 1.0 };
-            let share = |node: usize| if node.is_multiple_of(axis.cells) { 0.5 } else { 1.0 };
-            (0..axis.nodes()).map(|node| share(node) * inner(node) / axis.cells as f64).collect()
+            let copies =
+                |node: usize| if axis.has_repeat() && node.is_multiple_of(axis.cells) { 2.0 } else { 1.0 };
+            (0..axis.nodes())
+                .map(|node| axis.share(node) / copies(node) * inner(node) / axis.cells as f64)
+                .collect()
         };
         Self(slab.grid.axes.iter().map(weights).collect())
     }
 
-    /// The mean of the values that `fill` gives for each row. Collective.
-    fn mean(&self, slab: &Slab, mut fill: impl FnMut(Row, &mut [f64])) -> f64 {
+    /// The integral outside the holes of the values that `fill` gives for each row, over the grid's volume. Collective.
+    fn integral(&self, slab: &Slab, mut fill: impl FnMut(Row, &mut [f64])) -> f64 {
         let mut values = vec![0.0; self.0[0].len()];
         let part = |row: Row| {
             fill(row, &mut values);
-            let across = if let [_, lines, layers] = &self.0[..] {
-                lines[row.line] * layers[row.layer]
-            } else {
-                self.0[1][row.layer]
-            };
+            if slab.has_holes() {
+                let kept = |place| if slab.role(place) == Role::Hole { 0.0 } else { slab.coverage(place) };
+                values.iter_mut().zip(row.start..).for_each(|(value, place)| *value *= kept(place));
+            }
+            let across: f64 =
+                (1..self.0.len()).map(|axis| self.0[axis][slab.index_along(axis, row, 0)]).product();
             across * vector::dot(&values, &self.0[0])
         };
         slab.world.sum(slab.rows(Location::Nodes).map(part).collect())
     }
 
-    /// The root mean square and the largest magnitude. Collective.
+    /// The root of the square's [`Self::integral`], and the largest magnitude. Collective.
     fn norms(&self, slab: &Slab, field: &Field) -> [f64; 2] {
         // Scaled, so that the squares neither overflow nor vanish in any units.
         let largest = vector::max_norm(slab, field);
@@ -79,29 +104,62 @@ impl Rule {
         let square = |row: Row, out: &mut [f64]| {
             out.iter_mut().zip(&field[row.start..]).for_each(|(out, value)| *out = (inverse * value).powi(2));
         };
-        [largest * self.mean(slab, square).sqrt(), largest]
+        [largest * self.integral(slab, square).sqrt(), largest]
     }
 }
 
-/// The multilinear interpolant of a `u` with halos. Collective.
-fn probe(slab: &Slab, u: &Field, at: &[f64]) -> f64 {
-    let locate = |(axis, coordinate): (&Axis, &f64)| {
-        let steps = (coordinate - axis.min) / axis.length() * axis.cells as f64;
-        let cell = (steps as usize).min(axis.cells - 1);
-        (cell, steps - cell as f64)
+/// The multilinear interpolant of `u`, which in finite volumes runs on to the faces of the sides. Collective.
+fn probe(slab: &Slab, u: &Field, totals: &Totals, at: &[f64]) -> f64 {
+    let Some(Taps { nodes, sides }) = Taps::at(slab, at) else { return f64::NAN };
+    let value = |place: usize| {
+        let rises =
+            sides.iter().filter_map(|&(side, fraction)| Some(fraction * totals.entry(side, place)?.rise));
+        rises.fold(u[place], |value, rise| value + rise)
     };
-    let cell: Vec<_> = slab.grid.axes.iter().zip(at).map(locate).collect();
-    let (last, mut value) = (cell.len() - 1, ExactSum::default());
-    for corner in (0..1 << cell.len()).filter(|_| slab.cell_layers.contains(&cell[last].0)) {
-        let index = |axis: usize| cell[axis].0 + (corner >> axis & 1);
-        let weight = |axis: usize| if index(axis) > cell[axis].0 { cell[axis].1 } else { 1.0 - cell[axis].1 };
-        let row = slab.row(index(last), if last == 2 { index(1) } else { 0 });
-        value.add((0..=last).map(weight).product::<f64>() * u[row.start + index(0)]);
-    }
-    slab.world.sum(value)
+    slab.world.sum(nodes.iter().map(|&(place, weight)| weight * value(place)).collect())
 }
 
-/// The norms of `u - exact`, and that difference. Collective.
+/// Of `u` outside the holes. Collective.
+fn extent(slab: &Slab, u: &Field) -> Extent {
+    let (rule, mut values, mut range) = (Rule::new(slab, false), Vec::new(), EMPTY_RANGE);
+    let integral = rule.integral(slab, |row, out| {
+        out.copy_from_slice(&u[row.start..][..out.len()]);
+        values.clear();
+        values.extend_from_slice(out);
+        slab.fill_holes_from(row.start, &mut values, f64::NAN);
+        range = vector::widened(range, &values);
+    });
+    let [min, max] = vector::whole_range(slab, range);
+    Extent {
+        min,
+        max,
+        mean: if slab.has_holes() {
+            integral / rule.integral(slab, |_, out| out.fill(1.0))
+        } else {
+            integral
+        },
+    }
+}
+
+/// Collective.
+fn of_region(slab: &Slab, Account { inflow, volume, values }: Account) -> RegionMeasures {
+    let [min, max] = vector::whole_range(
+        slab,
+        values.iter().fold(EMPTY_RANGE, |[min, max], &(u, _)| [min.min(u), max.max(u)]),
+    );
+    let sums: [ExactSum; 2] = [
+        values.iter().map(|(u, weight)| u * weight).collect(),
+        values.iter().map(|(_, weight)| *weight).collect(),
+    ];
+    let [integral, size] = slab.world.sum_each(sums);
+    RegionMeasures {
+        inflow: inflow + 0.0,
+        volume,
+        u: Extent { min, max, mean: (integral / size).max(min).min(max) },
+    }
+}
+
+/// The norms of `u - exact` at the ordinary nodes, and that difference, with NaN in the holes. Collective.
 fn errors(equation: &Equation, exact: &Keyed, data: &[DataField], u: &Field) -> Result<(Errors, Field)> {
     let (slab, rule) = (&equation.slab, Rule::new(&equation.slab, true));
     let mut error = sample_nodes(slab, exact, data)?;
@@ -110,7 +168,9 @@ fn errors(equation: &Equation, exact: &Keyed, data: &[DataField], u: &Field) -> 
     }
     let [exact_size, _] = rule.norms(slab, &error);
     vector::scale_and_add(&mut error, -1.0, u);
+    slab.fill_left_out(0, &mut error, 0.0);
     let [size, max] = rule.norms(slab, &error);
+    slab.fill_holes(&mut error, f64::NAN);
     Ok((Errors { max, l2: size * slab.grid.volume().sqrt(), relative_l2: size / exact_size }, error))
 }
 
@@ -122,19 +182,25 @@ pub fn measure(
     u: &Field,
     residual: Option<Field>,
 ) -> Result<(Measures, Option<Field>)> {
-    let totals = totals(&config.problem, equation, data, u, residual.as_ref());
+    let (problem, edges) = (&config.problem, equation.edges_at(u, true));
+    let totals = totals(problem, equation, data, (u, &edges), residual.as_ref());
     drop(residual);
-    let slab = &equation.slab;
-    let [min, max] = vector::whole_range(slab, vector::widened(EMPTY_RANGE, &u[slab.owned_span()]));
-    let mean =
-        Rule::new(slab, false).mean(slab, |row, out| out.copy_from_slice(&u[row.start..][..out.len()]));
-    let probes =
-        config.output.probes.iter().map(|at| Probe { at: at.clone(), value: probe(slab, u, at) }).collect();
+    let (slab, ledger) =
+        (&equation.slab, Ledger { problem, equation, data, u, edges: &edges, totals: &totals });
+    let region =
+        |index: usize| Ok((problem.regions[index].name.clone(), of_region(slab, ledger.account(index)?)));
+    let regions = (0..problem.regions.len()).map(region).collect::<Result<_>>()?;
+    let probes = config
+        .output
+        .probes
+        .iter()
+        .map(|at| Probe { at: at.clone(), value: probe(slab, u, &totals, at) })
+        .collect();
     let (error, difference) =
         config.problem.exact.as_ref().map(|exact| errors(equation, exact, data, u)).transpose()?.unzip();
     let inflow = totals.inflow.iter().map(|(side, total)| (side.to_string(), (total + 0.0).into())).collect();
     Ok((
-        Measures { residual: totals.residual, u: Extent { min, max, mean }, probes, error, inflow },
+        Measures { residual: totals.residual, u: extent(slab, u), probes, error, inflow, regions },
         difference,
     ))
 }

@@ -132,7 +132,7 @@ impl Summary {
         let estimated = self.discretisation_error.map(|error| format!("{error:.1e} of max |u|, estimated"));
         let unknown = self.discretisation_error_note.as_ref().map(|reason| format!("unknown: {reason}"));
         rows.extend(estimated.or(unknown).map(|text| ("discretisation error".to_owned(), text)));
-        if let Some(Measures { residual, u, probes, error, inflow }) = &self.measures {
+        if let Some(Measures { residual, u, probes, error, inflow, regions }) = &self.measures {
             rows.push(("residual".to_owned(), format!("{residual:.1e}")));
             rows.push((
                 "u".to_owned(),
@@ -140,7 +140,14 @@ impl Summary {
             ));
             for probe in probes {
                 let at: Vec<_> = probe.at.iter().map(|&coordinate| short(coordinate)).collect();
-                rows.push((format!("u({})", at.join(", ")), short(probe.value)));
+                rows.push((
+                    format!("u({})", at.join(", ")),
+                    if probe.value.is_nan() {
+                        "none: it lies in a hole".to_owned()
+                    } else {
+                        short(probe.value)
+                    },
+                ));
             }
             rows.extend(error.iter().map(|e| {
                 (
@@ -153,6 +160,10 @@ impl Summary {
                 .map(|(side, total)| format!("{side} {}", short(total.as_f64().unwrap_or(f64::NAN))))
                 .collect();
             rows.push(("inflow".to_owned(), sides.join(", ")));
+            rows.extend(regions.iter().map(|(name, region)| {
+                let [inflow, volume, mean] = [region.inflow, region.volume, region.u.mean].map(short);
+                (format!("region {name}"), format!("inflow {inflow}, volume {volume}, mean u {mean}"))
+            }));
         }
         let ranks = if self.ranks == 1 { "1 rank".to_owned() } else { format!("{} ranks", self.ranks) };
         rows.push((

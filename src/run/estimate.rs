@@ -33,7 +33,7 @@ pub fn estimate(arguments: &Arguments, path: &Path, ranks: usize) -> Result<()> 
         bytes_per_rank += outline.bytes_kept;
     }
 
-    prepare::advise(grid, ranks);
+    prepare::advise(grid, config.problem.obstacle_to_transforms().is_none(), ranks);
     let busy = ranks.min(grid.stack().cells);
     console::print(&prepare::describe_needs(grid, bytes_per_rank, ranks));
     console::print(&format!("memory in all: about {}", human_bytes(busy as f64 * bytes_per_rank)));

@@ -58,7 +58,7 @@ pub fn run(arguments: &Arguments, path: &Path, world: World, started: Instant) -
         field_budget: plan.field_budget,
     };
     let mut level = prepare::set_up(&task, &slab)?;
-    prepare::advise(&slab.grid, world.size());
+    prepare::advise(&slab.grid, level.preconditioners.poisson.is_some(), world.size());
     say(&prepare::describe_needs(&slab.grid, plan.bytes_per_rank, world.size()));
     if arguments.check {
         return Ok(0);
@@ -123,7 +123,7 @@ struct Run<'r, 'a> {
 impl Run<'_, '_> {
     /// Solves and writes the solution.
     fn solve(&mut self, start: Start) -> std::result::Result<Findings, Halt> {
-        let (u, residual, record, is_stale) = match start {
+        let (mut u, residual, record, is_stale) = match start {
             Start::Solve(resume) => {
                 self.supervisor.prepare_to_stop();
                 let Solution { u, residual, error_estimate } =
@@ -133,7 +133,7 @@ impl Run<'_, '_> {
             }
             Start::Finished(saved) => {
                 let SavedSolution { record, mut u, configuration } = *saved;
-                u.exchange_halos(&self.level.slab);
+                self.level.equation.complete(&mut u);
                 self.supervisor.method = record.method;
                 self.earlier_solution = None;
                 let unsolved = |entry: &Entry| Entry {
@@ -151,9 +151,11 @@ impl Run<'_, '_> {
         let (measures, error) = measure(self.config, &mut self.level.equation, self.task.data, &u, residual)?;
         Field::release_spares();
         if is_stale {
+            self.level.slab.fill_holes(&mut u, f64::NAN);
             let mut arrays = vec![("u".to_owned(), &u)];
             arrays.extend(error.iter().map(|error| ("error".to_owned(), error)));
             self.supervisor.checkpoints.write(&self.folder.solution(), &self.level.slab, &record, &arrays)?;
+            self.level.slab.fill_holes(&mut u, 0.0);
         }
         let slab = &self.level.slab;
         in_io(|| {
@@ -229,7 +231,7 @@ impl Run<'_, '_> {
         let findings = outcome.ok();
         let discretisation_error = findings.as_ref().map(|findings| findings.discretisation_error.clone());
         let (slab, cost) = (&self.level.slab, self.level.cost());
-        let usage = self.level.preconditioners.poisson.usage();
+        let usage = self.level.preconditioners.usage();
 
         let summary = Summary {
             format_version: summary::FORMAT_VERSION,

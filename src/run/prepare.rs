@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::{AXIS_NAMES, Grid, Slab};
 use crate::number::counts;
-use crate::operator::{check_balance, check_finite};
+use crate::operator::{Footprint, check_balance, check_finite};
 use crate::solver::{self, Level, Task};
 use crate::storage::data_file;
 use crate::system::{human_bytes, memory};
@@ -83,9 +83,18 @@ fn faster_count(cells: usize) -> Option<usize> {
 }
 
 /// Warns of a grid that wastes time or ranks.
-pub fn advise(grid: &Grid, ranks: usize) {
+pub fn advise(grid: &Grid, is_transformed: bool, ranks: usize) {
+    if grid.dimensions() == 1 {
+        if ranks > 1 {
+            log::warn!(
+                "a 1D grid is a single layer, so one rank solves it and the other {} are idle",
+                ranks - 1
+            );
+        }
+        return;
+    }
     // The last axis is swept and not transformed, so any count is fast there.
-    for (axis, name) in grid.layer_axes().iter().zip(AXIS_NAMES) {
+    for (axis, name) in grid.layer_axes().iter().zip(AXIS_NAMES).filter(|_| is_transformed) {
         if let Some(faster) = faster_count(axis.cells) {
             log::warn!(
                 "grid.cells: {} along {name} has a large prime factor, which makes the transforms several times slower; {faster} is fast",
@@ -129,14 +138,24 @@ pub fn reload_fields(config: &Config, loaded: &[DataField], slab: &Slab) -> Resu
 pub fn set_up<'a>(task: &Task<'a>, slab: &Slab) -> Result<Level<'a>> {
     let _span = clock::enter(Phase::Setup);
     let Task { problem, settings, data, .. } = *task;
+    let level = Level::new(task, slab.clone());
     // A fault in `exact` shows in all that is derived from it, so it is named first.
-    for keyed in problem.exact.iter().chain(&settings.auxiliary) {
-        check_finite(slab, keyed, data)?;
+    if level.as_ref().err().is_none_or(|error| error.message.contains("equation.exact")) {
+        for keyed in problem.exact.iter().chain(&settings.auxiliary) {
+            check_finite(level.as_ref().map_or(slab, |level| &level.slab), keyed, data)?;
+        }
     }
-    let mut level = Level::new(task, slab.clone())?;
+    let mut level = level?;
+    if level.has_holes() {
+        solver::refuse_holes(task)?;
+    }
+    level.equation.notices.iter().for_each(|notice| log::info!("{notice}"));
+    for region in problem.regions.iter().filter(|region| !region.has_effect()) {
+        Footprint::of(region, &level.slab, &level.equation.volumes, data)?;
+    }
     solver::check_start(task, &mut level)?;
     if level.equation.is_floating {
-        check_balance(problem, slab, data)?;
+        check_balance(problem, &level.slab, data)?;
     }
     Ok(level)
 }

@@ -3,7 +3,8 @@
 //!
 //! The difference w between that flow and the root obeys w_t = -(K + c) w, where c is the slope of the
 //! reaction's secant from the root to the flow. If K + c is definite even for the least c that each node can
-//! meet, then w dies away, and no other root lies in between.
+//! meet, then w dies away, and no other root lies in between. Where a depends on u, only a c of at least zero
+//! is sure to do.
 
 use super::level::Level;
 use super::stability::{self, Stability};
@@ -12,16 +13,18 @@ use super::task::Task;
 use crate::clock::{self, Phase};
 use crate::error::Result;
 use crate::formula::Interval;
-use crate::grid::vector::{self, EMPTY_RANGE};
+use crate::grid::vector;
 use crate::operator::{Linearised, Slope};
 
 fn has_one_root(task: &Task, level: &Level) -> bool {
-    level.equation.reaction.is_linear() || stability::is_monotone(task, level)
+    level.equation.is_linear() || stability::is_monotone(task, level)
 }
 
 /// Whether the formulas alone show that K + c is definite while u stays in a range.
 fn is_mild(task: &Task, level: &Level, u: Interval) -> bool {
-    level.equation.reaction.bounds(task.data).secants_exceed(u, -level.equation.edges.least_eigenvalue())
+    let least =
+        if level.equation.conductivity_uses_u() { 0.0 } else { level.equation.edges.least_eigenvalue() };
+    level.equation.reaction.bounds(task.data).secants_exceed(u, -least)
 }
 
 /// Unless it is known to be unstable. Collective.
@@ -34,8 +37,8 @@ pub fn is_start_stable(task: &Task, level: &mut Level) -> Result<bool> {
         return Ok(true);
     }
     let u = level.equation.constant(start);
-    let slope = Linearised::new(&mut level.equation, u, task.settings.tolerance).slope;
-    Ok(stability::of_slope(level, &slope) != Stability::Unstable)
+    let Linearised { edges, slope, .. } = Linearised::new(&mut level.equation, u, task.settings.tolerance);
+    Ok(stability::of_slope(level, &edges, &slope) != Stability::Unstable)
 }
 
 /// Whether the default start can be shown to lie in the basin of `root`. Collective.
@@ -49,19 +52,28 @@ pub fn holds_start(task: &Task, level: &mut Level, root: &Linearised) -> Result<
         return Ok(false);
     }
     // By the maximum principle, w stays between zero and its first extremes.
-    let [min, max] = vector::whole_range(slab, vector::widened(EMPTY_RANGE, &root.u[slab.owned_span()]));
+    let [min, max] = vector::widened(
+        vector::range(slab, &root.u),
+        &Vec::from_iter(level.equation.given.range.into_iter().flatten()),
+    );
     let differences = [(start - max).min(0.0), (start - min).max(0.0)];
-    let mut range = Interval::new(min + differences[0], max + differences[1]);
+    let is_linear_flux = !level.equation.conductivity_uses_u();
+    let mut range = if is_linear_flux {
+        Interval::new(min + differences[0], max + differences[1])
+    } else {
+        Interval::ANY
+    };
     if is_mild(task, level, range) {
         return Ok(true);
     }
     range.low = nearest_barrier(level, min.min(start), range.low);
     range.high = nearest_barrier(level, max.max(start), range.high);
-    if is_mild(task, level, range) {
-        return Ok(true);
+    let is_mild = is_mild(task, level, range);
+    if is_mild || !is_linear_flux {
+        return Ok(is_mild);
     }
     let least = least_secants(task, level, root, differences, range);
-    Ok(stability::of_slope(level, &least) == Stability::Stable)
+    Ok(stability::of_slope(level, &root.edges, &least) == Stability::Stable)
 }
 
 /// A constant from `inner` towards `outer` that the flow cannot pass, because the reaction and the load push

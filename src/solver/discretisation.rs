@@ -7,7 +7,7 @@ use super::newton::{self, Ending};
 use super::task::Task;
 use super::transfer::{Degree, interpolate, spacing_ratio};
 use crate::clock::{self, Phase};
-use crate::config::{Method, SolverSettings};
+use crate::config::{Effect, Method, Place, Region, SolverSettings};
 use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::{Field, Location, Slab, vector};
@@ -50,6 +50,8 @@ struct Estimator<'e, 'a> {
     full: &'e mut Level<'a>,
     reload: &'e dyn Reload,
     monitor: &'e mut dyn Monitor,
+    /// For comparing solutions.
+    degree: Degree,
 }
 
 /// For a solution `u` with halos, on the `full` grid. Collective.
@@ -62,10 +64,18 @@ pub fn estimate_discretisation_error<'a>(
 ) -> std::result::Result<DiscretisationError, Unknown> {
     let (slab, _span) = (&full.slab.clone(), clock::enter(Phase::Operator));
     full.coarse_solutions.retain(|_| task.settings.tolerance <= TOLERANCES[1]);
-    let mut estimator = Estimator { task, full, reload, monitor };
+    let is_singular = |region: &&Region| matches!((&region.place, &region.effect), (Place::Point(_), &Effect::Total(total)) if total != 0.0);
+    let is_line = slab.grid.dimensions() == 1;
+    if let Some(source) = task.problem.regions.iter().find(is_singular).filter(|_| !is_line) {
+        return Err(format!("the continuous u is infinite at the point source regions.{}", source.name));
+    }
     let jumps_on = |slab: &Slab| jumps(task.problem, slab, task.data);
-    let half = estimator.halved(slab)?;
     let own_jumps = jumps_on(slab);
+    // A coarse cell's centre lies between fine ones, and a cubic would reach across the kinks at its faces.
+    let degree =
+        if slab.grid.is_centred() && own_jumps != Jumps::None { Degree::Linear } else { Degree::Cubic };
+    let mut estimator = Estimator { task, full, reload, monitor, degree };
+    let half = estimator.halved(slab)?;
     let is_alike = |coarse: &Slab| own_jumps != Jumps::Followed || jumps_on(coarse) == Jumps::Followed;
     if !is_alike(&half) {
         return Err(
@@ -107,6 +117,10 @@ struct Difference {
     place: String,
 }
 
+fn replace_nan(field: &mut Field, filler: f64) {
+    field.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = filler);
+}
+
 impl Estimator<'_, '_> {
     /// The grid half as fine, unless it could not show the same problem.
     fn halved(&self, slab: &Slab) -> std::result::Result<Slab, Unknown> {
@@ -136,23 +150,35 @@ impl Estimator<'_, '_> {
         (slab, u): (&Slab, &Field),
         other: Slab,
     ) -> std::result::Result<(CoarseSolution, Difference), Unknown> {
-        let mut gap = interpolate(slab, u, &other, Degree::Cubic);
+        // Whatever is interpolated from a node that is left out is NaN, and is not compared.
+        let blanked = slab.mask.as_ref().map(|_| u.duplicate()).map(|mut u| {
+            slab.fill_left_out(0, &mut u, f64::NAN);
+            u
+        });
+        let mut gap = interpolate(slab, blanked.as_ref().unwrap_or(u), &other, self.degree);
         let known = self.full.coarse_solutions.iter().position(|solution| solution.slab.grid == other.grid);
         let solution = match known {
             Some(index) => self.full.coarse_solutions.remove(index),
             // Only a line is sure to stay in the reaction's domain.
-            None => self.solve(interpolate(slab, u, &other, Degree::Linear), other)?,
+            None => {
+                let mut start = interpolate(slab, blanked.as_ref().unwrap_or(u), &other, Degree::Linear);
+                if blanked.is_some() {
+                    let [min, max] = vector::range(slab, u);
+                    replace_nan(&mut start, min.midpoint(max));
+                }
+                self.solve(start, other)?
+            }
         };
         let slab = &solution.slab;
         vector::add_scaled(&mut gap, -1.0, &solution.u);
+        if blanked.is_some() {
+            replace_nan(&mut gap, 0.0);
+        }
+        slab.fill_left_out(0, &mut gap, 0.0);
         let size = vector::max_over_unknowns(slab, &gap);
         let place = slab.unknown_rows().find_map(|row| {
             let index = gap[slab.unknowns(row)].iter().position(|gap| gap.abs() == size)?;
-            Some(Patch::volume(slab, Location::Nodes).describe(
-                slab,
-                row,
-                slab.grid.axes[0].unknowns().start + index,
-            ))
+            Some(Patch::describe_node(slab, slab.unknowns(row).start + index))
         });
         let place = slab.world.first(place).unwrap_or_default();
         Ok((solution, Difference { size, place }))
@@ -168,18 +194,15 @@ impl Estimator<'_, '_> {
             ..self.task.settings.clone()
         };
         let task = Task { data: &data, settings: &settings, ..*self.task };
-        let mut level = Level::new(&task, slab.clone()).map_err(|_| unsolved())?;
-        level.equation.complete(&mut start);
-        if level.equation.is_floating {
-            vector::remove_mean(&slab, &mut start);
-        }
+        let mut level = Level::new(&task, slab).map_err(|_| unsolved())?;
+        level.equation.settle(&mut start);
         let mut monitor = Aside(Some(&mut *self.monitor));
         let mut iteration = Iteration::new(&task, &mut level, &mut monitor, Method::Newton, State::default());
         let at = Some(iteration.linearise(start)).filter(Linearised::is_finite).ok_or_else(unsolved)?;
         let ending = newton::iterate(&mut iteration, at, true);
         self.full.charge(&level);
         match ending {
-            Ok(Ending::Converged(root)) => Ok(CoarseSolution { slab, u: root.at.u }),
+            Ok(Ending::Converged(root)) => Ok(CoarseSolution { slab: level.slab, u: root.at.u }),
             Err(Halt::Stopped) => Err("the run was asked to stop; --restart makes the estimate".to_owned()),
             _ => Err(unsolved()),
         }

@@ -163,8 +163,8 @@ impl<'i, 'a> Iteration<'i, 'a> {
         course: &impl Serialize,
     ) -> std::result::Result<Outcome, Halt> {
         let slope = match problem.matrix {
-            Matrix::WithSlope(slope) => slope.field.as_ref(),
-            Matrix::Jacobian(_) => None,
+            Matrix::WithSlope(_, slope) => slope.field.as_ref(),
+            Matrix::Jacobian(_) | Matrix::Lagged(_) => None,
         };
         let (journal, resumed) = (&mut self.journal, self.pending.solve.take());
         if resumed.is_none() {

@@ -32,6 +32,7 @@ pub(super) struct CoarseSolution {
 }
 
 pub struct Level<'a> {
+    /// With the nodes that are left out.
     pub slab: Slab,
     pub equation: Equation<'a>,
     pub preconditioners: Preconditioners,
@@ -47,9 +48,9 @@ impl<'a> Level<'a> {
     pub fn new(task: &Task<'a>, slab: Slab) -> Result<Self> {
         let _span = clock::enter(Phase::Setup);
         let equation = Equation::new(task.problem, &slab, task.data)?;
-        let preconditioners = Preconditioners::new(task, &slab);
+        let preconditioners = Preconditioners::new(task, &equation);
         Ok(Self {
-            slab,
+            slab: equation.slab.clone(),
             equation,
             preconditioners,
             start: None,
@@ -59,11 +60,12 @@ impl<'a> Level<'a> {
     }
 
     /// The cell counts of the grids below this one, coarsest first. Data fields are held for the full
-    /// grid only, so with them there are none.
+    /// grid only, and holes spoil interpolation, so with either there are none.
     pub(super) fn coarser_grids(&self, task: &Task) -> Vec<Vec<usize>> {
         let halved = |cells: &Vec<usize>| {
             let halve = |&count: &usize| if count >= 2 * FEWEST_CELLS { count.div_ceil(2) } else { count };
-            Some(cells.iter().map(halve).collect()).filter(|coarser| coarser != cells && task.data.is_empty())
+            Some(cells.iter().map(halve).collect())
+                .filter(|coarser| coarser != cells && task.data.is_empty() && !self.has_holes())
         };
         let mut grids: Vec<_> = std::iter::successors(halved(&self.slab.grid.cells()), halved).collect();
         grids.reverse();
@@ -72,7 +74,14 @@ impl<'a> Level<'a> {
 
     /// The same problem on other cells; `None` if its formulas have no meaning there. Collective.
     pub(super) fn with_cells(&self, task: &Task<'a>, cells: &[usize]) -> Option<Self> {
-        Self::new(task, Slab::new(self.slab.grid.with_cells(cells), self.slab.world)).ok()
+        Self::new(task, Slab::new(self.slab.grid.with_cells(cells), self.slab.world))
+            .ok()
+            .filter(|level| !level.has_holes())
+    }
+
+    /// Whether a is 0 anywhere, whatever u is.
+    pub fn has_holes(&self) -> bool {
+        self.equation.edges.conductivity.vanishes
     }
 
     /// Counts what was spent on a coarser grid.
@@ -83,7 +92,7 @@ impl<'a> Level<'a> {
     }
 
     pub fn cost(&self) -> Cost {
-        let poisson = self.preconditioners.poisson.usage();
+        let poisson = self.preconditioners.usage();
         let linear_iterations = poisson.solves + self.preconditioners.cycles();
         Cost {
             poisson_solves: poisson.solves,
@@ -101,11 +110,11 @@ impl<'a> Level<'a> {
         work: impl FnOnce(&mut System) -> T,
     ) -> T {
         let _span = clock::enter(Phase::Operator);
-        let Equation { slab, edges, volumes, reaction, is_floating, .. } = &mut self.equation;
+        let Equation { slab, reaction, is_floating, .. } = &mut self.equation;
         work(&mut System {
             slab,
-            operator: &mut Jacobian::new(slab, edges, reaction, matrix),
-            preconditioner: &mut self.preconditioners.applying(plan, edges, volumes),
+            operator: &mut Jacobian::new(slab, reaction, matrix),
+            preconditioner: &mut self.preconditioners.applying(plan, matrix.edges()),
             right_side,
             scale,
             is_singular: *is_floating,

@@ -9,13 +9,28 @@ use crate::operator::may_fall;
 
 /// The Poisson solver's spectra, and its slab on the way to other ranks.
 const POISSON_FIELDS: usize = 2;
+/// Its pivots and spikes along a stretched axis.
+const PIVOT_FIELDS: usize = 2;
 /// The solutions on coarser grids, which the error estimate needs.
 const COARSE_FIELDS: usize = 1;
 /// The terms of a mode, and the modes, in a short series and in a usual one.
 const SERIES_LENGTHS: [[usize; 2]; 2] = [[3, 2], [13, 8]];
 
+/// The factors of a line, and the tables of its axis.
+const LINE_FIELDS: usize = 10;
+
 fn varies(problem: &Problem) -> bool {
-    problem.conductivity.formula.uses_position()
+    problem.conductivity.iter().any(|keyed| keyed.formula.uses_position())
+}
+
+/// Whether the conductances are stored: one field for each axis. Holes, which also need that, show only on the grid.
+fn lists_edges(problem: &Problem) -> bool {
+    !problem.has_stencil() && (varies(problem) || problem.given_regions().next().is_some())
+}
+
+/// Those that hold the conductivity, or its logarithm.
+fn conductivity_fields(problem: &Problem) -> usize {
+    if lists_edges(problem) { problem.grid.dimensions() } else { varies(problem).into() }
 }
 
 fn reacts(problem: &Problem) -> bool {
@@ -25,14 +40,18 @@ fn reacts(problem: &Problem) -> bool {
 
 /// The load, the conductivity, the reaction before a consistent mass matrix, and the Poisson solver's.
 fn equation_fields(problem: &Problem) -> usize {
-    1 + usize::from(varies(problem))
+    1 + conductivity_fields(problem)
         + usize::from(reacts(problem) && problem.scheme == Scheme::Consistent)
-        + POISSON_FIELDS
+        + if problem.grid.dimensions() == 1 {
+            LINE_FIELDS
+        } else {
+            POISSON_FIELDS + PIVOT_FIELDS * usize::from(problem.grid.stack().is_stretched())
+        }
 }
 
 /// Those of the series besides its modes and terms: the equation's, the sum, and log a.
 pub fn series_overhead(problem: &Problem) -> usize {
-    equation_fields(problem) + 1 + usize::from(varies(problem))
+    equation_fields(problem) + 1 + conductivity_fields(problem)
 }
 
 fn series_fields(problem: &Problem, settings: &SolverSettings) -> [usize; 2] {
@@ -50,9 +69,12 @@ fn series_fields(problem: &Problem, settings: &SolverSettings) -> [usize; 2] {
 /// The most that Newton's or Picard's method holds with the Poisson solver as its preconditioner.
 fn iteration_fields(problem: &Problem) -> usize {
     let (reacts, is_consistent) = (reacts(problem), problem.scheme == Scheme::Consistent);
-    let iterate = 2 + usize::from(reacts) + usize::from(reacts && is_consistent);
-    // Only a falling reaction makes the Jacobian indefinite, and only the consistent scheme unsymmetric.
-    let krylov = if reacts && (is_consistent || may_fall(problem)) { MOST_VECTORS } else { CG_VECTORS };
+    // With an a(u), each iterate has its conductances and their two slopes.
+    let edges = 3 * problem.grid.dimensions() * usize::from(problem.conductivity_uses_u());
+    let iterate = 2 + edges + usize::from(reacts) + usize::from(reacts && is_consistent);
+    // Only a falling reaction makes the Jacobian indefinite, and only the consistent scheme or an a(u) unsymmetric.
+    let krylov =
+        if edges > 0 || reacts && (is_consistent || may_fall(problem)) { MOST_VECTORS } else { CG_VECTORS };
     // The correction, the next iterate, and a relaxed copy or the slopes of a pseudo-time step.
     let step = 1 + iterate + usize::from(reacts);
     equation_fields(problem) + COARSE_FIELDS + iterate + krylov.max(step)
@@ -60,13 +82,15 @@ fn iteration_fields(problem: &Problem) -> usize {
 
 /// The same with multigrid.
 pub fn multigrid_fields(problem: &Problem) -> usize {
-    iteration_fields(problem) + multigrid::fields_needed(&problem.grid)
+    iteration_fields(problem) + multigrid::fields_needed(&problem.grid, problem.conductivity.len() > 1)
 }
 
 /// How many fields the solver needs at least, and how many it may come to use.
 pub fn fields_needed(problem: &Problem, settings: &SolverSettings) -> [usize; 2] {
-    let is_plain = !varies(problem) && !reacts(problem);
+    let is_plain = !varies(problem) && !reacts(problem) && !problem.conductivity_uses_u();
     let iteration = match settings.preconditioner {
+        _ if problem.grid.dimensions() == 1 => [iteration_fields(problem); 2],
+        _ if problem.obstacle_to_transforms().is_some() => [multigrid_fields(problem); 2],
         Preconditioner::Multigrid => [multigrid_fields(problem); 2],
         Preconditioner::Auto if !is_plain => [iteration_fields(problem), multigrid_fields(problem)],
         _ => [iteration_fields(problem); 2],
@@ -77,6 +101,7 @@ pub fn fields_needed(problem: &Problem, settings: &SolverSettings) -> [usize; 2]
     let may_iterate = may_hand_over(settings) && !is_plain
         || settings.preconditioner == Preconditioner::Multigrid && !has_orders;
     match first_method(settings) {
+        _ if problem.obstacle_to_series().is_some() => iteration,
         Method::Series if may_iterate => [0, 1].map(|index| series[index].max(iteration[index])),
         Method::Series => series,
         _ => iteration,

@@ -29,7 +29,7 @@ pub use memory::fields_needed;
 pub use monitor::{Halt, Monitor, Step, StepKind};
 pub use record::{Iterate, IterateRecord, ModeRecord, SavedSeries, UnfinishedRecord};
 pub use start::check_start;
-pub use task::{Task, first_method, may_hand_over};
+pub use task::{Task, first_method, may_hand_over, refuse_holes};
 
 /// What a run goes on from.
 pub enum Resume {

@@ -1,4 +1,4 @@
-//! Picard's iteration, the paper's reference method: `K[a] u[k+1] = M (f - r(u[k]))`.
+//! Picard's iteration, the paper's reference method: `K[a(u[k])] u[k+1] = M (f - r(u[k]))`.
 //!
 //! Each step is solved by preconditioned conjugate gradients. Inflows that fall as u rises are taken
 //! at the new iterate, and so is the reaction where nothing else fixes the constant.
@@ -68,8 +68,9 @@ pub fn solve<'a>(
 /// Collective.
 fn iterate(iteration: &mut Iteration, mut at: Linearised) -> Result<Root, Halt> {
     let tolerance = iteration.task.settings.tolerance;
-    // With no reaction, Picard's matrix is the Jacobian.
-    let is_exact = iteration.level.equation.reaction.is_absent();
+    // With no reaction and no a(u), Picard's matrix is the Jacobian.
+    let is_exact =
+        iteration.level.equation.reaction.is_absent() && !iteration.level.equation.conductivity_uses_u();
     let mut course: Course = iteration.resumed_course().unwrap_or_default();
     loop {
         let goal = Goal {
@@ -102,7 +103,8 @@ fn iterate(iteration: &mut Iteration, mut at: Linearised) -> Result<Root, Halt> 
                 }
             },
             Outcome::Found(correction) => {
-                let u = correction.applied(&iteration.level.equation, &at.u, 1.0);
+                let mut u = correction.applied(&iteration.level.equation, &at.u, 1.0);
+                iteration.level.equation.steer(&at.edges, (&at.u, &mut u), false);
                 let crosses_pole = iteration.level.equation.reaction.crosses_pole(&at.u, &u);
                 at = iteration.linearise(u);
                 if crosses_pole || !at.is_finite() {

@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::formula::Interval;
 use crate::grid::{Field, vector};
 use crate::number::short;
-use crate::operator::{TRIAL_VALUES, sample_nodes};
+use crate::operator::TRIAL_VALUES;
 use crate::parallel::ExactSum;
 
 /// The search for a balancing constant begins this far from its origin, and widens fourfold at most,
@@ -30,23 +30,30 @@ fn misfit(level: &mut Level, u: &Field) -> f64 {
 pub fn outside_domain() -> Error {
     Error::bad_input(
         "equation.reaction, or an inflow that uses u, is not finite for any constant u that was tried, with the \
-         values under [boundary] on the sides: set solver.initial_guess to values of u for which it is finite",
+         values under [boundary] on the sides; or an equation.conductivity that uses u is negative or not finite. \
+         Set solver.initial_guess to values of u for which they have a meaning",
     )
 }
 
 /// The default start, which is constant at the unknowns: the middle of the given values, or with no value
 /// side the first constant from zero that balances the load. If the reaction is not finite there, it is the
-/// first of the given values' extremes and the trial values at which it is. Collective.
+/// first of the given values' extremes and the trial values at which it is; and likewise if a is not above zero. Collective.
 pub fn default_value(task: &Task, level: &mut Level) -> Result<f64> {
     if level.start.is_none() {
         let given = level.equation.given.range;
         let preferred = match given {
-            _ if level.equation.reaction.is_linear() => 0.0,
+            _ if level.equation.is_linear() => 0.0,
             Some([min, max]) => min.midpoint(max),
             None => balancing_constant(task, level),
         };
-        let mut candidates = [preferred].into_iter().chain(given.into_iter().flatten()).chain(TRIAL_VALUES);
-        level.start = candidates.find(|&value| level.equation.reaction.total_at(value, value).is_finite());
+        let candidates = || [preferred].into_iter().chain(given.into_iter().flatten()).chain(TRIAL_VALUES);
+        let equation = &mut level.equation;
+        level.start = [false, true].into_iter().find_map(|may_vanish| {
+            candidates().find(|&value| {
+                equation.reaction.total_at(value, value).is_finite()
+                    && equation.conducts_at(value, may_vanish)
+            })
+        });
     }
     level.start.ok_or_else(outside_domain)
 }
@@ -64,7 +71,8 @@ pub fn best_constant(task: &Task, level: &mut Level) -> Result<Field> {
     let value = default_value(task, level)?;
     let start = level.equation.constant(value);
     if value == 0.0
-        || !level.slab.grid.has_value_side()
+        || !level.equation.given.exist()
+        || level.equation.conductivity_uses_u()
         || !level.equation.reaction.total_at(value, 0.0).is_finite()
     {
         return Ok(start);
@@ -150,13 +158,7 @@ fn bisect(
 
 /// The user's guess, if there is one, with the given values on the sides and its halos. Collective.
 fn guess(task: &Task, level: &Level) -> Result<Option<Field>> {
-    let Some(guess) = &task.settings.initial_guess else { return Ok(None) };
-    let mut u = sample_nodes(&level.slab, guess, task.data)?;
-    level.equation.complete(&mut u);
-    if level.equation.is_floating {
-        vector::remove_mean(&level.slab, &mut u);
-    }
-    Ok(Some(u))
+    task.settings.initial_guess.as_ref().map(|guess| level.equation.guess(guess, task.data)).transpose()
 }
 
 /// Refuses a reaction, or a guess, with which no method could begin. Collective.
@@ -164,21 +166,37 @@ pub fn check_start(task: &Task, level: &mut Level) -> Result<()> {
     let guess = guess(task, level)?;
     let given: Vec<_> = level.equation.given.range.into_iter().flatten().collect();
     level.equation.reaction.check(&given, guess.as_ref())?;
-    let Some(guess) = guess else { return Ok(()) };
+    let is_guessed = guess.is_some();
+    let start = match guess {
+        Some(guess) => guess,
+        None if level.equation.conductivity_uses_u() => own(task, level)?,
+        None => return Ok(()),
+    };
     let mut largest = 0.0;
-    level.equation.for_residual_rows(&guess, |_, residual| largest = vector::largest(largest, residual));
-    if !level.slab.world.max(largest).is_finite() {
-        return Err(Error::bad_input(
-            "equation.reaction, or an inflow that uses u, is not finite at solver.initial_guess: \
-             guess values of u for which it is",
-        ));
+    level.equation.for_residual_rows(&start, |_, residual| largest = vector::largest(largest, residual));
+    let culprit = if level.equation.conductivity_uses_u() {
+        "equation.conductivity is negative or not finite, or "
+    } else {
+        ""
+    };
+    match level.slab.world.max(largest).is_finite() {
+        true => Ok(()),
+        false if is_guessed => Err(Error::bad_input(format!(
+            "{culprit}equation.reaction, or an inflow that uses u, is not finite at solver.initial_guess: \
+             guess values of u for which it is"
+        ))),
+        false => Err(Error::bad_input(format!(
+            "equation.conductivity is negative or not finite for some u between the given values, from {} to {}: \
+             change it there, or bound it with max(..., 0)",
+            short(given.first().copied().unwrap_or(0.0)),
+            short(given.last().copied().unwrap_or(0.0))
+        ))),
     }
-    Ok(())
 }
 
 /// With no value side the reaction must take up the whole load. Fails if the formulas show that it cannot. Collective.
 pub fn refuse_imbalance(task: &Task, level: &Level) -> Result<()> {
-    if level.slab.grid.has_value_side() || level.equation.reaction.is_linear() {
+    if level.equation.given.exist() || level.slab.mask.is_some() || level.equation.reaction.is_linear() {
         return Ok(());
     }
     let load = vector::mean(&level.slab, &level.equation.load);

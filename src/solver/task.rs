@@ -1,6 +1,7 @@
 //! What to solve, and by which method.
 
-use crate::config::{Method, Problem, SolverSettings};
+use crate::config::{Method, Preconditioner, Problem, SolverSettings};
+use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 
 #[derive(Clone, Copy)]
@@ -28,4 +29,19 @@ pub fn may_hand_over(settings: &SolverSettings) -> bool {
     settings.method == Method::Auto
         && settings.adomian_order.is_none()
         && settings.conductivity_order.is_none()
+}
+
+pub const HOLES: &str = "the holes where equation.conductivity is 0";
+
+/// Refuses settings that cannot take holes.
+pub fn refuse_holes(Task { problem, settings, .. }: &Task) -> Result<()> {
+    let refuse =
+        |what: &str, remedy: &str| Err(Error::bad_input(format!("{what} cannot take {HOLES}; {remedy}")));
+    if first_method(settings) == Method::Series && !may_hand_over(settings) {
+        refuse("the series", "set solver.method = \"auto\" or \"newton\", with no given orders")
+    } else if settings.preconditioner == Preconditioner::Poisson && problem.grid.dimensions() > 1 {
+        refuse("the Poisson solver", "set solver.preconditioner = \"auto\" or \"multigrid\"")
+    } else {
+        Ok(())
+    }
 }

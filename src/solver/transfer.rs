@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::clock::{self, Phase};
 use crate::grid::vector::{add_scaled, set_scaled};
-use crate::grid::{Field, Grid, Slab};
+use crate::grid::{Axis, Field, Location, Slab};
 use crate::simd::vectorized;
 
 /// How many nodes along each axis give a value.
@@ -25,24 +25,49 @@ struct Taps {
     weights: [f64; 4],
 }
 
+/// Whether its nodes lie evenly from end to end, so that whole numbers place them.
+fn is_even(axis: &Axis) -> bool {
+    !axis.is_centred && !axis.is_stretched()
+}
+
 impl Taps {
-    fn new(source_cells: usize, target_cells: usize, node: usize, degree: Degree) -> Self {
-        let (below, rest) = (node * source_cells / target_cells, node * source_cells % target_cells);
-        if rest == 0 {
-            return Self { first: below, count: 1, weights: [1.0, 0.0, 0.0, 0.0] };
-        }
-        let count = (source_cells + 1).min(degree as usize);
-        let first = (below + 1).saturating_sub(degree as usize / 2).min(source_cells + 1 - count);
-        let at = (below - first) as f64 + rest as f64 / target_cells as f64;
+    fn only(first: usize) -> Self {
+        Self { first, count: 1, weights: [1.0, 0.0, 0.0, 0.0] }
+    }
+
+    /// Lagrange's, from the nodes around the one `below` the point. `offset` gives each one's from the point.
+    fn around(source: &Axis, below: usize, degree: Degree, offset: impl Fn(usize) -> f64) -> Self {
+        let count = source.nodes().min(degree as usize);
+        let first = (below + 1).saturating_sub(degree as usize / 2).min(source.nodes() - count);
+        let offsets: [f64; 4] = std::array::from_fn(|k| offset(first + k.min(count - 1)));
         let lagrange = |k: usize| {
-            (0..count).filter(|&j| j != k).map(|j| (at - j as f64) / (k as f64 - j as f64)).product()
+            (0..count).filter(|&j| j != k).map(|j| offsets[j] / (offsets[j] - offsets[k])).product()
         };
         Self { first, count, weights: std::array::from_fn(|k| if k < count { lagrange(k) } else { 0.0 }) }
     }
 
-    fn along(source: &Grid, target: &Grid, axis: usize, degree: Degree) -> Vec<Self> {
-        let (from, to) = (source.axes[axis].cells, target.axes[axis].cells);
-        (0..=to).map(|node| Self::new(from, to, node, degree)).collect()
+    fn new(source: &Axis, target: &Axis, node: usize, degree: Degree) -> Self {
+        if source.cells == target.cells {
+            return Self::only(node);
+        }
+        if is_even(source) {
+            let (below, rest) = (node * source.cells / target.cells, node * source.cells % target.cells);
+            let offset = |other: usize| (other as f64 - below as f64) - rest as f64 / target.cells as f64;
+            return if rest == 0 { Self::only(below) } else { Self::around(source, below, degree, offset) };
+        }
+        let point = target.coordinate(Location::Nodes, node);
+        let offset = |other: usize| source.coordinate(Location::Nodes, other) - point;
+        let cell = source.locate(point).0;
+        let below = cell.saturating_sub(usize::from(offset(cell) > 0.0));
+        let is_beyond = offset(below) > 0.0 || below + 1 == source.nodes();
+        match offset(below) == 0.0 || is_beyond && degree == Degree::Linear {
+            true => Self::only(below),
+            false => Self::around(source, below, degree, offset),
+        }
+    }
+
+    fn along(source: &Axis, target: &Axis, degree: Degree) -> Vec<Self> {
+        (0..target.nodes()).map(|node| Self::new(source, target, node, degree)).collect()
     }
 
     fn nodes(&self) -> Range<usize> {
@@ -88,8 +113,8 @@ vectorized! {
 }
 
 /// Interpolates one row along x.
-fn along_row(taps: &[Taps], row: &[f64], out: &mut [f64]) {
-    let is_doubled = out.len() + 1 == 2 * row.len() && taps[1].count == 4;
+fn along_row(x: &Axis, taps: &[Taps], row: &[f64], out: &mut [f64]) {
+    let is_doubled = is_even(x) && out.len() + 1 == 2 * row.len() && taps[1].count == 4;
     let regular = if is_doubled { 2..out.len() - 3 } else { 0..0 };
     if is_doubled {
         double(out[regular.clone()].as_chunks_mut().0, taps[3].weights, row);
@@ -148,8 +173,8 @@ pub fn extrapolation_weight([coarsest, middle, finest]: [&[usize]; 3]) -> f64 {
 pub fn interpolate(source: &Slab, field: &Field, target: &Slab, degree: Degree) -> Field {
     let mut out = Field::unset(target);
     let _span = clock::enter(Phase::Operator);
-    let taps = |axis| Taps::along(&source.grid, &target.grid, axis, degree);
-    let (along_x, across) = (taps(0), taps(target.grid.dimensions() - 1));
+    let taps = |axis: usize| Taps::along(&source.grid.axes[axis], &target.grid.axes[axis], degree);
+    let (along_x, across) = (taps(0), Taps::along(source.grid.stack(), target.grid.stack(), degree));
     let lines = target.grid.line_axis().map(|_| taps(1));
     let (needed, fetched) = fetch(source, field, target, &across);
     let (source_row, source_layer) = (source.grid.axes[0].nodes(), source.grid.layer_nodes());
@@ -162,7 +187,7 @@ pub fn interpolate(source: &Slab, field: &Field, target: &Slab, degree: Degree) 
         out.resize(target.grid.layer_nodes(), 0.0);
         let widened = if lines.is_some() { &mut rows } else { &mut *out };
         for (from, to) in values.chunks_exact(source_row).zip(widened.chunks_exact_mut(along_x.len())) {
-            along_row(&along_x, from, to);
+            along_row(&source.grid.axes[0], &along_x, from, to);
         }
         for (to, taps) in out.chunks_exact_mut(along_x.len()).zip(lines.iter().flatten()) {
             taps.blend(|line| &rows[line * along_x.len()..], to);
@@ -190,7 +215,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::grid::{Axis, End, Ends, Location};
+    use crate::grid::{End, Ends, Grid};
     use crate::parallel::World;
     use crate::testing::seeded;
 

@@ -172,7 +172,7 @@ fn fields_are_found_beside_the_file() {
         at: Some(Location::Nodes),
         missing: Some(0.25),
     };
-    assert_eq!((&problem.fields[1], problem.conductivity.formula.fields()), (&expected, vec![1]));
+    assert_eq!((&problem.fields[1], problem.conductivity[0].formula.fields()), (&expected, vec![1]));
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Gridded data from a file, sampled on the grid.
 //!
-//! The data span the grid's domain, with any counts. Cell data are piecewise constant, and a point on
+//! The data span the grid's domain evenly, with any counts; but with the count of a stretched axis they follow its
+//! cells. Cell data are piecewise constant, and a point on
 //! a border takes the mean of the cells that touch it. Nodal data are interpolated multilinearly.
 
 mod digest;
@@ -9,8 +10,11 @@ mod tests;
 
 use std::ops::Range;
 
-use super::{Axis, Location, Row, Slab};
+use super::{Axis, Location, Row, Side, Slab};
 pub use digest::Digest;
+
+/// A point of a stretched axis is placed to one part in this many of a data cell, far above its rounding.
+const FINEST_STEPS: f64 = (1u64 << 36) as f64;
 
 /// One rank's part of a data array: the data layers that the rows of its slab need.
 #[derive(Clone, Debug)]
@@ -46,10 +50,21 @@ impl Blend {
 
     /// For node or cell `index` of `axis`, along which lie `count` values at `data`.
     fn new(axis: &Axis, point: Location, index: usize, data: Location, count: usize) -> Self {
-        // Whole numbers of half cells, so that rounding never moves a point across a border.
-        let length = 2 * axis.cells as u128;
+        Self::at(axis, 2 * index + usize::from(point == Location::Cells || axis.is_centred), data, count)
+    }
+
+    /// The same for the point that lies so many half cells along the axis.
+    fn at(axis: &Axis, halves: usize, data: Location, count: usize) -> Self {
         let intervals = count - usize::from(data == Location::Nodes);
-        let scaled = (2 * index as u128 + u128::from(point == Location::Cells)) * intervals as u128;
+        // Whole numbers, so that rounding never moves a point across a border.
+        let (scaled, length) = match axis.stated_cells() {
+            Some(stated) if stated != intervals => {
+                let coordinate = axis.border(halves / 2).midpoint(axis.border(halves.div_ceil(2)));
+                let steps = (coordinate - axis.min) / axis.length() * intervals as f64;
+                ((steps * FINEST_STEPS).round() as u128, FINEST_STEPS as u128)
+            }
+            _ => (halves as u128 * intervals as u128, 2 * axis.cells as u128),
+        };
         let (interval, rest) = ((scaled / length) as usize, scaled % length);
         let mean = |low, high| Self { low, high, weight: 0.5 };
         match data {
@@ -80,12 +95,12 @@ impl DataField {
     /// The data layers that the rows of `slab` need, rising, of `count` layers at `location`.
     pub fn needed_layers(slab: &Slab, location: Location, count: usize) -> Vec<usize> {
         let Range { start, end } = slab.cell_layers;
+        if slab.grid.dimensions() == 1 {
+            return (start..end).collect();
+        }
         let owns_top = start < end && end == slab.grid.stack().cells;
-        let nodes = (start..end + usize::from(owns_top)).map(|layer| (Location::Nodes, layer));
-        let cells = (start..end).map(|layer| (Location::Cells, layer));
-        let mut layers: Vec<usize> = nodes
-            .chain(cells)
-            .map(|(point, layer)| Blend::new(slab.grid.stack(), point, layer, location, count))
+        let mut layers: Vec<usize> = (2 * start..2 * end + usize::from(owns_top))
+            .map(|halves| Blend::at(slab.grid.stack(), halves, location, count))
             .flat_map(|blend| [blend.low, blend.high])
             .collect();
         layers.sort_unstable();
@@ -101,9 +116,9 @@ impl DataField {
         values: Vec<f64>,
         digest: Digest,
     ) -> Self {
-        let (&stacked, inner) = counts.split_last().expect("data have two or three axes");
+        let (&stacked, inner) = counts[1..].split_last().unwrap_or((&1, &[]));
         let layers = Self::needed_layers(slab, location, stacked);
-        assert_eq!(values.len(), layers.len() * inner.iter().product::<usize>());
+        assert_eq!(values.len(), layers.len() * counts[0] * inner.iter().product::<usize>());
         let x = &slab.grid.axes[0];
         let columns = |point| {
             let count = if layers.is_empty() { 0 } else { x.count(point) };
@@ -115,19 +130,35 @@ impl DataField {
     }
 
     /// Fills `out` with the values at `columns` of `row`, one of `slab.rows(location)`.
-    /// `slab` is the one that the field was made for.
-    pub fn sample(&self, slab: &Slab, location: Location, row: Row, columns: Range<usize>, out: &mut [f64]) {
+    /// With a `side`, the points lie on it. `slab` is the one that the field was made for.
+    pub fn sample(
+        &self,
+        slab: &Slab,
+        (location, side): (Location, Option<Side>),
+        row: Row,
+        columns: Range<usize>,
+        out: &mut [f64],
+    ) {
         assert_eq!(self.cell_columns.len(), slab.grid.axes[0].cells, "the field was made for another grid");
         assert_eq!(columns.len(), out.len());
+        let blend = |axis: usize, index| {
+            let (along, count) = (&slab.grid.axes[axis], self.counts[axis]);
+            match side.filter(|side| side.axis == axis) {
+                Some(side) => {
+                    Blend::at(along, 2 * along.cells * usize::from(side.high), self.location, count)
+                }
+                None => Blend::new(along, location, index, self.location, count),
+            }
+        };
         let columns = match location {
+            _ if side.is_some_and(|side| side.axis == 0) => &[blend(0, 0)],
             Location::Nodes => &self.node_columns[columns],
             Location::Cells => &self.cell_columns[columns],
         };
-        let blend = |axis, index, count| Blend::new(axis, location, index, self.location, count);
-        let layer = blend(slab.grid.stack(), row.layer, self.counts[self.counts.len() - 1]);
-        let (line, lines) = match slab.grid.line_axis() {
-            Some(axis) => (blend(axis, row.line, self.counts[1]), self.counts[1]),
-            None => (Blend::only(0), 1),
+        let (layer, line, lines) = match self.counts[..] {
+            [_, lines, _] => (blend(2, row.layer), blend(1, row.line), lines),
+            [_, _] => (blend(1, row.layer), Blend::only(0), 1),
+            _ => (Blend::only(0), Blend::only(0), 1),
         };
         let width = self.counts[0];
         let [below, above] = [layer.low, layer.high].map(|layer| {

@@ -24,7 +24,7 @@ fn field(slab: &Slab, counts: &[usize], location: Location, whole: &[f64]) -> Da
 
 fn sampled_row(field: &DataField, slab: &Slab, location: Location, row: Row) -> Vec<f64> {
     let mut out = vec![0.0; slab.grid.axes[0].count(location)];
-    field.sample(slab, location, row, 0..out.len(), &mut out);
+    field.sample(slab, (location, None), row, 0..out.len(), &mut out);
     out
 }
 
@@ -39,7 +39,7 @@ fn cell_data_are_constant_inside_and_the_mean_on_borders() {
     assert_eq!(sampled(&field, &slab, Cells), [1., 1., 3., 3., 5., 5., 11., 11.]);
     assert_eq!(sampled(&field, &slab, Nodes), [1., 1., 2., 3., 3., 3., 3., 5., 7., 7., 5., 5., 8., 11., 11.]);
     let mut part = [0.0; 2];
-    field.sample(&slab, Nodes, slab.row(2, 0), 2..4, &mut part);
+    field.sample(&slab, (Nodes, None), slab.row(2, 0), 2..4, &mut part);
     assert_eq!(part, [8.0, 11.0]);
 }
 

@@ -6,7 +6,7 @@ use crate::config::Problem;
 use crate::formula::{Domain, Formula, Interval, Variable};
 use crate::grid::data::DataField;
 use crate::grid::{End, Grid, Side};
-use crate::operator::patch::sides_with;
+use crate::operator::patch::side_formulas;
 use crate::parallel::{from_ordinal, ordinal};
 
 /// The most pieces of a range of u that are looked at to prove a bound: about a millisecond's worth.
@@ -19,9 +19,7 @@ const MOST_PEAKS: usize = 2;
 /// The volume or a side, with the ranges of the data fields.
 fn domain(grid: &Grid, side: Option<Side>, fields: Vec<Interval>) -> Domain {
     let coordinate = |index: usize| match (grid.axes.get(index), side) {
-        (Some(axis), Some(side)) if side.axis == index => {
-            Interval::point(if side.high { axis.max } else { axis.min })
-        }
+        (Some(axis), Some(side)) if side.axis == index => Interval::point(axis.limit(side.high)),
         (Some(axis), _) => Interval::new(axis.min, axis.max),
         (None, _) => Interval::point(0.0),
     };
@@ -49,7 +47,7 @@ fn stays_above(formula: &Formula, domain: &Domain, u: Interval, floor: f64) -> b
 
 /// Whether the reaction may fall, or an inflow rise, as u rises. It needs neither a grid nor data.
 pub fn may_fall(problem: &Problem) -> bool {
-    let inflows = sides_with(problem, End::Inflow).map(|(side, inflow)| (Some(side), -&inflow.formula));
+    let inflows = side_formulas(problem, End::Inflow).map(|(side, inflow)| (Some(side), -&inflow.formula));
     inflows.chain([(None, problem.reaction.formula.clone())]).any(|(side, formula)| {
         let domain = domain(&problem.grid, side, vec![Interval::ANY; problem.fields.len()]);
         formula.derivative(Variable::U).is_ok_and(|slope| !stays_above(&slope, &domain, Interval::ANY, 0.0))
@@ -83,10 +81,13 @@ impl SlopeBounds<'_> {
         })
     }
 
-    /// Bounds on the mean of the lumped reaction over a grid with no value side, whatever u is.
+    /// Bounds on the mean of the lumped reaction over a grid with no value side and no node left out, whatever u is.
     pub fn mean(&self) -> Interval {
         self.parts.iter().fold(Interval::point(0.0), |total, (part, domain)| {
-            let weight = part.patch().side.map_or(1.0, |side| 1.0 / self.grid.axes[side.axis].length());
+            let weight = part.patch().side.map_or(1.0, |Side { axis, high }| {
+                let axis = &self.grid.axes[axis];
+                axis.side_density(high) * axis.share(axis.end_node(high)) / axis.cells as f64
+            });
             let Interval { low, high } = part.formula.bounds(domain, Interval::ANY);
             Interval::new(total.low + weight * low, total.high + weight * high)
         })

@@ -1,24 +1,24 @@
 //! All that depends on u through a formula: the reaction, and inflows that use u.
 
 mod bounds;
+mod face;
 mod part;
 mod secants;
 mod tangent;
 
 use super::mass::{Mass, Values};
-use super::patch::{Patch, sides_with};
-use super::sampler::Inputs;
+use super::patch::{Patch, side_formulas};
+use super::sampler::{Inputs, excuse};
 use crate::clock::{self, Phase};
 use crate::config::Problem;
 use crate::error::{Error, Result};
 use crate::formula::Evaluator;
 use crate::grid::data::DataField;
 use crate::grid::vector::{add_scaled, largest, row_share, row_total};
-use crate::grid::{End, Field, Location, Row, Scheme, Slab};
+use crate::grid::{End, Field, Location, Role, Row, Scheme, Slab};
 use crate::parallel::ExactSum;
 pub use bounds::may_fall;
-use part::Part;
-pub use part::SlopeRule;
+pub use part::{Part, SlopeRule};
 pub use tangent::Tangent;
 
 /// Values of u to try where nothing is known of it.
@@ -27,6 +27,7 @@ pub const TRIAL_VALUES: [f64; 11] = [0.0, 1.0, 0.37, -1.0, -0.37, 2.9, -2.9, 1e3
 /// Methods that return a row give all its nodes.
 pub struct Reaction<'a> {
     slab: Slab,
+    scheme: Scheme,
     parts: Vec<Part<'a>>,
     mass: Mass,
     /// In the consistent scheme: for each part on a side, its index and its own mass matrix.
@@ -52,16 +53,10 @@ fn polynomials_of<'p>(parts: &'p mut [Part], modes: &'p [Field]) -> impl Values 
 
 impl<'a> Reaction<'a> {
     pub fn new(problem: &Problem, slab: &Slab, data: &'a [DataField]) -> Self {
-        let part = |patch, key: &String, formula| {
-            let inputs = Inputs::new(slab, patch, &formula, data);
-            Part::new(key.clone(), formula, inputs)
-        };
-        let (reaction, volume) = (&problem.reaction, Patch::volume(slab, Location::Nodes));
-        let in_volume = (reaction.formula.as_constant() != Some(0.0))
-            .then(|| part(volume, &reaction.key, reaction.formula.clone()));
-        let inflows = sides_with(problem, End::Inflow).filter(|(_, inflow)| inflow.formula.uses_u());
-        let on_sides =
-            inflows.map(|(side, inflow)| part(Patch::side(slab, side), &inflow.key, -&inflow.formula));
+        let in_volume = (problem.reaction.formula.as_constant() != Some(0.0))
+            .then(|| Part::in_volume(problem, slab, data));
+        let inflows = side_formulas(problem, End::Inflow).filter(|(_, inflow)| inflow.formula.uses_u());
+        let on_sides = inflows.map(|(side, inflow)| Part::on_side(problem, slab, side, &inflow, data));
         let parts: Vec<_> = in_volume.into_iter().chain(on_sides).collect();
         let mass = Mass::new(slab, problem.scheme, parts.iter().map(|part| part.patch().clone()).collect());
         let is_spread =
@@ -70,7 +65,14 @@ impl<'a> Reaction<'a> {
             (index, Mass::new(slab, problem.scheme, vec![part.patch().clone()]))
         };
         let side_masses = parts.iter().enumerate().filter(is_spread).map(own_mass).collect();
-        Self { slab: slab.clone(), parts, mass, side_masses, slope: vec![0.0; slab.grid.axes[0].nodes()] }
+        Self {
+            slab: slab.clone(),
+            scheme: problem.scheme,
+            parts,
+            mass,
+            side_masses,
+            slope: vec![0.0; slab.grid.axes[0].nodes()],
+        }
     }
 
     pub fn is_absent(&self) -> bool {
@@ -99,19 +101,25 @@ impl<'a> Reaction<'a> {
         self.parts.iter().find(|part| part.formula.has_kink()).map(|part| &part.key[..])
     }
 
-    /// Whether the formulas switch u off at every node, as by a factor that is zero there. Collective.
-    pub fn ignores_u(&self, data: &[DataField]) -> bool {
-        let responds = |part: &Part| {
+    /// The places of this rank's ordinary nodes at which no formula switches u off, as by a factor that is zero there.
+    pub fn responding_nodes(&self, data: &[DataField]) -> impl Iterator<Item = usize> {
+        self.parts.iter().filter(|part| part.patch().density(&self.slab) > 0.0).flat_map(move |part| {
             let (response, patch) = (part.formula.response(), part.patch());
             let mut inputs = Inputs::new(&self.slab, patch.clone(), &response, data);
             let mut evaluator = Evaluator::new(&[&response], &inputs.xs);
-            let mut values = vec![0.0; patch.columns.len()];
-            patch.rows(&self.slab).any(|row| {
+            patch.rows(&self.slab).flat_map(move |row| {
+                let mut values = vec![0.0; patch.columns.len()];
                 evaluator.evaluate(inputs.at(row), &[], &mut [&mut values]);
-                largest(0.0, &values) != 0.0
+                let responds =
+                    |&(place, value): &(usize, f64)| value != 0.0 && self.slab.role(place) == Role::Ordinary;
+                patch.span(row).zip(values).filter(responds).map(|(place, _)| place)
             })
-        };
-        !self.slab.world.any(self.parts.iter().any(responds))
+        })
+    }
+
+    /// Whether there are none on any rank. Collective.
+    pub fn ignores_u(&self, data: &[DataField]) -> bool {
+        !self.slab.world.any(self.responding_nodes(data).next().is_some())
     }
 
     /// The sum of the lumped load over the unknowns, by their shares of a cell, where u is `value` at all of
@@ -125,9 +133,10 @@ impl<'a> Reaction<'a> {
             let [from, to] = [from, value].map(|value| vec![value; patch.columns.len()]);
             let (mut values, mut row_sum) = (vec![0.0; x.nodes()], None);
             for row in slab.unknown_rows().filter(|&row| patch.covers(slab, row)) {
-                if row_sum.is_none() || part.formula.uses_position() {
+                if row_sum.is_none() || part.varies_in_space() || slab.mask.is_some() {
                     part.evaluate(row, &to, &mut values[patch.columns.clone()]);
                     part.mark_crossings(row, &from, &to, &mut values[patch.columns.clone()]);
+                    slab.keep_to_domain(row.start, &mut values);
                     row_sum = Some(row_total(slab, row, &values[x.unknowns()]) / row_share(slab, row));
                 }
                 total.add(patch.density(slab) * row_share(slab, row) * row_sum.unwrap_or(0.0));
@@ -136,23 +145,28 @@ impl<'a> Reaction<'a> {
         slab.world.sum(total)
     }
 
-    /// Subtracts a reaction that ignores u from `load`, and leaves none. Collective.
-    pub fn move_into(&mut self, load: &mut Field) {
+    /// Subtracts from `load` the reaction where u is zero. Collective.
+    pub fn subtract_from(&mut self, load: &mut Field) {
         let (slab, zero) = (self.slab.clone(), Field::zeros(&self.slab));
         self.prepare(&zero);
         for row in slab.rows(Location::Nodes) {
             add_scaled(&mut load[row.start..], -1.0, self.row(&zero, row));
         }
+    }
+
+    /// The same for a reaction that ignores u, of which none is then left. Collective.
+    pub fn move_into(&mut self, load: &mut Field) {
+        self.subtract_from(load);
         self.parts.clear();
         self.side_masses.clear();
-        self.mass = Mass::new(&slab, Scheme::Lumped, Vec::new());
+        self.mass = Mass::new(&self.slab, Scheme::Lumped, Vec::new());
     }
 
     /// Refuses a formula that at some node is finite for none of the `likely` and trial values of
     /// u, nor for `guess`. Collective.
     pub fn check(&mut self, likely: &[f64], guess: Option<&Field>) -> Result<()> {
         let _span = clock::enter(Phase::Setup);
-        let slab = &self.slab;
+        let (slab, spares_sides) = (&self.slab, self.scheme != Scheme::Consistent);
         let or_guess = if guess.is_some() {
             ""
         } else {
@@ -161,10 +175,13 @@ impl<'a> Reaction<'a> {
         let check_part = |part: &mut Part| {
             let patch = part.patch().clone();
             let [mut u, mut best, mut other] = [(); 3].map(|()| vec![0.0; patch.columns.len()]);
-            let rows = if part.formula.uses_position() { usize::MAX } else { 1 };
-            patch.rows(slab).take(rows).try_for_each(|row| {
+            let is_local = part.varies_in_space() || guess.is_some();
+            patch.rows(slab).take(if is_local { usize::MAX } else { 1 }).try_for_each(|row| {
                 u.fill(0.0);
                 part.evaluate(row, guess.map_or(&u, |guess| &guess[patch.span(row)]), &mut best);
+                if is_local {
+                    excuse(slab, &patch, spares_sides, row, &mut best);
+                }
                 for &trial in likely.iter().chain(&TRIAL_VALUES) {
                     if largest(0.0, &best).is_finite() {
                         break;
@@ -248,7 +265,7 @@ impl<'a> Reaction<'a> {
         if parts.first().is_none_or(|part| part.patch().side.is_some()) {
             slope.fill(0.0);
         }
-        mass.lumped_row(row, &mut |index: usize, row, out: &mut [f64]| {
+        let load = mass.lumped_row(row, &mut |index: usize, row, out: &mut [f64]| {
             let Patch { side, columns, .. } = parts[index].patch().clone();
             // The volume comes first, so its slope can be written in place.
             let density = parts[index].patch().density(slab);
@@ -261,7 +278,7 @@ impl<'a> Reaction<'a> {
                 own,
             );
             if how.lagged {
-                let kept = side.is_some() || !slab.grid.has_value_side();
+                let kept = side.is_some() || !slab.grid.has_value_side() || slab.has_holes();
                 own.iter_mut().for_each(|slope| *slope = if kept { slope.max(0.0) } else { 0.0 });
             }
             if side.is_some() {
@@ -269,6 +286,8 @@ impl<'a> Reaction<'a> {
             } else if !volume_slope.is_empty() {
                 volume_slope.copy_from_slice(slope);
             }
-        })
+        });
+        slab.keep_to_domain(row.start, slope);
+        load
     }
 }

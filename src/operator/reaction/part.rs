@@ -1,8 +1,11 @@
 //! One formula of u on one patch: the reaction in the volume, or minus the inflow on a side.
 
+use super::face::Faces;
+use crate::config::{Keyed, Problem};
 use crate::formula::{Evaluator, Formula, Taylor, Variable};
-use crate::grid::Row;
+use crate::grid::data::DataField;
 use crate::grid::vector::largest;
+use crate::grid::{Location, Row, Side, Slab};
 use crate::operator::patch::Patch;
 use crate::operator::sampler::Inputs;
 
@@ -30,18 +33,39 @@ pub struct Part<'a> {
     value_and_slope: Evaluator,
     /// Each changes sign at a pole.
     guards: Vec<Evaluator>,
+    /// On a side of finite volumes, between which and the cells' u they stand.
+    faces: Option<Faces<'a>>,
     taylor: Option<Taylor>,
     scratch: [Vec<f64>; 2],
 }
 
 impl<'a> Part<'a> {
-    pub fn new(key: String, formula: Formula, inputs: Inputs<'a>) -> Self {
+    pub fn in_volume(problem: &Problem, slab: &Slab, data: &'a [DataField]) -> Self {
+        let Keyed { key, formula } = problem.reaction.clone();
+        let inputs = Inputs::new(slab, Patch::volume(slab, Location::Nodes), &formula, data);
+        Self::new(key, formula, inputs, None)
+    }
+
+    pub fn on_side(
+        problem: &Problem,
+        slab: &Slab,
+        side: Side,
+        inflow: &Keyed,
+        data: &'a [DataField],
+    ) -> Self {
+        let inputs = Inputs::new(slab, Patch::side(slab, side), &inflow.formula, data);
+        let faces = slab.grid.is_centred().then(|| Faces::new(problem, slab, side, data));
+        Self::new(inflow.key.clone(), -&inflow.formula, inputs, faces)
+    }
+
+    fn new(key: String, formula: Formula, inputs: Inputs<'a>, faces: Option<Faces<'a>>) -> Self {
         let slope = formula.derivative(Variable::U).expect("data fields do not depend on u");
         let xs = &inputs.xs;
         Self {
             value: Evaluator::new(&[&formula], xs),
             value_and_slope: Evaluator::new(&[&formula, &slope], xs),
             guards: formula.pole_guards().iter().map(|guard| Evaluator::new(&[guard], xs)).collect(),
+            faces,
             taylor: None,
             scratch: [vec![0.0; xs.len()], vec![0.0; xs.len()]],
             key,
@@ -59,8 +83,30 @@ impl<'a> Part<'a> {
         !self.guards.is_empty()
     }
 
+    /// Whether rows with the same u may have other values.
+    pub fn varies_in_space(&self) -> bool {
+        self.formula.uses_position() || self.faces.is_some()
+    }
+
+    /// As the last evaluation has left them.
+    pub fn faces(&self) -> Option<&Faces<'a>> {
+        self.faces.as_ref()
+    }
+
     pub fn evaluate(&mut self, row: Row, u: &[f64], out: &mut [f64]) {
-        self.value.evaluate(self.inputs.at(row), u, &mut [out]);
+        let Some(faces) = &mut self.faces else {
+            return self.value.evaluate(self.inputs.at(row), u, &mut [out]);
+        };
+        faces.solve(row, u, (&mut self.value_and_slope, self.inputs.at(row)));
+        out.copy_from_slice(&faces.losses);
+    }
+
+    fn evaluate_with_slope(&mut self, row: Row, u: &[f64], value: &mut [f64], slope: &mut [f64]) {
+        if self.faces.is_none() {
+            return self.value_and_slope.evaluate(self.inputs.at(row), u, &mut [value, slope]);
+        }
+        self.evaluate(row, u, value);
+        self.faces.iter().for_each(|faces| slope.copy_from_slice(&faces.slopes));
     }
 
     /// The value and the slope. Slopes above `steep` that do not last for `resolution` along u, as that
@@ -74,7 +120,7 @@ impl<'a> Part<'a> {
         value: &mut [f64],
         slope: &mut [f64],
     ) {
-        self.value_and_slope.evaluate(self.inputs.at(row), u, &mut [&mut *value, &mut *slope]);
+        self.evaluate_with_slope(row, u, value, slope);
         if largest(0.0, slope) <= steep {
             return;
         }
@@ -122,7 +168,13 @@ impl<'a> Part<'a> {
 
     /// The Adomian polynomial of `modes`: the next coefficient of the formula along their series.
     pub fn polynomial(&mut self, row: Row, modes: &[&[f64]], out: &mut [f64]) {
+        if self.faces.is_some() {
+            self.evaluate(row, modes[0], out);
+        }
         let taylor = self.taylor.get_or_insert_with(|| Taylor::new(&self.formula, &self.inputs.xs));
-        taylor.coefficient(self.inputs.at(row), modes, out);
+        match &self.faces {
+            Some(faces) => faces.polynomial((taylor, self.inputs.at(row)), modes, out),
+            None => taylor.coefficient(self.inputs.at(row), modes, out),
+        }
     }
 }

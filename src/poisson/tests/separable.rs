@@ -32,7 +32,7 @@ fn image(grid: &Grid, weights: [f64; 3], shift: f64, u: &[f64]) -> Vec<f64> {
 /// Recovers a random field from its image. Returns this rank's rows of the solution among zeros, and
 /// their largest error. Collective.
 fn recover(grid: &Grid, world: World, shift: f64, exchange: Exchange) -> (Vec<f64>, f64) {
-    assert!(is_separable(grid));
+    assert!(grid.is_separable());
     let u = noise(7, grid.unknowns());
     let load = image(grid, WEIGHTS, shift, &u);
     let (width, lines) = (grid.axes[0].unknowns().len(), grid.line_axis().map_or(0..1, Axis::unknowns));

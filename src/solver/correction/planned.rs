@@ -48,7 +48,7 @@ impl<'p> Planned<'p> {
             allows_direct: problem.goal.allows_direct,
             distrusts_poisson: experience.distrusts_poisson,
         };
-        let plan = level.preconditioners.plan(&level.equation, problem.matrix.slope(), wishes);
+        let plan = level.preconditioners.plan(&level.equation, problem.matrix, wishes);
         let size = problem.at.residual_size;
         let scale = if size.is_normal() { libm::scalbn(1.0, -libm::ilogb(size)) } else { 1.0 };
         let same_kind =
@@ -65,9 +65,12 @@ impl<'p> Planned<'p> {
                 Krylov::begin(method, system)
             });
         let mut is_indefinite = method == Method::Minres;
-        if let Inverse::Direct(_) = self.plan.inverse {
+        if self.plan.inverse.is_exact() {
             (latest.solution, latest.preconditioned) = (latest.preconditioned, 0.0);
-            is_indefinite = matrix.slope().range[0] + level.equation.edges.least_eigenvalue() < 0.0;
+            is_indefinite = match self.plan.inverse {
+                Inverse::Factors { are_indefinite, .. } => are_indefinite,
+                _ => matrix.slope().range[0] + matrix.edges().least_eigenvalue() < 0.0,
+            };
         }
         Solve {
             tally: Tally {
@@ -182,7 +185,10 @@ impl<'p> Planned<'p> {
     /// How the solve ends, if it is over.
     pub fn verdict(&self, tally: &mut Tally) -> Option<Verdict> {
         self.judge(tally, self.earlier_ritz)?;
-        tally.is_indefinite |= ritz::is_indefinite(&tally.lanczos);
+        // Drift can lead Ritz values astray, but only a falling reaction makes a matrix indefinite.
+        let may_be_indefinite =
+            !self.problem.matrix.has_drift() || self.problem.matrix.slope().range[0] < 0.0;
+        tally.is_indefinite |= may_be_indefinite && ritz::is_indefinite(&tally.lanczos);
         self.judge(tally, self.ritz(tally))
     }
 }
@@ -193,11 +199,12 @@ fn most_iterations(level: &Level, problem: LinearProblem, plan: Plan) -> usize {
     const ALLOWED: f64 = 200.0;
     /// Beyond this many of either, no run would end in reasonable time.
     const MOST_COUNTED: f64 = 5e3;
-    let (edges, slope) = (&level.equation.edges, problem.matrix.slope());
+    let (edges, slope) = (problem.matrix.edges(), problem.matrix.slope());
     let condition = edges.conductivity.contrast() * (1.0 + slope.range[1].max(0.0) / edges.diffusion_rate());
-    let for_spread = if plan.inverse == Inverse::Multigrid { 0.0 } else { condition.sqrt() };
+    let for_spread =
+        if let Inverse::Poisson(_) | Inverse::Direct(_) = plan.inverse { condition.sqrt() } else { 0.0 };
     // A nonlinear problem has other steps to take, which a poor correction does not spoil.
-    let is_only_chance = level.equation.reaction.is_linear();
+    let is_only_chance = level.equation.is_linear();
     let for_waves = if is_only_chance { (-slope.range[0] / edges.diffusion_rate()).max(0.0) } else { 0.0 };
     MOST_ITERATIONS + (ALLOWED * (for_spread + for_waves).min(MOST_COUNTED)) as usize
 }

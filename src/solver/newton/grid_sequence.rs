@@ -44,7 +44,7 @@ pub fn solve<'a>(
     for rung in saved_rung.unwrap_or(0)..grids.len() - 1 {
         let (mut below, saved) = (inheritance.take(), resumed.take());
         let Some(mut level) = full.with_cells(task, &grids[rung]) else { continue };
-        let route = if level.equation.reaction.is_linear() { Route::linear() } else { Route::coarse() };
+        let route = if level.equation.is_linear() { Route::linear() } else { Route::coarse() };
         let mut iteration = Iteration::new(
             task,
             &mut level,
@@ -99,7 +99,7 @@ pub fn solve<'a>(
 
 /// The full grid's route. A checkpoint may hold it, or imply it by being on a coarse grid. Collective.
 fn route(task: &Task, full: &mut Level, resumed: Option<&Resumed>) -> Result<Route, Halt> {
-    let is_linear = full.equation.reaction.is_linear();
+    let is_linear = full.equation.is_linear();
     Ok(match resumed.and_then(|resumed| Some((resumed.state.as_ref()?, &resumed.cells))) {
         Some((state, cells)) if *cells == full.slab.grid.cells() => state.route.clone(),
         _ if task.settings.initial_guess.is_some() && is_linear => Route::linear_from_guess(),
@@ -115,13 +115,14 @@ fn route(task: &Task, full: &mut Level, resumed: Option<&Resumed>) -> Result<Rou
 /// one, as with a rough conductivity or with waves. Collective.
 fn are_useful(task: &Task, full: &mut Level) -> bool {
     let (edges, reaction) = (&full.equation.edges, &full.equation.reaction);
-    if !reaction.is_linear() {
+    if !full.equation.is_linear() {
         return true;
     }
-    let is_direct = edges.conductivity.field.is_none() && reaction.has_uniform_slope();
+    let is_direct =
+        !edges.conductivity.varies() && reaction.has_uniform_slope() || full.slab.grid.dimensions() == 1;
     let may_have_waves =
         !reaction.bounds(task.data).secants_exceed(Interval::point(0.0), -edges.diffusion_rate());
-    !is_direct && !may_have_waves && !full.preconditioners.is_rough(&full.equation)
+    !is_direct && !may_have_waves && !full.preconditioners.is_rough(edges)
 }
 
 /// Collective.
@@ -132,7 +133,7 @@ fn on_grid(
 ) -> Result<Root, Halt> {
     let first = match resumed {
         Some(Resumed { mut u, state, baseline, pending, .. }) => {
-            u.exchange_halos(&iteration.level.slab);
+            iteration.level.equation.complete(&mut u);
             if let Some(state) = state {
                 iteration.journal.state = state;
             }

@@ -23,10 +23,7 @@ impl Inheritance {
     /// Collective.
     fn onto(&self, field: &Field, equation: &Equation, degree: Degree) -> Field {
         let mut u = interpolate(&self.solution.slab, field, &equation.slab, degree);
-        equation.complete(&mut u);
-        if equation.is_floating {
-            vector::remove_mean(&equation.slab, &mut u);
-        }
+        equation.settle(&mut u);
         u
     }
 

@@ -9,7 +9,7 @@ use crate::operator::{Linearised, Matrix};
 use crate::parallel::ExactSum;
 use crate::solver::correction::Correction;
 use crate::solver::iteration::Iteration;
-use crate::solver::preconditioner::{Inverse, Wishes};
+use crate::solver::preconditioner::Wishes;
 
 /// The energy's slope at the end of a step, over that at its start, must lie in this range: a curvature
 /// condition as Wolfe's. Below it the step has passed the bottom by too much. Above 1 the energy is concave,
@@ -45,9 +45,36 @@ fn arrive(iteration: &mut Iteration, from: &Linearised, u: Field) -> Option<Line
     (!crosses_pole).then(|| iteration.linearise(u)).filter(Linearised::is_finite)
 }
 
+/// `from` less `length` times the correction. Where a depends on u, the step keeps it above zero, and `bends` as
+/// [`crate::operator::Equation::steer`] says. No energy then judges a step, so it is always relaxed. Collective.
+fn trial(
+    iteration: &mut Iteration,
+    from: &Linearised,
+    correction: &Correction,
+    length: f64,
+    bends: bool,
+) -> Field {
+    let equation = &mut iteration.level.equation;
+    let mut u = correction.applied(equation, &from.u, length);
+    equation.steer(&from.edges, (&from.u, &mut u), bends);
+    if equation.conductivity_uses_u() && !equation.reaction.is_linear() {
+        u = relax(equation, from, u);
+        equation.steer(&from.edges, (&from.u, &mut u), false);
+    }
+    u
+}
+
+/// As much of Picard's correction as stays within the domain of the formulas. Collective.
+pub fn lagged(iteration: &mut Iteration, from: &Linearised, correction: &Correction) -> Option<Move> {
+    (0..=MOST_HALVINGS).map(|halvings| 0.5f64.powi(halvings)).find_map(|length| {
+        let u = trial(iteration, from, correction, length, false);
+        Some(Move { to: arrive(iteration, from, u)?, length, was_rough: false, is_setback: false })
+    })
+}
+
 /// The whole correction. Collective.
 pub fn whole(iteration: &mut Iteration, from: &Linearised, correction: &Correction) -> Option<Move> {
-    let u = correction.applied(&iteration.level.equation, &from.u, 1.0);
+    let u = trial(iteration, from, correction, 1.0, true);
     Some(Move { to: arrive(iteration, from, u)?, length: 1.0, was_rough: false, is_setback: false })
 }
 
@@ -76,7 +103,7 @@ pub fn lower_energy(
     correction: &Correction,
     mut relaxes: bool,
 ) -> Option<Move> {
-    let can_relax = iteration.level.equation.scheme == Scheme::Lumped;
+    let can_relax = iteration.level.equation.scheme != Scheme::Consistent;
     let mut length = 1.0;
     while length > SHORT_LENGTHS[1] {
         let mut u = correction.applied(&iteration.level.equation, &from.u, length);
@@ -99,14 +126,14 @@ pub fn lower_energy(
     None
 }
 
-/// For an indefinite Jacobian, where a root is a saddle of the energy: the step must lower the
+/// For an indefinite Jacobian, where a root is a saddle of the energy, and for an a(u), which has none: the step must lower the
 /// residual in the preconditioner's norm. Collective.
 pub fn lower_residual(iteration: &mut Iteration, from: &Linearised, correction: &Correction) -> Option<Move> {
     // An exact inverse is indefinite too, and so gives no norm.
-    let (level, is_direct) = (&mut *iteration.level, matches!(correction.plan.inverse, Inverse::Direct(_)));
+    let (level, is_direct) = (&mut *iteration.level, correction.plan.inverse.is_exact());
     let wishes = Wishes { allows_direct: false, distrusts_poisson: false };
     let plan = if is_direct {
-        level.preconditioners.plan(&level.equation, &from.slope, wishes)
+        level.preconditioners.plan(&level.equation, Matrix::Jacobian(from), wishes)
     } else {
         correction.plan
     };
@@ -118,7 +145,7 @@ pub fn lower_residual(iteration: &mut Iteration, from: &Linearised, correction: 
     };
     let before = if is_direct { norm(iteration, from) } else { correction.first_norm };
     (0..=MOST_HALVINGS).map(|halvings| 0.5f64.powi(halvings)).find_map(|length| {
-        let u = correction.applied(&iteration.level.equation, &from.u, length);
+        let u = trial(iteration, from, correction, length, true);
         let to = arrive(iteration, from, u)?;
         let ratio = norm(iteration, &to) / before;
         (ratio < 1.0 - SUFFICIENT_DECREASE * length).then_some(Move {

@@ -3,9 +3,9 @@
 use crate::clock::{self, Phase};
 use crate::formula::Interval;
 use crate::grid::data::DataField;
-use crate::grid::vector::{self, EMPTY_RANGE};
+use crate::grid::vector;
 use crate::grid::{Field, Row, Slab};
-use crate::operator::{Equation, Linearised, Slope};
+use crate::operator::{Edges, Equation, Linearised, Slope};
 use crate::parallel::ExactSum;
 
 /// Where only its neighbours push a node too far, what holds it back rises by this factor a try. The secant itself
@@ -23,14 +23,14 @@ const DRIVEN_THROUGH: f64 = 1e3;
 
 /// Whether some node touches such a wall and is still driven through it, so that the flow ends there. Collective.
 pub fn meets_wall(equation: &mut Equation, at: &Linearised, tolerance: f64) -> bool {
-    let Equation { slab, edges, reaction, .. } = equation;
+    let Equation { slab, reaction, .. } = equation;
     let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
     let [mut slopes, mut diagonals] = [(); 2].map(|()| vec![0.0; columns.len()]);
     let far = DRIVEN_THROUGH * TOUCHING.max(tolerance) * at.size;
     let meets = slab.unknown_rows().any(|row| {
         let (u, residual) = (&at.u[row.start..][..nodes], &at.residual[slab.unknowns(row)]);
         at.slope.row(slab, row, &mut slopes);
-        edges.diagonal(row, &mut diagonals);
+        at.edges.diagonal(row, columns.clone(), &mut diagonals);
         let mut ahead = u.to_vec();
         // Where the reaction falls, nothing ahead can stop the node.
         let is_driven = |&k: &usize| {
@@ -99,9 +99,7 @@ impl<'t> Trial<'t> {
         let _span = clock::enter(Phase::Operator);
         let Equation { slab, reaction, .. } = equation;
         let (from, (motion, resistance)) = (&at.u, measure(slab, at, &to));
-        let range_of =
-            |u: &Field| vector::whole_range(slab, vector::widened(EMPTY_RANGE, &u[slab.owned_span()]));
-        let ([low, high], [new_low, new_high]) = (range_of(from), range_of(&to));
+        let ([low, high], [new_low, new_high]) = (vector::range(slab, from), vector::range(slab, &to));
         let landmarks = reaction.bounds(data).landmarks(Interval::new(low.min(new_low), high.max(new_high)));
         let nodes = slab.grid.axes[0].nodes();
         let [mut slopes, mut least] = [(); 2].map(|()| vec![0.0; slab.grid.axes[0].unknowns().len()]);
@@ -124,14 +122,14 @@ impl<'t> Trial<'t> {
     }
 
     /// The step's end, with each node that has overshot pulled back as far as its own equation asks. Collective.
-    pub fn accept(mut self, equation: &Equation) -> Field {
+    pub fn accept(mut self, equation: &Equation, edges: &Edges) -> Field {
         let (slab, _span) = (&equation.slab, clock::enter(Phase::Operator));
         let [mut slopes, mut secants, mut diagonals] =
             [(); 3].map(|()| vec![0.0; slab.grid.axes[0].unknowns().len()]);
         for row in slab.unknown_rows() {
             self.assumed.row(slab, row, &mut slopes);
             self.steepest.row(slab, row, &mut secants);
-            equation.edges.diagonal(row, &mut diagonals);
+            edges.diagonal(row, slab.grid.axes[0].unknowns(), &mut diagonals);
             for (index, node) in
                 slab.unknowns(row).enumerate().filter(|&(index, _)| secants[index] > slopes[index])
             {

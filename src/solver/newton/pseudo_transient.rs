@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::overshoot::{Trial, meets_wall};
 use crate::grid::Scheme;
-use crate::grid::vector::{self, EMPTY_RANGE};
+use crate::grid::vector;
 use crate::number::short;
 use crate::operator::{Linearised, Matrix, Slope};
 use crate::solver::correction::{Goal, LinearProblem, Outcome};
@@ -27,6 +27,8 @@ const FORCING: f64 = 1e-3;
 const OVERSHOOT: f64 = 1e-2;
 /// The geometric mean of a step's largest rise and fall is held near this share of the range of u.
 const TIME_ACCURACY: f64 = 0.04;
+/// Where a depends on u, a step may change it by this share.
+const CONDUCTIVITY_CHANGE: f64 = 0.2;
 /// The most that the time step grows at once: where nodes move both ways, and where they do not.
 const TIME_STEP_GROWTH: [f64; 2] = [2.0, 4.0];
 /// The explicit share of a falling slope is at least this after a failure. It grows by the first factor
@@ -82,7 +84,7 @@ struct Course {
 pub fn follow(iteration: &mut Iteration, at: &mut Linearised) -> Result<Ending, Halt> {
     let mut course = iteration.resumed_course().unwrap_or_else(|| Course::new(iteration.level, at));
     let mut stiffened = iteration.resumed_slope();
-    let allows_direct = iteration.level.equation.scheme == Scheme::Lumped;
+    let allows_direct = iteration.level.equation.scheme != Scheme::Consistent;
     let goal = Goal {
         tolerance: SMALL[1],
         forcing: [FORCING; 2],
@@ -96,15 +98,19 @@ pub fn follow(iteration: &mut Iteration, at: &mut Linearised) -> Result<Ending, 
             return Ok(Ending::Stuck);
         }
         let slope = stiffened.take().unwrap_or_else(|| course.slope(iteration.level, at));
-        let outcome =
-            iteration.correct(LinearProblem { at, matrix: Matrix::WithSlope(&slope), goal }, &course)?;
+        let outcome = iteration
+            .correct(LinearProblem { at, matrix: Matrix::WithSlope(&at.edges, &slope), goal }, &course)?;
         course.tries += 1;
         let Outcome::Found(correction) = outcome else {
-            course.back_off(iteration.level, at.slope.range[0] < 0.0);
+            course.back_off(at);
             continue;
         };
-        let (u, size) = (correction.applied(&iteration.level.equation, &at.u, 1.0), correction.size());
+        let (mut u, size) = (correction.applied(&iteration.level.equation, &at.u, 1.0), correction.size());
         drop(correction);
+        if iteration.level.equation.steer(&at.edges, (&at.u, &mut u), true) > CONDUCTIVITY_CHANGE {
+            course.take_shorter(at);
+            continue;
+        }
         let trial = Trial::new(&mut iteration.level.equation, iteration.task.data, at, u, &slope);
         if trial.overshoot > OVERSHOOT * size {
             let margin = if course.is_stiffened { MARGIN * course.tries as f64 } else { 0.0 };
@@ -112,10 +118,10 @@ pub fn follow(iteration: &mut Iteration, at: &mut Linearised) -> Result<Ending, 
                 (true, Some(trial.stiffen(&mut iteration.level.equation, margin)));
             continue;
         }
-        if !course.is_accurate(iteration.level, trial.motion, trial.range) {
+        if !course.is_accurate(at, trial.motion, trial.range) {
             continue;
         }
-        let u = trial.accept(&iteration.level.equation);
+        let u = trial.accept(&iteration.level.equation, &at.edges);
         drop(slope);
         *at = iteration.linearise(u);
         match course.take_in(at, size) {
@@ -132,18 +138,17 @@ pub fn follow(iteration: &mut Iteration, at: &mut Linearised) -> Result<Ending, 
 }
 
 /// One over the time in which a node follows its neighbours. In a shorter step their order cannot matter.
-fn fastest_rate(level: &Level) -> f64 {
-    level.equation.edges.conductivity.max * level.equation.edges.stencil.diagonal()
+fn fastest_rate(at: &Linearised) -> f64 {
+    at.edges.conductivity.max * at.edges.laplacian_diagonal()
 }
 
 impl Course {
     /// Collective.
     fn new(level: &Level, at: &Linearised) -> Self {
-        let (slab, rate) = (&level.slab, level.equation.edges.diffusion_rate());
-        let widen = |range, row| vector::widened(range, &at.residual[slab.unknowns(row)]);
-        let [least, most] = vector::whole_range(slab, slab.unknown_rows().fold(EMPTY_RANGE, widen));
+        let ([least, most], rate) =
+            (vector::range_over_unknowns(&level.slab, &at.residual), at.edges.diffusion_rate());
         let is_monotone = least >= 0.0 || most <= 0.0;
-        let inverse_time_step = if is_monotone { rate } else { fastest_rate(level) };
+        let inverse_time_step = if is_monotone { rate } else { fastest_rate(at) };
         Self { is_monotone, inverse_time_step, ..Self::default() }
     }
 
@@ -157,24 +162,31 @@ impl Course {
     }
 
     /// Makes the next try safer, after a matrix that was not definite.
-    fn back_off(&mut self, level: &Level, has_falling_slope: bool) {
+    fn back_off(&mut self, at: &Linearised) {
         if self.tries_newton {
             self.tries_newton = false;
-        } else if has_falling_slope && self.lag < 1.0 {
+        } else if at.slope.range[0] < 0.0 && self.lag < 1.0 {
             self.lag = (LAG_FACTORS[0] * self.lag).clamp(LEAST_LAG, 1.0);
         } else {
-            self.shorten(level);
+            self.shorten(at);
         }
     }
 
-    fn shorten(&mut self, level: &Level) {
+    /// After a step that went too far.
+    fn take_shorter(&mut self, at: &Linearised) {
+        if !std::mem::take(&mut self.tries_newton) {
+            self.shorten(at);
+        }
+    }
+
+    fn shorten(&mut self, at: &Linearised) {
         // A time step far longer than diffusion takes has no effect, so there is no use in creeping up from one.
-        let rate = level.equation.edges.diffusion_rate();
+        let rate = at.edges.diffusion_rate();
         self.inverse_time_step = (TIME_STEP_GROWTH[1] * self.inverse_time_step).max(TIME_ACCURACY * rate);
     }
 
     /// Whether a step with this largest fall and rise follows the flow closely enough. It sets the next time step.
-    fn is_accurate(&mut self, level: &Level, [fall, rise]: [f64; 2], range: f64) -> bool {
+    fn is_accurate(&mut self, at: &Linearised, [fall, rise]: [f64; 2], range: f64) -> bool {
         self.widest_range = self.widest_range.max(range);
         if self.is_monotone {
             self.inverse_time_step /= TIME_STEP_GROWTH[1];
@@ -184,12 +196,12 @@ impl Course {
             (TIME_STEP_GROWTH[0], fall.sqrt() * rise.sqrt() / (TIME_ACCURACY * self.widest_range));
         let is_accurate = error <= growth
             || error.is_nan()
-            || self.inverse_time_step >= fastest_rate(level) && !self.tries_newton;
+            || self.inverse_time_step >= fastest_rate(at) && !self.tries_newton;
         if is_accurate {
             self.inverse_time_step =
-                (self.inverse_time_step * error.max(1.0 / growth).min(growth)).min(fastest_rate(level));
-        } else if !std::mem::take(&mut self.tries_newton) {
-            self.shorten(level);
+                (self.inverse_time_step * error.max(1.0 / growth).min(growth)).min(fastest_rate(at));
+        } else {
+            self.take_shorter(at);
         }
         is_accurate
     }

@@ -39,8 +39,8 @@ pub fn relax(equation: &mut Equation, from: &Linearised, trial: Field) -> Field 
     let (mut before, mut probe, mut roots) = (vec![0.0; nodes], vec![0.0; nodes], Vec::new());
     for row in slab.unknown_rows() {
         let (old, new) = (&from.u[row.start..][..nodes], &trial[row.start..][..nodes]);
-        equation.linear_residual(&trial, row, &mut linear);
-        equation.edges.diagonal(row, &mut diagonals);
+        equation.linear_residual(&from.edges, &trial, row, &mut linear);
+        from.edges.diagonal(row, columns.clone(), &mut diagonals);
         from.slope.row(slab, row, &mut slopes);
         before.copy_from_slice(equation.reaction.lumped_row(row, old, old));
         let after = equation.reaction.lumped_row(row, old, new);

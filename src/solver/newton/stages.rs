@@ -63,7 +63,7 @@ fn follow_flow(iteration: &mut Iteration, mut at: Linearised) -> Result<Option<L
 
 /// The answer, if Newton's method finds it at this stage. Collective.
 fn seek_root(iteration: &mut Iteration, stage: Stage, at: Linearised) -> Result<Option<Root>, Halt> {
-    let allows_indefinite = stage == Stage::AnyRoot || iteration.level.equation.reaction.is_linear();
+    let allows_indefinite = stage == Stage::AnyRoot || iteration.level.equation.is_linear();
     let failure = match step::iterate(iteration, at, allows_indefinite)? {
         Ending::Converged(root) if matches!(stage, Stage::Polish | Stage::AnyRoot) => {
             stability::warn_if_unstable(iteration.task, iteration.level, &root.at);
@@ -94,7 +94,7 @@ fn no_solution(iteration: &Iteration) -> Error {
     let mut sentences = vec![format!("Newton's method found no solution: {}", route.failure)];
     sentences
         .extend(route.fate_of_flow.iter().map(|fate| format!("Followed in time from the start, {fate}")));
-    sentences.push(match equation.reaction.is_linear() {
+    sentences.push(match equation.is_linear() {
         true => {
             "The linear problem is singular or nearly so, as at a resonance: change the reaction or a side"
                 .to_owned()

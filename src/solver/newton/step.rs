@@ -1,5 +1,5 @@
 //! Inexact Newton's method (Dembo, Eisenstat and Steihaug, 1982) with a line search:
-//! solve `J x = F(u)`, then `u -= length * x`.
+//! solve `J x = F(u)`, then `u -= length * x`. Where a depends on u and such a step fails, some of Picard's follow.
 
 use serde::{Deserialize, Serialize};
 
@@ -17,6 +17,8 @@ const FORCING: [f64; 2] = [1e-3, 0.03];
 const ROUNDING: f64 = 1e-12;
 /// A first step this small only touches up a good start, and needs no line search either.
 const TOUCH_UP: f64 = 1e-6;
+/// Nor does any step this small where a depends on u, whose line search costs linear iterations.
+const SMALL_STEP: f64 = 1e-4;
 /// Steps that bring a root no nearer, before this start is given up.
 const MOST_SETBACKS: usize = 5;
 /// An exponential takes a step for each factor of e, of which doubles span so many. A free boundary may
@@ -53,6 +55,9 @@ struct Course {
     /// The share of the error that this step may leave, if it is taken only to balance the flows.
     balancing: Option<f64>,
     balancing_steps: usize,
+    /// How many of the next steps are Picard's.
+    #[serde(default)]
+    lagged_steps: usize,
 }
 
 /// Iterates from `at`. With `allows_indefinite` it may end at an unstable root; without, it only goes
@@ -65,9 +70,8 @@ pub fn iterate(
     let mut course: Course = iteration.resumed_course().unwrap_or_default();
     loop {
         let goal = course.goal(iteration, allows_indefinite);
-        let correction = match iteration
-            .correct(LinearProblem { at: &at, matrix: Matrix::Jacobian(&at), goal }, &course)?
-        {
+        let matrix = if course.lagged_steps > 0 { Matrix::Lagged(&at) } else { Matrix::Jacobian(&at) };
+        let correction = match iteration.correct(LinearProblem { at: &at, matrix, goal }, &course)? {
             Outcome::Converged(_) if course.must_balance(iteration, &at) => continue,
             Outcome::Converged(error) => {
                 iteration.report(error * at.size);
@@ -78,9 +82,13 @@ pub fn iterate(
             Outcome::NegativeCurvature => {
                 return Ok(Ending::Stalled("Newton's steps have reached an unstable state"));
             }
+            Outcome::Failed if course.falls_back(iteration) => continue,
             Outcome::Failed => return Ok(Ending::Stalled("a linear solve broke down")),
         };
         let Some(step) = course.search(iteration, &at, &correction) else {
+            if course.falls_back(iteration) {
+                continue;
+            }
             return Ok(Ending::Stalled("no step along Newton's correction helps"));
         };
         if let Some(ending) = course.take_in(iteration, &at, correction, &step) {
@@ -98,11 +106,11 @@ fn is_rounding(at: &Linearised, correction: &Correction) -> bool {
 
 impl Course {
     fn goal(&self, iteration: &Iteration, allows_indefinite: bool) -> Goal {
-        let is_linear = iteration.level.equation.reaction.is_linear();
+        let is_linear = iteration.level.equation.is_linear();
         Goal {
             tolerance: if self.balancing.is_some() { 0.0 } else { iteration.task.settings.tolerance },
             forcing: self.balancing.map_or(if is_linear { [0.0; 2] } else { FORCING }, |share| [share; 2]),
-            may_converge: self.balancing.is_none(),
+            may_converge: self.balancing.is_none() && self.lagged_steps == 0,
             // A coarse grid's error passes to the next, so it needs the margin that a Krylov step gives.
             touch_up: if self.steps == 0 && iteration.journal.is_full_grid { TOUCH_UP } else { 0.0 },
             allows_indefinite,
@@ -110,12 +118,25 @@ impl Course {
         }
     }
 
+    /// After a Newton step that has failed: whether Picard's steps come next, twice as many as the last time.
+    fn falls_back(&mut self, iteration: &mut Iteration) -> bool {
+        let can = iteration.level.equation.conductivity_uses_u()
+            && self.lagged_steps == 0
+            && self.setbacks < MOST_SETBACKS;
+        if can {
+            self.setbacks += 1;
+            self.lagged_steps = 1 << self.setbacks;
+            iteration.journal.state.experience.forget_spectrum();
+        }
+        can
+    }
+
     /// Whether the next step must be one that balances the flows. Collective.
     fn must_balance(&mut self, iteration: &mut Iteration, at: &Linearised) -> bool {
         let Level { equation, preconditioners, .. } = iteration.level;
         if iteration.journal.is_full_grid
             && self.balancing_steps < MOST_BALANCING_STEPS
-            && preconditioners.is_rough(equation)
+            && preconditioners.is_rough(&at.edges)
         {
             let tolerance = iteration.task.settings.tolerance;
             let excess = imbalance(equation, at) / tolerance;
@@ -127,9 +148,14 @@ impl Course {
 
     /// The whole step where that needs no judging, and else a line search. Collective.
     fn search(&self, iteration: &mut Iteration, at: &Linearised, correction: &Correction) -> Option<Move> {
-        let is_linear = iteration.level.equation.reaction.is_linear();
-        let is_touch_up =
-            self.balancing.is_some() || self.steps == 0 && correction.size() <= TOUCH_UP * at.size;
+        let is_linear = iteration.level.equation.is_linear();
+        if self.lagged_steps > 0 {
+            return line_search::lagged(iteration, at, correction);
+        }
+        let has_energy = !iteration.level.equation.conductivity_uses_u();
+        let is_touch_up = !has_energy && correction.size() <= SMALL_STEP * at.size
+            || self.balancing.is_some()
+            || self.steps == 0 && correction.size() <= TOUCH_UP * at.size;
         if is_linear || is_touch_up || is_rounding(at, correction) {
             // Such steps should at least halve.
             let is_setback = self.steps > 0 && 2.0 * correction.size() > self.last_step;
@@ -138,7 +164,7 @@ impl Course {
                 return whole;
             }
         }
-        match correction.is_indefinite {
+        match correction.is_indefinite || !has_energy {
             true => line_search::lower_residual(iteration, at, correction),
             false => line_search::lower_energy(iteration, at, correction, self.relaxes),
         }
@@ -147,16 +173,23 @@ impl Course {
     /// Notes a step from `at`, and says how the iteration ends if it is getting nowhere.
     fn take_in(
         &mut self,
-        iteration: &Iteration,
+        iteration: &mut Iteration,
         at: &Linearised,
         correction: Correction,
         step: &Move,
     ) -> Option<Ending> {
         (self.steps, self.balancing) = (self.steps + 1, None);
-        self.setbacks += usize::from(correction.is_poor || step.is_setback);
+        if self.lagged_steps > 0 {
+            self.lagged_steps -= 1;
+            iteration.journal.state.experience.forget_spectrum();
+        } else if (correction.is_poor || step.is_setback)
+            && (is_rounding(at, &correction) || !self.falls_back(iteration))
+        {
+            self.setbacks += 1;
+        }
         (self.relaxes, self.last_step, self.peak) =
             (step.was_rough, step.length * correction.size(), self.peak.max(at.size));
-        let most_steps = match iteration.level.equation.reaction.is_linear() {
+        let most_steps = match iteration.level.equation.is_linear() {
             true => MOST_REFINEMENTS,
             false => MOST_STEPS + iteration.level.slab.grid.cells().iter().sum::<usize>(),
         };

@@ -2,41 +2,49 @@
 
 use super::scaling::scale_factors;
 use super::{Inverse, Plan, Preconditioners};
+use crate::clock::{self, Phase};
 use crate::config::Preconditioner as Kind;
 use crate::grid::vector::{self, multiply, set_scaled};
 use crate::grid::{Field, Row};
 use crate::krylov::Preconditioner;
-use crate::operator::{Edges, Volumes};
+use crate::operator::Edges;
 use crate::poisson::Load;
 
 struct Applying<'p> {
     all: &'p mut Preconditioners,
     inverse: Inverse,
-    volumes: &'p Volumes,
     edges: &'p Edges,
 }
 
 impl Preconditioners {
-    pub fn applying<'p>(
-        &'p mut self,
-        plan: &Plan,
-        edges: &'p Edges,
-        volumes: &'p Volumes,
-    ) -> impl Preconditioner + 'p {
-        Applying { all: self, inverse: plan.inverse, volumes, edges }
+    pub fn applying<'p>(&'p mut self, plan: &Plan, edges: &'p Edges) -> impl Preconditioner + 'p {
+        Applying { all: self, inverse: plan.inverse, edges }
     }
 }
 
 impl Preconditioner for Applying<'_> {
     fn apply(&mut self, r: &Field, scale: f64, store: &mut dyn FnMut(Row, &[f64])) {
-        let Preconditioners { slab, poisson, scaling, multigrid, cycles, latest, .. } = &mut *self.all;
+        let Preconditioners {
+            slab, poisson, scaling, multigrid, cycles, factors, line_solves, latest, ..
+        } = &mut *self.all;
         let load = |row: Row, factor: f64, out: &mut [f64]| set_scaled(out, factor, &r[slab.unknowns(row)]);
         *latest = if self.inverse == Inverse::Multigrid { Kind::Multigrid } else { Kind::Poisson };
         let (Inverse::Poisson(shift) | Inverse::Direct(shift)) = self.inverse else {
             let mut fill = |row, out: &mut [f64]| {
                 load(row, scale, out);
-                self.volumes.weigh(row, None, 1.0, out);
+                self.edges.volumes.weigh(row, None, 1.0, out);
             };
+            if self.inverse != Inverse::Multigrid {
+                *line_solves += 1;
+                if let Some((chain, row)) = factors.as_ref().zip(slab.unknown_rows().next()) {
+                    let (mut values, _span) =
+                        (vec![0.0; slab.unknowns(row).len()], clock::enter(Phase::Tridiagonal));
+                    fill(row, &mut values);
+                    chain.solve(&mut values);
+                    store(row, &values);
+                }
+                return;
+            }
             *cycles += 1;
             return multigrid
                 .as_mut()
@@ -55,13 +63,17 @@ impl Preconditioner for Applying<'_> {
                 multiply(out, &loaded);
             }
         };
-        poisson.solve(shift, Load { fill: &mut fill, source: r }, &mut |row, values| {
-            if !is_scaled {
-                return store(row, values);
-            }
-            scale_factors(slab, self.edges, row, &mut stored);
-            multiply(&mut stored, values);
-            store(row, &stored);
-        });
+        poisson.as_mut().expect("the plan has chosen it").solve(
+            shift,
+            Load { fill: &mut fill, source: r },
+            &mut |row, values| {
+                if !is_scaled {
+                    return store(row, values);
+                }
+                scale_factors(slab, self.edges, row, &mut stored);
+                multiply(&mut stored, values);
+                store(row, &stored);
+            },
+        );
     }
 }

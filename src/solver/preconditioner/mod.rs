@@ -1,5 +1,5 @@
 //! The preconditioners of one grid, and the choice between them: the Poisson solver for smooth problems,
-//! and multigrid for rough or stiff ones.
+//! multigrid for rough or stiff ones, and on a line the matrix's own factors.
 
 mod applying;
 mod scaling;
@@ -10,9 +10,9 @@ use crate::clock::{self, Phase};
 use crate::config::Preconditioner;
 use crate::grid::{Slab, vector};
 use crate::multigrid::Multigrid;
-use crate::operator::{DefiniteNeighbour, Edges, Equation, Slope};
+use crate::operator::{DefiniteNeighbour, Edges, Equation, Matrix, Slope};
 use crate::parallel::ExactSum;
-use crate::poisson::PoissonSolver;
+use crate::poisson::{Chain, PoissonSolver, Usage};
 use scaling::{Scaling, scale_factors};
 
 /// Conjugate gradients halve the error with each iteration at this condition number. Multigrid does
@@ -37,6 +37,17 @@ pub enum Inverse {
     /// `S (L + shift)^-1 S`, where S is constant or 1 / sqrt(a).
     Poisson(f64),
     Multigrid,
+    /// On a line: the factors of the matrix itself, or else of its definite neighbour.
+    Factors {
+        are_exact: bool,
+        are_indefinite: bool,
+    },
+}
+
+impl Inverse {
+    pub fn is_exact(self) -> bool {
+        matches!(self, Self::Direct(_) | Self::Factors { are_exact: true, .. })
+    }
 }
 
 /// What is known of the preconditioned matrix's lowest eigenvalue.
@@ -65,7 +76,8 @@ pub struct Wishes {
 }
 
 pub struct Preconditioners {
-    pub poisson: PoissonSolver,
+    /// `None` where the stiffness does not resemble its Laplacian.
+    pub poisson: Option<PoissonSolver>,
     /// The one that ran last, so never `Auto`.
     pub latest: Preconditioner,
     slab: Slab,
@@ -75,12 +87,25 @@ pub struct Preconditioners {
     /// With the range of the slope that it was built for.
     multigrid: Option<(Multigrid, [f64; 2])>,
     cycles: u64,
+    /// Of a line, on the rank that has it, and how often they were used.
+    factors: Option<Chain>,
+    line_solves: u64,
 }
 
 impl Preconditioners {
-    pub fn new(task: &Task, slab: &Slab) -> Self {
+    pub fn new(task: &Task, Equation { slab, edges, .. }: &Equation) -> Self {
+        let poisson = || {
+            PoissonSolver::new(
+                &slab.unmasked(),
+                task.problem.scheme,
+                task.settings.exchange,
+                edges.conductivity.weights,
+            )
+        };
         Self {
-            poisson: PoissonSolver::new(slab, task.problem.scheme, task.settings.exchange, [1.0; 3]),
+            poisson: edges.resembles_laplacian().then(poisson),
+            factors: None,
+            line_solves: 0,
             latest: Preconditioner::Poisson,
             slab: slab.clone(),
             setting: task.settings.preconditioner,
@@ -96,23 +121,46 @@ impl Preconditioners {
         self.cycles
     }
 
+    /// Of the direct solvers.
+    pub fn usage(&self) -> Usage {
+        let usage = self.poisson.as_ref().map(PoissonSolver::usage).unwrap_or_default();
+        Usage { solves: usage.solves + self.line_solves, ..usage }
+    }
+
     /// Collective.
-    fn scaling(&mut self, equation: &Equation) -> Scaling {
-        *self.scaling.get_or_insert_with(|| Scaling::of(&self.slab, &equation.edges))
+    fn scaling(&mut self, edges: &Edges) -> Scaling {
+        match edges.stencil() {
+            Some((_, Some(sampled))) => {
+                *self.scaling.get_or_insert_with(|| Scaling::of(&self.slab, edges, sampled))
+            }
+            _ => Scaling { applies: false, condition: edges.conductivity.contrast() },
+        }
     }
 
-    /// Whether a varies too wildly for the Poisson solver, or a coarser grid, to resemble the stiffness. Collective.
-    pub fn is_rough(&mut self, equation: &Equation) -> bool {
-        equation.edges.conductivity.contrast() > BREAK_EVEN_CONDITION
-            && self.scaling(equation).condition > BREAK_EVEN_CONDITION
+    /// Whether a or the shape is too wild for the Poisson solver, or a coarser grid, to resemble the stiffness. Collective.
+    pub fn is_rough(&mut self, edges: &Edges) -> bool {
+        !edges.resembles_laplacian()
+            || edges.conductivity.contrast() > BREAK_EVEN_CONDITION
+                && self.scaling(edges).condition > BREAK_EVEN_CONDITION
     }
 
-    /// Chooses and sets up a preconditioner for the stiffness plus `slope`. Collective.
-    pub fn plan(&mut self, equation: &Equation, slope: &Slope, wishes: Wishes) -> Plan {
-        let (edges, a) = (&equation.edges, &equation.edges.conductivity);
-        let is_singular =
-            slope.range == [0.0; 2] && !self.slab.grid.has_value_side() && !equation.is_floating;
-        let is_exact = a.field.is_none() && slope.is_uniform() && !is_singular;
+    /// Chooses and sets up a preconditioner for a matrix. Collective.
+    pub fn plan(&mut self, equation: &Equation, matrix: Matrix, wishes: Wishes) -> Plan {
+        let (edges, slope) = (matrix.edges(), matrix.slope());
+        let is_singular = slope.range == [0.0; 2] && !equation.given.exist() && !equation.is_floating;
+        if self.slab.grid.dimensions() == 1 {
+            // Where a changes with u, the constants are not what a floating problem leaves open.
+            return self.line_plan(
+                matrix,
+                wishes.allows_direct && !is_singular && !(equation.is_floating && matrix.has_drift()),
+            );
+        }
+        let a = &edges.conductivity;
+        let is_exact = edges.resembles_laplacian()
+            && !a.varies()
+            && !matrix.has_drift()
+            && slope.is_uniform()
+            && !is_singular;
         if is_exact && wishes.allows_direct && self.setting != Preconditioner::Multigrid {
             let inverse = Inverse::Direct(slope.range[0] / a.min);
             return Plan { inverse, lowest: Lowest::AtLeast(1.0), has_fallback: false };
@@ -120,45 +168,62 @@ impl Preconditioners {
         // A falling reaction slows both preconditioners alike, so only a rising one counts here.
         let [least, most] = slope.range.map(|slope| slope.max(0.0));
         let worst_condition = a.contrast() * (1.0 + (most - least) / (edges.diffusion_rate() + least));
-        let could_gain = self.setting == Preconditioner::Auto && worst_condition > BREAK_EVEN_CONDITION;
+        let could_gain = self.setting == Preconditioner::Auto
+            && (worst_condition > BREAK_EVEN_CONDITION || a.vanishes || matrix.has_drift());
         // Where the reaction outweighs the stiffness at some nodes only, no constant shift can match it.
-        let is_stiff = most - least > a.typical() * edges.stencil.diagonal() + least;
-        let needs_multigrid = could_gain && (wishes.distrusts_poisson || is_stiff || self.is_rough(equation));
-        if needs_multigrid && !self.has_room_for_multigrid {
+        let is_stiff = most - least > a.typical() * edges.laplacian_diagonal() + least;
+        let needs_multigrid = could_gain && (wishes.distrusts_poisson || is_stiff || self.is_rough(edges));
+        if needs_multigrid && !self.has_room_for_multigrid && self.poisson.is_some() {
             log::warn!(
                 "multigrid would suit this problem, but does not fit in memory: use more nodes to have it"
             );
             self.setting = Preconditioner::Poisson;
         }
-        if self.setting == Preconditioner::Multigrid || needs_multigrid && self.has_room_for_multigrid {
-            self.build_multigrid(equation, slope);
+        if self.poisson.is_none()
+            || self.setting == Preconditioner::Multigrid
+            || needs_multigrid && self.has_room_for_multigrid
+        {
+            self.build_multigrid(equation, matrix);
             return Plan {
                 inverse: Inverse::Multigrid,
                 lowest: Lowest::EstimatedBelow(MULTIGRID_LOWEST),
                 has_fallback: false,
             };
         }
-        Plan { has_fallback: could_gain && self.has_room_for_multigrid, ..self.poisson_plan(equation, slope) }
+        Plan {
+            has_fallback: could_gain && self.has_room_for_multigrid,
+            ..self.poisson_plan(equation, matrix)
+        }
     }
 
     /// Collective.
-    fn build_multigrid(&mut self, equation: &Equation, slope: &Slope) {
+    fn line_plan(&mut self, matrix: Matrix, are_exact: bool) -> Plan {
+        let _span = clock::enter(Phase::Setup);
+        self.factors = None;
+        self.factors = matrix.factorise(&self.slab, are_exact);
+        let are_indefinite =
+            self.slab.world.any(self.factors.as_ref().is_some_and(|chain| chain.negative_pivots() > 0));
+        let lowest = if are_exact { Lowest::AtLeast(1.0) } else { Lowest::EstimatedBelow(1.0) };
+        Plan { inverse: Inverse::Factors { are_exact, are_indefinite }, lowest, has_fallback: false }
+    }
+
+    /// Collective.
+    fn build_multigrid(&mut self, equation: &Equation, matrix: Matrix) {
+        let slope = matrix.slope();
         // A linear problem has the same matrix at every step.
-        if equation.reaction.is_linear()
-            && self.multigrid.as_ref().is_some_and(|(_, range)| *range == slope.range)
-        {
+        if equation.is_linear() && self.multigrid.as_ref().is_some_and(|(_, range)| *range == slope.range) {
             return;
         }
         self.multigrid = None;
         self.multigrid =
-            Some((Multigrid::new(&self.slab, &DefiniteNeighbour::new(equation, slope)), slope.range));
+            Some((Multigrid::new(&self.slab, &DefiniteNeighbour::new(&self.slab, matrix)), slope.range));
     }
 
     /// Collective.
-    fn poisson_plan(&mut self, equation: &Equation, slope: &Slope) -> Plan {
-        let (slab, a) = (&self.slab.clone(), &equation.edges.conductivity);
-        let is_scaled = self.scaling(equation).applies;
-        let (eigenvalue, is_closed) = (slab.grid.lowest_eigenvalue([1.0; 3]), !slab.grid.has_value_side());
+    fn poisson_plan(&mut self, equation: &Equation, matrix: Matrix) -> Plan {
+        let (slab, edges, slope) = (&self.slab.clone(), matrix.edges(), matrix.slope());
+        let (a, is_scaled) = (&edges.conductivity, self.scaling(edges).applies);
+        let (eigenvalue, is_closed) = (edges.laplacian_eigenvalue(), !slab.grid.has_value_side());
         let shift = match slope.range {
             // Scaling moves the null space away from the constants, so the Laplacian must lose its own.
             _ if equation.is_floating => {
@@ -171,7 +236,7 @@ impl Preconditioners {
             [0.0, 0.0] if !is_closed => 0.0,
             _ => {
                 // The magnitude keeps the preconditioner definite where the matrix is not.
-                let mean = mean_over_conductivity(slab, &equation.edges, slope, is_scaled);
+                let mean = mean_over_conductivity(slab, edges, slope, is_scaled);
                 match is_closed {
                     true => mean.abs().max(LEAST_CLOSED_SHIFT * eigenvalue),
                     false => (eigenvalue + mean).abs().max(LEAST_MARGIN * eigenvalue) - eigenvalue,
@@ -183,7 +248,10 @@ impl Preconditioners {
         let eigenvalue = if is_closed && !equation.is_floating { 0.0 } else { eigenvalue };
         let (of_stiffness, least) = (a.min / reference, a.min * eigenvalue + slope.range[0]);
         let bound = least / (reference * (eigenvalue + shift));
-        let lowest = match least > LOOSEST_BOUND * a.min * eigenvalue && bound > USELESS_BOUND * of_stiffness
+        let is_bounded = !matrix.has_drift() && !a.vanishes;
+        let lowest = match is_bounded
+            && least > LOOSEST_BOUND * a.min * eigenvalue
+            && bound > USELESS_BOUND * of_stiffness
         {
             true => Lowest::AtLeast(bound.min(of_stiffness)),
             false => Lowest::EstimatedBelow(of_stiffness),

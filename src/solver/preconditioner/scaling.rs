@@ -22,12 +22,11 @@ pub struct Scaling {
 }
 
 impl Scaling {
-    /// Collective.
-    pub fn of(slab: &Slab, edges: &Edges) -> Self {
+    /// For a stencil, with its `sampled` conductivity. Collective.
+    pub fn of(slab: &Slab, edges: &Edges, sampled: &[f64]) -> Self {
         let contrast = edges.conductivity.contrast();
-        let Some(sampled) = &edges.conductivity.field else { return Self { applies: false, condition: 1.0 } };
         // Scaling turns the stiffness into the Laplacian plus a potential, which competes with its lowest eigenvalue.
-        let scaled = 1.0 + mean_potential(slab, sampled) / slab.grid.lowest_eigenvalue([1.0; 3]);
+        let scaled = 1.0 + mean_potential(slab, sampled) / edges.laplacian_eigenvalue();
         log::debug!(
             "the Poisson solver leaves a condition number of {contrast:.1e}, or scaled about {scaled:.1e}"
         );
@@ -38,8 +37,10 @@ impl Scaling {
 
 /// Sets `out` to sqrt(typical a / a) at the unknowns of a row. Forming it anew costs less than a stored field would.
 pub fn scale_factors(slab: &Slab, edges: &Edges, row: Row, out: &mut [f64]) {
-    let sampled = edges.conductivity.field.as_ref().expect("only a varying conductivity is scaled for");
-    edges.stencil.at_nodes(sampled, row, slab.grid.axes[0].unknowns(), out);
+    let Some((stencil, Some(sampled))) = edges.stencil() else {
+        unreachable!("only a varying stencil is scaled for")
+    };
+    stencil.at_nodes(sampled, row, slab.grid.axes[0].unknowns(), out);
     invert_roots(out, 1.0 / edges.conductivity.typical());
 }
 
@@ -70,14 +71,7 @@ fn mean_potential(slab: &Slab, a: &[f64]) -> f64 {
         potential.fill(0.0);
         let (start, mut stride) = (row.start + columns.start, 1);
         for (axis, along) in axes.iter().enumerate() {
-            let index = if axis == 0 {
-                columns.start
-            } else if axis + 1 == axes.len() {
-                row.layer
-            } else {
-                row.line
-            };
-            if is_inner(axis, index) {
+            if is_inner(axis, slab.index_along(axis, row, columns.start)) {
                 add_bends(
                     &mut potential,
                     along.spacing().powi(-2),

@@ -7,7 +7,7 @@ use crate::grid::Field;
 use crate::number::{counts, short};
 use crate::solver::level::{CoarseSolution, Level};
 use crate::solver::monitor::Aside;
-use crate::solver::task::Task;
+use crate::solver::task::{HOLES, Task};
 
 /// A failure counts on a grid with at least this share of the unknowns, and if the grid below has failed too.
 /// A coarser one may exaggerate a thin feature.
@@ -22,10 +22,10 @@ pub fn survey<'a>(
     full: &mut Level<'a>,
     may_give_up: bool,
 ) -> Result<Option<Prediction>, String> {
-    if let Some(reason) = may_give_up.then(|| known_obstacle(full)).flatten() {
+    if let Some(reason) = may_give_up.then(|| known_obstacle(task, full)).flatten() {
         return Err(reason);
     }
-    let is_plain = full.equation.reaction.is_absent() && full.equation.edges.conductivity.field.is_none();
+    let is_plain = full.equation.reaction.is_absent() && !full.equation.edges.conductivity.varies();
     let wants_papers_terms =
         task.keeps_terms || task.settings.adomian_order.or(task.settings.conductivity_order).is_some();
     // With no value side each grid splits off another constant, and so has other modes.
@@ -72,13 +72,18 @@ pub fn survey<'a>(
 }
 
 /// Collective.
-fn known_obstacle(full: &mut Level) -> Option<String> {
+fn known_obstacle(task: &Task, full: &mut Level) -> Option<String> {
+    if let Some(obstacle) =
+        task.problem.obstacle_to_series().or_else(|| full.has_holes().then(|| HOLES.to_owned()))
+    {
+        return Some(format!("the series cannot take {obstacle}"));
+    }
     if let Some(key) = full.equation.reaction.kinked() {
         return Some(format!("{key} has a kink in u, which the modes cannot see"));
     }
     // Only a smooth conductivity takes the terms past this contrast.
     let contrast = full.equation.edges.conductivity.contrast();
-    (contrast > libm::exp(std::f64::consts::PI) && full.preconditioners.is_rough(&full.equation)).then(|| {
+    (contrast > libm::exp(std::f64::consts::PI) && full.preconditioners.is_rough(&full.equation.edges)).then(|| {
         format!(
             "the terms of the conductivity series cannot converge, since a is rough and max a / min a is {}",
             short(contrast)

@@ -14,10 +14,9 @@ use std::cell::OnceCell;
 
 use crate::clock::{self, Phase};
 use crate::error::Result;
-use crate::formula::{Evaluator, Formula, RowInput, Scope};
 use crate::grid::vector::{self, add_scaled, set_scaled};
 use crate::grid::{Field, Row, Scheme, Slab};
-use crate::operator::{Edges, Equation, Linearised, Operands, Reaction};
+use crate::operator::{Edges, Equation, Exponents, Linearised, Operands, Reaction};
 use crate::poisson::Load;
 use crate::simd::copy_into;
 use crate::solver::level::Level;
@@ -37,7 +36,7 @@ type RightSide<'r> = Box<dyn FnMut(Row, &mut [f64]) + 'r>;
 pub struct Expansion {
     scale: f64,
     /// Y with halos, once a term has needed it.
-    exponent: OnceCell<Field>,
+    exponent: OnceCell<Exponents>,
     /// Max |Y|.
     pub amplitude: f64,
     /// Zero unless only the reaction fixes the constant in u, which leaves the Laplacian singular.
@@ -93,20 +92,15 @@ impl Expansion {
     fn source<'r>(&'r self, equation: &'r Equation, lifts: bool) -> RightSide<'r> {
         let (slab, inverse) = (&equation.slab, 1.0 / self.scale);
         let columns = slab.grid.axes[0].unknowns();
-        let lifting = lifts.then(|| equation.constant(0.0));
+        let lifting = lifts.then(|| (equation.edges.laplacian(), equation.constant(0.0)));
         let mut lifted = vec![0.0; columns.len()];
         Box::new(move |row, out| {
             set_scaled(out, inverse, &equation.load[slab.unknowns(row)]);
             if let Some(auxiliary) = &self.auxiliary {
                 add_scaled(out, inverse, &auxiliary[slab.unknowns(row)]);
             }
-            if let Some(lifting) = &lifting {
-                equation.edges.stencil.stiffness(
-                    Operands::Uniform(1.0, lifting),
-                    row,
-                    columns.clone(),
-                    &mut lifted,
-                );
+            if let Some((laplacian, lifting)) = &lifting {
+                laplacian.outflow(lifting, row, columns.clone(), &mut lifted);
                 add_scaled(out, -1.0, &lifted);
             }
         })
@@ -126,7 +120,13 @@ impl Expansion {
         Box::new(move |row, out| {
             set_scaled(out, -inverse, &reaction.polynomial_row(modes, row)[columns.clone()]);
             if self.shift != 0.0 && *scheme == Scheme::Consistent {
-                edges.stencil.mass(Operands::Uniform(1.0, last), false, row, columns.clone(), &mut spread);
+                edges.stencil().expect("the consistent scheme has one").0.mass(
+                    Operands::Uniform(1.0, last),
+                    false,
+                    row,
+                    columns.clone(),
+                    &mut spread,
+                );
                 add_scaled(out, inverse * self.shift, &spread);
             } else if self.shift != 0.0 {
                 add_scaled(out, inverse * self.shift, &last[slab.unknowns(row)]);
@@ -137,18 +137,22 @@ impl Expansion {
         })
     }
 
-    /// `-sum_j K[Y^j / j!] u[m,n-j]` for the term after `terms`.
-    fn conductivity<'r>(&self, equation: &'r Equation, y: &'r Field, terms: &'r [Field]) -> RightSide<'r> {
+    /// `-sum_j K[Y^j / j!] u[m,n-j]` for the term after `terms`, the first of which has the given values if it `lifts`.
+    fn conductivity<'r>(
+        &self,
+        equation: &'r Equation,
+        y: &'r Exponents,
+        terms: &'r [Field],
+        lifts: bool,
+    ) -> RightSide<'r> {
         let weights = (1..).scan(-1.0, |weight: &mut f64, j| {
             *weight /= f64::from(j);
             (j as usize <= FEWEST_POWERS || weight.abs() * self.amplitude.powi(j) > NEGLIGIBLE_POWER)
                 .then_some(*weight)
         });
         let earlier: Vec<_> = weights.zip(terms.iter().rev().map(|term| &term[..])).collect();
-        let columns = equation.slab.grid.axes[0].unknowns();
-        Box::new(move |row, out| {
-            equation.edges.stencil.stiffness(Operands::Series(y, &earlier), row, columns.clone(), out)
-        })
+        let lift = f64::from(lifts && earlier.len() == terms.len());
+        Box::new(move |row, out| equation.edges.powers(y, &earlier, lift, row, out))
     }
 
     /// The term after `terms` of the mode after `modes`, which begins at `prediction` if there is one. It comes
@@ -161,12 +165,13 @@ impl Expansion {
         terms: &[Field],
     ) -> (Field, f64) {
         let _span = clock::enter(Phase::Operator);
-        let y = (!terms.is_empty()).then(|| self.exponent.get_or_init(|| exponent(level, self.scale)));
+        let y = (!terms.is_empty())
+            .then(|| self.exponent.get_or_init(|| level.equation.edges.exponents(self.scale)));
         let Level { slab, equation, preconditioners, .. } = level;
-        let takes_given_values =
-            modes.is_empty() && terms.is_empty() && prediction.is_none() && equation.given.are_nonzero();
+        let lifts = modes.is_empty() && prediction.is_none() && equation.given.are_nonzero();
+        let takes_given_values = lifts && terms.is_empty();
         let mut right_side = match y {
-            Some(y) => self.conductivity(equation, y, terms),
+            Some(y) => self.conductivity(equation, y, terms, lifts),
             None if modes.is_empty() => self.source(equation, takes_given_values),
             None => self.reaction(
                 &mut equation.reaction,
@@ -178,16 +183,28 @@ impl Expansion {
         let mut fill = |row, out: &mut [f64]| {
             right_side(row, out);
             if let Some(prediction) = prediction.filter(|_| terms.is_empty()) {
-                equation.edges.stiffness(prediction, row, &mut predicted);
+                match modes {
+                    [] => {
+                        equation.edges.outflow(prediction, row, slab.grid.axes[0].unknowns(), &mut predicted)
+                    }
+                    _ => equation.edges.stiffness(prediction, row, &mut predicted),
+                }
                 add_scaled(out, -1.0 / self.scale, &predicted);
             }
         };
         let (mut term, mut largest) = (Field::unset(slab), 0.0);
-        let load = Load { fill: &mut fill, source: y.or(prediction).map_or(&[], |field| field) };
-        preconditioners.poisson.solve(self.shift / self.scale, load, &mut |row, values| {
-            copy_into(&mut term, slab.unknowns(row).start, values);
-            largest = vector::largest(largest, values);
-        });
+        let load = Load {
+            fill: &mut fill,
+            source: y.map(Exponents::first).or(prediction).map_or(&[], |field| field),
+        };
+        preconditioners.poisson.as_mut().expect("the series has no obstacle").solve(
+            self.shift / self.scale,
+            load,
+            &mut |row, values| {
+                copy_into(&mut term, slab.unknowns(row).start, values);
+                largest = vector::largest(largest, values);
+            },
+        );
         drop(right_side);
         if takes_given_values {
             equation.given.impose(&mut term);
@@ -203,22 +220,4 @@ impl Expansion {
         };
         (term, size)
     }
-}
-
-/// log(a / scale), wherever a is held.
-fn exponent(level: &Level, scale: f64) -> Field {
-    let (mut y, a) = (Field::zeros(&level.slab), &level.equation.edges.conductivity);
-    let Some(a) = &a.field else {
-        y.fill(libm::log(a.min / scale));
-        return y;
-    };
-    let scope =
-        Scope { parameters: &[("scale".to_owned(), scale)], fields: &[], dimensions: 2, allows_u: true };
-    let logarithm = Formula::parse("log(u / scale)", &scope).expect("this formula is valid");
-    let nodes = level.slab.grid.axes[0].nodes();
-    let mut evaluator = Evaluator::new(&[&logarithm], &vec![0.0; nodes]);
-    for (y, a) in y.chunks_exact_mut(nodes).zip(a.chunks_exact(nodes)) {
-        evaluator.evaluate(RowInput { y: 0.0, z: 0.0, fields: &[] }, a, &mut [y]);
-    }
-    y
 }

@@ -30,7 +30,7 @@ fn version_2_slabs(world: World) -> Vec<Slab> {
             0 => Axis::uniform(3, [0.0, 1.0], axis.ends).with_symmetry(Symmetry::Cylindrical),
             _ => axis.clone(),
         }),
-        plane.masked(|place| if plane.node_at(place).1 == 2 { Role::Hole } else { Role::Ordinary }),
+        plane.masked(|place| if plane.node_at(place).1 == 2 { Role::Hole } else { Role::Ordinary }, None),
         Slab::new(stretched.grid.with_cells(&[2, 3]), world),
         stretched,
     ]
@@ -108,7 +108,7 @@ fn only_what_version_1_cannot_describe_gets_version_2() {
         hdf5::File::open(&path).unwrap().attr("format_version").unwrap().read_scalar::<u32>().unwrap()
     };
     let plane = slab(&[4, 3], World::single());
-    assert_eq!([plane.masked(|_| Role::Given), plane].map(version), [1, 1]);
+    assert_eq!([plane.masked(|_| Role::Given, None), plane].map(version), [1, 1]);
     assert!(version_2_slabs(World::single()).into_iter().all(|slab| version(slab) == 2));
 }
 

@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::kernels::{
     CellMean, Consistent, Kernel, Lumped, MassOfProduct, Operands, ProductOfMass, along_run,
 };
-use crate::grid::{Axis, Row, Scheme, Slab};
+use crate::grid::{Axis, End, Ends, Row, Scheme, Slab};
 
 /// Offsets from a node along one axis: to the two neighbouring nodes, and to the two cells.
 #[derive(Clone, Copy)]
@@ -99,9 +99,11 @@ impl Stencil {
         }
     }
 
-    /// The lumped Laplacian's diagonal.
-    pub fn diagonal(&self) -> f64 {
-        2.0 * self.weights.iter().sum::<f64>()
+    /// The same, as if that axis had sides where it is periodic.
+    pub fn cut_along(&self, axis: usize) -> Self {
+        let mut cut = self.only_along(axis);
+        cut.slab.grid.axes[axis].ends = Ends::Sides([End::Inflow; 2]);
+        cut
     }
 
     /// Splits the columns into runs of nodes that have the same steps.

@@ -1,0 +1,65 @@
+//! `[regions]`: given values inside the domain, total sources, and places to measure.
+
+use super::document::Document;
+use super::entry::Entry;
+use super::{Effect, Keyed, Place, Region, keys, settings};
+use crate::error::Result;
+use crate::formula::{Formula, Scope};
+use crate::grid::{Grid, Side};
+
+pub fn read(document: &Document, [constants, space]: [&Scope; 2], grid: &Grid) -> Result<Vec<Region>> {
+    let region = |entry: &Entry| {
+        keys::check_table(document, entry, keys::REGION)?;
+        let place = place(entry, [constants, space], grid)?;
+        let effect = match (entry.get("value"), entry.get("total")) {
+            (Some(_), Some(_)) => {
+                return Err(entry.error("a region takes a value or a total, not both; keep one"));
+            }
+            (Some(value), None) if matches!(place, Place::Point(_)) => {
+                return Err(value.error(
+                    "a value at a single point has an effect that depends on the grid; \
+                     give the region a size with `where`, or make it a source with `total`",
+                ));
+            }
+            (Some(value), None) => Effect::Value(value.formula(space)?),
+            (None, Some(total)) => Effect::Total(total.number(constants)?),
+            (None, None) => Effect::None,
+        };
+        Ok(Region { name: entry.name().into(), place, effect })
+    };
+    document.entries("regions").iter().map(region).collect()
+}
+
+fn place(region: &Entry, [constants, space]: [&Scope; 2], grid: &Grid) -> Result<Place> {
+    let condition = |entry: Entry| match entry.value.as_bool() {
+        Some(truth) => Ok(Keyed { key: entry.key(), formula: Formula::constant(truth.into()) }),
+        None => entry.formula(space),
+    };
+    let whole = || Ok(Keyed { key: region.key(), formula: Formula::constant(1.0) });
+    match (region.get("at"), region.get("where"), region.get("side")) {
+        (Some(at), None, None) => {
+            let what = format!("a point with {} coordinates", grid.dimensions());
+            Ok(Place::Point(settings::point(&at, &what, constants, grid)?))
+        }
+        (Some(at), ..) => Err(at.error("a region is a point, or has `where` and `side`; keep one kind")),
+        (None, part, Some(name)) => Ok(Place::Side(side(&name, grid)?, part.map_or_else(whole, condition)?)),
+        (None, Some(part), None) => Ok(Place::Volume(condition(part)?)),
+        (None, None, None) => Err(region.expected(format!(
+            "a table with `where`, `side` or `at`, as in {} = {{ where = \"x < 0.1\", value = 1 }}",
+            region.name()
+        ))),
+    }
+}
+
+fn side(entry: &Entry, grid: &Grid) -> Result<Side> {
+    match grid.sides().find(|side| entry.is_word(&side.to_string())) {
+        Some(side) if grid.axes[side.axis].is_periodic() => {
+            Err(entry.error("this axis is periodic, so it has no side; use `where` alone"))
+        }
+        Some(side) => Ok(side),
+        None => {
+            Err(entry
+                .expected(grid.sides().map(|side| format!("\"{side}\"")).collect::<Vec<_>>().join(" or ")))
+        }
+    }
+}

@@ -1,0 +1,249 @@
+//! From the conductivity of cells to the conductances of edges and ties.
+//!
+//! In finite elements an edge conducts as the cells around it side by side. In finite volumes it conducts as its
+//! two half cells in series.
+
+use std::rc::Rc;
+
+use super::conductances::{Conductances, Lattice, Slopes, Values};
+use super::conductivity::{Conductivity, Survey};
+use super::law::Law;
+use super::ties::Tie;
+use crate::grid::vector::{multiply, scale};
+use crate::grid::{Field, Location, Row, Slab};
+use crate::operator::volumes::Volumes;
+use crate::simd::vectorized;
+
+/// Rows of values; then, for a Jacobian of a(u), of their derivatives by u at the near and at the far end of an edge.
+type Parts = [Vec<f64>];
+
+pub enum Material<'m> {
+    Sampled(&'m Survey),
+    /// At a u with halos, with or without slopes.
+    OfU(&'m mut Law, &'m [f64], bool),
+}
+
+impl Material<'_> {
+    /// The conductivity along `axis` of a row of cells, for edges whose `ends` have these values of u.
+    fn of_cells(&mut self, axis: usize, cells: Row, ends: [&[f64]; 2], out: &mut Parts) {
+        match self {
+            Self::OfU(law, ..) => law.mean(axis, cells, ends, out),
+            Self::Sampled(Survey { samples, .. }) => {
+                let (samples, out) = (&samples[axis % samples.len()], &mut out[0][..]);
+                match &samples.field {
+                    Some(field) => out.copy_from_slice(&field[cells.start..][..out.len()]),
+                    None => out.fill(samples.constant),
+                }
+            }
+        }
+    }
+}
+
+vectorized! {
+    /// The conductivity of two pieces in series, of which the `own` takes the fraction `near` of the length.
+    fn in_series(own: &mut [f64], other: &[f64], near: &[f64]) {
+        own.iter_mut().zip(other).zip(near).for_each(|((own, other), near)| *own = 1.0 / (near / *own + (1.0 - near) / other));
+    }
+}
+
+/// Builds the conductances of one slab.
+pub struct Assembler {
+    /// With the nodes that are left out.
+    pub slab: Slab,
+    pub lattice: Rc<Lattice>,
+}
+
+/// The rows that one assembly works in.
+struct Workspace<'w, 'm> {
+    slab: &'w Slab,
+    lattice: &'w Lattice,
+    material: Material<'m>,
+    /// At the nodes of a row: u, and u at the far ends of their edges.
+    ends: [Vec<f64>; 2],
+    cells: Vec<Vec<f64>>,
+    edges: Vec<Vec<f64>>,
+    /// In finite volumes, the fraction of each edge that lies in the lower cell: along x, and along another axis.
+    fractions: [Vec<f64>; 2],
+}
+
+impl Assembler {
+    pub fn new(slab: &Slab, volumes: &Rc<Volumes>, ties: Vec<Tie>) -> Self {
+        Self { slab: slab.clone(), lattice: Lattice::new(slab, volumes, ties).into() }
+    }
+
+    /// Collective.
+    pub fn assemble(&self, mut material: Material) -> (Conductances, Conductivity) {
+        let (slab, dimensions) = (&self.slab, self.slab.grid.dimensions());
+        if let Material::Sampled(Survey { samples, conductivity }) = material
+            && slab.mask.is_none()
+            && !conductivity.vanishes
+            && samples.iter().all(|samples| samples.field.is_none())
+        {
+            let constants = std::array::from_fn(|axis| samples[axis % samples.len()].constant);
+            return (Conductances::constant(self.lattice.clone(), constants), *conductivity);
+        }
+        let count = if matches!(material, Material::OfU(_, _, true)) { 3 } else { 1 };
+        if let Material::OfU(law, ..) = &mut material {
+            law.forget_range();
+        }
+        let mut work = Workspace::new(self, material, count);
+        let mut fields: Vec<Vec<Field>> =
+            (0..count).map(|_| (0..dimensions).map(|_| Field::zeros(slab)).collect()).collect();
+        let mut ties = [(); 2].map(|()| vec![0.0; self.lattice.ties.len()]);
+        for row in slab.rows(Location::Nodes).filter(|&row| !slab.is_repeat(row, 0)) {
+            for axis in
+                (0..dimensions).filter(|&axis| axis == 0 || slab.row_beside(row, axis, true).is_some())
+            {
+                work.edges_above(row, axis);
+                for (fields, values) in fields.iter_mut().zip(&work.edges) {
+                    fields[axis][row.start..][..values.len()].copy_from_slice(values);
+                }
+            }
+            work.ties(row, &mut ties);
+        }
+        fields.iter_mut().flatten().for_each(|field| field.exchange_halos(slab));
+        let (mut fields, [ties, tie_slopes]) = (fields.into_iter(), ties);
+        let values = Values::Stored(fields.next().expect("the conductances come first"));
+        let slopes = fields.next().zip(fields.next()).map(|(forward, backward)| Slopes {
+            forward,
+            backward,
+            ties: tie_slopes,
+        });
+        let conductivity = match work.material {
+            Material::Sampled(survey) => survey.conductivity,
+            Material::OfU(law, ..) => law.conductivity(),
+        };
+        (Conductances { lattice: self.lattice.clone(), values, ties, slopes }, conductivity)
+    }
+}
+
+impl<'w, 'm> Workspace<'w, 'm> {
+    fn new(Assembler { slab, lattice }: &'w Assembler, material: Material<'m>, count: usize) -> Self {
+        let x = &slab.grid.axes[0];
+        let along_x = (0..x.cells).map(|cell| 0.5 * x.width(cell) / x.distance(cell)).collect();
+        Self {
+            slab,
+            lattice,
+            material,
+            ends: [(); 2].map(|()| vec![0.0; x.nodes()]),
+            cells: vec![vec![0.0; x.cells]; count],
+            edges: vec![vec![0.0; x.nodes()]; count],
+            fractions: [along_x, vec![0.0; x.cells]],
+        }
+    }
+
+    /// Reads u at a row's nodes, and at their neighbours where they have any.
+    fn read_ends(&mut self, row: Row, direction: (usize, bool)) {
+        let (Material::OfU(_, u, _), [near, far]) = (&self.material, &mut self.ends) else { return };
+        near.copy_from_slice(&u[row.start..][..far.len()]);
+        far.copy_from_slice(near);
+        self.lattice.for_runs(row, 0..near.len(), |run| {
+            if (run.axis, run.above) == direction {
+                far[run.out.clone()].copy_from_slice(&u[run.other..][..run.out.len()]);
+            }
+        });
+    }
+
+    /// Sets `edges` to the conductivity on the near side of each node's edge in a direction, times its cross-section.
+    /// Finite volumes leave the cross-section out.
+    fn near_side(&mut self, row: Row, (axis, above): (usize, bool)) {
+        let Self { lattice, material, ends, cells, edges, .. } = self;
+        edges.iter_mut().for_each(|values| values.fill(0.0));
+        for corner in lattice.volumes.corners(row, Some((axis, above))) {
+            material.of_cells(axis, corner.cells, ends.each_ref().map(|u| &u[corner.offset..]), cells);
+            edges
+                .iter_mut()
+                .zip(&*cells)
+                .for_each(|(nodes, cells)| lattice.volumes.add_corner(corner, cells, nodes));
+        }
+        edges.iter_mut().for_each(|nodes| lattice.volumes.join_repeat(nodes));
+    }
+
+    /// In finite volumes: puts the cells above in series with the near side, and multiplies by the cross-section.
+    fn add_far_side(&mut self, row: Row, axis: usize) {
+        let Self { slab, lattice, material, ends, cells, edges, fractions } = self;
+        if axis == 0 {
+            ends.iter_mut().for_each(|u| u.rotate_right(1));
+            material.of_cells(axis, row, [&ends[0], &ends[1]], cells);
+            ends.iter_mut().chain(cells.iter_mut()).for_each(|values| values.rotate_left(1));
+        } else {
+            let (along, index) = (&slab.grid.axes[axis], slab.index_along(axis, row, 0));
+            let above = slab.row_beside(row, axis, true).expect("the edges exist");
+            material.of_cells(axis, above, [&ends[0], &ends[1]], cells);
+            fractions[1].fill(0.5 * along.width(index) / along.distance(index));
+        }
+        let ((own, own_slopes), near) =
+            (edges.split_first_mut().expect("there are values"), &fractions[axis.min(1)]);
+        for (own_slopes, other_slopes) in own_slopes.iter_mut().zip(&cells[1..]) {
+            for (k, slope) in own_slopes.iter_mut().enumerate() {
+                let (a, b, near) = (own[k], cells[0][k], near[k]);
+                let mix = near * b + (1.0 - near) * a;
+                let [by_a, by_b] = if mix > 0.0 { [b / mix, a / mix] } else { [1.0; 2] };
+                *slope = near * by_a * by_a * *slope + (1.0 - near) * by_b * by_b * other_slopes[k];
+            }
+        }
+        in_series(own, &cells[0], near);
+        for values in edges {
+            lattice.volumes.weigh(row, Some(axis), 1.0, values);
+        }
+    }
+
+    /// Sets `edges` to the conductance of each node's edge above it, and to the forward and backward slopes.
+    fn edges_above(&mut self, row: Row, axis: usize) {
+        let slab = self.slab;
+        self.read_ends(row, (axis, true));
+        self.near_side(row, (axis, true));
+        if slab.grid.is_centred() {
+            self.add_far_side(row, axis);
+        }
+        if let ([values, forward, backward], [near, far]) = (&mut self.edges[..], &self.ends) {
+            for k in 0..values.len() {
+                let drop = near[k] - far[k];
+                (forward[k], backward[k]) = (values[k] + drop * forward[k], values[k] - drop * backward[k]);
+            }
+        }
+        for values in &mut self.edges {
+            match axis {
+                0 => multiply(values, &self.lattice.couplings),
+                _ => scale(values, slab.grid.axes[axis].coupling(slab.index_along(axis, row, 0))),
+            }
+            slab.fill_left_out(row.start, values, 0.0);
+            self.lattice.for_runs(row, 0..values.len(), |run| {
+                if (run.axis, run.above) == (axis, true) {
+                    slab.fill_left_out(run.other, &mut values[run.out], 0.0);
+                }
+            });
+        }
+    }
+
+    /// Sets the conductances of a row's ties, and the slopes of what flows through them.
+    fn ties(&mut self, row: Row, [conductances, slopes]: &mut [Vec<f64>; 2]) {
+        let (lattice, x) = (self.lattice, &self.slab.grid.axes[0]);
+        let own = lattice.ties_in(row, &(0..x.nodes()));
+        for direction in self.slab.grid.sides().map(|side| (side.axis, side.high)) {
+            let ties = || {
+                own.clone()
+                    .map(|index| (index, &lattice.ties[index]))
+                    .filter(|(_, tie)| (tie.axis, tie.above) == direction)
+            };
+            if ties().next().is_none() {
+                continue;
+            }
+            self.read_ends(row, direction);
+            ties().for_each(|(_, tie)| self.ends[1][tie.place - row.start] = tie.value);
+            if x.has_repeat() {
+                self.ends[1][x.cells] = self.ends[1][0];
+            }
+            self.near_side(row, direction);
+            for (index, tie) in ties() {
+                let (column, factor) = (
+                    tie.place - row.start,
+                    if x.is_centred { lattice.unit_of_tie(tie) } else { tie.coupling },
+                );
+                conductances[index] = factor * self.edges[0][column];
+                let change = self.edges.get(1).map_or(0.0, |by_near| factor * by_near[column]);
+                slopes[index] = conductances[index] + change * (self.ends[0][column] - tie.value);
+            }
+        }
+    }
+}

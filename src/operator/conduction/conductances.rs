@@ -1,0 +1,295 @@
+//! Conductances that are listed edge by edge, and what flows through them.
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use super::ties::Tie;
+use crate::grid::vector::{add_scaled, set_scaled};
+use crate::grid::{Field, Row, Slab};
+use crate::operator::volumes::Volumes;
+use crate::simd::vectorized;
+
+/// What does not change with the conductivity.
+pub struct Lattice {
+    pub slab: Slab,
+    pub volumes: Rc<Volumes>,
+    /// Of each node along x.
+    pub couplings: Vec<f64>,
+    inverse_shares: Vec<f64>,
+    /// In the order of their places.
+    pub ties: Vec<Tie>,
+}
+
+/// Consecutive nodes of a row, each with its edge along `axis`, above or below.
+pub struct Run {
+    pub axis: usize,
+    pub above: bool,
+    /// Among the columns that were asked for.
+    pub out: Range<usize>,
+    /// The places of the first node and of its neighbour.
+    pub own: usize,
+    pub other: usize,
+    /// Of whichever of those two is the lower.
+    row: Row,
+    column: usize,
+}
+
+impl Run {
+    /// Its edges' values in a field for each axis.
+    pub fn of<'f>(&self, fields: &'f [Field]) -> &'f [f64] {
+        &fields[self.axis][self.row.start + self.column..][..self.out.len()]
+    }
+}
+
+impl Lattice {
+    pub fn new(slab: &Slab, volumes: &Rc<Volumes>, mut ties: Vec<Tie>) -> Self {
+        let x = &slab.grid.axes[0];
+        ties.sort_by_key(|tie| (tie.place, tie.axis, tie.above));
+        Self {
+            slab: slab.unmasked(),
+            volumes: volumes.clone(),
+            couplings: (0..x.nodes()).map(|node| x.coupling(node)).collect(),
+            inverse_shares: volumes.shares.iter().map(|share| 1.0 / share).collect(),
+            ties,
+        }
+    }
+
+    /// Every edge of some columns of a row that is no periodic repeat, always in one order.
+    pub fn for_runs(&self, row: Row, columns: Range<usize>, mut visit: impl FnMut(Run)) {
+        let (axes, x) = (&self.slab.grid.axes, &self.slab.grid.axes[0]);
+        let mut clipped = |axis, above, nodes: Range<usize>, beside: Row, first_other: usize| {
+            let (start, end) = (nodes.start.max(columns.start), nodes.end.min(columns.end));
+            if start < end {
+                let other = first_other + start - nodes.start;
+                let (lower, column) = if above { (row, start) } else { (beside, other) };
+                let out = start - columns.start..end - columns.start;
+                visit(Run {
+                    axis,
+                    above,
+                    out,
+                    own: row.start + start,
+                    other: beside.start + other,
+                    row: lower,
+                    column,
+                });
+            }
+        };
+        let last = x.nodes() - 1;
+        clipped(0, true, 0..last, row, 1);
+        clipped(0, false, 1..last + 1, row, 0);
+        if x.is_periodic() {
+            clipped(0, true, last..x.cells, row, 0);
+            clipped(0, false, 0..1, row, x.cells - 1);
+        }
+        for (axis, above) in (1..axes.len()).flat_map(|axis| [(axis, true), (axis, false)]) {
+            if let Some(beside) = self.slab.row_beside(row, axis, above) {
+                clipped(axis, above, 0..last + 1, beside, 0);
+            }
+        }
+    }
+
+    /// A run's conductances where a is 1, as a factor and a list.
+    pub fn unit(&self, run: &Run) -> (f64, &[f64]) {
+        let across = self.volumes.row_share(run.row, Some(run.axis));
+        let (factor, values) = match run.axis {
+            0 => (across, &self.couplings),
+            axis => (
+                across * self.slab.grid.axes[axis].coupling(self.slab.index_along(axis, run.row, 0)),
+                &self.volumes.shares,
+            ),
+        };
+        (factor, &values[run.column..][..run.out.len()])
+    }
+
+    /// A tie's conductance where a is 1.
+    pub fn unit_of_tie(&self, tie: &Tie) -> f64 {
+        let (row, column) = self.slab.node_at(tie.place);
+        let along_x = if tie.axis == 0 { 1.0 } else { self.volumes.shares[column] };
+        tie.coupling * along_x * self.volumes.row_share(row, Some(tie.axis))
+    }
+
+    /// The indices of the ties of some columns of a row.
+    pub fn ties_in(&self, row: Row, columns: &Range<usize>) -> Range<usize> {
+        let first_at = |column: usize| self.ties.partition_point(|tie| tie.place < row.start + column);
+        first_at(columns.start)..first_at(columns.end)
+    }
+
+    /// Turns what flows out of some columns of a row into a rate for each unit of volume.
+    pub fn divide_by_volumes(&self, row: Row, columns: Range<usize>, values: &mut [f64]) {
+        let (x, factor) = (&self.slab.grid.axes[0], 1.0 / self.volumes.row_share(row, None));
+        if factor != 1.0 || !(x.is_uniform() && x.is_centred) {
+            scale_by(values, factor, &self.inverse_shares[columns]);
+        }
+    }
+}
+
+vectorized! {
+    fn scale_by(values: &mut [f64], factor: f64, factors: &[f64]) {
+        values.iter_mut().zip(factors).for_each(|(value, own)| *value *= factor * own);
+    }
+
+    /// Differences come first, so that a large constant in u costs no digits.
+    fn add_flows(out: &mut [f64], factor: f64, conductances: &[f64], own: &[f64], other: &[f64]) {
+        let [conductances, own, other] = [conductances, own, other].map(|values| &values[..out.len()]);
+        (0..out.len()).for_each(|k| out[k] += factor * conductances[k] * (own[k] - other[k]));
+    }
+
+    fn add_skew_flows(out: &mut [f64], [own_slopes, own]: [&[f64]; 2], [other_slopes, other]: [&[f64]; 2]) {
+        let [a, own, b, other] = [own_slopes, own, other_slopes, other].map(|values| &values[..out.len()]);
+        (0..out.len()).for_each(|k| out[k] += a[k] * own[k] - b[k] * other[k]);
+    }
+}
+
+pub(super) enum Values {
+    /// Each axis has one conductivity, so a conductance is a product of three factors, and is not stored.
+    Constant([f64; 3]),
+    /// By axis, with halos: each node's edge to the one above.
+    Stored(Vec<Field>),
+}
+
+/// Where a depends on u, the derivatives of what flows along each edge and tie.
+pub(super) struct Slopes {
+    /// By the value at the lower node, and negated by that at the upper one.
+    pub forward: Vec<Field>,
+    pub backward: Vec<Field>,
+    pub ties: Vec<f64>,
+}
+
+/// In units of the mean cell's volume. A node that is left out has no edge.
+pub struct Conductances {
+    pub lattice: Rc<Lattice>,
+    pub(super) values: Values,
+    /// Of the lattice's ties.
+    pub ties: Vec<f64>,
+    pub(super) slopes: Option<Slopes>,
+}
+
+impl Conductances {
+    /// For one conductivity along each axis, and no node left out.
+    pub fn constant(lattice: Rc<Lattice>, conductivities: [f64; 3]) -> Self {
+        let ties =
+            lattice.ties.iter().map(|tie| conductivities[tie.axis] * lattice.unit_of_tie(tie)).collect();
+        Self { lattice, values: Values::Constant(conductivities), ties, slopes: None }
+    }
+
+    /// Those of the Laplacian on a slab, without ties.
+    pub fn laplacian(slab: &Slab) -> Self {
+        Self::constant(Lattice::new(slab, &Volumes::new(slab).into(), Vec::new()).into(), [1.0; 3])
+    }
+
+    /// A run's conductances, as a factor and a list.
+    pub fn of(&self, run: &Run) -> (f64, &[f64]) {
+        match &self.values {
+            Values::Stored(fields) => (1.0, run.of(fields)),
+            Values::Constant(conductivities) => {
+                let (factor, values) = self.lattice.unit(run);
+                (conductivities[run.axis] * factor, values)
+            }
+        }
+    }
+
+    /// Sets `out` to what leaves each node through those of its edges whose runs `count`. `u` has halos.
+    pub fn along_edges(
+        &self,
+        u: &[f64],
+        row: Row,
+        columns: Range<usize>,
+        counts: impl Fn(&Run) -> bool,
+        out: &mut [f64],
+    ) {
+        out.fill(0.0);
+        self.lattice.for_runs(row, columns, |run| {
+            if counts(&run) {
+                let (factor, conductances) = self.of(&run);
+                add_flows(&mut out[run.out], factor, conductances, &u[run.own..], &u[run.other..]);
+            }
+        });
+    }
+
+    /// Adds what `through` gives for each tie of some columns, by its index, and divides by the volumes.
+    pub(super) fn finish(
+        &self,
+        row: Row,
+        columns: Range<usize>,
+        out: &mut [f64],
+        through: impl Fn(usize, &Tie) -> f64,
+    ) {
+        for index in self.lattice.ties_in(row, &columns) {
+            let tie = &self.lattice.ties[index];
+            out[tie.place - row.start - columns.start] += through(index, tie);
+        }
+        self.lattice.divide_by_volumes(row, columns, out);
+    }
+
+    /// What leaves each node, over its volume. Ties lead to `lift` times their values: 1 for u, 0 for a change of it.
+    pub fn outflow(&self, u: &[f64], lift: f64, row: Row, columns: Range<usize>, out: &mut [f64]) {
+        self.along_edges(u, row, columns.clone(), |_| true, out);
+        self.finish(row, columns, out, |index, tie| self.ties[index] * (u[tie.place] - lift * tie.value));
+    }
+
+    /// The derivative of the outflow, or its adjoint, applied to a `v` with halos.
+    pub fn tangent(&self, v: &[f64], adjoint: bool, row: Row, columns: Range<usize>, out: &mut [f64]) {
+        let Some(Slopes { forward, backward, ties }) = &self.slopes else {
+            return self.outflow(v, 0.0, row, columns, out);
+        };
+        out.fill(0.0);
+        self.lattice.for_runs(row, columns.clone(), |run| {
+            let [own, other] = if run.above { [forward, backward] } else { [backward, forward] }
+                .map(|slopes| run.of(slopes));
+            match adjoint {
+                true => add_flows(&mut out[run.out], 1.0, own, &v[run.own..], &v[run.other..]),
+                false => add_skew_flows(&mut out[run.out], [own, &v[run.own..]], [other, &v[run.other..]]),
+            }
+        });
+        self.finish(row, columns, out, |index, tie| ties[index] * v[tie.place]);
+    }
+
+    /// The sum of each node's conductances, over its volume.
+    pub fn diagonal(&self, row: Row, columns: Range<usize>, out: &mut [f64]) {
+        out.fill(0.0);
+        self.lattice.for_runs(row, columns.clone(), |run| {
+            let (factor, conductances) = self.of(&run);
+            add_scaled(&mut out[run.out], factor, conductances);
+        });
+        self.finish(row, columns, out, |index, _| self.ties[index]);
+    }
+
+    /// Each node's edge along an axis, above or below; 0 where it has none. With `by_upper`, the slope of what
+    /// flows along it, by the value at its upper or lower node.
+    pub fn towards(
+        &self,
+        direction: (usize, bool),
+        by_upper: Option<bool>,
+        row: Row,
+        columns: Range<usize>,
+        out: &mut [f64],
+    ) {
+        out.fill(0.0);
+        self.lattice.for_runs(row, columns, |run| {
+            if (run.axis, run.above) == direction {
+                let (factor, values) = match self.slopes.as_ref().zip(by_upper) {
+                    Some((slopes, upper)) => {
+                        (1.0, run.of(if upper { &slopes.backward } else { &slopes.forward }))
+                    }
+                    None => self.of(&run),
+                };
+                set_scaled(&mut out[run.out], factor, values);
+            }
+        });
+    }
+
+    /// Adds the conductances of each node's ties, or if `is_tangent` the slopes of what flows through them.
+    pub fn add_ties(&self, is_tangent: bool, row: Row, columns: Range<usize>, out: &mut [f64]) {
+        let values = self.slopes.as_ref().filter(|_| is_tangent).map_or(&self.ties, |slopes| &slopes.ties);
+        for index in self.lattice.ties_in(row, &columns) {
+            out[self.lattice.ties[index].place - row.start - columns.start] += values[index];
+        }
+    }
+
+    /// Takes away the edges of what have become holes, which must touch no other node.
+    pub fn cut_holes(&mut self, slab: &Slab) {
+        if let Values::Stored(fields) = &mut self.values {
+            fields.iter_mut().for_each(|field| slab.fill_holes(field, 0.0));
+        }
+    }
+}

@@ -1,0 +1,199 @@
+//! The conductivity where the scheme samples it: its values, its range and its holes.
+
+use crate::config::{Keyed, Problem};
+use crate::error::{Error, Result};
+use crate::formula::Evaluator;
+use crate::grid::data::DataField;
+use crate::grid::vector::{self, EMPTY_RANGE};
+use crate::grid::{Field, Location, Row, Scheme, Slab};
+use crate::operator::TRIAL_VALUES;
+use crate::operator::patch::Patch;
+use crate::operator::sampler::{Inputs, Sampler};
+
+/// From this contrast on, what passes between the corners of two cells can outweigh all else.
+const LEAKY_CONTRAST: f64 = 100.0;
+
+/// What the solvers need to know of the conductivity.
+#[derive(Clone, Copy)]
+pub struct Conductivity {
+    /// Of the values above zero, each over its axis's weight.
+    pub min: f64,
+    pub max: f64,
+    /// The typical value along each axis, over that along x.
+    pub weights: [f64; 3],
+    /// It is zero somewhere.
+    pub vanishes: bool,
+}
+
+impl Conductivity {
+    /// From the range of the values above zero, which may be empty.
+    pub(super) fn isotropic([min, max]: [f64; 2], vanishes: bool) -> Self {
+        let [min, max] = if min <= max { [min, max] } else { [1.0; 2] };
+        Self { min, max, weights: [1.0; 3], vanishes }
+    }
+
+    /// The geometric mean of the extremes.
+    pub fn typical(&self) -> f64 {
+        if self.varies() { self.min.sqrt() * self.max.sqrt() } else { self.min }
+    }
+
+    pub fn varies(&self) -> bool {
+        self.min < self.max
+    }
+
+    pub fn contrast(&self) -> f64 {
+        self.max / self.min
+    }
+}
+
+/// One formula's values.
+pub struct Samples {
+    /// With halos; `None` if all are `constant`.
+    pub field: Option<Field>,
+    pub constant: f64,
+    extent: Conductivity,
+}
+
+impl Samples {
+    fn uniform(constant: f64) -> Self {
+        let range = if constant > 0.0 { [constant; 2] } else { EMPTY_RANGE };
+        Self { field: None, constant, extent: Conductivity::isotropic(range, constant == 0.0) }
+    }
+
+    /// From what `fill` gives for each row of `patch`. Collective.
+    fn from_rows(slab: &Slab, patch: &Patch, mut fill: impl FnMut(Row, &mut [f64])) -> Self {
+        let (mut field, mut range, mut vanishes) = (Field::zeros(slab), EMPTY_RANGE, false);
+        for row in patch.rows(slab) {
+            let values = &mut field[patch.span(row)];
+            fill(row, values);
+            let mut widened = vector::widened(range, values);
+            if widened[0] < f64::MIN_POSITIVE {
+                vanishes = true;
+                widened[0] = vector::flush_and_find_least(range[0], values);
+            }
+            range = widened;
+        }
+        field.exchange_halos(slab);
+        let extent = Conductivity::isotropic(vector::whole_range(slab, range), slab.world.any(vanishes));
+        Self { field: (extent.varies() || extent.vanishes).then_some(field), constant: extent.min, extent }
+    }
+
+    /// Collective.
+    fn of(
+        slab: &Slab,
+        patch: &Patch,
+        keyed: &Keyed,
+        data: &[DataField],
+        is_unused: impl Fn(Row, usize) -> bool,
+    ) -> Result<Self> {
+        if let Some(constant) = keyed.formula.as_constant() {
+            return Ok(Self::uniform(constant));
+        }
+        let mut sampler = Sampler::new(slab, patch.clone(), keyed, data);
+        let samples = Self::from_rows(slab, patch, |row, values| {
+            sampler.evaluate(row, values);
+            if vector::largest(0.0, values).is_finite() && vector::widened(EMPTY_RANGE, values)[0] >= 0.0 {
+                return;
+            }
+            for (column, value) in values.iter_mut().enumerate() {
+                if !(0.0..f64::INFINITY).contains(value) && is_unused(row, column) {
+                    *value = 0.0;
+                }
+            }
+            sampler.refuse_infinite(row, values);
+            let remedy =
+                "it must be above zero, or exactly 0 in a hole; change it, or bound it with max(..., 0)";
+            sampler.refuse(row, values, |value| value < 0.0, remedy);
+        });
+        sampler.finish().map(|()| samples)
+    }
+
+    /// For a formula of u: 0 where it conducts for no u, and 1 elsewhere. Collective.
+    fn indicator(slab: &Slab, patch: &Patch, keyed: &Keyed, data: &[DataField]) -> Self {
+        if !keyed.formula.uses_position() {
+            return Self::uniform(1.0);
+        }
+        let mut inputs = Inputs::new(slab, patch.clone(), &keyed.formula, data);
+        let mut evaluator = Evaluator::new(&[&keyed.formula], &inputs.xs);
+        let [mut u, mut trial] = [(); 2].map(|()| vec![0.0; patch.columns.len()]);
+        Self::from_rows(slab, patch, |row, conducts| {
+            let input = inputs.at(row);
+            for value in TRIAL_VALUES {
+                u.fill(value);
+                evaluator.evaluate(input, &u, &mut [&mut trial]);
+                conducts
+                    .iter_mut()
+                    .zip(&trial)
+                    .for_each(|(conducts, a)| *conducts = conducts.max(f64::from(a.abs() > 0.0)));
+                if !conducts.contains(&0.0) {
+                    break;
+                }
+            }
+        })
+    }
+}
+
+/// The conductivity on a grid. Where it depends on u, its values are 1 wherever it can conduct.
+pub struct Survey {
+    /// One, or one for each axis.
+    pub samples: Vec<Samples>,
+    pub conductivity: Conductivity,
+}
+
+impl Survey {
+    /// Refuses a value that is negative or not finite, unless its cell `is_unused`. Collective.
+    pub fn new(
+        problem: &Problem,
+        slab: &Slab,
+        data: &[DataField],
+        is_unused: impl Fn(Row, usize) -> bool,
+    ) -> Result<Self> {
+        let patch = Patch::volume(
+            slab,
+            if problem.scheme == Scheme::Consistent { Location::Nodes } else { Location::Cells },
+        );
+        let sample = |keyed: &Keyed| match keyed.formula.uses_u() {
+            true => Ok(Samples::indicator(slab, &patch, keyed, data)),
+            false => Samples::of(slab, &patch, keyed, data, &is_unused),
+        };
+        let samples = problem.conductivity.iter().map(sample).collect::<Result<Vec<_>>>()?;
+        let (mut conductivity, typical) = (samples[0].extent, samples[0].extent.typical());
+        for (axis, Samples { extent, .. }) in samples.iter().enumerate().skip(1) {
+            conductivity.weights[axis] = extent.typical() / typical;
+            conductivity.min = conductivity.min.min(extent.min / extent.typical() * typical);
+            conductivity.max = conductivity.max.max(extent.max / extent.typical() * typical);
+            conductivity.vanishes |= extent.vanishes;
+        }
+        if conductivity.vanishes && problem.scheme == Scheme::Consistent {
+            return Err(Error::bad_input(
+                "equation.conductivity is 0 in places, and grid.scheme = \"consistent\" cannot take holes; \
+                 use \"lumped\" or \"finite-volume\", or bound it with max(..., 1e-6)",
+            ));
+        }
+        Ok(Self { samples, conductivity })
+    }
+
+    /// Whether the cell at a place conducts along any axis.
+    pub fn conducts(&self, place: usize) -> bool {
+        self.samples
+            .iter()
+            .any(|samples| samples.field.as_ref().map_or(samples.constant, |field| field[place]) > 0.0)
+    }
+
+    /// Whether it is an image of two phases whose touching corners could decide the answer. Collective.
+    pub fn has_leaky_corners(&self, problem: &Problem, slab: &Slab, data: &[DataField]) -> bool {
+        let (Samples { field, extent, .. }, fields) =
+            (&self.samples[0], problem.conductivity[0].formula.fields());
+        let is_image = problem.scheme == Scheme::Lumped
+            && fields.iter().any(|&index| data[index].location == Location::Cells);
+        let Some(field) =
+            field.as_ref().filter(|_| is_image && (extent.vanishes || extent.contrast() >= LEAKY_CONTRAST))
+        else {
+            return false;
+        };
+        let phases = [if extent.vanishes { 0.0 } else { extent.min }, extent.max];
+        let is_mixed =
+            |row: Row| field[row.start..][..slab.grid.axes[0].cells].iter().any(|a| !phases.contains(a));
+        !slab.world.any(slab.rows(Location::Cells).any(is_mixed))
+    }
+}

@@ -1,0 +1,24 @@
+//! The stiffness: a conductance for each edge between two nodes, and for each tie to a given value.
+//!
+//! The finite elements on a uniform grid apply a stencil to the conductivity. Everything else lists its
+//! conductances: anisotropy, stretching, a radius, holes, outlines, a(u) and finite volumes change only those.
+
+mod assembly;
+mod conductances;
+mod conductivity;
+mod edges;
+mod kernels;
+mod law;
+mod powers;
+mod stencil;
+mod ties;
+
+pub use assembly::{Assembler, Material};
+pub use conductances::Conductances;
+pub use conductivity::{Conductivity, Survey};
+pub use edges::Edges;
+pub use kernels::Operands;
+pub use law::Law;
+pub use powers::Exponents;
+pub use stencil::Stencil;
+pub use ties::{Owner, Tie, to_sides};

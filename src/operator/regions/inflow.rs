@@ -1,0 +1,142 @@
+//! What the summary says of a region: what enters the rest of the domain from it, and where to look at u.
+
+use super::Footprint;
+use crate::config::{Effect, Keyed, Place, Problem};
+use crate::error::Result;
+use crate::formula::{Evaluator, Formula};
+use crate::grid::data::DataField;
+use crate::grid::vector::{dot, multiply};
+use crate::grid::{Field, Location};
+use crate::operator::conduction::{Edges, Owner};
+use crate::operator::equation::Equation;
+use crate::operator::patch::Patch;
+use crate::operator::sampler::Inputs;
+use crate::operator::totals::Totals;
+use crate::parallel::ExactSum;
+
+pub struct Account {
+    pub inflow: f64,
+    /// Its area, if it lies on a side; 0 for a point.
+    pub volume: f64,
+    /// Values of u at this rank's part of it, each with its weight.
+    pub values: Vec<(f64, f64)>,
+}
+
+/// A solution with halos, and what is known of it.
+pub struct Ledger<'l> {
+    pub problem: &'l Problem,
+    pub equation: &'l Equation<'l>,
+    pub data: &'l [DataField],
+    pub u: &'l Field,
+    pub edges: &'l Edges,
+    pub totals: &'l Totals,
+}
+
+impl Ledger<'_> {
+    /// For the region with this index. Collective.
+    pub fn account(&self, index: usize) -> Result<Account> {
+        let (region, Equation { slab, volumes, .. }) = (&self.problem.regions[index], self.equation);
+        if let Effect::Value(_) = region.effect {
+            return self.of_given(index);
+        }
+        let footprint = Footprint::of(region, slab, volumes, self.data)?;
+        let entry = |place: usize| region.side().and_then(|side| self.totals.entry(side, place));
+        let inflow = match (&region.effect, &region.place) {
+            (Effect::Total(total), _) => *total,
+            (_, Place::Point(_)) => 0.0,
+            (_, Place::Volume(_)) => self.out_of(&footprint),
+            (_, Place::Side(side, _)) => footprint.integral(slab, |place| {
+                let (row, column) = slab.node_at(place);
+                let area = slab.coverage(place)
+                    * Patch::side(slab, *side).density(slab)
+                    * volumes.measure(row, column);
+                entry(place).filter(|_| area > 0.0).map_or(0.0, |entry| entry.inflow / area)
+            }),
+        };
+        let volume = if region.condition().is_some() { footprint.size(slab) } else { 0.0 };
+        let value = |&(place, weight): &(usize, f64)| {
+            (self.u[place] + entry(place).map_or(0.0, |entry| entry.rise), weight)
+        };
+        Ok(Account {
+            inflow,
+            volume,
+            values: footprint.0.iter().filter(|(_, weight)| *weight > 0.0).map(value).collect(),
+        })
+    }
+
+    /// What crosses the outline of a part of the volume. Collective.
+    fn out_of(&self, footprint: &Footprint) -> f64 {
+        let Equation { slab, volumes, .. } = self.equation;
+        let (fractions, nodes) = (footprint.fractions(slab, volumes), slab.grid.axes[0].nodes());
+        let (mut total, mut flows) = (ExactSum::default(), vec![0.0; nodes]);
+        for row in slab.rows(Location::Nodes).filter(|&row| !slab.is_repeat(row, 0)) {
+            self.edges.along_edges(None, self.u, row, 0..nodes, &mut flows);
+            multiply(&mut flows, &fractions[row.start..]);
+            total
+                .add(dot(&flows, &(0..nodes).map(|column| volumes.measure(row, column)).collect::<Vec<_>>()));
+        }
+        for (tie, conductance) in self.edges.ties() {
+            let (row, column) = slab.node_at(tie.place);
+            if let Some(beyond) = slab.place_beside(row, column, tie.axis, tie.above) {
+                let flow = slab.grid.cell_volume() * conductance * (self.u[tie.place] - tie.value);
+                total.add(flow * (fractions[tie.place] - fractions[beyond]));
+            }
+        }
+        slab.world.sum(total)
+    }
+
+    /// Collective.
+    fn of_given(&self, index: usize) -> Result<Account> {
+        let (region, Equation { slab, volumes, given, .. }) = (&self.problem.regions[index], self.equation);
+        let (condition, cell) = (region.condition().expect("a point has no value"), slab.grid.cell_volume());
+        let ties = || self.edges.ties().filter(|(tie, _)| tie.owner == Owner::Region(index));
+        let mut inflow = slab.world.sum(
+            ties().map(|(tie, conductance)| cell * conductance * (tie.value - self.u[tie.place])).collect(),
+        );
+        let measure = |place: usize| {
+            let (row, column) = slab.node_at(place);
+            volumes.measure(row, column)
+        };
+        // What an earlier region has taken is not counted twice.
+        let earlier = self
+            .problem
+            .given_regions()
+            .filter(|&(other, earlier, _)| other < index && earlier.side() == region.side());
+        let rest = |own: Formula, taken: &Keyed| taken.formula.select(&Formula::constant(0.0), &own);
+        let formula =
+            earlier.filter_map(|(_, earlier, _)| earlier.condition()).fold(condition.formula.clone(), rest);
+        let own = Keyed { key: condition.key.clone(), formula };
+        let cells = Footprint::of_condition(&own, region.side(), (slab, volumes, self.data), false)?;
+        let nodes =
+            Footprint(given.in_regions[index].iter().map(|&(place, _)| (place, measure(place))).collect());
+        // The nodes' volumes differ from the region's, and the source in between must go somewhere.
+        if let Some(source) = self.net_source() {
+            let inside =
+                if region.side().is_some() { 0.0 } else { cells.integral(slab, |place| source[place]) };
+            inflow += inside - nodes.integral(slab, |place| slab.coverage(place) * source[place]);
+        }
+        let mut values: Vec<_> = nodes.0.iter().map(|&(place, weight)| (self.u[place], weight)).collect();
+        if slab.grid.is_centred() && region.side().is_some() {
+            values = ties().map(|(tie, _)| (tie.value, measure(tie.place))).collect();
+        }
+        Ok(Account { inflow, volume: cells.size(slab), values })
+    }
+
+    /// For finite elements: f - r at all this rank's nodes, or 0 where that is not finite. `None` if there is neither.
+    fn net_source(&self) -> Option<Field> {
+        let (slab, net) =
+            (&self.equation.slab, &self.problem.source.formula - &self.problem.reaction.formula);
+        if net.as_constant() == Some(0.0) || slab.grid.is_centred() {
+            return None;
+        }
+        let patch = Patch::volume(slab, Location::Nodes);
+        let (mut inputs, mut source) =
+            (Inputs::new(slab, patch.clone(), &net, self.data), Field::zeros(slab));
+        let mut evaluator = Evaluator::new(&[&net], &inputs.xs);
+        for row in patch.rows(slab) {
+            evaluator.evaluate(inputs.at(row), &self.u[patch.span(row)], &mut [&mut source[patch.span(row)]]);
+        }
+        source.iter_mut().for_each(|value| *value = if value.is_finite() { *value } else { 0.0 });
+        Some(source)
+    }
+}

@@ -1,0 +1,83 @@
+//! The domain that is left once holes and regions of given value are taken out, and the edges within it.
+
+use std::rc::Rc;
+
+use super::conduction::{self, Assembler, Conductances, Edges, Material, Survey};
+use super::given::GivenValues;
+use super::regions::Marks;
+use super::volumes::Volumes;
+use crate::config::Problem;
+use crate::error::Result;
+use crate::grid::data::DataField;
+use crate::grid::{Cover, Field, Role, Slab};
+
+/// Before any pocket is left out.
+pub struct Shape {
+    /// With its mask.
+    pub slab: Slab,
+    pub given: GivenValues,
+    pub conduction: Conduction,
+    /// As [`Survey::has_leaky_corners`].
+    pub has_leaky_corners: bool,
+}
+
+pub enum Conduction {
+    Stencil(Box<Edges>),
+    /// Where a depends on u, these are for an a of 1.
+    Listed(Assembler, Conductances, conduction::Conductivity),
+}
+
+/// Collective.
+fn masked(slab: &Slab, volumes: &Volumes, survey: &Survey, marks: Option<&Marks>) -> Slab {
+    let cover = (survey.conductivity.vanishes && !slab.grid.is_centred()).then(|| {
+        let mut cells = Field::zeros(slab);
+        cells.iter_mut().enumerate().for_each(|(place, cell)| *cell = survey.conducts(place).into());
+        Cover {
+            nodes: volumes.spread(&cells).to_vec(),
+            cells: cells.iter().map(|&cell| cell > 0.0).collect(),
+        }
+    });
+    let conducts = |place: usize| {
+        cover.as_ref().map_or_else(|| survey.conducts(place), |cover| cover.nodes[place] > 0.0)
+    };
+    let role_at = |place: usize| match marks.and_then(|marks| marks.owner(place)) {
+        Some(_) => Role::Given,
+        None if conducts(place) => Role::Ordinary,
+        None => Role::Hole,
+    };
+    slab.masked(role_at, cover.clone().map(Into::into))
+}
+
+impl Shape {
+    /// Collective.
+    pub fn new(problem: &Problem, slab: &Slab, volumes: &Rc<Volumes>, data: &[DataField]) -> Result<Self> {
+        let marks = Marks::new(problem, slab, volumes, data)?;
+        let is_unused = |row, column| marks.as_ref().is_some_and(|marks| marks.surround(slab, row, column));
+        let survey = Survey::new(problem, slab, data, is_unused)?;
+        let (vanishes, has_leaky_corners) =
+            (survey.conductivity.vanishes, survey.has_leaky_corners(problem, slab, data));
+        if problem.has_stencil() && !vanishes {
+            let given = GivenValues::new(problem, slab, data, Vec::new(), &[])?;
+            let conduction =
+                Conduction::Stencil(Edges::with_stencil(slab, volumes, problem.scheme, survey).into());
+            return Ok(Self { slab: slab.clone(), given, conduction, has_leaky_corners });
+        }
+        let slab = if vanishes || marks.is_some() {
+            masked(slab, volumes, &survey, marks.as_ref())
+        } else {
+            slab.clone()
+        };
+        let mut ties = conduction::to_sides(problem, &slab, data)?;
+        ties.extend(marks.iter().flat_map(|marks| marks.ties(problem, &slab, data)));
+        let in_regions = marks.map_or_else(Vec::new, |marks| marks.nodes(&slab, problem.regions.len()));
+        let given = GivenValues::new(problem, &slab, data, in_regions, &ties)?;
+        let assembler = Assembler::new(&slab, volumes, ties);
+        let (conductances, conductivity) = assembler.assemble(Material::Sampled(&survey));
+        Ok(Self {
+            slab,
+            given,
+            conduction: Conduction::Listed(assembler, conductances, conductivity),
+            has_leaky_corners,
+        })
+    }
+}
