@@ -178,6 +178,14 @@ impl Formula {
         })
     }
 
+    /// An expression whose value changes wherever this one has a kink or a jump in u; 0 if it has none.
+    pub fn branch(&self) -> Self {
+        Self::build(format!("branch of ({self})"), &[self], |graph| {
+            graph.import(self);
+            singularity::branch(graph)
+        })
+    }
+
     /// Bounds on the values, wherever they are defined, over a domain and a range of u.
     pub fn bounds(&self, domain: &Domain, u: Interval) -> Interval {
         let leaf = |node| match node {

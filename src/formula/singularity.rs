@@ -23,14 +23,31 @@ pub fn has_kink(graph: &Graph) -> bool {
     may_jump(graph) || graph.nodes().iter().enumerate().any(|(id, node)| is_kink(node) && graph.uses_u(id))
 }
 
-/// The steps and comparisons that are free of u, summed with weights that keep their changes from cancelling.
-pub fn switches(graph: &mut Graph) -> Id {
-    let steps: Vec<_> =
-        (0..graph.nodes().len()).filter(|&id| is_stepwise(graph.node(id)) && !graph.uses_u(id)).collect();
+/// With weights that keep the changes of the `steps` from cancelling.
+fn weighted_sum(graph: &mut Graph, steps: Vec<Id>) -> Id {
     steps.into_iter().fold(graph.constant(0.0), |sum, step| {
         let weighted = graph.constant_with(libm::exp(1.0 / (1 + step) as f64), Binary::Mul, step);
         graph.binary(Binary::Add, sum, weighted)
     })
+}
+
+/// The sum of the steps and comparisons that are free of u.
+pub fn switches(graph: &mut Graph) -> Id {
+    let steps =
+        (0..graph.nodes().len()).filter(|&id| is_stepwise(graph.node(id)) && !graph.uses_u(id)).collect();
+    weighted_sum(graph, steps)
+}
+
+/// The sum of those that use u, and of the comparisons that its kinks make.
+pub fn branch(graph: &mut Graph) -> Id {
+    let of_u: Vec<_> = (0..graph.nodes().len()).filter(|&id| graph.uses_u(id)).collect();
+    let step = |id: Id| match graph.node(id) {
+        Node::Unary(Unary::Abs, a) => Some(graph.constant_with(0.0, Binary::Less, a)),
+        Node::Binary(Binary::Min | Binary::Max, a, b) => Some(graph.binary(Binary::Less, a, b)),
+        node => is_stepwise(node).then_some(id),
+    };
+    let steps = of_u.into_iter().filter_map(step).collect();
+    weighted_sum(graph, steps)
 }
 
 /// An expression free of u that is zero where `root` is the same for all u, because a branch or a

@@ -31,7 +31,7 @@ pub struct Mask {
 
 /// In finite elements, whose nodes may lie on the wall of a hole: by place, whether a cell conducts, and which
 /// fraction of a node's volume does.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub struct Cover {
     pub cells: Vec<bool>,
     pub nodes: Vec<f64>,

@@ -1,6 +1,7 @@
 //! The domain that is left once holes and regions of given value are taken out, and the edges within it.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::conduction::{self, Assembler, Conductances, Edges, Material, Survey};
 use super::given::GivenValues;
@@ -32,10 +33,10 @@ fn masked(slab: &Slab, volumes: &Volumes, survey: &Survey, marks: Option<&Marks>
     let cover = (survey.conductivity.vanishes && !slab.grid.is_centred()).then(|| {
         let mut cells = Field::zeros(slab);
         cells.iter_mut().enumerate().for_each(|(place, cell)| *cell = survey.conducts(place).into());
-        Cover {
+        Arc::new(Cover {
             nodes: volumes.spread(&cells).to_vec(),
             cells: cells.iter().map(|&cell| cell > 0.0).collect(),
-        }
+        })
     });
     let conducts = |place: usize| {
         cover.as_ref().map_or_else(|| survey.conducts(place), |cover| cover.nodes[place] > 0.0)
@@ -45,7 +46,7 @@ fn masked(slab: &Slab, volumes: &Volumes, survey: &Survey, marks: Option<&Marks>
         None if conducts(place) => Role::Ordinary,
         None => Role::Hole,
     };
-    slab.masked(role_at, cover.clone().map(Into::into))
+    slab.masked(role_at, cover.clone())
 }
 
 impl Shape {

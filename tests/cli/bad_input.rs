@@ -43,7 +43,7 @@ fn faults_in_formulas() {
         ("reaction = '3u'", &["equation.reaction", "^"]),
         ("reaction = 'sin(u'", &["equation.reaction", "^"]),
         ("conductivity = 'if(0 < x < 1, 1, 2)'", &["equation.conductivity", "^"]),
-        ("conductivity = '1 + u'", &["equation.conductivity"]),
+        ("conductivity = '-1 - u^2'", &["equation.conductivity", "negative"]),
         ("exact = 'z'", &["equation.exact"]),
         (&nested, &["equation.reaction"]),
         (&long, &["equation.reaction"]),
@@ -55,7 +55,7 @@ fn faults_in_formulas() {
 fn values_without_meaning_on_the_last_rank() {
     is_refused(&[
         ("conductivity = '0.85 - y'", &["equation.conductivity", "above zero"]),
-        ("conductivity = 'if(y > 0.9, 0, 1)'", &["equation.conductivity", "above zero"]),
+        ("conductivity = 'if(y > 0.9, -1e-9, 1)'", &["equation.conductivity", "above zero"]),
         ("exact = 'sqrt(0.85 - y)'", &["equation.exact"]),
         ("reaction = 'u + log(0.85 - y)'", &["equation.reaction"]),
         ("[boundary]\ny_max.value = '1/x'", &["boundary.y_max"]),
@@ -69,7 +69,7 @@ fn faults_on_the_command_line() {
     let case = Case::new(GOOD);
     let faults: [(&[&str], &[&str]); 9] = [
         (&["grid.cells=[1,8]"], &["grid.cells"]),
-        (&["grid.cells=[8]"], &["grid.cells"]),
+        (&["grid.cells=[]"], &["grid.cells"]),
         (&["grid.cells=[3000000,5000000]"], &["grid.cells", "memory"]),
         (&["grid.cells=[90000,90000,90000]"], &["grid.cells", "memory"]),
         (&["grid.x=[1,0]"], &["grid.x"]),

@@ -58,7 +58,7 @@ fn every_example_is_valid_without_a_warning() {
 fn the_template_and_the_manual_show_every_key() {
     let manual = include_str!("../../../docs/configuration.md");
     let tables = keys::TABLES.iter().flat_map(|(_, keys)| keys.iter());
-    for key in tables.chain(keys::FIELD).chain(keys::SIDE) {
+    for key in tables.chain(keys::FIELD).chain(keys::SIDE).chain(keys::AXIS).chain(keys::REGION) {
         assert!(TEMPLATE.contains(&format!("{key} =")) || TEMPLATE.contains(&format!(" {key}")), "{key}");
         assert!(manual.contains(&format!("`{key}`")), "{key}");
     }

@@ -108,11 +108,59 @@ fn parameters_must_have_values() {
 }
 
 #[test]
+fn stretched_axes_and_radii_must_make_sense() {
+    assert_files_refused(&[
+        ("x = { nodes = 'sin(4*s)' }", "must increase"),
+        ("x = { nodes = 'log(s)' }", "node 0 is -inf"),
+        ("x = { nodes = 'x^2' }", "a formula of s"),
+        ("x = { nodes = 's', from = 1 }", "goes with `widths`"),
+        ("y = { widths = [1, 2, 3] }", "it has 3 entries, but grid.cells gives this axis 6 cells"),
+        ("y = { widths = [1, 2, 0, 1, 1, 1] }", "above zero"),
+        ("y = { width = [1] }", "did you mean widths?"),
+        ("coordinates = 'spherical'", "only the radius"),
+        ("x = [-1, 1]\ncoordinates = 'cylindrical'", "cannot be negative"),
+        ("coordinates = 'cylindrical'\n[boundary]\nx = 'periodic'", "cannot be periodic"),
+        ("coordinates = 'cylindrical'\n[boundary]\ndefault = 'periodic'", "cannot be periodic"),
+    ]);
+    assert_refused(attempt("grid.cells = [8]\nboundary.y_min.value = 1", &[]), &["a 1D grid has no y axis"]);
+}
+
+#[test]
+fn a_region_has_one_place_and_one_effect() {
+    assert_files_refused(&[
+        ("[regions]\nr = { value = 1 }", "`where`, `side` or `at`"),
+        ("[regions]\nr = { where = 'x < 1', value = 1, total = 1 }", "not both"),
+        ("[regions]\nr = { at = [0.5, 0.5], value = 1 }", "depends on the grid"),
+        ("[regions]\nr = { at = [0.5, 2], total = 1 }", "regions.r.at: [0.5, 2] is outside the domain"),
+        ("[regions]\nr = { at = [0.5, 0.5], where = 'x < 1' }", "keep one kind"),
+        ("[regions]\nr = { side = 'z_min', value = 1 }", "\"y_max\""),
+        ("[regions]\nr = { where = 'u > 0' }", "regions.r.where"),
+        ("[regions]\nr = { where = 'x < 1', total = 'x' }", "must be a constant"),
+        ("[regions]\nr = { where = 'x < 1', power = 1 }", "did you mean total?"),
+        ("[boundary]\nx = 'periodic'\n[regions]\nr = { side = 'x_min', value = 1 }", "periodic"),
+    ]);
+}
+
+#[test]
+fn what_a_method_cannot_take_is_named() {
+    let given = "[regions]\nanode = { where = 'x < 0.5', value = 1 }";
+    assert_files_refused(&[
+        (&format!("{given}\n[solver]\nmethod = 'series'"), "the given value of regions.anode"),
+        (&format!("{given}\n[solver]\npreconditioner = 'poisson'"), "regions.anode"),
+        ("[equation]\nconductivity = '1 + u'\n[solver]\nadomian_order = 2", "depends on u"),
+        ("x = { nodes = 's^2' }\n[solver]\nmethod = 'series'", "the stretched axis grid.x"),
+        ("y = { nodes = 's^2' }\nscheme = 'consistent'", "the stretched axis grid.y"),
+        ("coordinates = 'cylindrical'\nscheme = 'consistent'", "grid.coordinates"),
+    ]);
+}
+
+#[test]
 fn formulas_must_fit_their_key() {
     assert_files_refused(&[
         ("[equation]\nreaction = 'kappa*u'", "kappa"),
         ("[equation]\nsource = 'u'", "equation.source"),
-        ("[equation]\nconductivity = '1 + u'", "equation.conductivity"),
+        ("[equation]\nconductivity = [1, 2, 3]", "one for each of the 2 axes"),
+        ("[equation]\nconductivity = [1, -2]", "found -2"),
         ("[equation]\nsource = 'z'", "equation.source"),
         ("[equation]\nsource = true", "a number or a formula in quotes, but found true"),
         ("[equation]\nconductivity = 0", "positive"),

@@ -5,6 +5,7 @@
 //! steep a is, and a dry node can still be wetted.
 
 use super::conductivity::Conductivity;
+use super::pieces::Pieces;
 use crate::config::Problem;
 use crate::formula::{Evaluator, Formula, RowInput, Variable};
 use crate::grid::data::DataField;
@@ -26,6 +27,7 @@ pub struct Law {
     slab: Slab,
     /// Of a and da/du: one, or one for each axis.
     evaluators: Vec<Evaluator>,
+    pieces: Vec<Option<Pieces>>,
     /// The data fields that those use, at the cells and with halos, and one row of each.
     data: Vec<(usize, Field)>,
     rows: Vec<Vec<f64>>,
@@ -36,14 +38,17 @@ pub struct Law {
     vanishes: bool,
 }
 
+/// From the values at the ends and in the middle. A negative a makes the mean NaN, as it has no meaning.
+#[inline(always)]
+pub(super) fn simpson([near, middle, far]: [f64; 3]) -> f64 {
+    let is_negative = (near < 0.0) | (middle < 0.0) | (far < 0.0);
+    if is_negative { f64::NAN } else { (4.0 * middle + (near + far)) * (1.0 / 6.0) }
+}
+
 vectorized! {
-    /// A negative a makes the mean NaN, as it is outside the formula's domain.
-    fn simpson(out: &mut [f64], samples: [&[f64]; 3]) {
+    fn simpson_in_row(out: &mut [f64], samples: [&[f64]; 3]) {
         let [near, middle, far] = samples.map(|values| &values[..out.len()]);
-        for k in 0..out.len() {
-            let is_negative = (near[k] < 0.0) | (middle[k] < 0.0) | (far[k] < 0.0);
-            out[k] = if is_negative { f64::NAN } else { (4.0 * middle[k] + (near[k] + far[k])) * (1.0 / 6.0) };
-        }
+        (0..out.len()).for_each(|k| out[k] = simpson([near[k], middle[k], far[k]]));
     }
 
     /// An infinite slope, as that of sqrt(u) at 0, is left out.
@@ -67,6 +72,7 @@ impl Law {
         Self {
             slab: slab.clone(),
             evaluators: formulas().map(with_slope).collect(),
+            pieces: formulas().map(|formula| Pieces::new(formula, &xs, data.len())).collect(),
             data: sample_data(slab, Location::Cells, formulas(), data),
             rows: vec![Vec::new(); data.len()],
             samples: [(); 3].map(|()| [xs.clone(), xs.clone()]),
@@ -96,9 +102,14 @@ impl Law {
                 .for_each(|((u, near), far)| *u = (1.0 - weight) * near + weight * far);
             self.evaluate(axis % self.evaluators.len(), cells, point);
         }
-        simpson(&mut out[0], self.samples.each_ref().map(|[value, _]| &value[..]));
+        simpson_in_row(&mut out[0], self.samples.each_ref().map(|[value, _]| &value[..]));
         for (out, end) in out[1..].iter_mut().zip([0, 2]) {
             slope_of_simpson(out, &self.samples[end][1], &self.samples[1][1]);
+        }
+        if let Some(pieces) = &mut self.pieces[axis % self.evaluators.len()] {
+            let [y, z] = self.slab.position(Location::Cells, cells);
+            let at_ends = [0, 2].map(|end| &self.samples[end][0][..]);
+            pieces.correct(RowInput { y, z, fields: &self.rows }, [near, far], at_ends, out);
         }
         let mut widened = vector::widened(self.range, &out[0]);
         if widened[0] < f64::MIN_POSITIVE {

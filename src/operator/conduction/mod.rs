@@ -9,6 +9,7 @@ mod conductivity;
 mod edges;
 mod kernels;
 mod law;
+mod pieces;
 mod powers;
 mod stencil;
 mod ties;

@@ -107,7 +107,8 @@ pub fn follow(iteration: &mut Iteration, at: &mut Linearised) -> Result<Ending, 
         };
         let (mut u, size) = (correction.applied(&iteration.level.equation, &at.u, 1.0), correction.size());
         drop(correction);
-        if iteration.level.equation.steer(&at.edges, (&at.u, &mut u), true) > CONDUCTIVITY_CHANGE {
+        let change = iteration.level.equation.steer(&at.edges, (&at.u, &mut u), true);
+        if change > CONDUCTIVITY_CHANGE && !course.is_shortest(at) {
             course.take_shorter(at);
             continue;
         }
@@ -172,6 +173,11 @@ impl Course {
         }
     }
 
+    /// Whether a shorter step would follow the flow no better.
+    fn is_shortest(&self, at: &Linearised) -> bool {
+        self.inverse_time_step >= fastest_rate(at) && !self.tries_newton
+    }
+
     /// After a step that went too far.
     fn take_shorter(&mut self, at: &Linearised) {
         if !std::mem::take(&mut self.tries_newton) {
@@ -194,9 +200,7 @@ impl Course {
         }
         let (growth, error) =
             (TIME_STEP_GROWTH[0], fall.sqrt() * rise.sqrt() / (TIME_ACCURACY * self.widest_range));
-        let is_accurate = error <= growth
-            || error.is_nan()
-            || self.inverse_time_step >= fastest_rate(at) && !self.tries_newton;
+        let is_accurate = error <= growth || error.is_nan() || self.is_shortest(at);
         if is_accurate {
             self.inverse_time_step =
                 (self.inverse_time_step * error.max(1.0 / growth).min(growth)).min(fastest_rate(at));
