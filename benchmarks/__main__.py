@@ -11,7 +11,7 @@ import sys
 from dataclasses import asdict
 from pathlib import Path
 
-from . import build, kernels, predictions, report, rough, versus_peers, whole_solves
+from . import build, kernels, pores, predictions, report, rough, versus_peers, whole_solves
 from .bench import RANKS, Bench
 from .commands import BenchmarkError, progress
 from .cost_model import Network
@@ -27,6 +27,7 @@ SECTIONS = {
         rough.rough,
         rough.rough_growth,
         rough.cycle,
+        pores.pores,
         whole_solves.ranks,
         whole_solves.growth,
         whole_solves.newton,
@@ -57,6 +58,7 @@ def parse_arguments() -> argparse.Namespace:
     fields = [*rough.PFMG_OPTIONS, rough.USERS_FIELD]
     add("--field", action="append", choices=fields, help="rough: only this field; may be repeated")
     add("--field-file", help=f"rough: a table of conductivities, .npy or text, to run as {rough.USERS_FIELD}")
+    add("--image-file", help="pores: a TIFF stack or a 3D .npy in which 0 conducts, in place of the generated image")
     add("--latency", type=float, default=2, help="model: microseconds a message (2)")
     add("--bandwidth", type=float, default=1, help="model: GB/s for each rank (1)")
     arguments = parser.parse_intermixed_args()
@@ -76,7 +78,8 @@ def parse_arguments() -> argparse.Namespace:
 def run_sections(arguments: argparse.Namespace) -> list[report.Section]:
     """Saves the JSON after each section, so that an interruption loses only one."""
     network = Network(1e-6 * arguments.latency, 1e9 * arguments.bandwidth)
-    bench = Bench(arguments.rounds, arguments.quick, network, arguments.field or [], arguments.field_file)
+    inputs = arguments.field or [], arguments.field_file, arguments.image_file
+    bench = Bench(arguments.rounds, arguments.quick, network, *inputs)
     path = arguments.json or build.work_directory() / "results.json"
     machine = report.machine()
     sections: dict[str, report.Section] = {}

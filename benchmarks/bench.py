@@ -50,6 +50,7 @@ class Bench:
     fields: list[str] = field(default_factory=list)
     """The rough fields to run, if not all."""
     field_file: str | None = None
+    image_file: str | None = None
     runs: list[Run] = field(default_factory=list)
 
     def square(self, cells: int) -> Cells:
@@ -71,7 +72,7 @@ class Bench:
     def peer(self, name: str, cells: Cells, *options: str, ranks: int = RANKS) -> Run:
         arguments = ["--cells", str(cells[0]), *options]
         driver = build.driver(name)
-        warm_memory(WARMED_BYTES * math.prod(cells) if name == "hypre_rough" else 0)
+        warm_memory(WARMED_BYTES * math.prod(cells) if name in ("hypre_rough", "hypre_pores") else 0)
         return self._measure(driver, arguments, ranks)
 
     def poisson(self, cells: Cells, *options: str, ranks: int = RANKS) -> Run:

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from .commands import ROOT, BenchmarkError, progress, run
 
-PACKAGES = {"fftw": "libfftw3-mpi-dev", "hypre": "libhypre-dev", "hypre_rough": "libhypre-dev", "petsc": "petsc-dev"}
+PACKAGES = {"fftw": "libfftw3-mpi-dev", "hypre": "libhypre-dev", "petsc": "petsc-dev"}
+"""By the first word of a driver's name."""
 
 
 @functools.cache
@@ -38,7 +39,7 @@ def driver(peer: str) -> Path:
     try:
         return _compile(peer)
     except BenchmarkError as error:
-        package = PACKAGES[peer]
+        package = PACKAGES[peer.partition("_")[0]]
         if not shutil.which("apt-get") or _is_installed(package):
             remedy = f"the driver needs what Debian's {package} provides"
             raise BenchmarkError(f"{error}\n{remedy}") from error

@@ -1,5 +1,6 @@
 """Running other programs, with failures that say what was run."""
 
+import importlib
 import mmap
 import os
 import shlex
@@ -7,6 +8,7 @@ import subprocess
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from types import ModuleType
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -18,6 +20,14 @@ class BenchmarkError(Exception):
 def progress(message: str) -> None:
     """Keeps standard output for the report."""
     print(message, file=sys.stderr, flush=True)
+
+
+def import_late(module: str) -> ModuleType:
+    """One of ours that needs packages, so that the other sections need none."""
+    try:
+        return importlib.import_module(f".{module}", __package__)
+    except ImportError as error:
+        raise BenchmarkError(f"this section needs {error.name}; install it with scripts/setup --plots") from error
 
 
 def run(

@@ -70,7 +70,7 @@ def number(value: float) -> str:
 
 
 def grid_name(cells: Sequence[int]) -> str:
-    return f"{cells[0]}^{len(cells)}"
+    return f"{cells[0]}^{len(cells)}" if len(set(cells)) == 1 else " x ".join(map(str, cells))
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

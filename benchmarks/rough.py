@@ -1,13 +1,12 @@
 """Sections on multigrid: flow through rough conductivities, and the messages of a cycle."""
 
-import importlib
 from functools import partial
 from pathlib import Path
 from types import ModuleType
 
 from . import build, cost_model
 from .bench import Bench, Cells, Run, median, nanoseconds, ratios, scratch
-from .commands import BenchmarkError
+from .commands import BenchmarkError, import_late
 from .report import Section, Target, grid_name, number
 from .versus_peers import TOLERANCE
 
@@ -34,7 +33,7 @@ def rough(bench: Bench, section: Section) -> None:
         with scratch() as place:
             ours, peers = _compare(bench, name, cells, Path(place))
         work = f"{name[:-3]}, {grid_name(cells)}"
-        section.rows += [_row(work, solver, runs) for solver, runs in {"adomsolve-mpi": ours, **peers}.items()]
+        section.rows += [row(work, solver, runs) for solver, runs in {"adomsolve-mpi": ours, **peers}.items()]
         section.targets += [
             Target(f"{work}: speed over the faster of hypre's", ratios(min(peers.values(), key=median), ours), 1.5),
             Target(f"{work}: speed over {BOOMER}", ratios(peers[BOOMER], ours), 4),
@@ -56,7 +55,7 @@ def rough_growth(bench: Bench, section: Section) -> None:
                 _write_problem(bench, name, cells, folder)
             small, large = bench.interleave(*map(partial(partial, _solve, bench), grids, folders))
         for cells, runs in zip(grids, (small, large), strict=True):
-            section.rows.append(_row(f"{name[:-3]}, {grid_name(cells)}", "adomsolve-mpi", runs))
+            section.rows.append(row(f"{name[:-3]}, {grid_name(cells)}", "adomsolve-mpi", runs))
         work = f"{name[:-3]}, {grid_name(grids[1])}"
         more = median(large, "iterations") - median(small, "iterations")
         section.targets += [
@@ -96,11 +95,7 @@ def _cells(bench: Bench, name: str, square: int, cube: int) -> Cells:
 
 
 def _fields() -> ModuleType:
-    """Imported late, so that the other sections need no packages."""
-    try:
-        return importlib.import_module(".rough_fields", __package__)
-    except ImportError as error:
-        raise BenchmarkError(f"this section needs {error.name}; install it with scripts/setup --plots") from error
+    return import_late("rough_fields")
 
 
 def _write_problem(bench: Bench, name: str, cells: Cells, folder: Path) -> str:
@@ -145,7 +140,7 @@ def _bytes(runs: list[Run]) -> float:
     return median(runs, "peak_memory_bytes") / median(runs, "unknowns")
 
 
-def _row(work: str, solver: str, runs: list[Run]) -> dict[str, str]:
+def row(work: str, solver: str, runs: list[Run]) -> dict[str, str]:
     row = {
         "Field": work,
         "Solver": solver,

@@ -6,6 +6,7 @@ import unittest
 from benchmarks.bench import Bench, Run, ratios
 from benchmarks.commands import BenchmarkError
 from benchmarks.cost_model import Counts, Network, count, count_cycle
+from benchmarks.pores import require_same_inflow
 from benchmarks.report import Target
 from benchmarks.versus_peers import require_same_error
 
@@ -39,6 +40,12 @@ class Comparisons(unittest.TestCase):
         for ours in [*wrong, ending(1e-6, unknowns=16)]:
             with self.subTest(ours), self.assertRaises(BenchmarkError):
                 require_same_error(ours, ending(1e-6))
+
+    def test_inflows_must_agree(self) -> None:
+        require_same_inflow([{"inflow": 0.2000001}], [{"inflow": 0.2}])
+        for inflow in (0.200001, -0.2, math.nan):
+            with self.subTest(inflow), self.assertRaises(BenchmarkError):
+                require_same_inflow([{"inflow": inflow}], [{"inflow": 0.2}])
 
 
 class CostModel(unittest.TestCase):

@@ -48,6 +48,12 @@ static inline double largest(double value) {
     return value;
 }
 
+/* The sum over the ranks. Collective. */
+static inline double total(double value) {
+    MPI_Allreduce(MPI_IN_PLACE, &value, 1, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD);
+    return value;
+}
+
 /* The max norm of the difference between two distributed arrays. Collective. */
 static inline double largest_difference(const double *one, const double *other, size_t count) {
     double error = 0;
@@ -68,9 +74,7 @@ static inline double seconds_since(double start) { return largest(MPI_Wtime() - 
 static inline double peak_memory_bytes(void) {
     struct rusage usage;
     getrusage(RUSAGE_SELF, &usage);
-    double bytes = 1024.0 * usage.ru_maxrss;
-    MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD);
-    return bytes;
+    return total(1024.0 * usage.ru_maxrss);
 }
 
 #endif
