@@ -5,12 +5,17 @@
 //! system gives their values, and back substitution gives the interior. The whole axis is one
 //! partition, whose reduced system holds the conditions at its two ends, periodic ones included.
 
+mod chain;
 mod factors;
 mod panel;
 mod partition;
+mod profile;
 mod reduced;
+mod stretched;
 
-pub use factors::{SchurComplement, Toeplitz};
+pub use chain::Chain;
+pub use factors::{SchurComplement, Toeplitz, schur_complements};
 pub use panel::{Panel, panel_width, panels};
 pub use partition::Partition;
+pub use profile::{Profile, reduced_ends};
 pub use reduced::solve_reduced;

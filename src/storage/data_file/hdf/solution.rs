@@ -1,0 +1,57 @@
+//! The `/u` of a solution that this program wrote.
+
+use std::path::Path;
+
+use hdf5::{Dataset, File};
+
+use crate::grid::{AXIS_NAMES, Grid, Location};
+use crate::parallel::World;
+use crate::storage::archive::Archive;
+use crate::storage::data_file::Reading;
+
+pub struct Solution {
+    pub location: Location,
+    /// The ends of each axis, x first.
+    domain: Vec<[f64; 2]>,
+}
+
+impl Solution {
+    /// If `dataset` is the `/u` of a solution.
+    pub fn of(file: &File, dataset: &Dataset) -> Option<Self> {
+        file.attr("format_version").ok().filter(|_| dataset.name() == "/u")?;
+        // Values on cells come with the cells' borders, since their centres do not give the domain.
+        let (location, group, extra) = if file.link_exists("borders") {
+            (Location::Cells, "borders/", 1)
+        } else {
+            (Location::Nodes, "", 0)
+        };
+        let ends = |(name, count): (&str, usize)| {
+            let axis =
+                file.dataset(&format!("{group}{name}")).ok().filter(|axis| axis.size() == count + extra)?;
+            let coordinates: Vec<f64> = axis.read_raw().ok()?;
+            Some([*coordinates.first()?, *coordinates.last()?])
+        };
+        let domain = AXIS_NAMES.into_iter().zip(dataset.shape().into_iter().rev()).map(ends);
+        Some(Self { location, domain: domain.collect::<Option<_>>()? })
+    }
+
+    /// A warning, if it was found on another domain than the grid's.
+    pub fn other_domain(&self, grid: &Grid) -> Option<String> {
+        self.domain.iter().zip(&grid.axes).zip(AXIS_NAMES).find_map(|((&[min, max], axis), name)| {
+            let shift = (min - axis.min).abs().max((max - axis.max).abs());
+            (shift > 1e-9 * axis.length()).then(|| {
+                format!(
+                    "it was solved for {name} = [{min}, {max}], and is stretched onto this grid's [{}, {}]",
+                    axis.min, axis.max
+                )
+            })
+        })
+    }
+}
+
+/// Collective. Checks a solution against its checksums.
+pub fn verify(path: &Path, world: World) -> Reading<()> {
+    Archive::open(path, world).and_then(|archive| archive.verify("u", world)).map_err(|reason| {
+        format!("{reason}; copy the solution again or, if it was edited on purpose, save /u to a new file")
+    })
+}
