@@ -37,8 +37,10 @@ fn masked(slab: &Slab, volumes: &Volumes, survey: &Survey, marks: Option<&Marks>
             cells: cells.iter().map(|&cell| cell > 0.0).collect(),
         }
     });
-    let conducts = |place: usize| {
-        cover.as_ref().map_or_else(|| survey.conducts(place), |cover| cover.nodes[place] > 0.0)
+    let conducts = |place: usize| match &cover {
+        Some(cover) => cover.nodes[place] > 0.0,
+        // The survey knows cells, and the last nodes of an axis have none.
+        None => !survey.conductivity.vanishes || survey.conducts(place),
     };
     let role_at = |place: usize| match marks.and_then(|marks| marks.owner(place)) {
         Some(_) => Role::Given,
