@@ -2,7 +2,7 @@
 
 import pytest
 
-from support import BOX, PLANE, SOLVER, solve, write
+from support import BOX, FINITE_VOLUME, LINE, PLANE, SOLVER, STRETCHED, solve, write
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -47,3 +47,18 @@ def plane_run(tmp_path_factory):
 @pytest.fixture(scope="session")
 def box_run(tmp_path_factory):
     return solve(tmp_path_factory.mktemp("box"), BOX)
+
+
+@pytest.fixture(scope="session")
+def line_run(tmp_path_factory):
+    """On a stretched axis."""
+    return solve(tmp_path_factory.mktemp("line"), LINE, STRETCHED, "--set=solver.method=auto")
+
+
+@pytest.fixture(scope="session")
+def cell_runs(tmp_path_factory):
+    """By their dimensions: finite volumes, stretched along x, with a hole across 2 < x < 2.5 in which u is NaN."""
+    options = FINITE_VOLUME, STRETCHED, "--set=solver.method=auto"
+    hole = "--set=equation.conductivity=x < 2 || x > 2.5"
+    problems = enumerate([LINE, PLANE, BOX], 1)
+    return {count: solve(tmp_path_factory.mktemp("cells"), text, *options, hole) for count, text in problems}

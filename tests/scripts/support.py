@@ -22,6 +22,9 @@ exact = "sin(x) + 2*y"
 method = "series"
 """
 BOX = PLANE.replace('"2^4"]', '"2^4", 8]\nz = [0, 0.5]').replace("2*y", "2*y + 5*z")
+LINE = PLANE.replace(', "2^4"]', "]").replace("y = [-1, 1]\n", "").replace(" + 2*y", "")
+FINITE_VOLUME = "--set=grid.scheme=finite-volume"
+STRETCHED = '--set=grid.x={nodes = "1 + 2*s + s^2"}'
 
 
 def run(command, *arguments, status=0, **options):

@@ -8,9 +8,11 @@ import pytest
 
 from adomsolve import plot
 from adomsolve.sampling import Axis, read_section
-from support import is_png, run, summary
+from support import FINITE_VOLUME, LINE, is_png, run, solve, summary
 
 PICTURES = ["convergence.png", "error.png", "modes.png", "solution.png"]
+# Along x, in the stretched runs.
+BORDERS = (1 + np.linspace(0, 1, 25)) ** 2
 
 
 def request(output, *cuts):
@@ -39,6 +41,51 @@ def test_a_slice_shows_u_where_its_axes_say(box_run, cut, labels, exact):
     centres = (corners[2:-1, 2:-1] + corners[1:-2, 1:-2]) / 2
     assert (axes.get_xlabel(), axes.get_ylabel()) == labels
     assert np.abs(mesh.get_array()[1:-1, 1:-1] - exact(centres[..., 0], centres[..., 1])).max() < 0.01
+
+
+def test_a_line_is_a_curve_over_its_true_nodes(line_run):
+    x, u = plot.solution_figure(request(line_run)).axes[0].lines[0].get_data()
+    assert x == pytest.approx(BORDERS)
+    assert u == pytest.approx(np.sin(x), abs=0.01)
+    assert "this one is 1D" in run("scripts/plot", line_run, "--slice", "x=2", status=2).stderr
+
+
+def test_the_series_on_a_line_of_cells_gives_every_picture(folder):
+    output = solve(folder, LINE, FINITE_VOLUME)
+    run("scripts/plot", output, "--samples", 5, "--modes", 2)
+    assert sorted(path.name for path in output.glob("*.png")) == PICTURES
+
+
+def saved_u(output):
+    with h5py.File(output / "solution.h5") as file:
+        return file["u"][:]
+
+
+def test_the_cells_of_a_line_are_steps_with_a_gap_at_the_hole(cell_runs):
+    x, u = plot.solution_figure(request(cell_runs[1])).axes[0].lines[0].get_data()
+    assert (x[::2], x[1::2]) == (pytest.approx(BORDERS[:-1]), pytest.approx(BORDERS[1:]))
+    assert u[::2] == pytest.approx(saved_u(cell_runs[1]), nan_ok=True)
+    assert np.isnan(u).any()
+
+
+@pytest.mark.parametrize(("dimensions", "cuts", "layer"), [(2, [], ...), (3, [("z", 0)], 0), (3, [("z", 0.3)], 4)])
+def test_cells_fill_their_borders_and_holes_are_blank(cell_runs, dimensions, cuts, layer):
+    mesh = plot.solution_figure(request(cell_runs[dimensions], *cuts)).axes[0].collections[0]
+    u = saved_u(cell_runs[dimensions])[layer]
+    assert np.asarray(mesh.get_coordinates()[0, :, 0]) == pytest.approx(BORDERS)
+    assert np.array_equal(mesh.get_array().filled(np.nan), u, equal_nan=True)
+    assert np.array_equal(mesh.to_rgba(mesh.get_array())[..., 3] == 0, np.isnan(u))
+    assert mesh.norm.vmax == np.nanmax(np.abs(u))
+
+
+def test_a_slice_within_a_hole_is_blank_and_has_no_colour_bar(cell_runs):
+    (panel,) = plot.solution_figure(request(cell_runs[3], ("x", 2.25))).axes
+    assert panel.collections[0].get_array().mask.all()
+
+
+def test_a_radius_is_labelled(folder):
+    output = solve(folder, LINE, "--set=grid.coordinates=spherical", "--set=solver.method=auto")
+    assert plot.error_figure(request(output)).axes[0].get_xlabel() == "radius x"
 
 
 def test_the_error_and_convergence_pictures_agree_with_the_summary(plane_run):

@@ -1,26 +1,52 @@
 """solution.xdmf, as the reader inside ParaView sees it."""
 
+import h5py
 import numpy as np
 import pytest
 
 pytestmark = pytest.mark.vtk
 
 
-@pytest.mark.parametrize(
-    ("output", "nodes", "bounds"),
-    [("plane_run", 25 * 17, (1, 4, -1, 1, 0, 0)), ("box_run", 25 * 17 * 9, (1, 4, -1, 1, 0, 0.5))],
-)
-def test_vtk_puts_every_value_at_its_node(output, nodes, bounds, request):
-    from vtkmodules.util.numpy_support import vtk_to_numpy
+def read(output):
     from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
     reader = vtkXdmfReader()
-    reader.SetFileName(str(request.getfixturevalue(output) / "solution.xdmf"))
+    reader.SetFileName(str(output / "solution.xdmf"))
     reader.Update()
-    grid = reader.GetOutputDataObject(0)
+    return reader.GetOutputDataObject(0)
+
+
+def values(data):
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+
+    return vtk_to_numpy(data.GetArray("u"))
+
+
+@pytest.mark.parametrize(
+    ("output", "nodes", "bounds"),
+    [
+        ("line_run", 25, (1, 4, 0, 0, 0, 0)),
+        ("plane_run", 25 * 17, (1, 4, -1, 1, 0, 0)),
+        ("box_run", 25 * 17 * 9, (1, 4, -1, 1, 0, 0.5)),
+    ],
+)
+def test_vtk_puts_every_value_at_its_node(output, nodes, bounds, request):
+    grid = read(request.getfixturevalue(output))
     assert grid.GetNumberOfPoints() == nodes
     assert grid.GetBounds() == pytest.approx(bounds)
 
     x, y, z = np.array([grid.GetPoint(node) for node in range(nodes)]).T
-    u = vtk_to_numpy(grid.GetPointData().GetArray("u"))
-    assert u == pytest.approx(np.sin(x) + 2 * y + 5 * z, abs=0.01)
+    assert values(grid.GetPointData()) == pytest.approx(np.sin(x) + 2 * y + 5 * z, abs=0.01)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 3])
+def test_vtk_puts_finite_volumes_in_their_cells(cell_runs, dimensions):
+    grid = read(cell_runs[dimensions])
+    assert grid.GetBounds()[: 2 * dimensions] == pytest.approx((1, 4, -1, 1, 0, 0.5)[: 2 * dimensions])
+
+    bounds = np.array([grid.GetCell(cell).GetBounds() for cell in range(grid.GetNumberOfCells())])
+    x, y, z = (bounds[:, ::2] + bounds[:, 1::2]).T / 2
+    with h5py.File(cell_runs[dimensions] / "solution.h5") as file:
+        u = np.sin(x) + 2 * y + 5 * z + file["error"][:].ravel()
+    assert np.array_equal(np.isnan(u), (x > 2) & (x < 2.5))
+    assert values(grid.GetCellData()) == pytest.approx(u, nan_ok=True)
