@@ -12,6 +12,7 @@ mod exchange;
 mod fields;
 mod folder;
 mod format_1;
+mod format_2;
 mod hard;
 mod known_answers;
 mod maps;

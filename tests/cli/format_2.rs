@@ -1,0 +1,48 @@
+//! Files of format version 2, kept in `tests/data/format-2`, must restart in every later release.
+
+use crate::support::{Case, Outcome, assert_near, in_project};
+
+/// Restarts from one kept file, and compares with a run from the start.
+fn restart(problem: &str, file: &str) -> Outcome {
+    let kept =
+        |name: &str| std::fs::read(in_project(&format!("tests/data/format-2/{problem}/{name}"))).unwrap();
+    let case = Case::new(kept("case.toml"));
+    let name = format!("{}/{file}", if file == "solution.h5" { "out" } else { "out/checkpoint" });
+    case.write(&name, kept(file));
+    let version = hdf5::File::open(case.path(&name)).unwrap().attr("format_version").unwrap().read_scalar();
+    assert_eq!(version.ok(), Some(2u32));
+
+    let (resumed, whole) = (case.on(2).restart().solve(), case.on(1).output("whole").solve());
+    assert!(!resumed.log.contains("damaged") && !resumed.log.contains("only its u"), "{resumed}");
+    assert!(resumed.number("work") < whole.number("work"), "nothing was reused\n{resumed}\n{whole}");
+    assert_eq!(resumed.u().len(), whole.u().len());
+    for (&found, &wanted) in resumed.u().iter().zip(whole.u()) {
+        if !(found.is_nan() && wanted.is_nan()) {
+            assert_near(found, wanted, 1e-11);
+        }
+    }
+    resumed
+}
+
+#[test]
+fn a_finished_solution_on_cells_with_holes() {
+    let resumed = restart("holes", "solution.h5");
+    assert_eq!(resumed.solves(), 0);
+    assert_eq!(resumed.u().iter().filter(|value| value.is_nan()).count(), 4 * 3);
+    assert_near(resumed.number("regions.hot.inflow"), 24.9733, 1e-4);
+}
+
+#[test]
+fn its_iterate_in_the_middle_of_a_linear_solve() {
+    restart("holes", "iterate-0012.h5").assert_logs("resuming from out/checkpoint");
+}
+
+#[test]
+fn a_finished_solution_on_a_stretched_line() {
+    assert_eq!(restart("line", "solution.h5").solves(), 0);
+}
+
+#[test]
+fn its_iterate_on_a_coarser_line() {
+    restart("line", "iterate-0006.h5").assert_logs("resuming from out/checkpoint");
+}
