@@ -88,15 +88,21 @@ fn every_example_converges() {
     for path in configs.filter(|path| path.extension().is_some_and(|extension| extension == "toml")) {
         let name = path.file_stem().unwrap().to_str().unwrap();
         let case = Case::example(name);
-        case.write(
-            "data/transmissivity.txt",
-            std::fs::read(in_project("configs/data/transmissivity.txt")).unwrap(),
-        );
+        for file in in_project("configs/data").read_dir().unwrap().map(Result::unwrap) {
+            case.write(&format!("data/{}", file.file_name().display()), std::fs::read(file.path()).unwrap());
+        }
         let run = case.on(2).solve();
         assert_eq!(run.assert_no_warning().text("status"), "converged", "{name}");
         assert!(!run.log.contains("discretisation error"), "{run}");
-        if name == "groundwater" {
-            assert_near(run.number("inflow.x_min") + run.number("inflow.x_max"), 400.0, 1e-4);
+        let inflow = |place: &str| run.number(&format!("inflow.{place}"));
+        match name {
+            "groundwater" => assert_near(inflow("x_min") + inflow("x_max"), 400.0, 1e-4),
+            "capacitor" => {
+                assert_near(run.number("regions.top.inflow") + run.number("regions.bottom.inflow"), 0.0, 1e-5)
+            }
+            "porous-sample" => assert_near(inflow("z_min") + inflow("z_max"), 0.0, 1e-5),
+            "radiating-rod" => assert_near(inflow("y_min") + inflow("y_max") + inflow("x_max"), 0.0, 1e-4),
+            _ => {}
         }
     }
 }
