@@ -50,7 +50,8 @@ impl<'a> Equation<'a> {
             (Reaction::new(problem, &slab, data), load(problem, &slab, &volumes, data)?);
         let (edges, law) = match conduction {
             Conduction::Stencil(edges) => (*edges, None),
-            Conduction::Listed(mut assembler, mut conductances, conductivity) => {
+            Conduction::Listed(listed) => {
+                let (mut assembler, mut conductances, conductivity) = *listed;
                 if conductivity.vanishes {
                     let count;
                     (slab, count) =

@@ -25,7 +25,7 @@ pub struct Shape {
 pub enum Conduction {
     Stencil(Box<Edges>),
     /// Where a depends on u, these are for an a of 1.
-    Listed(Assembler, Conductances, conduction::Conductivity),
+    Listed(Box<(Assembler, Conductances, conduction::Conductivity)>),
 }
 
 /// Collective.
@@ -79,7 +79,7 @@ impl Shape {
         Ok(Self {
             slab,
             given,
-            conduction: Conduction::Listed(assembler, conductances, conductivity),
+            conduction: Conduction::Listed((assembler, conductances, conductivity).into()),
             has_leaky_corners,
         })
     }

@@ -188,7 +188,8 @@ pub fn totals(
 }
 
 /// By what share of all that flows the inflows, the source and the reaction miss each other at an iterate,
-/// beyond what the rounding of u explains. Collective.
+/// beyond what the rounding of u explains. A residual beside a tie goes straight into its inflow, so those of each
+/// direction count apart, lest two sides' errors cancel. Collective.
 pub fn imbalance(equation: &mut Equation, at: &Linearised) -> f64 {
     let (Equation { slab, reaction, load, .. }, edges) = (equation, &at.edges);
     let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
@@ -222,10 +223,15 @@ pub fn imbalance(equation: &mut Equation, at: &Linearised) -> f64 {
         multiply(values, &at.u[row.start..][given.clone()]);
         sensitivity.add(2.0 * magnitude(values));
     }
+    let mut beside_ties = [(); 6].map(|()| ExactSum::default());
     for (tie, conductance) in edges.ties() {
+        let (row, column) = slab.node_at(tie.place);
+        let share = edges.volumes.measure(row, column) / slab.grid.cell_volume();
+        beside_ties[2 * tie.axis + usize::from(tie.above)].add(share * at.residual[tie.place]);
         gross.add(conductance * (tie.value - at.u[tie.place]).abs());
         sensitivity.add(2.0 * conductance * tie.value.abs());
     }
     let [net, gross, sensitivity] = slab.world.sum_each([net, gross, sensitivity]);
-    ((net.abs() - f64::EPSILON * sensitivity) / gross).max(0.0)
+    let net = largest(net, &slab.world.sum_each(beside_ties));
+    ((net - f64::EPSILON * sensitivity) / gross).max(0.0)
 }

@@ -28,6 +28,7 @@ impl Session {
         let mut world = World {
             rank: communicator.rank() as usize,
             size: communicator.size() as usize,
+            job_size: communicator.size() as usize,
             message_limit: MESSAGE_LIMIT,
             is_one_node: false,
         };

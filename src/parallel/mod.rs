@@ -26,6 +26,7 @@ pub use parcels::Parcel;
 pub struct World {
     rank: usize,
     size: usize,
+    job_size: usize,
     /// The most values that one MPI count or displacement may describe.
     message_limit: usize,
     is_one_node: bool,
@@ -34,7 +35,7 @@ pub struct World {
 impl World {
     /// A world of this process alone.
     pub fn single() -> Self {
-        Self { rank: 0, size: 1, message_limit: usize::MAX, is_one_node: true }
+        Self { rank: 0, size: 1, job_size: 1, message_limit: usize::MAX, is_one_node: true }
     }
 
     /// The world of the first `count` ranks, which keep their numbers; `None` on the others.
@@ -54,6 +55,11 @@ impl World {
 
     pub fn size(self) -> usize {
         self.size
+    }
+
+    /// How many ranks the whole job has.
+    pub fn job_size(self) -> usize {
+        self.job_size
     }
 
     /// Whether the whole job runs on one node.

@@ -41,6 +41,15 @@ const STOPPED: u8 = 75;
 pub fn run(arguments: &Arguments, path: &Path, world: World, started: Instant) -> Result<u8> {
     let text = in_io(|| world.on_root(|| config::read(path)))?;
     let config = world.agree(config::parse(&text, path, &arguments.set, arguments.output.as_deref()))?;
+    if config.problem.grid.dimensions() > 1 {
+        return run_configured(arguments, config, world, started);
+    }
+    // A line is one layer. The other ranks would only hold scratch rows as long as it.
+    world.on_root(|| run_configured(arguments, config, world.leading(1).expect("the root leads"), started))
+}
+
+/// Collective.
+fn run_configured(arguments: &Arguments, config: Config, world: World, started: Instant) -> Result<u8> {
     let slab = Slab::new(config.problem.grid.clone(), world);
     let say = |text: &str| {
         if arguments.check && world.is_root() { console::print(text) } else { log::debug!("{text}") }
@@ -58,7 +67,7 @@ pub fn run(arguments: &Arguments, path: &Path, world: World, started: Instant) -
         field_budget: plan.field_budget,
     };
     let mut level = prepare::set_up(&task, &slab)?;
-    prepare::advise(&slab.grid, level.preconditioners.poisson.is_some(), world.size());
+    prepare::advise(&slab.grid, level.preconditioners.poisson.is_some(), world.job_size());
     say(&prepare::describe_needs(&slab.grid, plan.bytes_per_rank, world.size()));
     if arguments.check {
         return Ok(0);
@@ -69,7 +78,7 @@ pub fn run(arguments: &Arguments, path: &Path, world: World, started: Instant) -
     log::info!(
         "adomsolve-mpi {version}: {} cells, method {method}, ranks {}",
         counts(&slab.grid.cells()),
-        world.size()
+        world.job_size()
     );
     let start = in_io(|| match arguments.restart {
         true => restart::restart(&config, &task, &folder, &slab),
@@ -241,7 +250,7 @@ impl Run<'_, '_> {
             message,
             method: self.supervisor.method,
             exchange: self.config.solver.exchange.name(),
-            ranks: slab.world.size(),
+            ranks: slab.world.job_size(),
             cells: slab.grid.cells(),
             unknowns: slab.grid.unknowns(),
             poisson_solves: cost.poisson_solves,

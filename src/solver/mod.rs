@@ -23,7 +23,9 @@ mod transfer;
 use crate::config::Method;
 use crate::grid::Field;
 use crate::operator::Linearised;
+use convergence::Root;
 pub use discretisation::{DiscretisationError, estimate_discretisation_error};
+use iteration::Iteration;
 pub use level::{Cost, Level};
 pub use memory::fields_needed;
 pub use monitor::{Halt, Monitor, Step, StepKind};
@@ -72,7 +74,9 @@ pub fn solve<'a>(
         _ => return newton::solve(task, level, iterate, monitor).map(Solution::from),
     };
     let reason = match root {
-        Ok(root) if is_the_answer(task, level, &root.at)? => return Ok(root.into()),
+        Ok(root) if is_the_answer(task, level, &root.at)? => {
+            return Ok(balanced(task, level, root, monitor)?.into());
+        }
         Ok(_) => "the problem may have several solutions, and this need not be the one that u settles in"
             .to_owned(),
         Err(reason) => reason,
@@ -80,6 +84,26 @@ pub fn solve<'a>(
     level.coarse_solutions.clear();
     log::info!("switching to Newton's method: {reason}");
     newton::solve(task, level, None, monitor).map(Solution::from)
+}
+
+/// A root from the series or from Picard's iteration, touched up within the tolerance if its flows do not balance. Collective.
+fn balanced<'a>(
+    task: &Task<'a>,
+    level: &mut Level<'a>,
+    root: Root,
+    monitor: &mut dyn Monitor,
+) -> Result<Root, Halt> {
+    if !newton::is_unbalanced(&mut level.equation, &root.at, task.settings.tolerance) {
+        return Ok(root);
+    }
+    let mut aside = monitor::Aside(Some(monitor));
+    let mut iteration = Iteration::new(task, level, &mut aside, Method::Newton, Default::default());
+    let at = iteration.linearise(root.at.u.duplicate());
+    Ok(if let newton::Ending::Converged(better) = newton::iterate(&mut iteration, at, true)? {
+        better
+    } else {
+        root
+    })
 }
 
 /// Whether a root from the series or from Picard's iteration can be kept. Collective.
@@ -91,8 +115,8 @@ fn is_the_answer(task: &Task, level: &mut Level, root: &Linearised) -> Result<bo
     Ok(basin::is_start_stable(task, level)? && basin::holds_start(task, level, root)?)
 }
 
-impl From<convergence::Root> for Solution {
-    fn from(root: convergence::Root) -> Self {
+impl From<Root> for Solution {
+    fn from(root: Root) -> Self {
         Self { u: root.at.u, residual: Some(root.at.residual), error_estimate: Some(root.error) }
     }
 }

@@ -10,4 +10,4 @@ mod stages;
 mod step;
 
 pub use grid_sequence::solve;
-pub use step::{Ending, iterate};
+pub use step::{Ending, is_unbalanced, iterate};

@@ -4,7 +4,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::line_search::{self, Move};
-use crate::operator::{Linearised, Matrix, imbalance};
+use crate::grid::Scheme;
+use crate::operator::{Equation, Linearised, Matrix, imbalance};
 use crate::solver::convergence::Root;
 use crate::solver::correction::{Correction, Goal, LinearProblem, Outcome};
 use crate::solver::iteration::Iteration;
@@ -29,7 +30,7 @@ const MOST_REFINEMENTS: usize = 10;
 /// Without pivoting an indefinite direct solve can fail, so after this many a Krylov method takes over.
 const MOST_DIRECT_REFINEMENTS: usize = 4;
 
-/// Where a conducts well beside a side, an error in u within the tolerance can still swamp the inflow. So
+/// Where a conducts well beside a side, or a cell's centre lies close to one, an error in u within the tolerance can still swamp the inflow. So
 /// the flows must also balance to this multiple of it, which gets at most so many extra steps.
 const IMBALANCE: f64 = 10.0;
 const MOST_BALANCING_STEPS: usize = 2;
@@ -100,6 +101,11 @@ pub fn iterate(
     }
 }
 
+/// Whether the flows at another method's root miss each other by more than Newton's method would leave. Collective.
+pub fn is_unbalanced(equation: &mut Equation, at: &Linearised, tolerance: f64) -> bool {
+    equation.scheme == Scheme::FiniteVolume && imbalance(equation, at) > IMBALANCE * tolerance
+}
+
 fn is_rounding(at: &Linearised, correction: &Correction) -> bool {
     correction.size().max(at.least_error) <= ROUNDING * at.size
 }
@@ -136,7 +142,7 @@ impl Course {
         let Level { equation, preconditioners, .. } = iteration.level;
         if iteration.journal.is_full_grid
             && self.balancing_steps < MOST_BALANCING_STEPS
-            && preconditioners.is_rough(&at.edges)
+            && (equation.scheme == Scheme::FiniteVolume || preconditioners.is_rough(&at.edges))
         {
             let tolerance = iteration.task.settings.tolerance;
             let excess = imbalance(equation, at) / tolerance;
