@@ -110,15 +110,30 @@ fn half_row<T: Float, const RELAX: bool>(
     let (west, east) = (term(x, lower[0], 1, here + half - 1), term(x, own, 1, here + half));
     let (below, above) = (term(z, lower[2], 0, here), term(z, own, 2, here));
     let known = [&load[own..][..width], &inverse_diagonal[own..][..width]];
-    // Each half sweep fetches one array for the layer that the pass begins next.
-    let next = layout.half_row(layer + lag + 1, line, 0);
-    let ahead = [x, z, load, inverse_diagonal][(lag % OVERLAP) as usize].as_ptr().wrapping_add(next);
     if layout.lines == 1 {
+        // Each half sweep fetches one array for the layer that the pass begins next.
+        let next = layout.half_row(layer + lag + 1, line, 0);
+        let array = [x, z, load, inverse_diagonal][(lag % OVERLAP) as usize].as_ptr().wrapping_add(next);
+        let ahead =
+            |start: usize| [2 * start, 2 * start + PACK].into_iter().for_each(|place| fetch(array, place));
         sum_terms::<T, 4, RELAX>([west, east, below, above], known, ahead, &mut out[..width]);
     } else {
         let [before, after] = layout.beside(line).map(|line| line * layout.stride + 1);
         let (south, north) = (term(y, lower[1], 1, before), term(y, own, 1, after));
+        // A few planes outgrow the nearer caches, so what is fetched is the next row with the same half.
+        let arrays = [west[0], east[0], south[0], north[0], below[0], above[0], known[0], known[1]];
+        let ahead = |start: usize| {
+            arrays.iter().for_each(|array| fetch(array.as_ptr().wrapping_add(4 * layout.stride), start))
+        };
         sum_terms::<T, 6, RELAX>([west, east, south, north, below, above], known, ahead, &mut out[..width]);
+    }
+}
+
+/// Asks for the pack at a `place` in an array, unless the one before has brought its cache line.
+#[inline(always)]
+fn fetch<T>(array: *const T, place: usize) {
+    if (place / PACK * size_of::<[T; PACK]>()).is_multiple_of(64) {
+        prefetch(array.wrapping_add(place).cast(), 0);
     }
 }
 
@@ -127,7 +142,7 @@ fn half_row<T: Float, const RELAX: bool>(
 fn sum_terms<T: Float, const N: usize, const RELAX: bool>(
     terms: [[&[T]; 2]; N],
     known: [&[T]; 2],
-    ahead: *const T,
+    ahead: impl Fn(usize),
     out: &mut [T],
 ) {
     let last = out.len().checked_sub(PACK).expect("a half row has room for a pack");
@@ -135,9 +150,7 @@ fn sum_terms<T: Float, const N: usize, const RELAX: bool>(
     // The last pack overlaps the one before, which spares a loop over the remainder.
     for pack in 0..out.len().div_ceil(PACK) {
         let start = (pack * PACK).min(last);
-        for line in 0..size_of::<T>() / 4 {
-            prefetch(ahead.wrapping_add(2 * start).cast(), 8 * line as isize);
-        }
+        ahead(start);
         // SAFETY: all are as long as `out`, which has a pack from `start` on.
         let read = |values: &[T]| unsafe { Pack::read(values.get_unchecked(start..start + PACK), 0) };
         let mut sum = read(terms[0][0]) * read(terms[0][1]);

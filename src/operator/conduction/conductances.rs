@@ -18,6 +18,8 @@ pub struct Lattice {
     inverse_shares: Vec<f64>,
     /// In the order of their places.
     pub ties: Vec<Tie>,
+    /// For each row of a field, and one more: the index of its first tie.
+    first_ties: Vec<usize>,
 }
 
 /// Consecutive nodes of a row, each with its edge along `axis`, above or below.
@@ -50,6 +52,10 @@ impl Lattice {
             volumes: volumes.clone(),
             couplings: (0..x.nodes()).map(|node| x.coupling(node)).collect(),
             inverse_shares: volumes.shares.iter().map(|share| 1.0 / share).collect(),
+            first_ties: (0..=slab.field_length())
+                .step_by(x.nodes())
+                .map(|start| ties.partition_point(|tie| tie.place < start))
+                .collect(),
             ties,
         }
     }
@@ -110,7 +116,11 @@ impl Lattice {
 
     /// The indices of the ties of some columns of a row.
     pub fn ties_in(&self, row: Row, columns: &Range<usize>) -> Range<usize> {
-        let first_at = |column: usize| self.ties.partition_point(|tie| tie.place < row.start + column);
+        let index = row.start / self.couplings.len();
+        let (first, end) = (self.first_ties[index], self.first_ties[index + 1]);
+        let first_at = |column: usize| {
+            first + self.ties[first..end].partition_point(|tie| tie.place < row.start + column)
+        };
         first_at(columns.start)..first_at(columns.end)
     }
 
@@ -132,6 +142,14 @@ vectorized! {
     fn add_flows(out: &mut [f64], factor: f64, conductances: &[f64], own: &[f64], other: &[f64]) {
         let [conductances, own, other] = [conductances, own, other].map(|values| &values[..out.len()]);
         (0..out.len()).for_each(|k| out[k] += factor * conductances[k] * (own[k] - other[k]));
+    }
+
+    /// The sum of several, each a factor, conductances and the other ends' values, with the bits of [`add_flows`].
+    fn set_flows<const N: usize>(out: &mut [f64], own: &[f64], terms: [(f64, &[f64], &[f64]); N]) {
+        let (own, terms) = (&own[..out.len()], terms.map(|(factor, edges, other)| (factor, &edges[..out.len()], &other[..out.len()])));
+        for (k, out) in out.iter_mut().enumerate() {
+            *out = terms.iter().fold(0.0, |sum, (factor, conductances, other)| sum + factor * conductances[k] * (own[k] - other[k]));
+        }
     }
 
     fn add_skew_flows(out: &mut [f64], [own_slopes, own]: [&[f64]; 2], [other_slopes, other]: [&[f64]; 2]) {
@@ -197,13 +215,35 @@ impl Conductances {
         counts: impl Fn(&Run) -> bool,
         out: &mut [f64],
     ) {
-        out.fill(0.0);
-        self.lattice.for_runs(row, columns, |run| {
+        // All edges are taken in one pass, but for the first and the last node, whose edges along x differ.
+        let inner = columns.start + 1..columns.end.max(columns.start + 2) - 1;
+        let (mut terms, mut count) = ([(0.0, &[][..], &[][..]); 6], 0);
+        self.lattice.for_runs(row, inner.clone(), |run| {
             if counts(&run) {
                 let (factor, conductances) = self.of(&run);
-                add_flows(&mut out[run.out], factor, conductances, &u[run.own..], &u[run.other..]);
+                (terms[count], count) = ((factor, conductances, &u[run.other..]), count + 1);
             }
         });
+        let (own, middle) = (&u[row.start + inner.start..], &mut out[1..][..inner.len()]);
+        match terms[..count] {
+            [a, b, c, d, e, f] => set_flows(middle, own, [a, b, c, d, e, f]),
+            [a, b, c, d] => set_flows(middle, own, [a, b, c, d]),
+            ref others => {
+                middle.fill(0.0);
+                others.iter().for_each(|&(factor, conductances, other)| {
+                    add_flows(middle, factor, conductances, own, other)
+                });
+            }
+        }
+        for end in [columns.start, columns.end - 1] {
+            let mut sum = 0.0;
+            self.lattice.for_runs(row, end..end + 1, |run| {
+                let (factor, conductances) = self.of(&run);
+                sum +=
+                    if counts(&run) { factor * conductances[0] * (u[run.own] - u[run.other]) } else { 0.0 };
+            });
+            out[end - columns.start] = sum;
+        }
     }
 
     /// Adds what `through` gives for each tie of some columns, by its index, and divides by the volumes.
