@@ -27,7 +27,7 @@ impl Bicg {
     /// From z = M^-1 b and rho = <b, z>.
     pub fn new(system: &System, z: Field, rho: f64) -> Self {
         let sequence = |p| Sequence { r: system.first_residual(), z: Field::unset(system.slab), p };
-        let (shadow, primal) = (sequence(z.duplicate()), sequence(z));
+        let (shadow, primal) = (sequence(Field::unset(system.slab)), sequence(z));
         Self { scalars: Scalars::new(rho), x: Field::zeros(system.slab), primal, shadow }
     }
 
@@ -51,6 +51,10 @@ impl Bicg {
     /// Collective.
     pub fn step(&mut self, system: &mut System) -> Result<Progress, Breakdown> {
         let Self { scalars, x, primal, shadow } = self;
+        system.precondition_adjoint(&mut shadow.r, &mut shadow.z);
+        if scalars.is_first() {
+            std::mem::swap(&mut shadow.p, &mut shadow.z);
+        }
         for (Sequence { z, p, .. }, adjoint) in [(&mut *primal, false), (&mut *shadow, true)] {
             if !scalars.is_first() {
                 system.spans().for_each(|span| scale_and_add(&mut p[span.clone()], scalars.beta, &z[span]));
@@ -66,7 +70,6 @@ impl Bicg {
                 add_scaled(&mut r[span.clone()], -alpha, &image[span.clone()]);
             }
         }
-        system.precondition(&mut shadow.r, &mut shadow.z, 0.0);
         let (_, progress) = system.precondition(&mut primal.r, &mut primal.z, largest_x);
         let rho = vector::inner(system.slab, &shadow.r, &primal.z);
         Ok(Progress { lanczos: Some(scalars.advance(alpha, rho)), ..progress })

@@ -17,10 +17,15 @@ pub trait Operator {
     fn apply(&mut self, v: &Field, adjoint: bool, row: Row, out: &mut [f64]);
 }
 
-/// A fixed, symmetric and positive definite approximation M of the matrix.
+/// A fixed approximation M of the matrix. Only BiCG takes one that is not symmetric and positive definite.
 pub trait Preconditioner {
     /// Hands `store` the unknowns of each row of `M^-1 (scale r)`. Collective.
     fn apply(&mut self, r: &Field, scale: f64, store: &mut dyn FnMut(Row, &[f64]));
+
+    /// The same for the adjoint of M. Collective.
+    fn apply_adjoint(&mut self, r: &Field, store: &mut dyn FnMut(Row, &[f64])) {
+        self.apply(r, 1.0, store);
+    }
 }
 
 /// `A x = b`, where b is `scale` times `right_side`.
@@ -102,6 +107,19 @@ impl System<'_> {
             vector::remove_mean(self.slab, r);
         }
         self.precondition_scaled(r, 1.0, z, largest_x)
+    }
+
+    /// Sets `z` to the same for the adjoint of M. Collective.
+    pub(super) fn precondition_adjoint(&mut self, r: &mut Field, z: &mut Field) {
+        let slab = self.slab;
+        if self.is_singular {
+            vector::remove_mean(slab, r);
+        }
+        self.preconditioner
+            .apply_adjoint(r, &mut |row, values| z[slab.unknowns(row)].copy_from_slice(values));
+        if self.is_singular {
+            vector::remove_mean(slab, z);
+        }
     }
 
     fn precondition_scaled(

@@ -69,7 +69,7 @@ fn series_fields(problem: &Problem, settings: &SolverSettings) -> [usize; 2] {
 /// The most that Newton's or Picard's method holds with the Poisson solver as its preconditioner.
 fn iteration_fields(problem: &Problem) -> usize {
     let (reacts, is_consistent) = (reacts(problem), problem.scheme == Scheme::Consistent);
-    // With an a(u), each iterate has its conductances and their two slopes.
+    // With an a(u), each iterate has its conductances and their two slopes, and the preconditioner one field of a.
     let edges = 3 * problem.grid.dimensions() * usize::from(problem.conductivity_uses_u());
     let iterate = 2 + edges + usize::from(reacts) + usize::from(reacts && is_consistent);
     // Only a falling reaction makes the Jacobian indefinite, and only the consistent scheme or an a(u) unsymmetric.
@@ -77,7 +77,7 @@ fn iteration_fields(problem: &Problem) -> usize {
         if edges > 0 || reacts && (is_consistent || may_fall(problem)) { MOST_VECTORS } else { CG_VECTORS };
     // The correction, the next iterate, and a relaxed copy or the slopes of a pseudo-time step.
     let step = 1 + iterate + usize::from(reacts);
-    equation_fields(problem) + COARSE_FIELDS + iterate + krylov.max(step)
+    equation_fields(problem) + COARSE_FIELDS + usize::from(edges > 0) + iterate + krylov.max(step)
 }
 
 /// The same with multigrid.

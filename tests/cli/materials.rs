@@ -176,6 +176,7 @@ fn a_smooth_law_leaves_the_full_grid_few_iterations() {
         "grid.cells = [512, 512]\nequation = { conductivity = '1 + u^2', exact = 'sin(pi*x)*sin(pi*y)' }",
     );
     assert!(case.on(2).solve().solves() <= 15);
+    assert!(case.on(2).set("equation.source=1000").solve().solves() <= 15);
 }
 
 #[test]
@@ -202,7 +203,7 @@ fn every_method_solves_a_line() {
         let run =
             case.on(2).set(format!("solver.method={method}")).set(format!("grid.scheme={scheme}")).solve();
         assert!(run.number("error.max") < 5e-5, "{run}");
-        assert_eq!(run.text("method"), if *method == "auto" { "series" } else { method });
+        assert_eq!(run.text("method"), if *method == "auto" { "newton" } else { method });
     }
 }
 
@@ -239,5 +240,18 @@ fn data_follow_the_cells_of_a_stretched_axis_or_else_its_coordinates() {
     for (layers, resistance) in [("1 1\n2 2\n8 8\n", 1.0 + 0.5 + 0.25), ("1 1\n8 8\n", 2.0 + 0.25)] {
         case.write("k.txt", layers);
         assert_near(case.on(3).solve().number("inflow.y_min"), 1.0 / resistance, 1e-7);
+    }
+}
+
+#[test]
+fn inflows_are_right_however_near_the_centres_lie_to_a_side() {
+    let case = Case::new(
+        "grid = { cells = [50000], scheme = 'finite-volume' }\nsolver.tolerance = 1e-4
+        equation = { conductivity = '1 + x/3', reaction = 'u^2/2', exact = 'sin(3*x)' }",
+    );
+    for method in ["series", "newton"] {
+        let run = case.on(1).set(format!("solver.method={method}")).solve();
+        assert_near(run.number("inflow.x_min"), -3.0, 1e-2);
+        assert_near(run.number("inflow.x_max"), 4.0 * 3f64.cos(), 1e-2);
     }
 }

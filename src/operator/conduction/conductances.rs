@@ -284,14 +284,19 @@ impl Conductances {
         self.finish(row, columns, out, |index, tie| ties[index] * v[tie.place]);
     }
 
-    /// The sum of each node's conductances, over its volume.
-    pub fn diagonal(&self, row: Row, columns: Range<usize>, out: &mut [f64]) {
+    /// The diagonal of the stiffness, or if `is_tangent` of the tangent.
+    pub fn diagonal(&self, is_tangent: bool, row: Row, columns: Range<usize>, out: &mut [f64]) {
+        let slopes = self.slopes.as_ref().filter(|_| is_tangent);
         out.fill(0.0);
         self.lattice.for_runs(row, columns.clone(), |run| {
-            let (factor, conductances) = self.of(&run);
-            add_scaled(&mut out[run.out], factor, conductances);
+            let (factor, values) = match slopes {
+                Some(slopes) => (1.0, run.of(if run.above { &slopes.forward } else { &slopes.backward })),
+                None => self.of(&run),
+            };
+            add_scaled(&mut out[run.out], factor, values);
         });
-        self.finish(row, columns, out, |index, _| self.ties[index]);
+        self.add_ties(is_tangent, row, columns.clone(), out);
+        self.lattice.divide_by_volumes(row, columns, out);
     }
 
     /// Each node's edge along an axis, above or below; 0 where it has none. With `by_upper`, the slope of what

@@ -225,7 +225,7 @@ impl Edges {
     /// The lumped stiffness's diagonal.
     pub fn diagonal(&self, row: Row, columns: Range<usize>, out: &mut [f64]) {
         match &self.form {
-            Form::Listed(conductances) => return conductances.diagonal(row, columns, out),
+            Form::Listed(conductances) => return conductances.diagonal(false, row, columns, out),
             Form::Stencil(stencil, Some(field)) => stencil.at_nodes(field, row, columns, out),
             Form::Stencil(_, None) => out.fill(self.conductivity.min),
         }

@@ -9,7 +9,7 @@ use crate::operator::{Linearised, Matrix};
 use crate::parallel::ExactSum;
 use crate::solver::correction::Correction;
 use crate::solver::iteration::Iteration;
-use crate::solver::preconditioner::Wishes;
+use crate::solver::preconditioner::{Inverse, Plan, Wishes};
 
 /// The energy's slope at the end of a step, over that at its start, must lie in this range: a curvature
 /// condition as Wolfe's. Below it the step has passed the bottom by too much. Above 1 the energy is concave,
@@ -129,13 +129,14 @@ pub fn lower_energy(
 /// For an indefinite Jacobian, where a root is a saddle of the energy, and for an a(u), which has none: the step must lower the
 /// residual in the preconditioner's norm. Collective.
 pub fn lower_residual(iteration: &mut Iteration, from: &Linearised, correction: &Correction) -> Option<Move> {
-    // An exact inverse is indefinite too, and so gives no norm.
-    let (level, is_direct) = (&mut *iteration.level, correction.plan.inverse.is_exact());
-    let wishes = Wishes { allows_direct: false, distrusts_poisson: false };
-    let plan = if is_direct {
-        level.preconditioners.plan(&level.equation, Matrix::Jacobian(from), wishes)
-    } else {
-        correction.plan
+    let (level, wishes) = (&mut *iteration.level, Wishes { allows_direct: false, distrusts_poisson: false });
+    let plan = match correction.plan.inverse {
+        // An exact inverse is indefinite too, and so gives no norm. Nor does one that is not symmetric.
+        inverse if inverse.is_exact() => {
+            level.preconditioners.plan(&level.equation, Matrix::Jacobian(from), wishes)
+        }
+        Inverse::Kirchhoff(shift) => Plan { inverse: Inverse::Poisson(shift), ..correction.plan },
+        _ => correction.plan,
     };
     let norm = |iteration: &mut Iteration, at: &Linearised| {
         let right_side = (&at.residual, correction.scale);
@@ -143,7 +144,8 @@ pub fn lower_residual(iteration: &mut Iteration, from: &Linearised, correction: 
             Krylov::begin(Method::Minres, system).1.norm
         })
     };
-    let before = if is_direct { norm(iteration, from) } else { correction.first_norm };
+    let before =
+        if plan.inverse == correction.plan.inverse { correction.first_norm } else { norm(iteration, from) };
     (0..=MOST_HALVINGS).map(|halvings| 0.5f64.powi(halvings)).find_map(|length| {
         let u = trial(iteration, from, correction, length, true);
         let to = arrive(iteration, from, u)?;

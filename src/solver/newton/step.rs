@@ -4,7 +4,6 @@
 use serde::{Deserialize, Serialize};
 
 use super::line_search::{self, Move};
-use crate::grid::Scheme;
 use crate::operator::{Equation, Linearised, Matrix, imbalance};
 use crate::solver::convergence::Root;
 use crate::solver::correction::{Correction, Goal, LinearProblem, Outcome};
@@ -103,7 +102,7 @@ pub fn iterate(
 
 /// Whether the flows at another method's root miss each other by more than Newton's method would leave. Collective.
 pub fn is_unbalanced(equation: &mut Equation, at: &Linearised, tolerance: f64) -> bool {
-    equation.scheme == Scheme::FiniteVolume && imbalance(equation, at) > IMBALANCE * tolerance
+    at.edges.stencil().is_none() && imbalance(equation, at) > IMBALANCE * tolerance
 }
 
 fn is_rounding(at: &Linearised, correction: &Correction) -> bool {
@@ -142,7 +141,7 @@ impl Course {
         let Level { equation, preconditioners, .. } = iteration.level;
         if iteration.journal.is_full_grid
             && self.balancing_steps < MOST_BALANCING_STEPS
-            && (equation.scheme == Scheme::FiniteVolume || preconditioners.is_rough(&at.edges))
+            && (at.edges.stencil().is_none() || preconditioners.is_rough(&at.edges))
         {
             let tolerance = iteration.task.settings.tolerance;
             let excess = imbalance(equation, at) / tolerance;

@@ -22,8 +22,46 @@ impl Preconditioners {
     }
 }
 
+impl Applying<'_> {
+    /// D^-1 comes after the Poisson solve, or in the `adjoint` before it. Collective.
+    fn in_potential(
+        &mut self,
+        (shift, adjoint): (f64, bool),
+        r: &Field,
+        scale: f64,
+        store: &mut dyn FnMut(Row, &[f64]),
+    ) {
+        let Preconditioners { slab, poisson: Some(poisson), potential: Some(potential), latest, .. } =
+            &mut *self.all
+        else {
+            unreachable!("the plan has chosen both")
+        };
+        *latest = Kind::Poisson;
+        let (inverse, mut stored) = (|row| &potential.inverse[slab.unknowns(row)], Vec::new());
+        let mut fill = |row, out: &mut [f64]| {
+            set_scaled(out, scale, &r[slab.unknowns(row)]);
+            multiply(out, if adjoint { inverse(row) } else { &[] });
+        };
+        poisson.solve(shift, Load { fill: &mut fill, source: r }, &mut |row, values| {
+            values.clone_into(&mut stored);
+            multiply(&mut stored, if adjoint { &[] } else { inverse(row) });
+            store(row, &stored);
+        });
+    }
+}
+
 impl Preconditioner for Applying<'_> {
+    fn apply_adjoint(&mut self, r: &Field, store: &mut dyn FnMut(Row, &[f64])) {
+        match self.inverse {
+            Inverse::Kirchhoff(shift) => self.in_potential((shift, true), r, 1.0, store),
+            _ => self.apply(r, 1.0, store),
+        }
+    }
+
     fn apply(&mut self, r: &Field, scale: f64, store: &mut dyn FnMut(Row, &[f64])) {
+        if let Inverse::Kirchhoff(shift) = self.inverse {
+            return self.in_potential((shift, false), r, scale, store);
+        }
         let Preconditioners {
             slab, poisson, scaling, multigrid, cycles, factors, line_solves, latest, ..
         } = &mut *self.all;

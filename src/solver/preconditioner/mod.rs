@@ -2,6 +2,7 @@
 //! multigrid for rough or stiff ones, and on a line the matrix's own factors.
 
 mod applying;
+mod kirchhoff;
 mod scaling;
 
 use super::memory::multigrid_fields;
@@ -13,6 +14,7 @@ use crate::multigrid::Multigrid;
 use crate::operator::{DefiniteNeighbour, Edges, Equation, Matrix, Slope};
 use crate::parallel::ExactSum;
 use crate::poisson::{Chain, PoissonSolver, Usage};
+use kirchhoff::Potential;
 use scaling::{Scaling, scale_factors};
 
 /// Conjugate gradients halve the error with each iteration at this condition number. Multigrid does
@@ -36,6 +38,8 @@ pub enum Inverse {
     Direct(f64),
     /// `S (L + shift)^-1 S`, where S is constant or 1 / sqrt(a).
     Poisson(f64),
+    /// `D^-1 (L + shift)^-1`, which is not symmetric.
+    Kirchhoff(f64),
     Multigrid,
     /// On a line: the factors of the matrix itself, or else of its definite neighbour.
     Factors {
@@ -84,6 +88,9 @@ pub struct Preconditioners {
     setting: Preconditioner,
     has_room_for_multigrid: bool,
     scaling: Option<Scaling>,
+    /// Whether a depends on nothing but u, and if so its values for the latest plan.
+    is_homogeneous: bool,
+    potential: Option<Potential>,
     /// With the range of the slope that it was built for.
     multigrid: Option<(Multigrid, [f64; 2])>,
     cycles: u64,
@@ -112,6 +119,8 @@ impl Preconditioners {
             has_room_for_multigrid: slab.grid != task.problem.grid
                 || multigrid_fields(task.problem) <= task.field_budget,
             scaling: None,
+            is_homogeneous: matches!(&task.problem.conductivity[..], [only] if !only.formula.uses_position()),
+            potential: None,
             multigrid: None,
             cycles: 0,
         }
@@ -165,6 +174,9 @@ impl Preconditioners {
             let inverse = Inverse::Direct(slope.range[0] / a.min);
             return Plan { inverse, lowest: Lowest::AtLeast(1.0), has_fallback: false };
         }
+        if let Some(plan) = self.kirchhoff_plan(equation, matrix, wishes) {
+            return plan;
+        }
         // A falling reaction slows both preconditioners alike, so only a rising one counts here.
         let [least, most] = slope.range.map(|slope| slope.max(0.0));
         let worst_condition = a.contrast() * (1.0 + (most - least) / (edges.diffusion_rate() + least));
@@ -194,6 +206,30 @@ impl Preconditioners {
             has_fallback: could_gain && self.has_room_for_multigrid,
             ..self.poisson_plan(equation, matrix)
         }
+    }
+
+    /// `None` unless it suits. Collective.
+    fn kirchhoff_plan(&mut self, equation: &Equation, matrix: Matrix, wishes: Wishes) -> Option<Plan> {
+        self.potential = None;
+        let is_allowed =
+            wishes.allows_direct && !wishes.distrusts_poisson && self.setting != Preconditioner::Multigrid;
+        if !(is_allowed && self.is_homogeneous && matrix.has_drift() && self.poisson.is_some())
+            || equation.is_floating
+        {
+            return None;
+        }
+        let (edges, potential) = (matrix.edges(), Potential::of(&self.slab, matrix)?);
+        let ([least, most], is_closed) = (potential.range, !self.slab.grid.has_value_side());
+        let shift = definite_shift(potential.mean, edges.laplacian_eigenvalue(), is_closed);
+        let eigenvalue = if is_closed { 0.0 } else { edges.laplacian_eigenvalue() };
+        let bound = (eigenvalue + least) / (eigenvalue + shift);
+        let is_stiff = most - least.max(0.0) > edges.laplacian_diagonal() + least.max(0.0);
+        self.potential = (!is_stiff).then_some(potential);
+        (!is_stiff).then_some(Plan {
+            inverse: Inverse::Kirchhoff(shift),
+            lowest: Lowest::EstimatedBelow(if bound > LOOSEST_BOUND { bound.min(1.0) } else { 1.0 }),
+            has_fallback: self.setting == Preconditioner::Auto && self.has_room_for_multigrid,
+        })
     }
 
     /// Collective.
@@ -234,14 +270,7 @@ impl Preconditioners {
                 }
             }
             [0.0, 0.0] if !is_closed => 0.0,
-            _ => {
-                // The magnitude keeps the preconditioner definite where the matrix is not.
-                let mean = mean_over_conductivity(slab, edges, slope, is_scaled);
-                match is_closed {
-                    true => mean.abs().max(LEAST_CLOSED_SHIFT * eigenvalue),
-                    false => (eigenvalue + mean).abs().max(LEAST_MARGIN * eigenvalue) - eigenvalue,
-                }
-            }
+            _ => definite_shift(mean_over_conductivity(slab, edges, slope, is_scaled), eigenvalue, is_closed),
         };
         // The matrix is at least min a * L + min slope, and the preconditioner about reference * (L + shift).
         let reference = if is_scaled { a.max } else { a.typical() };
@@ -257,6 +286,14 @@ impl Preconditioners {
             false => Lowest::EstimatedBelow(of_stiffness),
         };
         Plan { inverse: Inverse::Poisson(shift), lowest, has_fallback: false }
+    }
+}
+
+/// The shift for a slope of this `mean`. Its magnitude keeps the preconditioner definite where the matrix is not.
+fn definite_shift(mean: f64, eigenvalue: f64, is_closed: bool) -> f64 {
+    match is_closed {
+        true => mean.abs().max(LEAST_CLOSED_SHIFT * eigenvalue),
+        false => (eigenvalue + mean).abs().max(LEAST_MARGIN * eigenvalue) - eigenvalue,
     }
 }
 

@@ -25,7 +25,6 @@ pub fn survey<'a>(
     if let Some(reason) = may_give_up.then(|| known_obstacle(task, full)).flatten() {
         return Err(reason);
     }
-    let is_plain = full.equation.reaction.is_absent() && !full.equation.edges.conductivity.varies();
     let wants_papers_terms =
         task.keeps_terms || task.settings.adomian_order.or(task.settings.conductivity_order).is_some();
     // With no value side each grid splits off another constant, and so has other modes.
@@ -33,7 +32,7 @@ pub fn survey<'a>(
     let (grids, cells) = (full.coarser_grids(task), full.slab.grid.cells());
     // Extrapolation takes two grids, and one alone saves less than it costs.
     let predicts = predicts && grids.len() >= 2;
-    if is_plain || !predicts && !may_give_up {
+    if is_plain(full) || !predicts && !may_give_up {
         return Ok(None);
     }
     let (mut prediction, mut below, mut has_failed) = (None, None, false);
@@ -71,12 +70,20 @@ pub fn survey<'a>(
     Ok(prediction)
 }
 
+/// Whether the first term is the whole series.
+fn is_plain(level: &Level) -> bool {
+    level.equation.reaction.is_absent() && !level.equation.edges.conductivity.varies()
+}
+
 /// Collective.
 fn known_obstacle(task: &Task, full: &mut Level) -> Option<String> {
     if let Some(obstacle) =
         task.problem.obstacle_to_series().or_else(|| full.has_holes().then(|| HOLES.to_owned()))
     {
         return Some(format!("the series cannot take {obstacle}"));
+    }
+    if full.slab.grid.dimensions() == 1 && !is_plain(full) {
+        return Some("on a line, each of its steps costs no more than one term of the series".to_owned());
     }
     if let Some(key) = full.equation.reaction.kinked() {
         return Some(format!("{key} has a kink in u, which the modes cannot see"));
