@@ -6,7 +6,7 @@ use crate::config::{Config, Keyed};
 use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, EMPTY_RANGE};
-use crate::grid::{Axis, Field, Location, Role, Row, Slab};
+use crate::grid::{Axis, Field, Location, Row, Slab};
 use crate::operator::{Account, Equation, Ledger, Taps, Totals, sample_nodes, totals};
 use crate::parallel::ExactSum;
 
@@ -85,9 +85,9 @@ impl Rule {
         let mut values = vec![0.0; self.0[0].len()];
         let part = |row: Row| {
             fill(row, &mut values);
-            if slab.has_holes() {
-                let kept = |place| if slab.role(place) == Role::Hole { 0.0 } else { slab.coverage(place) };
-                values.iter_mut().zip(row.start..).for_each(|(value, place)| *value *= kept(place));
+            slab.fill_holes_from(row.start, &mut values, 0.0);
+            if let Some(cover) = slab.cover() {
+                vector::multiply(&mut values, &cover.nodes[row.start..]);
             }
             let across: f64 =
                 (1..self.0.len()).map(|axis| self.0[axis][slab.index_along(axis, row, 0)]).product();
@@ -121,13 +121,11 @@ fn probe(slab: &Slab, u: &Field, totals: &Totals, at: &[f64]) -> f64 {
 
 /// Of `u` outside the holes. Collective.
 fn extent(slab: &Slab, u: &Field) -> Extent {
-    let (rule, mut values, mut range) = (Rule::new(slab, false), Vec::new(), EMPTY_RANGE);
+    let (rule, mut range) = (Rule::new(slab, false), EMPTY_RANGE);
     let integral = rule.integral(slab, |row, out| {
         out.copy_from_slice(&u[row.start..][..out.len()]);
-        values.clear();
-        values.extend_from_slice(out);
-        slab.fill_holes_from(row.start, &mut values, f64::NAN);
-        range = vector::widened(range, &values);
+        slab.fill_holes_from(row.start, out, f64::NAN);
+        range = vector::widened(range, out);
     });
     let [min, max] = vector::whole_range(slab, range);
     Extent {

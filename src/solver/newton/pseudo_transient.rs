@@ -214,7 +214,7 @@ impl Course {
     fn take_in(&mut self, at: &Linearised, size: f64) -> Option<Ending> {
         let never = |what: String| Some(Ending::NeverSettles(what));
         if !at.is_finite() {
-            return never("u runs away to where the reaction is infinite".to_owned());
+            return never("u runs away to where the formulas are not finite".to_owned());
         }
         self.largest_step = self.largest_step.max(size);
         self.first_size = if self.first_size > 0.0 { self.first_size } else { at.size };

@@ -105,6 +105,9 @@ fn no_solution(iteration: &Iteration) -> Error {
     sentences.extend(
         equation.reaction.kinked().map(|key| format!("If {key} jumps in u, smooth the jump, as with tanh")),
     );
+    if equation.conductivity_uses_u() {
+        sentences.push("Where equation.conductivity vanishes with u, a sink may ask for more than can flow to it; a floor, as in max(..., 1e-3), helps".to_owned());
+    }
     if equation.scheme == Scheme::Consistent {
         sentences.push("grid.scheme = \"lumped\" copes better with a stiff reaction".to_owned());
     }
