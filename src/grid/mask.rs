@@ -39,7 +39,11 @@ pub struct Cover {
 
 vectorized! {
     fn overwrite(values: &mut [f64], roles: &[Role], from: Role, filler: f64) {
-        values.iter_mut().zip(roles).for_each(|(value, &role)| *value = if (role as u8) < from as u8 { *value } else { filler });
+        // By bits, since a choice would become a masked store, which some processors make slowly.
+        for (value, &role) in values.iter_mut().zip(roles) {
+            let kept = ((role as i64 - from as i64) >> 63) as u64;
+            *value = f64::from_bits(value.to_bits() & kept | filler.to_bits() & !kept);
+        }
     }
 }
 

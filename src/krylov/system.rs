@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::ritz::LanczosRow;
 use crate::grid::{Field, Row, Slab, vector};
 use crate::parallel::ExactSum;
+use crate::simd::copy_into;
 
 /// A matrix that is applied a row of the grid at a time.
 pub trait Operator {
@@ -132,7 +133,7 @@ impl System<'_> {
         let slab = self.slab;
         let (mut product, mut largest) = (ExactSum::default(), 0.0);
         self.preconditioner.apply(r, scale, &mut |row, values| {
-            z[slab.unknowns(row)].copy_from_slice(values);
+            copy_into(z, slab.unknowns(row).start, values);
             product.add(scale * vector::row_inner(slab, row, &r[slab.unknowns(row)], values));
             largest = vector::largest(largest, values);
         });

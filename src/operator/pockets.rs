@@ -70,7 +70,8 @@ impl Pieces {
                     return;
                 }
                 let mut last = (NO_PIECE, NO_PIECE);
-                for (k, _) in conductances.of(&run).1.iter().enumerate().filter(|(_, edge)| **edge > 0.0) {
+                conductances.write(&run, &mut edges[run.out.clone()]);
+                for (k, _) in edges[run.out].iter().enumerate().filter(|(_, edge)| **edge > 0.0) {
                     let pair = (of_node[run.own + k], of_node[run.other + k]);
                     if !is_own {
                         links.push((pair.0, run.own + k, run.other + k));

@@ -25,7 +25,7 @@ fn varies(problem: &Problem) -> bool {
 
 /// Whether the conductances are stored: one field for each axis. Holes, which also need that, show only on the grid.
 fn lists_edges(problem: &Problem) -> bool {
-    !problem.has_stencil() && (varies(problem) || problem.given_regions().next().is_some())
+    !problem.has_stencil() && varies(problem)
 }
 
 /// Those that hold the conductivity, or its logarithm.

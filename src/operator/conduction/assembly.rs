@@ -74,13 +74,14 @@ impl Assembler {
     /// Collective.
     pub fn assemble(&self, mut material: Material) -> (Conductances, Conductivity) {
         let (slab, dimensions) = (&self.slab, self.slab.grid.dimensions());
-        if let Material::Sampled(Survey { samples, conductivity }) = material
-            && slab.mask.is_none()
-            && !conductivity.vanishes
-            && samples.iter().all(|samples| samples.field.is_none())
-        {
-            let constants = std::array::from_fn(|axis| samples[axis % samples.len()].constant);
-            return (Conductances::constant(self.lattice.clone(), constants), *conductivity);
+        if let Material::Sampled(Survey { samples, conductivity }) = material {
+            // In finite volumes the mask says all there is to say of one phase with holes.
+            let is_one_phase = slab.grid.is_centred() && samples.len() == 1 && !conductivity.varies();
+            if is_one_phase || !conductivity.vanishes && samples.iter().all(|samples| samples.field.is_none())
+            {
+                let constants = std::array::from_fn(|axis| samples[axis % samples.len()].constant);
+                return (Conductances::constant(slab, self.lattice.clone(), constants), *conductivity);
+            }
         }
         let count = if matches!(material, Material::OfU(_, _, true)) { 3 } else { 1 };
         if let Material::OfU(law, ..) = &mut material {

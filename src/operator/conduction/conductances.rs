@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::ties::Tie;
 use crate::grid::vector::{add_scaled, set_scaled};
-use crate::grid::{Field, Row, Slab};
+use crate::grid::{Field, Role, Row, Slab};
 use crate::operator::volumes::Volumes;
 use crate::simd::vectorized;
 
@@ -133,6 +133,11 @@ impl Lattice {
     }
 }
 
+/// The values of consecutive nodes, and their roles if those matter.
+type Nodes<'n> = (&'n [f64], &'n [Role]);
+/// A factor, conductances, and the nodes at their other ends.
+type Term<'t> = (f64, &'t [f64], Nodes<'t>);
+
 vectorized! {
     fn scale_by(values: &mut [f64], factor: f64, factors: &[f64]) {
         values.iter_mut().zip(factors).for_each(|(value, own)| *value *= factor * own);
@@ -144,11 +149,16 @@ vectorized! {
         (0..out.len()).for_each(|k| out[k] += factor * conductances[k] * (own[k] - other[k]));
     }
 
-    /// The sum of several, each a factor, conductances and the other ends' values, with the bits of [`add_flows`].
-    fn set_flows<const N: usize>(out: &mut [f64], own: &[f64], terms: [(f64, &[f64], &[f64]); N]) {
-        let (own, terms) = (&own[..out.len()], terms.map(|(factor, edges, other)| (factor, &edges[..out.len()], &other[..out.len()])));
+    /// The sum of several, with the bits of [`add_flows`]. If `MASKED`, only between ordinary nodes.
+    fn set_flows<const N: usize, const MASKED: bool>(out: &mut [f64], own: Nodes<'_>, terms: [Term<'_>; N]) {
+        let length = out.len();
+        let roles = if MASKED { length } else { 0 };
+        let own = (&own.0[..length], &own.1[..roles]);
+        let terms = terms.map(|(factor, edges, other)| (factor, &edges[..length], &other.0[..length], &other.1[..roles]));
+        let kept = |roles: &[Role], k: usize, flow: f64| if !MASKED || roles[k] == Role::Ordinary { flow } else { 0.0 };
         for (k, out) in out.iter_mut().enumerate() {
-            *out = terms.iter().fold(0.0, |sum, (factor, conductances, other)| sum + factor * conductances[k] * (own[k] - other[k]));
+            let add = |sum: f64, &(factor, edges, other, roles): &(f64, &[f64], &[f64], &[Role])| sum + kept(roles, k, factor * edges[k] * (own.0[k] - other[k]));
+            *out = kept(own.1, k, terms.iter().fold(0.0, add));
         }
     }
 
@@ -159,8 +169,9 @@ vectorized! {
 }
 
 pub(super) enum Values {
-    /// Each axis has one conductivity, so a conductance is a product of three factors, and is not stored.
-    Constant([f64; 3]),
+    /// Each axis has one conductivity, so a conductance is a product of three factors, and is not stored. The slab's
+    /// mask tells which edges are cut.
+    Constant([f64; 3], Slab),
     /// By axis, with halos: each node's edge to the one above.
     Stored(Vec<Field>),
 }
@@ -183,26 +194,48 @@ pub struct Conductances {
 }
 
 impl Conductances {
-    /// For one conductivity along each axis, and no node left out.
-    pub fn constant(lattice: Rc<Lattice>, conductivities: [f64; 3]) -> Self {
+    /// For one conductivity along each axis, between the ordinary nodes of `slab`.
+    pub fn constant(slab: &Slab, lattice: Rc<Lattice>, conductivities: [f64; 3]) -> Self {
         let ties =
             lattice.ties.iter().map(|tie| conductivities[tie.axis] * lattice.unit_of_tie(tie)).collect();
-        Self { lattice, values: Values::Constant(conductivities), ties, slopes: None }
+        Self { lattice, values: Values::Constant(conductivities, slab.clone()), ties, slopes: None }
     }
 
     /// Those of the Laplacian on a slab, without ties.
     pub fn laplacian(slab: &Slab) -> Self {
-        Self::constant(Lattice::new(slab, &Volumes::new(slab).into(), Vec::new()).into(), [1.0; 3])
+        Self::constant(
+            &slab.unmasked(),
+            Lattice::new(slab, &Volumes::new(slab).into(), Vec::new()).into(),
+            [1.0; 3],
+        )
     }
 
-    /// A run's conductances, as a factor and a list.
-    pub fn of(&self, run: &Run) -> (f64, &[f64]) {
+    /// A run's conductances, as a factor and a list, but for those that a mask cuts.
+    pub(super) fn of(&self, run: &Run) -> (f64, &[f64]) {
         match &self.values {
             Values::Stored(fields) => (1.0, run.of(fields)),
-            Values::Constant(conductivities) => {
+            Values::Constant(conductivities, _) => {
                 let (factor, values) = self.lattice.unit(run);
                 (conductivities[run.axis] * factor, values)
             }
+        }
+    }
+
+    /// The slab whose mask cuts edges that [`Self::of`] lists.
+    fn cutting(&self) -> Option<&Slab> {
+        if let Values::Constant(_, slab @ Slab { mask: Some(_), .. }) = &self.values {
+            Some(slab)
+        } else {
+            None
+        }
+    }
+
+    /// Sets `out`, which is as long as a run, to its conductances.
+    pub fn write(&self, run: &Run, out: &mut [f64]) {
+        let (factor, values) = self.of(run);
+        set_scaled(out, factor, values);
+        if let Some(slab) = self.cutting() {
+            [run.own, run.other].into_iter().for_each(|start| slab.fill_left_out(start, out, 0.0));
         }
     }
 
@@ -217,30 +250,35 @@ impl Conductances {
     ) {
         // All edges are taken in one pass, but for the first and the last node, whose edges along x differ.
         let inner = columns.start + 1..columns.end.max(columns.start + 2) - 1;
-        let (mut terms, mut count) = ([(0.0, &[][..], &[][..]); 6], 0);
+        let roles = self.cutting().and_then(|slab| slab.mask.as_ref()).map(|mask| &mask.roles[..]);
+        let nodes = |start: usize| (&u[start..], roles.map_or(&[][..], |roles| &roles[start..]));
+        let (mut terms, mut count) = ([(0.0, &[][..], nodes(0)); 6], 0);
         self.lattice.for_runs(row, inner.clone(), |run| {
             if counts(&run) {
                 let (factor, conductances) = self.of(&run);
-                (terms[count], count) = ((factor, conductances, &u[run.other..]), count + 1);
+                (terms[count], count) = ((factor, conductances, nodes(run.other)), count + 1);
             }
         });
-        let (own, middle) = (&u[row.start + inner.start..], &mut out[1..][..inner.len()]);
-        match terms[..count] {
-            [a, b, c, d, e, f] => set_flows(middle, own, [a, b, c, d, e, f]),
-            [a, b, c, d] => set_flows(middle, own, [a, b, c, d]),
-            ref others => {
-                middle.fill(0.0);
-                others.iter().for_each(|&(factor, conductances, other)| {
-                    add_flows(middle, factor, conductances, own, other)
-                });
-            }
+        // Some edges are taken twice with no weight, so that few kernels serve.
+        let (own, middle, first) = (nodes(row.start + inner.start), &mut out[1..][..inner.len()], terms[0]);
+        terms[count..].fill((0.0, first.1, first.2));
+        let [a, b, c, d, ..] = terms;
+        match (count, roles) {
+            (0, _) => middle.fill(0.0),
+            (..=4, None) => set_flows::<4, false>(middle, own, [a, b, c, d]),
+            (..=4, Some(_)) => set_flows::<4, true>(middle, own, [a, b, c, d]),
+            (_, None) => set_flows::<6, false>(middle, own, terms),
+            (_, Some(_)) => set_flows::<6, true>(middle, own, terms),
         }
         for end in [columns.start, columns.end - 1] {
             let mut sum = 0.0;
             self.lattice.for_runs(row, end..end + 1, |run| {
-                let (factor, conductances) = self.of(&run);
-                sum +=
-                    if counts(&run) { factor * conductances[0] * (u[run.own] - u[run.other]) } else { 0.0 };
+                if counts(&run)
+                    && roles.is_none_or(|roles| [roles[run.own], roles[run.other]] == [Role::Ordinary; 2])
+                {
+                    let (factor, conductances) = self.of(&run);
+                    sum += factor * conductances[0] * (u[run.own] - u[run.other]);
+                }
             });
             out[end - columns.start] = sum;
         }
@@ -286,14 +324,17 @@ impl Conductances {
 
     /// The diagonal of the stiffness, or if `is_tangent` of the tangent.
     pub fn diagonal(&self, is_tangent: bool, row: Row, columns: Range<usize>, out: &mut [f64]) {
-        let slopes = self.slopes.as_ref().filter(|_| is_tangent);
+        let (slopes, mut values) = (self.slopes.as_ref().filter(|_| is_tangent), vec![0.0; out.len()]);
         out.fill(0.0);
         self.lattice.for_runs(row, columns.clone(), |run| {
-            let (factor, values) = match slopes {
-                Some(slopes) => (1.0, run.of(if run.above { &slopes.forward } else { &slopes.backward })),
-                None => self.of(&run),
+            let values = match slopes {
+                Some(slopes) => run.of(if run.above { &slopes.forward } else { &slopes.backward }),
+                None => {
+                    self.write(&run, &mut values[run.out.clone()]);
+                    &values[run.out.clone()]
+                }
             };
-            add_scaled(&mut out[run.out], factor, values);
+            add_scaled(&mut out[run.out], 1.0, values);
         });
         self.add_ties(is_tangent, row, columns.clone(), out);
         self.lattice.divide_by_volumes(row, columns, out);
@@ -312,13 +353,13 @@ impl Conductances {
         out.fill(0.0);
         self.lattice.for_runs(row, columns, |run| {
             if (run.axis, run.above) == direction {
-                let (factor, values) = match self.slopes.as_ref().zip(by_upper) {
+                let out = &mut out[run.out.clone()];
+                match self.slopes.as_ref().zip(by_upper) {
                     Some((slopes, upper)) => {
-                        (1.0, run.of(if upper { &slopes.backward } else { &slopes.forward }))
+                        out.copy_from_slice(run.of(if upper { &slopes.backward } else { &slopes.forward }))
                     }
-                    None => self.of(&run),
-                };
-                set_scaled(&mut out[run.out], factor, values);
+                    None => self.write(&run, out),
+                }
             }
         });
     }
@@ -333,8 +374,9 @@ impl Conductances {
 
     /// Takes away the edges of what have become holes, which must touch no other node.
     pub fn cut_holes(&mut self, slab: &Slab) {
-        if let Values::Stored(fields) = &mut self.values {
-            fields.iter_mut().for_each(|field| slab.fill_holes(field, 0.0));
+        match &mut self.values {
+            Values::Stored(fields) => fields.iter_mut().for_each(|field| slab.fill_holes(field, 0.0)),
+            Values::Constant(_, own) => *own = slab.clone(),
         }
     }
 }

@@ -111,9 +111,11 @@ impl Edges {
     pub fn laplacian(&self) -> Self {
         let form = match &self.form {
             Form::Stencil(stencil, _) => Form::Stencil(stencil.clone(), None),
-            Form::Listed(listed) => {
-                Form::Listed(Conductances::constant(listed.lattice.clone(), self.conductivity.weights))
-            }
+            Form::Listed(listed) => Form::Listed(Conductances::constant(
+                &self.slab,
+                listed.lattice.clone(),
+                self.conductivity.weights,
+            )),
         };
         self.with(form, super::Conductivity { min: 1.0, max: 1.0, ..self.conductivity })
     }
