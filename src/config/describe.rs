@@ -10,6 +10,10 @@ type Lines = Vec<(String, String)>;
 pub fn describe(config: &Config) -> String {
     let Config { problem, solver, checkpoint, output, .. } = config;
     let mut lines = [problem_lines(problem), boundary_pairs(problem), solver_lines(solver)].concat();
+    if let Some(continuation) = &config.continuation {
+        lines.extend(continuation.pairs());
+        lines.push(("continuation.max_points".into(), continuation.max_points.to_string()));
+    }
     lines.push(("checkpoint.enabled".into(), checkpoint.enabled.to_string()));
     lines.push(("checkpoint.terms".into(), checkpoint.terms.to_string()));
     lines.push(("output.directory".into(), output.directory.display().to_string()));

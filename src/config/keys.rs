@@ -5,7 +5,7 @@ use super::entry::Entry;
 use crate::error::{Error, Result};
 
 /// The keys of each table. Users choose the names in a table that lists none.
-pub const TABLES: [(&str, &[&str]); 8] = [
+pub const TABLES: [(&str, &[&str]); 9] = [
     ("grid", &["cells", "x", "y", "z", "scheme"]),
     ("parameters", &[]),
     ("fields", &[]),
@@ -24,6 +24,7 @@ pub const TABLES: [(&str, &[&str]); 8] = [
             "preconditioner",
         ],
     ),
+    ("continuation", &["parameter", "values", "to", "max_u", "direction", "max_points"]),
     ("checkpoint", &["enabled", "terms"]),
     ("output", &["directory", "probes"]),
 ];

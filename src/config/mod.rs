@@ -1,6 +1,7 @@
 //! From a TOML file to a validated problem.
 
 mod boundary;
+mod continuation;
 mod describe;
 mod document;
 mod entry;
@@ -20,6 +21,7 @@ use std::fs::File;
 use std::io::{ErrorKind, Read};
 use std::path::Path;
 
+pub use continuation::{Continuation, Member};
 pub use describe::describe;
 use document::Document;
 pub use fingerprint::fingerprint;
@@ -81,11 +83,18 @@ fn parse_with_warnings(
 ) -> Result<(Config, Vec<String>)> {
     let text = document::with_plain_spaces(text);
     let document = Document::new(&text, path, overrides)?;
-    keys::check(&document)?;
-    let parameters = parameters::evaluate(&document)?;
+    let mut config = validate(&document, output)?;
+    continuation::read(&document, (&text, path, overrides), &mut config)?;
+    Ok((config, document.into_warnings()))
+}
+
+/// All but `[continuation]`.
+fn validate(document: &Document, output: Option<&Path>) -> Result<Config> {
+    keys::check(document)?;
+    let parameters = parameters::evaluate(document)?;
     let constants = Scope { parameters: &parameters, fields: &[], dimensions: 0, allows_u: false };
-    let (mut grid, scheme) = geometry::read(&document, &constants)?;
-    let fields = fields::read(&document, &constants, grid.dimensions())?;
+    let (mut grid, scheme) = geometry::read(document, &constants)?;
+    let fields = fields::read(document, &constants, grid.dimensions())?;
     let field_names: Vec<String> = fields.iter().map(|field| field.name.clone()).collect();
     let space = Scope {
         parameters: &parameters,
@@ -95,11 +104,11 @@ fn parse_with_warnings(
     };
 
     let equation::Equation { conductivity, reaction, source, source_is_derived, exact } =
-        equation::read(&document, &space)?;
-    let sides = boundary::read(&document, &space, exact.as_ref(), &mut grid)?;
-    let solver = settings::solver(&document, &constants, &space)?;
-    let checkpoint = settings::checkpoint(&document)?;
-    let output_settings = settings::output(&document, &constants, &grid, output)?;
+        equation::read(document, &space)?;
+    let sides = boundary::read(document, &space, exact.as_ref(), &mut grid)?;
+    let solver = settings::solver(document, &constants, &space)?;
+    let checkpoint = settings::checkpoint(document)?;
+    let output_settings = settings::output(document, &constants, &grid, output)?;
 
     let problem = Problem {
         grid,
@@ -114,7 +123,7 @@ fn parse_with_warnings(
         sides,
     };
     let as_run = document.as_run(output)?;
-    Ok((Config { problem, solver, checkpoint, output: output_settings, as_run }, document.into_warnings()))
+    Ok(Config { problem, solver, checkpoint, output: output_settings, continuation: None, as_run })
 }
 
 /// The shortest text that reads back as `value`. Fingerprints hold it, so it must never change.

@@ -12,6 +12,8 @@ pub struct Config {
     pub solver: SolverSettings,
     pub checkpoint: CheckpointSettings,
     pub output: OutputSettings,
+    /// With it, `problem` is that of the first point.
+    pub continuation: Option<super::Continuation>,
     /// The configuration as run: the file with the command line's overrides applied, as TOML.
     pub as_run: String,
 }

@@ -85,7 +85,7 @@ fn check_names(document: &Document, entries: &[Entry]) -> Result<()> {
 }
 
 /// The names in all the formulas under `value`.
-fn names_in(value: &Value) -> Vec<String> {
+pub fn names_in(value: &Value) -> Vec<String> {
     match value {
         Value::String(text) => Formula::names_in(text),
         Value::Array(items) => items.iter().flat_map(names_in).collect(),

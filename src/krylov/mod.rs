@@ -4,6 +4,7 @@
 //! same bits. Vectors count at the unknowns only, and the inner product weights each by its volume.
 
 mod bicg;
+mod bordered;
 mod cg;
 mod minres;
 pub mod ritz;
@@ -15,6 +16,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::grid::Field;
 use bicg::Bicg;
+pub use bordered::{Border, Extended, GMRES_RESTART, Gmres, Residual};
 use cg::Cg;
 use minres::Minres;
 pub use system::{Breakdown, Operator, Preconditioner, Progress, System};

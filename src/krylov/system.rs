@@ -104,7 +104,7 @@ impl System<'_> {
         self.precondition_scaled(r, 1.0, z, largest_x)
     }
 
-    fn precondition_scaled(
+    pub(super) fn precondition_scaled(
         &mut self,
         r: &Field,
         scale: f64,

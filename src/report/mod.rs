@@ -1,6 +1,7 @@
 //! Telling the user: the log, progress, what is measured of a solution, and the summary.
 
 pub mod accuracy;
+pub mod branch;
 pub mod console;
 pub mod measure;
 pub mod progress;

@@ -4,6 +4,7 @@ use std::fmt::Write;
 
 use serde::{Deserialize, Serialize};
 
+use super::branch::Branch;
 use super::measure::Measures;
 use super::progress::Entry;
 use crate::clock::{self, Phase};
@@ -103,6 +104,9 @@ pub struct Summary {
     /// Only with a solution.
     #[serde(flatten)]
     pub measures: Option<Measures>,
+    /// Only with `[continuation]`.
+    #[serde(flatten)]
+    pub branch: Option<Branch>,
     pub seconds: Seconds,
     pub poisson_bytes_sent: u64,
     pub peak_memory_bytes: u64,
@@ -125,6 +129,7 @@ impl Summary {
                 format!("{}, of which {} Poisson solves", self.linear_iterations, self.poisson_solves),
             ),
         ];
+        rows.extend(self.branch.iter().flat_map(Branch::rows));
         rows.extend(
             self.error_estimate
                 .map(|error| ("iteration error".to_owned(), format!("{error:.1e} of max |u|, estimated"))),

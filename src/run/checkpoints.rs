@@ -14,7 +14,9 @@ use crate::solver::{IterateRecord, ModeRecord, UnfinishedRecord};
 use crate::storage::archive::{self, Header};
 use crate::storage::folder::{Folder, Kind};
 
-pub const KINDS: [Kind; 3] = [Kind::Iterate, Kind::Partial, Kind::Mode];
+pub const KINDS: [Kind; 4] = [Kind::Branch, Kind::Iterate, Kind::Partial, Kind::Mode];
+/// Those of a point of a branch.
+pub const BRANCH_ARRAYS: [&str; 2] = ["u", "tangent"];
 /// Iterates are saved no more often than keeps their cost below this share of the run.
 const ITERATE_SHARE: f64 = 0.1;
 /// In the middle of a linear solve there is more to save, and a short one is not worth it.
@@ -163,16 +165,32 @@ impl<'c> Checkpoints<'c> {
         self.config.checkpoint.enabled && is_due
     }
 
-    /// Keeps the iterate before this one too, in case this one is damaged later.
-    pub fn save_iterate(&mut self, slab: &Slab, record: &IterateRecord, fields: &[&Field]) -> Result<()> {
+    /// Keeps the file before this one too, in case this one is damaged later.
+    fn append(
+        &mut self,
+        kind: Kind,
+        slab: &Slab,
+        record: &impl Serialize,
+        arrays: &[(String, &Field)],
+    ) -> Result<()> {
         if !self.config.checkpoint.enabled {
             return Ok(());
         }
-        let number = self.folder.list(Kind::Iterate)?.last().map_or(0, |last| last + 1);
+        let number = self.folder.list(kind)?.last().map_or(0, |last| last + 1);
+        self.write(&self.folder.checkpoint(kind, number), slab, record, arrays)?;
+        self.remove(kind, |older| older + 1 < number)
+    }
+
+    pub fn save_branch(&mut self, record: &impl Serialize, fields: [&Field; 2]) -> Result<()> {
+        let arrays: Vec<_> = BRANCH_ARRAYS.map(String::from).into_iter().zip(fields).collect();
+        self.append(Kind::Branch, self.slab, record, &arrays)
+    }
+
+    pub fn save_iterate(&mut self, slab: &Slab, record: &IterateRecord, fields: &[&Field]) -> Result<()> {
         let arrays: Vec<_> =
             fields.iter().enumerate().map(|(index, field)| (iterate_name(index), *field)).collect();
-        self.write(&self.folder.checkpoint(Kind::Iterate, number), slab, record, &arrays)?;
+        self.append(Kind::Iterate, slab, record, &arrays)?;
         (self.waiting_since, self.has_saved_iterate) = (Instant::now(), true);
-        self.remove(Kind::Iterate, |older| older + 1 < number)
+        Ok(())
     }
 }

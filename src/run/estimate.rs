@@ -9,7 +9,6 @@ use crate::error::Result;
 use crate::grid::{Slab, even_share};
 use crate::parallel::World;
 use crate::report::console;
-use crate::solver;
 use crate::storage::data_file;
 use crate::storage::folder::Folder;
 use crate::system::human_bytes;
@@ -25,7 +24,7 @@ pub fn estimate(arguments: &Arguments, path: &Path, ranks: usize) -> Result<()> 
     let mut fullest = Slab::new(grid.clone(), World::single());
     fullest.cell_layers = even_share(grid.stack().cells, ranks, 0);
     let [field, scratch] = prepare::field_and_scratch(&fullest);
-    let [_, likely] = solver::fields_needed(&config.problem, &config.solver);
+    let [_, likely] = prepare::fields_needed(&config);
     let mut bytes_per_rank = likely as f64 * field + scratch;
     for source in &config.problem.fields {
         let outline = data_file::outline(source, &fullest)?;
@@ -35,7 +34,7 @@ pub fn estimate(arguments: &Arguments, path: &Path, ranks: usize) -> Result<()> 
 
     prepare::advise(grid, ranks);
     let busy = ranks.min(grid.stack().cells);
-    console::print(&prepare::describe_needs(grid, bytes_per_rank, ranks));
+    console::print(&prepare::describe_needs(&config, bytes_per_rank, ranks));
     console::print(&format!("memory in all: about {}", human_bytes(busy as f64 * bytes_per_rank)));
     console::print(&format!("idle ranks: {}", ranks - busy));
     console::print("not checked until the job starts: the values of formulas and data on the grid");

@@ -34,6 +34,10 @@ pub fn fingerprint(config: &Config, data: &[DataField], uses: &[Use]) -> Pairs {
     let order =
         solver.conductivity_order.map(|order| ("solver.conductivity_order".to_owned(), order.to_string()));
     pairs.extend(order.filter(|(key, _)| matters(key)));
+    if let Some(continuation) = &config.continuation {
+        pairs.extend(continuation.pairs());
+        pairs.push(("solver.tolerance".to_owned(), format!("{:e}", solver.tolerance)));
+    }
     let formulas: Vec<_> = problem.formulas().chain(extra).collect();
     for (index, (source, field)) in problem.fields.iter().zip(data).enumerate() {
         if formulas.iter().any(|keyed| keyed.formula.fields().contains(&index)) {

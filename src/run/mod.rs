@@ -1,11 +1,13 @@
 //! A run from top to bottom: read, check, solve, write.
 
 mod checkpoints;
+mod continuation;
 mod estimate;
 mod fingerprint;
 mod poll;
 mod prepare;
 mod restart;
+mod solution;
 mod supervisor;
 mod write_time;
 
@@ -19,13 +21,14 @@ use crate::error::Result;
 use crate::grid::{Field, Slab};
 use crate::number::counts;
 use crate::parallel::World;
+use crate::report::branch::Branch;
 use crate::report::measure::{Measures, measure};
 use crate::report::progress::Entry;
 use crate::report::summary::{self, Seconds, Status, Summary};
 use crate::report::{accuracy, console};
 use crate::solver::{self, Halt, Level, Solution, Task};
+use crate::storage::atomic;
 use crate::storage::folder::Folder;
-use crate::storage::{atomic, xdmf};
 use crate::system::memory;
 use crate::system::stop::StopWatch;
 use checkpoints::Checkpoints;
@@ -59,7 +62,7 @@ pub fn run(arguments: &Arguments, path: &Path, world: World, started: Instant) -
     };
     let mut level = prepare::set_up(&task, &slab)?;
     prepare::advise(&slab.grid, world.size());
-    say(&prepare::describe_needs(&slab.grid, plan.bytes_per_rank, world.size()));
+    say(&prepare::describe_needs(&config, plan.bytes_per_rank, world.size()));
     if arguments.check {
         return Ok(0);
     }
@@ -71,6 +74,9 @@ pub fn run(arguments: &Arguments, path: &Path, world: World, started: Instant) -
         counts(&slab.grid.cells()),
         world.size()
     );
+    if let Some(table) = &config.continuation {
+        return continuation::run(arguments, (&config, table), (&task, level), &folder, started);
+    }
     let start = in_io(|| match arguments.restart {
         true => restart::restart(&config, &task, &folder, &slab),
         false => restart::start_afresh(&config, &folder, &slab, arguments.overwrite),
@@ -87,6 +93,7 @@ pub fn run(arguments: &Arguments, path: &Path, world: World, started: Instant) -
         supervisor,
         restored: Vec::new(),
         earlier_solution: world.is_root().then(|| folder.solution_identity()).flatten(),
+        branch: None,
     };
     let outcome = run.solve(start);
     console::finish();
@@ -118,6 +125,8 @@ struct Run<'r, 'a> {
     restored: Vec<Entry>,
     /// On the root, the identity of a `solution.h5` that this run has found and is to replace.
     earlier_solution: Option<u64>,
+    /// What continuation has found.
+    branch: Option<Branch>,
 }
 
 impl Run<'_, '_> {
@@ -148,19 +157,24 @@ impl Run<'_, '_> {
                 (u, None, record, self.config.problem.exact.is_some() && configuration != self.config.as_run)
             }
         };
+        self.deliver(u, residual, &record, is_stale)
+    }
+
+    /// Measures a solution, writes it if the file `is_stale`, and estimates its error.
+    fn deliver(
+        &mut self,
+        mut u: Field,
+        residual: Option<Field>,
+        record: &SolutionRecord,
+        is_stale: bool,
+    ) -> std::result::Result<Findings, Halt> {
         let (measures, error) = measure(self.config, &mut self.level.equation, self.task.data, &u, residual)?;
         Field::release_spares();
+        let (path, slab) = (&self.folder.solution(), &self.level.slab);
         if is_stale {
-            let mut arrays = vec![("u".to_owned(), &u)];
-            arrays.extend(error.iter().map(|error| ("error".to_owned(), error)));
-            self.supervisor.checkpoints.write(&self.folder.solution(), &self.level.slab, &record, &arrays)?;
+            solution::write(&mut self.supervisor.checkpoints, path, slab, record, (&mut u, error.as_ref()))?;
         }
-        let slab = &self.level.slab;
-        in_io(|| {
-            slab.world.on_root(|| {
-                atomic::write(&self.folder.xdmf(), xdmf::describe(&slab.grid, "solution.h5").as_bytes())
-            })
-        })?;
+        solution::describe(path, slab)?;
         drop(error);
         Field::release_spares();
         let discretisation_error = match record.error_estimate {
@@ -183,15 +197,10 @@ impl Run<'_, '_> {
 
     /// How the solution that this run has just found was reached.
     fn record(&self, error_estimate: Option<f64>) -> SolutionRecord {
-        let settings = &self.config.solver;
+        let history = self.supervisor.progress.history().to_vec();
         SolutionRecord {
-            method: self.supervisor.method,
-            requested: Some(settings.method),
-            tolerance: settings.tolerance,
-            error_estimate,
-            adomian_order: settings.adomian_order,
-            conductivity_order: settings.conductivity_order,
-            history: self.supervisor.progress.history().to_vec(),
+            history,
+            ..SolutionRecord::new(&self.config.solver, self.supervisor.method, error_estimate)
         }
     }
 
@@ -250,6 +259,7 @@ impl Run<'_, '_> {
             discretisation_error: discretisation_error.clone().and_then(|error| error.ok()),
             discretisation_error_note: discretisation_error.and_then(|error| error.err()),
             measures: findings.map(|findings| findings.measures),
+            branch: self.branch.clone(),
             seconds: Seconds::gather(slab.world, started.elapsed().as_secs_f64(), usage),
             poisson_bytes_sent: slab.world.count(cost.bytes_sent),
             peak_memory_bytes: slab.world.count(memory::peak_bytes()),

@@ -32,6 +32,17 @@ pub fn field_and_scratch(slab: &Slab) -> [f64; 2] {
     [slab.field_length() as f64, scratch].map(|values| values * size_of::<f64>() as f64)
 }
 
+/// Those that continuation holds beside a single solve's, at least and at most.
+fn extra_fields(config: &Config) -> [usize; 2] {
+    config.continuation.as_ref().map_or([0; 2], |_| solver::continuation::EXTRA_FIELDS)
+}
+
+/// How many fields a run needs at least, and how many it may come to use.
+pub fn fields_needed(config: &Config) -> [usize; 2] {
+    let own = solver::fields_needed(&config.problem, &config.solver);
+    [0, 1].map(|index| own[index] + extra_fields(config)[index])
+}
+
 /// Refuses a grid that cannot fit, before anything is allocated. Collective.
 pub fn plan_memory(config: &Config, slab: &Slab, is_check: bool) -> Result<MemoryPlan> {
     let world = slab.world;
@@ -41,7 +52,7 @@ pub fn plan_memory(config: &Config, slab: &Slab, is_check: bool) -> Result<Memor
     };
     let on_node = fitting(memory::available_bytes(), world.sum_on_node(field), world.sum_on_node(scratch));
     let field_budget = world.min(on_node.min(fitting(memory::address_space_left(), field, scratch))) as usize;
-    let [least, likely] = solver::fields_needed(&config.problem, &config.solver);
+    let [least, likely] = fields_needed(config);
     let [field, scratch] = world.max_each([field, scratch]);
     let bytes = |fields: usize| fields as f64 * field + scratch;
     if field_budget < least {
@@ -54,7 +65,7 @@ pub fn plan_memory(config: &Config, slab: &Slab, is_check: bool) -> Result<Memor
             human_bytes(world.min(free_share(slab))),
         )));
     }
-    Ok(MemoryPlan { bytes_per_rank: bytes(likely), field_budget })
+    Ok(MemoryPlan { bytes_per_rank: bytes(likely), field_budget: field_budget - extra_fields(config)[0] })
 }
 
 /// This rank's even share of the free memory. Collective.
@@ -104,12 +115,15 @@ pub fn advise(grid: &Grid, ranks: usize) {
 }
 
 /// The lines on memory and disk.
-pub fn describe_needs(grid: &Grid, bytes_per_rank: f64, ranks: usize) -> String {
-    format!(
-        "memory per rank: about {}, with {ranks} in use\ncheckpoint size: {} for each mode, term or iterate",
-        human_bytes(bytes_per_rank),
-        human_bytes(grid.array_bytes())
-    )
+pub fn describe_needs(config: &Config, bytes_per_rank: f64, ranks: usize) -> String {
+    let disk = match &config.continuation {
+        Some(continuation) => super::continuation::describe_disk(config, continuation),
+        None => format!(
+            "checkpoint size: {} for each mode, term or iterate",
+            human_bytes(config.problem.grid.array_bytes())
+        ),
+    };
+    format!("memory per rank: about {}, with {ranks} in use\n{disk}", human_bytes(bytes_per_rank))
 }
 
 /// The data fields, and a description of each. Collective.

@@ -5,9 +5,9 @@ use std::path::Path;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::checkpoints::{KINDS, files, iterate_name, term_name};
+use super::checkpoints::{BRANCH_ARRAYS, KINDS, files, iterate_name, term_name};
 use super::fingerprint::{Use, changes, fingerprint};
-use crate::config::{Config, Method};
+use crate::config::{Config, Method, SolverSettings};
 use crate::error::{Error, Result};
 use crate::grid::{Field, Slab};
 use crate::report::progress::Entry;
@@ -29,6 +29,25 @@ pub struct SolutionRecord {
     pub adomian_order: Option<usize>,
     pub conductivity_order: Option<usize>,
     pub history: Vec<Entry>,
+    /// The value of `continuation.parameter` that it belongs to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub parameter: Option<f64>,
+}
+
+impl SolutionRecord {
+    /// With no history.
+    pub fn new(settings: &SolverSettings, method: Method, error_estimate: Option<f64>) -> Self {
+        Self {
+            method,
+            requested: Some(settings.method),
+            tolerance: settings.tolerance,
+            error_estimate,
+            adomian_order: settings.adomian_order,
+            conductivity_order: settings.conductivity_order,
+            history: Vec::new(),
+            parameter: None,
+        }
+    }
 }
 
 /// What a run starts from.
@@ -65,8 +84,13 @@ pub fn start_afresh(config: &Config, folder: &Folder, slab: &Slab, overwrite: bo
             config.output.directory.display()
         )));
     }
+    for kind in [Kind::Value, Kind::Fold] {
+        earlier.extend(
+            files(folder, kind, |_| true)?.into_iter().flat_map(|path| [path.with_extension("xdmf"), path]),
+        );
+    }
     // The summary goes last: while it stands, what is left counts as an ended run.
-    earlier.push(folder.summary());
+    earlier.extend([folder.branch_table(), folder.summary()]);
     folder.remove(&earlier)?;
     Ok(Start::Solve(None))
 }
@@ -85,6 +109,7 @@ struct Reader<'r> {
 /// Finds the point to go on from, and refuses files of another problem. Collective.
 pub fn restart(config: &Config, task: &Task, folder: &Folder, slab: &Slab) -> Result<Start> {
     let mut reader = Reader { config, task, folder, slab, has_found_damage: false, origin: String::new() };
+    reader.refuse_others(&[Kind::Branch])?;
     let resume = reader.checkpoints()?;
     let start = match reader.solution()? {
         Some(saved) if reader.is_final(&saved.record, resume.as_ref()) => {
@@ -105,7 +130,40 @@ pub fn restart(config: &Config, task: &Task, folder: &Folder, slab: &Slab) -> Re
     Ok(Start::Solve(start))
 }
 
+/// The same for a run with `[continuation]`: the latest checkpoint that is whole. Collective.
+pub fn resume_branch<R: DeserializeOwned>(
+    config: &Config,
+    task: &Task,
+    folder: &Folder,
+    slab: &Slab,
+) -> Result<Option<(R, [Field; 2])>> {
+    let mut reader = Reader { config, task, folder, slab, has_found_damage: false, origin: String::new() };
+    reader.refuse_others(&[Kind::Iterate, Kind::Partial, Kind::Mode])?;
+    for path in files(folder, Kind::Branch, |_| true)? {
+        let Some((archive, record)) = reader.open_checkpoint(&path, Use::Iterate)? else { continue };
+        if let Some(Ok(fields)) =
+            reader.read(&archive, &path, BRANCH_ARRAYS.map(String::from).into_iter()).map(Vec::try_into)
+        {
+            log::info!("resuming from {}", path.display());
+            folder.remove(&[folder.summary()])?;
+            return Ok(Some((record, fields)));
+        }
+    }
+    log::info!("no checkpoint to resume from in {}: starting afresh", config.output.directory.display());
+    start_afresh(config, folder, slab, true).map(|_| None)
+}
+
 impl Reader<'_> {
+    /// Checkpoints of these kinds belong to another sort of run, and their fingerprints show it.
+    fn refuse_others(&mut self, kinds: &[Kind]) -> Result<()> {
+        for &kind in kinds {
+            for path in files(self.folder, kind, |_| true)? {
+                self.open_checkpoint::<serde::de::IgnoredAny>(&path, Use::Nothing)?;
+            }
+        }
+        Ok(())
+    }
+
     fn takes_iterates(&self) -> bool {
         solver::first_method(&self.config.solver) != Method::Series
             || solver::may_hand_over(&self.config.solver)

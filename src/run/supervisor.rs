@@ -14,6 +14,8 @@ pub struct Supervisor<'s> {
     pub checkpoints: Checkpoints<'s>,
     pub method: Method,
     pub stop_reason: Option<StopReason>,
+    /// While a stop would leave this job with nothing saved.
+    pub ignores_walltime: bool,
     poller: Poller<'s>,
 }
 
@@ -24,6 +26,7 @@ impl<'s> Supervisor<'s> {
             checkpoints,
             method,
             stop_reason: None,
+            ignores_walltime: false,
             poller: Poller::new(full, watch),
         }
     }
@@ -51,7 +54,9 @@ impl Monitor for Supervisor<'_> {
         // Going on may also end in a solution, which is two fields at most.
         let seconds_to_save = self.checkpoints.seconds_to_save(slab, fields.max(2));
         let waited = self.checkpoints.seconds_since_iterate();
-        self.stop_reason = self.stop_reason.or_else(|| self.poller.step(slab, seconds_to_save, waited));
+        let counts = |reason: &StopReason| !(self.ignores_walltime && *reason == StopReason::Walltime);
+        self.stop_reason =
+            self.stop_reason.or_else(|| self.poller.step(slab, seconds_to_save, waited).filter(counts));
         self.stop_reason.is_some()
     }
 

@@ -15,7 +15,7 @@ use crate::formula::Interval;
 use crate::grid::vector::{self, EMPTY_RANGE};
 use crate::operator::{Linearised, Slope};
 
-fn has_one_root(task: &Task, level: &Level) -> bool {
+pub fn has_one_root(task: &Task, level: &Level) -> bool {
     level.equation.reaction.is_linear() || stability::is_monotone(task, level)
 }
 

@@ -39,7 +39,8 @@ pub struct Level<'a> {
     pub(super) start: Option<f64>,
     /// Those that the answer came from, the finest last.
     pub(super) coarse_solutions: Vec<CoarseSolution>,
-    coarse_cost: Cost,
+    /// On coarser grids, and with earlier preconditioners.
+    other_cost: Cost,
 }
 
 impl<'a> Level<'a> {
@@ -54,8 +55,17 @@ impl<'a> Level<'a> {
             preconditioners,
             start: None,
             coarse_solutions: Vec::new(),
-            coarse_cost: Cost::default(),
+            other_cost: Cost::default(),
         })
+    }
+
+    /// Turns to a related problem on the same grid. Its preconditioners are made anew if it `is_new_matrix`.
+    pub(super) fn replace_equation(&mut self, task: &Task, equation: Equation<'a>, is_new_matrix: bool) {
+        if is_new_matrix {
+            self.other_cost = self.cost();
+            self.preconditioners = Preconditioners::new(task, &equation.slab);
+        }
+        (self.slab, self.equation, self.start) = (equation.slab.clone(), equation, None);
     }
 
     /// The cell counts of the grids below this one, coarsest first. Data fields are held for the full
@@ -78,18 +88,18 @@ impl<'a> Level<'a> {
     /// Counts what was spent on a coarser grid.
     pub(super) fn charge(&mut self, coarse: &Level) {
         let share = coarse.slab.grid.unknowns() as f64 / self.slab.grid.unknowns() as f64;
-        self.coarse_cost.work += share * coarse.cost().work;
-        self.coarse_cost.bytes_sent += coarse.cost().bytes_sent;
+        self.other_cost.work += share * coarse.cost().work;
+        self.other_cost.bytes_sent += coarse.cost().bytes_sent;
     }
 
     pub fn cost(&self) -> Cost {
         let poisson = self.preconditioners.poisson.usage();
         let linear_iterations = poisson.solves + self.preconditioners.cycles();
         Cost {
-            poisson_solves: poisson.solves,
-            linear_iterations,
-            work: linear_iterations as f64 + self.coarse_cost.work,
-            bytes_sent: poisson.bytes_sent + self.coarse_cost.bytes_sent,
+            poisson_solves: poisson.solves + self.other_cost.poisson_solves,
+            linear_iterations: linear_iterations + self.other_cost.linear_iterations,
+            work: linear_iterations as f64 + self.other_cost.work,
+            bytes_sent: poisson.bytes_sent + self.other_cost.bytes_sent,
         }
     }
 

@@ -1,6 +1,7 @@
 //! The series, Picard's and Newton's methods. They hand out their state and know no files.
 
 mod basin;
+pub mod continuation;
 mod convergence;
 mod correction;
 mod decay;

@@ -23,7 +23,7 @@ impl Archive {
         let (layers, thickness) = if dataset.ndim() > 1 { (first_extent, 1) } else { (1, first_extent) };
         let mut values = vec![0.0; dataset.size() / layers.max(1)];
         even_share(layers, world.size(), world.rank()).try_fold(0u64, |sum, layer| {
-            ffi::read_layers(&dataset, layer * thickness..(layer + 1) * thickness, &mut values)?;
+            ffi::read_slices(&dataset, layer * thickness..(layer + 1) * thickness, &mut values)?;
             Ok(sum.wrapping_add(checksum(layer, [bytemuck::cast_slice(&values)].into_iter())))
         })
     }

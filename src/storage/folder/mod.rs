@@ -22,9 +22,11 @@ const SUMMARY: &str = "summary.json";
 const STOP: &str = "STOP";
 const WRITE_TIME: &str = ".adomsolve.write-time";
 const CHECKPOINTS: &str = "checkpoint";
-const PLAIN_FILES: [&str; 4] = [SOLUTION, XDMF, SUMMARY, STOP];
+const BRANCH_TABLE: &str = "branch.csv";
+const SOLUTIONS: &str = "solutions";
+const PLAIN_FILES: [&str; 5] = [SOLUTION, XDMF, SUMMARY, STOP, BRANCH_TABLE];
 
-/// What a checkpoint holds.
+/// What a numbered file holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     /// A finished mode.
@@ -33,14 +35,34 @@ pub enum Kind {
     Partial,
     /// An iterate of Picard's or Newton's method.
     Iterate,
+    /// How far a branch has been followed.
+    Branch,
+    /// The solution at a value of a sweep.
+    Value,
+    /// The solution at a fold.
+    Fold,
 }
 
 impl Kind {
+    const ALL: [Self; 6] = [Self::Mode, Self::Partial, Self::Iterate, Self::Branch, Self::Value, Self::Fold];
+
+    fn folder(self) -> &'static str {
+        if matches!(self, Self::Value | Self::Fold) { SOLUTIONS } else { CHECKPOINTS }
+    }
+
+    /// Within the output folder.
+    pub fn path(self, number: usize) -> String {
+        format!("{}/{}", self.folder(), self.file_name(number))
+    }
+
     fn file_name(self, number: usize) -> String {
         let stem = match self {
             Self::Mode => "mode",
             Self::Partial => "partial",
             Self::Iterate => "iterate",
+            Self::Branch => "branch",
+            Self::Value => "value",
+            Self::Fold => "fold",
         };
         format!("{stem}-{number:04}.h5")
     }
@@ -75,6 +97,7 @@ impl Folder {
         if world.is_root() {
             sweep(path);
             sweep(&path.join(CHECKPOINTS));
+            sweep(&path.join(SOLUTIONS));
         }
         Ok(Self { path: path.into(), world, _lock: lock })
     }
@@ -100,8 +123,8 @@ impl Folder {
         self.path.join(SOLUTION)
     }
 
-    pub fn xdmf(&self) -> PathBuf {
-        self.path.join(XDMF)
+    pub fn branch_table(&self) -> PathBuf {
+        self.path.join(BRANCH_TABLE)
     }
 
     pub fn summary(&self) -> PathBuf {
@@ -123,13 +146,13 @@ impl Folder {
     }
 
     pub fn checkpoint(&self, kind: Kind, number: usize) -> PathBuf {
-        self.path.join(CHECKPOINTS).join(kind.file_name(number))
+        self.path.join(kind.path(number))
     }
 
     /// The numbers of the checkpoints of one kind, rising. Collective.
     pub fn list(&self, kind: Kind) -> Result<Vec<usize>> {
         self.world.on_root(|| {
-            let folder = self.path.join(CHECKPOINTS);
+            let folder = self.path.join(kind.folder());
             let names = file_names(&folder).map_err(|cause| failure("list", &folder, &cause))?;
             let mut numbers: Vec<_> =
                 names.iter().filter_map(|name| kind.number_in(name.to_str()?)).collect();
@@ -150,11 +173,13 @@ impl Folder {
     }
 
     fn remove_own(&self, path: &Path) -> io::Result<()> {
-        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        let is_description = path.extension().is_some_and(|extension| extension == "xdmf");
+        let numbered = if is_description { path.with_extension("h5") } else { path.into() };
+        let name = numbered.file_name().unwrap_or_default().to_string_lossy();
         let is_checkpoint =
-            |kind: Kind| kind.number_in(&name).is_some_and(|n| self.checkpoint(kind, n) == path);
+            |kind: Kind| kind.number_in(&name).is_some_and(|n| self.checkpoint(kind, n) == numbered);
         let is_plain = PLAIN_FILES.iter().any(|name| self.path.join(name) == path);
-        if !is_plain && ![Kind::Mode, Kind::Partial, Kind::Iterate].into_iter().any(is_checkpoint) {
+        if !is_plain && !Kind::ALL.into_iter().any(is_checkpoint) {
             return Err(io::Error::other("it is not one of this program's files"));
         }
         match fs::remove_file(path) {

@@ -1,0 +1,227 @@
+//! On one grid: Newton's method within a hyperplane across the branch, and the tangent where it ends.
+//!
+//! Linear systems are in the unknowns (du / scales.u, dp / scales.unit), and so are the errors here.
+
+use super::grids::Rung;
+use super::linear::{Accuracy, Bordered, Experience};
+use super::point::{Point, Scales, combine};
+use super::{Attempt, reject};
+use crate::grid::{Field, vector};
+use crate::krylov::{Border, Extended};
+use crate::operator::Linearised;
+use crate::solver::monitor::Monitor;
+
+const MOST_ITERATIONS: usize = 16;
+/// Each correction must be below this share of the last. A slower iteration may be on its way to another branch.
+const CONTRACTION: f64 = 0.6;
+/// A correction is solved for to between these shares of itself, the finer the nearer the root.
+const FORCING: [f64; 2] = [1e-3, 0.03];
+/// The share of the tolerance that a correction may leave, so that the next test passes.
+const TOLERANCE_SHARE: f64 = 0.25;
+/// Up to this error the preconditioned residual is tried as the correction, once.
+const TOUCH_UP: f64 = 1e-5;
+/// Errors must be small beside a step, whatever the tolerance.
+const LOOSEST_TOLERANCE: f64 = 1e-6;
+/// Where u passes through zero, the tolerance is relative to this share of its scale.
+const LEAST_SIZE: f64 = 0.01;
+/// A tangent may lack this much, or this share of its parameter, whose sign tells of folds.
+const TANGENT_ERROR: [f64; 2] = [1e-4, 0.02];
+
+/// Every method is collective.
+pub struct Corrector<'c, 'a> {
+    pub rung: &'c mut Rung<'a>,
+    pub monitor: &'c mut dyn Monitor,
+    pub experience: &'c mut Experience,
+    pub scales: Scales,
+    /// The longest correction that is allowed.
+    pub radius: f64,
+    /// What the preconditioner adds to the slope where no value is given.
+    pub least_slope: f64,
+}
+
+/// A solution.
+pub struct Root {
+    pub at: Linearised,
+    pub parameter: f64,
+    /// The estimate, over max |u|.
+    pub error: f64,
+}
+
+/// A solution with its tangent, whose length is 1.
+pub struct Solved {
+    pub root: Root,
+    pub tangent: Point,
+}
+
+/// What is held fixed while a point is corrected.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Constraint {
+    /// The distance along the tangent.
+    Arclength,
+    Parameter,
+}
+
+/// Newton's step, or what is known of its size.
+pub struct Correction {
+    /// `None` if the test needed none.
+    step: Option<Extended>,
+    pub size: f64,
+    /// As [`Scales::length`] has it.
+    length: f64,
+    /// The error of the iterate.
+    error: f64,
+    /// It is only the preconditioned residual.
+    is_touch_up: bool,
+}
+
+impl Corrector<'_, '_> {
+    pub fn tolerance(&self) -> f64 {
+        self.rung.task.settings.tolerance.min(LOOSEST_TOLERANCE)
+    }
+
+    /// The error that u may have.
+    fn allowed(&self, at: &Linearised) -> f64 {
+        self.tolerance() * (at.size / self.scales.u).max(LEAST_SIZE)
+    }
+
+    /// The error to aim for, which gives the parameter its digits too where u has a large offset.
+    pub fn aim(&self, at: &Linearised) -> f64 {
+        self.allowed(at).min(self.tolerance())
+    }
+
+    /// The hyperplane across `normal`, as yet without its column.
+    pub fn border<'n>(&self, normal: &'n Point) -> Border<'n> {
+        let (slab, scales) = (self.rung.slab(), self.scales);
+        let peak = vector::max_over_unknowns(slab, &normal.u);
+        // With this weight the normal's L2 norm is its largest magnitude, as in `Scales::length`.
+        let weight =
+            Some(peak * peak / vector::inner(slab, &normal.u, &normal.u)).filter(|weight| weight.is_normal());
+        let weight = weight.unwrap_or(1.0 / vector::cell_count(slab));
+        let corner = normal.parameter / scales.parameter * (scales.unit / scales.parameter);
+        let norm = libm::hypot(peak / scales.u, corner);
+        let row = (peak > 0.0).then_some((&normal.u, weight / scales.u / norm));
+        Border { column: None, row, corner: corner / norm, weight }
+    }
+
+    /// Refuses a point outside the problem's domain.
+    pub fn linearise(&mut self, point: Point) -> Attempt<Linearised> {
+        let at = self.rung.linearise(point)?;
+        if at.is_finite() { Ok(at) } else { reject("equation.reaction is not finite just beyond") }
+    }
+
+    /// Newton's correction at `at`, which is to be added.
+    pub fn correction(&mut self, at: &Linearised, border: Border, may_touch_up: bool) -> Attempt<Correction> {
+        let (aim, Scales { u, unit, .. }) = (self.aim(at), self.scales);
+        let system = Bordered { at, plan: self.plan(at), border, scale: -1.0 / u, last: 0.0 };
+        let mut residual = self.residual(&system, None)?;
+        let bound = self.error_bound(&system.plan, residual.size);
+        match bound {
+            Some(error) if error <= aim => {
+                return Ok(Correction { step: None, size: 0.0, length: 0.0, error, is_touch_up: false });
+            }
+            Some(error) if error <= TOUCH_UP && may_touch_up => {
+                vector::scale(&mut residual.vector.field, -1.0);
+                let (step, size) = (Some(residual.vector), residual.size);
+                return Ok(Correction { step, size, length: size, error, is_touch_up: true });
+            }
+            _ => {}
+        }
+        let column =
+            border.row.map(|_| self.rung.sensitivity(at, unit, unit / u)).transpose()?.map(|it| it.column);
+        let system = Bordered { border: Border { column: column.as_ref(), ..border }, ..system };
+        let accuracy = Accuracy {
+            absolute: TOLERANCE_SHARE * aim,
+            relative: residual.size.clamp(FORCING[0], FORCING[1]),
+        };
+        let mut step = Extended::zero(self.rung.slab());
+        let remainder = self.solve(system, &mut step, residual, accuracy)?;
+        let of_u = vector::max_over_unknowns(self.rung.slab(), &step.field);
+        let (size, length) =
+            (of_u.max(step.last.abs()), libm::hypot(of_u, step.last * unit / self.scales.parameter));
+        Ok(Correction { step: Some(step), size, length, error: size + remainder, is_touch_up: false })
+    }
+
+    /// Where a correction leads. The halos are out of date.
+    pub fn apply(&self, at: Linearised, parameter: f64, correction: Correction) -> Point {
+        let (slab, mut u) = (self.rung.slab(), at.into_u());
+        let Some(step) = correction.step else { return Point { u, parameter } };
+        for span in slab.unknown_rows().map(|row| slab.unknowns(row)) {
+            vector::add_scaled(&mut u[span.clone()], self.scales.u, &step.field[span]);
+        }
+        Point { u, parameter: parameter + self.scales.unit * step.last }
+    }
+
+    /// The root in the hyperplane through `point`.
+    pub fn correct(&mut self, mut point: Point, border: Border) -> Attempt<Root> {
+        let mut last_size = f64::INFINITY;
+        for iteration in 0..MOST_ITERATIONS {
+            let (parameter, at) = (point.parameter, self.linearise(point)?);
+            let correction = self.correction(&at, border, iteration == 0)?;
+            let (error, is_slow) = (correction.error, correction.size > CONTRACTION * last_size);
+            if error <= if is_slow { self.allowed(&at) } else { self.aim(&at) } {
+                let error = error / (at.size / self.scales.u).max(LEAST_SIZE);
+                return Ok(Root { at, parameter, error });
+            } else if is_slow && error < TOUCH_UP {
+                return reject("rounding keeps the error above solver.tolerance, which could be raised");
+            } else if is_slow || correction.length > self.radius {
+                break;
+            }
+            last_size = if correction.is_touch_up { last_size } else { correction.size };
+            point = self.apply(at, parameter, correction);
+        }
+        reject("Newton's corrector does not converge")
+    }
+
+    /// The tangent that points the way of `guess`, which is the `border`'s normal. `error` overrides the usual accuracy.
+    pub fn tangent(
+        &mut self,
+        at: &Linearised,
+        guess: &Point,
+        border: Border,
+        error: Option<f64>,
+    ) -> Attempt<Point> {
+        let (slab, Scales { u, unit, .. }) = (&self.rung.slab().clone(), self.scales);
+        let sensitivity = self.rung.sensitivity(at, unit, unit / u)?;
+        let mut x = Extended { field: Field::unset(slab), last: guess.parameter / unit };
+        for span in slab.unknown_rows().map(|row| slab.unknowns(row)) {
+            vector::set_scaled(&mut x.field[span.clone()], 1.0 / u, &guess.u[span.clone()]);
+            slab.fill_left_out(span.start, &mut x.field[span], 0.0);
+        }
+        let (border, last) =
+            (Border { column: Some(&sensitivity.column), ..border }, border.last_row(slab, &x));
+        let (mut lacking, finest) = (f64::INFINITY, self.aim(at));
+        loop {
+            let absolute =
+                error.unwrap_or((TANGENT_ERROR[1] * x.last.abs()).max(finest).min(TANGENT_ERROR[0]));
+            if lacking <= absolute {
+                break;
+            }
+            let system = Bordered { at, plan: self.plan(at), border, scale: 0.0, last };
+            let residual = self.residual(&system, Some(&mut x))?;
+            // Half, so that a small change of the parameter's share calls for no further round.
+            lacking =
+                self.solve(system, &mut x, residual, Accuracy { absolute: 0.5 * absolute, relative: 0.0 })?;
+        }
+        let parameter = unit * x.last;
+        let given = parameter / sensitivity.step;
+        let mut u = combine(slab, &[(given, &sensitivity.moved), (-given, &at.u), (u, &x.field)]);
+        u.exchange_halos(slab);
+        let mut tangent = Point { u, parameter };
+        self.scales.normalise(slab, &mut tangent, 1.0);
+        Ok(tangent)
+    }
+
+    /// The root near `start`, with its tangent.
+    pub fn settle(
+        &mut self,
+        start: Point,
+        normal: &Point,
+        constraint: Constraint,
+        tangent_error: Option<f64>,
+    ) -> Attempt<Solved> {
+        let across = self.border(normal);
+        let fixed = Border { row: None, corner: 1.0, ..across };
+        let root = self.correct(start, if constraint == Constraint::Parameter { fixed } else { across })?;
+        Ok(Solved { tangent: self.tangent(&root.at, normal, across, tangent_error)?, root })
+    }
+}

@@ -1,0 +1,162 @@
+//! Where a walk along a branch stands. It is all that a checkpoint holds.
+
+use serde::{Deserialize, Serialize};
+
+use super::corrector::Root;
+use super::grids::Rung;
+use super::linear::mean_slope;
+use super::pace::Pace;
+use super::point::Point;
+use crate::grid::{Field, Slab, vector};
+use crate::solver::stability::{self, Stability};
+
+/// Why a branch is followed no further.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Ending {
+    Values,
+    To,
+    MaxU,
+    ClosedLoop,
+    MaxPoints,
+}
+
+/// What is known of a solution.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Facts {
+    /// `None` if the test has given no verdict.
+    pub stable: Option<bool>,
+    /// The iteration's, over max |u|.
+    pub error: f64,
+    /// Of u.
+    pub(super) range: [f64; 2],
+    /// The mean magnitude of the reaction's slope where no value is given, and else 0.
+    pub(super) slope: f64,
+}
+
+impl Facts {
+    /// Max |u|.
+    pub(super) fn size(&self) -> f64 {
+        self.range[1].max(-self.range[0])
+    }
+}
+
+/// A solution on the full grid, with the direction in which the branch leaves it.
+pub(super) struct Node {
+    pub point: Point,
+    pub tangent: Point,
+    pub facts: Facts,
+}
+
+impl Node {
+    /// For a root that `rung` has just found. At a fold, stability is not to be `judged`. Collective.
+    pub fn new(rung: &mut Rung, Root { at, parameter, error }: Root, tangent: Point, judged: bool) -> Self {
+        let stable = match judged.then(|| stability::of_slope(&mut rung.level, &at.slope)) {
+            Some(Stability::Stable) => Some(true),
+            Some(Stability::Unstable) => Some(false),
+            _ => None,
+        };
+        let slope =
+            if rung.level.equation.given.range.is_none() { mean_slope(rung.slab(), &at.slope) } else { 0.0 };
+        let (u, slab) = (at.into_u(), rung.slab());
+        let facts = Facts { stable, error, range: vector::range(slab, &u), slope };
+        Self { point: Point { u, parameter }, tangent, facts }
+    }
+
+    /// A few numbers that tell this solution from others, also from its mirror images. Collective.
+    pub fn signature(&self, slab: &Slab) -> [f64; 3] {
+        const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
+        let cells = slab.grid.cells();
+        let along_x: Vec<_> =
+            (0..slab.grid.axes[0].unknowns().len()).map(|column| column as f64 / cells[0] as f64).collect();
+        let part = |row| {
+            let u = &self.point.u[slab.unknowns(row)];
+            let across = (1..cells.len()).map(|axis| {
+                GOLDEN_RATIO.powi(axis as i32) * slab.index_along(axis, row, 0) as f64 / cells[axis] as f64
+            });
+            vector::row_inner(slab, row, u, &along_x) + across.sum::<f64>() * vector::row_total(slab, row, u)
+        };
+        let moment = slab.world.sum(slab.unknown_rows().map(part).collect()) / vector::cell_count(slab);
+        [self.facts.range[0], self.facts.range[1], moment]
+    }
+}
+
+/// Why a sweep cannot walk to its next value.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) enum Gap {
+    /// At this parameter.
+    Fold(f64),
+    /// With a clause that says why.
+    Lost(String),
+}
+
+/// All of a [`State`] but its node.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Course {
+    /// How many have been reported.
+    pub points: usize,
+    /// Since the last of those.
+    pub steps: usize,
+    /// `None` until there is a tangent. In its place the node has the secant from the value before, or zero.
+    pub pace: Option<Pace>,
+    /// The signature of the first point.
+    pub origin: [f64; 3],
+    /// The latest verdict on stability since the last fold or gap, and the parameter there.
+    pub verdict: Option<(bool, f64)>,
+    pub distrusts_poisson: bool,
+    pub gap: Option<Gap>,
+    pub ending: Option<Ending>,
+}
+
+pub struct State {
+    pub(super) node: Node,
+    pub(super) course: Course,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Record {
+    /// Of the point and of the tangent.
+    parameters: [f64; 2],
+    facts: Facts,
+    course: Course,
+}
+
+impl State {
+    pub fn point(&self) -> &Point {
+        &self.node.point
+    }
+
+    pub fn facts(&self) -> Facts {
+        self.node.facts
+    }
+
+    /// Whether its point is the last that was reported.
+    pub fn is_reported(&self) -> bool {
+        self.course.steps == 0
+    }
+
+    pub fn into_point(self) -> Point {
+        self.node.point
+    }
+
+    /// A record, which changes from release to release, and u and the tangent.
+    pub fn save(&self) -> (serde_json::Value, [&Field; 2]) {
+        let Node { point, tangent, facts } = &self.node;
+        let record = Record {
+            parameters: [point.parameter, tangent.parameter],
+            facts: *facts,
+            course: self.course.clone(),
+        };
+        (serde_json::to_value(record).expect("plain data serialises"), [&point.u, &tangent.u])
+    }
+
+    /// The inverse of [`Self::save`], for fields without halos. Collective.
+    pub fn restore(slab: &Slab, record: serde_json::Value, mut fields: [Field; 2]) -> Option<Self> {
+        let Record { parameters, facts, course } = serde_json::from_value(record).ok()?;
+        fields.iter_mut().for_each(|field| field.exchange_halos(slab));
+        let [u, tangent] = fields;
+        let (point, tangent) =
+            (Point { u, parameter: parameters[0] }, Point { u: tangent, parameter: parameters[1] });
+        Some(Self { node: Node { point, tangent, facts }, course })
+    }
+}

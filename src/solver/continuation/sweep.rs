@@ -1,0 +1,147 @@
+//! From one value of a sweep to the next: along the branch where there may be several solutions, and else directly.
+
+use super::Setback;
+use super::corrector::Root;
+use super::point::Point;
+use super::state::{Gap, Node, State};
+use super::step::{Limits, Step};
+use super::walker::{News, Walker};
+use crate::config::{Member, Method};
+use crate::error::{Error, ErrorKind};
+use crate::grid::Field;
+use crate::number::short;
+use crate::solver::monitor::{Aside, Halt, Monitor};
+use crate::solver::record::{Iterate, IterateRecord};
+use crate::solver::task::Task;
+use crate::solver::{self, Resume, basin};
+
+/// A secant is followed for at most this many times its own length.
+const FARTHEST_EXTRAPOLATION: f64 = 2.5;
+
+impl<'a> Walker<'a> {
+    /// Solves as a run without continuation does, or from a `start` where there is only one root. Collective.
+    pub(super) fn solve_alone(
+        &mut self,
+        task: &Task<'a>,
+        parameter: f64,
+        start: Option<Field>,
+        monitor: &mut dyn Monitor,
+    ) -> Result<Node, Halt> {
+        let (continuation, rung) = (self.continuation, self.full());
+        rung.move_to(parameter)?;
+        let record = IterateRecord::new(Method::Newton, task.settings.tolerance, rung.slab().grid.cells());
+        let resume = start.map(|u| Resume::Iterate(Box::new(Iterate { record, fields: vec![u] })));
+        let solution = solver::solve(task, &mut rung.level, resume, &mut Aside(Some(monitor))).map_err(
+            |halt| match halt {
+                Halt::Failed(error) => continuation.blame(parameter, error).into(),
+                stopped => stopped,
+            },
+        )?;
+        rung.level.coarse_solutions.clear();
+        let (error, u) = (solution.error_estimate.unwrap_or_default(), solution.u);
+        let at = rung.linearise(Point { u, parameter })?;
+        let tangent = Point { u: Field::zeros(rung.slab()), parameter: 0.0 };
+        Ok(Node::new(rung, Root { at, parameter, error }, tangent, true))
+    }
+
+    fn task_of(&mut self, member: &'a Member) -> Task<'a> {
+        Task { problem: &member.problem, settings: &member.solver, ..self.full().task }
+    }
+
+    /// Collective.
+    fn has_one_root(&mut self, member: &'a Member) -> Result<bool, Halt> {
+        let task = self.task_of(member);
+        Ok(basin::has_one_root(&task, self.level_at(member.value)?))
+    }
+
+    /// Takes a step towards the next value. Collective.
+    pub(super) fn sweep(&mut self, state: &mut State, monitor: &mut dyn Monitor) -> Result<News, Halt> {
+        let [last, next] = [1, 0].map(|back| &self.continuation.values[state.course.points - back]);
+        let (mut news, change) = (News::default(), next.value - state.node.point.parameter);
+        if let Some(gap) = state.course.gap.clone() {
+            (state.node, news.has_jumped) = (self.cross(&gap, next, monitor)?, true);
+            (state.course.gap, state.course.pace) = (None, None);
+        } else if change == 0.0 {
+            // A value that is repeated is the same point.
+        } else if state.is_reported() && self.has_one_root(last)? && self.has_one_root(next)? {
+            self.go_directly(state, next, monitor)?;
+        } else {
+            if let Some(pace) = state.course.pace.filter(|_| change * state.node.tangent.parameter < 0.0) {
+                pace.scales.normalise(self.full().slab(), &mut state.node.tangent, -1.0);
+            }
+            let limits = Limits { value: Some(next.value), origin: None, max_u: None, change: f64::INFINITY };
+            let outcome = match state.course.steps < self.continuation.max_points {
+                true => self.step(state, change, &limits, monitor),
+                false => super::reject("it takes more than continuation.max_points steps"),
+            };
+            match outcome {
+                Ok(Step { fold: None, end }) => state.node = end,
+                Ok(Step { fold: Some(fold), .. }) => {
+                    state.course.gap = Some(Gap::Fold(fold.point.parameter));
+                    news.fold = Some((fold.point, fold.facts));
+                }
+                Err(Setback::Rejected(reason)) => {
+                    state.course.gap = Some(Gap::Lost(self.lost(state, &reason)))
+                }
+                Err(Setback::Halted(halt)) => return Err(halt),
+            }
+        }
+        self.arrive(state, state.node.point.parameter == next.value, &mut news);
+        Ok(news)
+    }
+
+    /// For a problem that has one solution, so that none can be mistaken for another. Collective.
+    fn go_directly(
+        &mut self,
+        state: &mut State,
+        next: &'a Member,
+        monitor: &mut dyn Monitor,
+    ) -> Result<(), Halt> {
+        let (task, from) = (self.task_of(next), &state.node);
+        let rung = self.full();
+        let slab = &rung.slab().clone();
+        // Where coarse grids resemble the problem, they give a better start than any earlier value.
+        let has_coarse_start = !rung.level.coarser_grids(&task).is_empty()
+            && !rung.level.preconditioners.is_rough(&rung.level.equation);
+        let start = (!has_coarse_start).then(|| {
+            let share = (next.value - from.point.parameter) / from.tangent.parameter;
+            let is_near = state.course.pace.is_none() && share.abs() <= FARTHEST_EXTRAPOLATION;
+            let u =
+                Point::sum(slab, &[(1.0, &from.point), (if is_near { share } else { 0.0 }, &from.tangent)]).u;
+            rung.linearise(Point { u, parameter: next.value })
+        });
+        let start = start.transpose()?.filter(|at| at.is_finite()).map(|at| at.into_u());
+        let mut node = self.solve_alone(&task, next.value, start, monitor)?;
+        node.tangent = Point::sum(slab, &[(1.0, &node.point), (-1.0, &from.point)]);
+        (state.node, state.course.pace) = (node, None);
+        Ok(())
+    }
+
+    /// Solves afresh at a value that the branch does not reach, and says so. Collective.
+    fn cross(&mut self, gap: &Gap, next: &'a Member, monitor: &mut dyn Monitor) -> Result<Node, Halt> {
+        let name = &self.continuation.parameter;
+        let value = format!("{name} = {}", short(next.value));
+        let (cause, verb) = match gap {
+            Gap::Fold(fold) => (format!("{value} lies past the fold at {name} = {}", short(*fold)), "jumps"),
+            Gap::Lost(reason) => (format!("on the way to {value}, {reason}"), "may jump"),
+        };
+        let task = self.task_of(next);
+        match self.solve_alone(&task, next.value, None, monitor) {
+            Ok(node) => {
+                log::warn!(
+                    "continuation.values: {cause}. It is solved afresh, and the answer {verb} to another branch"
+                );
+                Ok(node)
+            }
+            Err(Halt::Failed(error)) if error.kind == ErrorKind::NotConverged => {
+                log::debug!("{error}");
+                Err(Error::not_converged(format!(
+                    "continuation.values: {cause}, and no other solution was found there. The values before it are \
+                     kept. Leave it out, or follow the branch with continuation.to"
+                ))
+                .into())
+            }
+            Err(halt) => Err(halt),
+        }
+    }
+}

@@ -1,0 +1,186 @@
+//! From one state to the next: what to aim for, what to report, and when to end.
+
+use super::grids::{Rung, ladder};
+use super::linear::Experience;
+use super::nested::Nest;
+use super::pace::launch;
+use super::point::{Point, Scales};
+use super::state::{Course, Ending, Facts, State};
+use super::step::{self, Limits, Step};
+use super::{Attempt, Setback};
+use crate::config::Continuation;
+use crate::error::{Error, Result};
+use crate::number::short;
+use crate::solver::level::Level;
+use crate::solver::monitor::{Halt, Monitor};
+use crate::solver::task::Task;
+
+/// The parameter takes at least so many steps to `to`, so that there is a curve to draw.
+const FEWEST_STEPS: f64 = 8.0;
+/// A point whose signature is this near the first one's, in u's scale, closes a loop.
+const SAME_POINT: f64 = 1e-4;
+/// The share of the last point's slope that keeps a preconditioner definite.
+const LEAST_SLOPE: f64 = 0.1;
+
+/// What an advance has found, in the order met.
+#[derive(Default)]
+pub struct News {
+    pub fold: Option<(Point, Facts)>,
+    /// The parameters between which stability changes, with no fold.
+    pub stability_change: Option<[f64; 2]>,
+    /// The new point is not known to lie on the branch of the one before.
+    pub has_jumped: bool,
+}
+
+/// Every method is collective.
+pub struct Walker<'a> {
+    pub(super) continuation: &'a Continuation,
+    /// The full grid is the last.
+    rungs: Vec<Rung<'a>>,
+}
+
+impl<'a> Walker<'a> {
+    /// `task` and `full` are those of the start.
+    pub fn new(task: &Task<'a>, continuation: &'a Continuation, full: Level<'a>) -> Self {
+        Self { continuation, rungs: ladder(task, continuation, full) }
+    }
+
+    pub(super) fn full(&mut self) -> &mut Rung<'a> {
+        self.rungs.last_mut().expect("there is a full grid")
+    }
+
+    /// The full grid at a value of the parameter.
+    pub fn level_at(&mut self, parameter: f64) -> Result<&mut Level<'a>> {
+        self.full().move_to(parameter)?;
+        Ok(&mut self.full().level)
+    }
+
+    /// The full grid as it was last used, charged with the work of all.
+    pub fn into_level(mut self) -> Level<'a> {
+        let mut full = self.rungs.pop().expect("there is a full grid").level;
+        self.rungs.iter().for_each(|coarse| full.charge(&coarse.level));
+        full
+    }
+
+    /// The first point, which is the solution that a run without continuation finds.
+    pub fn begin(&mut self, monitor: &mut dyn Monitor) -> std::result::Result<State, Halt> {
+        let (task, start) = (self.full().task, self.continuation.start);
+        let node = self.solve_alone(&task, start, None, monitor)?;
+        let course = Course { origin: node.signature(self.full().slab()), ..Course::default() };
+        let mut state = State { node, course };
+        self.arrive(&mut state, true, &mut News::default());
+        Ok(state)
+    }
+
+    /// `None` while there is more to do.
+    pub fn ending(&self, state: &State) -> Option<Ending> {
+        let is_at_limit =
+            !self.continuation.is_sweep() && state.course.points >= self.continuation.max_points;
+        state.course.ending.or(is_at_limit.then_some(Ending::MaxPoints))
+    }
+
+    /// Takes a step. If that fails, the state's point is still the one that it was.
+    pub fn advance(
+        &mut self,
+        state: &mut State,
+        monitor: &mut dyn Monitor,
+    ) -> std::result::Result<News, Halt> {
+        if self.continuation.is_sweep() {
+            return self.sweep(state, monitor);
+        }
+        let Continuation { start, to, max_u, direction, .. } = *self.continuation;
+        let sign = f64::from(direction as i8);
+        let span = [to.map_or(0.0, |to| (to - start).abs()), start.abs()]
+            .into_iter()
+            .find(|&span| span > 0.0)
+            .unwrap_or(1.0);
+        let travel = state.course.pace.map_or(0.0, |pace| pace.scales.parameter);
+        let limits =
+            Limits { value: to, origin: Some((start, sign)), max_u, change: span.max(travel) / FEWEST_STEPS };
+        let Step { fold, end } = match self.step(state, sign * span / FEWEST_STEPS, &limits, monitor) {
+            Ok(step) => step,
+            Err(Setback::Halted(halt)) => return Err(halt),
+            Err(Setback::Rejected(reason)) => {
+                return Err(Error::not_converged(format!(
+                    "{}. To end before there, set continuation.to or continuation.max_u",
+                    self.lost(state, &reason)
+                ))
+                .into());
+            }
+        };
+        state.node = end;
+        let mut news = News { fold: fold.map(|fold| (fold.point, fold.facts)), ..News::default() };
+        self.arrive(state, true, &mut news);
+        Ok(news)
+    }
+
+    /// Says where and why the branch was lost.
+    pub(super) fn lost(&self, state: &State, reason: &str) -> String {
+        format!(
+            "the branch cannot be followed past {} = {}, where max |u| = {}: {reason}",
+            self.continuation.parameter,
+            short(state.node.point.parameter),
+            short(state.node.facts.size())
+        )
+    }
+
+    /// A step from the state's node. The first changes the parameter by `first_change` at most.
+    pub(super) fn step(
+        &mut self,
+        state: &mut State,
+        first_change: f64,
+        limits: &Limits,
+        monitor: &mut dyn Monitor,
+    ) -> Attempt<Step> {
+        let State { node, course } = state;
+        let what = format_args!("from {} = {}", self.continuation.parameter, short(node.point.parameter));
+        monitor.working(what, 0.0);
+        let experience = Experience::new(course.distrusts_poisson);
+        let scales = course.pace.map_or(Scales { u: 1.0, parameter: 1.0, unit: 1.0 }, |pace| pace.scales);
+        let least_slope = LEAST_SLOPE * node.facts.slope;
+        let nest = &mut Nest { rungs: &mut self.rungs, monitor, experience, scales, least_slope };
+        let mut pace = course.pace.map_or_else(|| launch(nest, node, first_change), Ok)?;
+        let mut step = step::take(nest, node, &mut pace, limits)?;
+        pace.rescale(&nest.slab(), node, &mut step.end);
+        (course.pace, course.distrusts_poisson) = (Some(pace), nest.experience.distrusts_poisson);
+        Ok(step)
+    }
+
+    /// Takes in the state's new node.
+    pub(super) fn arrive(&mut self, state: &mut State, is_reported: bool, news: &mut News) {
+        let (State { node, course }, continuation) = (state, self.continuation);
+        let parameter = node.point.parameter;
+        course.verdict.take_if(|_| news.fold.is_some() || news.has_jumped);
+        if let Some(stable) = node.facts.stable {
+            let before = course.verdict.replace((stable, parameter));
+            news.stability_change =
+                before.filter(|&(was, _)| was != stable).map(|(_, there)| [there, parameter]);
+        }
+        if !is_reported {
+            course.steps += 1;
+            return;
+        }
+        (course.points, course.steps) = (course.points + 1, 0);
+        let has_left = course.points > 1;
+        let is_origin = |rung: &mut Rung| {
+            let near = SAME_POINT * course.pace.map_or(0.0, |pace| pace.scales.u);
+            node.signature(rung.slab())
+                .iter()
+                .zip(course.origin)
+                .all(|(now, then)| (now - then).abs() <= near)
+        };
+        course.ending = if continuation.is_sweep() && course.points == continuation.values.len() {
+            Some(Ending::Values)
+        } else if !continuation.is_sweep()
+            && has_left
+            && parameter == continuation.start
+            && is_origin(self.full())
+        {
+            Some(Ending::ClosedLoop)
+        } else if has_left && continuation.to == Some(parameter) {
+            Some(Ending::To)
+        } else {
+            continuation.max_u.filter(|&bound| node.facts.size() >= bound).map(|_| Ending::MaxU)
+        };
+    }
+}
