@@ -61,7 +61,7 @@ pub fn run(arguments: &Arguments, path: &Path, world: World, started: Instant) -
         field_budget: plan.field_budget,
     };
     let mut level = prepare::set_up(&task, &slab)?;
-    prepare::advise(&slab.grid, world.size());
+    prepare::advise(&slab.grid, level.preconditioners.poisson.is_some(), world.size());
     say(&prepare::describe_needs(&config, plan.bytes_per_rank, world.size()));
     if arguments.check {
         return Ok(0);
@@ -142,7 +142,7 @@ impl Run<'_, '_> {
             }
             Start::Finished(saved) => {
                 let SavedSolution { record, mut u, configuration } = *saved;
-                u.exchange_halos(&self.level.slab);
+                self.level.equation.complete(&mut u);
                 self.supervisor.method = record.method;
                 self.earlier_solution = None;
                 let unsolved = |entry: &Entry| Entry {
@@ -238,7 +238,7 @@ impl Run<'_, '_> {
         let findings = outcome.ok();
         let discretisation_error = findings.as_ref().map(|findings| findings.discretisation_error.clone());
         let (slab, cost) = (&self.level.slab, self.level.cost());
-        let usage = self.level.preconditioners.poisson.usage();
+        let usage = self.level.preconditioners.usage();
 
         let summary = Summary {
             format_version: summary::FORMAT_VERSION,

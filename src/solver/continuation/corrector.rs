@@ -5,11 +5,12 @@
 use super::grids::Rung;
 use super::linear::{Accuracy, Bordered, Experience};
 use super::point::{Point, Scales, combine};
-use super::{Attempt, reject};
+use super::{Attempt, Setback, reject};
 use crate::grid::{Field, vector};
 use crate::krylov::{Border, Extended};
 use crate::operator::Linearised;
 use crate::solver::monitor::Monitor;
+use crate::solver::newton::{MOST_BALANCING_STEPS, balancing_share};
 
 const MOST_ITERATIONS: usize = 16;
 /// Each correction must be below this share of the last. A slower iteration may be on its way to another branch.
@@ -61,6 +62,17 @@ pub enum Constraint {
     Parameter,
 }
 
+/// What a correction is for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// None is needed if the iterate has converged.
+    Test,
+    /// Likewise, and a small one may be left to the preconditioner alone.
+    TouchUp,
+    /// It is wanted however small, to within this share of itself.
+    Balance(f64),
+}
+
 /// Newton's step, or what is known of its size.
 pub struct Correction {
     /// `None` if the test needed none.
@@ -106,20 +118,20 @@ impl Corrector<'_, '_> {
     /// Refuses a point outside the problem's domain.
     pub fn linearise(&mut self, point: Point) -> Attempt<Linearised> {
         let at = self.rung.linearise(point)?;
-        if at.is_finite() { Ok(at) } else { reject("equation.reaction is not finite just beyond") }
+        if at.is_finite() { Ok(at) } else { reject("the equation is not finite just beyond") }
     }
 
     /// Newton's correction at `at`, which is to be added.
-    pub fn correction(&mut self, at: &Linearised, border: Border, may_touch_up: bool) -> Attempt<Correction> {
+    pub fn correction(&mut self, at: &Linearised, border: Border, purpose: Purpose) -> Attempt<Correction> {
         let (aim, Scales { u, unit, .. }) = (self.aim(at), self.scales);
         let system = Bordered { at, plan: self.plan(at), border, scale: -1.0 / u, last: 0.0 };
         let mut residual = self.residual(&system, None)?;
-        let bound = self.error_bound(&system.plan, residual.size);
-        match bound {
-            Some(error) if error <= aim => {
+        let share = if let Purpose::Balance(share) = purpose { Some(share) } else { None };
+        match self.error_bound(&system.plan, residual.size) {
+            Some(error) if error <= aim && share.is_none() => {
                 return Ok(Correction { step: None, size: 0.0, length: 0.0, error, is_touch_up: false });
             }
-            Some(error) if error <= TOUCH_UP && may_touch_up => {
+            Some(error) if error <= TOUCH_UP && purpose == Purpose::TouchUp => {
                 vector::scale(&mut residual.vector.field, -1.0);
                 let (step, size) = (Some(residual.vector), residual.size);
                 return Ok(Correction { step, size, length: size, error, is_touch_up: true });
@@ -129,9 +141,12 @@ impl Corrector<'_, '_> {
         let column =
             border.row.map(|_| self.rung.sensitivity(at, unit, unit / u)).transpose()?.map(|it| it.column);
         let system = Bordered { border: Border { column: column.as_ref(), ..border }, ..system };
-        let accuracy = Accuracy {
-            absolute: TOLERANCE_SHARE * aim,
-            relative: residual.size.clamp(FORCING[0], FORCING[1]),
+        let accuracy = match share {
+            Some(relative) => Accuracy { absolute: 0.0, relative },
+            None => Accuracy {
+                absolute: TOLERANCE_SHARE * aim,
+                relative: residual.size.clamp(FORCING[0], FORCING[1]),
+            },
         };
         let mut step = Extended::zero(self.rung.slab());
         let remainder = self.solve(system, &mut step, residual, accuracy)?;
@@ -151,14 +166,30 @@ impl Corrector<'_, '_> {
         Point { u, parameter: parameter + self.scales.unit * step.last }
     }
 
+    /// A step that makes the flows of a converged iterate balance, if it needs one and rounding allows it.
+    fn balancing(&mut self, at: &Linearised, border: Border) -> Attempt<Option<Correction>> {
+        let Some(share) = balancing_share(&self.rung.task, &mut self.rung.level, at) else { return Ok(None) };
+        match self.correction(at, border, Purpose::Balance(share)) {
+            Err(Setback::Rejected(_)) => Ok(None),
+            outcome => outcome.map(Some),
+        }
+    }
+
     /// The root in the hyperplane through `point`.
     pub fn correct(&mut self, mut point: Point, border: Border) -> Attempt<Root> {
-        let mut last_size = f64::INFINITY;
+        let (mut last_size, mut balancing_steps) = (f64::INFINITY, 0);
         for iteration in 0..MOST_ITERATIONS {
             let (parameter, at) = (point.parameter, self.linearise(point)?);
-            let correction = self.correction(&at, border, iteration == 0)?;
+            let correction =
+                self.correction(&at, border, if iteration == 0 { Purpose::TouchUp } else { Purpose::Test })?;
             let (error, is_slow) = (correction.error, correction.size > CONTRACTION * last_size);
             if error <= if is_slow { self.allowed(&at) } else { self.aim(&at) } {
+                if balancing_steps < MOST_BALANCING_STEPS
+                    && let Some(step) = self.balancing(&at, border)?
+                {
+                    (point, balancing_steps) = (self.apply(at, parameter, step), balancing_steps + 1);
+                    continue;
+                }
                 let error = error / (at.size / self.scales.u).max(LEAST_SIZE);
                 return Ok(Root { at, parameter, error });
             } else if is_slow && error < TOUCH_UP {

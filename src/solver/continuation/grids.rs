@@ -1,6 +1,6 @@
 //! The full grid and the coarser ones, each set up for any value of the parameter.
 
-use super::point::{Point, combine};
+use super::point::Point;
 use crate::config::{Continuation, Problem};
 use crate::error::{Error, Result};
 use crate::grid::{Field, Slab, vector};
@@ -57,7 +57,9 @@ impl<'a> Rung<'a> {
         if parameter != self.parameter {
             let (problem, equation) = self.equation(parameter)?;
             let Continuation { alters_conductivity, alters_slope, .. } = *self.continuation;
-            let is_new_matrix = alters_conductivity || alters_slope && equation.reaction.is_linear();
+            let has_other_holes = vector::cell_count(&equation.slab) != vector::cell_count(self.slab());
+            let is_new_matrix =
+                alters_conductivity || alters_slope && equation.is_linear() || has_other_holes;
             self.level.replace_equation(&Task { problem: &problem, ..self.task }, equation, is_new_matrix);
             self.parameter = parameter;
         }
@@ -67,10 +69,7 @@ impl<'a> Rung<'a> {
     /// Gives the point its given values first.
     pub fn linearise(&mut self, Point { mut u, parameter }: Point) -> Result<Linearised> {
         self.move_to(parameter)?;
-        self.level.equation.complete(&mut u);
-        if self.level.equation.is_floating {
-            vector::remove_mean(self.slab(), &mut u);
-        }
+        self.level.equation.settle(&mut u);
         Ok(Linearised::new(&mut self.level.equation, u, self.task.settings.tolerance))
     }
 
@@ -86,8 +85,11 @@ impl<'a> Rung<'a> {
         equation.complete(&mut u);
         let there = Linearised::new(&mut equation, u, self.task.settings.tolerance);
         // The difference comes first, so that equal residuals cancel exactly.
-        let mut column = combine(self.slab(), &[(1.0, &there.residual), (-1.0, &at.residual)]);
-        vector::scale(&mut column, factor / step);
-        Ok(Sensitivity { column, moved: there.into_u(), step })
+        let (mut column, moved) = (there.residual, there.u);
+        for span in self.slab().unknown_rows().map(|row| self.slab().unknowns(row)) {
+            vector::add_scaled(&mut column[span.clone()], -1.0, &at.residual[span.clone()]);
+            vector::scale(&mut column[span], factor / step);
+        }
+        Ok(Sensitivity { column, moved, step })
     }
 }

@@ -4,6 +4,7 @@ use super::corrector::Corrector;
 use super::{Attempt, Setback, reject};
 use crate::grid::{Slab, vector};
 use crate::krylov::{Border, Extended, GMRES_RESTART, Gmres, Residual};
+use crate::number::counts;
 use crate::operator::{Linearised, Matrix, Slope};
 use crate::solver::monitor::Halt;
 use crate::solver::preconditioner::{Inverse, Lowest, Plan, Wishes};
@@ -12,25 +13,22 @@ use crate::solver::preconditioner::{Inverse, Lowest, Plan, Wishes};
 const MARGIN: f64 = 2.0;
 /// How far a residual must fall before that amplification is believed.
 const EVIDENCE: f64 = 1e-3;
-/// The Poisson solver has this many iterations to reach that, where multigrid could take over.
+/// The first preconditioner has this many iterations to reach that.
 const PROBATION: usize = 12;
 const MOST_RESTARTS: usize = 40;
 /// A restart that leaves more of the residual than this makes no headway.
 const STAGNATION: f64 = 0.7;
 
 /// What one linear solve tells the next.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Experience {
     /// The most that an error has exceeded its preconditioned residual, and whether that was with multigrid.
     amplification: Option<(f64, bool)>,
-    pub distrusts_poisson: bool,
+    /// A solve has proved slow, so the preconditioner follows the slope's magnitude, by multigrid if need be.
+    is_slow: bool,
 }
 
 impl Experience {
-    pub fn new(distrusts_poisson: bool) -> Self {
-        Self { amplification: None, distrusts_poisson }
-    }
-
     /// For another place on the branch.
     pub fn forget_spectrum(&mut self) {
         self.amplification = None;
@@ -78,15 +76,20 @@ impl Corrector<'_, '_> {
         let level = &mut self.rung.level;
         let (slab, equation) = (&level.slab, &level.equation);
         // Where no value is given, a slope that sums to zero at a fold would make the preconditioner singular too.
-        let is_held_by_slope = equation.given.range.is_none() && !equation.is_floating;
-        let definite = is_held_by_slope.then(|| {
+        let is_held_by_slope = !equation.given.exist() && !equation.is_floating;
+        let definite = (is_held_by_slope || self.experience.is_slow).then(|| {
             Slope::from_rows(slab, |row, out| {
                 at.slope.row(slab, row, out);
                 out.iter_mut().for_each(|slope| *slope = slope.abs() + self.least_slope);
+                slab.fill_left_out(slab.unknowns(row).start, out, 0.0);
             })
         });
-        let wishes = Wishes { allows_direct: false, distrusts_poisson: self.experience.distrusts_poisson };
-        level.preconditioners.plan(equation, definite.as_ref().unwrap_or(&at.slope), wishes)
+        let wishes = Wishes { allows_direct: false, distrusts_poisson: self.experience.is_slow };
+        level.preconditioners.plan(
+            equation,
+            Matrix::WithSlope(&at.edges, definite.as_ref().unwrap_or(&at.slope)),
+            wishes,
+        )
     }
 
     /// One linear iteration, unless the run must stop. `None` is x = 0. Collective.
@@ -128,8 +131,9 @@ impl Corrector<'_, '_> {
                 return Ok(error);
             }
             let mut gmres = Gmres::new(slab, &system.border, residual);
+            let is_on_probation = !self.experience.is_slow && !is_multigrid(&plan);
             let is_slow = |gmres: &Gmres| {
-                plan.has_fallback && gmres.iterations() >= PROBATION && gmres.reduction() > EVIDENCE
+                is_on_probation && gmres.iterations() >= PROBATION && gmres.reduction() > EVIDENCE
             };
             let mut remainder = None;
             while remainder.is_none() && gmres.iterations() < GMRES_RESTART && !is_slow(&gmres) {
@@ -142,18 +146,25 @@ impl Corrector<'_, '_> {
                     return reject("a linear solve broke down");
                 }
                 self.experience.learn(&plan, &gmres);
+                let what = format_args!(
+                    "corrector on {} cells, Krylov step {}",
+                    counts(&slab.grid.cells()),
+                    gmres.iterations()
+                );
+                self.monitor
+                    .working(what, gmres.reduction().ln() / (allowed / size).max(accuracy.relative).ln());
                 let error = self.error_bound(&plan, size * gmres.reduction());
                 remainder =
                     error.filter(|&error| error <= allowed.max(accuracy.relative * size * gmres.gain()));
             }
             log::trace!("{} GMRES steps with {:?}", gmres.iterations(), plan.inverse);
-            let (reduction, needs_multigrid) = (gmres.reduction(), is_slow(&gmres));
+            let (reduction, has_failed_probation) = (gmres.reduction(), is_slow(&gmres));
             allowed = allowed.max(accuracy.relative * size * gmres.gain());
             gmres.correct(slab, x);
             match remainder {
                 Some(remainder) => return Ok(remainder),
-                None if needs_multigrid => {
-                    self.experience.distrusts_poisson = true;
+                None if has_failed_probation => {
+                    (self.experience.is_slow, self.experience.amplification) = (true, None);
                     system.plan = self.plan(system.at);
                 }
                 None if reduction > STAGNATION => break,

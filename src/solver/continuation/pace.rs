@@ -6,14 +6,15 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::corrector::Corrector;
+use super::corrector::{Corrector, Purpose};
+use super::linear::Experience;
 use super::nested::Nest;
 use super::point::{Point, Scales, size_of_sum};
 use super::state::{Facts, Node};
 use super::{Attempt, Setback};
 use crate::grid::{Field, Slab};
 
-const LONGEST_STEP: f64 = 0.5;
+const LONGEST_STEP: f64 = 0.4;
 /// A step this short is taken even over a kink, and the next is no shorter.
 pub const SHORT_STEP: f64 = 1e-4;
 /// The angle in radians by which a step should turn.
@@ -24,6 +25,8 @@ const GROWTH: f64 = 2.0;
 const SHARE: f64 = 0.33;
 /// u's scale is at least this share of max |u|, which is far above the corrector's error.
 const LEAST_SCALE: f64 = 1e-4;
+/// A u that is nearly uniform counts as spread over this share of its size.
+const LEAST_SPREAD: f64 = 0.1;
 /// The most that the parameter's unit falls in a step.
 const UNIT_DECAY: f64 = 16.0;
 /// The first step is one over which Newton's second correction is at most this share of the first.
@@ -62,8 +65,9 @@ impl Pace {
         let Facts { range: [min, max], .. } = to.facts;
         self.travel += du;
         // The spread leaves out an offset, as of a temperature in kelvin.
+        let spread = (max - min).max(LEAST_SPREAD * to.facts.size());
         let least = [du / SHARE, old.u / GROWTH, LEAST_SCALE * to.facts.size()];
-        let u = if du > 0.0 { least.into_iter().fold(self.travel.min(max - min), f64::max) } else { old.u };
+        let u = if du > 0.0 { least.into_iter().fold(self.travel.min(spread), f64::max) } else { old.u };
         let unit = to.point.parameter.abs().max(dp / SHARE).max(old.unit / UNIT_DECAY);
         self.scales = Scales { u, parameter: old.parameter + dp, unit: unit.min(old.parameter + dp) };
         self.scales.normalise(slab, &mut to.tangent, 1.0);
@@ -79,14 +83,14 @@ fn probe(
 ) -> Attempt<Option<f64>> {
     let border = corrector.border(along_parameter);
     let at = corrector.linearise(Point { u: from.u.duplicate(), parameter })?;
-    let first = corrector.correction(&at, border, false)?;
+    let first = corrector.correction(&at, border, Purpose::Test)?;
     let size = first.size;
     if size <= corrector.aim(&at) {
         return Ok(Some(0.0));
     }
     let next = corrector.apply(at, parameter, first);
     let at = corrector.linearise(next)?;
-    let is_mild = corrector.correction(&at, border, false)?.size <= FIRST_CONTRACTION * size;
+    let is_mild = corrector.correction(&at, border, Purpose::Test)?.size <= FIRST_CONTRACTION * size;
     Ok(is_mild.then(|| size_of_sum(corrector.rung.slab(), &[(1.0, &at.u), (-1.0, &from.u)])))
 }
 
@@ -97,7 +101,7 @@ pub fn launch(nest: &mut Nest, node: &mut Node, mut change: f64) -> Attempt<Pace
         // A scale far below any real one makes the probe's tolerance relative to u itself, or to its change.
         let u = node.facts.size().max(f64::MIN_POSITIVE.sqrt().sqrt());
         nest.scales = Scales { u, parameter: change.abs(), unit: change.abs() };
-        nest.experience.forget_spectrum();
+        nest.experience = Experience::default();
         let along_parameter = Point { u: Field::zeros(slab), parameter: change };
         let parameter = node.point.parameter + change;
         match probe(&mut nest.on_full_grid(f64::INFINITY), &node.point, parameter, &along_parameter) {

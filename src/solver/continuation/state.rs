@@ -51,13 +51,12 @@ pub(super) struct Node {
 impl Node {
     /// For a root that `rung` has just found. At a fold, stability is not to be `judged`. Collective.
     pub fn new(rung: &mut Rung, Root { at, parameter, error }: Root, tangent: Point, judged: bool) -> Self {
-        let stable = match judged.then(|| stability::of_slope(&mut rung.level, &at.slope)) {
+        let stable = match judged.then(|| stability::of_slope(&mut rung.level, &at.edges, &at.slope)) {
             Some(Stability::Stable) => Some(true),
             Some(Stability::Unstable) => Some(false),
             _ => None,
         };
-        let slope =
-            if rung.level.equation.given.range.is_none() { mean_slope(rung.slab(), &at.slope) } else { 0.0 };
+        let slope = if rung.level.equation.given.exist() { 0.0 } else { mean_slope(rung.slab(), &at.slope) };
         let (u, slab) = (at.into_u(), rung.slab());
         let facts = Facts { stable, error, range: vector::range(slab, &u), slope };
         Self { point: Point { u, parameter }, tangent, facts }
@@ -103,7 +102,6 @@ pub(super) struct Course {
     pub origin: [f64; 3],
     /// The latest verdict on stability since the last fold or gap, and the parameter there.
     pub verdict: Option<(bool, f64)>,
-    pub distrusts_poisson: bool,
     pub gap: Option<Gap>,
     pub ending: Option<Ending>,
 }

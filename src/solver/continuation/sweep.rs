@@ -102,7 +102,7 @@ impl<'a> Walker<'a> {
         let slab = &rung.slab().clone();
         // Where coarse grids resemble the problem, they give a better start than any earlier value.
         let has_coarse_start = !rung.level.coarser_grids(&task).is_empty()
-            && !rung.level.preconditioners.is_rough(&rung.level.equation);
+            && !rung.level.preconditioners.is_rough(&rung.level.equation.edges);
         let start = (!has_coarse_start).then(|| {
             let share = (next.value - from.point.parameter) / from.tangent.parameter;
             let is_near = state.course.pace.is_none() && share.abs() <= FARTHEST_EXTRAPOLATION;

@@ -133,16 +133,19 @@ impl<'a> Walker<'a> {
         monitor: &mut dyn Monitor,
     ) -> Attempt<Step> {
         let State { node, course } = state;
-        let what = format_args!("from {} = {}", self.continuation.parameter, short(node.point.parameter));
-        monitor.working(what, 0.0);
-        let experience = Experience::new(course.distrusts_poisson);
         let scales = course.pace.map_or(Scales { u: 1.0, parameter: 1.0, unit: 1.0 }, |pace| pace.scales);
         let least_slope = LEAST_SLOPE * node.facts.slope;
-        let nest = &mut Nest { rungs: &mut self.rungs, monitor, experience, scales, least_slope };
+        let nest = &mut Nest {
+            rungs: &mut self.rungs,
+            monitor,
+            experience: Experience::default(),
+            scales,
+            least_slope,
+        };
         let mut pace = course.pace.map_or_else(|| launch(nest, node, first_change), Ok)?;
         let mut step = step::take(nest, node, &mut pace, limits)?;
         pace.rescale(&nest.slab(), node, &mut step.end);
-        (course.pace, course.distrusts_poisson) = (Some(pace), nest.experience.distrusts_poisson);
+        course.pace = Some(pace);
         Ok(step)
     }
 
