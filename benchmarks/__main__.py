@@ -11,7 +11,7 @@ import sys
 from dataclasses import asdict
 from pathlib import Path
 
-from . import build, kernels, predictions, report, rough, versus_peers, whole_solves
+from . import build, continuation, kernels, predictions, report, rough, versus_peers, whole_solves
 from .bench import RANKS, Bench
 from .commands import BenchmarkError, progress
 from .cost_model import Network
@@ -30,6 +30,8 @@ SECTIONS = {
         whole_solves.ranks,
         whole_solves.growth,
         whole_solves.newton,
+        continuation.branch,
+        continuation.fold,
         kernels.phases,
         kernels.box,
         kernels.sides,

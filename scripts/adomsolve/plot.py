@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .command import BadInputError
 from .drawing import draw_sections, panel_grid
+from .diagram import branch_diagram
 from .sampling import AXES, Section, read_axes, read_section
 
 
@@ -114,11 +115,19 @@ def convergence_figure(request: Request) -> Figure:
     return figure
 
 
+def branch_figure(request: Request) -> Figure:
+    figure = branch_diagram(request.run / "summary.json")
+    if figure is None:
+        raise NothingToDrawError("the branch needs the summary of a run with [continuation]")
+    return figure
+
+
 PICTURES = {
     "solution": solution_figure,
     "error": error_figure,
     "modes": modes_figure,
     "convergence": convergence_figure,
+    "branch": branch_figure,
 }
 
 

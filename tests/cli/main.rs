@@ -5,6 +5,7 @@ mod support;
 mod bad_input;
 mod branch;
 mod command_line;
+mod continuation;
 mod damage;
 mod discretisation;
 mod estimate;
