@@ -112,8 +112,8 @@ def branch_diagram(path: Path) -> Figure | None:
     """`None` unless `path` is the summary of a run that has found a point of a branch."""
     try:
         summary = json.loads(path.read_text())
-        return draw(summary) if "branch" in summary and summary["branch"] else None
+        return draw(summary) if summary.get("branch") else None
     except FileNotFoundError:
         return None
-    except (ValueError, KeyError, TypeError) as error:
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise BadInputError(f"{path} is damaged: {error}") from None

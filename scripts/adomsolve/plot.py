@@ -1,4 +1,4 @@
-"""The command line of scripts/plot, and its four pictures."""
+"""The command line of scripts/plot, and its pictures."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .command import BadInputError
-from .drawing import draw_sections, panel_grid
 from .diagram import branch_diagram
+from .drawing import draw_sections, panel_grid
 from .sampling import AXES, Section, read_axes, read_section
 
 

@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! [ M^-1 A   M^-1 column ] [ x ]   [ M^-1 b ]
-//! [ row      corner      ] [ y ] = [ c      ]
+//! [ row      corner      ] [ y ] = [ 0      ]
 //! ```
 //!
 //! The whole stays well conditioned where A is singular, as at a fold, which block elimination would not.
@@ -50,10 +50,9 @@ pub struct Border<'b> {
 }
 
 impl Border<'_> {
-    /// The last row's product with `x`. Collective.
-    pub fn last_row(&self, slab: &Slab, x: &Extended) -> f64 {
-        let of_field = self.row.map_or(0.0, |(row, factor)| factor * vector::inner(slab, row, &x.field));
-        of_field + self.corner * x.last
+    /// The last row's product with a field and a last entry. Collective.
+    pub fn last_row(&self, slab: &Slab, field: &Field, last: f64) -> f64 {
+        self.row.map_or(0.0, |(row, factor)| factor * vector::inner(slab, row, field)) + self.corner * last
     }
 
     /// Collective.
@@ -61,52 +60,53 @@ impl Border<'_> {
         self.weight * vector::inner(slab, &a.field, &b.field) + a.last * b.last
     }
 
-    /// The preconditioned product with `x`, less `share` of the right side with c = 0. Collective.
+    /// The preconditioned product with `x`, less `share` of the right side, in all rows but the last. Collective.
     fn multiply(&self, system: &mut System, x: &mut Extended, share: f64) -> Residual {
-        let (slab, mut image) = (system.slab, Field::unset(system.slab));
-        system.multiply(&mut x.field, false, &mut image);
+        let (slab, mut image, mut size) = (system.slab, Field::unset(system.slab), 0.0);
+        x.field.exchange_halos(slab);
+        system.operator.prepare(&x.field, false);
         let terms = [(x.last, self.column), (-share * system.scale, Some(system.right_side))];
-        for span in system.spans() {
+        for row in slab.unknown_rows() {
+            let (span, out) = (slab.unknowns(row), &mut image[slab.unknowns(row)]);
+            system.operator.apply(&x.field, false, row, out);
             for (factor, term) in terms.iter().filter(|(factor, _)| *factor != 0.0) {
-                term.iter()
-                    .for_each(|term| add_scaled(&mut image[span.clone()], *factor, &term[span.clone()]));
+                term.iter().for_each(|term| add_scaled(out, *factor, &term[span.clone()]));
             }
+            size = vector::largest(size, out);
         }
         if system.is_singular {
             vector::remove_mean(slab, &mut image);
         }
-        let (field, size) = precondition(system, &image, 1.0);
-        Residual { vector: Extended { field, last: self.last_row(slab, x) }, size }
+        Residual::new(system, &image, slab.world.max(size), 1.0)
     }
 
-    /// The preconditioned residual, as product less right side. `None` is x = 0. Collective.
-    pub fn residual(&self, system: &mut System, x: Option<&mut Extended>, c: f64) -> Residual {
-        let Residual { mut vector, size } = match x {
-            Some(x) => self.multiply(system, x, 1.0),
-            None => {
-                let (field, size) = precondition(system, system.right_side, -system.scale);
-                Residual { vector: Extended { field, last: 0.0 }, size }
-            }
-        };
-        vector.last -= c;
-        Residual { size: vector::largest(vector.last, &[size]), vector }
+    /// Of an `x` that is taken to meet the last row, so that correcting it keeps that row's product. Collective.
+    pub fn residual(&self, system: &mut System, x: &mut Extended) -> Residual {
+        self.multiply(system, x, 1.0)
     }
 }
 
-/// `factor * M^-1 r`, and its largest magnitude. The preconditioner gets values near 1, in any units. Collective.
-fn precondition(system: &mut System, r: &Field, factor: f64) -> (Field, f64) {
-    let size = vector::max_over_unknowns(system.slab, r);
-    let scale = if size.is_normal() { libm::scalbn(1.0, -libm::ilogb(size)) } else { 1.0 };
-    let mut z = Field::unset(system.slab);
-    let (_, progress) = system.precondition_scaled(r, scale, &mut z, 0.0);
-    vector::scale(&mut z, factor / scale);
-    (z, (factor / scale).abs() * progress.preconditioned)
-}
-
+/// The preconditioned product less the right side, which is `factor` times `field`.
 pub struct Residual {
-    pub vector: Extended,
+    pub field: Field,
+    pub factor: f64,
     /// The largest magnitude in it.
     pub size: f64,
+}
+
+impl Residual {
+    /// Of x = 0, given the largest magnitude in the system's `right_side`. Collective.
+    pub fn of_zero(system: &mut System, size: f64) -> Self {
+        Self::new(system, system.right_side, size, -system.scale)
+    }
+
+    /// `factor * M^-1 r`, where max |r| is `size`. The preconditioner gets values near 1, in any units. Collective.
+    fn new(system: &mut System, r: &Field, size: f64, factor: f64) -> Self {
+        let scale = if size.is_normal() { libm::scalbn(1.0, -libm::ilogb(size)) } else { 1.0 };
+        let (mut field, factor) = (Field::unset(system.slab), factor / scale);
+        let (_, progress) = system.precondition_scaled(r, scale, &mut field, 0.0);
+        Self { field, factor, size: factor.abs() * progress.preconditioned }
+    }
 }
 
 /// The iterations between two restarts.
@@ -123,9 +123,10 @@ pub struct Gmres {
 
 impl Gmres {
     /// From a residual that is not zero. Collective.
-    pub fn new(slab: &Slab, border: &Border, Residual { mut vector, size }: Residual) -> Self {
+    pub fn new(slab: &Slab, border: &Border, Residual { mut field, factor, size }: Residual) -> Self {
         // First by its size, so that no square underflows.
-        vector.scale(1.0 / size);
+        vector::scale(&mut field, factor / size);
+        let mut vector = Extended { field, last: 0.0 };
         let norm = border.inner(slab, &vector, &vector).sqrt();
         vector.scale(1.0 / norm);
         let first_norm = norm * size;
@@ -141,7 +142,10 @@ impl Gmres {
     /// One iteration, by Arnoldi's method with modified Gram-Schmidt. Collective.
     pub fn step(&mut self, system: &mut System, border: &Border) {
         let (slab, latest) = (system.slab, self.iterations());
-        let mut next = border.multiply(system, &mut self.basis[latest], 0.0).vector;
+        let direction = &mut self.basis[latest];
+        let Residual { mut field, factor, .. } = border.multiply(system, direction, 0.0);
+        vector::scale(&mut field, factor);
+        let mut next = Extended { field, last: border.last_row(slab, &direction.field, direction.last) };
         let project = |earlier| {
             let part = border.inner(slab, &next, earlier);
             next.add_scaled(slab, -part, earlier);

@@ -81,7 +81,11 @@ fn the_parameter_may_be_anywhere_and_of_any_size() {
         "continuation.to=0",
     ];
     assert_near(0.5e-9 / fold(&in_conductivity), reference, 1e-7);
-    assert_near(1e-20 * fold(&["parameters.p=0", "equation.reaction=-1e-20*p*exp(u)", "continuation.to=1e30"]), reference, 1e-7);
+    assert_near(
+        1e-20 * fold(&["parameters.p=0", "equation.reaction=-1e-20*p*exp(u)", "continuation.to=1e30"]),
+        reference,
+        1e-7,
+    );
     let in_kelvin = [
         "parameters.p=290",
         "boundary.default.value=p",
@@ -93,10 +97,18 @@ fn the_parameter_may_be_anywhere_and_of_any_size() {
 
 #[test]
 fn every_kind_of_grid_and_material_has_its_known_fold() {
-    let disc = ["grid={cells=[48,48], x=[-1.1,1.1], y=[-1.1,1.1]}", "regions.rim={where=x^2 + y^2 >= 1, value=log(p)}", "equation.reaction=-exp(u)"];
+    let disc = [
+        "grid={cells=[48,48], x=[-1.1,1.1], y=[-1.1,1.1]}",
+        "regions.rim={where=x^2 + y^2 >= 1, value=log(p)}",
+        "equation.reaction=-exp(u)",
+    ];
     // Kirchhoff's transform makes this Bratu's problem.
     let of_u = ["equation={conductivity=1 + u, reaction=-p*exp(u + u^2/2)}", "continuation.max_u=1.8"];
-    let holes = ["grid.cells=[64,12]", "equation.conductivity=abs(y - 0.5) > 0.25", "boundary={y_min={inflow=0}, y_max={inflow=0}}"];
+    let holes = [
+        "grid.cells=[64,12]",
+        "equation.conductivity=abs(y - 0.5) > 0.25",
+        "boundary={y_min={inflow=0}, y_max={inflow=0}}",
+    ];
     let cases: [(&[&str], f64, f64); 10] = [
         (&["grid.cells=[1000]"], SLAB_FOLD, 2e-5),
         (&["grid={cells=[400], coordinates=cylindrical}"], 2.0, 1e-4),
@@ -120,7 +132,8 @@ fn coarse_grids_change_the_cost_and_not_the_fold() {
     let case = Case::new(BRATU);
     case.write("ones.txt", "1 1\n1 1\n");
     let job = || case.on(1).set_all(&TO_THE_UPPER_BRANCH).set("grid.cells=[128,128]");
-    let (nested, plain) = (job().solve(), job().set_all(&["fields.k.file=ones.txt", "equation.conductivity=k"]).solve());
+    let (nested, plain) =
+        (job().solve(), job().set_all(&["fields.k.file=ones.txt", "equation.conductivity=k"]).solve());
     assert_near(folds(&nested)[0], folds(&plain)[0], 1e-7);
     assert_near(nested.number("folds.0.u.max"), plain.number("folds.0.u.max"), 1e-7);
     assert!(nested.solves() < plain.solves(), "{nested}\n{plain}");
@@ -142,7 +155,14 @@ fn an_s_curve_has_the_same_folds_from_either_end() {
 
 #[test]
 fn two_folds_that_nearly_merge_are_both_found() {
-    let run = follow(&[SEALED[0], SEALED[1], "equation.reaction=u^3 - 1e-4*u - p", "parameters.p=-8", "solver.initial_guess=-2", "continuation.to=27"]);
+    let run = follow(&[
+        SEALED[0],
+        SEALED[1],
+        "equation.reaction=u^3 - 1e-4*u - p",
+        "parameters.p=-8",
+        "solver.initial_guess=-2",
+        "continuation.to=27",
+    ]);
     let turn = 2.0 * (1e-4f64 / 3.0).powf(1.5);
     assert_eq!(folds(&run).len(), 2, "{run}");
     assert_near(folds(&run)[0], turn, 1e-3 * turn);
@@ -151,7 +171,10 @@ fn two_folds_that_nearly_merge_are_both_found() {
 
 #[test]
 fn to_may_be_reached_on_the_way_back() {
-    for settings in [&["continuation.to=1"][..], &["parameters.p=3", "continuation.to=1", "continuation.direction=increasing"]] {
+    for settings in [
+        &["continuation.to=1"][..],
+        &["parameters.p=3", "continuation.to=1", "continuation.direction=increasing"],
+    ] {
         let run = follow(settings);
         assert_eq!((run.text("continuation.end"), &stability(&run)[..]), ("to", "su"));
         assert!(run.number("u.max") > 6.0 && column(&run, "branch", "parameter").last() == Some(&1.0));
@@ -160,13 +183,23 @@ fn to_may_be_reached_on_the_way_back() {
 
 #[test]
 fn pull_in_stays_short_of_the_pole() {
-    let run = round_the_fold(&["grid.cells=[400]", "equation.reaction=-p^2/(1 - u)^2", "parameters.p=0", "continuation.max_u=0.99"]);
+    let run = round_the_fold(&[
+        "grid.cells=[400]",
+        "equation.reaction=-p^2/(1 - u)^2",
+        "parameters.p=0",
+        "continuation.max_u=0.99",
+    ]);
     assert_near(folds(&run)[0].powi(2), 1.400_016, 2e-5);
 }
 
 #[test]
 fn a_circle_is_a_closed_loop() {
-    let circle = ["equation.reaction=u^2 + p^2 - 1", "parameters.p=0.6", "solver.initial_guess=1", "continuation.to=2"];
+    let circle = [
+        "equation.reaction=u^2 + p^2 - 1",
+        "parameters.p=0.6",
+        "solver.initial_guess=1",
+        "continuation.to=2",
+    ];
     let run = follow(&[&SEALED[..], &circle].concat());
     assert_eq!((run.text("continuation.end"), &stability(&run)[..]), ("closed_loop", "sus"));
     assert_near(folds(&run)[0], 1.0, 1e-8);
@@ -198,15 +231,23 @@ fn a_sweep_gives_and_saves_what_single_solves_do() {
         let single = Case::new(BRATU.replace("continuation.parameter = \"p\"", ""));
         for (index, value) in [(1, 6), (3, 5)] {
             let alone = single.on(1).set_all(settings).set(format!("parameters.p={value}")).solve();
-            let saved = read_array(&case.path(&format!("out/{}", sweep.text(&format!("branch.{index}.file")))), "u");
+            let saved =
+                read_array(&case.path(&format!("out/{}", sweep.text(&format!("branch.{index}.file")))), "u");
             assert!(saved.iter().zip(alone.u()).all(|(a, b)| (a - b).abs() < 2e-8));
-            assert_near(sweep.number(&format!("branch.{index}.inflow.x_min")), alone.number("inflow.x_min"), 1e-5);
+            assert_near(
+                sweep.number(&format!("branch.{index}.inflow.x_min")),
+                alone.number("inflow.x_min"),
+                1e-5,
+            );
         }
         assert_eq!(sweep.u(), read_array(&case.path("out/solutions/value-0003.h5"), "u"));
 
         let table = String::from_utf8(case.read("out/branch.csv")).unwrap();
         let rows: Vec<Vec<_>> = table.lines().map(|line| line.split(',').collect()).collect();
-        assert_eq!((rows.len(), &rows[0][..6]), (5, &["parameter", "u_min", "u_max", "u_mean", "stable", "probe_0"][..]));
+        assert_eq!(
+            (rows.len(), &rows[0][..6]),
+            (5, &["parameter", "u_min", "u_max", "u_mean", "stable", "probe_0"][..])
+        );
         assert_eq!(rows[2][5].parse(), Ok(sweep.number("branch.1.probes.0.value")));
     }
 }
@@ -217,7 +258,8 @@ fn a_sweep_past_a_fold_keeps_what_was_solved() {
     let run = case.on(3).set("continuation.values=[1,6,7,2]").ends_with(3);
     run.assert_error(&["continuation.values", "p = 7 lies past the fold at p = 6.80"]);
     assert_eq!((column(&run, "branch", "parameter"), folds(&run).len()), (vec![1.0, 6.0], 1));
-    let [last, saved] = ["out/solution.h5", "out/solutions/value-0001.h5"].map(|name| read_array(&case.path(name), "u"));
+    let [last, saved] =
+        ["out/solution.h5", "out/solutions/value-0001.h5"].map(|name| read_array(&case.path(name), "u"));
     assert_eq!(last, saved);
 
     case.on(1).set("continuation.values=[1]").solve();
@@ -227,7 +269,8 @@ fn a_sweep_past_a_fold_keeps_what_was_solved() {
 #[test]
 fn a_sweep_says_where_it_jumps_and_shows_hysteresis() {
     let run = follow(&[S_CURVE, "continuation.values=[8,10,8,6]"]);
-    run.assert_logs("p = 10 lies past the fold at p = 9.13").assert_logs("p = 6 lies past the fold at p = 7.09");
+    run.assert_logs("p = 10 lies past the fold at p = 9.13")
+        .assert_logs("p = 6 lies past the fold at p = 7.09");
     let jumps: Vec<_> = (0..4).map(|index| run.value(&format!("branch.{index}.jumped")) == true).collect();
     assert_eq!(jumps, [false, true, false, true]);
     assert!(run.number("branch.0.u.max") < 2.0 && run.number("branch.2.u.max") > 30.0);
@@ -257,12 +300,21 @@ fn assert_chain_has_the_same_bits(settings: &[&str]) {
 
 #[test]
 fn a_chain_of_jobs_follows_a_branch() {
-    assert_chain_has_the_same_bits(&["parameters.p=5", "continuation.to=10", "continuation.max_u=2", "solver.preconditioner=multigrid"]);
+    assert_chain_has_the_same_bits(&[
+        "parameters.p=5",
+        "continuation.to=10",
+        "continuation.max_u=2",
+        "solver.preconditioner=multigrid",
+    ]);
 }
 
 #[test]
 fn a_chain_of_jobs_sweeps() {
-    assert_chain_has_the_same_bits(&[S_CURVE, "equation.conductivity=1 + x/p", "continuation.values=[9,12,13]"]);
+    assert_chain_has_the_same_bits(&[
+        S_CURVE,
+        "equation.conductivity=1 + x/p",
+        "continuation.values=[9,12,13]",
+    ]);
 }
 
 #[test]
@@ -283,15 +335,24 @@ fn a_kill_a_damaged_checkpoint_and_the_limit_on_points_lose_nothing() {
     assert_eq!(findings(&resumed), findings(&whole));
     assert_eq!(job(1).restart().solve().solves(), 0);
 
-    job(1).set("continuation.to=11").restart().ends_with(2).assert_error(&["continuation.to (was 10, now 11)"]);
+    job(1)
+        .set("continuation.to=11")
+        .restart()
+        .ends_with(2)
+        .assert_error(&["continuation.to (was 10, now 11)"]);
     case.write("case.toml", BRATU.replace("continuation.parameter = \"p\"", ""));
-    case.on(1).set(S_CURVE).restart().ends_with(2).assert_error(&["continuation.parameter (was p, now not set)"]);
+    case.on(1)
+        .set(S_CURVE)
+        .restart()
+        .ends_with(2)
+        .assert_error(&["continuation.parameter (was p, now not set)"]);
 }
 
 #[test]
 fn check_gives_the_disk() {
     let case = Case::new(BRATU);
-    let run = case.on(1).set_all(&["grid.cells=[511,255]", "continuation.values=[1,2,3]"]).arg("--check").solve();
+    let run =
+        case.on(1).set_all(&["grid.cells=[511,255]", "continuation.values=[1,2,3]"]).arg("--check").solve();
     assert!(run.stdout.contains("disk: about 10.0 MiB, which is 4.00 MiB of solutions"), "{run}");
     assert!(case.list("out").is_empty());
 }
@@ -306,10 +367,16 @@ fn bad_input_is_refused_by_name() {
         (&["continuation.max_u=0"], &["continuation.max_u", "positive"]),
         (&[TO, "continuation.max_points=1"], &["continuation.max_points"]),
         (&[TO, "continuation.parameter=q"], &["continuation.parameter", "[parameters] has no q"]),
-        (&[TO, "equation={source=1, exact=p*x}", "boundary.default.value=0"], &["nothing in the problem uses p"]),
+        (
+            &[TO, "equation={source=1, exact=p*x}", "boundary.default.value=0"],
+            &["nothing in the problem uses p"],
+        ),
         (&[TO, "parameters.width=2*p", "grid.x=[0,width]"], &["p shapes grid.x"]),
         (&[TO, "regions.core={where=x < p/4, value=0}"], &["p shapes regions.core.where"]),
-        (&["equation.conductivity=p", "continuation.values=[1,-1]"], &["continuation.values", "at p = -1", "conductivity"]),
+        (
+            &["equation.conductivity=p", "continuation.values=[1,-1]"],
+            &["continuation.values", "at p = -1", "conductivity"],
+        ),
     ];
     let case = Case::new(BRATU);
     for (index, (settings, words)) in refusals.into_iter().enumerate() {

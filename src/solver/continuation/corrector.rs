@@ -7,8 +7,9 @@ use super::linear::{Accuracy, Bordered, Experience};
 use super::point::{Point, Scales, combine};
 use super::{Attempt, Setback, reject};
 use crate::grid::{Field, vector};
-use crate::krylov::{Border, Extended};
+use crate::krylov::{Border, Extended, Residual};
 use crate::operator::Linearised;
+use crate::parallel::ExactSum;
 use crate::solver::monitor::Monitor;
 use crate::solver::newton::{MOST_BALANCING_STEPS, balancing_share};
 
@@ -27,6 +28,8 @@ const LOOSEST_TOLERANCE: f64 = 1e-6;
 const LEAST_SIZE: f64 = 0.01;
 /// A tangent may lack this much, or this share of its parameter, whose sign tells of folds.
 const TANGENT_ERROR: [f64; 2] = [1e-4, 0.02];
+/// Where that share is below this, every grid solves for its own tangent.
+const NEAR_FOLD: f64 = 0.01;
 
 /// Every method is collective.
 pub struct Corrector<'c, 'a> {
@@ -75,8 +78,8 @@ pub enum Purpose {
 
 /// Newton's step, or what is known of its size.
 pub struct Correction {
-    /// `None` if the test needed none.
-    step: Option<Extended>,
+    /// With a factor; `None` if the test needed none.
+    step: Option<(Extended, f64)>,
     pub size: f64,
     /// As [`Scales::length`] has it.
     length: f64,
@@ -104,10 +107,15 @@ impl Corrector<'_, '_> {
     /// The hyperplane across `normal`, as yet without its column.
     pub fn border<'n>(&self, normal: &'n Point) -> Border<'n> {
         let (slab, scales) = (self.rung.slab(), self.scales);
-        let peak = vector::max_over_unknowns(slab, &normal.u);
+        let (mut peak, mut squares) = (0.0, ExactSum::default());
+        for row in slab.unknown_rows() {
+            let values = &normal.u[slab.unknowns(row)];
+            peak = vector::largest(peak, values);
+            squares.add(vector::row_inner(slab, row, values, values));
+        }
+        let ([squares], [peak]) = slab.world.sum_and_max([squares], [peak]);
         // With this weight the normal's L2 norm is its largest magnitude, as in `Scales::length`.
-        let weight =
-            Some(peak * peak / vector::inner(slab, &normal.u, &normal.u)).filter(|weight| weight.is_normal());
+        let weight = Some(peak * peak / squares).filter(|weight| weight.is_normal());
         let weight = weight.unwrap_or(1.0 / vector::cell_count(slab));
         let corner = normal.parameter / scales.parameter * (scales.unit / scales.parameter);
         let norm = libm::hypot(peak / scales.u, corner);
@@ -124,16 +132,16 @@ impl Corrector<'_, '_> {
     /// Newton's correction at `at`, which is to be added.
     pub fn correction(&mut self, at: &Linearised, border: Border, purpose: Purpose) -> Attempt<Correction> {
         let (aim, Scales { u, unit, .. }) = (self.aim(at), self.scales);
-        let system = Bordered { at, plan: self.plan(at), border, scale: -1.0 / u, last: 0.0 };
-        let mut residual = self.residual(&system, None)?;
+        let system = Bordered { at, plan: self.plan(at), border, scale: -1.0 / u };
+        let residual = self.residual(&system, None)?;
         let share = if let Purpose::Balance(share) = purpose { Some(share) } else { None };
         match self.error_bound(&system.plan, residual.size) {
             Some(error) if error <= aim && share.is_none() => {
                 return Ok(Correction { step: None, size: 0.0, length: 0.0, error, is_touch_up: false });
             }
             Some(error) if error <= TOUCH_UP && purpose == Purpose::TouchUp => {
-                vector::scale(&mut residual.vector.field, -1.0);
-                let (step, size) = (Some(residual.vector), residual.size);
+                let Residual { field, factor, size } = residual;
+                let step = Some((Extended { field, last: 0.0 }, -factor));
                 return Ok(Correction { step, size, length: size, error, is_touch_up: true });
             }
             _ => {}
@@ -153,17 +161,17 @@ impl Corrector<'_, '_> {
         let of_u = vector::max_over_unknowns(self.rung.slab(), &step.field);
         let (size, length) =
             (of_u.max(step.last.abs()), libm::hypot(of_u, step.last * unit / self.scales.parameter));
-        Ok(Correction { step: Some(step), size, length, error: size + remainder, is_touch_up: false })
+        Ok(Correction { step: Some((step, 1.0)), size, length, error: size + remainder, is_touch_up: false })
     }
 
     /// Where a correction leads. The halos are out of date.
     pub fn apply(&self, at: Linearised, parameter: f64, correction: Correction) -> Point {
         let (slab, mut u) = (self.rung.slab(), at.into_u());
-        let Some(step) = correction.step else { return Point { u, parameter } };
+        let Some((step, factor)) = correction.step else { return Point { u, parameter } };
         for span in slab.unknown_rows().map(|row| slab.unknowns(row)) {
-            vector::add_scaled(&mut u[span.clone()], self.scales.u, &step.field[span]);
+            vector::add_scaled(&mut u[span.clone()], factor * self.scales.u, &step.field[span]);
         }
-        Point { u, parameter: parameter + self.scales.unit * step.last }
+        Point { u, parameter: parameter + factor * self.scales.unit * step.last }
     }
 
     /// A step that makes the flows of a converged iterate balance, if it needs one and rounding allows it.
@@ -175,9 +183,9 @@ impl Corrector<'_, '_> {
         }
     }
 
-    /// The root in the hyperplane through `point`.
-    pub fn correct(&mut self, mut point: Point, border: Border) -> Attempt<Root> {
-        let (mut last_size, mut balancing_steps) = (f64::INFINITY, 0);
+    /// The root in the hyperplane through `point`, and the largest correction on the way.
+    fn correct(&mut self, mut point: Point, border: Border) -> Attempt<(Root, f64)> {
+        let (mut last_size, mut largest, mut balancing_steps) = (f64::INFINITY, 0f64, 0);
         for iteration in 0..MOST_ITERATIONS {
             let (parameter, at) = (point.parameter, self.linearise(point)?);
             let correction =
@@ -191,19 +199,20 @@ impl Corrector<'_, '_> {
                     continue;
                 }
                 let error = error / (at.size / self.scales.u).max(LEAST_SIZE);
-                return Ok(Root { at, parameter, error });
+                return Ok((Root { at, parameter, error }, largest));
             } else if is_slow && error < TOUCH_UP {
                 return reject("rounding keeps the error above solver.tolerance, which could be raised");
             } else if is_slow || correction.length > self.radius {
                 break;
             }
             last_size = if correction.is_touch_up { last_size } else { correction.size };
+            largest = largest.max(correction.size);
             point = self.apply(at, parameter, correction);
         }
         reject("Newton's corrector does not converge")
     }
 
-    /// The tangent that points the way of `guess`, which is the `border`'s normal. `error` overrides the usual accuracy.
+    /// The tangent that crosses the `border`'s hyperplane as `guess` does. `error` overrides the usual accuracy.
     pub fn tangent(
         &mut self,
         at: &Linearised,
@@ -218,8 +227,7 @@ impl Corrector<'_, '_> {
             vector::set_scaled(&mut x.field[span.clone()], 1.0 / u, &guess.u[span.clone()]);
             slab.fill_left_out(span.start, &mut x.field[span], 0.0);
         }
-        let (border, last) =
-            (Border { column: Some(&sensitivity.column), ..border }, border.last_row(slab, &x));
+        let border = Border { column: Some(&sensitivity.column), ..border };
         let (mut lacking, finest) = (f64::INFINITY, self.aim(at));
         loop {
             let absolute =
@@ -227,7 +235,7 @@ impl Corrector<'_, '_> {
             if lacking <= absolute {
                 break;
             }
-            let system = Bordered { at, plan: self.plan(at), border, scale: 0.0, last };
+            let system = Bordered { at, plan: self.plan(at), border, scale: 0.0 };
             let residual = self.residual(&system, Some(&mut x))?;
             // Half, so that a small change of the parameter's share calls for no further round.
             lacking =
@@ -242,17 +250,33 @@ impl Corrector<'_, '_> {
         Ok(tangent)
     }
 
-    /// The root near `start`, with its tangent.
+    /// The root near `start`, with its tangent, of which there is a `guess`. The branch runs `across` a hyperplane.
     pub fn settle(
         &mut self,
         start: Point,
-        normal: &Point,
+        guess: &Point,
+        across: Border,
         constraint: Constraint,
         tangent_error: Option<f64>,
     ) -> Attempt<Solved> {
-        let across = self.border(normal);
         let fixed = Border { row: None, corner: 1.0, ..across };
-        let root = self.correct(start, if constraint == Constraint::Parameter { fixed } else { across })?;
-        Ok(Solved { tangent: self.tangent(&root.at, normal, across, tangent_error)?, root })
+        let (root, moved) =
+            self.correct(start, if constraint == Constraint::Parameter { fixed } else { across })?;
+        // The two grids below agree on the tangent, and this one agrees with them on the point.
+        let is_inherited = self.experience.has_tangent
+            && moved <= TOUCH_UP
+            && guess.parameter.abs() > NEAR_FOLD * self.scales.unit;
+        if is_inherited && tangent_error.is_none() {
+            return Ok(Solved { root, tangent: Point { u: guess.u.duplicate(), ..*guess } });
+        }
+        let tangent = self.tangent(&root.at, guess, across, tangent_error)?;
+        self.experience.has_tangent =
+            self.scales.distance(self.rung.slab(), &tangent, guess) <= TANGENT_ERROR[0];
+        Ok(Solved { root, tangent })
+    }
+
+    /// The same in the hyperplane across the guess, and to the usual accuracy.
+    pub fn settle_along(&mut self, start: Point, guess: &Point, constraint: Constraint) -> Attempt<Solved> {
+        self.settle(start, guess, self.border(guess), constraint, None)
     }
 }

@@ -6,6 +6,7 @@ use super::pace::SHORT_STEP;
 use super::point::{Cubic, Point, root_in_unit_interval};
 use super::state::Node;
 use super::{Attempt, reject};
+use crate::grid::Field;
 
 /// Enough for bisection to find a fold that is a corner.
 const MOST_ITERATIONS: usize = 60;
@@ -15,6 +16,10 @@ const OVERSHOOT: f64 = 1e-6;
 const BETWEEN: f64 = 1.1;
 /// A fold's place is as uncertain as a few corrections together.
 const UNCERTAINTY: f64 = 3.0;
+/// No slope that is this many times the mean between the two points may vouch for a fold.
+const STEEPEST: f64 = 4.0;
+/// A secant over less than this may be mostly the corrector's error, which the next grid should not inherit.
+const SHORTEST_SECANT: f64 = 1e-5;
 /// The flatter a fold is, the better its tangent must be known, down to this share of the tolerance.
 const FLATTEST: f64 = 0.01;
 
@@ -73,14 +78,15 @@ pub fn locate(nest: &mut Nest, event: Event, [a, b]: [&Node; 2]) -> Attempt<Node
     );
     let tangent = Point::sum(slab, &[(1.0 - t, &a.tangent), (t, &b.tangent)]);
 
-    let (radius, mut slope) = (length.max(SHORT_STEP), (last - first) / length);
+    let (radius, mean_slope) = (length.max(SHORT_STEP), (last - first) / length);
+    let mut slope = mean_slope;
     if let Event::Value(value) = event {
         guess.parameter = value;
     }
     let Solved { root, tangent } =
         nest.find(guess, &tangent, radius, |corrector, start, tangent| match event {
-            Event::Value(_) => corrector.settle(start, tangent, Constraint::Parameter, None),
-            _ => seek(corrector, event, start, tangent, &mut slope),
+            Event::Value(_) => corrector.settle_along(start, tangent, Constraint::Parameter),
+            _ => seek(corrector, event, start, tangent, (mean_slope, &mut slope)),
         })?;
     let node = Node::new(nest.full(), root, tangent, event != Event::Fold);
     let has_turned = matches!(event, Event::Value(_)) && node.tangent.parameter * (last - first) < 0.0;
@@ -89,47 +95,62 @@ pub fn locate(nest: &mut Nest, event: Event, [a, b]: [&Node; 2]) -> Attempt<Node
     if is_between && !has_turned { Ok(node) } else { reject("a point between two others cannot be found") }
 }
 
-/// The secant method along the branch, kept within a bracket once there is one. `slope` is that of the
-/// event's test by arclength, and is improved on the way. Collective.
+/// The secant method along the branch, kept within a bracket once there is one. The slope of the event's test by
+/// arclength is given as its mean between the two points, and as a guess that is improved on the way. Collective.
 fn seek(
     corrector: &mut Corrector,
     event: Event,
     start: Point,
-    tangent: &Point,
-    slope: &mut f64,
+    normal: &Point,
+    (mean_slope, slope): (f64, &mut f64),
 ) -> Attempt<Solved> {
-    let (scales, sign) = (corrector.scales, slope.signum());
-    let flatness = (slope.abs() / scales.unit).clamp(FLATTEST, 1.0);
+    let (slab, scales, across) = (&corrector.rung.slab().clone(), corrector.scales, corrector.border(normal));
+    // One family of hyperplanes numbers the points of the branch, however they were reached.
+    let height = |u: &Field, parameter: f64| across.last_row(slab, u, parameter / scales.unit * scales.u);
+    let (unit_height, sign, uncertainty) =
+        (height(&normal.u, normal.parameter), mean_slope.signum(), UNCERTAINTY * corrector.tolerance());
+    let flatness = (mean_slope.abs() / scales.unit).clamp(FLATTEST, 1.0);
     let tangent_error = (event == Event::Fold).then_some(flatness * corrector.tolerance());
-    let mut solved = corrector.settle(start, tangent, Constraint::Arclength, tangent_error)?;
-    let (mut place, mut bracket, mut earlier) = (0.0, [f64::NEG_INFINITY, f64::INFINITY], None);
+    let mut solved = corrector.settle(start, normal, across, Constraint::Arclength, tangent_error)?;
+    let (mut bracket, mut earlier, mut first_place) = ([f64::NEG_INFINITY, f64::INFINITY], None, None);
     for _ in 0..MOST_ITERATIONS {
         let Solved { root, tangent } = &solved;
-        let test = event.test(root.parameter, tangent.parameter, root.at.size);
+        let (place, test) = (
+            height(&root.at.u, root.parameter) / unit_height,
+            event.test(root.parameter, tangent.parameter, root.at.size),
+        );
         bracket[usize::from(sign * test > 0.0)] = place;
-        let secant = earlier.replace([place, test]).map(|[before, then]| (test - then) / (place - before));
-        let own_slope = secant.filter(|secant| sign * secant > 0.0).unwrap_or(*slope);
-        // A secant over less may be mostly the corrector's error, which the next grid should not inherit.
-        if (test / own_slope).abs() > corrector.tolerance().sqrt() * SHORT_STEP.sqrt() {
-            *slope = own_slope;
+        let mut own_slope = *slope;
+        if let Some([before, then]) = earlier.replace([place, test])
+            && let secant = (test - then) / (place - before)
+            && secant.is_finite()
+            && sign * secant > 0.0
+        {
+            own_slope = secant;
+            *slope = if (place - before).abs() > SHORTEST_SECANT { secant } else { *slope };
+        }
+        let is_found = match event {
+            Event::Bound(bound) => test.abs() <= OVERSHOOT * bound,
+            _ => {
+                test.abs() <= uncertainty * own_slope.abs().min(STEEPEST * mean_slope.abs())
+                    || bracket[1] - bracket[0] <= uncertainty
+            }
+        };
+        if is_found {
+            return Ok(solved);
+        } else if (place - *first_place.get_or_insert(place)).abs() > corrector.radius {
+            break;
         }
         let next = Some(place - test / own_slope).filter(|next| (bracket[0]..=bracket[1]).contains(next));
         let step = next.unwrap_or(bracket[0].midpoint(bracket[1])) - place;
-        let is_found = match event {
-            Event::Bound(bound) => test.abs() <= OVERSHOOT * bound,
-            _ => step.abs() <= UNCERTAINTY * corrector.tolerance(),
-        };
-        place += step;
-        if is_found {
-            return Ok(solved);
-        } else if place.is_nan() || place.abs() > corrector.radius {
-            break;
-        }
+        let length = step.clamp(-0.5 * corrector.radius, 0.5 * corrector.radius) * unit_height
+            / height(&tangent.u, tangent.parameter);
         let Solved { root, tangent } = solved;
-        let point = Point { u: root.at.into_u(), parameter: root.parameter };
-        let start = Point::sum(corrector.rung.slab(), &[(1.0, &point), (step, &tangent)]);
-        drop(point);
-        solved = corrector.settle(start, &tangent, Constraint::Arclength, tangent_error)?;
+        let start = Point::sum(
+            slab,
+            &[(1.0, &Point { u: root.at.into_u(), parameter: root.parameter }), (length, &tangent)],
+        );
+        solved = corrector.settle(start, &tangent, across, Constraint::Arclength, tangent_error)?;
     }
     reject("a fold, or the point at continuation.max_u, cannot be located")
 }

@@ -26,12 +26,14 @@ pub struct Experience {
     amplification: Option<(f64, bool)>,
     /// A solve has proved slow, so the preconditioner follows the slope's magnitude, by multigrid if need be.
     is_slow: bool,
+    /// The latest tangent that was solved for is the one that its grid was handed.
+    pub has_tangent: bool,
 }
 
 impl Experience {
     /// For another place on the branch.
     pub fn forget_spectrum(&mut self) {
-        self.amplification = None;
+        (self.amplification, self.has_tangent) = (None, false);
     }
 
     /// `None` until a solve with such a preconditioner has shown it.
@@ -53,13 +55,12 @@ fn is_multigrid(plan: &Plan) -> bool {
     plan.inverse == Inverse::Multigrid
 }
 
-/// `bordered Jacobian x = (scale * residual, last)`.
+/// `bordered Jacobian x = (scale * residual, 0)`.
 pub struct Bordered<'b> {
     pub at: &'b Linearised,
     pub plan: Plan,
     pub border: Border<'b>,
     pub scale: f64,
-    pub last: f64,
 }
 
 /// What x may lack: either will do.
@@ -95,10 +96,13 @@ impl Corrector<'_, '_> {
     /// One linear iteration, unless the run must stop. `None` is x = 0. Collective.
     pub fn residual(&mut self, system: &Bordered, x: Option<&mut Extended>) -> Attempt<Residual> {
         self.poll()?;
-        let Bordered { at, plan, border, scale, last } = system;
+        let Bordered { at, plan, border, scale } = system;
         let residual =
             (self.rung.level).with_system((Matrix::Jacobian(at), plan), (&at.residual, *scale), |system| {
-                border.residual(system, x, *last)
+                match x {
+                    Some(x) => border.residual(system, x),
+                    None => Residual::of_zero(system, at.residual_size),
+                }
             });
         if residual.size.is_finite() { Ok(residual) } else { reject("a linear solve broke down") }
     }

@@ -1,7 +1,7 @@
 //! Following a branch of solutions of F(u, p) = 0 as the parameter p changes, by pseudo-arclength
 //! continuation (Keller, 1977). A sweep walks the same way, and reports only the values that were asked for.
 //!
-//! Every decision is taken on the full grid. Coarser grids only bring its corrector a better start.
+//! Every point is corrected and judged on the full grid. Coarser grids bring it a start and a tangent.
 
 mod corrector;
 mod events;

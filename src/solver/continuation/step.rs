@@ -76,7 +76,7 @@ fn advance(nest: &mut Nest, from: &Node, length: f64, landing: Option<f64>) -> A
     let constraint = if landing.is_some() { Constraint::Parameter } else { Constraint::Arclength };
     let Solved { root, tangent } =
         nest.find(guess, &from.tangent, length.max(SHORT_STEP), |corrector, start, tangent| {
-            corrector.settle(start, tangent, constraint, None)
+            corrector.settle_along(start, tangent, constraint)
         })?;
     if nest.full().level.equation.reaction.crosses_pole(&from.point.u, &root.at.u) {
         return reject("u runs into a pole of the reaction");
