@@ -2,8 +2,17 @@
 
 /// `value` to six significant digits, without trailing zeros, as C's `%g` writes it.
 pub fn short(value: f64) -> String {
-    let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(value);
-    if rounded == 0.0 || (1e-4..1e6).contains(&rounded.abs()) {
+    with_digits(value, 6)
+}
+
+/// The same to the nine digits that the default tolerance can tell apart.
+pub fn precise(value: f64) -> String {
+    with_digits(value, 9)
+}
+
+fn with_digits(value: f64, digits: u8) -> String {
+    let rounded: f64 = format!("{value:.*e}", usize::from(digits) - 1).parse().unwrap_or(value);
+    if rounded == 0.0 || (1e-4..10f64.powi(digits.into())).contains(&rounded.abs()) {
         format!("{}", rounded + 0.0)
     } else {
         format!("{rounded:e}")

@@ -101,7 +101,7 @@ def draw(summary: dict[str, Any]) -> Figure:
         side = 1 if place[0] > points[summary["folds"][index]["after_point"]][0] else -1
         align = "left" if side > 0 else "right"
         axes.annotate(f"{place[0]:.6g}", place, (8 * side, 0), textcoords="offset points", ha=align, va="center")
-    axes.margins(x=0.14 if folds else 0.05)
+    axes.margins(x=0.2 if folds else 0.05)
     axes.grid(alpha=0.3)
     handles = {label: handle for handle, label in zip(*axes.get_legend_handles_labels())}
     axes.legend(list(handles.values()), list(handles))

@@ -130,3 +130,32 @@ proptest! {
         prop_assert!(error_of(|| Model::new(VALUES, 0.6, f64::abs), Method::Bicg, seed) < 1e-10);
     }
 }
+
+#[test]
+fn a_border_makes_a_singular_matrix_solvable() {
+    let lowest: f64 = [7.0, 6.0].iter().map(|cells| 2.0 - 2.0 * (std::f64::consts::PI / cells).cos()).sum();
+    let mut model = Model::new(Ends::Sides([End::Value; 2]), 0.0, |_| -lowest);
+    let slab = &model.slab.clone();
+    let (mut ones, mut exact) = (Field::zeros(slab), Field::zeros(slab));
+    for node in slab.unknown_rows().flat_map(|row| slab.unknowns(row)) {
+        (ones[node], exact[node]) = (1.0, (node % 5) as f64);
+    }
+    let border = Border { column: Some(&ones), row: Some((&ones, 0.1)), corner: 2.0, weight: 0.1 };
+    let last = -border.last_row(slab, &exact, 0.0) / border.corner;
+    let mut right_side = model.image(&exact);
+    vector::add_scaled(&mut right_side, last, &ones);
+
+    let preconditioner = &mut Diagonal(slab.clone());
+    let system =
+        &mut System { slab, operator: &mut model, preconditioner, right_side: &right_side, scale: 1.0, is_singular: false };
+    let (mut x, residual) = (Extended::zero(slab), Residual::of_zero(system, 1.0));
+    let mut gmres = Gmres::new(slab, &border, residual);
+    while gmres.reduction() > 1e-12 {
+        assert!(gmres.iterations() <= slab.grid.unknowns() + 1);
+        gmres.step(system, &border);
+    }
+    gmres.correct(slab, &mut x);
+    assert!(border.residual(system, &mut x).size < 1e-10);
+    vector::add_scaled(&mut x.field, -1.0, &exact);
+    assert!(vector::max_over_unknowns(slab, &x.field) < 1e-9 && (x.last - last).abs() < 1e-9);
+}

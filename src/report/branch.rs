@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::measure::Measures;
-use crate::number::short;
+use crate::number::{precise, short};
 use crate::solver::continuation::{Ending, Facts};
 
 /// These fields join the summary's own. Checkpoints hold them too.
@@ -59,16 +59,6 @@ impl Sample {
     }
 }
 
-/// The digits that the default tolerance gives.
-fn precise(value: f64) -> String {
-    let rounded: f64 = format!("{value:.8e}").parse().unwrap_or(value);
-    if rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) {
-        rounded.to_string()
-    } else {
-        format!("{rounded:e}")
-    }
-}
-
 impl Branch {
     pub fn new(parameter: &str) -> Self {
         let continuation =
@@ -109,7 +99,7 @@ impl Branch {
 
     pub fn add_stability_change(&mut self, [from, to]: [f64; 2]) {
         log::warn!(
-            "stability changes away from a fold, between {} = {} and {}: another branch meets this one there, and is not followed",
+            "stability changes away from a fold, between {} = {} and {}: the Jacobian is singular there. A branch that meets this one is not followed",
             self.continuation.parameter,
             short(from),
             short(to)

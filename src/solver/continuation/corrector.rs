@@ -152,7 +152,7 @@ impl Corrector<'_, '_> {
         let accuracy = match share {
             Some(relative) => Accuracy { absolute: 0.0, relative },
             None => Accuracy {
-                absolute: TOLERANCE_SHARE * aim,
+                absolute: 0.5 * TOLERANCE_SHARE * aim,
                 relative: residual.size.clamp(FORCING[0], FORCING[1]),
             },
         };
@@ -191,7 +191,9 @@ impl Corrector<'_, '_> {
             let correction =
                 self.correction(&at, border, if iteration == 0 { Purpose::TouchUp } else { Purpose::Test })?;
             let (error, is_slow) = (correction.error, correction.size > CONTRACTION * last_size);
-            if error <= if is_slow { self.allowed(&at) } else { self.aim(&at) } {
+            // A bound has a margin of its own, and a correction that is known has none.
+            let aim = self.aim(&at) * if correction.step.is_some() { TOLERANCE_SHARE } else { 1.0 };
+            if error <= if is_slow { self.allowed(&at) } else { aim } {
                 if balancing_steps < MOST_BALANCING_STEPS
                     && let Some(step) = self.balancing(&at, border)?
                 {
@@ -201,7 +203,7 @@ impl Corrector<'_, '_> {
                 let error = error / (at.size / self.scales.u).max(LEAST_SIZE);
                 return Ok((Root { at, parameter, error }, largest));
             } else if is_slow && error < TOUCH_UP {
-                return reject("rounding keeps the error above solver.tolerance, which could be raised");
+                return reject("Newton's corrector stalls short of solver.tolerance, as rounding, a kink or a pole can make it");
             } else if is_slow || correction.length > self.radius {
                 break;
             }

@@ -31,9 +31,18 @@ const LEAST_SPREAD: f64 = 0.1;
 const UNIT_DECAY: f64 = 16.0;
 /// The first step is one over which Newton's second correction is at most this share of the first.
 const FIRST_CONTRACTION: f64 = 0.03;
-/// The search for it divides the change of the parameter by this, so many times at most.
-const FIRST_DIVISOR: f64 = 4.0;
-const MOST_FIRST_TRIES: usize = 60;
+/// The search for it multiplies or divides the change of the parameter by this, so many times at most.
+const FIRST_FACTOR: f64 = 4.0;
+const MOST_FIRST_TRIES: usize = 100;
+
+/// A guess at the first step.
+#[derive(Clone, Copy)]
+pub struct FirstStep {
+    /// Of the parameter.
+    pub change: f64,
+    /// It grows while u changes by less than this.
+    pub least_u: f64,
+}
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Pace {
@@ -94,10 +103,10 @@ fn probe(
     Ok(is_mild.then(|| size_of_sum(corrector.rung.slab(), &[(1.0, &at.u), (-1.0, &from.u)])))
 }
 
-/// Gives `node` its first tangent, for a change of the parameter that is at most `change`. Collective.
-pub fn launch(nest: &mut Nest, node: &mut Node, mut change: f64) -> Attempt<Pace> {
+/// Gives `node` its first tangent, and finds the first step's size from a guess. Collective.
+pub fn launch(nest: &mut Nest, node: &mut Node, FirstStep { mut change, mut least_u }: FirstStep) -> Attempt<Pace> {
     let (slab, mut failure) = (&nest.slab(), "no step is short enough".to_owned());
-    for _ in 0..MOST_FIRST_TRIES {
+    for tries_left in (0..MOST_FIRST_TRIES).rev() {
         // A scale far below any real one makes the probe's tolerance relative to u itself, or to its change.
         let u = node.facts.size().max(f64::MIN_POSITIVE.sqrt().sqrt());
         nest.scales = Scales { u, parameter: change.abs(), unit: change.abs() };
@@ -105,6 +114,10 @@ pub fn launch(nest: &mut Nest, node: &mut Node, mut change: f64) -> Attempt<Pace
         let along_parameter = Point { u: Field::zeros(slab), parameter: change };
         let parameter = node.point.parameter + change;
         match probe(&mut nest.on_full_grid(f64::INFINITY), &node.point, parameter, &along_parameter) {
+            Ok(Some(du)) if 0.0 < du && du < least_u && tries_left > 0 => {
+                change *= FIRST_FACTOR;
+                continue;
+            }
             Ok(Some(du)) => {
                 let pace = Pace::first(node, [du, change.abs()]);
                 nest.scales = pace.scales;
@@ -119,7 +132,7 @@ pub fn launch(nest: &mut Nest, node: &mut Node, mut change: f64) -> Attempt<Pace
             Err(Setback::Rejected(reason)) => failure = reason,
             Err(halt) => return Err(halt),
         }
-        change /= FIRST_DIVISOR;
+        (change, least_u) = (change / FIRST_FACTOR, 0.0);
     }
     Err(Setback::Rejected(failure))
 }

@@ -102,6 +102,8 @@ pub(super) struct Course {
     pub origin: [f64; 3],
     /// The latest verdict on stability since the last fold or gap, and the parameter there.
     pub verdict: Option<(bool, f64)>,
+    /// The tangent has been given up, on a branch that can have no fold.
+    pub is_direct: bool,
     pub gap: Option<Gap>,
     pub ending: Option<Ending>,
 }

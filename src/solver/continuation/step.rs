@@ -82,15 +82,16 @@ fn advance(nest: &mut Nest, from: &Node, length: f64, landing: Option<f64>) -> A
         return reject("u runs into a pole of the reaction");
     }
     let end = Node::new(nest.full(), root, tangent, true);
-    // On a circle the predictor misses by half the angle times the length.
-    let miss = scales.length(slab, &[(1.0, &end.point), (-1.0, &from.point), (-length, &from.tangent)]);
+    // The point may lie ahead of the guess or behind it. On a circle the chord leaves the tangent by half the turn.
+    let chord = scales.distance(slab, &from.point, &end.point);
+    let miss = scales.length(slab, &[(1.0, &end.point), (-1.0, &from.point), (-chord, &from.tangent)]);
     let turn = scales.distance(slab, &end.tangent, &from.tangent);
-    let bend = turn.max(2.0 * miss / length);
+    let bend = turn.max(2.0 * miss / chord);
     if length <= SHORT_STEP {
-        let goes_on = miss <= 2.0 * SHORT_STEP && turn < std::f64::consts::SQRT_2;
+        let goes_on = chord <= 3.0 * SHORT_STEP && turn < std::f64::consts::SQRT_2;
         return if goes_on { Ok((end, bend)) } else { reject("the solution jumps") };
     }
-    let cubic = parameter_cubic([from, &end], scales.distance(slab, &from.point, &end.point));
+    let cubic = parameter_cubic([from, &end], chord);
     let flattest = cubic.slopes[0].abs().min(cubic.slopes[1].abs());
     let dips = cubic.inflection().is_some_and(|t| cubic.slope(t) * cubic.slopes[0].signum() < DIP * flattest);
     let changes_stability =

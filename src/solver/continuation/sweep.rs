@@ -2,6 +2,7 @@
 
 use super::Setback;
 use super::corrector::Root;
+use super::pace::FirstStep;
 use super::point::Point;
 use super::state::{Gap, Node, State};
 use super::step::{Limits, Step};
@@ -9,7 +10,7 @@ use super::walker::{News, Walker};
 use crate::config::{Member, Method};
 use crate::error::{Error, ErrorKind};
 use crate::grid::Field;
-use crate::number::short;
+use crate::number::precise;
 use crate::solver::monitor::{Aside, Halt, Monitor};
 use crate::solver::record::{Iterate, IterateRecord};
 use crate::solver::task::Task;
@@ -71,7 +72,7 @@ impl<'a> Walker<'a> {
             }
             let limits = Limits { value: Some(next.value), origin: None, max_u: None, change: f64::INFINITY };
             let outcome = match state.course.steps < self.continuation.max_points {
-                true => self.step(state, change, &limits, monitor),
+                true => self.step(state, FirstStep { change, least_u: 0.0 }, &limits, monitor),
                 false => super::reject("it takes more than continuation.max_points steps"),
             };
             match outcome {
@@ -120,9 +121,9 @@ impl<'a> Walker<'a> {
     /// Solves afresh at a value that the branch does not reach, and says so. Collective.
     fn cross(&mut self, gap: &Gap, next: &'a Member, monitor: &mut dyn Monitor) -> Result<Node, Halt> {
         let name = &self.continuation.parameter;
-        let value = format!("{name} = {}", short(next.value));
+        let value = format!("{name} = {}", precise(next.value));
         let (cause, verb) = match gap {
-            Gap::Fold(fold) => (format!("{value} lies past the fold at {name} = {}", short(*fold)), "jumps"),
+            Gap::Fold(fold) => (format!("{value} lies past the fold at {name} = {}", precise(*fold)), "jumps"),
             Gap::Lost(reason) => (format!("on the way to {value}, {reason}"), "may jump"),
         };
         let task = self.task_of(next);

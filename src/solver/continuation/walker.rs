@@ -3,7 +3,7 @@
 use super::grids::{Rung, ladder};
 use super::linear::Experience;
 use super::nested::Nest;
-use super::pace::launch;
+use super::pace::{FirstStep, launch};
 use super::point::{Point, Scales};
 use super::state::{Course, Ending, Facts, State};
 use super::step::{self, Limits, Step};
@@ -13,6 +13,7 @@ use crate::error::{Error, Result};
 use crate::number::short;
 use crate::solver::level::Level;
 use crate::solver::monitor::{Halt, Monitor};
+use crate::solver::stability::is_monotone;
 use crate::solver::task::Task;
 
 /// The parameter takes at least so many steps to `to`, so that there is a curve to draw.
@@ -88,30 +89,62 @@ impl<'a> Walker<'a> {
         if self.continuation.is_sweep() {
             return self.sweep(state, monitor);
         }
-        let Continuation { start, to, max_u, direction, .. } = *self.continuation;
-        let sign = f64::from(direction as i8);
-        let span = [to.map_or(0.0, |to| (to - start).abs()), start.abs()]
-            .into_iter()
-            .find(|&span| span > 0.0)
-            .unwrap_or(1.0);
-        let travel = state.course.pace.map_or(0.0, |pace| pace.scales.parameter);
-        let limits =
-            Limits { value: to, origin: Some((start, sign)), max_u, change: span.max(travel) / FEWEST_STEPS };
-        let Step { fold, end } = match self.step(state, sign * span / FEWEST_STEPS, &limits, monitor) {
-            Ok(step) => step,
-            Err(Setback::Halted(halt)) => return Err(halt),
-            Err(Setback::Rejected(reason)) => {
-                return Err(Error::not_converged(format!(
-                    "{}. To end before there, set continuation.to or continuation.max_u",
-                    self.lost(state, &reason)
-                ))
-                .into());
+        let mut news = News::default();
+        if state.course.is_direct {
+            self.step_directly(state, monitor)?;
+        } else {
+            let (first, limits) = self.bounds(state);
+            match self.step(state, first, &limits, monitor) {
+                Ok(Step { fold, end }) => (state.node, news.fold) = (end, fold.map(|fold| (fold.point, fold.facts))),
+                Err(Setback::Halted(halt)) => return Err(halt),
+                Err(Setback::Rejected(reason)) if self.can_go_directly(state)? => {
+                    log::debug!("{}", self.lost(state, &reason));
+                    state.course.is_direct = true;
+                    self.step_directly(state, monitor)?;
+                }
+                Err(Setback::Rejected(reason)) => {
+                    let remedy = "To end before there, set continuation.to or continuation.max_u";
+                    return Err(Error::not_converged(format!("{}. {remedy}", self.lost(state, &reason))).into());
+                }
             }
-        };
-        state.node = end;
-        let mut news = News { fold: fold.map(|fold| (fold.point, fold.facts)), ..News::default() };
+        }
         self.arrive(state, true, &mut news);
         Ok(news)
+    }
+
+    /// What the table's keys mean for the first step, and for the next.
+    fn bounds(&self, state: &State) -> (FirstStep, Limits) {
+        let Continuation { start, to, max_u, direction, .. } = *self.continuation;
+        let (sign, travel) = (f64::from(direction as i8), state.course.pace.map_or(0.0, |pace| pace.scales.parameter));
+        let span = to.map(|to| (to - start).abs()).filter(|&span| span > 0.0);
+        // With no span only the bound on u tells what a sizeable step is.
+        let least_u = max_u.filter(|_| span.is_none()).map_or(0.0, |bound| (bound - state.node.facts.size()) / FEWEST_STEPS.powi(2));
+        let change = sign * span.unwrap_or(if start == 0.0 { 1.0 } else { start.abs() }) / FEWEST_STEPS;
+        let most = span.map_or(f64::INFINITY, |span| span.max(travel) / FEWEST_STEPS);
+        (FirstStep { change, least_u }, Limits { value: to, origin: Some((start, sign)), max_u, change: most })
+    }
+
+    /// Whether `to` lies ahead, and the reaction falls neither here nor there. Then the branch has no fold, and
+    /// needs no tangent where that is no guide, as at a free boundary.
+    fn can_go_directly(&mut self, state: &State) -> Result<bool> {
+        let (parameter, sign) = (state.node.point.parameter, f64::from(self.continuation.direction as i8));
+        let Some(to) = self.continuation.to.filter(|to| sign * (to - parameter) > 0.0) else { return Ok(false) };
+        let task = self.full().task;
+        let is_monotone_there = self.level_at(to).is_ok_and(|level| is_monotone(&task, level));
+        Ok(is_monotone_there && is_monotone(&task, self.level_at(parameter)?))
+    }
+
+    /// An even step towards `to`, by the method of a single run.
+    fn step_directly(&mut self, state: &mut State, monitor: &mut dyn Monitor) -> std::result::Result<(), Halt> {
+        let (start, from) = (self.continuation.start, &state.node.point);
+        let to = self.continuation.to.expect("only a run with `to` goes directly");
+        let change = 0.5 * (to - start) / FEWEST_STEPS;
+        let parameter = if (to - from.parameter) / change < 1.5 { to } else { from.parameter + change };
+        // With a start there are no coarse grids, which alone would sample the task's own problem.
+        let (task, rung) = (self.full().task, self.full());
+        let u = rung.linearise(Point { u: from.u.duplicate(), parameter })?.into_u();
+        state.node = self.solve_alone(&task, parameter, Some(u), monitor)?;
+        Ok(())
     }
 
     /// Says where and why the branch was lost.
@@ -124,11 +157,11 @@ impl<'a> Walker<'a> {
         )
     }
 
-    /// A step from the state's node. The first changes the parameter by `first_change` at most.
+    /// A step from the state's node.
     pub(super) fn step(
         &mut self,
         state: &mut State,
-        first_change: f64,
+        first: FirstStep,
         limits: &Limits,
         monitor: &mut dyn Monitor,
     ) -> Attempt<Step> {
@@ -142,7 +175,7 @@ impl<'a> Walker<'a> {
             scales,
             least_slope,
         };
-        let mut pace = course.pace.map_or_else(|| launch(nest, node, first_change), Ok)?;
+        let mut pace = course.pace.map_or_else(|| launch(nest, node, first), Ok)?;
         let mut step = step::take(nest, node, &mut pace, limits)?;
         pace.rescale(&nest.slab(), node, &mut step.end);
         course.pace = Some(pace);
