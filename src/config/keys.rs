@@ -5,7 +5,7 @@ use super::entry::Entry;
 use crate::error::{Error, Result};
 
 /// The keys of each table. Users choose the names in a table that lists none.
-pub const TABLES: [(&str, &[&str]); 9] = [
+pub const TABLES: [(&str, &[&str]); 10] = [
     ("grid", &["cells", "x", "y", "z", "scheme", "coordinates"]),
     ("parameters", &[]),
     ("fields", &[]),
@@ -25,6 +25,7 @@ pub const TABLES: [(&str, &[&str]); 9] = [
             "preconditioner",
         ],
     ),
+    ("continuation", &["parameter", "values", "to", "max_u", "direction", "max_points"]),
     ("checkpoint", &["enabled", "terms"]),
     ("output", &["directory", "probes"]),
 ];

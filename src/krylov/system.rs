@@ -123,7 +123,7 @@ impl System<'_> {
         }
     }
 
-    fn precondition_scaled(
+    pub(super) fn precondition_scaled(
         &mut self,
         r: &Field,
         scale: f64,

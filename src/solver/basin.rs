@@ -16,7 +16,7 @@ use crate::formula::Interval;
 use crate::grid::vector;
 use crate::operator::{Linearised, Slope};
 
-fn has_one_root(task: &Task, level: &Level) -> bool {
+pub fn has_one_root(task: &Task, level: &Level) -> bool {
     level.equation.is_linear() || stability::is_monotone(task, level)
 }
 

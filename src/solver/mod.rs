@@ -1,6 +1,7 @@
 //! The series, Picard's and Newton's methods. They hand out their state and know no files.
 
 mod basin;
+pub mod continuation;
 mod convergence;
 mod correction;
 mod decay;
@@ -93,7 +94,7 @@ fn balanced<'a>(
     root: Root,
     monitor: &mut dyn Monitor,
 ) -> Result<Root, Halt> {
-    if !newton::is_unbalanced(&mut level.equation, &root.at, task.settings.tolerance) {
+    if root.at.edges.stencil().is_some() || newton::balancing_share(task, level, &root.at).is_none() {
         return Ok(root);
     }
     let mut aside = monitor::Aside(Some(monitor));

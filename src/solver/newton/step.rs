@@ -4,12 +4,13 @@
 use serde::{Deserialize, Serialize};
 
 use super::line_search::{self, Move};
-use crate::operator::{Equation, Linearised, Matrix, imbalance};
+use crate::operator::{Linearised, Matrix, imbalance};
 use crate::solver::convergence::Root;
 use crate::solver::correction::{Correction, Goal, LinearProblem, Outcome};
 use crate::solver::iteration::Iteration;
 use crate::solver::level::Level;
 use crate::solver::monitor::Halt;
+use crate::solver::task::Task;
 
 /// A correction is solved for to between these shares of itself, the finer the nearer the root.
 const FORCING: [f64; 2] = [1e-3, 0.03];
@@ -32,7 +33,7 @@ const MOST_DIRECT_REFINEMENTS: usize = 4;
 /// Where a conducts well beside a side, or a cell's centre lies close to one, an error in u within the tolerance can still swamp the inflow. So
 /// the flows must also balance to this multiple of it, which gets at most so many extra steps.
 const IMBALANCE: f64 = 10.0;
-const MOST_BALANCING_STEPS: usize = 2;
+pub const MOST_BALANCING_STEPS: usize = 2;
 
 pub enum Ending {
     Converged(Root),
@@ -100,9 +101,12 @@ pub fn iterate(
     }
 }
 
-/// Whether the flows at another method's root miss each other by more than Newton's method would leave. Collective.
-pub fn is_unbalanced(equation: &mut Equation, at: &Linearised, tolerance: f64) -> bool {
-    at.edges.stencil().is_none() && imbalance(equation, at) > IMBALANCE * tolerance
+/// If the flows of a converged iterate do not balance: the share of its error that one more step may leave. Collective.
+pub fn balancing_share(task: &Task, level: &mut Level, at: &Linearised) -> Option<f64> {
+    let is_at_risk = level.slab.grid == task.problem.grid
+        && (at.edges.stencil().is_none() || level.preconditioners.is_rough(&at.edges));
+    let excess = is_at_risk.then(|| imbalance(&mut level.equation, at) / task.settings.tolerance)?;
+    (excess > IMBALANCE).then(|| (1.0 / excess).max(ROUNDING))
 }
 
 fn is_rounding(at: &Linearised, correction: &Correction) -> bool {
@@ -138,14 +142,8 @@ impl Course {
 
     /// Whether the next step must be one that balances the flows. Collective.
     fn must_balance(&mut self, iteration: &mut Iteration, at: &Linearised) -> bool {
-        let Level { equation, preconditioners, .. } = iteration.level;
-        if iteration.journal.is_full_grid
-            && self.balancing_steps < MOST_BALANCING_STEPS
-            && (at.edges.stencil().is_none() || preconditioners.is_rough(&at.edges))
-        {
-            let tolerance = iteration.task.settings.tolerance;
-            let excess = imbalance(equation, at) / tolerance;
-            self.balancing = (excess > IMBALANCE).then(|| (1.0 / excess).max(ROUNDING));
+        if self.balancing_steps < MOST_BALANCING_STEPS {
+            self.balancing = balancing_share(iteration.task, iteration.level, at);
             self.balancing_steps += 1;
         }
         self.balancing.is_some()

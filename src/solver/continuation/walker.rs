@@ -1,0 +1,238 @@
+//! From one state to the next: what to aim for, what to report, and when to end.
+
+use super::grids::{Rung, ladder};
+use super::linear::Experience;
+use super::nested::Nest;
+use super::pace::{FirstStep, launch};
+use super::point::{Point, Scales};
+use super::state::{Course, Ending, Facts, State};
+use super::step::{self, Limits, Step};
+use super::{Attempt, Setback};
+use crate::config::Continuation;
+use crate::error::{Error, Result};
+use crate::number::short;
+use crate::solver::level::Level;
+use crate::solver::monitor::{Halt, Monitor};
+use crate::solver::stability::is_monotone;
+use crate::solver::task::Task;
+
+/// The parameter takes at least so many steps to `to`, so that there is a curve to draw.
+const FEWEST_STEPS: f64 = 8.0;
+/// A point whose signature is this near the first one's, in u's scale, closes a loop.
+const SAME_POINT: f64 = 1e-4;
+/// The share of the last point's slope that keeps a preconditioner definite.
+const LEAST_SLOPE: f64 = 0.1;
+
+/// What an advance has found, in the order met.
+#[derive(Default)]
+pub struct News {
+    pub fold: Option<(Point, Facts)>,
+    /// The parameters between which stability changes, with no fold.
+    pub stability_change: Option<[f64; 2]>,
+    /// The new point is not known to lie on the branch of the one before.
+    pub has_jumped: bool,
+}
+
+/// Every method is collective.
+pub struct Walker<'a> {
+    pub(super) continuation: &'a Continuation,
+    /// The full grid is the last.
+    rungs: Vec<Rung<'a>>,
+}
+
+impl<'a> Walker<'a> {
+    /// `task` and `full` are those of the start.
+    pub fn new(task: &Task<'a>, continuation: &'a Continuation, full: Level<'a>) -> Self {
+        Self { continuation, rungs: ladder(task, continuation, full) }
+    }
+
+    pub(super) fn full(&mut self) -> &mut Rung<'a> {
+        self.rungs.last_mut().expect("there is a full grid")
+    }
+
+    /// The full grid at a value of the parameter.
+    pub fn level_at(&mut self, parameter: f64) -> Result<&mut Level<'a>> {
+        self.full().move_to(parameter)?;
+        Ok(&mut self.full().level)
+    }
+
+    /// The full grid as it was last used, charged with the work of all.
+    pub fn into_level(mut self) -> Level<'a> {
+        let mut full = self.rungs.pop().expect("there is a full grid").level;
+        self.rungs.iter().for_each(|coarse| full.charge(&coarse.level));
+        full
+    }
+
+    /// The first point, which is the solution that a run without continuation finds.
+    pub fn begin(&mut self, monitor: &mut dyn Monitor) -> std::result::Result<State, Halt> {
+        let (task, start) = (self.full().task, self.continuation.start);
+        let node = self.solve_alone(&task, start, None, monitor)?;
+        let course = Course { origin: node.signature(self.full().slab()), ..Course::default() };
+        let mut state = State { node, course };
+        self.arrive(&mut state, true, &mut News::default());
+        Ok(state)
+    }
+
+    /// `None` while there is more to do.
+    pub fn ending(&self, state: &State) -> Option<Ending> {
+        let is_at_limit =
+            !self.continuation.is_sweep() && state.course.points >= self.continuation.max_points;
+        state.course.ending.or(is_at_limit.then_some(Ending::MaxPoints))
+    }
+
+    /// Takes a step. If that fails, the state's point is still the one that it was.
+    pub fn advance(
+        &mut self,
+        state: &mut State,
+        monitor: &mut dyn Monitor,
+    ) -> std::result::Result<News, Halt> {
+        if self.continuation.is_sweep() {
+            return self.sweep(state, monitor);
+        }
+        let mut news = News::default();
+        if state.course.is_direct {
+            self.step_directly(state, monitor)?;
+        } else {
+            let (first, limits) = self.bounds(state);
+            match self.step(state, first, &limits, monitor) {
+                Ok(Step { fold, end }) => {
+                    (state.node, news.fold) = (end, fold.map(|fold| (fold.point, fold.facts)))
+                }
+                Err(Setback::Halted(halt)) => return Err(halt),
+                Err(Setback::Rejected(reason)) if self.can_go_directly(state)? => {
+                    log::debug!("{}", self.lost(state, &reason));
+                    state.course.is_direct = true;
+                    self.step_directly(state, monitor)?;
+                }
+                Err(Setback::Rejected(reason)) => {
+                    let remedy = "To end before there, set continuation.to or continuation.max_u";
+                    return Err(
+                        Error::not_converged(format!("{}. {remedy}", self.lost(state, &reason))).into()
+                    );
+                }
+            }
+        }
+        self.arrive(state, true, &mut news);
+        Ok(news)
+    }
+
+    /// What the table's keys mean for the first step, and for the next.
+    fn bounds(&self, state: &State) -> (FirstStep, Limits) {
+        let Continuation { start, to, max_u, direction, .. } = *self.continuation;
+        let (sign, travel) =
+            (f64::from(direction as i8), state.course.pace.map_or(0.0, |pace| pace.scales.parameter));
+        let span = to.map(|to| (to - start).abs()).filter(|&span| span > 0.0);
+        // With no span only the bound on u tells what a sizeable step is.
+        let least_u = max_u
+            .filter(|_| span.is_none())
+            .map_or(0.0, |bound| (bound - state.node.facts.size()) / FEWEST_STEPS.powi(2));
+        let change = sign * span.unwrap_or(if start == 0.0 { 1.0 } else { start.abs() }) / FEWEST_STEPS;
+        let most = span.map_or(f64::INFINITY, |span| span.max(travel) / FEWEST_STEPS);
+        (
+            FirstStep { change, least_u },
+            Limits { value: to, origin: Some((start, sign)), max_u, change: most },
+        )
+    }
+
+    /// Whether `to` lies ahead, and the reaction falls neither here nor there. Then the branch has no fold, and
+    /// needs no tangent where that is no guide, as at a free boundary.
+    fn can_go_directly(&mut self, state: &State) -> Result<bool> {
+        let (parameter, sign) = (state.node.point.parameter, f64::from(self.continuation.direction as i8));
+        let Some(to) = self.continuation.to.filter(|to| sign * (to - parameter) > 0.0) else {
+            return Ok(false);
+        };
+        let task = self.full().task;
+        let is_monotone_there = self.level_at(to).is_ok_and(|level| is_monotone(&task, level));
+        Ok(is_monotone_there && is_monotone(&task, self.level_at(parameter)?))
+    }
+
+    /// An even step towards `to`, by the method of a single run.
+    fn step_directly(
+        &mut self,
+        state: &mut State,
+        monitor: &mut dyn Monitor,
+    ) -> std::result::Result<(), Halt> {
+        let (start, from) = (self.continuation.start, &state.node.point);
+        let to = self.continuation.to.expect("only a run with `to` goes directly");
+        let change = 0.5 * (to - start) / FEWEST_STEPS;
+        let parameter = if (to - from.parameter) / change < 1.5 { to } else { from.parameter + change };
+        // With a start there are no coarse grids, which alone would sample the task's own problem.
+        let (task, rung) = (self.full().task, self.full());
+        let u = rung.linearise(Point { u: from.u.duplicate(), parameter })?.into_u();
+        state.node = self.solve_alone(&task, parameter, Some(u), monitor)?;
+        Ok(())
+    }
+
+    /// Says where and why the branch was lost.
+    pub(super) fn lost(&self, state: &State, reason: &str) -> String {
+        format!(
+            "the branch cannot be followed past {} = {}, where max |u| = {}: {reason}",
+            self.continuation.parameter,
+            short(state.node.point.parameter),
+            short(state.node.facts.size())
+        )
+    }
+
+    /// A step from the state's node.
+    pub(super) fn step(
+        &mut self,
+        state: &mut State,
+        first: FirstStep,
+        limits: &Limits,
+        monitor: &mut dyn Monitor,
+    ) -> Attempt<Step> {
+        let State { node, course } = state;
+        let scales = course.pace.map_or(Scales { u: 1.0, parameter: 1.0, unit: 1.0 }, |pace| pace.scales);
+        let least_slope = LEAST_SLOPE * node.facts.slope;
+        let nest = &mut Nest {
+            rungs: &mut self.rungs,
+            monitor,
+            experience: Experience::default(),
+            scales,
+            least_slope,
+        };
+        let mut pace = course.pace.map_or_else(|| launch(nest, node, first), Ok)?;
+        let mut step = step::take(nest, node, &mut pace, limits)?;
+        pace.rescale(&nest.slab(), node, &mut step.end);
+        course.pace = Some(pace);
+        Ok(step)
+    }
+
+    /// Takes in the state's new node.
+    pub(super) fn arrive(&mut self, state: &mut State, is_reported: bool, news: &mut News) {
+        let (State { node, course }, continuation) = (state, self.continuation);
+        let parameter = node.point.parameter;
+        course.verdict.take_if(|_| news.fold.is_some() || news.has_jumped);
+        if let Some(stable) = node.facts.stable {
+            let before = course.verdict.replace((stable, parameter));
+            news.stability_change =
+                before.filter(|&(was, _)| was != stable).map(|(_, there)| [there, parameter]);
+        }
+        if !is_reported {
+            course.steps += 1;
+            return;
+        }
+        (course.points, course.steps) = (course.points + 1, 0);
+        let has_left = course.points > 1;
+        let is_origin = |rung: &mut Rung| {
+            let near = SAME_POINT * course.pace.map_or(0.0, |pace| pace.scales.u);
+            node.signature(rung.slab())
+                .iter()
+                .zip(course.origin)
+                .all(|(now, then)| (now - then).abs() <= near)
+        };
+        course.ending = if continuation.is_sweep() && course.points == continuation.values.len() {
+            Some(Ending::Values)
+        } else if !continuation.is_sweep()
+            && has_left
+            && parameter == continuation.start
+            && is_origin(self.full())
+        {
+            Some(Ending::ClosedLoop)
+        } else if has_left && continuation.to == Some(parameter) {
+            Some(Ending::To)
+        } else {
+            continuation.max_u.filter(|&bound| node.facts.size() >= bound).map(|_| Ending::MaxU)
+        };
+    }
+}
