@@ -201,11 +201,14 @@ fn max_u_alone_finds_the_parameters_scale() {
 
 #[test]
 fn a_branch_with_one_solution_goes_on_past_a_dead_core() {
-    let problem = ["grid.cells=[64]", "equation.reaction=p*sqrt(max(u, 0))", "boundary.default.value=1"];
-    let run = follow(&[&problem[..], &["continuation.to=192"]].concat());
-    assert_eq!((run.text("continuation.end"), &stability(&run)[..]), ("to", "s"));
-    // Beside a dead core the flux is sqrt(4 p / 3).
-    assert_near(run.number("inflow.x_min"), 16.0, 0.05);
+    let problem = ["equation.reaction=p*sqrt(max(u, 0))", "boundary.default.value=1", "continuation.to=192"];
+    let [coarse, fine] = ["grid.cells=[64]", "grid.cells=[128]"].map(|cells| {
+        let run = follow(&[&problem[..], &[cells]].concat());
+        assert_eq!((run.text("continuation.end"), &stability(&run)[..]), ("to", "s"));
+        run.number("inflow.x_min")
+    });
+    // Beside a dead core the flux is sqrt(4 p / 3), and the scheme's error in it is of second order.
+    assert_near((4.0 * fine - coarse) / 3.0, 16.0, 1e-3);
 }
 
 #[test]
