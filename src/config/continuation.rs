@@ -33,6 +33,8 @@ pub struct Continuation {
     pub alters_slope: bool,
     /// The parameters that depend on it, with their formulas.
     dependents: Vec<(String, String)>,
+    /// The problem at the parameter's own value. Every other shares its grid.
+    stated: Problem,
     text: String,
     path: PathBuf,
     overrides: Vec<String>,
@@ -63,7 +65,7 @@ impl Continuation {
         let change = format!("parameters.{}={value:e}", self.parameter);
         let document = Document::new(&self.text, &self.path, &[&self.overrides[..], &[change]].concat())?;
         let Config { problem, solver, .. } =
-            validate(&document, None).map_err(|error| self.blame(value, error))?;
+            validate(&document, None, Some(&self.stated)).map_err(|error| self.blame(value, error))?;
         Ok(Member { value, problem, solver: by_newton(solver) })
     }
 
@@ -132,6 +134,7 @@ pub fn read(document: &Document, source: (&str, &Path, &[String]), config: &mut 
             || (config.problem.sides.iter().filter(|(_, side)| side.formula.uses_u()))
                 .any(|(_, side)| side.formula.parameters().iter().any(|used| usage.names.contains(used))),
         dependents: usage.formulas(name),
+        stated: config.problem.clone(),
         text: source.0.to_owned(),
         path: source.1.to_owned(),
         overrides: source.2.to_owned(),

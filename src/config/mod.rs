@@ -86,17 +86,20 @@ fn parse_with_warnings(
 ) -> Result<(Config, Vec<String>)> {
     let text = document::with_plain_spaces(text);
     let document = Document::new(&text, path, overrides)?;
-    let mut config = validate(&document, output)?;
+    let mut config = validate(&document, output, None)?;
     continuation::read(&document, (&text, path, overrides), &mut config)?;
     Ok((config, document.into_warnings()))
 }
 
-/// All but `[continuation]`.
-fn validate(document: &Document, output: Option<&Path>) -> Result<Config> {
+/// All but `[continuation]`. A `known` problem lends its grid, which may be long to build and large to keep.
+fn validate(document: &Document, output: Option<&Path>, known: Option<&Problem>) -> Result<Config> {
     keys::check(document)?;
     let parameters = parameters::evaluate(document)?;
     let constants = Scope { parameters: &parameters, fields: &[], dimensions: 0, allows_u: false };
-    let (mut grid, scheme) = geometry::read(document, &constants)?;
+    let (mut grid, scheme) = match known {
+        Some(problem) => (problem.grid.clone(), problem.scheme),
+        None => geometry::read(document, &constants)?,
+    };
     let fields = fields::read(document, &constants, grid.dimensions())?;
     let field_names: Vec<String> = fields.iter().map(|field| field.name.clone()).collect();
     let space = Scope {

@@ -56,7 +56,8 @@ impl Axis {
     }
 
     pub fn with_ends(&self, ends: Ends) -> Self {
-        Self { ends, ..self.clone() }.remeasured()
+        let axis = Self { ends, ..self.clone() };
+        if axis.is_periodic() == self.is_periodic() { axis } else { axis.remeasured() }
     }
 
     pub fn nodes(&self) -> usize {

@@ -71,7 +71,7 @@ impl Axis {
         self
     }
 
-    /// After a change of its ends or of where its nodes lie.
+    /// After a change of its periodicity or of where its nodes lie.
     pub(super) fn remeasured(self) -> Self {
         let (symmetry, stretching) = (self.symmetry(), self.stretching().cloned());
         self.with_metric(symmetry, stretching)
