@@ -66,13 +66,23 @@ pub fn read(
             }
         };
         *axis = axis.with_ends(ends);
-        if let Some(entry) =
-            named[0].as_ref().filter(|_| is_radius && axis.min == 0.0 && axis.end(false) == Some(End::Value))
-        {
-            entry.warn("a value at radius 0 holds on no area, so its effect fades as the grid is refined; begin grid.x at the radius of the wire or ball");
+        if let Some(entry) = named[0].as_ref().filter(|_| is_radius && axis.min == 0.0) {
+            warn_of_axis(entry, axis.end(false), &formulas[0].1);
         }
     }
     Ok(formulas)
+}
+
+/// Of a condition that is named for the side at radius 0.
+fn warn_of_axis(entry: &Entry, end: Option<End>, condition: &Keyed) {
+    if end == Some(End::Value) {
+        entry.warn("a value at radius 0 holds on no area, so its effect fades as the grid is refined; begin grid.x at the radius of the wire or ball");
+    } else if condition.formula.as_constant() != Some(0.0) {
+        entry.warn(
+            "an inflow at radius 0 crosses no area, so it has no effect; begin grid.x at the radius of the wire or ball, \
+             or write a source under [regions], as in wire = { side = \"x_min\", total = 1 }",
+        );
+    }
 }
 
 fn symmetry() -> Keyed {

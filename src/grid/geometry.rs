@@ -18,7 +18,7 @@ pub enum Scheme {
 }
 
 /// One side of the domain. It displays as its key, such as `x_min`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Side {
     pub axis: usize,
     pub high: bool,
@@ -120,6 +120,11 @@ impl Grid {
     /// Every side, periodic ones included: `x_min`, `x_max`, `y_min`, ...
     pub fn sides(&self) -> impl Iterator<Item = Side> + use<> {
         (0..2 * self.dimensions()).map(|index| Side { axis: index / 2, high: index % 2 == 1 })
+    }
+
+    /// Whether a side lies at radius 0, and so has no area.
+    pub fn is_axis_of_revolution(&self, side: Side) -> bool {
+        self.axes[side.axis].side_density(side.high) == 0.0
     }
 
     pub fn has_value_side(&self) -> bool {

@@ -17,6 +17,11 @@ pub enum Role {
     Hole,
 }
 
+impl Role {
+    /// In the order of their codes.
+    pub const ALL: [Self; 3] = [Self::Ordinary, Self::Given, Self::Hole];
+}
+
 /// A role for each place in a [`Field`], halos included. Nodes that are left out keep their places among the
 /// unknowns, where every residual and correction is zero.
 #[derive(Debug)]
@@ -54,7 +59,7 @@ impl Slab {
         self.owned_span().for_each(|place| codes[place] = f64::from(role_at(place) as u8));
         codes.exchange_halos(self);
         let roles: Vec<_> =
-            codes.iter().map(|&code| [Role::Ordinary, Role::Given, Role::Hole][code as usize]).collect();
+            codes.iter().map(|&code| Role::ALL[code as usize]).collect();
         let has = |role: Role| self.world.any(roles[self.owned_span()].contains(&role));
         let has_holes = has(Role::Hole);
         if !has_holes && !has(Role::Given) && cover.is_none() {

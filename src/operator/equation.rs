@@ -8,12 +8,12 @@ use super::mass::Mass;
 use super::patch::{Patch, side_formulas};
 use super::pockets;
 use super::reaction::Reaction;
-use super::regions::Footprint;
+use super::regions::{Ground, Sources};
 use super::sampler::{Sampler, sample_on};
 use super::shape::{Conduction, Shape};
 use super::volumes::Volumes;
 use crate::clock::{self, Phase};
-use crate::config::{Effect, Keyed, Problem};
+use crate::config::{Keyed, Problem};
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, add_scaled};
@@ -30,8 +30,9 @@ pub struct Equation<'a> {
     pub volumes: Rc<Volumes>,
     pub given: GivenValues,
     pub reaction: Reaction<'a>,
-    /// From the source and the inflows that are free of u, at every node.
+    /// From the source, the inflows that are free of u and the regions with totals, at every node.
     pub load: Field,
+    pub sources: Sources,
     /// Nothing fixes the constant in u, so its mean is taken to be zero. So is that of `load`.
     pub is_floating: bool,
     /// What the user should know of how the problem was understood.
@@ -46,8 +47,11 @@ impl<'a> Equation<'a> {
         let Shape { mut slab, given, conduction, has_leaky_corners } =
             Shape::new(problem, &slab.unmasked(), &volumes, data)?;
         let mut notices = Vec::from_iter(has_leaky_corners.then(|| LEAKY_CORNERS.to_owned()));
-        let (mut reaction, mut load) =
-            (Reaction::new(problem, &slab, data), load(problem, &slab, &volumes, data)?);
+        let mut load = load(problem, &slab, data)?;
+        let lattice = if let Conduction::Listed(listed) = &conduction { Some(&*listed.0.lattice) } else { None };
+        let ground = Ground { problem, slab: &slab, volumes: &volumes, data, given: &given, lattice };
+        let sources = Sources::new(ground, &mut load)?;
+        let mut reaction = Reaction::new(problem, &slab, data, &sources.on_faces);
         let (edges, law) = match conduction {
             Conduction::Stencil(edges) => (*edges, None),
             Conduction::Listed(listed) => {
@@ -59,7 +63,10 @@ impl<'a> Equation<'a> {
                     notices.extend((count > 0).then(|| pocket_notice(count)));
                     conductances.cut_holes(&slab);
                     slab.fill_holes(&mut load, 0.0);
-                    (reaction, assembler.slab) = (Reaction::new(problem, &slab, data), slab.clone());
+                    assembler.slab = slab.clone();
+                    if count > 0 {
+                        reaction = Reaction::new(problem, &slab, data, &sources.on_faces);
+                    }
                 }
                 let law = problem.conductivity_uses_u().then(|| (Law::new(problem, &slab, data), assembler));
                 (Edges::listed(&slab, conductances, conductivity), law)
@@ -84,6 +91,7 @@ impl<'a> Equation<'a> {
             volumes,
             reaction,
             load,
+            sources,
             given,
             is_floating,
             notices,
@@ -220,26 +228,12 @@ fn without_pockets(
     pockets::leave_out(slab, conductances, anchors.chain(reaction.responding_nodes(data)), source)
 }
 
-/// From the source, the inflows that are free of u, and the regions with totals. Collective.
-fn load(problem: &Problem, slab: &Slab, volumes: &Volumes, data: &[DataField]) -> Result<Field> {
+/// From the source and the inflows that are free of u. Collective.
+fn load(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Field> {
     let inflows = side_formulas(problem, End::Inflow).filter(|(_, inflow)| !inflow.formula.uses_u());
     let inflows = inflows.map(|(side, inflow)| (Patch::side(slab, side), inflow));
     let sources = [(Patch::volume(slab, Location::Nodes), problem.source.clone())].into_iter().chain(inflows);
-    let mut load = integrate(slab, problem.scheme, sources, data)?;
-    // In the order of their names, as the order of the file means nothing.
-    let mut regions: Vec<_> = problem.regions.iter().collect();
-    regions.sort_by_key(|region| &region.name);
-    for region in regions {
-        if let Effect::Total(total) = region.effect {
-            Footprint::of(region, slab, volumes, data)?.add_source(
-                (region, total),
-                slab,
-                volumes,
-                &mut load,
-            )?;
-        }
-    }
-    Ok(load)
+    integrate(slab, problem.scheme, sources, data)
 }
 
 /// The load at every node from formulas on patches, the volume first. Collective.

@@ -70,6 +70,11 @@ impl GivenValues {
         self.range.is_some()
     }
 
+    /// The index of the region that gives the node at one of this rank's places its value.
+    pub fn region_of(&self, place: usize) -> Option<usize> {
+        self.in_regions.iter().position(|nodes| nodes.binary_search_by_key(&place, |node| node.0).is_ok())
+    }
+
     pub fn are_nonzero(&self) -> bool {
         self.range.is_some_and(|range| range != [0.0; 2])
     }

@@ -17,6 +17,7 @@ mod pockets;
 mod reaction;
 mod regions;
 mod sampler;
+mod seam;
 mod shape;
 #[cfg(test)]
 mod tests;
@@ -33,6 +34,6 @@ pub use jumps::{Jumps, jumps};
 pub use linearised::{Linearised, Slope};
 pub use patch::Patch;
 pub use reaction::{Reaction, TRIAL_VALUES, may_fall};
-pub use regions::{Account, Footprint, Ledger, Taps};
+pub use regions::{Account, Footprint, Ledger};
 pub use sampler::{check_finite, sample_nodes};
-pub use totals::{Totals, imbalance, totals};
+pub use totals::{imbalance, totals};

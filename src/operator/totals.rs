@@ -3,12 +3,14 @@
 use super::conduction::{Edges, Owner, Tie};
 use super::equation::Equation;
 use super::linearised::Linearised;
-use super::patch::{Patch, is_on, side_formulas};
+use super::patch::{is_on, side_formulas};
 use super::reaction::Part;
+use super::seam::through_seam;
 use crate::config::Problem;
+use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::vector::{add_scaled, largest, max_norm, multiply, row_magnitude, row_total, scale_and_add};
-use crate::grid::{Axis, End, Field, Location, Role, Side, Slab};
+use crate::grid::{Axis, End, Field, Location, Role, Side};
 use crate::parallel::ExactSum;
 
 /// What enters at one of this rank's nodes on a side, or beside it.
@@ -35,22 +37,6 @@ impl Totals {
         let (_, entries) = self.entries.iter().find(|(other, _)| *other == side)?;
         entries.binary_search_by_key(&place, |entry| entry.place).ok().map(|index| &entries[index])
     }
-}
-
-/// What flows in at the low end of a periodic axis. Where nodes lie on it, it is the mean of the fluxes on either side
-/// of them. Collective.
-fn through_period(slab: &Slab, edges: &Edges, u: &Field, axis: usize) -> f64 {
-    let (mut total, below) = (ExactSum::default(), if slab.grid.is_centred() { 1.0 } else { 0.5 });
-    let patch = Patch::side(slab, Side { axis, high: false });
-    let mut flows = vec![0.0; patch.columns.len()];
-    for row in patch.rows(slab).filter(|&row| !slab.is_repeat(row, 0)) {
-        for (above, weight) in [(false, -below), (true, 1.0 - below)] {
-            edges.along_direction((axis, above), u, row, patch.columns.clone(), &mut flows);
-            let flow = |(column, flow): (usize, &f64)| edges.volumes.measure(row, column) * flow;
-            total.add(weight * patch.columns.clone().zip(&flows).map(flow).sum::<f64>());
-        }
-    }
-    slab.world.sum(total)
 }
 
 /// The relative residual, and what enters at the nodes of `sides`, the value sides. That is what their equations
@@ -116,15 +102,23 @@ fn residual_and_value_sides(
     (if term == 0.0 { 0.0 } else { residual / term }, entries)
 }
 
-/// What the formula of an inflow side lets in.
-fn through_inflow(equation: &Equation, mut loss: Part, u: &Field) -> Vec<Entry> {
+/// What the formula of an inflow side lets in. Fails if no value on one of its faces lets that through.
+fn through_inflow(equation: &Equation, mut loss: Part, u: &Field) -> Result<Vec<Entry>> {
     let (slab, patch) = (&equation.slab, loss.patch().clone());
     let (mut losses, mut entries) = (vec![0.0; patch.columns.len()], Vec::new());
-    for row in patch.rows(slab) {
+    for row in patch.rows(slab).filter(|_| patch.density(slab) > 0.0) {
         loss.evaluate(row, &u[patch.span(row)], &mut losses);
         for (index, place) in
             patch.span(row).enumerate().filter(|&(_, place)| slab.role(place) == Role::Ordinary)
         {
+            if loss.faces().is_some() && losses[index].is_nan() {
+                return Err(Error::not_converged(format!(
+                    "no solution was found: at {}, equation.conductivity cannot carry {} across the last half cell, whatever u \
+                     is on the side. Lessen that flow, or give the conductivity a floor, as in max(..., 1e-3)",
+                    patch.describe(slab, row, index),
+                    loss.key
+                )));
+            }
             let area =
                 slab.coverage(place) * patch.density(slab) * equation.volumes.measure(row, place - row.start);
             let rise = loss.faces().map_or(0.0, |faces| faces.values[index] - u[place]);
@@ -136,7 +130,7 @@ fn through_inflow(equation: &Equation, mut loss: Part, u: &Field) -> Vec<Entry> 
             });
         }
     }
-    entries
+    Ok(entries)
 }
 
 /// Measures a `u` with halos and its `edges`. Its `residual`, as [`Linearised`] holds it, spares evaluating the
@@ -147,14 +141,15 @@ pub fn totals(
     data: &[DataField],
     (u, edges): (&Field, &Edges),
     residual: Option<&Field>,
-) -> Totals {
+) -> Result<Totals> {
     let value_sides: Vec<_> = side_formulas(problem, End::Value).map(|(side, _)| side).collect();
     let with_nodes = if problem.grid.is_centred() { &[] } else { &value_sides[..] };
     let (residual, mut on_nodes) = residual_and_value_sides(equation, edges, (u, residual), with_nodes);
     on_nodes.resize_with(value_sides.len(), Vec::new);
     let (slab, mut entries) = (&equation.slab, value_sides.into_iter().zip(on_nodes).collect::<Vec<_>>());
     for (side, inflow) in side_formulas(problem, End::Inflow) {
-        entries.push((side, through_inflow(equation, Part::on_side(problem, slab, side, &inflow, data), u)));
+        let loss = Part::on_side(problem, slab, (side, &inflow), data, &equation.sources.on_faces);
+        entries.push((side, slab.world.agree(through_inflow(equation, loss, u))?));
     }
     for (side, entries) in entries.iter_mut().filter(|_| slab.grid.is_centred()) {
         let is_across = |tie: &Tie| {
@@ -175,16 +170,20 @@ pub fn totals(
         tied.append(entries);
         tied.sort_by_key(|entry| entry.place);
         tied.dedup_by_key(|entry| entry.place);
+        for &(_, place, amount) in equation.sources.diverted.iter().filter(|(owner, ..)| *owner == Owner::Side(*side)) {
+            let index = tied.binary_search_by_key(&place, |entry| Some(entry.place)).expect("its tie has an entry");
+            tied[index].inflow -= amount;
+        }
         *entries = tied;
     }
     let total = |entries: &[Entry]| slab.world.sum(entries.iter().map(|entry| entry.inflow).collect());
     let mut inflow: Vec<_> = entries.iter().map(|(side, entries)| (*side, total(entries))).collect();
     for axis in (0..slab.grid.dimensions()).filter(|&axis| slab.grid.axes[axis].is_periodic()) {
-        let total = through_period(slab, edges, u, axis);
+        let total = through_seam(slab, edges, u, axis);
         inflow.extend([(Side { axis, high: false }, total), (Side { axis, high: true }, -total)]);
     }
     inflow.sort_by_key(|(side, _)| (side.axis, side.high));
-    Totals { residual, inflow, entries }
+    Ok(Totals { residual, inflow, entries })
 }
 
 /// By what share of all that flows the inflows, the source and the reaction miss each other at an iterate,

@@ -1,6 +1,6 @@
 //! Telling the user how accurate the answer is.
 
-use crate::grid::Grid;
+use crate::grid::{Axis, Grid};
 use crate::number::short;
 use crate::solver::DiscretisationError;
 
@@ -28,9 +28,10 @@ pub fn advise(error: &DiscretisationError, grid: &Grid) {
         ),
         false => format!("About grid.cells = {:?} would bring it below 1%", cells(refinement)),
     };
+    let lists = if grid.axes.iter().any(Axis::is_stretched) { ", with any list of widths or nodes split to match" } else { "" };
     let percent: f64 = format!("{:.1e}", 100.0 * relative).parse().unwrap_or(f64::INFINITY);
     log::warn!(
-        "the discretisation error is about {}% of max |u|, and largest near {place}. {remedy}",
+        "the discretisation error is about {}% of max |u|, and largest near {place}. {remedy}{lists}",
         short(percent)
     );
 }

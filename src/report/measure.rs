@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, EMPTY_RANGE};
 use crate::grid::{Axis, Field, Location, Row, Slab};
-use crate::operator::{Account, Equation, Ledger, Taps, Totals, sample_nodes, totals};
+use crate::operator::{Account, Equation, Ledger, sample_nodes, totals};
 use crate::parallel::ExactSum;
 
 #[derive(Serialize)]
@@ -108,17 +108,6 @@ impl Rule {
     }
 }
 
-/// The multilinear interpolant of `u`, which in finite volumes runs on to the faces of the sides. Collective.
-fn probe(slab: &Slab, u: &Field, totals: &Totals, at: &[f64]) -> f64 {
-    let Some(Taps { nodes, sides }) = Taps::at(slab, at) else { return f64::NAN };
-    let value = |place: usize| {
-        let rises =
-            sides.iter().filter_map(|&(side, fraction)| Some(fraction * totals.entry(side, place)?.rise));
-        rises.fold(u[place], |value, rise| value + rise)
-    };
-    slab.world.sum(nodes.iter().map(|&(place, weight)| weight * value(place)).collect())
-}
-
 /// Of `u` outside the holes. Collective.
 fn extent(slab: &Slab, u: &Field) -> Extent {
     let (rule, mut range) = (Rule::new(slab, false), EMPTY_RANGE);
@@ -150,6 +139,8 @@ fn of_region(slab: &Slab, Account { inflow, volume, values }: Account) -> Region
         values.iter().map(|(_, weight)| *weight).collect(),
     ];
     let [integral, size] = slab.world.sum_each(sums);
+    // A region in a pocket has no u.
+    let [min, max] = if min <= max { [min, max] } else { [f64::NAN; 2] };
     RegionMeasures {
         inflow: inflow + 0.0,
         volume,
@@ -181,19 +172,15 @@ pub fn measure(
     residual: Option<Field>,
 ) -> Result<(Measures, Option<Field>)> {
     let (problem, edges) = (&config.problem, equation.edges_at(u, true));
-    let totals = totals(problem, equation, data, (u, &edges), residual.as_ref());
+    let totals = totals(problem, equation, data, (u, &edges), residual.as_ref())?;
     drop(residual);
     let (slab, ledger) =
         (&equation.slab, Ledger { problem, equation, data, u, edges: &edges, totals: &totals });
     let region =
         |index: usize| Ok((problem.regions[index].name.clone(), of_region(slab, ledger.account(index)?)));
     let regions = (0..problem.regions.len()).map(region).collect::<Result<_>>()?;
-    let probes = config
-        .output
-        .probes
-        .iter()
-        .map(|at| Probe { at: at.clone(), value: probe(slab, u, &totals, at) })
-        .collect();
+    let points = &config.output.probes;
+    let probes = points.iter().zip(ledger.probes(points)).map(|(at, value)| Probe { at: at.clone(), value }).collect();
     let (error, difference) =
         config.problem.exact.as_ref().map(|exact| errors(equation, exact, data, u)).transpose()?.unzip();
     let inflow = totals.inflow.iter().map(|(side, total)| (side.to_string(), (total + 0.0).into())).collect();

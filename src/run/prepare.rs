@@ -164,8 +164,11 @@ pub fn set_up<'a>(task: &Task<'a>, slab: &Slab) -> Result<Level<'a>> {
         solver::refuse_holes(task)?;
     }
     level.equation.notices.iter().for_each(|notice| log::info!("{notice}"));
+    for name in &level.equation.sources.idle {
+        log::warn!("regions.{name} lies on a side with a value, which takes up its total and leaves u as it was: give that side an inflow, or move the region");
+    }
     for region in problem.regions.iter().filter(|region| !region.has_effect()) {
-        Footprint::of(region, &level.slab, &level.equation.volumes, data)?;
+        Footprint::check(region, problem, (&level.slab, &level.equation.volumes, data))?;
     }
     solver::check_start(task, &mut level)?;
     if level.equation.is_floating {

@@ -10,7 +10,7 @@ use crate::clock::{self, Phase};
 use crate::config::{Effect, Method, Place, Region, SolverSettings};
 use crate::error::Result;
 use crate::grid::data::DataField;
-use crate::grid::{Field, Location, Slab, vector};
+use crate::grid::{Field, Grid, Location, Slab, vector};
 use crate::number::counts;
 use crate::operator::{Jumps, Linearised, Patch, jumps};
 
@@ -64,9 +64,7 @@ pub fn estimate_discretisation_error<'a>(
 ) -> std::result::Result<DiscretisationError, Unknown> {
     let (slab, _span) = (&full.slab.clone(), clock::enter(Phase::Operator));
     full.coarse_solutions.retain(|_| task.settings.tolerance <= TOLERANCES[1]);
-    let is_singular = |region: &&Region| matches!((&region.place, &region.effect), (Place::Point(_), &Effect::Total(total)) if total != 0.0);
-    let is_line = slab.grid.dimensions() == 1;
-    if let Some(source) = task.problem.regions.iter().find(is_singular).filter(|_| !is_line) {
+    if let Some(source) = task.problem.regions.iter().find(|region| is_singular(region, &slab.grid)) {
         return Err(format!("the continuous u is infinite at the point source regions.{}", source.name));
     }
     let jumps_on = |slab: &Slab| jumps(task.problem, slab, task.data);
@@ -109,6 +107,16 @@ pub fn estimate_discretisation_error<'a>(
         _ => Err("u is zero on this grid but not on a coarser one, so this grid misses a narrow feature"
             .to_owned()),
     }
+}
+
+/// Whether it is a source on less than a surface. On a line a point stands for one, unless it lies at radius 0.
+fn is_singular(region: &Region, grid: &Grid) -> bool {
+    let is_thin = match &region.place {
+        Place::Point(point) => grid.dimensions() > 1 || grid.axes[0].symmetry().mean_area(point[0], point[0]) == 0.0,
+        Place::Side(side, _) => grid.is_axis_of_revolution(*side),
+        Place::Volume(_) => false,
+    };
+    is_thin && matches!(region.effect, Effect::Total(total) if total != 0.0)
 }
 
 /// The largest difference between two grids' solutions, at the nodes of the second.

@@ -2,7 +2,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::grid::Location::{Cells, Nodes};
-use crate::grid::{End, Ends, Grid, even_share};
+use crate::grid::{Axis, End, Ends, Grid, even_share};
 use crate::parallel::World;
 use crate::testing::{noise, seeded};
 
@@ -17,9 +17,10 @@ fn field(slab: &Slab, counts: &[usize], location: Location, whole: &[f64]) -> Da
     whole.iter().enumerate().for_each(|(index, &value)| digest.add(index, value));
     let stacked = counts[counts.len() - 1];
     let size = whole.len() / stacked;
-    let layers = DataField::needed_layers(slab, location, stacked);
+    let axes: Vec<_> = counts.iter().map(|&count| DataAxis::new(count, location)).collect();
+    let layers = DataField::needed_layers(slab, &axes);
     let values = layers.iter().flat_map(|layer| &whole[layer * size..][..size]).copied().collect();
-    DataField::new(slab, counts.to_vec(), location, values, digest)
+    DataField::new(slab, axes, values, digest)
 }
 
 fn sampled_row(field: &DataField, slab: &Slab, location: Location, row: Row) -> Vec<f64> {
@@ -56,10 +57,10 @@ fn borders_wrap_on_periodic_axes() {
 #[test]
 fn a_slab_needs_only_nearby_layers() {
     let part = |cell_layers, periodic| Slab { cell_layers, ..slab(&[2, 8], periodic) };
-    assert_eq!(DataField::needed_layers(&part(2..4, false), Cells, 8), [1, 2, 3]);
-    assert_eq!(DataField::needed_layers(&part(0..2, true), Cells, 8), [0, 1, 7]);
-    assert_eq!(DataField::needed_layers(&part(6..8, false), Nodes, 9), [6, 7, 8]);
-    assert!(DataField::needed_layers(&part(8..8, true), Cells, 8).is_empty());
+    assert_eq!(DataField::needed_layers(&part(2..4, false), &[DataAxis::new(8, Cells)]), [1, 2, 3]);
+    assert_eq!(DataField::needed_layers(&part(0..2, true), &[DataAxis::new(8, Cells)]), [0, 1, 7]);
+    assert_eq!(DataField::needed_layers(&part(6..8, false), &[DataAxis::new(9, Nodes)]), [6, 7, 8]);
+    assert!(DataField::needed_layers(&part(8..8, true), &[DataAxis::new(8, Cells)]).is_empty());
 }
 
 #[test]

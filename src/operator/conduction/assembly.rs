@@ -14,7 +14,7 @@ use crate::grid::{Field, Location, Row, Slab};
 use crate::operator::volumes::Volumes;
 use crate::simd::vectorized;
 
-/// Rows of values; then, for a Jacobian of a(u), of their derivatives by u at the near and at the far end of an edge.
+/// Rows of values; then, for a Jacobian of a(u), of the slopes of what flows by u at the near and at the far end of an edge.
 type Parts = [Vec<f64>];
 
 pub enum Material<'m> {
@@ -197,12 +197,6 @@ impl<'w, 'm> Workspace<'w, 'm> {
         if slab.grid.is_centred() {
             self.add_far_side(row, axis);
         }
-        if let ([values, forward, backward], [near, far]) = (&mut self.edges[..], &self.ends) {
-            for k in 0..values.len() {
-                let drop = near[k] - far[k];
-                (forward[k], backward[k]) = (values[k] + drop * forward[k], values[k] - drop * backward[k]);
-            }
-        }
         for values in &mut self.edges {
             match axis {
                 0 => multiply(values, &self.lattice.couplings),
@@ -242,8 +236,7 @@ impl<'w, 'm> Workspace<'w, 'm> {
                     if x.is_centred { lattice.unit_of_tie(tie) } else { tie.coupling },
                 );
                 conductances[index] = factor * self.edges[0][column];
-                let change = self.edges.get(1).map_or(0.0, |by_near| factor * by_near[column]);
-                slopes[index] = conductances[index] + change * (self.ends[0][column] - tie.value);
+                slopes[index] = factor * self.edges.get(1).unwrap_or(&self.edges[0])[column];
             }
         }
     }

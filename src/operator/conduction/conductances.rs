@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::ties::Tie;
 use crate::grid::vector::{add_scaled, set_scaled};
-use crate::grid::{Field, Role, Row, Slab};
+use crate::grid::{Field, Role, Row, Side, Slab};
 use crate::operator::volumes::Volumes;
 use crate::simd::vectorized;
 
@@ -122,6 +122,12 @@ impl Lattice {
             first + self.ties[first..end].partition_point(|tie| tie.place < row.start + column)
         };
         first_at(columns.start)..first_at(columns.end)
+    }
+
+    /// The tie from the node at a place towards a side.
+    pub fn tie_across(&self, place: usize, Side { axis, high }: Side) -> Option<&Tie> {
+        let found = self.ties.binary_search_by_key(&(place, axis, high), |tie| (tie.place, tie.axis, tie.above));
+        found.ok().map(|index| &self.ties[index])
     }
 
     /// Turns what flows out of some columns of a row into a rate for each unit of volume.

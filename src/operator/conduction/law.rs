@@ -1,19 +1,14 @@
-//! A conductivity that depends on u.
-//!
-//! An edge conducts by the mean of a over the values of u between its ends, by Simpson's rule. What flows is then
-//! nearly the difference of Kirchhoff's potential, the integral of a du. So it rises with the drop in u however
-//! steep a is, and a dry node can still be wetted.
+//! A conductivity that depends on u: its values on the grid, and how far a step may change it.
 
 use super::conductivity::Conductivity;
-use super::pieces::Pieces;
+use super::mean::Mean;
 use crate::config::Problem;
-use crate::formula::{Evaluator, Formula, RowInput, Variable};
+use crate::formula::RowInput;
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, EMPTY_RANGE};
 use crate::grid::{Field, Location, Role, Row, Slab};
 use crate::operator::sampler::sample_data;
 use crate::operator::volumes::Volumes;
-use crate::simd::vectorized;
 
 /// A step lowers a by no more than this factor, as far as its slope can tell.
 const STEEPEST_FALL: f64 = 0.05;
@@ -22,40 +17,31 @@ const MOST_HALVINGS: usize = 60;
 /// A conductivity this far below the largest may become zero.
 const NEGLIGIBLE: f64 = 1e-12;
 
+/// The data fields that the formulas use, at the cells and with halos, and one row of each.
+struct CellData {
+    slab: Slab,
+    fields: Vec<(usize, Field)>,
+    rows: Vec<Vec<f64>>,
+}
+
+impl CellData {
+    fn at(&mut self, cells: Row) -> RowInput<'_> {
+        for (index, field) in &self.fields {
+            self.rows[*index].clear();
+            self.rows[*index].extend_from_slice(&field[cells.start..][..self.slab.grid.axes[0].cells]);
+        }
+        let [y, z] = self.slab.position(Location::Cells, cells);
+        RowInput { y, z, fields: &self.rows }
+    }
+}
+
 /// The formulas on rows of cells, halos included.
 pub struct Law {
-    slab: Slab,
-    /// Of a and da/du: one, or one for each axis.
-    evaluators: Vec<Evaluator>,
-    pieces: Vec<Option<Pieces>>,
-    /// The data fields that those use, at the cells and with halos, and one row of each.
-    data: Vec<(usize, Field)>,
-    rows: Vec<Vec<f64>>,
-    u: Vec<f64>,
-    /// At the near end of an edge, its middle and its far end: a and da/du.
-    samples: [[Vec<f64>; 2]; 3],
+    /// One, or one for each axis.
+    means: Vec<Mean>,
+    data: CellData,
     range: [f64; 2],
     vanishes: bool,
-}
-
-/// From the values at the ends and in the middle. A negative a makes the mean NaN, as it has no meaning.
-#[inline(always)]
-pub(super) fn simpson([near, middle, far]: [f64; 3]) -> f64 {
-    let is_negative = (near < 0.0) | (middle < 0.0) | (far < 0.0);
-    if is_negative { f64::NAN } else { (4.0 * middle + (near + far)) * (1.0 / 6.0) }
-}
-
-vectorized! {
-    fn simpson_in_row(out: &mut [f64], samples: [&[f64]; 3]) {
-        let [near, middle, far] = samples.map(|values| &values[..out.len()]);
-        (0..out.len()).for_each(|k| out[k] = simpson([near[k], middle[k], far[k]]));
-    }
-
-    /// An infinite slope, as that of sqrt(u) at 0, is left out.
-    fn slope_of_simpson(out: &mut [f64], end: &[f64], middle: &[f64]) {
-        let finite = |slope: f64| if slope.is_finite() { slope } else { 0.0 };
-        out.iter_mut().zip(end).zip(middle).for_each(|((out, &end), &middle)| *out = (finite(end) + 2.0 * finite(middle)) * (1.0 / 6.0));
-    }
 }
 
 impl Law {
@@ -63,54 +49,20 @@ impl Law {
     pub fn new(problem: &Problem, slab: &Slab, data: &[DataField]) -> Self {
         let xs = slab.grid.axes[0].coordinates(Location::Cells);
         let formulas = || problem.conductivity.iter().map(|keyed| &keyed.formula);
-        let with_slope = |formula: &Formula| {
-            Evaluator::new(
-                &[formula, &formula.derivative(Variable::U).expect("data fields do not depend on u")],
-                &xs,
-            )
-        };
+        let fields = sample_data(slab, Location::Cells, formulas(), data);
         Self {
-            slab: slab.clone(),
-            evaluators: formulas().map(with_slope).collect(),
-            pieces: formulas().map(|formula| Pieces::new(formula, &xs, data.len())).collect(),
-            data: sample_data(slab, Location::Cells, formulas(), data),
-            rows: vec![Vec::new(); data.len()],
-            samples: [(); 3].map(|()| [xs.clone(), xs.clone()]),
-            u: xs,
+            means: formulas().map(|formula| Mean::new(formula, &xs, data.len())).collect(),
+            data: CellData { slab: slab.clone(), fields, rows: vec![Vec::new(); data.len()] },
             range: EMPTY_RANGE,
             vanishes: false,
         }
     }
 
-    /// Evaluates formula `index` at `self.u`, into the samples of `point`.
-    fn evaluate(&mut self, index: usize, cells: Row, point: usize) {
-        for (index, field) in &self.data {
-            self.rows[*index].clear();
-            self.rows[*index].extend_from_slice(&field[cells.start..][..self.u.len()]);
-        }
-        let ([y, z], [value, slope]) = (self.slab.position(Location::Cells, cells), &mut self.samples[point]);
-        self.evaluators[index].evaluate(RowInput { y, z, fields: &self.rows }, &self.u, &mut [value, slope]);
-    }
-
-    /// The mean along `axis` in a row of cells, and if `out` has room its slopes by the values at the two ends.
-    pub(super) fn mean(&mut self, axis: usize, cells: Row, [near, far]: [&[f64]; 2], out: &mut [Vec<f64>]) {
-        for (point, weight) in [0.0, 0.5, 1.0].into_iter().enumerate() {
-            self.u
-                .iter_mut()
-                .zip(near)
-                .zip(far)
-                .for_each(|((u, near), far)| *u = (1.0 - weight) * near + weight * far);
-            self.evaluate(axis % self.evaluators.len(), cells, point);
-        }
-        simpson_in_row(&mut out[0], self.samples.each_ref().map(|[value, _]| &value[..]));
-        for (out, end) in out[1..].iter_mut().zip([0, 2]) {
-            slope_of_simpson(out, &self.samples[end][1], &self.samples[1][1]);
-        }
-        if let Some(pieces) = &mut self.pieces[axis % self.evaluators.len()] {
-            let [y, z] = self.slab.position(Location::Cells, cells);
-            let at_ends = [0, 2].map(|end| &self.samples[end][0][..]);
-            pieces.correct(RowInput { y, z, fields: &self.rows }, [near, far], at_ends, out);
-        }
+    /// The mean along `axis` in a row of cells, and if `out` has room a at the two ends.
+    pub(super) fn mean(&mut self, axis: usize, cells: Row, ends: [&[f64]; 2], out: &mut [Vec<f64>]) {
+        let index = axis % self.means.len();
+        self.means[index].between(self.data.at(cells), ends, &mut out[0]);
+        out[1..].iter_mut().zip(&self.means[index].at_ends).for_each(|(out, a)| out.copy_from_slice(a));
         let mut widened = vector::widened(self.range, &out[0]);
         if widened[0] < f64::MIN_POSITIVE {
             (widened[0], self.vanishes) = (vector::flush_and_find_least(self.range[0], &mut out[0]), true);
@@ -124,22 +76,19 @@ impl Law {
 
     /// Of the means since the range was last forgotten. Collective.
     pub(super) fn conductivity(&self) -> Conductivity {
-        let [min, max] = vector::whole_range(&self.slab, self.range);
-        Conductivity::isotropic([min, max.min(f64::MAX)], self.slab.world.any(self.vanishes))
+        let [min, max] = vector::whole_range(&self.data.slab, self.range);
+        Conductivity::isotropic([min, max.min(f64::MAX)], self.data.slab.world.any(self.vanishes))
     }
 
     /// For one row of `u`: a and da/du, summed over the axes and the cells around each node. Any negative a gives NaN.
     fn at_nodes(&mut self, volumes: &Volumes, row: Row, u: &[f64]) -> [Vec<f64>; 2] {
         let mut sums = [(); 2].map(|()| vec![0.0; u.len()]);
         for corner in volumes.corners(row, None) {
-            let cells = self.u.len();
-            self.u.copy_from_slice(&u[corner.offset..][..cells]);
-            for index in 0..self.evaluators.len() {
-                self.evaluate(index, corner.cells, 0);
-                self.samples[0][0].iter_mut().for_each(|a| *a = if *a < 0.0 { f64::NAN } else { *a });
-                sums.iter_mut()
-                    .zip(&self.samples[0])
-                    .for_each(|(sums, cells)| volumes.add_corner(corner, cells, sums));
+            let input = self.data.at(corner.cells);
+            for mean in &mut self.means {
+                let samples = mean.at(input, &u[corner.offset..]);
+                samples[0].iter_mut().for_each(|a| *a = if *a < 0.0 { f64::NAN } else { *a });
+                sums.iter_mut().zip(samples).for_each(|(sums, cells)| volumes.add_corner(corner, cells, sums));
             }
         }
         sums.iter_mut().for_each(|sums| volumes.join_repeat(sums));

@@ -1,18 +1,26 @@
-//! An inflow that uses u, in finite volumes. It holds on the face, where u differs from the cell's.
+//! An inflow in finite volumes. It holds on the face, where u differs from the cell's.
 //!
-//! With p the negated inflow and d half the cell's width, the face's value w solves `a (w - u) + d p(w) = 0`.
+//! With p the negated inflow, q any source on the face and d half the cell's width, the face's value w solves
+//! `a (w - u) + d (p(w) - q) = 0`. An a that depends on u is its mean from u to w.
 
 use crate::config::Problem;
-use crate::formula::{Evaluator, RowInput, Taylor, Variable};
+use crate::formula::{Evaluator, RowInput, Taylor};
 use crate::grid::data::DataField;
 use crate::grid::{Location, Row, Side, Slab};
+use crate::operator::conduction::Mean;
 use crate::operator::patch::Patch;
+use crate::operator::regions::FaceSources;
 use crate::operator::sampler::Inputs;
+use crate::parallel::{from_ordinal, ordinal};
 
 /// An exponential takes a step for each factor of e.
 const MOST_STEPS: usize = 200;
 /// Newton's step squares this, which leaves rounding.
 const SMALL_STEP: f64 = 1e-11;
+/// After so many steps, every other one halves the bracket in the order of all doubles.
+const PATIENCE: usize = 16;
+/// Where there is no slope to follow, as in a dry cell, the search goes this many times as far from u with each step.
+const WIDENING: f64 = 16.0;
 
 /// The search for one face's value.
 #[derive(Clone, Copy)]
@@ -25,14 +33,47 @@ struct Search {
     is_over: bool,
 }
 
+impl Search {
+    /// The value to try after `w`, for a cell with this `u`, from the equation's `excess` and `slope` there.
+    fn next(&mut self, step: usize, [u, w]: [f64; 2], [excess, slope]: [f64; 2]) -> f64 {
+        (self.valid, self.bracket[usize::from(excess > 0.0)]) = (w, Some(w));
+        let newton = w - excess / slope;
+        let is_small = |next: f64| (next - w).abs() <= SMALL_STEP * w.abs().max(u.abs());
+        let next = match self.bracket {
+            [Some(low), Some(high)] if step > PATIENCE && step.is_multiple_of(2) && !is_small(newton) => {
+                u + from_ordinal(ordinal(low - u).midpoint(ordinal(high - u)))
+            }
+            [Some(low), Some(high)] if !(low.min(high)..=low.max(high)).contains(&newton) => low.midpoint(high),
+            _ if newton.is_finite() => newton,
+            _ => u - excess.signum() * WIDENING * (w - u).abs().max(SMALL_STEP * u.abs().max(1.0)),
+        };
+        self.is_close = is_small(next) && (newton.is_finite() || self.is_bracketed());
+        next
+    }
+
+    /// From a `w` at which the equation has no meaning. One that is decades too far comes back by decades.
+    fn retreat(&self, step: usize, [u, w]: [f64; 2]) -> f64 {
+        let [valid, far] = [self.valid - u, w - u];
+        let is_far = step > PATIENCE && far.abs() > WIDENING * valid.abs();
+        if is_far { u + from_ordinal(ordinal(valid).midpoint(ordinal(far))) } else { self.valid.midpoint(w) }
+    }
+
+    fn is_bracketed(&self) -> bool {
+        self.bracket.iter().all(Option::is_some)
+    }
+}
+
 /// The half cells along one side, a row at a time.
 pub struct Faces<'a> {
+    side: Side,
     half_width: f64,
     cells: Inputs<'a>,
-    /// a and da/du, at the cells' centres.
-    conductivity: Evaluator,
+    /// At the cells' centres.
+    conductivity: Mean,
+    uses_u: bool,
+    sources: FaceSources,
     searches: Vec<Search>,
-    scratch: [Vec<f64>; 5],
+    scratch: [Vec<f64>; 3],
     /// After [`Self::solve`]: w, p(w), dp/du and dw/du.
     pub values: Vec<f64>,
     pub losses: Vec<f64>,
@@ -41,20 +82,20 @@ pub struct Faces<'a> {
 }
 
 impl<'a> Faces<'a> {
-    pub fn new(problem: &Problem, slab: &Slab, side: Side, data: &'a [DataField]) -> Self {
+    pub fn new(problem: &Problem, slab: &Slab, side: Side, data: &'a [DataField], sources: &FaceSources) -> Self {
         let (along, a) = (&slab.grid.axes[side.axis], &problem.conductivity_along(side.axis).formula);
         let patch =
             Patch { columns: Patch::side(slab, side).columns, ..Patch::volume(slab, Location::Cells) };
         let cells = Inputs::new(slab, patch, a, data);
         let row = || vec![0.0; cells.xs.len()];
         Self {
+            side,
             half_width: 0.5 * along.width(along.end_node(side.high)),
-            conductivity: Evaluator::new(
-                &[a, &a.derivative(Variable::U).expect("data fields do not depend on u")],
-                &cells.xs,
-            ),
+            conductivity: Mean::new(a, &cells.xs, data.len()),
+            uses_u: a.uses_u(),
+            sources: sources.clone(),
             searches: Vec::new(),
-            scratch: [(); 5].map(|()| row()),
+            scratch: [(); 3].map(|()| row()),
             values: row(),
             losses: row(),
             slopes: row(),
@@ -66,7 +107,8 @@ impl<'a> Faces<'a> {
     /// By Newton's method within a bracket, for the cells' `u`. `loss` gives p and dp/dw on the faces. Where there is
     /// no root, the loss is NaN.
     pub fn solve(&mut self, row: Row, u: &[f64], (loss, on_faces): (&mut Evaluator, RowInput)) {
-        let Self { half_width: d, searches, scratch: [middle, a, a_slope, p, p_slope], values, .. } = self;
+        let Self { half_width: d, searches, scratch: [a, p, p_slope], values, .. } = self;
+        let first = self.cells.patch.span(row).start;
         let (in_cells, finite_or_zero) =
             (self.cells.at(row), |slope: f64| if slope.is_finite() { slope } else { 0.0 });
         searches.clear();
@@ -78,39 +120,37 @@ impl<'a> Faces<'a> {
         }));
         values.copy_from_slice(u);
         self.losses.fill(f64::NAN);
+        if !self.uses_u {
+            a.copy_from_slice(self.conductivity.at(in_cells, u)[0]);
+        }
         for step in 1..=MOST_STEPS {
-            middle.iter_mut().zip(u).zip(&*values).for_each(|((middle, u), w)| *middle = u.midpoint(*w));
-            self.conductivity.evaluate(in_cells, middle, &mut [&mut a[..], &mut a_slope[..]]);
+            if self.uses_u {
+                self.conductivity.between(in_cells, [u, values], a);
+            }
             loss.evaluate(on_faces, values, &mut [&mut p[..], &mut p_slope[..]]);
             for (k, search) in searches.iter_mut().enumerate().filter(|(_, search)| !search.is_over) {
                 let (w, rise) = (values[k], values[k] - u[k]);
-                let (excess, bend) = (a[k] * rise + *d * p[k], 0.5 * finite_or_zero(a_slope[k]) * rise);
+                let source = self.sources.get(&(self.side, first + k)).copied().unwrap_or(0.0);
+                let excess = a[k] * rise + *d * (p[k] - source);
                 if !excess.is_finite() || a[k] < 0.0 {
-                    (values[k], search.is_over) = (search.valid.midpoint(w), step == 1);
+                    (values[k], search.is_over) = (search.retreat(step, [u[k], w]), step == 1);
                     continue;
                 }
-                let slope = a[k] + bend + *d * finite_or_zero(p_slope[k]);
-                (search.valid, search.bracket[usize::from(excess > 0.0)]) = (w, Some(w));
-                let next = match (w - excess / slope, search.bracket) {
-                    (next, [Some(low), Some(high)]) if !(low.min(high)..=low.max(high)).contains(&next) => {
-                        low.midpoint(high)
-                    }
-                    (next, _) => next,
-                };
-                let is_cornered = step == MOST_STEPS && search.bracket.iter().all(Option::is_some);
-                search.is_over = search.is_close || excess == 0.0 || !next.is_finite() || is_cornered;
+                let [in_cell, on_face] =
+                    [0, 1].map(|end| if self.uses_u { self.conductivity.at_ends[end][k] } else { a[k] });
+                let slope = on_face + *d * finite_or_zero(p_slope[k]);
+                search.is_over = search.is_close || excess == 0.0 || step == MOST_STEPS && search.is_bracketed();
                 if search.is_over {
                     // Whichever of the two sides of the equation rounding disturbs less.
-                    self.losses[k] = if *d * p_slope[k].abs() > a[k] && next.is_finite() {
-                        -a[k] * rise / *d
+                    self.losses[k] = if *d * p_slope[k].abs() > a[k] && slope != 0.0 {
+                        source - a[k] * rise / *d
                     } else {
                         p[k]
                     };
-                    self.gains[k] = finite_or_zero((a[k] - bend) / slope);
+                    self.gains[k] = finite_or_zero(in_cell / slope);
                     self.slopes[k] = p_slope[k] * self.gains[k];
                 } else {
-                    (values[k], search.is_close) =
-                        (next, (next - w).abs() <= SMALL_STEP * w.abs().max(u[k].abs()));
+                    values[k] = search.next(step, [u[k], w], [excess, slope]);
                 }
             }
             if searches.iter().all(|search| search.is_over) {
@@ -122,7 +162,7 @@ impl<'a> Faces<'a> {
     /// The Adomian polynomial of p along the cells' `modes`, once the faces are solved for the first. Each order of w
     /// is linear in that of p. The conductivity must be free of u.
     pub fn polynomial(&self, (taylor, on_faces): (&mut Taylor, RowInput), modes: &[&[f64]], out: &mut [f64]) {
-        let (mut orders, a) = (vec![self.values.clone()], &self.scratch[1]);
+        let (mut orders, a) = (vec![self.values.clone()], &self.scratch[0]);
         out.copy_from_slice(&self.losses);
         for mode in &modes[1..] {
             orders.push(mode.to_vec());

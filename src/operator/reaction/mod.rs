@@ -8,6 +8,7 @@ mod tangent;
 
 use super::mass::{Mass, Values};
 use super::patch::{Patch, side_formulas};
+use super::regions::FaceSources;
 use super::sampler::{Inputs, excuse};
 use crate::clock::{self, Phase};
 use crate::config::Problem;
@@ -52,11 +53,11 @@ fn polynomials_of<'p>(parts: &'p mut [Part], modes: &'p [Field]) -> impl Values 
 }
 
 impl<'a> Reaction<'a> {
-    pub fn new(problem: &Problem, slab: &Slab, data: &'a [DataField]) -> Self {
+    pub fn new(problem: &Problem, slab: &Slab, data: &'a [DataField], sources: &FaceSources) -> Self {
         let in_volume = (problem.reaction.formula.as_constant() != Some(0.0))
             .then(|| Part::in_volume(problem, slab, data));
         let inflows = side_formulas(problem, End::Inflow).filter(|(_, inflow)| inflow.formula.uses_u());
-        let on_sides = inflows.map(|(side, inflow)| Part::on_side(problem, slab, side, &inflow, data));
+        let on_sides = inflows.map(|(side, inflow)| Part::on_side(problem, slab, (side, &inflow), data, sources));
         let parts: Vec<_> = in_volume.into_iter().chain(on_sides).collect();
         let mass = Mass::new(slab, problem.scheme, parts.iter().map(|part| part.patch().clone()).collect());
         let is_spread =

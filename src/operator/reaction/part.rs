@@ -7,6 +7,7 @@ use crate::grid::data::DataField;
 use crate::grid::vector::largest;
 use crate::grid::{Location, Row, Side, Slab};
 use crate::operator::patch::Patch;
+use crate::operator::regions::FaceSources;
 use crate::operator::sampler::Inputs;
 
 /// A secant is believed only if it changes the value by this fraction, which is far above rounding.
@@ -49,12 +50,12 @@ impl<'a> Part<'a> {
     pub fn on_side(
         problem: &Problem,
         slab: &Slab,
-        side: Side,
-        inflow: &Keyed,
+        (side, inflow): (Side, &Keyed),
         data: &'a [DataField],
+        sources: &FaceSources,
     ) -> Self {
         let inputs = Inputs::new(slab, Patch::side(slab, side), &inflow.formula, data);
-        let faces = slab.grid.is_centred().then(|| Faces::new(problem, slab, side, data));
+        let faces = slab.grid.is_centred().then(|| Faces::new(problem, slab, side, data, sources));
         Self::new(inflow.key.clone(), -&inflow.formula, inputs, faces)
     }
 

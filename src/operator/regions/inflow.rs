@@ -1,9 +1,10 @@
 //! What the summary says of a region: what enters the rest of the domain from it, and where to look at u.
 
-use super::Footprint;
-use crate::config::{Effect, Keyed, Place, Problem};
+use super::taps::Taps;
+use super::{Footprint, Ground, Interpolation, outside};
+use crate::config::{Effect, Place, Problem, Region};
 use crate::error::Result;
-use crate::formula::{Evaluator, Formula};
+use crate::formula::Evaluator;
 use crate::grid::data::DataField;
 use crate::grid::vector::{dot, multiply};
 use crate::grid::{Field, Location};
@@ -33,35 +34,63 @@ pub struct Ledger<'l> {
 }
 
 impl Ledger<'_> {
+    /// u at each of some points, or NaN in a hole. In finite volumes it runs on to the faces of the sides. Collective.
+    pub fn probes(&self, points: &[Vec<f64>]) -> Vec<f64> {
+        let slab = &self.equation.slab;
+        let mut interpolation = Interpolation::new(self.problem, slab, self.data);
+        let read = |Taps { nodes, outlines, sides }: Taps| {
+            let rises = |place: usize| {
+                sides.iter().filter_map(move |&(side, way)| Some(way * self.totals.entry(side, place)?.rise))
+            };
+            let at_nodes = nodes.iter().map(|&(place, weight)| weight * rises(place).fold(self.u[place], |sum, rise| sum + rise));
+            slab.world.sum(at_nodes.chain(outlines.iter().map(|outline| outline.weight * outline.value)).collect())
+        };
+        points.iter().map(|point| interpolation.at(point, Some(self.u)).map_or(f64::NAN, read)).collect()
+    }
+
     /// For the region with this index. Collective.
     pub fn account(&self, index: usize) -> Result<Account> {
-        let (region, Equation { slab, volumes, .. }) = (&self.problem.regions[index], self.equation);
-        if let Effect::Value(_) = region.effect {
-            return self.of_given(index);
-        }
-        let footprint = Footprint::of(region, slab, volumes, self.data)?;
+        let (&Self { problem, data, .. }, Equation { slab, volumes, given, sources, .. }) = (self, self.equation);
+        let region = &problem.regions[index];
+        let total = match region.effect {
+            Effect::Value(_) => return self.of_given(index),
+            Effect::Total(total) => {
+                let ground = Ground { problem, slab, volumes, data, given, lattice: None };
+                Some(total * if slab.has_holes() { sources.delivered(region, ground)? } else { 1.0 })
+            }
+            Effect::None => None,
+        };
+        let condition = match &region.place {
+            Place::Volume(condition) | Place::Side(_, condition) => condition,
+            Place::Point(point) => {
+                let values = self.probes(std::slice::from_ref(point)).into_iter().filter(|_| slab.world.is_root());
+                return Ok(Account { inflow: total.unwrap_or(0.0), volume: 0.0, values: values.map(|u| (u, 1.0)).collect() });
+            }
+        };
+        let footprint = Footprint::of_condition(condition, region.side(), (slab, volumes, data), true)?;
         let entry = |place: usize| region.side().and_then(|side| self.totals.entry(side, place));
-        let inflow = match (&region.effect, &region.place) {
-            (Effect::Total(total), _) => *total,
-            (_, Place::Point(_)) => 0.0,
-            (_, Place::Volume(_)) => self.out_of(&footprint),
-            (_, Place::Side(side, _)) => footprint.integral(slab, |place| {
+        let inflow = total.unwrap_or_else(|| match region.side() {
+            None => self.out_of(&footprint),
+            Some(side) => footprint.integral(slab, |place| {
                 let (row, column) = slab.node_at(place);
-                let area = slab.coverage(place)
-                    * Patch::side(slab, *side).density(slab)
-                    * volumes.measure(row, column);
+                let area = slab.coverage(place) * Patch::side(slab, side).density(slab) * volumes.measure(row, column);
                 entry(place).filter(|_| area > 0.0).map_or(0.0, |entry| entry.inflow / area)
             }),
-        };
-        let volume = if region.condition().is_some() { footprint.size(slab) } else { 0.0 };
+        });
         let value = |&(place, weight): &(usize, f64)| {
             (self.u[place] + entry(place).map_or(0.0, |entry| entry.rise), weight)
         };
         Ok(Account {
             inflow,
-            volume,
+            volume: self.volume(region, &footprint),
             values: footprint.0.iter().filter(|(_, weight)| *weight > 0.0).map(value).collect(),
         })
+    }
+
+    /// Collective.
+    fn volume(&self, region: &Region, footprint: &Footprint) -> f64 {
+        let slab = &self.equation.slab;
+        if region.side().is_some_and(|side| slab.grid.is_axis_of_revolution(side)) { 0.0 } else { footprint.size(slab) }
     }
 
     /// What crosses the outline of a part of the volume. Collective.
@@ -87,12 +116,12 @@ impl Ledger<'_> {
 
     /// Collective.
     fn of_given(&self, index: usize) -> Result<Account> {
-        let (region, Equation { slab, volumes, given, .. }) = (&self.problem.regions[index], self.equation);
+        let (region, Equation { slab, volumes, given, sources, .. }) = (&self.problem.regions[index], self.equation);
         let (condition, cell) = (region.condition().expect("a point has no value"), slab.grid.cell_volume());
         let ties = || self.edges.ties().filter(|(tie, _)| tie.owner == Owner::Region(index));
-        let mut inflow = slab.world.sum(
-            ties().map(|(tie, conductance)| cell * conductance * (tie.value - self.u[tie.place])).collect(),
-        );
+        let diverted = sources.diverted.iter().filter(|(owner, ..)| *owner == Owner::Region(index));
+        let flows = ties().map(|(tie, conductance)| cell * conductance * (tie.value - self.u[tie.place]));
+        let mut inflow = slab.world.sum(flows.chain(diverted.map(|(.., amount)| -amount)).collect());
         let measure = |place: usize| {
             let (row, column) = slab.node_at(place);
             volumes.measure(row, column)
@@ -102,10 +131,7 @@ impl Ledger<'_> {
             .problem
             .given_regions()
             .filter(|&(other, earlier, _)| other < index && earlier.side() == region.side());
-        let rest = |own: Formula, taken: &Keyed| taken.formula.select(&Formula::constant(0.0), &own);
-        let formula =
-            earlier.filter_map(|(_, earlier, _)| earlier.condition()).fold(condition.formula.clone(), rest);
-        let own = Keyed { key: condition.key.clone(), formula };
+        let own = outside(condition, earlier.map(|(_, earlier, _)| earlier));
         let cells = Footprint::of_condition(&own, region.side(), (slab, volumes, self.data), false)?;
         let nodes =
             Footprint(given.in_regions[index].iter().map(|&(place, _)| (place, measure(place))).collect());
@@ -119,7 +145,7 @@ impl Ledger<'_> {
         if slab.grid.is_centred() && region.side().is_some() {
             values = ties().map(|(tie, _)| (tie.value, measure(tie.place))).collect();
         }
-        Ok(Account { inflow, volume: cells.size(slab), values })
+        Ok(Account { inflow, volume: self.volume(region, &cells), values })
     }
 
     /// For finite elements: f - r at all this rank's nodes, or 0 where that is not finite. `None` if there is neither.

@@ -67,8 +67,7 @@ impl Collector {
 
     /// Collective.
     pub fn finish(self, slab: &Slab) -> DataField {
-        let Layout { counts, location, .. } = self.layout;
-        DataField::new(slab, counts, location, self.values, self.digest.joined(slab.world))
+        DataField::new(slab, self.layout.axes, self.values, self.digest.joined(slab.world))
     }
 }
 

@@ -3,7 +3,8 @@
 use super::extent::{self, Span};
 use super::{Notes, Reading, Sink, batches};
 use crate::config::{FieldSource, Named};
-use crate::grid::{Grid, Location};
+use crate::grid::data::DataAxis;
+use crate::grid::{AXIS_NAMES, Grid, Location};
 use crate::number;
 
 /// An array as its file describes it.
@@ -19,6 +20,8 @@ pub struct Stored {
     pub spans: Vec<Span>,
     /// Where its values lie, if this program wrote it. It is then known to have x last.
     pub solution: Option<Location>,
+    /// The borders of that solution's cells along each axis, x first.
+    pub borders: Vec<Vec<f64>>,
     /// Whether it is a solution that still carries its checksum.
     pub is_sealed: bool,
 }
@@ -46,6 +49,7 @@ pub struct Layout {
     /// x first.
     pub counts: Vec<usize>,
     pub location: Location,
+    pub axes: Vec<DataAxis>,
     /// Whether the axes are stored in reverse: x varies slowest, and the layer fastest.
     pub reversed: bool,
     /// The width and height of the file's pages, if they must be turned upside down.
@@ -79,7 +83,9 @@ impl Layout {
         };
         notes.remarks.extend(flipped_pages.map(|_| orientation(source, dimensions)));
         let reversed = dimensions > 1 && stored.fortran_order != source.is_transposed();
-        Ok(Self { counts, location, reversed, flipped_pages })
+        let axes = axes(stored, source, (&counts, location), grid);
+        notes.remarks.extend(on_stretched_axes(&axes, grid));
+        Ok(Self { counts, location, axes, reversed, flipped_pages })
     }
 
     /// Hands on consecutive values from `start` in the file, at the places that they have the right way up.
@@ -118,6 +124,32 @@ fn location(
         _ if counts == grid_counts(grid, Location::Nodes) && !tiles_domain => Ok(Location::Nodes),
         _ => Ok(Location::Cells),
     }
+}
+
+fn axes(stored: &Stored, source: &FieldSource, (counts, location): (&[usize], Location), grid: &Grid) -> Vec<DataAxis> {
+    let mut borders: Vec<_> = stored.borders.iter().collect();
+    if source.is_transposed() {
+        borders.reverse();
+    }
+    let along = |(index, &count): (usize, &usize)| {
+        let (plain, wanted) = (DataAxis::new(count, location), count + usize::from(location == Location::Cells));
+        match borders.get(index).filter(|borders| borders.len() == wanted) {
+            Some(borders) => plain.between(borders, &grid.axes[index]),
+            None => plain,
+        }
+    };
+    counts.iter().enumerate().map(along).collect()
+}
+
+/// Which of the two rules places the data there, since one more cell changes it.
+fn on_stretched_axes<'a>(axes: &'a [DataAxis], grid: &'a Grid) -> impl Iterator<Item = String> + 'a {
+    axes.iter().zip(&grid.axes).zip(AXIS_NAMES).filter_map(|((data, axis), name)| match &data.borders {
+        Some(_) => Some(format!("along {name} it keeps its own coordinates")),
+        None if data.follows_cells(axis) => Some(format!("along {name} it follows the stretched cells, one to one")),
+        None => axis.is_stretched().then(|| {
+            format!("along {name} it is spread evenly, since its count is not that of the {} stretched cells", axis.cells)
+        }),
+    })
 }
 
 /// How a map or an image lies on the grid.

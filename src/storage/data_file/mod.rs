@@ -81,7 +81,7 @@ pub struct Outline {
 pub fn outline(source: &FieldSource, slab: &Slab) -> Result<Outline> {
     let mut notes = Notes::default();
     let (_, layout) = open_on_grid(source, slab, &mut notes)?;
-    let layers = DataField::needed_layers(slab, layout.location, layout.layers()).len();
+    let layers = DataField::needed_layers(slab, &layout.axes).len();
     let bytes_kept = (layers * layout.layer_size() * size_of::<f64>()) as f64;
     Ok(Outline { description: notes.publish(source, &layout.counts, layout.location, ""), bytes_kept })
 }

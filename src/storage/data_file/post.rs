@@ -112,7 +112,7 @@ impl<'l> Post<'l> {
 
 /// The data layers that the rows of `slab` need, as rising runs that do not touch.
 pub fn needed_runs(layout: &Layout, slab: &Slab) -> Vec<Range<usize>> {
-    let layers = DataField::needed_layers(slab, layout.location, layout.layers());
+    let layers = DataField::needed_layers(slab, &layout.axes);
     layers.chunk_by(|layer, next| layer + 1 == *next).map(|run| run[0]..run[0] + run.len()).collect()
 }
 

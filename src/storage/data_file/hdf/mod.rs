@@ -14,7 +14,7 @@ use hdf5::{Dataset, File, Hyperslab, SliceOrIndex};
 use super::layout::Stored;
 use super::{Array, Reading, Sink};
 use crate::config::FieldSource;
-use crate::grid::{Grid, Location};
+use crate::grid::Grid;
 use netcdf::Conventions;
 use solution::Solution;
 pub use solution::verify as verify_solution;
@@ -27,8 +27,7 @@ const MOST_LISTED: usize = 12;
 /// An open dataset of numbers.
 pub struct HdfArray {
     dataset: Dataset,
-    /// Where its values lie, if it is the `/u` of a solution.
-    solution: Option<Location>,
+    solution: Option<Solution>,
     is_boolean: bool,
     conventions: Conventions,
 }
@@ -64,7 +63,7 @@ impl HdfArray {
         warnings.extend(solution.as_ref().and_then(|solution| solution.other_domain(grid)));
         warnings.extend(reversed_by_matlab(&dataset, source));
         let conventions = Conventions::of(&file, &dataset);
-        Ok(Self { dataset, solution: solution.map(|solution| solution.location), is_boolean, conventions })
+        Ok(Self { dataset, solution, is_boolean, conventions })
     }
 
     fn tiles(&self) -> Tiles {
@@ -97,7 +96,8 @@ impl HdfArray {
 impl Array for HdfArray {
     fn stored(&self) -> Stored {
         let is_sealed = self.solution.is_some() && self.dataset.attr("checksum").is_ok();
-        Stored { extents: self.dataset.shape(), solution: self.solution, is_sealed, ..Stored::default() }
+        let (solution, borders) = self.solution.as_ref().map(|own| (own.location, own.borders.clone())).unzip();
+        Stored { extents: self.dataset.shape(), solution, borders: borders.unwrap_or_default(), is_sealed, ..Stored::default() }
     }
 
     fn pieces(&self) -> usize {

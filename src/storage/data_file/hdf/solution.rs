@@ -11,8 +11,8 @@ use crate::storage::data_file::Reading;
 
 pub struct Solution {
     pub location: Location,
-    /// The ends of each axis, x first.
-    domain: Vec<[f64; 2]>,
+    /// Of its cells along each axis, x first. They rise.
+    pub borders: Vec<Vec<f64>>,
 }
 
 impl Solution {
@@ -25,19 +25,21 @@ impl Solution {
         } else {
             (Location::Nodes, "", 0)
         };
-        let ends = |(name, count): (&str, usize)| {
+        let along = |(name, count): (&str, usize)| {
             let axis =
                 file.dataset(&format!("{group}{name}")).ok().filter(|axis| axis.size() == count + extra)?;
             let coordinates: Vec<f64> = axis.read_raw().ok()?;
-            Some([*coordinates.first()?, *coordinates.last()?])
+            let rise = coordinates.windows(2).all(|pair| pair[0] < pair[1] && (pair[1] - pair[0]).is_finite());
+            (rise && coordinates.len() > 1).then_some(coordinates)
         };
-        let domain = AXIS_NAMES.into_iter().zip(dataset.shape().into_iter().rev()).map(ends);
-        Some(Self { location, domain: domain.collect::<Option<_>>()? })
+        let borders = AXIS_NAMES.into_iter().zip(dataset.shape().into_iter().rev()).map(along);
+        Some(Self { location, borders: borders.collect::<Option<_>>()? })
     }
 
     /// A warning, if it was found on another domain than the grid's.
     pub fn other_domain(&self, grid: &Grid) -> Option<String> {
-        self.domain.iter().zip(&grid.axes).zip(AXIS_NAMES).find_map(|((&[min, max], axis), name)| {
+        self.borders.iter().zip(&grid.axes).zip(AXIS_NAMES).find_map(|((borders, axis), name)| {
+            let (min, max) = (borders[0], borders[borders.len() - 1]);
             let shift = (min - axis.min).abs().max((max - axis.max).abs());
             (shift > 1e-9 * axis.length()).then(|| {
                 format!(

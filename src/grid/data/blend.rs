@@ -1,0 +1,115 @@
+//! Where a point of the grid lies among the data, along one axis.
+
+use std::sync::Arc;
+
+use crate::grid::{Axis, Location};
+
+/// A point of a stretched axis is placed to one part in this many of a data cell, far above its rounding.
+const FINEST_STEPS: f64 = (1u64 << 36) as f64;
+/// Two borders are the same if they differ by less than this share of a cell.
+const SAME_BORDER: f64 = 1e-6;
+
+/// How the data lie along one axis of the grid.
+#[derive(Clone, Debug)]
+pub struct DataAxis {
+    pub count: usize,
+    pub location: Location,
+    /// Of their cells, as fractions of the length. Without them the data span it evenly, or with the count of a
+    /// stretched axis follow its cells.
+    pub borders: Option<Arc<[f64]>>,
+}
+
+/// The two data indices that make up the value at a point.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Blend {
+    pub low: usize,
+    pub high: usize,
+    /// The share of `high`.
+    pub weight: f64,
+}
+
+impl DataAxis {
+    pub fn new(count: usize, location: Location) -> Self {
+        Self { count, location, borders: None }
+    }
+
+    /// For data whose cells lie between these rising coordinates, which are stretched onto `axis`.
+    pub fn between(self, borders: &[f64], axis: &Axis) -> Self {
+        let cells = self.intervals();
+        let fractions: Arc<[f64]> = borders.iter().map(|at| (at - borders[0]) / (borders[cells] - borders[0])).collect();
+        let assumed = match self.follows_cells(axis) {
+            true => axis.with_cells(cells),
+            false => Axis::uniform(cells, [axis.min, axis.max], axis.ends),
+        };
+        let is_assumed = (1..cells).all(|index| {
+            let gap = axis.min + fractions[index] * axis.length() - assumed.border(index);
+            gap.abs() <= SAME_BORDER * assumed.width(index - 1).min(assumed.width(index))
+        });
+        Self { borders: (!is_assumed).then_some(fractions), ..self }
+    }
+
+    fn intervals(&self) -> usize {
+        self.count - usize::from(self.location == Location::Nodes)
+    }
+
+    /// Whether they map one to one onto the cells that the user gave a stretched axis.
+    pub fn follows_cells(&self, axis: &Axis) -> bool {
+        self.borders.is_none() && axis.stated_cells() == Some(self.intervals())
+    }
+
+    /// Whether the data's cells and those of `axis` are stretched alike, or not at all.
+    pub fn is_aligned_with(&self, axis: &Axis) -> bool {
+        self.follows_cells(axis) || self.borders.is_none() && !axis.is_stretched()
+    }
+
+    /// For node or cell `index` of `axis`.
+    pub(super) fn blend(&self, axis: &Axis, point: Location, index: usize) -> Blend {
+        self.blend_at(axis, 2 * index + usize::from(point == Location::Cells || axis.is_centred))
+    }
+
+    /// How many data cells lie below a `fraction` of the length.
+    fn steps_to(&self, fraction: f64) -> f64 {
+        let Some(borders) = &self.borders else { return fraction * self.intervals() as f64 };
+        let cell = borders[1..self.intervals()].partition_point(|&border| border <= fraction);
+        cell as f64 + ((fraction - borders[cell]) / (borders[cell + 1] - borders[cell])).min(1.0)
+    }
+
+    /// For the point that lies so many half cells along the axis.
+    pub(super) fn blend_at(&self, axis: &Axis, halves: usize) -> Blend {
+        // Whole numbers, so that rounding never moves a point across a border.
+        let (scaled, length) = if self.is_aligned_with(axis) {
+            (halves as u128 * self.intervals() as u128, 2 * axis.cells as u128)
+        } else {
+            let coordinate = axis.border(halves / 2).midpoint(axis.border(halves.div_ceil(2)));
+            let steps = self.steps_to((coordinate - axis.min) / axis.length());
+            ((steps * FINEST_STEPS).round() as u128, FINEST_STEPS as u128)
+        };
+        let (interval, rest, count) = ((scaled / length) as usize, scaled % length, self.count);
+        let mean = |low, high| Blend { low, high, weight: 0.5 };
+        match self.location {
+            Location::Nodes if rest == 0 => Blend::only(interval),
+            Location::Nodes => Blend { low: interval, high: interval + 1, weight: rest as f64 / length as f64 },
+            Location::Cells if rest != 0 => Blend::only(interval),
+            Location::Cells if 0 < interval && interval < count => mean(interval - 1, interval),
+            Location::Cells if axis.is_periodic() => mean(count - 1, 0),
+            Location::Cells => Blend::only(interval.min(count - 1)),
+        }
+    }
+}
+
+impl Blend {
+    pub fn only(index: usize) -> Self {
+        Self { low: index, high: index, weight: 0.0 }
+    }
+
+    pub fn is_single(self) -> bool {
+        self.low == self.high
+    }
+
+    /// Equal values pass through with their bits.
+    #[inline(always)]
+    pub fn of(self, value: impl Fn(usize) -> f64) -> f64 {
+        let (low, high) = (value(self.low), value(self.high));
+        if low == high { low } else { (1.0 - self.weight) * low + self.weight * high }
+    }
+}

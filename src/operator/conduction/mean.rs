@@ -1,0 +1,134 @@
+//! The mean of a over the values of u between the ends of an edge.
+//!
+//! What flows is then the difference of Kirchhoff's potential, the integral of a du. So it rises with the drop in u
+//! however steep a is, a dry node can still be wetted, and no edge carries more than the continuous problem could.
+
+use super::quadrature::Quadrature;
+use crate::formula::{Evaluator, Formula, RowInput, Variable};
+use crate::simd::vectorized;
+
+/// Simpson's rule is corrected by up to this share, which leaves about 1e-8. Steeper edges get a quadrature.
+const LARGEST_CORRECTION: f64 = 1e-5;
+/// Marks their means, which are never negative.
+const STEEP: f64 = -1.0;
+
+vectorized! {
+    /// Simpson's rule with the ends' slopes, which is exact for quintics. A negative a gives NaN, as it has no meaning.
+    /// Returns whether any is [`STEEP`].
+    fn hermite_simpson(out: &mut [f64], ends: [&[f64]; 2], values: [&[f64]; 3], slopes: [&[f64]; 2]) -> bool {
+        let length = out.len();
+        let ([start, end], [near, middle, far], [near_slope, far_slope]) =
+            (ends.map(|row| &row[..length]), values.map(|row| &row[..length]), slopes.map(|row| &row[..length]));
+        let mut any_is_steep = false;
+        for k in 0..length {
+            let (rise, sum) = (end[k] - start[k], near[k] + far[k]);
+            let simpson = (4.0 * middle[k] + sum) * (1.0 / 6.0);
+            let correction = (4.0 * (sum - 2.0 * middle[k]) + rise * (near_slope[k] - far_slope[k])) * (1.0 / 60.0);
+            let is_gentle = correction.abs() <= LARGEST_CORRECTION * simpson;
+            let is_steep = !is_gentle & (rise != 0.0) & simpson.is_finite();
+            let is_negative = (near[k] < 0.0) | (middle[k] < 0.0) | (far[k] < 0.0);
+            let mean = if is_gentle { simpson + correction } else if is_steep { STEEP } else { simpson };
+            out[k] = if is_negative { f64::NAN } else { mean };
+            any_is_steep |= is_steep;
+        }
+        any_is_steep
+    }
+}
+
+/// One formula of u, on rows of cells.
+pub struct Mean {
+    xs: Vec<f64>,
+    value: Evaluator,
+    value_and_slope: Evaluator,
+    /// A number that tells which branches a value of u takes; `None` if the formula is smooth in u.
+    branch: Option<Evaluator>,
+    quadrature: Quadrature,
+    /// After [`Self::between`]: a at the near and the far ends, which is the slope of what flows by u there.
+    pub at_ends: [Vec<f64>; 2],
+    scratch: [Vec<f64>; 3],
+}
+
+impl Mean {
+    /// For cells at `xs`, in a problem with so many data `fields`.
+    pub fn new(formula: &Formula, xs: &[f64], fields: usize) -> Self {
+        let slope = formula.derivative(Variable::U).expect("data fields do not depend on u");
+        Self {
+            xs: xs.to_vec(),
+            value: Evaluator::new(&[formula], xs),
+            value_and_slope: Evaluator::new(&[formula, &slope], xs),
+            branch: Some(formula.branch()).filter(Formula::uses_u).map(|branch| Evaluator::new(&[&branch], xs)),
+            quadrature: Quadrature::new(formula, fields),
+            at_ends: [(); 2].map(|()| xs.to_vec()),
+            scratch: [(); 3].map(|()| xs.to_vec()),
+        }
+    }
+
+    /// a and da/du. The next call overwrites them.
+    pub fn at(&mut self, row: RowInput, u: &[f64]) -> [&mut [f64]; 2] {
+        let [value, slope, _] = &mut self.scratch;
+        self.value_and_slope.evaluate(row, &u[..self.xs.len()], &mut [value, slope]);
+        [value, slope]
+    }
+
+    /// For u at the near and the far `ends`.
+    pub fn between(&mut self, row: RowInput, ends: [&[f64]; 2], out: &mut [f64]) {
+        let (ends @ [near, far], [middle, scratch @ ..]) = (ends.map(|u| &u[..out.len()]), &mut self.scratch);
+        out.iter_mut().zip(near).zip(far).for_each(|((u, near), far)| *u = 0.5 * near + 0.5 * far);
+        self.value.evaluate(row, out, &mut [middle]);
+        for ((u, value), slope) in ends.iter().zip(&mut self.at_ends).zip(&mut *scratch) {
+            self.value_and_slope.evaluate(row, u, &mut [value, slope]);
+        }
+        let values = [&self.at_ends[0][..], middle, &self.at_ends[1]];
+        let mut any_is_steep = hermite_simpson(out, ends, values, [&scratch[0], &scratch[1]]);
+        if let Some(branch) = &mut self.branch {
+            ends.iter().zip(&mut *scratch).for_each(|(u, branches)| branch.evaluate(row, u, &mut [branches]));
+            for k in (0..out.len()).filter(|&k| (scratch[0][k] - scratch[1][k]).abs() > 0.0) {
+                (out[k], any_is_steep) = (STEEP, true);
+            }
+        }
+        for (k, mean) in out.iter_mut().enumerate().take_while(|_| any_is_steep).filter(|(_, mean)| **mean == STEEP) {
+            self.quadrature.move_to(row, k, self.xs[k]);
+            *mean = self.quadrature.mean(near[k], far[k]);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::formula::Scope;
+    use crate::testing::seeded;
+
+    type Potential = fn(f64) -> f64;
+
+    /// Each with its integral from 0.
+    const LAWS: [(&str, Potential); 7] = [
+        ("exp(-u)", |u| -(-u).exp_m1()),
+        ("1/(1 + u^2)", f64::atan),
+        ("1/(1 + u)", f64::ln_1p),
+        ("sqrt(u)", |u| u.powf(1.5) / 1.5),
+        ("1 + u^3", |u| u + u.powi(4) / 4.0),
+        ("min(u, 1/u^2)", |u| if u < 1.0 { u * u / 2.0 } else { 1.5 - 1.0 / u }),
+        ("u < 2 ? exp(-3*u) : u < 5 ? 0 : 1", |u| (u - 5.0).max(0.0) - (-3.0 * u.min(2.0)).exp_m1() / 3.0),
+    ];
+
+    proptest! {
+        #![proptest_config(seeded(400))]
+
+        #[test]
+        fn what_flows_is_the_difference_of_the_potential(
+            (law, potential) in prop::sample::select(&LAWS[..]),
+            near in prop_oneof![Just(0.0), 0.0..4.0f64],
+            decades in prop_oneof![-3.0..1.0f64, 1.0..40.0f64],
+        ) {
+            let formula = Formula::parse(law, &Scope { parameters: &[], fields: &[], dimensions: 1, allows_u: true }).unwrap();
+            let (mut mean, far, mut out) = (Mean::new(&formula, &[0.0; 2], 0), near + 10f64.powf(decades), [0.0; 2]);
+            mean.between(RowInput { y: 0.0, z: 0.0, fields: &[] }, [&[near, far], &[far, near]], &mut out);
+            let exact = (potential(far) - potential(near)) / (far - near);
+            prop_assert!((out[0] - exact).abs() <= 1e-7 * exact, "{} for {exact}", out[0]);
+            prop_assert_eq!(out[0], out[1]);
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! The integral of a du at one point in space, however steep a is, and across its kinks and jumps in u.
+//!
+//! Clenshaw-Curtis rules of two orders are compared on each interval, which is halved until they agree. Their points
+//! include the ends, where a steep a has most of its integral.
+
+use std::f64::consts::PI;
+
+use crate::formula::{Evaluator, Formula, RowInput};
+
+/// Of the finer rule; the coarser one takes every other point.
+const INTERVALS: usize = 16;
+/// The rules must agree to this share of the integral. The finer one is then right to rounding where a is smooth.
+const AGREEMENT: f64 = 1e-10;
+/// Of those that do not narrow down where the integral lies. A singular end takes half of them, and noise all.
+const MOST_HALVINGS: usize = 64;
+/// A halving narrows it down if the integral's estimate falls to this share.
+const NARROWED: f64 = 0.75;
+/// The last piece takes whatever is left.
+const MOST_PIECES: usize = 32;
+/// A kink at an end, as that of max(u, 0), is looked for down to this share of the interval.
+const SHORTEST_PIECE: f64 = 1e-40;
+
+type Points = [f64; INTERVALS + 1];
+
+/// The weights on [0, 1] of the rule with an even `count` of intervals.
+fn weights(count: usize) -> Vec<f64> {
+    let halved_at_ends = |index: usize, last: usize| if index.is_multiple_of(last) { 0.5 } else { 1.0 };
+    let weight = |point: usize| {
+        let term = |wave: usize| {
+            let moment = 1.0 / (1.0 - (4 * wave * wave) as f64);
+            halved_at_ends(wave, count / 2) * moment * libm::cos((2 * wave * point) as f64 * PI / count as f64)
+        };
+        halved_at_ends(point, count) * 2.0 / count as f64 * (0..=count / 2).map(term).sum::<f64>()
+    };
+    (0..=count).map(weight).collect()
+}
+
+/// Each point is measured from the nearer end, which keeps its digits if the ends are decades apart.
+fn spread([low, high]: [f64; 2], fractions: &Points) -> Points {
+    std::array::from_fn(|k| match 2 * k <= INTERVALS {
+        true => low + (high - low) * fractions[k],
+        false => high - (high - low) * fractions[INTERVALS - k],
+    })
+}
+
+struct Estimate {
+    ends: [f64; 2],
+    integral: f64,
+    /// Beyond what the rounding of u explains.
+    error: f64,
+}
+
+pub struct Quadrature {
+    conductivity: Evaluator,
+    /// A number that tells which branches a value of u takes; `None` if the formula is smooth in u.
+    branch: Option<Evaluator>,
+    /// At every point: the data fields, and then x, y and z.
+    inputs: Vec<Vec<f64>>,
+    fractions: Points,
+    rules: [Vec<f64>; 2],
+    pending: Vec<Estimate>,
+}
+
+impl Quadrature {
+    /// For a problem with so many data `fields`.
+    pub fn new(formula: &Formula, fields: usize) -> Self {
+        let at_points = |formula: &Formula| Evaluator::new(&[&formula.scattered(fields)], &[0.0; INTERVALS + 1]);
+        Self {
+            conductivity: at_points(formula),
+            branch: Some(formula.branch()).filter(Formula::uses_u).as_ref().map(at_points),
+            inputs: vec![vec![0.0; INTERVALS + 1]; fields + 3],
+            fractions: std::array::from_fn(|k| libm::sin(0.5 * PI * k as f64 / INTERVALS as f64).powi(2)),
+            rules: [INTERVALS, INTERVALS / 2].map(weights),
+            pending: Vec::new(),
+        }
+    }
+
+    /// Moves to the point in a `column` of a row.
+    pub fn move_to(&mut self, row: RowInput, column: usize, x: f64) {
+        let fields = row.fields.iter().map(|field| field.get(column).copied().unwrap_or(0.0));
+        self.inputs.iter_mut().zip(fields.chain([x, row.y, row.z])).for_each(|(input, value)| input.fill(value));
+    }
+
+    /// Between two values of u that differ. A negative a makes it NaN.
+    pub fn mean(&mut self, near: f64, far: f64) -> f64 {
+        let (low, high) = (near.min(far), near.max(far));
+        let (mut start, mut integral) = (low, 0.0);
+        for piece in 1..=MOST_PIECES {
+            let [inside, beyond] = if piece < MOST_PIECES { self.end_of_piece([start, high]) } else { [high; 2] };
+            integral += match inside > start {
+                true => self.integral([start, inside]) * ((beyond - start) / (inside - start)),
+                false => (beyond - start) * self.at([start; INTERVALS + 1])[0],
+            };
+            if beyond == high {
+                break;
+            }
+            start = beyond;
+        }
+        integral / (high - low)
+    }
+
+    fn at(&mut self, u: Points) -> Points {
+        let mut values = [0.0; INTERVALS + 1];
+        self.conductivity.evaluate(RowInput { y: 0.0, z: 0.0, fields: &self.inputs }, &u, &mut [&mut values]);
+        values.map(|a| if a < 0.0 { f64::NAN } else { a })
+    }
+
+    /// The last u that takes the branches of the lower end, and the first that does not; or the upper end twice.
+    fn end_of_piece(&mut self, ends: [f64; 2]) -> [f64; 2] {
+        let Some(branch) = &mut self.branch else { return [ends[1]; 2] };
+        let (mut bracket, mut branches) = (ends, [0.0; INTERVALS + 1]);
+        loop {
+            let u = spread(bracket, &self.fractions);
+            branch.evaluate(RowInput { y: 0.0, z: 0.0, fields: &self.inputs }, &u, &mut [&mut branches]);
+            let Some(beyond) = branches.iter().position(|own| (own - branches[0]).abs() > 0.0) else {
+                return [ends[1]; 2];
+            };
+            let narrower = [u[beyond - 1], u[beyond]];
+            let shorter = (narrower[0] - ends[0]).min(ends[1] - narrower[1]).max(SHORTEST_PIECE * (ends[1] - ends[0]));
+            if narrower == bracket || narrower[1] - narrower[0] <= f64::EPSILON * shorter {
+                return narrower;
+            }
+            bracket = narrower;
+        }
+    }
+
+    fn estimate(&mut self, ends @ [low, high]: [f64; 2]) -> Estimate {
+        let values = self.at(spread(ends, &self.fractions));
+        let [fine, coarse] = [0, 1].map(|rule| {
+            let terms = values.iter().step_by(1 + rule).zip(&self.rules[rule]);
+            (high - low) * terms.map(|(a, weight)| a * weight).sum::<f64>()
+        });
+        let variation: f64 = values.windows(2).map(|pair| (pair[1] - pair[0]).abs()).sum();
+        let rounding = f64::EPSILON * low.abs().max(high.abs()) * variation;
+        Estimate { ends, integral: fine, error: (fine - coarse).abs() - rounding }
+    }
+
+    /// Of a smooth piece. The larger half comes first, so that the other is judged against most of the integral.
+    fn integral(&mut self, ends: [f64; 2]) -> f64 {
+        let (first, mut total, mut halvings) = (self.estimate(ends), 0.0, 0);
+        self.pending.push(first);
+        while let Some(Estimate { ends: [low, high], integral, error }) = self.pending.pop() {
+            let middle = low.midpoint(high);
+            if error > AGREEMENT * (total + integral) && halvings < MOST_HALVINGS && low < middle && middle < high {
+                let mut halves = [[low, middle], [middle, high]].map(|ends| self.estimate(ends));
+                halves.sort_by(|a, b| a.integral.total_cmp(&b.integral));
+                halvings += usize::from(halves[0].integral + halves[1].integral > NARROWED * integral);
+                self.pending.extend(halves);
+            } else {
+                total += integral;
+            }
+        }
+        total
+    }
+}

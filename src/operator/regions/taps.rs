@@ -1,0 +1,68 @@
+//! The weights with which a probe reads u at a point. A source at that point is shared out by the same ones.
+
+use super::dual_cell::{Bracket, DualCell, Features, ON_THE_BORDER};
+use crate::config::Problem;
+use crate::grid::data::DataField;
+use crate::grid::{Side, Slab};
+
+/// A point on the outline of a region of given value, or inside it.
+pub struct Outline {
+    /// The region's index.
+    pub region: usize,
+    pub weight: f64,
+    pub value: f64,
+}
+
+/// The weights of all ranks' nodes and outlines sum to 1.
+#[derive(Default)]
+pub struct Taps {
+    /// The places of this rank's nodes, with their weights.
+    pub nodes: Vec<(usize, f64)>,
+    /// Only the root has any.
+    pub outlines: Vec<Outline>,
+    /// In finite volumes, each side beyond the last centres, and how far towards it the point lies.
+    pub sides: Vec<(Side, f64)>,
+}
+
+/// Multilinear, but for what lies between the nodes: outlines, and in finite volumes walls and jumps of a.
+pub struct Interpolation<'i> {
+    slab: &'i Slab,
+    features: Features<'i>,
+}
+
+impl<'i> Interpolation<'i> {
+    pub fn new(problem: &Problem, slab: &'i Slab, data: &'i [DataField]) -> Self {
+        Self { slab, features: Features::new(problem, slab, data) }
+    }
+
+    /// `None` in a hole. A conductivity that depends on u is taken at the values of `u`, if there are any. Collective.
+    pub fn at(&mut self, point: &[f64], u: Option<&[f64]>) -> Option<Taps> {
+        let slab = self.slab;
+        let brackets: Vec<_> = slab.grid.axes.iter().zip(point).map(|(axis, &at)| Bracket::new(axis, at)).collect();
+        let side = |(axis, bracket): (usize, &Bracket)| {
+            bracket.towards_side.map(|(high, fraction)| (Side { axis, high }, fraction))
+        };
+        let sides = brackets.iter().enumerate().filter_map(side).collect();
+        let cell = DualCell::new(slab, brackets, &mut self.features, u);
+        let places = cell.places(slab);
+        let (weights, mut outlines) = cell.weights().filter(|_| touches_conducting_cell(slab, point))?;
+        outlines.retain(|_| slab.world.is_root());
+        let nodes = places.into_iter().zip(weights).filter_map(|(place, weight)| Some((place?, weight)));
+        Some(Taps { nodes: nodes.filter(|(_, weight)| *weight > 0.0).collect(), outlines, sides })
+    }
+}
+
+/// In finite elements a small hole may have no node of its own. Collective.
+fn touches_conducting_cell(slab: &Slab, point: &[f64]) -> bool {
+    let Some(cover) = slab.cover() else { return true };
+    let conducts = |corner: usize| {
+        let mut indices = [0; 3];
+        for (axis, (along, &coordinate)) in slab.grid.axes.iter().zip(point).enumerate() {
+            let nudge =
+                [-ON_THE_BORDER, ON_THE_BORDER][corner >> axis & 1] * along.width(along.locate(coordinate).0);
+            indices[axis] = along.locate(coordinate + nudge).0;
+        }
+        slab.place_of(indices).is_some_and(|place| cover.cells[place])
+    };
+    slab.world.any((0..1 << point.len()).any(conducts))
+}
