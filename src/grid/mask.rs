@@ -58,8 +58,7 @@ impl Slab {
         let (whole, mut codes) = (self.unmasked(), Field::zeros(self));
         self.owned_span().for_each(|place| codes[place] = f64::from(role_at(place) as u8));
         codes.exchange_halos(self);
-        let roles: Vec<_> =
-            codes.iter().map(|&code| Role::ALL[code as usize]).collect();
+        let roles: Vec<_> = codes.iter().map(|&code| Role::ALL[code as usize]).collect();
         let has = |role: Role| self.world.any(roles[self.owned_span()].contains(&role));
         let has_holes = has(Role::Hole);
         if !has_holes && !has(Role::Given) && cover.is_none() {

@@ -103,8 +103,14 @@ pub fn check_balance(problem: &Problem, slab: &Slab, data: &[DataField]) -> Resu
     let forgiven =
         best.uncertainty.min(if is_fixed_to_grid { MOST_FROM_DATA * best.gross } else { f64::INFINITY });
     if best.net.abs() > forgiven + ROUNDING * best.gross {
+        let is_cut_off = slab.grid.has_value_side() || problem.given_regions().next().is_some();
+        let cause = if is_cut_off {
+            "holes, where equation.conductivity is 0, cut off every given value"
+        } else {
+            "no side has a value"
+        };
         return Err(Error::bad_input(format!(
-            "no solution exists: no side has a value, so equation.source, the totals under [regions] and the inflows under [boundary] must \
+            "no solution exists: {cause}, so equation.source, the totals under [regions] and the inflows under [boundary] must \
              balance, but their imbalance (the net inflow) is {}. Make them sum to zero, or give one side a value",
             short(best.net)
         )));

@@ -2,22 +2,22 @@
 
 use std::rc::Rc;
 
-use super::conduction::{Assembler, Conductances, Edges, Law, Material};
+use super::conduction::{Assembler, Conductances, Edges, Law, Material, saturation};
 use super::given::GivenValues;
 use super::mass::Mass;
 use super::patch::{Patch, side_formulas};
-use super::pockets;
-use super::reaction::Reaction;
+use super::pockets::{self, ClosedParts};
+use super::reaction::{Reaction, domain, ranges};
 use super::regions::{Ground, Sources};
 use super::sampler::{Sampler, sample_on};
-use super::shape::{Conduction, Shape};
+use super::shape::{Conduction, Listed, Shape};
 use super::volumes::Volumes;
 use crate::clock::{self, Phase};
 use crate::config::{Keyed, Problem};
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, add_scaled};
-use crate::grid::{End, Field, Location, Row, Scheme, Slab};
+use crate::grid::{End, Field, Location, Role, Row, Scheme, Slab};
 
 /// `stiffness(u) + reaction(u) = load` on one slab.
 pub struct Equation<'a> {
@@ -27,6 +27,8 @@ pub struct Equation<'a> {
     /// Where a depends on u these are for an a of 1, and each iterate has its own.
     pub edges: Rc<Edges>,
     law: Option<(Law, Assembler)>,
+    /// As [`saturation::limits`], if there are any.
+    limits: Option<[f64; 2]>,
     pub volumes: Rc<Volumes>,
     pub given: GivenValues,
     pub reaction: Reaction<'a>,
@@ -35,6 +37,8 @@ pub struct Equation<'a> {
     pub sources: Sources,
     /// Nothing fixes the constant in u, so its mean is taken to be zero. So is that of `load`.
     pub is_floating: bool,
+    /// `None` unless there are some, and the reaction is not linear.
+    pub closed_parts: Option<ClosedParts>,
     /// What the user should know of how the problem was understood.
     pub notices: Vec<String>,
 }
@@ -48,14 +52,19 @@ impl<'a> Equation<'a> {
             Shape::new(problem, &slab.unmasked(), &volumes, data)?;
         let mut notices = Vec::from_iter(has_leaky_corners.then(|| LEAKY_CORNERS.to_owned()));
         let mut load = load(problem, &slab, data)?;
-        let lattice = if let Conduction::Listed(listed) = &conduction { Some(&*listed.0.lattice) } else { None };
+        let lattice = if let Conduction::Listed(listed) = &conduction {
+            Some(&*listed.assembler.lattice)
+        } else {
+            None
+        };
         let ground = Ground { problem, slab: &slab, volumes: &volumes, data, given: &given, lattice };
         let sources = Sources::new(ground, &mut load)?;
         let mut reaction = Reaction::new(problem, &slab, data, &sources.on_faces);
+        let mut closed_parts = None;
         let (edges, law) = match conduction {
             Conduction::Stencil(edges) => (*edges, None),
             Conduction::Listed(listed) => {
-                let (mut assembler, mut conductances, conductivity) = *listed;
+                let Listed { mut assembler, mut conductances, conductivity, law } = *listed;
                 if conductivity.vanishes {
                     let count;
                     (slab, count) =
@@ -67,9 +76,11 @@ impl<'a> Equation<'a> {
                     if count > 0 {
                         reaction = Reaction::new(problem, &slab, data, &sources.on_faces);
                     }
+                    if !reaction.is_linear() {
+                        closed_parts = ClosedParts::new(&slab, &conductances, given.anchors(&conductances));
+                    }
                 }
-                let law = problem.conductivity_uses_u().then(|| (Law::new(problem, &slab, data), assembler));
-                (Edges::listed(&slab, conductances, conductivity), law)
+                (Edges::listed(&slab, conductances, conductivity), law.map(|law| (law, assembler)))
             }
         };
         if slab.mask.as_ref().is_some_and(|mask| mask.share == 0.0) {
@@ -83,7 +94,12 @@ impl<'a> Equation<'a> {
             reaction.move_into(&mut load);
             vector::remove_mean(&slab, &mut load);
         }
+        let laws: Vec<_> = problem.conductivity.iter().map(|keyed| &keyed.formula).collect();
+        let limits = given.range.filter(|_| law.is_some() && reaction.is_absent());
+        let limits =
+            limits.map(|given| saturation::limits(&laws, &domain(&slab.grid, None, ranges(data)), given));
         Ok(Self {
+            limits: limits.filter(|limits| limits.iter().any(|limit| limit.is_finite())),
             slab,
             scheme: problem.scheme,
             edges: edges.into(),
@@ -94,6 +110,7 @@ impl<'a> Equation<'a> {
             sources,
             given,
             is_floating,
+            closed_parts,
             notices,
         })
     }
@@ -119,6 +136,15 @@ impl<'a> Equation<'a> {
     /// As [`Law::conducts_at`]. Collective.
     pub fn conducts_at(&mut self, value: f64, may_vanish: bool) -> bool {
         self.law.as_mut().is_none_or(|(law, _)| law.conducts_at(&self.slab, &self.volumes, value, may_vanish))
+    }
+
+    /// Whether u has gone so far that a can carry no more, and so is no solution. Collective.
+    pub fn is_saturated(&self, u: &Field) -> bool {
+        self.limits.is_some_and(|[low, high]| {
+            let is_beyond =
+                |place: usize| !(low..=high).contains(&u[place]) && self.slab.role(place) == Role::Ordinary;
+            self.slab.world.any(self.slab.unknown_rows().any(|row| self.slab.unknowns(row).any(is_beyond)))
+        })
     }
 
     /// As [`Law::steer`], for a step from an iterate with these `edges`; 0 if a is free of u. Collective.
@@ -212,20 +238,18 @@ fn without_pockets(
     (reaction, load): (&mut Reaction, &Field),
     data: &[DataField],
 ) -> Result<(Slab, u64)> {
-    let tied = conductances
-        .lattice
-        .ties
-        .iter()
-        .zip(&conductances.ties)
-        .filter(|(_, conductance)| **conductance > 0.0);
-    let anchors = tied.map(|(tie, _)| tie.place).chain(given.on_sides.iter().map(|(place, _)| *place));
     let mut net = (!reaction.is_absent()).then(|| load.duplicate());
     net.iter_mut().for_each(|net| reaction.subtract_from(net));
     let source = |place: usize| {
         let ((row, column), rate) = (slab.node_at(place), net.as_ref().unwrap_or(load)[place]);
         if rate == 0.0 { 0.0 } else { rate * conductances.lattice.volumes.measure(row, column) }
     };
-    pockets::leave_out(slab, conductances, anchors.chain(reaction.responding_nodes(data)), source)
+    pockets::leave_out(
+        slab,
+        conductances,
+        given.anchors(conductances).chain(reaction.responding_nodes(data)),
+        source,
+    )
 }
 
 /// From the source and the inflows that are free of u. Collective.

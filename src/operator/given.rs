@@ -1,6 +1,6 @@
 //! The nodes at which u is given.
 
-use super::conduction::Tie;
+use super::conduction::{Conductances, Tie};
 use super::patch::{Patch, is_on, side_formulas};
 use super::sampler::Sampler;
 use crate::config::Problem;
@@ -14,7 +14,7 @@ type Nodes = Vec<(usize, f64)>;
 
 /// The given values at this rank's nodes. Where value sides meet, a node takes their mean.
 pub struct GivenValues {
-    pub(super) on_sides: Nodes,
+    on_sides: Nodes,
     /// By the region's index; empty if none gives a value.
     pub(super) in_regions: Vec<Nodes>,
     /// Of those that some edge or tie leads to, over all ranks; `None` if there are none.
@@ -52,15 +52,15 @@ fn on_sides(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Nodes>
 
 impl GivenValues {
     /// Collective.
-    pub fn new(
+    pub fn new<'t>(
         problem: &Problem,
         slab: &Slab,
         data: &[DataField],
         in_regions: Vec<Nodes>,
-        ties: &[Tie],
+        ties: impl Iterator<Item = &'t Tie>,
     ) -> Result<Self> {
         let on_sides = on_sides(problem, slab, data)?;
-        let values = on_sides.iter().map(|(_, value)| *value).chain(ties.iter().map(|tie| tie.value));
+        let values = on_sides.iter().map(|(_, value)| *value).chain(ties.map(|tie| tie.value));
         let [min, max] = whole_range(slab, widened(EMPTY_RANGE, &values.collect::<Vec<_>>()));
         Ok(Self { on_sides, in_regions, range: (min <= max).then_some([min, max]) })
     }
@@ -73,6 +73,14 @@ impl GivenValues {
     /// The index of the region that gives the node at one of this rank's places its value.
     pub fn region_of(&self, place: usize) -> Option<usize> {
         self.in_regions.iter().position(|nodes| nodes.binary_search_by_key(&place, |node| node.0).is_ok())
+    }
+
+    /// The places of this rank's nodes on value sides, and of those that a tie joins to a value.
+    pub fn anchors<'a>(&'a self, conductances: &'a Conductances) -> impl Iterator<Item = usize> + 'a {
+        conductances
+            .conducting_ties()
+            .map(|tie| tie.place)
+            .chain(self.on_sides.iter().map(|(place, _)| *place))
     }
 
     pub fn are_nonzero(&self) -> bool {

@@ -37,7 +37,8 @@ pub fn jumps(problem: &Problem, slab: &Slab, data: &[DataField]) -> Jumps {
                 .iter()
                 .zip(&field.counts)
                 .all(|(cells, &count)| cells.is_multiple_of(count));
-            let is_aligned = field.axes.iter().zip(&slab.grid.axes).all(|(data, axis)| data.is_aligned_with(axis));
+            let is_aligned =
+                field.axes.iter().zip(&slab.grid.axes).all(|(data, axis)| data.is_aligned_with(axis));
             match field.location {
                 Location::Nodes => Jumps::None,
                 // A node on a border between data cells takes their mean.

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::conduction::Edges;
+use super::conservation::{DIED_AWAY, ROUNDING_OF_SUMS, is_closed_part_unbalanced, is_stranded};
 use super::equation::Equation;
 use super::reaction::SlopeRule;
 use crate::clock::{self, Phase};
@@ -16,8 +17,6 @@ const HARMLESS_SLOPE: f64 = 1e-4;
 const FINEST_RESOLUTION: f64 = 1e-12;
 /// The same where u is zero; its square is still a normal number.
 const FINEST_AT_ZERO: f64 = 1e-100;
-/// What rounding may leave of a sum of terms that cancel, over the sum of their magnitudes.
-const ROUNDING_OF_SUMS: f64 = 1e-13;
 /// The consistent scheme's Jacobian is taken as symmetric where that changes a step by less than this.
 const NEGLIGIBLE_ASYMMETRY: f64 = 1e-3;
 
@@ -105,8 +104,7 @@ impl Balance {
     fn least_error(self, slab: &Slab) -> f64 {
         let [net, gross, slope] = slab.world.sum_each([self.net, self.gross, self.slope]);
         let imbalance = net.abs() - ROUNDING_OF_SUMS * gross;
-        // A reaction that has all but underflowed balances nothing: it is about to pass for zero.
-        let has_died_away = gross > 0.0 && gross < f64::MIN_POSITIVE / f64::EPSILON;
+        let has_died_away = gross > 0.0 && gross < DIED_AWAY;
         // `min` turns the NaN of an overflowed sum into infinity.
         match imbalance {
             _ if has_died_away => f64::INFINITY,
@@ -153,6 +151,12 @@ impl Linearised {
         // No row of the Jacobian sums to more than this, whatever under- or overflows in a solve.
         let largest_row = largest_stiffness + 3.0 * at.slope.steepest().min(f64::MAX / 4.0);
         at.least_error = at.least_error.max(at.residual_size / largest_row);
+        let tolerance = tolerance.max(FINEST_RESOLUTION);
+        if at.least_error <= tolerance * size
+            && (is_stranded(equation, &at, tolerance) || is_closed_part_unbalanced(equation, &at, tolerance))
+        {
+            at.least_error = f64::INFINITY;
+        }
 
         let widest = slab.grid.axes.iter().map(|axis| axis.spacing()).fold(0.0, f64::max);
         let asymmetry = at.slope.steepest() * widest.powi(2) / (6.0 * least_a);

@@ -6,6 +6,7 @@
 
 mod balance;
 mod conduction;
+mod conservation;
 mod equation;
 mod given;
 mod jacobian;
@@ -13,6 +14,7 @@ mod jumps;
 mod linearised;
 mod mass;
 mod patch;
+mod pieces;
 mod pockets;
 mod reaction;
 mod regions;
@@ -28,6 +30,7 @@ pub use balance::check_balance;
 #[cfg(test)]
 pub use conduction::Stencil;
 pub use conduction::{Edges, Exponents, Operands};
+pub use conservation::{imbalance, rounding_of_flows};
 pub use equation::Equation;
 pub use jacobian::{DefiniteNeighbour, Jacobian, Matrix};
 pub use jumps::{Jumps, jumps};
@@ -36,4 +39,4 @@ pub use patch::Patch;
 pub use reaction::{Reaction, TRIAL_VALUES, may_fall};
 pub use regions::{Account, Footprint, Ledger};
 pub use sampler::{check_finite, sample_nodes};
-pub use totals::{imbalance, totals};
+pub use totals::totals;

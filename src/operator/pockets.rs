@@ -1,155 +1,15 @@
-//! The parts into which holes cut the domain, and which of them nothing fixes.
-//!
-//! Each rank joins its own runs of nodes into pieces. The pieces that touch across ranks then agree on a label, the
-//! least index of any of their nodes in the whole grid, by passing it through the halos until none changes.
-
-use std::collections::BTreeMap;
+//! The parts that holes close off from every given value: those that nothing fixes, and those that only a reaction does.
 
 use super::conduction::Conductances;
-use super::patch::Patch;
+use super::pieces::{ANCHORED, Pieces, Sums};
 use crate::error::{Error, Result};
-use crate::grid::{Field, Location, Role, Row, Slab};
+use crate::grid::{Role, Slab};
 use crate::number::short;
 
-/// The label of every piece that is joined to something which fixes u.
-const ANCHORED: f64 = -1.0;
-const NO_PIECE: u32 = u32::MAX;
 /// A net source below this share of the gross one is rounding.
 const ROUNDING: f64 = 1e-9;
 
-/// This rank's pieces.
-struct Pieces {
-    /// By place in a field.
-    of_node: Vec<u32>,
-    /// By piece: the index in the whole grid of its first node, and its part's label.
-    firsts: Vec<f64>,
-    labels: Vec<f64>,
-    /// A piece, its node, and the node in a halo that an edge joins that to.
-    links: Vec<(u32, usize, usize)>,
-}
-
-fn root(parents: &mut [u32], mut run: u32) -> u32 {
-    while parents[run as usize] != run {
-        parents[run as usize] = parents[parents[run as usize] as usize];
-        run = parents[run as usize];
-    }
-    run
-}
-
-fn own_rows(slab: &Slab) -> impl Iterator<Item = Row> {
-    slab.rows(Location::Nodes).filter(|&row| !slab.is_repeat(row, 0))
-}
-
-/// Of the node at one of this rank's places.
-fn index_in_grid(slab: &Slab, place: usize) -> f64 {
-    (place - slab.owned_span().start + slab.node_layers().start * slab.grid.layer_nodes()) as f64
-}
-
-impl Pieces {
-    fn new(slab: &Slab, conductances: &Conductances) -> Self {
-        let x = &slab.grid.axes[0];
-        let columns = 0..x.nodes() - usize::from(x.has_repeat());
-        let (mut of_node, mut firsts, mut edges) =
-            (vec![NO_PIECE; slab.field_length()], Vec::new(), vec![0.0; columns.len()]);
-        for row in own_rows(slab) {
-            conductances.towards((0, false), None, row, columns.clone(), &mut edges);
-            for column in columns.clone().filter(|column| slab.role(row.start + column) == Role::Ordinary) {
-                if column == 0 || edges[column] == 0.0 {
-                    firsts.push(row.start + column);
-                }
-                of_node[row.start + column] = firsts.len() as u32 - 1;
-            }
-        }
-        let (mut parents, mut links): (Vec<u32>, _) = ((0..firsts.len() as u32).collect(), Vec::new());
-        for row in own_rows(slab) {
-            conductances.lattice.for_runs(row, columns.clone(), |run| {
-                // Each edge between two of this rank's nodes is seen from its upper end too.
-                let is_own =
-                    slab.owned_span().contains(&run.other) && !slab.is_repeat(slab.node_at(run.other).0, 0);
-                if is_own && (run.above || run.axis == 0 && run.other < run.own) {
-                    return;
-                }
-                let mut last = (NO_PIECE, NO_PIECE);
-                conductances.write(&run, &mut edges[run.out.clone()]);
-                for (k, _) in edges[run.out].iter().enumerate().filter(|(_, edge)| **edge > 0.0) {
-                    let pair = (of_node[run.own + k], of_node[run.other + k]);
-                    if !is_own {
-                        links.push((pair.0, run.own + k, run.other + k));
-                    } else if std::mem::replace(&mut last, pair) != pair {
-                        let (a, b) = (root(&mut parents, pair.0), root(&mut parents, pair.1));
-                        parents[a.max(b) as usize] = a.min(b);
-                    }
-                }
-            });
-        }
-        // A parent comes before its children, so one pass numbers the pieces.
-        let mut starts = Vec::new();
-        for run in 0..parents.len() {
-            parents[run] = if parents[run] as usize == run {
-                starts.push(index_in_grid(slab, firsts[run]));
-                starts.len() as u32 - 1
-            } else {
-                parents[parents[run] as usize]
-            };
-        }
-        of_node.iter_mut().filter(|run| **run != NO_PIECE).for_each(|run| *run = parents[*run as usize]);
-        links.iter_mut().for_each(|(run, ..)| *run = parents[*run as usize]);
-        Self { of_node, labels: starts.clone(), firsts: starts, links }
-    }
-
-    /// Gives each piece the least label in its part. Collective.
-    fn agree(&mut self, slab: &Slab) {
-        let mut field = Field::unset(slab);
-        loop {
-            self.links.iter().for_each(|&(piece, own, _)| field[own] = self.labels[piece as usize]);
-            field.exchange_halos(slab);
-            let mut has_changed = false;
-            for &(piece, _, other) in &self.links {
-                let label = &mut self.labels[piece as usize];
-                has_changed |= field[other] < *label;
-                *label = label.min(field[other]);
-            }
-            if !slab.world.any(has_changed) {
-                return;
-            }
-        }
-    }
-
-    fn label(&self, place: usize) -> Option<f64> {
-        self.labels.get(self.of_node[place] as usize).copied()
-    }
-
-    /// Each unanchored part that this rank or its neighbours could know to matter, by label: its nodes, and its net
-    /// and gross source. Collective.
-    fn tally(&self, slab: &Slab, source: impl Fn(usize) -> f64) -> BTreeMap<u64, [f64; 3]> {
-        let mut sums = vec![[0.0; 3]; self.labels.len()];
-        for place in
-            slab.owned_span().filter(|&place| self.label(place).is_some_and(|label| label != ANCHORED))
-        {
-            let ([nodes, net, gross], source) = (&mut sums[self.of_node[place] as usize], source(place));
-            (*nodes, *net, *gross) = (*nodes + 1.0, *net + source, *gross + source.abs());
-        }
-        let mut is_sent = vec![false; sums.len()];
-        self.links.iter().for_each(|&(piece, ..)| is_sent[piece as usize] = true);
-        // Of the parts that lie wholly here, the largest and the first two with a net source decide all.
-        let whole: Vec<_> = (0..sums.len()).filter(|&piece| !is_sent[piece]).collect();
-        let largest = whole.iter().rev().max_by(|&&a, &&b| sums[a][0].total_cmp(&sums[b][0]));
-        for &piece in whole.iter().filter(|&&piece| has_net_source(sums[piece])).take(2).chain(largest) {
-            is_sent[piece] = true;
-        }
-        let sent = (0..sums.len()).filter(|&piece| is_sent[piece] && self.labels[piece] != ANCHORED);
-        let records: Vec<f64> =
-            sent.flat_map(|piece| [self.labels[piece]].into_iter().chain(sums[piece])).collect();
-        let mut parts = BTreeMap::new();
-        for [label, own @ ..] in slab.world.gather_all(&records).as_chunks::<4>().0 {
-            let sums: &mut [f64; 3] = parts.entry(*label as u64).or_default();
-            sums.iter_mut().zip(own).for_each(|(sum, own)| *sum += own);
-        }
-        parts
-    }
-}
-
-fn has_net_source([_, net, gross]: [f64; 3]) -> bool {
+fn has_net_source([_, net, gross]: Sums) -> bool {
     net.abs() > ROUNDING * gross
 }
 
@@ -162,14 +22,14 @@ pub fn leave_out(
     anchors: impl Iterator<Item = usize>,
     source: impl Fn(usize) -> f64,
 ) -> Result<(Slab, u64)> {
-    let mut pieces = Pieces::new(slab, conductances);
-    for place in anchors {
-        if let Some(label) = pieces.labels.get_mut(pieces.of_node[place] as usize) {
-            *label = ANCHORED;
-        }
-    }
-    pieces.agree(slab);
-    let parts = pieces.tally(slab, source);
+    let pieces = Pieces::new(slab, conductances, anchors);
+    // The largest and the first two with a net source decide all.
+    let picks = |parts: &[Sums]| {
+        let largest = (0..parts.len()).rev().max_by(|&a, &b| parts[a][0].total_cmp(&parts[b][0]));
+        (0..parts.len()).filter(|&index| has_net_source(parts[index])).take(2).chain(largest).collect()
+    };
+    let terms = |source: f64| [1.0, source, source.abs()];
+    let parts = pieces.tally(slab, |place| terms(source(place)), picks);
     let kept = match slab.world.any(pieces.labels.contains(&ANCHORED)) {
         true => ANCHORED,
         false => parts
@@ -181,9 +41,7 @@ pub fn leave_out(
     if let Some((&label, [_, net, _])) =
         parts.iter().find(|&(&label, &sums)| label as f64 != kept && has_net_source(sums))
     {
-        let place = slab.owned_span().find(|&place| index_in_grid(slab, place) == label as f64);
-        let place =
-            slab.world.first(place.map(|place| Patch::describe_node(slab, place))).unwrap_or_default();
+        let place = Pieces::describe(slab, label);
         return Err(Error::bad_input(format!(
             "no steady state exists: holes, where equation.conductivity is 0, close off a pocket around {place}, which \
              holds a net source of {} with no way out. Remove the source there, open the pocket, or give it a value under [regions]",
@@ -200,4 +58,31 @@ pub fn leave_out(
         if pieces.label(place).is_some_and(|label| label != kept) { Role::Hole } else { slab.role(place) }
     };
     Ok((slab.masked(role_at, slab.cover().cloned()), count))
+}
+
+/// The parts in which a reaction alone must take up the load.
+pub struct ClosedParts(Pieces);
+
+impl ClosedParts {
+    /// `None` if every part has one of the `anchors`, the places at which a given value fixes u. Collective.
+    pub fn new(
+        slab: &Slab,
+        conductances: &Conductances,
+        anchors: impl Iterator<Item = usize>,
+    ) -> Option<Self> {
+        let pieces = Pieces::new(slab, conductances, anchors);
+        slab.world.any(pieces.labels.iter().any(|&label| label != ANCHORED)).then_some(Self(pieces))
+    }
+
+    /// The place of the first whose sums of `terms` are `wrong`, and those sums. Collective.
+    pub fn find(
+        &self,
+        slab: &Slab,
+        terms: impl FnMut(usize) -> Sums,
+        wrong: impl Fn(Sums) -> bool,
+    ) -> Option<(String, Sums)> {
+        let first = |parts: &[Sums]| parts.iter().position(|&sums| wrong(sums)).into_iter().collect();
+        let (label, sums) = self.0.tally(slab, terms, first).into_iter().find(|&(_, sums)| wrong(sums))?;
+        Some((Pieces::describe(slab, label), sums))
+    }
 }

@@ -21,7 +21,13 @@ pub fn through_seam(slab: &Slab, edges: &Edges, u: &Field, axis: usize) -> f64 {
         }
     }
     for (tie, conductance) in edges.ties().filter(|(tie, _)| tie.axis == axis) {
-        let outflow = through_tie(slab, edges, u, tie, slab.grid.cell_volume() * conductance * (u[tie.place] - tie.value));
+        let outflow = through_tie(
+            slab,
+            edges,
+            u,
+            tie,
+            slab.grid.cell_volume() * conductance * (u[tie.place] - tie.value),
+        );
         total.add(if tie.above { outflow } else { -outflow });
     }
     slab.world.sum(total)

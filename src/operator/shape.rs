@@ -3,9 +3,9 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::conduction::{self, Assembler, Conductances, Edges, Material, Survey};
+use super::conduction::{self, Assembler, Conductances, Edges, Law, Material, Survey};
 use super::given::GivenValues;
-use super::regions::Marks;
+use super::regions::{CutCells, Marks};
 use super::volumes::Volumes;
 use crate::config::Problem;
 use crate::error::Result;
@@ -24,8 +24,15 @@ pub struct Shape {
 
 pub enum Conduction {
     Stencil(Box<Edges>),
+    Listed(Box<Listed>),
+}
+
+pub struct Listed {
+    pub assembler: Assembler,
     /// Where a depends on u, these are for an a of 1.
-    Listed(Box<(Assembler, Conductances, conduction::Conductivity)>),
+    pub conductances: Conductances,
+    pub conductivity: conduction::Conductivity,
+    pub law: Option<Law>,
 }
 
 /// Collective.
@@ -56,11 +63,13 @@ impl Shape {
     pub fn new(problem: &Problem, slab: &Slab, volumes: &Rc<Volumes>, data: &[DataField]) -> Result<Self> {
         let marks = Marks::new(problem, slab, volumes, data)?;
         let is_unused = |row, column| marks.as_ref().is_some_and(|marks| marks.surround(slab, row, column));
-        let survey = Survey::new(problem, slab, data, is_unused)?;
+        let cut =
+            marks.as_ref().map_or_else(CutCells::default, |marks| CutCells::new(problem, marks, slab, data));
+        let survey = Survey::new(problem, slab, (data, &cut), is_unused)?;
         let (vanishes, has_leaky_corners) =
             (survey.conductivity.vanishes, survey.has_leaky_corners(problem, slab, data));
         if problem.has_stencil() && !vanishes {
-            let given = GivenValues::new(problem, slab, data, Vec::new(), &[])?;
+            let given = GivenValues::new(problem, slab, data, Vec::new(), [].into_iter())?;
             let conduction =
                 Conduction::Stencil(Edges::with_stencil(slab, volumes, problem.scheme, survey).into());
             return Ok(Self { slab: slab.clone(), given, conduction, has_leaky_corners });
@@ -73,13 +82,14 @@ impl Shape {
         let mut ties = conduction::to_sides(problem, &slab, data)?;
         ties.extend(marks.iter().flat_map(|marks| marks.ties(problem, &slab, data)));
         let in_regions = marks.map_or_else(Vec::new, |marks| marks.nodes(&slab, problem.regions.len()));
-        let given = GivenValues::new(problem, &slab, data, in_regions, &ties)?;
         let assembler = Assembler::new(&slab, volumes, ties);
         let (conductances, conductivity) = assembler.assemble(Material::Sampled(&survey));
+        let given = GivenValues::new(problem, &slab, data, in_regions, conductances.conducting_ties())?;
+        let law = problem.conductivity_uses_u().then(|| Law::new(problem, &slab, data, &cut));
         Ok(Self {
             slab,
             given,
-            conduction: Conduction::Listed((assembler, conductances, conductivity).into()),
+            conduction: Conduction::Listed(Listed { assembler, conductances, conductivity, law }.into()),
             has_leaky_corners,
         })
     }

@@ -2,16 +2,14 @@
 
 use super::conduction::{Edges, Owner, Tie};
 use super::equation::Equation;
-use super::linearised::Linearised;
 use super::patch::{is_on, side_formulas};
 use super::reaction::Part;
 use super::seam::through_seam;
 use crate::config::Problem;
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
-use crate::grid::vector::{add_scaled, largest, max_norm, multiply, row_magnitude, row_total, scale_and_add};
+use crate::grid::vector::{add_scaled, largest, max_norm, scale_and_add};
 use crate::grid::{Axis, End, Field, Location, Role, Side};
-use crate::parallel::ExactSum;
 
 /// What enters at one of this rank's nodes on a side, or beside it.
 pub struct Entry {
@@ -170,8 +168,11 @@ pub fn totals(
         tied.append(entries);
         tied.sort_by_key(|entry| entry.place);
         tied.dedup_by_key(|entry| entry.place);
-        for &(_, place, amount) in equation.sources.diverted.iter().filter(|(owner, ..)| *owner == Owner::Side(*side)) {
-            let index = tied.binary_search_by_key(&place, |entry| Some(entry.place)).expect("its tie has an entry");
+        for &(_, place, amount) in
+            equation.sources.diverted.iter().filter(|(owner, ..)| *owner == Owner::Side(*side))
+        {
+            let index =
+                tied.binary_search_by_key(&place, |entry| Some(entry.place)).expect("its tie has an entry");
             tied[index].inflow -= amount;
         }
         *entries = tied;
@@ -184,53 +185,4 @@ pub fn totals(
     }
     inflow.sort_by_key(|(side, _)| (side.axis, side.high));
     Ok(Totals { residual, inflow, entries })
-}
-
-/// By what share of all that flows the inflows, the source and the reaction miss each other at an iterate,
-/// beyond what the rounding of u explains. A residual beside a tie goes straight into its inflow, so those of each
-/// direction count apart, lest two sides' errors cancel. Collective.
-pub fn imbalance(equation: &mut Equation, at: &Linearised) -> f64 {
-    let (Equation { slab, reaction, load, .. }, edges) = (equation, &at.edges);
-    let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
-    let [mut net, mut gross, mut sensitivity] = [(); 3].map(|()| ExactSum::default());
-    let mut values = vec![0.0; nodes];
-    for row in slab.unknown_rows() {
-        let (u, values) = (&at.u[row.start..][..nodes], &mut values[columns.clone()]);
-        net.add(row_total(slab, row, &at.residual[slab.unknowns(row)]));
-        gross.add(row_magnitude(slab, row, &load[slab.unknowns(row)]));
-        if !reaction.is_absent() {
-            gross.add(row_magnitude(slab, row, &reaction.lumped_row(row, u, u)[columns.clone()]));
-            at.slope.row(slab, row, values);
-            multiply(values, &u[columns.clone()]);
-            sensitivity.add(row_magnitude(slab, row, values));
-        }
-    }
-    for (row, given) in
-        slab.given_columns().filter(|(row, given)| !given.is_empty() && !slab.is_repeat(*row, 0))
-    {
-        let values = &mut values[given.clone()];
-        let magnitude = |values: &[f64]| {
-            let parts = given
-                .clone()
-                .zip(values)
-                .map(|(column, value)| edges.volumes.measure(row, column) * value.abs());
-            parts.sum::<f64>() / slab.grid.cell_volume()
-        };
-        edges.outflow(&at.u, row, given.clone(), values);
-        gross.add(magnitude(values));
-        edges.diagonal(row, given.clone(), values);
-        multiply(values, &at.u[row.start..][given.clone()]);
-        sensitivity.add(2.0 * magnitude(values));
-    }
-    let mut beside_ties = [(); 6].map(|()| ExactSum::default());
-    for (tie, conductance) in edges.ties() {
-        let (row, column) = slab.node_at(tie.place);
-        let share = edges.volumes.measure(row, column) / slab.grid.cell_volume();
-        beside_ties[2 * tie.axis + usize::from(tie.above)].add(share * at.residual[tie.place]);
-        gross.add(conductance * (tie.value - at.u[tie.place]).abs());
-        sensitivity.add(2.0 * conductance * tie.value.abs());
-    }
-    let [net, gross, sensitivity] = slab.world.sum_each([net, gross, sensitivity]);
-    let net = largest(net, &slab.world.sum_each(beside_ties));
-    ((net - f64::EPSILON * sensitivity) / gross).max(0.0)
 }

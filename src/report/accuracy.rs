@@ -28,7 +28,11 @@ pub fn advise(error: &DiscretisationError, grid: &Grid) {
         ),
         false => format!("About grid.cells = {:?} would bring it below 1%", cells(refinement)),
     };
-    let lists = if grid.axes.iter().any(Axis::is_stretched) { ", with any list of widths or nodes split to match" } else { "" };
+    let lists = if grid.axes.iter().any(Axis::is_stretched) {
+        ", with any list of widths or nodes split to match"
+    } else {
+        ""
+    };
     let percent: f64 = format!("{:.1e}", 100.0 * relative).parse().unwrap_or(f64::INFINITY);
     log::warn!(
         "the discretisation error is about {}% of max |u|, and largest near {place}. {remedy}{lists}",

@@ -195,7 +195,7 @@ impl Walk<'_, '_> {
             check_balance(&config.problem, &level.slab, data)
                 .map_err(|error| self.continuation.blame(parameter, error))?;
         }
-        let (measures, error) = measure(config, &mut level.equation, data, &point.u, None)?;
+        let (measures, error) = measure(config, level, data, (&point.u, true), None)?;
         if let Some((kind, number)) = file {
             let (path, record) =
                 (self.folder.checkpoint(kind, number), record(config, parameter, facts.error));

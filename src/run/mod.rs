@@ -177,7 +177,13 @@ impl Run<'_, '_> {
         record: &SolutionRecord,
         is_stale: bool,
     ) -> std::result::Result<Findings, Halt> {
-        let (measures, error) = measure(self.config, &mut self.level.equation, self.task.data, &u, residual)?;
+        let (measures, error) = measure(
+            self.config,
+            self.level,
+            self.task.data,
+            (&u, record.error_estimate.is_some()),
+            residual,
+        )?;
         Field::release_spares();
         let (path, slab) = (&self.folder.solution(), &self.level.slab);
         if is_stale {

@@ -165,7 +165,9 @@ pub fn set_up<'a>(task: &Task<'a>, slab: &Slab) -> Result<Level<'a>> {
     }
     level.equation.notices.iter().for_each(|notice| log::info!("{notice}"));
     for name in &level.equation.sources.idle {
-        log::warn!("regions.{name} lies on a side with a value, which takes up its total and leaves u as it was: give that side an inflow, or move the region");
+        log::warn!(
+            "regions.{name} lies on a side with a value, which takes up its total and leaves u as it was: give that side an inflow, or move the region"
+        );
     }
     for region in problem.regions.iter().filter(|region| !region.has_effect()) {
         Footprint::check(region, problem, (&level.slab, &level.equation.volumes, data))?;

@@ -10,7 +10,7 @@ use crate::clock::{self, Phase};
 use crate::config::{Effect, Method, Place, Region, SolverSettings};
 use crate::error::Result;
 use crate::grid::data::DataField;
-use crate::grid::{Field, Grid, Location, Slab, vector};
+use crate::grid::{Field, Grid, Location, Role, Slab, vector};
 use crate::number::counts;
 use crate::operator::{Jumps, Linearised, Patch, jumps};
 
@@ -112,7 +112,9 @@ pub fn estimate_discretisation_error<'a>(
 /// Whether it is a source on less than a surface. On a line a point stands for one, unless it lies at radius 0.
 fn is_singular(region: &Region, grid: &Grid) -> bool {
     let is_thin = match &region.place {
-        Place::Point(point) => grid.dimensions() > 1 || grid.axes[0].symmetry().mean_area(point[0], point[0]) == 0.0,
+        Place::Point(point) => {
+            grid.dimensions() > 1 || grid.axes[0].symmetry().mean_area(point[0], point[0]) == 0.0
+        }
         Place::Side(side, _) => grid.is_axis_of_revolution(*side),
         Place::Volume(_) => false,
     };
@@ -180,6 +182,10 @@ impl Estimator<'_, '_> {
         let slab = &solution.slab;
         vector::add_scaled(&mut gap, -1.0, &solution.u);
         if blanked.is_some() {
+            let is_compared = |place: usize| !gap[place].is_nan() && slab.role(place) == Role::Ordinary;
+            if !slab.world.any(slab.unknown_rows().any(|row| slab.unknowns(row).any(is_compared))) {
+                return Err("every node lies beside a hole or a region of given value, where grids cannot be compared".to_owned());
+            }
             replace_nan(&mut gap, 0.0);
         }
         slab.fill_left_out(0, &mut gap, 0.0);

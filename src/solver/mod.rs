@@ -14,6 +14,7 @@ mod newton;
 mod picard;
 mod preconditioner;
 mod record;
+mod remainder;
 mod route;
 mod series;
 mod stability;
@@ -31,6 +32,7 @@ pub use level::{Cost, Level};
 pub use memory::fields_needed;
 pub use monitor::{Halt, Monitor, Step, StepKind};
 pub use record::{Iterate, IterateRecord, ModeRecord, SavedSeries, UnfinishedRecord};
+pub use remainder::remainder;
 pub use start::check_start;
 pub use task::{Task, first_method, may_hand_over, refuse_holes};
 

@@ -196,6 +196,7 @@ pub fn check_start(task: &Task, level: &mut Level) -> Result<()> {
 
 /// With no value side the reaction must take up the whole load. Fails if the formulas show that it cannot. Collective.
 pub fn refuse_imbalance(task: &Task, level: &Level) -> Result<()> {
+    refuse_closed_part(task, level)?;
     if level.equation.given.exist() || level.slab.mask.is_some() || level.equation.reaction.is_linear() {
         return Ok(());
     }
@@ -214,4 +215,29 @@ pub fn refuse_imbalance(task: &Task, level: &Level) -> Result<()> {
         if load < nearest { "at least" } else { "at most" },
         short(nearest)
     )))
+}
+
+/// The same for each part that holes close off. Collective.
+fn refuse_closed_part(task: &Task, Level { slab, equation, .. }: &Level) -> Result<()> {
+    let Some(parts) = equation.closed_parts.as_ref().filter(|_| !equation.reaction.acts_on_sides()) else {
+        return Ok(());
+    };
+    let Interval { low, high } = equation.reaction.bounds(task.data).mean();
+    let terms = |place: usize| {
+        let ((row, column), load) = (slab.node_at(place), equation.load[place]);
+        [slab.coverage(place), load, load.abs()].map(|term| term * equation.volumes.measure(row, column))
+    };
+    let is_beyond = |[volume, load, gross]: [f64; 3]| {
+        let nearest = volume * (load / volume).max(low).min(high);
+        (load - nearest).abs() > SURE_IMBALANCE * gross.max(nearest.abs())
+    };
+    parts.find(slab, terms, is_beyond).map_or(Ok(()), |(place, [volume, load, _])| {
+        Err(Error::not_converged(format!(
+            "no solution exists: holes close off a pocket around {place}, where the reaction must take up a source whose mean \
+             is {}, but whatever u is, it lies between {} and {}. Change one of them, or open the pocket",
+            short(load / volume),
+            short(low),
+            short(high)
+        )))
+    })
 }

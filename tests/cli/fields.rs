@@ -168,3 +168,20 @@ fn a_file_that_could_be_misread_is_refused_with_the_place() {
     }
     case.on(3).set("fields.k.file=absent.npy").ends_with(2).assert_error(&["absent.npy"]);
 }
+
+#[test]
+fn a_solution_keeps_its_coordinates_on_other_axes() {
+    let case = Case::new("grid.cells = [4, 6]\nequation.exact = 'x + 2*y'");
+    let [stretched, other, even] = [["s^3", "s^2"], ["sqrt(s)", "s^4"], ["s", "s"]];
+    let on = |ranks: usize, [x, y]: [&str; 2]| {
+        case.on(ranks).set(format!("grid.x.nodes={x}")).set(format!("grid.y.nodes={y}")).arg("--overwrite")
+    };
+    for (from, to) in [(stretched, even), (stretched, other), (even, stretched), (other, other)] {
+        on(1, from).solve();
+        std::fs::copy(case.path("out/solution.h5"), case.path("earlier.h5")).unwrap();
+        let run = on(3, to)
+            .set_all(&["fields.w.file=earlier.h5", "equation.source=0", "boundary.default.value=w"])
+            .solve();
+        assert!(run.number("error.max") < 1e-6, "{run}");
+    }
+}

@@ -21,6 +21,7 @@ mod materials;
 mod memory;
 mod methods;
 mod multigrid;
+mod outlines;
 mod paper;
 mod parallel_io;
 mod predicted_modes;

@@ -255,3 +255,55 @@ fn inflows_are_right_however_near_the_centres_lie_to_a_side() {
         assert_near(run.number("inflow.x_max"), 4.0 * 3f64.cos(), 1e-2);
     }
 }
+
+#[test]
+fn a_load_that_the_conductivity_cannot_carry_has_no_solution() {
+    // Each with a load that it can just carry, the largest |u| then, and loads that it cannot.
+    let problems = [
+        ("conductivity = 'exp(-u)', source = 'q'", "", 7.9, 80f64.ln(), [8.01, 10.0]),
+        ("conductivity = 'exp(-u)', source = 'q'", "x_max.inflow = '-1e12*u'", 7.9, 80f64.ln(), [8.1, 50.0]),
+        ("conductivity = 'exp(u)'", "x_max.inflow = '-q'", 0.99, 100f64.ln(), [1.01, 1.2]),
+        ("conductivity = '1/(1 + u^2)'", "x_max.inflow = 'q'", 1.57, 1.57f64.tan(), [1.58, 2.0]),
+        ("conductivity = '1 + u'", "x_max.inflow = '-q'", 0.495, 0.9, [0.501, 0.55]),
+    ];
+    for ((equation, side, carried, peak, overloads), scheme) in
+        problems.iter().flat_map(|problem| VOLUME_SCHEMES.map(|scheme| (problem, scheme)))
+    {
+        let case = Case::new(format!(
+            "parameters.q = {carried}\ngrid = {{ cells = [20], scheme = '{scheme}' }}\nequation = {{ {equation} }}
+            boundary = {{ {side} }}\noutput.probes = [0.5, 1]"
+        ));
+        let run = case.on(1).solve();
+        assert_near(
+            run.number("probes.0.value").abs().max(run.number("probes.1.value").abs()) / peak,
+            1.0,
+            1e-4,
+        );
+        for load in overloads {
+            case.on(1)
+                .set(format!("parameters.q={load}"))
+                .ends_with(3)
+                .assert_error(&["no solution", "equation.conductivity"]);
+        }
+    }
+    let square = Case::new("grid.cells = [32, 32]\nequation = { conductivity = 'exp(-u)', source = 20 }");
+    square.on(3).ends_with(3).assert_error(&["can carry no more"]);
+}
+
+#[test]
+fn a_total_on_the_axis_is_a_wire_and_an_inflow_there_gets_a_warning() {
+    let case = Case::new(
+        "grid = { cells = [40, 4], coordinates = 'cylindrical' }\nboundary = { default.inflow = 0, x_max.value = 0 }
+        regions.wire = { side = 'x_min', total = 1 }\noutput.probes = [[0.5, 0.5]]",
+    );
+    for scheme in VOLUME_SCHEMES {
+        let run = case.on(2).set(format!("grid.scheme={scheme}")).solve();
+        assert_near(run.assert_no_warning().number("probes.0.value"), 2f64.ln() / (2.0 * PI), 1e-4);
+        assert_eq!([run.number("regions.wire.inflow"), run.number("regions.wire.volume")], [1.0, 0.0]);
+        assert!(run.text("discretisation_error_note").contains("infinite"));
+    }
+    case.on(1).set("boundary.x_min.inflow=1").solve().assert_logs("crosses no area");
+    let ball =
+        Case::new("grid = { cells = [40], coordinates = 'spherical' }\nregions.core = { at = 0, total = 1 }");
+    assert!(ball.on(1).solve().text("discretisation_error_note").contains("infinite"));
+}

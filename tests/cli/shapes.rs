@@ -278,3 +278,72 @@ fn a_restart_notices_a_changed_region_but_not_a_measured_one() {
     assert_eq!(again.value("regions.a"), first.value("regions.a"));
     case.on(1).restart().set("regions.a.value=2").ends_with(2).assert_error(&["regions.a"]);
 }
+
+#[test]
+fn totals_that_cancel_in_a_pocket_are_left_out_with_it() {
+    let case = Case::new(format!(
+        "grid.cells = [40, 40]\nequation.conductivity = {POCKET}\n{ACROSS}
+        regions = {{ a = {{ at = [0.45, 0.8], total = 1 }}, b = {{ where = 'x > 0.5 && y > 0.6', total = -1 }} }}"
+    ));
+    for scheme in VOLUME_SCHEMES {
+        let run = solved(&case, 3, scheme);
+        assert!(run.assert_logs("1 pocket").value("regions.b.u.mean").is_null());
+        assert_eq!([run.number("regions.a.inflow"), run.number("regions.b.inflow")], [0.0; 2]);
+    }
+}
+
+#[test]
+fn the_reaction_in_a_closed_part_must_take_up_its_source() {
+    let case = Case::new(format!(
+        "grid.cells = [20, 20]\nequation.conductivity = {POCKET}\n{ACROSS}output.probes = [[0.5, 0.8]]"
+    ));
+    for scheme in VOLUME_SCHEMES {
+        let with = |reaction: &str, source: f64| {
+            case.on(3)
+                .set(format!("grid.scheme={scheme}"))
+                .set(format!("equation.reaction={reaction}"))
+                .set(format!("equation.source={source}"))
+        };
+        for (reaction, source, u) in
+            [("u/(1 + abs(u))", 0.9, 9.0), ("u^3", 0.0, 0.0), ("exp(u)", 1e-3, 1e-3f64.ln())]
+        {
+            assert_near(with(reaction, source).solve().number("probes.0.value"), u, 1e-5);
+        }
+        with("tanh(u)", 2.0).ends_with(3).assert_error(&["pocket around x = 0.4", "between -1 and 1"]);
+        for (reaction, source) in [("u/(1 + abs(u))", 2.0), ("exp(u)", 0.0)] {
+            with(reaction, source).ends_with(3).assert_error(&["no solution"]);
+        }
+    }
+}
+
+#[test]
+fn a_side_that_nothing_conducts_to_fixes_nothing() {
+    let case = Case::new(
+        "grid = { cells = [16, 16], scheme = 'finite-volume' }\nequation.conductivity = [1, 'y > 0.25']
+        boundary = { x = 'periodic', y_min.inflow = '5 - u', y_max.value = 1 }",
+    );
+    assert_near(case.on(3).solve().number("u.min"), 1.0, 1e-7);
+    let fed = case.on(2).set("boundary={ x = 'periodic', y_min.value = 0, y_max.inflow = 1 }");
+    fed.ends_with(2).assert_error(&["cut off every given value"]);
+}
+
+#[test]
+fn nothing_leaves_the_whole_domain_beside_holes() {
+    let case = Case::new(
+        "grid.cells = [16, 16]\nequation = { conductivity = 'x > 0.25', source = 1 }\nboundary.y = 'periodic'
+        regions = { all.where = 1, left.where = 'x < 0.5' }",
+    );
+    for scheme in VOLUME_SCHEMES {
+        let run = solved(&case, 2, scheme);
+        assert_near(run.number("regions.all.inflow"), 0.0, 1e-7);
+        assert_near(run.number("regions.left.inflow"), 0.25, 1e-7);
+    }
+}
+
+#[test]
+fn a_channel_too_narrow_to_compare_has_no_estimate() {
+    let case = Case::new(
+        "grid.cells = [128, 128]\nequation = { conductivity = 'abs(y - 0.5) < 0.01', source = 'sin(32*pi*x)' }",
+    );
+    assert!(solved(&case, 2, "finite-volume").text("discretisation_error_note").contains("beside a hole"));
+}

@@ -36,7 +36,8 @@ impl DataAxis {
     /// For data whose cells lie between these rising coordinates, which are stretched onto `axis`.
     pub fn between(self, borders: &[f64], axis: &Axis) -> Self {
         let cells = self.intervals();
-        let fractions: Arc<[f64]> = borders.iter().map(|at| (at - borders[0]) / (borders[cells] - borders[0])).collect();
+        let fractions: Arc<[f64]> =
+            borders.iter().map(|at| (at - borders[0]) / (borders[cells] - borders[0])).collect();
         let assumed = match self.follows_cells(axis) {
             true => axis.with_cells(cells),
             false => Axis::uniform(cells, [axis.min, axis.max], axis.ends),
@@ -88,7 +89,9 @@ impl DataAxis {
         let mean = |low, high| Blend { low, high, weight: 0.5 };
         match self.location {
             Location::Nodes if rest == 0 => Blend::only(interval),
-            Location::Nodes => Blend { low: interval, high: interval + 1, weight: rest as f64 / length as f64 },
+            Location::Nodes => {
+                Blend { low: interval, high: interval + 1, weight: rest as f64 / length as f64 }
+            }
             Location::Cells if rest != 0 => Blend::only(interval),
             Location::Cells if 0 < interval && interval < count => mean(interval - 1, interval),
             Location::Cells if axis.is_periodic() => mean(count - 1, 0),

@@ -55,9 +55,13 @@ impl DataField {
 
     /// `values` holds the [`Self::needed_layers`] one after another, and `digest` covers the whole array.
     pub fn new(slab: &Slab, axes: Vec<DataAxis>, values: Vec<f64>, digest: Digest) -> Self {
-        let (counts, location): (Vec<_>, _) = (axes.iter().map(|axis| axis.count).collect(), axes[0].location);
+        let (counts, location): (Vec<_>, _) =
+            (axes.iter().map(|axis| axis.count).collect(), axes[0].location);
         let layers = Self::needed_layers(slab, &axes);
-        assert_eq!(values.len(), layers.len() * counts[..slab.grid.layer_axes().len()].iter().product::<usize>());
+        assert_eq!(
+            values.len(),
+            layers.len() * counts[..slab.grid.layer_axes().len()].iter().product::<usize>()
+        );
         let x = &slab.grid.axes[0];
         let columns = |point| {
             let count = if layers.is_empty() { 0 } else { x.count(point) };
@@ -65,7 +69,8 @@ impl DataField {
         };
         let (node_columns, cell_columns) = (columns(Location::Nodes), columns(Location::Cells));
         let borders = axes.iter().flat_map(|axis| axis.borders.iter().flat_map(|borders| borders.iter()));
-        let checksum = borders.fold(digest.checksum(&counts), |seed, border| xxh3_64_with_seed(&border.to_le_bytes(), seed));
+        let checksum = borders
+            .fold(digest.checksum(&counts), |seed, border| xxh3_64_with_seed(&border.to_le_bytes(), seed));
         let Digest { min, max, .. } = digest;
         Self { counts, location, axes, min, max, checksum, layers, values, node_columns, cell_columns }
     }

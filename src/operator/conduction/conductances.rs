@@ -126,7 +126,8 @@ impl Lattice {
 
     /// The tie from the node at a place towards a side.
     pub fn tie_across(&self, place: usize, Side { axis, high }: Side) -> Option<&Tie> {
-        let found = self.ties.binary_search_by_key(&(place, axis, high), |tie| (tie.place, tie.axis, tie.above));
+        let found =
+            self.ties.binary_search_by_key(&(place, axis, high), |tie| (tie.place, tie.axis, tie.above));
         found.ok().map(|index| &self.ties[index])
     }
 
@@ -376,6 +377,16 @@ impl Conductances {
         for index in self.lattice.ties_in(row, &columns) {
             out[self.lattice.ties[index].place - row.start - columns.start] += values[index];
         }
+    }
+
+    /// Those of this rank's ties through which something can flow.
+    pub fn conducting_ties(&self) -> impl Iterator<Item = &Tie> {
+        self.lattice
+            .ties
+            .iter()
+            .zip(&self.ties)
+            .filter(|(_, conductance)| **conductance > 0.0)
+            .map(|(tie, _)| tie)
     }
 
     /// Takes away the edges of what have become holes, which must touch no other node.

@@ -8,6 +8,7 @@ use crate::grid::vector::{self, EMPTY_RANGE};
 use crate::grid::{Field, Location, Row, Scheme, Slab};
 use crate::operator::TRIAL_VALUES;
 use crate::operator::patch::Patch;
+use crate::operator::regions::CutCells;
 use crate::operator::sampler::{Inputs, Sampler};
 
 /// From this contrast on, what passes between the corners of two cells can outweigh all else.
@@ -83,15 +84,17 @@ impl Samples {
         slab: &Slab,
         patch: &Patch,
         keyed: &Keyed,
-        data: &[DataField],
+        (data, cut): (&[DataField], &CutCells),
         is_unused: impl Fn(Row, usize) -> bool,
     ) -> Result<Self> {
         if let Some(constant) = keyed.formula.as_constant() {
             return Ok(Self::uniform(constant));
         }
         let mut sampler = Sampler::new(slab, patch.clone(), keyed, data);
+        let outside = cut.evaluate(&keyed.formula, data.len(), 0.0);
         let samples = Self::from_rows(slab, patch, |row, values| {
             sampler.evaluate(row, values);
+            cut.replace(&outside, row, values);
             if vector::largest(0.0, values).is_finite() && vector::widened(EMPTY_RANGE, values)[0] >= 0.0 {
                 return;
             }
@@ -109,18 +112,20 @@ impl Samples {
     }
 
     /// For a formula of u: 0 where it conducts for no u, and 1 elsewhere. Collective.
-    fn indicator(slab: &Slab, patch: &Patch, keyed: &Keyed, data: &[DataField]) -> Self {
+    fn indicator(slab: &Slab, patch: &Patch, keyed: &Keyed, (data, cut): (&[DataField], &CutCells)) -> Self {
         if !keyed.formula.uses_position() {
             return Self::uniform(1.0);
         }
         let mut inputs = Inputs::new(slab, patch.clone(), &keyed.formula, data);
         let mut evaluator = Evaluator::new(&[&keyed.formula], &inputs.xs);
         let [mut u, mut trial] = [(); 2].map(|()| vec![0.0; patch.columns.len()]);
+        let outside = TRIAL_VALUES.map(|value| cut.evaluate(&keyed.formula, data.len(), value));
         Self::from_rows(slab, patch, |row, conducts| {
             let input = inputs.at(row);
-            for value in TRIAL_VALUES {
+            for (value, outside) in TRIAL_VALUES.into_iter().zip(&outside) {
                 u.fill(value);
                 evaluator.evaluate(input, &u, &mut [&mut trial]);
+                cut.replace(outside, row, &mut trial);
                 conducts
                     .iter_mut()
                     .zip(&trial)
@@ -145,7 +150,7 @@ impl Survey {
     pub fn new(
         problem: &Problem,
         slab: &Slab,
-        data: &[DataField],
+        (data, cut): (&[DataField], &CutCells),
         is_unused: impl Fn(Row, usize) -> bool,
     ) -> Result<Self> {
         let patch = Patch::volume(
@@ -153,8 +158,8 @@ impl Survey {
             if problem.scheme == Scheme::Consistent { Location::Nodes } else { Location::Cells },
         );
         let sample = |keyed: &Keyed| match keyed.formula.uses_u() {
-            true => Ok(Samples::indicator(slab, &patch, keyed, data)),
-            false => Samples::of(slab, &patch, keyed, data, &is_unused),
+            true => Ok(Samples::indicator(slab, &patch, keyed, (data, cut))),
+            false => Samples::of(slab, &patch, keyed, (data, cut), &is_unused),
         };
         let samples = problem.conductivity.iter().map(sample).collect::<Result<Vec<_>>>()?;
         let (mut conductivity, typical) = (samples[0].extent, samples[0].extent.typical());

@@ -3,10 +3,11 @@
 use super::conductivity::Conductivity;
 use super::mean::Mean;
 use crate::config::Problem;
-use crate::formula::RowInput;
+use crate::formula::{Formula, RowInput};
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, EMPTY_RANGE};
 use crate::grid::{Field, Location, Role, Row, Slab};
+use crate::operator::regions::CutCells;
 use crate::operator::sampler::sample_data;
 use crate::operator::volumes::Volumes;
 
@@ -46,13 +47,19 @@ pub struct Law {
 
 impl Law {
     /// Collective.
-    pub fn new(problem: &Problem, slab: &Slab, data: &[DataField]) -> Self {
+    pub fn new(problem: &Problem, slab: &Slab, data: &[DataField], cut: &CutCells) -> Self {
         let xs = slab.grid.axes[0].coordinates(Location::Cells);
         let formulas = || problem.conductivity.iter().map(|keyed| &keyed.formula);
-        let fields = sample_data(slab, Location::Cells, formulas(), data);
+        let (mut fields, mut count) = (sample_data(slab, Location::Cells, formulas(), data), data.len());
+        if cut.exist {
+            cut.scatter(slab, &mut fields, count);
+            count += slab.grid.dimensions();
+        }
+        let mean =
+            |a: &Formula| Mean::new(&if cut.exist { a.scattered(data.len()) } else { a.clone() }, &xs, count);
         Self {
-            means: formulas().map(|formula| Mean::new(formula, &xs, data.len())).collect(),
-            data: CellData { slab: slab.clone(), fields, rows: vec![Vec::new(); data.len()] },
+            means: formulas().map(mean).collect(),
+            data: CellData { slab: slab.clone(), fields, rows: vec![Vec::new(); count] },
             range: EMPTY_RANGE,
             vanishes: false,
         }
@@ -88,7 +95,9 @@ impl Law {
             for mean in &mut self.means {
                 let samples = mean.at(input, &u[corner.offset..]);
                 samples[0].iter_mut().for_each(|a| *a = if *a < 0.0 { f64::NAN } else { *a });
-                sums.iter_mut().zip(samples).for_each(|(sums, cells)| volumes.add_corner(corner, cells, sums));
+                sums.iter_mut()
+                    .zip(samples)
+                    .for_each(|(sums, cells)| volumes.add_corner(corner, cells, sums));
             }
         }
         sums.iter_mut().for_each(|sums| volumes.join_repeat(sums));

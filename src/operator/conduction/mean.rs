@@ -56,7 +56,9 @@ impl Mean {
             xs: xs.to_vec(),
             value: Evaluator::new(&[formula], xs),
             value_and_slope: Evaluator::new(&[formula, &slope], xs),
-            branch: Some(formula.branch()).filter(Formula::uses_u).map(|branch| Evaluator::new(&[&branch], xs)),
+            branch: Some(formula.branch())
+                .filter(Formula::uses_u)
+                .map(|branch| Evaluator::new(&[&branch], xs)),
             quadrature: Quadrature::new(formula, fields),
             at_ends: [(); 2].map(|()| xs.to_vec()),
             scratch: [(); 3].map(|()| xs.to_vec()),
@@ -86,7 +88,9 @@ impl Mean {
                 (out[k], any_is_steep) = (STEEP, true);
             }
         }
-        for (k, mean) in out.iter_mut().enumerate().take_while(|_| any_is_steep).filter(|(_, mean)| **mean == STEEP) {
+        for (k, mean) in
+            out.iter_mut().enumerate().take_while(|_| any_is_steep).filter(|(_, mean)| **mean == STEEP)
+        {
             self.quadrature.move_to(row, k, self.xs[k]);
             *mean = self.quadrature.mean(near[k], far[k]);
         }

@@ -12,6 +12,7 @@ mod law;
 mod mean;
 mod powers;
 mod quadrature;
+pub mod saturation;
 mod stencil;
 mod ties;
 

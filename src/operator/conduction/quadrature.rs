@@ -15,6 +15,8 @@ const AGREEMENT: f64 = 1e-10;
 const MOST_HALVINGS: usize = 64;
 /// A halving narrows it down if the integral's estimate falls to this share.
 const NARROWED: f64 = 0.75;
+/// An end outweighs the points between the ends if a is this many times their sum there.
+const DOMINANCE: f64 = 10.0;
 /// The last piece takes whatever is left.
 const MOST_PIECES: usize = 32;
 /// A kink at an end, as that of max(u, 0), is looked for down to this share of the interval.
@@ -28,7 +30,9 @@ fn weights(count: usize) -> Vec<f64> {
     let weight = |point: usize| {
         let term = |wave: usize| {
             let moment = 1.0 / (1.0 - (4 * wave * wave) as f64);
-            halved_at_ends(wave, count / 2) * moment * libm::cos((2 * wave * point) as f64 * PI / count as f64)
+            halved_at_ends(wave, count / 2)
+                * moment
+                * libm::cos((2 * wave * point) as f64 * PI / count as f64)
         };
         halved_at_ends(point, count) * 2.0 / count as f64 * (0..=count / 2).map(term).sum::<f64>()
     };
@@ -48,6 +52,8 @@ struct Estimate {
     integral: f64,
     /// Beyond what the rounding of u explains.
     error: f64,
+    /// Where to halve it: in the middle, or next to an end at which a outweighs all other points.
+    cut: f64,
 }
 
 pub struct Quadrature {
@@ -64,7 +70,8 @@ pub struct Quadrature {
 impl Quadrature {
     /// For a problem with so many data `fields`.
     pub fn new(formula: &Formula, fields: usize) -> Self {
-        let at_points = |formula: &Formula| Evaluator::new(&[&formula.scattered(fields)], &[0.0; INTERVALS + 1]);
+        let at_points =
+            |formula: &Formula| Evaluator::new(&[&formula.scattered(fields)], &[0.0; INTERVALS + 1]);
         Self {
             conductivity: at_points(formula),
             branch: Some(formula.branch()).filter(Formula::uses_u).as_ref().map(at_points),
@@ -78,7 +85,10 @@ impl Quadrature {
     /// Moves to the point in a `column` of a row.
     pub fn move_to(&mut self, row: RowInput, column: usize, x: f64) {
         let fields = row.fields.iter().map(|field| field.get(column).copied().unwrap_or(0.0));
-        self.inputs.iter_mut().zip(fields.chain([x, row.y, row.z])).for_each(|(input, value)| input.fill(value));
+        self.inputs
+            .iter_mut()
+            .zip(fields.chain([x, row.y, row.z]))
+            .for_each(|(input, value)| input.fill(value));
     }
 
     /// Between two values of u that differ. A negative a makes it NaN.
@@ -86,7 +96,8 @@ impl Quadrature {
         let (low, high) = (near.min(far), near.max(far));
         let (mut start, mut integral) = (low, 0.0);
         for piece in 1..=MOST_PIECES {
-            let [inside, beyond] = if piece < MOST_PIECES { self.end_of_piece([start, high]) } else { [high; 2] };
+            let [inside, beyond] =
+                if piece < MOST_PIECES { self.end_of_piece([start, high]) } else { [high; 2] };
             integral += match inside > start {
                 true => self.integral([start, inside]) * ((beyond - start) / (inside - start)),
                 false => (beyond - start) * self.at([start; INTERVALS + 1])[0],
@@ -116,7 +127,8 @@ impl Quadrature {
                 return [ends[1]; 2];
             };
             let narrower = [u[beyond - 1], u[beyond]];
-            let shorter = (narrower[0] - ends[0]).min(ends[1] - narrower[1]).max(SHORTEST_PIECE * (ends[1] - ends[0]));
+            let shorter =
+                (narrower[0] - ends[0]).min(ends[1] - narrower[1]).max(SHORTEST_PIECE * (ends[1] - ends[0]));
             if narrower == bracket || narrower[1] - narrower[0] <= f64::EPSILON * shorter {
                 return narrower;
             }
@@ -125,23 +137,33 @@ impl Quadrature {
     }
 
     fn estimate(&mut self, ends @ [low, high]: [f64; 2]) -> Estimate {
-        let values = self.at(spread(ends, &self.fractions));
+        let u = spread(ends, &self.fractions);
+        let values = self.at(u);
+        let inner = DOMINANCE * values[1..INTERVALS].iter().sum::<f64>();
+        let cut = match [values[0], values[INTERVALS]].map(|end| end > inner) {
+            [true, _] => u[1],
+            [_, true] => u[INTERVALS - 1],
+            _ => u[INTERVALS / 2],
+        };
         let [fine, coarse] = [0, 1].map(|rule| {
             let terms = values.iter().step_by(1 + rule).zip(&self.rules[rule]);
             (high - low) * terms.map(|(a, weight)| a * weight).sum::<f64>()
         });
         let variation: f64 = values.windows(2).map(|pair| (pair[1] - pair[0]).abs()).sum();
         let rounding = f64::EPSILON * low.abs().max(high.abs()) * variation;
-        Estimate { ends, integral: fine, error: (fine - coarse).abs() - rounding }
+        Estimate { ends, integral: fine, error: (fine - coarse).abs() - rounding, cut }
     }
 
     /// Of a smooth piece. The larger half comes first, so that the other is judged against most of the integral.
     fn integral(&mut self, ends: [f64; 2]) -> f64 {
         let (first, mut total, mut halvings) = (self.estimate(ends), 0.0, 0);
         self.pending.push(first);
-        while let Some(Estimate { ends: [low, high], integral, error }) = self.pending.pop() {
-            let middle = low.midpoint(high);
-            if error > AGREEMENT * (total + integral) && halvings < MOST_HALVINGS && low < middle && middle < high {
+        while let Some(Estimate { ends: [low, high], integral, error, cut: middle }) = self.pending.pop() {
+            if error > AGREEMENT * (total + integral)
+                && halvings < MOST_HALVINGS
+                && low < middle
+                && middle < high
+            {
                 let mut halves = [[low, middle], [middle, high]].map(|ends| self.estimate(ends));
                 halves.sort_by(|a, b| a.integral.total_cmp(&b.integral));
                 halvings += usize::from(halves[0].integral + halves[1].integral > NARROWED * integral);

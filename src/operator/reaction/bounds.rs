@@ -17,13 +17,17 @@ const SEARCH_PIECES: usize = 32;
 const MOST_PEAKS: usize = 2;
 
 /// The volume or a side, with the ranges of the data fields.
-fn domain(grid: &Grid, side: Option<Side>, fields: Vec<Interval>) -> Domain {
+pub fn domain(grid: &Grid, side: Option<Side>, fields: Vec<Interval>) -> Domain {
     let coordinate = |index: usize| match (grid.axes.get(index), side) {
         (Some(axis), Some(side)) if side.axis == index => Interval::point(axis.limit(side.high)),
         (Some(axis), _) => Interval::new(axis.min, axis.max),
         (None, _) => Interval::point(0.0),
     };
     Domain { coordinates: std::array::from_fn(coordinate), fields }
+}
+
+pub fn ranges(data: &[DataField]) -> Vec<Interval> {
+    data.iter().map(|field| Interval::new(field.min, field.max)).collect()
 }
 
 /// Whether `formula` is proved to be at least `floor`, by bisecting the range of u.
@@ -62,8 +66,7 @@ pub struct SlopeBounds<'b> {
 
 impl<'a> Reaction<'a> {
     pub fn bounds(&self, data: &[DataField]) -> SlopeBounds<'_> {
-        let fields: Vec<_> = data.iter().map(|field| Interval::new(field.min, field.max)).collect();
-        let with_domain = |part: &Part| domain(&self.slab.grid, part.patch().side, fields.clone());
+        let with_domain = |part: &Part| domain(&self.slab.grid, part.patch().side, ranges(data));
         SlopeBounds {
             parts: self.parts.iter().map(|part| (part, with_domain(part))).collect(),
             grid: &self.slab.grid,

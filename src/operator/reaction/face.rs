@@ -3,14 +3,14 @@
 //! With p the negated inflow, q any source on the face and d half the cell's width, the face's value w solves
 //! `a (w - u) + d (p(w) - q) = 0`. An a that depends on u is its mean from u to w.
 
-use crate::config::Problem;
+use crate::config::{Keyed, Problem};
 use crate::formula::{Evaluator, RowInput, Taylor};
 use crate::grid::data::DataField;
 use crate::grid::{Location, Row, Side, Slab};
 use crate::operator::conduction::Mean;
 use crate::operator::patch::Patch;
 use crate::operator::regions::FaceSources;
-use crate::operator::sampler::Inputs;
+use crate::operator::sampler::{Inputs, Sampler};
 use crate::parallel::{from_ordinal, ordinal};
 
 /// An exponential takes a step for each factor of e.
@@ -43,7 +43,9 @@ impl Search {
             [Some(low), Some(high)] if step > PATIENCE && step.is_multiple_of(2) && !is_small(newton) => {
                 u + from_ordinal(ordinal(low - u).midpoint(ordinal(high - u)))
             }
-            [Some(low), Some(high)] if !(low.min(high)..=low.max(high)).contains(&newton) => low.midpoint(high),
+            [Some(low), Some(high)] if !(low.min(high)..=low.max(high)).contains(&newton) => {
+                low.midpoint(high)
+            }
             _ if newton.is_finite() => newton,
             _ => u - excess.signum() * WIDENING * (w - u).abs().max(SMALL_STEP * u.abs().max(1.0)),
         };
@@ -70,7 +72,7 @@ pub struct Faces<'a> {
     cells: Inputs<'a>,
     /// At the cells' centres.
     conductivity: Mean,
-    uses_u: bool,
+    law: Keyed,
     sources: FaceSources,
     searches: Vec<Search>,
     scratch: [Vec<f64>; 3],
@@ -82,8 +84,15 @@ pub struct Faces<'a> {
 }
 
 impl<'a> Faces<'a> {
-    pub fn new(problem: &Problem, slab: &Slab, side: Side, data: &'a [DataField], sources: &FaceSources) -> Self {
-        let (along, a) = (&slab.grid.axes[side.axis], &problem.conductivity_along(side.axis).formula);
+    pub fn new(
+        problem: &Problem,
+        slab: &Slab,
+        side: Side,
+        data: &'a [DataField],
+        sources: &FaceSources,
+    ) -> Self {
+        let (along, law) = (&slab.grid.axes[side.axis], problem.conductivity_along(side.axis));
+        let a = &law.formula;
         let patch =
             Patch { columns: Patch::side(slab, side).columns, ..Patch::volume(slab, Location::Cells) };
         let cells = Inputs::new(slab, patch, a, data);
@@ -92,7 +101,7 @@ impl<'a> Faces<'a> {
             side,
             half_width: 0.5 * along.width(along.end_node(side.high)),
             conductivity: Mean::new(a, &cells.xs, data.len()),
-            uses_u: a.uses_u(),
+            law: law.clone(),
             sources: sources.clone(),
             searches: Vec::new(),
             scratch: [(); 3].map(|()| row()),
@@ -104,11 +113,16 @@ impl<'a> Faces<'a> {
         }
     }
 
+    /// That of the half cells, unless it depends on u. Where it is 0, a face does not reach its cell.
+    pub fn fixed_conductivity<'d>(&self, slab: &Slab, data: &'d [DataField]) -> Option<Sampler<'d>> {
+        (!self.law.formula.uses_u()).then(|| Sampler::new(slab, self.cells.patch.clone(), &self.law, data))
+    }
+
     /// By Newton's method within a bracket, for the cells' `u`. `loss` gives p and dp/dw on the faces. Where there is
     /// no root, the loss is NaN.
     pub fn solve(&mut self, row: Row, u: &[f64], (loss, on_faces): (&mut Evaluator, RowInput)) {
         let Self { half_width: d, searches, scratch: [a, p, p_slope], values, .. } = self;
-        let first = self.cells.patch.span(row).start;
+        let (first, uses_u) = (self.cells.patch.span(row).start, self.law.formula.uses_u());
         let (in_cells, finite_or_zero) =
             (self.cells.at(row), |slope: f64| if slope.is_finite() { slope } else { 0.0 });
         searches.clear();
@@ -120,11 +134,11 @@ impl<'a> Faces<'a> {
         }));
         values.copy_from_slice(u);
         self.losses.fill(f64::NAN);
-        if !self.uses_u {
+        if !uses_u {
             a.copy_from_slice(self.conductivity.at(in_cells, u)[0]);
         }
         for step in 1..=MOST_STEPS {
-            if self.uses_u {
+            if uses_u {
                 self.conductivity.between(in_cells, [u, values], a);
             }
             loss.evaluate(on_faces, values, &mut [&mut p[..], &mut p_slope[..]]);
@@ -137,9 +151,10 @@ impl<'a> Faces<'a> {
                     continue;
                 }
                 let [in_cell, on_face] =
-                    [0, 1].map(|end| if self.uses_u { self.conductivity.at_ends[end][k] } else { a[k] });
+                    [0, 1].map(|end| if uses_u { self.conductivity.at_ends[end][k] } else { a[k] });
                 let slope = on_face + *d * finite_or_zero(p_slope[k]);
-                search.is_over = search.is_close || excess == 0.0 || step == MOST_STEPS && search.is_bracketed();
+                search.is_over =
+                    search.is_close || excess == 0.0 || step == MOST_STEPS && search.is_bracketed();
                 if search.is_over {
                     // Whichever of the two sides of the equation rounding disturbs less.
                     self.losses[k] = if *d * p_slope[k].abs() > a[k] && slope != 0.0 {

@@ -18,7 +18,7 @@ use crate::grid::data::DataField;
 use crate::grid::vector::{add_scaled, largest, row_share, row_total};
 use crate::grid::{End, Field, Location, Role, Row, Scheme, Slab};
 use crate::parallel::ExactSum;
-pub use bounds::may_fall;
+pub use bounds::{domain, may_fall, ranges};
 pub use part::{Part, SlopeRule};
 pub use tangent::Tangent;
 
@@ -57,7 +57,8 @@ impl<'a> Reaction<'a> {
         let in_volume = (problem.reaction.formula.as_constant() != Some(0.0))
             .then(|| Part::in_volume(problem, slab, data));
         let inflows = side_formulas(problem, End::Inflow).filter(|(_, inflow)| inflow.formula.uses_u());
-        let on_sides = inflows.map(|(side, inflow)| Part::on_side(problem, slab, (side, &inflow), data, sources));
+        let on_sides =
+            inflows.map(|(side, inflow)| Part::on_side(problem, slab, (side, &inflow), data, sources));
         let parts: Vec<_> = in_volume.into_iter().chain(on_sides).collect();
         let mass = Mass::new(slab, problem.scheme, parts.iter().map(|part| part.patch().clone()).collect());
         let is_spread =
@@ -108,9 +109,12 @@ impl<'a> Reaction<'a> {
             let (response, patch) = (part.formula.response(), part.patch());
             let mut inputs = Inputs::new(&self.slab, patch.clone(), &response, data);
             let mut evaluator = Evaluator::new(&[&response], &inputs.xs);
+            let mut conductivity = part.faces().and_then(|faces| faces.fixed_conductivity(&self.slab, data));
             patch.rows(&self.slab).flat_map(move |row| {
-                let mut values = vec![0.0; patch.columns.len()];
+                let [mut values, mut a] = [(); 2].map(|()| vec![1.0; patch.columns.len()]);
                 evaluator.evaluate(inputs.at(row), &[], &mut [&mut values]);
+                conductivity.iter_mut().for_each(|conductivity| conductivity.evaluate(row, &mut a));
+                values.iter_mut().zip(a).filter(|(_, a)| *a == 0.0).for_each(|(value, _)| *value = 0.0);
                 let responds =
                     |&(place, value): &(usize, f64)| value != 0.0 && self.slab.role(place) == Role::Ordinary;
                 patch.span(row).zip(values).filter(responds).map(|(place, _)| place)

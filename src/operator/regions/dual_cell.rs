@@ -38,10 +38,16 @@ impl Bracket {
         }
         let (above, offset) = (fraction > 0.5, (fraction - 0.5).abs());
         let Some(other) = axis.neighbour(cell, above) else {
-            return Self { nodes: [cell; 2], fraction: 0.0, border: 0.5, towards_side: Some((above, 2.0 * offset)) };
+            return Self {
+                nodes: [cell; 2],
+                fraction: 0.0,
+                border: 0.5,
+                towards_side: Some((above, 2.0 * offset)),
+            };
         };
         let nodes = if above { [cell, other] } else { [other, cell] };
-        let [way, border] = [offset * axis.width(cell), 0.5 * axis.width(nodes[0])].map(|way| way / axis.distance(nodes[0]));
+        let [way, border] =
+            [offset * axis.width(cell), 0.5 * axis.width(nodes[0])].map(|way| way / axis.distance(nodes[0]));
         Self { nodes, fraction: if above { way } else { 1.0 - way }, border, towards_side: None }
     }
 
@@ -71,7 +77,8 @@ impl<'f> Features<'f> {
             Evaluator::new(&scattered.iter().collect::<Vec<_>>(), &[0.0])
         };
         let regions = problem.given_regions().filter_map(|(index, region, value)| {
-            let condition = region.condition().filter(|condition| !is_made_of_cells(condition, slab, data))?;
+            let condition =
+                region.condition().filter(|condition| !is_made_of_cells(condition, slab, data))?;
             region.side().is_none().then(|| (index, at_a_point(&[&condition.formula, &value.formula])))
         });
         let conductivity = [0, 1, 2].map(|axis| &problem.conductivity_along(axis).formula);
@@ -79,7 +86,8 @@ impl<'f> Features<'f> {
         Self {
             data,
             regions: regions.collect(),
-            conductivity: (slab.grid.is_centred() && conductivity.iter().any(may_jump)).then(|| at_a_point(&conductivity)),
+            conductivity: (slab.grid.is_centred() && conductivity.iter().any(may_jump))
+                .then(|| at_a_point(&conductivity)),
         }
     }
 }
@@ -114,9 +122,21 @@ fn fractions_of(corner: usize) -> Fractions {
 
 impl<'c, 'f> DualCell<'c, 'f> {
     /// Collective.
-    pub fn new(slab: &'c Slab, brackets: Vec<Bracket>, features: &'c mut Features<'f>, u: Option<&[f64]>) -> Self {
+    pub fn new(
+        slab: &'c Slab,
+        brackets: Vec<Bracket>,
+        features: &'c mut Features<'f>,
+        u: Option<&[f64]>,
+    ) -> Self {
         let weights = vec![0.0; 1 << brackets.len()];
-        let mut cell = Self { axes: &slab.grid.axes, brackets, features, corners: Vec::new(), weights, outlines: Vec::new() };
+        let mut cell = Self {
+            axes: &slab.grid.axes,
+            brackets,
+            features,
+            corners: Vec::new(),
+            weights,
+            outlines: Vec::new(),
+        };
         if slab.mask.is_some() || cell.features.conductivity.is_some() {
             cell.gather_corners(slab, u);
             cell.find_conductivities();
@@ -126,16 +146,26 @@ impl<'c, 'f> DualCell<'c, 'f> {
 
     /// Of the corners that are this rank's.
     pub fn places(&self, slab: &Slab) -> Vec<Option<usize>> {
-        let index = |corner: usize, axis: usize| self.brackets.get(axis).map_or(0, |own| own.nodes[corner >> axis & 1]);
-        (0..self.weights.len()).map(|corner| slab.place_of([0, 1, 2].map(|axis| index(corner, axis)))).collect()
+        let index = |corner: usize, axis: usize| {
+            self.brackets.get(axis).map_or(0, |own| own.nodes[corner >> axis & 1])
+        };
+        (0..self.weights.len())
+            .map(|corner| slab.place_of([0, 1, 2].map(|axis| index(corner, axis))))
+            .collect()
     }
 
     /// Collective.
     fn gather_corners(&mut self, slab: &Slab, u: Option<&[f64]>) {
         let (data, mut records) = (self.features.data, Vec::new());
         for (corner, place) in self.places(slab).into_iter().enumerate() {
-            let Some((place, (row, column))) = place.map(|place| (place, slab.node_at(place))) else { continue };
-            records.extend([corner as f64, f64::from(slab.role(place) as u8), u.map_or(f64::NAN, |u| u[place])]);
+            let Some((place, (row, column))) = place.map(|place| (place, slab.node_at(place))) else {
+                continue;
+            };
+            records.extend([
+                corner as f64,
+                f64::from(slab.role(place) as u8),
+                u.map_or(f64::NAN, |u| u[place]),
+            ]);
             for field in data {
                 let mut value = [0.0];
                 field.sample(slab, (Location::Nodes, None), row, column..column + 1, &mut value);
@@ -156,7 +186,8 @@ impl<'c, 'f> DualCell<'c, 'f> {
 
     /// All at one u, so that only a change of material counts as a jump: their mean, or a trial value at which all conduct.
     fn find_conductivities(&mut self) {
-        let ordinary: Vec<_> = (0..self.corners.len()).filter(|&k| self.corners[k].role == Role::Ordinary).collect();
+        let ordinary: Vec<_> =
+            (0..self.corners.len()).filter(|&k| self.corners[k].role == Role::Ordinary).collect();
         let inputs: Vec<_> = ordinary.iter().map(|&corner| self.inputs(fractions_of(corner))).collect();
         let Some(conductivity) = &mut self.features.conductivity else { return };
         let mean = ordinary.iter().map(|&corner| self.corners[corner].u).sum::<f64>() / ordinary.len() as f64;
@@ -169,7 +200,9 @@ impl<'c, 'f> DualCell<'c, 'f> {
         let conducts = |a: &[f64; 3]| a.iter().all(|a| (0.0..f64::INFINITY).contains(a)) && *a != [0.0; 3];
         let trials = [mean].into_iter().filter(|mean| mean.is_finite()).chain(TRIAL_VALUES);
         let mut sets = trials.map(|u| inputs.iter().map(|fields| at(fields, u)).collect::<Vec<_>>());
-        for (corner, a) in ordinary.into_iter().zip(sets.find(|set| set.iter().all(conducts)).unwrap_or_default()) {
+        for (corner, a) in
+            ordinary.into_iter().zip(sets.find(|set| set.iter().all(conducts)).unwrap_or_default())
+        {
             self.corners[corner].conductivity = a;
         }
     }
@@ -181,28 +214,39 @@ impl<'c, 'f> DualCell<'c, 'f> {
 
     /// What a scattered formula takes at a point.
     fn inputs(&self, point: Fractions) -> Vec<Vec<f64>> {
-        let nearest: usize = (self.brackets.iter().enumerate()).map(|(axis, own)| usize::from(point[axis] >= own.border) << axis).sum();
+        let nearest: usize = (self.brackets.iter().enumerate())
+            .map(|(axis, own)| usize::from(point[axis] >= own.border) << axis)
+            .sum();
         let fields = self.features.data.iter().enumerate().map(|(index, field)| match field.location {
             Location::Cells => self.corners[nearest].fields[index],
-            Location::Nodes => (self.corners.iter().enumerate()).map(|(k, own)| self.multilinear(point, k) * own.fields[index]).sum(),
+            Location::Nodes => (self.corners.iter().enumerate())
+                .map(|(k, own)| self.multilinear(point, k) * own.fields[index])
+                .sum(),
         });
-        let coordinates = self.brackets.iter().zip(self.axes).zip(point).map(|((own, axis), at)| own.coordinate(axis, at));
+        let coordinates =
+            self.brackets.iter().zip(self.axes).zip(point).map(|((own, axis), at)| own.coordinate(axis, at));
         fields.chain(coordinates).map(|value| vec![value]).collect()
     }
 
     /// The first region that holds a point, with its value there. One that holds no corner is missed by the grid too.
     fn region_at(&mut self, point: Fractions) -> Option<(usize, f64)> {
-        let fields = self.corners.iter().any(|corner| corner.role == Role::Given).then(|| self.inputs(point))?;
+        let fields =
+            self.corners.iter().any(|corner| corner.role == Role::Given).then(|| self.inputs(point))?;
         self.features.regions.iter_mut().find_map(|(index, formulas)| {
             let [mut holds, mut value] = [[0.0]; 2];
-            formulas.evaluate(RowInput { y: 0.0, z: 0.0, fields: &fields }, &[], &mut [&mut holds, &mut value]);
+            formulas.evaluate(
+                RowInput { y: 0.0, z: 0.0, fields: &fields },
+                &[],
+                &mut [&mut holds, &mut value],
+            );
             (holds[0].abs() > 0.0 && value[0].is_finite()).then_some((*index, value[0]))
         })
     }
 
     /// From a point outside the regions towards an `end` of an axis: how far the line gets, and any region that stops it.
     fn reach(&mut self, point: Fractions, axis: usize, end: f64) -> (f64, Option<(usize, f64)>) {
-        let (mut outside, mut inside, mut region) = (point[axis], end, self.region_at(with(point, axis, end)));
+        let (mut outside, mut inside, mut region) =
+            (point[axis], end, self.region_at(with(point, axis, end)));
         for _ in 0..if region.is_some() { BISECTIONS } else { 0 } {
             let middle = outside.midpoint(inside);
             match self.region_at(with(point, axis, middle)) {
@@ -239,7 +283,9 @@ impl<'c, 'f> DualCell<'c, 'f> {
             total if total.is_normal() => [above / total, below / total],
             _ => [0, 1].map(|end| f64::from(end == own)),
         };
-        for (end, ((fraction, region), share)) in ends.into_iter().zip(shares).enumerate().filter(|(_, (_, share))| *share > 0.0) {
+        for (end, ((fraction, region), share)) in
+            ends.into_iter().zip(shares).enumerate().filter(|(_, (_, share))| *share > 0.0)
+        {
             let (weight, holder) = (weight * share, holder & !(1 << axis) | end << axis);
             match region {
                 Some((region, value)) => self.outlines.push(Outline { region, weight, value }),
@@ -250,10 +296,16 @@ impl<'c, 'f> DualCell<'c, 'f> {
 
     /// Those of the corners, and the points on outlines that take the rest. `None` in a hole.
     pub fn weights(mut self) -> Option<(Vec<f64>, Vec<Outline>)> {
-        let point: Fractions = std::array::from_fn(|axis| self.brackets.get(axis).map_or(0.0, |own| own.fraction));
-        let is_plain = |corner: &Corner| corner.role == Role::Ordinary && corner.conductivity == self.corners[0].conductivity;
+        let point: Fractions =
+            std::array::from_fn(|axis| self.brackets.get(axis).map_or(0.0, |own| own.fraction));
+        let is_plain = |corner: &Corner| {
+            corner.role == Role::Ordinary && corner.conductivity == self.corners[0].conductivity
+        };
         if self.corners.iter().all(is_plain) {
-            return Some(((0..self.weights.len()).map(|corner| self.multilinear(point, corner)).collect(), Vec::new()));
+            return Some((
+                (0..self.weights.len()).map(|corner| self.multilinear(point, corner)).collect(),
+                Vec::new(),
+            ));
         }
         if let Some((region, value)) = self.region_at(point) {
             return Some((self.weights, vec![Outline { region, weight: 1.0, value }]));
@@ -264,13 +316,17 @@ impl<'c, 'f> DualCell<'c, 'f> {
             };
             self.brackets.iter().enumerate().all(is_within) && self.corners[*corner].role != Role::Hole
         };
-        let (holders, dimensions): (Vec<_>, _) = ((0..self.corners.len()).filter(holds).collect(), self.axes.len());
+        let (holders, dimensions): (Vec<_>, _) =
+            ((0..self.corners.len()).filter(holds).collect(), self.axes.len());
         let orders = &ORDERS[..(1..=dimensions).product()];
-        for (&holder, order) in holders.iter().flat_map(|holder| orders.iter().map(move |order| (holder, order))) {
+        for (&holder, order) in
+            holders.iter().flat_map(|holder| orders.iter().map(move |order| (holder, order)))
+        {
             self.spread((point, holder), &order[..dimensions], 1.0 / (holders.len() * orders.len()) as f64);
         }
         let in_holes = self.corners.iter().zip(&self.weights).filter(|(corner, _)| corner.role == Role::Hole);
-        let is_in_hole = holders.is_empty() || in_holes.map(|(_, weight)| weight).sum::<f64>() > ON_THE_BORDER;
+        let is_in_hole =
+            holders.is_empty() || in_holes.map(|(_, weight)| weight).sum::<f64>() > ON_THE_BORDER;
         (!is_in_hole).then_some((self.weights, self.outlines))
     }
 }

@@ -21,7 +21,10 @@ impl Footprint {
     pub fn check(region: &Region, problem: &Problem, on: (&Slab, &Volumes, &[DataField])) -> Result<()> {
         let (slab, _, data) = on;
         match &region.place {
-            Place::Point(point) => Interpolation::new(problem, slab, data).at(point, None).map(drop).ok_or_else(|| in_hole(region)),
+            Place::Point(point) => Interpolation::new(problem, slab, data)
+                .at(point, None)
+                .map(drop)
+                .ok_or_else(|| in_hole(region)),
             Place::Volume(condition) | Place::Side(_, condition) => {
                 let size = Self::of_condition(condition, region.side(), on, true)?.size(slab);
                 if size > 0.0 { Ok(()) } else { Err(empty(region)) }
@@ -81,12 +84,12 @@ impl Footprint {
         slab.world.sum(self.0.iter().map(|&(place, weight)| weight * value(place)).collect::<ExactSum>())
     }
 
-    /// The fraction of each node's volume that it covers, with halos. Collective.
+    /// The fraction that it covers of each node's volume outside the holes, with halos. Collective.
     pub fn fractions(&self, slab: &Slab, volumes: &Volumes) -> Field {
         let mut fractions = Field::zeros(slab);
         for &(place, weight) in self.0.iter().filter(|(_, weight)| *weight > 0.0) {
             let (row, column) = slab.node_at(place);
-            fractions[place] += weight / volumes.measure(row, column);
+            fractions[place] += weight / (slab.coverage(place) * volumes.measure(row, column));
         }
         fractions.exchange_halos(slab);
         fractions

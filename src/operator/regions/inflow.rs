@@ -42,15 +42,19 @@ impl Ledger<'_> {
             let rises = |place: usize| {
                 sides.iter().filter_map(move |&(side, way)| Some(way * self.totals.entry(side, place)?.rise))
             };
-            let at_nodes = nodes.iter().map(|&(place, weight)| weight * rises(place).fold(self.u[place], |sum, rise| sum + rise));
-            slab.world.sum(at_nodes.chain(outlines.iter().map(|outline| outline.weight * outline.value)).collect())
+            let at_nodes = nodes
+                .iter()
+                .map(|&(place, weight)| weight * rises(place).fold(self.u[place], |sum, rise| sum + rise));
+            slab.world
+                .sum(at_nodes.chain(outlines.iter().map(|outline| outline.weight * outline.value)).collect())
         };
         points.iter().map(|point| interpolation.at(point, Some(self.u)).map_or(f64::NAN, read)).collect()
     }
 
     /// For the region with this index. Collective.
     pub fn account(&self, index: usize) -> Result<Account> {
-        let (&Self { problem, data, .. }, Equation { slab, volumes, given, sources, .. }) = (self, self.equation);
+        let (&Self { problem, data, .. }, Equation { slab, volumes, given, sources, .. }) =
+            (self, self.equation);
         let region = &problem.regions[index];
         let total = match region.effect {
             Effect::Value(_) => return self.of_given(index),
@@ -63,8 +67,13 @@ impl Ledger<'_> {
         let condition = match &region.place {
             Place::Volume(condition) | Place::Side(_, condition) => condition,
             Place::Point(point) => {
-                let values = self.probes(std::slice::from_ref(point)).into_iter().filter(|_| slab.world.is_root());
-                return Ok(Account { inflow: total.unwrap_or(0.0), volume: 0.0, values: values.map(|u| (u, 1.0)).collect() });
+                let values =
+                    self.probes(std::slice::from_ref(point)).into_iter().filter(|_| slab.world.is_root());
+                return Ok(Account {
+                    inflow: total.unwrap_or(0.0),
+                    volume: 0.0,
+                    values: values.map(|u| (u, 1.0)).collect(),
+                });
             }
         };
         let footprint = Footprint::of_condition(condition, region.side(), (slab, volumes, data), true)?;
@@ -73,7 +82,9 @@ impl Ledger<'_> {
             None => self.out_of(&footprint),
             Some(side) => footprint.integral(slab, |place| {
                 let (row, column) = slab.node_at(place);
-                let area = slab.coverage(place) * Patch::side(slab, side).density(slab) * volumes.measure(row, column);
+                let area = slab.coverage(place)
+                    * Patch::side(slab, side).density(slab)
+                    * volumes.measure(row, column);
                 entry(place).filter(|_| area > 0.0).map_or(0.0, |entry| entry.inflow / area)
             }),
         });
@@ -90,7 +101,11 @@ impl Ledger<'_> {
     /// Collective.
     fn volume(&self, region: &Region, footprint: &Footprint) -> f64 {
         let slab = &self.equation.slab;
-        if region.side().is_some_and(|side| slab.grid.is_axis_of_revolution(side)) { 0.0 } else { footprint.size(slab) }
+        if region.side().is_some_and(|side| slab.grid.is_axis_of_revolution(side)) {
+            0.0
+        } else {
+            footprint.size(slab)
+        }
     }
 
     /// What crosses the outline of a part of the volume. Collective.
@@ -116,7 +131,8 @@ impl Ledger<'_> {
 
     /// Collective.
     fn of_given(&self, index: usize) -> Result<Account> {
-        let (region, Equation { slab, volumes, given, sources, .. }) = (&self.problem.regions[index], self.equation);
+        let (region, Equation { slab, volumes, given, sources, .. }) =
+            (&self.problem.regions[index], self.equation);
         let (condition, cell) = (region.condition().expect("a point has no value"), slab.grid.cell_volume());
         let ties = || self.edges.ties().filter(|(tie, _)| tie.owner == Owner::Region(index));
         let diverted = sources.diverted.iter().filter(|(owner, ..)| *owner == Owner::Region(index));

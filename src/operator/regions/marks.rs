@@ -101,15 +101,21 @@ impl Marks {
         nodes
     }
 
-    /// Whether all the nodes of a cell are given, so that nothing flows through it.
-    pub fn surround(&self, slab: &Slab, cells: Row, column: usize) -> bool {
-        let (axes, mut stride) = (&slab.grid.axes, 1);
-        let mut places = vec![cells.start + column];
-        for axis in axes.iter().filter(|axis| !axis.is_centred) {
-            places.extend(places.clone().into_iter().map(|place| place + stride));
+    /// The places of a cell's nodes. Bit `axis` of an index is set at the upper ones.
+    pub(super) fn corners(slab: &Slab, cells: Row, column: usize) -> Vec<usize> {
+        let (mut places, mut stride) = (vec![cells.start + column], 1);
+        for axis in slab.grid.axes.iter().filter(|axis| !axis.is_centred) {
+            places.extend_from_within(..);
+            let half = places.len() / 2;
+            places[half..].iter_mut().for_each(|place| *place += stride);
             stride *= axis.nodes();
         }
-        places.into_iter().all(|place| self.owner(place).is_some())
+        places
+    }
+
+    /// Whether all the nodes of a cell are given, so that nothing flows through it.
+    pub fn surround(&self, slab: &Slab, cells: Row, column: usize) -> bool {
+        Self::corners(slab, cells, column).into_iter().all(|place| self.owner(place).is_some())
     }
 
     /// From the ordinary nodes of `slab` to the regions' outlines and faces. Collective.

@@ -1,6 +1,7 @@
 //! The regions on the grid: which nodes they give values, where their outlines cross edges, and what they cover.
 
 mod crossing;
+mod cut_cells;
 mod dual_cell;
 mod footprint;
 mod inflow;
@@ -8,6 +9,7 @@ mod marks;
 mod sources;
 mod taps;
 
+pub use cut_cells::CutCells;
 pub use footprint::Footprint;
 pub use inflow::{Account, Ledger};
 pub use marks::Marks;
@@ -21,7 +23,10 @@ use crate::formula::Formula;
 /// Where a condition holds, and those of the `others` do not.
 fn outside<'r>(condition: &Keyed, others: impl Iterator<Item = &'r Region>) -> Keyed {
     let rest = |own: Formula, taken: &Keyed| taken.formula.select(&Formula::constant(0.0), &own);
-    Keyed { key: condition.key.clone(), formula: others.filter_map(Region::condition).fold(condition.formula.clone(), rest) }
+    Keyed {
+        key: condition.key.clone(),
+        formula: others.filter_map(Region::condition).fold(condition.formula.clone(), rest),
+    }
 }
 
 fn empty(region: &Region) -> Error {

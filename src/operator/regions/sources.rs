@@ -48,7 +48,9 @@ impl Ground<'_> {
     pub fn taps(&self, region: &Region) -> Result<Taps> {
         let Self { problem, slab, volumes, data, .. } = *self;
         let (side, condition) = match &region.place {
-            Place::Point(point) => return Ok(Interpolation::new(problem, slab, data).at(point, None).unwrap_or_default()),
+            Place::Point(point) => {
+                return Ok(Interpolation::new(problem, slab, data).at(point, None).unwrap_or_default());
+            }
             Place::Volume(condition) => (None, condition),
             Place::Side(side, condition) => (Some(*side), condition),
         };
@@ -101,16 +103,27 @@ impl Sources {
 
     /// With this source for each unit of weight. Returns the weights that fall on value sides and on unknowns.
     fn add(&mut self, ground: Ground, taps: &Taps, density: f64, load: &mut Field) -> [f64; 2] {
-        let (Ground { slab, volumes, given, lattice, .. }, [mut on_sides, mut on_unknowns]) = (ground, [0.0; 2]);
-        let to_outlines = taps.outlines.iter().map(|outline| (Owner::Region(outline.region), None, density * outline.weight));
+        let (Ground { slab, volumes, given, lattice, .. }, [mut on_sides, mut on_unknowns]) =
+            (ground, [0.0; 2]);
+        let to_outlines = taps
+            .outlines
+            .iter()
+            .map(|outline| (Owner::Region(outline.region), None, density * outline.weight));
         self.diverted.extend(to_outlines);
         for &(place, weight) in taps.nodes.iter().filter(|(_, weight)| *weight > 0.0) {
             if slab.role(place) != Role::Ordinary {
-                self.diverted.extend(given.region_of(place).map(|index| (Owner::Region(index), None, density * weight)));
+                self.diverted.extend(
+                    given.region_of(place).map(|index| (Owner::Region(index), None, density * weight)),
+                );
                 continue;
             }
             let owner = |side: Side| lattice?.tie_across(place, side).map(|tie| tie.owner);
-            let tied: Vec<_> = taps.sides.iter().filter_map(|&(side, way)| Some((owner(side)?, way))).filter(|(_, way)| *way > 0.0).collect();
+            let tied: Vec<_> = taps
+                .sides
+                .iter()
+                .filter_map(|&(side, way)| Some((owner(side)?, way)))
+                .filter(|(_, way)| *way > 0.0)
+                .collect();
             let kept = tied.iter().fold(weight, |kept, (_, way)| kept * (1.0 - way));
             for &(owner, way) in &tied {
                 let share = (weight - kept) * way / tied.iter().map(|(_, way)| way).sum::<f64>();

@@ -38,7 +38,8 @@ impl<'i> Interpolation<'i> {
     /// `None` in a hole. A conductivity that depends on u is taken at the values of `u`, if there are any. Collective.
     pub fn at(&mut self, point: &[f64], u: Option<&[f64]>) -> Option<Taps> {
         let slab = self.slab;
-        let brackets: Vec<_> = slab.grid.axes.iter().zip(point).map(|(axis, &at)| Bracket::new(axis, at)).collect();
+        let brackets: Vec<_> =
+            slab.grid.axes.iter().zip(point).map(|(axis, &at)| Bracket::new(axis, at)).collect();
         let side = |(axis, bracket): (usize, &Bracket)| {
             bracket.towards_side.map(|(high, fraction)| (Side { axis, high }, fraction))
         };

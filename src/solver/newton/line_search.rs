@@ -39,10 +39,12 @@ pub struct Move {
     pub is_setback: bool,
 }
 
-/// Linearises at `u`, unless that is outside the reaction's domain or beyond a pole. Collective.
+/// Linearises at `u`, unless that is outside the reaction's domain, beyond a pole or saturated. Collective.
 fn arrive(iteration: &mut Iteration, from: &Linearised, u: Field) -> Option<Linearised> {
-    let crosses_pole = iteration.level.equation.reaction.crosses_pole(&from.u, &u);
-    (!crosses_pole).then(|| iteration.linearise(u)).filter(Linearised::is_finite)
+    let equation = &mut iteration.level.equation;
+    let is_lost = equation.reaction.crosses_pole(&from.u, &u)
+        || equation.is_saturated(&u) && !equation.is_saturated(&from.u);
+    (!is_lost).then(|| iteration.linearise(u)).filter(Linearised::is_finite)
 }
 
 /// `from` less `length` times the correction. Where a depends on u, the step keeps it above zero, and `bends` as

@@ -48,6 +48,8 @@ const MOST_SMALL_STEPS: [usize; 2] = [300, 30];
 const RUNAWAY: (f64, usize) = (1e60, 1000);
 /// A step counts for the runaway if max |u| gains this share of it.
 const RECORD_SHARE: f64 = 0.1;
+/// Linear solves may run out of iterations so often where a(u), or the reaction in a closed part, could have died away.
+const MOST_POOR_SOLVES: usize = 20;
 
 pub enum Ending {
     /// Newton's method can finish from here.
@@ -78,6 +80,8 @@ struct Course {
     first_size: f64,
     peak: f64,
     record_steps: usize,
+    #[serde(default)]
+    poor_solves: usize,
 }
 
 /// Moves `at` along the flow. Collective.
@@ -105,6 +109,15 @@ pub fn follow(iteration: &mut Iteration, at: &mut Linearised) -> Result<Ending, 
             course.back_off(at);
             continue;
         };
+        let equation = &iteration.level.equation;
+        let may_be_cut_off = equation.conductivity_uses_u() || equation.closed_parts.is_some();
+        course.poor_solves += usize::from(correction.is_poor && may_be_cut_off);
+        if course.poor_solves > MOST_POOR_SOLVES {
+            return Ok(Ending::NeverSettles(format!(
+                "max |u| reaches {}, where linear solves fail",
+                short(at.size)
+            )));
+        }
         let (mut u, size) = (correction.applied(&iteration.level.equation, &at.u, 1.0), correction.size());
         drop(correction);
         let change = iteration.level.equation.steer(&at.edges, (&at.u, &mut u), true);
@@ -124,6 +137,11 @@ pub fn follow(iteration: &mut Iteration, at: &mut Linearised) -> Result<Ending, 
         }
         let u = trial.accept(&iteration.level.equation, &at.edges);
         drop(slope);
+        if iteration.level.equation.is_saturated(&u) && !iteration.level.equation.is_saturated(&at.u) {
+            return Ok(Ending::NeverSettles(
+                "u runs on to where equation.conductivity can carry no more".to_owned(),
+            ));
+        }
         *at = iteration.linearise(u);
         match course.take_in(at, size) {
             Some(end) => return Ok(end),

@@ -106,7 +106,11 @@ fn no_solution(iteration: &Iteration) -> Error {
         equation.reaction.kinked().map(|key| format!("If {key} jumps in u, smooth the jump, as with tanh")),
     );
     if equation.conductivity_uses_u() {
-        sentences.push("Where equation.conductivity vanishes with u, a sink may ask for more than can flow to it; a floor, as in max(..., 1e-3), helps".to_owned());
+        sentences.push("Where equation.conductivity vanishes with u, a source or a sink may ask for more than can flow; a floor, as in max(..., 1e-3), helps".to_owned());
+    }
+    if equation.closed_parts.is_some() {
+        sentences
+            .push("Holes close off a part, in which the reaction alone must take up the source".to_owned());
     }
     if equation.scheme == Scheme::Consistent {
         sentences.push("grid.scheme = \"lumped\" copes better with a stiff reaction".to_owned());

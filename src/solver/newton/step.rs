@@ -183,7 +183,7 @@ impl Course {
     ) -> Option<Ending> {
         (self.steps, self.balancing) = (self.steps + 1, None);
         if self.lagged_steps > 0 {
-            self.lagged_steps -= 1;
+            self.lagged_steps = if correction.is_poor { 0 } else { self.lagged_steps - 1 };
             iteration.journal.state.experience.forget_spectrum();
         } else if (correction.is_poor || step.is_setback)
             && (is_rounding(at, &correction) || !self.falls_back(iteration))

@@ -126,13 +126,19 @@ fn location(
     }
 }
 
-fn axes(stored: &Stored, source: &FieldSource, (counts, location): (&[usize], Location), grid: &Grid) -> Vec<DataAxis> {
+fn axes(
+    stored: &Stored,
+    source: &FieldSource,
+    (counts, location): (&[usize], Location),
+    grid: &Grid,
+) -> Vec<DataAxis> {
     let mut borders: Vec<_> = stored.borders.iter().collect();
     if source.is_transposed() {
         borders.reverse();
     }
     let along = |(index, &count): (usize, &usize)| {
-        let (plain, wanted) = (DataAxis::new(count, location), count + usize::from(location == Location::Cells));
+        let (plain, wanted) =
+            (DataAxis::new(count, location), count + usize::from(location == Location::Cells));
         match borders.get(index).filter(|borders| borders.len() == wanted) {
             Some(borders) => plain.between(borders, &grid.axes[index]),
             None => plain,
@@ -145,9 +151,14 @@ fn axes(stored: &Stored, source: &FieldSource, (counts, location): (&[usize], Lo
 fn on_stretched_axes<'a>(axes: &'a [DataAxis], grid: &'a Grid) -> impl Iterator<Item = String> + 'a {
     axes.iter().zip(&grid.axes).zip(AXIS_NAMES).filter_map(|((data, axis), name)| match &data.borders {
         Some(_) => Some(format!("along {name} it keeps its own coordinates")),
-        None if data.follows_cells(axis) => Some(format!("along {name} it follows the stretched cells, one to one")),
+        None if data.follows_cells(axis) => {
+            Some(format!("along {name} it follows the stretched cells, one to one"))
+        }
         None => axis.is_stretched().then(|| {
-            format!("along {name} it is spread evenly, since its count is not that of the {} stretched cells", axis.cells)
+            format!(
+                "along {name} it is spread evenly, since its count is not that of the {} stretched cells",
+                axis.cells
+            )
         }),
     })
 }

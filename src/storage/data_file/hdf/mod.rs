@@ -62,6 +62,7 @@ impl HdfArray {
         let solution = Solution::of(&file, &dataset);
         warnings.extend(solution.as_ref().and_then(|solution| solution.other_domain(grid)));
         warnings.extend(reversed_by_matlab(&dataset, source));
+        warnings.extend(netcdf::falling_coordinate(&file, &dataset));
         let conventions = Conventions::of(&file, &dataset);
         Ok(Self { dataset, solution, is_boolean, conventions })
     }
@@ -96,8 +97,15 @@ impl HdfArray {
 impl Array for HdfArray {
     fn stored(&self) -> Stored {
         let is_sealed = self.solution.is_some() && self.dataset.attr("checksum").is_ok();
-        let (solution, borders) = self.solution.as_ref().map(|own| (own.location, own.borders.clone())).unzip();
-        Stored { extents: self.dataset.shape(), solution, borders: borders.unwrap_or_default(), is_sealed, ..Stored::default() }
+        let (solution, borders) =
+            self.solution.as_ref().map(|own| (own.location, own.borders.clone())).unzip();
+        Stored {
+            extents: self.dataset.shape(),
+            solution,
+            borders: borders.unwrap_or_default(),
+            is_sealed,
+            ..Stored::default()
+        }
     }
 
     fn pieces(&self) -> usize {
@@ -121,9 +129,13 @@ impl Array for HdfArray {
 fn obvious_dataset(file: &File, dimensions: usize) -> Reading<Dataset> {
     let all = datasets(file);
     let arrays: Vec<&Dataset> = all.iter().filter(|dataset| dataset.ndim() >= dimensions).collect();
-    match (&all[..], &arrays[..]) {
-        ([], _) => Err("it has no datasets; save the array in it, or name another file".into()),
-        ([only], _) | (_, &[only]) => Ok(only.clone()),
+    // MATLAB gives scalars and strings two axes too.
+    let is_long =
+        |dataset: &&Dataset| dataset.shape().iter().filter(|&&extent| extent > 1).count() >= dimensions;
+    let long: Vec<&Dataset> = all.iter().filter(is_long).filter(|_| !file.link_exists("u")).collect();
+    match (&all[..], &arrays[..], &long[..]) {
+        ([], ..) => Err("it has no datasets; save the array in it, or name another file".into()),
+        ([only], ..) | (_, &[only], _) | (.., &[only]) => Ok(only.clone()),
         _ => file
             .dataset("u")
             .map_err(|_| format!("it has several datasets; choose one with `dataset`: {}", list(&all))),

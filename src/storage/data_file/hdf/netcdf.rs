@@ -136,6 +136,24 @@ impl Conventions {
     }
 }
 
+/// A warning, if a coordinate variable of the dataset falls, as in a map that has north first.
+pub fn falling_coordinate(file: &File, dataset: &Dataset) -> Option<String> {
+    let dimensions = numbers(dataset, "_Netcdf4Coordinates");
+    let is_own = |scale: &Dataset| match numbers(scale, "_Netcdf4Dimid").first() {
+        Some(id) if !dimensions.is_empty() => dimensions.contains(id),
+        _ => dataset.attr("DIMENSION_LIST").is_ok() && dataset.shape().contains(&scale.size()),
+    };
+    let falls = |scale: &Dataset| scale.read_raw::<f64>().is_ok_and(|values| values.first() > values.last());
+    let scales =
+        super::datasets(file).into_iter().filter(|scale| scale.ndim() == 1 && scale.attr("CLASS").is_ok());
+    let name = scales.filter(is_own).find(falls)?.name();
+    let name = name.rsplit('/').next().unwrap_or_default();
+    Some(format!(
+        "its coordinate {name} falls, but its first values are put at the grid's low end, so it is mirrored along that \
+         axis; save it with {name} rising (in xarray, .sortby('{name}'))"
+    ))
+}
+
 /// Limits apply to the stored numbers, but a float that limits packed integers can only mean their values.
 fn is_unpacked(dataset: &Dataset, limit: &str, scale_and_offset: Option<(f64, f64)>) -> bool {
     let is_float = |container: &hdf5::Container| Type::of(container).kind == Kind::Float;

@@ -29,7 +29,8 @@ impl Solution {
             let axis =
                 file.dataset(&format!("{group}{name}")).ok().filter(|axis| axis.size() == count + extra)?;
             let coordinates: Vec<f64> = axis.read_raw().ok()?;
-            let rise = coordinates.windows(2).all(|pair| pair[0] < pair[1] && (pair[1] - pair[0]).is_finite());
+            let rise =
+                coordinates.windows(2).all(|pair| pair[0] < pair[1] && (pair[1] - pair[0]).is_finite());
             (rise && coordinates.len() > 1).then_some(coordinates)
         };
         let borders = AXIS_NAMES.into_iter().zip(dataset.shape().into_iter().rev()).map(along);

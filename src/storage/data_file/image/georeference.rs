@@ -9,6 +9,8 @@ use crate::storage::data_file::extent::Span;
 /// The entry of GeoTIFF's keys which says that coordinates are those of a pixel's centre, not its corner.
 const PIXEL_IS_POINT: [u64; 4] = [1025, 0, 1, 2];
 
+const GDAL_METADATA: Tag = Tag::Unknown(42112);
+
 pub struct Georeference {
     pub is_top_first: bool,
     /// Along x and y, if it is a map.
@@ -47,6 +49,18 @@ impl Georeference {
             spans: [0, 1].map(span).into_iter().collect::<Option<_>>().unwrap_or_default(),
         })
     }
+}
+
+/// A warning, if GDAL gives the pixels a scale or an offset. Its own readers return them without, too.
+pub fn unapplied_scale(tags: &mut Tags) -> Reading<Option<String>> {
+    let xml = tags.text(GDAL_METADATA)?;
+    let item = |role: &str| -> Option<f64> {
+        xml.split_once(&format!("role=\"{role}\""))?.1.split(['>', '<']).nth(1)?.trim().parse().ok()
+    };
+    let (scale, offset) = (item("scale").unwrap_or(1.0), item("offset").unwrap_or(0.0));
+    Ok((scale != 1.0 || offset != 0.0).then(|| {
+        format!("its pixels are read without GDAL's scale and offset; write {offset} + {scale} * the field in formulas")
+    }))
 }
 
 const TURNED: &str =

@@ -10,14 +10,15 @@ use super::codec::Compression;
 use super::damaged;
 use super::description::{Description, PageAxis, pages};
 use super::directory::{Directories, Tags};
-use super::georeference::Georeference;
+use super::georeference::{Georeference, unapplied_scale};
 use super::page::Page;
 use crate::storage::data_file::binary::Kind;
 use crate::storage::data_file::extent::Span;
 use crate::storage::data_file::{BATCH, Reading};
 
 /// The bits of NewSubfileType that mark a thumbnail or overview, and a mask for another page.
-const AUXILIARY: usize = 0b101;
+const OVERVIEW: usize = 0b001;
+const MASK: usize = 0b100;
 
 /// What the root finds in the directories, for all ranks.
 #[derive(Serialize, Deserialize)]
@@ -45,8 +46,12 @@ impl Stack {
     /// For a grid of so many `dimensions`.
     pub fn survey(path: &Path, dimensions: usize) -> Reading<Self> {
         let mut file = Directories::open(path)?;
-        let directories = page_directories(&mut file)?;
-        file.with(directories[0], |tags| Self::new(tags, directories.clone(), dimensions))
+        let (directories, has_mask) = page_directories(&mut file)?;
+        let mut stack = file.with(directories[0], |tags| Self::new(tags, directories.clone(), dimensions))?;
+        stack.warnings.extend(has_mask.then(|| {
+            "its mask is not read, so masked pixels count as data; save them with a no-data value, and set `missing`".into()
+        }));
+        Ok(stack)
     }
 
     /// `tags` are those of the first page.
@@ -56,7 +61,14 @@ impl Stack {
         let description =
             Description::parse(&tags.text(Tag::ImageDescription)?, width * height, page.is_alpha.len());
         let mut axes = page_axes(&description, &page, directories.len(), tags.file_length)?;
-        let mut warnings = Vec::new();
+        if dimensions == 3 && axes.is_empty() && page.is_alpha.len() > 1 {
+            return Err(format!(
+                "it is one page with {} colours, but the grid needs a stack of grey pages; tifffile takes an axis of 3 or 4 \
+                 for colours unless it is given photometric='minisblack'",
+                page.is_alpha.len()
+            ));
+        }
+        let mut warnings = Vec::from_iter(unapplied_scale(tags)?);
         if let ([only @ PageAxis { is_channel: true, .. }], 3) = (&mut axes[..], dimensions) {
             // As tifffile labels a stack for ImageJ, unless it is told the axes.
             only.is_channel = false;
@@ -110,16 +122,18 @@ impl Stack {
     }
 }
 
-/// Where the directories of the pages are, of which there is at least one. All pages have one size.
-fn page_directories(file: &mut Directories) -> Reading<Vec<u64>> {
+/// Where the directories of the pages are, of which there is at least one. All pages have one size. Also whether any has a mask.
+fn page_directories(file: &mut Directories) -> Reading<(Vec<u64>, bool)> {
     let (mut found, mut seen, mut first_size) = (Vec::new(), HashSet::new(), None);
-    let mut next = Some(file.first);
+    let (mut next, mut has_mask) = (Some(file.first), false);
     while let Some(offset) = next {
         if !seen.insert(offset) {
             return Err(damaged("its pages form a loop"));
         }
         next = file.with(offset, |tags| {
-            if tags.integer(Tag::NewSubfileType, 0)? & AUXILIARY == 0 {
+            let kind = tags.integer(Tag::NewSubfileType, 0)?;
+            has_mask |= kind & MASK != 0;
+            if kind & (OVERVIEW | MASK) == 0 {
                 let Page { width, height, .. } = Page::read(tags)?;
                 found.push(offset);
                 let [first_width, first_height] = *first_size.get_or_insert([width, height]);
@@ -135,7 +149,7 @@ fn page_directories(file: &mut Directories) -> Reading<Vec<u64>> {
         })?;
     }
     // An overview that was saved on its own is an image.
-    Ok(if found.is_empty() { vec![file.first] } else { found })
+    Ok(if found.is_empty() { (vec![file.first], false) } else { (found, has_mask) })
 }
 
 /// The axes of more than one page, in a file with so many `directories`.

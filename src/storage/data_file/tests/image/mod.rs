@@ -113,6 +113,25 @@ fn a_geotiffs_extent_is_compared_with_the_domain() {
 }
 
 #[test]
+fn what_is_not_applied_gets_a_warning() {
+    let warnings = |tiff: Tiff| Case::new(tiff.write(&STACK[..4])).load(&[2, 2]).1.concat();
+    let scaled = |scale: f64| {
+        let item = format!(
+            "<GDALMetadata><Item name=\"SCALE\" sample=\"0\" role=\"scale\">{scale}</Item></GDALMetadata>"
+        );
+        warnings(square().with(Tag::Unknown(42112), Value::Text(item)))
+    };
+    assert!(scaled(0.1).contains("0 + 0.1 * the field"));
+    assert_eq!(scaled(1.0), "");
+}
+
+#[test]
+fn three_slices_saved_as_colours_are_refused_with_the_remedy() {
+    let tiff = Tiff { samples: 3, is_planar: true, ..square() };
+    Case::new(tiff.write(&[1.0; 12])).assert_refused(&[2, 2, 3], &["3 colours", "minisblack"]);
+}
+
+#[test]
 fn forms_that_are_not_read_are_refused_with_a_remedy() {
     for (tag, value, part) in [
         (Tag::Compression, 7, "JPEG"),

@@ -1,0 +1,142 @@
+//! Whether an iterate conserves what flows. A small correction does not show that where u has run away, since it is
+//! judged against max |u|.
+
+use super::equation::Equation;
+use super::linearised::Linearised;
+use crate::grid::vector::{largest, multiply, row_magnitude, row_total};
+use crate::grid::{Field, Row};
+use crate::parallel::ExactSum;
+
+/// A node's own equation may ask for a step of this many times the tolerance, as its neighbours' errors add up.
+const OWN_STEP: f64 = 100.0;
+/// As a share of max |u|.
+const NEARBY: f64 = 1e-3;
+/// What rounding may leave of a sum of terms that cancel, over the sum of their magnitudes.
+pub(super) const ROUNDING_OF_SUMS: f64 = 1e-13;
+/// A reaction that has all but underflowed balances nothing: it is about to pass for zero.
+pub(super) const DIED_AWAY: f64 = f64::MIN_POSITIVE / f64::EPSILON;
+
+/// In units of the mean cell's volume.
+struct Flows {
+    /// By how much the inflows, the source and the reaction miss each other. A residual beside a tie goes straight into
+    /// its inflow, so those of each direction count apart, lest two sides' errors cancel.
+    net: f64,
+    gross: f64,
+    /// What the rounding of u may do to `net`.
+    rounding: f64,
+}
+
+/// Collective.
+fn flows(equation: &mut Equation, at: &Linearised) -> Flows {
+    let (Equation { slab, reaction, load, .. }, edges) = (equation, &at.edges);
+    let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
+    let [mut net, mut gross, mut sensitivity] = [(); 3].map(|()| ExactSum::default());
+    let mut values = vec![0.0; nodes];
+    for row in slab.unknown_rows() {
+        let (u, values) = (&at.u[row.start..][..nodes], &mut values[columns.clone()]);
+        net.add(row_total(slab, row, &at.residual[slab.unknowns(row)]));
+        gross.add(row_magnitude(slab, row, &load[slab.unknowns(row)]));
+        if !reaction.is_absent() {
+            gross.add(row_magnitude(slab, row, &reaction.lumped_row(row, u, u)[columns.clone()]));
+            at.slope.row(slab, row, values);
+            multiply(values, &u[columns.clone()]);
+            sensitivity.add(row_magnitude(slab, row, values));
+        }
+    }
+    for (row, given) in
+        slab.given_columns().filter(|(row, given)| !given.is_empty() && !slab.is_repeat(*row, 0))
+    {
+        let values = &mut values[given.clone()];
+        let magnitude = |values: &[f64]| {
+            let parts = given
+                .clone()
+                .zip(values)
+                .map(|(column, value)| edges.volumes.measure(row, column) * value.abs());
+            parts.sum::<f64>() / slab.grid.cell_volume()
+        };
+        edges.outflow(&at.u, row, given.clone(), values);
+        gross.add(magnitude(values));
+        edges.diagonal(row, given.clone(), values);
+        multiply(values, &at.u[row.start..][given.clone()]);
+        sensitivity.add(2.0 * magnitude(values));
+    }
+    let mut beside_ties = [(); 6].map(|()| ExactSum::default());
+    for (tie, conductance) in edges.ties() {
+        let (row, column) = slab.node_at(tie.place);
+        let share = edges.volumes.measure(row, column) / slab.grid.cell_volume();
+        beside_ties[2 * tie.axis + usize::from(tie.above)].add(share * at.residual[tie.place]);
+        gross.add(conductance * (tie.value - at.u[tie.place]).abs());
+        sensitivity.add(2.0 * conductance * tie.value.abs());
+    }
+    let [net, gross, sensitivity] = slab.world.sum_each([net, gross, sensitivity]);
+    let net = largest(net, &slab.world.sum_each(beside_ties));
+    Flows { net, gross, rounding: f64::EPSILON * sensitivity }
+}
+
+/// The share of all that flows by which an iterate is out of balance, beyond what the rounding of u explains. Collective.
+pub fn imbalance(equation: &mut Equation, at: &Linearised) -> f64 {
+    let Flows { net, gross, rounding } = flows(equation, at);
+    ((net - rounding) / gross).max(0.0)
+}
+
+/// The share of all that flows which the rounding of u may decide. Collective.
+pub fn rounding_of_flows(equation: &mut Equation, at: &Linearised) -> f64 {
+    let Flows { gross, rounding, .. } = flows(equation, at);
+    rounding / gross
+}
+
+/// Whether more than a `tolerance` of all that flows is stranded at a node where a(u) has all but vanished, so that no
+/// error within the tolerance explains it. Collective.
+pub(super) fn is_stranded(equation: &mut Equation, at: &Linearised, tolerance: f64) -> bool {
+    let Some(conductances) = at.edges.conductances().filter(|_| equation.conductivity_uses_u()) else {
+        return false;
+    };
+    let (slab, columns) = (equation.slab.clone(), equation.slab.grid.axes[0].unknowns());
+    let ([mut values, mut slopes], mut most) = ([(); 2].map(|()| vec![0.0; columns.len()]), 0.0);
+    for row in slab.unknown_rows() {
+        conductances.diagonal(true, row, columns.clone(), &mut values);
+        at.slope.row(&slab, row, &mut slopes);
+        for ((value, slope), residual) in values.iter_mut().zip(&slopes).zip(&at.residual[slab.unknowns(row)])
+        {
+            *value = (residual.abs() - OWN_STEP * tolerance * at.size * (*value + slope.abs())).max(0.0);
+        }
+        at.edges.volumes.weigh(row, None, 1.0, &mut values);
+        most = largest(most, &values);
+    }
+    let most = slab.world.max(most);
+    most > 0.0 && most > tolerance * flows(equation, at).gross
+}
+
+/// Whether in some part that holes close off the reaction misses the load, by more than an error within the
+/// `tolerance` explains. Collective.
+pub(super) fn is_closed_part_unbalanced(equation: &mut Equation, at: &Linearised, tolerance: f64) -> bool {
+    let Equation { closed_parts: Some(parts), slab, reaction, load, volumes, .. } = equation else {
+        return false;
+    };
+    let (nodes, [mut values, mut nearby]) = (slab.grid.axes[0].nodes(), [(); 2].map(|()| Field::zeros(slab)));
+    let step = if at.size > 0.0 { NEARBY * at.size } else { 1.0 };
+    for row @ Row { start, .. } in slab.unknown_rows() {
+        let u = &at.u[start..][..nodes];
+        let moved: Vec<_> = u.iter().map(|u| u + step).collect();
+        values[start..][..nodes].copy_from_slice(reaction.lumped_row(row, u, u));
+        nearby[start..][..nodes].copy_from_slice(reaction.lumped_row(row, u, &moved));
+    }
+    // Without kinks, a reaction that is zero nearby too has not found a root: it has underflowed.
+    let is_kinked = reaction.kinked().is_some();
+    let sign_of_life =
+        |place: usize| if is_kinked { 1.0 } else { nearby[place].abs().min(1.0) } * DIED_AWAY.sqrt();
+    let terms = |place: usize| {
+        let (row, column) = slab.node_at(place);
+        let slope = at.slope.field.as_ref().map_or(at.slope.range[0], |slopes| slopes[place]);
+        [
+            values[place] - load[place],
+            values[place].abs() + load[place].abs() + sign_of_life(place),
+            slope.abs(),
+        ]
+        .map(|term| term * volumes.measure(row, column))
+    };
+    let is_wrong = |[net, gross, slope]: [f64; 3]| {
+        gross < DIED_AWAY || net.abs() > ROUNDING_OF_SUMS * gross + OWN_STEP * tolerance * at.size * slope
+    };
+    parts.find(slab, terms, is_wrong).is_some()
+}
