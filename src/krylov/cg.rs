@@ -5,7 +5,18 @@ use serde::{Deserialize, Serialize};
 use super::ritz::LanczosRow;
 use super::system::{Breakdown, Progress, System};
 use crate::grid::Field;
-use crate::grid::vector::{add_scaled, largest, scale_and_add, set_scaled};
+use crate::grid::vector::{largest, scale_and_add, set_scaled};
+use crate::simd::vectorized;
+
+vectorized! {
+    /// `x += alpha p` and `r -= alpha A p`, in one loop so that all four wait for memory together.
+    fn advance(vectors: [&mut [f64]; 2], alpha: f64, changes: [&[f64]; 2]) {
+        let ([x, r], [p, image]) = (vectors, changes);
+        for ((x, r), (p, image)) in x.iter_mut().zip(r).zip(p.iter().zip(image)) {
+            (*x, *r) = (*x + alpha * p, *r - alpha * image);
+        }
+    }
+}
 
 /// The scalars of the recurrence, which BiCG shares.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -90,8 +101,7 @@ impl Cg {
                 x.fill(0.0);
                 set_scaled(r, system.scale, &system.right_side[span.clone()]);
             }
-            add_scaled(x, alpha, &p[span.clone()]);
-            add_scaled(r, -alpha, &image[span]);
+            advance([x, r], alpha, [&p[span.clone()], &image[span]]);
             largest_x = largest(largest_x, x);
         }
         let z = image;

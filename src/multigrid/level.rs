@@ -27,7 +27,7 @@ enum Solver<T> {
 }
 
 /// Its arrays hold the solver's slots, then slots for the nodes that this rank formed and others hold,
-/// and last a slot that stands for no node.
+/// and last a pack of slots that stand for no node.
 pub struct Level<T> {
     /// The finer level adds its residuals here.
     pub load: Vec<T>,
@@ -49,6 +49,13 @@ impl Slots {
     #[inline]
     pub fn of(&self, aggregate: Aggregate) -> u32 {
         self.0[if aggregate == LEFT_OUT { self.0.len() - 1 } else { aggregate as usize }]
+    }
+
+    /// The same for the node at `index`. Neighbours that are left out get slots apart, so that their sums do not wait for
+    /// each other.
+    #[inline]
+    pub fn apart(&self, aggregate: Aggregate, index: usize) -> u32 {
+        self.of(aggregate) + if aggregate == LEFT_OUT { (index % PACK) as u32 } else { 0 }
     }
 }
 
@@ -110,8 +117,8 @@ impl<T: Float> Level<T> {
         let imported: Vec<_> =
             arrived.iter().flat_map(|parcel| &slots[parcel.part.clone()]).copied().collect();
         let level = Self {
-            load: filled(T::ZERO, length + 1),
-            values: filled(T::ZERO, length + 1),
+            load: filled(T::ZERO, length + PACK),
+            values: filled(T::ZERO, length + PACK),
             solver,
             exports,
             imports: in_a_row(arrived.iter().map(|parcel| (parcel.peer, parcel.part.len()))),

@@ -126,7 +126,9 @@ proptest! {
         let size = vector::max_over_unknowns(&slab, &gap);
         vector::add_scaled(&mut gap, -0.5e5, &ahead.residual);
         vector::add_scaled(&mut gap, 0.5e5, &behind.residual);
-        prop_assert!(vector::max_over_unknowns(&slab, &gap) < 1e-8 * size);
+        // With a(u) it is that of the exact integral of a du.
+        let allowed = if equation.conductivity_uses_u() { 1e-6 } else { 1e-8 };
+        prop_assert!(vector::max_over_unknowns(&slab, &gap) < allowed * size);
     }
 
     #[test]

@@ -124,7 +124,9 @@ vectorized! {
                     largest = largest.larger(upper[block].larger(lower[block]));
                     total += upper[block] + lower[block];
                 }
-                out[block] = if leaks[block] >= T::of(DOMINANT_LEAK) * total { T::INFINITY } else { largest };
+                // A node whose inverse diagonal is 0 must keep the value 0.
+                let is_left_out = (leaks[block] >= T::of(DOMINANT_LEAK) * total) | (total < T::TINY);
+                out[block] = if is_left_out { T::INFINITY } else { largest };
             }
         }
     }

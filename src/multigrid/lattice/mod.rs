@@ -30,6 +30,8 @@ pub struct Lattice<T> {
     /// By axis of the layout, each node's edge to the next. In 2D the middle one is empty.
     conductances: [Vec<T>; 3],
     inverse_diagonal: Vec<T>,
+    /// By half row, its [`kernels::common_conductances`], which spare reading the arrays.
+    pub(super) common: Vec<Option<[T; 6]>>,
     /// Until the aggregates are formed, it holds the leaks.
     load: Vec<T>,
     /// By red node, the slot of its aggregate in the first coarse level.
@@ -56,6 +58,7 @@ impl<T: Float> Lattice<T> {
             conductances: [true, layout.lines > 1, true].map(zeros),
             inverse_diagonal: zeros(true),
             load: zeros(true),
+            common: Vec::new(),
             parents: Vec::new(),
             kept: Vec::new(),
             rings: std::array::from_fn(|_| Ring::new(&layout)),
@@ -69,6 +72,7 @@ impl<T: Float> Lattice<T> {
         }
         let range = invert_diagonal(&mut lattice);
         lattice.from_slabs.fill(&mut lattice.inverse_diagonal, messenger);
+        lattice.common = lattice.find_common_conductances();
         (lattice, range)
     }
 
@@ -121,7 +125,11 @@ impl<T: Float> Lattice<T> {
             _ => aggregate::coarsen::<T, 8>(self, schedule.over_correction(), messenger),
         };
         let (levels, slots) = level::descend(&self.slab, graph, schedule, messenger);
-        self.parents = red_aggregates.into_iter().map(|aggregate| slots.of(aggregate)).collect();
+        self.parents = red_aggregates
+            .into_iter()
+            .enumerate()
+            .map(|(index, aggregate)| slots.apart(aggregate, index))
+            .collect();
         self.kept = filled(T::ZERO, self.parents.len());
         self.load.fill(T::ZERO);
         levels

@@ -53,6 +53,26 @@ fn wavefront(layers: Range<isize>) -> impl Iterator<Item = (isize, isize)> {
 }
 
 impl<T: Float> Lattice<T> {
+    /// For each half row of the window. A node without edges or a leak, as in a hole, keeps the value 0.
+    pub fn find_common_conductances(&mut self) -> Vec<Option<[T; 6]>> {
+        let ([mut red, mut black, spare], layout) = (std::mem::take(&mut self.rings), &self.layout);
+        let mut common = vec![None; 2 * layout.lines * layout.window.len()];
+        for front in layout.window.clone() {
+            for (colour, ring) in [(RED, &mut red), (BLACK, &mut black)] {
+                kernels::copy_inverses(self, (colour, front), ring.at_mut(front));
+            }
+            let layer = front - 1;
+            for line in (0..layout.lines).filter(|_| layer > layout.window.start) {
+                for (colour, other) in [(RED, &black), (BLACK, &red)] {
+                    let row = HalfRow { colour, layer, line, lag: 0 };
+                    common[row.index(layout)] = kernels::common_conductances(self, row, other.around(layer));
+                }
+            }
+        }
+        self.rings = [red, black, spare];
+        common
+    }
+
     /// Takes the load from `fill`, times `gain`.
     pub fn set_load(&mut self, fill: &mut dyn FnMut(Row, &mut [f64]), gain: f64) {
         let Self { slab, layout, load, .. } = self;

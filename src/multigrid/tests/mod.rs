@@ -5,7 +5,7 @@ mod ranks;
 
 use proptest::prelude::*;
 
-use super::Precision;
+use super::{Hierarchy, Precision};
 use crate::grid::{End, Ends, Grid};
 use crate::parallel::World;
 use crate::testing::{noise, seeded};
@@ -171,4 +171,29 @@ fn precision_follows_the_stiffness() {
     let islands = |poor| Problem::grains(grid(&[(40, OPEN), (40, OPEN)]), 1, 0.3, poor);
     assert!(is_single(&islands(1e-6)));
     assert!(!is_single(&islands(1e-12)));
+}
+
+proptest! {
+    #![proptest_config(seeded(60))]
+
+    #[test]
+    fn common_conductances_leave_a_cycle_as_it_is(grid in any_grid(), seed: u64, poor in prop::sample::select(vec![0.0, 0.5, 1.0])) {
+        let problem = Problem::grains(grid, seed, 0.8, poor);
+        let (mut multigrid, load) = (problem.multigrid(World::single()), positive_noise(seed, problem.len()));
+        let quick = problem.cycle(&mut multigrid, &load);
+        match &mut multigrid.hierarchy {
+            Precision::Single(hierarchy) => hierarchy.lattice.common.fill(None),
+            Precision::Double(hierarchy) => hierarchy.lattice.common.fill(None),
+        }
+        prop_assert_eq!(quick, problem.cycle(&mut multigrid, &load));
+    }
+}
+
+#[test]
+fn one_phase_with_holes_has_common_conductances() {
+    let problem = Problem::grains(grid(&[(24, CLOSED), (10, CLOSED), (12, OPEN)]), 1, 0.6, 0.0);
+    let Precision::Single(Hierarchy { lattice, .. }) = problem.multigrid(World::single()).hierarchy else {
+        panic!("it is not stiff")
+    };
+    assert!(lattice.common.iter().flatten().filter(|common| common[0] > 0.0).count() > 200);
 }

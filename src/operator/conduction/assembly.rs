@@ -199,8 +199,8 @@ impl<'w, 'm> Workspace<'w, 'm> {
         }
         for values in &mut self.edges {
             match axis {
-                0 => multiply(values, &self.lattice.couplings),
-                _ => scale(values, slab.grid.axes[axis].coupling(slab.index_along(axis, row, 0))),
+                0 => multiply(values, &self.lattice.couplings[0]),
+                _ => scale(values, self.lattice.couplings[axis][slab.index_along(axis, row, 0)]),
             }
             slab.fill_left_out(row.start, values, 0.0);
             self.lattice.for_runs(row, 0..values.len(), |run| {

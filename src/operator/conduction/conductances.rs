@@ -13,8 +13,8 @@ use crate::simd::vectorized;
 pub struct Lattice {
     pub slab: Slab,
     pub volumes: Rc<Volumes>,
-    /// Of each node along x.
-    pub couplings: Vec<f64>,
+    /// By axis, of each node.
+    pub couplings: Vec<Vec<f64>>,
     inverse_shares: Vec<f64>,
     /// In the order of their places.
     pub ties: Vec<Tie>,
@@ -50,7 +50,12 @@ impl Lattice {
         Self {
             slab: slab.unmasked(),
             volumes: volumes.clone(),
-            couplings: (0..x.nodes()).map(|node| x.coupling(node)).collect(),
+            couplings: slab
+                .grid
+                .axes
+                .iter()
+                .map(|axis| (0..axis.nodes()).map(|node| axis.coupling(node)).collect())
+                .collect(),
             inverse_shares: volumes.shares.iter().map(|share| 1.0 / share).collect(),
             first_ties: (0..=slab.field_length())
                 .step_by(x.nodes())
@@ -98,11 +103,10 @@ impl Lattice {
     pub fn unit(&self, run: &Run) -> (f64, &[f64]) {
         let across = self.volumes.row_share(run.row, Some(run.axis));
         let (factor, values) = match run.axis {
-            0 => (across, &self.couplings),
-            axis => (
-                across * self.slab.grid.axes[axis].coupling(self.slab.index_along(axis, run.row, 0)),
-                &self.volumes.shares,
-            ),
+            0 => (across, &self.couplings[0]),
+            axis => {
+                (across * self.couplings[axis][self.slab.index_along(axis, run.row, 0)], &self.volumes.shares)
+            }
         };
         (factor, &values[run.column..][..run.out.len()])
     }
@@ -116,7 +120,7 @@ impl Lattice {
 
     /// The indices of the ties of some columns of a row.
     pub fn ties_in(&self, row: Row, columns: &Range<usize>) -> Range<usize> {
-        let index = row.start / self.couplings.len();
+        let index = row.start / self.couplings[0].len();
         let (first, end) = (self.first_ties[index], self.first_ties[index + 1]);
         let first_at = |column: usize| {
             first + self.ties[first..end].partition_point(|tie| tie.place < row.start + column)
@@ -259,11 +263,25 @@ impl Conductances {
         let inner = columns.start + 1..columns.end.max(columns.start + 2) - 1;
         let roles = self.cutting().and_then(|slab| slab.mask.as_ref()).map(|mask| &mask.roles[..]);
         let nodes = |start: usize| (&u[start..], roles.map_or(&[][..], |roles| &roles[start..]));
-        let (mut terms, mut count) = ([(0.0, &[][..], nodes(0)); 6], 0);
-        self.lattice.for_runs(row, inner.clone(), |run| {
-            if counts(&run) {
-                let (factor, conductances) = self.of(&run);
-                (terms[count], count) = ((factor, conductances, nodes(run.other)), count + 1);
+        let (mut terms, mut count, mut ends) = ([(0.0, &[][..], nodes(0)); 6], 0, [0.0; 2]);
+        self.lattice.for_runs(row, columns.clone(), |run| {
+            if !counts(&run) {
+                return;
+            }
+            let (factor, conductances) = self.of(&run);
+            for (sum, column) in
+                ends.iter_mut().zip([0, columns.len() - 1]).filter(|(_, column)| run.out.contains(column))
+            {
+                let (k, is_kept) = (column - run.out.start, |place: usize| {
+                    roles.is_none_or(|roles| roles[place] == Role::Ordinary)
+                });
+                if is_kept(run.own + k) && is_kept(run.other + k) {
+                    *sum += factor * conductances[k] * (u[run.own + k] - u[run.other + k]);
+                }
+            }
+            if !inner.is_empty() && run.out.contains(&1) {
+                let k = 1 - run.out.start;
+                (terms[count], count) = ((factor, &conductances[k..], nodes(run.other + k)), count + 1);
             }
         });
         // Some edges are taken twice with no weight, so that few kernels serve.
@@ -277,18 +295,7 @@ impl Conductances {
             (_, None) => set_flows::<6, false>(middle, own, terms),
             (_, Some(_)) => set_flows::<6, true>(middle, own, terms),
         }
-        for end in [columns.start, columns.end - 1] {
-            let mut sum = 0.0;
-            self.lattice.for_runs(row, end..end + 1, |run| {
-                if counts(&run)
-                    && roles.is_none_or(|roles| [roles[run.own], roles[run.other]] == [Role::Ordinary; 2])
-                {
-                    let (factor, conductances) = self.of(&run);
-                    sum += factor * conductances[0] * (u[run.own] - u[run.other]);
-                }
-            });
-            out[end - columns.start] = sum;
-        }
+        [out[0], out[columns.len() - 1]] = ends;
     }
 
     /// Adds what `through` gives for each tie of some columns, by its index, and divides by the volumes.

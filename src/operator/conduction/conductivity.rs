@@ -179,6 +179,7 @@ impl Survey {
     }
 
     /// Whether the cell at a place conducts along any axis.
+    #[inline]
     pub fn conducts(&self, place: usize) -> bool {
         self.samples
             .iter()

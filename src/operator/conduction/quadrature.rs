@@ -11,10 +11,8 @@ use crate::formula::{Evaluator, Formula, RowInput};
 const INTERVALS: usize = 16;
 /// The rules must agree to this share of the integral. The finer one is then right to rounding where a is smooth.
 const AGREEMENT: f64 = 1e-10;
-/// Of those that do not narrow down where the integral lies. A singular end takes half of them, and noise all.
-const MOST_HALVINGS: usize = 64;
-/// A halving narrows it down if the integral's estimate falls to this share.
-const NARROWED: f64 = 0.75;
+/// Of those that leave more than a share of the error, as noise in a makes them do.
+const MOST_IDLE_HALVINGS: (usize, f64) = (32, 0.75);
 /// An end outweighs the points between the ends if a is this many times their sum there.
 const DOMINANCE: f64 = 10.0;
 /// The last piece takes whatever is left.
@@ -156,17 +154,17 @@ impl Quadrature {
 
     /// Of a smooth piece. The larger half comes first, so that the other is judged against most of the integral.
     fn integral(&mut self, ends: [f64; 2]) -> f64 {
-        let (first, mut total, mut halvings) = (self.estimate(ends), 0.0, 0);
+        let (first, mut total, mut idle) = (self.estimate(ends), 0.0, 0);
         self.pending.push(first);
         while let Some(Estimate { ends: [low, high], integral, error, cut: middle }) = self.pending.pop() {
             if error > AGREEMENT * (total + integral)
-                && halvings < MOST_HALVINGS
+                && idle < MOST_IDLE_HALVINGS.0
                 && low < middle
                 && middle < high
             {
                 let mut halves = [[low, middle], [middle, high]].map(|ends| self.estimate(ends));
                 halves.sort_by(|a, b| a.integral.total_cmp(&b.integral));
-                halvings += usize::from(halves[0].integral + halves[1].integral > NARROWED * integral);
+                idle += usize::from(halves[0].error + halves[1].error > MOST_IDLE_HALVINGS.1 * error);
                 self.pending.extend(halves);
             } else {
                 total += integral;

@@ -143,7 +143,7 @@ fn solution_on_cells() -> Case {
 fn a_solution_may_lie_on_cells_and_have_holes() {
     solution_on_cells().assert_refused(&[3, 2], &["[0, 1]", "`missing`"]);
     let case = solution_on_cells().missing(2.0);
-    assert_eq!(case.values(&[3, 2]), [1.0, 2.0, 3.0, 4.0, 5.0, 6.0]);
+    assert_eq!(case.values(&[3, 2]), [1.0, 2.5, 3.0, 4.0, 5.5, 6.0], "the middle centre lies on a border");
     let (field, warnings) = case.load(&[2, 1]);
     assert_eq!(field.location, Cells);
     assert!(warnings[0].contains("x = [0, 2]"));
