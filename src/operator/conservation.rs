@@ -1,10 +1,11 @@
 //! Whether an iterate conserves what flows. A small correction does not show that where u has run away, since it is
 //! judged against max |u|.
 
+use super::conduction::Edges;
 use super::equation::Equation;
 use super::linearised::Linearised;
 use crate::grid::vector::{largest, multiply, row_magnitude, row_total};
-use crate::grid::{Field, Row};
+use crate::grid::{Field, Row, Slab};
 use crate::parallel::ExactSum;
 
 /// A node's own equation may ask for a step of this many times the tolerance, as its neighbours' errors add up.
@@ -26,6 +27,32 @@ struct Flows {
     rounding: f64,
 }
 
+/// Adds the magnitudes of what flows to given values, and of how that changes with a relative change of u.
+fn add_given_flows(slab: &Slab, edges: &Edges, u: &Field, [gross, sensitivity]: [&mut ExactSum; 2]) {
+    let mut values = vec![0.0; slab.grid.axes[0].nodes()];
+    for (row, given) in
+        slab.given_columns().filter(|(row, given)| !given.is_empty() && !slab.is_repeat(*row, 0))
+    {
+        let values = &mut values[given.clone()];
+        let magnitude = |values: &[f64]| {
+            let parts = given
+                .clone()
+                .zip(values)
+                .map(|(column, value)| edges.volumes.measure(row, column) * value.abs());
+            parts.sum::<f64>() / slab.grid.cell_volume()
+        };
+        edges.outflow(u, row, given.clone(), values);
+        gross.add(magnitude(values));
+        edges.diagonal(row, given.clone(), values);
+        multiply(values, &u[row.start..][given.clone()]);
+        sensitivity.add(2.0 * magnitude(values));
+    }
+    for (tie, conductance) in edges.ties() {
+        gross.add(conductance * (tie.value - u[tie.place]).abs());
+        sensitivity.add(2.0 * conductance * tie.value.abs());
+    }
+}
+
 /// Collective.
 fn flows(equation: &mut Equation, at: &Linearised) -> Flows {
     let (Equation { slab, reaction, load, .. }, edges) = (equation, &at.edges);
@@ -43,30 +70,12 @@ fn flows(equation: &mut Equation, at: &Linearised) -> Flows {
             sensitivity.add(row_magnitude(slab, row, values));
         }
     }
-    for (row, given) in
-        slab.given_columns().filter(|(row, given)| !given.is_empty() && !slab.is_repeat(*row, 0))
-    {
-        let values = &mut values[given.clone()];
-        let magnitude = |values: &[f64]| {
-            let parts = given
-                .clone()
-                .zip(values)
-                .map(|(column, value)| edges.volumes.measure(row, column) * value.abs());
-            parts.sum::<f64>() / slab.grid.cell_volume()
-        };
-        edges.outflow(&at.u, row, given.clone(), values);
-        gross.add(magnitude(values));
-        edges.diagonal(row, given.clone(), values);
-        multiply(values, &at.u[row.start..][given.clone()]);
-        sensitivity.add(2.0 * magnitude(values));
-    }
+    add_given_flows(slab, edges, &at.u, [&mut gross, &mut sensitivity]);
     let mut beside_ties = [(); 6].map(|()| ExactSum::default());
-    for (tie, conductance) in edges.ties() {
+    for (tie, _) in edges.ties() {
         let (row, column) = slab.node_at(tie.place);
         let share = edges.volumes.measure(row, column) / slab.grid.cell_volume();
         beside_ties[2 * tie.axis + usize::from(tie.above)].add(share * at.residual[tie.place]);
-        gross.add(conductance * (tie.value - at.u[tie.place]).abs());
-        sensitivity.add(2.0 * conductance * tie.value.abs());
     }
     let [net, gross, sensitivity] = slab.world.sum_each([net, gross, sensitivity]);
     let net = largest(net, &slab.world.sum_each(beside_ties));
@@ -79,10 +88,13 @@ pub fn imbalance(equation: &mut Equation, at: &Linearised) -> f64 {
     ((net - rounding) / gross).max(0.0)
 }
 
-/// The share of all that flows which the rounding of u may decide. Collective.
-pub fn rounding_of_flows(equation: &mut Equation, at: &Linearised) -> f64 {
-    let Flows { gross, rounding, .. } = flows(equation, at);
-    rounding / gross
+/// The share of what crosses the sides and outlines that the rounding of `u` may decide. Collective.
+pub fn rounding_of_inflows(equation: &mut Equation, edges: &Edges, u: &Field) -> f64 {
+    let [mut gross, mut sensitivity] = [(); 2].map(|()| ExactSum::default());
+    add_given_flows(&equation.slab, edges, u, [&mut gross, &mut sensitivity]);
+    equation.reaction.add_side_flows(&equation.volumes, u, [&mut gross, &mut sensitivity]);
+    let [gross, sensitivity] = equation.slab.world.sum_each([gross, sensitivity]);
+    f64::EPSILON * sensitivity / gross
 }
 
 /// Whether more than a `tolerance` of all that flows is stranded at a node where a(u) has all but vanished, so that no

@@ -30,7 +30,7 @@ pub use balance::check_balance;
 #[cfg(test)]
 pub use conduction::Stencil;
 pub use conduction::{Edges, Exponents, Operands};
-pub use conservation::{imbalance, rounding_of_flows};
+pub use conservation::{imbalance, rounding_of_inflows};
 pub use equation::Equation;
 pub use jacobian::{DefiniteNeighbour, Jacobian, Matrix};
 pub use jumps::{Jumps, jumps};

@@ -2,17 +2,13 @@
 
 use serde::Serialize;
 
-use crate::config::{Config, Keyed, Problem};
+use crate::config::{Config, Keyed};
 use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, EMPTY_RANGE};
 use crate::grid::{Axis, Field, Location, Row, Slab};
 use crate::operator::{Account, Equation, Ledger, sample_nodes, totals};
 use crate::parallel::ExactSum;
-use crate::solver::{self, Level};
-
-/// Over this share of max |u|, the inflows of a nonlinear problem change linearly.
-const NEARLY_LINEAR: f64 = 1e-6;
 
 #[derive(Serialize)]
 pub struct Extent {
@@ -43,7 +39,8 @@ pub struct Measures {
     pub probes: Vec<Probe>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<Errors>,
-    pub inflow: serde_json::Map<String, serde_json::Value>,
+    #[serde(serialize_with = "by_name")]
+    pub inflow: Vec<(String, f64)>,
     #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "by_name")]
     pub regions: Vec<(String, RegionMeasures)>,
 }
@@ -56,10 +53,10 @@ pub struct RegionMeasures {
 }
 
 fn by_name<S: serde::Serializer>(
-    regions: &[(String, RegionMeasures)],
+    entries: &[(String, impl Serialize)],
     serializer: S,
 ) -> std::result::Result<S::Ok, S::Error> {
-    serializer.collect_map(regions.iter().map(|(name, measures)| (name, measures)))
+    serializer.collect_map(entries.iter().map(|(name, entry)| (name, entry)))
 }
 
 /// A quadrature rule over all nodes: each axis's weights, as fractions of its length.
@@ -145,7 +142,11 @@ fn of_region(slab: &Slab, Account { inflow, volume, values }: Account) -> Region
     let [integral, size] = slab.world.sum_each(sums);
     // A region in a pocket has no u.
     let [min, max] = if min <= max { [min, max] } else { [f64::NAN; 2] };
-    RegionMeasures { inflow, volume, u: Extent { min, max, mean: (integral / size).max(min).min(max) } }
+    RegionMeasures {
+        inflow: inflow + 0.0,
+        volume,
+        u: Extent { min, max, mean: (integral / size).max(min).min(max) },
+    }
 }
 
 /// The norms of `u - exact` at the ordinary nodes, and that difference, with NaN in the holes. Collective.
@@ -163,65 +164,28 @@ fn errors(equation: &Equation, exact: &Keyed, data: &[DataField], u: &Field) -> 
     Ok((Errors { max, l2: size * slab.grid.volume().sqrt(), relative_l2: size / exact_size }, error))
 }
 
-/// The inflows of the sides, and then of the regions, at a `u` with halos. Collective.
-fn inflows(problem: &Problem, equation: &mut Equation, data: &[DataField], u: &Field) -> Result<Vec<f64>> {
-    let edges = equation.edges_at(u, true);
-    let totals = totals(problem, equation, data, (u, &edges), None)?;
-    let ledger = Ledger { problem, equation, data, u, edges: &edges, totals: &totals };
-    let of_regions = (0..problem.regions.len()).map(|index| Ok(ledger.account(index)?.inflow));
-    totals.inflow.iter().map(|(_, inflow)| Ok(*inflow)).chain(of_regions).collect()
-}
-
-/// What the `remainder` of u adds to those, from a difference along a multiple of it that doubles can hold. Collective.
-fn inflows_of_remainder(
-    problem: &Problem,
+/// Measures a `u` with halos. Also gives `u - exact`, if that is known. Collective.
+pub fn measure(
+    config: &Config,
     equation: &mut Equation,
     data: &[DataField],
     u: &Field,
-    mut remainder: Field,
-) -> Option<Vec<f64>> {
-    let [size, own] = [u, &remainder].map(|field| vector::max_norm(&equation.slab, field));
-    let factor = size / own * if equation.is_linear() { 1.0 } else { NEARLY_LINEAR };
-    vector::scale_and_add(&mut remainder, factor, u);
-    let [before, after] = [u, &remainder].map(|u| inflows(problem, equation, data, u).ok());
-    let changes: Vec<_> =
-        after?.iter().zip(before?).map(|(after, before)| (after - before) / factor).collect();
-    changes.iter().all(|change| change.is_finite()).then_some(changes)
-}
-
-/// Measures a `u` with halos, which has `converged` or is a truncated series. Also gives `u - exact`, if that is known. Collective.
-pub fn measure(
-    config: &Config,
-    level: &mut Level,
-    data: &[DataField],
-    (u, converged): (&Field, bool),
     residual: Option<Field>,
 ) -> Result<(Measures, Option<Field>)> {
-    let (problem, edges) = (&config.problem, level.equation.edges_at(u, true));
-    let totals = totals(problem, &mut level.equation, data, (u, &edges), residual.as_ref())?;
+    let (problem, edges) = (&config.problem, equation.edges_at(u, true));
+    let totals = totals(problem, equation, data, (u, &edges), residual.as_ref())?;
     drop(residual);
-    let remainder = converged.then(|| solver::remainder(level, u, config.solver.tolerance)).flatten();
-    let equation = &mut level.equation;
-    let excesses =
-        remainder.and_then(|remainder| inflows_of_remainder(problem, equation, data, u, remainder));
-    let corrected =
-        |index: usize, inflow: f64| inflow - excesses.as_ref().map_or(0.0, |excesses| excesses[index]) + 0.0;
     let (slab, ledger) =
         (&equation.slab, Ledger { problem, equation, data, u, edges: &edges, totals: &totals });
-    let region = |index: usize| {
-        let account = ledger.account(index)?;
-        let inflow = corrected(totals.inflow.len() + index, account.inflow);
-        Ok((problem.regions[index].name.clone(), of_region(slab, Account { inflow, ..account })))
-    };
+    let region =
+        |index: usize| Ok((problem.regions[index].name.clone(), of_region(slab, ledger.account(index)?)));
     let regions = (0..problem.regions.len()).map(region).collect::<Result<_>>()?;
     let points = &config.output.probes;
     let probes =
         points.iter().zip(ledger.probes(points)).map(|(at, value)| Probe { at: at.clone(), value }).collect();
     let (error, difference) =
         config.problem.exact.as_ref().map(|exact| errors(equation, exact, data, u)).transpose()?.unzip();
-    let sides = totals.inflow.iter().enumerate();
-    let inflow =
-        sides.map(|(index, (side, total))| (side.to_string(), corrected(index, *total).into())).collect();
+    let inflow = totals.inflow.iter().map(|(side, total)| (side.to_string(), total + 0.0)).collect();
     Ok((
         Measures { residual: totals.residual, u: extent(slab, u), probes, error, inflow, regions },
         difference,

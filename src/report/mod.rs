@@ -5,4 +5,5 @@ pub mod branch;
 pub mod console;
 pub mod measure;
 pub mod progress;
+pub mod remainder;
 pub mod summary;

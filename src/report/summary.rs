@@ -160,10 +160,8 @@ impl Summary {
                     format!("max {:.5e}, L2 {:.5e}, relative L2 {:.5e}", e.max, e.l2, e.relative_l2),
                 )
             }));
-            let sides: Vec<_> = inflow
-                .iter()
-                .map(|(side, total)| format!("{side} {}", short(total.as_f64().unwrap_or(f64::NAN))))
-                .collect();
+            let sides: Vec<_> =
+                inflow.iter().map(|(side, total)| format!("{side} {}", short(*total))).collect();
             rows.push(("inflow".to_owned(), sides.join(", ")));
             rows.extend(regions.iter().map(|(name, region)| {
                 let [inflow, volume, mean] = [region.inflow, region.volume, region.u.mean].map(short);

@@ -17,8 +17,9 @@ use crate::operator::check_balance;
 use crate::report::branch::{Branch, Sample};
 use crate::report::console;
 use crate::report::measure::measure;
+use crate::report::remainder::correct_inflows;
 use crate::solver::continuation::{Facts, News, Point, State, Walker};
-use crate::solver::{Halt, Level, Task};
+use crate::solver::{self, Halt, Level, Task};
 use crate::storage::archive::Archive;
 use crate::storage::atomic;
 use crate::storage::folder::{Folder, Kind};
@@ -195,7 +196,10 @@ impl Walk<'_, '_> {
             check_balance(&config.problem, &level.slab, data)
                 .map_err(|error| self.continuation.blame(parameter, error))?;
         }
-        let (measures, error) = measure(config, level, data, (&point.u, true), None)?;
+        let (mut measures, error) = measure(config, &mut level.equation, data, &point.u, None)?;
+        if let Some(remainder) = solver::remainder(self.task, level, &point.u, None) {
+            correct_inflows(&mut measures, (&config.problem, data), &mut level.equation, &point.u, remainder);
+        }
         if let Some((kind, number)) = file {
             let (path, record) =
                 (self.folder.checkpoint(kind, number), record(config, parameter, facts.error));

@@ -24,6 +24,7 @@ use crate::parallel::World;
 use crate::report::branch::Branch;
 use crate::report::measure::{Measures, measure};
 use crate::report::progress::Entry;
+use crate::report::remainder::correct_inflows;
 use crate::report::summary::{self, Seconds, Status, Summary};
 use crate::report::{accuracy, console};
 use crate::solver::{self, Halt, Level, Solution, Task};
@@ -177,13 +178,8 @@ impl Run<'_, '_> {
         record: &SolutionRecord,
         is_stale: bool,
     ) -> std::result::Result<Findings, Halt> {
-        let (measures, error) = measure(
-            self.config,
-            self.level,
-            self.task.data,
-            (&u, record.error_estimate.is_some()),
-            residual,
-        )?;
+        let (mut measures, error) =
+            measure(self.config, &mut self.level.equation, self.task.data, &u, residual)?;
         Field::release_spares();
         let (path, slab) = (&self.folder.solution(), &self.level.slab);
         if is_stale {
@@ -193,7 +189,20 @@ impl Run<'_, '_> {
         drop(error);
         Field::release_spares();
         let discretisation_error = match record.error_estimate {
-            Some(_) => self.estimate_discretisation_error(&u),
+            Some(_) => {
+                if let Some(remainder) =
+                    solver::remainder(self.task, self.level, &u, Some(&mut self.supervisor))
+                {
+                    correct_inflows(
+                        &mut measures,
+                        (&self.config.problem, self.task.data),
+                        &mut self.level.equation,
+                        &u,
+                        remainder,
+                    );
+                }
+                self.estimate_discretisation_error(&u)
+            }
             None => {
                 Err("a series that is cut off at given orders does not solve the discrete problem".to_owned())
             }

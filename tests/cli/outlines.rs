@@ -85,6 +85,22 @@ fn probes_are_exact_for_a_plane_up_to_a_slanted_outline_and_beyond() {
 }
 
 #[test]
+fn a_probe_in_a_corner_has_the_sides_value() {
+    let case =
+        Case::new("grid = { cells = [4, 4], scheme = 'finite-volume' }\noutput.probes = [[0, 0], [1, 0.95]]");
+    assert_numbers(
+        &case.on(2).set("equation.source=50").solve(),
+        &[("probes.0.value", 0.0), ("probes.1.value", 0.0)],
+        1e-12,
+    );
+    assert_numbers(
+        &case.on(2).set("equation.exact=x + y").solve(),
+        &[("probes.0.value", 0.0), ("probes.1.value", 1.95)],
+        1e-9,
+    );
+}
+
+#[test]
 fn a_probe_finds_the_temperature_between_two_layers() {
     let case = Case::new(
         "grid.cells = [4, 10]\nboundary = { default.inflow = 0, y_min.value = 0, y_max.value = 1 }

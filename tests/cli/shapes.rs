@@ -298,8 +298,8 @@ fn the_reaction_in_a_closed_part_must_take_up_its_source() {
         "grid.cells = [20, 20]\nequation.conductivity = {POCKET}\n{ACROSS}output.probes = [[0.5, 0.8]]"
     ));
     for scheme in VOLUME_SCHEMES {
-        let with = |reaction: &str, source: f64| {
-            case.on(3)
+        let with = |ranks: usize, reaction: &str, source: f64| {
+            case.on(ranks)
                 .set(format!("grid.scheme={scheme}"))
                 .set(format!("equation.reaction={reaction}"))
                 .set(format!("equation.source={source}"))
@@ -307,11 +307,11 @@ fn the_reaction_in_a_closed_part_must_take_up_its_source() {
         for (reaction, source, u) in
             [("u/(1 + abs(u))", 0.9, 9.0), ("u^3", 0.0, 0.0), ("exp(u)", 1e-3, 1e-3f64.ln())]
         {
-            assert_near(with(reaction, source).solve().number("probes.0.value"), u, 1e-5);
+            assert_near(with(3, reaction, source).solve().number("probes.0.value"), u, 1e-5);
         }
-        with("tanh(u)", 2.0).ends_with(3).assert_error(&["pocket around x = 0.4", "between -1 and 1"]);
+        with(3, "tanh(u)", 2.0).ends_with(3).assert_error(&["pocket around x = 0.4", "between -1 and 1"]);
         for (reaction, source) in [("u/(1 + abs(u))", 2.0), ("exp(u)", 0.0)] {
-            with(reaction, source).ends_with(3).assert_error(&["no solution"]);
+            with(1, reaction, source).ends_with(3).assert_error(&["no solution"]);
         }
     }
 }

@@ -10,6 +10,7 @@ use super::mass::{Mass, Values};
 use super::patch::{Patch, side_formulas};
 use super::regions::FaceSources;
 use super::sampler::{Inputs, excuse};
+use super::volumes::Volumes;
 use crate::clock::{self, Phase};
 use crate::config::Problem;
 use crate::error::{Error, Result};
@@ -148,6 +149,27 @@ impl<'a> Reaction<'a> {
             }
         }
         slab.world.sum(total)
+    }
+
+    /// Adds the magnitudes of what the inflows let through this rank's nodes, and of how that changes with a relative change
+    /// of u, over the mean cell's volume.
+    pub fn add_side_flows(&mut self, volumes: &Volumes, u: &Field, [gross, sensitivity]: [&mut ExactSum; 2]) {
+        let slab = &self.slab;
+        for part in self.parts.iter_mut().filter(|part| part.patch().side.is_some()) {
+            let patch = part.patch().clone();
+            let [mut values, mut slopes] = [(); 2].map(|()| vec![0.0; patch.columns.len()]);
+            for row in patch.rows(slab) {
+                part.evaluate_with_slope(row, &u[patch.span(row)], &mut values, &mut slopes);
+                for (place, (value, slope)) in patch.span(row).zip(values.iter().zip(&slopes)) {
+                    if slab.role(place) == Role::Ordinary && (value + slope).is_finite() {
+                        let area = patch.density(slab) * volumes.measure(row, place - row.start)
+                            / slab.grid.cell_volume();
+                        gross.add(area * value.abs());
+                        sensitivity.add(area * (slope * u[place]).abs());
+                    }
+                }
+            }
+        }
     }
 
     /// Subtracts from `load` the reaction where u is zero. Collective.

@@ -102,7 +102,7 @@ impl<'a> Part<'a> {
         out.copy_from_slice(&faces.losses);
     }
 
-    fn evaluate_with_slope(&mut self, row: Row, u: &[f64], value: &mut [f64], slope: &mut [f64]) {
+    pub fn evaluate_with_slope(&mut self, row: Row, u: &[f64], value: &mut [f64], slope: &mut [f64]) {
         if self.faces.is_none() {
             return self.value_and_slope.evaluate(self.inputs.at(row), u, &mut [value, slope]);
         }

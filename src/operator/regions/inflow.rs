@@ -1,7 +1,6 @@
 //! What the summary says of a region: what enters the rest of the domain from it, and where to look at u.
 
-use super::taps::Taps;
-use super::{Footprint, Ground, Interpolation, outside};
+use super::{Footprint, Ground, outside};
 use crate::config::{Effect, Place, Problem, Region};
 use crate::error::Result;
 use crate::formula::Evaluator;
@@ -34,23 +33,6 @@ pub struct Ledger<'l> {
 }
 
 impl Ledger<'_> {
-    /// u at each of some points, or NaN in a hole. In finite volumes it runs on to the faces of the sides. Collective.
-    pub fn probes(&self, points: &[Vec<f64>]) -> Vec<f64> {
-        let slab = &self.equation.slab;
-        let mut interpolation = Interpolation::new(self.problem, slab, self.data);
-        let read = |Taps { nodes, outlines, sides }: Taps| {
-            let rises = |place: usize| {
-                sides.iter().filter_map(move |&(side, way)| Some(way * self.totals.entry(side, place)?.rise))
-            };
-            let at_nodes = nodes
-                .iter()
-                .map(|&(place, weight)| weight * rises(place).fold(self.u[place], |sum, rise| sum + rise));
-            slab.world
-                .sum(at_nodes.chain(outlines.iter().map(|outline| outline.weight * outline.value)).collect())
-        };
-        points.iter().map(|point| interpolation.at(point, Some(self.u)).map_or(f64::NAN, read)).collect()
-    }
-
     /// For the region with this index. Collective.
     pub fn account(&self, index: usize) -> Result<Account> {
         let (&Self { problem, data, .. }, Equation { slab, volumes, given, sources, .. }) =

@@ -6,6 +6,7 @@ mod dual_cell;
 mod footprint;
 mod inflow;
 mod marks;
+mod probes;
 mod sources;
 mod taps;
 

@@ -1,0 +1,43 @@
+//! The value of a solution at a point.
+
+use super::taps::Taps;
+use super::{Interpolation, Ledger};
+use crate::grid::Side;
+use crate::operator::conduction::Owner;
+
+impl Ledger<'_> {
+    /// u at each of some points, or NaN in a hole. In finite volumes it runs on to the faces of the sides. Collective.
+    pub fn probes(&self, points: &[Vec<f64>]) -> Vec<f64> {
+        let slab = &self.equation.slab;
+        let mut interpolation = Interpolation::new(self.problem, slab, self.data);
+        let read = |Taps { nodes, outlines, sides }: Taps| {
+            let at_nodes = nodes.iter().map(|&(place, weight)| weight * self.towards_sides(place, &sides));
+            slab.world
+                .sum(at_nodes.chain(outlines.iter().map(|outline| outline.weight * outline.value)).collect())
+        };
+        points.iter().map(|point| interpolation.at(point, Some(self.u)).map_or(f64::NAN, read)).collect()
+    }
+
+    /// u at these fractions of the way from the node at a place to some sides. In a corner their rises add up, which is
+    /// exact for a plane; but a side of constant value keeps it right into the corner.
+    fn towards_sides(&self, place: usize, sides: &[(Side, f64)]) -> f64 {
+        let constant = |side: Side| {
+            let tie = self.edges.conductances()?.lattice.tie_across(place, side)?;
+            let value = match tie.owner {
+                Owner::Side(_) => {
+                    self.problem.sides.iter().find(|(other, _)| *other == side).map(|(_, value)| value)
+                }
+                Owner::Region(index) => self.problem.regions[index].value(),
+            };
+            value?.formula.as_constant()
+        };
+        let (mut u, mut kept, [mut given, mut ways]) = (self.u[place], 1.0, [0.0; 2]);
+        for &(side, way) in sides {
+            match constant(side) {
+                Some(value) => (kept, given, ways) = (kept * (1.0 - way), given + way * value, ways + way),
+                None => u += self.totals.entry(side, place).map_or(0.0, |entry| way * entry.rise),
+            }
+        }
+        if ways > 0.0 { kept * u + (1.0 - kept) * given / ways } else { u }
+    }
+}

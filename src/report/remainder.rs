@@ -1,0 +1,41 @@
+//! Correcting the inflows by the part of u that its doubles cannot hold.
+
+use super::measure::Measures;
+use crate::config::Problem;
+use crate::error::Result;
+use crate::grid::data::DataField;
+use crate::grid::{Field, vector};
+use crate::operator::{Equation, Ledger, totals};
+
+/// Over this share of max |u|, the inflows of a nonlinear problem change linearly.
+const NEARLY_LINEAR: f64 = 1e-6;
+
+/// The inflows of the sides, and then of the regions, at a `u` with halos. Collective.
+fn inflows(problem: &Problem, equation: &mut Equation, data: &[DataField], u: &Field) -> Result<Vec<f64>> {
+    let edges = equation.edges_at(u, true);
+    let totals = totals(problem, equation, data, (u, &edges), None)?;
+    let ledger = Ledger { problem, equation, data, u, edges: &edges, totals: &totals };
+    let of_regions = (0..problem.regions.len()).map(|index| Ok(ledger.account(index)?.inflow));
+    totals.inflow.iter().map(|(_, inflow)| Ok(*inflow)).chain(of_regions).collect()
+}
+
+/// Takes from the `measures` of `u` what its `remainder` lets in, found along a multiple of that which doubles can hold. Collective.
+pub fn correct_inflows(
+    measures: &mut Measures,
+    (problem, data): (&Problem, &[DataField]),
+    equation: &mut Equation,
+    u: &Field,
+    mut remainder: Field,
+) {
+    let [size, own] = [u, &remainder].map(|field| vector::max_norm(&equation.slab, field));
+    let factor = size / own * if equation.is_linear() { 1.0 } else { NEARLY_LINEAR };
+    vector::scale_and_add(&mut remainder, factor, u);
+    let [Ok(before), Ok(after)] = [u, &remainder].map(|u| inflows(problem, equation, data, u)) else {
+        return;
+    };
+    let of_sides = measures.inflow.iter_mut().map(|(_, inflow)| inflow);
+    let all = of_sides.chain(measures.regions.iter_mut().map(|(_, region)| &mut region.inflow));
+    for (inflow, (before, after)) in all.zip(before.into_iter().zip(after)) {
+        *inflow -= Some((after - before) / factor).filter(|excess| excess.is_finite()).unwrap_or(0.0);
+    }
+}
