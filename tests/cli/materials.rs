@@ -286,6 +286,12 @@ fn a_load_that_the_conductivity_cannot_carry_has_no_solution() {
                 .assert_error(&["no solution", "equation.conductivity"]);
         }
     }
+    let spot = Case::new(
+        "grid = { cells = [13, 8], coordinates = 'cylindrical' }\nequation.conductivity = 'sqrt(1.2 - u)'
+        boundary = { x_max.inflow = -0.04, y_max.inflow = 0, y_min.value = 0.9 }
+        regions = { p = { at = [0, 0.99], total = 2 }, t = { where = 'x > 0.45 && y > 0.6', total = -1.3 } }",
+    );
+    spot.on(1).ends_with(3).assert_error(&["no solution"]);
     let square = Case::new("grid.cells = [32, 32]\nequation = { conductivity = 'exp(-u)', source = 20 }");
     square.on(3).ends_with(3).assert_error(&["can carry no more"]);
 }
@@ -306,4 +312,19 @@ fn a_total_on_the_axis_is_a_wire_and_an_inflow_there_gets_a_warning() {
     let ball =
         Case::new("grid = { cells = [40], coordinates = 'spherical' }\nregions.core = { at = 0, total = 1 }");
     assert!(ball.on(1).solve().text("discretisation_error_note").contains("infinite"));
+}
+
+#[test]
+fn a_jump_in_the_law_costs_few_steps() {
+    let case = Case::new(
+        "grid.cells = [32, 32]\nequation.conductivity = 'u > 0.5 ? 100 : 1'
+        boundary = { default.value = 0.12, x_min.inflow = 45, y_max.value = 0.4 }",
+    );
+    for scheme in VOLUME_SCHEMES {
+        let job = case.on(2).set(format!("grid.scheme={scheme}"));
+        let (run, potential) =
+            (job.clone().solve(), job.set("equation.conductivity=1").solve().number("u.max"));
+        assert_near(run.number("u.max"), 0.5 + (potential - 0.5) / 100.0, 1e-7);
+        assert!(run.solves() < 100, "{run}");
+    }
 }

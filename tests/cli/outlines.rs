@@ -137,7 +137,7 @@ fn a_periodic_side_counts_what_flows_into_an_electrode() {
 fn the_conductivity_inside_an_electrode_has_no_effect() {
     let case = Case::new(
         "grid = { cells = [32, 32], x = [-1, 1], y = [-1, 1] }\nboundary.default.value = '1 - log(x^2 + y^2)/4'
-        regions.e = { where = 'x^2 + y^2 <= 0.1', value = '1 - log(0.1)/4' }",
+        regions.e = { where = 'x^2 + y^2 <= 0.1', value = '1 - log(0.1)/4' }\noutput.probes = [[0.1, 0], [0.3, 0.05]]",
     );
     for law in ["1", "1 + u^2"] {
         let with = |ranks: usize, inside: &str| {
@@ -147,6 +147,11 @@ fn the_conductivity_inside_an_electrode_has_no_effect() {
         for inside in ["0", "1e6"] {
             let run = with(3, inside);
             assert_near(run.number("regions.e.inflow") / plain, 1.0, 1e-6);
+            assert_numbers(
+                &run,
+                &["probes.0.value", "probes.1.value"].map(|probe| (probe, 1.0 - 0.1f64.ln() / 4.0)),
+                1e-12,
+            );
             assert_same_bits(&run, &with(1, inside));
         }
     }
@@ -174,4 +179,13 @@ fn a_leak_through_a_barrier_is_not_lost_in_the_rounding_of_u() {
         );
         assert_eq!(run.value("inflow"), split.value("inflow"));
     }
+}
+
+#[test]
+fn the_sinks_beside_a_good_conductor_are_fed_exactly_whatever_its_law() {
+    let case = Case::new(
+        "grid.cells = [13]\nboundary.x = 'periodic'\nequation.conductivity = '(x <= 0.1 ? 1e10 : 1)*(1 + u^2)'
+        regions = { e = { where = 'x > 0.9', value = 1 }, p = { at = 0.01, total = -1.2 }, q = { at = 0.717, total = -0.8 } }",
+    );
+    in_each_scheme(&case, 1).iter().for_each(|run| assert_numbers(run, &[("regions.e.inflow", 2.0)], 1e-6));
 }

@@ -1,4 +1,4 @@
-//! A conductivity that depends on u: its values on the grid, and how far a step may change it.
+//! A conductivity that depends on u: its values on the edges and at the nodes.
 
 use super::conductivity::Conductivity;
 use super::mean::Mean;
@@ -10,13 +10,6 @@ use crate::grid::{Field, Location, Role, Row, Slab};
 use crate::operator::regions::CutCells;
 use crate::operator::sampler::sample_data;
 use crate::operator::volumes::Volumes;
-
-/// A step lowers a by no more than this factor, as far as its slope can tell.
-const STEEPEST_FALL: f64 = 0.05;
-/// A node's step is halved at most so often to keep a above zero.
-const MOST_HALVINGS: usize = 60;
-/// A conductivity this far below the largest may become zero.
-const NEGLIGIBLE: f64 = 1e-12;
 
 /// The data fields that the formulas use, at the cells and with halos, and one row of each.
 struct CellData {
@@ -87,21 +80,47 @@ impl Law {
         Conductivity::isotropic([min, max.min(f64::MAX)], self.data.slab.world.any(self.vanishes))
     }
 
-    /// For one row of `u`: a and da/du, summed over the axes and the cells around each node. Any negative a gives NaN.
-    fn at_nodes(&mut self, volumes: &Volumes, row: Row, u: &[f64]) -> [Vec<f64>; 2] {
-        let mut sums = [(); 2].map(|()| vec![0.0; u.len()]);
+    /// Sums what `sample` gives for each formula and each row of cells around a row of nodes, by the nodes' shares of them.
+    /// It gets the offset of the cells' nodes, and adds its two rows of values with the function that it is handed.
+    fn around_nodes(
+        &mut self,
+        volumes: &Volumes,
+        row: Row,
+        mut sample: impl FnMut(&mut Mean, RowInput, usize, &mut dyn FnMut([&[f64]; 2])),
+    ) -> [Vec<f64>; 2] {
+        let mut sums = [(); 2].map(|()| vec![0.0; self.data.slab.grid.axes[0].nodes()]);
         for corner in volumes.corners(row, None) {
             let input = self.data.at(corner.cells);
-            for mean in &mut self.means {
-                let samples = mean.at(input, &u[corner.offset..]);
-                samples[0].iter_mut().for_each(|a| *a = if *a < 0.0 { f64::NAN } else { *a });
-                sums.iter_mut()
-                    .zip(samples)
-                    .for_each(|(sums, cells)| volumes.add_corner(corner, cells, sums));
-            }
+            let mut add = |samples: [&[f64]; 2]| {
+                sums.iter_mut().zip(samples).for_each(|(sums, cells)| volumes.add_corner(corner, cells, sums))
+            };
+            self.means.iter_mut().for_each(|mean| sample(mean, input, corner.offset, &mut add));
         }
         sums.iter_mut().for_each(|sums| volumes.join_repeat(sums));
         sums
+    }
+
+    /// For one row of `u`: a and da/du, summed over the axes and the cells around each node. Any negative a gives NaN.
+    pub(super) fn at_nodes(&mut self, volumes: &Volumes, row: Row, u: &[f64]) -> [Vec<f64>; 2] {
+        self.around_nodes(volumes, row, |mean, input, offset, add| {
+            let [a, slope] = mean.at(input, &u[offset..]);
+            a.iter_mut().for_each(|a| *a = if *a < 0.0 { f64::NAN } else { *a });
+            add([a, slope]);
+        })
+    }
+
+    /// Likewise the mean of a between two rows of u, and a at the second.
+    pub(super) fn between_at_nodes(
+        &mut self,
+        volumes: &Volumes,
+        row: Row,
+        ends: [&[f64]; 2],
+    ) -> [Vec<f64>; 2] {
+        let mut means = vec![0.0; self.data.slab.grid.axes[0].cells];
+        self.around_nodes(volumes, row, |mean, input, offset, add| {
+            mean.between(input, ends.map(|u| &u[offset..]), &mut means);
+            add([&means, &mean.at_ends[1]]);
+        })
     }
 
     /// Whether a is above zero around every unknown of `slab` where u is `value`; or if it `may_vanish`, not below. Collective.
@@ -114,51 +133,5 @@ impl Law {
                 .any(|place| slab.role(place) == Role::Ordinary && !conducts(a[place - row.start]))
         });
         !slab.world.any(fails)
-    }
-
-    /// Shortens the step at each unknown, `from` one u `to` another, where it would leave no conductivity. If it
-    /// `bends`, the step is first taken in Kirchhoff's potential, with a taken to be exponential in u. That changes it
-    /// only at second order. Returns the largest relative change of a, among those not far below `scale`. Collective.
-    pub fn steer(
-        &mut self,
-        slab: &Slab,
-        volumes: &Volumes,
-        (from, to): (&Field, &mut Field),
-        scale: f64,
-        bends: bool,
-    ) -> f64 {
-        let (x, mut most) = (&slab.grid.axes[0], 0f64);
-        for row in slab.unknown_rows() {
-            let (old, new) = (&from[row.start..][..x.nodes()], &mut to[row.start..][..x.nodes()]);
-            let [a, slope] = self.at_nodes(volumes, row, old);
-            let scale = scale * vector::row_share(slab, row);
-            for k in x.unknowns().filter(|_| bends) {
-                let growth = slope[k] / a[k] * (new[k] - old[k]);
-                if growth.is_normal() {
-                    new[k] =
-                        old[k] + (new[k] - old[k]) * (libm::log1p(growth.max(STEEPEST_FALL - 1.0)) / growth);
-                }
-            }
-            for _ in 0..MOST_HALVINGS {
-                if x.has_repeat() {
-                    new[x.cells] = new[0];
-                }
-                let [after, _] = self.at_nodes(volumes, row, new);
-                let is_safe =
-                    |k: usize| after[k].is_normal() || after[k] >= 0.0 && a[k] <= NEGLIGIBLE * scale;
-                let unsafe_nodes: Vec<_> =
-                    x.unknowns().filter(|&k| new[k] != old[k] && !is_safe(k)).collect();
-                unsafe_nodes.iter().for_each(|&k| new[k] = old[k].midpoint(new[k]));
-                if unsafe_nodes.is_empty() {
-                    let change = |k: usize| {
-                        (after[k] - a[k]).abs() / (after[k].max(a[k]) + STEEPEST_FALL * scale * x.share(k))
-                    };
-                    most = x.unknowns().map(change).fold(most, f64::max);
-                    break;
-                }
-            }
-        }
-        to.exchange_halos(slab);
-        slab.world.max(most)
     }
 }

@@ -13,6 +13,7 @@ mod mean;
 mod powers;
 mod quadrature;
 pub mod saturation;
+mod steering;
 mod stencil;
 mod ties;
 

@@ -68,6 +68,8 @@ pub struct Features<'f> {
     regions: Vec<(usize, Evaluator)>,
     /// Along each axis, in finite volumes where it may jump from cell to cell.
     conductivity: Option<Evaluator>,
+    /// Unless it uses data: a number for each axis that changes where it jumps.
+    switches: Option<Evaluator>,
 }
 
 impl<'f> Features<'f> {
@@ -83,11 +85,14 @@ impl<'f> Features<'f> {
         });
         let conductivity = [0, 1, 2].map(|axis| &problem.conductivity_along(axis).formula);
         let may_jump = |a: &&Formula| !a.fields().is_empty() || a.switches().uses_position();
+        let is_needed = slab.grid.is_centred() && conductivity.iter().any(may_jump);
+        let is_of_data = conductivity.iter().any(|a| !a.fields().is_empty());
         Self {
             data,
+            switches: (is_needed && !is_of_data)
+                .then(|| at_a_point(&conductivity.map(Formula::switches).each_ref())),
             regions: regions.collect(),
-            conductivity: (slab.grid.is_centred() && conductivity.iter().any(may_jump))
-                .then(|| at_a_point(&conductivity)),
+            conductivity: is_needed.then(|| at_a_point(&conductivity)),
         }
     }
 }
@@ -114,6 +119,17 @@ pub struct DualCell<'c, 'f> {
 fn with(mut point: Fractions, axis: usize, fraction: f64) -> Fractions {
     point[axis] = fraction;
     point
+}
+
+/// The values of three scattered formulas.
+fn along_axes(formulas: &mut Evaluator, fields: &[Vec<f64>], u: f64) -> [f64; 3] {
+    let mut values = [[0.0]; 3];
+    formulas.evaluate(
+        RowInput { y: 0.0, z: 0.0, fields },
+        &[u],
+        &mut values.each_mut().map(|value| &mut value[..]),
+    );
+    values.map(|[value]| value)
 }
 
 fn fractions_of(corner: usize) -> Fractions {
@@ -191,15 +207,16 @@ impl<'c, 'f> DualCell<'c, 'f> {
         let inputs: Vec<_> = ordinary.iter().map(|&corner| self.inputs(fractions_of(corner))).collect();
         let Some(conductivity) = &mut self.features.conductivity else { return };
         let mean = ordinary.iter().map(|&corner| self.corners[corner].u).sum::<f64>() / ordinary.len() as f64;
-        let mut at = |fields: &[Vec<f64>], u: f64| {
-            let mut values = [[0.0]; 3];
-            let outputs = &mut values.each_mut().map(|value| &mut value[..]);
-            conductivity.evaluate(RowInput { y: 0.0, z: 0.0, fields }, &[u], outputs);
-            values.map(|[value]| value)
-        };
+        if let Some(switches) = &mut self.features.switches {
+            let sides: Vec<_> = inputs.iter().map(|fields| along_axes(switches, fields, 0.0)).collect();
+            if sides.iter().all(|side| *side == sides[0]) {
+                return;
+            }
+        }
         let conducts = |a: &[f64; 3]| a.iter().all(|a| (0.0..f64::INFINITY).contains(a)) && *a != [0.0; 3];
         let trials = [mean].into_iter().filter(|mean| mean.is_finite()).chain(TRIAL_VALUES);
-        let mut sets = trials.map(|u| inputs.iter().map(|fields| at(fields, u)).collect::<Vec<_>>());
+        let mut sets = trials
+            .map(|u| inputs.iter().map(|fields| along_axes(conductivity, fields, u)).collect::<Vec<_>>());
         for (corner, a) in
             ordinary.into_iter().zip(sets.find(|set| set.iter().all(conducts)).unwrap_or_default())
         {
@@ -294,10 +311,20 @@ impl<'c, 'f> DualCell<'c, 'f> {
         }
     }
 
+    fn point(&self) -> Fractions {
+        std::array::from_fn(|axis| self.brackets.get(axis).map_or(0.0, |own| own.fraction))
+    }
+
+    /// Whether the point lies in a region of given value, or among its nodes.
+    pub fn is_given(&mut self) -> bool {
+        let is_surrounded =
+            !self.corners.is_empty() && self.corners.iter().all(|corner| corner.role == Role::Given);
+        is_surrounded || self.region_at(self.point()).is_some()
+    }
+
     /// Those of the corners, and the points on outlines that take the rest. `None` in a hole.
     pub fn weights(mut self) -> Option<(Vec<f64>, Vec<Outline>)> {
-        let point: Fractions =
-            std::array::from_fn(|axis| self.brackets.get(axis).map_or(0.0, |own| own.fraction));
+        let point = self.point();
         let is_plain = |corner: &Corner| {
             corner.role == Role::Ordinary && corner.conductivity == self.corners[0].conductivity
         };

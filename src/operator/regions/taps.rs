@@ -44,9 +44,11 @@ impl<'i> Interpolation<'i> {
             bracket.towards_side.map(|(high, fraction)| (Side { axis, high }, fraction))
         };
         let sides = brackets.iter().enumerate().filter_map(side).collect();
-        let cell = DualCell::new(slab, brackets, &mut self.features, u);
+        let mut cell = DualCell::new(slab, brackets, &mut self.features, u);
         let places = cell.places(slab);
-        let (weights, mut outlines) = cell.weights().filter(|_| touches_conducting_cell(slab, point))?;
+        let is_given = cell.is_given();
+        let (weights, mut outlines) =
+            cell.weights().filter(|_| is_given || touches_conducting_cell(slab, point))?;
         outlines.retain(|_| slab.world.is_root());
         let nodes = places.into_iter().zip(weights).filter_map(|(place, weight)| Some((place?, weight)));
         Some(Taps { nodes: nodes.filter(|(_, weight)| *weight > 0.0).collect(), outlines, sides })

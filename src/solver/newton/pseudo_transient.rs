@@ -50,6 +50,11 @@ const RUNAWAY: (f64, usize) = (1e60, 1000);
 const RECORD_SHARE: f64 = 0.1;
 /// Linear solves may run out of iterations so often where a(u), or the reaction in a closed part, could have died away.
 const MOST_POOR_SOLVES: usize = 20;
+/// Where a depends on u, steps are steered, and so may go round in a cycle. They are this many at most, and so many more for each cell
+/// that a front may cross.
+const MOST_STEPS: [usize; 2] = [3000, 50];
+/// Steering holds a step back if it leaves less than this share, and may do that so often.
+const HELD: (f64, usize) = (0.01, 100);
 
 pub enum Ending {
     /// Newton's method can finish from here.
@@ -82,6 +87,8 @@ struct Course {
     record_steps: usize,
     #[serde(default)]
     poor_solves: usize,
+    #[serde(default)]
+    held_steps: usize,
 }
 
 /// Moves `at` along the flow. Collective.
@@ -97,8 +104,12 @@ pub fn follow(iteration: &mut Iteration, at: &mut Linearised) -> Result<Ending, 
         allows_indefinite: false,
         allows_direct,
     };
+    let most_steps = match iteration.level.equation.conductivity_uses_u() {
+        true => MOST_STEPS[0] + MOST_STEPS[1] * iteration.level.slab.grid.cells().iter().sum::<usize>(),
+        false => usize::MAX,
+    };
     while at.residual_size > 0.0 {
-        if course.tries > MOST_TRIES {
+        if course.tries > MOST_TRIES || iteration.journal.state.iteration > most_steps {
             return Ok(Ending::Stuck);
         }
         let slope = stiffened.take().unwrap_or_else(|| course.slope(iteration.level, at));
@@ -134,6 +145,14 @@ pub fn follow(iteration: &mut Iteration, at: &mut Linearised) -> Result<Ending, 
         }
         if !course.is_accurate(at, trial.motion, trial.range) {
             continue;
+        }
+        let is_held = trial.motion[0].max(trial.motion[1]) < HELD.0 * size
+            && iteration.level.equation.conductivity_uses_u();
+        course.held_steps += usize::from(is_held);
+        if course.held_steps > HELD.1 {
+            return Ok(Ending::NeverSettles(
+                "u runs into the values at which equation.conductivity vanishes".to_owned(),
+            ));
         }
         let u = trial.accept(&iteration.level.equation, &at.edges);
         drop(slope);
