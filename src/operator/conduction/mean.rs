@@ -7,27 +7,36 @@ use super::quadrature::Quadrature;
 use crate::formula::{Evaluator, Formula, RowInput, Variable};
 use crate::simd::vectorized;
 
-/// Simpson's rule is corrected by up to this share, which leaves about 1e-8. Steeper edges get a quadrature.
+/// Simpson's rule is corrected by up to this share, which leaves about 1e-8. Up to twice that a quadrature takes over
+/// by degrees, so that what flows has no jump.
 const LARGEST_CORRECTION: f64 = 1e-5;
-/// Marks their means, which are never negative.
+/// Marks the means that need the quadrature. No other is negative.
 const STEEP: f64 = -1.0;
 
+/// Simpson's rule, and the correction by the ends' slopes that makes it exact for quintics.
+#[inline(always)]
+fn simpson(rise: f64, [near, middle, far]: [f64; 3], [near_slope, far_slope]: [f64; 2]) -> [f64; 2] {
+    let sum = near + far;
+    [
+        (4.0 * middle + sum) * (1.0 / 6.0),
+        (4.0 * (sum - 2.0 * middle) + rise * (near_slope - far_slope)) * (1.0 / 60.0),
+    ]
+}
+
 vectorized! {
-    /// Simpson's rule with the ends' slopes, which is exact for quintics. A negative a gives NaN, as it has no meaning.
-    /// Returns whether any is [`STEEP`].
-    fn hermite_simpson(out: &mut [f64], ends: [&[f64]; 2], values: [&[f64]; 3], slopes: [&[f64]; 2]) -> bool {
+    /// A negative a gives NaN, as it has no meaning. Returns whether any is [`STEEP`].
+    fn simpson_in_row(out: &mut [f64], ends: [&[f64]; 2], values: [&[f64]; 3], slopes: [&[f64]; 2]) -> bool {
         let length = out.len();
         let ([start, end], [near, middle, far], [near_slope, far_slope]) =
             (ends.map(|row| &row[..length]), values.map(|row| &row[..length]), slopes.map(|row| &row[..length]));
         let mut any_is_steep = false;
         for k in 0..length {
-            let (rise, sum) = (end[k] - start[k], near[k] + far[k]);
-            let simpson = (4.0 * middle[k] + sum) * (1.0 / 6.0);
-            let correction = (4.0 * (sum - 2.0 * middle[k]) + rise * (near_slope[k] - far_slope[k])) * (1.0 / 60.0);
-            let is_gentle = correction.abs() <= LARGEST_CORRECTION * simpson;
-            let is_steep = !is_gentle & (rise != 0.0) & simpson.is_finite();
+            let rise = end[k] - start[k];
+            let [plain, correction] = simpson(rise, [near[k], middle[k], far[k]], [near_slope[k], far_slope[k]]);
+            let is_gentle = correction.abs() <= LARGEST_CORRECTION * plain;
+            let is_steep = !is_gentle & (rise != 0.0) & plain.is_finite();
             let is_negative = (near[k] < 0.0) | (middle[k] < 0.0) | (far[k] < 0.0);
-            let mean = if is_gentle { simpson + correction } else if is_steep { STEEP } else { simpson };
+            let mean = if is_gentle { plain + correction } else if is_steep { STEEP } else { plain };
             out[k] = if is_negative { f64::NAN } else { mean };
             any_is_steep |= is_steep;
         }
@@ -81,18 +90,22 @@ impl Mean {
             self.value_and_slope.evaluate(row, u, &mut [value, slope]);
         }
         let values = [&self.at_ends[0][..], middle, &self.at_ends[1]];
-        let mut any_is_steep = hermite_simpson(out, ends, values, [&scratch[0], &scratch[1]]);
-        if let Some(branch) = &mut self.branch {
-            ends.iter().zip(&mut *scratch).for_each(|(u, branches)| branch.evaluate(row, u, &mut [branches]));
-            for k in (0..out.len()).filter(|&k| (scratch[0][k] - scratch[1][k]).abs() > 0.0) {
-                (out[k], any_is_steep) = (STEEP, true);
+        let mut integrate = |k: usize| {
+            self.quadrature.move_to(row, k, self.xs[k]);
+            self.quadrature.mean(near[k], far[k])
+        };
+        if simpson_in_row(out, ends, values, [&scratch[0], &scratch[1]]) {
+            for (k, mean) in out.iter_mut().enumerate().filter(|(_, mean)| **mean == STEEP) {
+                let [plain, correction] =
+                    simpson(far[k] - near[k], values.map(|a| a[k]), [scratch[0][k], scratch[1][k]]);
+                let (exact, share) = (integrate(k), 2.0 - correction.abs() / (LARGEST_CORRECTION * plain));
+                *mean = if share > 0.0 { exact + share * (plain + correction - exact) } else { exact };
             }
         }
-        for (k, mean) in
-            out.iter_mut().enumerate().take_while(|_| any_is_steep).filter(|(_, mean)| **mean == STEEP)
-        {
-            self.quadrature.move_to(row, k, self.xs[k]);
-            *mean = self.quadrature.mean(near[k], far[k]);
+        if let Some(branch) = &mut self.branch {
+            ends.iter().zip(&mut *scratch).for_each(|(u, branches)| branch.evaluate(row, u, &mut [branches]));
+            let passes_kink = |&k: &usize| (scratch[0][k] - scratch[1][k]).abs() > 0.0;
+            (0..out.len()).filter(passes_kink).for_each(|k| out[k] = integrate(k));
         }
     }
 }
