@@ -110,7 +110,7 @@ impl<'a> Equation<'a> {
             sources,
             given,
             is_floating,
-            closed_parts,
+            closed_parts: closed_parts.filter(|_| !is_floating),
             notices,
         })
     }

@@ -50,8 +50,8 @@ const RUNAWAY: (f64, usize) = (1e60, 1000);
 const RECORD_SHARE: f64 = 0.1;
 /// Linear solves may run out of iterations so often where a(u), or the reaction in a closed part, could have died away.
 const MOST_POOR_SOLVES: usize = 20;
-/// Where a depends on u, steps are steered, and so may go round in a cycle. They are this many at most, and so many more for each cell
-/// that a front may cross.
+/// Where a depends on u, steps are steered, and so may go round in a cycle. They are this many at most, and
+/// so many more for each cell that a front may cross.
 const MOST_STEPS: [usize; 2] = [3000, 50];
 /// Steering holds a step back if it leaves less than this share, and may do that so often.
 const HELD: (f64, usize) = (0.01, 100);
