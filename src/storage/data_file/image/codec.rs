@@ -6,6 +6,7 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use flate2::bufread::ZlibDecoder;
+use lzma_rust2::XzReader;
 use ruzstd::decoding::StreamingDecoder;
 use weezl::{BitOrder, LzwStatus};
 
@@ -21,6 +22,7 @@ pub enum Compression {
     Deflate,
     PackBits,
     Zstd,
+    Lzma,
 }
 
 impl Compression {
@@ -31,10 +33,10 @@ impl Compression {
             5 => return Ok(Self::Lzw),
             8 | 32946 => return Ok(Self::Deflate),
             32773 => return Ok(Self::PackBits),
+            34925 => return Ok(Self::Lzma),
             34926 | 50000 => return Ok(Self::Zstd),
             2..=4 => "CCITT fax".into(),
             6 | 7 => "JPEG".into(),
-            34925 => "LZMA".into(),
             _ => format!("number {code}"),
         };
         Err(format!("its compression, {name}, is not read; {SAVE_PLAINLY}"))
@@ -60,6 +62,7 @@ impl Compression {
             Self::Deflate => Box::new(ZlibDecoder::new(packed(chunk.start))),
             Self::PackBits => Box::new(PackBits { packed: packed(chunk.start), left: 0, repeated: None }),
             Self::Zstd => Box::new(StreamingDecoder::new(packed(chunk.start)).map_err(io::Error::other)?),
+            Self::Lzma => Box::new(XzReader::new(packed(chunk.start), false)),
         };
         io::copy(&mut (&mut stream).take(skipped), &mut io::sink())?;
         Ok(stream)

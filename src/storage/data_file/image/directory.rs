@@ -4,9 +4,9 @@ use std::fs::File;
 use std::io::{BufReader, ErrorKind};
 use std::path::Path;
 
-use tiff::TiffError;
 use tiff::decoder::{Decoder, IfdDecoder};
 use tiff::tags::{ByteOrder, IfdPointer, Tag};
+use tiff::{TiffError, TiffFormatError};
 
 use super::damaged;
 use crate::storage::data_file::{Reading, unreadable};
@@ -86,6 +86,12 @@ fn refusal(error: TiffError) -> String {
     match error {
         TiffError::IoError(cause) if cause.kind() == ErrorKind::UnexpectedEof => {
             damaged("a directory lies past its end")
+        }
+        // The crate counts the chunks before any tag can be looked at.
+        TiffError::FormatError(TiffFormatError::InconsistentSizesEncountered) => {
+            "its strips or tiles do not fit its first page, so it is damaged or stores a whole volume in that page; \
+             save it with a page for each slice (in tifffile, without volumetric=True)"
+                .into()
         }
         TiffError::UnsupportedError(kind) => {
             format!("it is a kind of TIFF that is not read ({kind}); {SAVE_PLAINLY}")

@@ -5,7 +5,7 @@ use tiff::tags::Tag;
 use super::*;
 use writer::{Tiff, Value};
 
-const COMPRESSIONS: [usize; 5] = [1, 5, 8, 32773, 50000];
+const COMPRESSIONS: [usize; 6] = [1, 5, 8, 32773, 34925, 50000];
 const TYPES: [(usize, usize); 11] =
     [(1, 1), (1, 4), (1, 12), (1, 8), (1, 16), (1, 32), (2, 8), (2, 16), (2, 32), (3, 32), (3, 64)];
 /// Three pages of 2 x 2 pixels, and the same the right way up.
@@ -129,6 +129,13 @@ fn what_is_not_applied_gets_a_warning() {
 fn three_slices_saved_as_colours_are_refused_with_the_remedy() {
     let tiff = Tiff { samples: 3, is_planar: true, ..square() };
     Case::new(tiff.write(&[1.0; 12])).assert_refused(&[2, 2, 3], &["3 colours", "minisblack"]);
+}
+
+#[test]
+fn a_volume_in_one_page_is_refused_with_the_remedy() {
+    let strips = Tiff { chunk: (None, 2), ..Tiff::new([2, 6]) };
+    let volume = strips.with(Tag::ImageLength, integer(2)).with(Tag::Unknown(32997), integer(3));
+    Case::new(volume.write(&STACK)).assert_refused(&[2, 2, 3], &["whole volume", "volumetric=True"]);
 }
 
 #[test]

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::io::Write;
 
+use lzma_rust2::{XzOptions, XzWriter};
 use ruzstd::encoding::{CompressionLevel, compress_to_vec};
 use tiff::tags::Tag;
 
@@ -220,6 +221,11 @@ impl Tiff {
                     false => [&[128, run.len() as u8 - 1], run].concat(),
                 };
                 bytes.chunks(3).flat_map(pack).collect()
+            }
+            34925 => {
+                let mut encoder = XzWriter::new(Vec::new(), XzOptions::with_preset(0)).unwrap();
+                encoder.write_all(&bytes).unwrap();
+                encoder.finish().unwrap()
             }
             50000 => compress_to_vec(&bytes[..], CompressionLevel::Fastest),
             _ => bytes,
