@@ -66,7 +66,7 @@ pub(super) fn symmetry_pair(problem: &Problem) -> Option<(String, String)> {
     (symmetry != Symmetry::Cartesian).then(|| ("grid.coordinates".into(), symmetry.name().into()))
 }
 
-pub(super) fn region_pair(region: &Region) -> (String, String) {
+pub fn region_pair(region: &Region) -> (String, String) {
     let effect = match &region.effect {
         Effect::Value(value) => format!("value = {}", value.formula),
         Effect::Total(total) => format!("total = {}", number_text(*total)),

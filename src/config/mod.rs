@@ -27,7 +27,7 @@ use std::path::Path;
 pub use continuation::{Continuation, Member};
 pub use describe::describe;
 use document::Document;
-pub use fingerprint::fingerprint;
+pub use fingerprint::{fingerprint, region_pair};
 pub use model::*;
 
 use crate::error::{Error, Result};

@@ -178,8 +178,12 @@ pub fn mean(slab: &Slab, field: &Field) -> f64 {
 
 /// Gives such a field zero mean. Collective.
 pub fn remove_mean(slab: &Slab, field: &mut Field) {
-    let mean = mean(slab, field);
-    field.iter_mut().for_each(|value| *value -= mean);
+    shift(slab, field, -mean(slab, field));
+}
+
+/// Adds a constant outside the holes.
+pub fn shift(slab: &Slab, field: &mut Field, constant: f64) {
+    field.iter_mut().for_each(|value| *value += constant);
     slab.fill_holes(field, 0.0);
 }
 

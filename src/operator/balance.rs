@@ -79,10 +79,9 @@ fn budget(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Budget> 
     Ok(Budget { net, gross, uncertainty })
 }
 
-/// For a problem whose constant nothing fixes: says so, and refuses it unless what flows in also
+/// For a problem whose constant nothing fixes: refuses it unless what flows in also
 /// flows out, to within the error of the grid. Collective.
 pub fn check_balance(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<()> {
-    log::info!("no side has a value and nothing else fixes the constant in u: solving for zero mean");
     let on_grid = budget(problem, slab, data)?;
     if on_grid.net.abs() <= ROUNDING * on_grid.gross {
         return Ok(());

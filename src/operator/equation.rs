@@ -9,7 +9,7 @@ use super::patch::{Patch, side_formulas};
 use super::pockets::{self, ClosedParts};
 use super::reaction::{Reaction, domain, ranges};
 use super::regions::{Ground, Sources};
-use super::sampler::{Sampler, sample_on};
+use super::sampler::{Sampler, sample_nodes, sample_on};
 use super::shape::{Conduction, Listed, Shape};
 use super::volumes::Volumes;
 use crate::clock::{self, Phase};
@@ -35,8 +35,10 @@ pub struct Equation<'a> {
     /// From the source, the inflows that are free of u and the regions with totals, at every node.
     pub load: Field,
     pub sources: Sources,
-    /// Nothing fixes the constant in u, so its mean is taken to be zero. So is that of `load`.
+    /// Nothing fixes the constant in u, so its mean is taken to be `mean`. That of `load` is zero.
     pub is_floating: bool,
+    /// Zero, unless a depends on u.
+    pub mean: f64,
     /// `None` unless there are some, and the reaction is not linear.
     pub closed_parts: Option<ClosedParts>,
     /// What the user should know of how the problem was understood.
@@ -58,7 +60,7 @@ impl<'a> Equation<'a> {
             None
         };
         let ground = Ground { problem, slab: &slab, volumes: &volumes, data, given: &given, lattice };
-        let sources = Sources::new(ground, &mut load)?;
+        let mut sources = Sources::new(ground, &mut load)?;
         let mut reaction = Reaction::new(problem, &slab, data, &sources.on_faces);
         let mut closed_parts = None;
         let (edges, law) = match conduction {
@@ -74,7 +76,16 @@ impl<'a> Equation<'a> {
                     slab.fill_holes(&mut load, 0.0);
                     assembler.slab = slab.clone();
                     if count > 0 {
-                        reaction = Reaction::new(problem, &slab, data, &sources.on_faces);
+                        let (slab, volumes, given) = (&slab, &*volumes, &given);
+                        sources.find_stranded(Ground {
+                            problem,
+                            slab,
+                            volumes,
+                            data,
+                            given,
+                            lattice: None,
+                        })?;
+                        reaction = Reaction::new(problem, slab, data, &sources.on_faces);
                     }
                     if !reaction.is_linear() {
                         closed_parts = ClosedParts::new(&slab, &conductances, given.anchors(&conductances));
@@ -110,6 +121,7 @@ impl<'a> Equation<'a> {
             sources,
             given,
             is_floating,
+            mean: 0.0,
             closed_parts: closed_parts.filter(|_| !is_floating),
             notices,
         })
@@ -163,12 +175,25 @@ impl<'a> Equation<'a> {
         u.exchange_halos(&self.slab);
     }
 
-    /// The same, with zero mean if nothing else fixes the constant. Collective.
+    /// The same, with the chosen mean if nothing else fixes the constant. Collective.
     pub fn settle(&self, u: &mut Field) {
         self.complete(u);
+        self.impose_mean(u);
+    }
+
+    /// Only the latter, for a field that is zero in the holes. Collective.
+    pub fn impose_mean(&self, u: &mut Field) {
         if self.is_floating {
-            vector::remove_mean(&self.slab, u);
+            vector::shift(&self.slab, u, self.mean - vector::mean(&self.slab, u));
         }
+    }
+
+    /// Where a depends on u, the level of a floating u decides its shape too. It is then that of `model`. Collective.
+    pub fn take_mean_of(&mut self, model: Option<&Keyed>, data: &[DataField]) -> Result<()> {
+        if let Some(model) = model.filter(|_| self.is_floating && self.conductivity_uses_u()) {
+            self.mean = vector::mean(&self.slab, &sample_nodes(&self.slab, model, data)?);
+        }
+        Ok(())
     }
 
     /// A formula for u, settled. Collective.

@@ -15,6 +15,7 @@ mod linearised;
 mod mass;
 mod patch;
 mod pieces;
+mod plateau;
 mod pockets;
 mod reaction;
 mod regions;

@@ -48,12 +48,14 @@ impl Pieces {
     /// `anchors` are the places at which something fixes u. Collective.
     pub fn new(slab: &Slab, conductances: &Conductances, anchors: impl Iterator<Item = usize>) -> Self {
         let mut pieces = Self::within_rank(slab, conductances);
+        let mut labels = pieces.firsts.clone();
         for place in anchors {
-            if let Some(label) = pieces.labels.get_mut(pieces.of_node[place] as usize) {
+            if let Some(label) = labels.get_mut(pieces.of_node[place] as usize) {
                 *label = ANCHORED;
             }
         }
-        pieces.agree(slab);
+        pieces.agree(slab, &mut labels);
+        pieces.labels = labels;
         pieces
     }
 
@@ -105,25 +107,34 @@ impl Pieces {
         }
         of_node.iter_mut().filter(|run| **run != NO_PIECE).for_each(|run| *run = parents[*run as usize]);
         links.iter_mut().for_each(|(run, ..)| *run = parents[*run as usize]);
-        Self { of_node, labels: starts.clone(), firsts: starts, links }
+        Self { of_node, labels: Vec::new(), firsts: starts, links }
     }
 
-    /// Gives each piece the least label in its part. Collective.
-    fn agree(&mut self, slab: &Slab) {
+    /// Gives each piece the least of the `values` of those in its part. Collective.
+    fn agree(&self, slab: &Slab, values: &mut [f64]) {
         let mut field = Field::unset(slab);
         loop {
-            self.links.iter().for_each(|&(piece, own, _)| field[own] = self.labels[piece as usize]);
+            self.links.iter().for_each(|&(piece, own, _)| field[own] = values[piece as usize]);
             field.exchange_halos(slab);
             let mut has_changed = false;
             for &(piece, _, other) in &self.links {
-                let label = &mut self.labels[piece as usize];
-                has_changed |= field[other] < *label;
-                *label = label.min(field[other]);
+                let value = &mut values[piece as usize];
+                has_changed |= field[other] < *value;
+                *value = value.min(field[other]);
             }
             if !slab.world.any(has_changed) {
                 return;
             }
         }
+    }
+
+    /// Gives each node of a piece the least value that `field` has in its part. Collective.
+    pub fn spread_least(&self, slab: &Slab, field: &mut Field) {
+        let nodes = || self.of_node.iter().enumerate().filter(|(_, piece)| **piece != NO_PIECE);
+        let mut least = vec![f64::INFINITY; self.labels.len()];
+        nodes().for_each(|(place, &piece)| least[piece as usize] = least[piece as usize].min(field[place]));
+        self.agree(slab, &mut least);
+        nodes().for_each(|(place, &piece)| field[place] = least[piece as usize]);
     }
 
     pub fn label(&self, place: usize) -> Option<f64> {

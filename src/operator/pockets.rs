@@ -3,7 +3,7 @@
 use super::conduction::Conductances;
 use super::pieces::{ANCHORED, Pieces, Sums};
 use crate::error::{Error, Result};
-use crate::grid::{Role, Slab};
+use crate::grid::{Field, Role, Slab};
 use crate::number::short;
 
 /// A net source below this share of the gross one is rounding.
@@ -72,6 +72,16 @@ impl ClosedParts {
     ) -> Option<Self> {
         let pieces = Pieces::new(slab, conductances, anchors);
         slab.world.any(pieces.labels.iter().any(|&label| label != ANCHORED)).then_some(Self(pieces))
+    }
+
+    /// Whether one of this rank's places lies in any.
+    pub fn contains(&self, place: usize) -> bool {
+        self.0.label(place).is_some_and(|label| label != ANCHORED)
+    }
+
+    /// As [`Pieces::spread_least`]. Collective.
+    pub fn spread_least(&self, slab: &Slab, field: &mut Field) {
+        self.0.spread_least(slab, field);
     }
 
     /// The place of the first whose sums of `terms` are `wrong`, and those sums. Collective.

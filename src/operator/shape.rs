@@ -10,7 +10,7 @@ use super::volumes::Volumes;
 use crate::config::Problem;
 use crate::error::Result;
 use crate::grid::data::DataField;
-use crate::grid::{Cover, Field, Role, Slab};
+use crate::grid::{Cover, Field, Location, Role, Slab};
 
 /// Before any pocket is left out.
 pub struct Shape {
@@ -40,6 +40,16 @@ fn masked(slab: &Slab, volumes: &Volumes, survey: &Survey, marks: Option<&Marks>
     let cover = (survey.conductivity.vanishes && !slab.grid.is_centred()).then(|| {
         let mut cells = Field::zeros(slab);
         cells.iter_mut().enumerate().for_each(|(place, cell)| *cell = survey.conducts(place).into());
+        // The inside of a region of given value is no hole, whatever a is there.
+        if let Some(marks) = marks {
+            for row in slab.rows(Location::Cells) {
+                let is_inside = |&column: &usize| marks.surround(slab, row, column);
+                (0..slab.grid.axes[0].cells)
+                    .filter(is_inside)
+                    .for_each(|column| cells[row.start + column] = 1.0);
+            }
+            cells.exchange_halos(slab);
+        }
         Arc::new(Cover {
             nodes: volumes.spread(&cells).to_vec(),
             cells: cells.iter().map(|&cell| cell > 0.0).collect(),

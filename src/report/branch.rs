@@ -139,19 +139,25 @@ impl Branch {
         rows
     }
 
+    /// The points and the folds.
+    pub fn entries(&mut self) -> impl Iterator<Item = &mut Value> {
+        self.points.iter_mut().chain(&mut self.folds)
+    }
+
     /// A line of names, and one for each point.
     pub fn csv(&self) -> String {
+        let Some(last) = self.points.last() else { return String::new() };
         let line = |cells: Vec<String>| cells.join(",") + "\n";
-        let names =
-            self.points.first().map(|first| line(columns(first).into_iter().map(|(name, _)| name).collect()));
+        let names = line(columns(last, last).into_iter().map(|(name, _)| name).collect());
         let cell =
             |(_, value): (String, &Value)| if value.is_null() { String::new() } else { value.to_string() };
-        let rows = self.points.iter().map(|point| line(columns(point).into_iter().map(cell).collect()));
-        names.into_iter().chain(rows).collect()
+        let rows = self.points.iter().map(|point| line(columns(point, last).into_iter().map(cell).collect()));
+        [names].into_iter().chain(rows).collect()
     }
 }
 
-fn columns(point: &Value) -> Vec<(String, &Value)> {
+/// With the regions of the `last` point, as a restart may have changed them.
+fn columns<'p>(point: &'p Value, last: &Value) -> Vec<(String, &'p Value)> {
     let entries = |key: &str| point[key].as_object().into_iter().flatten();
     let mut columns = vec![("parameter".to_owned(), &point["parameter"])];
     columns.extend(entries("u").map(|(name, value)| (format!("u_{name}"), value)));
@@ -159,7 +165,8 @@ fn columns(point: &Value) -> Vec<(String, &Value)> {
     let probes = point["probes"].as_array().into_iter().flatten().enumerate();
     columns.extend(probes.map(|(index, probe)| (format!("probe_{index}"), &probe["value"])));
     columns.extend(entries("inflow").map(|(side, total)| (format!("inflow_{side}"), total)));
-    for (name, region) in entries("regions") {
+    for (name, _) in last["regions"].as_object().into_iter().flatten() {
+        let region = &point["regions"][name];
         let name = name.replace(|c: char| !c.is_alphanumeric() && c != '-', "_");
         columns.extend([
             (format!("{name}_inflow"), &region["inflow"]),

@@ -153,9 +153,7 @@ fn of_region(slab: &Slab, Account { inflow, volume, values }: Account) -> Region
 fn errors(equation: &Equation, exact: &Keyed, data: &[DataField], u: &Field) -> Result<(Errors, Field)> {
     let (slab, rule) = (&equation.slab, Rule::new(&equation.slab, true));
     let mut error = sample_nodes(slab, exact, data)?;
-    if equation.is_floating {
-        vector::remove_mean(slab, &mut error);
-    }
+    equation.impose_mean(&mut error);
     let [exact_size, _] = rule.norms(slab, &error);
     vector::scale_and_add(&mut error, -1.0, u);
     slab.fill_left_out(0, &mut error, 0.0);

@@ -1,11 +1,13 @@
 //! A run with `[continuation]`: walk, keep what is found, and end as any run does with the last point.
 
+use std::path::Path;
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
 use super::checkpoints::{BRANCH_ARRAYS, Checkpoints};
 use super::fingerprint::{Use, fingerprint};
+use super::gauges::{self, Gauges};
 use super::restart::{self, SolutionRecord};
 use super::supervisor::Supervisor;
 use super::{Run, in_io, solution};
@@ -16,7 +18,7 @@ use crate::grid::{Field, Slab};
 use crate::operator::check_balance;
 use crate::report::branch::{Branch, Sample};
 use crate::report::console;
-use crate::report::measure::measure;
+use crate::report::measure::{Measures, measure};
 use crate::report::remainder::correct_inflows;
 use crate::solver::continuation::{Facts, News, Point, State, Walker};
 use crate::solver::{self, Halt, Level, Task};
@@ -33,6 +35,9 @@ struct BranchRecord {
     /// The parameter and the error of the last of those points.
     last: [f64; 2],
     state: serde_json::Value,
+    /// What those points were measured with. Release 0.2.0 did not record it.
+    #[serde(default)]
+    gauges: Option<Gauges>,
 }
 
 /// Every method is collective.
@@ -46,6 +51,7 @@ struct Walk<'w, 'a> {
     supervisor: Supervisor<'w>,
     found: Branch,
     last: [f64; 2],
+    gauges: Gauges,
 }
 
 /// Follows the branch from `level`, which is set up for the start. Returns the exit status. Collective.
@@ -61,15 +67,16 @@ pub fn run<'a>(
         true => restart::resume_branch::<BranchRecord>(config, task, folder, slab),
         false => restart::start_afresh(config, folder, slab, arguments.overwrite).map(|_| None),
     })?;
-    let (found, last, mut state) = match saved {
-        None => (Branch::new(&continuation.parameter), [continuation.start, 0.0], None),
-        Some((BranchRecord { found, last, state }, fields)) => {
+    let gauges = Gauges::of(config, task.data);
+    let (found, last, mut state, earlier_gauges) = match saved {
+        None => (Branch::new(&continuation.parameter), [continuation.start, 0.0], None, None),
+        Some((BranchRecord { found, last, state, gauges: earlier }, fields)) => {
             let state = State::restore(slab, state, fields).ok_or_else(|| {
                 Error::bad_input(
                     "cannot restart: the branch is from another release; use that one, or pass --overwrite",
                 )
             })?;
-            (found, last, Some(state))
+            (found, last, Some(state), earlier.filter(|earlier| *earlier != gauges))
         }
     };
     let checkpoints = Checkpoints::new(config, folder, slab, fingerprint(config, task.data, &[Use::Iterate]));
@@ -77,7 +84,8 @@ pub fn run<'a>(
     let supervisor = Supervisor::new(slab, checkpoints, watch, Method::Newton);
     let earlier_solution = slab.world.is_root().then(|| folder.solution_identity()).flatten();
     let walker = Walker::new(task, continuation, level);
-    let mut walk = Walk { config, continuation, task, folder, slab, walker, supervisor, found, last };
+    let mut walk = Walk { config, continuation, task, folder, slab, walker, supervisor, found, last, gauges };
+    earlier_gauges.map(|earlier| walk.measure_again(&earlier)).transpose()?;
 
     let ending = walk.follow(&mut state);
     let last_point = match (&ending, state) {
@@ -172,9 +180,10 @@ impl Walk<'_, '_> {
             self.write_table()?;
         }
         let (state, fields) = state.save();
+        let (found, gauges) = (self.found.clone(), Some(self.gauges.clone()));
         self.supervisor
             .checkpoints
-            .save_branch(&BranchRecord { found: self.found.clone(), last: self.last, state }, fields)?;
+            .save_branch(&BranchRecord { found, last: self.last, state, gauges }, fields)?;
         self.supervisor.ignores_walltime = false;
         Ok(())
     }
@@ -187,22 +196,63 @@ impl Walk<'_, '_> {
         })
     }
 
-    /// Measures a point, and saves it if it has a file.
-    fn sample(&mut self, point: &Point, facts: Facts, file: Option<(Kind, usize)>) -> Result<Sample> {
-        let (parameter, data) = (point.parameter, self.task.data);
-        let config = &with_problem(self.config, self.continuation.at(parameter)?.problem);
-        let level = self.walker.level_at(parameter)?;
-        if level.equation.is_floating && parameter != self.continuation.start {
-            check_balance(&config.problem, &level.slab, data)
-                .map_err(|error| self.continuation.blame(parameter, error))?;
+    /// After a restart that has changed the gauges: a point with a file is measured anew, and any other loses what no
+    /// longer holds.
+    fn measure_again(&mut self, earlier: &Gauges) -> Result<()> {
+        let (mut found, mut blanked) = (self.found.clone(), 0);
+        for entry in found.entries() {
+            let (file, parameter) = (entry["file"].as_str(), entry["parameter"].as_f64());
+            let saved = file.zip(parameter).and_then(|(file, parameter)| {
+                Some(Point { u: self.read(&self.folder.resolve(file), parameter).ok()?, parameter })
+            });
+            match saved {
+                Some(point) => gauges::replace(entry, &self.measure(&point)?.1),
+                None => blanked += usize::from(self.gauges.keep_what_holds(entry, earlier)),
+            }
         }
-        let (mut measures, error) = measure(config, &mut level.equation, data, &point.u, None)?;
+        if blanked > 0 {
+            log::warn!(
+                "output.probes, a measured region or equation.exact has changed, and {blanked} earlier points have no file \
+                 to measure again: they lack those values. --overwrite follows the branch anew"
+            );
+        }
+        self.found = found;
+        Ok(())
+    }
+
+    /// The u of a saved point, for which the full grid is then set up.
+    fn read(&mut self, path: &Path, parameter: f64) -> Result<Field> {
+        let level = self.walker.level_at(parameter)?;
+        let mut u = in_io(|| Archive::open(path, self.slab.world)?.read("u", &level.slab))
+            .map_err(|why| Error::failure(format!("cannot read {}: {why}", path.display())))?;
+        level.equation.complete(&mut u);
+        Ok(u)
+    }
+
+    /// Also gives the point's own configuration, and `u - exact` if that is known.
+    fn measure(&mut self, point: &Point) -> Result<(Config, Measures, Option<Field>)> {
+        let (parameter, data) = (point.parameter, self.task.data);
+        let config = with_problem(self.config, self.continuation.at(parameter)?.problem);
+        let (level, blame) =
+            (self.walker.level_at(parameter)?, |error| self.continuation.blame(parameter, error));
+        if level.equation.is_floating && parameter != self.continuation.start {
+            check_balance(&config.problem, &level.slab, data).map_err(blame)?;
+        }
+        let (mut measures, error) =
+            measure(&config, &mut level.equation, data, &point.u, None).map_err(blame)?;
         if let Some(remainder) = solver::remainder(self.task, level, &point.u, None) {
             correct_inflows(&mut measures, (&config.problem, data), &mut level.equation, &point.u, remainder);
         }
+        Ok((config, measures, error))
+    }
+
+    /// Measures a point, and saves it if it has a file.
+    fn sample(&mut self, point: &Point, facts: Facts, file: Option<(Kind, usize)>) -> Result<Sample> {
+        let ((config, measures, error), parameter) = (self.measure(point)?, point.parameter);
+        let level = self.walker.level_at(parameter)?;
         if let Some((kind, number)) = file {
             let (path, record) =
-                (self.folder.checkpoint(kind, number), record(config, parameter, facts.error));
+                (self.folder.checkpoint(kind, number), record(&config, parameter, facts.error));
             let checkpoints = &mut self.supervisor.checkpoints;
             solution::write(
                 checkpoints,
@@ -218,15 +268,12 @@ impl Walk<'_, '_> {
 
     /// The u of the last point that was reported, for which the full grid is then set up.
     fn last_point(&mut self, state: State) -> Result<Field> {
-        let is_at_hand = state.point().parameter == self.last[0];
-        let (mut u, level) = (state.into_point().u, self.walker.level_at(self.last[0])?);
-        if !is_at_hand {
-            // A sweep has walked on from its last value.
-            let path = self.folder.checkpoint(Kind::Value, self.found.points() - 1);
-            u = in_io(|| Archive::open(&path, self.slab.world)?.read("u", &level.slab))
-                .map_err(|why| Error::failure(format!("cannot read {}: {why}", path.display())))?;
-            level.equation.complete(&mut u);
+        if state.point().parameter == self.last[0] {
+            self.walker.level_at(self.last[0])?;
+            return Ok(state.into_point().u);
         }
-        Ok(u)
+        // A sweep has walked on from its last value.
+        drop(state);
+        self.read(&self.folder.checkpoint(Kind::Value, self.found.points() - 1), self.last[0])
     }
 }

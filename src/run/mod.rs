@@ -4,6 +4,7 @@ mod checkpoints;
 mod continuation;
 mod estimate;
 mod fingerprint;
+mod gauges;
 mod poll;
 mod prepare;
 mod restart;

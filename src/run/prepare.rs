@@ -5,8 +5,8 @@ use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::{AXIS_NAMES, Grid, Slab};
-use crate::number::counts;
-use crate::operator::{Footprint, check_balance, check_finite};
+use crate::number::{counts, short};
+use crate::operator::{Equation, Footprint, check_balance, check_finite};
 use crate::solver::{self, Level, Task};
 use crate::storage::data_file;
 use crate::system::{human_bytes, memory};
@@ -169,14 +169,37 @@ pub fn set_up<'a>(task: &Task<'a>, slab: &Slab) -> Result<Level<'a>> {
             "regions.{name} lies on a side with a value, which takes up its total and leaves u as it was: give that side an inflow, or move the region"
         );
     }
+    for name in &level.equation.sources.stranded {
+        log::warn!(
+            "regions.{name} lies in a pocket that is left out, where its total has no effect: give that part a value under [regions], or open it"
+        );
+    }
     for region in problem.regions.iter().filter(|region| !region.has_effect()) {
         Footprint::check(region, problem, (&level.slab, &level.equation.volumes, data))?;
+    }
+    if level.equation.is_floating {
+        announce_mean(task, &level.equation);
     }
     solver::check_start(task, &mut level)?;
     if level.equation.is_floating {
         check_balance(problem, &level.slab, data)?;
     }
     Ok(level)
+}
+
+/// For a problem in which nothing fixes the constant in u.
+fn announce_mean(task: &Task, equation: &Equation) {
+    let cause = "no side has a value and nothing else fixes the constant in u";
+    match (equation.conductivity_uses_u(), task.model_of_mean()) {
+        (false, _) => log::info!("{cause}: solving for zero mean"),
+        (true, Some(model)) => {
+            log::info!("{cause}: solving for the mean of {}, {}", model.key, short(equation.mean))
+        }
+        (true, None) => log::warn!(
+            "{cause}: solving for zero mean. As equation.conductivity depends on u, another mean gives another shape; \
+             set solver.initial_guess to the one that you want"
+        ),
+    }
 }
 
 #[cfg(test)]

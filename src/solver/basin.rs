@@ -13,7 +13,7 @@ use super::task::Task;
 use crate::clock::{self, Phase};
 use crate::error::Result;
 use crate::formula::Interval;
-use crate::grid::vector;
+use crate::grid::{Field, vector};
 use crate::operator::{Linearised, Slope};
 
 pub fn has_one_root(task: &Task, level: &Level) -> bool {
@@ -39,6 +39,13 @@ pub fn is_start_stable(task: &Task, level: &mut Level) -> Result<bool> {
     let u = level.equation.constant(start);
     let Linearised { edges, slope, .. } = Linearised::new(&mut level.equation, u, task.settings.tolerance);
     Ok(stability::of_slope(level, &edges, &slope) != Stability::Unstable)
+}
+
+/// If `root` is one of a range of roots, and the flow from the start would stop at an earlier one: that one. Collective.
+pub fn earlier_rest(task: &Task, level: &mut Level, root: &Linearised) -> Option<Field> {
+    level.equation.may_have_plateau().then_some(())?;
+    let start = start::own(task, level).ok()?;
+    level.equation.back_from_plateau(&root.u, &start, task.settings.tolerance * root.size)
 }
 
 /// Whether the default start can be shown to lie in the basin of `root`. Collective.

@@ -28,6 +28,8 @@ const TOLERANCES: [f64; 2] = [1e-8, 1e-6];
 const DISPLACED_SHARE: f64 = 0.4;
 /// So it is also moved by adding one cell and two to a coarse grid, which shifts it by most of a cell there.
 const PROBING_SHARE: f64 = 0.6;
+/// A node with this share of its volume outside the holes touches none, but for rounding.
+const OFF_THE_WALL: f64 = 1.0 - 1e-9;
 
 pub struct DiscretisationError {
     /// In the max norm, over max |u|.
@@ -160,12 +162,20 @@ impl Estimator<'_, '_> {
         (slab, u): (&Slab, &Field),
         other: Slab,
     ) -> std::result::Result<(CoarseSolution, Difference), Unknown> {
-        // Whatever is interpolated from a node that is left out is NaN, and is not compared.
-        let blanked = slab.mask.as_ref().map(|_| u.duplicate()).map(|mut u| {
-            slab.fill_left_out(0, &mut u, f64::NAN);
+        // Whatever is interpolated from a node that is left out is NaN, and is not compared. So it is with one on a wall,
+        // since a thin hole has no node of its own.
+        let mut blanked = slab.mask.as_ref().map(|_| u.duplicate());
+        blanked.iter_mut().for_each(|u| slab.fill_left_out(0, u, f64::NAN));
+        let off_walls = slab.cover().and(blanked.as_ref()).map(|u| {
+            let mut u = u.duplicate();
+            (0..u.len())
+                .filter(|&place| slab.coverage(place) < OFF_THE_WALL)
+                .for_each(|place| u[place] = f64::NAN);
             u
         });
-        let mut gap = interpolate(slab, blanked.as_ref().unwrap_or(u), &other, self.degree);
+        let mut gap =
+            interpolate(slab, off_walls.as_ref().or(blanked.as_ref()).unwrap_or(u), &other, self.degree);
+        drop(off_walls);
         let known = self.full.coarse_solutions.iter().position(|solution| solution.slab.grid == other.grid);
         let solution = match known {
             Some(index) => self.full.coarse_solutions.remove(index),

@@ -48,7 +48,8 @@ impl<'a> Level<'a> {
     /// Collective.
     pub fn new(task: &Task<'a>, slab: Slab) -> Result<Self> {
         let _span = clock::enter(Phase::Setup);
-        let equation = Equation::new(task.problem, &slab, task.data)?;
+        let mut equation = Equation::new(task.problem, &slab, task.data)?;
+        equation.take_mean_of(task.model_of_mean(), task.data)?;
         let preconditioners = Preconditioners::new(task, &equation);
         Ok(Self {
             slab: equation.slab.clone(),

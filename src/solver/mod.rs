@@ -115,7 +115,9 @@ fn is_the_answer(task: &Task, level: &mut Level, root: &Linearised) -> Result<bo
         stability::warn_if_unstable(task, level, root);
         return Ok(true);
     }
-    Ok(basin::is_start_stable(task, level)? && basin::holds_start(task, level, root)?)
+    Ok(basin::earlier_rest(task, level, root).is_none()
+        && basin::is_start_stable(task, level)?
+        && basin::holds_start(task, level, root)?)
 }
 
 impl From<Root> for Solution {

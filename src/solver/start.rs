@@ -44,6 +44,7 @@ pub fn default_value(task: &Task, level: &mut Level) -> Result<f64> {
         let preferred = match given {
             _ if level.equation.is_linear() => 0.0,
             Some([min, max]) => min.midpoint(max),
+            None if level.equation.is_floating => level.equation.mean,
             None => balancing_constant(task, level),
         };
         let candidates = || [preferred].into_iter().chain(given.into_iter().flatten()).chain(TRIAL_VALUES);
@@ -66,10 +67,21 @@ pub fn own(task: &Task, level: &mut Level) -> Result<Field> {
     }
 }
 
+/// The same start, with zero in the parts that holes close off if that is their root. Newton's method would only
+/// creep up to a multiple one, as of u^2. Collective.
+fn with_closed_parts_at_rest(task: &Task, level: &mut Level, value: f64) -> Field {
+    let (equation, way) = (&mut level.equation, Interval::point(0.0).hull(Interval::point(value)));
+    let start = equation.constant(value);
+    let may_reach_zero = equation.closed_parts.is_some()
+        && equation.reaction.bounds(task.data).secants_exceed(way, 0.0)
+        && equation.conducts_at(0.0, false);
+    may_reach_zero.then(|| equation.with_closed_parts_at_zero(&start)).flatten().unwrap_or(start)
+}
+
 /// The default start or zero, whichever fits better: a guess that may save steps. Collective.
 pub fn best_constant(task: &Task, level: &mut Level) -> Result<Field> {
     let value = default_value(task, level)?;
-    let start = level.equation.constant(value);
+    let start = with_closed_parts_at_rest(task, level, value);
     if value == 0.0
         || !level.equation.given.exist()
         || level.equation.conductivity_uses_u()

@@ -1,6 +1,6 @@
 //! What to solve, and by which method.
 
-use crate::config::{Method, Preconditioner, Problem, SolverSettings};
+use crate::config::{Keyed, Method, Preconditioner, Problem, SolverSettings};
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 
@@ -13,6 +13,13 @@ pub struct Task<'a> {
     pub keeps_terms: bool,
     /// How many fields fit in memory.
     pub field_budget: usize,
+}
+
+impl<'a> Task<'a> {
+    /// The formula whose mean u takes, where its level matters and nothing else fixes that.
+    pub fn model_of_mean(&self) -> Option<&'a Keyed> {
+        self.problem.exact.as_ref().or(self.settings.initial_guess.as_ref())
+    }
 }
 
 /// The method that a run without a checkpoint begins with.

@@ -1,7 +1,7 @@
 //! What the summary says of a region: what enters the rest of the domain from it, and where to look at u.
 
 use super::{Footprint, Ground, outside};
-use crate::config::{Effect, Place, Problem, Region};
+use crate::config::{Effect, Keyed, Place, Problem, Region};
 use crate::error::Result;
 use crate::formula::Evaluator;
 use crate::grid::data::DataField;
@@ -10,7 +10,7 @@ use crate::grid::{Field, Location};
 use crate::operator::conduction::{Edges, Owner};
 use crate::operator::equation::Equation;
 use crate::operator::patch::Patch;
-use crate::operator::sampler::Inputs;
+use crate::operator::sampler::{Inputs, sample_condition};
 use crate::operator::totals::Totals;
 use crate::parallel::ExactSum;
 
@@ -60,16 +60,17 @@ impl Ledger<'_> {
         };
         let footprint = Footprint::of_condition(condition, region.side(), (slab, volumes, data), true)?;
         let entry = |place: usize| region.side().and_then(|side| self.totals.entry(side, place));
-        let inflow = total.unwrap_or_else(|| match region.side() {
-            None => self.out_of(&footprint),
-            Some(side) => footprint.integral(slab, |place| {
+        let inflow = match (total, region.side()) {
+            (Some(total), _) => total,
+            (None, None) => self.out_of(condition, &footprint)?,
+            (None, Some(side)) => footprint.integral(slab, |place| {
                 let (row, column) = slab.node_at(place);
                 let area = slab.coverage(place)
                     * Patch::side(slab, side).density(slab)
                     * volumes.measure(row, column);
                 entry(place).filter(|_| area > 0.0).map_or(0.0, |entry| entry.inflow / area)
             }),
-        });
+        };
         let value = |&(place, weight): &(usize, f64)| {
             (self.u[place] + entry(place).map_or(0.0, |entry| entry.rise), weight)
         };
@@ -90,10 +91,34 @@ impl Ledger<'_> {
         }
     }
 
+    /// With halos: which share of what leaves each node is of the part where `condition` holds. What leaves a given node
+    /// comes from its region's cells alone, so only those count there. Collective.
+    fn shares(&self, condition: &Keyed, footprint: &Footprint) -> Result<Field> {
+        let Equation { slab, volumes, given, .. } = self.equation;
+        let (mut shares, plain) = (footprint.fractions(slab, volumes), slab.unmasked());
+        let holds = |condition, location| {
+            sample_condition(&plain, &Patch::volume(slab, location), condition, self.data)
+        };
+        let in_volume =
+            |(_, region, _): &(usize, &Region, _)| region.side().is_none() && !slab.grid.is_centred();
+        for (index, region, _) in self.problem.given_regions().filter(in_volume) {
+            let mut cells = holds(region.condition().expect("a point has no value"), Location::Cells)?;
+            let of_region = volumes.spread(&cells);
+            multiply(&mut cells, &holds(condition, Location::Cells)?);
+            let (of_both, at_nodes) = (volumes.spread(&cells), holds(condition, Location::Nodes)?);
+            for &(place, _) in &given.in_regions[index] {
+                shares[place] =
+                    if of_region[place] > 0.0 { of_both[place] / of_region[place] } else { at_nodes[place] };
+            }
+        }
+        shares.exchange_halos(slab);
+        Ok(shares)
+    }
+
     /// What crosses the outline of a part of the volume. Collective.
-    fn out_of(&self, footprint: &Footprint) -> f64 {
+    fn out_of(&self, condition: &Keyed, footprint: &Footprint) -> Result<f64> {
         let Equation { slab, volumes, .. } = self.equation;
-        let (fractions, nodes) = (footprint.fractions(slab, volumes), slab.grid.axes[0].nodes());
+        let (fractions, nodes) = (self.shares(condition, footprint)?, slab.grid.axes[0].nodes());
         let (mut total, mut flows) = (ExactSum::default(), vec![0.0; nodes]);
         for row in slab.rows(Location::Nodes).filter(|&row| !slab.is_repeat(row, 0)) {
             self.edges.along_edges(None, self.u, row, 0..nodes, &mut flows);
@@ -108,7 +133,7 @@ impl Ledger<'_> {
                 total.add(flow * (fractions[tie.place] - fractions[beyond]));
             }
         }
-        slab.world.sum(total)
+        Ok(slab.world.sum(total))
     }
 
     /// Collective.

@@ -115,7 +115,8 @@ impl Marks {
 
     /// Whether all the nodes of a cell are given, so that nothing flows through it.
     pub fn surround(&self, slab: &Slab, cells: Row, column: usize) -> bool {
-        Self::corners(slab, cells, column).into_iter().all(|place| self.owner(place).is_some())
+        self.owner(cells.start + column).is_some()
+            && Self::corners(slab, cells, column).into_iter().all(|place| self.owner(place).is_some())
     }
 
     /// From the ordinary nodes of `slab` to the regions' outlines and faces. Collective.

@@ -28,6 +28,8 @@ pub struct Sources {
     pub diverted: Vec<(Owner, Option<usize>, f64)>,
     /// The names of the regions that lie wholly on value sides.
     pub idle: Vec<String>,
+    /// And those that lie wholly in pockets.
+    pub stranded: Vec<String>,
     /// By name, what each was spread over before any pocket was left out.
     sizes: HashMap<String, f64>,
 }
@@ -99,6 +101,16 @@ impl Sources {
     /// The share of a region's total that is not in a pocket. Collective.
     pub fn delivered(&self, region: &Region, ground: Ground) -> Result<f64> {
         Ok(ground.taps(region)?.size(ground.slab) / self.sizes[&region.name])
+    }
+
+    /// Once the pockets are left out. Collective.
+    pub fn find_stranded(&mut self, ground: Ground) -> Result<()> {
+        for region in &ground.problem.regions {
+            if matches!(region.effect, Effect::Total(_)) && self.delivered(region, ground)? == 0.0 {
+                self.stranded.push(region.name.clone());
+            }
+        }
+        Ok(())
     }
 
     /// With this source for each unit of weight. Returns the weights that fall on value sides and on unknowns.

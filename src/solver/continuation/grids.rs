@@ -55,12 +55,14 @@ impl<'a> Rung<'a> {
     /// values that came before. On failure nothing changes.
     pub fn move_to(&mut self, parameter: f64) -> Result<()> {
         if parameter != self.parameter {
-            let (problem, equation) = self.equation(parameter)?;
+            let (problem, mut equation) = self.equation(parameter)?;
+            let task = Task { problem: &problem, ..self.task };
+            equation.take_mean_of(task.model_of_mean(), task.data)?;
             let Continuation { alters_conductivity, alters_slope, .. } = *self.continuation;
             let has_other_holes = vector::cell_count(&equation.slab) != vector::cell_count(self.slab());
             let is_new_matrix =
                 alters_conductivity || alters_slope && equation.is_linear() || has_other_holes;
-            self.level.replace_equation(&Task { problem: &problem, ..self.task }, equation, is_new_matrix);
+            self.level.replace_equation(&task, equation, is_new_matrix);
             self.parameter = parameter;
         }
         Ok(())

@@ -3,7 +3,7 @@
 use super::grids::{Rung, ladder};
 use super::linear::Experience;
 use super::nested::Nest;
-use super::pace::{FirstStep, launch};
+use super::pace::{FirstStep, SHORT_STEP, launch};
 use super::point::{Point, Scales};
 use super::state::{Course, Ending, Facts, State};
 use super::step::{self, Limits, Step};
@@ -90,6 +90,9 @@ impl<'a> Walker<'a> {
             return self.sweep(state, monitor);
         }
         let mut news = News::default();
+        // A jump in a(u) puts a kink in the branch for every node that crosses it.
+        let crawls = state.course.pace.is_some_and(|pace| pace.length <= SHORT_STEP);
+        state.course.is_direct = state.course.is_direct || crawls && self.can_go_directly(state)?;
         if state.course.is_direct {
             self.step_directly(state, monitor)?;
         } else {

@@ -8,6 +8,7 @@ use super::convergence::Root;
 use super::level::Level;
 use super::monitor::Halt;
 use super::preconditioner::Inverse;
+use super::stability::{self, Stability};
 use crate::grid::Field;
 use crate::krylov::Method;
 use crate::operator::{Linearised, Matrix};
@@ -61,16 +62,26 @@ pub fn solve(
         estimate.correction
     );
     experience.ritz = ritz.map(|ritz| ((FORGETTING * ritz).min(1.0), plan.inverse == Inverse::Multigrid));
+    let was_definite = std::mem::take(&mut experience.is_definite);
     Ok(match verdict.expect("the loop has ended") {
         Verdict::Converged(error) => Outcome::Converged(error),
         Verdict::NegativeCurvature => {
+            drop(krylov);
             experience.forget_spectrum();
+            // BiCG's Ritz values can lie outside the spectrum, so a negative one is only a suspicion.
+            let (matrix, is_suspicion) = (problem.matrix, !was_definite && !plan.inverse.is_exact());
+            experience.is_definite = is_suspicion
+                && matrix.has_drift()
+                && stability::of_slope(level, matrix.edges(), matrix.slope()) == Stability::Stable;
+            if experience.is_definite {
+                return self::solve(level, problem, experience, None, pause);
+            }
             Outcome::NegativeCurvature
         }
         Verdict::Failed => Outcome::Failed,
         Verdict::Slow => {
             drop(krylov);
-            experience.distrusts_poisson = true;
+            (experience.distrusts_poisson, experience.is_definite) = (true, was_definite);
             return self::solve(level, problem, experience, None, pause);
         }
         verdict @ (Verdict::Ready | Verdict::Exhausted) => Outcome::Found(Correction {

@@ -39,6 +39,7 @@ pub struct Planned<'p> {
     /// From earlier solves with the same kind of preconditioner.
     pub earlier_ritz: Option<f64>,
     most_iterations: usize,
+    is_definite: bool,
 }
 
 impl<'p> Planned<'p> {
@@ -54,7 +55,11 @@ impl<'p> Planned<'p> {
         let same_kind =
             experience.ritz.filter(|&(_, by_multigrid)| by_multigrid == (plan.inverse == Inverse::Multigrid));
         let most_iterations = most_iterations(level, problem, plan);
-        Self { problem, plan, scale, earlier_ritz: same_kind.map(|(ritz, _)| ritz), most_iterations }
+        // Drift can lead Ritz values astray, but only a falling reaction makes a matrix indefinite.
+        let is_definite =
+            experience.is_definite || problem.matrix.has_drift() && problem.matrix.slope().range[0] >= 0.0;
+        let earlier_ritz = same_kind.map(|(ritz, _)| ritz);
+        Self { problem, plan, scale, earlier_ritz, most_iterations, is_definite }
     }
 
     /// Collective.
@@ -185,10 +190,7 @@ impl<'p> Planned<'p> {
     /// How the solve ends, if it is over.
     pub fn verdict(&self, tally: &mut Tally) -> Option<Verdict> {
         self.judge(tally, self.earlier_ritz)?;
-        // Drift can lead Ritz values astray, but only a falling reaction makes a matrix indefinite.
-        let may_be_indefinite =
-            !self.problem.matrix.has_drift() || self.problem.matrix.slope().range[0] < 0.0;
-        tally.is_indefinite |= may_be_indefinite && ritz::is_indefinite(&tally.lanczos);
+        tally.is_indefinite |= !self.is_definite && ritz::is_indefinite(&tally.lanczos);
         self.judge(tally, self.ritz(tally))
     }
 }

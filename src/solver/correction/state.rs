@@ -41,6 +41,9 @@ pub struct Experience {
     /// The Ritz value nearest to zero, with multigrid if the flag says so.
     pub(super) ritz: Option<(f64, bool)>,
     pub distrusts_poisson: bool,
+    /// The present matrix has been shown to be definite, whatever its Ritz values say.
+    #[serde(default)]
+    pub(super) is_definite: bool,
     /// The next iterate is likely to pass the test, so its correction need not be kept at first.
     pub expects_convergence: bool,
     /// The bound on the error of the first iterate, over max |u|: on the two grids below this one, and on this.

@@ -9,7 +9,7 @@ use crate::operator::Linearised;
 use crate::solver::convergence::Root;
 use crate::solver::iteration::{Iteration, Pending};
 use crate::solver::monitor::Halt;
-use crate::solver::route::Stage;
+use crate::solver::route::{Route, Stage};
 use crate::solver::{basin, stability, start};
 
 /// `first` is where the present stage stands, if it does not begin afresh. Collective.
@@ -44,8 +44,12 @@ fn own_start(iteration: &mut Iteration, stage: Stage) -> Result<Option<Linearise
         Stage::Flow | Stage::AnyRoot => start::own(iteration.task, iteration.level)?,
     };
     let at = Some(iteration.linearise(u)).filter(Linearised::is_finite).ok_or_else(start::outside_domain)?;
-    if stage == Stage::Flow {
-        log::info!("{}: taking pseudo-time steps from the start", iteration.journal.state.route.failure);
+    match (stage, &iteration.journal.state.route) {
+        (Stage::Flow, route) => log::info!("{}: taking pseudo-time steps from the start", route.failure),
+        (Stage::AnyRoot, Route { fate_of_flow: Some(fate), .. }) => {
+            log::info!("in time, {fate}: seeking any root from the start")
+        }
+        _ => {}
     }
     Ok(Some(at))
 }
@@ -63,7 +67,8 @@ fn follow_flow(iteration: &mut Iteration, mut at: Linearised) -> Result<Option<L
 
 /// The answer, if Newton's method finds it at this stage. Collective.
 fn seek_root(iteration: &mut Iteration, stage: Stage, at: Linearised) -> Result<Option<Root>, Halt> {
-    let allows_indefinite = stage == Stage::AnyRoot || iteration.level.equation.is_linear();
+    let has_settled = stage == Stage::Polish && iteration.journal.state.route.fate_of_flow.is_none();
+    let allows_indefinite = has_settled || stage == Stage::AnyRoot || iteration.level.equation.is_linear();
     let failure = match step::iterate(iteration, at, allows_indefinite)? {
         Ending::Converged(root) if matches!(stage, Stage::Polish | Stage::AnyRoot) => {
             stability::warn_if_unstable(iteration.task, iteration.level, &root.at);
@@ -85,7 +90,11 @@ fn seek_root(iteration: &mut Iteration, stage: Stage, at: Linearised) -> Result<
     if stage == Stage::Inherited && iteration.journal.is_full_grid {
         log::info!("{failure}: starting afresh");
     }
-    iteration.journal.state.route.failure = failure.to_owned();
+    let route = &mut iteration.journal.state.route;
+    route.failure = failure.to_owned();
+    if has_settled {
+        route.fate_of_flow = Some("u comes to rest where Newton's method cannot finish".to_owned());
+    }
     Ok(None)
 }
 

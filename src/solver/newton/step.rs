@@ -4,7 +4,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::line_search::{self, Move};
+use crate::grid::Field;
 use crate::operator::{Linearised, Matrix, imbalance};
+use crate::solver::basin;
 use crate::solver::convergence::Root;
 use crate::solver::correction::{Correction, Goal, LinearProblem, Outcome};
 use crate::solver::iteration::Iteration;
@@ -20,6 +22,8 @@ const ROUNDING: f64 = 1e-12;
 const TOUCH_UP: f64 = 1e-6;
 /// Nor does any step this small where a depends on u, whose line search costs linear iterations.
 const SMALL_STEP: f64 = 1e-4;
+/// Each step towards a root of multiplicity m is 1 - 1/m of the last.
+const CREEPING: f64 = 0.9;
 /// Steps that bring a root no nearer, before this start is given up.
 const MOST_SETBACKS: usize = 5;
 /// An exponential takes a step for each factor of e, of which doubles span so many. A free boundary may
@@ -29,6 +33,8 @@ const MOST_STEPS: usize = 710;
 const MOST_REFINEMENTS: usize = 10;
 /// Without pivoting an indefinite direct solve can fail, so after this many a Krylov method takes over.
 const MOST_DIRECT_REFINEMENTS: usize = 4;
+/// From a plateau of the reaction. The steps after one may overshoot again, by far less.
+const MOST_RETREATS: usize = 8;
 
 /// Where a conducts well beside a side, or a cell's centre lies close to one, an error in u within the tolerance can still swamp the inflow. So
 /// the flows must also balance to this multiple of it, which gets at most so many extra steps.
@@ -59,6 +65,8 @@ struct Course {
     /// How many of the next steps are Picard's.
     #[serde(default)]
     lagged_steps: usize,
+    #[serde(default)]
+    retreats: usize,
 }
 
 /// Iterates from `at`. With `allows_indefinite` it may end at an unstable root; without, it only goes
@@ -75,6 +83,10 @@ pub fn iterate(
         let correction = match iteration.correct(LinearProblem { at: &at, matrix, goal }, &course)? {
             Outcome::Converged(_) if course.must_balance(iteration, &at) => continue,
             Outcome::Converged(error) => {
+                if let Some(u) = course.retreat(iteration, &at) {
+                    at = iteration.linearise(u);
+                    continue;
+                }
                 iteration.report(error * at.size);
                 return Ok(Ending::Converged(Root { at, error }));
             }
@@ -149,6 +161,16 @@ impl Course {
         self.balancing.is_some()
     }
 
+    /// As [`basin::earlier_rest`], for a converged iterate. Collective.
+    fn retreat(&mut self, iteration: &mut Iteration, at: &Linearised) -> Option<Field> {
+        (self.retreats < MOST_RETREATS).then_some(())?;
+        let u = basin::earlier_rest(iteration.task, iteration.level, at)?;
+        // Max |u| may fall by decades, and all that was relative to it begins anew.
+        *self = Self { retreats: self.retreats + 1, ..Self::default() };
+        iteration.journal.state.experience.forget_spectrum();
+        Some(u)
+    }
+
     /// The whole step where that needs no judging, and else a line search. Collective.
     fn search(&self, iteration: &mut Iteration, at: &Linearised, correction: &Correction) -> Option<Move> {
         let is_linear = iteration.level.equation.is_linear();
@@ -167,10 +189,18 @@ impl Course {
                 return whole;
             }
         }
-        match correction.is_indefinite || !has_energy {
-            true => line_search::lower_residual(iteration, at, correction),
-            false => line_search::lower_energy(iteration, at, correction, self.relaxes),
+        if correction.is_indefinite || !has_energy {
+            return line_search::lower_residual(iteration, at, correction);
         }
+        let step = line_search::lower_energy(iteration, at, correction, self.relaxes);
+        // Near a multiple root, a closed part's energy is lost in the noise of the rest. Steps that keep shrinking are taken.
+        let is_creeping = iteration.level.equation.closed_parts.is_some()
+            && correction.size() <= (SMALL_STEP * at.size).min(CREEPING * self.last_step);
+        if is_creeping && step.as_ref().is_none_or(|step| step.length < 1.0) {
+            drop(step);
+            return line_search::whole(iteration, at, correction);
+        }
+        step
     }
 
     /// Notes a step from `at`, and says how the iteration ends if it is getting nowhere.

@@ -54,9 +54,10 @@ impl Filler {
 
 /// Whether `value` is the `marker` for no data that a map's header spells out.
 ///
-/// Programs round the marker to single precision, and print the largest float with various digits.
+/// Programs round the marker or the value to single precision, and print the largest float with various digits.
 pub fn is_marker(value: f64, marker: f64) -> bool {
     value == marker
         || value == f64::from(marker as f32)
+        || (marker.fract() != 0.0 && marker == f64::from(value as f32))
         || (marker.abs() > 1e30 && (value / marker - 1.0).abs() < 1e-5)
 }

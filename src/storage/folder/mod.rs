@@ -119,6 +119,11 @@ impl Folder {
         }
     }
 
+    /// Of a file that a summary names.
+    pub fn resolve(&self, file: &str) -> PathBuf {
+        self.path.join(file)
+    }
+
     pub fn solution(&self) -> PathBuf {
         self.path.join(SOLUTION)
     }
