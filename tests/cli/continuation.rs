@@ -368,6 +368,47 @@ fn a_kill_a_damaged_checkpoint_and_the_limit_on_points_lose_nothing() {
 }
 
 #[test]
+fn a_restart_with_other_probes_and_regions_keeps_no_stale_value() {
+    const BEFORE: [&str; 2] =
+        ["output.probes=[[0.5,0.5],[0.2,0.2]]", "regions={a.where=x < 0.5, b.where=y < 0.3}"];
+    const AFTER: [&str; 2] =
+        ["output.probes=[[0.2,0.2],[0.9,0.9]]", "regions={c.side=x_max, b.where=y < 0.3, a.where=x > 0.9}"];
+    let case = Case::new(BRATU);
+    let changed = |aim: &str, folder: &str| {
+        let job = |folder: &str| case.on(2).set_all(&["grid.cells=[12,12]", aim]).output(folder);
+        job(folder).set_all(&BEFORE).one_step().ends_with(75);
+        [job(folder).set_all(&AFTER).restart().solve(), job("fresh").set_all(&AFTER).solve()]
+    };
+    let [sweep, fresh] = changed("continuation.values=[1,2,3]", "sweep");
+    assert_eq!(sweep.assert_no_warning().value("branch"), fresh.value("branch"));
+    assert_eq!(case.read("sweep/branch.csv"), case.read("fresh/branch.csv"));
+
+    let [branch, fresh] = changed("continuation.to=3", "branch");
+    branch.assert_logs("have no file to measure again");
+    for kept in ["branch.0.probes.0", "branch.0.regions.b", "branch.3"] {
+        assert_eq!(branch.value(kept), fresh.value(kept));
+    }
+    assert!(
+        branch.value("branch.0.probes.1")["value"].is_null()
+            && branch.value("branch.0.regions")["a"].is_null()
+    );
+    let table = String::from_utf8(case.read("branch/branch.csv")).unwrap();
+    assert!(table.lines().all(|line| line.matches(',').count() == 16), "{table}");
+}
+
+#[test]
+fn a_branch_with_one_solution_does_not_crawl_over_the_kinks_of_a_jump() {
+    let run = follow(&[
+        "grid.cells=[200]",
+        "equation={conductivity=u < 0 ? 2.2 : 0.56}",
+        "boundary={x_min.value=-10, x_max.inflow=p}",
+        "continuation.to=100",
+    ]);
+    assert_eq!(run.text("continuation.end"), "to");
+    assert_near(run.number("u.max"), 78.0 / 0.56, 1e-5);
+}
+
+#[test]
 fn check_gives_the_disk() {
     let case = Case::new(BRATU);
     let run =

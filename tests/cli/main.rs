@@ -4,6 +4,7 @@ mod support;
 
 mod bad_input;
 mod branch;
+mod closed_parts;
 mod command_line;
 mod continuation;
 mod damage;

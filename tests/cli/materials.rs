@@ -328,3 +328,19 @@ fn a_jump_in_the_law_costs_few_steps() {
         assert!(run.solves() < 100, "{run}");
     }
 }
+
+#[test]
+fn a_law_and_a_falling_reaction_give_the_state_that_the_flow_settles_in() {
+    // The values are from a monotone iteration in Kirchhoff's potential.
+    let problems = [
+        (18, "1 + 0.13*u", "-(18.44 + 31.64*(1 + tanh(4*(u - 1.2))) + 74.3*(1 + tanh(4*(u - 5))))", 4.538755),
+        (18, "1 + 0.18*u", "-(18.96 + 30.63*(1 + tanh(4*(u - 1.2))) + 76.7*(1 + tanh(4*(u - 5))))", 4.160389),
+        (34, "1 + 0.1*u", "-20*exp(u/(1 + 0.2*u))", 36.512368),
+    ];
+    for (cells, a, r, peak) in problems {
+        let case = Case::new(format!(
+            "grid.cells = [{cells}, {cells}]\nequation = {{ conductivity = '{a}', reaction = '{r}' }}"
+        ));
+        assert_near(case.on(1).solve().number("u.max"), peak, 2e-6);
+    }
+}

@@ -189,3 +189,25 @@ fn the_sinks_beside_a_good_conductor_are_fed_exactly_whatever_its_law() {
     );
     in_each_scheme(&case, 1).iter().for_each(|run| assert_numbers(run, &[("regions.e.inflow", 2.0)], 1e-6));
 }
+
+#[test]
+fn a_measured_region_on_an_electrodes_outline_takes_its_flow() {
+    let case = Case::new(
+        "grid = { cells = [24, 24], x = [-1, 1], y = [-1, 1] }\n[regions]
+        disc = { where = 'x^2 + y^2 <= 0.25', value = 1 }\nsame.where = 'x^2 + y^2 <= 0.25'
+        half.where = 'x^2 + y^2 <= 0.25 && x > 0'\nrest.where = 'x^2 + y^2 > 0.25'",
+    );
+    for (run, scheme) in in_each_scheme(&case, 3).iter().zip(VOLUME_SCHEMES) {
+        let flow = run.number("regions.disc.inflow");
+        let shares =
+            [("regions.same.inflow", 1.0), ("regions.half.inflow", 0.5), ("regions.rest.inflow", -1.0)];
+        assert_numbers(run, &shares.map(|(path, share)| (path, share * flow)), 1e-6);
+        let hollow = case
+            .on(2)
+            .set(format!("grid.scheme={scheme}"))
+            .set("equation.conductivity=x^2 + y^2 > 0.25")
+            .solve();
+        let paths = ["regions.disc.volume", "regions.same.inflow", "u.mean"];
+        assert_numbers(&hollow, &paths.map(|path| (path, run.number(path))), 1e-6);
+    }
+}

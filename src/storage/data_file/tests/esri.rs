@@ -28,6 +28,7 @@ fn nodata_is_missing() {
         ("NODATA_value nan\n", "nan"),
         ("NODATA_value -inf\n", "-inf"),
         ("NODATA_value -99.9\n", "-99.90000152587890625"),
+        ("NODATA_value -9999.900390625\n", "-9999.9"),
         ("NODATA_value -3.4028234663852886e+38\n", "-3.40282e+38"),
     ] {
         let text = format!("{HEADER}{line}{cell} 2 3\n4 5 6");
