@@ -22,15 +22,11 @@ pub struct Override {
 impl Override {
     pub fn parse(text: &str) -> Result<Self> {
         let typed = format!("--set {}", excerpt(text));
-        let (key, value) = text.split_once('=').unwrap_or_default();
-        let path: Vec<String> = key.split('.').map(|name| name.trim().trim_matches('"').into()).collect();
-        let value = value.trim();
-        if value.is_empty() || path.len() > DEEPEST || path.iter().any(String::is_empty) {
+        let Some((path, value)) = assignment(text, 0) else {
             return Err(Error::bad_input(format!(
                 "{typed}: write TABLE.KEY=VALUE, such as --set solver.method=picard or --set 'grid.cells=[64,64]'"
             )));
-        }
-        let value = lenient_value(path.last().map_or("", String::as_str), value, path.len());
+        };
         Ok(Self { path, value, typed })
     }
 
@@ -42,13 +38,7 @@ impl Override {
 
     pub fn apply(&self, root: &mut Table) {
         let Some((name, tables)) = self.path.split_last() else { return };
-        let mut table = root;
-        for name in tables {
-            if !table.get(name).is_some_and(Value::is_table) {
-                table.insert(name.clone(), Table::new().into());
-            }
-            table = table.get_mut(name).and_then(Value::as_table_mut).expect("it was just made a table");
-        }
+        let table = table_at(root, tables);
         // A side has one condition, so the new one takes the place of either kind.
         if matches!(tables, [table, _] if table == "boundary") && keys::SIDE.contains(&name.as_str()) {
             table.retain(|key, _| !keys::SIDE.contains(&key));
@@ -61,6 +51,28 @@ impl fmt::Display for Override {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.typed)
     }
+}
+
+/// The table at `path`, which is made where there is none.
+fn table_at<'a>(root: &'a mut Table, path: &[String]) -> &'a mut Table {
+    path.iter().fold(root, |table, name| {
+        if !table.get(name).is_some_and(Value::is_table) {
+            table.insert(name.clone(), Table::new().into());
+        }
+        table.get_mut(name).and_then(Value::as_table_mut).expect("it was just made a table")
+    })
+}
+
+/// The parts of the dotted key and the value in `KEY=VALUE`, which stands `depth` levels down.
+fn assignment(text: &str, depth: usize) -> Option<(Vec<String>, Value)> {
+    let (key, value) = text.split_once('=')?;
+    let path: Vec<String> = key.split('.').map(|name| name.trim().trim_matches('"').into()).collect();
+    let depth = depth + path.len();
+    if value.trim().is_empty() || depth > DEEPEST || path.iter().any(String::is_empty) {
+        return None;
+    }
+    let value = lenient_value(path.last()?, value, depth);
+    Some((path, value))
 }
 
 /// TOML in which a string needs no quotes, even inside a list or a table, since shells remove them.
@@ -78,11 +90,13 @@ fn lenient_value(name: &str, text: &str, depth: usize) -> Value {
     if let Some(items) = inside('[', ']') {
         return Value::Array(items.into_iter().map(|item| lenient_value(name, item, depth + 1)).collect());
     }
-    let pair = |item: &str| {
-        let (name, value) = item.split_once('=')?;
-        Some((name.trim().to_owned(), lenient_value(name.trim(), value, depth + 1)))
+    let add = |mut table: Table, item: &str| {
+        let (mut path, value) = assignment(item, depth)?;
+        let name = path.pop()?;
+        table_at(&mut table, &path).insert(name, value);
+        Some(table)
     };
-    let table = inside('{', '}').and_then(|items| items.into_iter().map(pair).collect::<Option<Table>>());
+    let table = inside('{', '}').and_then(|items| items.into_iter().try_fold(Table::new(), add));
     table.map_or_else(|| text.into(), Value::Table)
 }
 

@@ -215,6 +215,13 @@ fn overrides_need_no_quotes() {
 }
 
 #[test]
+fn dotted_keys_in_an_unquoted_table_mean_what_they_do_in_toml() {
+    let quoted = "regions={a={where='x < 0.5', value=1}, b={side='y_max'}}";
+    let bare = "regions={a.where=x < 0.5, \"b\".side=y_max, a.value=1}";
+    assert_eq!(describe(&small("", &[bare])), describe(&small("", &[quoted])));
+}
+
+#[test]
 fn the_output_option_wins_and_is_recorded() {
     let overrides = ["output.directory=set".into()];
     let config = parse(SMALL, Path::new("cfg.toml"), &overrides, Some(Path::new("a b"))).unwrap();
