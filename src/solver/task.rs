@@ -16,9 +16,11 @@ pub struct Task<'a> {
 }
 
 impl<'a> Task<'a> {
-    /// The formula whose mean u takes, where its level matters and nothing else fixes that.
+    /// The formula whose mean u takes, where its level matters and nothing else fixes that. A restart may change an
+    /// `exact` that only measures the error, so that one must not decide the answer.
     pub fn model_of_mean(&self) -> Option<&'a Keyed> {
-        self.problem.exact.as_ref().or(self.settings.initial_guess.as_ref())
+        let exact = self.problem.exact.as_ref().filter(|_| self.problem.source_is_derived);
+        exact.or(self.settings.initial_guess.as_ref())
     }
 }
 

@@ -79,3 +79,16 @@ fn a_floating_u_with_a_law_takes_the_mean_of_exact_or_of_the_guess() {
     assert_near(run.assert_no_warning().number("u.mean"), 300.0, 1e-9);
     assert_near(0.05 * (run.number("u.max").powi(2) - run.number("u.min").powi(2)), 1e3, 1e-4);
 }
+
+#[test]
+fn a_restart_with_another_exact_gives_what_a_new_run_does() {
+    let case = Case::new(
+        "grid.cells = [20, 4]\nboundary.default.inflow = 0\nsolver.initial_guess = 2
+        equation = { conductivity = '1 + u^2', source = 'cos(pi*x)' }",
+    );
+    case.on(2).set("equation.exact=3").solve();
+    let job = || case.on(2).set("equation.exact=1");
+    for run in [job().restart().solve(), job().output("fresh").solve()] {
+        assert_near(run.number("u.mean"), 2.0, 1e-12);
+    }
+}
