@@ -1,8 +1,11 @@
 //! What unit tests share.
 
+use std::cell::Cell;
+
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::grid::{Field, Slab};
+use crate::grid::data::{DataAxis, DataField, Digest};
+use crate::grid::{Field, Location, Slab};
 
 /// Settings for a property test that tries the same `cases` inputs on every run.
 pub fn seeded(cases: u32) -> Config {
@@ -57,4 +60,34 @@ pub fn random_field(slab: &Slab, seed: u64) -> Field {
     }
     field.exchange_halos(slab);
     field
+}
+
+/// A slab's part of a `whole` array, which has x fastest.
+pub fn data_field(slab: &Slab, counts: &[usize], location: Location, whole: &[f64]) -> DataField {
+    let mut digest = Digest::EMPTY;
+    whole.iter().enumerate().for_each(|(index, &value)| digest.add(index, value));
+    let size = whole.len() / counts[1..].last().unwrap_or(&1);
+    let axes: Vec<_> = counts.iter().map(|&count| DataAxis::new(count, location)).collect();
+    let layers = DataField::needed_layers(slab, &axes);
+    let values = layers.iter().flat_map(|layer| &whole[layer * size..][..size]).copied().collect();
+    DataField::new(slab, axes, values, digest)
+}
+
+/// About what one operation on a single value costs, in operations on the values of a row.
+pub const SCALAR_STEP: usize = 20;
+
+thread_local! {
+    static WORK: Cell<usize> = const { Cell::new(0) };
+}
+
+/// Formulas call this as they are built, bounded and evaluated, so that growth can be tested without a clock.
+pub fn count_work(operations: usize) {
+    WORK.set(WORK.get() + operations);
+}
+
+/// The operations on formulas that `body` takes.
+pub fn formula_work(body: impl FnOnce()) -> usize {
+    let before = WORK.get();
+    body();
+    WORK.get() - before
 }

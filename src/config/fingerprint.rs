@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Effect, FieldSource, Keyed, Named, Place, Problem, Region, list_text, number_text};
+use super::{Effect, FieldSource, HeldAt, Keyed, Named, Place, Problem, Region, list_text, number_text};
 use crate::grid::{AXIS_NAMES, Axis, Symmetry};
 
 /// All that determines the discrete problem but the content of data files, as (key, value) pairs.
@@ -68,6 +68,9 @@ pub(super) fn symmetry_pair(problem: &Problem) -> Option<(String, String)> {
 
 pub fn region_pair(region: &Region) -> (String, String) {
     let effect = match &region.effect {
+        Effect::Value(value) if region.held_at == HeldAt::Centres => {
+            format!("value = {} at the centres", value.formula)
+        }
         Effect::Value(value) => format!("value = {}", value.formula),
         Effect::Total(total) => format!("total = {}", number_text(*total)),
         Effect::None => "measured".into(),

@@ -31,7 +31,7 @@ pub const TABLES: [(&str, &[&str]); 10] = [
 ];
 pub const FIELD: &[&str] = &["file", "dataset", "transpose", "shape", "at", "missing"];
 pub const AXIS: &[&str] = &["nodes", "widths", "from"];
-pub const REGION: &[&str] = &["where", "side", "at", "value", "total"];
+pub const REGION: &[&str] = &["where", "side", "at", "value", "held_at", "total"];
 pub const SIDE: &[&str] = &["value", "inflow"];
 /// The keys whose values are paths, never formulas.
 pub const PATHS: &[&str] = &["directory", "file", "dataset"];

@@ -53,6 +53,16 @@ pub struct Region {
     pub name: String,
     pub place: Place,
     pub effect: Effect,
+    pub held_at: HeldAt,
+}
+
+/// Where a region's value holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum HeldAt {
+    /// Right up to its outline, so the conductivity inside has no effect.
+    Outline,
+    /// At the centres of its cells, as in MODFLOW and Circuitscape.
+    Centres,
 }
 
 /// Where a region lies. A condition holds where its formula is not zero.
@@ -84,6 +94,10 @@ impl Region {
 
     pub fn side(&self) -> Option<Side> {
         if let Place::Side(side, _) = self.place { Some(side) } else { None }
+    }
+
+    pub fn point(&self) -> Option<&[f64]> {
+        if let Place::Point(point) = &self.place { Some(point) } else { None }
     }
 
     pub fn value(&self) -> Option<&Keyed> {
@@ -222,6 +236,10 @@ pub trait Named: Copy + PartialEq + 'static {
 impl Named for Method {
     const NAMES: &[(Self, &str)] =
         &[(Self::Auto, "auto"), (Self::Series, "series"), (Self::Picard, "picard"), (Self::Newton, "newton")];
+}
+
+impl Named for HeldAt {
+    const NAMES: &[(Self, &str)] = &[(Self::Outline, "outline"), (Self::Centres, "centres")];
 }
 
 impl Named for Exchange {

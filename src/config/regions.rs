@@ -2,7 +2,7 @@
 
 use super::document::Document;
 use super::entry::Entry;
-use super::{Effect, Keyed, Place, Region, keys, settings};
+use super::{Effect, HeldAt, Keyed, Place, Region, keys, settings};
 use crate::error::Result;
 use crate::formula::{Formula, Scope};
 use crate::grid::{Grid, Side};
@@ -25,9 +25,29 @@ pub fn read(document: &Document, [constants, space]: [&Scope; 2], grid: &Grid) -
             (None, Some(total)) => Effect::Total(total.number(constants)?),
             (None, None) => Effect::None,
         };
-        Ok(Region { name: entry.name().into(), place, effect })
+        let held_at = entry.get("held_at").map(|held_at| held(&held_at, (&place, &effect), grid));
+        let held_at = held_at.transpose()?.unwrap_or(HeldAt::Outline);
+        Ok(Region { name: entry.name().into(), place, effect, held_at })
     };
     document.entries("regions").iter().map(region).collect()
+}
+
+fn held(entry: &Entry, (place, effect): (&Place, &Effect), grid: &Grid) -> Result<HeldAt> {
+    let held_at = if entry.is_word("centers") { HeldAt::Centres } else { entry.choice()? };
+    let fault = match (held_at, place) {
+        _ if !matches!(effect, Effect::Value(_)) => {
+            "only a region with a value is held; add `value`, or remove this key"
+        }
+        (HeldAt::Outline, _) => return Ok(held_at),
+        (_, Place::Side(..)) => {
+            "a region on a side has no cells; remove `side` and select cells with `where`, or remove this key"
+        }
+        _ if !grid.is_centred() => {
+            "only finite volumes keep u at the centres of cells; set grid.scheme = \"finite-volume\", or remove this key"
+        }
+        _ => return Ok(held_at),
+    };
+    Err(entry.error(fault))
 }
 
 fn place(region: &Entry, [constants, space]: [&Scope; 2], grid: &Grid) -> Result<Place> {

@@ -43,7 +43,7 @@ impl Node {
         ids.into_iter().take(count)
     }
 
-    fn renumbered(self, new: &[Id]) -> Self {
+    pub fn renumbered(self, new: &[Id]) -> Self {
         match self {
             Self::Constant(_) | Self::Variable(_) | Self::Field(_) => self,
             Self::Unary(operation, a) => Self::Unary(operation, new[a]),
@@ -267,6 +267,8 @@ impl Graph {
     }
 
     fn intern(&mut self, node: Node) -> Id {
+        #[cfg(test)]
+        crate::testing::count_work(crate::testing::SCALAR_STEP);
         *self.ids.entry(node).or_insert_with(|| {
             let bits = match node {
                 Node::Variable(variable) => 1 << variable as u8,

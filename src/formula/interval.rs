@@ -131,6 +131,8 @@ impl Interval {
                 self.clamped(0.0, f64::INFINITY).corners(Pow, b)
             }
             Pow => Self::ANY,
+            // Away from the origin and the cut, the extreme angles of a box are those of its corners.
+            Atan2 if b.low > 0.0 || self.low > 0.0 || self.high < 0.0 => self.corners(Atan2, b),
             Atan2 => Self::new(-PI, PI),
             Less => Self::truth(self.high < b.low, self.low >= b.high),
             LessEqual => Self::truth(self.high <= b.low, self.low > b.high),

@@ -6,6 +6,7 @@ mod evaluate;
 mod graph;
 mod interval;
 mod operation;
+mod outlines;
 mod parse;
 mod singularity;
 #[cfg(test)]
@@ -81,6 +82,16 @@ impl Formula {
         Self::build(format!("if({self}, {then}, {otherwise})"), &[self, then, otherwise], |graph| {
             let [condition, then, otherwise] = [self, then, otherwise].map(|formula| graph.import(formula));
             graph.select(condition, then, otherwise)
+        })
+    }
+
+    /// Not zero where any of some conditions holds.
+    pub fn any_of(conditions: &[&Self]) -> Self {
+        Self::build("any of several conditions".into(), conditions, |graph| {
+            conditions.iter().fold(graph.constant(0.0), |others, condition| {
+                let own = graph.import(condition);
+                graph.select(own, own, others)
+            })
         })
     }
 
@@ -188,13 +199,19 @@ impl Formula {
 
     /// Bounds on the values, wherever they are defined, over a domain and a range of u.
     pub fn bounds(&self, domain: &Domain, u: Interval) -> Interval {
+        self.bounds_of_nodes(domain, u)[self.nodes.len() - 1]
+    }
+
+    fn bounds_of_nodes(&self, domain: &Domain, u: Interval) -> Vec<Interval> {
         let leaf = |node| match node {
             Node::Variable(Variable::U) => u,
             Node::Variable(axis) => domain.coordinates[axis as usize],
             Node::Field(index) => domain.fields[index],
             _ => unreachable!("only variables and fields are asked for"),
         };
-        interval::enclose(&self.nodes, leaf)[self.nodes.len() - 1]
+        #[cfg(test)]
+        crate::testing::count_work(self.nodes.len() * crate::testing::SCALAR_STEP);
+        interval::enclose(&self.nodes, leaf)
     }
 
     /// Expressions that have strictly opposite signs at two values of u with a pole between them.

@@ -24,7 +24,7 @@ pub fn has_kink(graph: &Graph) -> bool {
 }
 
 /// With weights that keep the changes of the `steps` from cancelling.
-fn weighted_sum(graph: &mut Graph, steps: Vec<Id>) -> Id {
+pub fn weighted_sum(graph: &mut Graph, steps: Vec<Id>) -> Id {
     steps.into_iter().fold(graph.constant(0.0), |sum, step| {
         let weighted = graph.constant_with(libm::exp(1.0 / (1 + step) as f64), Binary::Mul, step);
         graph.binary(Binary::Add, sum, weighted)

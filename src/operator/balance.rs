@@ -2,7 +2,7 @@
 
 use super::conduction::Conductances;
 use super::patch::{Patch, side_formulas};
-use super::sampler::sample_on;
+use super::sampler::Sampler;
 use crate::config::{Effect, Keyed, Problem};
 use crate::error::{Error, Result};
 use crate::formula::Formula;
@@ -54,7 +54,7 @@ fn budget(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Budget> 
         }
     }
     for (patch, source) in sources {
-        let mut field = sample_on(slab, &patch, &source, data, None)?;
+        let mut field = Sampler::of_source(problem, slab, patch.clone(), &source, data).into_field()?;
         slab.keep_to_domain(0, &mut field);
         let weight = patch.density(slab) * slab.grid.cell_volume();
 

@@ -9,7 +9,7 @@ use super::patch::{Patch, side_formulas};
 use super::pockets::{self, ClosedParts};
 use super::reaction::{Reaction, domain, ranges};
 use super::regions::{Ground, Sources};
-use super::sampler::{Sampler, sample_nodes, sample_on};
+use super::sampler::{Sampler, sample_nodes};
 use super::shape::{Conduction, Listed, Shape};
 use super::volumes::Volumes;
 use crate::clock::{self, Phase};
@@ -69,8 +69,7 @@ impl<'a> Equation<'a> {
                 let Listed { mut assembler, mut conductances, conductivity, law } = *listed;
                 if conductivity.vanishes {
                     let count;
-                    (slab, count) =
-                        without_pockets(&slab, &conductances, &given, (&mut reaction, &load), data)?;
+                    (slab, count) = without_pockets(&slab, &conductances, &given, (&mut reaction, &load))?;
                     notices.extend((count > 0).then(|| pocket_notice(count)));
                     conductances.cut_holes(&slab);
                     slab.fill_holes(&mut load, 0.0);
@@ -100,7 +99,7 @@ impl<'a> Equation<'a> {
                  cover the whole grid. Check them; `where` takes a comparison, such as \"x^2 + y^2 >= 1\"",
             ));
         }
-        let is_floating = !given.exist() && reaction.ignores_u(data);
+        let is_floating = !given.exist() && reaction.ignores_u();
         if is_floating {
             reaction.move_into(&mut load);
             vector::remove_mean(&slab, &mut load);
@@ -198,13 +197,8 @@ impl<'a> Equation<'a> {
 
     /// A formula for u, settled. Collective.
     pub fn guess(&self, guess: &Keyed, data: &[DataField]) -> Result<Field> {
-        let mut u = sample_on(
-            &self.slab,
-            &Patch::volume(&self.slab, Location::Nodes),
-            guess,
-            data,
-            Some(Scheme::Lumped),
-        )?;
+        let sampler = Sampler::new(&self.slab, Patch::volume(&self.slab, Location::Nodes), guess, data);
+        let mut u = sampler.for_unknowns(Scheme::Lumped).into_field()?;
         self.settle(&mut u);
         Ok(u)
     }
@@ -218,9 +212,9 @@ impl<'a> Equation<'a> {
     }
 
     /// The load of one more source in the volume, such as the auxiliary function. Collective.
-    pub fn load_of(&self, source: &Keyed, data: &[DataField]) -> Result<Field> {
+    pub fn load_of(&self, problem: &Problem, source: &Keyed, data: &[DataField]) -> Result<Field> {
         let volume = Patch::volume(&self.slab, Location::Nodes);
-        integrate(&self.slab, self.scheme, [(volume, source.clone())].into_iter(), data)
+        integrate(problem, &self.slab, [(volume, source.clone())].into_iter(), data)
     }
 
     /// `outflow(u) - load` at the unknowns of a row.
@@ -261,7 +255,6 @@ fn without_pockets(
     conductances: &Conductances,
     given: &GivenValues,
     (reaction, load): (&mut Reaction, &Field),
-    data: &[DataField],
 ) -> Result<(Slab, u64)> {
     let mut net = (!reaction.is_absent()).then(|| load.duplicate());
     net.iter_mut().for_each(|net| reaction.subtract_from(net));
@@ -272,7 +265,7 @@ fn without_pockets(
     pockets::leave_out(
         slab,
         conductances,
-        given.anchors(conductances).chain(reaction.responding_nodes(data)),
+        given.anchors(conductances).chain(reaction.responding_nodes()),
         source,
     )
 }
@@ -282,24 +275,26 @@ fn load(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Field> {
     let inflows = side_formulas(problem, End::Inflow).filter(|(_, inflow)| !inflow.formula.uses_u());
     let inflows = inflows.map(|(side, inflow)| (Patch::side(slab, side), inflow));
     let sources = [(Patch::volume(slab, Location::Nodes), problem.source.clone())].into_iter().chain(inflows);
-    integrate(slab, problem.scheme, sources, data)
+    integrate(problem, slab, sources, data)
 }
 
 /// The load at every node from formulas on patches, the volume first. Collective.
 fn integrate(
+    problem: &Problem,
     slab: &Slab,
-    scheme: Scheme,
     sources: impl Iterator<Item = (Patch, Keyed)>,
     data: &[DataField],
 ) -> Result<Field> {
     let sources = sources.filter(|(_, source)| source.formula.as_constant() != Some(0.0));
     let mut samplers: Vec<_> = sources
-        .map(|(patch, source)| Sampler::new(slab, patch, &source, data).for_unknowns(scheme))
+        .map(|(patch, source)| {
+            Sampler::of_source(problem, slab, patch, &source, data).for_unknowns(problem.scheme)
+        })
         .collect();
     let mut load = Field::zeros(slab);
     if !samplers.is_empty() {
         let mut mass =
-            Mass::new(slab, scheme, samplers.iter().map(|sampler| sampler.patch().clone()).collect());
+            Mass::new(slab, problem.scheme, samplers.iter().map(|sampler| sampler.patch().clone()).collect());
         let mut values = |index: usize, row, out: &mut [f64]| samplers[index].sample(row, out);
         mass.prepare(&mut values);
         for row in slab.rows(Location::Nodes) {

@@ -2,6 +2,7 @@
 
 use super::conduction::{Conductances, Tie};
 use super::patch::{Patch, is_on, side_formulas};
+use super::regions::Claims;
 use super::sampler::Sampler;
 use crate::config::Problem;
 use crate::error::Result;
@@ -12,11 +13,20 @@ use crate::grid::{End, Field, Location, Role, Slab};
 /// Places in a field, and their values.
 type Nodes = Vec<(usize, f64)>;
 
+/// A node to which the region with this index gives a value.
+#[derive(Clone, Copy)]
+pub struct GivenNode {
+    pub place: usize,
+    pub region: usize,
+    pub value: f64,
+}
+
 /// The given values at this rank's nodes. Where value sides meet, a node takes their mean.
 pub struct GivenValues {
     on_sides: Nodes,
-    /// By the region's index; empty if none gives a value.
-    pub(super) in_regions: Vec<Nodes>,
+    /// In the order of their places.
+    pub(super) in_regions: Vec<GivenNode>,
+    pub(super) claims: Claims,
     /// Of those that some edge or tie leads to, over all ranks; `None` if there are none.
     pub range: Option<[f64; 2]>,
 }
@@ -56,13 +66,13 @@ impl GivenValues {
         problem: &Problem,
         slab: &Slab,
         data: &[DataField],
-        in_regions: Vec<Nodes>,
+        (in_regions, claims): (Vec<GivenNode>, Claims),
         ties: impl Iterator<Item = &'t Tie>,
     ) -> Result<Self> {
         let on_sides = on_sides(problem, slab, data)?;
         let values = on_sides.iter().map(|(_, value)| *value).chain(ties.map(|tie| tie.value));
         let [min, max] = whole_range(slab, widened(EMPTY_RANGE, &values.collect::<Vec<_>>()));
-        Ok(Self { on_sides, in_regions, range: (min <= max).then_some([min, max]) })
+        Ok(Self { on_sides, in_regions, claims, range: (min <= max).then_some([min, max]) })
     }
 
     /// Whether any value is given, which fixes the constant in u.
@@ -72,7 +82,8 @@ impl GivenValues {
 
     /// The index of the region that gives the node at one of this rank's places its value.
     pub fn region_of(&self, place: usize) -> Option<usize> {
-        self.in_regions.iter().position(|nodes| nodes.binary_search_by_key(&place, |node| node.0).is_ok())
+        let found = self.in_regions.binary_search_by_key(&place, |node| node.place);
+        found.ok().map(|index| self.in_regions[index].region)
     }
 
     /// The places of this rank's nodes on value sides, and of those that a tie joins to a value.
@@ -90,9 +101,7 @@ impl GivenValues {
     /// Writes them into `u`, whose halos are then out of date.
     pub fn impose(&self, u: &mut Field) {
         let u = &mut u[..];
-        self.on_sides
-            .iter()
-            .chain(self.in_regions.iter().flatten())
-            .for_each(|&(place, value)| u[place] = value);
+        self.on_sides.iter().for_each(|&(place, value)| u[place] = value);
+        self.in_regions.iter().for_each(|node| u[node.place] = node.value);
     }
 }

@@ -1,5 +1,6 @@
 //! Whether a problem's coefficients jump in space, and whether a grid follows the jumps.
 
+use super::cubature::cell_fields;
 use super::patch::Patch;
 use super::sampler::Sampler;
 use crate::config::{Effect, Keyed, Problem};
@@ -12,7 +13,7 @@ const ON_THE_BORDER: f64 = 1e-3;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Jumps {
     None,
-    /// Each lies midway between the points at which its coefficient is sampled.
+    /// Each lies midway between the points at which its coefficient is sampled, or is integrated over.
     Followed,
     /// The grid moves some, by up to half a cell.
     Displaced,
@@ -27,29 +28,27 @@ pub fn jumps(problem: &Problem, slab: &Slab, data: &[DataField]) -> Jumps {
         .iter()
         .filter(|region| matches!(region.effect, Effect::Total(_)) && region.side().is_none());
     let coefficients = (problem.conductivity.iter().map(|keyed| (keyed, conductivity_at)))
-        .chain([&problem.reaction, &problem.source].map(|keyed| (keyed, Location::Nodes)))
         .chain(totals.filter_map(|region| Some((region.condition()?, Location::Cells))));
+    // These are integrated over each node's volume, so no grid moves their jumps.
+    let is_piecewise = [&problem.reaction, &problem.source].iter().any(|Keyed { formula, .. }| {
+        formula.signature().as_constant().is_none() || !cell_fields(formula, data).is_empty()
+    });
     let of_coefficient = |(keyed, location): (&Keyed, Location)| {
         let of_field = |field: &DataField| {
-            let is_nested = slab
-                .grid
-                .cells()
-                .iter()
-                .zip(&field.counts)
-                .all(|(cells, &count)| cells.is_multiple_of(count));
-            let is_aligned =
-                field.axes.iter().zip(&slab.grid.axes).all(|(data, axis)| data.is_aligned_with(axis));
+            let is_nested =
+                field.axes.iter().zip(&slab.grid.axes).all(|(data, axis)| data.is_nested_in(axis));
             match field.location {
                 Location::Nodes => Jumps::None,
-                // A node on a border between data cells takes their mean.
-                Location::Cells if is_nested && is_aligned => Jumps::Followed,
+                Location::Cells if is_nested => Jumps::Followed,
                 Location::Cells => Jumps::Displaced,
             }
         };
         let of_data = keyed.formula.fields().into_iter().map(|index| of_field(&data[index]));
         of_data.fold(of_formula(slab, keyed, location), Jumps::max)
     };
-    coefficients.map(of_coefficient).fold(Jumps::None, Jumps::max)
+    coefficients
+        .map(of_coefficient)
+        .fold(if is_piecewise { Jumps::Followed } else { Jumps::None }, Jumps::max)
 }
 
 /// Collective.

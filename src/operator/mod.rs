@@ -7,6 +7,7 @@
 mod balance;
 mod conduction;
 mod conservation;
+mod cubature;
 mod equation;
 mod given;
 mod jacobian;

@@ -37,6 +37,11 @@ impl Patch {
         Self { location, side: Some(side), columns, nudge: None }
     }
 
+    /// On a `side`, or without one in the volume.
+    pub fn new(slab: &Slab, side: Option<Side>, location: Location) -> Self {
+        side.map_or_else(|| Self::volume(slab, location), |side| Self::on_side(slab, side, location))
+    }
+
     pub fn covers(&self, slab: &Slab, row: Row) -> bool {
         self.side.is_none_or(|Side { axis, high }| {
             let end = if high { slab.grid.axes[axis].count(self.location) - 1 } else { 0 };
@@ -74,6 +79,12 @@ impl Patch {
         }
     }
 
+    /// The coordinates of its columns.
+    pub fn xs(&self, slab: &Slab) -> Vec<f64> {
+        let any_row = Row { layer: 0, line: 0, start: 0 };
+        self.columns.clone().map(|column| self.coordinate(slab, 0, any_row, column)).collect()
+    }
+
     /// Names a point for a message, such as `x = 0.5, y = 1`.
     pub fn describe(&self, slab: &Slab, row: Row, index: usize) -> String {
         let named = |axis: usize| {
@@ -100,10 +111,9 @@ pub fn covered_part(problem: &Problem, side: Side) -> Keyed {
     let regions = problem
         .given_regions()
         .filter(|(_, region, _)| region.side() == Some(side) && problem.grid.is_centred());
-    let conditions = regions.filter_map(|(_, region, _)| region.condition());
-    let formula =
-        conditions.fold(Formula::constant(0.0), |others, own| own.formula.select(&own.formula, &others));
-    Keyed { key: "regions".into(), formula }
+    let conditions: Vec<_> =
+        regions.filter_map(|(_, region, _)| Some(&region.condition()?.formula)).collect();
+    Keyed { key: "regions".into(), formula: Formula::any_of(&conditions) }
 }
 
 /// The sides of one kind, with their formulas, which are zero on the [`covered_part`].

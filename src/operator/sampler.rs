@@ -2,66 +2,54 @@
 
 use std::collections::BTreeSet;
 
+use super::cubature::{Averager, Compiled, Cubature, Rule};
 use super::patch::Patch;
-use crate::config::Keyed;
+use crate::config::{Keyed, Problem};
 use crate::error::{Error, Result};
-use crate::formula::{Evaluator, Formula, RowInput};
-use crate::grid::data::DataField;
+use crate::formula::{Evaluator, Formula};
+use crate::grid::data::{DataField, OnBorder};
 use crate::grid::vector::largest;
 use crate::grid::{Field, Location, Role, Row, Scheme, Slab};
-
-/// What formulas on a patch take besides u: coordinates and data fields.
-pub struct Inputs<'a> {
-    slab: Slab,
-    pub patch: Patch,
-    pub xs: Vec<f64>,
-    data: &'a [DataField],
-    /// One row of each data field; empty for those not in use.
-    samples: Vec<Vec<f64>>,
-}
-
-impl<'a> Inputs<'a> {
-    pub fn new(slab: &Slab, patch: Patch, formula: &Formula, data: &'a [DataField]) -> Self {
-        let any_row = Row { layer: 0, line: 0, start: 0 };
-        let xs: Vec<_> =
-            patch.columns.clone().map(|column| patch.coordinate(slab, 0, any_row, column)).collect();
-        let mut samples = vec![Vec::new(); data.len()];
-        formula.fields().into_iter().for_each(|field| samples[field].resize(xs.len(), 0.0));
-        Self { slab: slab.clone(), patch, xs, data, samples }
-    }
-
-    pub fn at(&mut self, row: Row) -> RowInput<'_> {
-        for (field, samples) in
-            self.data.iter().zip(&mut self.samples).filter(|(_, samples)| !samples.is_empty())
-        {
-            field.sample(
-                &self.slab,
-                (self.patch.location, self.patch.side),
-                row,
-                self.patch.columns.clone(),
-                samples,
-            );
-        }
-        let [y, z] = [1, 2].map(|axis| self.patch.coordinate(&self.slab, axis, row, 0));
-        RowInput { y, z, fields: &self.samples }
-    }
-}
 
 /// A formula free of u on a patch, which remembers its first value that is not finite.
 pub struct Sampler<'a> {
     key: String,
-    inputs: Inputs<'a>,
-    evaluator: Evaluator,
+    slab: Slab,
+    averager: Averager<'a>,
+    formula: Compiled<Evaluator>,
     /// Whether its values on the value sides are of no use.
     spares_sides: bool,
     fault: Option<Error>,
 }
 
 impl<'a> Sampler<'a> {
+    /// For its values at the patch's points.
     pub fn new(slab: &Slab, patch: Patch, keyed: &Keyed, data: &'a [DataField]) -> Self {
-        let inputs = Inputs::new(slab, patch, &keyed.formula, data);
-        let evaluator = Evaluator::new(&[&keyed.formula], &inputs.xs);
-        Self { key: keyed.key.clone(), inputs, evaluator, spares_sides: false, fault: None }
+        Self::with_rule(slab, patch, keyed, data, Rule::AT_POINTS)
+    }
+
+    /// For a source or an inflow, which is averaged over the volume or the area of each node.
+    pub fn of_source(
+        problem: &Problem,
+        slab: &Slab,
+        patch: Patch,
+        keyed: &Keyed,
+        data: &'a [DataField],
+    ) -> Self {
+        let rule = Rule::over_volumes(problem, slab, patch.side, data);
+        Self::with_rule(slab, patch, keyed, data, rule)
+    }
+
+    pub fn with_rule(
+        slab: &Slab,
+        patch: Patch,
+        keyed: &Keyed,
+        data: &'a [DataField],
+        rule: Rule<'a>,
+    ) -> Self {
+        let averager = Averager::new(Cubature::new(slab, patch, &keyed.formula, data, rule));
+        let (key, formula) = (keyed.key.clone(), averager.compile(&[&keyed.formula]));
+        Self { key, slab: slab.clone(), averager, formula, spares_sides: false, fault: None }
     }
 
     /// For a source or a guess, which only the consistent scheme needs on the value sides.
@@ -70,18 +58,18 @@ impl<'a> Sampler<'a> {
     }
 
     pub fn patch(&self) -> &Patch {
-        &self.inputs.patch
+        &self.averager.cubature.patch
     }
 
     pub fn evaluate(&mut self, row: Row, out: &mut [f64]) {
-        self.evaluator.evaluate(self.inputs.at(row), &[], &mut [out]);
+        self.averager.evaluate(&mut self.formula, row, &[], &mut [out]);
     }
 
     /// At nodes. A value that is not finite is a fault where it is of use, and elsewhere becomes zero.
     pub fn sample(&mut self, row: Row, out: &mut [f64]) {
         self.evaluate(row, out);
         if !largest(0.0, out).is_finite() {
-            excuse(&self.inputs.slab, &self.inputs.patch, self.spares_sides, row, out);
+            excuse(&self.slab, self.patch(), self.spares_sides, row, out);
             self.refuse_infinite(row, out);
         }
     }
@@ -94,7 +82,7 @@ impl<'a> Sampler<'a> {
     /// Records the first of a row's `values` that is `wrong`, unless there is a fault already.
     pub fn refuse(&mut self, row: Row, values: &[f64], wrong: impl Fn(f64) -> bool, remedy: &str) {
         if let (None, Some(index)) = (&self.fault, values.iter().position(|value| wrong(*value))) {
-            let place = self.inputs.patch.describe(&self.inputs.slab, row, index);
+            let place = self.patch().describe(&self.slab, row, index);
             let value = crate::number::short(values[index]);
             self.fault = Some(Error::bad_input(format!("{} is {value} at {place}: {remedy}", self.key)));
         }
@@ -102,7 +90,18 @@ impl<'a> Sampler<'a> {
 
     /// Reports the first fault on any rank. Collective.
     pub fn finish(self) -> Result<()> {
-        self.inputs.slab.world.agree(self.fault.map_or(Ok(()), Err))
+        self.slab.world.agree(self.fault.map_or(Ok(()), Err))
+    }
+
+    /// Its values on a patch of nodes, with halos, and zero at those that are left out. Collective.
+    pub fn into_field(mut self) -> Result<Field> {
+        let (slab, patch) = (self.slab.clone(), self.patch().clone());
+        let mut field = Field::zeros(&slab);
+        patch.rows(&slab).for_each(|row| self.sample(row, &mut field[patch.span(row)]));
+        self.finish()?;
+        field.exchange_halos(&slab);
+        slab.fill_left_out(0, &mut field, 0.0);
+        Ok(field)
     }
 }
 
@@ -119,49 +118,15 @@ pub fn excuse(slab: &Slab, patch: &Patch, spares_sides: bool, row: Row, values: 
     }
 }
 
-impl Sampler<'_> {
-    /// All its values, with halos. Collective.
-    fn into_field(mut self) -> Result<Field> {
-        let (slab, patch) = (self.inputs.slab.clone(), self.patch().clone());
-        let mut field = Field::zeros(&slab);
-        patch.rows(&slab).for_each(|row| self.sample(row, &mut field[patch.span(row)]));
-        self.finish()?;
-        field.exchange_halos(&slab);
-        Ok(field)
-    }
-}
-
-/// A formula's values on a patch of nodes, with halos, and zero at those that are left out. With a `scheme`, only as
-/// [`Sampler::for_unknowns`]. Collective.
-pub fn sample_on(
-    slab: &Slab,
-    patch: &Patch,
-    keyed: &Keyed,
-    data: &[DataField],
-    scheme: Option<Scheme>,
-) -> Result<Field> {
-    let sampler = Sampler::new(slab, patch.clone(), keyed, data);
-    let mut field = sampler.for_unknowns(scheme.unwrap_or(Scheme::Consistent)).into_field()?;
-    slab.fill_left_out(0, &mut field, 0.0);
-    Ok(field)
-}
-
-/// The same at every node. Collective.
+/// A formula's values at every node, as [`Sampler::into_field`] gives them. Collective.
 pub fn sample_nodes(slab: &Slab, keyed: &Keyed, data: &[DataField]) -> Result<Field> {
-    sample_on(slab, &Patch::volume(slab, Location::Nodes), keyed, data, None)
-}
-
-/// 1 where a condition holds on a patch of an unmasked slab, and 0 elsewhere, with halos. Collective.
-pub fn sample_condition(slab: &Slab, patch: &Patch, condition: &Keyed, data: &[DataField]) -> Result<Field> {
-    let mut field = Sampler::new(slab, patch.clone(), condition, data).into_field()?;
-    field.iter_mut().for_each(|value| *value = f64::from(*value != 0.0));
-    Ok(field)
+    Sampler::new(slab, Patch::volume(slab, Location::Nodes), keyed, data).into_field()
 }
 
 /// The data fields that some formulas use, by index, each at all nodes or cells and with halos. Collective.
 pub fn sample_data<'f>(
     slab: &Slab,
-    location: Location,
+    (location, on_border): (Location, OnBorder),
     formulas: impl Iterator<Item = &'f Formula>,
     data: &[DataField],
 ) -> Vec<(usize, Field)> {
@@ -169,13 +134,8 @@ pub fn sample_data<'f>(
     let sample = |index: usize| {
         let mut field = Field::zeros(slab);
         for row in patch.rows(slab) {
-            data[index].sample(
-                slab,
-                (location, None),
-                row,
-                patch.columns.clone(),
-                &mut field[patch.span(row)],
-            );
+            let out = &mut field[patch.span(row)];
+            data[index].sample(slab, (location, None), (row, patch.columns.clone()), on_border, out);
         }
         field.exchange_halos(slab);
         (index, field)

@@ -114,17 +114,23 @@ impl Volumes {
         }
     }
 
+    /// After the corners of a row: turns the sums at its nodes into means over their volumes.
+    pub fn finish_means(&self, row: Row, nodes: &mut [f64]) {
+        self.join_repeat(nodes);
+        let share = self.row_share(row, None);
+        nodes.iter_mut().zip(&self.shares).for_each(|(mean, own)| *mean /= own * share);
+    }
+
     /// For finite elements: the mean of a field of cells with halos over each node's volume, with halos. Collective.
     pub fn spread(&self, cells: &[f64]) -> Field {
         let (slab, x) = (&self.slab, &self.slab.grid.axes[0]);
         let mut means = Field::zeros(slab);
         for row in slab.rows(Location::Nodes).filter(|&row| !slab.is_repeat(row, 0)) {
-            let (nodes, share) = (&mut means[row.start..][..x.nodes()], self.row_share(row, None));
+            let nodes = &mut means[row.start..][..x.nodes()];
             for corner in self.corners(row, None) {
                 self.add_corner(corner, &cells[corner.cells.start..][..x.cells], nodes);
             }
-            self.join_repeat(nodes);
-            nodes.iter_mut().zip(&self.shares).for_each(|(mean, own)| *mean /= own * share);
+            self.finish_means(row, nodes);
         }
         means.exchange_halos(slab);
         means

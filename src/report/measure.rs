@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::config::{Config, Keyed};
+use crate::config::{Config, Keyed, Region};
 use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, EMPTY_RANGE};
@@ -175,12 +175,15 @@ pub fn measure(
     drop(residual);
     let (slab, ledger) =
         (&equation.slab, Ledger { problem, equation, data, u, edges: &edges, totals: &totals });
-    let region =
-        |index: usize| Ok((problem.regions[index].name.clone(), of_region(slab, ledger.account(index)?)));
-    let regions = (0..problem.regions.len()).map(region).collect::<Result<_>>()?;
-    let points = &config.output.probes;
-    let probes =
-        points.iter().zip(ledger.probes(points)).map(|(at, value)| Probe { at: at.clone(), value }).collect();
+    let named =
+        |(region, account): (&Region, Result<Account>)| Ok((region.name.clone(), of_region(slab, account?)));
+    let regions = problem.regions.iter().zip(ledger.accounts()).map(named).collect::<Result<_>>()?;
+    let points: Vec<_> = config.output.probes.iter().map(Vec::as_slice).collect();
+    let probes = points
+        .iter()
+        .zip(ledger.probes(&points))
+        .map(|(at, value)| Probe { at: at.to_vec(), value })
+        .collect();
     let (error, difference) =
         config.problem.exact.as_ref().map(|exact| errors(equation, exact, data, u)).transpose()?.unzip();
     let inflow = totals.inflow.iter().map(|(side, total)| (side.to_string(), total + 0.0)).collect();

@@ -15,7 +15,7 @@ fn inflows(problem: &Problem, equation: &mut Equation, data: &[DataField], u: &F
     let edges = equation.edges_at(u, true);
     let totals = totals(problem, equation, data, (u, &edges), None)?;
     let ledger = Ledger { problem, equation, data, u, edges: &edges, totals: &totals };
-    let of_regions = (0..problem.regions.len()).map(|index| Ok(ledger.account(index)?.inflow));
+    let of_regions = ledger.accounts().map(|account| Ok(account?.inflow));
     totals.inflow.iter().map(|(_, inflow)| Ok(*inflow)).chain(of_regions).collect()
 }
 

@@ -174,9 +174,8 @@ pub fn set_up<'a>(task: &Task<'a>, slab: &Slab) -> Result<Level<'a>> {
             "regions.{name} lies in a pocket that is left out, where its total has no effect: give that part a value under [regions], or open it"
         );
     }
-    for region in problem.regions.iter().filter(|region| !region.has_effect()) {
-        Footprint::check(region, problem, (&level.slab, &level.equation.volumes, data))?;
-    }
+    let measured: Vec<_> = problem.regions.iter().filter(|region| !region.has_effect()).collect();
+    Footprint::check(&measured, problem, (&level.slab, &level.equation.volumes, data))?;
     if level.equation.is_floating {
         announce_mean(task, &level.equation);
     }

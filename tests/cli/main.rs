@@ -16,6 +16,7 @@ mod folder;
 mod format_1;
 mod format_2;
 mod hard;
+mod jumps;
 mod known_answers;
 mod maps;
 mod materials;

@@ -67,6 +67,8 @@ impl Machine {
         let (program, tables, stride) = (&self.program, &self.tables[..], self.chunk_length);
         let registers: &mut [f64] = bytemuck::cast_slice_mut(&mut self.registers);
         let length = tables[Program::X].len();
+        #[cfg(test)]
+        crate::testing::count_work(program.chunk_steps.len() * (length + crate::testing::SCALAR_STEP));
         for start in (0..length).step_by(stride) {
             let points = start..length.min(start + stride);
             let chunk = || {

@@ -1,9 +1,10 @@
 //! Gridded data from a file, sampled on the grid.
 //!
-//! The data span the grid's domain, with any counts. Cell data are piecewise constant, and a point on a border takes
-//! the mean of the cells that touch it. Nodal data are interpolated multilinearly.
+//! The data span the grid's domain, with any counts. Cell data are piecewise constant, and nodal data are interpolated
+//! multilinearly.
 
 mod blend;
+mod cells;
 mod digest;
 #[cfg(test)]
 mod tests;
@@ -12,10 +13,20 @@ use std::ops::Range;
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::{Location, Row, Side, Slab};
+use super::vector::EMPTY_RANGE;
+use super::{Grid, Location, Row, Side, Slab};
 use blend::Blend;
 pub use blend::DataAxis;
 pub use digest::Digest;
+
+/// What a point on the border between cells of data takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OnBorder {
+    /// This value may be none of the data's, so only a formula that is affine in them may see it.
+    Mean,
+    /// The value of the cell above.
+    Upper,
+}
 
 /// One rank's part of a data array: the data layers that the rows of its slab need.
 #[derive(Clone, Debug)]
@@ -43,11 +54,15 @@ impl DataField {
         if slab.grid.dimensions() == 1 {
             return (start..end).collect();
         }
-        let owns_top = start < end && end == slab.grid.stack().cells;
-        let mut layers: Vec<usize> = (2 * start..2 * end + usize::from(owns_top))
-            .map(|halves| axes[axes.len() - 1].blend_at(slab.grid.stack(), halves))
-            .flat_map(|blend| [blend.low, blend.high])
-            .collect();
+        let (stack, data) = (slab.grid.stack(), &axes[axes.len() - 1]);
+        // In half cells: the volumes of the nodes, which may reach into the cell below and round a periodic axis.
+        let mut stretches = Vec::from_iter((start < end).then_some([2 * start, 2 * end]));
+        if start < end && !stack.is_centred {
+            stretches.extend(stack.neighbour(start, false).map(|below| [2 * below + 1, 2 * below + 2]));
+            stretches.extend((stack.is_periodic() && end == stack.cells).then_some([0, 1]));
+        }
+        let mut layers: Vec<usize> =
+            stretches.into_iter().flat_map(|halves| data.indices_between(stack, halves)).collect();
         layers.sort_unstable();
         layers.dedup();
         layers
@@ -75,14 +90,33 @@ impl DataField {
         Self { counts, location, axes, min, max, checksum, layers, values, node_columns, cell_columns }
     }
 
+    /// The stored values along x, in a layer that this rank holds. Without such axes `layer` and `line` are 0.
+    pub fn row(&self, layer: usize, line: usize) -> &[f64] {
+        let (width, lines) = (self.counts[0], if let [_, lines, _] = self.counts[..] { lines } else { 1 });
+        let held = self.layers.binary_search(&layer).expect("the row is in the field's slab");
+        &self.values[(held * lines + line) * width..][..width]
+    }
+
+    /// Bounds on the values in a box within the volumes of this rank's nodes, given in half cells along each axis.
+    pub fn range_in(&self, grid: &Grid, halves: &[[usize; 2]]) -> [f64; 2] {
+        let indices = |axis: usize| self.axes[axis].indices_between(&grid.axes[axis], halves[axis]);
+        let (columns, mut range) = (indices(0), EMPTY_RANGE);
+        let layers = if halves.len() > 1 { indices(halves.len() - 1) } else { vec![0] };
+        let lines = if halves.len() > 2 { indices(1) } else { vec![0] };
+        for values in layers.iter().flat_map(|&layer| lines.iter().map(move |&line| self.row(layer, line))) {
+            range = columns.iter().fold(range, |[min, max], &x| [min.min(values[x]), max.max(values[x])]);
+        }
+        range
+    }
+
     /// Fills `out` with the values at `columns` of `row`, one of `slab.rows(location)`.
     /// With a `side`, the points lie on it. `slab` is the one that the field was made for.
     pub fn sample(
         &self,
         slab: &Slab,
         (location, side): (Location, Option<Side>),
-        row: Row,
-        columns: Range<usize>,
+        (row, columns): (Row, Range<usize>),
+        on_border: OnBorder,
         out: &mut [f64],
     ) {
         assert_eq!(self.cell_columns.len(), slab.grid.axes[0].cells, "the field was made for another grid");
@@ -99,17 +133,18 @@ impl DataField {
             Location::Nodes => &self.node_columns[columns],
             Location::Cells => &self.cell_columns[columns],
         };
-        let (layer, line, lines) = match self.counts[..] {
-            [_, lines, _] => (blend(2, row.layer), blend(1, row.line), lines),
-            [_, _] => (blend(1, row.layer), Blend::only(0), 1),
-            _ => (Blend::only(0), Blend::only(0), 1),
+        let (layer, line) = match self.counts.len() {
+            3 => (blend(2, row.layer), blend(1, row.line)),
+            2 => (blend(1, row.layer), Blend::only(0)),
+            _ => (Blend::only(0), Blend::only(0)),
         };
-        let width = self.counts[0];
-        let [below, above] = [layer.low, layer.high].map(|layer| {
-            let held = self.layers.binary_search(&layer).expect("the row is in the field's slab");
-            [line.low, line.high].map(|line| &self.values[(held * lines + line) * width..][..width])
-        });
         let pairs = out.iter_mut().zip(columns);
+        if self.location == Location::Cells && on_border == OnBorder::Upper {
+            let values = self.row(layer.high, line.high);
+            return pairs.for_each(|(value, column)| *value = values[column.high]);
+        }
+        let [below, above] =
+            [layer.low, layer.high].map(|layer| [line.low, line.high].map(|line| self.row(layer, line)));
         if layer.is_single() && line.is_single() {
             pairs.for_each(|(value, column)| *value = column.of(|x| below[0][x]));
         } else {

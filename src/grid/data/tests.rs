@@ -4,7 +4,7 @@ use super::*;
 use crate::grid::Location::{Cells, Nodes};
 use crate::grid::{Axis, End, Ends, Grid, even_share};
 use crate::parallel::World;
-use crate::testing::{noise, seeded};
+use crate::testing::{data_field as field, noise, seeded};
 
 fn slab(cells: &[usize], periodic: bool) -> Slab {
     let ends = if periodic { Ends::Periodic } else { Ends::Sides([End::Value; 2]) };
@@ -12,20 +12,9 @@ fn slab(cells: &[usize], periodic: bool) -> Slab {
     Slab::new(Grid { axes }, World::single())
 }
 
-fn field(slab: &Slab, counts: &[usize], location: Location, whole: &[f64]) -> DataField {
-    let mut digest = Digest::EMPTY;
-    whole.iter().enumerate().for_each(|(index, &value)| digest.add(index, value));
-    let stacked = counts[counts.len() - 1];
-    let size = whole.len() / stacked;
-    let axes: Vec<_> = counts.iter().map(|&count| DataAxis::new(count, location)).collect();
-    let layers = DataField::needed_layers(slab, &axes);
-    let values = layers.iter().flat_map(|layer| &whole[layer * size..][..size]).copied().collect();
-    DataField::new(slab, axes, values, digest)
-}
-
 fn sampled_row(field: &DataField, slab: &Slab, location: Location, row: Row) -> Vec<f64> {
     let mut out = vec![0.0; slab.grid.axes[0].count(location)];
-    field.sample(slab, (location, None), row, 0..out.len(), &mut out);
+    field.sample(slab, (location, None), (row, 0..out.len()), OnBorder::Mean, &mut out);
     out
 }
 
@@ -40,8 +29,10 @@ fn cell_data_are_constant_inside_and_the_mean_on_borders() {
     assert_eq!(sampled(&field, &slab, Cells), [1., 1., 3., 3., 5., 5., 11., 11.]);
     assert_eq!(sampled(&field, &slab, Nodes), [1., 1., 2., 3., 3., 3., 3., 5., 7., 7., 5., 5., 8., 11., 11.]);
     let mut part = [0.0; 2];
-    field.sample(&slab, (Nodes, None), slab.row(2, 0), 2..4, &mut part);
+    field.sample(&slab, (Nodes, None), (slab.row(2, 0), 2..4), OnBorder::Mean, &mut part);
     assert_eq!(part, [8.0, 11.0]);
+    field.sample(&slab, (Nodes, None), (slab.row(1, 0), 1..3), OnBorder::Upper, &mut part);
+    assert_eq!(part, [5.0, 11.0]);
 }
 
 #[test]
@@ -57,9 +48,9 @@ fn borders_wrap_on_periodic_axes() {
 #[test]
 fn a_slab_needs_only_nearby_layers() {
     let part = |cell_layers, periodic| Slab { cell_layers, ..slab(&[2, 8], periodic) };
-    assert_eq!(DataField::needed_layers(&part(2..4, false), &[DataAxis::new(8, Cells)]), [1, 2, 3]);
-    assert_eq!(DataField::needed_layers(&part(0..2, true), &[DataAxis::new(8, Cells)]), [0, 1, 7]);
-    assert_eq!(DataField::needed_layers(&part(6..8, false), &[DataAxis::new(9, Nodes)]), [6, 7, 8]);
+    assert_eq!(DataField::needed_layers(&part(2..4, false), &[DataAxis::new(8, Cells)]), [1, 2, 3, 4]);
+    assert_eq!(DataField::needed_layers(&part(0..2, true), &[DataAxis::new(8, Cells)]), [0, 1, 2, 7]);
+    assert_eq!(DataField::needed_layers(&part(6..8, false), &[DataAxis::new(9, Nodes)]), [5, 6, 7, 8]);
     assert!(DataField::needed_layers(&part(8..8, true), &[DataAxis::new(8, Cells)]).is_empty());
 }
 

@@ -10,7 +10,7 @@ use super::conductivity::{Conductivity, Survey};
 use super::law::Law;
 use super::ties::Tie;
 use crate::grid::vector::{multiply, scale};
-use crate::grid::{Field, Location, Row, Slab};
+use crate::grid::{Axis, Field, Location, Row, Slab};
 use crate::operator::volumes::Volumes;
 use crate::simd::vectorized;
 
@@ -46,11 +46,18 @@ vectorized! {
     }
 }
 
+/// The fraction of the way from a cell's centre to the next one's that lies in the first cell.
+fn near_fraction(axis: &Axis, cell: usize, above: bool) -> f64 {
+    0.5 * axis.width(cell) / axis.distance(if above { cell } else { (cell + axis.cells - 1) % axis.cells })
+}
+
 /// Builds the conductances of one slab.
 pub struct Assembler {
     /// With the nodes that are left out.
     pub slab: Slab,
     pub lattice: Rc<Lattice>,
+    /// Whether on any rank a tie ends at the centre of a cell, whose conductivity the mask does not tell.
+    has_held_cells: bool,
 }
 
 /// The rows that one assembly works in.
@@ -62,13 +69,15 @@ struct Workspace<'w, 'm> {
     ends: [Vec<f64>; 2],
     cells: Vec<Vec<f64>>,
     edges: Vec<Vec<f64>>,
-    /// In finite volumes, the fraction of each edge that lies in the lower cell: along x, and along another axis.
-    fractions: [Vec<f64>; 2],
+    /// In finite volumes, the fraction of each edge that lies in the near cell: below and above along x, and along another axis.
+    fractions: [Vec<f64>; 3],
 }
 
 impl Assembler {
+    /// Collective.
     pub fn new(slab: &Slab, volumes: &Rc<Volumes>, ties: Vec<Tie>) -> Self {
-        Self { slab: slab.clone(), lattice: Lattice::new(slab, volumes, ties).into() }
+        let has_held_cells = slab.world.any(ties.iter().any(|tie| tie.crosses_face));
+        Self { slab: slab.clone(), lattice: Lattice::new(slab, volumes, ties).into(), has_held_cells }
     }
 
     /// Collective.
@@ -76,7 +85,10 @@ impl Assembler {
         let (slab, dimensions) = (&self.slab, self.slab.grid.dimensions());
         if let Material::Sampled(Survey { samples, conductivity }) = material {
             // In finite volumes the mask says all there is to say of one phase with holes.
-            let is_one_phase = slab.grid.is_centred() && samples.len() == 1 && !conductivity.varies();
+            let is_one_phase = slab.grid.is_centred()
+                && samples.len() == 1
+                && !conductivity.varies()
+                && !self.has_held_cells;
             if is_one_phase || !conductivity.vanishes && samples.iter().all(|samples| samples.field.is_none())
             {
                 let constants = std::array::from_fn(|axis| samples[axis % samples.len()].constant);
@@ -119,9 +131,9 @@ impl Assembler {
 }
 
 impl<'w, 'm> Workspace<'w, 'm> {
-    fn new(Assembler { slab, lattice }: &'w Assembler, material: Material<'m>, count: usize) -> Self {
+    fn new(Assembler { slab, lattice, .. }: &'w Assembler, material: Material<'m>, count: usize) -> Self {
         let x = &slab.grid.axes[0];
-        let along_x = (0..x.cells).map(|cell| 0.5 * x.width(cell) / x.distance(cell)).collect();
+        let along_x = |above: bool| (0..x.cells).map(|cell| near_fraction(x, cell, above)).collect();
         Self {
             slab,
             lattice,
@@ -129,7 +141,7 @@ impl<'w, 'm> Workspace<'w, 'm> {
             ends: [(); 2].map(|()| vec![0.0; x.nodes()]),
             cells: vec![vec![0.0; x.cells]; count],
             edges: vec![vec![0.0; x.nodes()]; count],
-            fractions: [along_x, vec![0.0; x.cells]],
+            fractions: [along_x(false), along_x(true), vec![0.0; x.cells]],
         }
     }
 
@@ -160,21 +172,21 @@ impl<'w, 'm> Workspace<'w, 'm> {
         edges.iter_mut().for_each(|nodes| lattice.volumes.join_repeat(nodes));
     }
 
-    /// In finite volumes: puts the cells above in series with the near side, and multiplies by the cross-section.
-    fn add_far_side(&mut self, row: Row, axis: usize) {
-        let Self { slab, lattice, material, ends, cells, edges, fractions } = self;
+    /// In finite volumes: puts the next cells in a direction in series with the near side.
+    fn add_far_side(&mut self, row: Row, (axis, above): (usize, bool)) {
+        let Self { slab, material, ends, cells, edges, fractions, .. } = self;
         if axis == 0 {
-            ends.iter_mut().for_each(|u| u.rotate_right(1));
+            let shift = if above { 1 } else { ends[0].len() - 1 };
+            ends.iter_mut().for_each(|u| u.rotate_right(shift));
             material.of_cells(axis, row, [&ends[0], &ends[1]], cells);
-            ends.iter_mut().chain(cells.iter_mut()).for_each(|values| values.rotate_left(1));
+            ends.iter_mut().chain(cells.iter_mut()).for_each(|values| values.rotate_left(shift));
         } else {
-            let (along, index) = (&slab.grid.axes[axis], slab.index_along(axis, row, 0));
-            let above = slab.row_beside(row, axis, true).expect("the edges exist");
-            material.of_cells(axis, above, [&ends[0], &ends[1]], cells);
-            fractions[1].fill(0.5 * along.width(index) / along.distance(index));
+            let beside = slab.row_beside(row, axis, above).expect("the edges exist");
+            material.of_cells(axis, beside, [&ends[0], &ends[1]], cells);
+            fractions[2].fill(near_fraction(&slab.grid.axes[axis], slab.index_along(axis, row, 0), above));
         }
-        let ((own, own_slopes), near) =
-            (edges.split_first_mut().expect("there are values"), &fractions[axis.min(1)]);
+        let near = &fractions[if axis == 0 { above.into() } else { 2 }];
+        let (own, own_slopes) = edges.split_first_mut().expect("there are values");
         for (own_slopes, other_slopes) in own_slopes.iter_mut().zip(&cells[1..]) {
             for (k, slope) in own_slopes.iter_mut().enumerate() {
                 let (a, b, near) = (own[k], cells[0][k], near[k]);
@@ -184,9 +196,6 @@ impl<'w, 'm> Workspace<'w, 'm> {
             }
         }
         in_series(own, &cells[0], near);
-        for values in edges {
-            lattice.volumes.weigh(row, Some(axis), 1.0, values);
-        }
     }
 
     /// Sets `edges` to the conductance of each node's edge above it, and to the forward and backward slopes.
@@ -195,7 +204,8 @@ impl<'w, 'm> Workspace<'w, 'm> {
         self.read_ends(row, (axis, true));
         self.near_side(row, (axis, true));
         if slab.grid.is_centred() {
-            self.add_far_side(row, axis);
+            self.add_far_side(row, (axis, true));
+            self.edges.iter_mut().for_each(|values| self.lattice.volumes.weigh(row, Some(axis), 1.0, values));
         }
         for values in &mut self.edges {
             match axis {
@@ -230,13 +240,18 @@ impl<'w, 'm> Workspace<'w, 'm> {
                 self.ends[1][x.cells] = self.ends[1][0];
             }
             self.near_side(row, direction);
-            for (index, tie) in ties() {
-                let (column, factor) = (
-                    tie.place - row.start,
-                    if x.is_centred { lattice.unit_of_tie(tie) } else { tie.coupling },
-                );
-                conductances[index] = factor * self.edges[0][column];
-                slopes[index] = factor * self.edges.get(1).unwrap_or(&self.edges[0])[column];
+            // Those that end in the near cell are read before the far one joins it.
+            for crosses_face in [false, true] {
+                let mut ties = ties().filter(|(_, tie)| tie.crosses_face == crosses_face).peekable();
+                if crosses_face && ties.peek().is_some() {
+                    self.add_far_side(row, direction);
+                }
+                for (index, tie) in ties {
+                    let factor = if x.is_centred { lattice.unit_of_tie(tie) } else { tie.coupling };
+                    let column = tie.place - row.start;
+                    conductances[index] = factor * self.edges[0][column];
+                    slopes[index] = factor * self.edges.get(1).unwrap_or(&self.edges[0])[column];
+                }
             }
         }
     }

@@ -2,14 +2,14 @@
 
 use crate::config::{Keyed, Problem};
 use crate::error::{Error, Result};
-use crate::formula::Evaluator;
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, EMPTY_RANGE};
 use crate::grid::{Field, Location, Row, Scheme, Slab};
 use crate::operator::TRIAL_VALUES;
+use crate::operator::cubature::{Averager, Cubature, Rule};
 use crate::operator::patch::Patch;
 use crate::operator::regions::CutCells;
-use crate::operator::sampler::{Inputs, Sampler};
+use crate::operator::sampler::Sampler;
 
 /// From this contrast on, what passes between the corners of two cells can outweigh all else.
 const LEAKY_CONTRAST: f64 = 100.0;
@@ -82,7 +82,7 @@ impl Samples {
     /// Collective.
     fn of(
         slab: &Slab,
-        patch: &Patch,
+        (patch, rule): (&Patch, &Rule),
         keyed: &Keyed,
         (data, cut): (&[DataField], &CutCells),
         is_unused: impl Fn(Row, usize) -> bool,
@@ -90,7 +90,7 @@ impl Samples {
         if let Some(constant) = keyed.formula.as_constant() {
             return Ok(Self::uniform(constant));
         }
-        let mut sampler = Sampler::new(slab, patch.clone(), keyed, data);
+        let mut sampler = Sampler::with_rule(slab, patch.clone(), keyed, data, rule.clone());
         let outside = cut.evaluate(&keyed.formula, data.len(), 0.0);
         let samples = Self::from_rows(slab, patch, |row, values| {
             sampler.evaluate(row, values);
@@ -112,19 +112,24 @@ impl Samples {
     }
 
     /// For a formula of u: 0 where it conducts for no u, and 1 elsewhere. Collective.
-    fn indicator(slab: &Slab, patch: &Patch, keyed: &Keyed, (data, cut): (&[DataField], &CutCells)) -> Self {
+    fn indicator(
+        slab: &Slab,
+        (patch, rule): (&Patch, &Rule),
+        keyed: &Keyed,
+        (data, cut): (&[DataField], &CutCells),
+    ) -> Self {
         if !keyed.formula.uses_position() {
             return Self::uniform(1.0);
         }
-        let mut inputs = Inputs::new(slab, patch.clone(), &keyed.formula, data);
-        let mut evaluator = Evaluator::new(&[&keyed.formula], &inputs.xs);
+        let mut averager =
+            Averager::new(Cubature::new(slab, patch.clone(), &keyed.formula, data, rule.clone()));
+        let mut law = averager.compile(&[&keyed.formula]);
         let [mut u, mut trial] = [(); 2].map(|()| vec![0.0; patch.columns.len()]);
         let outside = TRIAL_VALUES.map(|value| cut.evaluate(&keyed.formula, data.len(), value));
         Self::from_rows(slab, patch, |row, conducts| {
-            let input = inputs.at(row);
             for (value, outside) in TRIAL_VALUES.into_iter().zip(&outside) {
                 u.fill(value);
-                evaluator.evaluate(input, &u, &mut [&mut trial]);
+                averager.evaluate(&mut law, row, &u, &mut [&mut trial]);
                 cut.replace(outside, row, &mut trial);
                 conducts
                     .iter_mut()
@@ -157,9 +162,10 @@ impl Survey {
             slab,
             if problem.scheme == Scheme::Consistent { Location::Nodes } else { Location::Cells },
         );
+        let rule = Rule::of_conductivity(problem, data);
         let sample = |keyed: &Keyed| match keyed.formula.uses_u() {
-            true => Ok(Samples::indicator(slab, &patch, keyed, (data, cut))),
-            false => Samples::of(slab, &patch, keyed, (data, cut), &is_unused),
+            true => Ok(Samples::indicator(slab, (&patch, &rule), keyed, (data, cut))),
+            false => Samples::of(slab, (&patch, &rule), keyed, (data, cut), &is_unused),
         };
         let samples = problem.conductivity.iter().map(sample).collect::<Result<Vec<_>>>()?;
         let (mut conductivity, typical) = (samples[0].extent, samples[0].extent.typical());

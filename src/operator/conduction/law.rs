@@ -7,6 +7,7 @@ use crate::formula::{Formula, RowInput};
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, EMPTY_RANGE};
 use crate::grid::{Field, Location, Role, Row, Slab};
+use crate::operator::cubature::law_on_border;
 use crate::operator::regions::CutCells;
 use crate::operator::sampler::sample_data;
 use crate::operator::volumes::Volumes;
@@ -43,7 +44,8 @@ impl Law {
     pub fn new(problem: &Problem, slab: &Slab, data: &[DataField], cut: &CutCells) -> Self {
         let xs = slab.grid.axes[0].coordinates(Location::Cells);
         let formulas = || problem.conductivity.iter().map(|keyed| &keyed.formula);
-        let (mut fields, mut count) = (sample_data(slab, Location::Cells, formulas(), data), data.len());
+        let in_cells = (Location::Cells, law_on_border(problem, data));
+        let (mut fields, mut count) = (sample_data(slab, in_cells, formulas(), data), data.len());
         if cut.exist {
             cut.scatter(slab, &mut fields, count);
             count += slab.grid.dimensions();

@@ -4,6 +4,7 @@ use crate::config::Problem;
 use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::{End, Role, Side, Slab};
+use crate::operator::cubature::{Rule, cell_fields};
 use crate::operator::patch::{Patch, covered_part, side_formulas};
 use crate::operator::sampler::Sampler;
 
@@ -26,6 +27,8 @@ pub struct Tie {
     pub value: f64,
     /// As [`crate::grid::Axis::coupling`], for the length up to the value.
     pub coupling: f64,
+    /// In finite volumes: the value lies at the next cell's centre, so half of that cell is in series.
+    pub crosses_face: bool,
 }
 
 /// In finite volumes: the ties across the half cells beside value sides, and beside the regions of given
@@ -37,7 +40,10 @@ pub fn to_sides(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Ve
     }
     for (side, value) in side_formulas(problem, End::Value) {
         let (patch, covered) = (Patch::side(slab, side), covered_part(problem, side));
-        let mut samplers = [&value, &covered].map(|keyed| Sampler::new(slab, patch.clone(), keyed, data));
+        let rule =
+            if cell_fields(&covered.formula, data).is_empty() { Rule::AT_POINTS } else { Rule::SINGLE };
+        let mut samplers = [&value, &covered]
+            .map(|keyed| Sampler::with_rule(slab, patch.clone(), keyed, data, rule.clone()));
         let [mut values, mut is_covered] = [(); 2].map(|()| vec![0.0; patch.columns.len()]);
         for row in patch.rows(slab) {
             samplers[0].sample(row, &mut values);
@@ -55,6 +61,7 @@ pub fn to_sides(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Ve
 
 impl Tie {
     pub fn to_side(slab: &Slab, place: usize, Side { axis, high }: Side, owner: Owner, value: f64) -> Self {
-        Self { place, axis, above: high, owner, value, coupling: slab.grid.axes[axis].side_coupling(high) }
+        let coupling = slab.grid.axes[axis].side_coupling(high);
+        Self { place, axis, above: high, owner, value, coupling, crosses_face: false }
     }
 }

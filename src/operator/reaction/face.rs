@@ -3,14 +3,14 @@
 //! With p the negated inflow, q any source on the face and d half the cell's width, the face's value w solves
 //! `a (w - u) + d (p(w) - q) = 0`. An a that depends on u is its mean from u to w.
 
-use crate::config::{Keyed, Problem};
-use crate::formula::{Evaluator, RowInput, Taylor};
+use crate::config::Problem;
+use crate::formula::{Evaluator, Formula};
 use crate::grid::data::DataField;
 use crate::grid::{Location, Row, Side, Slab};
 use crate::operator::conduction::Mean;
+use crate::operator::cubature::{Averager, Compiled, Cubature, Rule};
 use crate::operator::patch::Patch;
 use crate::operator::regions::FaceSources;
-use crate::operator::sampler::{Inputs, Sampler};
 use crate::parallel::{from_ordinal, ordinal};
 
 /// An exponential takes a step for each factor of e.
@@ -69,10 +69,11 @@ impl Search {
 pub struct Faces<'a> {
     side: Side,
     half_width: f64,
-    cells: Inputs<'a>,
-    /// At the cells' centres.
+    /// The conductivity at the cells' centres: its formula, its values if it is free of u, and else its means over u.
+    cells: Averager<'a>,
+    law: Formula,
+    fixed: Compiled<Evaluator>,
     conductivity: Mean,
-    law: Keyed,
     sources: FaceSources,
     searches: Vec<Search>,
     scratch: [Vec<f64>; 3],
@@ -95,13 +96,14 @@ impl<'a> Faces<'a> {
         let a = &law.formula;
         let patch =
             Patch { columns: Patch::side(slab, side).columns, ..Patch::volume(slab, Location::Cells) };
-        let cells = Inputs::new(slab, patch, a, data);
-        let row = || vec![0.0; cells.xs.len()];
+        let cells = Averager::new(Cubature::new(slab, patch, a, data, Rule::of_conductivity(problem, data)));
+        let row = || vec![0.0; cells.cubature.xs.len()];
         Self {
             side,
             half_width: 0.5 * along.width(along.end_node(side.high)),
-            conductivity: Mean::new(a, &cells.xs, data.len()),
-            law: law.clone(),
+            conductivity: Mean::new(a, &cells.cubature.xs, data.len()),
+            fixed: cells.compile(&[a]),
+            law: a.clone(),
             sources: sources.clone(),
             searches: Vec::new(),
             scratch: [(); 3].map(|()| row()),
@@ -113,18 +115,19 @@ impl<'a> Faces<'a> {
         }
     }
 
-    /// That of the half cells, unless it depends on u. Where it is 0, a face does not reach its cell.
-    pub fn fixed_conductivity<'d>(&self, slab: &Slab, data: &'d [DataField]) -> Option<Sampler<'d>> {
-        (!self.law.formula.uses_u()).then(|| Sampler::new(slab, self.cells.patch.clone(), &self.law, data))
+    /// What gives that of a row's half cells, unless it depends on u. Where it is 0, a face does not reach its cell.
+    pub fn fixed_conductivity(&self) -> Option<impl FnMut(Row, &mut [f64]) + use<'a>> {
+        let (mut cells, mut law) = (self.cells.clone(), self.cells.compile(&[&self.law]));
+        (!self.law.uses_u())
+            .then_some(move |row, out: &mut [f64]| cells.evaluate(&mut law, row, &[], &mut [out]))
     }
 
-    /// By Newton's method within a bracket, for the cells' `u`. `loss` gives p and dp/dw on the faces. Where there is
-    /// no root, the loss is NaN.
-    pub fn solve(&mut self, row: Row, u: &[f64], (loss, on_faces): (&mut Evaluator, RowInput)) {
+    /// By Newton's method within a bracket, for the cells' `u`. `loss` gives p and dp/dw for a w on the faces. Where there
+    /// is no root, the loss is NaN.
+    pub fn solve(&mut self, row: Row, u: &[f64], mut loss: impl FnMut(&[f64], &mut [&mut [f64]])) {
         let Self { half_width: d, searches, scratch: [a, p, p_slope], values, .. } = self;
-        let (first, uses_u) = (self.cells.patch.span(row).start, self.law.formula.uses_u());
-        let (in_cells, finite_or_zero) =
-            (self.cells.at(row), |slope: f64| if slope.is_finite() { slope } else { 0.0 });
+        let (first, uses_u) = (self.cells.cubature.patch.span(row).start, self.law.uses_u());
+        let finite_or_zero = |slope: f64| if slope.is_finite() { slope } else { 0.0 };
         searches.clear();
         searches.extend(u.iter().map(|&valid| Search {
             valid,
@@ -135,13 +138,14 @@ impl<'a> Faces<'a> {
         values.copy_from_slice(u);
         self.losses.fill(f64::NAN);
         if !uses_u {
-            a.copy_from_slice(self.conductivity.at(in_cells, u)[0]);
+            self.cells.evaluate(&mut self.fixed, row, &[], &mut [a]);
         }
+        let in_cells = self.cells.single_input(row);
         for step in 1..=MOST_STEPS {
             if uses_u {
                 self.conductivity.between(in_cells, [u, values], a);
             }
-            loss.evaluate(on_faces, values, &mut [&mut p[..], &mut p_slope[..]]);
+            loss(values, &mut [&mut p[..], &mut p_slope[..]]);
             for (k, search) in searches.iter_mut().enumerate().filter(|(_, search)| !search.is_over) {
                 let (w, rise) = (values[k], values[k] - u[k]);
                 let source = self.sources.get(&(self.side, first + k)).copied().unwrap_or(0.0);
@@ -175,13 +179,18 @@ impl<'a> Faces<'a> {
     }
 
     /// The Adomian polynomial of p along the cells' `modes`, once the faces are solved for the first. Each order of w
-    /// is linear in that of p. The conductivity must be free of u.
-    pub fn polynomial(&self, (taylor, on_faces): (&mut Taylor, RowInput), modes: &[&[f64]], out: &mut [f64]) {
+    /// is linear in that of p, which `coefficient` gives for the orders of w. The conductivity must be free of u.
+    pub fn polynomial(
+        &self,
+        mut coefficient: impl FnMut(&[&[f64]], &mut [f64]),
+        modes: &[&[f64]],
+        out: &mut [f64],
+    ) {
         let (mut orders, a) = (vec![self.values.clone()], &self.scratch[0]);
         out.copy_from_slice(&self.losses);
         for mode in &modes[1..] {
             orders.push(mode.to_vec());
-            taylor.coefficient(on_faces, &orders.iter().map(Vec::as_slice).collect::<Vec<_>>(), out);
+            coefficient(&orders.iter().map(Vec::as_slice).collect::<Vec<_>>(), out);
             for (k, w) in orders.last_mut().expect("it was just added").iter_mut().enumerate() {
                 out[k] *= self.gains[k];
                 *w -= self.half_width / a[k] * out[k];

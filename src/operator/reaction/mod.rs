@@ -9,17 +9,17 @@ mod tangent;
 use super::mass::{Mass, Values};
 use super::patch::{Patch, side_formulas};
 use super::regions::FaceSources;
-use super::sampler::{Inputs, excuse};
+use super::sampler::excuse;
 use super::volumes::Volumes;
 use crate::clock::{self, Phase};
 use crate::config::Problem;
 use crate::error::{Error, Result};
-use crate::formula::Evaluator;
 use crate::grid::data::DataField;
 use crate::grid::vector::{add_scaled, largest, row_share, row_total};
 use crate::grid::{End, Field, Location, Role, Row, Scheme, Slab};
 use crate::parallel::ExactSum;
 pub use bounds::{domain, may_fall, ranges};
+use face::Faces;
 pub use part::{Part, SlopeRule};
 pub use tangent::Tangent;
 
@@ -105,16 +105,15 @@ impl<'a> Reaction<'a> {
     }
 
     /// The places of this rank's ordinary nodes at which no formula switches u off, as by a factor that is zero there.
-    pub fn responding_nodes(&self, data: &[DataField]) -> impl Iterator<Item = usize> {
+    pub fn responding_nodes(&self) -> impl Iterator<Item = usize> {
         self.parts.iter().filter(|part| part.patch().density(&self.slab) > 0.0).flat_map(move |part| {
-            let (response, patch) = (part.formula.response(), part.patch());
-            let mut inputs = Inputs::new(&self.slab, patch.clone(), &response, data);
-            let mut evaluator = Evaluator::new(&[&response], &inputs.xs);
-            let mut conductivity = part.faces().and_then(|faces| faces.fixed_conductivity(&self.slab, data));
+            let (mut averager, patch) = (part.averager.clone(), part.patch());
+            let mut response = averager.compile(&[&part.formula.response()]);
+            let mut conductivity = part.faces().and_then(Faces::fixed_conductivity);
             patch.rows(&self.slab).flat_map(move |row| {
                 let [mut values, mut a] = [(); 2].map(|()| vec![1.0; patch.columns.len()]);
-                evaluator.evaluate(inputs.at(row), &[], &mut [&mut values]);
-                conductivity.iter_mut().for_each(|conductivity| conductivity.evaluate(row, &mut a));
+                averager.evaluate(&mut response, row, &[], &mut [&mut values]);
+                conductivity.iter_mut().for_each(|conductivity| conductivity(row, &mut a));
                 values.iter_mut().zip(a).filter(|(_, a)| *a == 0.0).for_each(|(value, _)| *value = 0.0);
                 let responds =
                     |&(place, value): &(usize, f64)| value != 0.0 && self.slab.role(place) == Role::Ordinary;
@@ -124,8 +123,8 @@ impl<'a> Reaction<'a> {
     }
 
     /// Whether there are none on any rank. Collective.
-    pub fn ignores_u(&self, data: &[DataField]) -> bool {
-        !self.slab.world.any(self.responding_nodes(data).next().is_some())
+    pub fn ignores_u(&self) -> bool {
+        !self.slab.world.any(self.responding_nodes().next().is_some())
     }
 
     /// The sum of the lumped load over the unknowns, by their shares of a cell, where u is `value` at all of

@@ -6,9 +6,9 @@ use crate::formula::{Evaluator, Formula, Taylor, Variable};
 use crate::grid::data::DataField;
 use crate::grid::vector::largest;
 use crate::grid::{Location, Row, Side, Slab};
+use crate::operator::cubature::{Averager, Compiled, Cubature, Rule};
 use crate::operator::patch::Patch;
 use crate::operator::regions::FaceSources;
-use crate::operator::sampler::Inputs;
 
 /// A secant is believed only if it changes the value by this fraction, which is far above rounding.
 const SIGNIFICANT_CHANGE: f64 = 1e-10;
@@ -29,22 +29,20 @@ pub struct Part<'a> {
     pub key: String,
     pub formula: Formula,
     pub slope: Formula,
-    inputs: Inputs<'a>,
-    value: Evaluator,
-    value_and_slope: Evaluator,
+    pub averager: Averager<'a>,
+    value: Compiled<Evaluator>,
+    value_and_slope: Compiled<Evaluator>,
     /// Each changes sign at a pole.
-    guards: Vec<Evaluator>,
+    guards: Vec<Compiled<Evaluator>>,
     /// On a side of finite volumes, between which and the cells' u they stand.
     faces: Option<Faces<'a>>,
-    taylor: Option<Taylor>,
+    taylor: Option<Compiled<Taylor>>,
     scratch: [Vec<f64>; 2],
 }
 
 impl<'a> Part<'a> {
     pub fn in_volume(problem: &Problem, slab: &Slab, data: &'a [DataField]) -> Self {
-        let Keyed { key, formula } = problem.reaction.clone();
-        let inputs = Inputs::new(slab, Patch::volume(slab, Location::Nodes), &formula, data);
-        Self::new(key, formula, inputs, None)
+        Self::new(problem, slab, (None, problem.reaction.clone()), data)
     }
 
     pub fn on_side(
@@ -54,30 +52,37 @@ impl<'a> Part<'a> {
         data: &'a [DataField],
         sources: &FaceSources,
     ) -> Self {
-        let inputs = Inputs::new(slab, Patch::side(slab, side), &inflow.formula, data);
+        let loss = Keyed { key: inflow.key.clone(), formula: -&inflow.formula };
         let faces = slab.grid.is_centred().then(|| Faces::new(problem, slab, side, data, sources));
-        Self::new(inflow.key.clone(), -&inflow.formula, inputs, faces)
+        Self { faces, ..Self::new(problem, slab, (Some(side), loss), data) }
     }
 
-    fn new(key: String, formula: Formula, inputs: Inputs<'a>, faces: Option<Faces<'a>>) -> Self {
+    fn new(
+        problem: &Problem,
+        slab: &Slab,
+        (side, Keyed { key, formula }): (Option<Side>, Keyed),
+        data: &'a [DataField],
+    ) -> Self {
         let slope = formula.derivative(Variable::U).expect("data fields do not depend on u");
-        let xs = &inputs.xs;
+        let (patch, rule) =
+            (Patch::new(slab, side, Location::Nodes), Rule::over_volumes(problem, slab, side, data));
+        let averager = Averager::new(Cubature::new(slab, patch, &formula, data, rule));
         Self {
-            value: Evaluator::new(&[&formula], xs),
-            value_and_slope: Evaluator::new(&[&formula, &slope], xs),
-            guards: formula.pole_guards().iter().map(|guard| Evaluator::new(&[guard], xs)).collect(),
-            faces,
+            value: averager.compile(&[&formula]),
+            value_and_slope: averager.compile(&[&formula, &slope]),
+            guards: formula.pole_guards().iter().map(|guard| averager.compile(&[guard])).collect(),
+            faces: None,
             taylor: None,
-            scratch: [vec![0.0; xs.len()], vec![0.0; xs.len()]],
+            scratch: [(); 2].map(|()| averager.cubature.xs.clone()),
             key,
             formula,
             slope,
-            inputs,
+            averager,
         }
     }
 
     pub fn patch(&self) -> &Patch {
-        &self.inputs.patch
+        &self.averager.cubature.patch
     }
 
     pub fn has_poles(&self) -> bool {
@@ -96,15 +101,15 @@ impl<'a> Part<'a> {
 
     pub fn evaluate(&mut self, row: Row, u: &[f64], out: &mut [f64]) {
         let Some(faces) = &mut self.faces else {
-            return self.value.evaluate(self.inputs.at(row), u, &mut [out]);
+            return self.averager.evaluate(&mut self.value, row, u, &mut [out]);
         };
-        faces.solve(row, u, (&mut self.value_and_slope, self.inputs.at(row)));
+        faces.solve(row, u, |w, out| self.averager.evaluate(&mut self.value_and_slope, row, w, out));
         out.copy_from_slice(&faces.losses);
     }
 
     pub fn evaluate_with_slope(&mut self, row: Row, u: &[f64], value: &mut [f64], slope: &mut [f64]) {
         if self.faces.is_none() {
-            return self.value_and_slope.evaluate(self.inputs.at(row), u, &mut [value, slope]);
+            return self.averager.evaluate(&mut self.value_and_slope, row, u, &mut [value, slope]);
         }
         self.evaluate(row, u, value);
         self.faces.iter().for_each(|faces| slope.copy_from_slice(&faces.slopes));
@@ -154,16 +159,22 @@ impl<'a> Part<'a> {
 
     /// Writes NaN into `marks` where a pole lies between `from` and `to`.
     pub fn mark_crossings(&mut self, row: Row, from: &[f64], to: &[f64], marks: &mut [f64]) {
-        let input = self.inputs.at(row);
-        let [before, after] = &mut self.scratch;
+        let [shares, scratch] = &mut self.scratch;
         for guard in &mut self.guards {
-            guard.evaluate(input, from, &mut [&mut *before]);
-            guard.evaluate(input, to, &mut [&mut *after]);
-            for ((mark, before), after) in marks.iter_mut().zip(&*before).zip(&*after) {
-                if (*before < 0.0 && *after > 0.0) || (*before > 0.0 && *after < 0.0) {
-                    *mark = f64::NAN;
+            // The share of each node's volume in which the guard changes sign.
+            self.averager.mean(guard, row, &[from, to], &mut [shares, scratch], |guard, input, u, out| {
+                let [before, after] = out else { unreachable!("there are two outputs") };
+                guard.evaluate(input, u[0], &mut [before]);
+                guard.evaluate(input, u[1], &mut [after]);
+                for (before, after) in before.iter_mut().zip(after.iter()) {
+                    *before = f64::from((*before < 0.0) & (*after > 0.0) | (*before > 0.0) & (*after < 0.0));
                 }
-            }
+            });
+            marks
+                .iter_mut()
+                .zip(&*shares)
+                .filter(|(_, share)| **share > 0.0)
+                .for_each(|(mark, _)| *mark = f64::NAN);
         }
     }
 
@@ -172,10 +183,16 @@ impl<'a> Part<'a> {
         if self.faces.is_some() {
             self.evaluate(row, modes[0], out);
         }
-        let taylor = self.taylor.get_or_insert_with(|| Taylor::new(&self.formula, &self.inputs.xs));
+        let expand = |formulas: &[&Formula], xs: &[f64]| Taylor::new(formulas[0], xs);
+        let taylor = self.taylor.get_or_insert_with(|| self.averager.compile_with(&[&self.formula], expand));
+        let mut coefficient = |modes: &[&[f64]], out: &mut [f64]| {
+            self.averager.mean(taylor, row, modes, &mut [out], |taylor, input, modes, out| {
+                taylor.coefficient(input, modes, out[0]);
+            });
+        };
         match &self.faces {
-            Some(faces) => faces.polynomial((taylor, self.inputs.at(row)), modes, out),
-            None => taylor.coefficient(self.inputs.at(row), modes, out),
+            Some(faces) => faces.polynomial(coefficient, modes, out),
+            None => coefficient(modes, out),
         }
     }
 }

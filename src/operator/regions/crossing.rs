@@ -4,11 +4,12 @@
 //! Fedkiw, Cheng and Kang, 2002). The matrix stays symmetric, and u is of second order.
 
 use super::marks::{Marks, is_made_of_cells};
-use crate::config::Problem;
+use crate::config::{HeldAt, Problem, Region};
 use crate::formula::{Evaluator, Formula, RowInput};
-use crate::grid::data::DataField;
+use crate::grid::data::{DataField, OnBorder};
 use crate::grid::{Field, Location, Role, Slab};
 use crate::operator::conduction::{Owner, Tie};
+use crate::operator::cubature::cell_fields;
 use crate::operator::sampler::sample_data;
 
 /// They find the outline to 3e-14 of an edge.
@@ -26,9 +27,9 @@ struct Crossing {
     length: f64,
 }
 
-/// The edges of this rank's ordinary nodes that lead into regions.
-fn crossings(marks: &Marks, slab: &Slab) -> Vec<Crossing> {
-    let mut crossings = Vec::new();
+/// The edges of this rank's ordinary nodes that lead into each region.
+fn crossings(marks: &Marks, regions: &[Region], slab: &Slab) -> Vec<Vec<Crossing>> {
+    let mut crossings: Vec<_> = regions.iter().map(|_| Vec::new()).collect();
     for row in slab.rows(Location::Nodes) {
         let x = &slab.grid.axes[0];
         let columns = (0..x.nodes()).filter(|&column| {
@@ -44,7 +45,7 @@ fn crossings(marks: &Marks, slab: &Slab) -> Vec<Crossing> {
                 slab.position(Location::Nodes, row),
             );
             let (owner, value) = (Owner::Region(region), marks.values[beyond]);
-            crossings.push(Crossing {
+            crossings[region].push(Crossing {
                 tie: Tie {
                     place: row.start + column,
                     axis,
@@ -52,6 +53,7 @@ fn crossings(marks: &Marks, slab: &Slab) -> Vec<Crossing> {
                     owner,
                     value,
                     coupling: along.coupling(edge),
+                    crosses_face: regions[region].held_at == HeldAt::Centres,
                 },
                 beyond,
                 start: [x.coordinate(Location::Nodes, column), y, z],
@@ -67,8 +69,8 @@ struct Along<'a> {
     slab: &'a Slab,
     data: &'a [DataField],
     /// The fields in use, at the nodes.
-    sampled: Vec<(usize, Field)>,
-    crossings: &'a [&'a Crossing],
+    sampled: &'a [(usize, Field)],
+    crossings: &'a [Crossing],
 }
 
 impl Along<'_> {
@@ -81,8 +83,8 @@ impl Along<'_> {
     ) -> Vec<f64> {
         let points = || self.crossings.iter().zip(fractions);
         let mut fields = vec![Vec::new(); self.data.len()];
-        for (index, field) in &self.sampled {
-            let at = |(crossing, &fraction): (&&Crossing, &f64)| {
+        for (index, field) in self.sampled {
+            let at = |(crossing, &fraction): (&Crossing, &f64)| {
                 let is_nodal = self.data[*index].location == Location::Nodes;
                 let weight = if is_nodal { fraction } else { f64::from(fraction >= border(crossing)) };
                 (1.0 - weight) * field[crossing.tie.place] + weight * field[crossing.beyond]
@@ -90,7 +92,7 @@ impl Along<'_> {
             fields[*index] = points().map(at).collect();
         }
         for (axis, along) in self.slab.grid.axes.iter().enumerate() {
-            let at = |(crossing, fraction): (&&Crossing, &f64)| {
+            let at = |(crossing, fraction): (&Crossing, &f64)| {
                 let coordinate = crossing.start[axis]
                     + if crossing.tie.axis == axis { fraction * crossing.length } else { 0.0 };
                 let turns = if along.is_periodic() {
@@ -109,6 +111,8 @@ impl Along<'_> {
 
     /// The ties to the outline of `condition`, with `value` there.
     fn ties(&self, [condition, value]: [&Formula; 2]) -> Vec<Tie> {
+        // A node of finite elements has no one cell of data, so such a value stays that of the given node.
+        let moves_value = self.slab.grid.is_centred() || cell_fields(value, self.data).is_empty();
         let (mut outside, mut inside) = (vec![0.0; self.crossings.len()], vec![1.0; self.crossings.len()]);
         let [mut condition, mut value] = [condition, value]
             .map(|formula| Evaluator::new(&[&formula.scattered(self.data.len())], &outside));
@@ -129,29 +133,35 @@ impl Along<'_> {
         }
         let values = self.evaluate(&mut value, &inside, |_| 0.0);
         let tie = |((Crossing { tie, .. }, fraction), value): ((&Crossing, f64), f64)| Tie {
-            value: if value.is_finite() { value } else { tie.value },
+            value: if moves_value && value.is_finite() { value } else { tie.value },
             coupling: tie.coupling / fraction.max(SHORTEST_FRACTION),
             ..*tie
         };
-        self.crossings.iter().copied().zip(inside).zip(values).map(tie).collect()
+        self.crossings.iter().zip(inside).zip(values).map(tie).collect()
     }
+}
+
+/// Whether a region of given value may end between two nodes.
+pub(super) fn has_outline(region: &Region, slab: &Slab, data: &[DataField]) -> bool {
+    region.side().is_none()
+        && region.held_at == HeldAt::Outline
+        && region.condition().is_some_and(|condition| !is_made_of_cells(condition, slab, data))
 }
 
 /// Collective.
 pub fn ties(marks: &Marks, problem: &Problem, slab: &Slab, data: &[DataField]) -> Vec<Tie> {
-    let (all, mut ties) = (crossings(marks, slab), Vec::new());
-    for (index, region, value) in problem.given_regions() {
-        let crossings: &Vec<_> =
-            &all.iter().filter(|crossing| crossing.tie.owner == Owner::Region(index)).collect();
-        let condition = region.condition().expect("a point has no value");
-        if region.side().is_some() || is_made_of_cells(condition, slab, data) {
-            ties.extend(crossings.iter().map(|crossing| crossing.tie));
-            continue;
-        }
-        let formulas = [&condition.formula, &value.formula];
-        let sampled = sample_data(slab, Location::Nodes, formulas.into_iter(), data);
-        if !crossings.is_empty() {
-            ties.extend(Along { slab, data, sampled, crossings }.ties(formulas));
+    let outlined = problem.given_regions().filter(|(_, region, _)| has_outline(region, slab, data));
+    let formulas = outlined.flat_map(|(_, region, _)| region.formulas()).map(|keyed| &keyed.formula);
+    let sampled = &sample_data(slab, (Location::Nodes, OnBorder::Upper), formulas, data);
+    let mut ties = Vec::new();
+    for (region, crossings) in problem.regions.iter().zip(&crossings(marks, &problem.regions, slab)) {
+        match region.condition().zip(region.value()) {
+            Some((condition, value)) if !crossings.is_empty() && has_outline(region, slab, data) => {
+                ties.extend(
+                    Along { slab, data, sampled, crossings }.ties([&condition.formula, &value.formula]),
+                );
+            }
+            _ => ties.extend(crossings.iter().map(|crossing| crossing.tie)),
         }
     }
     ties

@@ -3,11 +3,13 @@
 //! Their edges conduct outside the region. Where the conductivity's formula switches at the outline, as to 0 inside an
 //! electrode, they take it beside a corner outside, and not at the centre.
 
-use super::marks::{Marks, is_made_of_cells};
+use super::crossing::has_outline;
+use super::marks::Marks;
 use crate::config::Problem;
 use crate::formula::{Evaluator, Formula, RowInput};
 use crate::grid::data::DataField;
 use crate::grid::{Field, Location, Row, Slab};
+use crate::operator::cubature::law_on_border;
 use crate::operator::sampler::sample_data;
 
 /// How far beside the corner, in cells. On the corner itself a comparison could go either way.
@@ -57,18 +59,13 @@ impl CutCells {
     /// Collective.
     pub fn new(problem: &Problem, marks: &Marks, slab: &Slab, data: &[DataField]) -> Self {
         let switches: Vec<_> = problem.conductivity.iter().map(|keyed| keyed.formula.switches()).collect();
-        let regions = problem.given_regions().filter(|(_, region, _)| region.side().is_none());
-        let conditions: Vec<_> = (regions.filter_map(|(_, region, _)| region.condition()))
-            .filter(|condition| !is_made_of_cells(condition, slab, data))
-            .map(|condition| &condition.formula)
-            .collect();
-        if slab.grid.is_centred() || conditions.is_empty() || !switches.iter().any(Formula::uses_position) {
+        let is_outlined = problem.given_regions().any(|(_, region, _)| has_outline(region, slab, data));
+        if slab.grid.is_centred() || !is_outlined || !switches.iter().any(Formula::uses_position) {
             return Self::default();
         }
-        let formulas =
-            || problem.conductivity.iter().map(|keyed| &keyed.formula).chain(conditions.iter().copied());
-        let [in_cells, at_nodes] =
-            [Location::Cells, Location::Nodes].map(|at| sample_data(slab, at, formulas(), data));
+        let formulas = || problem.conductivity.iter().map(|keyed| &keyed.formula);
+        let [in_cells, at_nodes] = [Location::Cells, Location::Nodes]
+            .map(|at| sample_data(slab, (at, law_on_border(problem, data)), formulas(), data));
         let (mut places, [mut centres, mut beside]) =
             (Vec::new(), [(); 2].map(|()| vec![Vec::new(); data.len() + slab.grid.dimensions()]));
         for (row, column) in slab
@@ -92,11 +89,10 @@ impl CutCells {
             }
         }
         let at = |formula: &Formula, inputs: &[Vec<f64>]| evaluate(formula, (inputs, data.len()), 0.0);
-        let holds: Vec<_> = conditions.iter().map(|condition| at(condition, &centres)).collect();
         let switches: Vec<_> =
             switches.iter().map(|switches| [at(switches, &centres), at(switches, &beside)]).collect();
         let is_cut = |k: usize| {
-            holds.iter().any(|holds| holds[k] != 0.0) && switches.iter().any(|[a, b]| a[k] != b[k])
+            marks.claims.of_cell(places[k]).is_some() && switches.iter().any(|[a, b]| a[k] != b[k])
         };
         let inputs = beside
             .iter()

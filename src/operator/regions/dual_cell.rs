@@ -3,13 +3,13 @@
 //! Along each line u is linear in the resistance, up to the next node or to an outline if that comes first (as in
 //! Shortley and Weller's scheme). The weights are the mean over all orders of the axes. None is negative.
 
-use super::marks::is_made_of_cells;
+use super::corners::Corner;
+use super::crossing::has_outline;
 use super::taps::Outline;
 use crate::config::Problem;
-use crate::formula::{Evaluator, Formula, RowInput};
+use crate::formula::{Evaluator, RowInput};
 use crate::grid::data::DataField;
 use crate::grid::{Axis, Location, Role, Slab};
-use crate::operator::TRIAL_VALUES;
 
 /// A point this near the border of a cell, in cells, lies on it.
 pub const ON_THE_BORDER: f64 = 1e-9;
@@ -21,7 +21,7 @@ type Fractions = [f64; 3];
 
 /// The two nodes around a coordinate. Beyond the last centre they are the same.
 pub struct Bracket {
-    nodes: [usize; 2],
+    pub nodes: [usize; 2],
     fraction: f64,
     /// The fraction at which the two nodes' cells meet.
     border: f64,
@@ -61,55 +61,30 @@ impl Bracket {
     }
 }
 
-/// The formulas that tell what lies between nodes, for one point at a time.
-pub struct Features<'f> {
+/// The regions of given value that may end between nodes, for one point at a time.
+pub struct Outlines<'f> {
     data: &'f [DataField],
-    /// For each region of given value whose outline may lie between nodes: its index, and its condition and value.
+    /// For each: its index, and its condition and value.
     regions: Vec<(usize, Evaluator)>,
-    /// Along each axis, in finite volumes where it may jump from cell to cell.
-    conductivity: Option<Evaluator>,
-    /// Unless it uses data: a number for each axis that changes where it jumps.
-    switches: Option<Evaluator>,
 }
 
-impl<'f> Features<'f> {
+impl<'f> Outlines<'f> {
     pub fn new(problem: &Problem, slab: &Slab, data: &'f [DataField]) -> Self {
-        let at_a_point = |formulas: &[&Formula]| {
-            let scattered: Vec<_> = formulas.iter().map(|formula| formula.scattered(data.len())).collect();
-            Evaluator::new(&scattered.iter().collect::<Vec<_>>(), &[0.0])
-        };
-        let regions = problem.given_regions().filter_map(|(index, region, value)| {
-            let condition =
-                region.condition().filter(|condition| !is_made_of_cells(condition, slab, data))?;
-            region.side().is_none().then(|| (index, at_a_point(&[&condition.formula, &value.formula])))
+        let outlined = problem.given_regions().filter(|(_, region, _)| has_outline(region, slab, data));
+        let regions = outlined.map(|(index, region, _)| {
+            let scattered: Vec<_> =
+                region.formulas().map(|keyed| keyed.formula.scattered(data.len())).collect();
+            (index, Evaluator::new(&scattered.iter().collect::<Vec<_>>(), &[0.0]))
         });
-        let conductivity = [0, 1, 2].map(|axis| &problem.conductivity_along(axis).formula);
-        let may_jump = |a: &&Formula| !a.fields().is_empty() || a.switches().uses_position();
-        let is_needed = slab.grid.is_centred() && conductivity.iter().any(may_jump);
-        let is_of_data = conductivity.iter().any(|a| !a.fields().is_empty());
-        Self {
-            data,
-            switches: (is_needed && !is_of_data)
-                .then(|| at_a_point(&conductivity.map(Formula::switches).each_ref())),
-            regions: regions.collect(),
-            conductivity: is_needed.then(|| at_a_point(&conductivity)),
-        }
+        Self { data, regions: regions.collect() }
     }
-}
-
-#[derive(Clone)]
-struct Corner {
-    role: Role,
-    u: f64,
-    fields: Vec<f64>,
-    conductivity: [f64; 3],
 }
 
 /// Bit `axis` of a corner's index is set at the upper node. All ranks hold the same.
 pub struct DualCell<'c, 'f> {
     axes: &'c [Axis],
-    brackets: Vec<Bracket>,
-    features: &'c mut Features<'f>,
+    brackets: &'c [Bracket],
+    regions: &'c mut Outlines<'f>,
     /// Empty if there is nothing between nodes anywhere.
     corners: Vec<Corner>,
     weights: Vec<f64>,
@@ -121,107 +96,17 @@ fn with(mut point: Fractions, axis: usize, fraction: f64) -> Fractions {
     point
 }
 
-/// The values of three scattered formulas.
-fn along_axes(formulas: &mut Evaluator, fields: &[Vec<f64>], u: f64) -> [f64; 3] {
-    let mut values = [[0.0]; 3];
-    formulas.evaluate(
-        RowInput { y: 0.0, z: 0.0, fields },
-        &[u],
-        &mut values.each_mut().map(|value| &mut value[..]),
-    );
-    values.map(|[value]| value)
-}
-
 fn fractions_of(corner: usize) -> Fractions {
     std::array::from_fn(|axis| (corner >> axis & 1) as f64)
 }
 
 impl<'c, 'f> DualCell<'c, 'f> {
-    /// Collective.
     pub fn new(
-        slab: &'c Slab,
-        brackets: Vec<Bracket>,
-        features: &'c mut Features<'f>,
-        u: Option<&[f64]>,
+        axes: &'c [Axis],
+        (brackets, corners): (&'c [Bracket], Vec<Corner>),
+        regions: &'c mut Outlines<'f>,
     ) -> Self {
-        let weights = vec![0.0; 1 << brackets.len()];
-        let mut cell = Self {
-            axes: &slab.grid.axes,
-            brackets,
-            features,
-            corners: Vec::new(),
-            weights,
-            outlines: Vec::new(),
-        };
-        if slab.mask.is_some() || cell.features.conductivity.is_some() {
-            cell.gather_corners(slab, u);
-            cell.find_conductivities();
-        }
-        cell
-    }
-
-    /// Of the corners that are this rank's.
-    pub fn places(&self, slab: &Slab) -> Vec<Option<usize>> {
-        let index = |corner: usize, axis: usize| {
-            self.brackets.get(axis).map_or(0, |own| own.nodes[corner >> axis & 1])
-        };
-        (0..self.weights.len())
-            .map(|corner| slab.place_of([0, 1, 2].map(|axis| index(corner, axis))))
-            .collect()
-    }
-
-    /// Collective.
-    fn gather_corners(&mut self, slab: &Slab, u: Option<&[f64]>) {
-        let (data, mut records) = (self.features.data, Vec::new());
-        for (corner, place) in self.places(slab).into_iter().enumerate() {
-            let Some((place, (row, column))) = place.map(|place| (place, slab.node_at(place))) else {
-                continue;
-            };
-            records.extend([
-                corner as f64,
-                f64::from(slab.role(place) as u8),
-                u.map_or(f64::NAN, |u| u[place]),
-            ]);
-            for field in data {
-                let mut value = [0.0];
-                field.sample(slab, (Location::Nodes, None), row, column..column + 1, &mut value);
-                records.extend(value);
-            }
-        }
-        let records = slab.world.gather_all(&records);
-        let mut records: Vec<_> = records.chunks(3 + data.len()).collect();
-        records.sort_by_key(|record| record[0] as usize);
-        let corner = |record: &[f64]| Corner {
-            role: Role::ALL[record[1] as usize],
-            u: record[2],
-            fields: record[3..].to_vec(),
-            conductivity: [1.0; 3],
-        };
-        self.corners = records.into_iter().map(corner).collect();
-    }
-
-    /// All at one u, so that only a change of material counts as a jump: their mean, or a trial value at which all conduct.
-    fn find_conductivities(&mut self) {
-        let ordinary: Vec<_> =
-            (0..self.corners.len()).filter(|&k| self.corners[k].role == Role::Ordinary).collect();
-        let inputs: Vec<_> = ordinary.iter().map(|&corner| self.inputs(fractions_of(corner))).collect();
-        let Some(conductivity) = &mut self.features.conductivity else { return };
-        let mean = ordinary.iter().map(|&corner| self.corners[corner].u).sum::<f64>() / ordinary.len() as f64;
-        if let Some(switches) = &mut self.features.switches {
-            let sides: Vec<_> = inputs.iter().map(|fields| along_axes(switches, fields, 0.0)).collect();
-            if sides.iter().all(|side| *side == sides[0]) {
-                return;
-            }
-        }
-        let conducts = |a: &[f64; 3]| a.iter().all(|a| (0.0..f64::INFINITY).contains(a)) && *a != [0.0; 3];
-        let trials = [mean].into_iter().filter(|mean| mean.is_finite()).chain(TRIAL_VALUES);
-        let mut sets = trials
-            .map(|u| inputs.iter().map(|fields| along_axes(conductivity, fields, u)).collect::<Vec<_>>());
-        for (corner, a) in
-            ordinary.into_iter().zip(sets.find(|set| set.iter().all(conducts)).unwrap_or_default())
-        {
-            self.corners[corner].conductivity = a;
-        }
+        Self { axes, brackets, regions, corners, weights: vec![0.0; 1 << axes.len()], outlines: Vec::new() }
     }
 
     fn multilinear(&self, point: Fractions, corner: usize) -> f64 {
@@ -234,7 +119,7 @@ impl<'c, 'f> DualCell<'c, 'f> {
         let nearest: usize = (self.brackets.iter().enumerate())
             .map(|(axis, own)| usize::from(point[axis] >= own.border) << axis)
             .sum();
-        let fields = self.features.data.iter().enumerate().map(|(index, field)| match field.location {
+        let fields = self.regions.data.iter().enumerate().map(|(index, field)| match field.location {
             Location::Cells => self.corners[nearest].fields[index],
             Location::Nodes => (self.corners.iter().enumerate())
                 .map(|(k, own)| self.multilinear(point, k) * own.fields[index])
@@ -249,7 +134,7 @@ impl<'c, 'f> DualCell<'c, 'f> {
     fn region_at(&mut self, point: Fractions) -> Option<(usize, f64)> {
         let fields =
             self.corners.iter().any(|corner| corner.role == Role::Given).then(|| self.inputs(point))?;
-        self.features.regions.iter_mut().find_map(|(index, formulas)| {
+        self.regions.regions.iter_mut().find_map(|(index, formulas)| {
             let [mut holds, mut value] = [[0.0]; 2];
             formulas.evaluate(
                 RowInput { y: 0.0, z: 0.0, fields: &fields },
@@ -280,7 +165,7 @@ impl<'c, 'f> DualCell<'c, 'f> {
         let of = |own: &Corner, other: &Corner| match own.role {
             Role::Hole if self.axes[axis].is_centred => 0.0,
             // As in a tie.
-            Role::Given => other.conductivity[axis],
+            Role::Given if !own.is_held_at_centre => other.conductivity[axis],
             _ => own.conductivity[axis],
         };
         [of(pair[0], pair[1]), of(pair[1], pair[0])]

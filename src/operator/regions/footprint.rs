@@ -1,77 +1,88 @@
 //! What a region covers of each node's volume.
 
-use super::empty;
 use super::marks::is_made_of_cells;
-use super::taps::Interpolation;
-use crate::config::{Keyed, Place, Problem, Region};
+use super::selection::Selection;
+use super::taps::taps_at;
+use super::{Claims, empty};
+use crate::config::{Problem, Region};
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
-use crate::grid::{Field, Location, Role, Side, Slab};
+use crate::grid::{Location, Role, Row, Slab};
+use crate::operator::cubature::Rule;
 use crate::operator::patch::Patch;
-use crate::operator::sampler::sample_condition;
 use crate::operator::volumes::Volumes;
 use crate::parallel::ExactSum;
 
-/// The places of this rank's nodes in a region, each with the volume or the area that it has. A side at radius 0 has
-/// no area, and is weighted by length.
+/// The places of this rank's nodes in a region, rising, each with the volume or the area that it has. A side at radius 0
+/// has no area, and is weighted by length.
 pub struct Footprint(pub Vec<(usize, f64)>);
+
+/// Which of a region's cells count, by the claims of the regions of given value.
+#[derive(Clone, Copy)]
+pub enum Part<'c> {
+    Whole,
+    /// Those that none claims.
+    Free(&'c Claims),
+    /// Those that any in the volume claims.
+    Claimed(&'c Claims),
+    /// Those that the region with this index claims.
+    Own(&'c Claims, usize),
+}
 
 impl Footprint {
     /// Refuses a region that is empty outside the holes, or a point in one. Collective.
-    pub fn check(region: &Region, problem: &Problem, on: (&Slab, &Volumes, &[DataField])) -> Result<()> {
+    pub fn check(regions: &[&Region], problem: &Problem, on: (&Slab, &Volumes, &[DataField])) -> Result<()> {
         let (slab, _, data) = on;
-        match &region.place {
-            Place::Point(point) => Interpolation::new(problem, slab, data)
-                .at(point, None)
-                .map(drop)
-                .ok_or_else(|| in_hole(region)),
-            Place::Volume(condition) | Place::Side(_, condition) => {
-                let size = Self::of_condition(condition, region.side(), on, true)?.size(slab);
-                if size > 0.0 { Ok(()) } else { Err(empty(region)) }
-            }
-        }
+        let points: Vec<_> = regions.iter().filter_map(|region| region.point()).collect();
+        let mut taps = taps_at(problem, (slab, data), &points, None).into_iter();
+        regions.iter().try_for_each(|region| match region.point() {
+            Some(_) => taps.next().flatten().map(drop).ok_or_else(|| in_hole(region)),
+            None if Self::new(region, Part::Whole, on)?.size(slab) > 0.0 => Ok(()),
+            None => Err(empty(region)),
+        })
     }
 
-    /// The cells at whose centres `condition` holds, or their faces on a `side`. If there are none and it `may_be_thin`,
-    /// the nodes at which it does. Collective.
-    pub fn of_condition(
-        condition: &Keyed,
-        side: Option<Side>,
+    /// The cells at whose centres a region's condition holds, or their faces on its side. If it has none, whole or free,
+    /// the nodes at which the condition does. Collective.
+    pub fn new(
+        region: &Region,
+        part: Part,
         (slab, volumes, data): (&Slab, &Volumes, &[DataField]),
-        may_be_thin: bool,
     ) -> Result<Self> {
-        let patch = |location| {
-            side.map_or_else(|| Patch::volume(slab, location), |side| Patch::on_side(slab, side, location))
-        };
-        let (nodes, plain) = (patch(Location::Nodes), slab.unmasked());
-        let gather = |shares: &dyn Fn(usize) -> f64| {
-            let places = nodes.rows(slab).flat_map(|row| nodes.span(row).map(move |place| (row, place)));
-            let covered = places.filter(|&(_, place)| shares(place) > 0.0 && slab.role(place) != Role::Hole);
+        let (condition, side) = (region.condition().expect("a point has no volume"), region.side());
+        let nodes = Patch::new(slab, side, Location::Nodes);
+        let gather = |shares: &Selection, factor: &dyn Fn(usize) -> f64| {
             let density = Some(nodes.density(slab)).filter(|&density| density > 0.0).unwrap_or(1.0);
-            Self(
-                covered
-                    .map(|(row, place)| {
-                        (place, shares(place) * density * volumes.measure(row, place - row.start))
-                    })
-                    .collect(),
-            )
+            let weigh = |(row, place, share): (Row, usize, f64)| {
+                let share = share * factor(place);
+                (share > 0.0 && slab.role(place) != Role::Hole)
+                    .then(|| (place, share * density * volumes.measure(row, place - row.start)))
+            };
+            Self(shares.points().filter_map(weigh).collect())
         };
-        if !slab.grid.is_centred() {
-            let mut cells = sample_condition(&plain, &patch(Location::Cells), condition, data)?;
-            if let Some(cover) = slab.cover() {
-                cells
-                    .iter_mut()
-                    .zip(&cover.cells)
-                    .for_each(|(inside, &conducts)| *inside *= f64::from(conducts));
-            }
-            let shares = volumes.spread(&cells);
-            let footprint = gather(&|place| shares[place]);
-            if footprint.size(slab) > 0.0 || !may_be_thin || is_made_of_cells(condition, slab, data) {
-                return Ok(footprint);
-            }
+        let rule = if matches!(part, Part::Own(..)) { Rule::SINGLE } else { Rule::AT_POINTS };
+        let mut cells = Selection::new(slab, Patch::new(slab, side, Location::Cells), condition, data, rule)?;
+        cells.retain(|cell| {
+            let counts = match part {
+                Part::Whole => true,
+                Part::Free(claims) => claims.of_cell(cell).is_none() && claims.on(side, cell).is_none(),
+                Part::Claimed(claims) => claims.of_cell(cell).is_some(),
+                Part::Own(claims, index) => claims.on(side, cell) == Some(index),
+            };
+            counts && slab.cover().is_none_or(|cover| cover.cells[cell])
+        });
+        if slab.grid.is_centred() {
+            return Ok(gather(&cells, &|_| 1.0));
         }
-        let inside = sample_condition(&plain, &nodes, condition, data)?;
-        Ok(gather(&|place| inside[place] * slab.coverage(place)))
+        let footprint = gather(&cells.spread(slab, volumes, &nodes), &|_| 1.0);
+        let may_be_thin =
+            matches!(part, Part::Whole | Part::Free(_)) && !is_made_of_cells(condition, slab, data);
+        if !may_be_thin || footprint.size(slab) > 0.0 {
+            return Ok(footprint);
+        }
+        let is_taken = |place: usize| matches!(part, Part::Free(_)) && slab.role(place) == Role::Given;
+        let inside = Selection::new(slab, nodes.clone(), condition, data, Rule::AT_POINTS)?;
+        Ok(gather(&inside, &|place| if is_taken(place) { 0.0 } else { slab.coverage(place) }))
     }
 
     /// Collective.
@@ -82,17 +93,6 @@ impl Footprint {
     /// Of what `value` gives for each place. Collective.
     pub fn integral(&self, slab: &Slab, mut value: impl FnMut(usize) -> f64) -> f64 {
         slab.world.sum(self.0.iter().map(|&(place, weight)| weight * value(place)).collect::<ExactSum>())
-    }
-
-    /// The fraction that it covers of each node's volume outside the holes, with halos. Collective.
-    pub fn fractions(&self, slab: &Slab, volumes: &Volumes) -> Field {
-        let mut fractions = Field::zeros(slab);
-        for &(place, weight) in self.0.iter().filter(|(_, weight)| *weight > 0.0) {
-            let (row, column) = slab.node_at(place);
-            fractions[place] += weight / (slab.coverage(place) * volumes.measure(row, column));
-        }
-        fractions.exchange_halos(slab);
-        fractions
     }
 }
 

@@ -1,16 +1,17 @@
 //! What the summary says of a region: what enters the rest of the domain from it, and where to look at u.
 
-use super::{Footprint, Ground, outside};
-use crate::config::{Effect, Keyed, Place, Problem, Region};
+use super::Footprint;
+use super::footprint::Part;
+use super::net_source::NetSource;
+use super::selection::Selection;
+use crate::config::{Effect, Problem, Region};
 use crate::error::Result;
-use crate::formula::Evaluator;
 use crate::grid::data::DataField;
-use crate::grid::vector::{dot, multiply};
-use crate::grid::{Field, Location};
-use crate::operator::conduction::{Edges, Owner};
+use crate::grid::{Field, Location, Role};
+use crate::operator::conduction::{Edges, Owner, Tie};
+use crate::operator::cubature::Rule;
 use crate::operator::equation::Equation;
 use crate::operator::patch::Patch;
-use crate::operator::sampler::{Inputs, sample_condition};
 use crate::operator::totals::Totals;
 use crate::parallel::ExactSum;
 
@@ -32,53 +33,63 @@ pub struct Ledger<'l> {
     pub totals: &'l Totals,
 }
 
+/// What this rank knows of one region of given value.
+#[derive(Default)]
+struct Holdings<'h> {
+    places: Vec<usize>,
+    /// With their conductances.
+    ties: Vec<(&'h Tie, f64)>,
+    /// The sources that go straight into it.
+    diverted: Vec<f64>,
+}
+
+/// What all regions' accounts share. It is gathered once, so that each costs no more than its own extent.
+struct Books<'b> {
+    ledger: &'b Ledger<'b>,
+    /// By the region's index.
+    holdings: Vec<Holdings<'b>>,
+    /// What leaves each end of each tie that has two, in the order of the places. The second may lie in a halo.
+    tie_flows: Vec<(usize, f64)>,
+    net_source: Option<NetSource>,
+    /// In finite elements, the fraction of each node's volume that lies in the cells of regions of given value.
+    claimed: Option<Field>,
+    /// Zero between uses.
+    shares: Option<Field>,
+}
+
 impl Ledger<'_> {
-    /// For the region with this index. Collective.
-    pub fn account(&self, index: usize) -> Result<Account> {
-        let (&Self { problem, data, .. }, Equation { slab, volumes, given, sources, .. }) =
-            (self, self.equation);
-        let region = &problem.regions[index];
-        let total = match region.effect {
-            Effect::Value(_) => return self.of_given(index),
-            Effect::Total(total) => {
-                let ground = Ground { problem, slab, volumes, data, given, lattice: None };
-                Some(total * if slab.has_holes() { sources.delivered(region, ground)? } else { 1.0 })
-            }
-            Effect::None => None,
-        };
-        let condition = match &region.place {
-            Place::Volume(condition) | Place::Side(_, condition) => condition,
-            Place::Point(point) => {
+    /// One for each region, in turn. Collective, and so is each step.
+    pub fn accounts(&self) -> impl Iterator<Item = Result<Account>> {
+        let regions = &self.problem.regions;
+        let points: Vec<_> = regions.iter().filter_map(Region::point).collect();
+        let (mut at_points, mut books) = (self.probes(&points).into_iter(), None);
+        regions.iter().enumerate().map(move |(index, region)| {
+            let total = match region.effect {
+                Effect::Total(total) => Some(total * self.equation.sources.delivered(index)),
+                _ => None,
+            };
+            if region.point().is_some() {
                 let values =
-                    self.probes(std::slice::from_ref(point)).into_iter().filter(|_| slab.world.is_root());
+                    at_points.next().filter(|_| self.equation.slab.world.is_root()).map(|u| (u, 1.0));
                 return Ok(Account {
                     inflow: total.unwrap_or(0.0),
                     volume: 0.0,
-                    values: values.map(|u| (u, 1.0)).collect(),
+                    values: Vec::from_iter(values),
                 });
             }
-        };
-        let footprint = Footprint::of_condition(condition, region.side(), (slab, volumes, data), true)?;
-        let entry = |place: usize| region.side().and_then(|side| self.totals.entry(side, place));
-        let inflow = match (total, region.side()) {
-            (Some(total), _) => total,
-            (None, None) => self.out_of(condition, &footprint)?,
-            (None, Some(side)) => footprint.integral(slab, |place| {
-                let (row, column) = slab.node_at(place);
-                let area = slab.coverage(place)
-                    * Patch::side(slab, side).density(slab)
-                    * volumes.measure(row, column);
-                entry(place).filter(|_| area > 0.0).map_or(0.0, |entry| entry.inflow / area)
-            }),
-        };
-        let value = |&(place, weight): &(usize, f64)| {
-            (self.u[place] + entry(place).map_or(0.0, |entry| entry.rise), weight)
-        };
-        Ok(Account {
-            inflow,
-            volume: self.volume(region, &footprint),
-            values: footprint.0.iter().filter(|(_, weight)| *weight > 0.0).map(value).collect(),
+            let books = books.get_or_insert_with(|| Books::new(self));
+            if region.value().is_some() { books.of_given(index) } else { books.of_free(region, total) }
         })
+    }
+
+    /// Collective.
+    fn footprint(&self, region: &Region, part: Part) -> Result<Footprint> {
+        Footprint::new(region, part, (&self.equation.slab, &self.equation.volumes, self.data))
+    }
+
+    fn measure(&self, place: usize) -> f64 {
+        let (row, column) = self.equation.slab.node_at(place);
+        self.equation.volumes.measure(row, column)
     }
 
     /// Collective.
@@ -90,102 +101,144 @@ impl Ledger<'_> {
             footprint.size(slab)
         }
     }
+}
 
-    /// With halos: which share of what leaves each node is of the part where `condition` holds. What leaves a given node
-    /// comes from its region's cells alone, so only those count there. Collective.
-    fn shares(&self, condition: &Keyed, footprint: &Footprint) -> Result<Field> {
-        let Equation { slab, volumes, given, .. } = self.equation;
-        let (mut shares, plain) = (footprint.fractions(slab, volumes), slab.unmasked());
-        let holds = |condition, location| {
-            sample_condition(&plain, &Patch::volume(slab, location), condition, self.data)
-        };
-        let in_volume =
-            |(_, region, _): &(usize, &Region, _)| region.side().is_none() && !slab.grid.is_centred();
-        for (index, region, _) in self.problem.given_regions().filter(in_volume) {
-            let mut cells = holds(region.condition().expect("a point has no value"), Location::Cells)?;
-            let of_region = volumes.spread(&cells);
-            multiply(&mut cells, &holds(condition, Location::Cells)?);
-            let (of_both, at_nodes) = (volumes.spread(&cells), holds(condition, Location::Nodes)?);
-            for &(place, _) in &given.in_regions[index] {
-                shares[place] =
-                    if of_region[place] > 0.0 { of_both[place] / of_region[place] } else { at_nodes[place] };
+impl<'b> Books<'b> {
+    /// Collective.
+    fn new(ledger: &'b Ledger<'b>) -> Self {
+        let Equation { slab, volumes, given, sources, .. } = ledger.equation;
+        let mut holdings: Vec<_> = ledger.problem.regions.iter().map(|_| Holdings::default()).collect();
+        given.in_regions.iter().for_each(|node| holdings[node.region].places.push(node.place));
+        for &(owner, _, amount) in &sources.diverted {
+            if let Owner::Region(index) = owner {
+                holdings[index].diverted.push(amount);
             }
         }
-        shares.exchange_halos(slab);
+        let mut tie_flows = Vec::new();
+        for (tie, conductance) in ledger.edges.ties() {
+            if let Owner::Region(index) = tie.owner {
+                holdings[index].ties.push((tie, conductance));
+            }
+            let (row, column) = slab.node_at(tie.place);
+            if let Some(beyond) = slab.place_beside(row, column, tie.axis, tie.above) {
+                let flow = slab.grid.cell_volume() * conductance * (ledger.u[tie.place] - tie.value);
+                tie_flows.extend([(tie.place, flow), (beyond, -flow)]);
+            }
+        }
+        tie_flows.sort_by_key(|(place, _)| *place);
+        let has_nodes = !slab.grid.is_centred() && ledger.problem.given_regions().next().is_some();
+        let claimed = has_nodes.then(|| given.claims.fractions(slab, volumes));
+        let net_source = has_nodes.then(|| NetSource::new(ledger)).flatten();
+        Self { ledger, holdings, tie_flows, net_source, claimed, shares: None }
+    }
+
+    /// For a region with a `total`, or one that is only measured. Collective.
+    fn of_free(&mut self, region: &Region, total: Option<f64>) -> Result<Account> {
+        let (ledger, slab) = (self.ledger, &self.ledger.equation.slab);
+        let footprint = ledger.footprint(region, Part::Whole)?;
+        let entry = |place: usize| region.side().and_then(|side| ledger.totals.entry(side, place));
+        let inflow = match (total, region.side()) {
+            (Some(total), _) => total,
+            (None, None) => self.out_of(self.shares(region, &footprint)?),
+            (None, Some(side)) => footprint.integral(slab, |place| {
+                let area =
+                    slab.coverage(place) * Patch::side(slab, side).density(slab) * ledger.measure(place);
+                entry(place).filter(|_| area > 0.0).map_or(0.0, |entry| entry.inflow / area)
+            }),
+        };
+        let value = |&(place, weight): &(usize, f64)| {
+            (ledger.u[place] + entry(place).map_or(0.0, |entry| entry.rise), weight)
+        };
+        Ok(Account {
+            inflow,
+            volume: ledger.volume(region, &footprint),
+            values: footprint.0.iter().filter(|(_, weight)| *weight > 0.0).map(value).collect(),
+        })
+    }
+
+    /// In the order of the places: which share of what leaves a node is of a measured region. What leaves a given node comes
+    /// from its region's cells alone, so only those count there. Collective.
+    fn shares(&self, region: &Region, footprint: &Footprint) -> Result<Vec<(usize, f64)>> {
+        let (ledger, Equation { slab, given, .. }) = (self.ledger, self.ledger.equation);
+        let is_electrode = |place: usize| {
+            slab.role(place) == Role::Given
+                && self.claimed.is_some()
+                && given.region_of(place).is_some_and(|index| ledger.problem.regions[index].side().is_none())
+        };
+        let plain = footprint.0.iter().filter(|&&(place, weight)| weight > 0.0 && !is_electrode(place));
+        let mut shares: Vec<_> = plain
+            .map(|&(place, weight)| (place, weight / (slab.coverage(place) * ledger.measure(place))))
+            .collect();
+        if let Some(claimed) = &self.claimed {
+            let Footprint(of_both) = ledger.footprint(region, Part::Claimed(&given.claims))?;
+            let of_both = of_both.into_iter().filter(|&(place, weight)| weight > 0.0 && is_electrode(place));
+            shares.extend(
+                of_both.map(|(place, weight)| (place, weight / (claimed[place] * ledger.measure(place)))),
+            );
+            let (nodes, condition) =
+                (Patch::volume(slab, Location::Nodes), region.condition().expect("it has a volume"));
+            let at_nodes = Selection::new(slab, nodes, condition, ledger.data, Rule::AT_POINTS)?;
+            let without_cells =
+                at_nodes.points().filter(|&(_, place, _)| is_electrode(place) && claimed[place] == 0.0);
+            shares.extend(without_cells.map(|(_, place, share)| (place, share)));
+            shares.sort_by_key(|(place, _)| *place);
+        }
         Ok(shares)
     }
 
-    /// What crosses the outline of a part of the volume. Collective.
-    fn out_of(&self, condition: &Keyed, footprint: &Footprint) -> Result<f64> {
-        let Equation { slab, volumes, .. } = self.equation;
-        let (fractions, nodes) = (self.shares(condition, footprint)?, slab.grid.axes[0].nodes());
-        let (mut total, mut flows) = (ExactSum::default(), vec![0.0; nodes]);
-        for row in slab.rows(Location::Nodes).filter(|&row| !slab.is_repeat(row, 0)) {
-            self.edges.along_edges(None, self.u, row, 0..nodes, &mut flows);
-            multiply(&mut flows, &fractions[row.start..]);
-            total
-                .add(dot(&flows, &(0..nodes).map(|column| volumes.measure(row, column)).collect::<Vec<_>>()));
+    /// What crosses the outline of a part of the volume, which has these `shares` of the nodes. Collective.
+    fn out_of(&mut self, shares: Vec<(usize, f64)>) -> f64 {
+        let (ledger, slab) = (self.ledger, &self.ledger.equation.slab);
+        let width = slab.grid.axes[0].nodes();
+        let (mut total, mut flows) = (ExactSum::default(), vec![0.0; width]);
+        for in_row in shares.chunk_by(|a, b| a.0 / width == b.0 / width) {
+            let (row, _) = slab.node_at(in_row[0].0);
+            ledger.edges.along_edges(None, ledger.u, row, 0..width, &mut flows);
+            let flow =
+                |&(place, share): &(usize, f64)| share * flows[place - row.start] * ledger.measure(place);
+            total.add(in_row.iter().map(flow).sum());
         }
-        for (tie, conductance) in self.edges.ties() {
-            let (row, column) = slab.node_at(tie.place);
-            if let Some(beyond) = slab.place_beside(row, column, tie.axis, tie.above) {
-                let flow = slab.grid.cell_volume() * conductance * (self.u[tie.place] - tie.value);
-                total.add(flow * (fractions[tie.place] - fractions[beyond]));
-            }
+        let field = self.shares.get_or_insert_with(|| Field::zeros(slab));
+        shares.iter().for_each(|&(place, share)| field[place] = share);
+        field.exchange_halos(slab);
+        let from = |place: usize| self.tie_flows.partition_point(|&(own, _)| own < place);
+        let owned = slab.owned_span();
+        // On a periodic stack the last layer of nodes repeats the first, and is filled like a halo.
+        let top = owned.end.min(
+            field.len().saturating_sub(slab.grid.layer_nodes() * usize::from(slab.grid.stack().has_repeat())),
+        );
+        let spans =
+            shares.iter().map(|&(place, _)| place..place + 1).chain([0..owned.start, top..field.len()]);
+        for span in spans {
+            self.tie_flows[from(span.start)..from(span.end)]
+                .iter()
+                .for_each(|&(place, flow)| total.add(field[place] * flow));
         }
-        Ok(slab.world.sum(total))
+        shares.iter().for_each(|&(place, _)| field[place] = 0.0);
+        slab.world.sum(total)
     }
 
     /// Collective.
     fn of_given(&self, index: usize) -> Result<Account> {
-        let (region, Equation { slab, volumes, given, sources, .. }) =
-            (&self.problem.regions[index], self.equation);
-        let (condition, cell) = (region.condition().expect("a point has no value"), slab.grid.cell_volume());
-        let ties = || self.edges.ties().filter(|(tie, _)| tie.owner == Owner::Region(index));
-        let diverted = sources.diverted.iter().filter(|(owner, ..)| *owner == Owner::Region(index));
-        let flows = ties().map(|(tie, conductance)| cell * conductance * (tie.value - self.u[tie.place]));
-        let mut inflow = slab.world.sum(flows.chain(diverted.map(|(.., amount)| -amount)).collect());
-        let measure = |place: usize| {
-            let (row, column) = slab.node_at(place);
-            volumes.measure(row, column)
-        };
+        let (ledger, Holdings { places, ties, diverted }) = (self.ledger, &self.holdings[index]);
+        let (region, Equation { slab, given, .. }) = (&ledger.problem.regions[index], ledger.equation);
+        let cell = slab.grid.cell_volume();
+        let flows =
+            ties.iter().map(|(tie, conductance)| cell * conductance * (tie.value - ledger.u[tie.place]));
+        let mut inflow = slab.world.sum(flows.chain(diverted.iter().map(|amount| -amount)).collect());
         // What an earlier region has taken is not counted twice.
-        let earlier = self
-            .problem
-            .given_regions()
-            .filter(|&(other, earlier, _)| other < index && earlier.side() == region.side());
-        let own = outside(condition, earlier.map(|(_, earlier, _)| earlier));
-        let cells = Footprint::of_condition(&own, region.side(), (slab, volumes, self.data), false)?;
-        let nodes =
-            Footprint(given.in_regions[index].iter().map(|&(place, _)| (place, measure(place))).collect());
+        let cells = ledger.footprint(region, Part::Own(&given.claims, index))?;
+        let nodes = Footprint(places.iter().map(|&place| (place, ledger.measure(place))).collect());
         // The nodes' volumes differ from the region's, and the source in between must go somewhere.
-        if let Some(source) = self.net_source() {
-            let inside =
-                if region.side().is_some() { 0.0 } else { cells.integral(slab, |place| source[place]) };
-            inflow += inside - nodes.integral(slab, |place| slab.coverage(place) * source[place]);
+        if let Some((NetSource(source), claimed)) = self.net_source.as_ref().zip(self.claimed.as_ref()) {
+            let is_inside = |place: usize| region.side().is_none() && slab.role(place) == Role::Ordinary;
+            inflow += cells.integral(slab, |place| if is_inside(place) { source[place] } else { 0.0 });
+            inflow -= nodes.integral(slab, |place| (slab.coverage(place) - claimed[place]) * source[place]);
         }
-        let mut values: Vec<_> = nodes.0.iter().map(|&(place, weight)| (self.u[place], weight)).collect();
+        let mut values: Vec<_> = nodes.0.iter().map(|&(place, weight)| (ledger.u[place], weight)).collect();
         if slab.grid.is_centred() && region.side().is_some() {
-            values = ties().map(|(tie, _)| (tie.value, measure(tie.place))).collect();
+            values = ties.iter().map(|(tie, _)| (tie.value, ledger.measure(tie.place))).collect();
         }
-        Ok(Account { inflow, volume: self.volume(region, &cells), values })
-    }
-
-    /// For finite elements: f - r at all this rank's nodes, or 0 where that is not finite. `None` if there is neither.
-    fn net_source(&self) -> Option<Field> {
-        let (slab, net) =
-            (&self.equation.slab, &self.problem.source.formula - &self.problem.reaction.formula);
-        if net.as_constant() == Some(0.0) || slab.grid.is_centred() {
-            return None;
-        }
-        let patch = Patch::volume(slab, Location::Nodes);
-        let (mut inputs, mut source) =
-            (Inputs::new(slab, patch.clone(), &net, self.data), Field::zeros(slab));
-        let mut evaluator = Evaluator::new(&[&net], &inputs.xs);
-        for row in patch.rows(slab) {
-            evaluator.evaluate(inputs.at(row), &self.u[patch.span(row)], &mut [&mut source[patch.span(row)]]);
-        }
-        source.iter_mut().for_each(|value| *value = if value.is_finite() { *value } else { 0.0 });
-        Some(source)
+        Ok(Account { inflow, volume: ledger.volume(region, &cells), values })
     }
 }

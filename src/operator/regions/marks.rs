@@ -2,15 +2,18 @@
 
 use std::collections::HashMap;
 
-use super::{crossing, empty};
+use super::selection::Selection;
+use super::{Claims, crossing, empty};
 use crate::config::{Keyed, Problem, Region};
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::{Field, Location, Role, Row, Side, Slab};
 use crate::number::short;
 use crate::operator::conduction::{Owner, Tie};
+use crate::operator::cubature::{Rule, cell_fields};
+use crate::operator::given::GivenNode;
 use crate::operator::patch::Patch;
-use crate::operator::sampler::{Sampler, sample_condition};
+use crate::operator::sampler::Sampler;
 use crate::operator::volumes::Volumes;
 
 /// Two values agree if they differ by less than this share of the largest, which allows for their formulas' rounding.
@@ -31,12 +34,12 @@ pub struct Marks {
     pub(super) owners: Field,
     pub(super) values: Field,
     faces: HashMap<(usize, usize, bool), Mark>,
+    pub(super) claims: Claims,
 }
 
 /// Whether finite elements take the region as whole cells: a node between cells of data has a mean, and no label.
 pub(super) fn is_made_of_cells(condition: &Keyed, slab: &Slab, data: &[DataField]) -> bool {
-    !slab.grid.is_centred()
-        && condition.formula.fields().iter().any(|&index| data[index].location == Location::Cells)
+    !slab.grid.is_centred() && !cell_fields(&condition.formula, data).is_empty()
 }
 
 impl Marks {
@@ -50,12 +53,25 @@ impl Marks {
         if problem.given_regions().next().is_none() {
             return Ok(None);
         }
-        let mut marks =
-            Self { owners: Field::zeros(slab), values: Field::zeros(slab), faces: HashMap::new() };
+        let mut marks = Self {
+            owners: Field::zeros(slab),
+            values: Field::zeros(slab),
+            faces: HashMap::new(),
+            claims: Claims::default(),
+        };
         let (mut clashes, mut largest) = (Vec::new(), 0f64);
         for (index, region, value) in problem.given_regions() {
             let face = region.side().filter(|_| slab.grid.is_centred());
-            for_nodes_inside(region, value, (slab, volumes, data), |place, value| {
+            let condition = region.condition().expect("a point has no value");
+            let cells = Selection::new(
+                slab,
+                Patch::new(slab, region.side(), Location::Cells),
+                condition,
+                data,
+                Rule::SINGLE,
+            )?;
+            marks.claims.add(slab, (index, region.side()), &cells);
+            for_nodes_inside((region, &cells), value, (slab, volumes, data), |place, value| {
                 let mark = Mark { place, face, region: index, value };
                 largest = largest.max(value.abs());
                 clashes.extend(
@@ -92,13 +108,10 @@ impl Marks {
         (self.owners[place] as usize).checked_sub(1)
     }
 
-    /// This rank's nodes of each region, with their values.
-    pub fn nodes(&self, slab: &Slab, regions: usize) -> Vec<Vec<(usize, f64)>> {
-        let mut nodes = vec![Vec::new(); regions];
-        for (place, region) in slab.owned_span().filter_map(|place| Some((place, self.owner(place)?))) {
-            nodes[region].push((place, self.values[place]));
-        }
-        nodes
+    /// This rank's nodes in the regions, and their cells.
+    pub fn into_given(self, slab: &Slab) -> (Vec<GivenNode>, Claims) {
+        let node = |place| Some(GivenNode { place, region: self.owner(place)?, value: self.values[place] });
+        (slab.owned_span().filter_map(node).collect(), self.claims)
     }
 
     /// The places of a cell's nodes. Bit `axis` of an index is set at the upper ones.
@@ -131,28 +144,41 @@ impl Marks {
     }
 }
 
-/// Visits the place and the value of each of this rank's nodes in a region. Collective.
+/// Visits the place and the value of each of this rank's nodes in a region, which has these cells or faces. Collective.
 fn for_nodes_inside(
-    region: &Region,
+    (region, cells): (&Region, &Selection),
     value: &Keyed,
     (slab, volumes, data): (&Slab, &Volumes, &[DataField]),
     mut visit: impl FnMut(usize, f64),
 ) -> Result<()> {
     let condition = region.condition().expect("a point has no value");
-    let patch =
-        region.side().map_or_else(|| Patch::volume(slab, Location::Nodes), |side| Patch::side(slab, side));
-    let inside = match is_made_of_cells(condition, slab, data) {
+    let patch = Patch::new(slab, region.side(), Location::Nodes);
+    let (at_nodes, behind_side);
+    let (nodes, cells) = match is_made_of_cells(condition, slab, data) {
+        _ if slab.grid.is_centred() => (cells, cells),
         true => {
-            volumes.spread(&sample_condition(slab, &Patch::volume(slab, Location::Cells), condition, data)?)
+            let volume = Patch::volume(slab, Location::Cells);
+            behind_side = region
+                .side()
+                .map(|_| Selection::new(slab, volume, condition, data, Rule::SINGLE))
+                .transpose()?;
+            let cells = behind_side.as_ref().unwrap_or(cells);
+            at_nodes = cells.spread(slab, volumes, &patch);
+            (&at_nodes, cells)
         }
-        false => sample_condition(slab, &patch, condition, data)?,
+        false => {
+            at_nodes = Selection::new(slab, patch.clone(), condition, data, Rule::SINGLE)?;
+            (&at_nodes, cells)
+        }
     };
-    let (mut sampler, mut values, mut is_found) =
-        (Sampler::new(slab, patch.clone(), value, data), vec![0.0; patch.columns.len()], false);
-    for row in patch.rows(slab).filter(|&row| inside[patch.span(row)].iter().any(|&share| share > 0.0)) {
+    // Outside the region a map of its values may hold anything.
+    let rule = Rule::SINGLE.within(|cell| cells.share(cell) > 0.0);
+    let mut sampler = Sampler::with_rule(slab, patch.clone(), value, data, rule);
+    let (mut values, mut is_found) = (vec![0.0; patch.columns.len()], false);
+    for (row, shares) in nodes.rows() {
         sampler.evaluate(row, &mut values);
-        for (place, value) in patch.span(row).zip(&mut values) {
-            if inside[place] > 0.0 && !slab.is_repeat(row, place - row.start) {
+        for ((place, value), &share) in patch.span(row).zip(&mut values).zip(shares) {
+            if share > 0.0 && !slab.is_repeat(row, place - row.start) {
                 is_found = true;
                 visit(place, *value);
             } else {

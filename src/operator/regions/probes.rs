@@ -1,21 +1,21 @@
 //! The value of a solution at a point.
 
-use super::taps::Taps;
-use super::{Interpolation, Ledger};
+use super::Ledger;
+use super::taps::{Taps, taps_at};
 use crate::grid::Side;
 use crate::operator::conduction::Owner;
 
 impl Ledger<'_> {
     /// u at each of some points, or NaN in a hole. In finite volumes it runs on to the faces of the sides. Collective.
-    pub fn probes(&self, points: &[Vec<f64>]) -> Vec<f64> {
+    pub fn probes(&self, points: &[&[f64]]) -> Vec<f64> {
         let slab = &self.equation.slab;
-        let mut interpolation = Interpolation::new(self.problem, slab, self.data);
         let read = |Taps { nodes, outlines, sides }: Taps| {
             let at_nodes = nodes.iter().map(|&(place, weight)| weight * self.towards_sides(place, &sides));
             slab.world
                 .sum(at_nodes.chain(outlines.iter().map(|outline| outline.weight * outline.value)).collect())
         };
-        points.iter().map(|point| interpolation.at(point, Some(self.u)).map_or(f64::NAN, read)).collect()
+        let taps = taps_at(self.problem, (slab, self.data), points, Some(self.u));
+        taps.into_iter().map(|taps| taps.map_or(f64::NAN, read)).collect()
     }
 
     /// u at these fractions of the way from the node at a place to some sides. In a corner their rises add up, which is

@@ -3,10 +3,9 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use super::footprint::Footprint;
-use super::outside;
-use super::taps::{Interpolation, Taps};
-use crate::config::{Effect, Place, Problem, Region};
+use super::footprint::{Footprint, Part};
+use super::taps::{Taps, taps_at};
+use crate::config::{Effect, Problem, Region};
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::{Field, Role, Side, Slab};
@@ -30,8 +29,8 @@ pub struct Sources {
     pub idle: Vec<String>,
     /// And those that lie wholly in pockets.
     pub stranded: Vec<String>,
-    /// By name, what each was spread over before any pocket was left out.
-    sizes: HashMap<String, f64>,
+    /// By the region's index: what each was spread over before any pocket was left out, and what is left of that.
+    sizes: HashMap<usize, [f64; 2]>,
 }
 
 /// What the sources are spread over.
@@ -45,22 +44,27 @@ pub struct Ground<'g> {
     pub lattice: Option<&'g Lattice>,
 }
 
-impl Ground<'_> {
-    /// Where a region's total enters, by weights of any size: outside the regions of given value. Collective.
-    pub fn taps(&self, region: &Region) -> Result<Taps> {
-        let Self { problem, slab, volumes, data, .. } = *self;
-        let (side, condition) = match &region.place {
-            Place::Point(point) => {
-                return Ok(Interpolation::new(problem, slab, data).at(point, None).unwrap_or_default());
-            }
-            Place::Volume(condition) => (None, condition),
-            Place::Side(side, condition) => (Some(*side), condition),
+impl<'g> Ground<'g> {
+    /// For each region with a total: its index, that total, and where it enters, by weights of any size. That is outside the
+    /// regions of given value. They come in the order of their names, as the order of the file means nothing. Collective.
+    fn taps(self) -> impl Iterator<Item = Result<(usize, f64, Taps)>> + 'g {
+        let Self { problem, slab, volumes, data, given, .. } = self;
+        let total = |(index, region): (usize, &'g Region)| match region.effect {
+            Effect::Total(total) => Some((index, region, total)),
+            _ => None,
         };
-        let given = problem.given_regions().map(|(_, other, _)| other);
-        let free = outside(condition, given.filter(|other| other.side().is_none() || other.side() == side));
-        let Footprint(nodes) = Footprint::of_condition(&free, side, (slab, volumes, data), true)?;
-        let sides = side.filter(|_| slab.grid.is_centred()).map(|side| (side, 1.0));
-        Ok(Taps { nodes, sides: sides.into_iter().collect(), ..Taps::default() })
+        let mut regions: Vec<_> = problem.regions.iter().enumerate().filter_map(total).collect();
+        regions.sort_by_key(|(_, region, _)| &region.name);
+        let points: Vec<_> = regions.iter().filter_map(|(_, region, _)| region.point()).collect();
+        let mut at_points = taps_at(problem, (slab, data), &points, None).into_iter();
+        regions.into_iter().map(move |(index, region, total)| {
+            if region.point().is_some() {
+                return Ok((index, total, at_points.next().flatten().unwrap_or_default()));
+            }
+            let Footprint(nodes) = Footprint::new(region, Part::Free(&given.claims), (slab, volumes, data))?;
+            let sides = region.side().filter(|_| slab.grid.is_centred()).map(|side| (side, 1.0));
+            Ok((index, total, Taps { nodes, sides: sides.into_iter().collect(), ..Taps::default() }))
+        })
     }
 }
 
@@ -76,39 +80,36 @@ impl Sources {
     /// Adds them to `load`. Refuses a region that is empty, or lies within one of given value. Collective.
     pub fn new(ground: Ground, load: &mut Field) -> Result<Self> {
         let (slab, mut sources) = (ground.slab, Self::default());
-        // In the order of their names, as the order of the file means nothing.
-        let mut regions: Vec<_> = ground.problem.regions.iter().collect();
-        regions.sort_by_key(|region| &region.name);
-        for region in regions {
-            let Effect::Total(total) = region.effect else { continue };
-            let taps = ground.taps(region)?;
-            let size = taps.size(slab);
+        for entry in ground.taps() {
+            let (index, total, taps) = entry?;
+            let (region, size) = (&ground.problem.regions[index], taps.size(slab));
             let shares = sources.add(ground, &taps, total / size, load);
             let [on_sides, on_unknowns] = slab.world.max_each(shares).map(|weight| weight > NO_SHARE * size);
             if !on_sides && !on_unknowns {
-                Footprint::check(region, ground.problem, (slab, ground.volumes, ground.data))?;
+                Footprint::check(&[region], ground.problem, (slab, ground.volumes, ground.data))?;
                 return Err(Error::bad_input(format!(
                     "regions.{} lies within a region of given value, where a source has no effect: move it, or refine grid.cells",
                     region.name
                 )));
             }
-            sources.sizes.insert(region.name.clone(), size);
+            sources.sizes.insert(index, [size; 2]);
             sources.idle.extend((!on_unknowns).then(|| region.name.clone()));
         }
         Ok(sources)
     }
 
-    /// The share of a region's total that is not in a pocket. Collective.
-    pub fn delivered(&self, region: &Region, ground: Ground) -> Result<f64> {
-        Ok(ground.taps(region)?.size(ground.slab) / self.sizes[&region.name])
+    /// The share of the total of the region with this index that is not in a pocket.
+    pub fn delivered(&self, region: usize) -> f64 {
+        self.sizes[&region][1] / self.sizes[&region][0]
     }
 
     /// Once the pockets are left out. Collective.
     pub fn find_stranded(&mut self, ground: Ground) -> Result<()> {
-        for region in &ground.problem.regions {
-            if matches!(region.effect, Effect::Total(_)) && self.delivered(region, ground)? == 0.0 {
-                self.stranded.push(region.name.clone());
-            }
+        for entry in ground.taps() {
+            let (index, _, taps) = entry?;
+            let left = taps.size(ground.slab);
+            self.sizes.entry(index).and_modify(|sizes| sizes[1] = left);
+            self.stranded.extend((left == 0.0).then(|| ground.problem.regions[index].name.clone()));
         }
         Ok(())
     }

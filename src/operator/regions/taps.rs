@@ -1,6 +1,7 @@
 //! The weights with which a probe reads u at a point. A source at that point is shared out by the same ones.
 
-use super::dual_cell::{Bracket, DualCell, Features, ON_THE_BORDER};
+use super::corners;
+use super::dual_cell::{Bracket, DualCell, ON_THE_BORDER, Outlines};
 use crate::config::Problem;
 use crate::grid::data::DataField;
 use crate::grid::{Side, Slab};
@@ -24,35 +25,38 @@ pub struct Taps {
     pub sides: Vec<(Side, f64)>,
 }
 
-/// Multilinear, but for what lies between the nodes: outlines, and in finite volumes walls and jumps of a.
-pub struct Interpolation<'i> {
-    slab: &'i Slab,
-    features: Features<'i>,
-}
-
-impl<'i> Interpolation<'i> {
-    pub fn new(problem: &Problem, slab: &'i Slab, data: &'i [DataField]) -> Self {
-        Self { slab, features: Features::new(problem, slab, data) }
+/// Those of each of some points, or `None` in a hole. They are multilinear, but for what lies between the nodes: outlines,
+/// and in finite volumes walls and jumps of a. An a that depends on u is taken at `u`, if there is one. Collective.
+pub fn taps_at(
+    problem: &Problem,
+    (slab, data): (&Slab, &[DataField]),
+    points: &[&[f64]],
+    u: Option<&[f64]>,
+) -> Vec<Option<Taps>> {
+    if points.is_empty() {
+        return Vec::new();
     }
-
-    /// `None` in a hole. A conductivity that depends on u is taken at the values of `u`, if there are any. Collective.
-    pub fn at(&mut self, point: &[f64], u: Option<&[f64]>) -> Option<Taps> {
-        let slab = self.slab;
-        let brackets: Vec<_> =
-            slab.grid.axes.iter().zip(point).map(|(axis, &at)| Bracket::new(axis, at)).collect();
+    let bracket = |point: &&[f64]| {
+        slab.grid.axes.iter().zip(*point).map(|(axis, &at)| Bracket::new(axis, at)).collect()
+    };
+    let brackets: Vec<Vec<_>> = points.iter().map(bracket).collect();
+    let (corners, mut outlines) =
+        (corners::gather(problem, (slab, data), &brackets, u), Outlines::new(problem, slab, data));
+    let taps = |((point, brackets), corners): ((&&[f64], &Vec<Bracket>), _)| {
         let side = |(axis, bracket): (usize, &Bracket)| {
             bracket.towards_side.map(|(high, fraction)| (Side { axis, high }, fraction))
         };
         let sides = brackets.iter().enumerate().filter_map(side).collect();
-        let mut cell = DualCell::new(slab, brackets, &mut self.features, u);
-        let places = cell.places(slab);
+        let mut cell = DualCell::new(&slab.grid.axes, (brackets, corners), &mut outlines);
         let is_given = cell.is_given();
         let (weights, mut outlines) =
             cell.weights().filter(|_| is_given || touches_conducting_cell(slab, point))?;
         outlines.retain(|_| slab.world.is_root());
-        let nodes = places.into_iter().zip(weights).filter_map(|(place, weight)| Some((place?, weight)));
+        let nodes =
+            corners::places(slab, brackets).zip(weights).filter_map(|(place, weight)| Some((place?, weight)));
         Some(Taps { nodes: nodes.filter(|(_, weight)| *weight > 0.0).collect(), outlines, sides })
-    }
+    };
+    points.iter().zip(&brackets).zip(corners).map(taps).collect()
 }
 
 /// In finite elements a small hole may have no node of its own. Collective.

@@ -53,8 +53,12 @@ impl Expansion {
         // Given orders mean the paper's series. Otherwise Y is centred, or a = 1e-14 would need a hundred terms.
         let scale = if task.settings.conductivity_order.is_some() { 1.0 } else { a.typical() };
         let amplitude = libm::log(a.max / scale).max(libm::log(scale / a.min));
-        let auxiliary =
-            task.settings.auxiliary.as_ref().map(|g| level.equation.load_of(g, task.data)).transpose()?;
+        let auxiliary = task
+            .settings
+            .auxiliary
+            .as_ref()
+            .map(|g| level.equation.load_of(task.problem, g, task.data))
+            .transpose()?;
         let mut expansion = Self { scale, exponent: OnceCell::new(), amplitude, shift: 0.0, auxiliary };
         if level.equation.is_floating {
             expansion.auxiliary.iter_mut().for_each(|load| vector::remove_mean(&level.slab, load));

@@ -122,7 +122,7 @@ fn sampled(field: &DataField, slab: &Slab, location: Location) -> Vec<f64> {
     let width = slab.grid.axes[0].count(location);
     let row = |row| {
         let mut values = vec![0.0; width];
-        field.sample(slab, (location, None), row, 0..width, &mut values);
+        field.sample(slab, (location, None), (row, 0..width), crate::grid::data::OnBorder::Mean, &mut values);
         values
     };
     slab.rows(location).flat_map(row).collect()

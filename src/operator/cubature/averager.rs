@@ -1,0 +1,201 @@
+//! Evaluating formulas by a cubature, a row at a time.
+
+use std::rc::Rc;
+
+use super::{CellFilter, Cubature, DataRule, Pass, Segment};
+use crate::formula::{Evaluator, Formula, RowInput};
+use crate::grid::Row;
+use crate::grid::data::OnBorder;
+use crate::simd::vectorized;
+
+/// The pieces of cut volumes are evaluated so many at a time.
+const BATCH: usize = 32;
+
+vectorized! {
+    /// A value without weight may be anything, as in a hole.
+    fn add_weighted(sums: &mut [f64], weights: &[f64], values: &[f64]) {
+        for (sum, (weight, value)) in sums.iter_mut().zip(weights.iter().zip(values)) {
+            *sum += if *weight == 0.0 { 0.0 } else { weight * value };
+        }
+    }
+}
+
+/// Something that evaluates formulas, made for a cubature's rows and for its scattered pieces.
+pub struct Compiled<K> {
+    on_rows: K,
+    on_pieces: Option<K>,
+}
+
+/// Runs such a kernel on some rows of u, and fills its outputs.
+pub trait Run<K>: FnMut(&mut K, RowInput, &[&[f64]], &mut [&mut [f64]]) {}
+impl<K, F: FnMut(&mut K, RowInput, &[&[f64]], &mut [&mut [f64]])> Run<K> for F {}
+
+/// A cubature, with the rows that evaluation works in.
+#[derive(Clone)]
+pub struct Averager<'a> {
+    pub cubature: Rc<Cubature<'a>>,
+    /// One row of each data field; empty for those not in use.
+    samples: Vec<Vec<f64>>,
+    /// One batch of each data field, and then of x, y and z.
+    scattered: Vec<Vec<f64>>,
+    results: Vec<Vec<f64>>,
+}
+
+fn slices(rows: &mut [Vec<f64>], length: usize) -> Vec<&mut [f64]> {
+    rows.iter_mut().map(|row| &mut row[..length]).collect()
+}
+
+impl<'a> Averager<'a> {
+    pub fn new(cubature: Cubature<'a>) -> Self {
+        let mut samples = vec![Vec::new(); cubature.data.len()];
+        cubature.fields.iter().for_each(|&field| samples[field].resize(cubature.xs.len(), 0.0));
+        let scattered = vec![Vec::new(); cubature.pieces.inputs.len()];
+        Self { cubature: cubature.into(), samples, scattered, results: Vec::new() }
+    }
+
+    /// The `formulas` are the cubature's own, or derived from it, so that they jump nowhere else.
+    pub fn compile_with<K>(
+        &self,
+        formulas: &[&Formula],
+        make: impl Fn(&[&Formula], &[f64]) -> K,
+    ) -> Compiled<K> {
+        let on_pieces = (!self.cubature.pieces.places.is_empty()).then(|| {
+            let scattered: Vec<_> =
+                formulas.iter().map(|formula| formula.scattered(self.samples.len())).collect();
+            make(&scattered.iter().collect::<Vec<_>>(), &[0.0; BATCH])
+        });
+        Compiled { on_rows: make(formulas, &self.cubature.xs), on_pieces }
+    }
+
+    pub fn compile(&self, formulas: &[&Formula]) -> Compiled<Evaluator> {
+        self.compile_with(formulas, Evaluator::new)
+    }
+
+    /// The mean of each formula. `u` may be empty if none uses it.
+    pub fn evaluate(
+        &mut self,
+        formulas: &mut Compiled<Evaluator>,
+        row: Row,
+        u: &[f64],
+        out: &mut [&mut [f64]],
+    ) {
+        self.mean(formulas, row, &[u], out, |formulas, input, u, out| formulas.evaluate(input, u[0], out));
+    }
+
+    /// What a formula takes at the points of a row, if it can be evaluated only once at each. The rule must allow that: it
+    /// is [`DataRule::Single`], or the formula is affine in its cell data.
+    pub fn single_input(&mut self, row: Row) -> RowInput<'_> {
+        let Cubature { slab, patch, data, fields, rule, .. } = &*self.cubature;
+        let on_border = if rule.data == DataRule::Single { OnBorder::Upper } else { OnBorder::Mean };
+        for &index in fields {
+            let (place, columns) = ((patch.location, patch.side), (row, patch.columns.clone()));
+            data[index].sample(slab, place, columns, on_border, &mut self.samples[index]);
+        }
+        let [y, z] = [1, 2].map(|axis| patch.coordinate(slab, axis, row, 0));
+        RowInput { y, z, fields: &self.samples }
+    }
+
+    /// The mean of each output of a kernel at the patch's columns of a row. A node's `u` holds all over its volume.
+    pub fn mean<K>(
+        &mut self,
+        kernel: &mut Compiled<K>,
+        row: Row,
+        u: &[&[f64]],
+        out: &mut [&mut [f64]],
+        mut run: impl Run<K>,
+    ) {
+        let cubature = self.cubature.clone();
+        let RowInput { y, z, .. } = self.single_input(row);
+        if cubature.averages() && self.results.len() < out.len() {
+            self.results.resize(out.len(), vec![0.0; cubature.xs.len().max(BATCH)]);
+        }
+        if cubature.passes.is_empty() {
+            run(&mut kernel.on_rows, RowInput { y, z, fields: &self.samples }, u, out);
+        } else {
+            self.over_data(row, out, |fields, out| {
+                run(&mut kernel.on_rows, RowInput { y, z, fields }, u, out)
+            });
+        }
+        if let Some(kernel) = &mut kernel.on_pieces {
+            self.over_pieces(row, u, out, |input, u, out| run(kernel, input, u, out));
+        }
+    }
+
+    /// Evaluates once for each cell of data around the points, and sums by their weights.
+    fn over_data(
+        &mut self,
+        row: Row,
+        out: &mut [&mut [f64]],
+        mut run: impl FnMut(&[Vec<f64>], &mut [&mut [f64]]),
+    ) {
+        let (cubature, count) = (&*self.cubature, self.cubature.xs.len());
+        let [ys, zs] = cubature.segments_across(row);
+        let rows = || zs.iter().flat_map(|z| ys.iter().map(move |y| [y, z]));
+        let parts = || rows().flat_map(|across| cubature.passes.iter().map(move |pass| (pass, across)));
+        let weigh = |(pass, across @ [y, z]): (&Pass, [&Segment; 2]), k: usize| {
+            let weight = pass.weights[k] * y.weight * z.weight;
+            let counts = |within: &CellFilter| within(cubature.first_cell(row, across) + pass.cells[k]);
+            (weight, cubature.rule.within.as_ref().is_none_or(counts))
+        };
+        let mut totals = vec![0.0; count];
+        for part in parts().filter(|_| cubature.rule.within.is_some()) {
+            for (k, total) in totals.iter_mut().enumerate() {
+                let (weight, counts) = weigh(part, k);
+                *total += if counts { weight } else { 0.0 };
+            }
+        }
+        out.iter_mut().for_each(|out| out[..count].fill(0.0));
+        let (mut weights, mut results) = (vec![0.0; count], slices(&mut self.results[..out.len()], count));
+        for part @ (pass, across) in parts() {
+            for (k, (own, &total)) in weights.iter_mut().zip(&totals).enumerate() {
+                *own = match weigh(part, k) {
+                    (weight, _) if total == 0.0 => weight,
+                    (weight, counts) => f64::from(counts) * weight / total,
+                };
+            }
+            for (number, &index) in cubature.cell_fields.iter().enumerate() {
+                let values = cubature.data_row(number, across);
+                self.samples[index]
+                    .iter_mut()
+                    .zip(&pass.data[number])
+                    .for_each(|(own, &at)| *own = values[at]);
+            }
+            run(&self.samples, &mut results);
+            out.iter_mut().zip(&results).for_each(|(sums, values)| add_weighted(sums, &weights, values));
+        }
+    }
+
+    /// Replaces the values at the row's cut volumes by the sums over their pieces.
+    fn over_pieces(
+        &mut self,
+        row: Row,
+        u: &[&[f64]],
+        out: &mut [&mut [f64]],
+        mut run: impl FnMut(RowInput, &[&[f64]], &mut [&mut [f64]]),
+    ) {
+        let (pieces, span) = (&self.cubature.pieces, self.cubature.patch.span(row));
+        let [first, end] =
+            [span.start, span.end].map(|limit| pieces.places.partition_point(|&at| at < limit));
+        let column = |piece: usize| pieces.places[piece] - span.start;
+        (first..end).for_each(|piece| out.iter_mut().for_each(|out| out[column(piece)] = 0.0));
+        for start in (first..end).step_by(BATCH) {
+            // The last batch repeats its last piece.
+            let batch: [usize; BATCH] = std::array::from_fn(|k| (start + k).min(end - 1));
+            for (own, all) in self.scattered.iter_mut().zip(&pieces.inputs).filter(|(_, all)| !all.is_empty())
+            {
+                own.clear();
+                own.extend(batch.map(|piece| all[piece]));
+            }
+            let at_pieces = |u: &&[f64]| batch.map(|piece| u.get(column(piece)).copied().unwrap_or(0.0));
+            let u: Vec<_> = u.iter().map(at_pieces).collect();
+            let mut results = slices(&mut self.results[..out.len()], BATCH);
+            let input = RowInput { y: 0.0, z: 0.0, fields: &self.scattered };
+            run(input, &u.iter().map(|u| &u[..]).collect::<Vec<_>>(), &mut results);
+            for (sums, values) in out.iter_mut().zip(&results) {
+                for (piece, value) in (start..end).zip(values.iter()) {
+                    sums[column(piece)] += pieces.weights[piece] * value;
+                }
+            }
+        }
+    }
+}

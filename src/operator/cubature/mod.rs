@@ -1,0 +1,228 @@
+//! What a formula is worth at a point of the grid, where its data or its own branches jump nearby.
+//!
+//! The formula is evaluated on each side of the jump, and the results are averaged. Averaging the data first would invent
+//! values, such as a label 1 between the labels 0 and 2. Away from jumps it is simply evaluated at the point.
+
+mod averager;
+mod cut_volume;
+mod pieces;
+mod planes;
+mod segments;
+#[cfg(test)]
+mod tests;
+
+use std::rc::Rc;
+
+pub use averager::{Averager, Compiled};
+use pieces::Pieces;
+use segments::{Segment, segments};
+
+use super::patch::{Patch, covered_part};
+use crate::config::Problem;
+use crate::formula::Formula;
+use crate::grid::data::{DataField, OnBorder};
+use crate::grid::{Location, Row, Side, Slab};
+
+/// Which cells of data bear on a point of the grid. All agree for data that lie on the grid's cells, or on blocks of them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DataRule {
+    /// Those that touch the point.
+    Touching,
+    /// Those that touch the centres of the grid cells around it, as the conductivity of those cells does.
+    Centres,
+    /// One at each of those centres, for a choice that cannot be averaged. On a border it is the upper one.
+    Single,
+    /// All that overlap the point's volume, which gives the exact integral.
+    Overlap,
+}
+
+/// Tells by its place whether a grid cell counts. It must know the halos.
+pub type CellFilter<'a> = Rc<dyn Fn(usize) -> bool + 'a>;
+
+/// How to average a formula around the points of a patch.
+#[derive(Clone)]
+pub struct Rule<'a> {
+    data: DataRule,
+    /// With them, a volume that the formula's own outlines cut is integrated piece by piece. A cell that one of these
+    /// formulas cuts is of one material all the same, that at its centre, and the formula follows it.
+    materials: Option<Vec<Formula>>,
+    /// In finite elements, the cells to average over, if any of them touches a node. By default those outside the holes.
+    within: Option<CellFilter<'a>>,
+}
+
+impl<'a> Rule<'a> {
+    /// For a value at the point itself, such as a conductivity or a given u.
+    pub const AT_POINTS: Self = Self::with_data(DataRule::Touching);
+    /// For a condition that must hold or fail, and for the value that goes with it.
+    pub const SINGLE: Self = Self::with_data(DataRule::Single);
+
+    const fn with_data(data: DataRule) -> Self {
+        Self { data, materials: None, within: None }
+    }
+
+    /// A conductivity that depends on u is one law in each cell, so it cannot average over several cells of data.
+    pub fn of_conductivity(problem: &Problem, data: &[DataField]) -> Self {
+        let is_single = problem.conductivity_uses_u() && law_on_border(problem, data) == OnBorder::Upper;
+        if is_single { Self::SINGLE } else { Self::AT_POINTS }
+    }
+
+    /// For a source, a reaction or the inflow on a `side`: the mean over each node's volume or area.
+    pub fn over_volumes(problem: &Problem, slab: &Slab, side: Option<Side>, data: &[DataField]) -> Self {
+        // A source that spilled into an insulator would overheat it, and one that spilled into a hole would be lost. A node of
+        // finite elements is safe from the first, since it conducts by the best of its cells.
+        let follows_cells = slab.grid.is_centred() || slab.cover().is_some();
+        let mut materials: Vec<_> = problem
+            .conductivity
+            .iter()
+            .filter(|_| follows_cells)
+            .map(|keyed| keyed.formula.clone())
+            .collect();
+        let uses_cells = |formula: &Formula| !cell_fields(formula, data).is_empty();
+        let covered = side.map(|side| covered_part(problem, side).formula);
+        let data = match covered.iter().any(uses_cells) {
+            true => DataRule::Single,
+            false if materials.iter().any(uses_cells) => match Self::of_conductivity(problem, data).data {
+                DataRule::Touching => DataRule::Centres,
+                single => single,
+            },
+            false => DataRule::Overlap,
+        };
+        materials.extend(covered);
+        Self { data, materials: Some(materials), within: None }
+    }
+
+    pub fn within(self, cells: impl Fn(usize) -> bool + 'a) -> Self {
+        Self { within: Some(Rc::new(cells)), ..self }
+    }
+}
+
+/// The indices of the cell data that a formula uses.
+pub fn cell_fields(formula: &Formula, data: &[DataField]) -> Vec<usize> {
+    formula.fields().into_iter().filter(|&index| data[index].location == Location::Cells).collect()
+}
+
+/// What the conductivity takes on a border between cells of data, where it is evaluated only once.
+pub fn law_on_border(problem: &Problem, data: &[DataField]) -> OnBorder {
+    let is_affine =
+        problem.conductivity.iter().all(|a| a.formula.is_affine_in(&cell_fields(&a.formula, data)));
+    if is_affine { OnBorder::Mean } else { OnBorder::Upper }
+}
+
+/// One segment along x for each column of the patch. A column that has run out of them has no weight.
+struct Pass {
+    weights: Vec<f64>,
+    cells: Vec<usize>,
+    /// For each field of cell data.
+    data: Vec<Vec<usize>>,
+}
+
+/// The points and weights of one formula's means on a patch.
+pub struct Cubature<'a> {
+    slab: Slab,
+    pub patch: Patch,
+    pub xs: Vec<f64>,
+    data: &'a [DataField],
+    rule: Rule<'a>,
+    /// The indices of the fields that the formula uses, and of the cell data among them.
+    fields: Vec<usize>,
+    cell_fields: Vec<usize>,
+    /// Empty if one evaluation at the points gives the mean over the data.
+    passes: Vec<Pass>,
+    /// Of the volumes that the formula's outlines cut.
+    pieces: Pieces,
+}
+
+impl<'a> Cubature<'a> {
+    pub fn new(
+        slab: &Slab,
+        patch: Patch,
+        formula: &Formula,
+        data: &'a [DataField],
+        mut rule: Rule<'a>,
+    ) -> Self {
+        let cover =
+            slab.cover().cloned().map(|cover| Rc::new(move |cell: usize| cover.cells[cell]) as CellFilter);
+        let has_cells_around = patch.location == Location::Nodes && !slab.grid.is_centred();
+        rule.within = rule.within.or(cover).filter(|_| has_cells_around);
+        if rule.within.is_some() && rule.data == DataRule::Touching {
+            rule.data = DataRule::Centres;
+        }
+        let mut cubature = Self {
+            slab: slab.clone(),
+            xs: patch.xs(slab),
+            patch,
+            data,
+            rule,
+            fields: formula.fields(),
+            cell_fields: cell_fields(formula, data),
+            passes: Vec::new(),
+            pieces: Pieces::default(),
+        };
+        if !cubature.needs_one_evaluation(formula) {
+            cubature.passes = cubature.passes_along_x();
+        }
+        cubature.pieces = Pieces::find(&cubature, formula);
+        cubature
+    }
+
+    /// Whether any of this rank's means differs from the formula at the point, with the mean of the data there.
+    pub fn averages(&self) -> bool {
+        !self.passes.is_empty() || !self.pieces.places.is_empty()
+    }
+
+    /// Whether no point has several cells of data around it, or else their plain mean serves.
+    fn needs_one_evaluation(&self, formula: &Formula) -> bool {
+        let (axes, rule) = (&self.slab.grid.axes, self.rule.data);
+        let is_nested = (self.cell_fields.iter().map(|&index| &self.data[index]))
+            .all(|field| field.axes.iter().zip(axes).all(|(data, axis)| data.is_nested_in(axis)));
+        let is_affine = || formula.is_affine_in(&self.cell_fields);
+        if self.patch.location == Location::Cells || self.slab.grid.is_centred() {
+            return is_nested || matches!(rule, DataRule::Touching | DataRule::Centres) && is_affine();
+        }
+        let has_equal_weights = self.rule.within.is_none() && self.slab.grid.is_uniform();
+        let takes_mean = rule == DataRule::Touching || is_nested && rule != DataRule::Single;
+        self.cell_fields.is_empty() || has_equal_weights && takes_mean && is_affine()
+    }
+
+    fn segments(&self, axis: usize, index: usize) -> Vec<Segment> {
+        let fields: Vec<_> = self.cell_fields.iter().map(|&index| &self.data[index]).collect();
+        segments((&self.slab, &self.patch), (&fields, self.rule.data), axis, index)
+    }
+
+    /// Those of a row along y and along z.
+    fn segments_across(&self, row: Row) -> [Vec<Segment>; 2] {
+        [1, 2].map(|axis| self.segments(axis, self.slab.index_along(axis, row, 0)))
+    }
+
+    fn passes_along_x(&self) -> Vec<Pass> {
+        let (mut passes, count) = (Vec::new(), self.xs.len());
+        for (k, column) in self.patch.columns.clone().enumerate() {
+            for (number, segment) in self.segments(0, column).into_iter().enumerate() {
+                if number == passes.len() {
+                    let data = vec![vec![0; count]; self.cell_fields.len()];
+                    passes.push(Pass { weights: vec![0.0; count], cells: vec![0; count], data });
+                }
+                let pass = &mut passes[number];
+                (pass.weights[k], pass.cells[k]) = (segment.weight, segment.cell);
+                pass.data.iter_mut().zip(segment.data).for_each(|(indices, index)| indices[k] = index);
+            }
+        }
+        passes
+    }
+
+    /// The stored values along x of field number `k` of the cell data, in these segments along y and z.
+    fn data_row(&self, k: usize, [y, z]: [&Segment; 2]) -> &'a [f64] {
+        let field = &self.data[self.cell_fields[k]];
+        if self.slab.grid.dimensions() == 3 {
+            field.row(z.data[k], y.data[k])
+        } else {
+            field.row(y.data[k], 0)
+        }
+    }
+
+    /// The place of the first grid cell in these segments of a row along y and z. It may lie in a halo.
+    fn first_cell(&self, row: Row, [y, z]: [&Segment; 2]) -> usize {
+        let (line, across) = if self.slab.grid.dimensions() == 3 { (y.cell, z) } else { (0, y) };
+        self.slab.row(row.layer, line).start - usize::from(across.is_below) * self.slab.grid.layer_nodes()
+    }
+}

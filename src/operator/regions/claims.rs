@@ -1,0 +1,51 @@
+//! Which region of given value each cell, and each face on a side, belongs to. Where regions overlap, the first has it.
+
+use std::collections::HashMap;
+
+use super::selection::Selection;
+use crate::grid::{Field, Side, Slab};
+use crate::operator::volumes::Volumes;
+
+/// In finite elements they include the halo below.
+#[derive(Default)]
+pub struct Claims {
+    /// By place: 0, or 1 more than the index of the region. It is empty if none lies in the volume.
+    cells: Vec<u32>,
+    faces: HashMap<(Side, usize), usize>,
+}
+
+impl Claims {
+    /// Gives the region with this index, which may lie on a side, those of its `cells` that are still free.
+    pub(super) fn add(&mut self, slab: &Slab, (region, side): (usize, Option<Side>), cells: &Selection) {
+        if side.is_none() {
+            self.cells.resize(slab.field_length(), 0);
+        }
+        for (_, place, _) in cells.points() {
+            match side {
+                Some(side) => drop(self.faces.entry((side, place)).or_insert(region)),
+                None if self.cells[place] == 0 => self.cells[place] = region as u32 + 1,
+                None => {}
+            }
+        }
+    }
+
+    pub fn of_cell(&self, place: usize) -> Option<usize> {
+        (*self.cells.get(place)? as usize).checked_sub(1)
+    }
+
+    /// That of a cell's face on a `side`, or without one that of the cell.
+    pub fn on(&self, side: Option<Side>, place: usize) -> Option<usize> {
+        side.map_or_else(|| self.of_cell(place), |side| self.faces.get(&(side, place)).copied())
+    }
+
+    /// In finite elements: the fraction of each node's volume that lies in claimed cells that are no holes. Collective.
+    pub fn fractions(&self, slab: &Slab, volumes: &Volumes) -> Field {
+        let mut cells = Field::zeros(slab);
+        for (place, cell) in cells.iter_mut().enumerate() {
+            *cell = f64::from(
+                self.of_cell(place).is_some() && slab.cover().is_none_or(|cover| cover.cells[place]),
+            );
+        }
+        volumes.spread(&cells)
+    }
+}
