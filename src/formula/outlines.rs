@@ -60,6 +60,18 @@ impl Formula {
         self.dependence.includes(AXES[axis])
     }
 
+    /// Whether the value depends on the coordinates other than through steps.
+    pub fn varies_between_outlines(&self) -> bool {
+        let mut varies: Vec<bool> = Vec::with_capacity(self.nodes.len());
+        for &node in &self.nodes {
+            varies.push(match node {
+                Node::Variable(variable) => variable != Variable::U,
+                _ => !is_stepwise(node) && node.arguments().any(|argument| varies[argument]),
+            });
+        }
+        varies[varies.len() - 1]
+    }
+
     /// `None` if it is proved that no outline crosses a box. Otherwise a formula that equals this one there. A long one
     /// loses the terms that are constant in the box, so that a search by bisection does not pay for all of them each time.
     pub fn near_outlines_in(&self, domain: &Domain) -> Option<Cow<'_, Self>> {

@@ -1,5 +1,7 @@
 //! The volume that each node stands for: a part of each cell around it, or in finite volumes its own cell.
 
+use std::ops::Range;
+
 use crate::grid::{Field, Location, Row, Slab, vector};
 
 pub struct Volumes {
@@ -114,23 +116,28 @@ impl Volumes {
         }
     }
 
-    /// After the corners of a row: turns the sums at its nodes into means over their volumes.
-    pub fn finish_means(&self, row: Row, nodes: &mut [f64]) {
-        self.join_repeat(nodes);
-        let share = self.row_share(row, None);
-        nodes.iter_mut().zip(&self.shares).for_each(|(mean, own)| *mean /= own * share);
+    /// For finite elements: the means over the volumes of some nodes of a row of what `of_cell` gives for a cell's place.
+    pub fn means_in(&self, row: Row, columns: Range<usize>, of_cell: impl Fn(usize) -> f64) -> Vec<f64> {
+        let (x, corners, share) =
+            (&self.slab.grid.axes[0], self.corners(row, None), self.row_share(row, None));
+        let mean = |column: usize| {
+            let node = if x.is_periodic() { column % x.cells } else { column };
+            let cells = [(node < x.cells).then_some(node), x.neighbour(node, false)];
+            let part = |corner: &Corner| {
+                let cell = cells[corner.offset]?;
+                Some(corner.weight * self.halves[corner.offset][cell] * of_cell(corner.cells.start + cell))
+            };
+            corners.iter().filter_map(part).sum::<f64>() / (self.shares[column] * share)
+        };
+        columns.map(mean).collect()
     }
 
     /// For finite elements: the mean of a field of cells with halos over each node's volume, with halos. Collective.
     pub fn spread(&self, cells: &[f64]) -> Field {
-        let (slab, x) = (&self.slab, &self.slab.grid.axes[0]);
+        let (slab, width) = (&self.slab, self.shares.len());
         let mut means = Field::zeros(slab);
         for row in slab.rows(Location::Nodes).filter(|&row| !slab.is_repeat(row, 0)) {
-            let nodes = &mut means[row.start..][..x.nodes()];
-            for corner in self.corners(row, None) {
-                self.add_corner(corner, &cells[corner.cells.start..][..x.cells], nodes);
-            }
-            self.finish_means(row, nodes);
+            means[row.start..][..width].copy_from_slice(&self.means_in(row, 0..width, |cell| cells[cell]));
         }
         means.exchange_halos(slab);
         means

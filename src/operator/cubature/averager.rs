@@ -22,7 +22,8 @@ vectorized! {
 
 /// Something that evaluates formulas, made for a cubature's rows and for its scattered pieces.
 pub struct Compiled<K> {
-    on_rows: K,
+    /// One for each pass if their coordinates differ, and else one for all.
+    on_rows: Vec<K>,
     on_pieces: Option<K>,
 }
 
@@ -64,7 +65,13 @@ impl<'a> Averager<'a> {
                 formulas.iter().map(|formula| formula.scattered(self.samples.len())).collect();
             make(&scattered.iter().collect::<Vec<_>>(), &[0.0; BATCH])
         });
-        Compiled { on_rows: make(formulas, &self.cubature.xs), on_pieces }
+        let on_rows = match &self.cubature.passes[..] {
+            passes if self.cubature.is_cellwise => {
+                passes.iter().map(|pass| make(formulas, &pass.xs)).collect()
+            }
+            _ => vec![make(formulas, &self.cubature.xs)],
+        };
+        Compiled { on_rows, on_pieces }
     }
 
     pub fn compile(&self, formulas: &[&Formula]) -> Compiled<Evaluator> {
@@ -110,10 +117,13 @@ impl<'a> Averager<'a> {
             self.results.resize(out.len(), vec![0.0; cubature.xs.len().max(BATCH)]);
         }
         if cubature.passes.is_empty() {
-            run(&mut kernel.on_rows, RowInput { y, z, fields: &self.samples }, u, out);
+            run(&mut kernel.on_rows[0], RowInput { y, z, fields: &self.samples }, u, out);
         } else {
-            self.over_data(row, out, |fields, out| {
-                run(&mut kernel.on_rows, RowInput { y, z, fields }, u, out)
+            self.over_segments(row, out, |(pass, across), fields, out| {
+                let [y, z] = [(1, y), (2, z)]
+                    .map(|(axis, own)| cubature.coordinate_in(axis, across[axis - 1]).unwrap_or(own));
+                let kernel = &mut kernel.on_rows[if cubature.is_cellwise { pass } else { 0 }];
+                run(kernel, RowInput { y, z, fields }, u, out);
             });
         }
         if let Some(kernel) = &mut kernel.on_pieces {
@@ -121,12 +131,12 @@ impl<'a> Averager<'a> {
         }
     }
 
-    /// Evaluates once for each cell of data around the points, and sums by their weights.
-    fn over_data(
+    /// Evaluates once for each pass and each segment along y and z, and sums by their weights.
+    fn over_segments(
         &mut self,
         row: Row,
         out: &mut [&mut [f64]],
-        mut run: impl FnMut(&[Vec<f64>], &mut [&mut [f64]]),
+        mut run: impl FnMut((usize, [&Segment; 2]), &[Vec<f64>], &mut [&mut [f64]]),
     ) {
         let (cubature, count) = (&*self.cubature, self.cubature.xs.len());
         let [ys, zs] = cubature.segments_across(row);
@@ -146,7 +156,7 @@ impl<'a> Averager<'a> {
         }
         out.iter_mut().for_each(|out| out[..count].fill(0.0));
         let (mut weights, mut results) = (vec![0.0; count], slices(&mut self.results[..out.len()], count));
-        for part @ (pass, across) in parts() {
+        for (count_so_far, part @ (pass, across)) in parts().enumerate() {
             for (k, (own, &total)) in weights.iter_mut().zip(&totals).enumerate() {
                 *own = match weigh(part, k) {
                     (weight, _) if total == 0.0 => weight,
@@ -160,7 +170,7 @@ impl<'a> Averager<'a> {
                     .zip(&pass.data[number])
                     .for_each(|(own, &at)| *own = values[at]);
             }
-            run(&self.samples, &mut results);
+            run((count_so_far % cubature.passes.len(), across), &self.samples, &mut results);
             out.iter_mut().zip(&results).for_each(|(sums, values)| add_weighted(sums, &weights, values));
         }
     }

@@ -1,7 +1,7 @@
 //! What a formula is worth at a point of the grid, where its data or its own branches jump nearby.
 //!
 //! The formula is evaluated on each side of the jump, and the results are averaged. Averaging the data first would invent
-//! values, such as a label 1 between the labels 0 and 2. Away from jumps it is simply evaluated at the point.
+//! values, such as a label 1 between the labels 0 and 2. A smooth formula is simply evaluated at the point.
 
 mod averager;
 mod cut_volume;
@@ -15,13 +15,18 @@ use std::rc::Rc;
 
 pub use averager::{Averager, Compiled};
 use pieces::Pieces;
-use segments::{Segment, segments};
+use segments::{Segment, coordinate, segments};
 
 use super::patch::{Patch, covered_part};
+use super::reaction::{domain, ranges};
 use crate::config::Problem;
 use crate::formula::Formula;
 use crate::grid::data::{DataField, OnBorder};
-use crate::grid::{Location, Row, Side, Slab};
+use crate::grid::{Location, Row, Scheme, Side, Slab};
+
+/// A piecewise source of the lumped scheme is evaluated this far from a node, in cells. It is 1 / sqrt(6), the standard
+/// deviation of the node's hat function, so the load is Galerkin's up to cubic terms.
+const HAT_SPREAD: f64 = 0.408_248_290_463_863;
 
 /// Which cells of data bear on a point of the grid. All agree for data that lie on the grid's cells, or on blocks of them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,6 +53,8 @@ pub struct Rule<'a> {
     materials: Option<Vec<Formula>>,
     /// In finite elements, the cells to average over, if any of them touches a node. By default those outside the holes.
     within: Option<CellFilter<'a>>,
+    /// Whether the mean is a load as it is, with no mass matrix to spread it over the cells.
+    is_lumped: bool,
 }
 
 impl<'a> Rule<'a> {
@@ -57,7 +64,7 @@ impl<'a> Rule<'a> {
     pub const SINGLE: Self = Self::with_data(DataRule::Single);
 
     const fn with_data(data: DataRule) -> Self {
-        Self { data, materials: None, within: None }
+        Self { data, materials: None, within: None, is_lumped: false }
     }
 
     /// A conductivity that depends on u is one law in each cell, so it cannot average over several cells of data.
@@ -88,7 +95,7 @@ impl<'a> Rule<'a> {
             false => DataRule::Overlap,
         };
         materials.extend(covered);
-        Self { data, materials: Some(materials), within: None }
+        Self { data, materials: Some(materials), within: None, is_lumped: problem.scheme == Scheme::Lumped }
     }
 
     pub fn within(self, cells: impl Fn(usize) -> bool + 'a) -> Self {
@@ -110,6 +117,7 @@ pub fn law_on_border(problem: &Problem, data: &[DataField]) -> OnBorder {
 
 /// One segment along x for each column of the patch. A column that has run out of them has no weight.
 struct Pass {
+    xs: Vec<f64>,
     weights: Vec<f64>,
     cells: Vec<usize>,
     /// For each field of cell data.
@@ -126,6 +134,8 @@ pub struct Cubature<'a> {
     /// The indices of the fields that the formula uses, and of the cell data among them.
     fields: Vec<usize>,
     cell_fields: Vec<usize>,
+    /// Whether the formula is evaluated inside each cell around a node, and not at the node.
+    is_cellwise: bool,
     /// Empty if one evaluation at the points gives the mean over the data.
     passes: Vec<Pass>,
     /// Of the volumes that the formula's outlines cut.
@@ -147,7 +157,12 @@ impl<'a> Cubature<'a> {
         if rule.within.is_some() && rule.data == DataRule::Touching {
             rule.data = DataRule::Centres;
         }
+        let is_cellwise = rule.is_lumped
+            && !formula.uses_u()
+            && formula.varies_between_outlines()
+            && formula.near_outlines_in(&domain(&slab.grid, patch.side, ranges(data))).is_some();
         let mut cubature = Self {
+            is_cellwise,
             slab: slab.clone(),
             xs: patch.xs(slab),
             patch,
@@ -158,7 +173,7 @@ impl<'a> Cubature<'a> {
             passes: Vec::new(),
             pieces: Pieces::default(),
         };
-        if !cubature.needs_one_evaluation(formula) {
+        if is_cellwise || !cubature.needs_one_evaluation(formula) {
             cubature.passes = cubature.passes_along_x();
         }
         cubature.pieces = Pieces::find(&cubature, formula);
@@ -189,6 +204,17 @@ impl<'a> Cubature<'a> {
         segments((&self.slab, &self.patch), (&fields, self.rule.data), axis, index)
     }
 
+    /// Where along an axis a segment is evaluated; `None` if at the point itself.
+    fn coordinate_in(&self, axis: usize, segment: &Segment) -> Option<f64> {
+        let along = self
+            .slab
+            .grid
+            .axes
+            .get(axis)
+            .filter(|_| self.is_cellwise && segment.ends[0] < segment.ends[1])?;
+        Some(coordinate(along, segment.cell, if segment.is_below { 1.0 - HAT_SPREAD } else { HAT_SPREAD }))
+    }
+
     /// Those of a row along y and along z.
     fn segments_across(&self, row: Row) -> [Vec<Segment>; 2] {
         [1, 2].map(|axis| self.segments(axis, self.slab.index_along(axis, row, 0)))
@@ -200,10 +226,16 @@ impl<'a> Cubature<'a> {
             for (number, segment) in self.segments(0, column).into_iter().enumerate() {
                 if number == passes.len() {
                     let data = vec![vec![0; count]; self.cell_fields.len()];
-                    passes.push(Pass { weights: vec![0.0; count], cells: vec![0; count], data });
+                    passes.push(Pass {
+                        xs: self.xs.clone(),
+                        weights: vec![0.0; count],
+                        cells: vec![0; count],
+                        data,
+                    });
                 }
                 let pass = &mut passes[number];
                 (pass.weights[k], pass.cells[k]) = (segment.weight, segment.cell);
+                pass.xs[k] = self.coordinate_in(0, &segment).unwrap_or(self.xs[k]);
                 pass.data.iter_mut().zip(segment.data).for_each(|(indices, index)| indices[k] = index);
             }
         }

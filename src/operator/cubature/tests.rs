@@ -174,6 +174,13 @@ fn curved_and_radial_outlines_and_inflows_have_their_totals() {
     }
 }
 
+/// The load of x^2 is x^2 + h^2 / 6 in Galerkin's method.
+#[test]
+fn a_piecewise_source_has_the_load_of_the_hat_functions() {
+    let setting = Setting::new("grid.cells = [8]\nequation.source = 'x^2*(x < 0.7)'", None);
+    assert!((setting.equation().load[2] - (0.25 * 0.25 + 1.0 / 384.0)).abs() < 1e-15);
+}
+
 #[test]
 fn a_depth_from_a_map_cuts_the_cells_below_it() {
     let text = "grid.cells = [2, 5]\ngrid.scheme = 'finite-volume'\nequation.source = 'y < m'";

@@ -190,12 +190,12 @@ impl<'b> Books<'b> {
     fn out_of(&mut self, shares: Vec<(usize, f64)>) -> f64 {
         let (ledger, slab) = (self.ledger, &self.ledger.equation.slab);
         let width = slab.grid.axes[0].nodes();
-        let (mut total, mut flows) = (ExactSum::default(), vec![0.0; width]);
+        let (mut total, mut flows) = (ExactSum::default(), Vec::new());
         for in_row in shares.chunk_by(|a, b| a.0 / width == b.0 / width) {
-            let (row, _) = slab.node_at(in_row[0].0);
-            ledger.edges.along_edges(None, ledger.u, row, 0..width, &mut flows);
-            let flow =
-                |&(place, share): &(usize, f64)| share * flows[place - row.start] * ledger.measure(place);
+            let (first, (row, column)) = (in_row[0].0, slab.node_at(in_row[0].0));
+            flows.resize(in_row[in_row.len() - 1].0 + 1 - first, 0.0);
+            ledger.edges.along_edges(None, ledger.u, row, column..column + flows.len(), &mut flows);
+            let flow = |&(place, share): &(usize, f64)| share * flows[place - first] * ledger.measure(place);
             total.add(in_row.iter().map(flow).sum());
         }
         let field = self.shares.get_or_insert_with(|| Field::zeros(slab));

@@ -173,6 +173,7 @@ fn for_nodes_inside(
     };
     // Outside the region a map of its values may hold anything.
     let rule = Rule::SINGLE.within(|cell| cells.share(cell) > 0.0);
+    let patch = Patch { columns: nodes.columns.clone(), ..patch };
     let mut sampler = Sampler::with_rule(slab, patch.clone(), value, data, rule);
     let (mut values, mut is_found) = (vec![0.0; patch.columns.len()], false);
     for (row, shares) in nodes.rows() {

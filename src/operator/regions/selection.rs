@@ -16,10 +16,10 @@ use crate::operator::volumes::Volumes;
 
 /// The share of each point at which it holds: 0 or 1, but on a border between cells of data.
 pub struct Selection {
-    /// The patch's, and the length of a whole row.
-    columns: Range<usize>,
+    /// Those of the patch that may hold any, and the length of a whole row.
+    pub columns: Range<usize>,
     width: usize,
-    /// The indices that may hold any, along each axis after x.
+    /// The indices that may hold any, along each axis.
     window: Vec<Range<usize>>,
     /// Consecutive rows of a field from the one with the number `first`; `None` for those that hold none.
     rows: Vec<Option<(Row, Vec<f64>)>>,
@@ -56,15 +56,28 @@ fn window(
     margin(false)..along.cells + 1 - margin(true)
 }
 
+fn overlap(a: &Range<usize>, b: &Range<usize>) -> Range<usize> {
+    let start = b.start.clamp(a.start, a.end);
+    start..b.end.clamp(start, a.end)
+}
+
 impl Selection {
     /// Cells of finite elements include the halo below, which this rank's first nodes touch. Refuses a condition that is
     /// undefined. Collective.
-    pub fn new(slab: &Slab, patch: Patch, condition: &Keyed, data: &[DataField], rule: Rule) -> Result<Self> {
+    pub fn new(
+        slab: &Slab,
+        mut patch: Patch,
+        condition: &Keyed,
+        data: &[DataField],
+        rule: Rule,
+    ) -> Result<Self> {
         let (slab, [one, zero]) = (&slab.unmasked(), [1.0, 0.0].map(Formula::constant));
         let truth = Keyed { key: condition.key.clone(), formula: condition.formula.select(&one, &zero) };
-        let window =
-            (1..slab.grid.dimensions()).map(|axis| window(slab, &patch, (&truth.formula, data), axis));
-        let mut selection = Self::empty(slab, &patch, window.collect());
+        let window: Vec<_> = (0..slab.grid.dimensions())
+            .map(|axis| window(slab, &patch, (&truth.formula, data), axis))
+            .collect();
+        patch.columns = overlap(&patch.columns, &window[0]);
+        let mut selection = Self::empty(slab, patch.columns.clone(), window);
         let has_halo =
             patch.location == Location::Cells && !slab.grid.is_centred() && slab.grid.dimensions() > 1;
         let lowest =
@@ -73,10 +86,8 @@ impl Selection {
         let (mut sampler, mut shares) =
             (Sampler::with_rule(slab, patch.clone(), &truth, data, rule), vec![0.0; patch.columns.len()]);
         for row in halo.chain(slab.rows(patch.location)).filter(|&row| patch.covers(slab, row)) {
-            if (1..)
-                .zip(&selection.window)
-                .all(|(axis, window)| window.contains(&slab.index_along(axis, row, 0)))
-            {
+            let is_inside = |axis: usize| selection.window[axis].contains(&slab.index_along(axis, row, 0));
+            if !shares.is_empty() && (1..selection.window.len()).all(is_inside) {
                 sampler.evaluate(row, &mut shares);
                 if slab.owned_span().contains(&row.start) {
                     sampler.refuse_infinite(row, &shares);
@@ -87,14 +98,8 @@ impl Selection {
         sampler.finish().map(|()| selection)
     }
 
-    fn empty(slab: &Slab, patch: &Patch, window: Vec<Range<usize>>) -> Self {
-        Self {
-            columns: patch.columns.clone(),
-            width: slab.grid.axes[0].nodes(),
-            window,
-            rows: Vec::new(),
-            first: 0,
-        }
+    fn empty(slab: &Slab, columns: Range<usize>, window: Vec<Range<usize>>) -> Self {
+        Self { columns, width: slab.grid.axes[0].nodes(), window, rows: Vec::new(), first: 0 }
     }
 
     /// Rows must come in the order of storage.
@@ -108,17 +113,15 @@ impl Selection {
         }
     }
 
-    fn row_at(&self, place: usize) -> Option<&[f64]> {
-        self.rows.get((place / self.width).checked_sub(self.first)?)?.as_ref().map(|(_, shares)| &shares[..])
-    }
-
     pub fn share(&self, place: usize) -> f64 {
-        let share =
-            |shares: &[f64]| shares.get((place % self.width).checked_sub(self.columns.start)?).copied();
-        self.row_at(place).and_then(share).unwrap_or(0.0)
+        let share = || {
+            let (_, shares) = self.rows.get((place / self.width).checked_sub(self.first)?)?.as_ref()?;
+            shares.get((place % self.width).checked_sub(self.columns.start)?).copied()
+        };
+        share().unwrap_or(0.0)
     }
 
-    /// Those that hold any, with the shares of the patch's columns.
+    /// Those that hold any, with the shares of its columns.
     pub fn rows(&self) -> impl Iterator<Item = (Row, &[f64])> {
         self.rows.iter().flatten().map(|(row, shares)| (*row, &shares[..]))
     }
@@ -144,24 +147,18 @@ impl Selection {
     /// For cells of finite elements: the fraction of the volume of each node of a patch that they make up.
     pub fn spread(&self, slab: &Slab, volumes: &Volumes, nodes: &Patch) -> Self {
         let is_near = |row: &Row| {
-            (1..).zip(&self.window).all(|(axis, window)| {
+            self.window.iter().enumerate().skip(1).all(|(axis, window)| {
                 let (along, index) = (&slab.grid.axes[axis], slab.index_along(axis, *row, 0));
                 window.contains(&index)
                     || along.neighbour(index, false).is_some_and(|below| window.contains(&below))
             })
         };
-        let mut spread = Self::empty(slab, nodes, self.window.clone());
-        let (mut cells, mut means) = (vec![0.0; slab.grid.axes[0].cells], vec![0.0; self.width]);
+        let (x, Range { start, end }) = (&slab.grid.axes[0], self.columns.clone());
+        let touched = if x.is_periodic() && end == x.cells { 0..self.width } else { start..end + 1 };
+        let mut spread = Self::empty(slab, overlap(&nodes.columns, &touched), self.window.clone());
         for row in nodes.rows(slab).filter(|row| is_near(row) && !slab.is_repeat(*row, 0)) {
-            means.fill(0.0);
-            for corner in volumes.corners(row, None) {
-                if let Some(shares) = self.row_at(corner.cells.start) {
-                    cells[self.columns.clone()].copy_from_slice(shares);
-                    volumes.add_corner(corner, &cells, &mut means);
-                }
-            }
-            volumes.finish_means(row, &mut means);
-            spread.push(row, &means[nodes.columns.clone()]);
+            let means = volumes.means_in(row, spread.columns.clone(), |cell| self.share(cell));
+            spread.push(row, &means);
         }
         spread
     }
