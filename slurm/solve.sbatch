@@ -21,6 +21,9 @@ readonly STOPPED=75
 # The launcher's start and end, which the solver's own clock does not see.
 readonly LAUNCH_SECONDS=10
 requeues=${SLURM_RESTART_COUNT:-0}
+# One task of an array has the array's own number as its SLURM_JOB_ID, which Slurm's commands take for all the tasks.
+job=${SLURM_ARRAY_TASK_ID:+${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID}
+job=${job:-$SLURM_JOB_ID}
 
 # Runs a command that asks Slurm, and again after each of the site's pauses: a busy controller often times out.
 # SIGTERM ends the trying, since the job is then over.
@@ -41,7 +44,7 @@ insist() {
 # shellcheck disable=SC2317 # insist calls it.
 read_job() {
     local line
-    line=$(squeue --noheader --jobs="$SLURM_JOB_ID" --Format=TimeLeft:40,State:40,Requeue:10) || line=""
+    line=$(squeue --noheader --jobs="$job" --Format=TimeLeft:40,State:40,Requeue:10) || line=""
     read -r time_left state may_requeue <<<"$line"
     [[ -n $state ]]
 }
@@ -67,7 +70,7 @@ requeue() {
         say "job: the run is unfinished after $requeues requeues (max_requeues); submit it again to continue"
     else
         say "job: requeue $((requeues + 1)) of at most $max_requeues"
-        insist scontrol requeue "$SLURM_JOB_ID" ||
+        insist scontrol requeue "$job" ||
             say "job: Slurm did not confirm the requeue; if the job is not in the queue, submit it again"
     fi
     exit "$STOPPED"

@@ -39,7 +39,7 @@ pub struct Arguments {
     #[arg(long, conflicts_with = "overwrite")]
     pub restart: bool,
 
-    /// Discard an unfinished run in the output directory
+    /// Discard the run in the output directory at once, finished or not
     #[arg(long)]
     pub overwrite: bool,
 

@@ -7,7 +7,7 @@ use clap::Parser;
 
 use crate::cli::Arguments;
 use crate::clock::{self, Phase};
-use crate::parallel::{self, Session};
+use crate::parallel::{self, LoneTask, Session};
 use crate::report::console;
 use crate::system::stop;
 use crate::{config, poisson, run, storage};
@@ -59,18 +59,18 @@ pub fn main() -> ExitCode {
     if world.is_root() {
         console::start(i32::from(arguments.verbose) - i32::from(arguments.quiet));
     }
-    match parallel::launcher_mismatch(world).filter(|_| session.is_some()) {
-        Some((ranks, 0)) => log::warn!(
-            "{ranks} ranks were asked for, but MPI sees only one, which solves alone. Start the program with the \
-             mpirun of its own MPI ({}), or with srun --mpi=pmix or --mpi=pmi2",
+    let lone_task = LoneTask::of(world).filter(|_| session.is_some());
+    if let Some(LoneTask { tasks, index: 0, .. }) = lone_task {
+        log::warn!(
+            "{tasks} ranks were asked for, but MPI sees only one, so each process is a run of its own. To solve one \
+             problem on them all, start the program with the mpirun of its own MPI ({}), or with srun --mpi=pmix or \
+             --mpi=pmi2",
             parallel::library_version()
-        ),
-        Some(_) => return ExitCode::SUCCESS,
-        None => {}
+        );
     }
     let outcome = match arguments.ranks {
         Some(ranks) => world.on_root(|| run::estimate(arguments, path, ranks as usize)).map(|()| 0),
-        None => run::run(arguments, path, world, started),
+        None => run::run(arguments, path, (world, lone_task), started),
     };
     let status = outcome.unwrap_or_else(|error| {
         if world.is_root() {

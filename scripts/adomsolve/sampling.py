@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .command import BadInputError
 
 AXES = "xyz"
-NEWEST_FORMAT = 2
+NEWEST_FORMAT = 3
 
 Array = NDArray[np.float64]
 

@@ -1,10 +1,14 @@
 //! `[continuation]`, and the problem at any other value of its parameter.
 
 use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use super::document::Document;
+use toml::{Table, Value};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::document::{Document, Source, to_text};
 use super::entry::Entry;
+use super::overrides::Override;
 use super::parameters::names_in;
 use super::{Config, Method, Named, Problem, SolverSettings, keys, list_text, number_text, validate};
 use crate::error::{Error, Result};
@@ -13,6 +17,8 @@ use crate::formula::Scope;
 const DEFAULT_MAX_POINTS: usize = 200;
 /// Each value's problem is parsed at the start, and kept.
 const MOST_VALUES: usize = 2000;
+/// A longer list of values is not repeated in the file of each, which would make a sweep's output quadratic.
+const MOST_REPEATED_VALUES: usize = 20;
 
 /// The `[continuation]` table.
 #[derive(Clone, Debug)]
@@ -35,9 +41,11 @@ pub struct Continuation {
     dependents: Vec<(String, String)>,
     /// The problem at the parameter's own value. Every other shares its grid.
     stated: Problem,
-    text: String,
-    path: PathBuf,
-    overrides: Vec<String>,
+    source: Arc<Source>,
+    /// The source's tree with only the names that `values` uses in that list, so that copying it is cheap.
+    tree: Table,
+    /// The configuration as run, with no `values`, if that list is too long to repeat.
+    abridged: Option<Table>,
 }
 
 /// The problem at one value of the parameter.
@@ -60,13 +68,18 @@ impl Named for Direction {
 }
 
 impl Continuation {
-    /// Parses the configuration again. Every rank gets the same result.
+    /// Validates the configuration again. Every rank gets the same result.
     pub fn at(&self, value: f64) -> Result<Member> {
-        let change = format!("parameters.{}={value:e}", self.parameter);
-        let document = Document::new(&self.text, &self.path, &[&self.overrides[..], &[change]].concat())?;
+        let change = Override::parse(&format!("parameters.{}={value:e}", self.parameter))?;
+        let document = self.source.variant(self.tree.clone(), Some(change));
         let Config { problem, solver, .. } =
             validate(&document, None, Some(&self.stated)).map_err(|error| self.blame(value, error))?;
         Ok(Member { value, problem, solver: by_newton(solver) })
+    }
+
+    /// The configuration that sweeps only this value, if the whole list is too long for the file of every point.
+    pub fn abridged_at(&self, value: f64) -> Result<Option<String>> {
+        self.abridged.clone().map(|tree| to_text(&with_values(tree, [value]))).transpose()
     }
 
     /// Says at which value an error arose.
@@ -96,13 +109,31 @@ impl Continuation {
     }
 }
 
+/// Gives `continuation.values` these items, if the tree has that key.
+fn with_values(mut tree: Table, items: impl IntoIterator<Item = impl Into<Value>>) -> Table {
+    if let Some(list) = tree.get_mut("continuation").and_then(|table| table.get_mut("values")) {
+        *list = Value::Array(items.into_iter().map(Into::into).collect());
+    }
+    tree
+}
+
+/// Replaces a long list of values in a fingerprint by its checksum. Files of format versions 1 and 2 hold the list.
+pub fn abridge_values(fingerprint: &mut [(String, String)]) {
+    for (_, list) in fingerprint.iter_mut().filter(|(key, _)| key == "continuation.values") {
+        let count = list.split(',').count();
+        if count > MOST_REPEATED_VALUES {
+            *list = format!("{count} values with checksum {:016x}", xxh3_64(list.as_bytes()));
+        }
+    }
+}
+
 fn by_newton(solver: SolverSettings) -> SolverSettings {
     let method = Method::Newton;
     SolverSettings { method, adomian_order: None, conductivity_order: None, auxiliary: None, ..solver }
 }
 
 /// Adds the table to `config` if there is one, and makes the problem that of the first point.
-pub fn read(document: &Document, source: (&str, &Path, &[String]), config: &mut Config) -> Result<()> {
+pub fn read(document: &Document, source: &Arc<Source>, config: &mut Config) -> Result<()> {
     let Some(table) = document.root().get("continuation") else { return Ok(()) };
     let parameters = &config.problem.parameters;
     let constants = Scope { parameters, fields: &[], dimensions: 0, allows_u: false };
@@ -121,6 +152,8 @@ pub fn read(document: &Document, source: (&str, &Path, &[String]), config: &mut 
         entry.whole(&constants, 2.0..=1e5, "a whole number from 2 to 100000")
     });
     let towards = if to.is_some_and(|to| to < start) { Direction::Decreasing } else { Direction::Increasing };
+    let names_in_values: BTreeSet<_> =
+        table.get("values").iter().flat_map(|list| names_in(list.value)).collect();
     let mut continuation = Continuation {
         parameter: name.to_owned(),
         start,
@@ -135,15 +168,18 @@ pub fn read(document: &Document, source: (&str, &Path, &[String]), config: &mut 
                 .any(|(_, side)| side.formula.parameters().iter().any(|used| usage.names.contains(used))),
         dependents: usage.formulas(name),
         stated: config.problem.clone(),
-        text: source.0.to_owned(),
-        path: source.1.to_owned(),
-        overrides: source.2.to_owned(),
+        source: source.clone(),
+        tree: with_values(source.root().clone(), names_in_values),
+        abridged: None,
     };
     if let Some(list) = table.get("values") {
         let what = format!("a list of 1 to {MOST_VALUES} numbers, such as [1, 2, 4]");
         let member =
             |item: &Entry| continuation.at(item.number(&constants)?).map_err(|error| item.error(error));
         continuation.values = list.list(1..=MOST_VALUES, &what)?.iter().map(member).collect::<Result<_>>()?;
+    }
+    if continuation.values.len() > MOST_REPEATED_VALUES {
+        continuation.abridged = config.as_run.parse().ok().map(|tree| with_values(tree, [0.0; 0]));
     }
     warn_of_other_methods(document, &config.solver);
     config.solver = by_newton(config.solver.clone());

@@ -2,7 +2,9 @@
 
 use std::borrow::Cow;
 use std::cell::RefCell;
-use std::path::Path;
+use std::collections::HashMap;
+use std::fmt;
+use std::path::{Path, PathBuf};
 
 use toml::de::DeTable;
 use toml::{Table, Value};
@@ -11,28 +13,71 @@ use super::entry::Entry;
 use super::overrides::Override;
 use crate::error::{Error, Result};
 
-pub struct Document<'a> {
-    pub path: &'a Path,
-    text: &'a str,
-    /// The file alone, with the place of each key.
-    file: DeTable<'a>,
+/// A configuration that has been parsed as TOML, so that any number of documents can be made from it.
+pub struct Source {
+    path: PathBuf,
+    text: String,
+    /// The byte at which the file names each key.
+    offsets: HashMap<Vec<String>, usize>,
     overrides: Vec<Override>,
-    root: Value,
-    warnings: RefCell<Vec<String>>,
+    /// With the overrides applied.
+    root: Table,
 }
 
-impl<'a> Document<'a> {
-    pub fn new(text: &'a str, path: &'a Path, overrides: &[String]) -> Result<Self> {
+impl Source {
+    pub fn new(text: &str, path: &Path, overrides: &[String]) -> Result<Self> {
         let not_toml = |error| syntax_error(text, path, &error);
-        let file = DeTable::parse(text).map_err(not_toml)?.into_inner();
+        let mut offsets = HashMap::new();
+        note_offsets(DeTable::parse(text).map_err(not_toml)?.get_ref(), &[], &mut offsets);
         let mut root: Table = text.parse().map_err(not_toml)?;
         let overrides = overrides.iter().map(|text| Override::parse(text)).collect::<Result<Vec<_>>>()?;
         for change in &overrides {
             change.apply(&mut root);
         }
-        Ok(Self { path, text, file, overrides, root: root.into(), warnings: RefCell::default() })
+        Ok(Self { path: path.into(), text: text.into(), offsets, overrides, root })
     }
 
+    pub fn root(&self) -> &Table {
+        &self.root
+    }
+
+    pub fn document(&self) -> Document<'_> {
+        self.variant(self.root.clone(), None)
+    }
+
+    /// The document of another tree, after one more override. Its keys have the origins that they have here.
+    pub fn variant(&self, mut root: Table, change: Option<Override>) -> Document<'_> {
+        change.iter().for_each(|change| change.apply(&mut root));
+        Document { path: &self.path, source: self, change, root: root.into(), warnings: RefCell::default() }
+    }
+}
+
+impl fmt::Debug for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.path.fmt(f)
+    }
+}
+
+fn note_offsets(table: &DeTable, above: &[String], offsets: &mut HashMap<Vec<String>, usize>) {
+    for (key, value) in table {
+        let path = [above, &[key.get_ref().to_string()]].concat();
+        if let Some(inner) = value.get_ref().as_table() {
+            note_offsets(inner, &path, offsets);
+        }
+        offsets.insert(path, key.span().start);
+    }
+}
+
+pub struct Document<'a> {
+    pub path: &'a Path,
+    source: &'a Source,
+    /// Applied after the source's own overrides.
+    change: Option<Override>,
+    root: Value,
+    warnings: RefCell<Vec<String>>,
+}
+
+impl Document<'_> {
     pub fn root(&self) -> Entry<'_> {
         Entry::root(self, &self.root)
     }
@@ -48,10 +93,7 @@ impl<'a> Document<'a> {
 
     /// The byte at which the file names a key.
     pub fn offset(&self, path: &[&str]) -> Option<usize> {
-        let (name, tables) = path.split_last()?;
-        let table =
-            tables.iter().try_fold(&self.file, |table, name| table.get(*name)?.get_ref().as_table())?;
-        Some(table.get_key_value(*name)?.0.span().start)
+        self.source.offsets.get(&Vec::from_iter(path.iter().map(|&name| name.to_owned()))).copied()
     }
 
     /// The line of the file or the `--set` that gave a key its value.
@@ -62,9 +104,9 @@ impl<'a> Document<'a> {
             change.path.iter().zip(path).all(|(a, b)| a == b)
                 && (change.path.len() <= path.len() || offset.is_none())
         };
-        match (self.overrides.iter().rfind(is_origin), offset) {
+        match (self.source.overrides.iter().chain(&self.change).rfind(is_origin), offset) {
             (Some(change), _) => change.to_string(),
-            (None, Some(offset)) => place(self.path, self.text, offset),
+            (None, Some(offset)) => place(self.path, &self.source.text, offset),
             (None, None) => self.path.display().to_string(),
         }
     }
@@ -83,9 +125,12 @@ impl<'a> Document<'a> {
         if let Some(directory) = output {
             Override::output(directory).apply(&mut root);
         }
-        toml::to_string(&root)
-            .map_err(|error| Error::failure(format!("cannot record the configuration: {error}")))
+        to_text(&root)
     }
+}
+
+pub fn to_text(root: &Table) -> Result<String> {
+    toml::to_string(root).map_err(|error| Error::failure(format!("cannot record the configuration: {error}")))
 }
 
 /// Text pasted from a web page has no-break and invisible spaces where TOML takes only plain ones.

@@ -23,10 +23,11 @@ mod tests;
 use std::fs::File;
 use std::io::{ErrorKind, Read};
 use std::path::Path;
+use std::sync::Arc;
 
-pub use continuation::{Continuation, Member};
+pub use continuation::{Continuation, Member, abridge_values};
 pub use describe::describe;
-use document::Document;
+use document::{Document, Source};
 pub use fingerprint::{fingerprint, region_pair};
 pub use model::*;
 
@@ -84,10 +85,10 @@ fn parse_with_warnings(
     overrides: &[String],
     output: Option<&Path>,
 ) -> Result<(Config, Vec<String>)> {
-    let text = document::with_plain_spaces(text);
-    let document = Document::new(&text, path, overrides)?;
+    let source = Arc::new(Source::new(&document::with_plain_spaces(text), path, overrides)?);
+    let document = source.document();
     let mut config = validate(&document, output, None)?;
-    continuation::read(&document, (&text, path, overrides), &mut config)?;
+    continuation::read(&document, &source, &mut config)?;
     Ok((config, document.into_warnings()))
 }
 

@@ -3,6 +3,7 @@
 use mpi::environment::Universe;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::Communicator;
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::World;
 
@@ -56,24 +57,57 @@ pub fn library_version() -> String {
     headline.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
-/// The number of ranks that a launcher or a job asked for, and this process's place among them.
-fn launched_as() -> Option<(usize, usize)> {
-    const SIZE_AND_RANK: [(&str, &str); 4] = [
-        ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
-        ("PMI_SIZE", "PMI_RANK"),
-        ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
-        ("SLURM_NTASKS", "SLURM_PROCID"),
-    ];
-    let number = |name: &str| std::env::var(name).ok()?.parse::<usize>().ok();
-    SIZE_AND_RANK.iter().find_map(|(size, rank)| Some((number(size)?, number(rank).unwrap_or(0))))
+/// One of several processes that a launcher has started, but that MPI sees alone: a task of a farm, or a rank under
+/// the launcher of another MPI.
+#[derive(Clone, Copy, Debug)]
+pub struct LoneTask {
+    pub tasks: usize,
+    /// Its place among them.
+    pub index: usize,
+    /// Tells their launch from others; `None` in a job's script, which only may start tasks.
+    pub launch: Option<u64>,
+}
+
+/// The variables in which a launcher tells a process of the launch.
+struct Launcher {
+    size: &'static str,
+    rank: &'static str,
+    identity: &'static [&'static str],
+}
+
+const LAUNCHERS: [Launcher; 3] = [
+    Launcher {
+        size: "OMPI_COMM_WORLD_SIZE",
+        rank: "OMPI_COMM_WORLD_RANK",
+        identity: &["PMIX_NAMESPACE", "OMPI_MCA_orte_precondition_transports"],
+    },
+    Launcher { size: "PMI_SIZE", rank: "PMI_RANK", identity: &["PMI_JOBID", "PMI_KVSNAME"] },
+    Launcher {
+        size: "SLURM_STEP_NUM_TASKS",
+        rank: "SLURM_PROCID",
+        identity: &["SLURM_JOB_ID", "SLURM_STEP_ID", "SLURM_RESTART_COUNT"],
+    },
+];
+
+impl LoneTask {
+    /// `None` if MPI sees all the ranks that were asked for.
+    pub fn of(world: World) -> Option<Self> {
+        let number = |name: &str| std::env::var(name).ok()?.parse::<usize>().ok();
+        let launched = LAUNCHERS.iter().find_map(|launcher| {
+            let mut identity: Vec<_> =
+                launcher.identity.iter().filter_map(|name| std::env::var(name).ok()).collect();
+            if identity.is_empty() {
+                identity.push(std::os::unix::process::parent_id().to_string());
+            }
+            let launch = Some(xxh3_64(identity.join(" ").as_bytes()));
+            Some(Self { tasks: number(launcher.size)?, index: number(launcher.rank).unwrap_or(0), launch })
+        });
+        let in_script = || Some(Self { tasks: number("SLURM_NTASKS")?, index: 0, launch: None });
+        launched.or_else(in_script).filter(|task| world.size == 1 && task.tasks > 1)
+    }
 }
 
 /// Whether a launcher started this process, and so perhaps others. It needs no session.
 pub fn is_launched() -> bool {
     ["OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK"].iter().any(|name| std::env::var_os(name).is_some())
-}
-
-/// The number of ranks asked for and this process's place among them, if MPI sees only one of several.
-pub fn launcher_mismatch(world: World) -> Option<(usize, usize)> {
-    launched_as().filter(|&(asked, _)| world.size == 1 && asked > 1)
 }

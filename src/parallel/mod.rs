@@ -3,6 +3,7 @@
 mod communicator;
 mod exact_sum;
 pub mod file;
+mod idle;
 mod launch;
 mod parcels;
 mod sum_and_max;
@@ -16,7 +17,7 @@ use serde::de::DeserializeOwned;
 
 use crate::error::Result;
 pub use exact_sum::ExactSum;
-pub use launch::{Session, is_launched, launcher_mismatch, library_version};
+pub use launch::{LoneTask, Session, is_launched, library_version};
 pub use parcels::Parcel;
 
 /// All ranks of the job, or its [`World::leading`] ones. Every method that communicates is collective.

@@ -7,7 +7,7 @@ use super::measure::Measures;
 use crate::number::{precise, short};
 use crate::solver::continuation::{Ending, Facts};
 
-/// These fields join the summary's own. Checkpoints hold them too.
+/// These fields join the summary's own.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Branch {
     continuation: Overview,
@@ -22,6 +22,23 @@ struct Overview {
     /// `None` if the run has stopped or failed.
     end: Option<Ending>,
     /// The parameters between which stability changes without a fold.
+    stability_changes: Vec<[f64; 2]>,
+}
+
+/// How much of each kind a [`Branch`] holds.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Tally {
+    points: usize,
+    folds: usize,
+    stability_changes: usize,
+}
+
+/// What a [`Branch`] has gained.
+#[derive(Serialize, Deserialize)]
+pub struct Sequel {
+    after: Tally,
+    branch: Vec<Value>,
+    folds: Vec<Value>,
     stability_changes: Vec<[f64; 2]>,
 }
 
@@ -72,6 +89,48 @@ impl Branch {
 
     pub fn folds(&self) -> usize {
         self.folds.len()
+    }
+
+    pub fn ending(&self) -> Option<Ending> {
+        self.continuation.end
+    }
+
+    pub fn tally(&self) -> Tally {
+        let stability_changes = self.continuation.stability_changes.len();
+        Tally { points: self.points(), folds: self.folds(), stability_changes }
+    }
+
+    pub fn since(&self, after: Tally) -> Sequel {
+        Sequel {
+            after,
+            branch: self.points[after.points..].to_vec(),
+            folds: self.folds[after.folds..].to_vec(),
+            stability_changes: self.continuation.stability_changes[after.stability_changes..].to_vec(),
+        }
+    }
+
+    /// The sequel takes the place of whatever follows the tally that it comes after.
+    pub fn extend(&mut self, Sequel { after, branch, folds, stability_changes }: Sequel) {
+        fn graft<T>(list: &mut Vec<T>, kept: usize, rest: Vec<T>) {
+            list.truncate(kept);
+            list.extend(rest);
+        }
+        graft(&mut self.points, after.points, branch);
+        graft(&mut self.folds, after.folds, folds);
+        graft(&mut self.continuation.stability_changes, after.stability_changes, stability_changes);
+    }
+
+    /// The file and the parameter of each point and fold that is saved.
+    pub fn files(&self) -> impl Iterator<Item = (&str, f64)> {
+        let entries = self.points.iter().chain(&self.folds);
+        entries.filter_map(|entry| entry["file"].as_str().zip(entry["parameter"].as_f64()))
+    }
+
+    /// Names the files as they are seen from above the `folder` that they are in.
+    pub fn prefix_files(&mut self, folder: &str) {
+        for file in self.entries().filter_map(|entry| entry.get_mut("file")) {
+            *file = format!("{folder}/{}", file.as_str().unwrap_or_default()).into();
+        }
     }
 
     /// A point that `has_jumped` is not known to lie on the branch of the one before.
@@ -144,34 +203,8 @@ impl Branch {
         self.points.iter_mut().chain(&mut self.folds)
     }
 
-    /// A line of names, and one for each point.
-    pub fn csv(&self) -> String {
-        let Some(last) = self.points.last() else { return String::new() };
-        let line = |cells: Vec<String>| cells.join(",") + "\n";
-        let names = line(columns(last, last).into_iter().map(|(name, _)| name).collect());
-        let cell =
-            |(_, value): (String, &Value)| if value.is_null() { String::new() } else { value.to_string() };
-        let rows = self.points.iter().map(|point| line(columns(point, last).into_iter().map(cell).collect()));
-        [names].into_iter().chain(rows).collect()
+    /// `branch.csv` from this line on, the names being line 0.
+    pub fn csv_from(&self, line: usize) -> String {
+        super::table::csv_from(&self.points, line)
     }
-}
-
-/// With the regions of the `last` point, as a restart may have changed them.
-fn columns<'p>(point: &'p Value, last: &Value) -> Vec<(String, &'p Value)> {
-    let entries = |key: &str| point[key].as_object().into_iter().flatten();
-    let mut columns = vec![("parameter".to_owned(), &point["parameter"])];
-    columns.extend(entries("u").map(|(name, value)| (format!("u_{name}"), value)));
-    columns.push(("stable".to_owned(), &point["stable"]));
-    let probes = point["probes"].as_array().into_iter().flatten().enumerate();
-    columns.extend(probes.map(|(index, probe)| (format!("probe_{index}"), &probe["value"])));
-    columns.extend(entries("inflow").map(|(side, total)| (format!("inflow_{side}"), total)));
-    for (name, _) in last["regions"].as_object().into_iter().flatten() {
-        let region = &point["regions"][name];
-        let name = name.replace(|c: char| !c.is_alphanumeric() && c != '-', "_");
-        columns.extend([
-            (format!("{name}_inflow"), &region["inflow"]),
-            (format!("{name}_u_mean"), &region["u"]["mean"]),
-        ]);
-    }
-    columns
 }

@@ -7,3 +7,4 @@ pub mod measure;
 pub mod progress;
 pub mod remainder;
 pub mod summary;
+mod table;

@@ -85,6 +85,9 @@ pub struct Summary {
     pub exit_status: u8,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub message: Option<String>,
+    /// The folder that holds this run's results, if earlier ones are in their place.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub results_in: Option<&'static str>,
     /// The one that ran last, so never `auto`.
     pub method: Method,
     pub exchange: &'static str,

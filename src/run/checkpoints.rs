@@ -14,7 +14,6 @@ use crate::solver::{IterateRecord, ModeRecord, UnfinishedRecord};
 use crate::storage::archive::{self, Header};
 use crate::storage::folder::{Folder, Kind};
 
-pub const KINDS: [Kind; 4] = [Kind::Branch, Kind::Iterate, Kind::Partial, Kind::Mode];
 /// Those of a point of a branch.
 pub const BRANCH_ARRAYS: [&str; 2] = ["u", "tangent"];
 /// Iterates are saved no more often than keeps their cost below this share of the run.
@@ -48,6 +47,8 @@ pub struct Checkpoints<'c> {
     folder: &'c Folder,
     slab: &'c Slab,
     fingerprint: Vec<(String, String)>,
+    /// What files record in place of the configuration as run.
+    pub abridged_configuration: Option<String>,
     write_time: WriteTime,
     /// When the latest iterate was saved, or else when the run began.
     waiting_since: Instant,
@@ -66,6 +67,7 @@ impl<'c> Checkpoints<'c> {
             folder,
             slab,
             fingerprint,
+            abridged_configuration: None,
             write_time: WriteTime::new(slab),
             waiting_since: Instant::now(),
             has_saved_iterate: false,
@@ -102,7 +104,7 @@ impl<'c> Checkpoints<'c> {
         let (_span, start) = (clock::enter(Phase::Io), Instant::now());
         let record = serde_json::to_value(record).expect("plain data serialises");
         let header = Header {
-            configuration: self.config.as_run.clone(),
+            configuration: self.abridged_configuration.as_ref().unwrap_or(&self.config.as_run).clone(),
             fingerprint: self.fingerprint.clone(),
             record,
         };

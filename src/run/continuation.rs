@@ -3,12 +3,12 @@
 use std::path::Path;
 use std::time::Instant;
 
-use serde::{Deserialize, Serialize};
-
 use super::checkpoints::{BRANCH_ARRAYS, Checkpoints};
 use super::fingerprint::{Use, fingerprint};
 use super::gauges::{self, Gauges};
-use super::restart::{self, SolutionRecord};
+use super::inputs::Inputs;
+use super::restart::{Licence, Reader, SolutionRecord};
+use super::restart_branch::{BranchRecord, Logbook, Position};
 use super::supervisor::Supervisor;
 use super::{Run, in_io, solution};
 use crate::cli::Arguments;
@@ -16,7 +16,7 @@ use crate::config::{Config, Continuation, Method, Problem};
 use crate::error::{Error, Result};
 use crate::grid::{Field, Slab};
 use crate::operator::check_balance;
-use crate::report::branch::{Branch, Sample};
+use crate::report::branch::{Sample, Tally};
 use crate::report::console;
 use crate::report::measure::{Measures, measure};
 use crate::report::remainder::correct_inflows;
@@ -28,30 +28,18 @@ use crate::storage::folder::{Folder, Kind};
 use crate::system::human_bytes;
 use crate::system::stop::StopWatch;
 
-/// What a checkpoint holds besides u and the tangent.
-#[derive(Serialize, Deserialize)]
-struct BranchRecord {
-    found: Branch,
-    /// The parameter and the error of the last of those points.
-    last: [f64; 2],
-    state: serde_json::Value,
-    /// What those points were measured with. Release 0.2.0 did not record it.
-    #[serde(default)]
-    gauges: Option<Gauges>,
-}
-
 /// Every method is collective.
 struct Walk<'w, 'a> {
     config: &'a Config,
     continuation: &'a Continuation,
     task: &'w Task<'a>,
-    folder: &'w Folder,
     slab: &'w Slab,
     walker: Walker<'a>,
     supervisor: Supervisor<'w>,
-    found: Branch,
-    last: [f64; 2],
+    logbook: Logbook,
     gauges: Gauges,
+    /// How many lines of `branch.csv` a new point leaves as they are.
+    lasting_lines: usize,
 }
 
 /// Follows the branch from `level`, which is set up for the start. Returns the exit status. Collective.
@@ -59,56 +47,62 @@ pub fn run<'a>(
     arguments: &Arguments,
     (config, continuation): (&'a Config, &'a Continuation),
     (task, level): (&Task<'a>, Level<'a>),
-    folder: &Folder,
+    (folder, mut inputs): (&Folder, Inputs),
     started: Instant,
 ) -> Result<u8> {
     let slab = &level.slab.clone();
-    let saved = in_io(|| match arguments.restart {
-        true => restart::resume_branch::<BranchRecord>(config, task, folder, slab),
-        false => restart::start_afresh(config, folder, slab, arguments.overwrite).map(|_| None),
+    let mut reader = Reader::new(config, task, folder, slab);
+    let (mut logbook, mut position) = in_io(|| match arguments.restart {
+        true => reader.resume_branch(continuation),
+        false => reader.start_branch(continuation, Licence::of(arguments)),
     })?;
+    in_io(|| inputs.secure(folder))?;
+    if let Some(subfolder) = logbook.results.subfolder() {
+        let path = config.output.directory.join(subfolder);
+        log::info!(
+            "the results grow in {}, and replace the earlier ones once they are complete",
+            path.display()
+        );
+    }
     let gauges = Gauges::of(config, task.data);
-    let (found, last, mut state, earlier_gauges) = match saved {
-        None => (Branch::new(&continuation.parameter), [continuation.start, 0.0], None, None),
-        Some((BranchRecord { found, last, state, gauges: earlier }, fields)) => {
-            let state = State::restore(slab, state, fields).ok_or_else(|| {
-                Error::bad_input(
-                    "cannot restart: the branch is from another release; use that one, or pass --overwrite",
-                )
-            })?;
-            (found, last, Some(state), earlier.filter(|earlier| *earlier != gauges))
-        }
-    };
+    let earlier_gauges = logbook.gauges.take().filter(|earlier| *earlier != gauges);
     let checkpoints = Checkpoints::new(config, folder, slab, fingerprint(config, task.data, &[Use::Iterate]));
     let watch = StopWatch::new(started, arguments.walltime, folder.stop_file());
     let supervisor = Supervisor::new(slab, checkpoints, watch, Method::Newton);
     let earlier_solution = slab.world.is_root().then(|| folder.solution_identity()).flatten();
     let walker = Walker::new(task, continuation, level);
-    let mut walk = Walk { config, continuation, task, folder, slab, walker, supervisor, found, last, gauges };
+    let mut walk =
+        Walk { config, continuation, task, slab, walker, supervisor, logbook, gauges, lasting_lines: 0 };
     earlier_gauges.map(|earlier| walk.measure_again(&earlier)).transpose()?;
 
-    let ending = walk.follow(&mut state);
-    let last_point = match (&ending, state) {
-        (Err(Halt::Stopped), _) | (_, None) => None,
-        (Err(Halt::Failed(error)), _) if error.exit_status() == 1 => None,
-        (_, Some(state)) => Some(walk.last_point(state)),
+    let ending = walk.follow(&mut position);
+    let last_point = match &ending {
+        Err(Halt::Stopped) => None,
+        Err(Halt::Failed(error)) if error.exit_status() == 1 => None,
+        _ => walk.last_point(position).transpose(),
     };
     console::finish();
 
-    let Walk { walker, supervisor, found, last: [parameter, error], .. } = walk;
+    let Walk { walker, mut supervisor, logbook, gauges, .. } = walk;
+    let Logbook { results, found, last: [parameter, error], .. } = logbook;
+    supervisor.checkpoints.abridged_configuration = None;
     let config = &with_problem(config, continuation.at(parameter)?.problem);
     let (task, level) = (&Task { problem: &config.problem, ..*task }, &mut walker.into_level());
     let mut run = Run {
         config,
         task,
         folder,
+        results,
+        inputs,
         level,
         supervisor,
         restored: Vec::new(),
         earlier_solution,
         branch: Some(found),
+        has_delivered: false,
     };
-    let delivered = last_point.map(|u| run.deliver(u?, None, &record(config, parameter, error), true));
+    let record = SolutionRecord { gauges: Some(gauges), ..record(config, parameter, error) };
+    let delivered = last_point.map(|u| run.deliver(u?, None, &record, true));
     let outcome = ending.and_then(|()| delivered.expect("a branch that has ended has a point"));
     run.conclude(outcome, started)
 }
@@ -129,9 +123,9 @@ pub fn describe_disk(config: &Config, continuation: &Continuation) -> String {
     )
 }
 
-/// The same run, as one of a single problem.
+/// The same run, as one of a single problem. It is only for measuring: files record the whole run's configuration.
 fn with_problem(config: &Config, problem: Problem) -> Config {
-    let (solver, output, as_run) = (config.solver.clone(), config.output.clone(), config.as_run.clone());
+    let (solver, output, as_run) = (config.solver.clone(), config.output.clone(), String::new());
     Config { problem, solver, checkpoint: config.checkpoint, output, continuation: None, as_run }
 }
 
@@ -142,22 +136,24 @@ fn record(config: &Config, parameter: f64, error: f64) -> SolutionRecord {
     }
 }
 
-impl Walk<'_, '_> {
-    fn follow(&mut self, state: &mut Option<State>) -> std::result::Result<(), Halt> {
+impl<'w> Walk<'w, '_> {
+    fn follow(&mut self, position: &mut Position) -> std::result::Result<(), Halt> {
         self.supervisor.prepare_to_stop();
         // A stop loses the step in progress, so a chain of short jobs would otherwise never get on.
         self.supervisor.ignores_walltime = true;
-        let state = match state {
-            Some(state) => self.write_table().map(|()| state)?,
-            None => {
-                let first = self.walker.begin(&mut self.supervisor)?;
-                self.keep(&first, News::default())?;
-                state.insert(first)
-            }
-        };
+        if let Position::Start = position {
+            let first = self.walker.begin(&mut self.supervisor)?;
+            self.keep(&first, News::default())?;
+            *position = Position::UnderWay(Box::new(first));
+        } else {
+            self.update_table()?;
+            // The next point may have regions, and so columns, that the earlier ones lack.
+            self.lasting_lines = 0;
+        }
+        let Position::UnderWay(state) = position else { return Ok(()) };
         loop {
             if let Some(ending) = self.walker.ending(state) {
-                self.found.end(ending);
+                self.logbook.found.end(ending);
                 return Ok(());
             }
             let news = self.walker.advance(state, &mut self.supervisor)?;
@@ -165,45 +161,58 @@ impl Walk<'_, '_> {
         }
     }
 
-    /// The checkpoint comes after the solutions, so that whatever it lists is there.
+    /// The checkpoint comes after the solutions and the journal, so that whatever it lists is there.
     fn keep(&mut self, state: &State, news: News) -> Result<()> {
         if let Some((point, facts)) = news.fold {
-            let sample = self.sample(&point, facts, Some((Kind::Fold, self.found.folds())))?;
-            self.found.add_fold(sample);
+            let sample = self.sample(&point, facts, Some((Kind::Fold, self.logbook.found.folds())))?;
+            self.logbook.found.add_fold(sample);
         }
-        news.stability_change.into_iter().for_each(|between| self.found.add_stability_change(between));
+        news.stability_change
+            .into_iter()
+            .for_each(|between| self.logbook.found.add_stability_change(between));
         if state.is_reported() {
-            let file = self.continuation.is_sweep().then_some((Kind::Value, self.found.points()));
+            let file = self.continuation.is_sweep().then_some((Kind::Value, self.logbook.found.points()));
             let sample = self.sample(state.point(), state.facts(), file)?;
-            self.last = [sample.parameter, sample.facts.error];
-            self.found.add_point(sample, news.has_jumped);
-            self.write_table()?;
+            self.logbook.last = [sample.parameter, sample.facts.error];
+            self.logbook.found.add_point(sample, news.has_jumped);
+            self.update_table()?;
         }
-        let (state, fields) = state.save();
-        let (found, gauges) = (self.found.clone(), Some(self.gauges.clone()));
-        self.supervisor
-            .checkpoints
-            .save_branch(&BranchRecord { found, last: self.last, state, gauges }, fields)?;
+        if self.config.checkpoint.enabled {
+            let journal = in_io(|| self.logbook.update_journal())?;
+            let (last, gauges, (record, fields)) =
+                (self.logbook.last, Some(self.gauges.clone()), state.save());
+            let record = BranchRecord { found: None, journal, last, state: record, gauges };
+            self.checkpoints_at(state.point().parameter)?.save_branch(&record, fields)?;
+        }
         self.supervisor.ignores_walltime = false;
         Ok(())
     }
 
-    fn write_table(&self) -> Result<()> {
-        in_io(|| {
-            self.slab
-                .world
-                .on_root(|| atomic::write(&self.folder.branch_table(), self.found.csv().as_bytes()))
-        })
+    /// Ready to write the files of a point.
+    fn checkpoints_at(&mut self, parameter: f64) -> Result<&mut Checkpoints<'w>> {
+        self.supervisor.checkpoints.abridged_configuration = self.continuation.abridged_at(parameter)?;
+        Ok(&mut self.supervisor.checkpoints)
+    }
+
+    fn update_table(&mut self) -> Result<()> {
+        let Logbook { results, found, .. } = &self.logbook;
+        let (path, first) = (results.branch_table(), self.lasting_lines);
+        let save = || match first > 0 && path.exists() {
+            true => atomic::append(&path, found.csv_from(first).as_bytes()),
+            false => atomic::write(&path, found.csv_from(0).as_bytes()),
+        };
+        self.lasting_lines = found.points() + 1;
+        in_io(|| self.slab.world.on_root(save))
     }
 
     /// After a restart that has changed the gauges: a point with a file is measured anew, and any other loses what no
     /// longer holds.
     fn measure_again(&mut self, earlier: &Gauges) -> Result<()> {
-        let (mut found, mut blanked) = (self.found.clone(), 0);
+        let (mut found, mut blanked) = (self.logbook.found.clone(), 0);
         for entry in found.entries() {
             let (file, parameter) = (entry["file"].as_str(), entry["parameter"].as_f64());
             let saved = file.zip(parameter).and_then(|(file, parameter)| {
-                Some(Point { u: self.read(&self.folder.resolve(file), parameter).ok()?, parameter })
+                Some(Point { u: self.read(&self.logbook.results.resolve(file), parameter).ok()?, parameter })
             });
             match saved {
                 Some(point) => gauges::replace(entry, &self.measure(&point)?.1),
@@ -216,7 +225,7 @@ impl Walk<'_, '_> {
                  to measure again: they lack those values. --overwrite follows the branch anew"
             );
         }
-        self.found = found;
+        (self.logbook.found, self.logbook.journalled) = (found, Tally::default());
         Ok(())
     }
 
@@ -249,31 +258,36 @@ impl Walk<'_, '_> {
     /// Measures a point, and saves it if it has a file.
     fn sample(&mut self, point: &Point, facts: Facts, file: Option<(Kind, usize)>) -> Result<Sample> {
         let ((config, measures, error), parameter) = (self.measure(point)?, point.parameter);
-        let level = self.walker.level_at(parameter)?;
+        let slab = self.walker.level_at(parameter)?.slab.clone();
         if let Some((kind, number)) = file {
             let (path, record) =
-                (self.folder.checkpoint(kind, number), record(&config, parameter, facts.error));
-            let checkpoints = &mut self.supervisor.checkpoints;
-            solution::write(
-                checkpoints,
-                &path,
-                &level.slab,
-                &record,
-                (&mut point.u.duplicate(), error.as_ref()),
-            )?;
-            solution::describe(&path, &level.slab)?;
+                (self.logbook.results.resolve(&kind.path(number)), record(&config, parameter, facts.error));
+            let arrays = (&mut point.u.duplicate(), error.as_ref());
+            solution::write(self.checkpoints_at(parameter)?, &path, &slab, &record, arrays)?;
+            solution::describe(&path, &slab)?;
         }
         Ok(Sample { parameter, measures, facts, file: file.map(|(kind, number)| kind.path(number)) })
     }
 
-    /// The u of the last point that was reported, for which the full grid is then set up.
-    fn last_point(&mut self, state: State) -> Result<Field> {
-        if state.point().parameter == self.last[0] {
-            self.walker.level_at(self.last[0])?;
-            return Ok(state.into_point().u);
+    /// The u of the last point that was reported, if any was. The full grid is then set up for it.
+    fn last_point(&mut self, position: Position) -> Result<Option<Field>> {
+        let [parameter, _] = self.logbook.last;
+        let level = self.walker.level_at(parameter)?;
+        match position {
+            Position::Start => Ok(None),
+            Position::Finished(mut u) => {
+                level.equation.complete(&mut u);
+                Ok(Some(u))
+            }
+            Position::UnderWay(state) if state.point().parameter == parameter => {
+                Ok(Some(state.into_point().u))
+            }
+            // A sweep has walked on from its last value.
+            Position::UnderWay(state) => {
+                drop(state);
+                let path = self.logbook.results.resolve(&Kind::Value.path(self.logbook.found.points() - 1));
+                self.read(&path, parameter).map(Some)
+            }
         }
-        // A sweep has walked on from its last value.
-        drop(state);
-        self.read(&self.folder.checkpoint(Kind::Value, self.found.points() - 1), self.last[0])
     }
 }

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::inputs::Inputs;
 use super::prepare;
 use crate::cli::Arguments;
 use crate::config;
@@ -18,6 +19,7 @@ pub fn estimate(arguments: &Arguments, path: &Path, ranks: usize) -> Result<()> 
     let config = config::parse(&config::read(path)?, path, &arguments.set, arguments.output.as_deref())?;
     console::print(&config::describe(&config));
     Folder::check_writable(&config.output.directory)?;
+    let inputs = Inputs::new(&config, Inputs::survey(&config, arguments.restart)?);
 
     let grid = &config.problem.grid;
     // No rank has more layers than the first.
@@ -26,7 +28,7 @@ pub fn estimate(arguments: &Arguments, path: &Path, ranks: usize) -> Result<()> 
     let [field, scratch] = prepare::field_and_scratch(&fullest);
     let [_, likely] = prepare::fields_needed(&config);
     let mut bytes_per_rank = likely as f64 * field + scratch;
-    for source in &config.problem.fields {
+    for source in &inputs.sources {
         let outline = data_file::outline(source, &fullest)?;
         console::print(&outline.description);
         bytes_per_rank += outline.bytes_kept;
@@ -35,7 +37,12 @@ pub fn estimate(arguments: &Arguments, path: &Path, ranks: usize) -> Result<()> 
     prepare::advise(grid, config.problem.obstacle_to_transforms().is_none(), ranks);
     let busy = ranks.min(grid.stack().cells);
     console::print(&prepare::describe_needs(&config, bytes_per_rank, ranks));
-    console::print(&format!("memory in all: about {}", human_bytes(busy as f64 * bytes_per_rank)));
+    // A rank without a layer has scratch space all the same, unless it only waits for the one that solves a line.
+    let idle_bytes = if grid.dimensions() == 1 { 0.0 } else { scratch };
+    let total = busy as f64 * bytes_per_rank
+        + (ranks - busy) as f64 * idle_bytes
+        + ranks as f64 * prepare::PROCESS_BYTES;
+    console::print(&format!("memory in all: about {}", human_bytes(total)));
     console::print(&format!("idle ranks: {}", ranks - busy));
     console::print("not checked until the job starts: the values of formulas and data on the grid");
     Ok(())

@@ -45,11 +45,15 @@ pub fn fingerprint(config: &Config, data: &[DataField], uses: &[Use]) -> Pairs {
             pairs.push((format!("fields.{}", source.name), content));
         }
     }
+    config::abridge_values(&mut pairs);
     pairs
 }
 
 /// Names what differs between a saved fingerprint and the `current` one for `purpose`.
 pub fn changes(saved: &Pairs, current: &Pairs, purpose: Use) -> Vec<String> {
+    let saved = &mut saved.clone();
+    config::abridge_values(saved);
+    let saved = &*saved;
     let find = |pairs: &Pairs, key: &str| {
         pairs.iter().find(|(other, _)| other == key).map(|(_, value)| shorten(value))
     };

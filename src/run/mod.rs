@@ -3,11 +3,14 @@
 mod checkpoints;
 mod continuation;
 mod estimate;
+mod farm;
 mod fingerprint;
 mod gauges;
+mod inputs;
 mod poll;
 mod prepare;
 mod restart;
+mod restart_branch;
 mod solution;
 mod supervisor;
 mod write_time;
@@ -21,7 +24,7 @@ use crate::config::{self, Config, Named};
 use crate::error::Result;
 use crate::grid::{Field, Slab};
 use crate::number::counts;
-use crate::parallel::World;
+use crate::parallel::{LoneTask, World};
 use crate::report::branch::Branch;
 use crate::report::measure::{Measures, measure};
 use crate::report::progress::Entry;
@@ -29,28 +32,39 @@ use crate::report::remainder::correct_inflows;
 use crate::report::summary::{self, Seconds, Status, Summary};
 use crate::report::{accuracy, console};
 use crate::solver::{self, Halt, Level, Solution, Task};
-use crate::storage::atomic;
-use crate::storage::folder::Folder;
+use crate::storage::folder::{Folder, Results};
 use crate::system::memory;
-use crate::system::stop::StopWatch;
+use crate::system::stop::{self, StopReason, StopWatch};
 use checkpoints::Checkpoints;
 pub use estimate::estimate;
 use fingerprint::{Use, fingerprint};
-use restart::{SavedSolution, SolutionRecord, Start};
+use inputs::Inputs;
+use restart::{Licence, SavedSolution, SolutionRecord, Start};
 use supervisor::Supervisor;
 
 /// EX_TEMPFAIL: the run stopped early, and can be resumed.
 const STOPPED: u8 = 75;
 
 /// Runs the configuration at `path`, and returns the exit status. All ranks get the same result. Collective.
-pub fn run(arguments: &Arguments, path: &Path, world: World, started: Instant) -> Result<u8> {
+pub fn run(
+    arguments: &Arguments,
+    path: &Path,
+    (world, lone_task): (World, Option<LoneTask>),
+    started: Instant,
+) -> Result<u8> {
     let text = in_io(|| world.on_root(|| config::read(path)))?;
     let config = world.agree(config::parse(&text, path, &arguments.set, arguments.output.as_deref()))?;
+    if let Some(task) = lone_task
+        && farm::is_done_by_another(task, arguments, &config, path)?
+    {
+        return Ok(0);
+    }
     if config.problem.grid.dimensions() > 1 {
         return run_configured(arguments, config, world, started);
     }
     // A line is one layer. The other ranks would only hold scratch rows as long as it.
-    world.on_root(|| run_configured(arguments, config, world.leading(1).expect("the root leads"), started))
+    let signal = || StopReason::encode(stop::signalled());
+    world.on_root_alone(|root| run_configured(arguments, config, root, started), signal)
 }
 
 /// Collective.
@@ -62,7 +76,9 @@ fn run_configured(arguments: &Arguments, config: Config, world: World, started: 
     say(&config::describe(&config));
     let plan = prepare::plan_memory(&config, &slab, arguments.check)?;
     in_io(|| world.on_root(|| Folder::check_writable(&config.output.directory)))?;
-    let (data, descriptions) = prepare::load_fields(&config, &slab)?;
+    let mut inputs =
+        Inputs::new(&config, in_io(|| world.on_root(|| Inputs::survey(&config, arguments.restart)))?);
+    let (data, descriptions) = prepare::load_fields(&inputs.sources, &slab)?;
     descriptions.iter().for_each(|line| say(line));
     let task = Task {
         problem: &config.problem,
@@ -73,7 +89,7 @@ fn run_configured(arguments: &Arguments, config: Config, world: World, started: 
     };
     let mut level = prepare::set_up(&task, &slab)?;
     prepare::advise(&slab.grid, level.preconditioners.poisson.is_some(), world.job_size());
-    say(&prepare::describe_needs(&config, plan.bytes_per_rank, world.size()));
+    say(&prepare::describe_needs(&config, plan.bytes_per_rank, world.job_size()));
     if arguments.check {
         return Ok(0);
     }
@@ -86,12 +102,13 @@ fn run_configured(arguments: &Arguments, config: Config, world: World, started: 
         world.job_size()
     );
     if let Some(table) = &config.continuation {
-        return continuation::run(arguments, (&config, table), (&task, level), &folder, started);
+        return continuation::run(arguments, (&config, table), (&task, level), (&folder, inputs), started);
     }
     let start = in_io(|| match arguments.restart {
         true => restart::restart(&config, &task, &folder, &slab),
-        false => restart::start_afresh(&config, &folder, &slab, arguments.overwrite),
+        false => restart::start_afresh(&config, &folder, Licence::of(arguments)).map(|()| Start::Solve(None)),
     })?;
+    in_io(|| inputs.secure(&folder))?;
     let checkpoints =
         Checkpoints::new(&config, &folder, &slab, fingerprint(&config, &data, &[Use::Series, Use::Iterate]));
     let watch = StopWatch::new(started, arguments.walltime, folder.stop_file());
@@ -100,11 +117,14 @@ fn run_configured(arguments: &Arguments, config: Config, world: World, started: 
         config: &config,
         task: &task,
         folder: &folder,
+        results: folder.results(),
+        inputs,
         level: &mut level,
         supervisor,
         restored: Vec::new(),
         earlier_solution: world.is_root().then(|| folder.solution_identity()).flatten(),
         branch: None,
+        has_delivered: false,
     };
     let outcome = run.solve(start);
     console::finish();
@@ -130,6 +150,8 @@ struct Run<'r, 'a> {
     config: &'r Config,
     task: &'r Task<'a>,
     folder: &'r Folder,
+    results: Results,
+    inputs: Inputs,
     level: &'r mut Level<'a>,
     supervisor: Supervisor<'r>,
     /// The history of a run that was already finished.
@@ -138,6 +160,8 @@ struct Run<'r, 'a> {
     earlier_solution: Option<u64>,
     /// What continuation has found.
     branch: Option<Branch>,
+    /// Its solution is on disk. A branch that cannot be followed has one too, that of its last point.
+    has_delivered: bool,
 }
 
 impl Run<'_, '_> {
@@ -182,11 +206,12 @@ impl Run<'_, '_> {
         let (mut measures, error) =
             measure(self.config, &mut self.level.equation, self.task.data, &u, residual)?;
         Field::release_spares();
-        let (path, slab) = (&self.folder.solution(), &self.level.slab);
+        let (path, slab) = (&self.results.solution(), &self.level.slab);
         if is_stale {
             solution::write(&mut self.supervisor.checkpoints, path, slab, record, (&mut u, error.as_ref()))?;
         }
         solution::describe(path, slab)?;
+        self.has_delivered = true;
         drop(error);
         Field::release_spares();
         let discretisation_error = match record.error_estimate {
@@ -213,7 +238,7 @@ impl Run<'_, '_> {
 
     /// This comes once the solution is on disk, so that a stop or a kill in it loses nothing.
     fn estimate_discretisation_error(&mut self, u: &Field) -> std::result::Result<f64, String> {
-        let reload = |slab: &Slab| prepare::reload_fields(self.config, self.task.data, slab);
+        let reload = |slab: &Slab| prepare::reload_fields(&self.inputs.sources, self.task.data, slab);
         let error =
             solver::estimate_discretisation_error(self.task, self.level, u, &reload, &mut self.supervisor)?;
         accuracy::advise(&error, &self.level.slab.grid);
@@ -265,12 +290,24 @@ impl Run<'_, '_> {
         let (slab, cost) = (&self.level.slab, self.level.cost());
         let usage = self.level.preconditioners.usage();
 
+        // What a failed run has found may replace the remains of another, but no finished result.
+        let takes_over = self.has_delivered
+            && (findings.is_some()
+                || self.results.subfolder().is_none()
+                || !self.folder.holds_finished_results());
+        let results_in = self.results.subfolder().filter(|_| !takes_over);
+        let mut branch = self.branch.clone();
+        if let Some((branch, subfolder)) = branch.as_mut().zip(results_in) {
+            branch.prefix_files(subfolder);
+        }
+
         let summary = Summary {
             format_version: summary::FORMAT_VERSION,
             program_version: env!("CARGO_PKG_VERSION"),
             status,
             exit_status: result.clone().unwrap_or_else(|error| error.exit_status()),
             message,
+            results_in,
             method: self.supervisor.method,
             exchange: self.config.solver.exchange.name(),
             ranks: slab.world.job_size(),
@@ -284,13 +321,25 @@ impl Run<'_, '_> {
             discretisation_error: discretisation_error.clone().and_then(|error| error.ok()),
             discretisation_error_note: discretisation_error.and_then(|error| error.err()),
             measures: findings.map(|findings| findings.measures),
-            branch: self.branch.clone(),
+            branch,
             seconds: Seconds::gather(slab.world, started.elapsed().as_secs_f64(), usage),
             poisson_bytes_sent: slab.world.count(cost.bytes_sent),
             peak_memory_bytes: slab.world.count(memory::peak_bytes()),
             history: [&self.restored, self.supervisor.progress.history()].concat(),
         };
-        let written = slab.world.on_root(|| atomic::write(&self.folder.summary(), summary.json().as_bytes()));
+        let written = match takes_over {
+            true => self.folder.publish(&self.results, &summary.json()),
+            false => self.folder.report(&summary.json()),
+        };
+        if let Some(subfolder) =
+            results_in.filter(|_| summary.branch.as_ref().is_some_and(|found| found.points() > 0))
+        {
+            let path = self.config.output.directory.join(subfolder);
+            log::warn!(
+                "this run's points are in {}, and the earlier results are left as they were",
+                path.display()
+            );
+        }
         match status {
             Status::Converged | Status::Truncated
                 if written.is_ok() && log::log_enabled!(log::Level::Info) =>

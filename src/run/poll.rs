@@ -60,12 +60,14 @@ impl<'p> Poller<'p> {
         let world = self.full.world;
         let growth = if slab.grid == self.full.grid { 0.0 } else { COARSE_STEP_GROWTH * step };
         let watched = world.is_root().then(|| self.watch.poll(growth + seconds_to_save)).flatten();
-        let urge = StopReason::encode(watched).max(StopReason::encode(stop::signalled()));
+        let urge = StopReason::encode(watched)
+            .max(StopReason::encode(stop::signalled()))
+            .max(world.request_of_idle_rank());
         let [urge, longest_step, waited] =
-            world.max_each([urge, std::mem::take(&mut self.longest_step), waited]);
+            world.max_each([urge.into(), std::mem::take(&mut self.longest_step), waited]);
         self.waited = waited;
         self.steps_to_skip = if is_same_grid { steps_a_poll(longest_step) - 1 } else { 0 };
-        StopReason::decode(urge)
+        StopReason::decode(urge as u8)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Everything that can refuse a run before it touches the output folder.
 
 use crate::clock::{self, Phase};
-use crate::config::Config;
+use crate::config::{Config, FieldSource};
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::{AXIS_NAMES, Grid, Slab};
@@ -14,12 +14,14 @@ use crate::system::{human_bytes, memory};
 /// Rows and layers of scratch space, counted in layers: transforms, sweeps and formulas.
 const SCRATCH_LAYERS: f64 = 8.0;
 const SCRATCH_ROWS: f64 = 40.0;
+/// What a process holds before it has any grid: the program, MPI and HDF5. On one node that measures 29 to 34 MiB.
+pub const PROCESS_BYTES: f64 = (40 << 20) as f64;
 /// FFTW slows down markedly for prime factors above this.
 const LARGEST_FAST_FACTOR: usize = 31;
 
 /// What the solver will need, and what there is.
 pub struct MemoryPlan {
-    /// The likely peak of the fullest rank.
+    /// The likely peak of the fullest rank, beyond [`PROCESS_BYTES`].
     pub bytes_per_rank: f64,
     /// How many fields fit on every rank.
     pub field_budget: usize,
@@ -61,7 +63,7 @@ pub fn plan_memory(config: &Config, slab: &Slab, is_check: bool) -> Result<Memor
             "grid.cells = {} needs at least {} of memory a rank with {} in use, and {} is free: use more nodes or fewer cells{elsewhere}",
             counts(&slab.grid.cells()),
             human_bytes(bytes(least)),
-            world.size(),
+            slab.busy_ranks(),
             human_bytes(world.min(free_share(slab))),
         )));
     }
@@ -132,19 +134,24 @@ pub fn describe_needs(config: &Config, bytes_per_rank: f64, ranks: usize) -> Str
             human_bytes(config.problem.grid.array_bytes())
         ),
     };
-    format!("memory per rank: about {}, with {ranks} in use\n{disk}", human_bytes(bytes_per_rank))
+    let busy = ranks.min(config.problem.grid.stack().cells);
+    let idle = if busy < ranks { format!(" and {} idle", ranks - busy) } else { String::new() };
+    format!(
+        "memory per rank: about {}, with {busy} in use{idle}\n{disk}",
+        human_bytes(bytes_per_rank + PROCESS_BYTES)
+    )
 }
 
 /// The data fields, and a description of each. Collective.
-pub fn load_fields(config: &Config, slab: &Slab) -> Result<(Vec<DataField>, Vec<String>)> {
+pub fn load_fields(sources: &[FieldSource], slab: &Slab) -> Result<(Vec<DataField>, Vec<String>)> {
     let _span = clock::enter(Phase::Io);
-    config.problem.fields.iter().map(|source| data_file::load(source, slab)).collect()
+    sources.iter().map(|source| data_file::load(source, slab)).collect()
 }
 
 /// The `loaded` fields, for another grid. Collective.
-pub fn reload_fields(config: &Config, loaded: &[DataField], slab: &Slab) -> Result<Vec<DataField>> {
+pub fn reload_fields(sources: &[FieldSource], loaded: &[DataField], slab: &Slab) -> Result<Vec<DataField>> {
     let _span = clock::enter(Phase::Io);
-    let fields = config.problem.fields.iter().zip(loaded);
+    let fields = sources.iter().zip(loaded);
     fields.map(|(source, field)| data_file::reload(source, field, slab)).collect()
 }
 

@@ -5,8 +5,10 @@ use std::path::Path;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::checkpoints::{BRANCH_ARRAYS, KINDS, files, iterate_name, term_name};
+use super::checkpoints::{files, iterate_name, term_name};
 use super::fingerprint::{Use, changes, fingerprint};
+use super::gauges::Gauges;
+use crate::cli::Arguments;
 use crate::config::{Config, Method, SolverSettings};
 use crate::error::{Error, Result};
 use crate::grid::{Field, Slab};
@@ -32,6 +34,9 @@ pub struct SolutionRecord {
     /// The value of `continuation.parameter` that it belongs to.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub parameter: Option<f64>,
+    /// In the `solution.h5` of a branch, what the summary's points were measured with.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gauges: Option<Gauges>,
 }
 
 impl SolutionRecord {
@@ -46,6 +51,7 @@ impl SolutionRecord {
             conductivity_order: settings.conductivity_order,
             history: Vec::new(),
             parameter: None,
+            gauges: None,
         }
     }
 }
@@ -64,43 +70,49 @@ pub struct SavedSolution {
     pub configuration: String,
 }
 
-/// The exit status of the last run, if it got as far as a summary. Collective.
-fn last_exit_status(folder: &Folder, slab: &Slab) -> Option<u64> {
-    let read = || {
-        serde_json::from_slice::<serde_json::Value>(&std::fs::read(folder.summary()).ok()?).ok()?["exit_status"].as_u64()
-    };
-    slab.world.on_root(read)
+/// What a new run may do to the one in its folder.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Licence {
+    /// Replace it, if it has ended.
+    Replace,
+    /// Replace it, since it is of the same problem and cannot be resumed.
+    Repeat,
+    /// Discard it at once, results and all.
+    Overwrite,
 }
 
-/// Clears the folder for a new run, unless that would lose an unfinished one unasked. Collective.
-pub fn start_afresh(config: &Config, folder: &Folder, slab: &Slab, overwrite: bool) -> Result<Start> {
+impl Licence {
+    pub fn of(arguments: &Arguments) -> Self {
+        if arguments.overwrite { Self::Overwrite } else { Self::Replace }
+    }
+}
+
+/// Clears the checkpoints for a new run, unless that would lose an unfinished one unasked. Collective.
+pub fn start_afresh(config: &Config, folder: &Folder, licence: Licence) -> Result<()> {
     let mut earlier = Vec::new();
-    for kind in KINDS {
+    for kind in Kind::CHECKPOINTS {
         earlier.extend(files(folder, kind, |_| true)?);
     }
-    if !overwrite && !earlier.is_empty() && !matches!(last_exit_status(folder, slab), Some(0 | 3)) {
+    if licence == Licence::Replace && !earlier.is_empty() && !matches!(folder.last_exit_status(), Some(0 | 3))
+    {
         return Err(Error::bad_input(format!(
             "{} holds an unfinished run: pass --restart to resume it, --overwrite to discard it, or --output for another folder",
             config.output.directory.display()
         )));
     }
-    for kind in [Kind::Value, Kind::Fold] {
-        earlier.extend(
-            files(folder, kind, |_| true)?.into_iter().flat_map(|path| [path.with_extension("xdmf"), path]),
-        );
-    }
-    // The summary goes last: while it stands, what is left counts as an ended run.
-    earlier.extend([folder.branch_table(), folder.summary()]);
+    earlier.extend(folder.journals());
     folder.remove(&earlier)?;
-    Ok(Start::Solve(None))
+    folder.discard_replacement()?;
+    // The summary goes last: while it stands, what is left counts as an ended run.
+    if licence == Licence::Overwrite { folder.discard_results() } else { folder.set_summary_aside() }
 }
 
 /// Reads what an earlier run left. Every method is collective.
-struct Reader<'r> {
-    config: &'r Config,
+pub struct Reader<'r> {
+    pub config: &'r Config,
     task: &'r Task<'r>,
-    folder: &'r Folder,
-    slab: &'r Slab,
+    pub folder: &'r Folder,
+    pub slab: &'r Slab,
     has_found_damage: bool,
     /// Which checkpoints were read, in words for the log.
     origin: String,
@@ -108,7 +120,7 @@ struct Reader<'r> {
 
 /// Finds the point to go on from, and refuses files of another problem. Collective.
 pub fn restart(config: &Config, task: &Task, folder: &Folder, slab: &Slab) -> Result<Start> {
-    let mut reader = Reader { config, task, folder, slab, has_found_damage: false, origin: String::new() };
+    let mut reader = Reader::new(config, task, folder, slab);
     reader.refuse_others(&[Kind::Branch])?;
     let resume = reader.checkpoints()?;
     let start = match reader.solution()? {
@@ -126,36 +138,17 @@ pub fn restart(config: &Config, task: &Task, folder: &Folder, slab: &Slab) -> Re
     if start.is_none() {
         log::info!("no checkpoint to resume from in {}: starting afresh", config.output.directory.display());
     }
-    folder.remove(&[folder.summary()])?;
+    folder.set_summary_aside()?;
     Ok(Start::Solve(start))
 }
 
-/// The same for a run with `[continuation]`: the latest checkpoint that is whole. Collective.
-pub fn resume_branch<R: DeserializeOwned>(
-    config: &Config,
-    task: &Task,
-    folder: &Folder,
-    slab: &Slab,
-) -> Result<Option<(R, [Field; 2])>> {
-    let mut reader = Reader { config, task, folder, slab, has_found_damage: false, origin: String::new() };
-    reader.refuse_others(&[Kind::Iterate, Kind::Partial, Kind::Mode])?;
-    for path in files(folder, Kind::Branch, |_| true)? {
-        let Some((archive, record)) = reader.open_checkpoint(&path, Use::Iterate)? else { continue };
-        if let Some(Ok(fields)) =
-            reader.read(&archive, &path, BRANCH_ARRAYS.map(String::from).into_iter()).map(Vec::try_into)
-        {
-            log::info!("resuming from {}", path.display());
-            folder.remove(&[folder.summary()])?;
-            return Ok(Some((record, fields)));
-        }
+impl<'r> Reader<'r> {
+    pub fn new(config: &'r Config, task: &'r Task<'r>, folder: &'r Folder, slab: &'r Slab) -> Self {
+        Self { config, task, folder, slab, has_found_damage: false, origin: String::new() }
     }
-    log::info!("no checkpoint to resume from in {}: starting afresh", config.output.directory.display());
-    start_afresh(config, folder, slab, true).map(|_| None)
-}
 
-impl Reader<'_> {
     /// Checkpoints of these kinds belong to another sort of run, and their fingerprints show it.
-    fn refuse_others(&mut self, kinds: &[Kind]) -> Result<()> {
+    pub fn refuse_others(&mut self, kinds: &[Kind]) -> Result<()> {
         for &kind in kinds {
             for path in files(self.folder, kind, |_| true)? {
                 self.open_checkpoint::<serde::de::IgnoredAny>(&path, Use::Nothing)?;
@@ -169,12 +162,12 @@ impl Reader<'_> {
             || solver::may_hand_over(&self.config.solver)
     }
 
-    fn skip(&mut self, path: &Path, why: &Unreadable) {
+    pub fn skip(&mut self, path: &Path, why: &Unreadable) {
         log::warn!("skipping {}, which is damaged: {why}", path.display());
         self.has_found_damage = true;
     }
 
-    fn changes(&self, archive: &Archive, purpose: Use) -> Vec<String> {
+    pub fn changes(&self, archive: &Archive, purpose: Use) -> Vec<String> {
         changes(&archive.header.fingerprint, &fingerprint(self.config, self.task.data, &[purpose]), purpose)
     }
 
@@ -191,7 +184,7 @@ impl Reader<'_> {
     }
 
     /// A file's header and record; `None`, with a warning, if it is damaged.
-    fn open<R: DeserializeOwned>(&mut self, path: &Path) -> Result<Option<(Archive, R)>> {
+    pub fn open<R: DeserializeOwned>(&mut self, path: &Path) -> Result<Option<(Archive, R)>> {
         let opened = Archive::open(path, self.slab.world).and_then(|archive| {
             let record = R::deserialize(&archive.header.record);
             Ok((
@@ -213,7 +206,7 @@ impl Reader<'_> {
         Ok(None)
     }
 
-    fn open_checkpoint<R: DeserializeOwned>(
+    pub fn open_checkpoint<R: DeserializeOwned>(
         &mut self,
         path: &Path,
         purpose: Use,
@@ -224,7 +217,7 @@ impl Reader<'_> {
     }
 
     /// The named arrays; `None`, with a warning, if any is damaged.
-    fn read(
+    pub fn read(
         &mut self,
         archive: &Archive,
         path: &Path,
@@ -322,8 +315,8 @@ impl Reader<'_> {
     }
 
     /// The solution, if the last run made it for this problem.
-    fn solution(&mut self) -> Result<Option<SavedSolution>> {
-        let (path, exit_status) = (self.folder.solution(), last_exit_status(self.folder, self.slab));
+    pub fn solution(&mut self) -> Result<Option<SavedSolution>> {
+        let (path, exit_status) = (self.folder.solution(), self.folder.last_exit_status());
         if exit_status.is_some_and(|status| status != 0) {
             return Ok(None);
         }

@@ -1,5 +1,6 @@
 //! Writing a solution, and the description with which viewers open it.
 
+use std::fs;
 use std::path::Path;
 
 use super::checkpoints::Checkpoints;
@@ -25,8 +26,16 @@ pub fn write(
     written
 }
 
-/// Writes the XDMF file beside the solution at `path`. Collective.
+/// Writes the XDMF file beside the solution at `path`, unless it is right already. Collective.
 pub fn describe(path: &Path, slab: &Slab) -> Result<()> {
-    let text = || xdmf::describe(&slab.grid, &path.file_name().unwrap_or_default().to_string_lossy());
-    in_io(|| slab.world.on_root(|| atomic::write(&path.with_extension("xdmf"), text().as_bytes())))
+    let write = || {
+        let text = xdmf::describe(&slab.grid, &path.file_name().unwrap_or_default().to_string_lossy());
+        let path = path.with_extension("xdmf");
+        if fs::read(&path).is_ok_and(|old| old == text.as_bytes()) {
+            Ok(())
+        } else {
+            atomic::write(&path, text.as_bytes())
+        }
+    };
+    in_io(|| slab.world.on_root(write))
 }

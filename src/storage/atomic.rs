@@ -20,6 +20,42 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     attempt().map_err(|cause| write_failure(path, &cause))
 }
 
+/// Adds to the end of a file, and waits until that is on disk. A failure may leave a part. For one rank to call.
+pub fn append(path: &Path, bytes: &[u8]) -> Result<()> {
+    let attempt = || {
+        let mut file = File::options().append(true).open(path)?;
+        file.write_all(bytes)?;
+        sync(&file)
+    };
+    attempt().map_err(|cause| write_failure(path, &cause))
+}
+
+/// Replaces the file at `path` by another name for `original`, or by a copy where links are not possible.
+pub(super) fn link(original: &Path, path: &Path) -> io::Result<()> {
+    let (original, name) = (original.canonicalize()?, temporary_name(path));
+    let temporary = path.with_file_name(&name);
+    if fs::hard_link(&original, &temporary).is_err() {
+        let mut draft = Draft::create(path, &name, || ())?;
+        io::copy(&mut File::open(original)?, &mut draft.file)?;
+        return draft.publish();
+    }
+    let renamed = fs::rename(&temporary, path);
+    // Renaming does nothing if both are names of one file already.
+    let _ = fs::remove_file(temporary);
+    renamed.and_then(|()| sync_folder(folder_of(path)))
+}
+
+/// Renames a file, also onto another file system. The folders are not synced.
+pub(super) fn relocate(from: &Path, to: &Path) -> io::Result<()> {
+    create_folder(folder_of(to))?;
+    match fs::rename(from, to) {
+        Err(cause) if cause.kind() == ErrorKind::CrossesDevices => {
+            link(from, to).and_then(|()| fs::remove_file(from))
+        }
+        outcome => outcome,
+    }
+}
+
 /// A file under a temporary name. It is removed unless it gets published.
 pub(super) struct Draft {
     pub file: File,

@@ -4,6 +4,7 @@ pub mod archive;
 pub mod atomic;
 pub mod data_file;
 pub mod folder;
+pub mod journal;
 pub mod xdmf;
 
 /// Our defaults for the libraries' settings. A value in the environment stands.

@@ -81,12 +81,12 @@ const REASONS: [StopReason; 5] = [
 
 impl StopReason {
     /// A number whose maximum over the ranks stands for the strongest reason that any of them has.
-    pub fn encode(reason: Option<Self>) -> f64 {
-        REASONS.iter().position(|known| Some(*known) == reason).map_or(0.0, |place| (place + 1) as f64)
+    pub fn encode(reason: Option<Self>) -> u8 {
+        REASONS.iter().position(|known| Some(*known) == reason).map_or(0, |place| place as u8 + 1)
     }
 
-    pub fn decode(code: f64) -> Option<Self> {
-        (code as usize).checked_sub(1).map(|place| REASONS[place])
+    pub fn decode(code: u8) -> Option<Self> {
+        usize::from(code).checked_sub(1).map(|place| REASONS[place])
     }
 }
 

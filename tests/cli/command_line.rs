@@ -1,6 +1,8 @@
 //! Options, the log, and the files of a plain run.
 
-use crate::support::{Case, METHODS, assert_agree, assert_near, assert_same_bits, in_project, read_array};
+use crate::support::{
+    Case, Job, METHODS, assert_agree, assert_near, assert_same_bits, in_project, read_array,
+};
 
 const TORSION: &str = "grid.cells = [12, 10]\nequation.source = 1";
 
@@ -33,14 +35,40 @@ fn overrides_change_the_problem() {
     assert_agree(&job.set("solver.method=picard").solve(), &torsion, 1e-8);
 }
 
+/// One of the four tasks of a step of `srun --mpi=none`.
+fn task<'c>(case: &'c Case, step: &str, index: usize) -> Job<'c> {
+    let job = case.on(1).env("SLURM_JOB_ID", "7").env("SLURM_STEP_ID", step).env("SLURM_STEP_NUM_TASKS", "4");
+    job.env("SLURM_PROCID", &index.to_string())
+}
+
 #[test]
-fn a_launcher_that_mpi_does_not_see_is_warned_of() {
+fn a_launcher_that_mpi_does_not_see_is_warned_of_and_one_task_solves() {
     let case = Case::new(TORSION);
-    let as_task = |rank| case.on(1).env("SLURM_STEP_NUM_TASKS", "4").env("SLURM_PROCID", rank).solve();
-    assert!(as_task("2").log.is_empty() && !case.path("out").exists(), "only the first task may solve");
-    let first = as_task("0");
-    first.assert_logs("warning: 4 ranks were asked for, but MPI sees only one");
-    assert_eq!(first.number("ranks"), 1.0);
+    for step in ["0", "1"] {
+        let running = [0, 1, 2, 3].map(|index| task(&case, step, index).arg("--overwrite").start());
+        let logs = running.map(|running| running.wait()).map(|run| run.assert_status(0).log.clone()).concat();
+        assert_eq!(
+            logs.matches("warning: 4 ranks were asked for, but MPI sees only one").count(),
+            1,
+            "{logs}"
+        );
+        assert_eq!(logs.matches("mode   0").count(), 1, "{logs}");
+        assert_eq!(logs.matches("which does the same run").count(), 3, "{logs}");
+    }
+    assert_eq!(case.list("out").iter().filter(|name| name.contains("launch")).count(), 1);
+}
+
+#[test]
+fn each_task_of_a_farm_does_its_run_and_none_takes_the_folder_of_another() {
+    let case = Case::new(TORSION);
+    let job = |index, source: usize| task(&case, "0", index).set(format!("equation.source={source}"));
+    let [one, two] = [1, 2].map(|index| job(index, index).output(&format!("out-{index}")).solve());
+    assert_near(two.assert_no_warning().number("u.max"), 2.0 * one.number("u.max"), 1e-14);
+
+    let before = case.files("out-1");
+    job(3, 3).output("out-1").ends_with(2).assert_error(&["task 1", "out-1", "--output"]);
+    assert!(case.files("out-1") == before);
+    assert_same_bits(&job(1, 2).output("out-1").solve(), &two);
 }
 
 #[test]

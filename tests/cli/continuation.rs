@@ -344,7 +344,7 @@ fn a_kill_a_damaged_checkpoint_and_the_limit_on_points_lose_nothing() {
     let cut = job(2).set("continuation.max_points=4").solve();
     assert_eq!((cut.text("continuation.end"), column(&cut, "branch", "parameter").len()), ("max_points", 4));
 
-    let mut running = job(2).restart().start();
+    let mut running = job(2).restart().spied("export SPY_HOLD=solution.h5").start();
     running.wait_for("solutions/fold-0000.h5");
     running.kill();
     case.write(case.checkpoints("branch").last().unwrap(), "damaged");

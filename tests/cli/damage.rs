@@ -14,7 +14,7 @@ fn truncate(case: &Case, name: &str) {
 }
 
 /// Flips the lowest bit of a value in the last rank's part of a dataset.
-fn flip(case: &Case, name: &str, dataset: &str) {
+pub fn flip(case: &Case, name: &str, dataset: &str) {
     let dataset = hdf5::File::open(case.path(name)).unwrap().dataset(dataset).unwrap();
     let place = dataset.offset().unwrap() as usize + 8 * (dataset.size() - 50);
     drop(dataset);
@@ -130,24 +130,26 @@ fn a_file_size_limit_on_any_rank_fails_plainly_and_loses_nothing() {
     assert_same_bits(job(2, 2).restart().solve().assert_reuses_modes(2), &job(1, 2).output("whole").solve());
 }
 
-/// The job writes to a small file system in a mount namespace of its own, whose files are then copied to `out`.
+/// The spy plays the full disk. Where this user may mount a tmpfs, so does a real one: the job writes to it in a mount
+/// namespace of its own, and its files are then copied to `out`.
 #[test]
 fn a_full_disk_fails_plainly_and_loses_nothing() {
     let case = Case::new(PROBLEM);
     fs::create_dir(case.path("small")).unwrap();
     let mount = "mount -t tmpfs -o size=1400k tmpfs small";
     let probe = Command::new("unshare").args(["-rm", "sh", "-c", mount]).current_dir(case.path("")).output();
-    if !probe.is_ok_and(|probe| probe.status.success()) {
-        return eprintln!("skipped: this user may not mount a tmpfs");
-    }
+    let may_mount = probe.is_ok_and(|probe| probe.status.success());
     let script = format!("{mount} && \"$@\"; status=$?; rm -rf out; cp -r small out; exit $status");
     let job = |ranks| series(&case, ranks, 4).set("grid.cells=[256,256]");
     let reference = job(1).solve();
     for ranks in [1, 3] {
-        let failed =
-            job(ranks).output("small").inside(&["unshare", "-rm", "sh", "-c", &script, "sh"]).ends_with(1);
-        failed.assert_error(&["mode-0002.h5", "No space left"]);
-        assert_eq!(case.list("out/checkpoint"), ["mode-0000.h5", "mode-0001.h5"]);
-        assert_same_bits(job(2).restart().solve().assert_no_warning().assert_reuses_modes(2), &reference);
+        let played = job(ranks).spied("export SPY_FULL_AT=mode-0002.h5");
+        let real = job(ranks).output("small").inside(&["unshare", "-rm", "sh", "-c", &script, "sh"]);
+        for full in [played].into_iter().chain(may_mount.then_some(real)) {
+            fs::remove_dir_all(case.path("out")).unwrap();
+            full.ends_with(1).assert_error(&["mode-0002.h5", "No space left"]);
+            assert_eq!(case.list("out/checkpoint"), ["mode-0000.h5", "mode-0001.h5"]);
+            assert_same_bits(job(2).restart().solve().assert_no_warning().assert_reuses_modes(2), &reference);
+        }
     }
 }

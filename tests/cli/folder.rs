@@ -36,6 +36,7 @@ fn a_new_solution_is_not_called_an_earlier_one_when_its_description_fails() {
     let case = Case::new(PROBLEM);
     let failing = case.on(2).spied("export SPY_NO_RENAME=solution.xdmf");
     case.on(1).solve();
+    case.write("out/solution.xdmf", "");
     for job in [failing.clone().restart(), failing.arg("--overwrite").set("equation.source=1")] {
         let failed = job.ends_with(1);
         failed.assert_error(&["solution.xdmf"]).assert_logs("solution.h5 holds this run's solution");
@@ -55,6 +56,8 @@ fn foreign_files_are_never_deleted() {
         "out/checkpoint/mode-0001.h5.orig",
         "out/checkpoint/iterate-best.h5",
         "out/checkpoint/old/mode-0000.h5",
+        "out/solutions/value-1.h5",
+        "out/replacement.partial/notes.txt",
     ];
     foreign.iter().for_each(|name| case.write(name, name));
     case.on(2).one_step().ends_with(75);

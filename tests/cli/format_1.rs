@@ -72,7 +72,7 @@ fn a_file_of_a_later_format_is_refused_and_kept() {
     let case = kept("auto");
     let name = "out/checkpoint/mode-0001.h5";
     let file = hdf5::File::open_rw(case.path(name)).unwrap();
-    file.attr("format_version").unwrap().write_scalar(&3u32).unwrap();
+    file.attr("format_version").unwrap().write_scalar(&4u32).unwrap();
     file.close().unwrap();
     let bytes = case.read(name);
     case.on(2).restart().ends_with(2).assert_error(&[name, "newer program"]);

@@ -1,8 +1,10 @@
 //! Memory, net of what a process needs for a tiny grid.
 
-use crate::support::Case;
+use crate::support::{Case, Job};
 
 const UNKNOWNS: f64 = 1535.0 * 1023.0;
+/// What `--check` counts for a process itself.
+const PROCESS_MIB: f64 = 40.0;
 
 /// The sum over the ranks by the summary, and the largest of any rank as seen from outside.
 fn peaks(case: &Case, cells: &str, settings: &[&str]) -> [f64; 2] {
@@ -63,11 +65,24 @@ fn newton_stays_within_what_the_check_counts() {
             .unwrap()
             .parse()
             .unwrap();
-        let used = (bytes("grid.cells=[1024,640]", settings) - bytes("grid.cells=[8,8]", settings))
-            / f64::from(1 << 20);
+        let [whole, idle] = ["grid.cells=[1024,640]", "grid.cells=[8,8]"]
+            .map(|cells| bytes(cells, settings) / f64::from(1 << 20));
+        assert!(whole <= counted, "{settings:?} takes {whole} MiB in all, and {counted} are counted");
+        let (used, counted) = (whole - idle, counted - PROCESS_MIB);
         assert!(
             (0.4 * counted..=counted).contains(&used),
             "{settings:?} takes {used} MiB, and {counted} are counted"
         );
     }
+}
+
+#[test]
+fn the_check_counts_each_process_and_only_busy_ranks_as_in_use() {
+    let case = Case::new("grid.cells = [8, 64]\nequation.source = 1");
+    let check = |job: Job| job.arg("--check").solve().stdout;
+    let estimate = check(case.on(1).arg("--ranks=1024"));
+    assert!(estimate.contains("memory per rank: about 40.0 MiB, with 64 in use and 960 idle"), "{estimate}");
+    assert!(estimate.contains("memory in all: about 40.0 GiB"), "{estimate}");
+    let line = check(case.on(3).set("grid.cells=[64]"));
+    assert!(line.contains("with 1 in use and 2 idle"), "{line}");
 }

@@ -127,7 +127,10 @@ fn a_write_that_fails_or_is_lost_on_one_rank_ends_the_job_in_order() {
             let orders = format!("if [ $RANK = {rank} ]; then export {fault}; fi");
             let failed = through(&case, layer, 3).set("equation.source=2").spied(&orders).ends_with(1);
             assert_eq!(failed.assert_error(&["solution.h5", reason]).text("status"), "failed");
-            assert_eq!(case.list("out"), ["solution.h5", "solution.xdmf", "summary.json"]);
+            assert_eq!(
+                case.list("out"),
+                ["solution.h5", "solution.xdmf", "summary.earlier.json", "summary.json"]
+            );
             assert!(case.read("out/solution.h5") == solution);
         }
         assert_same_bits(&through(&case, layer, 3).output("again").solve(), &first);

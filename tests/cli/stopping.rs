@@ -166,6 +166,23 @@ fn each_request_stops_picard_and_newton() {
 }
 
 #[test]
+fn a_signal_to_a_rank_that_idles_beside_a_line_stops_the_run() {
+    let case = Case::new(
+        "grid.cells = [400]
+        parameters.p = 0
+        equation.reaction = 'sin(u) - p'
+        boundary.default.inflow = 0
+        continuation = { parameter = 'p', to = 2, max_points = 100000 }",
+    );
+    for (rank, signal, name) in [(1, SIGUSR1, "SIGUSR1"), (2, SIGTERM, "SIGTERM")] {
+        let mut running = case.on(3).output(name).start();
+        running.wait_for("branch.csv");
+        running.ranks()[rank].signal(signal);
+        running.wait().assert_status(75).assert_logs(&format!("{name} was received"));
+    }
+}
+
+#[test]
 fn a_dead_rank_ends_the_job() {
     let case = Case::new(PROBLEM);
     let mut running = case.on(3).set_all(&ENDLESS).start();
@@ -175,7 +192,8 @@ fn a_dead_rank_ends_the_job() {
     case.on(2).set_all(&ENDLESS).one_step().ends_with(75).assert_logs("from the checkpoint");
 }
 
-/// Kills at a seeded fraction of the run, or in the first write after that. Any moment must do.
+/// Kills at a seeded fraction of the run, or in the first write after that. Any moment must do. A job that is faster than
+/// expected waits for its kill in the write of the solution.
 fn survives_kills(settings: &[&str]) {
     let case = Case::new(PROBLEM);
     let job = |ranks| case.on(ranks).set("grid.cells=[256,200]").set_all(settings);
@@ -189,11 +207,12 @@ fn survives_kills(settings: &[&str]) {
         names.filter(|name| name.contains("adomsolve-tmp")).count()
     };
     for (seed, ranks) in [2, 7, 1, 2].into_iter().enumerate() {
-        let mut running = job(3).start();
+        let mut running = job(3).spied("export SPY_HOLD=solution.h5").start();
         running.wait_for("");
         sleep(length.mul_f64(xxh3_64_with_seed(b"kill", seed as u64) as f64 / u64::MAX as f64));
         running.wait_until(|| seed % 2 == 0 || temporaries() > 0);
         running.kill();
+        assert!(!case.path("out/solution.h5").exists());
 
         let modes = case.checkpoints("mode").len();
         let resumed = job(ranks).restart().solve();

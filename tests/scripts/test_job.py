@@ -84,6 +84,14 @@ def test_a_controller_that_times_out_costs_neither_the_walltime_nor_the_requeue(
     assert requeues() == ["requeue 7"] * 2
 
 
+def test_a_task_of_an_array_asks_about_itself_and_requeues_only_itself(folder, command):
+    questions = command("squeue", ANSWER)
+    requeues = command("scontrol")
+    finish(start(folder, "--walltime", "0s", SLURM_ARRAY_JOB_ID="7", SLURM_ARRAY_TASK_ID="0"), 75)
+    assert all("--jobs=7_0 " in question for question in questions())
+    assert requeues() == ["requeue 7_0"]
+
+
 def test_a_controller_that_never_answers_is_reported_and_the_requeue_is_still_tried(folder, command):
     command("squeue", "exit 1")
     requeues = command("scontrol", "exit 1")

@@ -130,7 +130,7 @@ def test_bad_requests_get_one_message(plane_run, box_run, folder):
     assert "for 3D" in run("scripts/plot", plane_run, "--slice", "x=2", status=2).stderr
     assert "nothing to draw" in run("scripts/plot", folder, status=2).stderr
     with h5py.File(shutil.copy(plane_run / "solution.h5", folder), "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
     assert "later format" in run("scripts/plot", folder, status=2).stderr
     (folder / "solution.h5").write_bytes((plane_run / "solution.h5").read_bytes()[:2000])
     assert "damaged" in run("scripts/plot", folder, status=2).stderr

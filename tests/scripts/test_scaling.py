@@ -42,7 +42,8 @@ def test_a_grid_too_large_for_the_login_node_is_still_submitted(folder, site):
 
 def test_a_study_tells_what_each_rank_count_needs(folder, site):
     log = run("scripts/scaling", "strong", write(folder / "case.toml", PLANE), 2, 20, "--dry-run", "--slurm").stderr
-    assert [line.split(", ")[1] for line in log.splitlines() if "memory" in line] == ["with 2 in use", "with 20 in use"]
+    counts = [line.split(", ")[1] for line in log.splitlines() if "memory" in line]
+    assert counts == ["with 2 in use", "with 16 in use and 4 idle"]
     assert log.count("4 of the 20 ranks own no layer") == 1
 
 

@@ -116,6 +116,27 @@ def test_srun_gives_each_rank_the_cpus_of_the_job(folder, site):
     assert " CPUs=6 " in log(folder, job)
 
 
+def test_one_task_of_an_array_is_requeued_and_the_other_is_left_alone(folder, site):
+    site("max_requeues=1 launcher=(env)")
+    # The last task is the one that has the array's own number.
+    script = f"""#!/bin/bash
+        if [[ $SLURM_ARRAY_TASK_ID == 0 ]]; then until [[ -f go ]]; do sleep 0.1; done; exit; fi
+        exec "{ROOT}/slurm/solve.sbatch" case.toml --walltime 0s"""
+    write(folder / "case.toml", SLOW)
+    options = ["--parsable", "--array=0-1", "--requeue", "--mem=100", "-t", "10", f"--export=ALL,ADOMSOLVE_ROOT={ROOT}"]
+    job = slurm("sbatch", *options, write(folder / "array.sh", script)).strip()
+    wait_until(lambda: "Restarts=1" in slurm("scontrol", "show", "job", f"{job}_1"))
+    write(folder / "go", "")
+    slurm("scancel", f"{job}_1")
+    assert outcome(f"{job}_0") == ("COMPLETED", 0, 0)
+
+
+def test_every_task_of_a_farm_does_its_run(folder):
+    write(folder / "case.toml", PLANE)
+    slurm("srun", "--mpi=none", "-n", "3", "sh", "-c", '"$ADOMSOLVE_BIN" case.toml --output "out-$SLURM_PROCID"')
+    assert [summary(folder / f"out-{task}")["status"] for task in range(3)] == ["converged"] * 3
+
+
 def test_requeues_are_bounded(folder, site):
     site("max_requeues=1")
     job = submit(folder, SLOW, "--walltime", "1s", "--set", "solver.adomian_order=500")

@@ -1,4 +1,4 @@
-//! What a file says of its grid, and so which format version it needs.
+//! What a file says of its grid.
 
 use hdf5::File;
 
@@ -19,13 +19,6 @@ pub struct Axes {
     system: Option<Vec<u8>>,
 }
 
-/// The oldest version whose readers cannot misread the arrays of a slab. Those of version 1 know only
-/// finite values at the corners of equal cells, in 2D and 3D.
-pub fn version_for(slab: &Slab) -> u32 {
-    let grid = &slab.grid;
-    if grid.dimensions() > 1 && grid.is_uniform() && !grid.is_centred() && !slab.has_holes() { 1 } else { 2 }
-}
-
 impl Axes {
     pub fn of(slab: &Slab) -> Self {
         let axes = &slab.grid.axes;
@@ -38,7 +31,7 @@ impl Axes {
         Self {
             nodes: axes.iter().map(|axis| axis.coordinates(Location::Nodes)).collect(),
             borders: axes.iter().filter(|axis| axis.is_centred).map(borders).collect(),
-            system: (version_for(slab) > 1).then(|| system.into()),
+            system: Some(system.into()),
         }
     }
 

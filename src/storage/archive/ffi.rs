@@ -25,7 +25,7 @@ pub fn cause(error: hdf5::Error) -> io::Error {
     }
 }
 
-fn c_string(bytes: &[u8]) -> Result<CString> {
+pub fn c_string(bytes: &[u8]) -> Result<CString> {
     CString::new(bytes).map_err(|_| "a name contains a NUL character".into())
 }
 
@@ -76,27 +76,48 @@ impl Deref for Writable {
     }
 }
 
-/// A UTF-8 string of `size` bytes, its final NUL included.
-fn text_type(size: usize) -> Result<Datatype> {
+/// A string of `size` bytes, its final NUL included.
+fn text_type(size: usize, encoding: h5t::H5T_cset_t) -> Result<Datatype> {
     // SAFETY: these calls take no pointers, and the new identifier gets one owner.
     sync(|| unsafe {
         let text: Datatype = hdf5::from_id(h5check(h5t::H5Tcopy(*hdf5::globals::H5T_C_S1))?)?;
         h5check(h5t::H5Tset_size(text.id(), size))?;
-        h5check(h5t::H5Tset_cset(text.id(), h5t::H5T_CSET_UTF8))?;
+        h5check(h5t::H5Tset_cset(text.id(), encoding))?;
         Ok(text)
     })
 }
 
-/// Attaches a string of fixed length: those of variable length lie in a heap that has no checksum.
-pub fn write_text(owner: &Location, name: &str, text: &str) -> Result<()> {
-    let bytes = [text.as_bytes(), &[0]].concat();
-    let (name, kind, scalar) = (c_string(name.as_bytes())?, text_type(bytes.len())?, Dataspace::try_new(())?);
-    // SAFETY: the attribute is one value of `kind`, which is as long as `bytes`; its identifier gets one owner.
+/// Attaches `values` as an attribute.
+///
+/// # Safety
+///
+/// `values` must be laid out as a value of `kind` for each element of `space`.
+pub unsafe fn write_attribute<T>(
+    owner: &Location,
+    name: &str,
+    (kind, space): (&Datatype, Dataspace),
+    values: &[T],
+) -> Result<()> {
+    let name = c_string(name.as_bytes())?;
+    // SAFETY: the caller vouches for `values`, the name outlives the call, and the new identifier gets one owner.
     sync(|| unsafe {
-        let id = h5a::H5Acreate2(owner.id(), name.as_ptr(), kind.id(), scalar.id(), H5P_DEFAULT, H5P_DEFAULT);
+        let id = h5a::H5Acreate2(owner.id(), name.as_ptr(), kind.id(), space.id(), H5P_DEFAULT, H5P_DEFAULT);
         let attribute: hdf5::Attribute = hdf5::from_id(h5check(id)?)?;
-        h5check(h5a::H5Awrite(attribute.id(), kind.id(), bytes.as_ptr().cast())).map(drop)
+        h5check(h5a::H5Awrite(attribute.id(), kind.id(), values.as_ptr().cast())).map(drop)
     })
+}
+
+/// Attaches a string of fixed length: those of variable length lie in a heap that has no checksum.
+pub fn write_encoded(owner: &Location, name: &str, text: &str, encoding: h5t::H5T_cset_t) -> Result<()> {
+    let bytes = [text.as_bytes(), &[0]].concat();
+    // SAFETY: the attribute is one string, which is as long as `bytes`.
+    unsafe {
+        write_attribute(owner, name, (&text_type(bytes.len(), encoding)?, Dataspace::try_new(())?), &bytes)
+    }
+}
+
+pub fn write_text(owner: &Location, name: &str, text: &str) -> Result<()> {
+    write_encoded(owner, name, text, h5t::H5T_CSET_UTF8)
 }
 
 /// The bytes of a text that [`write_text`] attached.
@@ -106,7 +127,7 @@ pub fn read_text(owner: &Location, name: &str) -> Result<Vec<u8>> {
         return Err(format!("the attribute {name} is not a string").into());
     }
     let mut bytes = vec![0u8; attribute.dtype()?.size()];
-    let kind = text_type(bytes.len())?;
+    let kind = text_type(bytes.len(), h5t::H5T_CSET_UTF8)?;
     // SAFETY: the attribute is one value, read as `kind`, which is as long as `bytes`.
     sync(|| h5check(unsafe { h5a::H5Aread(attribute.id(), kind.id(), bytes.as_mut_ptr().cast()) }))?;
     bytes.pop();

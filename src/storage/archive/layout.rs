@@ -6,8 +6,8 @@ use hdf5::dataset::{AllocTime, FillTime};
 use hdf5::{File, Group, H5Type, Location};
 use serde::{Deserialize, Serialize};
 
-use super::axes::{Axes, version_for};
-use super::{FORMAT_VERSION, Header, Unreadable, checksum, ffi};
+use super::axes::Axes;
+use super::{FORMAT_VERSION, Header, Unreadable, checksum, ffi, scales};
 use crate::grid::Slab;
 
 const VERSION: &str = "format_version";
@@ -24,6 +24,7 @@ const DEEPEST_GROUP: usize = 4;
 /// What a file holds.
 #[derive(Serialize, Deserialize)]
 pub struct Contents {
+    pub version: u32,
     pub header: Header,
     pub cells: Vec<usize>,
     /// The name and checksum of each array, sorted.
@@ -42,6 +43,9 @@ pub fn write(path: &Path, slab: &Slab, header: &Header, arrays: &[(&str, u64)]) 
         dataset.offset().ok_or_else(|| format!("/{name} was given no room").into())
     };
     let offsets = arrays.iter().map(place).collect::<hdf5::Result<_>>()?;
+    // Arrays in groups, which only checkpoints have, may be thousands.
+    let outermost: Vec<_> = arrays.iter().map(|&(name, _)| name).filter(|name| !name.contains('/')).collect();
+    scales::attach(&file, slab.grid.dimensions(), &outermost)?;
     file.flush()?;
     file.close()?;
     Ok(offsets)
@@ -53,7 +57,7 @@ fn write_header(file: &File, slab: &Slab, header: &Header) -> hdf5::Result<()> {
     let texts = [env!("CARGO_PKG_VERSION"), &header.configuration, &fingerprint, &record];
     let axes = Axes::of(slab);
 
-    write_number(file, VERSION, version_for(slab))?;
+    write_number(file, VERSION, FORMAT_VERSION)?;
     write_number(file, CHECKSUM, header_checksum(&texts, &axes))?;
     let needs_copies = texts.iter().any(|text| text.len() > LONGEST_SAFE_TEXT);
     for (name, text) in TEXTS.iter().zip(texts) {
@@ -98,7 +102,7 @@ pub fn read(path: &Path) -> Result<Contents, Unreadable> {
     let mut arrays = Vec::new();
     find_arrays(&file, "", &mut arrays)?;
     arrays.sort();
-    Ok(Contents { header, cells: axes.cells(), arrays })
+    Ok(Contents { version, header, cells: axes.cells(), arrays })
 }
 
 fn parse(texts: &[Vec<u8>]) -> Option<Header> {

@@ -6,6 +6,7 @@ mod axes;
 mod ffi;
 mod layout;
 mod parallel;
+mod scales;
 mod space;
 mod stripes;
 #[cfg(test)]
@@ -27,8 +28,8 @@ use crate::parallel::World;
 pub use axes::BORDERS;
 pub use writer::{rehearse, write};
 
-/// The newest version of the format. A file gets the oldest that can describe it.
-pub const FORMAT_VERSION: u32 = 2;
+/// The version of the format that is written, and the newest that is read.
+pub const FORMAT_VERSION: u32 = 3;
 
 /// What a file says about the run that wrote it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -77,6 +78,8 @@ impl From<hdf5::Error> for Unreadable {
 /// A file whose header has been read and verified. It holds no file open.
 #[derive(Debug)]
 pub struct Archive {
+    /// The version of the format that it was written in.
+    pub version: u32,
     pub header: Header,
     /// The cell counts of its grid, x first.
     pub cells: Vec<usize>,
@@ -96,7 +99,8 @@ impl Archive {
             _ => layout::read(path),
         })?;
         let (names, checksums) = contents.arrays.into_iter().unzip();
-        Ok(Self { header: contents.header, cells: contents.cells, names, checksums, path: path.into() })
+        let layout::Contents { version, header, cells, .. } = contents;
+        Ok(Self { version, header, cells, names, checksums, path: path.into() })
     }
 
     /// The owned layers of an array, verified; the halo is zero. Collective, with the same verdict on all.

@@ -101,15 +101,12 @@ fn what_is_written_is_read_under_any_name() {
 }
 
 #[test]
-fn only_what_version_1_cannot_describe_gets_version_2() {
-    let version = |slab: Slab| {
+fn every_kind_of_grid_gets_the_present_version() {
+    for slab in version_2_slabs(World::single()).into_iter().chain([slab(&[4, 3], World::single())]) {
         let (_folder, path, slab) = sample_on(slab, &header(1), 2);
         assert_eq!(read_sample(&path, &slab, &header(1), 2), Ok(()));
-        hdf5::File::open(&path).unwrap().attr("format_version").unwrap().read_scalar::<u32>().unwrap()
-    };
-    let plane = slab(&[4, 3], World::single());
-    assert_eq!([plane.masked(|_| Role::Given, None), plane].map(version), [1, 1]);
-    assert!(version_2_slabs(World::single()).into_iter().all(|slab| version(slab) == 2));
+        assert_eq!(Archive::open(&path, slab.world).unwrap().version, 3);
+    }
 }
 
 #[test]
@@ -137,8 +134,8 @@ fn a_missing_file_a_missing_array_and_another_grid_are_told_apart() {
 #[test]
 fn a_later_format_is_not_taken_for_damage() {
     let (_folder, path, slab) = sample(&header(1), 1);
-    hdf5::File::open_rw(&path).unwrap().attr("format_version").unwrap().write_scalar(&3).unwrap();
-    assert_eq!(Archive::open(&path, slab.world).err(), Some(Unreadable::Newer(3)));
+    hdf5::File::open_rw(&path).unwrap().attr("format_version").unwrap().write_scalar(&4).unwrap();
+    assert_eq!(Archive::open(&path, slab.world).err(), Some(Unreadable::Newer(4)));
 }
 
 #[test]

@@ -1,6 +1,8 @@
 //! The output folder: its lock, and the names of the program's own files in it.
 
+mod farm;
 mod lock;
+mod results;
 #[cfg(test)]
 mod tests;
 
@@ -14,7 +16,9 @@ use std::path::{Path, PathBuf};
 use super::atomic;
 use crate::error::{Error, Result};
 use crate::parallel::World;
+pub use farm::Reservation;
 use lock::{Lock, Refusal};
+pub use results::Results;
 
 const SOLUTION: &str = "solution.h5";
 const XDMF: &str = "solution.xdmf";
@@ -24,7 +28,21 @@ const WRITE_TIME: &str = ".adomsolve.write-time";
 const CHECKPOINTS: &str = "checkpoint";
 const BRANCH_TABLE: &str = "branch.csv";
 const SOLUTIONS: &str = "solutions";
-const PLAIN_FILES: [&str; 5] = [SOLUTION, XDMF, SUMMARY, STOP, BRANCH_TABLE];
+/// The summary of the results in the folder, while a later run has not replaced them.
+const EARLIER_SUMMARY: &str = "summary.earlier.json";
+/// An earlier `solution.h5` that the present run reads as a field.
+const KEPT_INPUT: &str = "solution.input.h5";
+/// The folder in which a sweep or a branch grows while earlier results are in its place.
+const REPLACEMENT: &str = "replacement.partial";
+/// It says that the run of the checkpoints beside it writes to that folder.
+const REPLACING: &str = "checkpoint/replacing";
+const JOURNALS: [&str; 2] = ["checkpoint/points-a.jsonl", "checkpoint/points-b.jsonl"];
+const PLAIN_FILES: [&str; 7] =
+    [SUMMARY, EARLIER_SUMMARY, KEPT_INPUT, STOP, REPLACING, JOURNALS[0], JOURNALS[1]];
+/// Those that hold the program's files, within the output folder.
+const FOLDERS: [&str; 5] = ["", CHECKPOINTS, SOLUTIONS, REPLACEMENT, "replacement.partial/solutions"];
+/// As in Linux.
+const MOST_LINKS: usize = 40;
 
 /// What a numbered file holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,7 +62,7 @@ pub enum Kind {
 }
 
 impl Kind {
-    const ALL: [Self; 6] = [Self::Mode, Self::Partial, Self::Iterate, Self::Branch, Self::Value, Self::Fold];
+    pub const CHECKPOINTS: [Self; 4] = [Self::Branch, Self::Iterate, Self::Partial, Self::Mode];
 
     fn folder(self) -> &'static str {
         if matches!(self, Self::Value | Self::Fold) { SOLUTIONS } else { CHECKPOINTS }
@@ -72,6 +90,21 @@ impl Kind {
         let number = name.strip_suffix(".h5")?.split_once('-')?.1.parse().ok()?;
         (self.file_name(number) == name).then_some(number)
     }
+
+    /// Whether this path within the output folder is that of such a file.
+    fn is_at(self, path: &str) -> bool {
+        path.split_once('/')
+            .is_some_and(|(folder, name)| folder == self.folder() && self.number_in(name).is_some())
+    }
+}
+
+/// Whether this path within the output folder is that of a file which the program may delete or replace.
+fn is_own(path: &str) -> bool {
+    let staged = path.split_once('/').filter(|(folder, _)| *folder == REPLACEMENT).map(|(_, inner)| inner);
+    PLAIN_FILES.contains(&path)
+        || Kind::CHECKPOINTS.iter().any(|kind| kind.is_at(path))
+        || results::is_result(staged.unwrap_or(path))
+        || staged == Some(SUMMARY)
 }
 
 /// An output folder that no other run can claim while this lives.
@@ -83,7 +116,7 @@ pub struct Folder {
 }
 
 impl Folder {
-    /// Creates the folder, locks it, and removes the temporary files of killed runs. Collective.
+    /// Creates the folder, locks it, and tidies up after killed runs. Collective.
     pub fn claim(path: &Path, world: World) -> Result<Self> {
         let lock = world.agree(world.is_root().then(|| create_and_lock(path)).transpose())?;
         let token = world.on_root(|| lock.as_ref().map_or(0, Lock::token));
@@ -95,11 +128,11 @@ impl Folder {
             )));
         }
         if world.is_root() {
-            sweep(path);
-            sweep(&path.join(CHECKPOINTS));
-            sweep(&path.join(SOLUTIONS));
+            FOLDERS.iter().for_each(|folder| sweep(&path.join(folder)));
         }
-        Ok(Self { path: path.into(), world, _lock: lock })
+        let folder = Self { path: path.into(), world, _lock: lock };
+        world.on_root(|| folder.install_replacement())?;
+        Ok(folder)
     }
 
     /// Refuses a folder that cannot be created or written to. It writes nothing, and is not collective.
@@ -119,17 +152,43 @@ impl Folder {
         }
     }
 
-    /// Of a file that a summary names.
-    pub fn resolve(&self, file: &str) -> PathBuf {
-        self.path.join(file)
+    /// The program's own file in the output folder at `path` that `file` is, or that a link on the way to it is.
+    /// Not collective.
+    pub fn own_file_behind(path: &Path, file: &Path) -> Option<PathBuf> {
+        let identity = |folder: &Path| folder.metadata().ok().map(|folder| (folder.dev(), folder.ino()));
+        let own = |entry: PathBuf| {
+            let (parent, name) = (identity(atomic::folder_of(&entry))?, entry.file_name()?);
+            let folders = FOLDERS.iter().filter(|folder| identity(&path.join(folder)) == Some(parent));
+            folders
+                .map(|folder| Path::new(folder).join(name))
+                .find(|inner| inner.to_str().is_some_and(is_own))
+        };
+        let target = |link: &PathBuf| Some(atomic::folder_of(link).join(fs::read_link(link).ok()?));
+        std::iter::successors(Some(file.into()), target)
+            .take(MOST_LINKS)
+            .find_map(own)
+            .map(|inner| path.join(inner))
+    }
+
+    /// `solution.h5` in the output folder at `path`, and its other name while a run reads it as a field.
+    pub fn solution_and_kept_input(path: &Path) -> [PathBuf; 2] {
+        [SOLUTION, KEPT_INPUT].map(|name| path.join(name))
+    }
+
+    /// Gives `solution.h5` that other name, which outlasts its replacement. Collective.
+    pub fn keep_solution_as_input(&self) -> Result<()> {
+        let [solution, kept] = Self::solution_and_kept_input(&self.path);
+        self.world
+            .on_root(|| atomic::link(&solution, &kept).map_err(|cause| atomic::write_failure(&kept, &cause)))
     }
 
     pub fn solution(&self) -> PathBuf {
         self.path.join(SOLUTION)
     }
 
-    pub fn branch_table(&self) -> PathBuf {
-        self.path.join(BRANCH_TABLE)
+    /// The two copies of a branch's journal.
+    pub fn journals(&self) -> [PathBuf; 2] {
+        JOURNALS.map(|name| self.path.join(name))
     }
 
     pub fn summary(&self) -> PathBuf {
@@ -170,29 +229,28 @@ impl Folder {
     ///
     /// A path that this folder's methods do not give is refused.
     pub fn remove(&self, paths: &[PathBuf]) -> Result<()> {
-        self.world.on_root(|| {
-            paths
-                .iter()
-                .try_for_each(|path| self.remove_own(path).map_err(|cause| failure("remove", path, &cause)))
-        })
+        self.world.on_root(|| self.remove_own(paths))
     }
 
-    fn remove_own(&self, path: &Path) -> io::Result<()> {
-        let is_description = path.extension().is_some_and(|extension| extension == "xdmf");
-        let numbered = if is_description { path.with_extension("h5") } else { path.into() };
-        let name = numbered.file_name().unwrap_or_default().to_string_lossy();
-        let is_checkpoint =
-            |kind: Kind| kind.number_in(&name).is_some_and(|n| self.checkpoint(kind, n) == numbered);
-        let is_plain = PLAIN_FILES.iter().any(|name| self.path.join(name) == path);
-        if !is_plain && !Kind::ALL.into_iter().any(is_checkpoint) {
-            return Err(io::Error::other("it is not one of this program's files"));
-        }
-        match fs::remove_file(path) {
-            Ok(()) => atomic::sync_folder(atomic::folder_of(path)),
-            Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(()),
-            Err(cause) => Err(cause),
-        }
+    /// For the root to call.
+    fn remove_own(&self, paths: &[PathBuf]) -> Result<()> {
+        let remove = |path: &PathBuf| {
+            if !path.strip_prefix(&self.path).ok().and_then(Path::to_str).is_some_and(is_own) {
+                return Err(io::Error::other("it is not one of this program's files"));
+            }
+            match fs::remove_file(path) {
+                Ok(()) => atomic::sync_folder(atomic::folder_of(path)),
+                Err(cause) if is_absence(&cause) => Ok(()),
+                Err(cause) => Err(cause),
+            }
+        };
+        paths.iter().try_for_each(|path| remove(path).map_err(|cause| failure("remove", path, &cause)))
     }
+}
+
+/// A user's file may stand where a folder of the program's would be.
+fn is_absence(cause: &io::Error) -> bool {
+    matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory)
 }
 
 fn create_and_lock(path: &Path) -> Result<Lock> {
@@ -223,7 +281,7 @@ fn accepts_files(folder: &Path) -> io::Result<()> {
 /// The names of all but folders; none if `folder` does not exist.
 fn file_names(folder: &Path) -> io::Result<Vec<OsString>> {
     let entries = match fs::read_dir(folder.join(".")) {
-        Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
+        Err(cause) if is_absence(&cause) => return Ok(Vec::new()),
         entries => entries?.collect::<io::Result<Vec<_>>>()?,
     };
     let is_file = |entry: &&fs::DirEntry| !entry.file_type().is_ok_and(|kind| kind.is_dir());

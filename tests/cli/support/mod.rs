@@ -12,8 +12,10 @@ mod outcome;
 mod running;
 mod spy;
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 pub use job::Job;
 pub use outcome::Outcome;
@@ -63,6 +65,23 @@ impl Case {
         let mut names: Vec<_> = entries.map(|entry| entry.file_name().into_string().unwrap()).collect();
         names.sort();
         names
+    }
+
+    /// The name and content of each file in a folder and in its `solutions`, apart from hidden ones.
+    pub fn files(&self, folder: &str) -> BTreeMap<String, Vec<u8>> {
+        let numbered =
+            self.list(&format!("{folder}/solutions")).into_iter().map(|name| format!("solutions/{name}"));
+        let names = self.list(folder).into_iter().filter(|name| !name.starts_with('.')).chain(numbered);
+        names
+            .filter_map(|name| Some((name.clone(), fs::read(self.path(&format!("{folder}/{name}"))).ok()?)))
+            .collect()
+    }
+
+    /// A copy of a folder in `tests/data`, with a `case.toml` and the files of a run in `out`.
+    pub fn kept(name: &str) -> Self {
+        let (case, source) = (Self::new(""), in_project(&format!("tests/data/{name}/.")));
+        assert!(Command::new("cp").arg("-R").arg(source).arg(case.path("")).status().unwrap().success());
+        case
     }
 
     /// The checkpoints in `out` whose names start so, as paths for the other methods.

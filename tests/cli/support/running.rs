@@ -77,8 +77,16 @@ impl Running {
         ranks
     }
 
-    /// Sends SIGKILL to the launcher and every rank, and waits until they are gone.
+    /// Kills the job, which must still be running.
+    #[track_caller]
     pub fn kill(&mut self) {
+        let has_ended = self.child.try_wait().unwrap().is_some();
+        assert!(!has_ended, "{} ended before the kill\n{}", self.command, self.stream("stderr"));
+        self.end();
+    }
+
+    /// Sends SIGKILL to the launcher and every rank, and waits until they are gone.
+    fn end(&mut self) {
         if self.child.try_wait().unwrap().is_none() {
             let family = self.leader().with_descendants();
             family.iter().for_each(|process| process.signal(libc::SIGKILL));
@@ -92,7 +100,7 @@ impl Running {
 
 impl Drop for Running {
     fn drop(&mut self) {
-        self.kill();
+        self.end();
     }
 }
 

@@ -6,11 +6,14 @@
  * SPY_SLOW_CLOSE  the seconds that closing a file takes, once it has been written
  * SPY_SLOW_WRITE  the milliseconds that a collective write takes for each MiB of the file
  * SPY_NO_RENAME   no file can be given a name that ends so
+ * SPY_HOLD        the rank waits to be killed, when it would give a file a name that ends so
+ * SPY_FULL_AT     the disk has no room for a file whose name contains this
  * SPY_STRIPES     every file is on Lustre, with so many stripes
  */
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <mpi.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -123,10 +126,22 @@ FAULTY(pwrite, (int to, const void *data, size_t size, off_t at), (to, data, siz
 FAULTY(writev, (int to, const struct iovec *parts, int n), (to, parts, n), length(parts, n))
 FAULTY(pwritev, (int to, const struct iovec *parts, int n, off_t at), (to, parts, n, at), length(parts, n))
 
+static int ends_as(const char *name, const char *order) {
+    const char *end = getenv(order);
+    return end && strlen(name) >= strlen(end) && !strcmp(name + strlen(name) - strlen(end), end);
+}
+
 int rename(const char *from, const char *to) {
-    const char *end = getenv("SPY_NO_RENAME");
-    if (end && strlen(to) >= strlen(end) && !strcmp(to + strlen(to) - strlen(end), end)) return errno = EIO, -1;
-    return NEXT(rename)(from, to);
+    while (ends_as(to, "SPY_HOLD")) pause();
+    return ends_as(to, "SPY_NO_RENAME") ? (errno = EIO, -1) : NEXT(rename)(from, to);
+}
+
+int fallocate(int descriptor, int mode, off_t offset, off_t bytes) {
+    char link[64], name[4096] = "";
+    const char *part = getenv("SPY_FULL_AT");
+    snprintf(link, sizeof link, "/proc/self/fd/%d", descriptor);
+    if (part && readlink(link, name, sizeof name - 1) > 0 && strstr(name, part)) return errno = ENOSPC, -1;
+    return NEXT(fallocate)(descriptor, mode, offset, bytes);
 }
 
 ssize_t getxattr(const char *path, const char *name, void *value, size_t size) {

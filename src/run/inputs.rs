@@ -1,0 +1,74 @@
+//! Fields that are read from the run's own output folder, where it could delete or replace them.
+
+use std::path::PathBuf;
+
+use crate::config::{Config, FieldSource};
+use crate::error::{Error, Result};
+use crate::storage::folder::Folder;
+
+/// The files that a run reads its fields from.
+pub struct Inputs {
+    pub sources: Vec<FieldSource>,
+    /// The other name of a `solution.h5` that is read, which outlasts its replacement.
+    kept: PathBuf,
+    /// The sources that are to be read under that name.
+    endangered: Vec<usize>,
+    is_kept_already: bool,
+}
+
+impl Inputs {
+    /// Refuses any of the program's files in the output folder but `solution.h5`. Of that, a restart reads what the
+    /// run began with. For one rank to call, whose [`Survey`] serves all.
+    pub fn survey(config: &Config, is_restart: bool) -> Result<Survey> {
+        let folder = &config.output.directory;
+        let [solution, kept] = Folder::solution_and_kept_input(folder);
+        let mut endangered = Vec::new();
+        for (index, FieldSource { name, file, .. }) in config.problem.fields.iter().enumerate() {
+            match Folder::own_file_behind(folder, file) {
+                None => {}
+                Some(own) if own == solution => endangered.push(index),
+                Some(own) => {
+                    let alias =
+                        if own == *file { String::new() } else { format!(" it is {}, and", own.display()) };
+                    return Err(Error::bad_input(format!(
+                        "fields.{name}: {}:{alias} a run in {} deletes or replaces that file; copy it to another \
+                         name and read the copy, or choose another folder with --output",
+                        file.display(),
+                        folder.display()
+                    )));
+                }
+            }
+        }
+        Ok((endangered, is_restart && kept.is_file()))
+    }
+
+    pub fn new(config: &Config, (endangered, is_kept_already): Survey) -> Self {
+        let [_, kept] = Folder::solution_and_kept_input(&config.output.directory);
+        let mut inputs = Self { sources: config.problem.fields.clone(), kept, endangered, is_kept_already };
+        if is_kept_already {
+            inputs.redirect();
+        }
+        inputs
+    }
+
+    fn redirect(&mut self) {
+        self.endangered.iter().for_each(|&index| self.sources[index].file = self.kept.clone());
+    }
+
+    /// Keeps a `solution.h5` that is read, before the run can replace it. What another run has kept goes, so that no
+    /// restart takes it for its own input. Collective.
+    pub fn secure(&mut self, folder: &Folder) -> Result<()> {
+        if self.endangered.is_empty() {
+            return folder.remove(std::slice::from_ref(&self.kept));
+        }
+        if !self.is_kept_already {
+            folder.keep_solution_as_input()?;
+            self.redirect();
+        }
+        log::info!("this run reads the solution that it replaces, which is kept as {}", self.kept.display());
+        Ok(())
+    }
+}
+
+/// Which fields are the folder's `solution.h5`, and whether an earlier job of this run has kept that.
+pub type Survey = (Vec<usize>, bool);
