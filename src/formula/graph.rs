@@ -43,7 +43,7 @@ impl Node {
         ids.into_iter().take(count)
     }
 
-    fn renumbered(self, new: &[Id]) -> Self {
+    pub fn renumbered(self, new: &[Id]) -> Self {
         match self {
             Self::Constant(_) | Self::Variable(_) | Self::Field(_) => self,
             Self::Unary(operation, a) => Self::Unary(operation, new[a]),

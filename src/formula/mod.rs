@@ -3,6 +3,7 @@
 mod derivative;
 mod elementary;
 mod evaluate;
+mod floor;
 mod graph;
 mod interval;
 mod operation;
@@ -10,6 +11,7 @@ mod parse;
 mod singularity;
 #[cfg(test)]
 mod tests;
+mod turning;
 
 use std::fmt;
 use std::ops::{Add, Div, Mul, Neg, Sub};
@@ -19,6 +21,7 @@ use graph::{Dependence, Graph, Id, Node};
 pub use interval::{Domain, Interval};
 use operation::{Binary, Unary};
 pub use parse::{ParseError, check_name};
+pub use turning::Turns;
 
 /// The names that a formula may use.
 #[derive(Clone, Copy, Debug)]

@@ -30,14 +30,14 @@ mod volumes;
 pub use balance::check_balance;
 #[cfg(test)]
 pub use conduction::Stencil;
-pub use conduction::{Edges, Exponents, Operands};
+pub use conduction::{Edges, Exponents, Operands, floor_warning};
 pub use conservation::{imbalance, rounding_of_inflows};
 pub use equation::Equation;
 pub use jacobian::{DefiniteNeighbour, Jacobian, Matrix};
 pub use jumps::{Jumps, jumps};
 pub use linearised::{Linearised, Slope};
 pub use patch::Patch;
-pub use reaction::{Reaction, TRIAL_VALUES, may_fall};
+pub use reaction::{Reaction, State, TRIAL_VALUES, Way, may_fall};
 pub use regions::{Account, Footprint, Ledger};
 pub use sampler::{check_finite, sample_nodes};
 pub use totals::totals;

@@ -112,7 +112,8 @@ fn through_inflow(equation: &Equation, mut loss: Part, u: &Field) -> Result<Vec<
             if loss.faces().is_some() && losses[index].is_nan() {
                 return Err(Error::not_converged(format!(
                     "no solution was found: at {}, equation.conductivity cannot carry {} across the last half cell, whatever u \
-                     is on the side. Lessen that flow, or give the conductivity a floor, as in max(..., 1e-3)",
+                     is on the side. The cells there may be too coarse: raise grid.cells, or grade the axis towards that side. If \
+                     that does not help, lessen the flow",
                     patch.describe(slab, row, index),
                     loss.key
                 )));

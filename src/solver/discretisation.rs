@@ -3,7 +3,7 @@
 use super::iteration::{Iteration, State};
 use super::level::{CoarseSolution, Level};
 use super::monitor::{Aside, Halt, Monitor};
-use super::newton::{self, Ending};
+use super::newton::{self, Ending, Search};
 use super::task::Task;
 use super::transfer::{Degree, interpolate, spacing_ratio};
 use crate::clock::{self, Phase};
@@ -38,6 +38,13 @@ pub struct DiscretisationError {
     pub order: f64,
     /// Where it is largest, such as `x = 0.5, y = 1`.
     pub place: String,
+    /// The part of `relative` that the spacing along each axis causes. They are even unless it is noticeable.
+    pub by_axis: Vec<f64>,
+}
+
+impl DiscretisationError {
+    /// An error above this share of max |u| would show in a plot.
+    pub const NOTICEABLE: f64 = 0.01;
 }
 
 /// A clause that says why there is no estimate.
@@ -103,12 +110,17 @@ pub fn estimate_discretisation_error<'a>(
         let probed = second.map_or(0.0, |(quarter, _)| estimator.effect_of_displacing(&quarter));
         error = (DISPLACED_SHARE * error).max(probed);
     }
-    match error / size {
-        _ if error == 0.0 => Ok(DiscretisationError { relative: 0.0, order, place: first.place }),
-        relative if relative.is_finite() => Ok(DiscretisationError { relative, order, place: first.place }),
-        _ => Err("u is zero on this grid but not on a coarser one, so this grid misses a narrow feature"
-            .to_owned()),
+    let (relative, axes) = (if error == 0.0 { 0.0 } else { error / size }, slab.grid.dimensions());
+    if !relative.is_finite() {
+        return Err("u is zero on this grid but not on a coarser one, so this grid misses a narrow feature"
+            .to_owned());
     }
+    let shares = (relative > DiscretisationError::NOTICEABLE && axes > 1)
+        .then(|| estimator.shares_of_axes((slab, u), first.size, own_jumps == Jumps::Displaced))
+        .flatten()
+        .unwrap_or(vec![1.0 / axes as f64; axes]);
+    let by_axis = shares.into_iter().map(|share| share * relative).collect();
+    Ok(DiscretisationError { relative, order, place: first.place, by_axis })
 }
 
 /// Whether it is a source on less than a surface. On a line a point stands for one, unless it lies at radius 0.
@@ -223,13 +235,38 @@ impl Estimator<'_, '_> {
         let mut monitor = Aside(Some(&mut *self.monitor));
         let mut iteration = Iteration::new(&task, &mut level, &mut monitor, Method::Newton, State::default());
         let at = Some(iteration.linearise(start)).filter(Linearised::is_finite).ok_or_else(unsolved)?;
-        let ending = newton::iterate(&mut iteration, at, true);
+        let ending = newton::iterate(&mut iteration, at, Search::AnyRoot);
         self.full.charge(&level);
         match ending {
             Ok(Ending::Converged(root)) => Ok(CoarseSolution { slab: level.slab, u: root.at.u }),
             Err(Halt::Stopped) => Err("the run was asked to stop; --restart makes the estimate".to_owned()),
             _ => Err(unsolved()),
         }
+    }
+
+    /// How much a known solution changes if one axis alone is halved, as a share of the change `of_all_axes` together.
+    /// The shares sum to 1, or to more where the axes' errors cancel. `None` if a solve fails. Collective.
+    fn shares_of_axes(
+        &mut self,
+        known: (&Slab, &Field),
+        of_all_axes: f64,
+        has_displaced_jumps: bool,
+    ) -> Option<Vec<f64>> {
+        let (Slab { grid, world, .. }, cells) = (known.0, known.0.grid.cells());
+        let mut change_along = |axis: usize| {
+            // A displaced jump may land in one place on two grids, but not on a third.
+            let counts =
+                [cells[axis].div_ceil(2)].into_iter().chain(has_displaced_jumps.then_some(cells[axis] + 1));
+            counts.into_iter().try_fold(0.0, |most, count| {
+                let mut cells = cells.clone();
+                cells[axis] = count;
+                Some(self.compare(known, Slab::new(grid.with_cells(&cells), *world)).ok()?.1.size.max(most))
+            })
+        };
+        let changes = (0..cells.len()).map(&mut change_along).collect::<Option<Vec<f64>>>()?;
+        let sum: f64 = changes.iter().sum();
+        let whole = if has_displaced_jumps { sum } else { sum.min(of_all_axes) };
+        (whole > 0.0).then(|| changes.iter().map(|change| change / whole).collect())
     }
 
     /// How much the solution on the full grid may owe to where its jumps have landed. Collective.

@@ -6,10 +6,12 @@ use crate::clock::{self, Phase};
 use crate::error::Result;
 use crate::grid::{Field, Slab};
 use crate::krylov::System;
-use crate::operator::{Equation, Jacobian, Matrix};
+use crate::operator::{Equation, Jacobian, Matrix, floor_warning};
 
 /// An axis is not coarsened below this many cells.
 const FEWEST_CELLS: usize = 16;
+/// If it is set, no method starts from coarser grids. That must change the cost, and never the answer.
+const NO_COARSE_GRIDS_VARIABLE: &str = "ADOMSOLVE_NO_COARSE_GRIDS";
 
 /// The work of this invocation.
 #[derive(Clone, Copy, Debug, Default)]
@@ -42,6 +44,7 @@ pub struct Level<'a> {
     pub(super) coarse_solutions: Vec<CoarseSolution>,
     /// On coarser grids, and with earlier preconditioners.
     other_cost: Cost,
+    has_warned_of_floor: bool,
 }
 
 impl<'a> Level<'a> {
@@ -58,6 +61,7 @@ impl<'a> Level<'a> {
             start: None,
             coarse_solutions: Vec::new(),
             other_cost: Cost::default(),
+            has_warned_of_floor: false,
         })
     }
 
@@ -71,8 +75,11 @@ impl<'a> Level<'a> {
     }
 
     /// The cell counts of the grids below this one, coarsest first. Data fields are held for the full
-    /// grid only, and holes spoil interpolation, so with either there are none.
+    /// grid only, and holes spoil interpolation, so with either there are none. Collective.
     pub(super) fn coarser_grids(&self, task: &Task) -> Vec<Vec<usize>> {
+        if self.slab.world.any(std::env::var_os(NO_COARSE_GRIDS_VARIABLE).is_some()) {
+            return Vec::new();
+        }
         let halved = |cells: &Vec<usize>| {
             let halve = |&count: &usize| if count >= 2 * FEWEST_CELLS { count.div_ceil(2) } else { count };
             Some(cells.iter().map(halve).collect())
@@ -93,6 +100,16 @@ impl<'a> Level<'a> {
     /// Whether a is 0 anywhere, whatever u is.
     pub fn has_holes(&self) -> bool {
         self.equation.edges.conductivity.vanishes
+    }
+
+    /// Warns if a solution leans on a floor of a(u), once for all those of a branch. Collective.
+    pub(super) fn warn_of_floor(&mut self, task: &Task, u: &Field) {
+        if !self.has_warned_of_floor
+            && let Some(warning) = floor_warning(task.problem, &self.equation, task.data, u)
+        {
+            log::warn!("{warning}");
+            self.has_warned_of_floor = true;
+        }
     }
 
     /// Counts what was spent on a coarser grid.

@@ -59,6 +59,18 @@ pub fn solve<'a>(
     resume: Option<Resume>,
     monitor: &mut dyn Monitor,
 ) -> Result<Solution, Halt> {
+    let solution = solve_by_method(task, level, resume, monitor)?;
+    level.warn_of_floor(task, &solution.u);
+    Ok(solution)
+}
+
+/// By the method that is asked for, or by Newton's where that fails or is in doubt. Collective.
+fn solve_by_method<'a>(
+    task: &Task<'a>,
+    level: &mut Level<'a>,
+    resume: Option<Resume>,
+    monitor: &mut dyn Monitor,
+) -> Result<Solution, Halt> {
     start::refuse_imbalance(task, level)?;
     let (modes, iterate) = match resume {
         Some(Resume::Series(modes)) => (modes, None),
@@ -102,11 +114,15 @@ fn balanced<'a>(
     let mut aside = monitor::Aside(Some(monitor));
     let mut iteration = Iteration::new(task, level, &mut aside, Method::Newton, Default::default());
     let at = iteration.linearise(root.at.u.duplicate());
-    Ok(if let newton::Ending::Converged(better) = newton::iterate(&mut iteration, at, true)? {
-        better
-    } else {
-        root
-    })
+    Ok(
+        if let newton::Ending::Converged(better) =
+            newton::iterate(&mut iteration, at, newton::Search::AnyRoot)?
+        {
+            better
+        } else {
+            root
+        },
+    )
 }
 
 /// Whether a root from the series or from Picard's iteration can be kept. Collective.

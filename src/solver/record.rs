@@ -20,6 +20,9 @@ pub struct ModeRecord {
     /// The largest magnitude in its first term, if its terms only correct a prediction from coarser grids.
     #[serde(default)]
     pub defect: Option<f64>,
+    /// The factor by which its last terms grew, if they were cut off at a given order while they did.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub term_growth: Option<f64>,
 }
 
 /// All that is kept of an unfinished mode besides its terms.

@@ -18,6 +18,8 @@ pub enum Stage {
     Polish,
     /// Newton's method from the start, to any root, stable or not.
     AnyRoot,
+    /// The same once more, with accurate corrections and steps as short as the residual asks for.
+    Damped,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -43,12 +45,19 @@ impl Route {
     }
 
     pub fn from_stable_start() -> Self {
-        Self::through(&[Stage::Inherited, Stage::Constant, Stage::Flow, Stage::Polish, Stage::AnyRoot])
+        Self::through(&[
+            Stage::Inherited,
+            Stage::Constant,
+            Stage::Flow,
+            Stage::Polish,
+            Stage::AnyRoot,
+            Stage::Damped,
+        ])
     }
 
     /// From a guess, or from an unstable start. No shortcut could be vouched for.
     pub fn to_nearby_root() -> Self {
-        Self::through(&[Stage::AnyRoot, Stage::Flow, Stage::Polish])
+        Self::through(&[Stage::AnyRoot, Stage::Flow, Stage::Polish, Stage::Damped])
     }
 
     /// A coarse grid's answer is only a start, and so not worth following the flow for.

@@ -10,10 +10,13 @@ const SEEDS_VARIABLE: &str = "ADOMSOLVE_SWEEP_SEEDS";
 const ARRHENIUS: &str = "(1500 - u)/1100*exp(-12000/u)";
 const SOLID: &str = "grid.x = [0, 0.1]\ngrid.y = [0, 0.1]\nequation.conductivity = 0.3";
 
-/// A data field is held for the full grid only, so with one no coarse grid is used.
-fn without_coarse_grids<'c>(case: &'c Case) -> Job<'c> {
-    case.write("unused.txt", "1 1\n1 1");
-    case.on(1).set_all(&["fields.unused.file=unused.txt", "solver.method=newton"])
+/// With `-v`, Newton's method logs a line that starts so for each coarse grid that it tries.
+const COARSE_GRID: &str = "coarse grid ";
+
+fn without_coarse_grids(newton: Job) -> Outcome {
+    let run = newton.env("ADOMSOLVE_NO_COARSE_GRIDS", "1").solve();
+    assert!(!run.log.contains(COARSE_GRID), "{run}");
+    run
 }
 
 /// A problem with several roots, and the range in which the maximum principle keeps the right one.
@@ -76,14 +79,14 @@ fn coarse_grids_and_the_method_never_change_the_answer() {
         let (text, [low, high]) = draw(seed);
         let case = Case::new(&text);
         let check = || {
-            let plain = without_coarse_grids(&case).solve();
+            let newton = case.on(1).set("solver.method=newton").arg("-v");
+            let plain = without_coarse_grids(newton.clone());
             assert!(
                 plain.number("u.min") >= low - 1e-8 * high && plain.number("u.max") <= high * (1.0 + 1e-8),
                 "{plain}"
             );
-            for method in ["auto", "newton"] {
-                assert_agree(&case.on(1).set(format!("solver.method={method}")).solve(), &plain, 2e-8);
-            }
+            assert_agree(newton.solve().assert_logs(COARSE_GRID), &plain, 2e-8);
+            assert_agree(&case.on(1).solve(), &plain, 2e-8);
         };
         std::panic::catch_unwind(check).inspect_err(|_| eprintln!("{text}")).is_err()
     };
@@ -177,6 +180,21 @@ fn an_unstable_start_gets_the_root_beside_it() {
     let run = solve(64, "equation = { reaction = '-400*u + u^3', source = 1 }");
     assert!(run.number("u.min") < 0.0 && run.number("u.max") < 0.1, "{run}");
     run.assert_logs("is unstable");
+}
+
+#[test]
+fn a_kerr_medium_is_solved_by_damped_steps() {
+    let case = Case::new(
+        "grid = { cells = [32, 32], scheme = 'finite-volume' }
+        equation.reaction = '-121*u - 10*u^3'
+        boundary = { default.inflow = 0, x_min.value = 1, y_max.value = 0 }",
+    );
+    let run = case.on(1).solve();
+    assert!(
+        run.assert_logs("damped Newton steps").assert_logs("is unstable").number("residual") < 1e-7,
+        "{run}"
+    );
+    assert_same_bits(&case.on(3).solve(), &run);
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod support;
 
+mod advice;
 mod bad_input;
 mod branch;
 mod closed_parts;
@@ -13,6 +14,7 @@ mod estimate;
 mod exchange;
 mod fields;
 mod folder;
+mod folds;
 mod format_1;
 mod format_2;
 mod hard;

@@ -4,6 +4,7 @@ mod bounds;
 mod face;
 mod part;
 mod secants;
+mod swept;
 mod tangent;
 
 use super::mass::{Mass, Values};
@@ -21,6 +22,7 @@ use crate::grid::{End, Field, Location, Role, Row, Scheme, Slab};
 use crate::parallel::ExactSum;
 pub use bounds::{domain, may_fall, ranges};
 pub use part::{Part, SlopeRule};
+pub use swept::{State, Way};
 pub use tangent::Tangent;
 
 /// Values of u to try where nothing is known of it.

@@ -125,15 +125,20 @@ impl<'a> Part<'a> {
         if largest(0.0, slope) <= steep {
             return;
         }
-        let [mut moved, mut there] = [(); 2].map(|()| vec![0.0; u.len()]);
+        let [mut moved, mut there, mut slope_there] = [(); 3].map(|()| vec![0.0; u.len()]);
         for step in [resolution, -resolution] {
             moved.iter_mut().zip(u).for_each(|(moved, u)| *moved = u + step);
-            self.evaluate(row, &moved, &mut there);
+            self.evaluate_with_slope(row, &moved, &mut there, &mut slope_there);
             self.mark_crossings(row, u, &moved, &mut there);
-            for ((slope, value), there) in slope.iter_mut().zip(&*value).zip(&there) {
+            for (((slope, value), there), later) in
+                slope.iter_mut().zip(&*value).zip(&there).zip(&slope_there)
+            {
                 let secant = (there - value) / step;
                 let above_rounding = slope.abs() * resolution > SIGNIFICANT_CHANGE * value.abs();
-                let is_fleeting = step > 0.0 && above_rounding && slope.abs() > 2.0 * secant.abs();
+                // Cancellation, as in exp(u) - 1 at 0, flattens the secant of a slope that lasts.
+                let is_fleeting = step > 0.0
+                    && above_rounding
+                    && slope.abs() > 2.0 * secant.abs().max(later / slope.signum());
                 if secant.is_finite() && (is_fleeting || !slope.is_finite()) {
                     *slope = secant;
                 }

@@ -45,8 +45,12 @@ impl<'a> Rung<'a> {
         &self.level.slab
     }
 
+    pub fn problem_at(&self, parameter: f64) -> Result<Problem> {
+        Ok(self.continuation.at(parameter)?.problem)
+    }
+
     fn equation(&self, parameter: f64) -> Result<(Problem, Equation<'a>)> {
-        let problem = self.continuation.at(parameter)?.problem;
+        let problem = self.problem_at(parameter)?;
         let equation = Equation::new(&problem, self.slab(), self.task.data);
         Ok((problem, equation.map_err(|error| self.continuation.blame(parameter, error))?))
     }

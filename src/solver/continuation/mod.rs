@@ -6,6 +6,7 @@
 mod corrector;
 mod events;
 mod grids;
+mod interior;
 mod linear;
 mod nested;
 mod pace;

@@ -7,6 +7,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::corrector::{Corrector, Purpose};
+use super::interior::{self, End};
 use super::linear::Experience;
 use super::nested::Nest;
 use super::point::{Point, Scales, size_of_sum};
@@ -83,10 +84,10 @@ impl Pace {
     }
 }
 
-/// The size of the change of u, if the problem is nearly linear up to this parameter. Collective.
+/// The size of the change of u, if the problem is nearly linear all the way to this parameter. Collective.
 fn probe(
     corrector: &mut Corrector,
-    from: &Point,
+    Node { point: from, facts, .. }: &Node,
     parameter: f64,
     along_parameter: &Point,
 ) -> Attempt<Option<f64>> {
@@ -100,7 +101,12 @@ fn probe(
     let next = corrector.apply(at, parameter, first);
     let at = corrector.linearise(next)?;
     let is_mild = corrector.correction(&at, border, Purpose::Test)?.size <= FIRST_CONTRACTION * size;
-    Ok(is_mild.then(|| size_of_sum(corrector.rung.slab(), &[(1.0, &at.u), (-1.0, &from.u)])))
+    if !is_mild {
+        return Ok(None);
+    }
+    let to = Point { u: at.into_u(), parameter };
+    interior::judge(corrector.rung, [from, &to].map(|point| End { point, stable: facts.stable }), true)?;
+    Ok(Some(size_of_sum(corrector.rung.slab(), &[(1.0, &to.u), (-1.0, &from.u)])))
 }
 
 /// Gives `node` its first tangent, and finds the first step's size from a guess. Collective.
@@ -117,7 +123,7 @@ pub fn launch(
         nest.experience = Experience::default();
         let along_parameter = Point { u: Field::zeros(slab), parameter: change };
         let parameter = node.point.parameter + change;
-        match probe(&mut nest.on_full_grid(f64::INFINITY), &node.point, parameter, &along_parameter) {
+        match probe(&mut nest.on_full_grid(f64::INFINITY), node, parameter, &along_parameter) {
             Ok(Some(du)) if 0.0 < du && du < least_u && tries_left > 0 => {
                 change *= FIRST_FACTOR;
                 continue;

@@ -2,6 +2,7 @@
 
 use super::corrector::{Constraint, Solved};
 use super::events::{Event, locate, parameter_cubic};
+use super::interior::{self, End};
 use super::nested::Nest;
 use super::pace::{Pace, SHORT_STEP};
 use super::point::Point;
@@ -49,6 +50,8 @@ pub fn take(nest: &mut Nest, from: &Node, pace: &mut Pace, limits: &Limits) -> A
             limits.value.filter(|&value| distance(value) > 0.0 && distance(value) <= STRETCH * free);
         let length = landing.map_or(free, distance);
         let outcome = advance(nest, from, length, landing).and_then(|(end, bend)| {
+            let ends = [from, &end].map(|node| End { point: &node.point, stable: node.facts.stable });
+            interior::judge(nest.full(), ends, length <= SHORT_STEP)?;
             let step = cut_at_events(nest, from, end, limits)?;
             pace.adapt(length, bend, pace.length == planned);
             Ok(step)
@@ -68,7 +71,7 @@ fn has_fold(nest: &Nest, [a, b]: [&Node; 2]) -> bool {
     (first > 0.0) != (last > 0.0) && first.abs().max(last.abs()) > VERTICAL
 }
 
-/// The end of a step that passes every test, and the angle by which it turns. Collective.
+/// The end of a step that passes every test of its ends, and the angle by which it turns. Collective.
 fn advance(nest: &mut Nest, from: &Node, length: f64, landing: Option<f64>) -> Attempt<(Node, f64)> {
     let (slab, scales) = (&nest.slab(), nest.scales);
     let mut guess = Point::sum(slab, &[(1.0, &from.point), (length, &from.tangent)]);

@@ -32,12 +32,11 @@ impl<'a> Walker<'a> {
         rung.move_to(parameter)?;
         let record = IterateRecord::new(Method::Newton, task.settings.tolerance, rung.slab().grid.cells());
         let resume = start.map(|u| Resume::Iterate(Box::new(Iterate { record, fields: vec![u] })));
-        let solution = solver::solve(task, &mut rung.level, resume, &mut Aside(Some(monitor))).map_err(
-            |halt| match halt {
+        let solution = solver::solve_by_method(task, &mut rung.level, resume, &mut Aside(Some(monitor)))
+            .map_err(|halt| match halt {
                 Halt::Failed(error) => continuation.blame(parameter, error).into(),
                 stopped => stopped,
-            },
-        )?;
+            })?;
         rung.level.coarse_solutions.clear();
         let (error, u) = (solution.error_estimate.unwrap_or_default(), solution.u);
         let at = rung.linearise(Point { u, parameter })?;

@@ -216,6 +216,12 @@ impl<'a> Walker<'a> {
             return;
         }
         (course.points, course.steps) = (course.points + 1, 0);
+        let rung = self.full();
+        if rung.level.equation.conductivity_uses_u()
+            && let Ok(problem) = rung.problem_at(parameter)
+        {
+            rung.level.warn_of_floor(&Task { problem: &problem, ..rung.task }, &node.point.u);
+        }
         let has_left = course.points > 1;
         let is_origin = |rung: &mut Rung| {
             let near = SAME_POINT * course.pace.map_or(0.0, |pace| pace.scales.u);

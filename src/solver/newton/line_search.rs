@@ -27,6 +27,10 @@ const SUFFICIENT_DECREASE: f64 = 0.05;
 const SLOW_DECREASE: f64 = 0.8;
 /// Each try on the residual costs a linear iteration.
 const MOST_HALVINGS: i32 = 6;
+/// A damped step costs none, and is halved down to about a millionth.
+const MOST_DAMPINGS: i32 = 20;
+/// Armijo's constant for such a step.
+const LEAST_DECREASE: f64 = 1e-4;
 
 /// A step that was taken.
 pub struct Move {
@@ -126,6 +130,30 @@ pub fn lower_energy(
         relaxes = true;
     }
     None
+}
+
+/// The longest of the halved steps that lowers the residual's own norm. Collective.
+pub fn damped(iteration: &mut Iteration, from: &Linearised, correction: &Correction) -> Option<Move> {
+    let slab = &iteration.level.slab.clone();
+    let norm = |at: &Linearised| {
+        let mut scaled = vec![0.0; slab.grid.axes[0].unknowns().len()];
+        let square = |row| {
+            vector::set_scaled(&mut scaled, correction.scale, &at.residual[slab.unknowns(row)]);
+            vector::row_inner(slab, row, &scaled, &scaled)
+        };
+        slab.world.sum(slab.unknown_rows().map(square).collect()).sqrt()
+    };
+    let before = norm(from);
+    (0..=MOST_DAMPINGS).map(|halvings| 0.5f64.powi(halvings)).find_map(|length| {
+        let u = trial(iteration, from, correction, length, true);
+        let to = arrive(iteration, from, u)?;
+        (norm(&to) < (1.0 - LEAST_DECREASE * length) * before).then_some(Move {
+            to,
+            length,
+            was_rough: false,
+            is_setback: false,
+        })
+    })
 }
 
 /// For an indefinite Jacobian, where a root is a saddle of the energy, and for an a(u), which has none: the step must lower the

@@ -10,4 +10,4 @@ mod stages;
 mod step;
 
 pub use grid_sequence::solve;
-pub use step::{Ending, MOST_BALANCING_STEPS, balancing_share, iterate};
+pub use step::{Ending, MOST_BALANCING_STEPS, Search, balancing_share, iterate};

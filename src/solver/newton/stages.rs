@@ -1,7 +1,7 @@
 //! Taking a route's stages in turn on one grid, until one gives the answer.
 
 use super::pseudo_transient::{self, Ending as Flow};
-use super::step::{self, Ending};
+use super::step::{self, Ending, Search};
 use crate::error::Error;
 use crate::grid::Scheme;
 use crate::number::short;
@@ -41,7 +41,7 @@ fn own_start(iteration: &mut Iteration, stage: Stage) -> Result<Option<Linearise
     let u = match stage {
         Stage::Inherited | Stage::Polish => return Ok(None),
         Stage::Constant => start::best_constant(iteration.task, iteration.level)?,
-        Stage::Flow | Stage::AnyRoot => start::own(iteration.task, iteration.level)?,
+        Stage::Flow | Stage::AnyRoot | Stage::Damped => start::own(iteration.task, iteration.level)?,
     };
     let at = Some(iteration.linearise(u)).filter(Linearised::is_finite).ok_or_else(start::outside_domain)?;
     match (stage, &iteration.journal.state.route) {
@@ -49,6 +49,7 @@ fn own_start(iteration: &mut Iteration, stage: Stage) -> Result<Option<Linearise
         (Stage::AnyRoot, Route { fate_of_flow: Some(fate), .. }) => {
             log::info!("in time, {fate}: seeking any root from the start")
         }
+        (Stage::Damped, _) => log::info!("no solution so far: taking damped Newton steps from the start"),
         _ => {}
     }
     Ok(Some(at))
@@ -68,9 +69,15 @@ fn follow_flow(iteration: &mut Iteration, mut at: Linearised) -> Result<Option<L
 /// The answer, if Newton's method finds it at this stage. Collective.
 fn seek_root(iteration: &mut Iteration, stage: Stage, at: Linearised) -> Result<Option<Root>, Halt> {
     let has_settled = stage == Stage::Polish && iteration.journal.state.route.fate_of_flow.is_none();
-    let allows_indefinite = has_settled || stage == Stage::AnyRoot || iteration.level.equation.is_linear();
-    let failure = match step::iterate(iteration, at, allows_indefinite)? {
-        Ending::Converged(root) if matches!(stage, Stage::Polish | Stage::AnyRoot) => {
+    let search = match stage {
+        Stage::Damped => Search::Damped,
+        _ if has_settled || stage == Stage::AnyRoot || iteration.level.equation.is_linear() => {
+            Search::AnyRoot
+        }
+        _ => Search::Downhill,
+    };
+    let failure = match step::iterate(iteration, at, search)? {
+        Ending::Converged(root) if matches!(stage, Stage::Polish | Stage::AnyRoot | Stage::Damped) => {
             stability::warn_if_unstable(iteration.task, iteration.level, &root.at);
             return Ok(Some(root));
         }
@@ -115,7 +122,7 @@ fn no_solution(iteration: &Iteration) -> Error {
         equation.reaction.kinked().map(|key| format!("If {key} jumps in u, smooth the jump, as with tanh")),
     );
     if equation.conductivity_uses_u() {
-        sentences.push("Where equation.conductivity vanishes with u, a source or a sink may ask for more than can flow; a floor, as in max(..., 1e-3), helps".to_owned());
+        sentences.push("Where equation.conductivity vanishes with u, a source or a sink may ask for more than can flow, or than the cells beside it can carry: raise grid.cells, or grade the axes towards it".to_owned());
     }
     if equation.closed_parts.is_some() {
         sentences

@@ -41,6 +41,21 @@ const MOST_RETREATS: usize = 8;
 const IMBALANCE: f64 = 10.0;
 pub const MOST_BALANCING_STEPS: usize = 2;
 
+/// Near a singular Jacobian a rough correction is no direction of descent, so damped steps solve to this share.
+const DAMPED_FORCING: f64 = 1e-6;
+const MOST_DAMPED_STEPS: usize = 100;
+
+/// Which roots an iteration may end at, and how hard it tries.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Search {
+    /// It lowers the energy, and stalls where the Jacobian is not definite.
+    Downhill,
+    /// It may end at an unstable root. It gives up as soon as progress is slow.
+    AnyRoot,
+    /// It may end at an unstable root, and goes on while any step lowers the residual.
+    Damped,
+}
+
 pub enum Ending {
     Converged(Root),
     /// With a clause that says how.
@@ -69,16 +84,11 @@ struct Course {
     retreats: usize,
 }
 
-/// Iterates from `at`. With `allows_indefinite` it may end at an unstable root; without, it only goes
-/// downhill, and stalls where the Jacobian is not definite. Collective.
-pub fn iterate(
-    iteration: &mut Iteration,
-    mut at: Linearised,
-    allows_indefinite: bool,
-) -> Result<Ending, Halt> {
+/// Iterates from `at`. Collective.
+pub fn iterate(iteration: &mut Iteration, mut at: Linearised, search: Search) -> Result<Ending, Halt> {
     let mut course: Course = iteration.resumed_course().unwrap_or_default();
     loop {
-        let goal = course.goal(iteration, allows_indefinite);
+        let goal = course.goal(iteration, search);
         let matrix = if course.lagged_steps > 0 { Matrix::Lagged(&at) } else { Matrix::Jacobian(&at) };
         let correction = match iteration.correct(LinearProblem { at: &at, matrix, goal }, &course)? {
             Outcome::Converged(_) if course.must_balance(iteration, &at) => continue,
@@ -98,13 +108,13 @@ pub fn iterate(
             Outcome::Failed if course.falls_back(iteration) => continue,
             Outcome::Failed => return Ok(Ending::Stalled("a linear solve broke down")),
         };
-        let Some(step) = course.search(iteration, &at, &correction) else {
+        let Some(step) = course.search(iteration, &at, &correction, search) else {
             if course.falls_back(iteration) {
                 continue;
             }
             return Ok(Ending::Stalled("no step along Newton's correction helps"));
         };
-        if let Some(ending) = course.take_in(iteration, &at, correction, &step) {
+        if let Some(ending) = course.take_in(iteration, &at, correction, &step, search) {
             return Ok(ending);
         }
         at = step.to;
@@ -126,15 +136,20 @@ fn is_rounding(at: &Linearised, correction: &Correction) -> bool {
 }
 
 impl Course {
-    fn goal(&self, iteration: &Iteration, allows_indefinite: bool) -> Goal {
+    fn goal(&self, iteration: &Iteration, search: Search) -> Goal {
         let is_linear = iteration.level.equation.is_linear();
+        let forcing = match search {
+            _ if is_linear => [0.0; 2],
+            Search::Damped => [DAMPED_FORCING; 2],
+            _ => FORCING,
+        };
         Goal {
             tolerance: if self.balancing.is_some() { 0.0 } else { iteration.task.settings.tolerance },
-            forcing: self.balancing.map_or(if is_linear { [0.0; 2] } else { FORCING }, |share| [share; 2]),
+            forcing: self.balancing.map_or(forcing, |share| [share; 2]),
             may_converge: self.balancing.is_none() && self.lagged_steps == 0,
             // A coarse grid's error passes to the next, so it needs the margin that a Krylov step gives.
             touch_up: if self.steps == 0 && iteration.journal.is_full_grid { TOUCH_UP } else { 0.0 },
-            allows_indefinite,
+            allows_indefinite: search != Search::Downhill,
             allows_direct: !is_linear || self.steps < MOST_DIRECT_REFINEMENTS,
         }
     }
@@ -172,7 +187,13 @@ impl Course {
     }
 
     /// The whole step where that needs no judging, and else a line search. Collective.
-    fn search(&self, iteration: &mut Iteration, at: &Linearised, correction: &Correction) -> Option<Move> {
+    fn search(
+        &self,
+        iteration: &mut Iteration,
+        at: &Linearised,
+        correction: &Correction,
+        search: Search,
+    ) -> Option<Move> {
         let is_linear = iteration.level.equation.is_linear();
         if self.lagged_steps > 0 {
             return line_search::lagged(iteration, at, correction);
@@ -188,6 +209,9 @@ impl Course {
             if whole.is_some() || is_linear {
                 return whole;
             }
+        }
+        if search == Search::Damped {
+            return line_search::damped(iteration, at, correction);
         }
         if correction.is_indefinite || !has_energy {
             return line_search::lower_residual(iteration, at, correction);
@@ -210,6 +234,7 @@ impl Course {
         at: &Linearised,
         correction: Correction,
         step: &Move,
+        search: Search,
     ) -> Option<Ending> {
         (self.steps, self.balancing) = (self.steps + 1, None);
         if self.lagged_steps > 0 {
@@ -224,6 +249,7 @@ impl Course {
             (step.was_rough, step.length * correction.size(), self.peak.max(at.size));
         let most_steps = match iteration.level.equation.is_linear() {
             true => MOST_REFINEMENTS,
+            false if search == Search::Damped => MOST_DAMPED_STEPS,
             false => MOST_STEPS + iteration.level.slab.grid.cells().iter().sum::<usize>(),
         };
         (self.setbacks > MOST_SETBACKS || self.steps > most_steps).then(|| {

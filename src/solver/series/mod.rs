@@ -46,7 +46,10 @@ pub fn solve<'a>(
     let mut series = Series::new(task, level, prediction.as_ref(), monitor)?;
     series.restore(saved);
     match review::sum(&mut series) {
-        Ok(Sum::Truncated(u)) => Ok(Outcome::Truncated(u)),
+        Ok(Sum::Truncated(u)) => {
+            series.warn_of_growth();
+            Ok(Outcome::Truncated(u))
+        }
         Ok(Sum::Converged(root)) => Ok(Outcome::Converged(root)),
         Err(Trouble::Halt(halt)) => Err(halt),
         Err(Trouble::Hopeless(reason)) if hands_over => Ok(Outcome::HandOver(reason)),

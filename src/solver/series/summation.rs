@@ -93,6 +93,23 @@ impl<'s, 'a> Series<'s, 'a> {
         self.records.iter().map(|record| record.size).collect()
     }
 
+    /// For a sum that is cut off at given orders: warns if its modes, or the terms of one, were growing there.
+    pub fn warn_of_growth(&self) {
+        let negligible = self.task.settings.tolerance * self.sum_size;
+        // Mode 0 answers the source and the others the reaction, so its size says nothing of theirs.
+        let of_modes = verdict::growth(&self.mode_sizes()[1..], negligible)
+            .map(|factor| ("the modes of the Adomian series".to_owned(), "adomian_order", factor));
+        let of_terms = |record: &ModeRecord| {
+            Some((format!("the terms of mode {}", record.mode), "conductivity_order", record.term_growth?))
+        };
+        if let Some((what, key, factor)) = of_modes.or_else(|| self.records.iter().find_map(of_terms)) {
+            log::warn!(
+                "{what} grow by a factor of {factor:.2} each where solver.{key} cuts them off, so their sum may be far from \
+                 any solution, and there may be none. Leave the given orders out, to solve to the tolerance"
+            );
+        }
+    }
+
     pub fn is_within_a_mode(&self) -> bool {
         !self.terms.is_empty()
     }
@@ -257,6 +274,7 @@ impl<'s, 'a> Series<'s, 'a> {
             truncation: self.trusted_error(),
             strictness: self.strictness,
             defect: None,
+            term_growth: None,
         };
         if record.truncation.is_some() {
             self.stop_if_asked()?;
@@ -274,6 +292,8 @@ impl<'s, 'a> Series<'s, 'a> {
         record.truncation = self.add_terms(prediction.as_ref())?;
         (record.terms, record.defect) = (self.terms.len(), self.is_predicted.then_some(self.term_sizes[0]));
         let (mut terms, term_sizes) = (std::mem::take(&mut self.terms), std::mem::take(&mut self.term_sizes));
+        record.term_growth = verdict::growth(&term_sizes, self.task.settings.tolerance * self.sum_size)
+            .filter(|_| record.truncation.is_none());
         let mode = if terms.len() == 1 && prediction.is_none() {
             record.size = term_sizes[0];
             terms.remove(0)

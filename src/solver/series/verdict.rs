@@ -66,6 +66,15 @@ fn hopeless(sizes: &[f64], what: &str, goal: Option<f64>, limits: Limits, prior:
     })
 }
 
+/// The factor by which the last `sizes` grow, if they do and are above what is `negligible`.
+pub fn growth(sizes: &[f64], negligible: f64) -> Option<f64> {
+    let (earlier, latest) = sizes.split_at(sizes.len().saturating_sub(2));
+    let [earlier, latest] = [earlier, latest].map(|sizes| sizes.iter().copied().fold(0.0, f64::max));
+    // Among a few sizes a rise may only follow one that symmetry has nearly cancelled.
+    let counts = latest > negligible && (sizes.len() >= FEWEST_FOR_RUNAWAY || latest > earlier);
+    decay::ratio(sizes).filter(|&ratio| counts && ratio >= 1.0)
+}
+
 /// What the terms after these would add, where max |Y| is `amplitude`.
 pub fn tail_of_terms(sizes: &[f64], amplitude: f64) -> f64 {
     // The first ratio says little, since symmetry can make a term vanish.
@@ -135,6 +144,15 @@ mod tests {
     fn given_orders_tolerate_slowness_but_not_growth() {
         assert!(modes_are_hopeless(&geometric(0.999, 30), None, Patience::FULL).is_none());
         assert!(modes_are_hopeless(&geometric(1.5, 30), None, Patience::FULL).is_some());
+    }
+
+    #[test]
+    fn growth_counts_after_a_long_fall_but_not_after_a_dip_or_in_rounding() {
+        let turning: Vec<_> = (1..200).map(|k| 1.013f64.powi(k) / f64::from(k).powf(1.5)).collect();
+        assert!(growth(&turning, 1e-8).is_some() && growth(&turning[..90], 1e-8).is_none());
+        assert_eq!(growth(&[1.0, 2.0], 1e-8), Some(2.0));
+        assert_eq!(growth(&[1.0, 1e-3, 2e-3], 1e-8), None);
+        assert_eq!(growth(&[1e-17, 2e-17, 3e-17, 4e-17, 5e-17], 1e-8), None);
     }
 
     #[test]
