@@ -31,5 +31,7 @@ fn field(document: &Document, entry: &Entry, constants: &Scope, dimensions: usiz
         shape: entry.get("shape").map(shape).transpose()?,
         at: entry.get("at").map(|at| at.choice()).transpose()?,
         missing: entry.get("missing").map(|missing| missing.number(constants)).transpose()?,
+        raw_type: entry.get("type").map(|name| name.choice()).transpose()?,
+        endpoint: entry.get("endpoint").map(|flag| flag.flag()).transpose()?,
     })
 }

@@ -100,6 +100,8 @@ pub(super) fn layout_pairs(field: &FieldSource) -> impl Iterator<Item = (String,
         ("shape", field.shape.as_deref().map(counts_text)),
         ("at", field.at.map(|at| at.name().into())),
         ("missing", field.missing.map(number_text)),
+        ("type", field.raw_type.map(|raw_type| raw_type.name().into())),
+        ("endpoint", field.endpoint.map(|endpoint| endpoint.to_string())),
     ];
     options.into_iter().filter_map(|(key, value)| Some((format!("fields.{}.{key}", field.name), value?)))
 }

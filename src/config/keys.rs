@@ -29,7 +29,7 @@ pub const TABLES: [(&str, &[&str]); 10] = [
     ("checkpoint", &["enabled", "terms"]),
     ("output", &["directory", "probes"]),
 ];
-pub const FIELD: &[&str] = &["file", "dataset", "transpose", "shape", "at", "missing"];
+pub const FIELD: &[&str] = &["file", "dataset", "transpose", "shape", "at", "missing", "type", "endpoint"];
 pub const AXIS: &[&str] = &["nodes", "widths", "from"];
 pub const REGION: &[&str] = &["where", "side", "at", "value", "total"];
 pub const SIDE: &[&str] = &["value", "inflow"];

@@ -134,11 +134,12 @@ impl Problem {
 }
 
 /// An entry of `[fields]`.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct FieldSource {
     pub name: String,
     /// Usable from the working directory.
     pub file: PathBuf,
+    /// An HDF5 dataset, a TIFF series or an Eclipse keyword.
     pub dataset: Option<String>,
     /// As stated; see [`Self::is_transposed`].
     pub transpose: Option<bool>,
@@ -147,6 +148,18 @@ pub struct FieldSource {
     pub at: Option<Location>,
     /// What the values that the file lacks stand for.
     pub missing: Option<f64>,
+    /// The key `type`, which says that the file has no header.
+    pub raw_type: Option<RawType>,
+    /// Whether nodal data repeat their first value at the end of each periodic axis.
+    pub endpoint: Option<bool>,
+}
+
+/// The numbers of a raw file, with their size in bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RawType {
+    Unsigned(usize),
+    Signed(usize),
+    Float(usize),
 }
 
 impl FieldSource {
@@ -245,6 +258,21 @@ impl Named for Symmetry {
 
 impl Named for Location {
     const NAMES: &[(Self, &str)] = &[(Self::Cells, "cells"), (Self::Nodes, "nodes")];
+}
+
+impl Named for RawType {
+    const NAMES: &[(Self, &str)] = &[
+        (Self::Unsigned(1), "uint8"),
+        (Self::Unsigned(2), "uint16"),
+        (Self::Unsigned(4), "uint32"),
+        (Self::Unsigned(8), "uint64"),
+        (Self::Signed(1), "int8"),
+        (Self::Signed(2), "int16"),
+        (Self::Signed(4), "int32"),
+        (Self::Signed(8), "int64"),
+        (Self::Float(4), "float32"),
+        (Self::Float(8), "float64"),
+    ];
 }
 
 impl Named for End {

@@ -34,7 +34,11 @@ fn every_format_gives_the_bits_of_the_same_formula() {
     let file = hdf5::File::create(case.path("k.h5")).unwrap();
     file.new_dataset::<f64>().shape([2, 3]).create("k").unwrap().write_raw(&values).unwrap();
     file.close().unwrap();
-    let sources: [&[&str]; 5] = [
+    case.write("k.raw", values.map(f64::to_le_bytes).concat());
+    case.write("k.inc", "PORO\n6*0.2 /\nPERMX\n1 2 3\n4.5 5.5 6.5 /\n");
+    let sources: [&[&str]; 7] = [
+        &["fields.k.file=k.raw", "fields.k.type=float64", "fields.k.shape=[3,2]"],
+        &["fields.k.file=k.inc", "fields.k.dataset=PERMX", "fields.k.shape=[3,2]"],
         &["fields.k.file=k.csv"],
         &["fields.k.file=k.npy"],
         &["fields.k.file=k.h5", "fields.k.dataset=/k"],
@@ -184,4 +188,27 @@ fn a_solution_keeps_its_coordinates_on_other_axes() {
             .solve();
         assert!(run.number("error.max") < 1e-6, "{run}");
     }
+}
+
+/// The ranks read different layers, and the last one needs the first.
+#[test]
+fn periodic_nodes_may_leave_out_the_repeated_end() {
+    let case = Case::new(
+        "grid.cells = [6, 8]
+        fields.k = { file = 'k.npy', at = 'nodes' }
+        equation = { source = 'k', reaction = 'u' }
+        boundary.default = 'periodic'",
+    );
+    let value = |i: i32, j: i32| f64::from(i % 6 + 10 * (j % 8)).sin();
+    let write = |nx: i32, ny: i32| {
+        let values: Vec<f64> = (0..nx * ny).map(|place| value(place % nx, place / nx)).collect();
+        case.write("k.npy", npy(&format!("({ny}, {nx})"), &values));
+    };
+    write(7, 9);
+    let reference = case.on(1).solve();
+    write(7, 8);
+    assert_same_bits(&case.on(3).arg("--overwrite").solve(), &reference);
+    let check = case.on(2).arg("--check").solve();
+    check.assert_no_warning();
+    assert!(check.stdout.contains("periodic y its 8 nodes leave out the repeated end"), "{check}");
 }

@@ -7,9 +7,9 @@ use tiff::encoder::{TiffEncoder, colortype::Gray16};
 
 use crate::support::{Case, assert_same_bits};
 
-fn gzip(text: &str) -> Vec<u8> {
+fn gzip(bytes: impl AsRef<[u8]>) -> Vec<u8> {
     let mut encoder = GzEncoder::new(Vec::new(), flate2::Compression::fast());
-    encoder.write_all(text.as_bytes()).unwrap();
+    encoder.write_all(bytes.as_ref()).unwrap();
     encoder.finish().unwrap()
 }
 
@@ -34,8 +34,14 @@ fn an_image_and_a_map_give_the_bits_of_the_matrix_upside_down() {
     let header = "ncols 512\nnrows 400\nxllcorner 0\nyllcorner 0\ndx 0.001953125\ndy 0.0025\n";
     case.write("k.txt", lines(pixels.rchunks(512)));
     case.write("k.tif", tiff([512, 400], &pixels));
-    case.write("k.asc.gz", gzip(&(header.to_owned() + &lines(pixels.chunks(512)))));
+    case.write("k.asc.gz", gzip(header.to_owned() + &lines(pixels.chunks(512))));
     let reference = case.on(1).solve();
+    // Its rows run south, and follow one another to the west.
+    let turned: Vec<u16> =
+        (0..512 * 400).map(|place| pixels[place % 400 * 512 + 511 - place / 400]).collect();
+    case.write("turned.tif", tiff([400, 512], &turned));
+    case.write("turned.tfw", "0\n-0.0025\n-0.001953125\n0\n0.9990234375\n0.99875\n");
+    assert_same_bits(&case.on(3).set("fields.k.file=turned.tif").solve(), &reference);
     for source in ["fields.k.file=k.tif", "fields.k.file=k.asc.gz"] {
         assert_same_bits(&case.on(3).set(source).solve(), &reference);
         for check in [case.on(2).arg("--check"), case.on(1).arg("--check").arg("--ranks=64")] {
@@ -52,9 +58,11 @@ fn a_stack_is_shared_between_ranks_and_its_damage_is_named_once() {
     let pixels: Vec<u16> = (0..120).collect();
     let stack = tiff([4, 6], &pixels);
     case.write("k.tif", &stack);
-    case.write("k.gz", gzip(&lines(pixels.chunks(24).flat_map(|page| page.rchunks(4)))));
+    case.write("k.gz", gzip(lines(pixels.chunks(24).flat_map(|page| page.rchunks(4)))));
     let text = case.on(2).set_all(&["fields.k.file=k.gz", "fields.k.shape=[4,6,5]"]).solve();
     assert_same_bits(&case.on(3).solve(), &text);
+    case.write("k.tif.gz", gzip(&stack));
+    assert_same_bits(&case.on(3).set("fields.k.file=k.tif.gz").solve(), &text);
     case.write("k.tif", &stack[..stack.len() / 2]);
     case.on(3).ends_with(2).assert_error(&["k.tif", "cut short"]);
 }

@@ -159,7 +159,8 @@ fn a_jump_that_the_derived_source_cannot_see_is_a_warning() {
 #[test]
 fn fields_are_found_beside_the_file() {
     let text = "[fields]\nk.file = 'a/k.npy'\n\
-        m = { file = '/m.h5', dataset = '/d', transpose = true, shape = [1, '2*3'], at = 'Nodes', missing = '1/4' }\n\
+        m = { file = '/m.h5', dataset = '/d', transpose = true, shape = [1, '2*3'], at = 'Nodes', missing = '1/4', \
+        type = 'int16', endpoint = false }\n\
         [equation]\nconductivity = 'm'";
     let problem = small(text, &[]).problem;
     assert_eq!(problem.fields[0].file, Path::new("runs/a/k.npy"));
@@ -171,6 +172,8 @@ fn fields_are_found_beside_the_file() {
         shape: Some(vec![1, 6]),
         at: Some(Location::Nodes),
         missing: Some(0.25),
+        raw_type: Some(RawType::Signed(2)),
+        endpoint: Some(false),
     };
     assert_eq!((&problem.fields[1], problem.conductivity[0].formula.fields()), (&expected, vec![1]));
 }

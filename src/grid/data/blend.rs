@@ -17,6 +17,8 @@ pub struct DataAxis {
     /// Of their cells, as fractions of the length. Without them the data span it evenly, or with the count of a
     /// stretched axis follow its cells.
     pub borders: Option<Arc<[f64]>>,
+    /// Whether nodal data stop one node short of the end of a periodic axis, where their first value repeats.
+    pub omits_end: bool,
 }
 
 /// The two data indices that make up the value at a point.
@@ -30,7 +32,7 @@ pub(super) struct Blend {
 
 impl DataAxis {
     pub fn new(count: usize, location: Location) -> Self {
-        Self { count, location, borders: None }
+        Self { count, location, borders: None, omits_end: false }
     }
 
     /// For data whose cells lie between these rising coordinates, which are stretched onto `axis`.
@@ -50,7 +52,7 @@ impl DataAxis {
     }
 
     fn intervals(&self) -> usize {
-        self.count - usize::from(self.location == Location::Nodes)
+        self.count - usize::from(self.location == Location::Nodes && !self.omits_end)
     }
 
     /// Whether they map one to one onto the cells that the user gave a stretched axis.
@@ -88,9 +90,9 @@ impl DataAxis {
         let (interval, rest, count) = ((scaled / length) as usize, scaled % length, self.count);
         let mean = |low, high| Blend { low, high, weight: 0.5 };
         match self.location {
-            Location::Nodes if rest == 0 => Blend::only(interval),
+            Location::Nodes if rest == 0 => Blend::only(interval % count),
             Location::Nodes => {
-                Blend { low: interval, high: interval + 1, weight: rest as f64 / length as f64 }
+                Blend { low: interval, high: (interval + 1) % count, weight: rest as f64 / length as f64 }
             }
             Location::Cells if rest != 0 => Blend::only(interval),
             Location::Cells if 0 < interval && interval < count => mean(interval - 1, interval),

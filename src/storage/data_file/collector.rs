@@ -1,10 +1,11 @@
 //! Keeps the values that one rank needs as they stream past, and digests those that it reads.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
+use super::Reading;
 use super::layout::Layout;
 use super::post::needed_runs;
-use super::{Reading, batches};
 use crate::grid::Slab;
 use crate::grid::data::{DataField, Digest};
 
@@ -37,55 +38,40 @@ impl Collector {
 
     /// Digests consecutive values, the first of which is at `start` in the order of storage.
     pub fn digest(&mut self, start: usize, values: &[f64]) {
-        let size = self.layout.layer_size();
-        for (layer, offset, run) in runs(&self.layout, start, values) {
-            let stride = if self.layout.reversed { size } else { 1 };
-            for (step, &value) in run.iter().enumerate() {
-                self.digest.add(layer * size + offset + step * stride, value);
-            }
+        for run in self.layout.order.runs(start, values) {
+            run.indexed().for_each(|(index, value)| self.digest.add(index, value));
         }
     }
 
     /// Keeps those of such values that this rank needs.
     pub fn keep(&mut self, start: usize, values: &[f64]) {
         let size = self.layout.layer_size();
-        for (layer, offset, run) in runs(&self.layout, start, values) {
-            let end = layer + if self.layout.reversed { run.len() } else { 1 };
-            let later = &self.kept[self.kept.partition_point(|(layers, _)| layers.end <= layer)..];
-            for (layers, start) in later.iter().take_while(|(layers, _)| layers.start < end) {
-                let first = layers.start.max(layer);
-                let target = &mut self.values[start + (first - layers.start) * size + offset..];
-                if self.layout.reversed {
-                    let wanted = &run[first - layer..layers.end.min(end) - layer];
-                    target.iter_mut().step_by(size).zip(wanted).for_each(|(slot, &value)| *slot = value);
-                } else {
-                    target[..run.len()].copy_from_slice(run);
-                }
+        for run in self.layout.order.runs(start, values) {
+            let [first, last] = [0, run.values.len() - 1].map(|step| run.index(step) / size);
+            let crossed = first.min(last)..first.max(last) + 1;
+            let later = &self.kept[self.kept.partition_point(|(layers, _)| layers.end <= crossed.start)..];
+            for (layers, start) in later.iter().take_while(|(layers, _)| layers.start < crossed.end) {
+                let wanted = layers.start.max(crossed.start)..layers.end.min(crossed.end);
+                // A run lies in one layer, or has one value in each.
+                let steps = match first.cmp(&last) {
+                    Ordering::Equal => 0..run.values.len(),
+                    Ordering::Less => wanted.start - first..wanted.end - first,
+                    Ordering::Greater => crossed.end - wanted.end..crossed.end - wanted.start,
+                };
+                let skipped = layers.start * size - start;
+                steps.for_each(|step| self.values[run.index(step) - skipped] = run.values[step]);
             }
         }
     }
 
     /// Collective.
     pub fn finish(self, slab: &Slab) -> DataField {
-        DataField::new(slab, self.layout.axes, self.values, self.digest.joined(slab.world))
+        let mut digest = self.digest.joined(slab.world);
+        // An omitted end moves the values, so a restart must notice it. It counts as one more value past the array.
+        let size: usize = self.layout.counts.iter().product();
+        for (axis, _) in self.layout.axes.iter().enumerate().filter(|(_, data)| data.omits_end) {
+            digest.add(size + axis, digest.min);
+        }
+        DataField::new(slab, self.layout.axes, self.values, digest)
     }
-}
-
-/// Splits consecutive values into runs within a layer or, if the axes are reversed, across the layers at one
-/// x and y. Each comes after its layer and its offset in that.
-fn runs<'v>(
-    layout: &Layout,
-    start: usize,
-    values: &'v [f64],
-) -> impl Iterator<Item = (usize, usize, &'v [f64])> {
-    let (layers, size, width, reversed) =
-        (layout.layers(), layout.layer_size(), layout.counts[0], layout.reversed);
-    batches(start..start + values.len(), if reversed { layers } else { size }).map(move |run| {
-        let (pencil, lines) = (run.start / layers, size / width);
-        let (layer, offset) = match reversed {
-            true => (run.start % layers, pencil % lines * width + pencil / lines),
-            false => (run.start / size, run.start % size),
-        };
-        (layer, offset, &values[run.start - start..run.end - start])
-    })
 }

@@ -1,15 +1,21 @@
 //! A file's bytes, unpacked on the fly if it is gzipped.
 
 use std::fs::{self, File};
-use std::io::{self, BufReader, ErrorKind, Read, Seek, SeekFrom};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
-use flate2::bufread::MultiGzDecoder;
+use flate2::bufread::GzDecoder;
 use serde::{Deserialize, Serialize};
 
 use super::{Reading, unreadable};
 
 pub const GZIP_SIGNATURE: &[u8] = b"\x1f\x8b";
+/// What gzip may unpack. One rank unpacks it all, and a small file can hold a thousand times its size.
+const MOST_UNPACKED_BYTES: u64 = 8 << 30;
+
+const STACK_SLICES: &str = "it is a folder; if it holds the slices of a volume, save them as one TIFF stack \
+    (in ImageJ, File > Import > Image Sequence; in Python, tifffile.imwrite('stack.tif', \
+    tifffile.imread(sorted(glob.glob('folder/*.tif'))), photometric='minisblack'))";
 
 /// What is found out about a file once, for all ranks.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -27,20 +33,56 @@ pub struct Contents {
 }
 
 impl Contents {
-    /// Unpacks a gzipped file to its end, so that damage is named as such and not as a fault in its values.
-    pub fn inspect(path: &Path) -> Reading<Self> {
+    /// The bytes as they are, even if they start as gzip does.
+    pub fn plain(path: &Path) -> Reading<Self> {
         // Checked before opening, which blocks on a pipe.
         let metadata = fs::metadata(path).map_err(unreadable)?;
+        if metadata.is_dir() {
+            return Err(STACK_SLICES.into());
+        }
         if !metadata.is_file() {
             return Err("it is not a regular file; name an HDF5, .npy, TIFF or text file".into());
         }
-        let mut contents =
-            Self { path: path.into(), packing: Packing { is_gzipped: false, length: metadata.len() } };
+        Ok(Self { path: path.into(), packing: Packing { is_gzipped: false, length: metadata.len() } })
+    }
+
+    /// Unpacks a gzipped file to its end, so that damage is named as such and not as a fault in its values.
+    pub fn inspect(path: &Path) -> Reading<Self> {
+        Self::inspect_up_to(path, MOST_UNPACKED_BYTES)
+    }
+
+    pub fn inspect_up_to(path: &Path, most_bytes: u64) -> Reading<Self> {
+        let mut contents = Self::plain(path)?;
         if contents.bytes(0, GZIP_SIGNATURE.len())? == GZIP_SIGNATURE {
             contents.packing.is_gzipped = true;
-            contents.packing.length = io::copy(&mut contents.stream(0)?, &mut io::sink()).map_err(damaged)?;
+            let mut unpacked = contents.stream(0)?.take(most_bytes + 1);
+            contents.packing.length = io::copy(&mut unpacked, &mut io::sink()).map_err(damaged)?;
+            if contents.packing.length > most_bytes {
+                return Err(format!(
+                    "it unpacks to more than {} GiB, the limit for gzip; unpack it with gunzip, \
+                     or save it as HDF5 or TIFF with their own compression",
+                    most_bytes as f64 / f64::from(1 << 30)
+                ));
+            }
         }
         Ok(contents)
+    }
+
+    /// The bytes, to be read in any order. A gzipped file is unpacked into a temporary one, which has no name.
+    pub fn seekable(&self) -> Reading<File> {
+        if !self.packing.is_gzipped {
+            return File::open(&self.path).map_err(unreadable);
+        }
+        let mut unpacked = self.stream(0)?.take(self.packing.length);
+        tempfile::tempfile().and_then(|mut file| io::copy(&mut unpacked, &mut file).map(|_| file)).map_err(
+            |error| {
+                let folder = std::env::temp_dir();
+                format!(
+                    "cannot unpack it in {}: {error}; unpack it with gunzip, or set TMPDIR",
+                    folder.display()
+                )
+            },
+        )
     }
 
     /// The bytes from `offset` on. A gzipped file is unpacked from its start to get there.
@@ -50,7 +92,7 @@ impl Contents {
             file.seek(SeekFrom::Start(offset)).map_err(unreadable)?;
             return Ok(Box::new(file));
         }
-        let mut unpacked = MultiGzDecoder::new(BufReader::with_capacity(1 << 16, file));
+        let mut unpacked = Members(Some(GzDecoder::new(BufReader::with_capacity(1 << 16, file))));
         io::copy(&mut (&mut unpacked).take(offset), &mut io::sink()).map_err(damaged)?;
         Ok(Box::new(unpacked))
     }
@@ -60,6 +102,27 @@ impl Contents {
         let mut bytes = Vec::with_capacity(count);
         self.stream(offset)?.take(count as u64).read_to_end(&mut bytes).map_err(unreadable)?;
         Ok(bytes)
+    }
+}
+
+/// The members of a gzip file, end to end. Tapes and block devices pad them with zeros, which gunzip skips too.
+struct Members(Option<GzDecoder<BufReader<File>>>);
+
+impl Read for Members {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = &mut self.0 {
+            let count = member.read(out)?;
+            if count > 0 || out.is_empty() {
+                return Ok(count);
+            }
+            let rest = member.get_mut();
+            while let zeros @ 1.. = rest.fill_buf()?.iter().take_while(|&&byte| byte == 0).count() {
+                rest.consume(zeros);
+            }
+            let has_more = !rest.fill_buf()?.is_empty();
+            self.0 = self.0.take().filter(|_| has_more).map(|member| GzDecoder::new(member.into_inner()));
+        }
+        Ok(0)
     }
 }
 

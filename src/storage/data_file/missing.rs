@@ -1,7 +1,7 @@
 //! Values that a file lacks. Every reader hands them on as NaN.
 
 use super::Reading;
-use super::layout::Stored;
+use super::stored::Stored;
 use crate::parallel::World;
 
 /// Ends the message about any missing value.

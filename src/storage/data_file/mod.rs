@@ -1,4 +1,4 @@
-//! Reading gridded data from HDF5, `.npy`, TIFF and text files.
+//! Reading gridded data from HDF5, `.npy`, TIFF, raw and text files.
 //!
 //! Each format describes its array and streams it in pieces, which are dealt to the ranks, so that the job
 //! reads every value once. What the axes mean, and which rank gets which values, is decided once for all.
@@ -13,24 +13,34 @@ mod image;
 mod layout;
 mod missing;
 mod npy;
+mod order;
+mod orientation;
+mod periodic;
 mod post;
+mod raster;
+mod raw;
+mod stored;
 #[cfg(test)]
 mod tests;
 mod text;
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use crate::config::{FieldSource, Named};
 use crate::error::{Error, Result};
-use crate::grid::data::DataField;
+use crate::grid::data::{DataAxis, DataField};
 use crate::grid::{Location, Slab, even_share};
 use crate::number::{counts, short};
+use crate::parallel::World;
 use collector::Collector;
 use contents::Contents;
 use format::Format;
-use layout::{Layout, Stored};
+use layout::Layout;
 use missing::Filler;
 use post::Post;
+use stored::Stored;
 
 /// A result whose error is worded to follow the field's key and the file's name.
 type Reading<T> = std::result::Result<T, String>;
@@ -50,10 +60,16 @@ trait Array {
 
     /// Hands `sink` the values of these pieces, of which there is at least one.
     fn read(&self, pieces: Range<usize>, sink: &mut Sink) -> Reading<()>;
+
+    /// Reads the pieces that fall to this rank. A single piece falls to the root.
+    fn read_share(&self, world: World, sink: &mut Sink) -> Reading<()> {
+        let share = even_share(self.pieces(), world.size(), world.rank());
+        if share.is_empty() { Ok(()) } else { self.read(share, sink) }
+    }
 }
 
 /// What the user should hear about a file that is read.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 struct Notes {
     warnings: Vec<String>,
     /// On how it was understood.
@@ -61,6 +77,11 @@ struct Notes {
 }
 
 impl Notes {
+    fn append(&mut self, other: Self) {
+        self.warnings.extend(other.warnings);
+        self.remarks.extend(other.remarks);
+    }
+
     /// Logs the warnings, and gives the lines that describe the field, whose values have this `range`.
     fn publish(self, source: &FieldSource, shape: &[usize], location: Location, range: &str) -> String {
         self.warnings.iter().for_each(|warning| log::warn!("{}", about(source, warning)));
@@ -80,7 +101,7 @@ pub struct Outline {
 /// Collective. Refuses a file whose array cannot lie on the grid, and keeps none of its values.
 pub fn outline(source: &FieldSource, slab: &Slab) -> Result<Outline> {
     let mut notes = Notes::default();
-    let (_, layout) = open_on_grid(source, slab, &mut notes)?;
+    let (_, layout) = open_on_grid(source, slab, None, &mut notes)?;
     let layers = DataField::needed_layers(slab, &layout.axes).len();
     let bytes_kept = (layers * layout.layer_size() * size_of::<f64>()) as f64;
     Ok(Outline { description: notes.publish(source, &layout.counts, layout.location, ""), bytes_kept })
@@ -88,7 +109,7 @@ pub fn outline(source: &FieldSource, slab: &Slab) -> Result<Outline> {
 
 /// Collective. Reads the part of a field that the rows of `slab` need, checks all of it, and describes it.
 pub fn load(source: &FieldSource, slab: &Slab) -> Result<(DataField, String)> {
-    let (field, notes) = read(source, slab)?;
+    let (field, notes) = read(source, slab, None)?;
     let range = format!(", from {} to {}", short(field.min), short(field.max));
     let description = notes.publish(source, &field.counts, field.location, &range);
     Ok((field, description))
@@ -97,25 +118,22 @@ pub fn load(source: &FieldSource, slab: &Slab) -> Result<(DataField, String)> {
 /// Collective. Reads a `loaded` field for another grid, which must not change its meaning or warn again.
 pub fn reload(source: &FieldSource, loaded: &DataField, slab: &Slab) -> Result<DataField> {
     let (shape, at) = (Some(loaded.counts.clone()), Some(loaded.location));
-    Ok(read(&FieldSource { shape, at, ..source.clone() }, slab)?.0)
+    Ok(read(&FieldSource { shape, at, ..source.clone() }, slab, Some(&loaded.axes))?.0)
 }
 
-/// Collective.
-fn read(source: &FieldSource, slab: &Slab) -> Result<(DataField, Notes)> {
+/// Collective. With `known_axes`, nothing is decided anew about where the values lie.
+fn read(source: &FieldSource, slab: &Slab, known_axes: Option<&[DataAxis]>) -> Result<(DataField, Notes)> {
     let refusal = |reason: String| Error::bad_input(about(source, &reason));
     let mut notes = Notes::default();
-    let (world, (array, layout)) = (slab.world, open_on_grid(source, slab, &mut notes)?);
+    let (world, (array, layout)) = (slab.world, open_on_grid(source, slab, known_axes, &mut notes)?);
     let mut collector = world.agree(Collector::new(&layout, slab).map_err(refusal))?;
     let (mut post, mut filler) = (Post::new(&layout, slab), Filler::new(source.missing));
-    let mut take = |start: usize, values: &[f64]| {
-        layout.put_upright(start, filler.fill(start, values), &mut |start, values| {
-            collector.digest(start, values);
-            collector.keep(start, values);
-            post.send(start, values, &mut |start, values| collector.keep(start, values));
-        });
-    };
-    let share = even_share(array.pieces(), world.size(), world.rank());
-    let read = if share.is_empty() { Ok(()) } else { array.read(share, &mut take) };
+    let read = array.read_share(world, &mut |start, values| {
+        let values = filler.fill(start, values);
+        collector.digest(start, values);
+        collector.keep(start, values);
+        post.send(start, values, &mut |start, values| collector.keep(start, values));
+    });
     post.finish(&mut |start, values| collector.keep(start, values));
     world.agree(read.map_err(refusal))?;
     let stored = array.stored();
@@ -130,29 +148,56 @@ fn read(source: &FieldSource, slab: &Slab) -> Result<(DataField, Notes)> {
 }
 
 /// Collective.
-fn open_on_grid(source: &FieldSource, slab: &Slab, notes: &mut Notes) -> Result<(Box<dyn Array>, Layout)> {
+fn open_on_grid(
+    source: &FieldSource,
+    slab: &Slab,
+    known_axes: Option<&[DataAxis]>,
+    notes: &mut Notes,
+) -> Result<(Box<dyn Array>, Layout)> {
     let opened = open(source, slab, notes).and_then(|array| {
         Layout::new(&array.stored(), source, &slab.grid, notes).map(|layout| (array, layout))
     });
-    slab.world.agree(opened.map_err(|reason| Error::bad_input(about(source, &reason))))
+    let (array, mut layout) =
+        slab.world.agree(opened.map_err(|reason| Error::bad_input(about(source, &reason))))?;
+    if let Some(axes) = known_axes {
+        layout.axes = axes.to_vec();
+    } else {
+        periodic::settle_ends(&mut layout, &*array, source, slab, notes);
+        layout.place(source, &slab.grid, notes);
+    }
+    Ok((array, layout))
 }
 
 /// Collective.
 fn open(source: &FieldSource, slab: &Slab, notes: &mut Notes) -> Reading<Box<dyn Array>> {
+    layout::check_shape(source, &slab.grid)?;
+    if let Some(raw_type) = source.raw_type {
+        return Ok(Box::new(raw::open(source, raw_type, slab, notes)?));
+    }
     let (format, packing) = slab.world.on_root(|| {
         Contents::inspect(&source.file).and_then(|contents| Ok((Format::of(&contents)?, contents.packing)))
     })?;
-    if source.dataset.is_some() && format != Format::Hdf5 {
-        return Err("it is not an HDF5 file, so it has no datasets; remove `dataset`".into());
-    }
-    layout::check_shape(source, &slab.grid)?;
     let contents = Contents { path: source.file.clone(), packing };
     Ok(match format {
-        Format::Hdf5 => Box::new(hdf::HdfArray::open(source, &slab.grid, &mut notes.warnings)?),
-        Format::Npy => Box::new(npy::NpyArray::open(contents)?),
-        Format::Tiff => Box::new(image::Image::open(&source.file, slab, notes)?),
-        Format::Text => text::open(contents, source, slab, &mut notes.warnings)?,
+        Format::Hdf5 => Box::new(hdf::HdfArray::open(source, &slab.grid, notes)?),
+        Format::Npy if source.dataset.is_some() => return Err(NO_DATASETS.into()),
+        Format::Npy => Box::new(npy::open(contents)?),
+        Format::Tiff => Box::new(image::open(contents, source, slab, notes)?),
+        Format::Text => text::open(contents, source, slab, notes)?,
     })
+}
+
+const NO_DATASETS: &str = "it has no HDF5 datasets, TIFF series or Eclipse keywords; remove `dataset`";
+
+/// Of a long list, as many entries as a message should hold.
+fn listed(entries: impl IntoIterator<Item = String>) -> String {
+    const MOST_LISTED: usize = 12;
+    let entries = Vec::from_iter(entries);
+    match entries.len() {
+        0 => "none".into(),
+        1..=MOST_LISTED => entries.join(", "),
+        count => format!("{} and {} more", entries[..MOST_LISTED].join(", "), count - MOST_LISTED),
+    }
 }
 
 fn about(source: &FieldSource, remark: &str) -> String {

@@ -1,98 +1,63 @@
 //! NumPy's `.npy` files.
 
-use std::io::Read;
-use std::ops::Range;
-
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
+use super::Reading;
 use super::binary::{self, Decoder, Kind};
 use super::contents::Contents;
-use super::layout::Stored;
-use super::{Array, BATCH, Reading, Sink, batches, unreadable};
+use super::raw::RawArray;
+use super::stored::Stored;
 
 /// Far more than an array of numbers needs.
 const HEADER_LIMIT: usize = 1 << 16;
 const SAVE_NUMBERS: &str = "save real numbers, as with numpy.save(file, array.astype(float))";
 
-/// A `.npy` file that is as long as its header says.
-pub struct NpyArray {
-    contents: Contents,
-    stored: Stored,
-    data_start: u64,
-    value_bytes: usize,
-    big_endian: bool,
-    decoder: Decoder,
-}
-
-impl NpyArray {
-    pub fn open(contents: Contents) -> Reading<Self> {
-        let (header, data_start) = header(&contents)?;
-        let DType::Plain(kind) = header.dtype() else { return Err(structured()) };
-        let decoder = decoder(kind.type_char(), kind.size_field()).ok_or_else(|| {
-            format!("it holds {} of type '{kind}'; {SAVE_NUMBERS}", described(kind.type_char()))
-        })?;
-        let present = contents.packing.length.saturating_sub(data_start);
-        let promised = header.len().saturating_mul(kind.size_field());
-        if present < promised {
-            return Err(format!(
-                "it is cut short, with {present} of {promised} bytes of data; copy or save it again"
-            ));
-        }
-        if present > promised {
-            let extra = present - promised;
-            return Err(format!("{extra} bytes follow its array; save one array to a file of its own"));
-        }
-        let extents = header.shape().iter().map(|&extent| extent as usize).collect();
-        Ok(Self {
-            contents,
-            stored: Stored { extents, fortran_order: header.order() == Order::Fortran, ..Stored::default() },
-            data_start,
-            value_bytes: kind.size_field() as usize,
-            big_endian: kind.endianness() == Endianness::Big,
-            decoder,
-        })
+/// Refuses a file that is not as long as its header says.
+pub fn open(contents: Contents) -> Reading<RawArray> {
+    let (header, data_start) = header(&contents)?;
+    let DType::Plain(kind) = header.dtype() else { return Err(structured()) };
+    let decoder = decoder(kind.type_char(), kind.size_field()).ok_or_else(|| {
+        format!("it holds {} of type '{kind}'; {SAVE_NUMBERS}", described(kind.type_char()))
+    })?;
+    let present = contents.packing.length.saturating_sub(data_start);
+    let promised = header.len().saturating_mul(kind.size_field());
+    if present < promised {
+        return Err(format!(
+            "it is cut short, with {present} of {promised} bytes of data; copy or save it again"
+        ));
     }
-
-    /// A gzip stream has no way in but its start.
-    fn piece_size(&self) -> usize {
-        if self.contents.packing.is_gzipped { self.stored.size() } else { BATCH }
+    if present > promised {
+        let extra = present - promised;
+        return Err(format!("{extra} bytes follow its array; save one array to a file of its own"));
     }
-}
-
-impl Array for NpyArray {
-    fn stored(&self) -> Stored {
-        self.stored.clone()
-    }
-
-    fn pieces(&self) -> usize {
-        self.stored.size().div_ceil(self.piece_size())
-    }
-
-    fn read(&self, pieces: Range<usize>, sink: &mut Sink) -> Reading<()> {
-        let (start, end) = (pieces.start * self.piece_size(), pieces.end * self.piece_size());
-        let mut stream = self.contents.stream(self.data_start + (start * self.value_bytes) as u64)?;
-        let (mut bytes, mut values) = (Vec::new(), Vec::new());
-        for batch in batches(start..self.stored.size().min(end), BATCH) {
-            bytes.resize(batch.len() * self.value_bytes, 0);
-            stream.read_exact(&mut bytes).map_err(unreadable)?;
-            values.clear();
-            (self.decoder)(&bytes, self.big_endian, &mut values);
-            sink(batch.start, &values);
-        }
-        Ok(())
-    }
+    let extents = header.shape().iter().map(|&extent| extent as usize).collect();
+    Ok(RawArray {
+        contents,
+        stored: Stored { extents, fortran_order: header.order() == Order::Fortran, ..Stored::default() },
+        data_start,
+        value_bytes: kind.size_field() as usize,
+        big_endian: kind.endianness() == Endianness::Big,
+        decoder,
+    })
 }
 
 /// The header, and where the data begin.
 fn header(contents: &Contents) -> Reading<(NpyHeader, u64)> {
     let damaged = || "its .npy header is cut short or damaged; copy or save it again".to_owned();
-    let head = contents.bytes(0, HEADER_LIMIT)?;
+    let mut head = contents.bytes(0, HEADER_LIMIT)?;
     let (start, length) = match *head.get(6..12).ok_or_else(damaged)? {
         [1, _, a, b, ..] => (10, usize::from(u16::from_le_bytes([a, b]))),
         [2 | 3, _, a, b, c, d] => (12, u32::from_le_bytes([a, b, c, d]) as usize),
         _ => return Err(damaged()),
     };
-    let text = String::from_utf8_lossy(head.get(start..start + length).ok_or_else(damaged)?);
+    let text = head.get_mut(start..start + length).ok_or_else(damaged)?;
+    // Python 2 may write a shape as (6L, 8L).
+    for place in 1..text.len() {
+        if text[place] == b'L' && text[place - 1].is_ascii_digit() {
+            text[place] = b' ';
+        }
+    }
+    let text = String::from_utf8_lossy(text);
     if text.contains("'|O") {
         return Err(format!("it holds pickled Python objects; {SAVE_NUMBERS}"));
     }

@@ -14,7 +14,7 @@ use crate::parallel::World;
 /// The values that a rank gathers before a round: 4 MiB, which is little memory and still few rounds.
 const OUTBOX_VALUES: usize = 1 << 19;
 
-/// Consecutive data layers that a rank needs.
+/// Consecutive data layers that a rank needs, numbered as the file stores them.
 struct Need {
     layers: Range<usize>,
     rank: usize,
@@ -39,7 +39,7 @@ impl<'l> Post<'l> {
         for rank in (0..slab.busy_ranks()).filter(|&rank| rank != world.rank()) {
             other.cell_layers = slab.cell_layers_of(rank);
             needs.extend(needed_runs(layout, &other).into_iter().map(|layers| Need {
-                layers,
+                layers: layout.order.stored_layers(layers),
                 rank,
                 furthest: 0,
             }));
@@ -56,8 +56,8 @@ impl<'l> Post<'l> {
     /// Posts consecutive values, the first of which is at `start` in the order of storage.
     /// Meanwhile `keep` may get values from other ranks. Collective, together with [`Self::finish`].
     pub fn send(&mut self, start: usize, values: &[f64], keep: &mut Sink) {
-        // The layers follow one another once in the whole array, or once in each pencil across them.
-        let step = if self.layout.reversed { 1 } else { self.layout.layer_size() };
+        // The layers follow one another once for each index of the axes that vary more slowly.
+        let step = self.layout.order.layer_step;
         let period = step * self.layout.layers();
         for run in batches(start..start + values.len(), period) {
             let origin = run.start - run.start % period;

@@ -1,18 +1,21 @@
 //! HDF5 files, an earlier `solution.h5` among them. Each rank opens the file on its own.
 
+mod attribute;
+mod choice;
+mod dimensions;
 mod netcdf;
 mod solution;
 mod tiles;
 
-use std::collections::VecDeque;
 use std::ops::Range;
 
 use hdf5::dataset::Layout as Storage;
 use hdf5::types::TypeDescriptor;
 use hdf5::{Dataset, File, Hyperslab, SliceOrIndex};
 
-use super::layout::Stored;
-use super::{Array, Reading, Sink};
+use super::extent::Positions;
+use super::stored::{Dimension, Stored};
+use super::{Array, Notes, Reading, Sink};
 use crate::config::FieldSource;
 use crate::grid::Grid;
 use netcdf::Conventions;
@@ -20,31 +23,24 @@ use solution::Solution;
 pub use solution::verify as verify_solution;
 use tiles::Tiles;
 
-/// Links may form a cycle, so the search for datasets is bounded.
-const MOST_GROUPS: usize = 1000;
-const MOST_LISTED: usize = 12;
-
 /// An open dataset of numbers.
 pub struct HdfArray {
     dataset: Dataset,
     solution: Option<Solution>,
+    dimensions: Vec<Dimension>,
     is_boolean: bool,
     conventions: Conventions,
 }
 
 impl HdfArray {
-    pub fn open(source: &FieldSource, grid: &Grid, warnings: &mut Vec<String>) -> Reading<Self> {
+    pub fn open(source: &FieldSource, grid: &Grid, notes: &mut Notes) -> Reading<Self> {
         let file = File::open(&source.file)
             .map_err(|error| format!("HDF5 cannot open it ({error}); copy or save it again"))?;
         let dataset = match &source.dataset {
-            Some(name) => file.dataset(name).map_err(|_| {
-                format!(
-                    "it has no dataset \"{name}\"; set `dataset` to one that it has: {}",
-                    list(&datasets(&file))
-                )
-            })?,
-            None => obvious_dataset(&file, grid.dimensions())?,
+            Some(name) => choice::named(&file, name)?,
+            None => choice::obvious(&file, grid.dimensions(), notes)?,
         };
+        notes.remarks.push(format!("dataset {}", dataset.name()));
         let is_boolean = match dataset.dtype().and_then(|kind| kind.to_descriptor()) {
             Ok(TypeDescriptor::Boolean) => true,
             // Half and extended floats have no descriptor, but HDF5 converts them.
@@ -60,11 +56,21 @@ impl HdfArray {
             return Err(format!("{} was created but never written; save its values", dataset.name()));
         }
         let solution = Solution::of(&file, &dataset);
-        warnings.extend(solution.as_ref().and_then(|solution| solution.other_domain(grid)));
-        warnings.extend(reversed_by_matlab(&dataset, source));
-        warnings.extend(netcdf::falling_coordinate(&file, &dataset));
+        notes.warnings.extend(solution.as_ref().and_then(|solution| solution.other_domain(grid)));
+        notes.warnings.extend(reversed_by_matlab(&dataset, source));
+        let dimensions = match &solution {
+            Some(Solution { borders, .. }) => {
+                let between = |borders: &Vec<f64>| Positions::Solution(borders.clone());
+                borders
+                    .iter()
+                    .rev()
+                    .map(|it| Dimension { positions: between(it), ..Dimension::default() })
+                    .collect()
+            }
+            None => dimensions::read(&file, &dataset, grid.dimensions(), notes)?,
+        };
         let conventions = Conventions::of(&file, &dataset);
-        Ok(Self { dataset, solution, is_boolean, conventions })
+        Ok(Self { dataset, solution, dimensions, is_boolean, conventions })
     }
 
     fn tiles(&self) -> Tiles {
@@ -97,12 +103,10 @@ impl HdfArray {
 impl Array for HdfArray {
     fn stored(&self) -> Stored {
         let is_sealed = self.solution.is_some() && self.dataset.attr("checksum").is_ok();
-        let (solution, borders) =
-            self.solution.as_ref().map(|own| (own.location, own.borders.clone())).unzip();
         Stored {
             extents: self.dataset.shape(),
-            solution,
-            borders: borders.unwrap_or_default(),
+            dimensions: self.dimensions.clone(),
+            solution: self.solution.as_ref().map(|own| own.location),
             is_sealed,
             ..Stored::default()
         }
@@ -122,51 +126,6 @@ impl Array for HdfArray {
             }
         }
         Ok(())
-    }
-}
-
-/// The file's only dataset, or the only one with enough axes, or `/u`.
-fn obvious_dataset(file: &File, dimensions: usize) -> Reading<Dataset> {
-    let all = datasets(file);
-    let arrays: Vec<&Dataset> = all.iter().filter(|dataset| dataset.ndim() >= dimensions).collect();
-    // MATLAB gives scalars and strings two axes too.
-    let is_long =
-        |dataset: &&Dataset| dataset.shape().iter().filter(|&&extent| extent > 1).count() >= dimensions;
-    let long: Vec<&Dataset> = all.iter().filter(is_long).filter(|_| !file.link_exists("u")).collect();
-    match (&all[..], &arrays[..], &long[..]) {
-        ([], ..) => Err("it has no datasets; save the array in it, or name another file".into()),
-        ([only], ..) | (_, &[only], _) | (.., &[only]) => Ok(only.clone()),
-        _ => file
-            .dataset("u")
-            .map_err(|_| format!("it has several datasets; choose one with `dataset`: {}", list(&all))),
-    }
-}
-
-/// The datasets in all groups, the shallowest first.
-fn datasets(file: &File) -> Vec<Dataset> {
-    let mut found = Vec::new();
-    let mut seen = Vec::new();
-    let mut groups = VecDeque::from_iter(file.as_group());
-    while let Some(group) = groups.pop_front().filter(|_| seen.len() < MOST_GROUPS) {
-        let token = group.loc_info().ok().map(|info| (info.fileno, info.token));
-        if !seen.contains(&token) {
-            seen.push(token);
-            for name in group.member_names().unwrap_or_default() {
-                found.extend(group.dataset(&name));
-                groups.extend(group.group(&name));
-            }
-        }
-    }
-    found
-}
-
-fn list(datasets: &[Dataset]) -> String {
-    let entry = |dataset: &Dataset| format!("\"{}\" {:?}", dataset.name(), dataset.shape());
-    let entries: Vec<String> = datasets.iter().take(MOST_LISTED).map(entry).collect();
-    match datasets.len() {
-        0 => "none".into(),
-        1..=MOST_LISTED => entries.join(", "),
-        count => format!("{} and {} more", entries.join(", "), count - MOST_LISTED),
     }
 }
 

@@ -1,9 +1,10 @@
 //! What stored numbers mean by the attribute conventions of the NetCDF User Guide.
 
 use hdf5::plist::dataset_create::FillValue;
-use hdf5::types::{FixedAscii, FixedUnicode, TypeDescriptor, VarLenAscii, VarLenUnicode};
-use hdf5::{Attribute, Dataset, File};
+use hdf5::types::TypeDescriptor;
+use hdf5::{Dataset, File};
 
+use super::attribute::{numbers, text};
 use crate::storage::data_file::binary::Kind;
 
 const EVERYTHING: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
@@ -66,19 +67,18 @@ impl Conventions {
             [min, max] => [("valid_range", Some(min)), ("valid_range", Some(max))],
             _ => ["valid_min", "valid_max"].map(|name| (name, first(name))),
         };
-        let unsigned = dataset.attr("_Unsigned").ok().and_then(|flag| text(&flag));
-        let has_other_sign =
-            match (stored.kind, unsigned.map(|flag| flag.trim().eq_ignore_ascii_case("true"))) {
-                (Kind::Signed, Some(is_unsigned)) => is_unsigned,
-                (Kind::Unsigned, Some(is_unsigned)) => !is_unsigned,
-                // The older way to declare unsigned bytes is a range such as 0 to 255.
-                (Kind::Signed, None)
-                    if stored.bytes == 1 && !is_unpacked(dataset, limits[1].0, scale_and_offset) =>
-                {
-                    matches!(limits, [(_, Some(0.0..)), (_, Some(128.0..=255.0))])
-                }
-                _ => false,
-            };
+        let unsigned = text(dataset, "_Unsigned");
+        let has_other_sign = match (stored.kind, unsigned.map(|flag| flag.eq_ignore_ascii_case("true"))) {
+            (Kind::Signed, Some(is_unsigned)) => is_unsigned,
+            (Kind::Unsigned, Some(is_unsigned)) => !is_unsigned,
+            // The older way to declare unsigned bytes is a range such as 0 to 255.
+            (Kind::Signed, None)
+                if stored.bytes == 1 && !is_unpacked(dataset, limits[1].0, scale_and_offset) =>
+            {
+                matches!(limits, [(_, Some(0.0..)), (_, Some(128.0..=255.0))])
+            }
+            _ => false,
+        };
         let mut conventions =
             Self { stored, has_other_sign, markers: Vec::new(), valid: [EVERYTHING; 2], scale_and_offset };
         for (end, (name, limit)) in limits.into_iter().enumerate() {
@@ -103,11 +103,22 @@ impl Conventions {
     /// The value of a stored number, or NaN if it is missing.
     #[inline]
     pub fn meaning(&self, stored: f64) -> f64 {
-        let packed = if self.has_other_sign { self.as_meant(stored) } else { stored };
-        let value = self.scale_and_offset.map_or(packed, |(scale, offset)| packed * scale + offset);
+        let (packed, value) = (self.packed(stored), self.unpacked(stored));
         let is_within = |number: f64, [min, max]: [f64; 2]| min <= number && number <= max;
         let is_valid = is_within(packed, self.valid[0]) && is_within(value, self.valid[1]);
         if is_valid && !self.markers.contains(&packed) { value } else { f64::NAN }
+    }
+
+    /// The value of a stored number, even if it is marked as missing.
+    #[inline]
+    pub fn unpacked(&self, stored: f64) -> f64 {
+        let packed = self.packed(stored);
+        self.scale_and_offset.map_or(packed, |(scale, offset)| packed * scale + offset)
+    }
+
+    #[inline]
+    fn packed(&self, stored: f64) -> f64 {
+        if self.has_other_sign { self.as_meant(stored) } else { stored }
     }
 
     /// A number of the dataset or of an attribute, in the signedness and precision of the data.
@@ -136,50 +147,10 @@ impl Conventions {
     }
 }
 
-/// A warning, if a coordinate variable of the dataset falls, as in a map that has north first.
-pub fn falling_coordinate(file: &File, dataset: &Dataset) -> Option<String> {
-    let dimensions = numbers(dataset, "_Netcdf4Coordinates");
-    let is_own = |scale: &Dataset| match numbers(scale, "_Netcdf4Dimid").first() {
-        Some(id) if !dimensions.is_empty() => dimensions.contains(id),
-        _ => dataset.attr("DIMENSION_LIST").is_ok() && dataset.shape().contains(&scale.size()),
-    };
-    let falls = |scale: &Dataset| scale.read_raw::<f64>().is_ok_and(|values| values.first() > values.last());
-    let scales =
-        super::datasets(file).into_iter().filter(|scale| scale.ndim() == 1 && scale.attr("CLASS").is_ok());
-    let name = scales.filter(is_own).find(falls)?.name();
-    let name = name.rsplit('/').next().unwrap_or_default();
-    Some(format!(
-        "its coordinate {name} falls, but its first values are put at the grid's low end, so it is mirrored along that \
-         axis; save it with {name} rising (in xarray, .sortby('{name}'))"
-    ))
-}
-
 /// Limits apply to the stored numbers, but a float that limits packed integers can only mean their values.
 fn is_unpacked(dataset: &Dataset, limit: &str, scale_and_offset: Option<(f64, f64)>) -> bool {
     let is_float = |container: &hdf5::Container| Type::of(container).kind == Kind::Float;
     scale_and_offset.is_some()
         && !is_float(dataset)
         && dataset.attr(limit).is_ok_and(|limit| is_float(&limit))
-}
-
-/// Those of an attribute, which some programs write as text. There are none if it is absent.
-fn numbers(dataset: &Dataset, name: &str) -> Vec<f64> {
-    let Ok(attribute) = dataset.attr(name) else { return Vec::new() };
-    attribute.read_raw().unwrap_or_else(|_| {
-        let text = text(&attribute).unwrap_or_default();
-        text.split([',', ' ']).filter_map(|word| word.parse().ok()).collect()
-    })
-}
-
-fn text(attribute: &Attribute) -> Option<String> {
-    fn read<T: hdf5::H5Type + AsRef<[u8]>>(attribute: &Attribute) -> Option<String> {
-        Some(String::from_utf8_lossy(attribute.read_raw::<T>().ok()?.first()?.as_ref()).into_owned())
-    }
-    match attribute.dtype().ok()?.to_descriptor().ok()? {
-        TypeDescriptor::FixedAscii(_) => read::<FixedAscii<64>>(attribute),
-        TypeDescriptor::FixedUnicode(_) => read::<FixedUnicode<64>>(attribute),
-        TypeDescriptor::VarLenAscii => read::<VarLenAscii>(attribute),
-        TypeDescriptor::VarLenUnicode => read::<VarLenUnicode>(attribute),
-        _ => None,
-    }
 }

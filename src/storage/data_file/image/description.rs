@@ -1,4 +1,4 @@
-//! What ImageJ, OME and tifffile say of a stack in the first page's description.
+//! What ImageJ and tifffile say of a stack in a page's description.
 
 /// One of the axes along which the pages follow one another.
 #[derive(Clone, Copy)]
@@ -7,41 +7,29 @@ pub struct PageAxis {
     pub is_channel: bool,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Description {
-    /// Slowest first. It is `None` if the description does not say.
-    pub axes: Option<Vec<PageAxis>>,
+    pub name: Option<String>,
+    /// Slowest first.
+    pub axes: Vec<PageAxis>,
     /// Whether the pages may follow the first without directories of their own.
     pub may_be_contiguous: bool,
-    /// The offset and scale from pixels to values. ImageJ saves signed 16-bit images that way.
-    pub calibration: Option<[f64; 2]>,
-    pub has_curved_calibration: bool,
+    /// The letters of the array's axes, if those of space are not in the order z, y, x.
+    pub unusual_axes: Option<String>,
 }
 
 impl Description {
-    /// For pages of so many `pixels`, each with so many `samples`.
-    pub fn parse(text: &str, pixels: usize, samples: usize) -> Self {
-        match text {
-            _ if text.starts_with("ImageJ=") => Self::of_imagej(text),
-            _ if text.contains("<OME") => Self { axes: ome_axes(text, samples), ..Self::default() },
-            _ => Self::of_tifffile(text, pixels.saturating_mul(samples)).unwrap_or_default(),
-        }
+    /// For pages of so many samples in all. It is `None` if the text describes no stack.
+    pub fn parse(text: &str, page_size: usize) -> Option<Self> {
+        if text.starts_with(IMAGEJ) { Self::of_imagej(text) } else { Self::of_tifffile(text, page_size) }
     }
 
-    fn of_imagej(text: &str) -> Self {
-        let entry =
-            |key: &str| text.lines().find_map(|line| Some(line.strip_prefix(key)?.strip_prefix('=')?.trim()));
-        let count = |key| entry(key).and_then(|count| count.parse().ok());
+    fn of_imagej(text: &str) -> Option<Self> {
+        let count = |key| imagej_entry(text, key).and_then(|count| count.parse().ok());
         let axis = |key| PageAxis { count: count(key).unwrap_or(1), is_channel: key == "channels" };
-        let axes = count("images").map(|images: usize| {
-            let named = ["frames", "slices", "channels"].map(axis).to_vec();
-            if pages(&named) == images { named } else { vec![axis("images")] }
-        });
-        let coefficient = |key| entry(key)?.parse().ok().filter(|value: &f64| value.is_finite());
-        let is_straight = entry("cf") == Some("0");
-        let calibration = coefficient("c0").zip(coefficient("c1")).filter(|_| is_straight).map(Into::into);
-        let has_curved_calibration = entry("cf").is_some() && !is_straight;
-        Self { axes, may_be_contiguous: true, calibration, has_curved_calibration }
+        let named = ["frames", "slices", "channels"].map(axis).to_vec();
+        let axes = if pages(&named) == count("images")? { named } else { vec![axis("images")] };
+        Some(Self { axes, may_be_contiguous: true, ..Self::default() })
     }
 
     /// It records the shape of the whole array, whose last axes are those of a page.
@@ -52,10 +40,16 @@ impl Description {
         while size != page_size {
             size = size.checked_mul(shape.pop()?)?;
         }
-        let names = json["axes"].as_str().unwrap_or_default().as_bytes();
-        let axis = |(index, count)| PageAxis { count, is_channel: names.get(index) == Some(&b'C') };
-        let axes = Some(shape.into_iter().enumerate().map(axis).collect());
-        Some(Self { axes, may_be_contiguous: json["truncated"] == true, ..Self::default() })
+        let names = json["axes"].as_str().unwrap_or_default().to_uppercase();
+        let axis =
+            |(index, count)| PageAxis { count, is_channel: names.as_bytes().get(index) == Some(&b'C') };
+        let is_usual = names.chars().rev().filter(|letter| "XYZ".contains(*letter)).is_sorted();
+        Some(Self {
+            name: json["name"].as_str().map(String::from),
+            axes: shape.into_iter().enumerate().map(axis).collect(),
+            may_be_contiguous: json["truncated"] == true,
+            unusual_axes: (!is_usual).then_some(names),
+        })
     }
 }
 
@@ -64,12 +58,25 @@ pub fn pages(axes: &[PageAxis]) -> usize {
     axes.iter().map(|axis| axis.count).fold(1, usize::saturating_mul)
 }
 
-fn ome_axes(xml: &str, samples: usize) -> Option<Vec<PageAxis>> {
-    let attribute = |name: &str| xml.split_once(&format!(" {name}=\""))?.1.split('"').next();
-    let axis = |letter: char| {
-        let (count, is_channel): (usize, _) =
-            (attribute(&format!("Size{letter}"))?.parse().ok()?, letter == 'C');
-        Some(PageAxis { count: if is_channel { count.div_ceil(samples) } else { count }, is_channel })
-    };
-    attribute("DimensionOrder")?.strip_prefix("XY")?.chars().rev().map(axis).collect()
+/// From pixels to values. ImageJ saves signed 16-bit images with a line.
+pub enum ImageJCalibration {
+    Line { offset: f64, scale: f64 },
+    Curve,
+}
+
+impl ImageJCalibration {
+    pub fn parse(text: &str) -> Option<Self> {
+        let function = imagej_entry(text, "cf").filter(|_| text.starts_with(IMAGEJ))?;
+        let coefficient = |key| imagej_entry(text, key)?.parse().ok().filter(|value: &f64| value.is_finite());
+        Some(match (function, coefficient("c0"), coefficient("c1")) {
+            ("0", Some(offset), Some(scale)) => Self::Line { offset, scale },
+            _ => Self::Curve,
+        })
+    }
+}
+
+const IMAGEJ: &str = "ImageJ=";
+
+fn imagej_entry<'t>(text: &'t str, key: &str) -> Option<&'t str> {
+    text.lines().find_map(|line| Some(line.strip_prefix(key)?.strip_prefix('=')?.trim()))
 }

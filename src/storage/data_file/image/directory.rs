@@ -1,8 +1,7 @@
 //! The tags of a TIFF file's directories.
 
 use std::fs::File;
-use std::io::{BufReader, ErrorKind};
-use std::path::Path;
+use std::io::{BufReader, ErrorKind, Seek};
 
 use tiff::decoder::{Decoder, IfdDecoder};
 use tiff::tags::{ByteOrder, IfdPointer, Tag};
@@ -11,8 +10,10 @@ use tiff::{TiffError, TiffFormatError};
 use super::damaged;
 use crate::storage::data_file::{Reading, unreadable};
 
-/// What is read of a text. All that matters comes first.
-const LONGEST_TEXT: u64 = 1 << 20;
+/// What is read of a text. OME describes every plane, in about 300 bytes.
+const LONGEST_TEXT: u64 = 1 << 27;
+/// The header of a BigTIFF file, which is the longer kind.
+const HEADER_BYTES: u64 = 16;
 
 pub const SAVE_PLAINLY: &str =
     "save it as a grey TIFF of 8, 16 or 32 bits, uncompressed or with deflate or LZW";
@@ -22,6 +23,7 @@ pub struct Directories {
     /// Where the first directory is.
     pub first: u64,
     file_length: u64,
+    is_by_tifffile: bool,
 }
 
 /// One directory.
@@ -29,15 +31,24 @@ pub struct Tags<'d> {
     tags: IfdDecoder<'d>,
     pub is_big_endian: bool,
     pub file_length: u64,
+    /// Where it is in the file.
+    pub offset: u64,
+    pub is_by_tifffile: bool,
 }
 
 impl Directories {
-    pub fn open(path: &Path) -> Reading<Self> {
-        let file = File::open(path).map_err(unreadable)?;
+    pub fn open(file: &File) -> Reading<Self> {
+        let mut file = file.try_clone().map_err(unreadable)?;
+        file.rewind().map_err(unreadable)?;
         let file_length = file.metadata().map_err(unreadable)?.len();
         let mut decoder = Decoder::new(BufReader::new(file)).map_err(refusal)?;
         let first = decoder.ifd_pointer().ok_or_else(|| damaged("it has no page"))?.0;
-        Ok(Self { decoder, first, file_length })
+        let mut directories = Self { decoder, first, file_length, is_by_tifffile: false };
+        // Pillow copies the Software tag, but through libtiff it writes the directory after the pixels.
+        let software = directories.with(first, |tags| tags.text(Tag::Software));
+        directories.is_by_tifffile =
+            first <= HEADER_BYTES && software.is_ok_and(|name| name.starts_with("tifffile"));
+        Ok(directories)
     }
 
     /// Hands `task` the directory at `offset`.
@@ -45,7 +56,8 @@ impl Directories {
         let directory = self.decoder.read_directory(IfdPointer(offset)).map_err(refusal)?;
         let is_big_endian = self.decoder.byte_order() == ByteOrder::BigEndian;
         let tags = self.decoder.read_directory_tags(&directory);
-        task(&mut Tags { tags, is_big_endian, file_length: self.file_length })
+        let Self { file_length, is_by_tifffile, .. } = *self;
+        task(&mut Tags { tags, is_big_endian, file_length, offset, is_by_tifffile })
     }
 }
 
@@ -75,8 +87,8 @@ impl Tags<'_> {
 
     /// Read as bytes, since programs write units such as µm in any code page.
     pub fn text(&mut self, tag: Tag) -> Reading<String> {
-        let mut bytes =
-            vec![0; self.tags.find_entry(tag).map_or(0, |entry| entry.count().min(LONGEST_TEXT)) as usize];
+        let length = self.tags.find_entry(tag).map_or(0, |entry| entry.count());
+        let mut bytes = vec![0; length.min(LONGEST_TEXT).min(self.file_length) as usize];
         self.tags.find_tag_bytes(tag, &mut bytes, 0).map_err(refusal)?;
         Ok(String::from_utf8_lossy(&bytes).trim_end_matches('\0').into())
     }

@@ -3,47 +3,68 @@
 //! The `tiff` crate reads the directories. The pixels are streamed here, a row at a time: its decoder holds
 //! a whole strip, which may be the whole image, refuses palettes, and inverts images whose zero is white.
 
+mod annotations;
 mod codec;
 mod description;
 mod directory;
-mod georeference;
+mod mask;
+mod ome;
 mod page;
 mod rows;
+mod series;
 mod stack;
 
 use std::fs::File;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
 
-use super::layout::Stored;
-use super::missing::is_marker;
-use super::{Array, Notes, Reading, Sink, batches, unreadable};
+use super::contents::Contents;
+use super::raster::Raster;
+use super::stored::Stored;
+use super::{Array, Notes, Reading, Sink, batches};
+use crate::config::FieldSource;
 use crate::grid::Slab;
 use directory::Directories;
+pub use mask::Mask;
 use rows::Rows;
 use stack::Stack;
 
-/// A TIFF file whose directories are sound. Each piece is a band of rows in one slice.
+/// The pixels of a TIFF file whose directories are sound.
 pub struct Image {
-    path: PathBuf,
+    contents: Contents,
+    /// The root's, which saves unpacking a gzipped file again.
+    file: Option<File>,
     stack: Stack,
 }
 
-impl Image {
-    /// Collective.
-    pub fn open(path: &Path, slab: &Slab, notes: &mut Notes) -> Reading<Self> {
-        let mut stack = slab.world.on_root(|| Stack::survey(path, slab.grid.dimensions()))?;
-        notes.warnings.append(&mut stack.warnings);
-        notes.remarks.extend(
-            stack.calibration.map(|[offset, scale]| {
-                format!("calibrated as in ImageJ: value = {offset} + {scale} * pixel")
-            }),
-        );
-        Ok(Self { path: path.into(), stack })
-    }
+/// Collective.
+pub fn open(
+    contents: Contents,
+    source: &FieldSource,
+    slab: &Slab,
+    notes: &mut Notes,
+) -> Reading<Raster<Image>> {
+    let mut file = None;
+    let (stack, annotations, found) = slab.world.on_root(|| {
+        let mut directories = Directories::open(file.insert(contents.seekable()?))?;
+        Stack::survey(&mut directories, source, slab.grid.dimensions())
+    })?;
+    notes.append(found);
+    Raster::new((Image { contents, file, stack }, annotations), "tif", source, slab, notes)
+}
 
+impl Image {
+    /// Of rows, in one slice.
     fn bands(&self) -> usize {
         self.stack.height.div_ceil(self.stack.band_height)
+    }
+
+    /// A piece is one band, or all of a gzipped file, which only the root unpacks.
+    fn bands_in_piece(&self) -> usize {
+        if self.contents.packing.is_gzipped { self.all_bands() } else { 1 }
+    }
+
+    fn all_bands(&self) -> usize {
+        self.stack.slices.iter().product::<usize>() * self.bands()
     }
 
     /// Reads all channels side by side, to see that they are equal.
@@ -79,19 +100,9 @@ impl Image {
                 }
             }
             transparent.iter().for_each(|&(column, _)| values[column] = f64::NAN);
-            self.interpret(&mut values);
             sink((slice * height + row) * width, &values);
         }
         Ok(())
-    }
-
-    fn interpret(&self, pixels: &mut [f64]) {
-        if let Some(marker) = self.stack.no_data.map(f64::from_bits) {
-            pixels.iter_mut().filter(|pixel| is_marker(**pixel, marker)).for_each(|pixel| *pixel = f64::NAN);
-        }
-        if let Some([offset, scale]) = self.stack.calibration {
-            pixels.iter_mut().for_each(|pixel| *pixel = offset + scale * *pixel);
-        }
     }
 }
 
@@ -100,23 +111,27 @@ const UNEQUAL_CHANNELS: &str = "it has colours or channels that differ; save one
 
 impl Array for Image {
     fn stored(&self) -> Stored {
-        let Stack { width, height, is_top_first, .. } = self.stack;
-        let extents = [&self.stack.slices[..], &[height, width]].concat();
-        Stored { extents, is_top_first, spans: self.stack.spans.clone(), ..Stored::default() }
+        let extents = [&self.stack.slices[..], &[self.stack.height, self.stack.width]].concat();
+        Stored { extents, ..Stored::default() }
     }
 
     fn pieces(&self) -> usize {
-        self.stack.slices.iter().product::<usize>() * self.bands()
+        self.all_bands() / self.bands_in_piece()
     }
 
     fn read(&self, pieces: Range<usize>, sink: &mut Sink) -> Reading<()> {
-        let file = File::open(&self.path).map_err(unreadable)?;
-        let mut directories = Directories::open(&self.path)?;
-        for run in batches(pieces, self.bands()) {
+        let file = match &self.file {
+            Some(file) => file,
+            None => &self.contents.seekable()?,
+        };
+        let mut directories = Directories::open(file)?;
+        for run in
+            batches(pieces.start * self.bands_in_piece()..pieces.end * self.bands_in_piece(), self.bands())
+        {
             let slice = run.start / self.bands();
             let row =
-                |piece: usize| self.stack.height.min((piece - slice * self.bands()) * self.stack.band_height);
-            self.read_slice((&file, &mut directories), slice, row(run.start)..row(run.end), sink)?;
+                |band: usize| self.stack.height.min((band - slice * self.bands()) * self.stack.band_height);
+            self.read_slice((file, &mut directories), slice, row(run.start)..row(run.end), sink)?;
         }
         Ok(())
     }

@@ -37,6 +37,8 @@ pub struct Page {
     pub is_big_endian: bool,
     pub compression: Compression,
     pub predictor: Predictor,
+    /// Whether its tags name one that is not applied to PackBits. Of the usual writers only tifffile applies it.
+    pub ignores_predictor: bool,
     /// Of a strip or a tile. Either may reach past the page.
     pub chunk_width: usize,
     pub chunk_height: usize,
@@ -50,8 +52,11 @@ impl Page {
         let (width, height) = (tags.integer(Tag::ImageWidth, 0)?, tags.integer(Tag::ImageLength, 0)?);
         let (kind, bits, decoder) = sample_type(tags)?;
         let compression = Compression::of(tags.integer(Tag::Compression, 1)?)?;
-        let predictor = match tags.integer(Tag::Predictor, 1)? {
-            code if code == 1 || compression == Compression::None => Predictor::None,
+        let named_predictor = tags.integer(Tag::Predictor, 1)?;
+        let ignores_predictor =
+            named_predictor != 1 && compression == Compression::PackBits && !tags.is_by_tifffile;
+        let predictor = match named_predictor {
+            code if code == 1 || ignores_predictor || compression == Compression::None => Predictor::None,
             2 if decoder.is_some() => Predictor::Horizontal,
             3 if kind == Kind::Float => Predictor::FloatingPoint,
             code => return Err(format!("its predictor, {code}, is not read; {SAVE_PLAINLY}")),
@@ -72,6 +77,7 @@ impl Page {
             is_big_endian: tags.is_big_endian,
             compression,
             predictor,
+            ignores_predictor,
             chunk_width,
             chunk_height,
             chunks: chunks.map(|(start, length)| start..start.saturating_add(length)).collect(),

@@ -17,7 +17,17 @@ fn the_first_row_is_the_top_however_the_file_is_written() {
         assert_eq!(Case::new(&text).values(&[3, 2]), UPRIGHT);
         assert_eq!(Case::new(&text).gzipped().load(&[3, 2]).1, [""; 0]);
     }
-    assert_eq!(Case::new("ncols 3\nnrows 2\n4 5 6\n1.5 2 3").values(&[3, 2]), UPRIGHT);
+}
+
+#[test]
+fn a_header_needs_no_corner_but_more_than_the_counts() {
+    let map = |keys: &str| Case::new(format!("ncols 3\nnrows 2\n{keys}\n-9999 2 3\n4 5 6")).missing(1.5);
+    for keys in ["cellsize 1", "dx 0.33333\ndy 0.5", "NODATA_value -9999", "cellsize 1\nNODATA_value -9999"] {
+        assert_eq!(map(keys).values(&[3, 2]), UPRIGHT);
+        assert_eq!(map(keys).load(&[3, 2]).1.concat().contains("stretched"), keys.contains("cellsize"));
+    }
+    assert_eq!(map("").values(&[3, 2]), [-9999.0, 2.0, 3.0, 4.0, 5.0, 6.0]);
+    assert!(map("").load(&[3, 2]).1[0].contains("first row is put at y_min"));
 }
 
 #[test]

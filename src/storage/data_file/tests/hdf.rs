@@ -21,11 +21,6 @@ pub fn with_array(extents: &[usize], values: &[f64]) -> Case {
     with(|file| drop(add(file, "k", extents, values)))
 }
 
-fn named(mut case: Case, dataset: &str) -> Case {
-    case.source.dataset = Some(dataset.into());
-    case
-}
-
 #[test]
 fn integers_floats_and_booleans_are_read() {
     fn read<T: H5Type>(values: [T; 4]) -> Vec<f64> {
@@ -60,12 +55,28 @@ fn the_dataset_is_chosen_only_if_it_is_obvious() {
     };
     assert_eq!(holding(&["rock/k"]).values(&[2, 2]), [1.0; 4]);
     assert_eq!(holding(&["a", "u"]).values(&[2, 2]), [2.0; 4]);
-    assert_eq!(named(holding(&["a", "rock/k"]), "/rock/k").values(&[2, 2]), [2.0; 4]);
+    assert!(holding(&["a", "u"]).load(&[2, 2]).1[0].contains("/u is read only for its name"));
+    assert_eq!(holding(&["a", "u"]).dataset("u").load(&[2, 2]).1, [""; 0]);
+    assert_eq!(holding(&["rock/k"]).remarks(&[2, 2]), "dataset /rock/k");
+    assert_eq!(holding(&["a", "rock/k"]).dataset("/rock/k").values(&[2, 2]), [2.0; 4]);
     holding(&["a", "rock/k"]).assert_refused(&[2, 2], &["`dataset`", "\"/a\" [2, 2]", "\"/rock/k\" [2, 2]"]);
-    named(holding(&["rock/k"]), "rock").assert_refused(&[2, 2], &["no dataset \"rock\"", "/rock/k"]);
+    holding(&["rock/k"]).dataset("rock").assert_refused(&[2, 2], &["no dataset \"rock\"", "/rock/k"]);
     with(|file| drop(file.new_dataset::<f64>().shape([2, 2]).create("k").unwrap()))
         .assert_refused(&[2, 2], &["never written"]);
     with(|_| ()).assert_refused(&[2, 2], &["no datasets"]);
+}
+
+#[test]
+fn no_dataset_stands_in_for_one_that_cannot_be_opened() {
+    let case = || {
+        with(|file| {
+            add(file, "porosity", &[2, 2], &[0.25; 4]);
+            file.link_external("absent.h5", "k", "k").unwrap();
+        })
+    };
+    case().assert_refused(&[2, 2], &["cannot open \"/k\"", "`dataset`", "/porosity"]);
+    case().dataset("k").assert_refused(&[2, 2], &["cannot open \"k\""]);
+    assert_eq!(case().dataset("porosity").values(&[2, 2]), [0.25; 4]);
 }
 
 #[test]
@@ -110,6 +121,18 @@ fn a_solution_is_nodal_on_any_grid() {
     }
     assert!(solution(2.0).load(&[4, 2]).1[0].contains("x = [0, 2]"));
     solution(1.0).at(Cells).assert_refused(&[4, 2], &["remove `at`"]);
+}
+
+#[test]
+fn dimension_scales_change_nothing_in_a_solution() {
+    let case = solution(1.0);
+    let plain = case.load(&[4, 2]).0;
+    let file = File::open_rw(case.path()).unwrap();
+    file.attr("format_version").unwrap().write_scalar(&3).unwrap();
+    super::dimensions::attach(&file, "u", &["y", "x"]);
+    file.close().unwrap();
+    let (field, warnings) = case.load(&[4, 2]);
+    assert_eq!((field.location, field.checksum, warnings.len()), (Nodes, plain.checksum, 0));
 }
 
 #[test]

@@ -30,6 +30,21 @@ fn marks_and_empty_cells_are_missing_values() {
 }
 
 #[test]
+fn a_spreadsheets_error_starts_no_comment_in_any_language_or_code_page() {
+    let errors =
+        "#¡VALOR! #¿NOMBRE? #¡DIV/0! #ЗНАЧ! #Н/Д #I/T #YOK #HIÁNYZIK #DĚLENÍ_NULOU! #Δ/Υ #名前? Err:502";
+    for (error, separator) in errors.split(' ').flat_map(|error| [",", ";", " "].map(|it| (error, it))) {
+        let text = format!("1,2\n{error},4\n#NOTE\n5,6\n").replace(',', separator);
+        let legacy = [encoding_rs::WINDOWS_1252, encoding_rs::WINDOWS_1251].map(|page| page.encode(&text));
+        let legacy = legacy.iter().filter(|(.., has_gaps)| !has_gaps).map(|(bytes, ..)| &bytes[..]);
+        for bytes in legacy.chain([text.as_bytes()]) {
+            assert_eq!(Case::new(bytes).missing(GAP).values(&[2, 3]), [1., 2., GAP, 4., 5., 6.], "{text}");
+            Case::new(bytes).assert_refused(&[2, 3], &["line 2, column 1", "`missing`"]);
+        }
+    }
+}
+
+#[test]
 fn empty_outer_cells_are_settled_by_the_shape_or_the_grid() {
     let case = || Case::new("1.5,2,\n3,4,\n").missing(GAP);
     assert_eq!(case().values(&[3, 2]), [1.5, 2.0, GAP, 3.0, 4.0, GAP]);

@@ -1,11 +1,16 @@
 //! Helpers for the tests of each format, and the tests of what all formats share.
 
+mod dimensions;
+mod eclipse;
 mod esri;
 mod hdf;
 mod image;
 mod missing;
 mod netcdf;
 mod npy;
+mod periodic;
+mod points;
+mod raw;
 mod text;
 
 use std::fs;
@@ -14,7 +19,7 @@ use std::path::Path;
 
 use flate2::write::GzEncoder;
 use proptest::prelude::*;
-use tempfile::NamedTempFile;
+use tempfile::TempDir;
 
 use super::*;
 use crate::grid::Location::{Cells, Nodes};
@@ -24,31 +29,36 @@ use crate::testing::{noise, seeded};
 
 /// A file, and the keys of its entry in `[fields]`.
 struct Case {
-    file: NamedTempFile,
+    folder: TempDir,
     source: FieldSource,
 }
 
 impl Case {
     fn new(bytes: impl AsRef<[u8]>) -> Self {
-        let file = NamedTempFile::new().unwrap();
+        let folder = TempDir::new().unwrap();
+        let file = folder.path().join("k");
         fs::write(&file, bytes).unwrap();
-        let (name, path) = ("k".into(), file.path().into());
-        Self {
-            file,
-            source: FieldSource {
-                name,
-                file: path,
-                dataset: None,
-                transpose: None,
-                shape: None,
-                at: None,
-                missing: None,
-            },
-        }
+        Self { folder, source: FieldSource { name: "k".into(), file, ..FieldSource::default() } }
     }
 
     fn path(&self) -> &Path {
-        self.file.path()
+        &self.source.file
+    }
+
+    fn renamed(mut self, name: &str) -> Self {
+        let path = self.folder.path().join(name);
+        fs::rename(std::mem::replace(&mut self.source.file, path), self.path()).unwrap();
+        self
+    }
+
+    fn beside(self, name: &str, bytes: impl AsRef<[u8]>) -> Self {
+        fs::write(self.folder.path().join(name), bytes).unwrap();
+        self
+    }
+
+    fn dataset(mut self, name: &str) -> Self {
+        self.source.dataset = Some(name.into());
+        self
     }
 
     fn shape(mut self, shape: &[usize]) -> Self {
@@ -77,8 +87,13 @@ impl Case {
     }
 
     fn load(&self, cells: &[usize]) -> (DataField, Vec<String>) {
-        let (field, notes) = read(&self.source, &slab(cells)).unwrap();
+        let (field, notes) = read(&self.source, &slab(cells), None).unwrap();
         (field, notes.warnings)
+    }
+
+    /// What `--check` says of it.
+    fn remarks(&self, cells: &[usize]) -> String {
+        read(&self.source, &slab(cells), None).unwrap().1.remarks.join("\n")
     }
 
     /// The values, x fastest, of cell data that must have these `counts`.
@@ -103,7 +118,7 @@ impl Case {
 }
 
 fn load(source: &FieldSource, slab: &Slab) -> Result<DataField> {
-    read(source, slab).map(|(field, _)| field)
+    read(source, slab, None).map(|(field, _)| field)
 }
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {
@@ -149,6 +164,7 @@ fn all_formats(values: &[f64], counts: &[usize]) -> Vec<Case> {
             npy::doubles(extents, false, c_order),
             npy::doubles(extents, true, fortran_order),
             npy::doubles(&[values.len()], false, c_order),
+            npy::doubles(&[values.len()], true, c_order),
             hdf::with_array(extents, c_order),
             hdf::with_array(&[&[1], extents, &[1]].concat(), c_order),
             hdf::with_array(&[values.len()], c_order),
@@ -223,12 +239,25 @@ fn other_files_are_refused_by_name() {
     case.source.file.set_extension("absent");
     case.assert_refused(&[2, 2], &["No such file", "check the path"]);
     case.source.file.pop();
-    case.assert_refused(&[2, 2], &["not a regular file"]);
+    case.assert_refused(&[2, 2], &["a folder", "Image Sequence", "tifffile.imwrite"]);
+    for (start, parts) in [
+        ("# vtk DataFile Version 3.0\nk\nASCII\n", ["VTK", "pyvista"]),
+        ("<?xml version=\"1.0\"?>\n<VTKFile type=\"ImageData\">\n", ["VTK", "pyvista"]),
+        ("DSAA\r\n2 2\r\n0 1\r\n0 1\r\n1 4\r\n", ["Surfer", "gdal_translate"]),
+        ("DSRB\x04\0\0\0", ["Surfer", "gdal_translate"]),
+        ("north: 2\nsouth: 0\neast: 2\nwest: 0\nrows: 2\ncols: 2\n", ["GRASS", "gdal_translate"]),
+        ("# APBS\nobject 1 class gridpositions counts 2 2 1\n", ["OpenDX", "gridData"]),
+    ] {
+        Case::new(format!("{start}1 2\n3 4\n")).assert_refused(&[2, 2], &parts);
+    }
 }
 
 #[test]
 fn a_gzip_stream_may_have_several_members_and_its_damage_is_named() {
     assert_eq!(Case::new([gzip(b"1 2\n3"), gzip(b" 4\n")].concat()).values(&[2, 2]), [1.0, 2.0, 3.0, 4.0]);
+    let padded = [gzip(b"1 2\n3"), vec![0; 70_000], gzip(b" 4\n"), vec![0; 3]].concat();
+    assert_eq!(Case::new(&padded).values(&[2, 2]), [1.0, 2.0, 3.0, 4.0]);
+    Case::new([&padded[..], b"more"].concat()).assert_refused(&[2, 2], &["gzip stream"]);
     let whole = gzip(b"1.5 2.5\n3.5 4.5\n");
     for length in 2..whole.len() {
         Case::new(&whole[..length]).assert_refused(&[2, 2], &["gzip stream", "compress it again"]);
@@ -239,16 +268,24 @@ fn a_gzip_stream_may_have_several_members_and_its_damage_is_named() {
 }
 
 #[test]
+fn gzip_unpacks_no_more_than_its_limit() {
+    let case = Case::new(vec![b' '; 1 << 20]).gzipped();
+    assert_eq!(Contents::inspect_up_to(case.path(), 1 << 20).unwrap().packing.length, 1 << 20);
+    let refusal = Contents::inspect_up_to(case.path(), (1 << 20) - 1).unwrap_err();
+    assert!(refusal.contains("the limit for gzip") && refusal.contains("gunzip"), "{refusal}");
+}
+
+#[test]
 fn a_line_takes_a_list_a_row_or_a_column() {
     let outline = |case: &Case| {
-        let (_, layout) = open_on_grid(&case.source, &slab(&[5]), &mut Notes::default()).unwrap();
-        (layout.layers(), layout.layer_size(), layout.reversed, layout.counts)
+        let (_, layout) = open_on_grid(&case.source, &slab(&[5]), None, &mut Notes::default()).unwrap();
+        (layout.layers(), layout.layer_size(), layout.counts)
     };
     let arrays = [&[5][..], &[1, 5], &[5, 1]].map(|extents| npy::doubles(extents, true, &[0.0; 5]));
     let others = [hdf::with_array(&[5], &[0.0; 5]), Case::new("1 2 3 4 5"), Case::new("k\n1\n2\n3\n4\n5")];
     for case in arrays.into_iter().chain(others) {
-        assert_eq!(outline(&case), (1, 5, false, vec![5]));
-        assert_eq!(outline(&case.shape(&[5]).transpose(true)), (1, 5, false, vec![5]));
+        assert_eq!(outline(&case), (1, 5, vec![5]));
+        assert_eq!(outline(&case.shape(&[5]).transpose(true)), (1, 5, vec![5]));
     }
     zeros([5, 2]).assert_refused(&[5], &["[2, 5]"]);
 }

@@ -92,21 +92,6 @@ fn integers_and_their_attributes_take_the_declared_signedness() {
 }
 
 #[test]
-fn a_falling_coordinate_gets_a_warning_if_it_is_the_variables_own() {
-    let warnings = |y: [f64; 2], dimensions: [i32; 2]| {
-        let case = with(|file| {
-            set(&add(file, "k", &[2, 2], &[1.0; 4]), "_Netcdf4Coordinates", &dimensions);
-            let scale = add(file, "lat", &[2], &y);
-            set(&scale, "CLASS", &[FixedAscii::<16>::from_ascii("DIMENSION_SCALE").unwrap()]);
-            set(&scale, "_Netcdf4Dimid", &[0]);
-        });
-        case.load(&[2, 2]).1.concat()
-    };
-    assert!(warnings([60.0, 50.0], [0, 1]).contains(".sortby('lat')"));
-    assert_eq!(warnings([50.0, 60.0], [0, 1]) + &warnings([60.0, 50.0], [1, 2]), "");
-}
-
-#[test]
 fn a_matrix_is_found_among_matlabs_scalars() {
     let case = with(|file| {
         add(file, "count", &[1, 1], &[7.0]);

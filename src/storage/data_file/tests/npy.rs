@@ -44,6 +44,13 @@ fn every_number_type_is_read_in_both_byte_orders_and_all_versions() {
 }
 
 #[test]
+fn python_2_may_write_long_integers() {
+    let header = "{'descr': '|u1', 'fortran_order': False, 'shape': (1L, 2L), }\n";
+    let file = [&b"\x93NUMPY\x01\0"[..], &[header.len() as u8, 0], header.as_bytes(), b"7L"].concat();
+    assert_eq!(Case::new(file).values(&[2, 1]), [55.0, 76.0]);
+}
+
+#[test]
 fn other_types_are_refused_with_a_remedy() {
     for (kind, what) in [
         ("'<c16'", "complex"),

@@ -95,7 +95,8 @@ fn faults_are_refused_with_their_place() {
         ("1,5,2,05\n3,5,4,5", &["line 1, column 4", "part of a number"]),
         ("1 2 3 4", &["4 values", "add `shape = [nx, ny]`"]),
         ("x,y,k\n0,0,1.5\n1,0,2.5", &["table of points"]),
-        ("north: 2\nsouth: 0\neast: 3\nwest: 0\nrows: 2\n1 2 3\n4 5 6", &["line 1, column 1"]),
+        ("top: 2\nbottom: 0\nright: 3\nleft: 0\nrows: 2\n1 2 3\n4 5 6", &["line 1, column 1"]),
+        ("1,2,3\n#UNBEKANNT,5,6\n7,8,9", &["line 2", "spreadsheet's error"]),
     ];
     for (text, parts) in cases {
         println!("{text:?}");

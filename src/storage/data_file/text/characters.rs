@@ -5,7 +5,7 @@ use std::io::Read;
 use encoding_rs::{Decoder, UTF_8};
 
 use crate::storage::data_file::contents::Contents;
-use crate::storage::data_file::{Reading, unreadable};
+use crate::storage::data_file::{Reading, format, unreadable};
 use crate::text::unmarked_utf16;
 
 const BLOCK_BYTES: u64 = 1 << 16;
@@ -78,9 +78,7 @@ impl Characters {
         self.block.reserve(decoder.max_utf8_buffer_length(bytes.len()).expect("a block is small"));
         let _ = decoder.decode_to_string(&bytes, &mut self.block, self.is_last_block);
         if self.block.contains('\0') {
-            return Err(
-                "it is not HDF5, .npy, TIFF or text in UTF-8 or UTF-16; save it as one of those".into()
-            );
+            return Err(format::UNKNOWN.into());
         }
         self.used = usize::from(self.after_return && self.block.starts_with('\n'));
         self.after_return = self.block.ends_with('\r');

@@ -10,9 +10,9 @@ use super::survey::MOST_TITLES;
 use super::words::{Place, Token, Words};
 use super::{Batcher, frame};
 use crate::storage::data_file::contents::Contents;
-use crate::storage::data_file::extent::Span;
-use crate::storage::data_file::layout::Stored;
 use crate::storage::data_file::missing::{REMEDY, is_marker};
+use crate::storage::data_file::raster::{Annotations, Transform};
+use crate::storage::data_file::stored::Stored;
 use crate::storage::data_file::{Array, Reading, Sink};
 
 /// The keys that give the count, the corner, the first centre and the cell size along x and y.
@@ -31,7 +31,7 @@ pub struct Header {
     words: usize,
     /// x first.
     counts: [usize; 2],
-    spans: [Span; 2],
+    pub annotations: Annotations,
     /// The bits of the value that means "no data", which may be NaN.
     no_data: u64,
 }
@@ -73,9 +73,21 @@ impl Preamble {
         Ok(preamble)
     }
 
-    /// A few keys that give no position are titles, as above any matrix.
+    fn has(&self, key: &str) -> bool {
+        self.entries.iter().any(|(other, ..)| other == key)
+    }
+
+    fn has_position(&self) -> bool {
+        self.entries.iter().any(|(key, ..)| key[1..].starts_with("ll"))
+    }
+
+    fn has_counts(&self) -> bool {
+        AXIS_KEYS.iter().all(|[count, ..]| self.has(count))
+    }
+
+    /// The counts alone, or a few other keys, are titles, as above any matrix.
     fn is_header(&self) -> bool {
-        self.entries.len() > MOST_TITLES || self.entries.iter().any(|(key, ..)| key[1..].starts_with("ll"))
+        self.has_position() || self.entries.len() > if self.has_counts() { 2 } else { MOST_TITLES }
     }
 
     /// The first of these `keys` that is there, and its value, which `parse` must find to be `what`.
@@ -100,13 +112,32 @@ impl Preamble {
             .ok_or_else(|| format!("its ESRI header has no {}; add that line", keys.join(" or ")))
     }
 
-    fn axis(&self, [count, corner, centre, size]: [&str; 4]) -> Reading<(usize, Span)> {
+    fn count(&self, axis: usize) -> Reading<usize> {
         let is_count = |count: f64| count.fract() == 0.0 && (1.0..1e15).contains(&count);
-        let cells = self.required(&[count], "a whole number above 0", is_count)?.1 as usize;
-        let (_, size) = self.required(&[size, CELL_SIZE], "a number above 0", |size| size > 0.0)?;
-        let (key, origin) = self.required(&[corner, centre], "a number", |_| true)?;
-        let span = Span::new(if key == centre { origin - size / 2.0 } else { origin }, size, cells);
-        Ok((cells, span.ok_or("its ESRI header gives no finite extent; correct the cell size")?))
+        Ok(self.required(&[AXIS_KEYS[axis][0]], "a whole number above 0", is_count)?.1 as usize)
+    }
+
+    /// Where a map of so many `rows` lies, as far as the header says.
+    fn annotations(&self, rows: usize) -> Reading<Annotations> {
+        if !self.has_position() && ![CELL_SIZE, "dx", "dy"].into_iter().any(|key| self.has(key)) {
+            return Ok(Annotations::default());
+        }
+        let size = |axis: usize| {
+            self.required(&[AXIS_KEYS[axis][3], CELL_SIZE], "a number above 0", |size| size > 0.0)
+        };
+        let sizes = [size(0)?.1, size(1)?.1];
+        if !self.has_position() {
+            return Ok(Annotations { cell_size: Some(sizes), ..Annotations::default() });
+        }
+        let edge = |axis: usize| {
+            let [_, corner, centre, _] = AXIS_KEYS[axis];
+            let found = self.required(&[corner, centre], "a number", |_| true);
+            found.map(|(key, origin)| if key == centre { origin - sizes[axis] / 2.0 } else { origin })
+        };
+        let top_left = [edge(0)?, edge(1)? + rows as f64 * sizes[1]];
+        let transform = Transform::new(top_left, [[sizes[0], 0.0], [0.0, -sizes[1]]])
+            .ok_or("its ESRI header gives no finite extent; correct the cell size")?;
+        Ok(Annotations { transform: Some(transform), ..Annotations::default() })
     }
 }
 
@@ -116,22 +147,31 @@ fn is_key(name: &str) -> bool {
 
 impl Header {
     /// If the file is an ESRI grid.
-    pub fn find(contents: &Contents, delimiter: Delimiter) -> Reading<Option<Self>> {
+    pub fn find(
+        contents: &Contents,
+        delimiter: Delimiter,
+        warnings: &mut Vec<String>,
+    ) -> Reading<Option<Self>> {
         let preamble = Preamble::read(contents, delimiter)?;
         if !preamble.is_header() {
+            warnings.extend(preamble.has_counts().then(|| {
+                "ncols and nrows alone make no ESRI header, so its first row is put at y_min; \
+                 add a line `cellsize` if it is a map with the top first, or else remove those lines"
+                    .into()
+            }));
             return Ok(None);
         }
         if let Some(stray) = preamble.stray {
             return Err(stray);
         }
-        let ((width, x), (height, y)) = (preamble.axis(AXIS_KEYS[0])?, preamble.axis(AXIS_KEYS[1])?);
+        let (width, height) = (preamble.count(0)?, preamble.count(1)?);
         let marker = |text: &str| number::parse_or_missing(text).or_else(|| text.parse().ok());
         let no_data =
             preamble.value(&[NO_DATA], "a number", marker)?.map_or(DEFAULT_NO_DATA, |(_, value)| value);
         Ok(Some(Self {
             words: preamble.words,
             counts: [width, height],
-            spans: [x, y],
+            annotations: preamble.annotations(height)?,
             no_data: no_data.to_bits(),
         }))
     }
@@ -147,13 +187,8 @@ pub struct EsriGrid {
 
 impl Array for EsriGrid {
     fn stored(&self) -> Stored {
-        let Header { counts: [width, height], spans, .. } = self.header;
-        Stored {
-            extents: vec![height, width],
-            is_top_first: true,
-            spans: spans.to_vec(),
-            ..Stored::default()
-        }
+        let [width, height] = self.header.counts;
+        Stored { extents: vec![height, width], ..Stored::default() }
     }
 
     fn pieces(&self) -> usize {

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use super::survey::Outline;
 use super::words::Token;
-use super::{Batcher, frame, number};
+use super::{Batcher, CHANGED, frame, number};
 use crate::storage::data_file::contents::Contents;
-use crate::storage::data_file::layout::Stored;
+use crate::storage::data_file::stored::Stored;
 use crate::storage::data_file::{Array, Reading, Sink};
 
 pub struct Matrix {
@@ -25,17 +25,16 @@ impl Array for Matrix {
     }
 
     fn read(&self, _: Range<usize>, sink: &mut Sink) -> Reading<()> {
-        let changed = || "it changed while it was read; run again once it is complete".to_owned();
         let Outline { delimiter, frame, first_line, extents, .. } = &self.outline;
         let mut values = Batcher::new(sink, extents.iter().product());
         frame::each_token(&self.contents, *delimiter, frame.as_ref(), |token| {
             if let Token::Word(word) = token
                 && word.place.line >= *first_line
             {
-                values.push(number::parse_or_missing(word.text).ok_or_else(changed)?);
+                values.push(number::parse_or_missing(word.text).ok_or(CHANGED)?);
             }
             Ok(())
         })?;
-        if values.count == values.total { Ok(()) } else { Err(changed()) }
+        if values.count == values.total { Ok(()) } else { Err(CHANGED.into()) }
     }
 }

@@ -32,13 +32,34 @@ fn respelled(text: &str) -> String {
     text
 }
 
-/// Such as `#N/A`, which is a missing value and not a comment.
+/// Such as `#N/A`, `#¡VALOR!` or `#Н/Д`, which is a missing value and not a comment.
 pub fn is_spreadsheet_error(text: &str) -> bool {
+    /// The ways to say "not available" that have no mark of their own.
+    const BARE: [&str; 7] = ["NV", "NA", "YOK", "HIÁNYZIK", "NENÍ_K_DISPOZICI", "NEDOSTUPNÝ", "GETTING_DATA"];
     let Some(name) = text.strip_prefix('#') else { return false };
+    // A letter of a legacy code page arrives as U+FFFD.
+    let is_capital = |c: char| (c.is_alphabetic() && !c.is_lowercase()) || c == char::REPLACEMENT_CHARACTER;
     let is_shouted =
-        |name: &str| name.len() > 2 && name.chars().all(|c| c.is_uppercase() || "/0".contains(c));
-    matches!(name, "N/A" | "NV" | "N/D" | "N/B" | "NA")
-        || name.strip_suffix(['!', '?']).is_some_and(is_shouted)
+        |name: &str| name.len() > 1 && name.chars().all(|c| is_capital(c) || "/0_.¡¿".contains(c));
+    let is_initials =
+        |(first, second): (&str, &str)| [first, second].iter().all(|part| part.chars().count() == 1);
+    let spells = |word: &str| {
+        word.chars().count() == name.chars().count()
+            && word
+                .chars()
+                .zip(name.chars())
+                .all(|(one, other)| one == other || other == char::REPLACEMENT_CHARACTER && !one.is_ascii())
+    };
+    BARE.into_iter().any(spells)
+        || name.strip_suffix(['!', '?', '！', '？']).is_some_and(is_shouted)
+        || (is_shouted(name) && name.split_once('/').is_some_and(is_initials))
+}
+
+/// Such as LibreOffice's `Err:502`, whose word is translated.
+fn is_error_code(text: &str) -> bool {
+    text.split_once(':').is_some_and(|(word, code)| {
+        word.len() > 2 && word.chars().all(char::is_alphabetic) && matches!(code.parse(), Ok(500..600))
+    })
 }
 
 pub fn is_missing(text: &str) -> bool {
@@ -50,6 +71,7 @@ pub fn is_missing(text: &str) -> bool {
         || unsigned == "nan"
         || unsigned.starts_with("nan(")
         || is_spreadsheet_error(text)
+        || is_error_code(text)
 }
 
 /// Whether a word that is no finite number was more likely meant as a value than as part of a title.

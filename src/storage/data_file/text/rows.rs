@@ -74,7 +74,8 @@ impl Rows {
         let is_plane_a_line = dimensions == 3 && width == run * shape[1];
         if self.ragged.is_none() && !is_flat && width != run {
             if dimensions > 1 && width == shape[if source.is_transposed() { 0 } else { dimensions - 1 }] {
-                return Err(transposed_shape(if source.is_transposed() { lines } else { width }, source));
+                let is_x_first = source.is_transposed();
+                return Err(transposed_shape(if is_x_first { lines } else { width }, source, is_x_first));
             }
             if !is_plane_a_line && (width > LONGEST_WRAP || shape.contains(&width)) {
                 return Err(format!(

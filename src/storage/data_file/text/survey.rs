@@ -6,6 +6,7 @@ use super::delimiter::Delimiter;
 use super::frame::{self, Frame};
 use super::labels::{Labels, REMOVE_LABELS};
 use super::number::{self, Decimals};
+use super::points::{self, Columns};
 use super::rows::Rows;
 use super::words::{Place, Token, Word};
 use crate::config::FieldSource;
@@ -26,7 +27,6 @@ pub struct Outline {
     /// Every word from this line on is a value.
     pub first_line: usize,
     pub extents: Vec<usize>,
-    pub warnings: Vec<String>,
 }
 
 /// Reads the whole file.
@@ -35,6 +35,7 @@ pub fn outline(
     delimiter: Delimiter,
     source: &FieldSource,
     grid: &Grid,
+    warnings: &mut Vec<String>,
 ) -> Reading<Outline> {
     let accepts_missing = source.missing.is_some();
     let frame = if accepts_missing { Frame::find(contents, delimiter, source, grid)? } else { None };
@@ -54,7 +55,14 @@ pub fn outline(
         Token::Word(word) => survey.take_word(word),
         Token::EndOfLine { line, delimiters } => survey.end_line(line, delimiters),
     })?;
-    survey.finish(frame, source, grid)
+    survey.check_titles()?;
+    warnings.extend(points::check(
+        (contents, delimiter),
+        (&survey.rows, &survey.values.columns),
+        source,
+        grid,
+    )?);
+    survey.finish(frame, source, grid, warnings)
 }
 
 struct Survey {
@@ -77,6 +85,7 @@ struct Survey {
 #[derive(Default)]
 struct Values {
     labels: Labels,
+    columns: Columns,
     decimals: Decimals,
     /// The empty cells before the first row's first value.
     indent: Option<usize>,
@@ -97,8 +106,7 @@ struct Line {
     span: usize,
     /// The words that are values, or were probably meant to be.
     numeric: usize,
-    /// The first two words, in lower case, before the first row.
-    opening: Vec<String>,
+    starts_with_value: bool,
     /// Why it is no row of values.
     fault: Option<String>,
 }
@@ -109,7 +117,7 @@ impl Line {
     }
 
     fn may_be_title(&self) -> bool {
-        self.is_mostly_text() || !number::resembles_value(&self.opening[0])
+        self.is_mostly_text() || !self.starts_with_value
     }
 }
 
@@ -119,6 +127,7 @@ impl Survey {
             number::parse_or_missing(word.text).filter(|value| self.accepts_missing || !value.is_nan());
         let outcome = value.ok_or_else(|| number::fault(word)).and_then(|value| {
             self.values.labels.note(self.rows.lines, self.line.words, word.text, value);
+            self.values.columns.note(self.rows.lines, self.line.words, value);
             if !value.is_nan() {
                 self.values.decimals.note(word);
             }
@@ -132,9 +141,7 @@ impl Survey {
         self.line.numeric += usize::from(value.is_some() || number::resembles_value(word.text));
         self.line.span = word.place.column;
         self.line.cells += usize::from(self.line.words == 1 || word.delimiters > 0);
-        if self.line.words <= 2 {
-            self.line.opening.push(word.text.to_lowercase());
-        }
+        self.line.starts_with_value |= self.line.words == 1 && number::resembles_value(word.text);
         self.line.fault = self.line.fault.take().or(outcome.err());
         Ok(())
     }
@@ -203,7 +210,7 @@ impl Survey {
         Ok(())
     }
 
-    /// Refuses a title that is more likely a row with a slip, or that heads a table of points.
+    /// Refuses a title that is more likely a row with a slip.
     fn check_titles(&self) -> Reading<()> {
         let Rows { width, lines, .. } = self.rows;
         for title in &self.titles {
@@ -213,11 +220,6 @@ impl Survey {
             let is_like_rows = lines == 0 || (width > 1 && is_as_wide);
             if is_like_rows && !title.is_mostly_text() {
                 return Err(title.fault.clone().unwrap_or_default());
-            }
-            if title.words == width && (title.opening == ["x", "y"] || title.opening == ["i", "j"]) {
-                return Err("it is a table of points, with their coordinates; \
-                            save the values alone, as a matrix or as a flat list with `shape`"
-                    .into());
             }
         }
         Ok(())
@@ -235,8 +237,13 @@ impl Survey {
         }
     }
 
-    fn finish(self, frame: Option<Frame>, source: &FieldSource, grid: &Grid) -> Reading<Outline> {
-        self.check_titles()?;
+    fn finish(
+        self,
+        frame: Option<Frame>,
+        source: &FieldSource,
+        grid: &Grid,
+        warnings: &mut Vec<String>,
+    ) -> Reading<Outline> {
         self.check_edges(grid)?;
         let Self {
             delimiter, has_shape, has_empty_end, rows, values: Values { labels, decimals, .. }, ..
@@ -249,8 +256,7 @@ impl Survey {
             .then_some("if its commas are decimal commas, add a first line `sep=;`");
         let hint = (has_empty_end && rows.total != rows.width * rows.lines)
             .then_some("if rows end in empty cells, set `missing` to the number that those stand for");
-        let mut warnings = Vec::new();
-        let extents = rows.extents(source, grid.dimensions(), &mut warnings).map_err(|reason| {
+        let extents = rows.extents(source, grid.dimensions(), warnings).map_err(|reason| {
             doubt.into_iter().chain(hint).fold(reason, |reason, advice| format!("{reason}; {advice}"))
         })?;
         if !has_shape {
@@ -258,6 +264,6 @@ impl Survey {
             warnings
                 .extend(doubt.map(|doubt| format!("it is read as two columns of whole numbers; {doubt}")));
         }
-        Ok(Outline { delimiter, frame, first_line: rows.first_line, extents, warnings })
+        Ok(Outline { delimiter, frame, first_line: rows.first_line, extents })
     }
 }

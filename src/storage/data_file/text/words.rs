@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::characters::Characters;
 use super::delimiter::Delimiter;
-use super::number::is_spreadsheet_error;
+use super::number::{is_spreadsheet_error, parse_or_missing, shown};
 use crate::storage::data_file::Reading;
 use crate::storage::data_file::contents::Contents;
 
@@ -93,7 +93,7 @@ impl Words {
 
     /// Reads into `text`, and says whether that is a word rather than a comment or an empty cell.
     fn read_word(&mut self, first: char) -> Reading<bool> {
-        let Self { characters, text, mark, .. } = self;
+        let Self { characters, text, mark, place, .. } = self;
         text.clear();
         let is_quoted = QUOTES.contains(&first);
         if is_quoted {
@@ -116,11 +116,35 @@ impl Words {
         }
         // A mark inside a word starts no comment: 5% and 1.#INF must not pass for 5 and 1.
         if (matches!(first, '#' | '%' | '!') && !is_spreadsheet_error(text)) || text.starts_with("//") {
-            characters.take_until(|c| c == '\n', |_| ())?;
+            let word_length = text.len();
+            characters.take_until(|c| c == '\n', |piece| append_bounded(text, piece))?;
+            let (word, rest) = text.split_at(word_length);
+            if place.column == 0 && mark.is_some_and(|mark| may_be_row(word, rest, mark)) {
+                return Err(format!(
+                    "line {}: \"{}\" may be a spreadsheet's error or start a comment; \
+                     write NaN if it is a missing value, or put a space after the #",
+                    place.line,
+                    shown(word)
+                ));
+            }
             return Ok(false);
         }
         Ok(!text.trim().is_empty() || (is_quoted && mark.is_none()))
     }
+}
+
+/// Whether a comment, which is a `word` and the `rest` of its line, looks like an unknown error and further cells.
+fn may_be_row(word: &str, rest: &str, mark: char) -> bool {
+    let Some((name, cells)) = word.strip_prefix('#').zip(rest.strip_prefix(mark)) else { return false };
+    let is_shouted = name.ends_with(['!', '?']) || !name.contains(char::is_lowercase);
+    // The last cell of a long line is cut short.
+    let is_value =
+        |cell: &str| parse_or_missing(cell.trim().trim_matches(QUOTES)).is_some() || cell.ends_with('…');
+    name.len() > 1
+        && is_shouted
+        && parse_or_missing(name).is_none()
+        && cells.contains(|c: char| c.is_ascii_digit())
+        && cells.split(mark).all(is_value)
 }
 
 /// Also the end-of-file mark of DOS, and the byte-order marks of files joined end to end.

@@ -1,3 +1,5 @@
+mod maps;
+mod series;
 mod writer;
 
 use tiff::tags::Tag;
@@ -39,10 +41,47 @@ fn from_top(values: &[f64], [width, height]: [usize; 2]) -> Vec<f64> {
 fn the_first_row_is_the_top_and_the_first_page_the_bottom() {
     assert_eq!(Case::new(square().write(&STACK)).values(&[2, 2, 3]), UPRIGHT);
     assert_eq!(Case::new(square().write(&STACK[..4])).transpose(true).values(&[2, 2]), [3., 1., 4., 2.]);
-    assert_eq!(
-        Case::new(square().with(Tag::Orientation, integer(4)).write(&STACK)).values(&[2, 2, 3]),
-        STACK
-    );
+}
+
+#[test]
+fn every_orientation_lies_as_a_viewer_shows_it() {
+    // The picture has 1 2 3 above 4 5 6.
+    let stored = [
+        [1., 2., 3., 4., 5., 6.],
+        [3., 2., 1., 6., 5., 4.],
+        [6., 5., 4., 3., 2., 1.],
+        [4., 5., 6., 1., 2., 3.],
+        [1., 4., 2., 5., 3., 6.],
+        [3., 6., 2., 5., 1., 4.],
+        [6., 3., 5., 2., 4., 1.],
+        [4., 1., 5., 2., 6., 3.],
+    ];
+    for (pixels, orientation) in stored.into_iter().zip(1..) {
+        let tiff = Tiff::new(if orientation <= 4 { [3, 2] } else { [2, 3] })
+            .with(Tag::Orientation, integer(orientation));
+        assert_eq!(Case::new(tiff.write(&pixels.repeat(2))).values(&[3, 2, 2]), stored[3].repeat(2));
+    }
+}
+
+#[test]
+fn a_gzipped_stack_is_read() {
+    assert_eq!(Case::new(square().write(&STACK)).gzipped().values(&[2, 2, 3]), UPRIGHT);
+}
+
+#[test]
+fn a_predictor_applies_to_packbits_only_in_tifffiles_own_files() {
+    let software = || (Tag::Software, Value::Text("tifffile.py".into()));
+    let packed = Tiff { compression: 32773, extra: vec![software()], ..square() };
+    let copied = Case::new(packed.clone().with(Tag::Predictor, integer(2)).write(&STACK[..4]));
+    assert_eq!(copied.values(&[2, 2]), UPRIGHT[..4]);
+    assert!(copied.load(&[2, 2]).1[0].contains("predictor"));
+
+    // tifffile puts the directory first. Here it overwrites a page of padding, which has no directory.
+    let mut file = Tiff { predictor: 2, ..packed }.write(&[&[0.0; 160][..], &STACK[..4]].concat());
+    let last = file[file.len() - (2 + 12 * 13 + 4)..].to_vec();
+    file[8..][..last.len()].copy_from_slice(&last);
+    file[4..8].copy_from_slice(&8u32.to_le_bytes());
+    assert_eq!(Case::new(file).values(&[2, 2]), UPRIGHT[..4]);
 }
 
 #[test]
@@ -74,7 +113,9 @@ fn channels_must_be_equal_unless_they_are_the_only_way_to_a_stack() {
 
     let interleaved: Vec<f64> = STACK.chunks(4).flat_map(|page| page.repeat(2)).collect();
     let imagej = square().described("ImageJ=1.54f\nimages=6\nchannels=2\nslices=3\n");
-    let ome = square().described(r#"<OME><Pixels DimensionOrder="XYZCT" SizeC="2" SizeT="1" SizeZ="3">"#);
+    let ome = square().described(
+        r#"<OME><Image><Pixels DimensionOrder="XYZCT" SizeC="2" SizeT="1" SizeZ="3"/></Image></OME>"#,
+    );
     for (stack, equal, unequal) in
         [(imagej, &interleaved, &STACK.repeat(2)), (ome, &STACK.repeat(2), &interleaved)]
     {
@@ -95,34 +136,13 @@ fn transparent_and_nodata_pixels_are_missing() {
 
 #[test]
 fn imagejs_signed_images_are_calibrated() {
-    let signed =
-        Tiff { format_and_bits: (1, 16), ..square() }.described("ImageJ=1.54f\ncf=0\nc0=-32768.0\nc1=1.0\n");
-    assert_eq!(Case::new(signed.write(&[32763.0; 4])).values(&[2, 2]), [-5.0; 4]);
-}
-
-#[test]
-fn a_geotiffs_extent_is_compared_with_the_domain() {
-    let warnings = |top: f64| {
-        let map = square()
-            .with(Tag::ModelPixelScaleTag, Value::Doubles(vec![0.5, 0.5, 0.0]))
-            .with(Tag::ModelTiepointTag, Value::Doubles(vec![0.0, 0.0, 0.0, 0.0, top, 0.0]));
-        Case::new(map.write(&STACK[..4])).load(&[2, 2]).1.concat()
-    };
-    assert_eq!(warnings(1.0), "");
-    assert!(warnings(7.0).contains("y = [6, 7], and it is moved"));
-}
-
-#[test]
-fn what_is_not_applied_gets_a_warning() {
-    let warnings = |tiff: Tiff| Case::new(tiff.write(&STACK[..4])).load(&[2, 2]).1.concat();
-    let scaled = |scale: f64| {
-        let item = format!(
-            "<GDALMetadata><Item name=\"SCALE\" sample=\"0\" role=\"scale\">{scale}</Item></GDALMetadata>"
-        );
-        warnings(square().with(Tag::Unknown(42112), Value::Text(item)))
-    };
-    assert!(scaled(0.1).contains("0 + 0.1 * the field"));
-    assert_eq!(scaled(1.0), "");
+    for (format, pixel) in [(1, 32763.0), (2, -5.0)] {
+        let signed = Tiff { format_and_bits: (format, 16), ..square() };
+        let signed = signed.described("ImageJ=1.54f\ncf=0\nc0=-32768.0\nc1=1.0\n");
+        assert_eq!(Case::new(signed.write(&[pixel; 4])).values(&[2, 2]), [-5.0; 4]);
+    }
+    let curved = square().described("ImageJ=1.54f\ncf=1\nc0=0\nc1=1\nc2=1\n");
+    assert!(Case::new(curved.write(&[1.0; 4])).load(&[2, 2]).1[0].contains("without ImageJ's calibration"));
 }
 
 #[test]
@@ -145,7 +165,7 @@ fn forms_that_are_not_read_are_refused_with_a_remedy() {
         (Tag::SampleFormat, 6, "real numbers"),
         (Tag::BitsPerSample, 24, "24 bits"),
         (Tag::PhotometricInterpretation, 5, "colours"),
-        (Tag::Orientation, 6, "turned"),
+        (Tag::Orientation, 9, "Orientation"),
     ] {
         Case::new(square().with(tag, integer(value)).write(&STACK))
             .assert_refused(&[2, 2, 3], &[part, "save it"]);
@@ -192,7 +212,7 @@ prop_compose! {
         [predicts, is_planar, is_big_endian, is_big_tiff] in any::<[bool; 4]>(),
     ) -> Tiff {
         let predictor = match format_and_bits {
-            (_, bits) if !predicts || compression == 1 || bits % 8 != 0 => 1,
+            (_, bits) if !predicts || matches!(compression, 1 | 32773) || bits % 8 != 0 => 1,
             (3, _) => 3,
             _ => 2,
         };

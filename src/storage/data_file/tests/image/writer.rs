@@ -30,6 +30,8 @@ pub struct Tiff {
     /// Pages past this many get no directory.
     pub directories: usize,
     pub extra: Vec<(Tag, Value)>,
+    /// Tags that only one page has, after its number.
+    pub on_pages: Vec<(usize, Tag, Value)>,
 }
 
 impl Tiff {
@@ -47,11 +49,17 @@ impl Tiff {
             is_big_tiff: false,
             directories: usize::MAX,
             extra: Vec::new(),
+            on_pages: Vec::new(),
         }
     }
 
     pub fn with(mut self, tag: Tag, value: Value) -> Self {
         self.extra.push((tag, value));
+        self
+    }
+
+    pub fn with_on(mut self, page: usize, tag: Tag, value: Value) -> Self {
+        self.on_pages.push((page, tag, value));
         self
     }
 
@@ -74,9 +82,11 @@ impl Tiff {
             };
             pages.push(self.chunks(page).into_iter().map(place).unzip());
         }
-        for (offsets, lengths) in pages.into_iter().take(self.directories) {
-            let entries: Vec<_> =
-                self.tags(offsets, lengths).iter().map(|tag| self.entry(tag, &mut file)).collect();
+        for (number, (offsets, lengths)) in pages.into_iter().take(self.directories).enumerate() {
+            let mut tags = self.tags(offsets, lengths);
+            let own = self.on_pages.iter().filter(|(page, ..)| *page == number);
+            tags.extend(own.map(|(_, tag, value)| (tag.to_u16(), value.clone())));
+            let entries: Vec<_> = tags.iter().map(|tag| self.entry(tag, &mut file)).collect();
             let start = self.word(file.len() as u64);
             file[link..][..start.len()].copy_from_slice(&start);
             file.extend(self.integer(entries.len() as u64, if self.is_big_tiff { 8 } else { 2 }));
