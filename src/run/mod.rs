@@ -105,7 +105,7 @@ fn run_configured(arguments: &Arguments, config: Config, world: World, started: 
         return continuation::run(arguments, (&config, table), (&task, level), (&folder, inputs), started);
     }
     let start = in_io(|| match arguments.restart {
-        true => restart::restart(&config, &task, &folder, &slab),
+        true => restart::restart(&config, &task, &folder, &level.slab),
         false => restart::start_afresh(&config, &folder, Licence::of(arguments)).map(|()| Start::Solve(None)),
     })?;
     in_io(|| inputs.secure(&folder))?;

@@ -12,12 +12,16 @@ use crate::cli::Arguments;
 use crate::config::{Config, Method, SolverSettings};
 use crate::error::{Error, Result};
 use crate::grid::{Field, Slab};
+use crate::operator::is_sampled_anew;
 use crate::report::progress::Entry;
 use crate::solver::{
     self, Iterate, IterateRecord, ModeRecord, Resume, SavedSeries, StepKind, Task, UnfinishedRecord,
 };
 use crate::storage::archive::{Archive, Unreadable};
 use crate::storage::folder::{Folder, Kind};
+
+/// Files up to this format version were made before formulas that jump were averaged.
+const LAST_VERSION_SAMPLED_AT_NODES: u32 = 2;
 
 /// How `solution.h5` was reached.
 #[derive(Serialize, Deserialize)]
@@ -114,15 +118,20 @@ pub struct Reader<'r> {
     pub folder: &'r Folder,
     pub slab: &'r Slab,
     has_found_damage: bool,
+    /// Whether files of the older format versions solve another discrete problem, once one of them has been met.
+    older_files_differ: Option<bool>,
     /// Which checkpoints were read, in words for the log.
     origin: String,
 }
 
-/// Finds the point to go on from, and refuses files of another problem. Collective.
+/// Finds the point to go on from, and refuses files of another problem. The slab has its mask. Collective.
 pub fn restart(config: &Config, task: &Task, folder: &Folder, slab: &Slab) -> Result<Start> {
     let mut reader = Reader::new(config, task, folder, slab);
     reader.refuse_others(&[Kind::Branch])?;
     let resume = reader.checkpoints()?;
+    if reader.older_files_differ == Some(true) {
+        return start_afresh(config, folder, Licence::Repeat).map(|()| Start::Solve(None));
+    }
     let start = match reader.solution()? {
         Some(saved) if reader.is_final(&saved.record, resume.as_ref()) => {
             log::info!("this run is already finished: nothing to solve");
@@ -144,7 +153,15 @@ pub fn restart(config: &Config, task: &Task, folder: &Folder, slab: &Slab) -> Re
 
 impl<'r> Reader<'r> {
     pub fn new(config: &'r Config, task: &'r Task<'r>, folder: &'r Folder, slab: &'r Slab) -> Self {
-        Self { config, task, folder, slab, has_found_damage: false, origin: String::new() }
+        Self {
+            config,
+            task,
+            folder,
+            slab,
+            has_found_damage: false,
+            older_files_differ: None,
+            origin: String::new(),
+        }
     }
 
     /// Checkpoints of these kinds belong to another sort of run, and their fingerprints show it.
@@ -169,6 +186,25 @@ impl<'r> Reader<'r> {
 
     pub fn changes(&self, archive: &Archive, purpose: Use) -> Vec<String> {
         changes(&archive.header.fingerprint, &fingerprint(self.config, self.task.data, &[purpose]), purpose)
+    }
+
+    /// Whether a file of this problem was made with a sampling of jumps that has since been corrected. Warns of the first.
+    fn is_outdated(&mut self, archive: &Archive, path: &Path) -> bool {
+        let Self { config, task, slab, .. } = *self;
+        archive.version <= LAST_VERSION_SAMPLED_AT_NODES
+            && *self.older_files_differ.get_or_insert_with(|| {
+                // A parameter of zero may switch a formula off at the start.
+                let later = config.continuation.iter().filter_map(|walk| walk.at(1.0 + walk.start.abs()).ok());
+                let differs = is_sampled_anew(task.problem, slab, task.data)
+                    || later.into_iter().any(|member| is_sampled_anew(&member.problem, slab, task.data));
+                if differs {
+                    log::warn!(
+                        "{} is from a release that misplaced this problem's jumps in formulas or data: solving it again",
+                        path.display()
+                    );
+                }
+                differs
+            })
     }
 
     fn refuse_changes(&self, archive: &Archive, path: &Path, purpose: Use) -> Result<()> {
@@ -213,7 +249,7 @@ impl<'r> Reader<'r> {
     ) -> Result<Option<(Archive, R)>> {
         let opened = self.open(path)?;
         opened.iter().try_for_each(|(archive, _)| self.refuse_changes(archive, path, purpose))?;
-        Ok(opened.filter(|_| purpose != Use::Nothing))
+        Ok(opened.filter(|(archive, _)| !self.is_outdated(archive, path) && purpose != Use::Nothing))
     }
 
     /// The named arrays; `None`, with a warning, if any is damaged.
@@ -261,6 +297,7 @@ impl<'r> Reader<'r> {
             let Some((archive, record)) = self.open::<IterateRecord>(&path)? else { continue };
             let is_wanted = self.takes_iterates() || record.stands_in_for(self.config.solver.method);
             self.refuse_changes(&archive, &path, if is_wanted { Use::Iterate } else { Use::Nothing })?;
+            let is_wanted = !self.is_outdated(&archive, &path) && is_wanted;
             let names = (0..archive.names.len()).map(iterate_name);
             if let Some(fields) = is_wanted.then(|| self.read(&archive, &path, names)).flatten() {
                 self.origin = format!("from {}", path.display());
@@ -326,7 +363,7 @@ impl<'r> Reader<'r> {
             self.refuse_changes(&archive, &path, Use::Nothing)?;
         }
         let purpose = if record.method == Method::Series { Use::Series } else { Use::Iterate };
-        if !self.changes(&archive, purpose).is_empty() {
+        if !self.changes(&archive, purpose).is_empty() || self.is_outdated(&archive, &path) {
             return Ok(None);
         }
         let u = self.read(&archive, &path, ["u".to_owned()].into_iter()).and_then(|mut fields| fields.pop());

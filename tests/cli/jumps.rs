@@ -112,3 +112,16 @@ fn held_cells_conduct_from_their_centres() {
         case.on(1).set("grid.scheme=lumped").ends_with(2).assert_error(&["held_at", "finite-volume"]);
     }
 }
+
+/// Release 0.2.1 wrote these files, and took a source at the nodes even where it jumps.
+#[test]
+fn older_files_of_a_problem_that_jumps_restart_to_the_corrected_answer() {
+    for name in ["format-1/patch", "format-2/patch", "format-2/patch-sweep"] {
+        let case = Case::kept(name);
+        let (resumed, whole) = (case.on(2).restart().solve(), case.on(1).output("whole").solve());
+        assert_eq!(resumed.log.matches("solving it again").count(), 1, "{resumed}");
+        assert_same_bits(&resumed, &whole);
+        assert_eq!(resumed.summary["branch"], whole.summary["branch"]);
+        assert_eq!(case.on(1).restart().solve().assert_no_warning().solves(), 0);
+    }
+}

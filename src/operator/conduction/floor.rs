@@ -4,15 +4,15 @@
 //! have run dry, by a u that falls as far as the floor is low.
 
 use crate::config::{Keyed, Problem};
-use crate::formula::{Evaluator, Formula};
+use crate::formula::Formula;
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, EMPTY_RANGE};
 use crate::grid::{End, Field, Location, Role};
 use crate::number::short;
+use crate::operator::cubature::{Averager, Cubature, Rule};
 use crate::operator::equation::Equation;
 use crate::operator::patch::{Patch, side_formulas};
 use crate::operator::reaction::Part;
-use crate::operator::sampler::Inputs;
 
 /// A point is on the floor if a would have less than this share of its value without it.
 const ON_THE_FLOOR: f64 = 0.1;
@@ -64,13 +64,14 @@ fn survey(
             (part.patch().clone(), Some(part))
         });
     for (patch, mut part) in faces.chain([(Patch::volume(slab, Location::Nodes), None)]) {
-        let mut inputs = Inputs::new(slab, patch.clone(), laws[0], data);
-        let mut evaluator = Evaluator::new(&laws, &inputs.xs);
+        let rule = Rule::of_conductivity(problem, data);
+        let mut averager = Averager::new(Cubature::new(slab, patch.clone(), laws[0], data, rule));
+        let mut laws = averager.compile(&laws);
         let [mut a, mut bare] = [(); 2].map(|()| vec![0.0; patch.columns.len()]);
         for row in slab.unknown_rows().filter(|&row| patch.covers(slab, row)) {
             part.iter_mut().for_each(|part| part.evaluate(row, &u[patch.span(row)], &mut a));
             let u = part.as_ref().and_then(Part::faces).map_or(&u[patch.span(row)], |faces| &faces.values);
-            evaluator.evaluate(inputs.at(row), u, &mut [&mut a, &mut bare]);
+            averager.evaluate(&mut laws, row, u, &mut [&mut a, &mut bare]);
             for (k, place) in patch.span(row).enumerate() {
                 if a[k] > 0.0 && slab.unknowns(row).contains(&place) && slab.role(place) == Role::Ordinary {
                     let ranges = &mut found[usize::from(bare[k].is_nan() || bare[k] < ON_THE_FLOOR * a[k])];

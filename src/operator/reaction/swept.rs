@@ -12,9 +12,9 @@ use crate::formula::{Domain, Evaluator, Formula, Turns, Variable};
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, EMPTY_RANGE};
 use crate::grid::{End, Field, Location, Row, Side, Slab};
+use crate::operator::cubature::{Averager, Compiled, Cubature, Rule};
 use crate::operator::equation::Equation;
 use crate::operator::patch::{Patch, side_formulas};
-use crate::operator::sampler::Inputs;
 
 /// Turns are sought beyond the range of u by these multiples of its size. The first holds u on the faces of finite
 /// volumes. The others serve a formula that changes with the parameter, whose turns may pass through that range from afar.
@@ -111,17 +111,15 @@ impl<'w> Way<'w> {
         let (mut of_slope, mut of_conductivity) = (None, 0f64);
         let zeros = || [(); 2].map(|()| Field::zeros(slab));
         for profile in &self.profiles {
-            let patch = match profile.side {
-                Some(side) => Patch::side(slab, side),
-                None => Patch::volume(slab, Location::Nodes),
-            };
+            let patch = Patch::new(slab, profile.side, Location::Nodes);
             let mut faces = profile.side.zip(profile.inflows.as_ref()).map(|(side, inflows)| {
                 let (data, sources) = (self.data, &equation.sources.on_faces);
                 [0, 1].map(|end| {
                     Part::on_side(self.states[end].problem, slab, (side, &inflows[end]), data, sources)
                 })
             });
-            let mut sampler = RowSampler::new(slab, &patch, self.data, profile, end);
+            let rule = Rule::over_volumes(self.states[end].problem, slab, profile.side, self.data);
+            let mut sampler = RowSampler::new(slab, (&patch, rule), self.data, profile, end);
             for row in slab.unknown_rows().filter(|&row| patch.covers(slab, row)) {
                 let mut u = self.states.map(|state| state.u[patch.span(row)].to_vec());
                 for (part, u) in faces.iter_mut().flatten().zip(&mut u) {
@@ -194,22 +192,28 @@ impl Profile {
 /// One state's formulas of a profile, a row at a time.
 struct RowSampler<'s> {
     turns: &'s Turns,
-    inputs: Inputs<'s>,
-    ratio: Evaluator,
+    averager: Averager<'s>,
+    ratio: Compiled<Evaluator>,
     /// The ratio, its derivative and its denominator.
-    at_end: Evaluator,
+    at_end: Compiled<Evaluator>,
 }
 
 impl<'s> RowSampler<'s> {
-    fn new(slab: &Slab, patch: &Patch, data: &'s [DataField], profile: &'s Profile, end: usize) -> Self {
+    fn new(
+        slab: &Slab,
+        (patch, rule): (&Patch, Rule<'s>),
+        data: &'s [DataField],
+        profile: &'s Profile,
+        end: usize,
+    ) -> Self {
         let (ratio, denominator) = (&profile.ratios[end], &profile.denominators[end]);
-        let inputs = Inputs::new(slab, patch.clone(), &(ratio + denominator), data);
+        let averager = Averager::new(Cubature::new(slab, patch.clone(), &(ratio + denominator), data, rule));
         let derivative = ratio.derivative(Variable::U).expect("data fields do not depend on u");
         Self {
             turns: &profile.turns[end],
-            ratio: Evaluator::new(&[ratio], &inputs.xs),
-            at_end: Evaluator::new(&[ratio, &derivative, denominator], &inputs.xs),
-            inputs,
+            ratio: averager.compile(&[ratio]),
+            at_end: averager.compile(&[ratio, &derivative, denominator]),
+            averager,
         }
     }
 
@@ -230,15 +234,20 @@ impl<'s> RowSampler<'s> {
         let mut samples = self.turns.places.iter().filter_map(at_turn).chain(parts.map(evenly)).peekable();
         samples.peek()?;
 
-        let (input, zeros) = (self.inputs.at(row), || vec![0.0; from.len()]);
+        let zeros = || vec![0.0; from.len()];
         let [[first, first_slope, scale], [last, last_slope, _]] = [from, to].map(|u| {
             let mut outputs = [(); 3].map(|()| zeros());
-            self.at_end.evaluate(input, u, &mut outputs.each_mut().map(|output| &mut output[..]));
+            self.averager.evaluate(
+                &mut self.at_end,
+                row,
+                u,
+                &mut outputs.each_mut().map(|output| &mut output[..]),
+            );
             outputs
         });
         let [mut values, mut below, mut above] = [(); 3].map(|()| zeros());
         for u in samples {
-            self.ratio.evaluate(input, &u, &mut [&mut values]);
+            self.averager.evaluate(&mut self.ratio, row, &u, &mut [&mut values]);
             for k in (0..u.len()).filter(|&k| u[k] != from[k] && u[k] != to[k]) {
                 let chord = first[k] + (last[k] - first[k]) * ((u[k] - from[k]) / (to[k] - from[k]));
                 let tangents =

@@ -7,8 +7,11 @@ use crate::parallel::World;
 use crate::report::measure::measure;
 use crate::testing::formula_work;
 
+/// A condition, and the centre of the disc in which it holds.
+type Disc = (String, [f64; 2]);
+
 /// A square of `side` discs a side, for which `lines` gives the configuration, on `cells` cells a side.
-fn work([side, cells]: [usize; 2], scheme: &str, lines: fn(&[(String, [f64; 2])]) -> String) -> f64 {
+fn work([side, cells]: [usize; 2], scheme: &str, lines: fn(&[Disc]) -> String) -> f64 {
     let disc = |k: usize| {
         let [x, y] = [k % side, k / side].map(|index| (index as f64 + 0.47) / side as f64);
         (format!("(x - {x})^2 + (y - {y})^2 < {:e}", (0.3 / side as f64).powi(2)), [x, y])
@@ -27,7 +30,7 @@ fn work([side, cells]: [usize; 2], scheme: &str, lines: fn(&[(String, [f64; 2])]
 
 #[test]
 fn nine_times_the_regions_on_nine_times_the_cells_cost_about_nine_times() {
-    let regions = |discs: &[(String, [f64; 2])]| {
+    let regions = |discs: &[Disc]| {
         let line = |(k, (disc, _)): (usize, &(String, _))| {
             format!("regions.r{k} = {{ where = '{disc}'{} }}\n", [", value = 1", ", total = 1", ""][k % 3])
         };
@@ -41,7 +44,7 @@ fn nine_times_the_regions_on_nine_times_the_cells_cost_about_nine_times() {
 
 #[test]
 fn points_and_outlines_under_a_long_formula_cost_about_as_much_as_sampling_it() {
-    let wells = |discs: &[(String, [f64; 2])]| {
+    let wells = |discs: &[Disc]| {
         let well = |(k, (_, [x, y])): (usize, &(_, [f64; 2]))| {
             format!("regions.w{k} = {{ at = [{x}, {y}], total = 1 }}\n")
         };
@@ -52,7 +55,7 @@ fn points_and_outlines_under_a_long_formula_cost_about_as_much_as_sampling_it() 
             terms.join(" + ")
         )
     };
-    let sources = |discs: &[(String, [f64; 2])]| {
+    let sources = |discs: &[Disc]| {
         format!(
             "equation.source = '{}'",
             discs.iter().map(|(disc, _)| format!("({disc})")).collect::<Vec<_>>().join(" + ")
