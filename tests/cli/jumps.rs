@@ -25,6 +25,19 @@ fn every_method_solves_one_problem_whose_terms_all_jump_on_any_ranks() {
     }
 }
 
+/// A formula with many steps is simplified as the search for its outlines narrows.
+#[test]
+fn a_long_formula_has_the_same_bits_on_any_ranks() {
+    let spot = |k: usize| {
+        format!("sin({k}*x)*(x > 0.0{k} && (x - 0.{k})^2 + (y - 0.{})^2 < 0.02 && y < m)", k * k % 10)
+    };
+    let source = (1..10).map(spot).collect::<Vec<_>>().join(" + ");
+    let case =
+        Case::new(format!("grid.cells = [13, 17]\nfields.m.file = 'm.txt'\nequation.source = '{source}'"));
+    case.write("m.txt", matrix([5, 4], |x, y| 0.3 + 0.1 * ((x + y) % 7) as f64));
+    assert_same_bits(&case.on(4).solve(), &case.on(1).solve());
+}
+
 /// -u'' = 1 for x < c, with u = 0 at both ends.
 #[test]
 fn a_jump_inside_a_cell_keeps_the_second_order() {

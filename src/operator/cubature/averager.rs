@@ -6,6 +6,7 @@ use super::{CellFilter, Cubature, DataRule, Pass, Segment};
 use crate::formula::{Evaluator, Formula, RowInput};
 use crate::grid::Row;
 use crate::grid::data::OnBorder;
+use crate::grid::vector::largest;
 use crate::simd::vectorized;
 
 /// The pieces of cut volumes are evaluated so many at a time.
@@ -22,8 +23,9 @@ vectorized! {
 
 /// Something that evaluates formulas, made for a cubature's rows and for its scattered pieces.
 pub struct Compiled<K> {
-    /// One for each pass if their coordinates differ, and else one for all.
-    on_rows: Vec<K>,
+    at_points: K,
+    /// If the formula is evaluated inside the cells, one for each pass.
+    in_cells: Vec<K>,
     on_pieces: Option<K>,
 }
 
@@ -65,13 +67,9 @@ impl<'a> Averager<'a> {
                 formulas.iter().map(|formula| formula.scattered(self.samples.len())).collect();
             make(&scattered.iter().collect::<Vec<_>>(), &[0.0; BATCH])
         });
-        let on_rows = match &self.cubature.passes[..] {
-            passes if self.cubature.is_cellwise => {
-                passes.iter().map(|pass| make(formulas, &pass.xs)).collect()
-            }
-            _ => vec![make(formulas, &self.cubature.xs)],
-        };
-        Compiled { on_rows, on_pieces }
+        let passes = self.cubature.passes.iter().filter(|_| self.cubature.is_cellwise);
+        let in_cells = passes.map(|pass| make(formulas, &pass.xs)).collect();
+        Compiled { at_points: make(formulas, &self.cubature.xs), in_cells, on_pieces }
     }
 
     pub fn compile(&self, formulas: &[&Formula]) -> Compiled<Evaluator> {
@@ -117,13 +115,23 @@ impl<'a> Averager<'a> {
             self.results.resize(out.len(), vec![0.0; cubature.xs.len().max(BATCH)]);
         }
         if cubature.passes.is_empty() {
-            run(&mut kernel.on_rows[0], RowInput { y, z, fields: &self.samples }, u, out);
+            run(&mut kernel.at_points, RowInput { y, z, fields: &self.samples }, u, out);
         } else {
             self.over_segments(row, out, |(pass, across), fields, out| {
+                let at_points = RowInput { y, z, fields };
+                let Some(in_cells) = kernel.in_cells.get_mut(pass) else {
+                    return run(&mut kernel.at_points, at_points, u, out);
+                };
                 let [y, z] = [(1, y), (2, z)]
                     .map(|(axis, own)| cubature.coordinate_in(axis, across[axis - 1]).unwrap_or(own));
-                let kernel = &mut kernel.on_rows[if cubature.is_cellwise { pass } else { 0 }];
-                run(kernel, RowInput { y, z, fields }, u, out);
+                run(in_cells, RowInput { y, z, fields }, u, out);
+                // A formula need be finite only at the nodes, which therefore stand in where it is not.
+                if out.iter().any(|values| !largest(0.0, values).is_finite()) {
+                    let found: Vec<_> = out.iter().map(|values| values.to_vec()).collect();
+                    run(&mut kernel.at_points, at_points, u, out);
+                    let pairs = out.iter_mut().zip(found).flat_map(|(out, found)| out.iter_mut().zip(found));
+                    pairs.filter(|(_, found)| found.is_finite()).for_each(|(out, found)| *out = found);
+                }
             });
         }
         if let Some(kernel) = &mut kernel.on_pieces {

@@ -7,8 +7,9 @@ use super::Cubature;
 use super::cut_volume::{Cutter, Piece, Signature};
 use super::planes::tolerance;
 use super::segments::coordinate;
-use crate::formula::{Domain, Formula, Interval};
-use crate::operator::reaction::ranges;
+use crate::formula::{Domain, Evaluator, Formula, Interval, RowInput};
+use crate::grid::Axis;
+use crate::operator::reaction::{TRIAL_VALUES, ranges};
 
 /// The points at which a formula is evaluated in place of those nodes.
 #[derive(Default)]
@@ -36,26 +37,15 @@ impl Pieces {
     pub fn find(cubature: &Cubature, formula: &Formula) -> Self {
         let Cubature { slab, patch, rule, data, .. } = cubature;
         let Some(materials) = &rule.materials else { return Self::default() };
-        let indices = |axis: usize| {
-            let along = &slab.grid.axes[axis];
-            let own = if axis > 0 && axis + 1 == slab.grid.dimensions() {
-                slab.node_layers()
-            } else {
-                0..along.nodes()
-            };
-            match patch.side.filter(|side| side.axis == axis).map(|side| along.end_node(side.high)) {
-                Some(end) => end..end + usize::from(own.contains(&end)),
-                None => own,
-            }
-        };
-        let (block, signature): (Block, _) =
-            ((0..slab.grid.dimensions()).map(indices).collect(), formula.signature());
-        if signature.as_constant().is_some()
-            || slab.cell_layers.is_empty()
-            || block.iter().any(Range::is_empty)
-        {
+        let signature = formula.signature();
+        if signature.as_constant().is_some() {
             return Self::default();
         }
+        let indices = |(axis, along): (usize, &Axis)| match patch.side.filter(|side| side.axis == axis) {
+            Some(side) => along.end_node(side.high)..along.end_node(side.high) + 1,
+            None => 0..along.nodes(),
+        };
+        let block = slab.grid.axes.iter().enumerate().map(indices).collect();
         let mut placing = signature.fields();
         placing.extend(materials.iter().flat_map(|material| material.signature().fields()));
         let mut search =
@@ -70,8 +60,36 @@ impl Pieces {
             let indices = cubature.fields.iter().copied().chain(data.len()..);
             indices.zip(inputs).for_each(|(index, value)| pieces.inputs[index].push(value));
         }
+        pieces.retreat_where_undefined(cubature, formula);
         pieces
     }
+
+    /// A formula need be finite only at the nodes, and not for instance in an electrode that a node's volume reaches into.
+    /// A piece in which no u gives it a value is therefore moved to its node.
+    fn retreat_where_undefined(&mut self, Cubature { slab, patch, data, .. }: &Cubature, formula: &Formula) {
+        let (mut undefined, mut values) =
+            (Vec::from_iter(0..self.places.len()), vec![0.0; self.places.len()]);
+        let mut evaluator = Evaluator::new(&[&formula.scattered(data.len())], &values);
+        for trial in TRIAL_VALUES {
+            if undefined.is_empty() {
+                return;
+            }
+            let input = RowInput { y: 0.0, z: 0.0, fields: &self.inputs };
+            evaluator.evaluate(input, &vec![trial; values.len()], &mut [&mut values]);
+            undefined.retain(|&piece| !values[piece].is_finite());
+        }
+        for piece in undefined {
+            let (row, column) = slab.node_at(self.places[piece]);
+            (0..3).for_each(|axis| {
+                self.inputs[data.len() + axis][piece] = patch.coordinate(slab, axis, row, column)
+            });
+        }
+    }
+}
+
+/// A line is one layer.
+fn layers(block: &Block) -> Range<usize> {
+    block[1..].last().cloned().unwrap_or(0..1)
 }
 
 impl Search<'_> {
@@ -104,14 +122,20 @@ impl Search<'_> {
                 _ => Interval::new(coordinate(along, first, from), coordinate(along, last, to)),
             };
         }
-        for &index in self.placing.iter().filter(|_| !wraps) {
+        for &index in self.placing.iter().filter(|_| !wraps && layers(block).len() == 1) {
             let [min, max] = data[index].range_in(&slab.grid, &halves);
             domain.fields[index] = Interval::new(min, max);
         }
         domain
     }
 
+    /// Every rank bisects the whole grid alike and skips what is not its own, so that a node's formula is simplified along
+    /// one path on any ranks.
     fn visit(&mut self, block: Block, signature: &Signature, materials: &[&Formula]) {
+        let (layers, own) = (layers(&block), self.cubature.slab.node_layers());
+        if layers.start.max(own.start) >= layers.end.min(own.end) {
+            return;
+        }
         let domain = self.domain(&block, false);
         let Some(formula) = signature.formula.near_outlines_in(&domain) else { return };
         let narrowed = matches!(formula, Cow::Owned(_)).then(|| Signature::new(&formula));
@@ -122,11 +146,13 @@ impl Search<'_> {
         let materials: Vec<&Formula> = materials.iter().map(AsRef::as_ref).collect();
 
         let longest = (0..block.len()).max_by_key(|&axis| block[axis].len()).expect("a grid has axes");
-        let Range { start, end } = block[longest];
+        // Only within one layer is the range of data known to a rank whatever the split.
+        let axis = if layers.len() > 1 && !self.placing.is_empty() { block.len() - 1 } else { longest };
+        let Range { start, end } = block[axis];
         if end - start > 1 {
             for half in [start..start.midpoint(end), start.midpoint(end)..end] {
                 let mut part = block.clone();
-                part[longest] = half;
+                part[axis] = half;
                 self.visit(part, signature, &materials);
             }
             return;

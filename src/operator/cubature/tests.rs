@@ -229,6 +229,18 @@ fn a_source_follows_the_cells_of_its_material() {
 }
 
 #[test]
+fn a_formula_may_be_undefined_in_an_electrode_beside_a_node() {
+    for (scheme, is_reaction) in [("lumped", false), ("lumped", true), ("finite-volume", false)] {
+        let text = format!(
+            "grid.cells = [20, 20]\ngrid.scheme = '{scheme}'\nregions.wall = {{ where = 'x^2 + y^2 >= 0.6', value = 0 }}\n{}",
+            as_term("sqrt(0.6 - x^2 - y^2)*(y < x)", is_reaction)
+        );
+        let ratio = Setting::new(&text, None).total() / (PI / 12.0 * 0.6f64.powf(1.5));
+        assert!((ratio - 1.0).abs() < 0.02, "{scheme}: {ratio}");
+    }
+}
+
+#[test]
 fn a_map_is_not_read_in_its_holes() {
     let text = "grid.cells = [4, 2]\nequation.conductivity = 'm > 0'\nequation.source = '1/m'\nboundary.default.value = 'm'";
     let setting = Setting::new(text, Some((&[2, 1], &[0.0, 4.0])));
