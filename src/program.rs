@@ -41,7 +41,8 @@ pub fn main() -> ExitCode {
     let answer = answer(&parsed);
     // Login nodes may forbid MPI, and a line of text or an estimate needs it only to be printed once.
     let needs_mpi = answer.is_none() && parsed.as_ref().is_ok_and(|arguments| arguments.ranks.is_none());
-    let session = (needs_mpi || parallel::is_launched()).then(Session::start).flatten();
+    let wants_mpi = needs_mpi || parallel::is_launched();
+    let session = (wants_mpi && !parallel::would_abort_mpi()).then(Session::start).flatten();
     let world = session.as_ref().map_or(parallel::World::single(), Session::world);
     stop::listen();
     if let Some((text, status)) = answer {
@@ -59,7 +60,7 @@ pub fn main() -> ExitCode {
     if world.is_root() {
         console::start(i32::from(arguments.verbose) - i32::from(arguments.quiet));
     }
-    let lone_task = LoneTask::of(world).filter(|_| session.is_some());
+    let lone_task = LoneTask::of(world).filter(|_| wants_mpi);
     if let Some(LoneTask { tasks, index: 0, .. }) = lone_task {
         log::warn!(
             "{tasks} ranks were asked for, but MPI sees only one, so each process is a run of its own. To solve one \

@@ -6,6 +6,7 @@ pub mod file;
 mod idle;
 mod launch;
 mod parcels;
+mod slurm;
 mod sum_and_max;
 mod transfer;
 
@@ -19,6 +20,7 @@ use crate::error::Result;
 pub use exact_sum::ExactSum;
 pub use launch::{LoneTask, Session, is_launched, library_version};
 pub use parcels::Parcel;
+pub use slurm::would_abort_mpi;
 
 /// All ranks of the job, or its [`World::leading`] ones. Every method that communicates is collective.
 ///

@@ -61,7 +61,10 @@ fn a_launcher_that_mpi_does_not_see_is_warned_of_and_one_task_solves() {
 #[test]
 fn each_task_of_a_farm_does_its_run_and_none_takes_the_folder_of_another() {
     let case = Case::new(TORSION);
-    let job = |index, source: usize| task(&case, "0", index).set(format!("equation.source={source}"));
+    // With a list of nodes too, Open MPI 4 looks for Slurm's PMI.
+    let job = |index, source: usize| {
+        task(&case, "0", index).env("SLURM_NODELIST", "localhost").set(format!("equation.source={source}"))
+    };
     let [one, two] = [1, 2].map(|index| job(index, index).output(&format!("out-{index}")).solve());
     assert_near(two.assert_no_warning().number("u.max"), 2.0 * one.number("u.max"), 1e-14);
 

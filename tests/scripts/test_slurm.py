@@ -123,7 +123,7 @@ def test_one_task_of_an_array_is_requeued_and_the_other_is_left_alone(folder, si
         if [[ $SLURM_ARRAY_TASK_ID == 0 ]]; then until [[ -f go ]]; do sleep 0.1; done; exit; fi
         exec "{ROOT}/slurm/solve.sbatch" case.toml --walltime 0s"""
     write(folder / "case.toml", SLOW)
-    options = ["--parsable", "--array=0-1", "--requeue", "--mem=100", "-t", "10", f"--export=ALL,ADOMSOLVE_ROOT={ROOT}"]
+    options = ["--parsable", "--array=0-1", "--requeue", "-t", "10", f"--export=ALL,ADOMSOLVE_ROOT={ROOT}"]
     job = slurm("sbatch", *options, write(folder / "array.sh", script)).strip()
     wait_until(lambda: "Restarts=1" in slurm("scontrol", "show", "job", f"{job}_1"))
     write(folder / "go", "")
