@@ -7,7 +7,7 @@ const SHALLOWEST_TURN: f64 = 3e-3;
 /// The most bisections of one range: about a millisecond's worth.
 const MOST_BISECTIONS: usize = 400;
 /// A piece is not bisected below this share of its range, as it would be for ever at a pole.
-const NARROWEST_PIECE: f64 = 1e-12;
+const NARROWEST_PIECE: f64 = 1e-15;
 
 /// What is known of a formula's turns.
 #[derive(Clone, Debug, Default)]

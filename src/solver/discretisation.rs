@@ -24,6 +24,8 @@ const NOISE: f64 = 4.0;
 /// Coarse grids are solved to this tolerance at least. One that was solved to more than the second is solved
 /// again, since its solution may be no more than its start, and show no difference.
 const TOLERANCES: [f64; 2] = [1e-8, 1e-6];
+/// An axis's share of an error is solved for to this share of the difference between two grids.
+const SHARE_PRECISION: f64 = 0.02;
 /// A displaced jump lies up to half a cell off, and moves by a whole cell or none on the next coarser grid.
 const DISPLACED_SHARE: f64 = 0.4;
 /// So it is also moved by adding one cell and two to a coarse grid, which shifts it by most of a cell there.
@@ -61,6 +63,8 @@ struct Estimator<'e, 'a> {
     monitor: &'e mut dyn Monitor,
     /// For comparing solutions.
     degree: Degree,
+    /// Of the solves on other grids.
+    tolerance: f64,
 }
 
 /// For a solution `u` with halos, on the `full` grid. Collective.
@@ -81,7 +85,14 @@ pub fn estimate_discretisation_error<'a>(
     // A coarse cell's centre lies between fine ones, and a cubic would reach across the kinks at its faces.
     let degree =
         if slab.grid.is_centred() && own_jumps != Jumps::None { Degree::Linear } else { Degree::Cubic };
-    let mut estimator = Estimator { task, full, reload, monitor, degree };
+    let mut estimator = Estimator {
+        task,
+        full,
+        reload,
+        monitor,
+        degree,
+        tolerance: task.settings.tolerance.min(TOLERANCES[0]),
+    };
     let half = estimator.halved(slab)?;
     let is_alike = |coarse: &Slab| own_jumps != Jumps::Followed || jumps_on(coarse) == Jumps::Followed;
     if !is_alike(&half) {
@@ -115,6 +126,7 @@ pub fn estimate_discretisation_error<'a>(
         return Err("u is zero on this grid but not on a coarser one, so this grid misses a narrow feature"
             .to_owned());
     }
+    estimator.tolerance = SHARE_PRECISION * (first.size / size).min(relative).min(1.0);
     let shares = (relative > DiscretisationError::NOTICEABLE && axes > 1)
         .then(|| estimator.shares_of_axes((slab, u), first.size, own_jumps == Jumps::Displaced))
         .flatten()
@@ -225,10 +237,7 @@ impl Estimator<'_, '_> {
         let cells = counts(&slab.grid.cells());
         let unsolved = || format!("no solution was found near this one on {cells} cells");
         let data = (self.reload)(&slab).map_err(|_| unsolved())?;
-        let settings = SolverSettings {
-            tolerance: self.task.settings.tolerance.min(TOLERANCES[0]),
-            ..self.task.settings.clone()
-        };
+        let settings = SolverSettings { tolerance: self.tolerance, ..self.task.settings.clone() };
         let task = Task { data: &data, settings: &settings, ..*self.task };
         let mut level = Level::new(&task, slab).map_err(|_| unsolved())?;
         level.equation.settle(&mut start);

@@ -62,6 +62,10 @@ impl Curve {
         Self { seed, kind, k, width, height }
     }
 
+    fn has_dip(&self) -> bool {
+        matches!(self.kind, ConductivityAndSide | ConductivityAndReaction)
+    }
+
     fn bump(&self, u: f64) -> f64 {
         self.height * (-((u - 1.0) / self.width).powi(2)).exp()
     }
@@ -87,8 +91,15 @@ impl Curve {
     /// P on the solution whose bump sees `start` at X = 0.
     fn shoot(&self, start: f64) -> f64 {
         let (h, loss) = (1.0 / SHOOTING_STEPS as f64, self.k * start + self.bump(start));
-        let across =
-            |flux: f64| (0..SHOOTING_STEPS).fold([start, flux], |y, n| self.step(n as f64 * h, y, h));
+        let across = |flux: f64| {
+            let (mut x, mut y) = (0.0, [start, flux]);
+            while x < 1.0 {
+                // U is steep where a dips.
+                let h = (h * if self.has_dip() { 0.5 * (1.0 - self.bump(y[0])) } else { 1.0 }).min(1.0 - x);
+                (x, y) = (x + h, self.step(x, y, h));
+            }
+            y
+        };
         match self.kind {
             Reaction | MovingReaction => across(0.0).iter().sum(),
             Side => loss,
@@ -140,7 +151,7 @@ impl Curve {
             ConductivityAndSide => (zero, inflow(format!("{k}*{u}")), value(&p)),
             ConductivityAndReaction => (format!("-{k}*{u}"), sealed, value(&p)),
         };
-        let law = if matches!(kind, ConductivityAndSide | ConductivityAndReaction) { &dip } else { "1" };
+        let law = if self.has_dip() { &dip } else { "1" };
         format!(
             "grid = {{ cells = {cells:?}, {axis} = [0, {length:e}], scheme = '{}' }}
             parameters.p = 0
@@ -162,7 +173,10 @@ impl Curve {
             true => format!("values = [0, {:e}, {to:e}]", to * between(self.seed, "value", 1e-3, 0.5)),
             false => format!("to = {to:e}"),
         };
-        let text = format!("{}\ncontinuation.{aim}\n", self.configuration(unit));
+        // Past its folds, such a branch takes a few points for each node that crosses the dip.
+        let most = if self.has_dip() { 60 } else { 200 };
+        let text =
+            format!("{}\ncontinuation.{aim}\ncontinuation.max_points = {most}\n", self.configuration(unit));
         let run = Case::new(&text).on(1).run();
         let found: Vec<_> = folds(&run).into_iter().map(|fold| fold / unit).collect();
         // The grid moves a fold a little, and so may open or close a loop that is nearly a cusp.
@@ -172,16 +186,13 @@ impl Curve {
             let [found, known] = [&found, &known].map(|folds| without_loops_below(least, folds));
             found.len() == known.len() && found.iter().zip(&known).all(is_near)
         };
+        let has_ended = run.summary["continuation"]["end"] == "to" || self.has_dip() && run.status == Some(0);
         let holds = match is_sweep {
             // A sweep leaves the branch at its first fold.
             true if !found.is_empty() => found.iter().zip(&known).next().is_some_and(is_near),
             true => run.status == Some(0) && agree(slack),
-            false => run.status == Some(0) && (agree(slack) || agree(0.3 * slack)),
+            false => has_ended && (agree(slack) || agree(0.3 * slack)),
         };
-        println!(
-            "seed {}: {:?} ends at {} with work {}",
-            self.seed, self.kind, run.summary["continuation"]["end"], run.summary["work"]
-        );
         let fault = || format!("seed {}, {:?}: {found:?} for {known:?}\n{text}{run}", self.seed, self.kind);
         holds.then_some(!known.is_empty()).ok_or_else(fault)
     }
@@ -234,6 +245,35 @@ fn a_sweep_stays_below_a_narrow_bump_until_its_fold() {
         3.400_062_5,
         1e-6,
     );
+}
+
+#[test]
+fn corners_and_unstable_stretches_keep_their_folds_and_a_jump_is_named() {
+    let follow = |reaction: &str, source: &str| {
+        let equation = format!("equation={{reaction='{reaction}', source={source}}}");
+        Case::new(SPIKE).on(1).set(equation).set("continuation.to=1000").solve()
+    };
+    let notch = follow("u < 3 ? u : (u < 3.01 ? 63 - 20*u : u - 0.21)", "p");
+    let unstable = follow("0.1*tanh(100*(u - 3)) - u", "-p");
+    for (run, known) in [(notch, [3.0, 2.8]), (unstable, [3.076_68, 2.923_32])] {
+        assert_eq!(folds(run.assert_no_warning()).len(), 2, "{run}");
+        folds(&run).into_iter().zip(known).for_each(|(fold, known)| assert_near(fold, known, 1e-5));
+    }
+    follow("u < 3 ? u : u - 0.2", "p").assert_logs("warning: equation.reaction jumps at u = 3,");
+}
+
+#[test]
+fn a_smooth_s_curve_takes_no_more_points_for_being_judged() {
+    let run = Case::new(SPIKE)
+        .on(1)
+        .set_all(&[
+            "grid.cells=[32,32]",
+            "boundary.default={value=0}",
+            "equation={reaction=-p*exp(u/(1 + 0.2*u))}",
+            "continuation.to=1000",
+        ])
+        .solve();
+    assert!(folds(&run).len() == 2 && run.value("branch").as_array().unwrap().len() <= 42, "{run}");
 }
 
 #[test]

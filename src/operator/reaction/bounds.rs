@@ -15,6 +15,8 @@ const MOST_PIECES: usize = 2000;
 const SEARCH_PIECES: usize = 32;
 /// The most peaks of each sign, since each costs a sample at every node.
 const MOST_PEAKS: usize = 2;
+/// A change across a switch by less than this share of the formula's size is no jump.
+const LEAST_JUMP: f64 = 1e-9;
 
 /// The volume or a side, with the ranges of the data fields.
 pub fn domain(grid: &Grid, side: Option<Side>, fields: Vec<Interval>) -> Domain {
@@ -47,6 +49,26 @@ fn stays_above(formula: &Formula, domain: &Domain, u: Interval, floor: f64) -> b
         pending.extend([Interval::new(piece.low, middle), Interval::new(middle, piece.high)]);
     }
     false
+}
+
+/// A value in a range of `u` at which `formula` jumps down, found by bisecting wherever it switches.
+fn downward_jump(formula: &Formula, domain: &Domain, u: Interval) -> Option<f64> {
+    let (branch, at) = (formula.branch(), |u: f64| formula.bounds(domain, Interval::point(u)));
+    let size =
+        [at(u.low), at(u.high)].iter().flat_map(|it| [it.low.abs(), it.high.abs()]).fold(0.0, f64::max);
+    let mut pending = vec![u];
+    for _ in 0..MOST_PIECES {
+        let piece @ Interval { low, high } = pending.pop()?;
+        let (switches, middle) = (branch.bounds(domain, piece), low.midpoint(high));
+        if switches.low == switches.high {
+            continue;
+        } else if high - low > 4.0 * f64::EPSILON * u.low.abs().max(u.high.abs()) {
+            pending.extend([Interval::new(middle, high), Interval::new(low, middle)]);
+        } else if (at(low).low - at(high).low).max(at(low).high - at(high).high) > LEAST_JUMP * size {
+            return Some(middle);
+        }
+    }
+    None
 }
 
 /// Whether the reaction may fall, or an inflow rise, as u rises. It needs neither a grid nor data.
@@ -82,6 +104,12 @@ impl SlopeBounds<'_> {
             let floor = if part.patch().side.is_some() { 0.0 } else { floor };
             (u.low == u.high || !part.formula.may_jump()) && stays_above(&part.slope, domain, u, floor)
         })
+    }
+
+    /// The key of a reaction that jumps down within a range of `u`, or of an inflow that jumps up, and where it does.
+    pub fn downward_jump(&self, u: Interval) -> Option<(&str, f64)> {
+        let mut parts = self.parts.iter().filter(|(part, _)| part.formula.may_jump());
+        parts.find_map(|(part, domain)| Some((&part.key[..], downward_jump(&part.formula, domain, u)?)))
     }
 
     /// Bounds on the mean of the lumped reaction over a grid with no value side and no node left out, whatever u is.

@@ -17,8 +17,8 @@ use crate::operator::patch::{Patch, side_formulas};
 use crate::operator::sampler::Inputs;
 
 /// Turns are sought beyond the range of u by these multiples of its size. The first holds u on the faces of finite
-/// volumes. The others serve a formula that changes with the parameter, whose turns may pass through that range from afar.
-const MARGINS: [f64; 3] = [1.0, 1e4, 1e8];
+/// volumes. The second serves a formula that changes with the parameter, whose turns may pass through that range from afar.
+const MARGINS: [f64; 2] = [1.0, 1e7];
 /// Where a turn moves with the position, each node's way is also sampled in this many even parts.
 const EVEN_PARTS: usize = 8;
 /// A smooth function with an inflection leaves its triangle by about this share of itself, which is no feature.

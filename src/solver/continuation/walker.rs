@@ -10,6 +10,7 @@ use super::step::{self, Limits, Step};
 use super::{Attempt, Setback};
 use crate::config::Continuation;
 use crate::error::{Error, Result};
+use crate::formula::Interval;
 use crate::number::short;
 use crate::solver::level::Level;
 use crate::solver::monitor::{Halt, Monitor};
@@ -38,12 +39,13 @@ pub struct Walker<'a> {
     pub(super) continuation: &'a Continuation,
     /// The full grid is the last.
     rungs: Vec<Rung<'a>>,
+    has_warned_of_jump: bool,
 }
 
 impl<'a> Walker<'a> {
     /// `task` and `full` are those of the start.
     pub fn new(task: &Task<'a>, continuation: &'a Continuation, full: Level<'a>) -> Self {
-        Self { continuation, rungs: ladder(task, continuation, full) }
+        Self { continuation, rungs: ladder(task, continuation, full), has_warned_of_jump: false }
     }
 
     pub(super) fn full(&mut self) -> &mut Rung<'a> {
@@ -198,7 +200,24 @@ impl<'a> Walker<'a> {
         let mut step = step::take(nest, node, &mut pace, limits)?;
         pace.rescale(&nest.slab(), node, &mut step.end);
         course.pace = Some(pace);
+        self.warn_of_jump([node.facts, step.end.facts]);
         Ok(step)
+    }
+
+    /// Where the reaction jumps down within a step, the branch has a gap in place of two folds. Says so once.
+    fn warn_of_jump(&mut self, ends: [Facts; 2]) {
+        let [first, last] = ends.map(|Facts { range: [low, high], .. }| Interval::new(low, high));
+        let Rung { level, task, .. } = self.rungs.last().expect("there is a full grid");
+        if !self.has_warned_of_jump
+            && let Some((key, u)) = level.equation.reaction.bounds(task.data).downward_jump(first.hull(last))
+        {
+            log::warn!(
+                "{key} jumps at u = {}, which breaks the branch there, so folds and hysteresis may go unreported. Smooth \
+                 the jump, as with tanh",
+                short(u)
+            );
+            self.has_warned_of_jump = true;
+        }
     }
 
     /// Takes in the state's new node.
