@@ -55,9 +55,8 @@ pub fn read(
         let mut dimension =
             Dimension { name: Some(name), axis, is_reversed: is_depth, positions: Positions::Unknown };
         // A flat list that `shape` arranges has no coordinates in space.
-        if let Some(scale) =
-            scale.filter(|scale| scale.shape() == [count] && (grid_dimensions == 1 || count < dataset.size()))
-        {
+        let is_flat = dataset.ndim() < grid_dimensions && count == dataset.size();
+        if let Some(scale) = scale.filter(|scale| scale.shape() == [count] && !is_flat) {
             add_coordinates(&mut dimension, file, &scale, is_depth)?;
         }
         dimensions.push(dimension);

@@ -14,6 +14,8 @@ pub struct Description {
     pub axes: Vec<PageAxis>,
     /// Whether the pages may follow the first without directories of their own.
     pub may_be_contiguous: bool,
+    /// Whether they do, so that the next directory starts another array.
+    pub has_one_directory: bool,
     /// The letters of the array's axes, if those of space are not in the order z, y, x.
     pub unusual_axes: Option<String>,
 }
@@ -48,6 +50,7 @@ impl Description {
             name: json["name"].as_str().map(String::from),
             axes: shape.into_iter().enumerate().map(axis).collect(),
             may_be_contiguous: json["truncated"] == true,
+            has_one_directory: json["truncated"] == true,
             unusual_axes: (!is_usual).then_some(names),
         })
     }

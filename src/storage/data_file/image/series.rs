@@ -144,8 +144,8 @@ fn described_series(file: &mut Directories, entries: &[Option<Entry>]) -> Readin
             let size = (page.width * page.height).saturating_mul(page.is_alpha.len());
             Ok(Description::parse(&tags.text(Tag::ImageDescription)?, size))
         })?;
-        let count =
-            description.as_ref().map_or(1, |description| pages(&description.axes).clamp(1, rest.len()));
+        let counted = description.as_ref().filter(|description| !description.has_one_directory);
+        let count = counted.map_or(1, |description| pages(&description.axes).clamp(1, rest.len()));
         let claimed;
         (claimed, rest) = rest.split_at(count);
         let pages = claimed.iter().map(|&(number, _)| number);

@@ -97,7 +97,7 @@ fn uneven_coordinates_place_the_values() {
         set(&file.dataset("x").unwrap(), "bounds", "ends");
     });
     assert_eq!(on_eighths(bounded, Cells), [1., 1., 1., 1., 1., 2., 2., 4.]);
-    let nodal = along(&[0.0, 0.5 / 2.0, 1.0], &|_| ());
+    let nodal = along(&[0.0, 0.25, 1.0], &|_| ());
     assert!(nodal.load(&[8, 1]).1[0].contains("set `at = \"nodes\"`"));
     assert_eq!(on_eighths(nodal.at(Nodes), Nodes)[..3], [1.0, 1.5, 2.0]);
     along(&[0.5, 0.9, 0.1], &|_| ()).assert_refused(&[8, 1], &["coordinate x", "sortby"]);

@@ -1,6 +1,6 @@
 use super::*;
 
-const DECK: &str = "-- Made by hand / 2024
+const DECK: &str = "-- Exported 01/2024
 NOECHO
 MAPUNITS
  'METRES' /

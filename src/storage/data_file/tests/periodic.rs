@@ -82,13 +82,15 @@ proptest! {
         ranks in 1..5usize,
     ) {
         let all = torus([12, 12], is_periodic);
-        let expected = sampled(&load(&samples(wave, intervals, [false; 2]).source, &all).unwrap(), &all, Nodes);
+        let whole = load(&samples(wave, intervals, [false; 2]).source, &all).unwrap();
+        let expected = [Nodes, Cells].map(|location| sampled(&whole, &all, location)).concat();
         let case = samples(wave, intervals, [0, 1].map(|axis| omits_end[axis] && is_periodic[axis]));
         let part = |rank| {
             let part = Slab { cell_layers: even_share(12, ranks, rank), ..all.clone() };
-            sampled(&case.load_part(&part), &part, Nodes)
+            sampled(&case.load_part(&part), &part, Cells)
         };
-        let found: Vec<f64> = (0..ranks).flat_map(part).collect();
+        let mut found = sampled(&case.load_part(&all), &all, Nodes);
+        found.extend((0..ranks).flat_map(part));
         prop_assert_eq!(found.len(), expected.len());
         prop_assert!(found.iter().zip(&expected).all(|(one, other)| (one - other).abs() < 1e-13));
     }

@@ -40,5 +40,10 @@ fn a_matrix_under_a_title_is_no_table() {
     for text in ["Hydraulic conductivity field\n7 2 3\n4 9 6\n1 8 5", "a,b,c\n7,7,2\n7,2,2\n2,2,7\n2,7,7"] {
         assert_eq!(Case::new(text).load(&[64, 64]).1, [""; 0]);
     }
+    let labels = "7 7 2 2\n7 2 2 7\n".repeat(3);
+    assert_eq!(Case::new(format!("# rows: y, columns: x\n{labels}")).load(&[4, 6]).1, [""; 0]);
+    assert!(
+        Case::new(format!("# rock types of Ness\n{labels}")).load(&[64, 64]).1[0].contains("as a matrix")
+    );
     assert_eq!(Case::new(format!("sand,silt,clay\n{WELLS}")).load(&[3, 4]).1, [""; 0]);
 }

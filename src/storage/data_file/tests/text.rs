@@ -103,6 +103,7 @@ fn faults_are_refused_with_their_place() {
         Case::new(text).assert_refused(&[12, 12], parts);
     }
     Case::new("1,2.5,\n4,5.5,").assert_refused(&[3, 2], &["column 3 is empty"]);
+    assert!(Case::new("1,2.5,\n4,5.5,").load(&[9, 4]).1[0].contains("column 3 is empty"));
     Case::new(format!("1 2\n3 0.{}", "1".repeat(100_000))).assert_refused(&[2, 2], &["line 2, column 2"]);
 }
 

@@ -60,8 +60,11 @@ pub fn open(
 
 /// A keyword over numbers may be the title of a matrix. It is Eclipse's if a slash, which no matrix has, ends them.
 fn form(contents: &Contents, source: &FieldSource, grid: &Grid) -> Reading<(Form, Notes)> {
-    let table =
-        if source.dataset.is_some() { Err(NO_DATASETS.into()) } else { table(contents, source, grid) };
+    let table = match source.dataset {
+        Some(_) if contents.packing.length == 0 => return Err("it is empty; copy or save it again".into()),
+        Some(_) => Err(NO_DATASETS.into()),
+        None => table(contents, source, grid),
+    };
     if table.is_ok() || !(source.dataset.is_some() || Deck::may_be_in(contents)) {
         return table;
     }

@@ -90,24 +90,29 @@ pub fn check(
         || source.shape.as_ref().is_some_and(|shape| shape.iter().product::<usize>() == total);
     let may_be_table = !is_expected && width <= WIDEST_TABLE && lines > 1;
     let confirm = "confirm a matrix with `shape`";
+    let table = |sign: &str| Err(format!("it is a table of points, with {sign}; {GRID_THEM}, or {confirm}"));
+    let is_scattered = lines > width && !columns.has_repeat;
+    let mut may_have_names = false;
     for line in lines_before(contents, first_line)? {
         let Some((names, are_cells)) = column_names(&line, delimiter, width) else { continue };
-        // Words between blanks may be a sentence, so there the rows must also outnumber the columns.
-        let names_columns = !count_up(&names) && (are_cells || lines > width);
-        if names.iter().filter(|name| is_coordinate(name)).count() >= 2 || (may_be_table && names_columns) {
-            let names = names.join(", ");
-            return Err(format!(
-                "it is a table of points, with the columns {names:.80}; {GRID_THEM}, or {confirm}"
-            ));
+        let pair = names.windows(2).position(|pair| pair.iter().all(|name| is_coordinate(name)));
+        let names_columns = may_be_table && !count_up(&names);
+        // Words between blanks may be a sentence, so there the rows must look like points too.
+        if pair.is_some_and(|first| first == 0 || !is_expected)
+            || (names_columns && (are_cells || is_scattered))
+        {
+            return table(&format!("the columns {:.80}", names.join(", ")));
         }
+        may_have_names |= names_columns && lines > width;
     }
     if may_be_table && width > 2 && columns.form_lattice(lines) {
-        return Err(format!(
-            "it is a table of points, with their coordinates in columns 1 and 2; {GRID_THEM}, or {confirm}"
-        ));
+        return table("their coordinates in columns 1 and 2");
     }
-    Ok((may_be_table && (3..=5).contains(&width) && lines > width && !columns.has_repeat).then(|| {
-        format!("its {lines} lines of {width} values are read as a matrix; if they are a table of points, {GRID_THEM}; else {confirm}")
+    Ok((may_have_names || (may_be_table && is_scattered && (3..=5).contains(&width))).then(|| {
+        format!(
+            "its {lines} lines of {width} values are read as a matrix; if they are a table of points, {GRID_THEM}; \
+             else {confirm}"
+        )
     }))
 }
 
@@ -145,7 +150,7 @@ fn column_names(line: &str, delimiter: Delimiter, width: usize) -> Option<(Vec<S
 
 /// Also as a part, as in `x_m` and `POINT_X`.
 fn is_coordinate(name: &str) -> bool {
-    !name.contains(char::is_numeric)
+    !name.contains(|c: char| c.is_numeric() || c == ':' || c == '=')
         && name
             .split(|c: char| !c.is_alphabetic())
             .any(|part| COORDINATES.split(' ').any(|known| known == part))

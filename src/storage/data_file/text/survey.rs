@@ -13,7 +13,7 @@ use crate::config::FieldSource;
 use crate::grid::Grid;
 use crate::storage::data_file::Reading;
 use crate::storage::data_file::contents::Contents;
-use crate::storage::data_file::layout::matches_grid;
+use crate::storage::data_file::layout::{fits, matches_grid};
 use crate::storage::data_file::missing::REMEDY;
 
 /// A longer preamble is some other format's header, whose meaning would be lost.
@@ -226,14 +226,18 @@ impl Survey {
     }
 
     /// Refuses a stray delimiter on every row if the header or the grid expects a column there.
-    fn check_edges(&self, grid: &Grid) -> Reading<()> {
+    /// It gets a warning if only that column would make the data fit the grid.
+    fn check_edges(&self, grid: &Grid) -> Reading<Option<String>> {
         let Rows { width, lines, .. } = self.rows;
         let is_named = self.titles.last().is_some_and(|header| header.cells == width + 1);
         let is_expected =
             is_named || (matches_grid([width + 1, lines], grid) && !matches_grid([width, lines], grid));
-        match self.empty_column.filter(|_| is_expected && !self.has_shape) {
-            Some(column) => Err(format!("column {column} is empty; confirm the rest with `shape`, {REMEDY}")),
-            None => Ok(()),
+        let would_fit =
+            grid.dimensions() == 2 && fits(&[width + 1, lines], grid) && !fits(&[width, lines], grid);
+        let remedy = |column| format!("column {column} is empty; confirm the rest with `shape`, {REMEDY}");
+        match self.empty_column.filter(|_| !self.has_shape) {
+            Some(column) if is_expected => Err(remedy(column)),
+            column => Ok(column.filter(|_| would_fit).map(remedy)),
         }
     }
 
@@ -244,7 +248,7 @@ impl Survey {
         grid: &Grid,
         warnings: &mut Vec<String>,
     ) -> Reading<Outline> {
-        self.check_edges(grid)?;
+        warnings.extend(self.check_edges(grid)?);
         let Self {
             delimiter, has_shape, has_empty_end, rows, values: Values { labels, decimals, .. }, ..
         } = self;

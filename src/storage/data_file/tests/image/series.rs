@@ -34,6 +34,16 @@ fn several_series_are_refused_unless_one_is_chosen_or_shape_joins_them() {
 }
 
 #[test]
+fn series_behind_one_directory_each_are_told_apart() {
+    let tiff = Tiff { directories: 2, ..square() }.described(r#"{"shape": [3, 2, 2], "truncated": true}"#);
+    // The second directory points past the header and the first three pages.
+    let tiff = tiff.with_on(1, Tag::StripOffsets, integer(8 + 12));
+    let case = || Case::new(tiff.write(&[[0.0; 12], STACK].concat()));
+    case().assert_refused(&[2, 2, 3], &["2 series"]);
+    assert_eq!(case().dataset("1").values(&[2, 2, 3]), UPRIGHT);
+}
+
+#[test]
 fn slices_that_were_appended_one_by_one_are_a_stack() {
     let text = r#"{"shape": [2, 2]}"#;
     for tiff in
