@@ -67,7 +67,10 @@ pub fn data_field(slab: &Slab, counts: &[usize], location: Location, whole: &[f6
     let mut digest = Digest::EMPTY;
     whole.iter().enumerate().for_each(|(index, &value)| digest.add(index, value));
     let size = whole.len() / counts[1..].last().unwrap_or(&1);
-    let axes: Vec<_> = counts.iter().map(|&count| DataAxis::new(count, location)).collect();
+    let axes: Vec<_> = counts
+        .iter()
+        .map(|&count| DataAxis { is_integrated: true, ..DataAxis::new(count, location) })
+        .collect();
     let layers = DataField::needed_layers(slab, &axes);
     let values = layers.iter().flat_map(|layer| &whole[layer * size..][..size]).copied().collect();
     DataField::new(slab, axes, values, digest)

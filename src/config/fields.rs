@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::document::Document;
 use super::entry::Entry;
-use super::{FieldSource, geometry, keys};
+use super::{FieldSource, Keyed, geometry, keys};
 use crate::error::Result;
 use crate::formula::{Scope, check_name};
 
@@ -33,5 +33,14 @@ fn field(document: &Document, entry: &Entry, constants: &Scope, dimensions: usiz
         missing: entry.get("missing").map(|missing| missing.number(constants)).transpose()?,
         raw_type: entry.get("type").map(|name| name.choice()).transpose()?,
         endpoint: entry.get("endpoint").map(|flag| flag.flag()).transpose()?,
+        is_integrated: false,
     })
+}
+
+/// Marks the fields that some `formulas` name. Names count, since a parameter of zero may switch a field off only at first.
+pub fn mark_integrated<'k>(fields: &mut [FieldSource], formulas: impl Iterator<Item = &'k Keyed>) {
+    for Keyed { formula, .. } in formulas {
+        let words = || formula.canonical().split(|c: char| !c.is_alphanumeric() && c != '_');
+        fields.iter_mut().for_each(|field| field.is_integrated |= words().any(|word| word == field.name));
+    }
 }

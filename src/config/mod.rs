@@ -101,7 +101,7 @@ fn validate(document: &Document, output: Option<&Path>, known: Option<&Problem>)
         Some(problem) => (problem.grid.clone(), problem.scheme),
         None => geometry::read(document, &constants)?,
     };
-    let fields = fields::read(document, &constants, grid.dimensions())?;
+    let mut fields = fields::read(document, &constants, grid.dimensions())?;
     let field_names: Vec<String> = fields.iter().map(|field| field.name.clone()).collect();
     let space = Scope {
         parameters: &parameters,
@@ -117,6 +117,8 @@ fn validate(document: &Document, output: Option<&Path>, known: Option<&Problem>)
     let solver = settings::solver(document, &constants, &space)?;
     let checkpoint = settings::checkpoint(document)?;
     let output_settings = settings::output(document, &constants, &grid, output)?;
+    let on_sides = sides.iter().map(|(_, keyed)| keyed);
+    fields::mark_integrated(&mut fields, [&source, &reaction].into_iter().chain(on_sides));
 
     let problem = Problem {
         grid,

@@ -166,6 +166,8 @@ pub struct FieldSource {
     pub raw_type: Option<RawType>,
     /// Whether nodal data repeat their first value at the end of each periodic axis.
     pub endpoint: Option<bool>,
+    /// Whether a source, a reaction or a side names it, so that all its values count, however fine they are.
+    pub is_integrated: bool,
 }
 
 /// The numbers of a raw file, with their size in bytes.

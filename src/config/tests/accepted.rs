@@ -174,6 +174,7 @@ fn fields_are_found_beside_the_file() {
         missing: Some(0.25),
         raw_type: Some(RawType::Signed(2)),
         endpoint: Some(false),
+        is_integrated: false,
     };
     assert_eq!((&problem.fields[1], problem.conductivity[0].formula.fields()), (&expected, vec![1]));
 }

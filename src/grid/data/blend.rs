@@ -19,6 +19,8 @@ pub struct DataAxis {
     pub borders: Option<Arc<[f64]>>,
     /// Whether nodal data stop one node short of the end of a periodic axis, where their first value repeats.
     pub omits_end: bool,
+    /// Whether a rank keeps all values within its nodes' volumes, and not only those at the cells' borders and centres.
+    pub is_integrated: bool,
 }
 
 /// The two data indices that make up the value at a point.
@@ -32,7 +34,7 @@ pub(super) struct Blend {
 
 impl DataAxis {
     pub fn new(count: usize, location: Location) -> Self {
-        Self { count, location, borders: None, omits_end: false }
+        Self { count, location, borders: None, omits_end: false, is_integrated: false }
     }
 
     /// For data whose cells lie between these rising coordinates, which are stretched onto `axis`.

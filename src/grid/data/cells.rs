@@ -4,8 +4,14 @@ use super::DataAxis;
 use crate::grid::Axis;
 
 impl DataAxis {
-    /// The indices of all data that bear on a stretch of `axis`, whose ends are given in half cells.
+    /// The indices of the data that are used in a stretch of `axis`, whose ends are given in half cells.
     pub(super) fn indices_between(&self, axis: &Axis, halves: [usize; 2]) -> Vec<usize> {
+        if !self.is_integrated {
+            let blends = (halves[0]..=halves[1]).map(|halves| self.blend_at(axis, halves));
+            let mut indices: Vec<_> = blends.flat_map(|blend| [blend.low, blend.high]).collect();
+            indices.dedup();
+            return indices;
+        }
         let [first, last] = halves.map(|halves| self.blend_at(axis, halves));
         // At the seam of a periodic axis a blend wraps, so the data's own ends stand in.
         let from = if halves[0] == 0 { 0 } else { first.low };

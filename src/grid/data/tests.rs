@@ -51,6 +51,12 @@ fn a_slab_needs_only_nearby_layers() {
     assert_eq!(DataField::needed_layers(&part(2..4, false), &[DataAxis::new(8, Cells)]), [1, 2, 3, 4]);
     assert_eq!(DataField::needed_layers(&part(0..2, true), &[DataAxis::new(8, Cells)]), [0, 1, 2, 7]);
     assert_eq!(DataField::needed_layers(&part(6..8, false), &[DataAxis::new(9, Nodes)]), [5, 6, 7, 8]);
+    let fine = DataAxis::new(64, Cells);
+    assert_eq!(DataField::needed_layers(&part(0..1, false), std::slice::from_ref(&fine)), [0, 3, 4, 7, 8]);
+    assert_eq!(
+        DataField::needed_layers(&part(0..1, false), &[DataAxis { is_integrated: true, ..fine }]).len(),
+        9
+    );
     assert!(DataField::needed_layers(&part(8..8, true), &[DataAxis::new(8, Cells)]).is_empty());
 }
 

@@ -154,9 +154,12 @@ impl<'a> Cubature<'a> {
             slab.cover().cloned().map(|cover| Rc::new(move |cell: usize| cover.cells[cell]) as CellFilter);
         let has_cells_around = patch.location == Location::Nodes && !slab.grid.is_centred();
         rule.within = rule.within.or(cover).filter(|_| has_cells_around);
-        if rule.within.is_some() && rule.data == DataRule::Touching {
-            rule.data = DataRule::Centres;
-        }
+        let is_whole = cell_fields(formula, data).iter().all(|&index| data[index].axes[0].is_integrated);
+        rule.data = match rule.data {
+            DataRule::Touching if rule.within.is_some() => DataRule::Centres,
+            DataRule::Overlap if !is_whole => DataRule::Centres,
+            asked => asked,
+        };
         let is_cellwise = rule.is_lumped
             && !formula.uses_u()
             && formula.varies_between_outlines()

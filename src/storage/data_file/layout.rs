@@ -48,7 +48,9 @@ impl Layout {
             }
             _ => Location::Cells,
         };
-        let axes = counts.iter().map(|&count| DataAxis::new(count, location)).collect();
+        let axis =
+            |&count| DataAxis { is_integrated: source.is_integrated, ..DataAxis::new(count, location) };
+        let axes = counts.iter().map(axis).collect();
         Ok(Self { counts, location, axes, order, positions })
     }
 
@@ -101,7 +103,7 @@ fn lost_detail(counts: &[usize], location: Location, grid: &Grid) -> Option<Stri
     let is_finer = counts.iter().zip(grid_counts(grid, location)).any(|(&count, room)| count > room);
     is_finer.then(|| {
         format!(
-            "its {} values are finer than the grid's {} cells, and are sampled at points, not averaged; \
+            "its {} values are finer than the grid's {} cells, and a conductivity or a region samples them only at points; \
              refine the grid or average the data to keep their detail",
             number::counts(counts),
             number::counts(&grid_counts(grid, Location::Cells)),
