@@ -11,7 +11,8 @@ const TO_TIFF: &str = "save it as a grey TIFF, as with Pillow's Image.open(file)
 const WITH_GDAL: &str = "convert it with `gdal_translate FILE k.tif`";
 const WITH_PYVISTA: &str = "save one array, as with m = pyvista.read(file); \
     numpy.save('k.npy', m['name'].reshape(m.dimensions[::-1])), with one less along each axis for cell data";
-const WITH_GRID_DATA: &str = "save its array with GridDataFormats: numpy.save('k.npy', gridData.Grid(file).grid.T), and set `at = \"nodes\"`";
+const WITH_GRID_DATA: &str = "save its array with GridDataFormats: \
+    numpy.save('k.npy', gridData.Grid(file).grid.T), and set `at = \"nodes\"`";
 const TO_GZIP: &str = "unpack it, or compress it with gzip";
 pub const UNKNOWN: &str = "it is not HDF5, .npy, TIFF or text in UTF-8 or UTF-16; save it as one of those or, \
     if it is a raw volume, give its `type` and `shape`";

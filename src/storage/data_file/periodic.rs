@@ -12,6 +12,8 @@ use crate::parallel::{ExactSum, World};
 
 /// The ends are the same if their gap is below this share of the steps beside them.
 const SAME_END: f64 = 1e-4;
+/// They differ if it is above this share. A gap in between may be the error of the program that computed them.
+const OTHER_END: f64 = 0.02;
 /// A gap below this share of the data's range may be the rounding of single precision or of printed digits.
 const ROUNDING: f64 = 1e-5;
 /// With several, it is most unlikely that a gap cancels in all.
@@ -71,7 +73,7 @@ enum Seam {
     Constant,
     Repeats,
     Differs,
-    /// The data are flat around both ends.
+    /// The data are flat around both ends, or repeat only roughly.
     Unclear,
 }
 
@@ -150,10 +152,11 @@ impl Sketch {
             one.iter().zip(other).map(|(one, other)| (one - other).abs()).fold(0.0, f64::max)
         };
         let (gap, step) = (distance(first, last), distance(first, second).max(distance(before_last, last)));
+        let rounding = ROUNDING * range * ((size / self.count) as f64).sqrt();
         match () {
             () if world.count(self.variation) == 0 => Seam::Constant,
             () if gap < SAME_END * step => Seam::Repeats,
-            () if gap > ROUNDING * range * ((size / self.count) as f64).sqrt() => Seam::Differs,
+            () if gap > rounding.max(OTHER_END * step) => Seam::Differs,
             () => Seam::Unclear,
         }
     }

@@ -26,7 +26,10 @@ pub fn read(tags: &mut Tags, page: &Page, notes: &mut Notes) -> Reading<Annotati
         text => {
             let marker = text.replace(',', ".").parse().ok().map(f64::to_bits);
             notes.warnings.extend(marker.is_none().then(|| {
-                format!("its no-data value, {text:.40}, is no number and marks nothing; set it with gdal_translate -a_nodata")
+                format!(
+                    "its no-data value, {text:.40}, is no number and marks nothing; \
+                     set it with gdal_translate -a_nodata"
+                )
             }));
             marker
         }

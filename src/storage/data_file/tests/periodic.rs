@@ -44,6 +44,7 @@ fn counts_and_values_decide_and_a_doubt_gets_a_warning() {
     }
     assert_eq!(along_x(wave, 15, false), (false, true), "the count says omitted, and the values repeated");
     assert_eq!(along_x(|x, _| x, 8, false), (false, true), "the other way round");
+    assert_eq!(along_x(|x, y| wave(x, y) + 1e-3 * x, 11, false), (false, true), "nearly repeated");
     let spot = |x: f64, _| f64::from((x - 0.5).abs() < 0.2);
     assert_eq!(along_x(spot, 16, false), (false, false));
     assert_eq!(along_x(spot, 16, true), (true, true));
