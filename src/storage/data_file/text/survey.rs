@@ -232,13 +232,11 @@ impl Survey {
         let is_named = self.titles.last().is_some_and(|header| header.cells == width + 1);
         let is_expected =
             is_named || (matches_grid([width + 1, lines], grid) && !matches_grid([width, lines], grid));
+        let Some(column) = self.empty_column.filter(|_| !self.has_shape) else { return Ok(None) };
         let would_fit =
             grid.dimensions() == 2 && fits(&[width + 1, lines], grid) && !fits(&[width, lines], grid);
-        let remedy = |column| format!("column {column} is empty; confirm the rest with `shape`, {REMEDY}");
-        match self.empty_column.filter(|_| !self.has_shape) {
-            Some(column) if is_expected => Err(remedy(column)),
-            column => Ok(column.filter(|_| would_fit).map(remedy)),
-        }
+        let doubt = format!("column {column} is empty; confirm the rest with `shape`, {REMEDY}");
+        if is_expected { Err(doubt) } else { Ok(would_fit.then_some(doubt)) }
     }
 
     fn finish(
