@@ -116,28 +116,35 @@ impl Volumes {
         }
     }
 
-    /// For finite elements: the means over the volumes of some nodes of a row of what `of_cell` gives for a cell's place.
-    pub fn means_in(&self, row: Row, columns: Range<usize>, of_cell: impl Fn(usize) -> f64) -> Vec<f64> {
-        let (x, corners, share) =
-            (&self.slab.grid.axes[0], self.corners(row, None), self.row_share(row, None));
-        let mean = |column: usize| {
-            let node = if x.is_periodic() { column % x.cells } else { column };
-            let cells = [(node < x.cells).then_some(node), x.neighbour(node, false)];
-            let part = |corner: &Corner| {
-                let cell = cells[corner.offset]?;
-                Some(corner.weight * self.halves[corner.offset][cell] * of_cell(corner.cells.start + cell))
-            };
-            corners.iter().filter_map(part).sum::<f64>() / (self.shares[column] * share)
-        };
-        columns.map(mean).collect()
+    /// For finite elements: the means over the volumes of some `nodes` of a row. `values_in` gives a row of cells' values in
+    /// the columns from `first` on, or `None` if all are 0. The nodes include all that those touch.
+    pub fn means_in<'v>(
+        &self,
+        (row, nodes): (Row, Range<usize>),
+        first: usize,
+        values_in: impl Fn(Row) -> Option<&'v [f64]>,
+    ) -> Vec<f64> {
+        let (mut means, share) = (vec![0.0; nodes.len()], self.row_share(row, None));
+        for Corner { cells, offset, weight, .. } in self.corners(row, None) {
+            if let Some(values) = values_in(cells) {
+                let sums = &mut means[first + offset - nodes.start..];
+                vector::add_scaled_product(sums, weight, &self.halves[offset][first..], values);
+            }
+        }
+        if nodes.len() == self.shares.len() {
+            self.join_repeat(&mut means);
+        }
+        means.iter_mut().zip(&self.shares[nodes]).for_each(|(mean, own)| *mean /= own * share);
+        means
     }
 
     /// For finite elements: the mean of a field of cells with halos over each node's volume, with halos. Collective.
     pub fn spread(&self, cells: &[f64]) -> Field {
-        let (slab, width) = (&self.slab, self.shares.len());
+        let (slab, x) = (&self.slab, &self.slab.grid.axes[0]);
         let mut means = Field::zeros(slab);
         for row in slab.rows(Location::Nodes).filter(|&row| !slab.is_repeat(row, 0)) {
-            means[row.start..][..width].copy_from_slice(&self.means_in(row, 0..width, |cell| cells[cell]));
+            let own = self.means_in((row, 0..x.nodes()), 0, |row| Some(&cells[row.start..][..x.cells]));
+            means[row.start..][..own.len()].copy_from_slice(&own);
         }
         means.exchange_halos(slab);
         means

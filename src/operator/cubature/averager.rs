@@ -2,11 +2,11 @@
 
 use std::rc::Rc;
 
-use super::{CellFilter, Cubature, DataRule, Pass, Segment};
+use super::{Cubature, DataRule, Pass, Segment};
 use crate::formula::{Evaluator, Formula, RowInput};
 use crate::grid::Row;
 use crate::grid::data::OnBorder;
-use crate::grid::vector::largest;
+use crate::grid::vector::{add_scaled, largest, set_scaled};
 use crate::simd::vectorized;
 
 /// The pieces of cut volumes are evaluated so many at a time.
@@ -90,9 +90,14 @@ impl<'a> Averager<'a> {
     /// What a formula takes at the points of a row, if it can be evaluated only once at each. The rule must allow that: it
     /// is [`DataRule::Single`], or the formula is affine in its cell data.
     pub fn single_input(&mut self, row: Row) -> RowInput<'_> {
+        self.input_without(row, &[])
+    }
+
+    /// What a formula takes at the points of a row, but for some `skipped` fields.
+    fn input_without(&mut self, row: Row, skipped: &[usize]) -> RowInput<'_> {
         let Cubature { slab, patch, data, fields, rule, .. } = &*self.cubature;
         let on_border = if rule.data == DataRule::Single { OnBorder::Upper } else { OnBorder::Mean };
-        for &index in fields {
+        for &index in fields.iter().filter(|index| !skipped.contains(index)) {
             let (place, columns) = ((patch.location, patch.side), (row, patch.columns.clone()));
             data[index].sample(slab, place, columns, on_border, &mut self.samples[index]);
         }
@@ -110,7 +115,8 @@ impl<'a> Averager<'a> {
         mut run: impl Run<K>,
     ) {
         let cubature = self.cubature.clone();
-        let RowInput { y, z, .. } = self.single_input(row);
+        let by_segments = if cubature.passes.is_empty() { &[][..] } else { &cubature.cell_fields };
+        let RowInput { y, z, .. } = self.input_without(row, by_segments);
         if cubature.averages() && self.results.len() < out.len() {
             self.results.resize(out.len(), vec![0.0; cubature.xs.len().max(BATCH)]);
         }
@@ -150,27 +156,33 @@ impl<'a> Averager<'a> {
         let [ys, zs] = cubature.segments_across(row);
         let rows = || zs.iter().flat_map(|z| ys.iter().map(move |y| [y, z]));
         let parts = || rows().flat_map(|across| cubature.passes.iter().map(move |pass| (pass, across)));
-        let weigh = |(pass, across @ [y, z]): (&Pass, [&Segment; 2]), k: usize| {
-            let weight = pass.weights[k] * y.weight * z.weight;
-            let counts = |within: &CellFilter| within(cubature.first_cell(row, across) + pass.cells[k]);
-            (weight, cubature.rule.within.as_ref().is_none_or(counts))
-        };
-        let mut totals = vec![0.0; count];
-        for part in parts().filter(|_| cubature.rule.within.is_some()) {
-            for (k, total) in totals.iter_mut().enumerate() {
-                let (weight, counts) = weigh(part, k);
-                *total += if counts { weight } else { 0.0 };
+        // The weights of a part, with zeros for the cells that do not count wherever `is_filtered`.
+        let weigh = |(pass, across @ [y, z]): (&Pass, [&Segment; 2]),
+                     is_filtered: &dyn Fn(usize) -> bool,
+                     out: &mut [f64]| {
+            set_scaled(out, y.weight * z.weight, &pass.weights);
+            if let Some(within) = &cubature.rule.within {
+                let first = cubature.first_cell(row, across);
+                (0..count)
+                    .filter(|&k| is_filtered(k) && !within(first + pass.cells[k]))
+                    .for_each(|k| out[k] = 0.0);
             }
+        };
+        let (mut weights, mut totals) = (vec![0.0; count], Vec::new());
+        for part in parts().filter(|_| cubature.rule.within.is_some()) {
+            weigh(part, &|_| true, &mut weights);
+            totals.resize(count, 0.0);
+            add_scaled(&mut totals, 1.0, &weights);
         }
         out.iter_mut().for_each(|out| out[..count].fill(0.0));
-        let (mut weights, mut results) = (vec![0.0; count], slices(&mut self.results[..out.len()], count));
+        let mut results = slices(&mut self.results[..out.len()], count);
         for (count_so_far, part @ (pass, across)) in parts().enumerate() {
-            for (k, (own, &total)) in weights.iter_mut().zip(&totals).enumerate() {
-                *own = match weigh(part, k) {
-                    (weight, _) if total == 0.0 => weight,
-                    (weight, counts) => f64::from(counts) * weight / total,
-                };
-            }
+            weigh(part, &|k| totals[k] > 0.0, &mut weights);
+            weights
+                .iter_mut()
+                .zip(&totals)
+                .filter(|(_, total)| **total > 0.0)
+                .for_each(|(own, total)| *own /= total);
             for (number, &index) in cubature.cell_fields.iter().enumerate() {
                 let values = cubature.data_row(number, across);
                 self.samples[index]

@@ -14,8 +14,10 @@ use crate::grid::data::OnBorder;
 
 /// By the number of axes along which outlines curve: the samples to aim for across the whole domain, and the most in
 /// one cell. Finer grids take fewer a cell, so that the search stays cheaper than a solve.
-const FINENESS: [(usize, usize); 4] = [(0, 0), (16384, 64), (4096, 32), (512, 16)];
+const FINENESS: [(usize, usize); 4] = [(0, 0), (16384, 64), (4096, 32), (256, 16)];
 const FEWEST_SAMPLES: usize = 4;
+/// The box around a small feature gets at least so many along each axis.
+const FEWEST_IN_FOCUS: usize = 8;
 /// With d divisions of a cell, a side that has under d in this many of the samples is looked at more closely.
 const FEW_SAMPLES: usize = 256;
 /// Signatures are evaluated so many at a time.
@@ -90,7 +92,7 @@ impl<'c> Cutter<'c> {
         };
         let (across, most) = FINENESS[(0..axes.len()).filter(|&axis| curves(axis)).count()];
         let divisions = std::array::from_fn(|axis| match curves(axis) {
-            true => (across / axes[axis].cells).next_power_of_two().clamp(FEWEST_SAMPLES, most),
+            true => 1 << (across / axes[axis].cells).clamp(FEWEST_SAMPLES, most).ilog2(),
             false => 1,
         });
         Self {
@@ -209,6 +211,7 @@ impl<'c> Cutter<'c> {
             }
             let fraction = |at: f64| (at - along.border(cell)) / along.width(cell);
             let [low, high] = focus.map_or([0.0, 1.0], |focus| [fraction(focus.low), fraction(focus.high)]);
+            let count = if focus.is_some() && count > 1 { count.max(FEWEST_IN_FOCUS) } else { count };
             // Two cells share a focus that reaches beyond one.
             let count = if low < 0.0 || high > 1.0 { count.div_ceil(2) } else { count };
             let [low, high] = [low, high].map(|end| end.clamp(0.0, 1.0));

@@ -218,9 +218,17 @@ impl<'a> Cubature<'a> {
         Some(coordinate(along, segment.cell, if segment.is_below { 1.0 - HAT_SPREAD } else { HAT_SPREAD }))
     }
 
-    /// Those of a row along y and along z.
+    /// Those of a row along y and along z, with neighbours joined if they would give the same values.
     fn segments_across(&self, row: Row) -> [Vec<Segment>; 2] {
-        [1, 2].map(|axis| self.segments(axis, self.slab.index_along(axis, row, 0)))
+        [1, 2].map(|axis| {
+            let mut segments = self.segments(axis, self.slab.index_along(axis, row, 0));
+            segments.dedup_by(|next, kept| {
+                let is_alike = next.data == kept.data && self.rule.within.is_none() && !self.is_cellwise;
+                kept.weight += if is_alike { next.weight } else { 0.0 };
+                is_alike
+            });
+            segments
+        })
     }
 
     fn passes_along_x(&self) -> Vec<Pass> {

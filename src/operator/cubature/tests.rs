@@ -182,6 +182,17 @@ fn a_piecewise_source_has_the_load_of_the_hat_functions() {
 }
 
 #[test]
+fn a_ball_far_smaller_than_a_cell_has_about_its_volume() {
+    for centre in [0.5, 0.503, 0.51] {
+        let text = format!(
+            "grid.cells = [64, 64, 64]\nequation.source = '(x - {centre})^2 + (y - 0.5)^2 + (z - 0.3)^2 < 1e-6'"
+        );
+        let ratio = Setting::new(&text, None).total() / (4e-9 / 3.0 * PI);
+        assert!((ratio - 1.0).abs() < 0.1, "{ratio}");
+    }
+}
+
+#[test]
 fn a_depth_from_a_map_cuts_the_cells_below_it() {
     let text = "grid.cells = [2, 5]\ngrid.scheme = 'finite-volume'\nequation.source = 'y < m'";
     let total = Setting::new(text, Some((&[2, 1], &[0.33, 0.71]))).total();

@@ -113,12 +113,15 @@ impl Selection {
         }
     }
 
+    /// Those of the row that holds a place.
+    fn shares_around(&self, place: usize) -> Option<&[f64]> {
+        self.rows.get((place / self.width).checked_sub(self.first)?)?.as_ref().map(|(_, shares)| &shares[..])
+    }
+
     pub fn share(&self, place: usize) -> f64 {
-        let share = || {
-            let (_, shares) = self.rows.get((place / self.width).checked_sub(self.first)?)?.as_ref()?;
-            shares.get((place % self.width).checked_sub(self.columns.start)?).copied()
-        };
-        share().unwrap_or(0.0)
+        let share =
+            |shares: &[f64]| shares.get((place % self.width).checked_sub(self.columns.start)?).copied();
+        self.shares_around(place).and_then(share).unwrap_or(0.0)
     }
 
     /// Those that hold any, with the shares of its columns.
@@ -156,9 +159,11 @@ impl Selection {
         let (x, Range { start, end }) = (&slab.grid.axes[0], self.columns.clone());
         let touched = if x.is_periodic() && end == x.cells { 0..self.width } else { start..end + 1 };
         let mut spread = Self::empty(slab, overlap(&nodes.columns, &touched), self.window.clone());
-        for row in nodes.rows(slab).filter(|row| is_near(row) && !slab.is_repeat(*row, 0)) {
-            let means = volumes.means_in(row, spread.columns.clone(), |cell| self.share(cell));
-            spread.push(row, &means);
+        let is_empty = spread.columns.is_empty();
+        for row in nodes.rows(slab).filter(|row| !is_empty && is_near(row) && !slab.is_repeat(*row, 0)) {
+            let means =
+                volumes.means_in((row, touched.clone()), start, |cells| self.shares_around(cells.start));
+            spread.push(row, &means[spread.columns.start - touched.start..][..spread.columns.len()]);
         }
         spread
     }
