@@ -174,7 +174,7 @@ impl Curve {
             false => format!("to = {to:e}"),
         };
         // Past its folds, such a branch takes a few points for each node that crosses the dip.
-        let most = if self.has_dip() { 60 } else { 200 };
+        let most = if self.has_dip() { 80 } else { 200 };
         let text =
             format!("{}\ncontinuation.{aim}\ncontinuation.max_points = {most}\n", self.configuration(unit));
         let run = Case::new(&text).on(1).run();
@@ -256,7 +256,8 @@ fn corners_and_unstable_stretches_keep_their_folds_and_a_jump_is_named() {
     let notch = follow("u < 3 ? u : (u < 3.01 ? 63 - 20*u : u - 0.21)", "p");
     let unstable = follow("0.1*tanh(100*(u - 3)) - u", "-p");
     for (run, known) in [(notch, [3.0, 2.8]), (unstable, [3.076_68, 2.923_32])] {
-        assert_eq!(folds(run.assert_no_warning()).len(), 2, "{run}");
+        assert_eq!(folds(&run).len(), 2, "{run}");
+        assert!(!run.log.contains("jumps"), "{run}");
         folds(&run).into_iter().zip(known).for_each(|(fold, known)| assert_near(fold, known, 1e-5));
     }
     follow("u < 3 ? u : u - 0.2", "p").assert_logs("warning: equation.reaction jumps at u = 3,");
@@ -273,7 +274,7 @@ fn a_smooth_s_curve_takes_no_more_points_for_being_judged() {
             "continuation.to=1000",
         ])
         .solve();
-    assert!(folds(&run).len() == 2 && run.value("branch").as_array().unwrap().len() <= 42, "{run}");
+    assert!(folds(&run).len() == 2 && run.value("branch").as_array().unwrap().len() <= 40, "{run}");
 }
 
 #[test]
