@@ -8,11 +8,14 @@ const SHALLOWEST_TURN: f64 = 3e-3;
 const MOST_BISECTIONS: usize = 400;
 /// A piece is not bisected below this share of its range, as it would be for ever at a pole.
 const NARROWEST_PIECE: f64 = 1e-15;
+/// A turn that moves with the position lies between those of the bounds. Each gap is sampled in so many parts.
+const GAP_PARTS: usize = 8;
 
 /// What is known of a formula's turns.
 #[derive(Clone, Debug, Default)]
 pub struct Turns {
     /// Rising values of u at which its least or its largest value over the domain has a local extreme.
+    /// If it uses the position, some between those are added.
     pub places: Vec<f64>,
     /// It may turn elsewhere too, at a u that depends on the position.
     pub may_move: bool,
@@ -123,6 +126,10 @@ impl Formula {
             |envelope: fn(Interval) -> f64| peaks(samples.iter().map(|it| [it.u, envelope(it.bounds)]));
         let mut places: Vec<_> = envelopes.into_iter().flat_map(peaks_of).collect();
         places.sort_by(f64::total_cmp);
+        if let Some(&last) = places.last().filter(|_| self.uses_position()) {
+            let gaps = places.windows(2).flat_map(|pair| Interval::new(pair[0], pair[1]).pieces(GAP_PARTS));
+            places = gaps.map(|piece| piece.low).chain([last]).collect();
+        }
         places.dedup();
         Turns { places, may_move: !is_monotone && self.uses_position() }
     }
