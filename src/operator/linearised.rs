@@ -104,7 +104,7 @@ impl Balance {
     fn least_error(self, slab: &Slab) -> f64 {
         let [net, gross, slope] = slab.world.sum_each([self.net, self.gross, self.slope]);
         let imbalance = net.abs() - ROUNDING_OF_SUMS * gross;
-        let has_died_away = gross > 0.0 && gross < DIED_AWAY;
+        let has_died_away = gross > 0.0 && gross.max(slope) < DIED_AWAY;
         // `min` turns the NaN of an overflowed sum into infinity.
         match imbalance {
             _ if has_died_away => f64::INFINITY,

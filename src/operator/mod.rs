@@ -27,6 +27,7 @@ mod shape;
 #[cfg(test)]
 mod tests;
 mod totals;
+mod unresolved;
 mod volumes;
 
 pub use balance::check_balance;
@@ -44,3 +45,4 @@ pub use regions::{Account, Footprint, Ledger};
 pub use revision::is_sampled_anew;
 pub use sampler::{check_finite, sample_nodes};
 pub use totals::totals;
+pub use unresolved::unresolved_terms;

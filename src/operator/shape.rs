@@ -80,7 +80,7 @@ fn refuse_insulated_cells(problem: &Problem, slab: &Slab, conductances: &Conduct
     let mut held = problem.regions.iter().zip(reach).filter(|(region, _)| region.held_at == HeldAt::Centres);
     held.find(|(_, reach)| slab.world.max(*reach) == 1.0).map_or(Ok(()), |(region, _)| {
         Err(Error::bad_input(format!(
-            "regions.{} is held at the centres of its cells, but equation.conductivity is 0 in them, so nothing can \
+            "regions.{} is held at the centres of its cells, but equation.conductivity is 0 in them or all round them, so nothing can \
              flow: give them a conductivity, or remove `held_at`",
             region.name
         )))

@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::{AXIS_NAMES, Grid, Slab};
 use crate::number::{counts, short};
-use crate::operator::{Equation, Footprint, check_balance, check_finite};
+use crate::operator::{Equation, Footprint, check_balance, check_finite, unresolved_terms};
 use crate::solver::{self, Level, Task};
 use crate::storage::data_file;
 use crate::system::{human_bytes, memory};
@@ -179,6 +179,12 @@ pub fn set_up<'a>(task: &Task<'a>, slab: &Slab) -> Result<Level<'a>> {
     for name in &level.equation.sources.stranded {
         log::warn!(
             "regions.{name} lies in a pocket that is left out, where its total has no effect: give that part a value under [regions], or open it"
+        );
+    }
+    for key in unresolved_terms(problem, &level.slab, data) {
+        log::warn!(
+            "{key} lies in a material that the cells do not resolve, and follows them, so its total is over a tenth off: \
+             refine grid.cells, or put the borders of cells on that material's outline"
         );
     }
     let measured: Vec<_> = problem.regions.iter().filter(|region| !region.has_effect()).collect();

@@ -109,7 +109,7 @@ fn a_concentration_stays_positive() {
 fn a_thin_layer_that_a_coarse_grid_ignites_stays_cold() {
     let layer = format!("equation.reaction = '-if(abs(y - 0.05) < 0.001, 2e17*{ARRHENIUS}, 0)'");
     let run = solve(256, &format!("{SOLID}\n{layer}\nboundary.default.inflow = '50*(400 - u)'"));
-    assert_near(run.number("u.max"), 402.71099, 1e-4);
+    assert_near(run.number("u.max"), 402.78903, 1e-4);
     assert!(run.number("work") < 40.0, "{run}");
 }
 

@@ -128,12 +128,9 @@ fn every_kind_of_grid_and_material_has_its_known_fold() {
 
 #[test]
 fn coarse_grids_change_the_cost_and_not_the_fold() {
-    // A data field leaves no coarse grids.
     let case = Case::new(BRATU);
-    case.write("ones.txt", "1 1\n1 1\n");
     let job = || case.on(1).set_all(&TO_THE_UPPER_BRANCH).set("grid.cells=[128,128]");
-    let (nested, plain) =
-        (job().solve(), job().set_all(&["fields.k.file=ones.txt", "equation.conductivity=k"]).solve());
+    let (nested, plain) = (job().solve(), job().env("ADOMSOLVE_NO_COARSE_GRIDS", "1").solve());
     assert_near(folds(&nested)[0], folds(&plain)[0], 1e-7);
     assert_near(nested.number("folds.0.u.max"), plain.number("folds.0.u.max"), 1e-7);
     assert!(nested.solves() < plain.solves(), "{nested}\n{plain}");

@@ -138,3 +138,29 @@ fn older_files_of_a_problem_that_jumps_restart_to_the_corrected_answer() {
         assert_eq!(case.on(1).restart().solve().assert_no_warning().solves(), 0);
     }
 }
+
+#[test]
+fn what_acts_only_inside_an_electrode_has_no_effect() {
+    let inside = "(x - 0.5)^2 + (y - 0.47)^2 < 0.05";
+    let case = Case::new(format!(
+        "grid.cells = [16, 16]\nboundary.default.inflow = 0\nboundary.y_max.inflow = '1e3*(x < 0.31)'\n\
+         equation.source = '1e4*x*({inside})'\nequation.reaction = '1e4*u*({inside})'\n\
+         regions.disc = {{ where = '{inside}', value = 1 }}\nregions.strip = {{ side = 'y_max', where = 'x < 0.31', value = 1 }}"
+    ));
+    for scheme in VOLUME_SCHEMES {
+        let run = case.on(1).set(format!("grid.scheme={scheme}")).solve();
+        ["u.min", "u.max"].into_iter().for_each(|path| assert_near(run.number(path), 1.0, 1e-7));
+    }
+}
+
+#[test]
+fn a_heated_film_that_the_cells_miss_has_its_total_or_a_warning() {
+    let case = Case::new(
+        "grid.cells = [16, 16]\ngrid.scheme = 'finite-volume'\nparameters.k = 2\nboundary.y = 'periodic'\n\
+         equation.conductivity = 'if(x > 0.51 && x < 0.52, k, 1)'\nequation.source = '100*(x > 0.51 && x < 0.52)'",
+    );
+    let run = case.on(1).solve();
+    assert_near(run.number("inflow.x_min") + run.number("inflow.x_max"), -1.0, 1e-7);
+    assert!(!run.log.contains("do not resolve"), "{run}");
+    case.on(2).set("parameters.k=400").solve().assert_logs("equation.source lies in a material");
+}

@@ -41,16 +41,16 @@ fn a_chain_of_stops_through_them_keeps_the_bits() {
 
 #[test]
 fn errors_that_cancel_in_the_sum_are_still_removed() {
-    saves_the_papers_modes(&format!("{SMOOTH}\nsolver.auxiliary = 'if(abs(x - 129/256) < 1e-3, 300, 0)'"));
+    saves_the_papers_modes(&format!("{SMOOTH}\nsolver.auxiliary = '300*exp(-((x - 129/256)/5e-4)^2)'"));
 }
 
 #[test]
 fn a_reaction_that_only_the_full_grid_sees_is_solved_for() {
-    let thin = "grid.cells = [256, 256]\nequation = { reaction = 'u*(1 + if(abs(x - 129/256) < 1e-3, 200, 0))', source = 1 }";
+    let thin = "grid.cells = [256, 256]\nequation = { reaction = 'u*(1 + 200*exp(-((x - 129/256)/5e-4)^2))', source = 1 }";
     saves_the_papers_modes(thin);
     // This one vanishes at the first mode, which is exactly 1, and so shows only in later ones.
     let hidden = "grid.cells = [256, 256]\nboundary.default.value = 1
-        equation.reaction = '2*u + if(abs(x - 129/256) < 1e-3, 200, 0)*(u - 1)'";
+        equation.reaction = '2*u + 200*exp(-((x - 129/256)/5e-4)^2)*(u - 1)'";
     saves_the_papers_modes(hidden).1.assert_logs("solving for the modes that were taken from coarser grids");
 }
 

@@ -267,3 +267,15 @@ fn regions_whose_names_differ_only_in_signs_get_their_own_columns() {
         assert_eq!(row[column].parse(), Ok(run.number(&format!("regions.{region}.u.mean"))));
     }
 }
+
+#[test]
+fn the_next_run_retires_what_a_kill_has_left_of_a_replaced_sweep() {
+    let case = Case::new("grid.cells = [8]\nparameters.p = 1\nequation.source = 'p'");
+    case.on(1).set("continuation={parameter='p',values=[1,2]}").solve();
+    let left = ["summary.json", "branch.csv"].map(|name| case.read(&format!("out/{name}")));
+    case.on(1).solve();
+    case.write("out/summary.earlier.json", &left[0]);
+    case.write("out/branch.csv", &left[1]);
+    case.on(1).set("equation.reaction=-99*exp(u)").ends_with(3);
+    assert!(!case.path("out/branch.csv").exists());
+}

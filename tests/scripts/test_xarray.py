@@ -30,3 +30,13 @@ def test_so_have_those_of_a_sweep_on_a_square_grid(folder):
     for engine in ENGINES:
         for name in ("solution.h5", "solutions/value-0000.h5"):
             assert_every_value_is_at_its_place(output / name, engine, "yx")
+
+
+def test_a_solution_that_xarray_has_saved_again_is_a_field(folder):
+    grid = "grid.cells = [8, 8]\n"
+    with xarray.open_dataset(solve(folder, grid + "equation.source = 'x'") / "solution.h5") as data:
+        doubled = (2 * data).load()
+    doubled.to_netcdf(folder / "copy.nc")
+    copy = "fields.k.file = 'copy.nc'\nequation = { conductivity = 1e-12, reaction = 'u', source = 'k' }"
+    with xarray.open_dataset(solve(folder, grid + copy) / "solution.h5") as data:
+        assert float(abs(data.u - doubled.u).max()) < 1e-8

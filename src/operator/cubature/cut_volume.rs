@@ -20,6 +20,8 @@ const FEWEST_SAMPLES: usize = 4;
 const FEWEST_IN_FOCUS: usize = 8;
 /// With d divisions of a cell, a side that has under d in this many of the samples is looked at more closely.
 const FEW_SAMPLES: usize = 256;
+/// Up to this contrast, a source may spill from one material into the next.
+const HARMLESS_CONTRAST: f64 = 10.0;
 /// Signatures are evaluated so many at a time.
 const BATCH: usize = 64;
 /// Each round may take a quarter off every end of a box around a small feature.
@@ -47,7 +49,8 @@ impl<'f> Signature<'f> {
 #[derive(Clone, Copy)]
 struct Tick<'s> {
     segment: &'s Segment,
-    /// Equal for the ticks that may share a piece: they have the same data, and no periodic seam between them.
+    /// Equal for the ticks that may share a piece: they have the same data, and no periodic seam between them. Across an
+    /// outline they lie on one side of the node too, or a centroid could fall on a singular point that a guard leaves out.
     kind: usize,
     middle: f64,
     weight: f64,
@@ -78,6 +81,8 @@ pub(super) struct Cutter<'c> {
     planes: Vec<Planes>,
     /// Along each axis, into how many parts a cell is divided besides.
     divisions: [usize; 3],
+    /// The axes along which some outline can be crossed.
+    crossed: [bool; 3],
     /// The values at the present node of those fields that are nodal. They hold all over its volume.
     nodal: Vec<f64>,
     /// One batch of what a scattered formula takes.
@@ -104,17 +109,19 @@ impl<'c> Cutter<'c> {
                 .map(|(formula, axis)| Planes::find(formula, axis))
                 .collect(),
             divisions,
+            crossed: std::array::from_fn(|axis| curves(axis) || outlines.planes[axis].uses_axis(axis)),
             nodal: vec![0.0; cubature.data.len()],
             inputs: vec![vec![0.0; BATCH]; cubature.data.len() + 3],
         }
     }
 
-    /// Those of the node at a place, whose volume lies in `domain`. There are none if it is not cut after all.
+    /// Those of the node at a place, whose volume lies in `domain`. There are none if it is not cut after all. If it
+    /// `reaches_electrode`, in which the formula must have no effect, they all stand at the node.
     pub fn pieces(
         &mut self,
         place: usize,
         (signature, materials): (&Signature, &[&Formula]),
-        domain: Domain,
+        (domain, reaches_electrode): (Domain, bool),
     ) -> Vec<Piece> {
         let Cubature { slab, patch, data, fields, .. } = self.cubature;
         let (row, column) = slab.node_at(place);
@@ -157,15 +164,15 @@ impl<'c> Cutter<'c> {
         let piece = |((group, centroid), signature): ((&Group, &Sample), u64)| {
             // The centroid of a piece that is not convex may lie outside it, where the formula need not be defined.
             let sample = if signature == group.signature { centroid } else { &group.first };
-            let inputs =
-                fields.iter().map(|&index| self.field_at(sample, index)).chain(sample.point).collect();
+            let point = if reaches_electrode { node.point } else { sample.point };
+            let inputs = fields.iter().map(|&index| self.field_at(sample, index)).chain(point).collect();
             Piece { weight: group.weight / total, inputs }
         };
         groups.iter().zip(&centroids).zip(signatures).map(piece).collect()
     }
 
     /// For each grid cell around a node, by the bits of [`Segment::is_below`]: `None` if it does not count, and else
-    /// whether an outline of a material crosses it.
+    /// whether an outline between very different materials crosses it.
     fn cells(
         &self,
         row: Row,
@@ -189,7 +196,11 @@ impl<'c> Cutter<'c> {
                 *range =
                     Interval::new(coordinate(along, own.cell, ends[0]), coordinate(along, own.cell, ends[1]));
             }
-            materials.iter().any(|material| material.near_outlines_in(&domain).is_some())
+            materials.iter().any(|material| {
+                let Interval { low, high } = material.bounds(&domain, Interval::ANY);
+                !(low > 0.0 && high <= HARMLESS_CONTRAST * low)
+                    && material.near_outlines_in(&domain).is_some()
+            })
         };
         std::array::from_fn(|corner| {
             around(corner).filter(counts).map(|own| !materials.is_empty() && is_mixed(own))
@@ -222,7 +233,7 @@ impl<'c> Cutter<'c> {
                 split(ends, self.planes[axis].in_cell(cell).chain(even).chain([0.5])).into_iter().map(
                     |part| Tick {
                         segment,
-                        kind,
+                        kind: 2 * kind + usize::from(self.crossed[axis] && part[0] >= 0.5),
                         middle: coordinate(along, cell, part[0].midpoint(part[1])),
                         weight: density * measure(along, cell, part),
                     },

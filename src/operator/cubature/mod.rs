@@ -51,6 +51,8 @@ pub struct Rule<'a> {
     /// With them, a volume that the formula's own outlines cut is integrated piece by piece. A cell that one of these
     /// formulas cuts is of one material all the same, that at its centre, and the formula follows it.
     materials: Option<Vec<Formula>>,
+    /// The conditions of the regions of given value, out of which the formula must not spill.
+    electrodes: Vec<Formula>,
     /// In finite elements, the cells to average over, if any of them touches a node. By default those outside the holes.
     within: Option<CellFilter<'a>>,
     /// Whether the mean is a load as it is, with no mass matrix to spread it over the cells.
@@ -64,7 +66,7 @@ impl<'a> Rule<'a> {
     pub const SINGLE: Self = Self::with_data(DataRule::Single);
 
     const fn with_data(data: DataRule) -> Self {
-        Self { data, materials: None, within: None, is_lumped: false }
+        Self { data, materials: None, electrodes: Vec::new(), within: None, is_lumped: false }
     }
 
     /// A conductivity that depends on u is one law in each cell, so it cannot average over several cells of data.
@@ -95,7 +97,21 @@ impl<'a> Rule<'a> {
             false => DataRule::Overlap,
         };
         materials.extend(covered);
-        Self { data, materials: Some(materials), within: None, is_lumped: problem.scheme == Scheme::Lumped }
+        let given = problem.given_regions().filter(|(_, region, _)| [None, side].contains(&region.side()));
+        let electrodes =
+            given.filter_map(|(_, region, _)| Some(region.condition()?.formula.clone())).collect();
+        Self {
+            data,
+            materials: Some(materials),
+            electrodes,
+            within: None,
+            is_lumped: problem.scheme == Scheme::Lumped,
+        }
+    }
+
+    /// This rule with the true total even in a cell that two materials share.
+    pub fn across_materials(self) -> Self {
+        Self { materials: Some(Vec::new()), ..self }
     }
 
     pub fn within(self, cells: impl Fn(usize) -> bool + 'a) -> Self {
@@ -155,7 +171,10 @@ impl<'a> Cubature<'a> {
         let has_cells_around = patch.location == Location::Nodes && !slab.grid.is_centred();
         rule.within = rule.within.or(cover).filter(|_| has_cells_around);
         let is_whole = cell_fields(formula, data).iter().all(|&index| data[index].axes[0].is_integrated);
+        let selects =
+            |index: &usize| rule.electrodes.iter().any(|condition| condition.fields().contains(index));
         rule.data = match rule.data {
+            _ if cell_fields(formula, data).iter().any(selects) => DataRule::Single,
             DataRule::Touching if rule.within.is_some() => DataRule::Centres,
             DataRule::Overlap if !is_whole => DataRule::Centres,
             asked => asked,

@@ -8,7 +8,7 @@ use super::cut_volume::{Cutter, Piece, Signature};
 use super::planes::tolerance;
 use super::segments::coordinate;
 use crate::formula::{Domain, Evaluator, Formula, Interval, RowInput};
-use crate::grid::Axis;
+use crate::grid::{Axis, Role};
 use crate::operator::reaction::{TRIAL_VALUES, ranges};
 
 /// The points at which a formula is evaluated in place of those nodes.
@@ -48,9 +48,15 @@ impl Pieces {
         let block = slab.grid.axes.iter().enumerate().map(indices).collect();
         let mut placing = signature.fields();
         placing.extend(materials.iter().flat_map(|material| material.signature().fields()));
+        let electrodes = Formula::any_of(&rule.electrodes.iter().collect::<Vec<_>>());
         let mut search =
             Search { cubature, cutter: Cutter::new(cubature, formula), placing, found: Vec::new() };
-        search.visit(block, &Signature::new(formula), &materials.iter().collect::<Vec<_>>());
+        search.visit(
+            block,
+            &Signature::new(formula),
+            &materials.iter().collect::<Vec<_>>(),
+            Some(&electrodes),
+        );
         search.found.sort_by_key(|(place, _)| *place);
 
         let mut pieces = Self { inputs: vec![Vec::new(); data.len() + 3], ..Self::default() };
@@ -105,9 +111,10 @@ impl Search<'_> {
                 [(2 * nodes.start).saturating_sub(reach), (2 * nodes.end - reach).min(2 * along.cells)];
             halves.push([low, high]);
             let [first, last] = [low / 2, (high - 1) / 2];
-            // A node on a side lies on the edge of its volume, and must be inside the box.
-            let inset =
-                |cell: usize, is_end: bool| if is_end && reach == 1 { 0.0 } else { tolerance(along, cell) };
+            // A node on a side lies on the edge of its volume, and must be inside the box whatever the rounding.
+            let inset = |cell: usize, is_end: bool| {
+                tolerance(along, cell) * if is_end && reach == 1 { -1.0 } else { 1.0 }
+            };
             let from = if whole_cells { 0.0 } else { 0.5 * (low % 2) as f64 + inset(first, low == 0) };
             let to = if whole_cells {
                 1.0
@@ -131,7 +138,13 @@ impl Search<'_> {
 
     /// Every rank bisects the whole grid alike and skips what is not its own, so that a node's formula is simplified along
     /// one path on any ranks.
-    fn visit(&mut self, block: Block, signature: &Signature, materials: &[&Formula]) {
+    fn visit(
+        &mut self,
+        block: Block,
+        signature: &Signature,
+        materials: &[&Formula],
+        electrodes: Option<&Formula>,
+    ) {
         let (layers, own) = (layers(&block), self.cubature.slab.node_layers());
         if layers.start.max(own.start) >= layers.end.min(own.end) {
             return;
@@ -140,6 +153,7 @@ impl Search<'_> {
         let Some(formula) = signature.formula.near_outlines_in(&domain) else { return };
         let narrowed = matches!(formula, Cow::Owned(_)).then(|| Signature::new(&formula));
         let signature = narrowed.as_ref().unwrap_or(signature);
+        let electrodes = electrodes.and_then(|electrodes| electrodes.near_outlines_in(&domain));
         let cells = (!materials.is_empty()).then(|| self.domain(&block, true));
         let materials: Vec<_> =
             materials.iter().filter_map(|own| own.near_outlines_in(cells.as_ref()?)).collect();
@@ -153,13 +167,14 @@ impl Search<'_> {
             for half in [start..start.midpoint(end), start.midpoint(end)..end] {
                 let mut part = block.clone();
                 part[axis] = half;
-                self.visit(part, signature, &materials);
+                self.visit(part, signature, &materials, electrodes.as_deref());
             }
             return;
         }
         let indices = std::array::from_fn(|axis| block.get(axis).map_or(0, |nodes| nodes.start));
         let place = self.cubature.slab.place_of(indices).expect("the search keeps to this rank's nodes");
-        let pieces = self.cutter.pieces(place, (signature, &materials), domain);
+        let reaches_electrode = electrodes.is_some() && self.cubature.slab.role(place) == Role::Ordinary;
+        let pieces = self.cutter.pieces(place, (signature, &materials), (domain, reaches_electrode));
         self.found.extend(pieces.into_iter().map(|piece| (place, piece)));
     }
 }

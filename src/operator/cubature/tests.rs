@@ -154,6 +154,17 @@ fn curved_and_radial_outlines_and_inflows_have_their_totals() {
             2e-3,
         ),
         ("grid.cells = [8, 8]\nequation.source = 'x > 0'", 1.0, 1e-14),
+        ("grid.cells = [4]\ngrid.x = [0, 0.013]\nequation.source = 'floor(2*x/0.013)'", 0.0065, 1e-11),
+        (
+            "grid.cells = [64]\nequation.source = 'if(abs(x - 0.5) > 0, abs(x - 0.5)^-0.5, 0)'",
+            8f64.sqrt(),
+            0.06,
+        ),
+        (
+            "grid.cells = [64, 64]\ngrid.x = [-1, 1]\ngrid.y = [-1, 1]\nequation.source = 'if(x^2 + y^2 > 0, (x^2 + y^2)^-0.5, 0)'",
+            7.051,
+            0.01,
+        ),
         ("grid.cells = [8, 8]\nequation.source = 'floor(3*x) + sign(y - 0.5)'", 1.0, 1e-11),
         ("grid.cells = [8, 8]\nequation.source = 'abs(x - 0.51) < 1e-5'", 2e-5, 1e-7),
         (

@@ -131,7 +131,7 @@ impl Folder {
             FOLDERS.iter().for_each(|folder| sweep(&path.join(folder)));
         }
         let folder = Self { path: path.into(), world, _lock: lock };
-        world.on_root(|| folder.install_replacement())?;
+        world.on_root(|| folder.complete_publication())?;
         Ok(folder)
     }
 

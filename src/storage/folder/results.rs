@@ -178,8 +178,18 @@ impl Folder {
         self.world.on_root(|| atomic::write(&self.summary(), summary.as_bytes()))
     }
 
+    /// Does what a kill has left undone of [`Self::publish`].
+    pub(super) fn complete_publication(&self) -> Result<()> {
+        self.install_replacement()?;
+        let is_cut_short =
+            |summary: &Value| summary["exit_status"] == 0 && self.path.join(EARLIER_SUMMARY).exists();
+        read_summary(&self.summary())
+            .filter(is_cut_short)
+            .map_or(Ok(()), |summary| self.retire_all_but(&summary))
+    }
+
     /// Moves a replacement into place if it has its summary. After a kill at any point, it can be called again.
-    pub(super) fn install_replacement(&self) -> Result<()> {
+    fn install_replacement(&self) -> Result<()> {
         let replacement = self.replacement();
         let Some(summary) = read_summary(&replacement.resolve(SUMMARY)) else { return Ok(()) };
         let install = |file: &str| {

@@ -18,7 +18,9 @@ pub struct Solution {
 impl Solution {
     /// If `dataset` is the `/u` of a solution.
     pub fn of(file: &File, dataset: &Dataset) -> Option<Self> {
-        file.attr("format_version").ok().filter(|_| dataset.name() == "/u")?;
+        // NetCDF's libraries copy the attributes of a solution, but not its checksums' meaning or its borders.
+        let is_copy = file.attr("_NCProperties").is_ok();
+        file.attr("format_version").ok().filter(|_| dataset.name() == "/u" && !is_copy)?;
         // Values on cells come with the cells' borders, since their centres do not give the domain.
         let (location, group, extra) = if file.link_exists("borders") {
             (Location::Cells, "borders/", 1)
