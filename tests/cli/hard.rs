@@ -186,3 +186,15 @@ fn the_series_does_not_settle_beyond_a_pole() {
     case.on(1).set("solver.method=series").ends_with(3).assert_error(&["pole", "newton"]);
     assert_near(case.on(1).solve().number("probes.0.value"), 0.25, 1e-4);
 }
+
+/// The far tail of a bump is all that drives u, and it is subnormal.
+#[test]
+fn a_root_below_the_normal_numbers_ends_the_flow() {
+    let case = Case::new(
+        "grid = { cells = [200], x = [0, 0.009] }\nsolver.initial_guess = 0\nequation.conductivity = 625\n\
+         equation.reaction = '7.7e6*u + 8350*exp(-((u/0.0022856 - 1)/0.037014)^2)'\n\
+         boundary = { x_min.inflow = 0, x_max.inflow = '-69575*u' }",
+    );
+    let run = case.on(1).run();
+    assert!(run.status == Some(3) || run.number("u.min").abs() < 1e-300, "{run}");
+}

@@ -260,7 +260,8 @@ impl Course {
         if at.size > RUNAWAY.0 * self.first_size || self.record_steps > RUNAWAY.1 {
             return never(format!("max |u| passes {} and is still growing", short(at.size)));
         }
-        let is_small = size <= (SMALL[0] * self.largest_step).max(SMALL[1] * at.size);
+        // Subnormal steps have too few digits ever to shrink by those shares.
+        let is_small = size <= (SMALL[0] * self.largest_step).max(SMALL[1] * at.size).max(f64::MIN_POSITIVE);
         let is_stiffened = std::mem::take(&mut self.is_stiffened);
         if is_small && self.tries_newton && !is_stiffened {
             return Some(Ending::Settled);
