@@ -304,3 +304,19 @@ fn a_first_step_from_zero_is_not_lost_in_rounding() {
         assert!(run.number("branch.1.parameter") > 1e-4 && run.text("continuation.end") == "to", "{run}");
     }
 }
+
+#[test]
+fn a_tent_has_its_folds_at_its_corners() {
+    let case = Case::new(SPIKE);
+    for tent in [
+        "2*max(0, 1 - abs(u - 5)/0.5)",
+        "if(u < 4.5, 0, if(u < 5, 4*(u - 4.5), if(u < 5.5, 4*(5.5 - u), 0)))",
+    ] {
+        for (aim, known) in [("to=10", &[7.0, 5.5][..]), ("values=[0,6,8]", &[7.0])] {
+            let equation = format!("equation={{conductivity=1000, reaction='u + {tent}', source=p}}");
+            let run = case.on(1).set(equation).set(format!("continuation.{aim}")).solve();
+            assert_eq!(folds(&run).len(), known.len(), "{run}");
+            folds(&run).into_iter().zip(known).for_each(|(fold, &known)| assert_near(fold, known, 1e-6));
+        }
+    }
+}

@@ -243,6 +243,11 @@ impl<'s> RowSampler<'s> {
                 let chord = first[k] + (last[k] - first[k]) * ((u[k] - from[k]) / (to[k] - from[k]));
                 let tangents =
                     [first[k] + first_slope[k] * (u[k] - from[k]), last[k] + last_slope[k] * (u[k] - to[k])];
+                // Beside a kink the ratio keeps to one end's tangent, however short the way is. The ends show that.
+                let is_on = |tangent: &f64| (values[k] - tangent).abs() <= NEGLIGIBLE * tangent.abs();
+                if tangents.iter().any(is_on) && (values[k] - first[k]) * (values[k] - last[k]) <= 0.0 {
+                    continue;
+                }
                 let [least, most] =
                     [chord.min(tangents[0].max(tangents[1])), chord.max(tangents[0].min(tangents[1]))];
                 for (found, gap) in [(&mut below[k], least - values[k]), (&mut above[k], values[k] - most)] {

@@ -13,6 +13,8 @@ use super::{Attempt, Setback, reject};
 const MOST_BEND: f64 = 0.5;
 /// A branch that no step of this length can follow has ended.
 const SHORTEST_STEP: f64 = 1e-8;
+/// A step this short is spared the tests of what lies within it, which an infinite slope would fail at any length.
+const UNJUDGED_STEP: f64 = 1e-7;
 /// A step is stretched by up to this factor to land on a value.
 const STRETCH: f64 = 1.25;
 /// If the parameter's rate dips below this share of that at both ends of a step, two folds may hide in it.
@@ -51,7 +53,9 @@ pub fn take(nest: &mut Nest, from: &Node, pace: &mut Pace, limits: &Limits) -> A
         let length = landing.map_or(free, distance);
         let outcome = advance(nest, from, length, landing).and_then(|(end, bend)| {
             let ends = [from, &end].map(|node| End { point: &node.point, stable: node.facts.stable });
-            interior::judge(nest.full(), ends, length <= SHORT_STEP)?;
+            if length > UNJUDGED_STEP {
+                interior::judge(nest.full(), ends, length <= SHORT_STEP)?;
+            }
             let step = cut_at_events(nest, from, end, limits)?;
             pace.adapt(length, bend, pace.length == planned);
             Ok(step)
