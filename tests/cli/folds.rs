@@ -320,3 +320,23 @@ fn a_tent_has_its_folds_at_its_corners() {
         }
     }
 }
+
+/// The bump is about 1e-4 of the range of u wide, so the branch all but doubles back on itself.
+#[test]
+fn a_sharp_fold_does_not_turn_the_walk_round() {
+    for (cells, loss, to) in [
+        ("[32, 16]", "30*(u - 300) + 594.828*exp(-((u - 638.1)/3.28)^2)", 18_472.947_291_903_332),
+        ("[100]", "300*(u - 300) + 12748.554*exp(-((u - 650.2)/7.24)^2)", 298_246.739_187_445_1),
+    ] {
+        let run = Case::new(format!(
+            "grid = {{ cells = {cells}, scheme = 'lumped', coordinates = 'cylindrical', x.nodes = '0.5 + 0.5*s^1.5' }}
+            parameters.p = 300
+            boundary = {{ default.inflow = 0, x_min.value = 'p', x_max.inflow = '-({loss})' }}
+            continuation = {{ parameter = 'p', to = {to} }}"
+        ))
+        .on(1)
+        .solve();
+        assert!(folds(&run).len() == 2 && run.text("continuation.end") == "to", "{run}");
+        assert!(!run.log.contains("stability changes"), "{run}");
+    }
+}

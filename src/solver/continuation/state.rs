@@ -6,7 +6,7 @@ use super::corrector::Root;
 use super::grids::Rung;
 use super::linear::mean_slope;
 use super::pace::Pace;
-use super::point::Point;
+use super::point::{Point, Scales};
 use crate::grid::{Field, Slab, vector};
 use crate::solver::stability::{self, Stability};
 
@@ -89,6 +89,26 @@ pub(super) enum Gap {
     Lost(String),
 }
 
+/// What tells a fold from the others of its branch.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(super) struct Landmark {
+    pub parameter: f64,
+    /// The parameter rises towards it.
+    pub is_maximum: bool,
+    pub signature: [f64; 3],
+}
+
+impl Landmark {
+    /// Whether the two agree as closely as a fold can be located.
+    pub fn matches(&self, other: &Self, scales: Scales) -> bool {
+        const SAME_PARAMETER: f64 = 1e-7;
+        const SAME_U: f64 = 1e-5;
+        self.is_maximum == other.is_maximum
+            && (self.parameter - other.parameter).abs() <= SAME_PARAMETER * scales.unit
+            && self.signature.iter().zip(other.signature).all(|(a, b)| (a - b).abs() <= SAME_U * scales.u)
+    }
+}
+
 /// All of a [`State`] but its node.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Course {
@@ -102,6 +122,9 @@ pub(super) struct Course {
     pub origin: [f64; 3],
     /// The latest verdict on stability since the last fold or gap, and the parameter there.
     pub verdict: Option<(bool, f64)>,
+    /// The folds so far, unless it is a sweep, which may well meet one twice.
+    #[serde(default)]
+    pub folds: Vec<Landmark>,
     /// The tangent has been given up, on a branch that can have no fold.
     pub is_direct: bool,
     pub gap: Option<Gap>,

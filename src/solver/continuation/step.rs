@@ -22,6 +22,8 @@ const DIP: f64 = 0.5;
 /// Stability may change without a fold only over a step this short. A longer one may have jumped the gap
 /// of an imperfect bifurcation.
 const CROSSING_STEP: f64 = 1e-3;
+/// Such a step must also be this straight. One that bends may have cut across a sharp fold, and face back into it.
+const CROSSING_BEND: f64 = 0.02;
 /// A rate of the parameter below this, in its unit, is rounding, and its sign marks no fold.
 const VERTICAL: f64 = 1e-7;
 
@@ -94,6 +96,13 @@ fn advance(nest: &mut Nest, from: &Node, length: f64, landing: Option<f64>) -> A
     let miss = scales.length(slab, &[(1.0, &end.point), (-1.0, &from.point), (-chord, &from.tangent)]);
     let turn = scales.distance(slab, &end.tangent, &from.tangent);
     let bend = turn.max(2.0 * miss / chord);
+    let changes_stability =
+        from.facts.stable.zip(end.facts.stable).is_some_and(|(before, after)| before != after);
+    let may_cross = length <= UNJUDGED_STEP || length <= CROSSING_STEP && bend <= CROSSING_BEND;
+    let passes_fold = has_fold(nest, [from, &end]);
+    if changes_stability && !passes_fold && !may_cross {
+        return reject("stability changes without a fold");
+    }
     if length <= SHORT_STEP {
         let goes_on = chord <= 3.0 * SHORT_STEP && turn < std::f64::consts::SQRT_2;
         return if goes_on { Ok((end, bend)) } else { reject("the solution jumps") };
@@ -101,12 +110,9 @@ fn advance(nest: &mut Nest, from: &Node, length: f64, landing: Option<f64>) -> A
     let cubic = parameter_cubic([from, &end], chord);
     let flattest = cubic.slopes[0].abs().min(cubic.slopes[1].abs());
     let dips = cubic.inflection().is_some_and(|t| cubic.slope(t) * cubic.slopes[0].signum() < DIP * flattest);
-    let changes_stability =
-        from.facts.stable.zip(end.facts.stable).is_some_and(|(before, after)| before != after);
-    match has_fold(nest, [from, &end]) {
+    match passes_fold {
         _ if bend.is_nan() || bend > MOST_BEND => reject("the branch turns too sharply"),
         false if dips && flattest > VERTICAL * scales.unit => reject("it may pass two folds"),
-        false if changes_stability && length > CROSSING_STEP => reject("stability changes without a fold"),
         _ => Ok((end, bend)),
     }
 }

@@ -5,9 +5,9 @@ use super::linear::Experience;
 use super::nested::Nest;
 use super::pace::{FirstStep, SHORT_STEP, launch};
 use super::point::{Point, Scales};
-use super::state::{Course, Ending, Facts, State};
+use super::state::{Course, Ending, Facts, Landmark, State};
 use super::step::{self, Limits, Step};
-use super::{Attempt, Setback};
+use super::{Attempt, Setback, reject};
 use crate::config::Continuation;
 use crate::error::{Error, Result};
 use crate::formula::Interval;
@@ -99,7 +99,8 @@ impl<'a> Walker<'a> {
             self.step_directly(state, monitor)?;
         } else {
             let (first, limits) = self.bounds(state);
-            match self.step(state, first, &limits, monitor) {
+            let step = self.step(state, first, &limits, monitor);
+            match step.and_then(|step| self.note_fold(state, step)) {
                 Ok(Step { fold, end }) => {
                     (state.node, news.fold) = (end, fold.map(|fold| (fold.point, fold.facts)))
                 }
@@ -119,6 +120,24 @@ impl<'a> Walker<'a> {
         }
         self.arrive(state, true, &mut news);
         Ok(news)
+    }
+
+    /// Remembers a step's fold, and refuses one that was met before: a loop would have closed at its start by then.
+    fn note_fold(&mut self, State { node, course }: &mut State, step: Step) -> Attempt<Step> {
+        if let Some((fold, pace)) = step.fold.as_ref().zip(course.pace) {
+            let landmark = Landmark {
+                parameter: fold.point.parameter,
+                is_maximum: node.tangent.parameter > 0.0,
+                signature: fold.signature(self.full().slab()),
+            };
+            if course.folds.iter().any(|earlier| earlier.matches(&landmark, pace.scales)) {
+                return reject(
+                    "it meets a fold for the second time, so the last points retrace earlier ones",
+                );
+            }
+            course.folds.push(landmark);
+        }
+        Ok(step)
     }
 
     /// What the table's keys mean for the first step, and for the next.
