@@ -106,3 +106,16 @@ fn every_example_converges() {
         }
     }
 }
+
+#[test]
+fn a_series_that_ends_above_its_start_warns() {
+    let modes = Case::new("grid.cells = [16, 16]\nequation.reaction = 'u^3'\nsolver.adomian_order = 1");
+    modes
+        .on(1)
+        .set("equation.source=100")
+        .solve()
+        .assert_logs("warning: the modes of the Adomian series grow");
+    modes.on(1).set("equation.source=10").solve().assert_no_warning();
+    let terms = Case::new("grid.cells = [16, 16]\nequation = { conductivity = 'exp(12*x)', source = 1 }");
+    terms.on(1).set("solver.conductivity_order=14").solve().assert_logs("warning: the terms of mode 0 grow");
+}

@@ -93,18 +93,19 @@ impl<'s, 'a> Series<'s, 'a> {
         self.records.iter().map(|record| record.size).collect()
     }
 
-    /// For a sum that is cut off at given orders: warns if its modes, or the terms of one, were growing there.
+    /// For a sum that is cut off at given orders: warns if its modes, or the terms of one, have grown up to there.
     pub fn warn_of_growth(&self) {
         let negligible = self.task.settings.tolerance * self.sum_size;
-        // Mode 0 answers the source and the others the reaction, so its size says nothing of theirs.
-        let of_modes = verdict::growth(&self.mode_sizes()[1..], negligible)
+        // Mode 0 answers the source and the others the reaction, so it is a yardstick only where there is no other.
+        let sizes = self.mode_sizes();
+        let of_modes = verdict::growth(&sizes[usize::from(sizes.len() > 2)..], negligible)
             .map(|factor| ("the modes of the Adomian series".to_owned(), "adomian_order", factor));
         let of_terms = |record: &ModeRecord| {
             Some((format!("the terms of mode {}", record.mode), "conductivity_order", record.term_growth?))
         };
         if let Some((what, key, factor)) = of_modes.or_else(|| self.records.iter().find_map(of_terms)) {
             log::warn!(
-                "{what} grow by a factor of {factor:.2} each where solver.{key} cuts them off, so their sum may be far from \
+                "{what} grow by a factor of {factor:.2} each until solver.{key} cuts them off, so their sum may be far from \
                  any solution, and there may be none. Leave the given orders out, to solve to the tolerance"
             );
         }

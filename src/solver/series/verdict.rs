@@ -66,13 +66,18 @@ fn hopeless(sizes: &[f64], what: &str, goal: Option<f64>, limits: Limits, prior:
     })
 }
 
-/// The factor by which the last `sizes` grow, if they do and are above what is `negligible`.
+/// The factor by which the last `sizes` grow; or else the mean factor, if they end above the first ones.
+/// `None` if they do neither, or end at what is `negligible`.
 pub fn growth(sizes: &[f64], negligible: f64) -> Option<f64> {
     let (earlier, latest) = sizes.split_at(sizes.len().saturating_sub(2));
     let [earlier, latest] = [earlier, latest].map(|sizes| sizes.iter().copied().fold(0.0, f64::max));
     // Among a few sizes a rise may only follow one that symmetry has nearly cancelled.
     let counts = latest > negligible && (sizes.len() >= FEWEST_FOR_RUNAWAY || latest > earlier);
-    decay::ratio(sizes).filter(|&ratio| counts && ratio >= 1.0)
+    decay::ratio(sizes).filter(|&ratio| counts && ratio >= 1.0).or_else(|| {
+        let sizes = &sizes[sizes.iter().position(|&size| size > negligible)?..];
+        let [first, second, .., last] = *sizes else { return None };
+        (last > first.max(second)).then(|| libm::pow(last / first, 1.0 / (sizes.len() - 1) as f64))
+    })
 }
 
 /// What the terms after these would add, where max |Y| is `amplitude`.
@@ -153,6 +158,13 @@ mod tests {
         assert_eq!(growth(&[1.0, 2.0], 1e-8), Some(2.0));
         assert_eq!(growth(&[1.0, 1e-3, 2e-3], 1e-8), None);
         assert_eq!(growth(&[1e-17, 2e-17, 3e-17, 4e-17, 5e-17], 1e-8), None);
+    }
+
+    #[test]
+    fn sizes_that_fall_at_last_have_grown_if_they_end_above_the_first() {
+        let hump = [1.0, 4.0, 90.0, 200.0, 100.0, 80.0, 64.0, 3.0];
+        assert!((growth(&hump[..7], 1e-8).unwrap() - 2.0).abs() < 1e-12);
+        assert_eq!(growth(&hump, 1e-8), None);
     }
 
     #[test]
