@@ -344,3 +344,17 @@ fn a_law_and_a_falling_reaction_give_the_state_that_the_flow_settles_in() {
         assert_near(case.on(1).solve().number("u.max"), peak, 2e-6);
     }
 }
+
+#[test]
+fn a_point_well_that_runs_dry_is_told_to_take_a_size() {
+    let run = Case::new(
+        "grid = { cells = [12, 12], scheme = 'lumped' }
+        equation.conductivity = '1e-4*u'
+        boundary.default.value = 20
+        regions.well = { at = [0.5, 0.5], total = -0.06 }",
+    )
+    .on(1)
+    .ends_with(3);
+    run.assert_error(&["give regions.well a size", "`where`", "total"]);
+    assert!(!run.log.contains("raise grid.cells"), "{run}");
+}

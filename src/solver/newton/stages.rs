@@ -2,6 +2,7 @@
 
 use super::pseudo_transient::{self, Ending as Flow};
 use super::step::{self, Ending, Search};
+use crate::config::{Effect, Place, Problem, Region};
 use crate::error::Error;
 use crate::grid::Scheme;
 use crate::number::short;
@@ -105,6 +106,26 @@ fn seek_root(iteration: &mut Iteration, stage: Stage, at: Linearised) -> Result<
     Ok(None)
 }
 
+/// A finer grid helps a source or a sink that has a size. Off a line, it only sharpens the peak of u at a point.
+fn advice_on_drying(problem: &Problem) -> String {
+    let is_point_source = |region: &&Region| matches!((&region.place, &region.effect), (Place::Point(_), Effect::Total(total)) if *total != 0.0);
+    let points = problem.regions.iter().filter(is_point_source).filter(|_| problem.grid.dimensions() > 1);
+    let keys: Vec<_> = points.map(|region| format!("regions.{}", region.name)).collect();
+    let remedy = match keys.is_empty() {
+        true => {
+            "or than the cells beside it can carry: raise grid.cells, or grade the axes towards it".to_owned()
+        }
+        false => format!(
+            "and one at a point does so on any grid that is fine enough: give {} a size, with `where` in place of `at`, \
+             or lessen its total",
+            keys.join(" or ")
+        ),
+    };
+    format!(
+        "Where equation.conductivity vanishes with u, a source or a sink may ask for more than can flow, {remedy}"
+    )
+}
+
 fn no_solution(iteration: &Iteration) -> Error {
     let (equation, route) = (&iteration.level.equation, &iteration.journal.state.route);
     let mut sentences = vec![format!("Newton's method found no solution: {}", route.failure)];
@@ -122,7 +143,7 @@ fn no_solution(iteration: &Iteration) -> Error {
         equation.reaction.kinked().map(|key| format!("If {key} jumps in u, smooth the jump, as with tanh")),
     );
     if equation.conductivity_uses_u() {
-        sentences.push("Where equation.conductivity vanishes with u, a source or a sink may ask for more than can flow, or than the cells beside it can carry: raise grid.cells, or grade the axes towards it".to_owned());
+        sentences.push(advice_on_drying(iteration.task.problem));
     }
     if equation.closed_parts.is_some() {
         sentences
