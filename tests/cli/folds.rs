@@ -304,3 +304,39 @@ fn a_first_step_from_zero_is_not_lost_in_rounding() {
         assert!(run.number("branch.1.parameter") > 1e-4 && run.text("continuation.end") == "to", "{run}");
     }
 }
+
+#[test]
+fn a_tent_has_its_folds_at_its_corners() {
+    let case = Case::new(SPIKE);
+    for tent in [
+        "2*max(0, 1 - abs(u - 5)/0.5)",
+        "if(u < 4.5, 0, if(u < 5, 4*(u - 4.5), if(u < 5.5, 4*(5.5 - u), 0)))",
+    ] {
+        for (aim, known) in [("to=10", &[7.0, 5.5][..]), ("values=[0,6,8]", &[7.0])] {
+            let equation = format!("equation={{conductivity=1000, reaction='u + {tent}', source=p}}");
+            let run = case.on(1).set(equation).set(format!("continuation.{aim}")).solve();
+            assert_eq!(folds(&run).len(), known.len(), "{run}");
+            folds(&run).into_iter().zip(known).for_each(|(fold, &known)| assert_near(fold, known, 1e-6));
+        }
+    }
+}
+
+/// The bump is about 1e-4 of the range of u wide, so the branch all but doubles back on itself.
+#[test]
+fn a_sharp_fold_does_not_turn_the_walk_round() {
+    for (cells, loss, to) in [
+        ("[32, 16]", "30*(u - 300) + 594.828*exp(-((u - 638.1)/3.28)^2)", 18_472.947_291_903_332),
+        ("[100]", "300*(u - 300) + 12748.554*exp(-((u - 650.2)/7.24)^2)", 298_246.739_187_445_1),
+    ] {
+        let run = Case::new(format!(
+            "grid = {{ cells = {cells}, scheme = 'lumped', coordinates = 'cylindrical', x.nodes = '0.5 + 0.5*s^1.5' }}
+            parameters.p = 300
+            boundary = {{ default.inflow = 0, x_min.value = 'p', x_max.inflow = '-({loss})' }}
+            continuation = {{ parameter = 'p', to = {to} }}"
+        ))
+        .on(1)
+        .solve();
+        assert!(folds(&run).len() == 2 && run.text("continuation.end") == "to", "{run}");
+        assert!(!run.log.contains("stability changes"), "{run}");
+    }
+}
