@@ -139,7 +139,10 @@ impl<'c> Cutter<'c> {
         let mut groups = self.group(signature, &samples);
         // Too few samples on the lesser side cannot give a small feature's size. Coarse lattices get by with fewer, for speed.
         let most = self.divisions.into_iter().max().unwrap_or(1);
-        let majority = groups.iter().map(|group| group.count).max().unwrap_or(0);
+        let on_side = |own: &Group| {
+            groups.iter().filter(|group| group.signature == own.signature).map(|group| group.count).sum()
+        };
+        let majority: usize = groups.iter().map(on_side).max().unwrap_or(0);
         if most > 1
             && FEW_SAMPLES * (samples.len() - majority) < most * samples.len()
             && let Some(focus) = trimmed(signature.formula, domain, self.divisions)
