@@ -26,6 +26,8 @@ const NOISE: f64 = 4.0;
 const TOLERANCES: [f64; 2] = [1e-8, 1e-6];
 /// An axis's share of an error is solved for to this share of the difference between two grids.
 const SHARE_PRECISION: f64 = 0.02;
+/// After more work than this, as for waves, the solves for those shares could take many times the run's own.
+const MOST_WORK_FOR_SHARES: f64 = 500.0;
 /// A displaced jump lies up to half a cell off, and moves by a whole cell or none on the next coarser grid.
 const DISPLACED_SHARE: f64 = 0.4;
 /// So it is also moved by adding one cell and two to a coarse grid, which shifts it by most of a cell there.
@@ -127,7 +129,8 @@ pub fn estimate_discretisation_error<'a>(
             .to_owned());
     }
     estimator.tolerance = SHARE_PRECISION * (first.size / size).min(relative).min(1.0);
-    let shares = (relative > DiscretisationError::NOTICEABLE && axes > 1)
+    let is_affordable = estimator.full.cost().work <= MOST_WORK_FOR_SHARES;
+    let shares = (relative > DiscretisationError::NOTICEABLE && axes > 1 && is_affordable)
         .then(|| estimator.shares_of_axes((slab, u), first.size, own_jumps == Jumps::Displaced))
         .flatten()
         .unwrap_or(vec![1.0 / axes as f64; axes]);

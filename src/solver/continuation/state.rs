@@ -122,7 +122,7 @@ pub(super) struct Course {
     pub origin: [f64; 3],
     /// The latest verdict on stability since the last fold or gap, and the parameter there.
     pub verdict: Option<(bool, f64)>,
-    /// The folds so far, unless it is a sweep, which may well meet one twice.
+    /// The latest folds, unless it is a sweep, which may well meet one twice.
     #[serde(default)]
     pub folds: Vec<Landmark>,
     /// The tangent has been given up, on a branch that can have no fold.

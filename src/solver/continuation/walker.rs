@@ -135,7 +135,10 @@ impl<'a> Walker<'a> {
                     "it meets a fold for the second time, so the last points retrace earlier ones",
                 );
             }
+            // A walk that has turned round meets its latest folds first, and every checkpoint holds this list.
+            const REMEMBERED_FOLDS: usize = 4;
             course.folds.push(landmark);
+            course.folds.drain(..course.folds.len().saturating_sub(REMEMBERED_FOLDS));
         }
         Ok(step)
     }
