@@ -3,6 +3,9 @@
 //! This crate is the `adomsolve-mpi` program. Its interface is the command line and the
 //! configuration file, which the README describes.
 
+#[macro_use]
+mod notice;
+
 mod cli;
 mod clock;
 mod config;
@@ -11,6 +14,7 @@ mod formula;
 mod grid;
 mod kernel_benchmark;
 mod krylov;
+mod model;
 mod multigrid;
 mod number;
 mod operator;

@@ -62,7 +62,7 @@ pub fn main() -> ExitCode {
     }
     let lone_task = LoneTask::of(world).filter(|_| wants_mpi);
     if let Some(LoneTask { tasks, index: 0, .. }) = lone_task {
-        log::warn!(
+        warning!(
             "{tasks} ranks were asked for, but MPI sees only one, so each process is a run of its own. To solve one \
              problem on them all, start the program with the mpirun of its own MPI ({}), or with srun --mpi=pmix or \
              --mpi=pmi2",

@@ -11,7 +11,6 @@ mod fields;
 mod fingerprint;
 mod geometry;
 mod keys;
-mod model;
 mod overrides;
 mod parameters;
 mod regions;
@@ -29,15 +28,28 @@ pub use continuation::{Continuation, Member, abridge_values};
 pub use describe::describe;
 use document::{Document, Source};
 pub use fingerprint::{fingerprint, region_pair};
-pub use model::*;
 
 use crate::error::{Error, Result};
 use crate::formula::Scope;
+use crate::model::*;
 
 /// A commented starter configuration, which solves as it is.
 pub const TEMPLATE: &str = include_str!("../../configs/template.toml");
 
 const LARGEST_FILE_MIB: usize = 1;
+
+/// Everything that a run needs to know.
+#[derive(Clone, Debug)]
+pub struct Config {
+    pub problem: Problem,
+    pub solver: SolverSettings,
+    pub checkpoint: CheckpointSettings,
+    pub output: OutputSettings,
+    /// With it, `problem` is that of the first point.
+    pub continuation: Option<Continuation>,
+    /// The configuration as run: the file with the command line's overrides applied, as TOML.
+    pub as_run: String,
+}
 
 /// The text of a configuration file.
 pub fn read(path: &Path) -> Result<String> {
@@ -74,7 +86,7 @@ pub fn read(path: &Path) -> Result<String> {
 pub fn parse(text: &str, path: &Path, overrides: &[String], output: Option<&Path>) -> Result<Config> {
     let (config, warnings) = parse_with_warnings(text, path, overrides, output)?;
     for warning in warnings {
-        log::warn!("{warning}");
+        warning!("{warning}");
     }
     Ok(config)
 }

@@ -3,12 +3,12 @@
 use super::conduction::Conductances;
 use super::patch::{Patch, side_formulas};
 use super::sampler::Sampler;
-use crate::config::{Effect, Keyed, Problem};
 use crate::error::{Error, Result};
 use crate::formula::Formula;
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, row_magnitude, row_total, set_scaled};
 use crate::grid::{End, Location, Slab};
+use crate::model::{Effect, Keyed, Problem};
 use crate::number::short;
 use crate::parallel::ExactSum;
 
@@ -114,7 +114,7 @@ pub fn check_balance(problem: &Problem, slab: &Slab, data: &[DataField]) -> Resu
             short(best.net)
         )));
     }
-    log::info!(
+    info!(
         "removed an imbalance of {} between the source and the inflows, which is discretisation error",
         short(on_grid.net)
     );

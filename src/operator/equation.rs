@@ -1,6 +1,7 @@
 //! A problem's coefficients on one grid.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::conduction::{Assembler, Conductances, Edges, Law, Material, saturation};
 use super::given::GivenValues;
@@ -13,14 +14,17 @@ use super::sampler::{Sampler, sample_nodes};
 use super::shape::{Conduction, Listed, Shape};
 use super::volumes::Volumes;
 use crate::clock::{self, Phase};
-use crate::config::{Keyed, Problem};
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, add_scaled};
 use crate::grid::{End, Field, Location, Role, Row, Scheme, Slab};
+use crate::model::{Keyed, Problem};
 
 /// `stiffness(u) + reaction(u) = load` on one slab.
-pub struct Equation<'a> {
+pub struct Equation {
+    /// What it was sampled from.
+    pub problem: Arc<Problem>,
+    pub data: Vec<DataField>,
     /// With the nodes that are left out.
     pub slab: Slab,
     pub scheme: Scheme,
@@ -31,7 +35,7 @@ pub struct Equation<'a> {
     limits: Option<[f64; 2]>,
     pub volumes: Rc<Volumes>,
     pub given: GivenValues,
-    pub reaction: Reaction<'a>,
+    pub reaction: Reaction,
     /// From the source, the inflows that are free of u and the regions with totals, at every node.
     pub load: Field,
     pub sources: Sources,
@@ -45,9 +49,9 @@ pub struct Equation<'a> {
     pub notices: Vec<String>,
 }
 
-impl<'a> Equation<'a> {
+impl Equation {
     /// Samples the problem on `slab`, and refuses values that no solver could use. Collective.
-    pub fn new(problem: &Problem, slab: &Slab, data: &'a [DataField]) -> Result<Self> {
+    pub fn new(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Self> {
         let _span = clock::enter(Phase::Setup);
         let volumes = Rc::new(Volumes::new(slab));
         let Shape { mut slab, given, conduction, has_leaky_corners } =
@@ -109,6 +113,8 @@ impl<'a> Equation<'a> {
         let limits =
             limits.map(|given| saturation::limits(&laws, &domain(&slab.grid, None, ranges(data)), given));
         Ok(Self {
+            problem: problem.clone().into(),
+            data: data.to_vec(),
             limits: limits.filter(|limits| limits.iter().any(|limit| limit.is_finite())),
             slab,
             scheme: problem.scheme,

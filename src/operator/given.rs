@@ -4,11 +4,11 @@ use super::conduction::{Conductances, Tie};
 use super::patch::{Patch, is_on, side_formulas};
 use super::regions::Claims;
 use super::sampler::Sampler;
-use crate::config::Problem;
 use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::vector::{EMPTY_RANGE, add_scaled, whole_range, widened};
 use crate::grid::{End, Field, Location, Role, Slab};
+use crate::model::Problem;
 
 /// Places in a field, and their values.
 type Nodes = Vec<(usize, f64)>;

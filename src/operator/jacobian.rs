@@ -87,21 +87,21 @@ impl<'m> Matrix<'m> {
     }
 }
 
-pub struct Jacobian<'j, 'a> {
+pub struct Jacobian<'j> {
     slab: &'j Slab,
-    reaction: &'j mut Reaction<'a>,
+    reaction: &'j mut Reaction,
     matrix: Matrix<'j>,
     /// One row of all nodes.
     spread: Vec<f64>,
 }
 
-impl<'j, 'a> Jacobian<'j, 'a> {
-    pub fn new(slab: &'j Slab, reaction: &'j mut Reaction<'a>, matrix: Matrix<'j>) -> Self {
+impl<'j> Jacobian<'j> {
+    pub fn new(slab: &'j Slab, reaction: &'j mut Reaction, matrix: Matrix<'j>) -> Self {
         Self { slab, reaction, matrix, spread: vec![0.0; slab.grid.axes[0].nodes()] }
     }
 }
 
-impl Operator for Jacobian<'_, '_> {
+impl Operator for Jacobian<'_> {
     fn prepare(&mut self, v: &Field, adjoint: bool) {
         if let Some((at, _)) = self.matrix.spread() {
             self.reaction.prepare_side_tangent(Tangent { u: &at.u, how: at.rule, vector: v, adjoint });

@@ -3,9 +3,9 @@
 use super::cubature::cell_fields;
 use super::patch::Patch;
 use super::sampler::Sampler;
-use crate::config::{Effect, Keyed, Problem};
 use crate::grid::data::DataField;
 use crate::grid::{Location, Scheme, Slab};
+use crate::model::{Effect, Keyed, Problem};
 
 /// A jump this near the border of a cell, in cells, counts as lying on it.
 const ON_THE_BORDER: f64 = 1e-3;

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use crate::config::{Keyed, Problem};
 use crate::formula::Formula;
 use crate::grid::{AXIS_NAMES, End, Location, Row, Side, Slab};
+use crate::model::{Keyed, Problem};
 
 /// Where a formula applies: at all nodes or cells, or at those of a side. Cells and their centres meet a side
 /// at their faces.

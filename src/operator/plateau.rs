@@ -9,7 +9,7 @@ use crate::grid::{Field, Role, Row};
 /// Enough to find an edge to rounding.
 const BISECTIONS: usize = 60;
 
-impl Equation<'_> {
+impl Equation {
     pub fn may_have_plateau(&self) -> bool {
         self.reaction.kinked().is_some() && (self.closed_parts.is_some() || !self.given.exist())
     }

@@ -4,9 +4,9 @@
 
 use super::cubature::{Cubature, Rule, cell_fields};
 use super::patch::{Patch, side_formulas};
-use crate::config::{Keyed, Problem};
 use crate::grid::data::DataField;
 use crate::grid::{End, Location, Scheme, Slab};
+use crate::model::{Keyed, Problem};
 
 /// For a slab with its mask. In doubt it says that it does. Collective.
 pub fn is_sampled_anew(problem: &Problem, slab: &Slab, data: &[DataField]) -> bool {

@@ -4,12 +4,12 @@ use std::collections::BTreeSet;
 
 use super::cubature::{Averager, Compiled, Cubature, Rule};
 use super::patch::Patch;
-use crate::config::{Keyed, Problem};
 use crate::error::{Error, Result};
 use crate::formula::{Evaluator, Formula};
 use crate::grid::data::{DataField, OnBorder};
 use crate::grid::vector::largest;
 use crate::grid::{Field, Location, Role, Row, Scheme, Slab};
+use crate::model::{Keyed, Problem};
 
 /// A formula free of u on a patch, which remembers its first value that is not finite.
 pub struct Sampler<'a> {
@@ -24,7 +24,7 @@ pub struct Sampler<'a> {
 
 impl<'a> Sampler<'a> {
     /// For its values at the patch's points.
-    pub fn new(slab: &Slab, patch: Patch, keyed: &Keyed, data: &'a [DataField]) -> Self {
+    pub fn new(slab: &Slab, patch: Patch, keyed: &Keyed, data: &[DataField]) -> Self {
         Self::with_rule(slab, patch, keyed, data, Rule::AT_POINTS)
     }
 
@@ -34,19 +34,13 @@ impl<'a> Sampler<'a> {
         slab: &Slab,
         patch: Patch,
         keyed: &Keyed,
-        data: &'a [DataField],
+        data: &[DataField],
     ) -> Self {
         let rule = Rule::over_volumes(problem, slab, patch.side, data);
         Self::with_rule(slab, patch, keyed, data, rule)
     }
 
-    pub fn with_rule(
-        slab: &Slab,
-        patch: Patch,
-        keyed: &Keyed,
-        data: &'a [DataField],
-        rule: Rule<'a>,
-    ) -> Self {
+    pub fn with_rule(slab: &Slab, patch: Patch, keyed: &Keyed, data: &[DataField], rule: Rule<'a>) -> Self {
         let averager = Averager::new(Cubature::new(slab, patch, &keyed.formula, data, rule));
         let (key, formula) = (keyed.key.clone(), averager.compile(&[&keyed.formula]));
         Self { key, slab: slab.clone(), averager, formula, spares_sides: false, fault: None }

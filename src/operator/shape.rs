@@ -7,10 +7,10 @@ use super::conduction::{self, Assembler, Conductances, Edges, Law, Material, Own
 use super::given::GivenValues;
 use super::regions::{CutCells, Marks};
 use super::volumes::Volumes;
-use crate::config::{HeldAt, Problem};
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::{Cover, Field, Location, Role, Row, Slab};
+use crate::model::{HeldAt, Problem};
 
 /// Before any pocket is left out.
 pub struct Shape {

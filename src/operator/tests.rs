@@ -66,7 +66,7 @@ fn random_field(slab: &Slab, seed: u64) -> Field {
     field
 }
 
-fn equation_of(text: &str) -> (Slab, Equation<'static>) {
+fn equation_of(text: &str) -> (Slab, Equation) {
     let problem = config::parse(text, "case.toml".as_ref(), &[], None).unwrap().problem;
     let slab = Slab::new(problem.grid.clone(), World::single());
     let equation = Equation::new(&problem, &slab, &[]).unwrap();

@@ -5,11 +5,11 @@ use super::equation::Equation;
 use super::patch::{is_on, side_formulas};
 use super::reaction::Part;
 use super::seam::through_seam;
-use crate::config::Problem;
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::vector::{add_scaled, largest, max_norm, scale_and_add};
 use crate::grid::{Axis, End, Field, Location, Role, Side};
+use crate::model::Problem;
 
 /// What enters at one of this rank's nodes on a side, or beside it.
 pub struct Entry {

@@ -3,11 +3,11 @@
 use super::cubature::Rule;
 use super::patch::Patch;
 use super::sampler::Sampler;
-use crate::config::{Keyed, Problem};
 use crate::formula::Formula;
 use crate::grid::data::DataField;
 use crate::grid::vector::row_magnitude;
 use crate::grid::{Location, Slab};
+use crate::model::{Keyed, Problem};
 
 /// The staircase of a shape that is ten cells wide is less far off than this share.
 const NOTICEABLE: f64 = 0.1;

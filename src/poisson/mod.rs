@@ -17,8 +17,8 @@ mod transpose;
 mod tridiagonal;
 
 use crate::clock::{self, Phase};
-use crate::config::Exchange;
 use crate::grid::{Grid, Scheme, Slab};
+use crate::model::Exchange;
 use line::LineSolver;
 use route::Route;
 pub use rows::Load;

@@ -55,7 +55,7 @@ pub fn advise(error: &DiscretisationError, grid: &Grid) {
         ""
     };
     let percent: f64 = format!("{:.1e}", 100.0 * relative).parse().unwrap_or(f64::INFINITY);
-    log::warn!(
+    warning!(
         "the discretisation error is about {}% of max |u|, and largest near {place}. {remedy}{lists}",
         short(percent)
     );

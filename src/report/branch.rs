@@ -138,7 +138,7 @@ impl Branch {
         let stable = sample.facts.stable;
         let word = stable.map_or("of unknown stability", |stable| if stable { "stable" } else { "unstable" });
         let (index, name) = (self.points(), &self.continuation.parameter);
-        log::info!(
+        info!(
             "point {index:3}   {name} = {:12}   max |u| = {:12}   {word}",
             short(sample.parameter),
             sample.size()
@@ -148,16 +148,12 @@ impl Branch {
 
     pub fn add_fold(&mut self, sample: Sample) {
         let (index, name) = (self.folds(), &self.continuation.parameter);
-        log::info!(
-            "fold  {index:3}   {name} = {:12}   max |u| = {}",
-            precise(sample.parameter),
-            sample.size()
-        );
+        info!("fold  {index:3}   {name} = {:12}   max |u| = {}", precise(sample.parameter), sample.size());
         self.folds.push(sample.entry(json!({ "after_point": self.points() - 1 })));
     }
 
     pub fn add_stability_change(&mut self, [from, to]: [f64; 2]) {
-        log::warn!(
+        warning!(
             "stability changes away from a fold, between {} = {} and {}: the Jacobian is singular there. A branch that meets this one is not followed",
             self.continuation.parameter,
             short(from),
@@ -168,7 +164,7 @@ impl Branch {
 
     pub fn end(&mut self, ending: Ending) {
         if ending == Ending::MaxPoints {
-            log::warn!(
+            warning!(
                 "the branch ends at the limit of {} points; to go on, raise continuation.max_points and pass --restart",
                 self.points()
             );

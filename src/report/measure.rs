@@ -2,11 +2,12 @@
 
 use serde::Serialize;
 
-use crate::config::{Config, Keyed, Region};
+use crate::config::Config;
 use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, EMPTY_RANGE};
 use crate::grid::{Axis, Field, Location, Row, Slab};
+use crate::model::{Keyed, Region};
 use crate::operator::{Account, Equation, Ledger, sample_nodes, totals};
 use crate::parallel::ExactSum;
 

@@ -48,7 +48,7 @@ impl Progress {
             bar.set_message(what.to_string());
             bar.set_position(ticks);
         } else if self.last_line.elapsed() > HEARTBEAT {
-            log::info!("  {what}: about {ticks}% of this step");
+            info!("  {what}: about {ticks}% of this step");
             self.last_line = Instant::now();
         }
     }
@@ -58,9 +58,9 @@ impl Progress {
         let seconds = if is_restored { 0.0 } else { self.last_step.elapsed().as_secs_f64() };
         let name = if kind == StepKind::Mode { "mode" } else { "iteration" };
         if is_restored {
-            log::info!("{name} {index:3}   size {size:9.3e}   from the checkpoint");
+            info!("{name} {index:3}   size {size:9.3e}   from the checkpoint");
         } else {
-            log::info!(
+            info!(
                 "{name} {index:3}   size {size:9.3e}   linear iterations {linear_iterations:4}   {seconds:8.3} s"
             );
         }

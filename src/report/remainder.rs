@@ -1,10 +1,10 @@
 //! Correcting the inflows by the part of u that its doubles cannot hold.
 
 use super::measure::Measures;
-use crate::config::Problem;
 use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::{Field, vector};
+use crate::model::Problem;
 use crate::operator::{Equation, Ledger, totals};
 
 /// Over this share of max |u|, the inflows of a nonlinear problem change linearly.

@@ -8,7 +8,7 @@ use super::branch::Branch;
 use super::measure::Measures;
 use super::progress::Entry;
 use crate::clock::{self, Phase};
-use crate::config::{Method, Named};
+use crate::model::{Method, Named};
 use crate::number::{counts, short};
 use crate::parallel::World;
 use crate::poisson::{self, Usage};

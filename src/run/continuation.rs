@@ -12,9 +12,10 @@ use super::restart_branch::{BranchRecord, Logbook, Position};
 use super::supervisor::Supervisor;
 use super::{Run, in_io, solution};
 use crate::cli::Arguments;
-use crate::config::{Config, Continuation, Method, Problem};
+use crate::config::{Config, Continuation};
 use crate::error::{Error, Result};
 use crate::grid::{Field, Slab};
+use crate::model::{Method, Problem};
 use crate::operator::check_balance;
 use crate::report::branch::{Sample, Tally};
 use crate::report::console;
@@ -46,7 +47,7 @@ struct Walk<'w, 'a> {
 pub fn run<'a>(
     arguments: &Arguments,
     (config, continuation): (&'a Config, &'a Continuation),
-    (task, level): (&Task<'a>, Level<'a>),
+    (task, level): (&Task<'a>, Level),
     (folder, mut inputs): (&Folder, Inputs),
     started: Instant,
 ) -> Result<u8> {
@@ -59,10 +60,7 @@ pub fn run<'a>(
     in_io(|| inputs.secure(folder))?;
     if let Some(subfolder) = logbook.results.subfolder() {
         let path = config.output.directory.join(subfolder);
-        log::info!(
-            "the results grow in {}, and replace the earlier ones once they are complete",
-            path.display()
-        );
+        info!("the results grow in {}, and replace the earlier ones once they are complete", path.display());
     }
     let gauges = Gauges::of(config, task.data);
     let earlier_gauges = logbook.gauges.take().filter(|earlier| *earlier != gauges);
@@ -220,7 +218,7 @@ impl<'w> Walk<'w, '_> {
             }
         }
         if blanked > 0 {
-            log::warn!(
+            warning!(
                 "output.probes, a measured region or equation.exact has changed, and {blanked} earlier points have no file \
                  to measure again: they lack those values. --overwrite follows the branch anew"
             );

@@ -32,7 +32,7 @@ pub fn is_done_by_another(
         )));
     }
     if held != wish {
-        log::info!("task {} leaves {folder} to task {}, which does the same run", task.index, held.task);
+        info!("task {} leaves {folder} to task {}, which does the same run", task.index, held.task);
     }
     Ok(held != wish)
 }

@@ -1,7 +1,8 @@
 //! What determines a saved file, and whether a restart has changed any of it.
 
-use crate::config::{self, Config, Keyed, Named};
+use crate::config::{self, Config};
 use crate::grid::data::DataField;
+use crate::model::{Keyed, Named};
 
 type Pairs = Vec<(String, String)>;
 

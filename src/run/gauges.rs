@@ -6,8 +6,9 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::config::{Config, Keyed, region_pair};
+use crate::config::{Config, region_pair};
 use crate::grid::data::DataField;
+use crate::model::Keyed;
 use crate::report::measure::Measures;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]

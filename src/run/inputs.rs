@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
-use crate::config::{Config, FieldSource};
+use crate::config::Config;
 use crate::error::{Error, Result};
+use crate::model::FieldSource;
 use crate::storage::folder::Folder;
 
 /// The files that a run reads its fields from.
@@ -65,7 +66,7 @@ impl Inputs {
             folder.keep_solution_as_input()?;
             self.redirect();
         }
-        log::info!("this run reads the solution that it replaces, which is kept as {}", self.kept.display());
+        info!("this run reads the solution that it replaces, which is kept as {}", self.kept.display());
         Ok(())
     }
 }

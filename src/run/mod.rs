@@ -20,9 +20,10 @@ use std::time::Instant;
 
 use crate::cli::Arguments;
 use crate::clock::{self, Phase};
-use crate::config::{self, Config, Named};
+use crate::config::{self, Config};
 use crate::error::Result;
 use crate::grid::{Field, Slab};
+use crate::model::Named;
 use crate::number::counts;
 use crate::parallel::{LoneTask, World};
 use crate::report::branch::Branch;
@@ -71,7 +72,7 @@ pub fn run(
 fn run_configured(arguments: &Arguments, config: Config, world: World, started: Instant) -> Result<u8> {
     let slab = Slab::new(config.problem.grid.clone(), world);
     let say = |text: &str| {
-        if arguments.check && world.is_root() { console::print(text) } else { log::debug!("{text}") }
+        if arguments.check && world.is_root() { console::print(text) } else { detail!("{text}") }
     };
     say(&config::describe(&config));
     let plan = prepare::plan_memory(&config, &slab, arguments.check)?;
@@ -96,7 +97,7 @@ fn run_configured(arguments: &Arguments, config: Config, world: World, started: 
 
     let folder = in_io(|| Folder::claim(&config.output.directory, world))?;
     let (version, method) = (env!("CARGO_PKG_VERSION"), config.solver.method.name());
-    log::info!(
+    info!(
         "adomsolve-mpi {version}: {} cells, method {method}, ranks {}",
         counts(&slab.grid.cells()),
         world.job_size()
@@ -152,7 +153,7 @@ struct Run<'r, 'a> {
     folder: &'r Folder,
     results: Results,
     inputs: Inputs,
-    level: &'r mut Level<'a>,
+    level: &'r mut Level,
     supervisor: Supervisor<'r>,
     /// The history of a run that was already finished.
     restored: Vec<Entry>,
@@ -271,9 +272,9 @@ impl Run<'_, '_> {
         match self.folder.solution_identity() {
             None => {}
             now if now == self.earlier_solution => {
-                log::warn!("{} is from an earlier run, and is left as it was", path.display())
+                warning!("{} is from an earlier run, and is left as it was", path.display())
             }
-            Some(_) => log::warn!("{} holds this run's solution all the same", path.display()),
+            Some(_) => warning!("{} holds this run's solution all the same", path.display()),
         }
     }
 
@@ -335,7 +336,7 @@ impl Run<'_, '_> {
             results_in.filter(|_| summary.branch.as_ref().is_some_and(|found| found.points() > 0))
         {
             let path = self.config.output.directory.join(subfolder);
-            log::warn!(
+            warning!(
                 "this run's points are in {}, and the earlier results are left as they were",
                 path.display()
             );
@@ -351,7 +352,7 @@ impl Run<'_, '_> {
                     self.config.output.directory.display()
                 ));
             }
-            Status::Stopped => log::warn!("{}", self.stop_message()),
+            Status::Stopped => warning!("{}", self.stop_message()),
             Status::Failed if slab.world.is_root() => self.explain_solution(),
             _ => {}
         }

@@ -1,10 +1,11 @@
 //! Everything that can refuse a run before it touches the output folder.
 
 use crate::clock::{self, Phase};
-use crate::config::{Config, FieldSource};
+use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::{AXIS_NAMES, Grid, Slab};
+use crate::model::FieldSource;
 use crate::number::{counts, short};
 use crate::operator::{Equation, Footprint, check_balance, check_finite, unresolved_terms};
 use crate::solver::{self, Level, Task};
@@ -99,7 +100,7 @@ fn faster_count(cells: usize) -> Option<usize> {
 pub fn advise(grid: &Grid, is_transformed: bool, ranks: usize) {
     if grid.dimensions() == 1 {
         if ranks > 1 {
-            log::warn!(
+            warning!(
                 "a 1D grid is a single layer, so one rank solves it and the other {} are idle",
                 ranks - 1
             );
@@ -109,7 +110,7 @@ pub fn advise(grid: &Grid, is_transformed: bool, ranks: usize) {
     // The last axis is swept and not transformed, so any count is fast there.
     for (axis, name) in grid.layer_axes().iter().zip(AXIS_NAMES).filter(|_| is_transformed) {
         if let Some(faster) = faster_count(axis.cells) {
-            log::warn!(
+            warning!(
                 "grid.cells: {} along {name} has a large prime factor, which makes the transforms several times slower; {faster} is fast",
                 axis.cells
             );
@@ -118,7 +119,7 @@ pub fn advise(grid: &Grid, is_transformed: bool, ranks: usize) {
     let busy = grid.stack().cells;
     if busy < ranks {
         let name = AXIS_NAMES[grid.dimensions() - 1];
-        log::warn!(
+        warning!(
             "{} of the {ranks} ranks own no layer and are mostly idle: the grid has only {busy} cells along {name}",
             ranks - busy
         );
@@ -156,7 +157,7 @@ pub fn reload_fields(sources: &[FieldSource], loaded: &[DataField], slab: &Slab)
 }
 
 /// Samples the problem on the full grid, and refuses whatever has no meaning there. Collective.
-pub fn set_up<'a>(task: &Task<'a>, slab: &Slab) -> Result<Level<'a>> {
+pub fn set_up<'a>(task: &Task<'a>, slab: &Slab) -> Result<Level> {
     let _span = clock::enter(Phase::Setup);
     let Task { problem, settings, data, .. } = *task;
     let level = Level::new(task, slab.clone());
@@ -170,19 +171,19 @@ pub fn set_up<'a>(task: &Task<'a>, slab: &Slab) -> Result<Level<'a>> {
     if level.has_holes() {
         solver::refuse_holes(task)?;
     }
-    level.equation.notices.iter().for_each(|notice| log::info!("{notice}"));
+    level.equation.notices.iter().for_each(|notice| info!("{notice}"));
     for name in &level.equation.sources.idle {
-        log::warn!(
+        warning!(
             "regions.{name} lies on a side with a value, which takes up its total and leaves u as it was: give that side an inflow, or move the region"
         );
     }
     for name in &level.equation.sources.stranded {
-        log::warn!(
+        warning!(
             "regions.{name} lies in a pocket that is left out, where its total has no effect: give that part a value under [regions], or open it"
         );
     }
     for key in unresolved_terms(problem, &level.slab, data) {
-        log::warn!(
+        warning!(
             "{key} lies in a material that the cells do not resolve, and follows them, so its total is over a tenth off: \
              refine grid.cells, or put the borders of cells on that material's outline"
         );
@@ -203,11 +204,11 @@ pub fn set_up<'a>(task: &Task<'a>, slab: &Slab) -> Result<Level<'a>> {
 fn announce_mean(task: &Task, equation: &Equation) {
     let cause = "no side has a value and nothing else fixes the constant in u";
     match (equation.conductivity_uses_u(), task.model_of_mean()) {
-        (false, _) => log::info!("{cause}: solving for zero mean"),
+        (false, _) => info!("{cause}: solving for zero mean"),
         (true, Some(model)) => {
-            log::info!("{cause}: solving for the mean of {}, {}", model.key, short(equation.mean))
+            info!("{cause}: solving for the mean of {}, {}", model.key, short(equation.mean))
         }
-        (true, None) => log::warn!(
+        (true, None) => warning!(
             "{cause}: solving for zero mean. As equation.conductivity depends on u, another mean gives another shape; \
              set solver.initial_guess to the one that you want"
         ),

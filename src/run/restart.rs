@@ -9,9 +9,10 @@ use super::checkpoints::{files, iterate_name, term_name};
 use super::fingerprint::{Use, changes, fingerprint};
 use super::gauges::Gauges;
 use crate::cli::Arguments;
-use crate::config::{Config, Method, SolverSettings};
+use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::grid::{Field, Slab};
+use crate::model::{Method, SolverSettings};
 use crate::operator::is_sampled_anew;
 use crate::report::progress::Entry;
 use crate::solver::{
@@ -134,18 +135,18 @@ pub fn restart(config: &Config, task: &Task, folder: &Folder, slab: &Slab) -> Re
     }
     let start = match reader.solution()? {
         Some(saved) if reader.is_final(&saved.record, resume.as_ref()) => {
-            log::info!("this run is already finished: nothing to solve");
+            info!("this run is already finished: nothing to solve");
             return Ok(Start::Finished(Box::new(saved)));
         }
         Some(SavedSolution { record, u, .. }) if reader.is_best_start(&record, resume.as_ref()) => {
-            log::info!("resuming from {}", folder.solution().display());
+            info!("resuming from {}", folder.solution().display());
             let record = IterateRecord::new(record.method, record.tolerance, slab.grid.cells());
             Some(Resume::Iterate(Box::new(Iterate { record, fields: vec![u] })))
         }
-        _ => resume.inspect(|_| log::info!("resuming {}", reader.origin)),
+        _ => resume.inspect(|_| info!("resuming {}", reader.origin)),
     };
     if start.is_none() {
-        log::info!("no checkpoint to resume from in {}: starting afresh", config.output.directory.display());
+        info!("no checkpoint to resume from in {}: starting afresh", config.output.directory.display());
     }
     folder.set_summary_aside()?;
     Ok(Start::Solve(start))
@@ -180,7 +181,7 @@ impl<'r> Reader<'r> {
     }
 
     pub fn skip(&mut self, path: &Path, why: &Unreadable) {
-        log::warn!("skipping {}, which is damaged: {why}", path.display());
+        warning!("skipping {}, which is damaged: {why}", path.display());
         self.has_found_damage = true;
     }
 
@@ -198,7 +199,7 @@ impl<'r> Reader<'r> {
                 let differs = is_sampled_anew(task.problem, slab, task.data)
                     || later.into_iter().any(|member| is_sampled_anew(&member.problem, slab, task.data));
                 if differs {
-                    log::warn!(
+                    warning!(
                         "{} is from a release that misplaced this problem's jumps in formulas or data: solving it again",
                         path.display()
                     );
@@ -325,7 +326,7 @@ impl<'r> Reader<'r> {
             }
             match opened {
                 _ if number > modes.len() => {
-                    log::warn!(
+                    warning!(
                         "{} is missing: going on from the mode before it",
                         self.folder.checkpoint(Kind::Mode, modes.len()).display()
                     );

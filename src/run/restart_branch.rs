@@ -85,11 +85,11 @@ impl Reader<'_> {
         match saved {
             None => {
                 let folder = self.config.output.directory.display();
-                log::info!("no checkpoint to resume from in {folder}: starting afresh");
+                info!("no checkpoint to resume from in {folder}: starting afresh");
             }
             Some((logbook, position)) if self.has_all_solutions(&logbook)? => {
                 match position {
-                    Position::Finished(_) => log::info!("this run is already finished: nothing to solve"),
+                    Position::Finished(_) => info!("this run is already finished: nothing to solve"),
                     _ => self.folder.set_summary_aside()?,
                 }
                 return Ok((logbook, position));
@@ -122,7 +122,7 @@ impl Reader<'_> {
                     "cannot restart: the branch is from another release; use that one, or pass --overwrite",
                 )
             })?;
-            log::info!("resuming from {}", path.display());
+            info!("resuming from {}", path.display());
             return Ok(Some((logbook, Position::UnderWay(Box::new(state)))));
         }
         Ok(None)
@@ -161,7 +161,7 @@ impl Reader<'_> {
             {
                 Ok(()) => solution::describe(&path, self.slab)?,
                 Err(why) => {
-                    log::warn!(
+                    warning!(
                         "{} must be made again, since {why}: going back to the first point",
                         path.display()
                     );

@@ -2,9 +2,9 @@
 
 use super::checkpoints::Checkpoints;
 use super::poll::Poller;
-use crate::config::Method;
 use crate::error::Result;
 use crate::grid::{Field, Slab};
+use crate::model::Method;
 use crate::report::progress::Progress;
 use crate::solver::{IterateRecord, ModeRecord, Monitor, Step, UnfinishedRecord};
 use crate::system::stop::{StopReason, StopWatch};

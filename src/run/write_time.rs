@@ -84,7 +84,7 @@ impl WriteTime {
                 Ok(start) if is_warm => self.record(&slab, 1, start),
                 Ok(_) => {}
                 // The first real write will report it.
-                Err(error) => return log::debug!("writes cannot be timed: {error}"),
+                Err(error) => return detail!("writes cannot be timed: {error}"),
             }
             bytes *= if std::mem::replace(&mut is_warm, true) { GROWTH } else { 1.0 };
         }
@@ -98,7 +98,7 @@ impl WriteTime {
             return;
         }
         let timing = Timing { ranks: world.size(), bytes, seconds: world.max(start.elapsed().as_secs_f64()) };
-        log::debug!("writing {bytes} bytes took {:.3} s", timing.seconds);
+        detail!("writing {bytes} bytes took {:.3} s", timing.seconds);
         self.timing = Some(timing);
         if let Some(note) = self.note.as_ref().filter(|_| world.is_root()) {
             // A note that is lost or torn costs only a rehearsal.

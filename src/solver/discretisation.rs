@@ -7,10 +7,10 @@ use super::newton::{self, Ending, Search};
 use super::task::Task;
 use super::transfer::{Degree, interpolate, spacing_ratio};
 use crate::clock::{self, Phase};
-use crate::config::{Effect, Method, Place, Region, SolverSettings};
 use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::{Field, Grid, Location, Role, Slab, vector};
+use crate::model::{Effect, Method, Place, Region, SolverSettings};
 use crate::number::counts;
 use crate::operator::{Jumps, Linearised, Patch, jumps};
 
@@ -60,7 +60,7 @@ impl<F: Fn(&Slab) -> Result<Vec<DataField>>> Reload for F {}
 
 struct Estimator<'e, 'a> {
     task: &'e Task<'a>,
-    full: &'e mut Level<'a>,
+    full: &'e mut Level,
     reload: &'e dyn Reload,
     monitor: &'e mut dyn Monitor,
     /// For comparing solutions.
@@ -72,7 +72,7 @@ struct Estimator<'e, 'a> {
 /// For a solution `u` with halos, on the `full` grid. Collective.
 pub fn estimate_discretisation_error<'a>(
     task: &Task<'a>,
-    full: &mut Level<'a>,
+    full: &mut Level,
     u: &Field,
     reload: &dyn Reload,
     monitor: &mut dyn Monitor,

@@ -11,10 +11,10 @@ use super::monitor::{Halt, Monitor, Step, StepKind};
 use super::record::{Iterate, IterateRecord};
 use super::route::Route;
 use super::task::Task;
-use crate::config::Method;
 use crate::error::Result;
 use crate::grid::{Field, Slab};
 use crate::krylov::{CG_VECTORS, Krylov};
+use crate::model::Method;
 use crate::number::counts;
 use crate::operator::{Linearised, Matrix, Slope};
 
@@ -73,7 +73,7 @@ impl Resumed {
             return resumed;
         }
         let Ok(saved) = serde_json::from_value::<SavedState>(record.state.into()) else {
-            log::info!("the iterate is from another release: only its u is used");
+            info!("the iterate is from another release: only its u is used");
             return resumed;
         };
         resumed.state = Some(saved.state);
@@ -93,7 +93,7 @@ impl Resumed {
 /// The iteration on one grid.
 pub struct Iteration<'i, 'a> {
     pub task: &'i Task<'a>,
-    pub level: &'i mut Level<'a>,
+    pub level: &'i mut Level,
     pub journal: Journal<'i>,
     pub pending: Pending,
 }
@@ -121,7 +121,7 @@ struct Snapshot<'s, C> {
 impl<'i, 'a> Iteration<'i, 'a> {
     pub fn new(
         task: &'i Task<'a>,
-        level: &'i mut Level<'a>,
+        level: &'i mut Level,
         monitor: &'i mut dyn Monitor,
         method: Method,
         state: State,
@@ -214,7 +214,7 @@ impl Journal<'_> {
             format_args!("iteration {} on {cells} cells, Krylov step {iterations}", self.state.iteration + 1);
         self.monitor.working(what, fraction);
         if iterations == LONG_SOLVE && solve.tally.is_indefinite && self.is_full_grid {
-            log::info!(
+            info!(
                 "this linear solve is slow because the problem is indefinite, as with waves: no preconditioner here follows \
                  a varying wave number, so the iterations grow with the number of wavelengths in the domain"
             );

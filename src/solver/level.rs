@@ -33,10 +33,10 @@ pub(super) struct CoarseSolution {
     pub u: Field,
 }
 
-pub struct Level<'a> {
+pub struct Level {
     /// With the nodes that are left out.
     pub slab: Slab,
-    pub equation: Equation<'a>,
+    pub equation: Equation,
     pub preconditioners: Preconditioners,
     /// The default start, once it is known.
     pub(super) start: Option<f64>,
@@ -47,9 +47,9 @@ pub struct Level<'a> {
     has_warned_of_floor: bool,
 }
 
-impl<'a> Level<'a> {
+impl Level {
     /// Collective.
-    pub fn new(task: &Task<'a>, slab: Slab) -> Result<Self> {
+    pub fn new(task: &Task, slab: Slab) -> Result<Self> {
         let _span = clock::enter(Phase::Setup);
         let mut equation = Equation::new(task.problem, &slab, task.data)?;
         equation.take_mean_of(task.model_of_mean(), task.data)?;
@@ -65,8 +65,14 @@ impl<'a> Level<'a> {
         })
     }
 
+    /// Turns to a task with other parameters or fields on the same grid. On failure nothing changes. Collective.
+    pub fn update(&mut self, task: &Task) -> Result<()> {
+        *self = Self::new(task, self.slab.unmasked())?;
+        Ok(())
+    }
+
     /// Turns to a related problem on the same grid. Its preconditioners are made anew if it `is_new_matrix`.
-    pub(super) fn replace_equation(&mut self, task: &Task, equation: Equation<'a>, is_new_matrix: bool) {
+    pub(super) fn replace_equation(&mut self, task: &Task, equation: Equation, is_new_matrix: bool) {
         if is_new_matrix {
             self.other_cost = self.cost();
             self.preconditioners = Preconditioners::new(task, &equation);
@@ -91,7 +97,7 @@ impl<'a> Level<'a> {
     }
 
     /// The same problem on other cells; `None` if its formulas have no meaning there. Collective.
-    pub(super) fn with_cells(&self, task: &Task<'a>, cells: &[usize]) -> Option<Self> {
+    pub(super) fn with_cells(&self, task: &Task, cells: &[usize]) -> Option<Self> {
         Self::new(task, Slab::new(self.slab.grid.with_cells(cells), self.slab.world))
             .ok()
             .filter(|level| !level.has_holes())
@@ -107,7 +113,7 @@ impl<'a> Level<'a> {
         if !self.has_warned_of_floor
             && let Some(warning) = floor_warning(task.problem, &self.equation, task.data, u)
         {
-            log::warn!("{warning}");
+            warning!("{warning}");
             self.has_warned_of_floor = true;
         }
     }

@@ -1,9 +1,9 @@
 //! How many fields of the full grid the methods hold at once.
 
 use super::task::{first_method, may_hand_over};
-use crate::config::{Method, Preconditioner, Problem, SolverSettings};
 use crate::grid::Scheme;
 use crate::krylov::{CG_VECTORS, MOST_VECTORS};
+use crate::model::{Method, Preconditioner, Problem, SolverSettings};
 use crate::multigrid;
 use crate::operator::may_fall;
 

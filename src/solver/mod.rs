@@ -22,8 +22,8 @@ mod start;
 mod task;
 mod transfer;
 
-use crate::config::Method;
 use crate::grid::Field;
+use crate::model::Method;
 use crate::operator::Linearised;
 use convergence::Root;
 pub use discretisation::{DiscretisationError, estimate_discretisation_error};
@@ -55,7 +55,7 @@ pub struct Solution {
 /// Solves the problem on `level`, the full grid. Collective.
 pub fn solve<'a>(
     task: &Task<'a>,
-    level: &mut Level<'a>,
+    level: &mut Level,
     resume: Option<Resume>,
     monitor: &mut dyn Monitor,
 ) -> Result<Solution, Halt> {
@@ -67,7 +67,7 @@ pub fn solve<'a>(
 /// By the method that is asked for, or by Newton's where that fails or is in doubt. Collective.
 fn solve_by_method<'a>(
     task: &Task<'a>,
-    level: &mut Level<'a>,
+    level: &mut Level,
     resume: Option<Resume>,
     monitor: &mut dyn Monitor,
 ) -> Result<Solution, Halt> {
@@ -97,14 +97,14 @@ fn solve_by_method<'a>(
         Err(reason) => reason,
     };
     level.coarse_solutions.clear();
-    log::info!("switching to Newton's method: {reason}");
+    info!("switching to Newton's method: {reason}");
     newton::solve(task, level, None, monitor).map(Solution::from)
 }
 
 /// A root from the series or from Picard's iteration, touched up within the tolerance if its flows do not balance. Collective.
 fn balanced<'a>(
     task: &Task<'a>,
-    level: &mut Level<'a>,
+    level: &mut Level,
     root: Root,
     monitor: &mut dyn Monitor,
 ) -> Result<Root, Halt> {

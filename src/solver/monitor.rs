@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use super::level::Cost;
 use super::record::{IterateRecord, ModeRecord, UnfinishedRecord};
-use crate::config::Method;
 use crate::error::{Error, Result};
 use crate::grid::{Field, Slab};
+use crate::model::Method;
 
 /// Why a solver returns without a solution.
 #[derive(Debug)]

@@ -13,8 +13,8 @@ use super::monitor::{Halt, Monitor};
 use super::record::Iterate;
 use super::task::Task;
 use super::{decay, start};
-use crate::config::Method;
 use crate::error::Error;
+use crate::model::Method;
 use crate::number::short;
 use crate::operator::{Linearised, Matrix};
 
@@ -49,7 +49,7 @@ fn failure(reason: &str) -> Halt {
 /// Collective.
 pub fn solve<'a>(
     task: &Task<'a>,
-    level: &mut Level<'a>,
+    level: &mut Level,
     saved: Option<Iterate>,
     monitor: &mut dyn Monitor,
 ) -> Result<Root, Halt> {

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::config::Method;
 use crate::grid::Field;
+use crate::model::Method;
 
 /// All that is kept of a finished mode besides its values.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -8,8 +8,8 @@ use super::iteration::{Iteration, State};
 use super::level::Level;
 use super::monitor::{Aside, Monitor};
 use super::task::Task;
-use crate::config::Method;
 use crate::grid::{Field, vector};
+use crate::model::Method;
 use crate::operator::{Matrix, rounding_of_inflows};
 
 /// Below this contrast it takes an offset of millions for rounding to show in a flow.
@@ -23,7 +23,7 @@ const FORCING: f64 = 1e-10;
 /// stop the search. Collective.
 pub fn remainder<'a>(
     task: &Task<'a>,
-    level: &mut Level<'a>,
+    level: &mut Level,
     u: &Field,
     monitor: Option<&mut dyn Monitor>,
 ) -> Option<Field> {
@@ -47,7 +47,7 @@ pub fn remainder<'a>(
     {
         Ok(Outcome::Found(correction)) if !correction.is_poor => correction,
         _ => {
-            log::warn!(
+            warning!(
                 "the inflows are so small that the rounding of u may decide them, and the solve that corrects them did not finish"
             );
             return None;

@@ -83,7 +83,7 @@ pub fn is_monotone(task: &Task, level: &Level) -> bool {
 pub fn warn_if_unstable(task: &Task, level: &mut Level, answer: &Linearised) {
     if !level.equation.is_linear() && of_slope(level, &answer.edges, &answer.slope) == Stability::Unstable {
         let remedy = if task.settings.initial_guess.is_some() { "another" } else { "a" };
-        log::warn!(
+        warning!(
             "this solution is unstable: in time, the least disturbance would carry u away from it. \
              For a stable one, try {remedy} solver.initial_guess"
         );

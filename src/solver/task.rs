@@ -1,8 +1,8 @@
 //! What to solve, and by which method.
 
-use crate::config::{Keyed, Method, Preconditioner, Problem, SolverSettings};
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
+use crate::model::{Keyed, Method, Preconditioner, Problem, SolverSettings};
 
 #[derive(Clone, Copy)]
 pub struct Task<'a> {

@@ -160,7 +160,7 @@ impl StopWatch {
         self.next_look = now + LOOK_INTERVAL;
         let found = self.stop_file.is_file();
         if found && let Err(cause) = fs::remove_file(&self.stop_file) {
-            log::warn!("cannot remove {}: {cause}; remove it before restarting", self.stop_file.display());
+            warning!("cannot remove {}: {cause}; remove it before restarting", self.stop_file.display());
         }
         found
     }

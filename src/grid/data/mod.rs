@@ -10,6 +10,8 @@ mod digest;
 mod tests;
 
 use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
@@ -40,11 +42,14 @@ pub struct DataField {
     pub max: f64,
     /// Of the whole array's counts, values and any borders, whatever the split and the file's format.
     pub checksum: u64,
+    /// Tells these values from any that replace them, without a look at either. The field keeps it on other grids.
+    pub edition: u64,
     /// The data layers in `values`, rising.
     layers: Vec<usize>,
-    values: Vec<f64>,
-    node_columns: Vec<Blend>,
-    cell_columns: Vec<Blend>,
+    /// Shared, so that every user of the field can hold a clone.
+    values: Arc<Vec<f64>>,
+    node_columns: Arc<[Blend]>,
+    cell_columns: Arc<[Blend]>,
 }
 
 impl DataField {
@@ -87,7 +92,21 @@ impl DataField {
         let checksum = borders
             .fold(digest.checksum(&counts), |seed, border| xxh3_64_with_seed(&border.to_le_bytes(), seed));
         let Digest { min, max, .. } = digest;
-        Self { counts, location, axes, min, max, checksum, layers, values, node_columns, cell_columns }
+        static ISSUED: AtomicU64 = AtomicU64::new(0);
+        let (values, edition) = (values.into(), ISSUED.fetch_add(1, Ordering::Relaxed));
+        Self {
+            counts,
+            location,
+            axes,
+            min,
+            max,
+            checksum,
+            edition,
+            layers,
+            values,
+            node_columns,
+            cell_columns,
+        }
     }
 
     /// The stored values along x, in a layer that this rank holds. Without such axes `layer` and `line` are 0.

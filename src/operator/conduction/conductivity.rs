@@ -1,10 +1,10 @@
 //! The conductivity where the scheme samples it: its values, its range and its holes.
 
-use crate::config::{Keyed, Problem};
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, EMPTY_RANGE};
 use crate::grid::{Field, Location, Row, Scheme, Slab};
+use crate::model::{Keyed, Problem};
 use crate::operator::TRIAL_VALUES;
 use crate::operator::cubature::{Averager, Cubature, Rule};
 use crate::operator::patch::Patch;

@@ -3,11 +3,11 @@
 //! A floor does no harm where nothing flows, as on a dry hill. But it also lets a sink draw any flow through cells that
 //! have run dry, by a u that falls as far as the floor is low.
 
-use crate::config::{Keyed, Problem};
 use crate::formula::Formula;
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, EMPTY_RANGE};
 use crate::grid::{End, Field, Location, Role};
+use crate::model::{Keyed, Problem};
 use crate::number::short;
 use crate::operator::cubature::{Averager, Cubature, Rule};
 use crate::operator::equation::Equation;

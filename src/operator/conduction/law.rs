@@ -2,11 +2,11 @@
 
 use super::conductivity::Conductivity;
 use super::mean::Mean;
-use crate::config::Problem;
 use crate::formula::{Formula, RowInput};
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, EMPTY_RANGE};
 use crate::grid::{Field, Location, Role, Row, Slab};
+use crate::model::Problem;
 use crate::operator::cubature::law_on_border;
 use crate::operator::regions::CutCells;
 use crate::operator::sampler::sample_data;

@@ -1,9 +1,9 @@
 //! Links from a node to a given value that lies on no node: on a face, or on a region's outline.
 
-use crate::config::Problem;
 use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::{End, Role, Side, Slab};
+use crate::model::Problem;
 use crate::operator::cubature::{Rule, cell_fields};
 use crate::operator::patch::{Patch, covered_part, side_formulas};
 use crate::operator::sampler::Sampler;

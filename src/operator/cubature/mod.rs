@@ -19,10 +19,10 @@ use segments::{Segment, coordinate, segments};
 
 use super::patch::{Patch, covered_part};
 use super::reaction::{domain, ranges};
-use crate::config::Problem;
 use crate::formula::Formula;
 use crate::grid::data::{DataField, OnBorder};
 use crate::grid::{Location, Row, Scheme, Side, Slab};
+use crate::model::Problem;
 
 /// A piecewise source of the lumped scheme is evaluated this far from a node, in cells. It is 1 / sqrt(6), the standard
 /// deviation of the node's hat function, so the load is Galerkin's up to cubic terms.
@@ -145,7 +145,7 @@ pub struct Cubature<'a> {
     slab: Slab,
     pub patch: Patch,
     pub xs: Vec<f64>,
-    data: &'a [DataField],
+    data: Vec<DataField>,
     rule: Rule<'a>,
     /// The indices of the fields that the formula uses, and of the cell data among them.
     fields: Vec<usize>,
@@ -159,13 +159,7 @@ pub struct Cubature<'a> {
 }
 
 impl<'a> Cubature<'a> {
-    pub fn new(
-        slab: &Slab,
-        patch: Patch,
-        formula: &Formula,
-        data: &'a [DataField],
-        mut rule: Rule<'a>,
-    ) -> Self {
+    pub fn new(slab: &Slab, patch: Patch, formula: &Formula, data: &[DataField], mut rule: Rule<'a>) -> Self {
         let cover =
             slab.cover().cloned().map(|cover| Rc::new(move |cell: usize| cover.cells[cell]) as CellFilter);
         let has_cells_around = patch.location == Location::Nodes && !slab.grid.is_centred();
@@ -188,7 +182,7 @@ impl<'a> Cubature<'a> {
             slab: slab.clone(),
             xs: patch.xs(slab),
             patch,
-            data,
+            data: data.to_vec(),
             rule,
             fields: formula.fields(),
             cell_fields: cell_fields(formula, data),
@@ -273,7 +267,7 @@ impl<'a> Cubature<'a> {
     }
 
     /// The stored values along x of field number `k` of the cell data, in these segments along y and z.
-    fn data_row(&self, k: usize, [y, z]: [&Segment; 2]) -> &'a [f64] {
+    fn data_row(&self, k: usize, [y, z]: [&Segment; 2]) -> &[f64] {
         let field = &self.data[self.cell_fields[k]];
         if self.slab.grid.dimensions() == 3 {
             field.row(z.data[k], y.data[k])

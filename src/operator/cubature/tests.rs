@@ -29,7 +29,7 @@ impl Setting {
         Self { problem, slab, data: Vec::from_iter(data) }
     }
 
-    fn equation(&self) -> Equation<'_> {
+    fn equation(&self) -> Equation {
         Equation::new(&self.problem, &self.slab, &self.data).unwrap()
     }
 

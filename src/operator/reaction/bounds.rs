@@ -2,10 +2,10 @@
 
 use super::Reaction;
 use super::part::Part;
-use crate::config::Problem;
 use crate::formula::{Domain, Formula, Interval, Variable};
 use crate::grid::data::DataField;
 use crate::grid::{End, Grid, Side};
+use crate::model::Problem;
 use crate::operator::patch::side_formulas;
 use crate::parallel::{from_ordinal, ordinal};
 
@@ -82,11 +82,11 @@ pub fn may_fall(problem: &Problem) -> bool {
 
 /// The reaction's parts, each with where it acts.
 pub struct SlopeBounds<'b> {
-    parts: Vec<(&'b Part<'b>, Domain)>,
+    parts: Vec<(&'b Part, Domain)>,
     grid: &'b Grid,
 }
 
-impl<'a> Reaction<'a> {
+impl Reaction {
     pub fn bounds(&self, data: &[DataField]) -> SlopeBounds<'_> {
         let with_domain = |part: &Part| domain(&self.slab.grid, part.patch().side, ranges(data));
         SlopeBounds {

@@ -3,10 +3,10 @@
 //! With p the negated inflow, q any source on the face and d half the cell's width, the face's value w solves
 //! `a (w - u) + d (p(w) - q) = 0`. An a that depends on u is its mean from u to w.
 
-use crate::config::Problem;
 use crate::formula::{Evaluator, Formula};
 use crate::grid::data::DataField;
 use crate::grid::{Location, Row, Side, Slab};
+use crate::model::Problem;
 use crate::operator::conduction::Mean;
 use crate::operator::cubature::{Averager, Compiled, Cubature, Rule};
 use crate::operator::patch::Patch;
@@ -66,11 +66,11 @@ impl Search {
 }
 
 /// The half cells along one side, a row at a time.
-pub struct Faces<'a> {
+pub struct Faces {
     side: Side,
     half_width: f64,
     /// The conductivity at the cells' centres: its formula, its values if it is free of u, and else its means over u.
-    cells: Averager<'a>,
+    cells: Averager<'static>,
     law: Formula,
     fixed: Compiled<Evaluator>,
     conductivity: Mean,
@@ -84,12 +84,12 @@ pub struct Faces<'a> {
     gains: Vec<f64>,
 }
 
-impl<'a> Faces<'a> {
+impl Faces {
     pub fn new(
         problem: &Problem,
         slab: &Slab,
         side: Side,
-        data: &'a [DataField],
+        data: &[DataField],
         sources: &FaceSources,
     ) -> Self {
         let (along, law) = (&slab.grid.axes[side.axis], problem.conductivity_along(side.axis));
@@ -116,7 +116,7 @@ impl<'a> Faces<'a> {
     }
 
     /// What gives that of a row's half cells, unless it depends on u. Where it is 0, a face does not reach its cell.
-    pub fn fixed_conductivity(&self) -> Option<impl FnMut(Row, &mut [f64]) + use<'a>> {
+    pub fn fixed_conductivity(&self) -> Option<impl FnMut(Row, &mut [f64]) + use<>> {
         let (mut cells, mut law) = (self.cells.clone(), self.cells.compile(&[&self.law]));
         (!self.law.uses_u())
             .then_some(move |row, out: &mut [f64]| cells.evaluate(&mut law, row, &[], &mut [out]))

@@ -13,11 +13,11 @@ use super::regions::FaceSources;
 use super::sampler::excuse;
 use super::volumes::Volumes;
 use crate::clock::{self, Phase};
-use crate::config::Problem;
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::vector::{add_scaled, largest, row_share, row_total};
 use crate::grid::{End, Field, Location, Role, Row, Scheme, Slab};
+use crate::model::Problem;
 use crate::parallel::ExactSum;
 pub use bounds::{domain, may_fall, ranges};
 use face::Faces;
@@ -29,10 +29,10 @@ pub use tangent::Tangent;
 pub const TRIAL_VALUES: [f64; 11] = [0.0, 1.0, 0.37, -1.0, -0.37, 2.9, -2.9, 1e3, -1e3, 1e9, -1e9];
 
 /// Methods that return a row give all its nodes.
-pub struct Reaction<'a> {
+pub struct Reaction {
     slab: Slab,
     scheme: Scheme,
-    parts: Vec<Part<'a>>,
+    parts: Vec<Part>,
     mass: Mass,
     /// In the consistent scheme: for each part on a side, its index and its own mass matrix.
     side_masses: Vec<(usize, Mass)>,
@@ -55,8 +55,8 @@ fn polynomials_of<'p>(parts: &'p mut [Part], modes: &'p [Field]) -> impl Values 
     }
 }
 
-impl<'a> Reaction<'a> {
-    pub fn new(problem: &Problem, slab: &Slab, data: &'a [DataField], sources: &FaceSources) -> Self {
+impl Reaction {
+    pub fn new(problem: &Problem, slab: &Slab, data: &[DataField], sources: &FaceSources) -> Self {
         let in_volume = (problem.reaction.formula.as_constant() != Some(0.0))
             .then(|| Part::in_volume(problem, slab, data));
         let inflows = side_formulas(problem, End::Inflow).filter(|(_, inflow)| inflow.formula.uses_u());

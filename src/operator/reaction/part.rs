@@ -1,11 +1,11 @@
 //! One formula of u on one patch: the reaction in the volume, or minus the inflow on a side.
 
 use super::face::Faces;
-use crate::config::{Keyed, Problem};
 use crate::formula::{Evaluator, Formula, Taylor, Variable};
 use crate::grid::data::DataField;
 use crate::grid::vector::largest;
 use crate::grid::{Location, Row, Side, Slab};
+use crate::model::{Keyed, Problem};
 use crate::operator::cubature::{Averager, Compiled, Cubature, Rule};
 use crate::operator::patch::Patch;
 use crate::operator::regions::FaceSources;
@@ -25,23 +25,23 @@ pub struct SlopeRule {
 }
 
 /// Methods take and fill the patch's columns of a row.
-pub struct Part<'a> {
+pub struct Part {
     pub key: String,
     pub formula: Formula,
     pub slope: Formula,
-    pub averager: Averager<'a>,
+    pub averager: Averager<'static>,
     value: Compiled<Evaluator>,
     value_and_slope: Compiled<Evaluator>,
     /// Each changes sign at a pole.
     guards: Vec<Compiled<Evaluator>>,
     /// On a side of finite volumes, between which and the cells' u they stand.
-    faces: Option<Faces<'a>>,
+    faces: Option<Faces>,
     taylor: Option<Compiled<Taylor>>,
     scratch: [Vec<f64>; 2],
 }
 
-impl<'a> Part<'a> {
-    pub fn in_volume(problem: &Problem, slab: &Slab, data: &'a [DataField]) -> Self {
+impl Part {
+    pub fn in_volume(problem: &Problem, slab: &Slab, data: &[DataField]) -> Self {
         Self::new(problem, slab, (None, problem.reaction.clone()), data)
     }
 
@@ -49,7 +49,7 @@ impl<'a> Part<'a> {
         problem: &Problem,
         slab: &Slab,
         (side, inflow): (Side, &Keyed),
-        data: &'a [DataField],
+        data: &[DataField],
         sources: &FaceSources,
     ) -> Self {
         let loss = Keyed { key: inflow.key.clone(), formula: -&inflow.formula };
@@ -61,7 +61,7 @@ impl<'a> Part<'a> {
         problem: &Problem,
         slab: &Slab,
         (side, Keyed { key, formula }): (Option<Side>, Keyed),
-        data: &'a [DataField],
+        data: &[DataField],
     ) -> Self {
         let slope = formula.derivative(Variable::U).expect("data fields do not depend on u");
         let (patch, rule) =
@@ -95,7 +95,7 @@ impl<'a> Part<'a> {
     }
 
     /// As the last evaluation has left them.
-    pub fn faces(&self) -> Option<&Faces<'a>> {
+    pub fn faces(&self) -> Option<&Faces> {
         self.faces.as_ref()
     }
 

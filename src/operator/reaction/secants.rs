@@ -24,7 +24,7 @@ vectorized! {
     }
 }
 
-impl Reaction<'_> {
+impl Reaction {
     /// Widens `[least, most]`, at the unknowns of a row, to hold the slope of each secant from `from` to
     /// a point on the way to `to`. Those two hold all the row's nodes. The `landmarks` are sampled too.
     /// A pole or the edge of the reaction's domain is a wall, and makes `most` infinite.

@@ -7,11 +7,11 @@
 use super::bounds::{domain, may_fall, ranges};
 use super::part::Part;
 use crate::clock::{self, Phase};
-use crate::config::{Keyed, Problem};
 use crate::formula::{Domain, Evaluator, Formula, Turns, Variable};
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, EMPTY_RANGE};
 use crate::grid::{End, Field, Location, Row, Side, Slab};
+use crate::model::{Keyed, Problem};
 use crate::operator::cubature::{Averager, Compiled, Cubature, Rule};
 use crate::operator::equation::Equation;
 use crate::operator::patch::{Patch, side_formulas};

@@ -14,7 +14,7 @@ pub struct Tangent<'t> {
     pub adjoint: bool,
 }
 
-impl Reaction<'_> {
+impl Reaction {
     /// Call it before [`Self::add_side_tangent`], for each new tangent. Collective.
     pub fn prepare_side_tangent(&mut self, tangent: Tangent) {
         for (index, mass) in &mut self.side_masses {

@@ -1,10 +1,10 @@
 //! What is known at the nodes around some points. All points are served at once, since a long formula is cheap only in rows.
 
 use super::dual_cell::Bracket;
-use crate::config::{HeldAt, Problem};
 use crate::formula::{Evaluator, Formula, RowInput};
 use crate::grid::data::{DataField, OnBorder};
 use crate::grid::{Location, Role, Slab};
+use crate::model::{HeldAt, Problem};
 use crate::operator::TRIAL_VALUES;
 
 pub struct Corner {

@@ -4,10 +4,10 @@
 //! Fedkiw, Cheng and Kang, 2002). The matrix stays symmetric, and u is of second order.
 
 use super::marks::{Marks, is_made_of_cells};
-use crate::config::{HeldAt, Problem, Region};
 use crate::formula::{Evaluator, Formula, RowInput};
 use crate::grid::data::{DataField, OnBorder};
 use crate::grid::{Field, Location, Role, Slab};
+use crate::model::{HeldAt, Problem, Region};
 use crate::operator::conduction::{Owner, Tie};
 use crate::operator::cubature::cell_fields;
 use crate::operator::sampler::sample_data;

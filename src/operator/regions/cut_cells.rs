@@ -5,10 +5,10 @@
 
 use super::crossing::has_outline;
 use super::marks::Marks;
-use crate::config::Problem;
 use crate::formula::{Evaluator, Formula, RowInput};
 use crate::grid::data::DataField;
 use crate::grid::{Field, Location, Row, Slab};
+use crate::model::Problem;
 use crate::operator::cubature::law_on_border;
 use crate::operator::sampler::sample_data;
 

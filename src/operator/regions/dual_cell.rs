@@ -6,10 +6,10 @@
 use super::corners::Corner;
 use super::crossing::has_outline;
 use super::taps::Outline;
-use crate::config::Problem;
 use crate::formula::{Evaluator, RowInput};
 use crate::grid::data::DataField;
 use crate::grid::{Axis, Location, Role, Slab};
+use crate::model::Problem;
 
 /// A point this near the border of a cell, in cells, lies on it.
 pub const ON_THE_BORDER: f64 = 1e-9;

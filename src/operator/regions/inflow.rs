@@ -4,10 +4,10 @@ use super::Footprint;
 use super::footprint::Part;
 use super::net_source::NetSource;
 use super::selection::Selection;
-use crate::config::{Effect, Problem, Region};
 use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::{Field, Location, Role};
+use crate::model::{Effect, Problem, Region};
 use crate::operator::conduction::{Edges, Owner, Tie};
 use crate::operator::cubature::Rule;
 use crate::operator::equation::Equation;
@@ -26,7 +26,7 @@ pub struct Account {
 /// A solution with halos, and what is known of it.
 pub struct Ledger<'l> {
     pub problem: &'l Problem,
-    pub equation: &'l Equation<'l>,
+    pub equation: &'l Equation,
     pub data: &'l [DataField],
     pub u: &'l Field,
     pub edges: &'l Edges,

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use super::selection::Selection;
 use super::{Claims, crossing, empty};
-use crate::config::{Keyed, Problem, Region};
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::{Field, Location, Role, Row, Side, Slab};
+use crate::model::{Keyed, Problem, Region};
 use crate::number::short;
 use crate::operator::conduction::{Owner, Tie};
 use crate::operator::cubature::{Rule, cell_fields};

@@ -23,8 +23,8 @@ pub use inflow::{Account, Ledger};
 pub use marks::Marks;
 pub use sources::{FaceSources, Ground, Sources};
 
-use crate::config::Region;
 use crate::error::Error;
+use crate::model::Region;
 
 fn empty(region: &Region) -> Error {
     Error::bad_input(format!(

@@ -3,11 +3,11 @@
 
 use std::ops::Range;
 
-use crate::config::Keyed;
 use crate::error::Result;
 use crate::formula::{Formula, Interval};
 use crate::grid::data::DataField;
 use crate::grid::{Location, Row, Slab};
+use crate::model::Keyed;
 use crate::operator::cubature::Rule;
 use crate::operator::patch::Patch;
 use crate::operator::reaction::{domain, ranges};

@@ -5,10 +5,10 @@ use std::rc::Rc;
 
 use super::footprint::{Footprint, Part};
 use super::taps::{Taps, taps_at};
-use crate::config::{Effect, Problem, Region};
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::{Field, Role, Side, Slab};
+use crate::model::{Effect, Problem, Region};
 use crate::operator::conduction::{Lattice, Owner};
 use crate::operator::given::GivenValues;
 use crate::operator::volumes::Volumes;

@@ -2,9 +2,9 @@
 
 use super::corners;
 use super::dual_cell::{Bracket, DualCell, ON_THE_BORDER, Outlines};
-use crate::config::Problem;
 use crate::grid::data::DataField;
 use crate::grid::{Side, Slab};
+use crate::model::Problem;
 
 /// A point on the outline of a region of given value, or inside it.
 pub struct Outline {

@@ -1,9 +1,10 @@
 //! The full grid and the coarser ones, each set up for any value of the parameter.
 
 use super::point::Point;
-use crate::config::{Continuation, Problem};
+use crate::config::Continuation;
 use crate::error::{Error, Result};
 use crate::grid::{Field, Slab, vector};
+use crate::model::Problem;
 use crate::operator::{Equation, Linearised};
 use crate::solver::level::Level;
 use crate::solver::task::Task;
@@ -16,7 +17,7 @@ const LEAST_PARAMETER: f64 = 1e-3;
 
 /// One grid. Every method is collective.
 pub struct Rung<'a> {
-    pub level: Level<'a>,
+    pub level: Level,
     pub task: Task<'a>,
     continuation: &'a Continuation,
     /// For which the level is set up.
@@ -33,7 +34,7 @@ pub struct Sensitivity {
 }
 
 /// The coarsest first, and `full` last. It must be set up for the start. Collective.
-pub fn ladder<'a>(task: &Task<'a>, continuation: &'a Continuation, full: Level<'a>) -> Vec<Rung<'a>> {
+pub fn ladder<'a>(task: &Task<'a>, continuation: &'a Continuation, full: Level) -> Vec<Rung<'a>> {
     let coarse: Vec<_> =
         full.coarser_grids(task).iter().filter_map(|cells| full.with_cells(task, cells)).collect();
     let rung = |level| Rung { level, task: *task, continuation, parameter: continuation.start };
@@ -49,7 +50,7 @@ impl<'a> Rung<'a> {
         Ok(self.continuation.at(parameter)?.problem)
     }
 
-    fn equation(&self, parameter: f64) -> Result<(Problem, Equation<'a>)> {
+    fn equation(&self, parameter: f64) -> Result<(Problem, Equation)> {
         let problem = self.problem_at(parameter)?;
         let equation = Equation::new(&problem, self.slab(), self.task.data);
         Ok((problem, equation.map_err(|error| self.continuation.blame(parameter, error))?))

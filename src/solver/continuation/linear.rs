@@ -161,7 +161,7 @@ impl Corrector<'_, '_> {
                 remainder =
                     error.filter(|&error| error <= allowed.max(accuracy.relative * size * gmres.gain()));
             }
-            log::trace!("{} GMRES steps with {:?}", gmres.iterations(), plan.inverse);
+            detail!("{} GMRES steps with {:?}", gmres.iterations(), plan.inverse);
             let (reduction, has_failed_probation) = (gmres.reduction(), is_slow(&gmres));
             allowed = allowed.max(accuracy.relative * size * gmres.gain());
             gmres.correct(slab, x);

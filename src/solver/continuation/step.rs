@@ -64,7 +64,7 @@ pub fn take(nest: &mut Nest, from: &Node, pace: &mut Pace, limits: &Limits) -> A
         });
         match outcome {
             Err(Setback::Rejected(reason)) if length > SHORTEST_STEP => {
-                log::debug!("a step of {length:.2e} is halved: {reason}");
+                detail!("a step of {length:.2e} is halved: {reason}");
                 pace.length = 0.5 * length;
             }
             outcome => return outcome,

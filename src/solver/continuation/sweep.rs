@@ -7,9 +7,10 @@ use super::point::Point;
 use super::state::{Gap, Node, State};
 use super::step::{Limits, Step};
 use super::walker::{News, Walker};
-use crate::config::{Member, Method};
+use crate::config::Member;
 use crate::error::{Error, ErrorKind};
 use crate::grid::Field;
+use crate::model::Method;
 use crate::number::precise;
 use crate::solver::monitor::{Aside, Halt, Monitor};
 use crate::solver::record::{Iterate, IterateRecord};
@@ -130,13 +131,13 @@ impl<'a> Walker<'a> {
         let task = self.task_of(next);
         match self.solve_alone(&task, next.value, None, monitor) {
             Ok(node) => {
-                log::warn!(
+                warning!(
                     "continuation.values: {cause}. It is solved afresh, and the answer {verb} to another branch"
                 );
                 Ok(node)
             }
             Err(Halt::Failed(error)) if error.kind == ErrorKind::NotConverged => {
-                log::debug!("{error}");
+                detail!("{error}");
                 Err(Error::not_converged(format!(
                     "continuation.values: {cause}, and no other solution was found there. The values before it are \
                      kept. Leave it out, or follow the branch with continuation.to"

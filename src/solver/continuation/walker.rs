@@ -44,7 +44,7 @@ pub struct Walker<'a> {
 
 impl<'a> Walker<'a> {
     /// `task` and `full` are those of the start.
-    pub fn new(task: &Task<'a>, continuation: &'a Continuation, full: Level<'a>) -> Self {
+    pub fn new(task: &Task<'a>, continuation: &'a Continuation, full: Level) -> Self {
         Self { continuation, rungs: ladder(task, continuation, full), has_warned_of_jump: false }
     }
 
@@ -53,13 +53,13 @@ impl<'a> Walker<'a> {
     }
 
     /// The full grid at a value of the parameter.
-    pub fn level_at(&mut self, parameter: f64) -> Result<&mut Level<'a>> {
+    pub fn level_at(&mut self, parameter: f64) -> Result<&mut Level> {
         self.full().move_to(parameter)?;
         Ok(&mut self.full().level)
     }
 
     /// The full grid as it was last used, charged with the work of all.
-    pub fn into_level(mut self) -> Level<'a> {
+    pub fn into_level(mut self) -> Level {
         let mut full = self.rungs.pop().expect("there is a full grid").level;
         self.rungs.iter().for_each(|coarse| full.charge(&coarse.level));
         full
@@ -106,7 +106,7 @@ impl<'a> Walker<'a> {
                 }
                 Err(Setback::Halted(halt)) => return Err(halt),
                 Err(Setback::Rejected(reason)) if self.can_go_directly(state)? => {
-                    log::debug!("{}", self.lost(state, &reason));
+                    detail!("{}", self.lost(state, &reason));
                     state.course.is_direct = true;
                     self.step_directly(state, monitor)?;
                 }
@@ -233,7 +233,7 @@ impl<'a> Walker<'a> {
         if !self.has_warned_of_jump
             && let Some((key, u)) = level.equation.reaction.bounds(task.data).downward_jump(first.hull(last))
         {
-            log::warn!(
+            warning!(
                 "{key} jumps at u = {}, which breaks the branch there, so folds and hysteresis may go unreported. Smooth \
                  the jump, as with tanh",
                 short(u)

@@ -55,7 +55,7 @@ pub fn solve(
     let Solve { tally, krylov } = solve;
     let (ritz, plan) = (planned.ritz(&tally), planned.plan);
     let estimate = planned.estimate(&tally, ritz);
-    log::debug!(
+    detail!(
         "{} Krylov steps with {:?}: correction {:.3e}",
         tally.iterations,
         plan.inverse,

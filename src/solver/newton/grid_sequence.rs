@@ -3,9 +3,9 @@
 
 use super::inheritance::Inheritance;
 use super::stages;
-use crate::config::Method;
 use crate::error::ErrorKind;
 use crate::formula::Interval;
+use crate::model::Method;
 use crate::number::counts;
 use crate::solver::basin;
 use crate::solver::convergence::Root;
@@ -21,7 +21,7 @@ use crate::solver::transfer::extrapolation_weight;
 /// Solves on the `full` grid by Newton's method, from the start or from a saved iterate. Collective.
 pub fn solve<'a>(
     task: &Task<'a>,
-    full: &mut Level<'a>,
+    full: &mut Level,
     saved: Option<Iterate>,
     monitor: &mut dyn Monitor,
 ) -> Result<Root, Halt> {
@@ -59,7 +59,7 @@ pub fn solve<'a>(
         full.charge(&level);
         full.coarse_solutions = below.map(|below| below.solution).into_iter().collect();
         let found = if outcome.is_ok() { "solved" } else { "no answer" };
-        log::debug!(
+        detail!(
             "coarse grid {}: {found} after {} steps, {} linear iterations",
             counts(&grids[rung]),
             state.iteration,
@@ -84,7 +84,7 @@ pub fn solve<'a>(
         }
     }
     if let Some(below) = &inheritance {
-        log::info!("starting from the solution on {} cells", counts(&below.solution.slab.grid.cells()));
+        info!("starting from the solution on {} cells", counts(&below.solution.slab.grid.cells()));
     }
     let mut iteration =
         Iteration::new(task, full, monitor, Method::Newton, State { route, experience, iteration: 0 });

@@ -2,9 +2,9 @@
 
 use super::pseudo_transient::{self, Ending as Flow};
 use super::step::{self, Ending, Search};
-use crate::config::{Effect, Place, Problem, Region};
 use crate::error::Error;
 use crate::grid::Scheme;
+use crate::model::{Effect, Place, Problem, Region};
 use crate::number::short;
 use crate::operator::Linearised;
 use crate::solver::convergence::Root;
@@ -46,11 +46,11 @@ fn own_start(iteration: &mut Iteration, stage: Stage) -> Result<Option<Linearise
     };
     let at = Some(iteration.linearise(u)).filter(Linearised::is_finite).ok_or_else(start::outside_domain)?;
     match (stage, &iteration.journal.state.route) {
-        (Stage::Flow, route) => log::info!("{}: taking pseudo-time steps from the start", route.failure),
+        (Stage::Flow, route) => info!("{}: taking pseudo-time steps from the start", route.failure),
         (Stage::AnyRoot, Route { fate_of_flow: Some(fate), .. }) => {
-            log::info!("in time, {fate}: seeking any root from the start")
+            info!("in time, {fate}: seeking any root from the start")
         }
-        (Stage::Damped, _) => log::info!("no solution so far: taking damped Newton steps from the start"),
+        (Stage::Damped, _) => info!("no solution so far: taking damped Newton steps from the start"),
         _ => {}
     }
     Ok(Some(at))
@@ -96,7 +96,7 @@ fn seek_root(iteration: &mut Iteration, stage: Stage, at: Linearised) -> Result<
         }
     };
     if stage == Stage::Inherited && iteration.journal.is_full_grid {
-        log::info!("{failure}: starting afresh");
+        info!("{failure}: starting afresh");
     }
     let route = &mut iteration.journal.state.route;
     route.failure = failure.to_owned();

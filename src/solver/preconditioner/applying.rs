@@ -3,10 +3,10 @@
 use super::scaling::scale_factors;
 use super::{Inverse, Plan, Preconditioners};
 use crate::clock::{self, Phase};
-use crate::config::Preconditioner as Kind;
 use crate::grid::vector::{self, multiply, set_scaled};
 use crate::grid::{Field, Row};
 use crate::krylov::Preconditioner;
+use crate::model::Preconditioner as Kind;
 use crate::operator::Edges;
 use crate::poisson::Load;
 

@@ -8,8 +8,8 @@ mod scaling;
 use super::memory::multigrid_fields;
 use super::task::Task;
 use crate::clock::{self, Phase};
-use crate::config::Preconditioner;
 use crate::grid::{Slab, vector};
+use crate::model::Preconditioner;
 use crate::multigrid::Multigrid;
 use crate::operator::{DefiniteNeighbour, Edges, Equation, Matrix, Slope};
 use crate::parallel::ExactSum;
@@ -186,7 +186,7 @@ impl Preconditioners {
         let is_stiff = most - least > a.typical() * edges.laplacian_diagonal() + least;
         let needs_multigrid = could_gain && (wishes.distrusts_poisson || is_stiff || self.is_rough(edges));
         if needs_multigrid && !self.has_room_for_multigrid && self.poisson.is_some() {
-            log::warn!(
+            warning!(
                 "multigrid would suit this problem, but does not fit in memory: use more nodes to have it"
             );
             self.setting = Preconditioner::Poisson;

@@ -27,7 +27,7 @@ impl Scaling {
         let contrast = edges.conductivity.contrast();
         // Scaling turns the stiffness into the Laplacian plus a potential, which competes with its lowest eigenvalue.
         let scaled = 1.0 + mean_potential(slab, sampled) / edges.laplacian_eigenvalue();
-        log::debug!(
+        detail!(
             "the Poisson solver leaves a condition number of {contrast:.1e}, or scaled about {scaled:.1e}"
         );
         let applies = scaled < contrast.min(ROUGHEST_SCALED) && contrast < MOST_CONTRAST;

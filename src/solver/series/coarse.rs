@@ -19,7 +19,7 @@ const COARSE_STRICTNESS: f64 = 0.25;
 /// says why the series would, where that can be told with no solve on the full grid. Collective.
 pub fn survey<'a>(
     task: &Task<'a>,
-    full: &mut Level<'a>,
+    full: &mut Level,
     may_give_up: bool,
 ) -> Result<Option<Prediction>, String> {
     if let Some(reason) = may_give_up.then(|| known_obstacle(task, full)).flatten() {
@@ -101,7 +101,7 @@ fn known_obstacle(task: &Task, full: &mut Level) -> Option<String> {
 /// Collective.
 fn sum_on<'a>(
     task: &Task<'a>,
-    level: &mut Level<'a>,
+    level: &mut Level,
     prediction: Option<Prediction>,
 ) -> Result<(CoarseSeries, CoarseSolution), Trouble> {
     let (slab, mut monitor) = (level.slab.clone(), Aside(None));

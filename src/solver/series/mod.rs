@@ -15,9 +15,9 @@ use super::level::Level;
 use super::monitor::{Halt, Monitor};
 use super::record::SavedSeries;
 use super::task::{Task, may_hand_over};
-use crate::config::Method;
 use crate::error::Error;
 use crate::grid::Field;
+use crate::model::Method;
 use review::Sum;
 use summation::{Series, Trouble};
 
@@ -32,7 +32,7 @@ pub enum Outcome {
 /// Collective.
 pub fn solve<'a>(
     task: &Task<'a>,
-    level: &mut Level<'a>,
+    level: &mut Level,
     saved: SavedSeries,
     monitor: &mut dyn Monitor,
 ) -> Result<Outcome, Halt> {

@@ -2,8 +2,8 @@
 
 use super::summation::{Series, Trouble};
 use super::verdict;
-use crate::config::SolverSettings;
 use crate::grid::Field;
+use crate::model::SolverSettings;
 use crate::number::short;
 use crate::solver::convergence::Root;
 use crate::solver::task::may_hand_over;
@@ -85,10 +85,7 @@ fn after_failed_test(series: &mut Series, error: f64, modes_may_help: bool) -> R
     let hands_over = may_hand_over(series.task.settings);
     let is_close = STRICTER * error < series.task.settings.tolerance;
     if series.records.iter().any(|record| record.terms == 0) {
-        log::info!(
-            "the sum is off by {}: solving for the modes that were taken from coarser grids",
-            short(error)
-        );
+        info!("the sum is off by {}: solving for the modes that were taken from coarser grids", short(error));
         series.begin_again(DISTRUSTFUL);
         return Ok(());
     }
@@ -96,7 +93,7 @@ fn after_failed_test(series: &mut Series, error: f64, modes_may_help: bool) -> R
         return Ok(());
     }
     if is_close && !hands_over && series.strictness > STRICTER && series.expansion.has_terms() {
-        log::info!("the sum is off by {}: summing again with more terms in each mode", short(error));
+        info!("the sum is off by {}: summing again with more terms in each mode", short(error));
         series.begin_again(STRICTER);
         return Ok(());
     }

@@ -35,7 +35,7 @@ impl From<Error> for Trouble {
 /// A series in progress.
 pub struct Series<'s, 'a> {
     pub task: &'s Task<'a>,
-    pub level: &'s mut Level<'a>,
+    pub level: &'s mut Level,
     monitor: &'s mut dyn Monitor,
     pub expansion: Expansion,
     pub patience: Patience,
@@ -61,7 +61,7 @@ impl<'s, 'a> Series<'s, 'a> {
     /// Collective.
     pub fn new(
         task: &'s Task<'a>,
-        level: &'s mut Level<'a>,
+        level: &'s mut Level,
         prediction: Option<&'s Prediction>,
         monitor: &'s mut dyn Monitor,
     ) -> Result<Self, Error> {
@@ -104,7 +104,7 @@ impl<'s, 'a> Series<'s, 'a> {
             Some((format!("the terms of mode {}", record.mode), "conductivity_order", record.term_growth?))
         };
         if let Some((what, key, factor)) = of_modes.or_else(|| self.records.iter().find_map(of_terms)) {
-            log::warn!(
+            warning!(
                 "{what} grow by a factor of {factor:.2} each until solver.{key} cuts them off, so their sum may be far from \
                  any solution, and there may be none. Leave the given orders out, to solve to the tolerance"
             );
@@ -128,7 +128,7 @@ impl<'s, 'a> Series<'s, 'a> {
         for (record, mut mode) in modes {
             self.strictness = record.strictness;
             if record.truncation.is_some_and(|truncation| truncation > self.term_budget()) {
-                log::warn!(
+                warning!(
                     "mode {0} of the checkpoint has too few terms for the tighter tolerance: modes {0} to {1} are not reused, and are solved again",
                     record.mode,
                     saved - 1
@@ -259,7 +259,7 @@ impl<'s, 'a> Series<'s, 'a> {
                 return Err(Trouble::OutOfMemory);
             }
             let (term, size) = self.expansion.next_term(self.level, &self.modes, prediction, &self.terms);
-            log::debug!("mode {mode}, term {}: size {size:.3e}", self.terms.len());
+            detail!("mode {mode}, term {}: size {size:.3e}", self.terms.len());
             self.terms.push(term);
             self.term_sizes.push(size);
         }

@@ -5,9 +5,9 @@ use super::order::Order;
 use super::orientation::Orientation;
 use super::stored::Stored;
 use super::{Notes, Reading};
-use crate::config::{FieldSource, Named};
 use crate::grid::data::DataAxis;
 use crate::grid::{AXIS_NAMES, Grid, Location};
+use crate::model::{FieldSource, Named};
 use crate::number;
 
 /// A stored array's meaning on the grid. Its lists have x first.

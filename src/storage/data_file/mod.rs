@@ -28,10 +28,10 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::config::{FieldSource, Named};
 use crate::error::{Error, Result};
 use crate::grid::data::{DataAxis, DataField};
 use crate::grid::{Location, Slab, even_share};
+use crate::model::{FieldSource, Named};
 use crate::number::{counts, short};
 use crate::parallel::World;
 use collector::Collector;
@@ -84,7 +84,7 @@ impl Notes {
 
     /// Logs the warnings, and gives the lines that describe the field, whose values have this `range`.
     fn publish(self, source: &FieldSource, shape: &[usize], location: Location, range: &str) -> String {
-        self.warnings.iter().for_each(|warning| log::warn!("{}", about(source, warning)));
+        self.warnings.iter().for_each(|warning| warning!("{}", about(source, warning)));
         let heading = format!("field {}: {} {}{range}", source.name, counts(shape), location.name());
         self.remarks.iter().fold(heading, |lines, remark| format!("{lines}\n  {remark}"))
     }

@@ -7,8 +7,8 @@ use super::layout::{needs_shape, size, transposed_shape, wrong_total};
 use super::order::Order;
 use super::stored::{Dimension, Stored};
 use super::{Notes, Reading};
-use crate::config::FieldSource;
 use crate::grid::AXIS_NAMES;
+use crate::model::FieldSource;
 use crate::number;
 
 /// Its lists have x first.

@@ -6,8 +6,8 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::layout::Layout;
 use super::{Array, Notes};
-use crate::config::FieldSource;
 use crate::grid::{AXIS_NAMES, Location, Slab};
+use crate::model::FieldSource;
 use crate::parallel::{ExactSum, World};
 
 /// The ends are the same if their gap is below this share of the steps beside them.

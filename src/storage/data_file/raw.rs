@@ -9,8 +9,8 @@ use super::format::Format;
 use super::layout::shape_key;
 use super::stored::Stored;
 use super::{Array, BATCH, NO_DATASETS, Notes, Reading, Sink, batches, unreadable};
-use crate::config::{FieldSource, Named, RawType};
 use crate::grid::Slab;
+use crate::model::{FieldSource, Named, RawType};
 
 /// The extensions of the headers that ENVI, MetaImage and NRRD keep beside a raw file.
 const HEADERS: [&str; 3] = ["hdr", "mhd", "nhdr"];

@@ -292,7 +292,7 @@ fn sweep(folder: &Path) {
     for name in file_names(folder).unwrap_or_default().iter().filter(|name| atomic::is_temporary(name)) {
         let path = folder.join(name);
         if let Err(cause) = fs::remove_file(&path) {
-            log::warn!("{}", failure("remove", &path, &cause));
+            warning!("{}", failure("remove", &path, &cause));
         }
     }
 }

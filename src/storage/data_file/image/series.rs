@@ -9,7 +9,7 @@ use super::description::{Description, PageAxis, pages};
 use super::directory::Directories;
 use super::page::Page;
 use super::{damaged, ome};
-use crate::config::FieldSource;
+use crate::model::FieldSource;
 use crate::storage::data_file::{Notes, Reading, listed};
 
 /// The bits of NewSubfileType that mark a thumbnail or overview, and a mask for another page.

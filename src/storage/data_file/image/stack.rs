@@ -8,7 +8,7 @@ use super::directory::{Directories, Tags};
 use super::page::Page;
 use super::series::{self, Entry};
 use super::{annotations, damaged};
-use crate::config::FieldSource;
+use crate::model::FieldSource;
 use crate::storage::data_file::raster::Annotations;
 use crate::storage::data_file::{BATCH, Notes, Reading};
 

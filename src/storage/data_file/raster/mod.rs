@@ -15,8 +15,8 @@ use super::image::Mask;
 use super::missing::is_marker;
 use super::stored::{Dimension, Stored};
 use super::{Array, Notes, Reading, Sink};
-use crate::config::FieldSource;
 use crate::grid::Slab;
+use crate::model::FieldSource;
 use sidecar::Sidecars;
 pub use transform::Transform;
 

@@ -1,5 +1,5 @@
 use super::*;
-use crate::config::RawType;
+use crate::model::RawType;
 
 fn raw(bytes: impl AsRef<[u8]>, name: &str) -> Case {
     let mut case = Case::new(bytes);

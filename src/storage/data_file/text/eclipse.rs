@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::characters::Characters;
 use super::words::{Place, QUOTES, Word, append_bounded};
 use super::{Batcher, CHANGED, number};
-use crate::config::FieldSource;
+use crate::model::FieldSource;
 use crate::storage::data_file::contents::Contents;
 use crate::storage::data_file::missing::REMEDY;
 use crate::storage::data_file::stored::Stored;

@@ -1,6 +1,6 @@
 //! The lengths of a file's lines of numbers, and the array that they make.
 
-use crate::config::FieldSource;
+use crate::model::FieldSource;
 use crate::storage::data_file::Reading;
 use crate::storage::data_file::layout::{needs_shape, transposed_shape, wrong_total};
 

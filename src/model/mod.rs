@@ -1,22 +1,11 @@
-//! A configuration once it is validated: what to solve, how, and where the results go.
+//! The problem as plain data: what to solve, how, and where the results go.
+
+mod obstacles;
 
 use std::path::PathBuf;
 
 use crate::formula::Formula;
 use crate::grid::{End, Grid, Location, Scheme, Side, Symmetry};
-
-/// Everything that a run needs to know.
-#[derive(Clone, Debug)]
-pub struct Config {
-    pub problem: Problem,
-    pub solver: SolverSettings,
-    pub checkpoint: CheckpointSettings,
-    pub output: OutputSettings,
-    /// With it, `problem` is that of the first point.
-    pub continuation: Option<super::Continuation>,
-    /// The configuration as run: the file with the command line's overrides applied, as TOML.
-    pub as_run: String,
-}
 
 /// A formula, and the key to name when something is wrong with its values.
 #[derive(Clone, Debug)]

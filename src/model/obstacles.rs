@@ -1,0 +1,36 @@
+//! What the paper's scheme, the series and the Poisson solver cannot take. Holes show only on the grid.
+
+use super::Problem;
+use crate::grid::AXIS_NAMES;
+
+impl Problem {
+    /// What keeps the Poisson solver from standing in for the stiffness, by its key.
+    pub fn obstacle_to_transforms(&self) -> Option<String> {
+        let given = self
+            .given_regions()
+            .next()
+            .map(|(_, region, _)| format!("the given value of regions.{}", region.name));
+        given.or_else(|| self.uneven_axis().filter(|_| !self.grid.is_separable()))
+    }
+
+    /// What the series cannot take, by its key.
+    pub fn obstacle_to_series(&self) -> Option<String> {
+        let of_u =
+            self.conductivity_uses_u().then(|| "an equation.conductivity that depends on u".to_owned());
+        of_u.or_else(|| self.obstacle_to_transforms())
+    }
+
+    fn uneven_axis(&self) -> Option<String> {
+        let (axis, name) = self.grid.axes.iter().zip(AXIS_NAMES).find(|(axis, _)| !axis.is_uniform())?;
+        Some(match axis.is_stretched() {
+            true => format!("the stretched axis grid.{name}"),
+            false => "the radius of grid.coordinates".to_owned(),
+        })
+    }
+
+    pub fn obstacle_to_consistent(&self) -> Option<String> {
+        let by_axis =
+            (self.conductivity.len() > 1).then(|| "an equation.conductivity for each axis".to_owned());
+        by_axis.or_else(|| self.obstacle_to_series()).or_else(|| self.uneven_axis())
+    }
+}

@@ -1,0 +1,60 @@
+//! What the solver tells its user: warnings, progress and detail.
+//!
+//! All of it goes to the `log` facade. Within [`collect`], only the root's does, and the warnings are also kept for a
+//! caller who has no logger.
+
+use std::cell::RefCell;
+use std::fmt::Arguments;
+
+use log::Level;
+
+struct Audience {
+    is_root: bool,
+    warnings: Vec<String>,
+}
+
+thread_local! {
+    static AUDIENCE: RefCell<Option<Audience>> = const { RefCell::new(None) };
+}
+
+macro_rules! warning {
+    ($($text:tt)+) => { $crate::notice::tell(::log::Level::Warn, format_args!($($text)+)) };
+}
+
+macro_rules! info {
+    ($($text:tt)+) => { $crate::notice::tell(::log::Level::Info, format_args!($($text)+)) };
+}
+
+/// The text is not even formed unless it is logged.
+macro_rules! detail {
+    ($($text:tt)+) => {
+        if ::log::log_enabled!(::log::Level::Debug) {
+            $crate::notice::tell(::log::Level::Debug, format_args!($($text)+))
+        }
+    };
+}
+
+pub fn tell(level: Level, text: Arguments) {
+    let is_heard = AUDIENCE.with_borrow_mut(|audience| {
+        let Some(Audience { is_root, warnings }) = audience else { return true };
+        warnings.extend((level == Level::Warn).then(|| text.to_string()));
+        *is_root
+    });
+    if is_heard {
+        log::log!(target: env!("CARGO_CRATE_NAME"), level, "{text}");
+    }
+}
+
+/// Runs `work`, and returns its warnings with its result.
+pub fn collect<T>(is_root: bool, work: impl FnOnce() -> T) -> (T, Vec<String>) {
+    /// Puts the enclosing audience back, even if `work` panics.
+    struct Restore(Option<Audience>);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            AUDIENCE.set(self.0.take());
+        }
+    }
+    let _enclosing = Restore(AUDIENCE.replace(Some(Audience { is_root, warnings: Vec::new() })));
+    let result = work();
+    (result, AUDIENCE.take().map(|audience| audience.warnings).unwrap_or_default())
+}
