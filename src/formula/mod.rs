@@ -258,6 +258,13 @@ impl Formula {
     }
 }
 
+/// Equal formulas have the same value everywhere, bit for bit, however they were spelled.
+impl PartialEq for Formula {
+    fn eq(&self, other: &Self) -> bool {
+        self.nodes == other.nodes
+    }
+}
+
 impl fmt::Display for Formula {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(&self.canonical)

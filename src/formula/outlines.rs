@@ -137,6 +137,19 @@ impl Formula {
         degrees[degrees.len() - 1] < HIGHER
     }
 
+    /// Whether the value may jump as a field's value changes, because a comparison, `floor`, `sign` or a branch sees it.
+    pub fn jumps_with_field(&self, index: usize) -> bool {
+        let mut uses_field: Vec<bool> = Vec::with_capacity(self.nodes.len());
+        self.nodes.iter().any(|&node| {
+            let uses = node == Node::Field(index) || node.arguments().any(|argument| uses_field[argument]);
+            uses_field.push(uses);
+            match node {
+                Node::Select(test, a, b) => uses_field[test] && !self.is_masked_product(test, a, b),
+                _ => uses && is_stepwise(node),
+            }
+        })
+    }
+
     /// Whether `if(test, then, otherwise)` only spares a product that has `test` as a factor.
     fn is_masked_product(&self, test: Id, then: Id, otherwise: Id) -> bool {
         matches!(self.nodes[then], Node::Binary(Binary::Mul, a, b) if a == test || b == test)

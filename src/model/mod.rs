@@ -8,7 +8,7 @@ use crate::formula::Formula;
 use crate::grid::{End, Grid, Location, Scheme, Side, Symmetry};
 
 /// A formula, and the key to name when something is wrong with its values.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Keyed {
     /// Such as `equation.source`, or `equation.source (derived from equation.exact)`.
     pub key: String,
@@ -37,7 +37,7 @@ pub struct Problem {
 }
 
 /// An entry of `[regions]`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Region {
     pub name: String,
     pub place: Place,
@@ -55,7 +55,7 @@ pub enum HeldAt {
 }
 
 /// Where a region lies. A condition holds where its formula is not zero.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Place {
     Volume(Keyed),
     Side(Side, Keyed),
@@ -63,7 +63,7 @@ pub enum Place {
 }
 
 /// What a region does to the problem.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Effect {
     /// u is given there.
     Value(Keyed),

@@ -45,3 +45,19 @@ fn a_zero_factor_switches_a_function_of_u_off_but_not_the_reverse() {
     assert_eq!(value(&parse("sqrt(u)*(x > 1)*x"), 3.0, 4.0), 6.0);
     assert!(value(&parse("log(x)*sin(u)"), -1.0, 0.0).is_nan());
 }
+
+#[test]
+fn formulas_are_equal_if_they_simplify_alike() {
+    assert_eq!(parse("lambda*x + 0*u"), parse("6*x"));
+    assert_ne!(parse("lambda*x"), parse("n*x"));
+}
+
+#[test]
+fn a_formula_jumps_with_a_field_that_a_step_or_a_branch_sees() {
+    for text in ["k > 1", "floor(2*k)", "x*sign(k - j)", "if(k, 1, 2)", "(k == 2)*sinh(u)"] {
+        assert!(parse(text).jumps_with_field(1), "{text}");
+    }
+    for text in ["exp(k)", "max(k, 1)", "k*sinh(u)", "if(j > 0, k, 1)", "k*(x < 1)"] {
+        assert!(!parse(text).jumps_with_field(1), "{text}");
+    }
+}
