@@ -17,7 +17,7 @@ mod turning;
 use std::fmt;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-pub use evaluate::{Evaluator, RowInput, Taylor};
+pub use evaluate::{Evaluator, Machine, Registers, RowInput, Taylor};
 use graph::{Dependence, Graph, Id, Node};
 pub use interval::{Domain, Interval};
 use operation::{Binary, Unary};

@@ -27,8 +27,8 @@ impl Role {
 #[derive(Debug)]
 pub struct Mask {
     pub roles: Vec<Role>,
-    /// Over all ranks.
-    pub has_holes: bool,
+    /// Whether any node is a hole, on any rank.
+    has_hole_nodes: bool,
     /// The volume of the unknowns that are not left out, in mean cells.
     pub share: f64,
     cover: Option<Arc<Cover>>,
@@ -60,13 +60,13 @@ impl Slab {
         codes.exchange_halos(self);
         let roles: Vec<_> = codes.iter().map(|&code| Role::ALL[code as usize]).collect();
         let has = |role: Role| self.world.any(roles[self.owned_span()].contains(&role));
-        let has_holes = has(Role::Hole);
-        if !has_holes && !has(Role::Given) && cover.is_none() {
+        let has_hole_nodes = has(Role::Hole);
+        if !has_hole_nodes && !has(Role::Given) && cover.is_none() {
             return whole;
         }
         codes.iter_mut().for_each(|code| *code = f64::from(*code == 0.0));
         let share = super::vector::total(self, &codes);
-        Self { mask: Some(Mask { roles, has_holes, share, cover }.into()), ..whole }
+        Self { mask: Some(Mask { roles, has_hole_nodes, share, cover }.into()), ..whole }
     }
 
     pub fn unmasked(&self) -> Self {
@@ -78,8 +78,9 @@ impl Slab {
         self.mask.as_ref().map_or(Role::Ordinary, |mask| mask.roles[place])
     }
 
+    /// Whether any part of the domain is a hole: a node, or in finite elements only a cell.
     pub fn has_holes(&self) -> bool {
-        self.mask.as_ref().is_some_and(|mask| mask.has_holes || mask.cover.is_some())
+        self.mask.as_ref().is_some_and(|mask| mask.has_hole_nodes || mask.cover.is_some())
     }
 
     pub fn cover(&self) -> Option<&Arc<Cover>> {
@@ -108,9 +109,9 @@ impl Slab {
         }
     }
 
-    /// The same for holes only.
+    /// As [`Self::fill_left_out`], but it spares the nodes of given value.
     pub fn fill_holes_from(&self, start: usize, values: &mut [f64], filler: f64) {
-        if let Some(mask) = self.mask.as_ref().filter(|mask| mask.has_holes) {
+        if let Some(mask) = self.mask.as_ref().filter(|mask| mask.has_hole_nodes) {
             overwrite(values, &mask.roles[start..], Role::Hole, filler);
         }
     }

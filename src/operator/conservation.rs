@@ -54,17 +54,17 @@ fn add_given_flows(slab: &Slab, edges: &Edges, u: &Field, [gross, sensitivity]: 
 }
 
 /// Collective.
-fn flows(equation: &mut Equation, at: &Linearised) -> Flows {
+fn flows(equation: &Equation, at: &Linearised) -> Flows {
     let (Equation { slab, reaction, load, .. }, edges) = (equation, &at.edges);
     let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
     let [mut net, mut gross, mut sensitivity] = [(); 3].map(|()| ExactSum::default());
-    let mut values = vec![0.0; nodes];
+    let (mut values, mut rows) = (vec![0.0; nodes], reaction.rows());
     for row in slab.unknown_rows() {
         let (u, values) = (&at.u[row.start..][..nodes], &mut values[columns.clone()]);
         net.add(row_total(slab, row, &at.residual[slab.unknowns(row)]));
         gross.add(row_magnitude(slab, row, &load[slab.unknowns(row)]));
         if !reaction.is_absent() {
-            gross.add(row_magnitude(slab, row, &reaction.lumped_row(row, u, u)[columns.clone()]));
+            gross.add(row_magnitude(slab, row, &rows.lumped_row(row, u, u)[columns.clone()]));
             at.slope.row(slab, row, values);
             multiply(values, &u[columns.clone()]);
             sensitivity.add(row_magnitude(slab, row, values));
@@ -83,13 +83,13 @@ fn flows(equation: &mut Equation, at: &Linearised) -> Flows {
 }
 
 /// The share of all that flows by which an iterate is out of balance, beyond what the rounding of u explains. Collective.
-pub fn imbalance(equation: &mut Equation, at: &Linearised) -> f64 {
+pub fn imbalance(equation: &Equation, at: &Linearised) -> f64 {
     let Flows { net, gross, rounding } = flows(equation, at);
     ((net - rounding) / gross).max(0.0)
 }
 
 /// The share of what crosses the sides and outlines that the rounding of `u` may decide. Collective.
-pub fn rounding_of_inflows(equation: &mut Equation, edges: &Edges, u: &Field) -> f64 {
+pub fn rounding_of_inflows(equation: &Equation, edges: &Edges, u: &Field) -> f64 {
     let [mut gross, mut sensitivity] = [(); 2].map(|()| ExactSum::default());
     add_given_flows(&equation.slab, edges, u, [&mut gross, &mut sensitivity]);
     equation.reaction.add_side_flows(&equation.volumes, u, [&mut gross, &mut sensitivity]);
@@ -99,15 +99,15 @@ pub fn rounding_of_inflows(equation: &mut Equation, edges: &Edges, u: &Field) ->
 
 /// Whether more than a `tolerance` of all that flows is stranded at a node where a(u) has all but vanished, so that no
 /// error within the tolerance explains it. Collective.
-pub(super) fn is_stranded(equation: &mut Equation, at: &Linearised, tolerance: f64) -> bool {
+pub(super) fn is_stranded(equation: &Equation, at: &Linearised, tolerance: f64) -> bool {
     let Some(conductances) = at.edges.conductances().filter(|_| equation.conductivity_uses_u()) else {
         return false;
     };
-    let (slab, columns) = (equation.slab.clone(), equation.slab.grid.axes[0].unknowns());
+    let (slab, columns) = (&equation.slab, equation.slab.grid.axes[0].unknowns());
     let ([mut values, mut slopes], mut most) = ([(); 2].map(|()| vec![0.0; columns.len()]), 0.0);
     for row in slab.unknown_rows() {
         conductances.diagonal(true, row, columns.clone(), &mut values);
-        at.slope.row(&slab, row, &mut slopes);
+        at.slope.row(slab, row, &mut slopes);
         for ((value, slope), residual) in values.iter_mut().zip(&slopes).zip(&at.residual[slab.unknowns(row)])
         {
             *value = (residual.abs() - OWN_STEP * tolerance * at.size * (*value + slope.abs())).max(0.0);
@@ -121,17 +121,18 @@ pub(super) fn is_stranded(equation: &mut Equation, at: &Linearised, tolerance: f
 
 /// Whether in some part that holes close off the reaction misses the load, by more than an error within the
 /// `tolerance` explains. Collective.
-pub(super) fn is_closed_part_unbalanced(equation: &mut Equation, at: &Linearised, tolerance: f64) -> bool {
+pub(super) fn is_closed_part_unbalanced(equation: &Equation, at: &Linearised, tolerance: f64) -> bool {
     let Equation { closed_parts: Some(parts), slab, reaction, load, volumes, .. } = equation else {
         return false;
     };
     let (nodes, [mut values, mut nearby]) = (slab.grid.axes[0].nodes(), [(); 2].map(|()| Field::zeros(slab)));
+    let mut rows = reaction.rows();
     let step = if at.size > 0.0 { NEARBY * at.size } else { 1.0 };
     for row @ Row { start, .. } in slab.unknown_rows() {
         let u = &at.u[start..][..nodes];
         let moved: Vec<_> = u.iter().map(|u| u + step).collect();
-        values[start..][..nodes].copy_from_slice(reaction.lumped_row(row, u, u));
-        nearby[start..][..nodes].copy_from_slice(reaction.lumped_row(row, u, &moved));
+        values[start..][..nodes].copy_from_slice(rows.lumped_row(row, u, u));
+        nearby[start..][..nodes].copy_from_slice(rows.lumped_row(row, u, &moved));
     }
     // Without kinks, a reaction that is zero nearby too has not found a root: it has underflowed.
     let is_kinked = reaction.kinked().is_some();

@@ -1,6 +1,5 @@
 //! A problem's coefficients on one grid.
 
-use std::rc::Rc;
 use std::sync::Arc;
 
 use super::conduction::{Assembler, Conductances, Edges, Law, Material, saturation};
@@ -29,11 +28,11 @@ pub struct Equation {
     pub slab: Slab,
     pub scheme: Scheme,
     /// Where a depends on u these are for an a of 1, and each iterate has its own.
-    pub edges: Rc<Edges>,
+    pub edges: Arc<Edges>,
     law: Option<(Law, Assembler)>,
     /// As [`saturation::limits`], if there are any.
     limits: Option<[f64; 2]>,
-    pub volumes: Rc<Volumes>,
+    pub volumes: Arc<Volumes>,
     pub given: GivenValues,
     pub reaction: Reaction,
     /// From the source, the inflows that are free of u and the regions with totals, at every node.
@@ -53,7 +52,7 @@ impl Equation {
     /// Samples the problem on `slab`, and refuses values that no solver could use. Collective.
     pub fn new(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Self> {
         let _span = clock::enter(Phase::Setup);
-        let volumes = Rc::new(Volumes::new(slab));
+        let volumes = Arc::new(Volumes::new(slab));
         let Shape { mut slab, given, conduction, has_leaky_corners } =
             Shape::new(problem, &slab.unmasked(), &volumes, data)?;
         let mut notices = Vec::from_iter(has_leaky_corners.then(|| LEAKY_CORNERS.to_owned()));
@@ -73,7 +72,7 @@ impl Equation {
                 let Listed { mut assembler, mut conductances, conductivity, law } = *listed;
                 if conductivity.vanishes {
                     let count;
-                    (slab, count) = without_pockets(&slab, &conductances, &given, (&mut reaction, &load))?;
+                    (slab, count) = without_pockets(&slab, &conductances, &given, (&reaction, &load))?;
                     notices.extend((count > 0).then(|| pocket_notice(count)));
                     conductances.cut_holes(&slab);
                     slab.fill_holes(&mut load, 0.0);
@@ -141,18 +140,20 @@ impl Equation {
     }
 
     /// The edges for a `u` with halos, and unless they are `lagged` how they change with it. Collective.
-    pub fn edges_at(&mut self, u: &Field, lagged: bool) -> Rc<Edges> {
-        match &mut self.law {
+    pub fn edges_at(&self, u: &Field, lagged: bool) -> Arc<Edges> {
+        match &self.law {
             Some((law, assembler)) => {
-                self.edges.reassembled(assembler.assemble(Material::OfU(law, u, !lagged))).into()
+                self.edges.reassembled(assembler.assemble(Material::OfU(law.rows(), u, !lagged))).into()
             }
             None => self.edges.clone(),
         }
     }
 
-    /// As [`Law::conducts_at`]. Collective.
-    pub fn conducts_at(&mut self, value: f64, may_vanish: bool) -> bool {
-        self.law.as_mut().is_none_or(|(law, _)| law.conducts_at(&self.slab, &self.volumes, value, may_vanish))
+    /// Whether a is above zero around every unknown where u is `value`; or if it `may_vanish`, not below. Collective.
+    pub fn conducts_at(&self, value: f64, may_vanish: bool) -> bool {
+        self.law
+            .as_ref()
+            .is_none_or(|(law, _)| law.rows().conducts_at(&self.slab, &self.volumes, value, may_vanish))
     }
 
     /// Whether u has gone so far that a can carry no more, and so is no solution. Collective.
@@ -164,11 +165,12 @@ impl Equation {
         })
     }
 
-    /// As [`Law::steer`], for a step from an iterate with these `edges`; 0 if a is free of u. Collective.
-    pub fn steer(&mut self, edges: &Edges, step: (&Field, &mut Field), bends: bool) -> f64 {
-        let Some((law, _)) = &mut self.law else { return 0.0 };
+    /// Shortens a step from an iterate with these `edges` where it would leave no conductivity, and if it `bends` takes it in
+    /// Kirchhoff's potential. Returns the largest relative change of a. Collective.
+    pub fn steer(&self, edges: &Edges, step: (&Field, &mut Field), bends: bool) -> f64 {
+        let Some((law, _)) = &self.law else { return 0.0 };
         let (from, to, _span) = (step.0, step.1, clock::enter(Phase::Operator));
-        let change = law.steer(&self.slab, &self.volumes, (from, to), edges.conductivity.max, bends);
+        let change = law.rows().steer(&self.slab, &self.volumes, (from, to), edges.conductivity.max, bends);
         self.settle(to);
         change
     }
@@ -194,16 +196,16 @@ impl Equation {
     }
 
     /// Where a depends on u, the level of a floating u decides its shape too. It is then that of `model`. Collective.
-    pub fn take_mean_of(&mut self, model: Option<&Keyed>, data: &[DataField]) -> Result<()> {
+    pub fn take_mean_of(&mut self, model: Option<&Keyed>) -> Result<()> {
         if let Some(model) = model.filter(|_| self.is_floating && self.conductivity_uses_u()) {
-            self.mean = vector::mean(&self.slab, &sample_nodes(&self.slab, model, data)?);
+            self.mean = vector::mean(&self.slab, &sample_nodes(&self.slab, model, &self.data)?);
         }
         Ok(())
     }
 
     /// A formula for u, settled. Collective.
-    pub fn guess(&self, guess: &Keyed, data: &[DataField]) -> Result<Field> {
-        let sampler = Sampler::new(&self.slab, Patch::volume(&self.slab, Location::Nodes), guess, data);
+    pub fn guess(&self, guess: &Keyed) -> Result<Field> {
+        let sampler = Sampler::new(&self.slab, Patch::volume(&self.slab, Location::Nodes), guess, &self.data);
         let mut u = sampler.for_unknowns(Scheme::Lumped).into_field()?;
         self.settle(&mut u);
         Ok(u)
@@ -218,9 +220,9 @@ impl Equation {
     }
 
     /// The load of one more source in the volume, such as the auxiliary function. Collective.
-    pub fn load_of(&self, problem: &Problem, source: &Keyed, data: &[DataField]) -> Result<Field> {
+    pub fn load_of(&self, source: &Keyed) -> Result<Field> {
         let volume = Patch::volume(&self.slab, Location::Nodes);
-        integrate(problem, &self.slab, [(volume, source.clone())].into_iter(), data)
+        integrate(&self.problem, &self.slab, [(volume, source.clone())].into_iter(), &self.data)
     }
 
     /// `outflow(u) - load` at the unknowns of a row.
@@ -230,14 +232,15 @@ impl Equation {
     }
 
     /// Hands `visit` the residual at the unknowns of each row, for a `u` with halos. Collective.
-    pub fn for_residual_rows(&mut self, u: &Field, mut visit: impl FnMut(Row, &[f64])) {
+    pub fn for_residual_rows(&self, u: &Field, mut visit: impl FnMut(Row, &[f64])) {
         let _span = clock::enter(Phase::Operator);
-        let (slab, columns) = (self.slab.clone(), self.slab.grid.axes[0].unknowns());
+        let (slab, columns) = (&self.slab, self.slab.grid.axes[0].unknowns());
         let (mut residual, edges) = (vec![0.0; columns.len()], self.edges_at(u, true));
-        self.reaction.prepare(u);
+        let mut reaction = self.reaction.rows();
+        reaction.prepare(u);
         for row in slab.unknown_rows() {
             self.linear_residual(&edges, u, row, &mut residual);
-            add_scaled(&mut residual, 1.0, &self.reaction.row(u, row)[columns.clone()]);
+            add_scaled(&mut residual, 1.0, &reaction.row(u, row)[columns.clone()]);
             visit(row, &residual);
         }
     }
@@ -260,7 +263,7 @@ fn without_pockets(
     slab: &Slab,
     conductances: &Conductances,
     given: &GivenValues,
-    (reaction, load): (&mut Reaction, &Field),
+    (reaction, load): (&Reaction, &Field),
 ) -> Result<(Slab, u64)> {
     let mut net = (!reaction.is_absent()).then(|| load.duplicate());
     net.iter_mut().for_each(|net| reaction.subtract_from(net));
@@ -300,7 +303,8 @@ fn integrate(
     let mut load = Field::zeros(slab);
     if !samplers.is_empty() {
         let mut mass =
-            Mass::new(slab, problem.scheme, samplers.iter().map(|sampler| sampler.patch().clone()).collect());
+            Mass::new(slab, problem.scheme, samplers.iter().map(|sampler| sampler.patch().clone()).collect())
+                .rows();
         let mut values = |index: usize, row, out: &mut [f64]| samplers[index].sample(row, out);
         mass.prepare(&mut values);
         for row in slab.rows(Location::Nodes) {

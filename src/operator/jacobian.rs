@@ -2,7 +2,7 @@
 
 use super::conduction::{Edges, Operands};
 use super::linearised::{Linearised, Slope};
-use super::reaction::{Reaction, Tangent};
+use super::reaction::{Reaction, ReactionRows, Tangent};
 use crate::grid::vector::{add_product, add_scaled};
 use crate::grid::{End, Field, Row, Slab};
 use crate::krylov::Operator;
@@ -89,15 +89,15 @@ impl<'m> Matrix<'m> {
 
 pub struct Jacobian<'j> {
     slab: &'j Slab,
-    reaction: &'j mut Reaction,
+    reaction: ReactionRows<'j>,
     matrix: Matrix<'j>,
     /// One row of all nodes.
     spread: Vec<f64>,
 }
 
 impl<'j> Jacobian<'j> {
-    pub fn new(slab: &'j Slab, reaction: &'j mut Reaction, matrix: Matrix<'j>) -> Self {
-        Self { slab, reaction, matrix, spread: vec![0.0; slab.grid.axes[0].nodes()] }
+    pub fn new(slab: &'j Slab, reaction: &'j Reaction, matrix: Matrix<'j>) -> Self {
+        Self { slab, reaction: reaction.rows(), matrix, spread: vec![0.0; slab.grid.axes[0].nodes()] }
     }
 }
 

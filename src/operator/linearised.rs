@@ -1,6 +1,6 @@
 //! An iterate with its residual and the reaction's slope there.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::conduction::Edges;
 use super::conservation::{DIED_AWAY, ROUNDING_OF_SUMS, is_closed_part_unbalanced, is_stranded};
@@ -15,7 +15,7 @@ use crate::parallel::ExactSum;
 const HARMLESS_SLOPE: f64 = 1e-4;
 /// Secants are not taken over less than this share of max |u|, where rounding would decide them.
 const FINEST_RESOLUTION: f64 = 1e-12;
-/// The same where u is zero; its square is still a normal number.
+/// The shortest secant where u is zero; its square is still a normal number.
 const FINEST_AT_ZERO: f64 = 1e-100;
 /// The consistent scheme's Jacobian is taken as symmetric where that changes a step by less than this.
 const NEGLIGIBLE_ASYMMETRY: f64 = 1e-3;
@@ -70,12 +70,14 @@ pub struct Linearised {
     pub residual: Field,
     /// Its largest magnitude at the unknowns; not finite outside the reaction's domain.
     pub residual_size: f64,
-    pub edges: Rc<Edges>,
+    pub edges: Arc<Edges>,
     /// Of the lumped reaction.
     pub slope: Slope,
     pub(super) rule: SlopeRule,
     /// The error of u is at least this.
     pub least_error: f64,
+    /// False if u would pass for converged, though what flows is stranded at a node or out of balance in a closed part.
+    pub conserves: bool,
     /// Whether a consistent mass matrix spreads the part of the slope that comes from the volume.
     is_spread: bool,
     /// That part, if the sides add another.
@@ -116,14 +118,14 @@ impl Balance {
 
 impl Linearised {
     /// At a `u` with halos, for solving to `tolerance`. Collective.
-    pub fn new(equation: &mut Equation, u: Field, tolerance: f64) -> Self {
+    pub fn new(equation: &Equation, u: Field, tolerance: f64) -> Self {
         Self::with_lag(equation, u, tolerance, false)
     }
 
     /// With the slope and the edges that Picard's method uses if `lagged`. Collective.
-    pub fn with_lag(equation: &mut Equation, u: Field, tolerance: f64, lagged: bool) -> Self {
+    pub fn with_lag(equation: &Equation, u: Field, tolerance: f64, lagged: bool) -> Self {
         let _span = clock::enter(Phase::Operator);
-        let slab = &equation.slab.clone();
+        let slab = &equation.slab;
         let size = vector::max_norm(slab, &u);
         let edges = equation.edges_at(&u, lagged);
         let (least_a, diagonal) = (edges.conductivity.min, edges.laplacian_diagonal());
@@ -144,6 +146,7 @@ impl Linearised {
             slope: Slope { field: reacts.then(|| Field::unset(slab)), ..Slope::uniform(0.0) },
             rule,
             least_error: 0.0,
+            conserves: true,
             is_spread,
             volume_slope: (is_spread && equation.reaction.acts_on_sides()).then(|| Field::unset(slab)),
         };
@@ -152,11 +155,9 @@ impl Linearised {
         let largest_row = largest_stiffness + 3.0 * at.slope.steepest().min(f64::MAX / 4.0);
         at.least_error = at.least_error.max(at.residual_size / largest_row);
         let tolerance = tolerance.max(FINEST_RESOLUTION);
-        if at.least_error <= tolerance * size
-            && (is_stranded(equation, &at, tolerance) || is_closed_part_unbalanced(equation, &at, tolerance))
-        {
-            at.least_error = f64::INFINITY;
-        }
+        at.conserves = !(at.least_error <= tolerance * size
+            && (is_stranded(equation, &at, tolerance)
+                || is_closed_part_unbalanced(equation, &at, tolerance)));
 
         let widest = slab.grid.axes.iter().map(|axis| axis.spacing()).fold(0.0, f64::max);
         let asymmetry = at.slope.steepest() * widest.powi(2) / (6.0 * least_a);
@@ -172,23 +173,23 @@ impl Linearised {
     }
 
     /// Fills in the residual and the slopes, in one pass. Collective.
-    fn evaluate(&mut self, equation: &mut Equation) {
-        let (slab, u) = (&equation.slab.clone(), &self.u);
+    fn evaluate(&mut self, equation: &Equation) {
+        let (slab, u) = (&equation.slab, &self.u);
         let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
         let mut volume_slopes = vec![0.0; nodes * usize::from(self.volume_slope.is_some())];
         let (mut largest, mut range) = (0.0, if self.slope.field.is_some() { EMPTY_RANGE } else { [0.0; 2] });
         let mut balance = (!equation.given.exist() && !self.rule.lagged).then(Balance::default);
-        equation.reaction.prepare(u);
+        let mut rows = equation.reaction.rows();
+        rows.prepare(u);
         for row in slab.unknown_rows() {
             let (span, residual) = (slab.unknowns(row), &mut self.residual[row.start..][..nodes]);
             self.edges.outflow(u, row, 0..nodes, residual);
             add_scaled(residual, -1.0, &equation.load[row.start..]);
             if let Some(slope) = &mut self.slope.field {
                 let (u_row, slopes) = (&u[row.start..][..nodes], &mut slope[row.start..][..nodes]);
-                let mut reaction =
-                    equation.reaction.linearise_row(row, u_row, self.rule, slopes, &mut volume_slopes);
+                let mut reaction = rows.linearise_row(row, u_row, self.rule, slopes, &mut volume_slopes);
                 if equation.scheme == Scheme::Consistent {
-                    reaction = equation.reaction.row(u, row);
+                    reaction = rows.row(u, row);
                 }
                 add_scaled(residual, 1.0, reaction);
                 let (reaction, slopes) = (&reaction[columns.clone()], &slopes[columns.clone()]);

@@ -1,5 +1,7 @@
 //! From values at the nodes of the volume and of its sides to loads, by the scheme's mass matrices.
 
+use std::sync::Arc;
+
 use super::conduction::{Operands, Stencil};
 use super::patch::Patch;
 use crate::grid::vector::add_scaled;
@@ -18,44 +20,64 @@ enum Stored {
     Layer(Vec<f64>),
 }
 
-/// Adds up the loads of several patches. For each set of values, call [`Self::prepare`] and then
-/// [`Self::row`]: the lumped scheme evaluates in the second and stores nothing, the consistent one in the first.
+/// Adds up the loads of several patches.
 pub struct Mass {
     slab: Slab,
-    stencil: Stencil,
+    /// Only the consistent scheme has one, and spreads values to the neighbouring nodes.
+    stencil: Option<Stencil>,
     patches: Vec<Patch>,
+}
+
+impl Mass {
+    /// A volume patch, if there is one, comes first.
+    pub fn new(slab: &Slab, scheme: Scheme, patches: Vec<Patch>) -> Arc<Self> {
+        let stencil =
+            (scheme == Scheme::Consistent && !patches.is_empty()).then(|| Stencil::new(slab, scheme));
+        Arc::new(Self { slab: slab.clone(), stencil, patches })
+    }
+
+    pub fn rows(self: &Arc<Self>) -> MassRows {
+        MassRows { mass: self.clone(), stored: Vec::new(), part: Vec::new(), total: Vec::new() }
+    }
+
+    /// Room for a patch's values, all of which [`MassRows::prepare`] sets.
+    fn storage(&self, patch: &Patch) -> Stored {
+        let Slab { grid, world, .. } = &self.slab;
+        match patch.side {
+            None => Stored::Volume(Field::unset(&self.slab)),
+            Some(side) if side.axis == 0 => {
+                let thin = Slab::new(grid.with_cells(&[1, grid.stack().cells]), *world);
+                let field = Field::zeros(&thin);
+                Stored::Column(thin, field)
+            }
+            Some(_) => Stored::Layer(vec![0.0; grid.axes[0].nodes()]),
+        }
+    }
+}
+
+/// The scratch for a [`Mass`], allocated when it is first used. For each set of values, call [`Self::prepare`] and then
+/// [`Self::row`]: the lumped scheme evaluates in `row` and stores nothing, the consistent one evaluates in `prepare`.
+pub struct MassRows {
+    mass: Arc<Mass>,
     /// By patch; empty in the lumped scheme.
     stored: Vec<Stored>,
     part: Vec<f64>,
     total: Vec<f64>,
 }
 
-impl Mass {
-    /// A volume patch, if there is one, comes first.
-    pub fn new(slab: &Slab, scheme: Scheme, patches: Vec<Patch>) -> Self {
-        let nodes = slab.grid.axes[0].nodes();
-        let store = |patch: &Patch| match patch.side {
-            None => Stored::Volume(Field::zeros(slab)),
-            Some(side) if side.axis == 0 => {
-                let thin = Slab::new(slab.grid.with_cells(&[1, slab.grid.stack().cells]), slab.world);
-                let field = Field::zeros(&thin);
-                Stored::Column(thin, field)
-            }
-            Some(_) => Stored::Layer(vec![0.0; nodes]),
-        };
-        let stored = patches.iter().filter(|_| scheme == Scheme::Consistent).map(store).collect();
-        let stencil = Stencil::new(slab, scheme);
-        Self { slab: slab.clone(), stencil, patches, stored, part: vec![0.0; nodes], total: vec![0.0; nodes] }
-    }
-
+impl MassRows {
     /// Collective.
     pub fn prepare(&mut self, values: &mut impl Values) {
-        for (index, (patch, stored)) in self.patches.iter().zip(&mut self.stored).enumerate() {
-            let rows = patch.rows(&self.slab);
+        let Mass { slab, stencil, patches } = &*self.mass;
+        if stencil.is_some() && self.stored.is_empty() {
+            self.stored = patches.iter().map(|patch| self.mass.storage(patch)).collect();
+        }
+        for (index, (patch, stored)) in patches.iter().zip(&mut self.stored).enumerate() {
+            let rows = patch.rows(slab);
             match stored {
                 Stored::Volume(field) => {
                     rows.for_each(|row| values(index, row, &mut field[patch.span(row)]));
-                    field.exchange_halos(&self.slab);
+                    field.exchange_halos(slab);
                 }
                 Stored::Column(thin, field) => {
                     rows.for_each(|row| values(index, row, &mut field[thin.layer_start(row.layer)..][..1]));
@@ -68,25 +90,19 @@ impl Mass {
 
     /// The load at every node of a row.
     pub fn row(&mut self, row: Row, values: &mut impl Values) -> &[f64] {
-        if self.stored.is_empty() {
+        let Mass { slab, stencil: Some(stencil), patches } = &*self.mass else {
             return self.lumped_row(row, values);
-        }
-        let (x, stack) = (&self.slab.grid.axes[0], self.slab.grid.stack());
+        };
+        assert_eq!(self.stored.len(), patches.len(), "the values are prepared first");
+        let (x, stack) = (&slab.grid.axes[0], slab.grid.stack());
         let smoothed = |[low, own, high]: [f64; 3]| (4.0 * own + (low + high)) / 6.0;
-        self.total.fill(0.0);
-        for (patch, stored) in
-            self.patches.iter().zip(&self.stored).filter(|(patch, _)| patch.covers(&self.slab, row))
-        {
-            let density = patch.density(&self.slab);
+        self.total.clear();
+        self.total.resize(x.nodes(), 0.0);
+        for (patch, stored) in patches.iter().zip(&self.stored).filter(|(patch, _)| patch.covers(slab, row)) {
+            let density = patch.density(slab);
             match stored {
                 Stored::Volume(field) => {
-                    self.stencil.mass(
-                        Operands::Uniform(1.0, field),
-                        false,
-                        row,
-                        0..x.nodes(),
-                        &mut self.total,
-                    );
+                    stencil.mass(Operands::Uniform(1.0, field), false, row, 0..x.nodes(), &mut self.total);
                 }
                 Stored::Column(thin, field) => {
                     let (own, step) = (thin.layer_start(row.layer), thin.grid.layer_nodes());
@@ -114,21 +130,22 @@ impl Mass {
 
     /// The load at every node of a row by the lumped mass matrices, whatever the scheme.
     pub fn lumped_row(&mut self, row: Row, values: &mut impl Values) -> &[f64] {
-        if self.patches.first().is_none_or(|patch| patch.side.is_some()) {
+        let Mass { slab, patches, .. } = &*self.mass;
+        self.total.resize(slab.grid.axes[0].nodes(), 0.0);
+        if patches.first().is_none_or(|patch| patch.side.is_some()) {
             self.total.fill(0.0);
         }
-        for (index, patch) in
-            self.patches.iter().enumerate().filter(|(_, patch)| patch.covers(&self.slab, row))
-        {
+        for (index, patch) in patches.iter().enumerate().filter(|(_, patch)| patch.covers(slab, row)) {
             if patch.side.is_none() {
                 values(index, row, &mut self.total);
             } else {
-                let part = &mut self.part[patch.columns.clone()];
+                self.part.resize(self.part.len().max(patch.columns.len()), 0.0);
+                let part = &mut self.part[..patch.columns.len()];
                 values(index, row, part);
-                add_scaled(&mut self.total[patch.columns.clone()], patch.density(&self.slab), part);
+                add_scaled(&mut self.total[patch.columns.clone()], patch.density(slab), part);
             }
         }
-        self.slab.keep_to_domain(row.start, &mut self.total);
+        slab.keep_to_domain(row.start, &mut self.total);
         &self.total
     }
 }

@@ -40,7 +40,7 @@ pub use jacobian::{DefiniteNeighbour, Jacobian, Matrix};
 pub use jumps::{Jumps, jumps};
 pub use linearised::{Linearised, Slope};
 pub use patch::Patch;
-pub use reaction::{Reaction, State, TRIAL_VALUES, Way, may_fall};
+pub use reaction::{Reaction, ReactionRows, State, TRIAL_VALUES, Way, may_fall};
 pub use regions::{Account, Footprint, Ledger};
 pub use revision::is_sampled_anew;
 pub use sampler::{check_finite, sample_nodes};

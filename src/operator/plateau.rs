@@ -4,6 +4,7 @@
 //! near edge of that plateau, and a step of Newton's may land anywhere on it.
 
 use super::equation::Equation;
+use super::reaction::ReactionRows;
 use crate::grid::{Field, Role, Row};
 
 /// Enough to find an edge to rounding.
@@ -23,7 +24,13 @@ impl Equation {
 
     /// How far each closed-off node of a row can move from `u` towards `start` before its reaction changes: less than
     /// `margin` counts as 0, and the whole way as infinity. The first of the `reaches` takes rises, and the second falls.
-    fn find_edges(&mut self, row: Row, [u, start]: [&Field; 2], margin: f64, reaches: &mut [Field; 2]) {
+    fn find_edges(
+        &self,
+        (rows, row): (&mut ReactionRows, Row),
+        [u, start]: [&Field; 2],
+        margin: f64,
+        reaches: &mut [Field; 2],
+    ) {
         let x = &self.slab.grid.axes[0];
         let mut open: Vec<_> = x.unknowns().filter(|k| self.is_closed_off(row.start + k)).collect();
         if open.is_empty() {
@@ -32,8 +39,7 @@ impl Equation {
         let [u, start] = [u, start].map(|field| &field[row.start..][..x.nodes()]);
         let mut near: Vec<_> =
             u.iter().zip(start).map(|(u, start)| u + (start - u).clamp(-margin, margin)).collect();
-        let [own, nearby, at_start] =
-            [u, &near, start].map(|to| self.reaction.lumped_row(row, u, to).to_vec());
+        let [own, nearby, at_start] = [u, &near, start].map(|to| rows.lumped_row(row, u, to).to_vec());
         for &k in open.iter().filter(|&&k| nearby[k] != own[k]) {
             reaches.iter_mut().for_each(|reach| reach[row.start + k] = 0.0);
         }
@@ -41,7 +47,7 @@ impl Equation {
         let (mut far, mut middle) = (start.to_vec(), u.to_vec());
         for _ in 0..if open.is_empty() { 0 } else { BISECTIONS } {
             open.iter().for_each(|&k| middle[k] = near[k].midpoint(far[k]));
-            let there = self.reaction.lumped_row(row, u, &middle);
+            let there = rows.lumped_row(row, u, &middle);
             open.iter().for_each(|&k| (if there[k] == own[k] { &mut near } else { &mut far })[k] = middle[k]);
         }
         open.iter()
@@ -50,11 +56,13 @@ impl Equation {
 
     /// The root `u` with each part that is more than `margin` into a plateau shifted back to its edge on the side of
     /// `start`; `None` if there is no such part. Collective.
-    pub fn back_from_plateau(&mut self, u: &Field, start: &Field, margin: f64) -> Option<Field> {
-        let slab = &self.slab.clone();
+    pub fn back_from_plateau(&self, u: &Field, start: &Field, margin: f64) -> Option<Field> {
+        let slab = &self.slab;
         let mut reaches = [(); 2].map(|()| Field::unset(slab));
         reaches.iter_mut().for_each(|reach| reach.fill(f64::INFINITY));
-        slab.unknown_rows().for_each(|row| self.find_edges(row, [u, start], margin, &mut reaches));
+        let mut rows = self.reaction.rows();
+        slab.unknown_rows()
+            .for_each(|row| self.find_edges((&mut rows, row), [u, start], margin, &mut reaches));
         for reach in &mut reaches {
             match &self.closed_parts {
                 Some(parts) => parts.spread_least(slab, reach),
@@ -73,13 +81,14 @@ impl Equation {
     }
 
     /// `u` with zero in the parts that holes close off, if that solves them all. Collective.
-    pub fn with_closed_parts_at_zero(&mut self, u: &Field) -> Option<Field> {
-        let (slab, mut zeroed) = (&self.slab.clone(), u.duplicate());
+    pub fn with_closed_parts_at_zero(&self, u: &Field) -> Option<Field> {
+        let (slab, mut zeroed) = (&self.slab, u.duplicate());
         slab.owned_span().filter(|&place| self.is_closed_off(place)).for_each(|place| zeroed[place] = 0.0);
         self.complete(&mut zeroed);
+        let mut rows = self.reaction.rows();
         let misses = slab.unknown_rows().any(|row| {
             let u = &zeroed[row.start..][..slab.grid.axes[0].nodes()];
-            let reaction = self.reaction.lumped_row(row, u, u).to_vec();
+            let reaction = rows.lumped_row(row, u, u);
             let is_off = |place: usize| reaction[place - row.start] != self.load[place];
             slab.unknowns(row).any(|place| self.is_closed_off(place) && is_off(place))
         });

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::cubature::{Averager, Compiled, Cubature, Rule};
 use super::patch::Patch;
 use crate::error::{Error, Result};
-use crate::formula::{Evaluator, Formula};
+use crate::formula::Formula;
 use crate::grid::data::{DataField, OnBorder};
 use crate::grid::vector::largest;
 use crate::grid::{Field, Location, Role, Row, Scheme, Slab};
@@ -16,7 +16,7 @@ pub struct Sampler<'a> {
     key: String,
     slab: Slab,
     averager: Averager<'a>,
-    formula: Compiled<Evaluator>,
+    formula: Compiled,
     /// Whether its values on the value sides are of no use.
     spares_sides: bool,
     fault: Option<Error>,
@@ -42,7 +42,7 @@ impl<'a> Sampler<'a> {
 
     pub fn with_rule(slab: &Slab, patch: Patch, keyed: &Keyed, data: &[DataField], rule: Rule<'a>) -> Self {
         let averager = Averager::new(Cubature::new(slab, patch, &keyed.formula, data, rule));
-        let (key, formula) = (keyed.key.clone(), averager.compile(&[&keyed.formula]));
+        let (key, formula) = (keyed.key.clone(), averager.cubature.compile(&[&keyed.formula]));
         Self { key, slab: slab.clone(), averager, formula, spares_sides: false, fault: None }
     }
 
@@ -56,7 +56,7 @@ impl<'a> Sampler<'a> {
     }
 
     pub fn evaluate(&mut self, row: Row, out: &mut [f64]) {
-        self.averager.evaluate(&mut self.formula, row, &[], &mut [out]);
+        self.averager.evaluate(&self.formula, row, &[], &mut [out]);
     }
 
     /// At nodes. A value that is not finite is a fault where it is of use, and elsewhere becomes zero.

@@ -1,6 +1,5 @@
 //! The domain that is left once holes and regions of given value are taken out, and the edges within it.
 
-use std::rc::Rc;
 use std::sync::Arc;
 
 use super::conduction::{self, Assembler, Conductances, Edges, Law, Material, Owner, Survey};
@@ -89,7 +88,7 @@ fn refuse_insulated_cells(problem: &Problem, slab: &Slab, conductances: &Conduct
 
 impl Shape {
     /// Collective.
-    pub fn new(problem: &Problem, slab: &Slab, volumes: &Rc<Volumes>, data: &[DataField]) -> Result<Self> {
+    pub fn new(problem: &Problem, slab: &Slab, volumes: &Arc<Volumes>, data: &[DataField]) -> Result<Self> {
         let marks = Marks::new(problem, slab, volumes, data)?;
         let is_unused = |row: Row, column| {
             let is_hollow = |region: usize| problem.regions[region].held_at == HeldAt::Outline;

@@ -73,7 +73,7 @@ fn equation_of(text: &str) -> (Slab, Equation) {
     (equation.slab.clone(), equation)
 }
 
-fn image(equation: &mut Equation, matrix: Matrix, v: &Field, adjoint: bool) -> Field {
+fn image(equation: &Equation, matrix: Matrix, v: &Field, adjoint: bool) -> Field {
     let Equation { slab, reaction, .. } = equation;
     let (mut jacobian, mut out) = (Jacobian::new(slab, reaction, matrix), Field::zeros(slab));
     jacobian.prepare(v, adjoint);
@@ -82,7 +82,7 @@ fn image(equation: &mut Equation, matrix: Matrix, v: &Field, adjoint: bool) -> F
 }
 
 /// At a random u plus `length` times `v`.
-fn linearised(equation: &mut Equation, length: f64, v: &Field) -> Linearised {
+fn linearised(equation: &Equation, length: f64, v: &Field) -> Linearised {
     let mut u = random_field(&equation.slab, 1);
     vector::add_scaled(&mut u, length, v);
     equation.complete(&mut u);
@@ -93,15 +93,47 @@ fn is_close(a: f64, b: f64) -> bool {
     (a - b).abs() <= 1e-11 * (1.0 + a.abs())
 }
 
+const _: () = {
+    const fn is_shared_between_threads<T: Send + Sync>() {}
+    is_shared_between_threads::<Equation>();
+};
+
+/// The bits of the residual at a random u, and of the Jacobian's product with a random vector, at the unknowns.
+fn applied(equation: &Equation, seed: u64) -> Vec<u64> {
+    let (slab, v) = (&equation.slab, random_field(&equation.slab, seed));
+    let at = linearised(equation, 0.5, &v);
+    let product = image(equation, Matrix::Jacobian(&at), &v, false);
+    let places = slab.unknown_rows().flat_map(|row| slab.unknowns(row));
+    places.flat_map(|place| [at.residual[place], product[place]].map(f64::to_bits)).collect()
+}
+
+proptest! {
+    #![proptest_config(seeded(60))]
+
+    #[test]
+    fn two_threads_can_apply_one_equation_at_once(text in any_problem(SCHEMES, with_any_conductivity())) {
+        let (equation, start) = (&equation_of(&text).1, &std::sync::Barrier::new(2));
+        let seeds = [2000, 3000];
+        let together = std::thread::scope(|scope| {
+            let apply = |seed| scope.spawn(move || {
+                start.wait();
+                applied(equation, seed)
+            });
+            seeds.map(apply).map(|thread| thread.join().unwrap())
+        });
+        prop_assert_eq!(together, seeds.map(|seed| applied(equation, seed)));
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(400))]
 
     #[test]
     fn the_stiffness_is_symmetric_and_positive(text in any_problem(SCHEMES, FEATURES.into())) {
-        let (slab, mut equation) = equation_of(&text);
+        let (slab, equation) = equation_of(&text);
         let fields = [2, 1000].map(|seed| random_field(&slab, seed));
         let edges = equation.edges.clone();
-        let images = fields.each_ref().map(|v| image(&mut equation, Matrix::WithSlope(&edges, &Slope::uniform(0.0)), v, false));
+        let images = fields.each_ref().map(|v| image(&equation, Matrix::WithSlope(&edges, &Slope::uniform(0.0)), v, false));
         let inner = |left: usize, right: usize| vector::inner(&slab, &fields[left], &images[right]);
         prop_assert!(is_close(inner(0, 1), inner(1, 0)) && inner(0, 0) > 0.0);
     }
@@ -119,10 +151,10 @@ proptest! {
 
     #[test]
     fn the_jacobian_is_the_residuals_derivative(text in any_problem(SCHEMES, with_any_conductivity())) {
-        let (slab, mut equation) = equation_of(&text);
+        let (slab, equation) = equation_of(&text);
         let v = random_field(&slab, 2000);
-        let [behind, at, ahead] = [-1e-5, 0.0, 1e-5].map(|length| linearised(&mut equation, length, &v));
-        let mut gap = image(&mut equation, Matrix::Jacobian(&at), &v, false);
+        let [behind, at, ahead] = [-1e-5, 0.0, 1e-5].map(|length| linearised(&equation, length, &v));
+        let mut gap = image(&equation, Matrix::Jacobian(&at), &v, false);
         let size = vector::max_over_unknowns(&slab, &gap);
         vector::add_scaled(&mut gap, -0.5e5, &ahead.residual);
         vector::add_scaled(&mut gap, 0.5e5, &behind.residual);
@@ -133,19 +165,19 @@ proptest! {
 
     #[test]
     fn its_adjoint_is_its_adjoint(text in any_problem(SCHEMES, with_any_conductivity())) {
-        let (slab, mut equation) = equation_of(&text);
+        let (slab, equation) = equation_of(&text);
         let [v, w] = [2000, 3000].map(|seed| random_field(&slab, seed));
-        let at = linearised(&mut equation, 0.0, &v);
-        let [forward, back] = [(&v, false), (&w, true)].map(|(v, adjoint)| image(&mut equation, Matrix::Jacobian(&at), v, adjoint));
+        let at = linearised(&equation, 0.0, &v);
+        let [forward, back] = [(&v, false), (&w, true)].map(|(v, adjoint)| image(&equation, Matrix::Jacobian(&at), v, adjoint));
         prop_assert!(is_close(vector::inner(&slab, &w, &forward), vector::inner(&slab, &back, &v)));
     }
 
     #[test]
     fn edges_and_leaks_hold_the_lumped_jacobians_energy(text in any_problem(&["lumped", "finite-volume"], FEATURES.into())) {
-        let (slab, mut equation) = equation_of(&text);
+        let (slab, equation) = equation_of(&text);
         let v = random_field(&slab, 2000);
-        let at = linearised(&mut equation, 0.0, &v);
-        let expected = vector::inner(&slab, &v, &image(&mut equation, Matrix::Jacobian(&at), &v, false));
+        let at = linearised(&equation, 0.0, &v);
+        let expected = vector::inner(&slab, &v, &image(&equation, Matrix::Jacobian(&at), &v, false));
         let network = DefiniteNeighbour::new(&slab, Matrix::Jacobian(&at));
         let (mut energy, mut values) = (0.0, vec![0.0; slab.grid.axes[0].unknowns().len()]);
         for row in slab.unknown_rows() {

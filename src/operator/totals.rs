@@ -40,7 +40,7 @@ impl Totals {
 /// The relative residual, and what enters at the nodes of `sides`, the value sides. That is what their equations
 /// lack, so all inflows together balance the integral of r - f. Collective.
 fn residual_and_value_sides(
-    equation: &mut Equation,
+    equation: &Equation,
     edges: &Edges,
     (u, known): (&Field, Option<&Field>),
     sides: &[Side],
@@ -49,6 +49,7 @@ fn residual_and_value_sides(
     let x = &slab.grid.axes[0];
     let (mut residual, mut largest_residual, mut largest_term) = (vec![0.0; x.nodes()], 0.0, 0.0);
     let mut entries: Vec<_> = sides.iter().map(|_| Vec::new()).collect();
+    let mut reaction = reaction.rows();
     reaction.prepare(u);
     for row in slab.rows(Location::Nodes).filter(|&row| !slab.is_repeat(row, 0)) {
         edges.outflow(u, row, 0..x.nodes(), &mut residual);
@@ -101,8 +102,8 @@ fn residual_and_value_sides(
 }
 
 /// What the formula of an inflow side lets in. Fails if no value on one of its faces lets that through.
-fn through_inflow(equation: &Equation, mut loss: Part, u: &Field) -> Result<Vec<Entry>> {
-    let (slab, patch) = (&equation.slab, loss.patch().clone());
+fn through_inflow(equation: &Equation, part: &Part, u: &Field) -> Result<Vec<Entry>> {
+    let (slab, patch, mut loss) = (&equation.slab, part.patch(), part.rows());
     let (mut losses, mut entries) = (vec![0.0; patch.columns.len()], Vec::new());
     for row in patch.rows(slab).filter(|_| patch.density(slab) > 0.0) {
         loss.evaluate(row, &u[patch.span(row)], &mut losses);
@@ -115,7 +116,7 @@ fn through_inflow(equation: &Equation, mut loss: Part, u: &Field) -> Result<Vec<
                      is on the side. The cells there may be too coarse: raise grid.cells, or grade the axis towards that side. If \
                      that does not help, lessen the flow",
                     patch.describe(slab, row, index),
-                    loss.key
+                    part.key
                 )));
             }
             let area =
@@ -136,7 +137,7 @@ fn through_inflow(equation: &Equation, mut loss: Part, u: &Field) -> Result<Vec<
 /// reaction again. Collective.
 pub fn totals(
     problem: &Problem,
-    equation: &mut Equation,
+    equation: &Equation,
     data: &[DataField],
     (u, edges): (&Field, &Edges),
     residual: Option<&Field>,
@@ -148,7 +149,7 @@ pub fn totals(
     let (slab, mut entries) = (&equation.slab, value_sides.into_iter().zip(on_nodes).collect::<Vec<_>>());
     for (side, inflow) in side_formulas(problem, End::Inflow) {
         let loss = Part::on_side(problem, slab, (side, &inflow), data, &equation.sources.on_faces);
-        entries.push((side, slab.world.agree(through_inflow(equation, loss, u))?));
+        entries.push((side, slab.world.agree(through_inflow(equation, &loss, u))?));
     }
     for (side, entries) in entries.iter_mut().filter(|_| slab.grid.is_centred()) {
         let is_across = |tie: &Tie| {

@@ -166,7 +166,7 @@ fn errors(equation: &Equation, exact: &Keyed, data: &[DataField], u: &Field) -> 
 /// Measures a `u` with halos. Also gives `u - exact`, if that is known. Collective.
 pub fn measure(
     config: &Config,
-    equation: &mut Equation,
+    equation: &Equation,
     data: &[DataField],
     u: &Field,
     residual: Option<Field>,

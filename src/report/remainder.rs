@@ -11,7 +11,7 @@ use crate::operator::{Equation, Ledger, totals};
 const NEARLY_LINEAR: f64 = 1e-6;
 
 /// The inflows of the sides, and then of the regions, at a `u` with halos. Collective.
-fn inflows(problem: &Problem, equation: &mut Equation, data: &[DataField], u: &Field) -> Result<Vec<f64>> {
+fn inflows(problem: &Problem, equation: &Equation, data: &[DataField], u: &Field) -> Result<Vec<f64>> {
     let edges = equation.edges_at(u, true);
     let totals = totals(problem, equation, data, (u, &edges), None)?;
     let ledger = Ledger { problem, equation, data, u, edges: &edges, totals: &totals };
@@ -23,7 +23,7 @@ fn inflows(problem: &Problem, equation: &mut Equation, data: &[DataField], u: &F
 pub fn correct_inflows(
     measures: &mut Measures,
     (problem, data): (&Problem, &[DataField]),
-    equation: &mut Equation,
+    equation: &Equation,
     u: &Field,
     mut remainder: Field,
 ) {

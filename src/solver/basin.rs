@@ -24,7 +24,7 @@ pub fn has_one_root(task: &Task, level: &Level) -> bool {
 fn is_mild(task: &Task, level: &Level, u: Interval) -> bool {
     let least =
         if level.equation.conductivity_uses_u() { 0.0 } else { level.equation.edges.least_eigenvalue() };
-    level.equation.reaction.bounds(task.data).secants_exceed(u, -least)
+    level.equation.reaction.bounds().secants_exceed(u, -least)
 }
 
 /// Unless it is known to be unstable. Collective.
@@ -91,7 +91,8 @@ fn nearest_barrier(level: &mut Level, inner: f64, outer: f64) -> f64 {
     let is_barrier = |value: &f64| {
         let u = vec![*value; slab.grid.axes[0].nodes()];
         let holds = slab.unknown_rows().all(|row| {
-            let reaction = &equation.reaction.lumped_row(row, &u, &u)[columns.clone()];
+            let mut rows = equation.reaction.rows();
+            let reaction = &rows.lumped_row(row, &u, &u)[columns.clone()];
             reaction.iter().zip(&equation.load[slab.unknowns(row)]).all(|(r, f)| outwards * (r - f) >= 0.0)
         });
         !slab.world.any(!holds)
@@ -109,14 +110,14 @@ fn least_secants(
     range: Interval,
 ) -> Slope {
     let (slab, reaction) = (&level.slab, &mut level.equation.reaction);
-    let (nodes, landmarks) = (slab.grid.axes[0].nodes(), reaction.bounds(task.data).landmarks(range));
+    let (nodes, landmarks) = (slab.grid.axes[0].nodes(), reaction.bounds().landmarks(range));
     let (mut end, mut most) = (vec![0.0; nodes], vec![0.0; nodes]);
     Slope::from_rows(slab, |row, least| {
         let u = &root.u[row.start..][..nodes];
         root.slope.row(slab, row, least);
         for difference in differences {
             end.iter_mut().zip(u).for_each(|(end, u)| *end = (u + difference).max(range.low).min(range.high));
-            reaction.widen_by_secants(row, [u, &end], &landmarks, [least, &mut most]);
+            reaction.rows().widen_by_secants(row, [u, &end], &landmarks, [least, &mut most]);
         }
     })
 }

@@ -43,7 +43,7 @@ impl ErrorEstimate {
 
     /// The error over max |u|, if the iterate has converged.
     pub fn within(self, tolerance: f64, at: &Linearised) -> Option<f64> {
-        let is_converged = self.total().max(at.least_error) <= tolerance * at.size;
+        let is_converged = at.conserves && self.total().max(at.least_error) <= tolerance * at.size;
         is_converged.then(|| if self.total() == 0.0 { 0.0 } else { self.total() / at.size })
     }
 }

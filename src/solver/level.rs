@@ -52,7 +52,7 @@ impl Level {
     pub fn new(task: &Task, slab: Slab) -> Result<Self> {
         let _span = clock::enter(Phase::Setup);
         let mut equation = Equation::new(task.problem, &slab, task.data)?;
-        equation.take_mean_of(task.model_of_mean(), task.data)?;
+        equation.take_mean_of(task.model_of_mean())?;
         let preconditioners = Preconditioners::new(task, &equation);
         Ok(Self {
             slab: equation.slab.clone(),
@@ -111,7 +111,7 @@ impl Level {
     /// Warns if a solution leans on a floor of a(u), once for all those of a branch. Collective.
     pub(super) fn warn_of_floor(&mut self, task: &Task, u: &Field) {
         if !self.has_warned_of_floor
-            && let Some(warning) = floor_warning(task.problem, &self.equation, task.data, u)
+            && let Some(warning) = floor_warning(&self.equation, u)
         {
             warning!("{warning}");
             self.has_warned_of_floor = true;

@@ -76,7 +76,7 @@ fn seek_positive_vector(method: Method, system: &mut System) -> Stability {
 /// most, and every state is stable.
 pub fn is_monotone(task: &Task, level: &Level) -> bool {
     let reaction = &level.equation.reaction;
-    !reaction.has_poles() && reaction.bounds(task.data).secants_exceed(Interval::ANY, 0.0)
+    !reaction.has_poles() && reaction.bounds().secants_exceed(Interval::ANY, 0.0)
 }
 
 /// Collective.

@@ -73,7 +73,7 @@ fn with_closed_parts_at_rest(task: &Task, level: &mut Level, value: f64) -> Fiel
     let (equation, way) = (&mut level.equation, Interval::point(0.0).hull(Interval::point(value)));
     let start = equation.constant(value);
     let may_reach_zero = equation.closed_parts.is_some()
-        && equation.reaction.bounds(task.data).secants_exceed(way, 0.0)
+        && equation.reaction.bounds().secants_exceed(way, 0.0)
         && equation.conducts_at(0.0, false);
     may_reach_zero.then(|| equation.with_closed_parts_at_zero(&start)).flatten().unwrap_or(start)
 }
@@ -115,7 +115,7 @@ pub fn balancing_constant(task: &Task, level: &mut Level) -> f64 {
     for _ in 0..if excess == 0.0 { 0 } else { WIDENINGS } {
         let ends = [search.near, search.far].map(value_at);
         let mut landmarks =
-            reaction.bounds(task.data).landmarks(Interval::point(ends[0]).hull(Interval::point(ends[1])));
+            reaction.bounds().landmarks(Interval::point(ends[0]).hull(Interval::point(ends[1])));
         landmarks.iter_mut().for_each(|value| *value = (*value - origin).abs());
         landmarks.sort_by(f64::total_cmp);
         let mut left = |distance: f64| (reaction.total_at(origin, value_at(distance)) - load) / excess;
@@ -170,7 +170,7 @@ fn bisect(
 
 /// The user's guess, if there is one, with the given values on the sides and its halos. Collective.
 fn guess(task: &Task, level: &Level) -> Result<Option<Field>> {
-    task.settings.initial_guess.as_ref().map(|guess| level.equation.guess(guess, task.data)).transpose()
+    task.settings.initial_guess.as_ref().map(|guess| level.equation.guess(guess)).transpose()
 }
 
 /// Refuses a reaction, or a guess, with which no method could begin. Collective.
@@ -213,7 +213,7 @@ pub fn refuse_imbalance(task: &Task, level: &Level) -> Result<()> {
         return Ok(());
     }
     let load = vector::mean(&level.slab, &level.equation.load);
-    let Interval { low, high } = level.equation.reaction.bounds(task.data).mean();
+    let Interval { low, high } = level.equation.reaction.bounds().mean();
     let nearest = load.max(low).min(high);
     if (load - nearest).abs()
         <= SURE_IMBALANCE * vector::max_over_unknowns(&level.slab, &level.equation.load).max(nearest.abs())
@@ -234,7 +234,7 @@ fn refuse_closed_part(task: &Task, Level { slab, equation, .. }: &Level) -> Resu
     let Some(parts) = equation.closed_parts.as_ref().filter(|_| !equation.reaction.acts_on_sides()) else {
         return Ok(());
     };
-    let Interval { low, high } = equation.reaction.bounds(task.data).mean();
+    let Interval { low, high } = equation.reaction.bounds().mean();
     let terms = |place: usize| {
         let ((row, column), load) = (slab.node_at(place), equation.load[place]);
         [slab.coverage(place), load, load.abs()].map(|term| term * equation.volumes.measure(row, column))

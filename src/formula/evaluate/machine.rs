@@ -5,10 +5,10 @@ use std::ops::Range;
 use super::RowInput;
 use super::kernels::{self, Values};
 use super::program::{Instruction, Place, Program};
-use super::recurrence::{Block, LANES};
-use crate::formula::Variable;
+use super::recurrence::{Block, LANES, Table};
 use crate::formula::graph::{Graph, Id, Node};
 use crate::formula::operation::select;
+use crate::formula::{Formula, Variable};
 
 /// The most values kept in tables of x. What does not fit is computed again on each row.
 const TABLE_VALUES: usize = 1 << 20;
@@ -16,17 +16,34 @@ const TABLE_VALUES: usize = 1 << 20;
 const REGISTER_VALUES: usize = 3072;
 const LONGEST_CHUNK: usize = 256;
 
+/// Evaluates several formulas together on rows that share their x coordinates.
+///
+/// A value's bits depend only on its own point, and not on the row or the other formulas.
 pub struct Machine {
     program: Program,
     tables: Vec<Vec<f64>>,
-    /// Held as blocks for their alignment.
-    registers: Vec<Block>,
     chunk_length: usize,
 }
 
+/// The scratch of an evaluation. It grows as needed and carries nothing over, so one serves any number of machines.
+#[derive(Default)]
+pub struct Registers {
+    scalars: Vec<f64>,
+    /// Held as blocks for their alignment.
+    chunks: Vec<Block>,
+    coefficients: Table,
+}
+
 impl Machine {
-    /// Prepares to compute `roots` on rows with the coordinates `xs`.
-    pub fn new(graph: &Graph, roots: &[Id], xs: &[f64]) -> Self {
+    /// Compiles `formulas` for rows with the coordinates `xs`, and computes what depends on x alone.
+    pub fn new(formulas: &[&Formula], xs: &[f64]) -> Self {
+        let mut graph = Graph::default();
+        let roots: Vec<_> = formulas.iter().map(|formula| graph.import(formula)).collect();
+        Self::of_nodes(&graph, &roots, xs)
+    }
+
+    /// As [`Self::new`], for the `roots` of a graph.
+    pub(super) fn of_nodes(graph: &Graph, roots: &[Id], xs: &[f64]) -> Self {
         let is_of_x = |id: Id| graph.dependence(id).is_within(&[Variable::X]);
         let mut tabulated = graph.schedule(roots, is_of_x);
         tabulated
@@ -37,8 +54,13 @@ impl Machine {
         for group in tabulated.chunks(64) {
             let mut values = vec![vec![0.0; xs.len()]; group.len()];
             let mut outputs: Vec<_> = values.iter_mut().map(Vec::as_mut_slice).collect();
-            let mut machine = Self::load(Program::compile(graph, group, &[]), vec![xs.to_vec()]);
-            machine.evaluate(RowInput { y: 0.0, z: 0.0, fields: &[] }, &[], &mut outputs);
+            let machine = Self::load(Program::compile(graph, group, &[]), vec![xs.to_vec()]);
+            machine.evaluate(
+                &mut Registers::default(),
+                RowInput { y: 0.0, z: 0.0, fields: &[] },
+                &[],
+                &mut outputs,
+            );
             tables.append(&mut values);
         }
         Self::load(Program::compile(graph, roots, &tabulated), tables)
@@ -47,25 +69,41 @@ impl Machine {
     fn load(program: Program, tables: Vec<Vec<f64>>) -> Self {
         let blocks =
             (REGISTER_VALUES / program.register_count.max(1) / LANES).clamp(1, LONGEST_CHUNK / LANES);
-        let registers = vec![Block::ZERO; blocks * program.register_count];
-        Self { program, tables, registers, chunk_length: blocks * LANES }
+        Self { program, tables, chunk_length: blocks * LANES }
     }
 
-    /// Computes each root for a whole row.
-    pub fn evaluate(&mut self, input: RowInput, u: &[f64], outputs: &mut [&mut [f64]]) {
+    /// Fills one output a formula, each as long as the row. `u` may be empty if no formula uses it.
+    pub fn evaluate(
+        &self,
+        registers: &mut Registers,
+        input: RowInput,
+        u: &[f64],
+        outputs: &mut [&mut [f64]],
+    ) {
         assert_eq!(outputs.len(), self.program.results.len(), "one output a formula");
-        self.for_each_chunk(input, u, |chunk| {
+        self.for_each_chunk(registers, input, u, |chunk, _| {
             for (index, output) in outputs.iter_mut().enumerate() {
                 chunk.result(index).copy_to(&mut output[chunk.points.clone()]);
             }
         });
     }
 
-    /// Computes the roots on each chunk of a row in turn, and shows them to `visit`.
-    pub fn for_each_chunk(&mut self, input: RowInput, u: &[f64], mut visit: impl FnMut(&Chunk)) {
-        self.start_row(input);
+    /// Computes the roots on each chunk of a row in turn, and shows them to `visit`, with room for Taylor coefficients.
+    pub(super) fn for_each_chunk(
+        &self,
+        Registers { scalars, chunks, coefficients }: &mut Registers,
+        input: RowInput,
+        u: &[f64],
+        mut visit: impl FnMut(&Chunk, &mut Table),
+    ) {
+        self.start_row(input, scalars);
         let (program, tables, stride) = (&self.program, &self.tables[..], self.chunk_length);
-        let registers: &mut [f64] = bytemuck::cast_slice_mut(&mut self.registers);
+        let blocks = program.register_count * stride / LANES;
+        if chunks.len() < blocks {
+            chunks.resize(blocks, Block::ZERO);
+        }
+        let (scalars, registers): (_, &mut [f64]) =
+            (&scalars[..], bytemuck::cast_slice_mut(&mut chunks[..blocks]));
         let length = tables[Program::X].len();
         #[cfg(test)]
         crate::testing::count_work(program.chunk_steps.len() * (length + crate::testing::SCALAR_STEP));
@@ -73,22 +111,33 @@ impl Machine {
             let points = start..length.min(start + stride);
             let chunk = || {
                 let points = points.clone();
-                Chunk { program, tables, fields: input.fields, u, points, stride, below: &[], above: &[] }
+                Chunk {
+                    program,
+                    scalars,
+                    tables,
+                    fields: input.fields,
+                    u,
+                    points,
+                    stride,
+                    below: &[],
+                    above: &[],
+                }
             };
             for &(instruction, register) in &program.chunk_steps {
                 let (below, rest) = registers.split_at_mut(register * stride);
                 let (out, above) = rest.split_at_mut(stride);
                 Chunk { below, above, ..chunk() }.execute(instruction, &mut out[..points.len()]);
             }
-            visit(&Chunk { below: registers, ..chunk() });
+            visit(&Chunk { below: registers, ..chunk() }, coefficients);
         }
     }
 
-    fn start_row(&mut self, input: RowInput) {
-        let Program { scalars, row_steps, .. } = &mut self.program;
+    /// Computes what is constant along a row.
+    fn start_row(&self, input: RowInput, scalars: &mut Vec<f64>) {
+        scalars.clone_from(&self.program.scalars);
         scalars[Program::Y] = input.y;
         scalars[Program::Z] = input.z;
-        for &(instruction, target) in row_steps.iter() {
+        for &(instruction, target) in &self.program.row_steps {
             let read = |place| match place {
                 Place::Scalar(index) => scalars[index],
                 _ => unreachable!("what is constant along a row is made of scalars"),
@@ -106,6 +155,7 @@ impl Machine {
 pub struct Chunk<'a> {
     pub points: Range<usize>,
     program: &'a Program,
+    scalars: &'a [f64],
     tables: &'a [Vec<f64>],
     fields: &'a [Vec<f64>],
     u: &'a [f64],
@@ -125,7 +175,7 @@ impl Chunk<'_> {
     fn read(&self, place: Place) -> Values<'_> {
         let points = self.points.clone();
         Values::Each(match place {
-            Place::Scalar(index) => return Values::Same(self.program.scalars[index]),
+            Place::Scalar(index) => return Values::Same(self.scalars[index]),
             Place::Table(index) => &self.tables[index][points],
             Place::Field(index) => &self.fields[index][points],
             Place::U => &self.u[points],

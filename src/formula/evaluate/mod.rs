@@ -7,11 +7,10 @@ mod program;
 mod recurrence;
 mod taylor;
 
-use machine::Machine;
+pub use machine::{Machine, Registers};
 pub use taylor::Taylor;
 
 use super::Formula;
-use super::graph::Graph;
 
 /// What formulas need to know of a row, beside its x coordinates.
 #[derive(Clone, Copy)]
@@ -22,23 +21,20 @@ pub struct RowInput<'a> {
     pub fields: &'a [Vec<f64>],
 }
 
-/// Evaluates several formulas together on rows that share their x coordinates.
-///
-/// A value's bits depend only on its own point, and not on the row or the other formulas.
+/// A [`Machine`] with registers of its own, for a caller that shares it with no other.
 pub struct Evaluator {
     machine: Machine,
+    registers: Registers,
 }
 
 impl Evaluator {
-    /// Compiles `formulas`, and computes what depends on x alone.
+    /// As [`Machine::new`].
     pub fn new(formulas: &[&Formula], xs: &[f64]) -> Self {
-        let mut graph = Graph::default();
-        let roots: Vec<_> = formulas.iter().map(|formula| graph.import(formula)).collect();
-        Self { machine: Machine::new(&graph, &roots, xs) }
+        Self { machine: Machine::new(formulas, xs), registers: Registers::default() }
     }
 
-    /// Fills one output a formula, each as long as the row. `u` may be empty if no formula uses it.
+    /// As [`Machine::evaluate`].
     pub fn evaluate(&mut self, input: RowInput, u: &[f64], outputs: &mut [&mut [f64]]) {
-        self.machine.evaluate(input, u, outputs);
+        self.machine.evaluate(&mut self.registers, input, u, outputs);
     }
 }

@@ -3,8 +3,8 @@
 use super::RowInput;
 use super::expansion::Expansion;
 use super::kernels::Values;
-use super::machine::Machine;
-use super::recurrence::{self, Block, LANES, Table};
+use super::machine::{Machine, Registers};
+use super::recurrence::{self, Block, LANES};
 use crate::formula::Formula;
 use crate::formula::graph::Graph;
 
@@ -14,7 +14,6 @@ pub struct Taylor {
     value: Machine,
     /// The plan for higher orders with the machine for the values it starts from, unless all are zero.
     higher: Option<(Expansion, Machine)>,
-    table: Table,
 }
 
 impl Taylor {
@@ -24,23 +23,22 @@ impl Taylor {
         let root = graph.import(formula);
         let higher = Expansion::plan(&mut graph, root).map(|expansion| {
             let values: Vec<_> = expansion.values.iter().map(|&(id, _)| id).collect();
-            (expansion, Machine::new(&graph, &values, xs))
+            (expansion, Machine::of_nodes(&graph, &values, xs))
         });
-        Self { value: Machine::new(&graph, &[root], xs), higher, table: Table::default() }
+        Self { value: Machine::of_nodes(&graph, &[root], xs), higher }
     }
 
     /// Writes the coefficient of t^(modes.len() - 1). Each mode and `out` are as long as the row.
     ///
     /// Branches and kinks follow `modes[0]`, which must exist.
-    pub fn coefficient(&mut self, input: RowInput, modes: &[&[f64]], out: &mut [f64]) {
+    pub fn coefficient(&self, registers: &mut Registers, input: RowInput, modes: &[&[f64]], out: &mut [f64]) {
         let order = modes.len() - 1;
         if order == 0 {
-            return self.value.evaluate(input, modes[0], &mut [out]);
+            return self.value.evaluate(registers, input, modes[0], &mut [out]);
         }
-        let Some((expansion, machine)) = &mut self.higher else { return out.fill(0.0) };
-        let table = &mut self.table;
-        table.reshape(expansion.series_count, expansion.varying_count, modes.len());
-        machine.for_each_chunk(input, modes[0], |chunk| {
+        let Some((expansion, machine)) = &self.higher else { return out.fill(0.0) };
+        machine.for_each_chunk(registers, input, modes[0], |chunk, table| {
+            table.reshape(expansion.series_count, expansion.varying_count, modes.len());
             for (offset, out) in (0..).step_by(LANES).zip(out[chunk.points.clone()].chunks_mut(LANES)) {
                 for (index, &(_, series)) in expansion.values.iter().enumerate() {
                     match chunk.result(index) {

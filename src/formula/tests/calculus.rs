@@ -64,7 +64,7 @@ fn cauchy(function: impl Fn(Complex) -> Complex, order: usize) -> f64 {
 fn coefficient(formula: &Formula, x: f64, modes: &[f64]) -> f64 {
     let mut out = [f64::NAN];
     let modes: Vec<_> = modes.iter().map(std::slice::from_ref).collect();
-    Taylor::new(formula, &[x]).coefficient(ROW, &modes, &mut out);
+    Taylor::new(formula, &[x]).coefficient(&mut Default::default(), ROW, &modes, &mut out);
     out[0]
 }
 
@@ -131,9 +131,14 @@ fn taylor_coefficients_are_right_where_the_base_is_zero() {
 fn taylor_rows_have_the_bits_of_their_single_points() {
     let formula = parse("sin(x)*exp(-u^2) + y*atan(u)/(2 + u) + sqrt(max(u, 0)) + max(u, 0)^1.5");
     let (xs, modes) = (noise(0, 301), [1, 2, 3, 4, 5].map(|seed| noise(seed, 301)));
-    let (mut taylor, mut out) = (Taylor::new(&formula, &xs), vec![0.0; 301]);
+    let (taylor, mut out) = (Taylor::new(&formula, &xs), vec![0.0; 301]);
     for terms in [5, 1, 2, 4] {
-        taylor.coefficient(ROW, &modes.each_ref().map(Vec::as_slice)[..terms], &mut out);
+        taylor.coefficient(
+            &mut Default::default(),
+            ROW,
+            &modes.each_ref().map(Vec::as_slice)[..terms],
+            &mut out,
+        );
         for (i, &found) in out.iter().enumerate() {
             assert_eq!(found, coefficient(&formula, xs[i], &modes.each_ref().map(|mode| mode[i])[..terms]));
         }

@@ -3,11 +3,11 @@
 //! In finite elements an edge conducts as the cells around it side by side. In finite volumes it conducts as its
 //! two half cells in series.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::conductances::{Conductances, Lattice, Slopes, Values};
 use super::conductivity::{Conductivity, Survey};
-use super::law::Law;
+use super::law::LawRows;
 use super::ties::Tie;
 use crate::grid::vector::{multiply, scale};
 use crate::grid::{Axis, Field, Location, Row, Slab};
@@ -20,7 +20,7 @@ type Parts = [Vec<f64>];
 pub enum Material<'m> {
     Sampled(&'m Survey),
     /// At a u with halos, with or without slopes.
-    OfU(&'m mut Law, &'m [f64], bool),
+    OfU(LawRows<'m>, &'m [f64], bool),
 }
 
 impl Material<'_> {
@@ -55,7 +55,7 @@ fn near_fraction(axis: &Axis, cell: usize, above: bool) -> f64 {
 pub struct Assembler {
     /// With the nodes that are left out.
     pub slab: Slab,
-    pub lattice: Rc<Lattice>,
+    pub lattice: Arc<Lattice>,
     /// Whether on any rank a tie ends at the centre of a cell, whose conductivity the mask does not tell.
     has_held_cells: bool,
 }
@@ -75,13 +75,13 @@ struct Workspace<'w, 'm> {
 
 impl Assembler {
     /// Collective.
-    pub fn new(slab: &Slab, volumes: &Rc<Volumes>, ties: Vec<Tie>) -> Self {
+    pub fn new(slab: &Slab, volumes: &Arc<Volumes>, ties: Vec<Tie>) -> Self {
         let has_held_cells = slab.world.any(ties.iter().any(|tie| tie.crosses_face));
         Self { slab: slab.clone(), lattice: Lattice::new(slab, volumes, ties).into(), has_held_cells }
     }
 
     /// Collective.
-    pub fn assemble(&self, mut material: Material) -> (Conductances, Conductivity) {
+    pub fn assemble(&self, material: Material) -> (Conductances, Conductivity) {
         let (slab, dimensions) = (&self.slab, self.slab.grid.dimensions());
         if let Material::Sampled(Survey { samples, conductivity }) = material {
             // In finite volumes the mask says all there is to say of one phase with holes.
@@ -96,9 +96,6 @@ impl Assembler {
             }
         }
         let count = if matches!(material, Material::OfU(_, _, true)) { 3 } else { 1 };
-        if let Material::OfU(law, ..) = &mut material {
-            law.forget_range();
-        }
         let mut work = Workspace::new(self, material, count);
         let mut fields: Vec<Vec<Field>> =
             (0..count).map(|_| (0..dimensions).map(|_| Field::zeros(slab)).collect()).collect();

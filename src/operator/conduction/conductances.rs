@@ -1,7 +1,7 @@
 //! Conductances that are listed edge by edge, and what flows through them.
 
 use std::ops::Range;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::ties::Tie;
 use crate::grid::vector::{add_scaled, set_scaled};
@@ -12,7 +12,7 @@ use crate::simd::vectorized;
 /// What does not change with the conductivity.
 pub struct Lattice {
     pub slab: Slab,
-    pub volumes: Rc<Volumes>,
+    pub volumes: Arc<Volumes>,
     /// By axis, of each node.
     pub couplings: Vec<Vec<f64>>,
     inverse_shares: Vec<f64>,
@@ -44,7 +44,7 @@ impl Run {
 }
 
 impl Lattice {
-    pub fn new(slab: &Slab, volumes: &Rc<Volumes>, mut ties: Vec<Tie>) -> Self {
+    pub fn new(slab: &Slab, volumes: &Arc<Volumes>, mut ties: Vec<Tie>) -> Self {
         let x = &slab.grid.axes[0];
         ties.sort_by_key(|tie| (tie.place, tie.axis, tie.above));
         Self {
@@ -197,7 +197,7 @@ pub(super) struct Slopes {
 
 /// In units of the mean cell's volume. A node that is left out has no edge.
 pub struct Conductances {
-    pub lattice: Rc<Lattice>,
+    pub lattice: Arc<Lattice>,
     pub(super) values: Values,
     /// Of the lattice's ties.
     pub ties: Vec<f64>,
@@ -206,7 +206,7 @@ pub struct Conductances {
 
 impl Conductances {
     /// For one conductivity along each axis, between the ordinary nodes of `slab`.
-    pub fn constant(slab: &Slab, lattice: Rc<Lattice>, conductivities: [f64; 3]) -> Self {
+    pub fn constant(slab: &Slab, lattice: Arc<Lattice>, conductivities: [f64; 3]) -> Self {
         let ties =
             lattice.ties.iter().map(|tie| conductivities[tie.axis] * lattice.unit_of_tie(tie)).collect();
         Self { lattice, values: Values::Constant(conductivities, slab.clone()), ties, slopes: None }

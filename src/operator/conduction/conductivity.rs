@@ -123,13 +123,13 @@ impl Samples {
         }
         let mut averager =
             Averager::new(Cubature::new(slab, patch.clone(), &keyed.formula, data, rule.clone()));
-        let mut law = averager.compile(&[&keyed.formula]);
+        let law = averager.cubature.compile(&[&keyed.formula]);
         let [mut u, mut trial] = [(); 2].map(|()| vec![0.0; patch.columns.len()]);
         let outside = TRIAL_VALUES.map(|value| cut.evaluate(&keyed.formula, data.len(), value));
         Self::from_rows(slab, patch, |row, conducts| {
             for (value, outside) in TRIAL_VALUES.into_iter().zip(&outside) {
                 u.fill(value);
-                averager.evaluate(&mut law, row, &u, &mut [&mut trial]);
+                averager.evaluate(&law, row, &u, &mut [&mut trial]);
                 cut.replace(outside, row, &mut trial);
                 conducts
                     .iter_mut()

@@ -1,7 +1,7 @@
 //! The stiffness, whichever form it is held in, and bounds on its spectrum.
 
 use std::ops::Range;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::conductances::Conductances;
 use super::conductivity::{Conductivity, Survey};
@@ -33,7 +33,7 @@ struct Spectrum {
 /// Methods that take a row and no columns fill its unknowns.
 pub struct Edges {
     pub(super) slab: Slab,
-    pub volumes: Rc<Volumes>,
+    pub volumes: Arc<Volumes>,
     pub(super) form: Form,
     pub conductivity: Conductivity,
     spectrum: Spectrum,
@@ -52,7 +52,7 @@ impl Axis {
 
 impl Edges {
     /// Collective.
-    fn new(slab: &Slab, volumes: &Rc<Volumes>, form: Form, conductivity: Conductivity) -> Self {
+    fn new(slab: &Slab, volumes: &Arc<Volumes>, form: Form, conductivity: Conductivity) -> Self {
         let (grid, weights) = (&slab.grid, conductivity.weights);
         let diagonal =
             grid.axes.iter().zip(weights).map(|(axis, weight)| weight * axis.largest_diagonal()).sum();
@@ -76,7 +76,7 @@ impl Edges {
     }
 
     /// For finite elements on a uniform grid, with one conductivity and no holes.
-    pub fn with_stencil(slab: &Slab, volumes: &Rc<Volumes>, scheme: Scheme, mut survey: Survey) -> Self {
+    pub fn with_stencil(slab: &Slab, volumes: &Arc<Volumes>, scheme: Scheme, mut survey: Survey) -> Self {
         let form = Form::Stencil(Stencil::new(slab, scheme), survey.samples.remove(0).field);
         Self::new(slab, volumes, form, survey.conductivity)
     }

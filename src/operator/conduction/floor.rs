@@ -4,15 +4,14 @@
 //! have run dry, by a u that falls as far as the floor is low.
 
 use crate::formula::Formula;
-use crate::grid::data::DataField;
 use crate::grid::vector::{self, EMPTY_RANGE};
 use crate::grid::{End, Field, Location, Role};
-use crate::model::{Keyed, Problem};
+use crate::model::Keyed;
 use crate::number::short;
 use crate::operator::cubature::{Averager, Cubature, Rule};
 use crate::operator::equation::Equation;
 use crate::operator::patch::{Patch, side_formulas};
-use crate::operator::reaction::Part;
+use crate::operator::reaction::{Part, PartRows};
 
 /// A point is on the floor if a would have less than this share of its value without it.
 const ON_THE_FLOOR: f64 = 0.1;
@@ -27,14 +26,9 @@ struct Ranges {
 }
 
 /// A warning, if u goes on a floor to where it does not go elsewhere. Collective.
-pub fn floor_warning(
-    problem: &Problem,
-    equation: &Equation,
-    data: &[DataField],
-    u: &Field,
-) -> Option<String> {
-    problem.conductivity.iter().find_map(|Keyed { key, formula }| {
-        let [off, on] = survey(problem, equation, (data, u), [formula, &formula.without_floors()?]);
+pub fn floor_warning(equation: &Equation, u: &Field) -> Option<String> {
+    equation.problem.conductivity.iter().find_map(|Keyed { key, formula }| {
+        let [off, on] = survey(equation, u, [formula, &formula.without_floors()?]);
         let kept = vector::widened(off.u, &Vec::from_iter(equation.given.range.into_iter().flatten()));
         let [below, above] = [kept[0] - on.u[0], on.u[1] - kept[1]];
         // A branch on which a is larger than anywhere else is another material, and no floor.
@@ -51,27 +45,25 @@ pub fn floor_warning(
 }
 
 /// Over the points off the floor and those on it: the unknowns, and in finite volumes the faces with an inflow. Collective.
-fn survey(
-    problem: &Problem,
-    equation: &Equation,
-    (data, u): (&[DataField], &Field),
-    laws: [&Formula; 2],
-) -> [Ranges; 2] {
+fn survey(equation: &Equation, u: &Field, laws: [&Formula; 2]) -> [Ranges; 2] {
+    let Equation { problem, data, .. } = equation;
     let (slab, mut found) = (&equation.slab, [Ranges { u: EMPTY_RANGE, a: EMPTY_RANGE }; 2]);
     let faces =
         side_formulas(problem, End::Inflow).filter(|_| slab.grid.is_centred()).map(|(side, inflow)| {
             let part = Part::on_side(problem, slab, (side, &inflow), data, &equation.sources.on_faces);
             (part.patch().clone(), Some(part))
         });
-    for (patch, mut part) in faces.chain([(Patch::volume(slab, Location::Nodes), None)]) {
+    for (patch, part) in faces.chain([(Patch::volume(slab, Location::Nodes), None)]) {
+        let mut part = part.as_ref().map(Part::rows);
         let rule = Rule::of_conductivity(problem, data);
         let mut averager = Averager::new(Cubature::new(slab, patch.clone(), laws[0], data, rule));
-        let mut laws = averager.compile(&laws);
+        let laws = averager.cubature.compile(&laws);
         let [mut a, mut bare] = [(); 2].map(|()| vec![0.0; patch.columns.len()]);
         for row in slab.unknown_rows().filter(|&row| patch.covers(slab, row)) {
             part.iter_mut().for_each(|part| part.evaluate(row, &u[patch.span(row)], &mut a));
-            let u = part.as_ref().and_then(Part::faces).map_or(&u[patch.span(row)], |faces| &faces.values);
-            averager.evaluate(&mut laws, row, u, &mut [&mut a, &mut bare]);
+            let u =
+                part.as_ref().and_then(PartRows::faces).map_or(&u[patch.span(row)], |faces| &faces.values);
+            averager.evaluate(&laws, row, u, &mut [&mut a, &mut bare]);
             for (k, place) in patch.span(row).enumerate() {
                 if a[k] > 0.0 && slab.unknowns(row).contains(&place) && slab.role(place) == Role::Ordinary {
                     let ranges = &mut found[usize::from(bare[k].is_nan() || bare[k] < ON_THE_FLOOR * a[k])];

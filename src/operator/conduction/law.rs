@@ -1,7 +1,7 @@
 //! A conductivity that depends on u: its values on the edges and at the nodes.
 
 use super::conductivity::Conductivity;
-use super::mean::Mean;
+use super::mean::{Mean, MeanRows};
 use crate::formula::{Formula, RowInput};
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, EMPTY_RANGE};
@@ -12,29 +12,38 @@ use crate::operator::regions::CutCells;
 use crate::operator::sampler::sample_data;
 use crate::operator::volumes::Volumes;
 
-/// The data fields that the formulas use, at the cells and with halos, and one row of each.
-struct CellData {
+/// The formulas on rows of cells, halos included.
+pub struct Law {
     slab: Slab,
+    /// One, or one for each axis.
+    means: Vec<Mean>,
+    /// What the formulas use of so many inputs, by index, at the cells and with halos.
     fields: Vec<(usize, Field)>,
+    inputs: usize,
+}
+
+/// One row of each of a law's inputs.
+struct CellData<'l> {
+    law: &'l Law,
     rows: Vec<Vec<f64>>,
 }
 
-impl CellData {
+impl CellData<'_> {
     fn at(&mut self, cells: Row) -> RowInput<'_> {
-        for (index, field) in &self.fields {
+        for (index, field) in &self.law.fields {
             self.rows[*index].clear();
-            self.rows[*index].extend_from_slice(&field[cells.start..][..self.slab.grid.axes[0].cells]);
+            self.rows[*index].extend_from_slice(&field[cells.start..][..self.law.slab.grid.axes[0].cells]);
         }
-        let [y, z] = self.slab.position(Location::Cells, cells);
+        let [y, z] = self.law.slab.position(Location::Cells, cells);
         RowInput { y, z, fields: &self.rows }
     }
 }
 
-/// The formulas on rows of cells, halos included.
-pub struct Law {
-    /// One, or one for each axis.
-    means: Vec<Mean>,
-    data: CellData,
+/// The scratch for one pass over the grid with a [`Law`].
+pub struct LawRows<'l> {
+    means: Vec<MeanRows<'l>>,
+    data: CellData<'l>,
+    /// Of the means above zero that this pass has taken, and whether any was zero.
     range: [f64; 2],
     vanishes: bool,
 }
@@ -52,14 +61,20 @@ impl Law {
         }
         let mean =
             |a: &Formula| Mean::new(&if cut.exist { a.scattered(data.len()) } else { a.clone() }, &xs, count);
-        Self {
-            means: formulas().map(mean).collect(),
-            data: CellData { slab: slab.clone(), fields, rows: vec![Vec::new(); count] },
+        Self { slab: slab.clone(), means: formulas().map(mean).collect(), fields, inputs: count }
+    }
+
+    pub fn rows(&self) -> LawRows<'_> {
+        LawRows {
+            means: self.means.iter().map(Mean::rows).collect(),
+            data: CellData { law: self, rows: vec![Vec::new(); self.inputs] },
             range: EMPTY_RANGE,
             vanishes: false,
         }
     }
+}
 
+impl LawRows<'_> {
     /// The mean along `axis` in a row of cells, and if `out` has room a at the two ends.
     pub(super) fn mean(&mut self, axis: usize, cells: Row, ends: [&[f64]; 2], out: &mut [Vec<f64>]) {
         let index = axis % self.means.len();
@@ -72,14 +87,10 @@ impl Law {
         self.range = widened;
     }
 
-    pub(super) fn forget_range(&mut self) {
-        (self.range, self.vanishes) = (EMPTY_RANGE, false);
-    }
-
-    /// Of the means since the range was last forgotten. Collective.
+    /// Of the means that this pass has taken. Collective.
     pub(super) fn conductivity(&self) -> Conductivity {
-        let [min, max] = vector::whole_range(&self.data.slab, self.range);
-        Conductivity::isotropic([min, max.min(f64::MAX)], self.data.slab.world.any(self.vanishes))
+        let [min, max] = vector::whole_range(&self.data.law.slab, self.range);
+        Conductivity::isotropic([min, max.min(f64::MAX)], self.data.law.slab.world.any(self.vanishes))
     }
 
     /// Sums what `sample` gives for each formula and each row of cells around a row of nodes, by the nodes' shares of them.
@@ -88,9 +99,9 @@ impl Law {
         &mut self,
         volumes: &Volumes,
         row: Row,
-        mut sample: impl FnMut(&mut Mean, RowInput, usize, &mut dyn FnMut([&[f64]; 2])),
+        mut sample: impl FnMut(&mut MeanRows, RowInput, usize, &mut dyn FnMut([&[f64]; 2])),
     ) -> [Vec<f64>; 2] {
-        let mut sums = [(); 2].map(|()| vec![0.0; self.data.slab.grid.axes[0].nodes()]);
+        let mut sums = [(); 2].map(|()| vec![0.0; self.data.law.slab.grid.axes[0].nodes()]);
         for corner in volumes.corners(row, None) {
             let input = self.data.at(corner.cells);
             let mut add = |samples: [&[f64]; 2]| {
@@ -111,14 +122,14 @@ impl Law {
         })
     }
 
-    /// Likewise the mean of a between two rows of u, and a at the second.
+    /// The mean of a between two rows of u, and a at the second, summed over the axes and the cells around each node.
     pub(super) fn between_at_nodes(
         &mut self,
         volumes: &Volumes,
         row: Row,
         ends: [&[f64]; 2],
     ) -> [Vec<f64>; 2] {
-        let mut means = vec![0.0; self.data.slab.grid.axes[0].cells];
+        let mut means = vec![0.0; self.data.law.slab.grid.axes[0].cells];
         self.around_nodes(volumes, row, |mean, input, offset, add| {
             mean.between(input, ends.map(|u| &u[offset..]), &mut means);
             add([&means, &mean.at_ends[1]]);

@@ -3,8 +3,8 @@
 //! What flows is then the difference of Kirchhoff's potential, the integral of a du. So it rises with the drop in u
 //! however steep a is, a dry node can still be wetted, and no edge carries more than the continuous problem could.
 
-use super::quadrature::Quadrature;
-use crate::formula::{Evaluator, Formula, RowInput, Variable};
+use super::quadrature::{Integrator, Quadrature};
+use crate::formula::{Formula, Machine, Registers, RowInput, Variable};
 use crate::simd::vectorized;
 
 /// Simpson's rule is corrected by up to this share, which leaves about 1e-8. Up to twice that a quadrature takes over
@@ -47,11 +47,18 @@ vectorized! {
 /// One formula of u, on rows of cells.
 pub struct Mean {
     xs: Vec<f64>,
-    value: Evaluator,
-    value_and_slope: Evaluator,
+    value: Machine,
+    value_and_slope: Machine,
     /// A number that tells which branches a value of u takes; `None` if the formula is smooth in u.
-    branch: Option<Evaluator>,
+    branch: Option<Machine>,
     quadrature: Quadrature,
+}
+
+/// The scratch for a [`Mean`]. Its rows are allocated when they are first used.
+pub struct MeanRows<'m> {
+    mean: &'m Mean,
+    registers: Registers,
+    integrator: Option<Integrator<'m>>,
     /// After [`Self::between`]: a at the near and the far ends, which is the slope of what flows by u there.
     pub at_ends: [Vec<f64>; 2],
     scratch: [Vec<f64>; 3],
@@ -63,36 +70,44 @@ impl Mean {
         let slope = formula.derivative(Variable::U).expect("data fields do not depend on u");
         Self {
             xs: xs.to_vec(),
-            value: Evaluator::new(&[formula], xs),
-            value_and_slope: Evaluator::new(&[formula, &slope], xs),
-            branch: Some(formula.branch())
-                .filter(Formula::uses_u)
-                .map(|branch| Evaluator::new(&[&branch], xs)),
+            value: Machine::new(&[formula], xs),
+            value_and_slope: Machine::new(&[formula, &slope], xs),
+            branch: Some(formula.branch()).filter(Formula::uses_u).map(|branch| Machine::new(&[&branch], xs)),
             quadrature: Quadrature::new(formula, fields),
-            at_ends: [(); 2].map(|()| xs.to_vec()),
-            scratch: [(); 3].map(|()| xs.to_vec()),
         }
     }
 
+    pub fn rows(&self) -> MeanRows<'_> {
+        let (registers, at_ends, scratch) = Default::default();
+        MeanRows { mean: self, registers, integrator: None, at_ends, scratch }
+    }
+}
+
+impl MeanRows<'_> {
     /// a and da/du. The next call overwrites them.
     pub fn at(&mut self, row: RowInput, u: &[f64]) -> [&mut [f64]; 2] {
-        let [value, slope, _] = &mut self.scratch;
-        self.value_and_slope.evaluate(row, &u[..self.xs.len()], &mut [value, slope]);
+        let (length, [value, slope, _]) = (self.mean.xs.len(), &mut self.scratch);
+        [&mut *value, slope].into_iter().for_each(|values| values.resize(length, 0.0));
+        self.mean.value_and_slope.evaluate(&mut self.registers, row, &u[..length], &mut [value, slope]);
         [value, slope]
     }
 
     /// For u at the near and the far `ends`.
     pub fn between(&mut self, row: RowInput, ends: [&[f64]; 2], out: &mut [f64]) {
+        let (Mean { xs, value, value_and_slope, branch, quadrature }, registers) =
+            (self.mean, &mut self.registers);
+        self.at_ends.iter_mut().chain(&mut self.scratch).for_each(|values| values.resize(xs.len(), 0.0));
         let (ends @ [near, far], [middle, scratch @ ..]) = (ends.map(|u| &u[..out.len()]), &mut self.scratch);
         out.iter_mut().zip(near).zip(far).for_each(|((u, near), far)| *u = 0.5 * near + 0.5 * far);
-        self.value.evaluate(row, out, &mut [middle]);
+        value.evaluate(registers, row, out, &mut [middle]);
         for ((u, value), slope) in ends.iter().zip(&mut self.at_ends).zip(&mut *scratch) {
-            self.value_and_slope.evaluate(row, u, &mut [value, slope]);
+            value_and_slope.evaluate(registers, row, u, &mut [value, slope]);
         }
         let values = [&self.at_ends[0][..], middle, &self.at_ends[1]];
         let mut integrate = |k: usize| {
-            self.quadrature.move_to(row, k, self.xs[k]);
-            self.quadrature.mean(near[k], far[k])
+            let integrator = self.integrator.get_or_insert_with(|| quadrature.integrator());
+            integrator.move_to(row, k, xs[k]);
+            integrator.mean(near[k], far[k])
         };
         if simpson_in_row(out, ends, values, [&scratch[0], &scratch[1]]) {
             for (k, mean) in out.iter_mut().enumerate().filter(|(_, mean)| **mean == STEEP) {
@@ -102,8 +117,10 @@ impl Mean {
                 *mean = if share > 0.0 { exact + share * (plain + correction - exact) } else { exact };
             }
         }
-        if let Some(branch) = &mut self.branch {
-            ends.iter().zip(&mut *scratch).for_each(|(u, branches)| branch.evaluate(row, u, &mut [branches]));
+        if let Some(branch) = branch {
+            ends.iter()
+                .zip(&mut *scratch)
+                .for_each(|(u, branches)| branch.evaluate(registers, row, u, &mut [branches]));
             let passes_kink = |&k: &usize| (scratch[0][k] - scratch[1][k]).abs() > 0.0;
             (0..out.len()).filter(passes_kink).for_each(|k| out[k] = integrate(k));
         }
@@ -141,8 +158,8 @@ mod tests {
             decades in prop_oneof![-3.0..1.0f64, 1.0..40.0f64],
         ) {
             let formula = Formula::parse(law, &Scope { parameters: &[], fields: &[], dimensions: 1, allows_u: true }).unwrap();
-            let (mut mean, far, mut out) = (Mean::new(&formula, &[0.0; 2], 0), near + 10f64.powf(decades), [0.0; 2]);
-            mean.between(RowInput { y: 0.0, z: 0.0, fields: &[] }, [&[near, far], &[far, near]], &mut out);
+            let (mean, far, mut out) = (Mean::new(&formula, &[0.0; 2], 0), near + 10f64.powf(decades), [0.0; 2]);
+            mean.rows().between(RowInput { y: 0.0, z: 0.0, fields: &[] }, [&[near, far], &[far, near]], &mut out);
             let exact = (potential(far) - potential(near)) / (far - near);
             prop_assert!((out[0] - exact).abs() <= 1e-7 * exact, "{} for {exact}", out[0]);
             prop_assert_eq!(out[0], out[1]);

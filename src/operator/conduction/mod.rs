@@ -25,7 +25,7 @@ pub use edges::Edges;
 pub use floor::floor_warning;
 pub use kernels::Operands;
 pub use law::Law;
-pub use mean::Mean;
+pub use mean::{Mean, MeanRows};
 pub use powers::Exponents;
 pub use stencil::Stencil;
 pub use ties::{Owner, Tie, to_sides};

@@ -5,7 +5,7 @@
 
 use std::f64::consts::PI;
 
-use crate::formula::{Evaluator, Formula, RowInput};
+use crate::formula::{Formula, Machine, Registers, RowInput};
 
 /// Of the finer rule; the coarser one takes every other point.
 const INTERVALS: usize = 16;
@@ -55,13 +55,20 @@ struct Estimate {
 }
 
 pub struct Quadrature {
-    conductivity: Evaluator,
+    conductivity: Machine,
     /// A number that tells which branches a value of u takes; `None` if the formula is smooth in u.
-    branch: Option<Evaluator>,
-    /// At every point: the data fields, and then x, y and z.
-    inputs: Vec<Vec<f64>>,
+    branch: Option<Machine>,
+    fields: usize,
     fractions: Points,
     rules: [Vec<f64>; 2],
+}
+
+/// The scratch for a quadrature at one point in space after another.
+pub struct Integrator<'q> {
+    quadrature: &'q Quadrature,
+    registers: Registers,
+    /// At every point of the rule: the data fields, and then x, y and z.
+    inputs: Vec<Vec<f64>>,
     pending: Vec<Estimate>,
 }
 
@@ -69,17 +76,23 @@ impl Quadrature {
     /// For a problem with so many data `fields`.
     pub fn new(formula: &Formula, fields: usize) -> Self {
         let at_points =
-            |formula: &Formula| Evaluator::new(&[&formula.scattered(fields)], &[0.0; INTERVALS + 1]);
+            |formula: &Formula| Machine::new(&[&formula.scattered(fields)], &[0.0; INTERVALS + 1]);
         Self {
             conductivity: at_points(formula),
             branch: Some(formula.branch()).filter(Formula::uses_u).as_ref().map(at_points),
-            inputs: vec![vec![0.0; INTERVALS + 1]; fields + 3],
+            fields,
             fractions: std::array::from_fn(|k| libm::sin(0.5 * PI * k as f64 / INTERVALS as f64).powi(2)),
             rules: [INTERVALS, INTERVALS / 2].map(weights),
-            pending: Vec::new(),
         }
     }
 
+    pub fn integrator(&self) -> Integrator<'_> {
+        let inputs = vec![vec![0.0; INTERVALS + 1]; self.fields + 3];
+        Integrator { quadrature: self, registers: Registers::default(), inputs, pending: Vec::new() }
+    }
+}
+
+impl Integrator<'_> {
     /// Moves to the point in a `column` of a row.
     pub fn move_to(&mut self, row: RowInput, column: usize, x: f64) {
         let fields = row.fields.iter().map(|field| field.get(column).copied().unwrap_or(0.0));
@@ -110,17 +123,27 @@ impl Quadrature {
 
     fn at(&mut self, u: Points) -> Points {
         let mut values = [0.0; INTERVALS + 1];
-        self.conductivity.evaluate(RowInput { y: 0.0, z: 0.0, fields: &self.inputs }, &u, &mut [&mut values]);
+        self.quadrature.conductivity.evaluate(
+            &mut self.registers,
+            RowInput { y: 0.0, z: 0.0, fields: &self.inputs },
+            &u,
+            &mut [&mut values],
+        );
         values.map(|a| if a < 0.0 { f64::NAN } else { a })
     }
 
     /// The last u that takes the branches of the lower end, and the first that does not; or the upper end twice.
     fn end_of_piece(&mut self, ends: [f64; 2]) -> [f64; 2] {
-        let Some(branch) = &mut self.branch else { return [ends[1]; 2] };
+        let Some(branch) = &self.quadrature.branch else { return [ends[1]; 2] };
         let (mut bracket, mut branches) = (ends, [0.0; INTERVALS + 1]);
         loop {
-            let u = spread(bracket, &self.fractions);
-            branch.evaluate(RowInput { y: 0.0, z: 0.0, fields: &self.inputs }, &u, &mut [&mut branches]);
+            let u = spread(bracket, &self.quadrature.fractions);
+            branch.evaluate(
+                &mut self.registers,
+                RowInput { y: 0.0, z: 0.0, fields: &self.inputs },
+                &u,
+                &mut [&mut branches],
+            );
             let Some(beyond) = branches.iter().position(|own| (own - branches[0]).abs() > 0.0) else {
                 return [ends[1]; 2];
             };
@@ -135,7 +158,7 @@ impl Quadrature {
     }
 
     fn estimate(&mut self, ends @ [low, high]: [f64; 2]) -> Estimate {
-        let u = spread(ends, &self.fractions);
+        let u = spread(ends, &self.quadrature.fractions);
         let values = self.at(u);
         let inner = DOMINANCE * values[1..INTERVALS].iter().sum::<f64>();
         let cut = match [values[0], values[INTERVALS]].map(|end| end > inner) {
@@ -144,7 +167,7 @@ impl Quadrature {
             _ => u[INTERVALS / 2],
         };
         let [fine, coarse] = [0, 1].map(|rule| {
-            let terms = values.iter().step_by(1 + rule).zip(&self.rules[rule]);
+            let terms = values.iter().step_by(1 + rule).zip(&self.quadrature.rules[rule]);
             (high - low) * terms.map(|(a, weight)| a * weight).sum::<f64>()
         });
         let variation: f64 = values.windows(2).map(|pair| (pair[1] - pair[0]).abs()).sum();

@@ -1,6 +1,6 @@
 //! How far a step may take u where the conductivity depends on it.
 
-use super::law::Law;
+use super::law::LawRows;
 use crate::grid::{Field, Row, Slab, vector};
 use crate::operator::volumes::Volumes;
 
@@ -23,7 +23,7 @@ struct Overshoot {
     bracket: [f64; 2],
 }
 
-impl Law {
+impl LawRows<'_> {
     /// Shortens the step at each unknown, `from` one u `to` another, where it would leave no conductivity. If it
     /// `bends`, the step is first taken in Kirchhoff's potential, with a taken to be exponential in u unless that proves
     /// wrong. That changes it only at second order. Returns the largest relative change of a, among those not far below

@@ -1,9 +1,9 @@
 //! Evaluating formulas by a cubature, a row at a time.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::{Cubature, DataRule, Pass, Segment};
-use crate::formula::{Evaluator, Formula, RowInput};
+use crate::formula::{Formula, Machine, Registers, RowInput};
 use crate::grid::Row;
 use crate::grid::data::OnBorder;
 use crate::grid::vector::{add_scaled, largest, set_scaled};
@@ -22,7 +22,7 @@ vectorized! {
 }
 
 /// Something that evaluates formulas, made for a cubature's rows and for its scattered pieces.
-pub struct Compiled<K> {
+pub struct Compiled<K = Machine> {
     at_points: K,
     /// If the formula is evaluated inside the cells, one for each pass.
     in_cells: Vec<K>,
@@ -30,74 +30,72 @@ pub struct Compiled<K> {
 }
 
 /// Runs such a kernel on some rows of u, and fills its outputs.
-pub trait Run<K>: FnMut(&mut K, RowInput, &[&[f64]], &mut [&mut [f64]]) {}
-impl<K, F: FnMut(&mut K, RowInput, &[&[f64]], &mut [&mut [f64]])> Run<K> for F {}
+pub trait Run<K>: FnMut(&K, &mut Registers, RowInput, &[&[f64]], &mut [&mut [f64]]) {}
+impl<K, F: FnMut(&K, &mut Registers, RowInput, &[&[f64]], &mut [&mut [f64]])> Run<K> for F {}
 
-/// A cubature, with the rows that evaluation works in.
-#[derive(Clone)]
+/// The scratch for evaluating by a cubature, which it shares. Its rows are allocated when they are first used.
 pub struct Averager<'a> {
-    pub cubature: Rc<Cubature<'a>>,
+    pub cubature: Arc<Cubature<'a>>,
     /// One row of each data field; empty for those not in use.
     samples: Vec<Vec<f64>>,
     /// One batch of each data field, and then of x, y and z.
     scattered: Vec<Vec<f64>>,
     results: Vec<Vec<f64>>,
+    registers: Registers,
 }
 
 fn slices(rows: &mut [Vec<f64>], length: usize) -> Vec<&mut [f64]> {
     rows.iter_mut().map(|row| &mut row[..length]).collect()
 }
 
-impl<'a> Averager<'a> {
-    pub fn new(cubature: Cubature<'a>) -> Self {
-        let mut samples = vec![Vec::new(); cubature.data.len()];
-        cubature.fields.iter().for_each(|&field| samples[field].resize(cubature.xs.len(), 0.0));
-        let scattered = vec![Vec::new(); cubature.pieces.inputs.len()];
-        Self { cubature: cubature.into(), samples, scattered, results: Vec::new() }
-    }
-
+impl Cubature<'_> {
     /// The `formulas` are the cubature's own, or derived from it, so that they jump nowhere else.
     pub fn compile_with<K>(
         &self,
         formulas: &[&Formula],
         make: impl Fn(&[&Formula], &[f64]) -> K,
     ) -> Compiled<K> {
-        let on_pieces = (!self.cubature.pieces.places.is_empty()).then(|| {
+        let on_pieces = (!self.pieces.places.is_empty()).then(|| {
             let scattered: Vec<_> =
-                formulas.iter().map(|formula| formula.scattered(self.samples.len())).collect();
+                formulas.iter().map(|formula| formula.scattered(self.data.len())).collect();
             make(&scattered.iter().collect::<Vec<_>>(), &[0.0; BATCH])
         });
-        let passes = self.cubature.passes.iter().filter(|_| self.cubature.is_cellwise);
+        let passes = self.passes.iter().filter(|_| self.is_cellwise);
         let in_cells = passes.map(|pass| make(formulas, &pass.xs)).collect();
-        Compiled { at_points: make(formulas, &self.cubature.xs), in_cells, on_pieces }
+        Compiled { at_points: make(formulas, &self.xs), in_cells, on_pieces }
     }
 
-    pub fn compile(&self, formulas: &[&Formula]) -> Compiled<Evaluator> {
-        self.compile_with(formulas, Evaluator::new)
+    pub fn compile(&self, formulas: &[&Formula]) -> Compiled {
+        self.compile_with(formulas, Machine::new)
+    }
+}
+
+impl<'a> Averager<'a> {
+    pub fn new(cubature: impl Into<Arc<Cubature<'a>>>) -> Self {
+        let [samples, scattered, results] = Default::default();
+        Self { cubature: cubature.into(), samples, scattered, results, registers: Registers::default() }
     }
 
     /// The mean of each formula. `u` may be empty if none uses it.
-    pub fn evaluate(
-        &mut self,
-        formulas: &mut Compiled<Evaluator>,
-        row: Row,
-        u: &[f64],
-        out: &mut [&mut [f64]],
-    ) {
-        self.mean(formulas, row, &[u], out, |formulas, input, u, out| formulas.evaluate(input, u[0], out));
+    pub fn evaluate(&mut self, formulas: &Compiled, row: Row, u: &[f64], out: &mut [&mut [f64]]) {
+        self.mean(formulas, row, &[u], out, |machine, registers, input, u, out| {
+            machine.evaluate(registers, input, u[0], out)
+        });
     }
 
     /// What a formula takes at the points of a row, if it can be evaluated only once at each. The rule must allow that: it
     /// is [`DataRule::Single`], or the formula is affine in its cell data.
     pub fn single_input(&mut self, row: Row) -> RowInput<'_> {
-        self.input_without(row, &[])
+        self.input(row, false)
     }
 
-    /// What a formula takes at the points of a row, but for some `skipped` fields.
-    fn input_without(&mut self, row: Row, skipped: &[usize]) -> RowInput<'_> {
-        let Cubature { slab, patch, data, fields, rule, .. } = &*self.cubature;
+    /// What a formula takes at the points of a row. The cell data are left out if they are taken `by_segments`.
+    fn input(&mut self, row: Row, by_segments: bool) -> RowInput<'_> {
+        let Cubature { slab, patch, data, fields, cell_fields, rule, .. } = &*self.cubature;
+        self.samples.resize(data.len(), Vec::new());
+        fields.iter().for_each(|&index| self.samples[index].resize(patch.columns.len(), 0.0));
         let on_border = if rule.data == DataRule::Single { OnBorder::Upper } else { OnBorder::Mean };
-        for &index in fields.iter().filter(|index| !skipped.contains(index)) {
+        for &index in fields.iter().filter(|index| !(by_segments && cell_fields.contains(index))) {
             let (place, columns) = ((patch.location, patch.side), (row, patch.columns.clone()));
             data[index].sample(slab, place, columns, on_border, &mut self.samples[index]);
         }
@@ -108,40 +106,39 @@ impl<'a> Averager<'a> {
     /// The mean of each output of a kernel at the patch's columns of a row. A node's `u` holds all over its volume.
     pub fn mean<K>(
         &mut self,
-        kernel: &mut Compiled<K>,
+        kernel: &Compiled<K>,
         row: Row,
         u: &[&[f64]],
         out: &mut [&mut [f64]],
         mut run: impl Run<K>,
     ) {
-        let cubature = self.cubature.clone();
-        let by_segments = if cubature.passes.is_empty() { &[][..] } else { &cubature.cell_fields };
-        let RowInput { y, z, .. } = self.input_without(row, by_segments);
+        let RowInput { y, z, .. } = self.input(row, !self.cubature.passes.is_empty());
+        let cubature = &*self.cubature;
         if cubature.averages() && self.results.len() < out.len() {
             self.results.resize(out.len(), vec![0.0; cubature.xs.len().max(BATCH)]);
         }
         if cubature.passes.is_empty() {
-            run(&mut kernel.at_points, RowInput { y, z, fields: &self.samples }, u, out);
+            run(&kernel.at_points, &mut self.registers, RowInput { y, z, fields: &self.samples }, u, out);
         } else {
-            self.over_segments(row, out, |(pass, across), fields, out| {
+            self.over_segments(row, out, |(cubature, pass, across), registers, fields, out| {
                 let at_points = RowInput { y, z, fields };
-                let Some(in_cells) = kernel.in_cells.get_mut(pass) else {
-                    return run(&mut kernel.at_points, at_points, u, out);
+                let Some(in_cells) = kernel.in_cells.get(pass) else {
+                    return run(&kernel.at_points, registers, at_points, u, out);
                 };
                 let [y, z] = [(1, y), (2, z)]
                     .map(|(axis, own)| cubature.coordinate_in(axis, across[axis - 1]).unwrap_or(own));
-                run(in_cells, RowInput { y, z, fields }, u, out);
+                run(in_cells, registers, RowInput { y, z, fields }, u, out);
                 // A formula need be finite only at the nodes, which therefore stand in where it is not.
                 if out.iter().any(|values| !largest(0.0, values).is_finite()) {
                     let found: Vec<_> = out.iter().map(|values| values.to_vec()).collect();
-                    run(&mut kernel.at_points, at_points, u, out);
+                    run(&kernel.at_points, registers, at_points, u, out);
                     let pairs = out.iter_mut().zip(found).flat_map(|(out, found)| out.iter_mut().zip(found));
                     pairs.filter(|(_, found)| found.is_finite()).for_each(|(out, found)| *out = found);
                 }
             });
         }
-        if let Some(kernel) = &mut kernel.on_pieces {
-            self.over_pieces(row, u, out, |input, u, out| run(kernel, input, u, out));
+        if let Some(kernel) = &kernel.on_pieces {
+            self.over_pieces(row, u, out, |registers, input, u, out| run(kernel, registers, input, u, out));
         }
     }
 
@@ -150,7 +147,7 @@ impl<'a> Averager<'a> {
         &mut self,
         row: Row,
         out: &mut [&mut [f64]],
-        mut run: impl FnMut((usize, [&Segment; 2]), &[Vec<f64>], &mut [&mut [f64]]),
+        mut run: impl FnMut((&Cubature, usize, [&Segment; 2]), &mut Registers, &[Vec<f64>], &mut [&mut [f64]]),
     ) {
         let (cubature, count) = (&*self.cubature, self.cubature.xs.len());
         let [ys, zs] = cubature.segments_across(row);
@@ -190,7 +187,12 @@ impl<'a> Averager<'a> {
                     .zip(&pass.data[number])
                     .for_each(|(own, &at)| *own = values[at]);
             }
-            run((count_so_far % cubature.passes.len(), across), &self.samples, &mut results);
+            run(
+                (cubature, count_so_far % cubature.passes.len(), across),
+                &mut self.registers,
+                &self.samples,
+                &mut results,
+            );
             out.iter_mut().zip(&results).for_each(|(sums, values)| add_weighted(sums, &weights, values));
         }
     }
@@ -201,11 +203,12 @@ impl<'a> Averager<'a> {
         row: Row,
         u: &[&[f64]],
         out: &mut [&mut [f64]],
-        mut run: impl FnMut(RowInput, &[&[f64]], &mut [&mut [f64]]),
+        mut run: impl FnMut(&mut Registers, RowInput, &[&[f64]], &mut [&mut [f64]]),
     ) {
         let (pieces, span) = (&self.cubature.pieces, self.cubature.patch.span(row));
         let [first, end] =
             [span.start, span.end].map(|limit| pieces.places.partition_point(|&at| at < limit));
+        self.scattered.resize(pieces.inputs.len(), Vec::new());
         let column = |piece: usize| pieces.places[piece] - span.start;
         (first..end).for_each(|piece| out.iter_mut().for_each(|out| out[column(piece)] = 0.0));
         for start in (first..end).step_by(BATCH) {
@@ -220,7 +223,7 @@ impl<'a> Averager<'a> {
             let u: Vec<_> = u.iter().map(at_pieces).collect();
             let mut results = slices(&mut self.results[..out.len()], BATCH);
             let input = RowInput { y: 0.0, z: 0.0, fields: &self.scattered };
-            run(input, &u.iter().map(|u| &u[..]).collect::<Vec<_>>(), &mut results);
+            run(&mut self.registers, input, &u.iter().map(|u| &u[..]).collect::<Vec<_>>(), &mut results);
             for (sums, values) in out.iter_mut().zip(&results) {
                 for (piece, value) in (start..end).zip(values.iter()) {
                     sums[column(piece)] += pieces.weights[piece] * value;

@@ -11,7 +11,7 @@ mod segments;
 #[cfg(test)]
 mod tests;
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 pub use averager::{Averager, Compiled};
 use pieces::Pieces;
@@ -42,7 +42,7 @@ pub enum DataRule {
 }
 
 /// Tells by its place whether a grid cell counts. It must know the halos.
-pub type CellFilter<'a> = Rc<dyn Fn(usize) -> bool + 'a>;
+pub type CellFilter<'a> = Arc<dyn Fn(usize) -> bool + Send + Sync + 'a>;
 
 /// How to average a formula around the points of a patch.
 #[derive(Clone)]
@@ -114,8 +114,8 @@ impl<'a> Rule<'a> {
         Self { materials: Some(Vec::new()), ..self }
     }
 
-    pub fn within(self, cells: impl Fn(usize) -> bool + 'a) -> Self {
-        Self { within: Some(Rc::new(cells)), ..self }
+    pub fn within(self, cells: impl Fn(usize) -> bool + Send + Sync + 'a) -> Self {
+        Self { within: Some(Arc::new(cells)), ..self }
     }
 }
 
@@ -161,7 +161,7 @@ pub struct Cubature<'a> {
 impl<'a> Cubature<'a> {
     pub fn new(slab: &Slab, patch: Patch, formula: &Formula, data: &[DataField], mut rule: Rule<'a>) -> Self {
         let cover =
-            slab.cover().cloned().map(|cover| Rc::new(move |cell: usize| cover.cells[cell]) as CellFilter);
+            slab.cover().cloned().map(|cover| Arc::new(move |cell: usize| cover.cells[cell]) as CellFilter);
         let has_cells_around = patch.location == Location::Nodes && !slab.grid.is_centred();
         rule.within = rule.within.or(cover).filter(|_| has_cells_around);
         let is_whole = cell_fields(formula, data).iter().all(|&index| data[index].axes[0].is_integrated);

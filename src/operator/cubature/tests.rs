@@ -35,11 +35,12 @@ impl Setting {
 
     /// Of the load less the reaction, where u is 1.
     fn total(&self) -> f64 {
-        let (mut equation, mut u, mut total) = (self.equation(), Field::zeros(&self.slab), 0.0);
+        let (equation, mut u, mut total) = (self.equation(), Field::zeros(&self.slab), 0.0);
         u.fill(1.0);
-        equation.reaction.prepare(&u);
+        let mut rows = equation.reaction.rows();
+        rows.prepare(&u);
         for row in self.slab.rows(Location::Nodes) {
-            for (column, reaction) in equation.reaction.row(&u, row).iter().enumerate() {
+            for (column, reaction) in rows.row(&u, row).iter().enumerate() {
                 total +=
                     equation.volumes.measure(row, column) * (equation.load[row.start + column] - reaction);
             }
@@ -279,7 +280,7 @@ fn a_conductivity_on_a_coarser_grid_is_the_mean_of_its_values() {
     // A law of u is that of one cell of the data.
     let setting =
         Setting::new(&format!("grid.cells = [2, 2]\nequation.conductivity = '{law}*(1 + u)'"), stripes);
-    let mut equation = setting.equation();
+    let equation = setting.equation();
     let u = equation.constant(0.0);
     assert_eq!(
         (vector::max_norm(&setting.slab, &u), equation.edges_at(&u, true).conductivity.max),

@@ -87,8 +87,8 @@ pub struct SlopeBounds<'b> {
 }
 
 impl Reaction {
-    pub fn bounds(&self, data: &[DataField]) -> SlopeBounds<'_> {
-        let with_domain = |part: &Part| domain(&self.slab.grid, part.patch().side, ranges(data));
+    pub fn bounds(&self) -> SlopeBounds<'_> {
+        let with_domain = |part: &Part| domain(&self.slab.grid, part.patch().side, self.field_ranges.clone());
         SlopeBounds {
             parts: self.parts.iter().map(|part| (part, with_domain(part))).collect(),
             grid: &self.slab.grid,

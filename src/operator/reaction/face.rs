@@ -3,11 +3,13 @@
 //! With p the negated inflow, q any source on the face and d half the cell's width, the face's value w solves
 //! `a (w - u) + d (p(w) - q) = 0`. An a that depends on u is its mean from u to w.
 
-use crate::formula::{Evaluator, Formula};
+use std::sync::Arc;
+
+use crate::formula::Formula;
 use crate::grid::data::DataField;
 use crate::grid::{Location, Row, Side, Slab};
 use crate::model::Problem;
-use crate::operator::conduction::Mean;
+use crate::operator::conduction::{Mean, MeanRows};
 use crate::operator::cubature::{Averager, Compiled, Cubature, Rule};
 use crate::operator::patch::Patch;
 use crate::operator::regions::FaceSources;
@@ -65,19 +67,26 @@ impl Search {
     }
 }
 
-/// The half cells along one side, a row at a time.
+/// The half cells along one side.
 pub struct Faces {
     side: Side,
     half_width: f64,
     /// The conductivity at the cells' centres: its formula, its values if it is free of u, and else its means over u.
-    cells: Averager<'static>,
+    cells: Arc<Cubature<'static>>,
     law: Formula,
-    fixed: Compiled<Evaluator>,
+    fixed: Compiled,
     conductivity: Mean,
     sources: FaceSources,
+}
+
+/// The scratch for solving [`Faces`] a row at a time, with the last row's solution.
+pub struct FaceRows<'f> {
+    faces: &'f Faces,
+    cells: Averager<'static>,
+    conductivity: MeanRows<'f>,
     searches: Vec<Search>,
     scratch: [Vec<f64>; 3],
-    /// After [`Self::solve`]: w, p(w), dp/du and dw/du.
+    /// After [`Self::solve`]: w, p(w), dp/du and dw/du. Where there is no root, both derivatives are 0.
     pub values: Vec<f64>,
     pub losses: Vec<f64>,
     pub slopes: Vec<f64>,
@@ -96,37 +105,39 @@ impl Faces {
         let a = &law.formula;
         let patch =
             Patch { columns: Patch::side(slab, side).columns, ..Patch::volume(slab, Location::Cells) };
-        let cells = Averager::new(Cubature::new(slab, patch, a, data, Rule::of_conductivity(problem, data)));
-        let row = || vec![0.0; cells.cubature.xs.len()];
+        let cells = Arc::new(Cubature::new(slab, patch, a, data, Rule::of_conductivity(problem, data)));
         Self {
             side,
             half_width: 0.5 * along.width(along.end_node(side.high)),
-            conductivity: Mean::new(a, &cells.cubature.xs, data.len()),
+            conductivity: Mean::new(a, &cells.xs, data.len()),
             fixed: cells.compile(&[a]),
             law: a.clone(),
             sources: sources.clone(),
-            searches: Vec::new(),
-            scratch: [(); 3].map(|()| row()),
-            values: row(),
-            losses: row(),
-            slopes: row(),
-            gains: row(),
             cells,
         }
     }
 
-    /// What gives that of a row's half cells, unless it depends on u. Where it is 0, a face does not reach its cell.
-    pub fn fixed_conductivity(&self) -> Option<impl FnMut(Row, &mut [f64]) + use<>> {
-        let (mut cells, mut law) = (self.cells.clone(), self.cells.compile(&[&self.law]));
-        (!self.law.uses_u())
-            .then_some(move |row, out: &mut [f64]| cells.evaluate(&mut law, row, &[], &mut [out]))
+    pub fn rows(&self) -> FaceRows<'_> {
+        let (searches, scratch, [values, losses, slopes, gains]) = Default::default();
+        let (cells, conductivity) = (Averager::new(self.cells.clone()), self.conductivity.rows());
+        FaceRows { faces: self, cells, conductivity, searches, scratch, values, losses, slopes, gains }
     }
 
+    /// What gives the conductivity of a row's half cells, unless it depends on u. Where it is 0, a face does not reach its cell.
+    pub fn fixed_conductivity(&self) -> Option<impl FnMut(Row, &mut [f64])> {
+        let mut cells = Averager::new(self.cells.clone());
+        (!self.law.uses_u())
+            .then_some(move |row, out: &mut [f64]| cells.evaluate(&self.fixed, row, &[], &mut [out]))
+    }
+}
+
+impl FaceRows<'_> {
     /// By Newton's method within a bracket, for the cells' `u`. `loss` gives p and dp/dw for a w on the faces. Where there
     /// is no root, the loss is NaN.
     pub fn solve(&mut self, row: Row, u: &[f64], mut loss: impl FnMut(&[f64], &mut [&mut [f64]])) {
-        let Self { half_width: d, searches, scratch: [a, p, p_slope], values, .. } = self;
-        let (first, uses_u) = (self.cells.cubature.patch.span(row).start, self.law.uses_u());
+        let Faces { side, half_width: d, law, fixed, sources, .. } = self.faces;
+        let Self { searches, scratch: [a, p, p_slope], values, .. } = self;
+        let (first, uses_u) = (self.cells.cubature.patch.span(row).start, law.uses_u());
         let finite_or_zero = |slope: f64| if slope.is_finite() { slope } else { 0.0 };
         searches.clear();
         searches.extend(u.iter().map(|&valid| Search {
@@ -135,10 +146,16 @@ impl Faces {
             is_close: false,
             is_over: false,
         }));
-        values.copy_from_slice(u);
-        self.losses.fill(f64::NAN);
+        u.clone_into(values);
+        [&mut *a, p, p_slope].into_iter().for_each(|row| row.resize(u.len(), 0.0));
+        for (results, unsolved) in
+            [(&mut self.losses, f64::NAN), (&mut self.slopes, 0.0), (&mut self.gains, 0.0)]
+        {
+            results.clear();
+            results.resize(u.len(), unsolved);
+        }
         if !uses_u {
-            self.cells.evaluate(&mut self.fixed, row, &[], &mut [a]);
+            self.cells.evaluate(fixed, row, &[], &mut [a]);
         }
         let in_cells = self.cells.single_input(row);
         for step in 1..=MOST_STEPS {
@@ -148,7 +165,7 @@ impl Faces {
             loss(values, &mut [&mut p[..], &mut p_slope[..]]);
             for (k, search) in searches.iter_mut().enumerate().filter(|(_, search)| !search.is_over) {
                 let (w, rise) = (values[k], values[k] - u[k]);
-                let source = self.sources.get(&(self.side, first + k)).copied().unwrap_or(0.0);
+                let source = sources.get(&(*side, first + k)).copied().unwrap_or(0.0);
                 let excess = a[k] * rise + *d * (p[k] - source);
                 if !excess.is_finite() || a[k] < 0.0 {
                     (values[k], search.is_over) = (search.retreat(step, [u[k], w]), step == 1);
@@ -193,7 +210,7 @@ impl Faces {
             coefficient(&orders.iter().map(Vec::as_slice).collect::<Vec<_>>(), out);
             for (k, w) in orders.last_mut().expect("it was just added").iter_mut().enumerate() {
                 out[k] *= self.gains[k];
-                *w -= self.half_width / a[k] * out[k];
+                *w -= self.faces.half_width / a[k] * out[k];
             }
         }
     }

@@ -3,56 +3,47 @@
 mod bounds;
 mod face;
 mod part;
+mod rows;
 mod secants;
 mod swept;
 mod tangent;
 
-use super::mass::{Mass, Values};
-use super::patch::{Patch, side_formulas};
+use std::sync::Arc;
+
+use super::cubature::Averager;
+use super::mass::Mass;
+use super::patch::side_formulas;
 use super::regions::FaceSources;
 use super::sampler::excuse;
 use super::volumes::Volumes;
 use crate::clock::{self, Phase};
 use crate::error::{Error, Result};
+use crate::formula::Interval;
 use crate::grid::data::DataField;
 use crate::grid::vector::{add_scaled, largest, row_share, row_total};
-use crate::grid::{End, Field, Location, Role, Row, Scheme, Slab};
+use crate::grid::{End, Field, Location, Role, Scheme, Slab};
 use crate::model::Problem;
 use crate::parallel::ExactSum;
 pub use bounds::{domain, may_fall, ranges};
 use face::Faces;
-pub use part::{Part, SlopeRule};
+pub use part::{Part, PartRows, SlopeRule};
+pub use rows::ReactionRows;
 pub use swept::{State, Way};
 pub use tangent::Tangent;
 
 /// Values of u to try where nothing is known of it.
 pub const TRIAL_VALUES: [f64; 11] = [0.0, 1.0, 0.37, -1.0, -0.37, 2.9, -2.9, 1e3, -1e3, 1e9, -1e9];
 
-/// Methods that return a row give all its nodes.
+/// The compiled formulas of u. [`Self::rows`] gives the scratch in which to evaluate them.
 pub struct Reaction {
     slab: Slab,
     scheme: Scheme,
     parts: Vec<Part>,
-    mass: Mass,
+    mass: Arc<Mass>,
     /// In the consistent scheme: for each part on a side, its index and its own mass matrix.
-    side_masses: Vec<(usize, Mass)>,
-    slope: Vec<f64>,
-}
-
-fn values_at<'p>(parts: &'p mut [Part], u: &'p [f64]) -> impl Values + 'p {
-    move |index: usize, row, out: &mut [f64]| {
-        let span = parts[index].patch().span(row);
-        parts[index].evaluate(row, &u[span], out);
-    }
-}
-
-fn polynomials_of<'p>(parts: &'p mut [Part], modes: &'p [Field]) -> impl Values + 'p {
-    let mut rows: Vec<&[f64]> = Vec::with_capacity(modes.len());
-    move |index: usize, row, out: &mut [f64]| {
-        rows.clear();
-        rows.extend(modes.iter().map(|mode| &mode[parts[index].patch().span(row)]));
-        parts[index].polynomial(row, &rows, out);
-    }
+    side_masses: Vec<(usize, Arc<Mass>)>,
+    /// Of each data field.
+    field_ranges: Vec<Interval>,
 }
 
 impl Reaction {
@@ -76,7 +67,7 @@ impl Reaction {
             parts,
             mass,
             side_masses,
-            slope: vec![0.0; slab.grid.axes[0].nodes()],
+            field_ranges: ranges(data),
         }
     }
 
@@ -109,12 +100,12 @@ impl Reaction {
     /// The places of this rank's ordinary nodes at which no formula switches u off, as by a factor that is zero there.
     pub fn responding_nodes(&self) -> impl Iterator<Item = usize> {
         self.parts.iter().filter(|part| part.patch().density(&self.slab) > 0.0).flat_map(move |part| {
-            let (mut averager, patch) = (part.averager.clone(), part.patch());
-            let mut response = averager.compile(&[&part.formula.response()]);
-            let mut conductivity = part.faces().and_then(Faces::fixed_conductivity);
+            let (mut averager, patch) = (Averager::new(part.cubature.clone()), part.patch());
+            let response = part.cubature.compile(&[&part.formula.response()]);
+            let mut conductivity = part.faces.as_ref().and_then(Faces::fixed_conductivity);
             patch.rows(&self.slab).flat_map(move |row| {
                 let [mut values, mut a] = [(); 2].map(|()| vec![1.0; patch.columns.len()]);
-                averager.evaluate(&mut response, row, &[], &mut [&mut values]);
+                averager.evaluate(&response, row, &[], &mut [&mut values]);
                 conductivity.iter_mut().for_each(|conductivity| conductivity(row, &mut a));
                 values.iter_mut().zip(a).filter(|(_, a)| *a == 0.0).for_each(|(value, _)| *value = 0.0);
                 let responds =
@@ -131,18 +122,18 @@ impl Reaction {
 
     /// The sum of the lumped load over the unknowns, by their shares of a cell, where u is `value` at all of
     /// them. It is not finite if the load is not, or if a pole lies between `value` and `from`. Collective.
-    pub fn total_at(&mut self, from: f64, value: f64) -> f64 {
+    pub fn total_at(&self, from: f64, value: f64) -> f64 {
         let _span = clock::enter(Phase::Reaction);
         let (slab, x) = (&self.slab, &self.slab.grid.axes[0]);
         let mut total = ExactSum::default();
-        for part in &mut self.parts {
-            let patch = part.patch().clone();
+        for part in &self.parts {
+            let (patch, mut rows) = (part.patch(), part.rows());
             let [from, to] = [from, value].map(|value| vec![value; patch.columns.len()]);
             let (mut values, mut row_sum) = (vec![0.0; x.nodes()], None);
             for row in slab.unknown_rows().filter(|&row| patch.covers(slab, row)) {
                 if row_sum.is_none() || part.varies_in_space() || slab.mask.is_some() {
-                    part.evaluate(row, &to, &mut values[patch.columns.clone()]);
-                    part.mark_crossings(row, &from, &to, &mut values[patch.columns.clone()]);
+                    rows.evaluate(row, &to, &mut values[patch.columns.clone()]);
+                    rows.mark_crossings(row, &from, &to, &mut values[patch.columns.clone()]);
                     slab.keep_to_domain(row.start, &mut values);
                     row_sum = Some(row_total(slab, row, &values[x.unknowns()]) / row_share(slab, row));
                 }
@@ -154,13 +145,13 @@ impl Reaction {
 
     /// Adds the magnitudes of what the inflows let through this rank's nodes, and of how that changes with a relative change
     /// of u, over the mean cell's volume.
-    pub fn add_side_flows(&mut self, volumes: &Volumes, u: &Field, [gross, sensitivity]: [&mut ExactSum; 2]) {
+    pub fn add_side_flows(&self, volumes: &Volumes, u: &Field, [gross, sensitivity]: [&mut ExactSum; 2]) {
         let slab = &self.slab;
-        for part in self.parts.iter_mut().filter(|part| part.patch().side.is_some()) {
-            let patch = part.patch().clone();
+        for part in self.parts.iter().filter(|part| part.patch().side.is_some()) {
+            let (patch, mut rows) = (part.patch(), part.rows());
             let [mut values, mut slopes] = [(); 2].map(|()| vec![0.0; patch.columns.len()]);
             for row in patch.rows(slab) {
-                part.evaluate_with_slope(row, &u[patch.span(row)], &mut values, &mut slopes);
+                rows.evaluate_with_slope(row, &u[patch.span(row)], &mut values, &mut slopes);
                 for (place, (value, slope)) in patch.span(row).zip(values.iter().zip(&slopes)) {
                     if slab.role(place) == Role::Ordinary && (value + slope).is_finite() {
                         let area = patch.density(slab) * volumes.measure(row, place - row.start)
@@ -174,11 +165,11 @@ impl Reaction {
     }
 
     /// Subtracts from `load` the reaction where u is zero. Collective.
-    pub fn subtract_from(&mut self, load: &mut Field) {
-        let (slab, zero) = (self.slab.clone(), Field::zeros(&self.slab));
-        self.prepare(&zero);
-        for row in slab.rows(Location::Nodes) {
-            add_scaled(&mut load[row.start..], -1.0, self.row(&zero, row));
+    pub fn subtract_from(&self, load: &mut Field) {
+        let (zero, mut rows) = (Field::zeros(&self.slab), self.rows());
+        rows.prepare(&zero);
+        for row in self.slab.rows(Location::Nodes) {
+            add_scaled(&mut load[row.start..], -1.0, rows.row(&zero, row));
         }
     }
 
@@ -192,7 +183,7 @@ impl Reaction {
 
     /// Refuses a formula that at some node is finite for none of the `likely` and trial values of
     /// u, nor for `guess`. Collective.
-    pub fn check(&mut self, likely: &[f64], guess: Option<&Field>) -> Result<()> {
+    pub fn check(&self, likely: &[f64], guess: Option<&Field>) -> Result<()> {
         let _span = clock::enter(Phase::Setup);
         let (slab, spares_sides) = (&self.slab, self.scheme != Scheme::Consistent);
         let or_guess = if guess.is_some() {
@@ -200,22 +191,22 @@ impl Reaction {
         } else {
             ", or if only some values of u are allowed, set solver.initial_guess to such"
         };
-        let check_part = |part: &mut Part| {
-            let patch = part.patch().clone();
+        let check_part = |part: &Part| {
+            let (patch, mut rows) = (part.patch(), part.rows());
             let [mut u, mut best, mut other] = [(); 3].map(|()| vec![0.0; patch.columns.len()]);
             let is_local = part.varies_in_space() || guess.is_some();
             patch.rows(slab).take(if is_local { usize::MAX } else { 1 }).try_for_each(|row| {
                 u.fill(0.0);
-                part.evaluate(row, guess.map_or(&u, |guess| &guess[patch.span(row)]), &mut best);
+                rows.evaluate(row, guess.map_or(&u, |guess| &guess[patch.span(row)]), &mut best);
                 if is_local {
-                    excuse(slab, &patch, spares_sides, row, &mut best);
+                    excuse(slab, patch, spares_sides, row, &mut best);
                 }
                 for &trial in likely.iter().chain(&TRIAL_VALUES) {
                     if largest(0.0, &best).is_finite() {
                         break;
                     }
                     u.fill(trial);
-                    part.evaluate(row, &u, &mut other);
+                    rows.evaluate(row, &u, &mut other);
                     best.iter_mut().zip(&other).filter(|(_, other)| other.is_finite()).for_each(|(best, _)| *best = 0.0);
                 }
                 let Some(index) = best.iter().position(|value| !value.is_finite()) else { return Ok(()) };
@@ -226,96 +217,20 @@ impl Reaction {
                 )))
             })
         };
-        self.parts.iter_mut().map(check_part).try_for_each(|verdict| slab.world.agree(verdict))
-    }
-
-    /// Call it before [`Self::row`], for each new `u`. Collective.
-    pub fn prepare(&mut self, u: &[f64]) {
-        let _span = clock::enter(Phase::Reaction);
-        self.mass.prepare(&mut values_at(&mut self.parts, u));
-    }
-
-    /// The reaction's load.
-    pub fn row(&mut self, u: &[f64], row: Row) -> &[f64] {
-        let _span = clock::enter(Phase::Reaction);
-        self.mass.row(row, &mut values_at(&mut self.parts, u))
-    }
-
-    /// Call it before [`Self::polynomial_row`], for each new list of modes. Collective.
-    pub fn prepare_polynomial(&mut self, modes: &[Field]) {
-        let _span = clock::enter(Phase::Reaction);
-        self.mass.prepare(&mut polynomials_of(&mut self.parts, modes));
-    }
-
-    /// The load of the Adomian polynomial that gives the mode after `modes`.
-    pub fn polynomial_row(&mut self, modes: &[Field], row: Row) -> &[f64] {
-        let _span = clock::enter(Phase::Reaction);
-        self.mass.row(row, &mut polynomials_of(&mut self.parts, modes))
-    }
-
-    /// The lumped load for one row of values, with NaN where a pole lies between them and `from`.
-    pub fn lumped_row(&mut self, row: Row, from: &[f64], to: &[f64]) -> &[f64] {
-        let _span = clock::enter(Phase::Reaction);
-        self.mass.lumped_row(row, &mut |index: usize, row, out: &mut [f64]| {
-            let part = &mut self.parts[index];
-            let columns = part.patch().columns.clone();
-            part.evaluate(row, &to[columns.clone()], out);
-            part.mark_crossings(row, &from[columns.clone()], &to[columns], out);
-        })
+        self.parts.iter().map(check_part).try_for_each(|verdict| slab.world.agree(verdict))
     }
 
     /// Whether a pole lies between two fields with halos at any unknown. Collective.
-    pub fn crosses_pole(&mut self, from: &Field, to: &Field) -> bool {
+    pub fn crosses_pole(&self, from: &Field, to: &Field) -> bool {
         if !self.has_poles() {
             return false;
         }
-        let slab = self.slab.clone();
+        let (slab, mut rows) = (&self.slab, self.rows());
         let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
         let crosses = slab.unknown_rows().any(|row| {
-            let values = self.lumped_row(row, &from[row.start..][..nodes], &to[row.start..][..nodes]);
+            let values = rows.lumped_row(row, &from[row.start..][..nodes], &to[row.start..][..nodes]);
             largest(0.0, &values[columns.clone()]).is_nan()
         });
         slab.world.any(crosses)
-    }
-
-    /// The lumped load for one row of `u`. Its slope goes to `slope`, and the part of that from the
-    /// volume also to `volume_slope`, unless that is empty.
-    pub fn linearise_row(
-        &mut self,
-        row: Row,
-        u: &[f64],
-        how: SlopeRule,
-        slope: &mut [f64],
-        volume_slope: &mut [f64],
-    ) -> &[f64] {
-        let _span = clock::enter(Phase::Reaction);
-        let Self { slab, parts, mass, slope: part_slope, .. } = self;
-        if parts.first().is_none_or(|part| part.patch().side.is_some()) {
-            slope.fill(0.0);
-        }
-        let load = mass.lumped_row(row, &mut |index: usize, row, out: &mut [f64]| {
-            let Patch { side, columns, .. } = parts[index].patch().clone();
-            // The volume comes first, so its slope can be written in place.
-            let density = parts[index].patch().density(slab);
-            let own = if side.is_none() { &mut *slope } else { &mut part_slope[columns.clone()] };
-            parts[index].linearise(
-                row,
-                &u[columns.clone()],
-                SlopeRule { steep: how.steep / density, ..how },
-                out,
-                own,
-            );
-            if how.lagged {
-                let kept = side.is_some() || !slab.grid.has_value_side() || slab.has_holes();
-                own.iter_mut().for_each(|slope| *slope = if kept { slope.max(0.0) } else { 0.0 });
-            }
-            if side.is_some() {
-                add_scaled(&mut slope[columns.clone()], density, &part_slope[columns]);
-            } else if !volume_slope.is_empty() {
-                volume_slope.copy_from_slice(slope);
-            }
-        });
-        slab.keep_to_domain(row.start, slope);
-        load
     }
 }

@@ -1,7 +1,9 @@
 //! One formula of u on one patch: the reaction in the volume, or minus the inflow on a side.
 
-use super::face::Faces;
-use crate::formula::{Evaluator, Formula, Taylor, Variable};
+use std::sync::{Arc, OnceLock};
+
+use super::face::{FaceRows, Faces};
+use crate::formula::{Formula, Taylor, Variable};
 use crate::grid::data::DataField;
 use crate::grid::vector::largest;
 use crate::grid::{Location, Row, Side, Slab};
@@ -24,20 +26,29 @@ pub struct SlopeRule {
     pub lagged: bool,
 }
 
-/// Methods take and fill the patch's columns of a row.
+/// The formula, compiled for its patch.
 pub struct Part {
     pub key: String,
     pub formula: Formula,
     pub slope: Formula,
-    pub averager: Averager<'static>,
-    value: Compiled<Evaluator>,
-    value_and_slope: Compiled<Evaluator>,
+    pub cubature: Arc<Cubature<'static>>,
+    value: Compiled,
+    value_and_slope: Compiled,
     /// Each changes sign at a pole.
-    guards: Vec<Compiled<Evaluator>>,
+    guards: Vec<Compiled>,
     /// On a side of finite volumes, between which and the cells' u they stand.
-    faces: Option<Faces>,
-    taylor: Option<Compiled<Taylor>>,
-    scratch: [Vec<f64>; 2],
+    pub faces: Option<Faces>,
+    /// Compiled when a series first asks for it.
+    taylor: OnceLock<Compiled<Taylor>>,
+}
+
+/// The scratch for a [`Part`], allocated when it is first used. Methods take and fill the patch's columns of a row.
+pub struct PartRows<'p> {
+    part: &'p Part,
+    averager: Averager<'static>,
+    faces: Option<FaceRows<'p>>,
+    /// A pole's guard at two values of u.
+    guards: [Vec<f64>; 2],
 }
 
 impl Part {
@@ -66,23 +77,22 @@ impl Part {
         let slope = formula.derivative(Variable::U).expect("data fields do not depend on u");
         let (patch, rule) =
             (Patch::new(slab, side, Location::Nodes), Rule::over_volumes(problem, slab, side, data));
-        let averager = Averager::new(Cubature::new(slab, patch, &formula, data, rule));
+        let cubature = Arc::new(Cubature::new(slab, patch, &formula, data, rule));
         Self {
-            value: averager.compile(&[&formula]),
-            value_and_slope: averager.compile(&[&formula, &slope]),
-            guards: formula.pole_guards().iter().map(|guard| averager.compile(&[guard])).collect(),
+            value: cubature.compile(&[&formula]),
+            value_and_slope: cubature.compile(&[&formula, &slope]),
+            guards: formula.pole_guards().iter().map(|guard| cubature.compile(&[guard])).collect(),
             faces: None,
-            taylor: None,
-            scratch: [(); 2].map(|()| averager.cubature.xs.clone()),
+            taylor: OnceLock::new(),
             key,
             formula,
             slope,
-            averager,
+            cubature,
         }
     }
 
     pub fn patch(&self) -> &Patch {
-        &self.averager.cubature.patch
+        &self.cubature.patch
     }
 
     pub fn has_poles(&self) -> bool {
@@ -94,22 +104,33 @@ impl Part {
         self.formula.uses_position() || self.faces.is_some()
     }
 
+    pub fn rows(&self) -> PartRows<'_> {
+        let (averager, faces) = (Averager::new(self.cubature.clone()), self.faces.as_ref().map(Faces::rows));
+        PartRows { part: self, averager, faces, guards: Default::default() }
+    }
+}
+
+impl<'p> PartRows<'p> {
+    pub fn patch(&self) -> &'p Patch {
+        self.part.patch()
+    }
+
     /// As the last evaluation has left them.
-    pub fn faces(&self) -> Option<&Faces> {
+    pub fn faces(&self) -> Option<&FaceRows<'p>> {
         self.faces.as_ref()
     }
 
     pub fn evaluate(&mut self, row: Row, u: &[f64], out: &mut [f64]) {
         let Some(faces) = &mut self.faces else {
-            return self.averager.evaluate(&mut self.value, row, u, &mut [out]);
+            return self.averager.evaluate(&self.part.value, row, u, &mut [out]);
         };
-        faces.solve(row, u, |w, out| self.averager.evaluate(&mut self.value_and_slope, row, w, out));
+        faces.solve(row, u, |w, out| self.averager.evaluate(&self.part.value_and_slope, row, w, out));
         out.copy_from_slice(&faces.losses);
     }
 
     pub fn evaluate_with_slope(&mut self, row: Row, u: &[f64], value: &mut [f64], slope: &mut [f64]) {
         if self.faces.is_none() {
-            return self.averager.evaluate(&mut self.value_and_slope, row, u, &mut [value, slope]);
+            return self.averager.evaluate(&self.part.value_and_slope, row, u, &mut [value, slope]);
         }
         self.evaluate(row, u, value);
         self.faces.iter().for_each(|faces| slope.copy_from_slice(&faces.slopes));
@@ -164,17 +185,25 @@ impl Part {
 
     /// Writes NaN into `marks` where a pole lies between `from` and `to`.
     pub fn mark_crossings(&mut self, row: Row, from: &[f64], to: &[f64], marks: &mut [f64]) {
-        let [shares, scratch] = &mut self.scratch;
-        for guard in &mut self.guards {
+        let [shares, scratch] = &mut self.guards;
+        for guard in &self.part.guards {
+            [&mut *shares, scratch].into_iter().for_each(|values| values.resize(marks.len(), 0.0));
             // The share of each node's volume in which the guard changes sign.
-            self.averager.mean(guard, row, &[from, to], &mut [shares, scratch], |guard, input, u, out| {
-                let [before, after] = out else { unreachable!("there are two outputs") };
-                guard.evaluate(input, u[0], &mut [before]);
-                guard.evaluate(input, u[1], &mut [after]);
-                for (before, after) in before.iter_mut().zip(after.iter()) {
-                    *before = f64::from((*before < 0.0) & (*after > 0.0) | (*before > 0.0) & (*after < 0.0));
-                }
-            });
+            self.averager.mean(
+                guard,
+                row,
+                &[from, to],
+                &mut [shares, scratch],
+                |guard, registers, input, u, out| {
+                    let [before, after] = out else { unreachable!("there are two outputs") };
+                    guard.evaluate(registers, input, u[0], &mut [before]);
+                    guard.evaluate(registers, input, u[1], &mut [after]);
+                    for (before, after) in before.iter_mut().zip(after.iter()) {
+                        *before =
+                            f64::from((*before < 0.0) & (*after > 0.0) | (*before > 0.0) & (*after < 0.0));
+                    }
+                },
+            );
             marks
                 .iter_mut()
                 .zip(&*shares)
@@ -189,10 +218,11 @@ impl Part {
             self.evaluate(row, modes[0], out);
         }
         let expand = |formulas: &[&Formula], xs: &[f64]| Taylor::new(formulas[0], xs);
-        let taylor = self.taylor.get_or_insert_with(|| self.averager.compile_with(&[&self.formula], expand));
+        let Part { taylor, cubature, formula, .. } = self.part;
+        let taylor = taylor.get_or_init(|| cubature.compile_with(&[formula], expand));
         let mut coefficient = |modes: &[&[f64]], out: &mut [f64]| {
-            self.averager.mean(taylor, row, modes, &mut [out], |taylor, input, modes, out| {
-                taylor.coefficient(input, modes, out[0]);
+            self.averager.mean(taylor, row, modes, &mut [out], |taylor, registers, input, modes, out| {
+                taylor.coefficient(registers, input, modes, out[0]);
             });
         };
         match &self.faces {

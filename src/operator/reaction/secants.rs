@@ -1,6 +1,6 @@
 //! The slopes of the lumped reaction's secants, sampled node by node along a change of u.
 
-use super::Reaction;
+use super::ReactionRows;
 use crate::grid::Row;
 use crate::simd::vectorized;
 
@@ -24,7 +24,7 @@ vectorized! {
     }
 }
 
-impl Reaction {
+impl ReactionRows<'_> {
     /// Widens `[least, most]`, at the unknowns of a row, to hold the slope of each secant from `from` to
     /// a point on the way to `to`. Those two hold all the row's nodes. The `landmarks` are sampled too.
     /// A pole or the edge of the reaction's domain is a wall, and makes `most` infinite.
@@ -35,7 +35,7 @@ impl Reaction {
         landmarks: &[f64],
         [least, most]: [&mut [f64]; 2],
     ) {
-        let columns = self.slab.grid.axes[0].unknowns();
+        let columns = self.reaction.slab.grid.axes[0].unknowns();
         if from[columns.clone()] == to[columns.clone()] {
             return;
         }

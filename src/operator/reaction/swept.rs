@@ -7,7 +7,7 @@
 use super::bounds::{domain, may_fall, ranges};
 use super::part::Part;
 use crate::clock::{self, Phase};
-use crate::formula::{Domain, Evaluator, Formula, Turns, Variable};
+use crate::formula::{Domain, Formula, Turns, Variable};
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, EMPTY_RANGE};
 use crate::grid::{End, Field, Location, Row, Side, Slab};
@@ -112,12 +112,13 @@ impl<'w> Way<'w> {
         let zeros = || [(); 2].map(|()| Field::zeros(slab));
         for profile in &self.profiles {
             let patch = Patch::new(slab, profile.side, Location::Nodes);
-            let mut faces = profile.side.zip(profile.inflows.as_ref()).map(|(side, inflows)| {
+            let faces = profile.side.zip(profile.inflows.as_ref()).map(|(side, inflows)| {
                 let (data, sources) = (self.data, &equation.sources.on_faces);
                 [0, 1].map(|end| {
                     Part::on_side(self.states[end].problem, slab, (side, &inflows[end]), data, sources)
                 })
             });
+            let mut faces = faces.as_ref().map(|parts| parts.each_ref().map(Part::rows));
             let rule = Rule::over_volumes(self.states[end].problem, slab, profile.side, self.data);
             let mut sampler = RowSampler::new(slab, (&patch, rule), self.data, profile, end);
             for row in slab.unknown_rows().filter(|&row| patch.covers(slab, row)) {
@@ -193,9 +194,9 @@ impl Profile {
 struct RowSampler<'s> {
     turns: &'s Turns,
     averager: Averager<'s>,
-    ratio: Compiled<Evaluator>,
+    ratio: Compiled,
     /// The ratio, its derivative and its denominator.
-    at_end: Compiled<Evaluator>,
+    at_end: Compiled,
 }
 
 impl<'s> RowSampler<'s> {
@@ -211,8 +212,8 @@ impl<'s> RowSampler<'s> {
         let derivative = ratio.derivative(Variable::U).expect("data fields do not depend on u");
         Self {
             turns: &profile.turns[end],
-            ratio: averager.compile(&[ratio]),
-            at_end: averager.compile(&[ratio, &derivative, denominator]),
+            ratio: averager.cubature.compile(&[ratio]),
+            at_end: averager.cubature.compile(&[ratio, &derivative, denominator]),
             averager,
         }
     }
@@ -238,7 +239,7 @@ impl<'s> RowSampler<'s> {
         let [[first, first_slope, scale], [last, last_slope, _]] = [from, to].map(|u| {
             let mut outputs = [(); 3].map(|()| zeros());
             self.averager.evaluate(
-                &mut self.at_end,
+                &self.at_end,
                 row,
                 u,
                 &mut outputs.each_mut().map(|output| &mut output[..]),
@@ -247,7 +248,7 @@ impl<'s> RowSampler<'s> {
         });
         let [mut values, mut below, mut above] = [(); 3].map(|()| zeros());
         for u in samples {
-            self.averager.evaluate(&mut self.ratio, row, &u, &mut [&mut values]);
+            self.averager.evaluate(&self.ratio, row, &u, &mut [&mut values]);
             for k in (0..u.len()).filter(|&k| u[k] != from[k] && u[k] != to[k]) {
                 let chord = first[k] + (last[k] - first[k]) * ((u[k] - from[k]) / (to[k] - from[k]));
                 let tangents =

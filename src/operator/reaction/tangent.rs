@@ -1,6 +1,6 @@
 //! The consistent scheme's Jacobian for inflows that use u: their slopes, spread along their sides.
 
-use super::{Reaction, SlopeRule};
+use super::{ReactionRows, SlopeRule};
 use crate::grid::Row;
 use crate::grid::vector::{add_product, add_scaled};
 
@@ -14,7 +14,7 @@ pub struct Tangent<'t> {
     pub adjoint: bool,
 }
 
-impl Reaction {
+impl ReactionRows<'_> {
     /// Call it before [`Self::add_side_tangent`], for each new tangent. Collective.
     pub fn prepare_side_tangent(&mut self, tangent: Tangent) {
         for (index, mass) in &mut self.side_masses {
@@ -34,7 +34,7 @@ impl Reaction {
     pub fn add_side_tangent(&mut self, tangent: Tangent, row: Row, out: &mut [f64]) {
         for (index, mass) in &mut self.side_masses {
             let part = &mut self.parts[*index];
-            if !part.patch().covers(&self.slab, row) {
+            if !part.patch().covers(&self.reaction.slab, row) {
                 continue;
             }
             let (columns, span) = (part.patch().columns.clone(), part.patch().span(row));

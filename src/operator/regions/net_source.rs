@@ -25,9 +25,9 @@ impl NetSource {
             };
             let rule = Rule::over_volumes(problem, slab, None, data).within(counts);
             let mut averager = Averager::new(Cubature::new(slab, patch.clone(), &net, data, rule));
-            let mut formula = averager.compile(&[&net]);
+            let formula = averager.cubature.compile(&[&net]);
             for row in patch.rows(slab) {
-                averager.evaluate(&mut formula, row, &u[patch.span(row)], &mut [&mut values]);
+                averager.evaluate(&formula, row, &u[patch.span(row)], &mut [&mut values]);
                 let own = patch
                     .span(row)
                     .zip(&values)

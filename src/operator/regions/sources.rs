@@ -1,7 +1,7 @@
 //! The regions with totals: what each adds to the load, and what of that never reaches an unknown.
 
 use std::collections::HashMap;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::footprint::{Footprint, Part};
 use super::taps::{Taps, taps_at};
@@ -18,7 +18,7 @@ const NO_SHARE: f64 = 1e-9;
 
 /// In finite volumes: by a side and the place of a cell beside it, the source on that face for each unit of area. It is
 /// in the cell's load too, and is kept here because it raises u on the face.
-pub type FaceSources = Rc<HashMap<(Side, usize), f64>>;
+pub type FaceSources = Arc<HashMap<(Side, usize), f64>>;
 
 #[derive(Default)]
 pub struct Sources {
@@ -151,7 +151,7 @@ impl Sources {
             for &(side, way) in taps.sides.iter().filter(|(side, _)| owner(*side).is_none()) {
                 let area = slab.grid.axes[side.axis].side_density(side.high);
                 if area > 0.0 {
-                    *Rc::make_mut(&mut self.on_faces).entry((side, place)).or_default() += way * rate / area;
+                    *Arc::make_mut(&mut self.on_faces).entry((side, place)).or_default() += way * rate / area;
                 }
             }
         }

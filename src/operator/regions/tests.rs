@@ -21,9 +21,9 @@ fn work([side, cells]: [usize; 2], scheme: &str, lines: fn(&[Disc]) -> String) -
     let config = config::parse(&text, "case.toml".as_ref(), &[], None).unwrap();
     formula_work(|| {
         let slab = Slab::new(config.problem.grid.clone(), World::single());
-        let mut equation = Equation::new(&config.problem, &slab, &[]).unwrap();
+        let equation = Equation::new(&config.problem, &slab, &[]).unwrap();
         let u = equation.constant(0.0);
-        let (measures, _) = measure(&config, &mut equation, &[], &u, None).unwrap();
+        let (measures, _) = measure(&config, &equation, &[], &u, None).unwrap();
         assert_eq!(measures.regions.len(), config.problem.regions.len());
     }) as f64
 }

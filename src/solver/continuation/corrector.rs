@@ -193,7 +193,10 @@ impl Corrector<'_, '_> {
             let (error, is_slow) = (correction.error, correction.size > CONTRACTION * last_size);
             // A bound has a margin of its own, and a correction that is known has none.
             let aim = self.aim(&at) * if correction.step.is_some() { TOLERANCE_SHARE } else { 1.0 };
-            if at.least_error.is_finite() && error <= if is_slow { self.allowed(&at) } else { aim } {
+            if at.conserves
+                && at.least_error.is_finite()
+                && error <= if is_slow { self.allowed(&at) } else { aim }
+            {
                 if balancing_steps < MOST_BALANCING_STEPS
                     && let Some(step) = self.balancing(&at, border)?
                 {

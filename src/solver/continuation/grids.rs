@@ -62,7 +62,7 @@ impl<'a> Rung<'a> {
         if parameter != self.parameter {
             let (problem, mut equation) = self.equation(parameter)?;
             let task = Task { problem: &problem, ..self.task };
-            equation.take_mean_of(task.model_of_mean(), task.data)?;
+            equation.take_mean_of(task.model_of_mean())?;
             let Continuation { alters_conductivity, alters_slope, .. } = *self.continuation;
             let has_other_holes = vector::cell_count(&equation.slab) != vector::cell_count(self.slab());
             let is_new_matrix =

@@ -231,7 +231,7 @@ impl<'a> Walker<'a> {
         let [first, last] = ends.map(|Facts { range: [low, high], .. }| Interval::new(low, high));
         let Rung { level, task, .. } = self.rungs.last().expect("there is a full grid");
         if !self.has_warned_of_jump
-            && let Some((key, u)) = level.equation.reaction.bounds(task.data).downward_jump(first.hull(last))
+            && let Some((key, u)) = level.equation.reaction.bounds().downward_jump(first.hull(last))
         {
             warning!(
                 "{key} jumps at u = {}, which breaks the branch there, so folds and hysteresis may go unreported. Smooth \

@@ -120,8 +120,7 @@ fn are_useful(task: &Task, full: &mut Level) -> bool {
     }
     let is_direct =
         !edges.conductivity.varies() && reaction.has_uniform_slope() || full.slab.grid.dimensions() == 1;
-    let may_have_waves =
-        !reaction.bounds(task.data).secants_exceed(Interval::point(0.0), -edges.diffusion_rate());
+    let may_have_waves = !reaction.bounds().secants_exceed(Interval::point(0.0), -edges.diffusion_rate());
     !is_direct && !may_have_waves && !full.preconditioners.is_rough(edges)
 }
 

@@ -39,7 +39,7 @@ pub fn meets_wall(equation: &mut Equation, at: &Linearised, tolerance: f64) -> b
         (0..columns.len())
             .filter(is_driven)
             .for_each(|k| ahead[columns.start + k] -= (TOUCHING * at.size).copysign(residual[k]));
-        vector::largest(0.0, &reaction.lumped_row(row, u, &ahead)[columns.clone()]).is_nan()
+        vector::largest(0.0, &reaction.rows().lumped_row(row, u, &ahead)[columns.clone()]).is_nan()
     });
     slab.world.any(meets)
 }
@@ -91,7 +91,7 @@ impl<'t> Trial<'t> {
     /// Collective.
     pub fn new(
         equation: &mut Equation,
-        data: &[DataField],
+        _data: &[DataField],
         at: &'t Linearised,
         to: Field,
         assumed: &'t Slope,
@@ -100,7 +100,7 @@ impl<'t> Trial<'t> {
         let Equation { slab, reaction, .. } = equation;
         let (from, (motion, resistance)) = (&at.u, measure(slab, at, &to));
         let ([low, high], [new_low, new_high]) = (vector::range(slab, from), vector::range(slab, &to));
-        let landmarks = reaction.bounds(data).landmarks(Interval::new(low.min(new_low), high.max(new_high)));
+        let landmarks = reaction.bounds().landmarks(Interval::new(low.min(new_low), high.max(new_high)));
         let nodes = slab.grid.axes[0].nodes();
         let [mut slopes, mut least] = [(); 2].map(|()| vec![0.0; slab.grid.axes[0].unknowns().len()]);
         let mut overshoot = 0f64;
@@ -108,7 +108,7 @@ impl<'t> Trial<'t> {
             assumed.row(slab, row, &mut slopes);
             secants.copy_from_slice(&slopes);
             let ends = [&from[row.start..][..nodes], &to[row.start..][..nodes]];
-            reaction.widen_by_secants(row, ends, &landmarks, [&mut least, secants]);
+            reaction.rows().widen_by_secants(row, ends, &landmarks, [&mut least, secants]);
             for ((node, &slope), &secant) in slab.unknowns(row).zip(&slopes).zip(&*secants) {
                 if secant > slope {
                     // At worst all nodes overshoot together, and their edges do not hold them back.
@@ -173,7 +173,7 @@ impl<'t> Trial<'t> {
         let drive = |column: usize, reaction: &[f64]| {
             (to[column] - from[column]).signum() * (load[column] - reaction[column])
         };
-        let [before, after] = [from, to].map(|u| reaction.lumped_row(row, from, u).to_vec());
+        let [before, after] = [from, to].map(|u| reaction.rows().lumped_row(row, from, u).to_vec());
         let passes = |&column: &usize| {
             [&before, &after].map(|reaction| drive(column, reaction) > 0.0) == [true, false]
         };
@@ -186,7 +186,8 @@ impl<'t> Trial<'t> {
                 break;
             }
             passing.iter().for_each(|&k| middle[k] = near[k].midpoint(far[k]));
-            let there = reaction.lumped_row(row, from, &middle);
+            let mut rows = reaction.rows();
+            let there = rows.lumped_row(row, from, &middle);
             passing
                 .iter()
                 .for_each(|&k| (if drive(k, there) > 0.0 { &mut near } else { &mut far })[k] = middle[k]);
@@ -195,7 +196,7 @@ impl<'t> Trial<'t> {
         for &k in passing.iter().filter(|&&k| near[k] != from[k]) {
             chords[k - columns.start] = drive(k, &before) / (near[k] - from[k]).abs();
         }
-        reaction.widen_by_secants(row, [from, &near], &self.landmarks, [&mut least, &mut chords]);
+        reaction.rows().widen_by_secants(row, [from, &near], &self.landmarks, [&mut least, &mut chords]);
         chords
     }
 }

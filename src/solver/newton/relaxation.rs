@@ -36,14 +36,15 @@ pub fn relax(equation: &mut Equation, from: &Linearised, trial: Field) -> Field 
     let (slab, mut relaxed) = (&equation.slab.clone(), trial.duplicate());
     let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
     let [mut linear, mut diagonals, mut slopes] = [(); 3].map(|()| vec![0.0; columns.len()]);
+    let mut rows = equation.reaction.rows();
     let (mut before, mut probe, mut roots) = (vec![0.0; nodes], vec![0.0; nodes], Vec::new());
     for row in slab.unknown_rows() {
         let (old, new) = (&from.u[row.start..][..nodes], &trial[row.start..][..nodes]);
         equation.linear_residual(&from.edges, &trial, row, &mut linear);
         from.edges.diagonal(row, columns.clone(), &mut diagonals);
         from.slope.row(slab, row, &mut slopes);
-        before.copy_from_slice(equation.reaction.lumped_row(row, old, old));
-        let after = equation.reaction.lumped_row(row, old, new);
+        before.copy_from_slice(rows.lumped_row(row, old, old));
+        let after = rows.lumped_row(row, old, new);
         for (index, column) in columns.clone().enumerate() {
             let (step, diagonal, slope) = (new[column] - old[column], diagonals[index], slopes[index]);
             let change = after[column] - before[column];
@@ -68,7 +69,7 @@ pub fn relax(equation: &mut Equation, from: &Linearised, trial: Field) -> Field 
             for root in &roots {
                 probe[root.column] = from_ordinal(ordinal(root.near).midpoint(ordinal(root.far)));
             }
-            let reaction = equation.reaction.lumped_row(row, old, &probe);
+            let reaction = rows.lumped_row(row, old, &probe);
             for root in &mut roots {
                 let (value, reaction) = (probe[root.column], reaction[root.column]);
                 let falls_short = reaction.is_finite()

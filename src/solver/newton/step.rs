@@ -132,7 +132,7 @@ pub fn balancing_share(task: &Task, level: &mut Level, at: &Linearised) -> Optio
 }
 
 fn is_rounding(at: &Linearised, correction: &Correction) -> bool {
-    correction.size().max(at.least_error) <= ROUNDING * at.size
+    at.conserves && correction.size().max(at.least_error) <= ROUNDING * at.size
 }
 
 impl Course {

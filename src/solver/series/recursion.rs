@@ -53,12 +53,7 @@ impl Expansion {
         // Given orders mean the paper's series. Otherwise Y is centred, or a = 1e-14 would need a hundred terms.
         let scale = if task.settings.conductivity_order.is_some() { 1.0 } else { a.typical() };
         let amplitude = libm::log(a.max / scale).max(libm::log(scale / a.min));
-        let auxiliary = task
-            .settings
-            .auxiliary
-            .as_ref()
-            .map(|g| level.equation.load_of(task.problem, g, task.data))
-            .transpose()?;
+        let auxiliary = task.settings.auxiliary.as_ref().map(|g| level.equation.load_of(g)).transpose()?;
         let mut expansion = Self { scale, exponent: OnceCell::new(), amplitude, shift: 0.0, auxiliary };
         if level.equation.is_floating {
             expansion.auxiliary.iter_mut().for_each(|load| vector::remove_mean(&level.slab, load));
@@ -120,6 +115,7 @@ impl Expansion {
         let (columns, inverse, last) =
             (slab.grid.axes[0].unknowns(), 1.0 / self.scale, &modes[modes.len() - 1]);
         let mut spread = vec![0.0; columns.len()];
+        let mut reaction = reaction.rows();
         reaction.prepare_polynomial(modes);
         Box::new(move |row, out| {
             set_scaled(out, -inverse, &reaction.polynomial_row(modes, row)[columns.clone()]);

@@ -1,0 +1,129 @@
+//! Evaluating the reaction a row at a time, in scratch that the caller owns.
+
+use super::{Part, PartRows, Reaction, SlopeRule};
+use crate::clock::{self, Phase};
+use crate::grid::vector::add_scaled;
+use crate::grid::{Field, Row};
+use crate::operator::mass::{MassRows, Values};
+use crate::operator::patch::Patch;
+
+/// The scratch for one pass over the grid with a [`Reaction`]. Methods that return a row give all its nodes.
+pub struct ReactionRows<'r> {
+    pub(super) reaction: &'r Reaction,
+    pub(super) parts: Vec<PartRows<'r>>,
+    mass: MassRows,
+    pub(super) side_masses: Vec<(usize, MassRows)>,
+    side_slope: Vec<f64>,
+}
+
+impl Reaction {
+    /// It is cheap: nothing is compiled, and each row is allocated when it is first used.
+    pub fn rows(&self) -> ReactionRows<'_> {
+        ReactionRows {
+            reaction: self,
+            parts: self.parts.iter().map(Part::rows).collect(),
+            mass: self.mass.rows(),
+            side_masses: self.side_masses.iter().map(|(index, mass)| (*index, mass.rows())).collect(),
+            side_slope: Vec::new(),
+        }
+    }
+}
+
+fn values_at<'p>(parts: &'p mut [PartRows], u: &'p [f64]) -> impl Values + 'p {
+    move |index: usize, row, out: &mut [f64]| {
+        let span = parts[index].patch().span(row);
+        parts[index].evaluate(row, &u[span], out);
+    }
+}
+
+fn polynomials_of<'p>(parts: &'p mut [PartRows], modes: &'p [Field]) -> impl Values + 'p {
+    let mut rows: Vec<&[f64]> = Vec::with_capacity(modes.len());
+    move |index: usize, row, out: &mut [f64]| {
+        rows.clear();
+        rows.extend(modes.iter().map(|mode| &mode[parts[index].patch().span(row)]));
+        parts[index].polynomial(row, &rows, out);
+    }
+}
+
+impl ReactionRows<'_> {
+    /// Call it before [`Self::row`], for each new `u`. Collective.
+    pub fn prepare(&mut self, u: &[f64]) {
+        let _span = clock::enter(Phase::Reaction);
+        self.mass.prepare(&mut values_at(&mut self.parts, u));
+    }
+
+    /// The reaction's load.
+    pub fn row(&mut self, u: &[f64], row: Row) -> &[f64] {
+        let _span = clock::enter(Phase::Reaction);
+        self.mass.row(row, &mut values_at(&mut self.parts, u))
+    }
+
+    /// Call it before [`Self::polynomial_row`], for each new list of modes. Collective.
+    pub fn prepare_polynomial(&mut self, modes: &[Field]) {
+        let _span = clock::enter(Phase::Reaction);
+        self.mass.prepare(&mut polynomials_of(&mut self.parts, modes));
+    }
+
+    /// The load of the Adomian polynomial that gives the mode after `modes`.
+    pub fn polynomial_row(&mut self, modes: &[Field], row: Row) -> &[f64] {
+        let _span = clock::enter(Phase::Reaction);
+        self.mass.row(row, &mut polynomials_of(&mut self.parts, modes))
+    }
+
+    /// The lumped load for one row of values, with NaN where a pole lies between them and `from`.
+    pub fn lumped_row(&mut self, row: Row, from: &[f64], to: &[f64]) -> &[f64] {
+        let _span = clock::enter(Phase::Reaction);
+        self.mass.lumped_row(row, &mut |index: usize, row, out: &mut [f64]| {
+            let part = &mut self.parts[index];
+            let columns = part.patch().columns.clone();
+            part.evaluate(row, &to[columns.clone()], out);
+            part.mark_crossings(row, &from[columns.clone()], &to[columns], out);
+        })
+    }
+
+    /// The lumped load for one row of `u`. Its slope goes to `slope`, and the part of that from the
+    /// volume also to `volume_slope`, unless that is empty.
+    pub fn linearise_row(
+        &mut self,
+        row: Row,
+        u: &[f64],
+        how: SlopeRule,
+        slope: &mut [f64],
+        volume_slope: &mut [f64],
+    ) -> &[f64] {
+        let _span = clock::enter(Phase::Reaction);
+        let Self { reaction: Reaction { slab, .. }, parts, mass, side_slope, .. } = self;
+        if parts.first().is_none_or(|part| part.patch().side.is_some()) {
+            slope.fill(0.0);
+        }
+        let load = mass.lumped_row(row, &mut |index: usize, row, out: &mut [f64]| {
+            let Patch { side, columns, .. } = parts[index].patch().clone();
+            // The volume comes first, so its slope can be written in place.
+            let density = parts[index].patch().density(slab);
+            let own = if side.is_none() {
+                &mut *slope
+            } else {
+                side_slope.resize(side_slope.len().max(columns.len()), 0.0);
+                &mut side_slope[..columns.len()]
+            };
+            parts[index].linearise(
+                row,
+                &u[columns.clone()],
+                SlopeRule { steep: how.steep / density, ..how },
+                out,
+                own,
+            );
+            if how.lagged {
+                let kept = side.is_some() || !slab.grid.has_value_side() || slab.has_holes();
+                own.iter_mut().for_each(|slope| *slope = if kept { slope.max(0.0) } else { 0.0 });
+            }
+            if side.is_some() {
+                add_scaled(&mut slope[columns.clone()], density, &side_slope[..columns.len()]);
+            } else if !volume_slope.is_empty() {
+                volume_slope.copy_from_slice(slope);
+            }
+        });
+        slab.keep_to_domain(row.start, slope);
+        load
+    }
+}
