@@ -51,7 +51,8 @@ fn problem_lines(problem: &Problem) -> Lines {
         problem.parameters.iter().map(|(name, value)| (format!("parameters.{name}"), number_text(*value))),
     );
     for field in &problem.fields {
-        lines.push((format!("fields.{}.file", field.name), field.file.display().to_string()));
+        let file = field.file.as_ref().map(|file| file.display().to_string());
+        lines.extend(file.map(|file| (format!("fields.{}.file", field.name), file)));
         lines
             .extend(field.dataset.clone().map(|dataset| (format!("fields.{}.dataset", field.name), dataset)));
         lines.extend(layout_pairs(field));

@@ -19,13 +19,21 @@ fn field(document: &Document, entry: &Entry, constants: &Scope, dimensions: usiz
         return Err(entry.error(format!("parameters.{name} has the same name; rename or remove one of them")));
     }
     keys::check_table(document, entry, keys::FIELD)?;
-    let file = entry.get("file").ok_or_else(|| {
-        entry.expected(format!("a table with a file, as in {name} = {{ file = \"data.npy\" }}"))
-    })?;
+    let with_file = format!("{name} = {{ file = \"data.npy\" }}");
+    if !entry.value.is_table() {
+        return Err(entry.expected(format!("a table with a file, as in {with_file}")));
+    }
+    let folder = document.path.parent().unwrap_or(Path::new(""));
+    let file = entry.get("file").map(|file| file.path_text().map(|path| folder.join(path))).transpose()?;
+    if let (None, Some(key)) = (&file, entry.get("dataset").or_else(|| entry.get("type"))) {
+        return Err(
+            key.error(format!("only a file has this key; remove it, or name a file, as in {with_file}"))
+        );
+    }
     let shape = |shape: Entry| geometry::counts(&shape, constants, dimensions..=dimensions, 1);
     Ok(FieldSource {
         name: name.into(),
-        file: document.path.parent().unwrap_or(Path::new("")).join(file.path_text()?),
+        file,
         dataset: entry.get("dataset").map(|dataset| dataset.path_text().map(String::from)).transpose()?,
         transpose: entry.get("transpose").map(|flag| flag.flag()).transpose()?,
         shape: entry.get("shape").map(shape).transpose()?,

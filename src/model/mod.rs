@@ -140,8 +140,8 @@ impl Problem {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct FieldSource {
     pub name: String,
-    /// Usable from the working directory.
-    pub file: PathBuf,
+    /// Usable from the working directory. `None` if a caller of the library supplies the values.
+    pub file: Option<PathBuf>,
     /// An HDF5 dataset, a TIFF series or an Eclipse keyword.
     pub dataset: Option<String>,
     /// As stated; see [`Self::is_transposed`].

@@ -4,7 +4,6 @@ use std::thread::sleep;
 use std::time::Duration;
 
 use mpi::point_to_point::send_receive_into_with_tags;
-use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, Destination, Source};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -50,7 +49,7 @@ impl World {
         if self.size > 1 || self.job_size == 1 {
             return 0;
         }
-        let message = SimpleCommunicator::world().any_process().immediate_probe();
+        let message = self.whole_group().any_process().immediate_probe();
         message.and_then(|message| u8::try_from(message.tag() - NO_REQUEST).ok()).unwrap_or(0)
     }
 }

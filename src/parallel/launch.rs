@@ -1,52 +1,31 @@
-//! Starting and ending MPI, and checking that the launcher matches the library.
+//! The program's use of MPI, and checking that the launcher matches the library.
 
-use mpi::environment::Universe;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::Communicator;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::World;
+use super::{Group, World};
 
-/// Lowers the most values that one message carries, to exercise the path that huge grids take.
-const LIMIT_VARIABLE: &str = "ADOMSOLVE_MESSAGE_LIMIT";
-/// If it is set, ranks exchange as they do between nodes, so that one machine can test that.
-const NODES_VARIABLE: &str = "ADOMSOLVE_SEPARATE_NODES";
-/// Keeps a message's size in bytes, too, within 32 bits, which some transports need.
-const MESSAGE_LIMIT: usize = i32::MAX as usize / size_of::<f64>();
-
-/// MPI, initialised. Dropping it finalises MPI, which is collective.
+/// All ranks of the job, for a program that owns its process. Dropping the last of its groups finalises MPI.
 pub struct Session {
-    _universe: Universe,
-    world: World,
+    pub group: Group,
 }
 
 impl Session {
-    /// Initialises MPI and makes a panic on any rank end the whole job; `None` if MPI was in use before.
+    /// Starts MPI and makes a panic on any rank end the whole job; `None` if MPI cannot run.
     pub fn start() -> Option<Self> {
-        // Other threads keep the folder's lock and watch over writes, and never call MPI.
-        let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled)?;
-        let communicator = universe.world();
-        let mut world = World {
-            rank: communicator.rank() as usize,
-            size: communicator.size() as usize,
-            job_size: communicator.size() as usize,
-            message_limit: MESSAGE_LIMIT,
-            is_one_node: false,
-        };
+        let group = Group::world().ok()?;
+        let rank = group.ranks().rank();
         // Unwinding would reach MPI_Finalize, which waits for ranks that wait for this one.
         std::panic::set_hook(Box::new(move |panic| {
-            eprintln!("error: internal failure on rank {}: {panic}", world.rank);
+            eprintln!("error: internal failure on rank {rank}: {panic}");
             SimpleCommunicator::world().abort(1);
         }));
-        let lowered = world.on_root(|| std::env::var(LIMIT_VARIABLE).ok()?.parse::<usize>().ok());
-        world.message_limit = lowered.unwrap_or(MESSAGE_LIMIT).clamp(1, MESSAGE_LIMIT);
-        let is_spread = world.on_root(|| std::env::var_os(NODES_VARIABLE).is_some());
-        world.is_one_node = !is_spread && world.sum_on_node(1.0) == world.size as f64;
-        Some(Self { _universe: universe, world })
+        Some(Self { group })
     }
 
     pub fn world(&self) -> World {
-        self.world
+        self.group.ranks()
     }
 }
 

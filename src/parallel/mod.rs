@@ -3,30 +3,36 @@
 mod communicator;
 mod exact_sum;
 pub mod file;
+mod group;
 mod idle;
 mod launch;
 mod parcels;
+mod runtime;
 mod slurm;
 mod sum_and_max;
 mod transfer;
 
+use std::sync::Arc;
+
 use mpi::collective::SystemOperation;
-use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Equivalence, Root};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::error::Result;
 pub use exact_sum::ExactSum;
+pub use group::Group;
 pub use launch::{LoneTask, Session, is_launched, library_version};
 pub use parcels::Parcel;
 pub use slurm::would_abort_mpi;
 
-/// All ranks of the job, or its [`World::leading`] ones. Every method that communicates is collective.
+/// All ranks of a [`Group`], or its [`World::leading`] ones. Every method that communicates is collective.
 ///
 /// A world of one rank never calls MPI, so unit tests need no launcher.
 #[derive(Clone, Copy, Debug)]
 pub struct World {
+    /// The number under which its group's communicators are registered; 0 without MPI.
+    group: u64,
     rank: usize,
     size: usize,
     job_size: usize,
@@ -38,7 +44,7 @@ pub struct World {
 impl World {
     /// A world of this process alone.
     pub fn single() -> Self {
-        Self { rank: 0, size: 1, job_size: 1, message_limit: usize::MAX, is_one_node: true }
+        Self { group: 0, rank: 0, size: 1, job_size: 1, message_limit: usize::MAX, is_one_node: true }
     }
 
     /// The world of the first `count` ranks, which keep their numbers; `None` on the others.
@@ -48,8 +54,13 @@ impl World {
     }
 
     /// Collective, the first time for a world of this size.
-    fn communicator(self) -> &'static SimpleCommunicator {
-        communicator::of_leading(self.size)
+    fn communicator(self) -> Arc<communicator::Communicator> {
+        communicator::of_leading(self.group, self.size)
+    }
+
+    /// For messages between two ranks, which need no communicator of the leading ranks. Not collective.
+    fn whole_group(self) -> Arc<communicator::Communicator> {
+        communicator::of_group(self.group)
     }
 
     pub fn rank(self) -> usize {
@@ -60,12 +71,12 @@ impl World {
         self.size
     }
 
-    /// How many ranks the whole job has.
+    /// How many ranks the whole group has.
     pub fn job_size(self) -> usize {
         self.job_size
     }
 
-    /// Whether the whole job runs on one node.
+    /// Whether the whole group runs on one node.
     pub fn is_one_node(self) -> bool {
         self.is_one_node
     }
@@ -80,9 +91,9 @@ impl World {
         self.rank == 0
     }
 
-    /// The whole job's raw communicator, for parallel HDF5.
+    /// The raw communicator of several ranks, for parallel HDF5. Collective.
     pub fn raw(self) -> mpi::ffi::MPI_Comm {
-        mpi::traits::AsRaw::as_raw(&SimpleCommunicator::world())
+        mpi::traits::AsRaw::as_raw(&**self.communicator())
     }
 
     pub fn barrier(self) {
@@ -152,7 +163,8 @@ impl World {
         }
         let encode = |value: &T| serde_json::to_vec(value).expect("plain data serialises");
         let mut bytes = value.as_ref().map(encode).unwrap_or_default();
-        let source = self.communicator().process_at_rank(source as i32);
+        let communicator = self.communicator();
+        let source = communicator.process_at_rank(source as i32);
         let mut length = bytes.len() as u64;
         source.broadcast_into(&mut length);
         bytes.resize(length as usize, 0);

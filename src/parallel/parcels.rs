@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use bytemuck::Pod;
-use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, Destination, Source};
 
 use super::World;
@@ -32,7 +31,7 @@ impl World {
         if !sends.iter().chain(receives).any(|parcel| travels(&parcel)) {
             return;
         }
-        let world = SimpleCommunicator::world();
+        let world = self.whole_group();
         let most_bytes = self.message_limit * size_of::<f64>();
         mpi::request::scope(|scope| {
             let mut sending = Vec::new();

@@ -4,15 +4,20 @@
 //! Open MPI up to version 4 aborts instead, unless it was built with PMI-1 or with Cray's PMI.
 
 use std::ffi::{CStr, c_int};
+use std::sync::OnceLock;
 
 use mpi::ffi::{MPI_T_category_get_index, MPI_T_init_thread, RSMPI_THREAD_SINGLE};
 
 use super::{is_launched, library_version};
 
-/// Whether starting MPI would abort this process, which must then do without. Call it before any thread starts.
+/// Whether starting MPI would abort this process, which must then do without.
 pub fn would_abort_mpi() -> bool {
+    static LACKS_PMI_1: OnceLock<bool> = OnceLock::new();
     let is_task = ["SLURM_STEP_ID", "SLURM_NODELIST"].iter().all(|name| std::env::var_os(name).is_some());
-    is_task && !is_launched() && library_version().starts_with("Open MPI") && in_child(lacks_pmi_1)
+    is_task
+        && !is_launched()
+        && library_version().starts_with("Open MPI")
+        && *LACKS_PMI_1.get_or_init(|| in_child(lacks_pmi_1))
 }
 
 /// Asks Open MPI which components it has. That loads them all and fixes their settings, so it is for a child to call.
@@ -31,7 +36,8 @@ fn lacks_pmi_1() -> bool {
 /// The answer of `question` in a copy of this process; false if that fails.
 fn in_child(question: fn() -> bool) -> bool {
     let mut status: c_int = -1;
-    // SAFETY: no other thread exists, so the child may run any code. It ends without running this process's handlers.
+    // SAFETY: the child calls only MPI, which has not started, and the allocator and loader, which the C library
+    // keeps usable across a fork. It ends without running this process's handlers.
     unsafe {
         match libc::fork() {
             0 => libc::_exit((!question()).into()),

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use mpi::datatype::{Partition, PartitionMut};
-use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Source};
 
 use super::World;
@@ -18,7 +17,7 @@ impl World {
             incoming.copy_from_slice(outgoing);
             return;
         }
-        let world = SimpleCommunicator::world();
+        let world = self.whole_group();
         let mut outgoing = outgoing.chunks(self.message_limit);
         let mut incoming = incoming.chunks_mut(self.message_limit);
         while outgoing.len() + incoming.len() > 0 {

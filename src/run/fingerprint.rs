@@ -42,7 +42,8 @@ pub fn fingerprint(config: &Config, data: &[DataField], uses: &[Use]) -> Pairs {
     let formulas: Vec<_> = problem.formulas().chain(extra).collect();
     for (index, (source, field)) in problem.fields.iter().zip(data).enumerate() {
         if formulas.iter().any(|keyed| keyed.formula.fields().contains(&index)) {
-            let content = format!("data at {} with checksum {:016x}", field.location.name(), field.checksum);
+            let content =
+                format!("data at {} with checksum {:016x}", field.location.name(), field.checksum());
             pairs.push((format!("fields.{}", source.name), content));
         }
     }

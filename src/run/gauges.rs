@@ -25,7 +25,8 @@ impl Gauges {
             let used = formula.parameters().into_iter().collect::<Vec<_>>();
             let values: BTreeMap<_, _> =
                 problem.parameters.iter().filter(|(name, _)| used.contains(name)).cloned().collect();
-            let checksums: Vec<_> = formula.fields().into_iter().map(|index| data[index].checksum).collect();
+            let checksums: Vec<_> =
+                formula.fields().into_iter().map(|index| data[index].checksum()).collect();
             format!("{values:?} {checksums:x?}")
         };
         let regions = problem.regions.iter().filter(|region| !region.has_effect()).map(|region| {

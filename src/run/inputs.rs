@@ -25,6 +25,7 @@ impl Inputs {
         let [solution, kept] = Folder::solution_and_kept_input(folder);
         let mut endangered = Vec::new();
         for (index, FieldSource { name, file, .. }) in config.problem.fields.iter().enumerate() {
+            let Some(file) = file else { continue };
             match Folder::own_file_behind(folder, file) {
                 None => {}
                 Some(own) if own == solution => endangered.push(index),
@@ -53,7 +54,7 @@ impl Inputs {
     }
 
     fn redirect(&mut self) {
-        self.endangered.iter().for_each(|&index| self.sources[index].file = self.kept.clone());
+        self.endangered.iter().for_each(|&index| self.sources[index].file = Some(self.kept.clone()));
     }
 
     /// Keeps a `solution.h5` that is read, before the run can replace it. What another run has kept goes, so that no

@@ -163,10 +163,10 @@ fn fields_are_found_beside_the_file() {
         type = 'int16', endpoint = false }\n\
         [equation]\nconductivity = 'm'";
     let problem = small(text, &[]).problem;
-    assert_eq!(problem.fields[0].file, Path::new("runs/a/k.npy"));
+    assert_eq!(problem.fields[0].file.as_deref().unwrap(), Path::new("runs/a/k.npy"));
     let expected = FieldSource {
         name: "m".into(),
-        file: "/m.h5".into(),
+        file: Some("/m.h5".into()),
         dataset: Some("/d".into()),
         transpose: Some(true),
         shape: Some(vec![1, 6]),

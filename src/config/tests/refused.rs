@@ -169,6 +169,7 @@ fn formulas_must_fit_their_key() {
         ("[equation]\nreaction = 'log(u)'\nexact = 0", "not finite"),
         ("[fields]\nk.file = 'k.npy'\n[equation]\nconductivity = 'k'\nexact = 'x'", "Give equation.source"),
         ("[fields]\nk = 'k.npy'", "k = { file = "),
+        ("[fields]\nk = { dataset = 'd' }", "only a file has this key"),
         ("[fields]\nk = { file = \"data\\new.npy\" }", "write paths with /"),
         ("[fields]\nk = { file = 'k', shape = [2, 2, 2] }", "two counts"),
         ("[parameters]\nk = 1\n[fields]\nk.file = 'k'", "same name"),

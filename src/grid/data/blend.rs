@@ -53,7 +53,8 @@ impl DataAxis {
         Self { borders: (!is_assumed).then_some(fractions), ..self }
     }
 
-    fn intervals(&self) -> usize {
+    /// How many cells the data have, or lie at the corners of.
+    pub(super) fn intervals(&self) -> usize {
         self.count - usize::from(self.location == Location::Nodes && !self.omits_end)
     }
 

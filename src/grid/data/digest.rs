@@ -1,7 +1,11 @@
 //! The range and checksum of a data array, gathered in any order and on any ranks.
 
+use std::sync::Arc;
+
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
+use super::DataAxis;
+use crate::grid::Slab;
 use crate::parallel::World;
 
 /// What is known of the values seen so far.
@@ -33,9 +37,43 @@ impl Digest {
         Self { min: -negated_min, max, sum: world.count(self.sum) }
     }
 
-    /// Checkpoints record this, so its definition must never change.
-    pub fn checksum(self, counts: &[usize]) -> u64 {
-        let bytes: Vec<u8> = counts.iter().flat_map(|&count| (count as u64).to_le_bytes()).collect();
-        xxh3_64_with_seed(&bytes, self.sum)
+    /// For the digest of a whole array. Checkpoints record this, so its definition must never change.
+    pub(super) fn checksum(mut self, axes: &[DataAxis]) -> u64 {
+        // An omitted end moves the values, so a restart must notice it. It counts as one more value past the array.
+        let size: usize = axes.iter().map(|axis| axis.count).product();
+        for (axis, _) in axes.iter().enumerate().filter(|(_, data)| data.omits_end) {
+            self.add(size + axis, self.min);
+        }
+        let counts: Vec<u8> = axes.iter().flat_map(|axis| (axis.count as u64).to_le_bytes()).collect();
+        let borders = axes.iter().flat_map(|axis| axis.borders.iter().flat_map(|borders| borders.iter()));
+        let seed = xxh3_64_with_seed(&counts, self.sum);
+        borders.fold(seed, |seed, border| xxh3_64_with_seed(&border.to_le_bytes(), seed))
     }
+}
+
+/// A field's checksum, or what it takes to find it.
+#[derive(Clone, Debug)]
+pub(super) enum Checksum {
+    Known(u64),
+    /// The field's layers are spread over the ranks as this slab needs them.
+    Deferred(Arc<Slab>),
+}
+
+impl Checksum {
+    pub fn deferred(slab: &Slab) -> Self {
+        Self::Deferred(Arc::new(Slab::new(slab.grid.clone(), slab.world)))
+    }
+}
+
+/// The checksum of an array whose ranks pass each of its layers once between them, after its index. Collective.
+pub(super) fn checksum_of<'v>(
+    world: World,
+    axes: &[DataAxis],
+    layers: impl Iterator<Item = (usize, &'v [f64])>,
+) -> u64 {
+    let mut digest = Digest::EMPTY;
+    for (layer, values) in layers {
+        (layer * values.len()..).zip(values).for_each(|(index, &value)| digest.add(index, value));
+    }
+    digest.joined(world).checksum(axes)
 }

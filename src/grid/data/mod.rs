@@ -1,4 +1,4 @@
-//! Gridded data from a file, sampled on the grid.
+//! Gridded data from a file or an array, sampled on the grid.
 //!
 //! The data span the grid's domain, with any counts. Cell data are piecewise constant, and nodal data are interpolated
 //! multilinearly.
@@ -6,20 +6,21 @@
 mod blend;
 mod cells;
 mod digest;
+mod parts;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-
-use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::vector::EMPTY_RANGE;
 use super::{Grid, Location, Row, Side, Slab};
 use blend::Blend;
 pub use blend::DataAxis;
 pub use digest::Digest;
+use digest::{Checksum, checksum_of};
 
 /// What a point on the border between cells of data takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,8 +41,7 @@ pub struct DataField {
     /// The least value of the whole array.
     pub min: f64,
     pub max: f64,
-    /// Of the whole array's counts, values and any borders, whatever the split and the file's format.
-    pub checksum: u64,
+    checksum: Checksum,
     /// Tells these values from any that replace them, without a look at either. The field keeps it on other grids.
     pub edition: u64,
     /// The data layers in `values`, rising.
@@ -52,14 +52,27 @@ pub struct DataField {
     cell_columns: Arc<[Blend]>,
 }
 
+/// How many values a layer of data has. A line is one layer.
+fn layer_size(axes: &[DataAxis]) -> usize {
+    axes[..(axes.len() - 1).max(1)].iter().map(|axis| axis.count).product()
+}
+
 impl DataField {
+    /// Whether the ranks hold all layers between them. Of data that are much finer than the grid and only sampled at
+    /// points, they hold just the layers with such points.
+    fn keeps_every_layer(grid: &Grid, axes: &[DataAxis]) -> bool {
+        let data = &axes[axes.len() - 1];
+        grid.dimensions() == 1 || data.is_integrated || data.intervals() <= 2 * grid.stack().cells
+    }
+
     /// The data layers that the rows of `slab` need, rising, of data along these `axes`.
     pub fn needed_layers(slab: &Slab, axes: &[DataAxis]) -> Vec<usize> {
         let Range { start, end } = slab.cell_layers;
         if slab.grid.dimensions() == 1 {
             return (start..end).collect();
         }
-        let (stack, data) = (slab.grid.stack(), &axes[axes.len() - 1]);
+        let is_integrated = Self::keeps_every_layer(&slab.grid, axes);
+        let (stack, data) = (slab.grid.stack(), DataAxis { is_integrated, ..axes[axes.len() - 1].clone() });
         // In half cells: the volumes of the nodes, which may reach into the cell below and round a periodic axis.
         let mut stretches = Vec::from_iter((start < end).then_some([2 * start, 2 * end]));
         if start < end && !stack.is_centred {
@@ -73,25 +86,38 @@ impl DataField {
         layers
     }
 
+    /// The [`Self::needed_layers`] of each rank that owns any of the grid.
+    fn layers_by_rank(slab: &Slab, axes: &[DataAxis]) -> Vec<Vec<usize>> {
+        let mut other = slab.clone();
+        let layers_of = |rank| {
+            other.cell_layers = slab.cell_layers_of(rank);
+            Self::needed_layers(&other, axes)
+        };
+        (0..slab.busy_ranks()).map(layers_of).collect()
+    }
+
     /// `values` holds the [`Self::needed_layers`] one after another, and `digest` covers the whole array.
     pub fn new(slab: &Slab, axes: Vec<DataAxis>, values: Vec<f64>, digest: Digest) -> Self {
-        let (counts, location): (Vec<_>, _) =
-            (axes.iter().map(|axis| axis.count).collect(), axes[0].location);
-        let layers = Self::needed_layers(slab, &axes);
-        assert_eq!(
-            values.len(),
-            layers.len() * counts[..slab.grid.layer_axes().len()].iter().product::<usize>()
-        );
+        let (layers, checksum) = (Self::needed_layers(slab, &axes), Checksum::Known(digest.checksum(&axes)));
+        Self::assemble(slab, axes, (layers, values), [digest.min, digest.max], checksum)
+    }
+
+    /// A field of a new edition.
+    fn assemble(
+        slab: &Slab,
+        axes: Vec<DataAxis>,
+        (layers, values): (Vec<usize>, Vec<f64>),
+        [min, max]: [f64; 2],
+        checksum: Checksum,
+    ) -> Self {
+        let (counts, location) = (axes.iter().map(|axis| axis.count).collect(), axes[0].location);
+        assert_eq!(values.len(), layers.len() * layer_size(&axes));
         let x = &slab.grid.axes[0];
         let columns = |point| {
             let count = if layers.is_empty() { 0 } else { x.count(point) };
             (0..count).map(|index| axes[0].blend(x, point, index)).collect()
         };
         let (node_columns, cell_columns) = (columns(Location::Nodes), columns(Location::Cells));
-        let borders = axes.iter().flat_map(|axis| axis.borders.iter().flat_map(|borders| borders.iter()));
-        let checksum = borders
-            .fold(digest.checksum(&counts), |seed, border| xxh3_64_with_seed(&border.to_le_bytes(), seed));
-        let Digest { min, max, .. } = digest;
         static ISSUED: AtomicU64 = AtomicU64::new(0);
         let (values, edition) = (values.into(), ISSUED.fetch_add(1, Ordering::Relaxed));
         Self {
@@ -107,6 +133,20 @@ impl DataField {
             node_columns,
             cell_columns,
         }
+    }
+
+    /// Of the whole array's counts, values and any borders, whatever the split and wherever the values came from.
+    /// Collective, unless they came from a file.
+    pub fn checksum(&self) -> u64 {
+        let slab = match &self.checksum {
+            Checksum::Known(checksum) => return *checksum,
+            Checksum::Deferred(slab) => slab,
+        };
+        // A layer counts on the lowest rank that holds it.
+        let lower = Self::layers_by_rank(slab, &self.axes).into_iter().take(slab.world.rank());
+        let counted = BTreeSet::from_iter(lower.flatten());
+        let held = self.layers.iter().copied().zip(self.values.chunks(layer_size(&self.axes)));
+        checksum_of(slab.world, &self.axes, held.filter(|(layer, _)| !counted.contains(layer)))
     }
 
     /// The stored values along x, in a layer that this rank holds. Without such axes `layer` and `line` are 0.

@@ -63,7 +63,7 @@ fn a_slab_needs_only_nearby_layers() {
 #[test]
 fn the_checksum_is_pinned_and_sees_values_order_and_shape() {
     let slab = slab(&[2, 2], false);
-    let checksum = |counts: [usize; 2], whole: [f64; 6]| field(&slab, &counts, Cells, &whole).checksum;
+    let checksum = |counts: [usize; 2], whole: [f64; 6]| field(&slab, &counts, Cells, &whole).checksum();
     let plain = checksum([3, 2], [0., 1., 2., 3., 4., 5.]);
     assert_eq!(plain, 14200133632201131133);
     assert_eq!(plain, checksum([3, 2], [-0., 1., 2., 3., 4., 5.]));

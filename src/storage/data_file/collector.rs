@@ -66,12 +66,6 @@ impl Collector {
 
     /// Collective.
     pub fn finish(self, slab: &Slab) -> DataField {
-        let mut digest = self.digest.joined(slab.world);
-        // An omitted end moves the values, so a restart must notice it. It counts as one more value past the array.
-        let size: usize = self.layout.counts.iter().product();
-        for (axis, _) in self.layout.axes.iter().enumerate().filter(|(_, data)| data.omits_end) {
-            digest.add(size + axis, digest.min);
-        }
-        DataField::new(slab, self.layout.axes, self.values, digest)
+        DataField::new(slab, self.layout.axes, self.values, self.digest.joined(slab.world))
     }
 }

@@ -146,7 +146,7 @@ pub fn matches_grid([width, height]: [usize; 2], grid: &Grid) -> bool {
 }
 
 /// How many cells or corners of cells the grid has along each axis, x first, wherever its scheme keeps u.
-fn grid_counts(grid: &Grid, location: Location) -> Vec<usize> {
+pub fn grid_counts(grid: &Grid, location: Location) -> Vec<usize> {
     grid.axes.iter().map(|axis| axis.cells + usize::from(location == Location::Nodes)).collect()
 }
 

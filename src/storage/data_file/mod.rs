@@ -1,4 +1,4 @@
-//! Reading gridded data from HDF5, `.npy`, TIFF, raw and text files.
+//! Reading gridded data from HDF5, `.npy`, TIFF, raw and text files, and taking it from arrays in memory.
 //!
 //! Each format describes its array and streams it in pieces, which are dealt to the ranks, so that the job
 //! reads every value once. What the axes mean, and which rank gets which values, is decided once for all.
@@ -20,11 +20,13 @@ mod post;
 mod raster;
 mod raw;
 mod stored;
+mod supplied;
 #[cfg(test)]
 mod tests;
 mod text;
 
 use std::ops::Range;
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
@@ -41,6 +43,7 @@ use layout::Layout;
 use missing::Filler;
 use post::Post;
 use stored::Stored;
+pub use supplied::{array_part, from_array};
 
 /// A result whose error is worded to follow the field's key and the file's name.
 type Reading<T> = std::result::Result<T, String>;
@@ -138,7 +141,7 @@ fn read(source: &FieldSource, slab: &Slab, known_axes: Option<&[DataAxis]>) -> R
     world.agree(read.map_err(refusal))?;
     let stored = array.stored();
     if stored.is_sealed {
-        hdf::verify_solution(&source.file, world).map_err(refusal)?;
+        hdf::verify_solution(path_of(source), world).map_err(refusal)?;
     }
     let filled = filler.finish(world, &stored).map_err(refusal)?;
     notes.remarks.extend(source.missing.map(|missing| {
@@ -154,6 +157,12 @@ fn open_on_grid(
     known_axes: Option<&[DataAxis]>,
     notes: &mut Notes,
 ) -> Result<(Box<dyn Array>, Layout)> {
+    if let FieldSource { name, file: None, .. } = source {
+        return Err(Error::bad_input(format!(
+            "fields.{name}: expected a table with a file, as in {name} = {{ file = \"data.npy\" }}; \
+             only a caller of the library can supply the values of a field without one"
+        )));
+    }
     let opened = open(source, slab, notes).and_then(|array| {
         Layout::new(&array.stored(), source, &slab.grid, notes).map(|layout| (array, layout))
     });
@@ -175,9 +184,9 @@ fn open(source: &FieldSource, slab: &Slab, notes: &mut Notes) -> Reading<Box<dyn
         return Ok(Box::new(raw::open(source, raw_type, slab, notes)?));
     }
     let (format, packing) = slab.world.on_root(|| {
-        Contents::inspect(&source.file).and_then(|contents| Ok((Format::of(&contents)?, contents.packing)))
+        Contents::inspect(path_of(source)).and_then(|contents| Ok((Format::of(&contents)?, contents.packing)))
     })?;
-    let contents = Contents { path: source.file.clone(), packing };
+    let contents = Contents { path: path_of(source).into(), packing };
     Ok(match format {
         Format::Hdf5 => Box::new(hdf::HdfArray::open(source, &slab.grid, notes)?),
         Format::Npy if source.dataset.is_some() => return Err(NO_DATASETS.into()),
@@ -200,8 +209,12 @@ fn listed(entries: impl IntoIterator<Item = String>) -> String {
     }
 }
 
+fn path_of(source: &FieldSource) -> &Path {
+    source.file.as_deref().expect("a field without a file is refused before anything is opened")
+}
+
 fn about(source: &FieldSource, remark: &str) -> String {
-    format!("fields.{}: {}: {remark}", source.name, source.file.display())
+    format!("fields.{}: {}: {remark}", source.name, path_of(source).display())
 }
 
 fn unreadable(error: std::io::Error) -> String {

@@ -8,7 +8,7 @@ use super::contents::{Contents, Packing};
 use super::format::Format;
 use super::layout::shape_key;
 use super::stored::Stored;
-use super::{Array, BATCH, NO_DATASETS, Notes, Reading, Sink, batches, unreadable};
+use super::{Array, BATCH, NO_DATASETS, Notes, Reading, Sink, batches, path_of, unreadable};
 use crate::grid::Slab;
 use crate::model::{FieldSource, Named, RawType};
 
@@ -41,7 +41,7 @@ pub fn open(source: &FieldSource, raw_type: RawType, slab: &Slab, notes: &mut No
     let stored = Stored { extents: vec![shape.iter().product()], ..Stored::default() };
     let needed = (stored.size() * value_bytes) as u64;
     let (packing, header) = slab.world.on_root(|| {
-        let mut beside = HEADERS.into_iter().map(|extension| source.file.with_extension(extension));
+        let mut beside = HEADERS.into_iter().map(|extension| path_of(source).with_extension(extension));
         let header = beside.find(|path| path.is_file()).map(|path| path.display().to_string());
         measure(source, needed, &format!("`shape = {shape:?}` of {}", raw_type.name())).map(|it| (it, header))
     })?;
@@ -49,7 +49,7 @@ pub fn open(source: &FieldSource, raw_type: RawType, slab: &Slab, notes: &mut No
         format!("{header} is not read; check that it says little-endian, x fastest and the lowest y first")
     }));
     Ok(RawArray {
-        contents: Contents { path: source.file.clone(), packing },
+        contents: Contents { path: path_of(source).into(), packing },
         stored,
         data_start: 0,
         value_bytes,
@@ -60,8 +60,8 @@ pub fn open(source: &FieldSource, raw_type: RawType, slab: &Slab, notes: &mut No
 
 /// Refuses a file that has not the bytes `needed` by the array that is `described`.
 fn measure(source: &FieldSource, needed: u64, described: &str) -> Reading<Packing> {
-    let plain = Contents::plain(&source.file)?;
-    let contents = match Contents::inspect(&source.file) {
+    let plain = Contents::plain(path_of(source))?;
+    let contents = match Contents::inspect(path_of(source)) {
         // Its first values may spell gzip's signature.
         Err(_) if plain.packing.length == needed => plain,
         inspected => inspected?,

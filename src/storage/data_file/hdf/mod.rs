@@ -15,7 +15,7 @@ use hdf5::{Dataset, File, Hyperslab, SliceOrIndex};
 
 use super::extent::Positions;
 use super::stored::{Dimension, Stored};
-use super::{Array, Notes, Reading, Sink};
+use super::{Array, Notes, Reading, Sink, path_of};
 use crate::grid::Grid;
 use crate::model::FieldSource;
 use netcdf::Conventions;
@@ -34,7 +34,7 @@ pub struct HdfArray {
 
 impl HdfArray {
     pub fn open(source: &FieldSource, grid: &Grid, notes: &mut Notes) -> Reading<Self> {
-        let file = File::open(&source.file)
+        let file = File::open(path_of(source))
             .map_err(|error| format!("HDF5 cannot open it ({error}); copy or save it again"))?;
         let dataset = match &source.dataset {
             Some(name) => choice::named(&file, name)?,

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use super::image::Mask;
 use super::missing::is_marker;
 use super::stored::{Dimension, Stored};
-use super::{Array, Notes, Reading, Sink};
+use super::{Array, Notes, Reading, Sink, path_of};
 use crate::grid::Slab;
 use crate::model::FieldSource;
 use sidecar::Sidecars;
@@ -66,7 +66,7 @@ impl<P: Array> Raster<P> {
         notes: &mut Notes,
     ) -> Reading<Self> {
         let Sidecars { auxiliary, world, mask, notes: found } =
-            slab.world.on_root(|| Sidecars::find(&source.file, extension))?;
+            slab.world.on_root(|| Sidecars::find(path_of(source), extension))?;
         notes.append(found);
         let mut stored = pixels.stored();
         let &[ref pages @ .., height, width] = &stored.extents[..] else { unreachable!("a raster has rows") };

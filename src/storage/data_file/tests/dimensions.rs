@@ -109,8 +109,8 @@ fn rounded_or_counting_coordinates_keep_the_checksum_of_the_plain_array() {
     for x in [&rounded[..], &[0.0, 1.0, 2.0]] {
         let case = variable(&[("y", &centres(2)), ("x", x)], &SIX, |_| ());
         assert_eq!(
-            case.load(&[6, 4]).0.checksum,
-            npy::doubles(&[2, 3], false, &SIX).load(&[6, 4]).0.checksum
+            case.load(&[6, 4]).0.checksum(),
+            npy::doubles(&[2, 3], false, &SIX).load(&[6, 4]).0.checksum()
         );
     }
 }
@@ -152,7 +152,7 @@ proptest! {
         let coordinates = [0, 1, 2].map(|place| (["x", "y", "z"][order[place]], &at[place][..]));
         let case = variable(&coordinates, &Vec::from_iter(stored), |_| ());
         let plain = npy::doubles(&[counts[2], counts[1], counts[0]], false, &values);
-        prop_assert_eq!(case.load(&counts).0.checksum, plain.load(&counts).0.checksum);
+        prop_assert_eq!(case.load(&counts).0.checksum(), plain.load(&counts).0.checksum());
         let part = |rank| {
             let part = Slab { cell_layers: even_share(counts[2], ranks, rank), ..slab(&counts) };
             sampled(&case.load_part(&part), &part, Cells)

@@ -132,7 +132,7 @@ fn dimension_scales_change_nothing_in_a_solution() {
     super::dimensions::attach(&file, "u", &["y", "x"]);
     file.close().unwrap();
     let (field, warnings) = case.load(&[4, 2]);
-    assert_eq!((field.location, field.checksum, warnings.len()), (Nodes, plain.checksum, 0));
+    assert_eq!((field.location, field.checksum(), warnings.len()), (Nodes, plain.checksum(), 0));
 }
 
 #[test]

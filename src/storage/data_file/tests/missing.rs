@@ -6,7 +6,7 @@ const GAP: f64 = -7.0;
 fn nan_is_filled_in_and_infinity_is_not() {
     let with = |value| npy::doubles(&[2, 2], false, &[1.0, value, 3.0, 4.0]);
     with(f64::NAN).assert_refused(&[2, 2], &["[0, 1]", "`missing`"]);
-    assert_eq!(with(f64::NAN).missing(2.0).load(&[2, 2]).0.checksum, with(2.0).load(&[2, 2]).0.checksum);
+    assert_eq!(with(f64::NAN).missing(2.0).load(&[2, 2]).0.checksum(), with(2.0).load(&[2, 2]).0.checksum());
     with(f64::INFINITY).missing(2.0).assert_refused(&[2, 2], &["[0, 1]", "infinite"]);
 }
 

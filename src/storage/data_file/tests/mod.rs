@@ -11,6 +11,7 @@ mod npy;
 mod periodic;
 mod points;
 mod raw;
+mod supplied;
 mod text;
 
 use std::fs;
@@ -38,16 +39,16 @@ impl Case {
         let folder = TempDir::new().unwrap();
         let file = folder.path().join("k");
         fs::write(&file, bytes).unwrap();
-        Self { folder, source: FieldSource { name: "k".into(), file, ..FieldSource::default() } }
+        Self { folder, source: FieldSource { name: "k".into(), file: Some(file), ..FieldSource::default() } }
     }
 
     fn path(&self) -> &Path {
-        &self.source.file
+        path_of(&self.source)
     }
 
     fn renamed(mut self, name: &str) -> Self {
         let path = self.folder.path().join(name);
-        fs::rename(std::mem::replace(&mut self.source.file, path), self.path()).unwrap();
+        fs::rename(self.source.file.replace(path).unwrap(), self.path()).unwrap();
         self
     }
 
@@ -107,7 +108,7 @@ impl Case {
     fn assert_refused(&self, cells: &[usize], parts: &[&str]) {
         let error = load(&self.source, &slab(cells)).expect_err(parts[0]);
         assert_eq!(error.exit_status(), 2);
-        assert!(error.message.starts_with(&format!("fields.k: {}: ", self.source.file.display())));
+        assert!(error.message.starts_with(&format!("fields.k: {}: ", self.path().display())));
         assert!(parts.iter().all(|part| error.message.contains(part)), "{parts:?} are not all in: {error}");
     }
 
@@ -236,9 +237,9 @@ fn other_files_are_refused_by_name() {
     let mut case = Case::new("1 2\n3 4");
     case.source.dataset = Some("k".into());
     case.assert_refused(&[2, 2], &["remove `dataset`"]);
-    case.source.file.set_extension("absent");
+    case.source.file.as_mut().unwrap().set_extension("absent");
     case.assert_refused(&[2, 2], &["No such file", "check the path"]);
-    case.source.file.pop();
+    case.source.file.as_mut().unwrap().pop();
     case.assert_refused(&[2, 2], &["a folder", "Image Sequence", "tifffile.imwrite"]);
     for (start, parts) in [
         ("# vtk DataFile Version 3.0\nk\nASCII\n", ["VTK", "pyvista"]),
@@ -326,7 +327,7 @@ proptest! {
         prop_assert_eq!(reference.max, values.iter().copied().fold(-1.0, f64::max));
         for case in cases {
             prop_assert_eq!(&case.values(&counts), &values);
-            prop_assert_eq!(load(&case.source, &all).unwrap().checksum, reference.checksum);
+            prop_assert_eq!(load(&case.source, &all).unwrap().checksum(), reference.checksum());
             let part = |rank| {
                 let part = Slab { cell_layers: even_share(all.cell_layers.end, ranks, rank), ..all.clone() };
                 sampled(&case.load_part(&part), &part, Cells)

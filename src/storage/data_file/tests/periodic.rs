@@ -58,11 +58,11 @@ fn endpoint_settles_it_and_changes_the_checksum() {
     let checksums = [true, false].map(|endpoint| {
         case.source.endpoint = Some(endpoint);
         assert_eq!(reading(&case), (!endpoint, false));
-        load(&case.source, &torus([16, 4], [true, false])).unwrap().checksum
+        load(&case.source, &torus([16, 4], [true, false])).unwrap().checksum()
     });
     let (plain, warnings) = case.load(&[16, 4]);
     assert!(warnings[0].contains("`endpoint` has no effect"));
-    assert_eq!(checksums.map(|checksum| checksum == plain.checksum), [true, false]);
+    assert_eq!(checksums.map(|checksum| checksum == plain.checksum()), [true, false]);
 }
 
 #[test]

@@ -231,7 +231,7 @@ proptest! {
         let grey = from_top(&values, form.size).into_iter().flat_map(|value| vec![value; form.samples]);
         let case = Case::new(form.write(&grey.collect::<Vec<_>>()));
         let array = npy::doubles(&[pages, height, width], false, &values);
-        prop_assert_eq!(case.load(&counts).0.checksum, array.load(&counts).0.checksum);
+        prop_assert_eq!(case.load(&counts).0.checksum(), array.load(&counts).0.checksum());
         prop_assert_eq!(case.values(&counts), values);
     }
 
