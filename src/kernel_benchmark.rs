@@ -173,7 +173,7 @@ fn count_cycle(slab: &Slab) -> Value {
 fn time_write(config: &Config, slab: &Slab, directory: &Path, repeats: u32) -> Result<Value> {
     let (world, u) = (slab.world, Equation::new(&config.problem, slab, &[])?.load);
     let header = archive::Header {
-        configuration: config.as_run.clone(),
+        configuration: config.as_run().into(),
         fingerprint: Vec::new(),
         record: Value::Null,
     };

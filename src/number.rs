@@ -1,11 +1,11 @@
-//! Numbers in messages.
+//! Numbers in messages and fingerprints.
 
 /// `value` to six significant digits, without trailing zeros, as C's `%g` writes it.
 pub fn short(value: f64) -> String {
     with_digits(value, 6)
 }
 
-/// The same to the nine digits that the default tolerance can tell apart.
+/// `value` to the nine digits that the default tolerance can tell apart.
 pub fn precise(value: f64) -> String {
     with_digits(value, 9)
 }
@@ -17,6 +17,20 @@ fn with_digits(value: f64, digits: u8) -> String {
     } else {
         format!("{rounded:e}")
     }
+}
+
+/// The shortest text that reads back as `value`. Fingerprints hold it, so it must never change.
+pub fn number_text(value: f64) -> String {
+    match value.abs() {
+        0.0 => "0".into(),
+        1e-4..1e16 => format!("{value}"),
+        _ => format!("{value:e}"),
+    }
+}
+
+/// Such as `[0, 0.5]`.
+pub fn list_text(values: &[f64]) -> String {
+    format!("[{}]", values.iter().map(|&value| number_text(value)).collect::<Vec<_>>().join(", "))
 }
 
 /// Counts along the axes, such as `256 x 128`.

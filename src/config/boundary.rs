@@ -3,9 +3,9 @@
 use super::document::Document;
 use super::entry::Entry;
 use super::geometry::check_axes;
-use super::{Keyed, Named, keys};
+use super::{Named, Problem, Stated, keys};
 use crate::error::Result;
-use crate::formula::{Formula, Scope};
+use crate::formula::Scope;
 use crate::grid::{AXIS_NAMES, End, Ends, Grid, Side, Symmetry};
 
 const PERIODIC: &str = "periodic";
@@ -24,9 +24,9 @@ const OTHER_NAMES: [(&[&str], &str); 3] = [
 pub fn read(
     document: &Document,
     space: &Scope,
-    exact: Option<&Keyed>,
+    exact: Option<&Stated>,
     grid: &mut Grid,
-) -> Result<Vec<(Side, Keyed)>> {
+) -> Result<Vec<(Side, Stated)>> {
     check_axes(document, "boundary", grid.dimensions())?;
     warn_of_false_line(document, grid);
     // `None` where the default is periodic.
@@ -66,16 +66,17 @@ pub fn read(
             }
         };
         *axis = axis.with_ends(ends);
-        if let Some(entry) = named[0].as_ref().filter(|_| is_radius && axis.min == 0.0) {
-            warn_of_axis(entry, axis.end(false), &formulas[0].1);
-        }
     }
     Ok(formulas)
 }
 
-/// Of a condition that is named for the side at radius 0.
-fn warn_of_axis(entry: &Entry, end: Option<End>, condition: &Keyed) {
-    if end == Some(End::Value) {
+/// Warns of a condition on the side at radius 0, which has no area.
+pub fn warn_of_axis(document: &Document, problem: &Problem) {
+    let radius = &problem.grid.axes[0];
+    let has_axis = radius.symmetry() != Symmetry::Cartesian && radius.min == 0.0;
+    let Some(entry) = document.get("boundary", "x_min").filter(|_| has_axis) else { return };
+    let (_, condition) = &problem.sides[0];
+    if radius.end(false) == Some(End::Value) {
         entry.warn("a value at radius 0 holds on no area, so its effect fades as the grid is refined; begin grid.x at the radius of the wire or ball");
     } else if condition.formula.as_constant() != Some(0.0) {
         entry.warn(
@@ -85,8 +86,8 @@ fn warn_of_axis(entry: &Entry, end: Option<End>, condition: &Keyed) {
     }
 }
 
-fn symmetry() -> Keyed {
-    Keyed { key: "boundary.x_min (the axis of symmetry)".into(), formula: Formula::constant(0.0) }
+fn symmetry() -> Stated {
+    Stated::constant("boundary.x_min (the axis of symmetry)", 0.0)
 }
 
 /// Two or three cells across look like a line, but their sides hold a value too.
@@ -106,12 +107,12 @@ fn warn_of_false_line(document: &Document, grid: &Grid) {
     }
 }
 
-fn implied_value(exact: Option<&Keyed>) -> Keyed {
+fn implied_value(exact: Option<&Stated>) -> Stated {
     match exact {
         Some(exact) => {
-            Keyed { key: "boundary.default (the value of equation.exact)".into(), ..exact.clone() }
+            Stated { key: "boundary.default (the value of equation.exact)".into(), ..exact.clone() }
         }
-        None => Keyed { key: "boundary.default".into(), formula: Formula::constant(0.0) },
+        None => Stated::constant("boundary.default", 0.0),
     }
 }
 
@@ -130,12 +131,12 @@ fn is_declared_periodic(document: &Document, axis: &str, sides: &[Option<Entry>]
     })
 }
 
-fn condition(document: &Document, side: &Entry, space: &Scope) -> Result<(End, Keyed)> {
+fn condition(document: &Document, side: &Entry, space: &Scope) -> Result<(End, Stated)> {
     check_spelling(side)?;
     keys::check_table(document, side, keys::SIDE)?;
     match (side.get(End::Value.name()), side.get(End::Inflow.name())) {
-        (Some(value), None) => Ok((End::Value, value.formula(space)?)),
-        (None, Some(inflow)) => Ok((End::Inflow, inflow.formula(&Scope { allows_u: true, ..*space })?)),
+        (Some(value), None) => Ok((End::Value, value.stated(space)?)),
+        (None, Some(inflow)) => Ok((End::Inflow, inflow.stated(&Scope { allows_u: true, ..*space })?)),
         (Some(_), Some(_)) => Err(side.error(
             "a side takes a value or an inflow, not both; keep one. \
              For a Robin condition use u in the inflow, as in { inflow = \"750*(20 - u)\" }",

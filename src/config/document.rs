@@ -3,8 +3,7 @@
 use std::borrow::Cow;
 use std::cell::RefCell;
 use std::collections::HashMap;
-use std::fmt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use toml::de::DeTable;
 use toml::{Table, Value};
@@ -12,51 +11,6 @@ use toml::{Table, Value};
 use super::entry::Entry;
 use super::overrides::Override;
 use crate::error::{Error, Result};
-
-/// A configuration that has been parsed as TOML, so that any number of documents can be made from it.
-pub struct Source {
-    path: PathBuf,
-    text: String,
-    /// The byte at which the file names each key.
-    offsets: HashMap<Vec<String>, usize>,
-    overrides: Vec<Override>,
-    /// With the overrides applied.
-    root: Table,
-}
-
-impl Source {
-    pub fn new(text: &str, path: &Path, overrides: &[String]) -> Result<Self> {
-        let not_toml = |error| syntax_error(text, path, &error);
-        let mut offsets = HashMap::new();
-        note_offsets(DeTable::parse(text).map_err(not_toml)?.get_ref(), &[], &mut offsets);
-        let mut root: Table = text.parse().map_err(not_toml)?;
-        let overrides = overrides.iter().map(|text| Override::parse(text)).collect::<Result<Vec<_>>>()?;
-        for change in &overrides {
-            change.apply(&mut root);
-        }
-        Ok(Self { path: path.into(), text: text.into(), offsets, overrides, root })
-    }
-
-    pub fn root(&self) -> &Table {
-        &self.root
-    }
-
-    pub fn document(&self) -> Document<'_> {
-        self.variant(self.root.clone(), None)
-    }
-
-    /// The document of another tree, after one more override. Its keys have the origins that they have here.
-    pub fn variant(&self, mut root: Table, change: Option<Override>) -> Document<'_> {
-        change.iter().for_each(|change| change.apply(&mut root));
-        Document { path: &self.path, source: self, change, root: root.into(), warnings: RefCell::default() }
-    }
-}
-
-impl fmt::Debug for Source {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.path.fmt(f)
-    }
-}
 
 fn note_offsets(table: &DeTable, above: &[String], offsets: &mut HashMap<Vec<String>, usize>) {
     for (key, value) in table {
@@ -70,14 +24,39 @@ fn note_offsets(table: &DeTable, above: &[String], offsets: &mut HashMap<Vec<Str
 
 pub struct Document<'a> {
     pub path: &'a Path,
-    source: &'a Source,
-    /// Applied after the source's own overrides.
-    change: Option<Override>,
+    /// The byte at which the file names each key.
+    offsets: HashMap<Vec<String>, usize>,
+    /// The bytes at which the file's lines end.
+    line_ends: Vec<usize>,
+    overrides: Vec<Override>,
+    /// With the overrides applied.
     root: Value,
     warnings: RefCell<Vec<String>>,
+    /// Each parameter whose value went into a key that is evaluated only once, with the first such key.
+    shaping: RefCell<Vec<(String, String)>>,
 }
 
-impl Document<'_> {
+impl<'a> Document<'a> {
+    pub fn new(text: &str, path: &'a Path, overrides: &[String]) -> Result<Self> {
+        let not_toml = |error| syntax_error(text, path, &error);
+        let mut offsets = HashMap::new();
+        note_offsets(DeTable::parse(text).map_err(not_toml)?.get_ref(), &[], &mut offsets);
+        let mut root: Table = text.parse().map_err(not_toml)?;
+        let overrides = overrides.iter().map(|text| Override::parse(text)).collect::<Result<Vec<_>>>()?;
+        for change in &overrides {
+            change.apply(&mut root);
+        }
+        Ok(Self {
+            path,
+            offsets,
+            line_ends: line_ends(text),
+            overrides,
+            root: root.into(),
+            warnings: RefCell::default(),
+            shaping: RefCell::default(),
+        })
+    }
+
     pub fn root(&self) -> Entry<'_> {
         Entry::root(self, &self.root)
     }
@@ -93,7 +72,7 @@ impl Document<'_> {
 
     /// The byte at which the file names a key.
     pub fn offset(&self, path: &[&str]) -> Option<usize> {
-        self.source.offsets.get(&Vec::from_iter(path.iter().map(|&name| name.to_owned()))).copied()
+        self.offsets.get(&Vec::from_iter(path.iter().map(|&name| name.to_owned()))).copied()
     }
 
     /// The line of the file or the `--set` that gave a key its value.
@@ -104,9 +83,9 @@ impl Document<'_> {
             change.path.iter().zip(path).all(|(a, b)| a == b)
                 && (change.path.len() <= path.len() || offset.is_none())
         };
-        match (self.source.overrides.iter().chain(&self.change).rfind(is_origin), offset) {
+        match (self.overrides.iter().rfind(is_origin), offset) {
             (Some(change), _) => change.to_string(),
-            (None, Some(offset)) => place(self.path, &self.source.text, offset),
+            (None, Some(offset)) => place(self.path, &self.line_ends, offset),
             (None, None) => self.path.display().to_string(),
         }
     }
@@ -120,17 +99,29 @@ impl Document<'_> {
         self.warnings.into_inner()
     }
 
-    pub fn as_run(&self, output: Option<&Path>) -> Result<String> {
+    /// Notes that the values of these parameters went into `key` for good.
+    pub fn note_shaping(&self, parameters: &[String], key: &str) {
+        let mut shaping = self.shaping.borrow_mut();
+        for name in parameters {
+            if !shaping.iter().any(|(known, _)| known == name) {
+                shaping.push((name.clone(), key.to_owned()));
+            }
+        }
+    }
+
+    /// The parameters whose values went into some key for good, each with such a key.
+    pub fn shaping(&self) -> Vec<(String, String)> {
+        self.shaping.borrow().clone()
+    }
+
+    /// The tree with `--output` applied too.
+    pub fn as_run(&self, output: Option<&Path>) -> Table {
         let mut root = self.root.as_table().cloned().unwrap_or_default();
         if let Some(directory) = output {
             Override::output(directory).apply(&mut root);
         }
-        to_text(&root)
+        root
     }
-}
-
-pub fn to_text(root: &Table) -> Result<String> {
-    toml::to_string(root).map_err(|error| Error::failure(format!("cannot record the configuration: {error}")))
 }
 
 /// Text pasted from a web page has no-break and invisible spaces where TOML takes only plain ones.
@@ -145,9 +136,12 @@ pub fn with_plain_spaces(text: &str) -> Cow<'_, str> {
         .into()
 }
 
-fn place(path: &Path, text: &str, offset: usize) -> String {
-    let line = text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1;
-    format!("{}, line {line}", path.display())
+fn line_ends(text: &str) -> Vec<usize> {
+    text.match_indices('\n').map(|(offset, _)| offset).collect()
+}
+
+fn place(path: &Path, line_ends: &[usize], offset: usize) -> String {
+    format!("{}, line {}", path.display(), line_ends.partition_point(|&end| end < offset) + 1)
 }
 
 /// `text`, cut short if it would flood a message.
@@ -171,7 +165,7 @@ fn syntax_error(text: &str, path: &Path, error: &toml::de::Error) -> Error {
     let shown: String = line.chars().skip(skipped).map(|c| if c == '\t' { ' ' } else { c }).collect();
     Error::bad_input(format!(
         "{}: not valid TOML: {reason}\n    {}\n    {}^\n{}",
-        place(path, text, offset),
+        place(path, &line_ends(text), offset),
         excerpt(&shown),
         " ".repeat(column - skipped),
         syntax_remedy(line, reason)

@@ -7,9 +7,9 @@ use std::path::Path;
 use toml::Value;
 
 use super::document::{Document, excerpt};
-use super::{Keyed, Named, number_text};
+use super::{Keyed, Named, Origin, Stated, number_text};
 use crate::error::{Error, Result};
-use crate::formula::{Formula, Scope};
+use crate::formula::{Scope, Template};
 
 pub const UNEXPANDED: &str = "only a shell expands ~ and $NAME; write the path in full";
 
@@ -53,16 +53,16 @@ impl<'a> Entry<'a> {
         Self { document: self.document, path: [&self.path[..], &[name]].concat(), value }
     }
 
-    fn about(&self, message: impl Display) -> String {
-        format!("{}: {}: {message}", self.document.origin(&self.path), excerpt(&self.key()))
+    pub fn origin(&self) -> Origin {
+        Origin(format!("{}: {}", self.document.origin(&self.path), excerpt(&self.key())))
     }
 
     pub fn error(&self, message: impl Display) -> Error {
-        Error::bad_input(self.about(message))
+        self.origin().error(message)
     }
 
     pub fn warn(&self, message: impl Display) {
-        self.document.warn(self.about(message));
+        self.document.warn(self.origin().about(message));
     }
 
     pub fn expected(&self, what: impl Display) -> Error {
@@ -105,47 +105,49 @@ impl<'a> Entry<'a> {
         }
     }
 
-    pub fn formula(&self, scope: &Scope) -> Result<Keyed> {
+    /// A number or a formula, whose parameters stay parameters.
+    pub fn stated(&self, scope: &Scope) -> Result<Stated> {
         let text = match self.value {
             Value::String(text) => text.clone(),
             Value::Integer(value) => number_text(*value as f64),
-            Value::Float(value) => number_text(self.finite(*value)?),
+            Value::Float(value) if value.is_finite() => number_text(*value),
+            Value::Float(value) => {
+                return Err(self.error(format!("its value, {value}, is not finite; give a finite number")));
+            }
             _ => return Err(self.expected("a number or a formula in quotes")),
         };
-        let formula = Formula::parse(&text, scope).map_err(|error| self.error(error))?;
-        formula.as_constant().map(|value| self.finite(value)).transpose()?;
-        Ok(Keyed { key: self.key(), formula })
+        let template = Template::parse(&text, scope).map_err(|error| self.error(error))?;
+        Ok(Stated { key: self.key(), origin: self.origin(), template })
     }
 
-    /// A finite number, or a formula of `constants`.
+    /// For a key that is evaluated only once, as the grid's are. The parameters that it names can then no longer change.
+    fn shaping(&self, scope: &Scope) -> Result<Stated> {
+        let stated = self.stated(scope)?;
+        self.document.note_shaping(stated.template.parameters(), &stated.key);
+        Ok(stated)
+    }
+
+    /// A formula that is evaluated only once: see [`Self::shaping`].
+    pub fn formula(&self, scope: &Scope) -> Result<Keyed> {
+        self.shaping(scope)?.formula(scope.parameters)
+    }
+
+    /// A finite number that is evaluated only once: see [`Self::shaping`].
     pub fn number(&self, constants: &Scope) -> Result<f64> {
-        self.formula(constants)?.formula.as_constant().ok_or_else(|| self.expected("a constant"))
+        self.shaping(constants)?.number(constants.parameters)
     }
 
-    /// A number that is whole but for the rounding of a formula such as `0.3 / 0.1`.
+    /// A whole number that is evaluated only once: see [`Self::shaping`]. `what` describes the `range`.
     pub fn whole(&self, constants: &Scope, range: RangeInclusive<f64>, what: &str) -> Result<f64> {
-        let value = self.number(constants)?;
-        let whole = value.round();
-        if (value - whole).abs() <= 8.0 * f64::EPSILON * whole && range.contains(&whole) {
-            Ok(whole)
-        } else {
-            Err(self.out_of_range(what, value))
-        }
+        self.shaping(constants)?.whole(constants.parameters, range, what)
     }
 
-    pub fn out_of_range(&self, what: &str, value: f64) -> Error {
-        self.error(format!("expected {what}, but found {}", number_text(value)))
-    }
-
-    fn finite(&self, value: f64) -> Result<f64> {
-        if value.is_finite() {
-            return Ok(value);
-        }
-        let cause = if self.value.is_str() {
-            "look for a division by zero, an overflow, or a root or logarithm of a number that has none"
-        } else {
-            "give a finite number"
+    /// The coordinates of a point in so many `dimensions`; `what` describes one.
+    pub fn point(&self, constants: &Scope, dimensions: usize, what: &str) -> Result<Vec<Stated>> {
+        let coordinates = match dimensions {
+            1 if !self.value.is_array() => vec![self.clone()],
+            count => self.list(count..=count, what)?,
         };
-        Err(self.error(format!("its value, {value}, is not finite; {cause}")))
+        coordinates.iter().map(|item| item.stated(constants)).collect()
     }
 }

@@ -1,7 +1,6 @@
 //! From a TOML file to a validated problem.
 
 mod boundary;
-mod compatibility;
 mod continuation;
 mod describe;
 mod document;
@@ -13,6 +12,7 @@ mod geometry;
 mod keys;
 mod overrides;
 mod parameters;
+mod record;
 mod regions;
 mod settings;
 mod stretching;
@@ -24,14 +24,16 @@ use std::io::{ErrorKind, Read};
 use std::path::Path;
 use std::sync::Arc;
 
-pub use continuation::{Continuation, Member, abridge_values};
 pub use describe::describe;
-use document::{Document, Source};
+use document::Document;
 pub use fingerprint::{fingerprint, region_pair};
+use record::Record;
+pub use record::abridge_values;
 
 use crate::error::{Error, Result};
 use crate::formula::Scope;
 use crate::model::*;
+use crate::number::{list_text, number_text};
 
 /// A commented starter configuration, which solves as it is.
 pub const TEMPLATE: &str = include_str!("../../configs/template.toml");
@@ -47,8 +49,82 @@ pub struct Config {
     pub output: OutputSettings,
     /// With it, `problem` is that of the first point.
     pub continuation: Option<Continuation>,
-    /// The configuration as run: the file with the command line's overrides applied, as TOML.
-    pub as_run: String,
+    /// As stated. In a sweep they differ from those of `problem`, which is at the first of the values.
+    parameters: Parameters,
+    statement: Arc<Statement>,
+    stated_continuation: Option<Arc<StatedContinuation>>,
+    record: Arc<Record>,
+}
+
+impl Config {
+    /// The configuration as run, as TOML: the file, with the command line's overrides and later changes of parameters.
+    pub fn as_run(&self) -> &str {
+        self.record.text()
+    }
+
+    /// The configuration that sweeps only this value, if the whole list is too long for the file of every point.
+    pub fn abridged_at(&self, value: f64) -> Option<String> {
+        self.record.abridged_at(value)
+    }
+
+    /// What `--set parameters.NAME=VALUE` would have given, without parsing anything. Every rank gets the same result.
+    pub fn with_parameter(&self, name: &str, value: f64) -> Result<Self> {
+        let index =
+            self.parameters.index_of(name).ok_or_else(|| parameters::unknown(name, &self.parameters))?;
+        if let Some(key) = self.statement.key_shaped_by(&self.parameters.influence_of(index)) {
+            return Err(Error::bad_input(format!(
+                "parameters.{name}: it shapes {key}, which is fixed once a solver is set up; \
+                 make a new solver for each value of {name}"
+            )));
+        }
+        let rebind = || {
+            let parameters = self.parameters.with(index, value)?;
+            let Instance { problem, solver, probes } = self.statement.bind(parameters.values())?;
+            let output = OutputSettings { directory: self.output.directory.clone(), probes };
+            let record = Arc::new(self.record.with_parameter(name, value));
+            let (statement, stated_continuation) = (self.statement.clone(), self.stated_continuation.clone());
+            let (checkpoint, continuation) = (self.checkpoint, None);
+            Self {
+                problem,
+                solver,
+                checkpoint,
+                output,
+                continuation,
+                parameters,
+                statement,
+                stated_continuation,
+                record,
+            }
+            .with_continuation_bound()
+        };
+        rebind().map_err(|error| blame(name, value, error))
+    }
+
+    /// The run of one point of a branch, for measuring it. It records the configuration of the whole branch.
+    pub fn with_problem(&self, problem: Problem) -> Self {
+        Self {
+            problem,
+            solver: self.solver.clone(),
+            checkpoint: self.checkpoint,
+            output: self.output.clone(),
+            continuation: None,
+            parameters: self.parameters.clone(),
+            statement: self.statement.clone(),
+            stated_continuation: None,
+            record: self.record.clone(),
+        }
+    }
+
+    /// Binds `[continuation]`, if there is one, and makes the problem that of the first point.
+    fn with_continuation_bound(self) -> Result<Self> {
+        let Some(stated) = &self.stated_continuation else { return Ok(self) };
+        let continuation = stated.bind(&self.statement, &self.parameters, &self.problem)?;
+        let (problem, solver) = match continuation.values.first() {
+            Some(first) => (first.problem.clone(), first.solver.clone()),
+            None => (self.problem, self.solver.by_newton()),
+        };
+        Ok(Self { problem, solver, continuation: Some(continuation), ..self })
+    }
 }
 
 /// The text of a configuration file.
@@ -97,69 +173,57 @@ fn parse_with_warnings(
     overrides: &[String],
     output: Option<&Path>,
 ) -> Result<(Config, Vec<String>)> {
-    let source = Arc::new(Source::new(&document::with_plain_spaces(text), path, overrides)?);
-    let document = source.document();
-    let mut config = validate(&document, output, None)?;
-    continuation::read(&document, &source, &mut config)?;
-    Ok((config, document.into_warnings()))
+    let document = Document::new(&document::with_plain_spaces(text), path, overrides)?;
+    keys::check(&document)?;
+    let parameters = parameters::read(&document)?;
+    let mut statement = read_statement(&document, &parameters)?;
+    let Instance { mut problem, solver, probes } = statement.bind(parameters.values())?;
+    // This needs a bound problem only for the spelling of a derived source, which no parameter's value changes.
+    let on_sides = problem.sides.iter().map(|(_, keyed)| keyed);
+    fields::mark_integrated(
+        &mut statement.fields,
+        [&problem.source, &problem.reaction].into_iter().chain(on_sides),
+    );
+    problem.fields.clone_from(&statement.fields);
+
+    equation::warn_of_pieces(&document, &problem);
+    boundary::warn_of_axis(&document, &problem);
+    let stated_continuation = continuation::read(&document, &parameters)?.map(Arc::new);
+    if stated_continuation.is_some() {
+        continuation::warn_of_other_methods(&document, &solver);
+    }
+    let config = Config {
+        problem,
+        solver,
+        checkpoint: settings::checkpoint(&document)?,
+        output: OutputSettings { directory: settings::directory(&document, output)?, probes },
+        continuation: None,
+        parameters,
+        statement: Arc::new(statement),
+        stated_continuation,
+        record: Arc::new(Record::new(document.as_run(output))),
+    };
+    Ok((config.with_continuation_bound()?, document.into_warnings()))
 }
 
-/// All but `[continuation]`. A `known` problem lends its grid, which may be long to build and large to keep.
-fn validate(document: &Document, output: Option<&Path>, known: Option<&Problem>) -> Result<Config> {
-    keys::check(document)?;
-    let parameters = parameters::evaluate(document)?;
-    let constants = Scope { parameters: &parameters, fields: &[], dimensions: 0, allows_u: false };
-    let (mut grid, scheme) = match known {
-        Some(problem) => (problem.grid.clone(), problem.scheme),
-        None => geometry::read(document, &constants)?,
-    };
-    let mut fields = fields::read(document, &constants, grid.dimensions())?;
+/// Checks all that no value of a parameter can change. Only the grid and the fields take the parameters' values.
+fn read_statement(document: &Document, parameters: &Parameters) -> Result<Statement> {
+    let constants = Scope::constants(parameters.values());
+    let (mut grid, scheme) = geometry::read(document, &constants)?;
+    let fields = fields::read(document, &constants, grid.dimensions())?;
     let field_names: Vec<String> = fields.iter().map(|field| field.name.clone()).collect();
-    let space = Scope {
-        parameters: &parameters,
-        fields: &field_names,
-        dimensions: grid.dimensions(),
-        allows_u: false,
-    };
-
-    let equation::Equation { conductivity, reaction, source, source_is_derived, exact } =
-        equation::read(document, &space, &grid)?;
-    let sides = boundary::read(document, &space, exact.as_ref(), &mut grid)?;
-    let regions = regions::read(document, [&constants, &space], &grid)?;
-    let solver = settings::solver(document, &constants, &space)?;
-    let checkpoint = settings::checkpoint(document)?;
-    let output_settings = settings::output(document, &constants, &grid, output)?;
-    let on_sides = sides.iter().map(|(_, keyed)| keyed);
-    fields::mark_integrated(&mut fields, [&source, &reaction].into_iter().chain(on_sides));
-
-    let problem = Problem {
+    let space = Scope { fields: &field_names, dimensions: grid.dimensions(), ..constants };
+    let equation = equation::read(document, &space)?;
+    Ok(Statement {
+        sides: boundary::read(document, &space, equation.exact.as_ref(), &mut grid)?,
+        regions: regions::read(document, [&constants, &space], &grid)?,
+        solver: settings::solver(document, &constants, &space)?,
+        probes: settings::probes(document, &constants, &grid)?,
+        scheme_origin: document.get("grid", "scheme").map(|entry| entry.origin()),
+        shaping: document.shaping(),
         grid,
         scheme,
-        parameters,
         fields,
-        conductivity,
-        reaction,
-        source,
-        source_is_derived,
-        exact,
-        sides,
-        regions,
-    };
-    compatibility::check(document, &problem, &solver)?;
-    let as_run = document.as_run(output)?;
-    Ok(Config { problem, solver, checkpoint, output: output_settings, continuation: None, as_run })
-}
-
-/// The shortest text that reads back as `value`. Fingerprints hold it, so it must never change.
-fn number_text(value: f64) -> String {
-    match value.abs() {
-        0.0 => "0".into(),
-        1e-4..1e16 => format!("{value}"),
-        _ => format!("{value:e}"),
-    }
-}
-
-/// Such as `[0, 0.5]`.
-fn list_text(values: &[f64]) -> String {
-    format!("[{}]", values.iter().map(|&value| number_text(value)).collect::<Vec<_>>().join(", "))
+        equation,
+    })
 }

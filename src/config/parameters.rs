@@ -6,8 +6,8 @@ use toml::Value;
 
 use super::document::{Document, excerpt};
 use super::entry::Entry;
-use super::keys;
-use crate::error::Result;
+use super::{Parameters, keys};
+use crate::error::{Error, Result};
 use crate::formula::{Formula, Scope, check_name};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -17,8 +17,8 @@ enum State {
     Known,
 }
 
-/// Every parameter's value, in the order of the file.
-pub fn evaluate(document: &Document) -> Result<Vec<(String, f64)>> {
+/// Defines each parameter after those that it uses.
+pub fn read(document: &Document) -> Result<Parameters> {
     let entries = document.entries("parameters");
     check_names(document, &entries)?;
     let index: HashMap<&str, usize> = entries.iter().map(Entry::name).zip(0..).collect();
@@ -28,7 +28,7 @@ pub fn evaluate(document: &Document) -> Result<Vec<(String, f64)>> {
         })
         .collect();
 
-    let mut values: Vec<_> = entries.iter().map(|entry| (entry.name().to_owned(), f64::NAN)).collect();
+    let mut parameters = Parameters::undefined(entries.iter().map(|entry| entry.name().to_owned()));
     let mut states = vec![State::Unseen; entries.len()];
     for first in 0..entries.len() {
         // Each waits for the next. A list, not recursion, so that no chain is too long.
@@ -46,15 +46,15 @@ pub fn evaluate(document: &Document) -> Result<Vec<(String, f64)>> {
                 }
                 Some(&need) => chain.push(need),
                 None => {
-                    let scope = Scope { parameters: &values, fields: &[], dimensions: 0, allows_u: false };
-                    values[last].1 = entries[last].number(&scope)?;
+                    let stated = entries[last].stated(&Scope::constants(parameters.values()))?;
+                    parameters.define(last, stated, entries[last].value.as_str().unwrap_or_default())?;
                     states[last] = State::Known;
                     chain.pop();
                 }
             }
         }
     }
-    Ok(values)
+    Ok(parameters)
 }
 
 /// A parameter that only `--set` gives and nothing uses is a typing slip, and would change nothing.
@@ -84,8 +84,22 @@ fn check_names(document: &Document, entries: &[Entry]) -> Result<()> {
     Ok(())
 }
 
+/// The error for setting a parameter that the configuration lacks.
+pub fn unknown(name: &str, parameters: &Parameters) -> Error {
+    let known: Vec<&str> = parameters.values().iter().map(|(known, _)| known.as_str()).collect();
+    let advice = match keys::closest(name, known.iter().copied()) {
+        Some(guess) => format!("did you mean {guess}?"),
+        None if known.is_empty() => "add it under [parameters], and use it in a formula".into(),
+        None => format!("it has {}", excerpt(&known.join(", "))),
+    };
+    Error::bad_input(format!(
+        "parameters.{}: the configuration has no such parameter; {advice}",
+        excerpt(name)
+    ))
+}
+
 /// The names in all the formulas under `value`.
-pub fn names_in(value: &Value) -> Vec<String> {
+fn names_in(value: &Value) -> Vec<String> {
     match value {
         Value::String(text) => Formula::names_in(text),
         Value::Array(items) => items.iter().flat_map(names_in).collect(),

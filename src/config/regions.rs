@@ -2,12 +2,12 @@
 
 use super::document::Document;
 use super::entry::Entry;
-use super::{Effect, HeldAt, Keyed, Place, Region, keys, settings};
+use super::{Effect, HeldAt, Place, Region, Stated, StatedRegion, keys};
 use crate::error::Result;
-use crate::formula::{Formula, Scope};
+use crate::formula::Scope;
 use crate::grid::{Grid, Side};
 
-pub fn read(document: &Document, [constants, space]: [&Scope; 2], grid: &Grid) -> Result<Vec<Region>> {
+pub fn read(document: &Document, [constants, space]: [&Scope; 2], grid: &Grid) -> Result<Vec<StatedRegion>> {
     let region = |entry: &Entry| {
         keys::check_table(document, entry, keys::REGION)?;
         let place = place(entry, [constants, space], grid)?;
@@ -21,8 +21,8 @@ pub fn read(document: &Document, [constants, space]: [&Scope; 2], grid: &Grid) -
                      give the region a size with `where`, or make it a source with `total`",
                 ));
             }
-            (Some(value), None) => Effect::Value(value.formula(space)?),
-            (None, Some(total)) => Effect::Total(total.number(constants)?),
+            (Some(value), None) => Effect::Value(value.stated(space)?),
+            (None, Some(total)) => Effect::Total(total.stated(constants)?),
             (None, None) => Effect::None,
         };
         let held_at = entry.get("held_at").map(|held_at| held(&held_at, (&place, &effect), grid));
@@ -32,7 +32,11 @@ pub fn read(document: &Document, [constants, space]: [&Scope; 2], grid: &Grid) -
     document.entries("regions").iter().map(region).collect()
 }
 
-fn held(entry: &Entry, (place, effect): (&Place, &Effect), grid: &Grid) -> Result<HeldAt> {
+fn held(
+    entry: &Entry,
+    (place, effect): (&Place<Stated, Stated>, &Effect<Stated, Stated>),
+    grid: &Grid,
+) -> Result<HeldAt> {
     let held_at = if entry.is_word("centers") { HeldAt::Centres } else { entry.choice()? };
     let fault = match (held_at, place) {
         _ if !matches!(effect, Effect::Value(_)) => {
@@ -50,16 +54,16 @@ fn held(entry: &Entry, (place, effect): (&Place, &Effect), grid: &Grid) -> Resul
     Err(entry.error(fault))
 }
 
-fn place(region: &Entry, [constants, space]: [&Scope; 2], grid: &Grid) -> Result<Place> {
+fn place(region: &Entry, [constants, space]: [&Scope; 2], grid: &Grid) -> Result<Place<Stated, Stated>> {
     let condition = |entry: Entry| match entry.value.as_bool() {
-        Some(truth) => Ok(Keyed { key: entry.key(), formula: Formula::constant(truth.into()) }),
-        None => entry.formula(space),
+        Some(truth) => Ok(Stated::constant(entry.key(), truth.into())),
+        None => entry.stated(space),
     };
-    let whole = || Ok(Keyed { key: region.key(), formula: Formula::constant(1.0) });
+    let whole = || Ok(Stated::constant(region.key(), 1.0));
     match (region.get("at"), region.get("where"), region.get("side")) {
         (Some(at), None, None) => {
             let what = format!("a point with {} coordinates", grid.dimensions());
-            Ok(Place::Point(settings::point(&at, &what, constants, grid)?))
+            Ok(Place::Point(at.point(constants, grid.dimensions(), &what)?))
         }
         (Some(at), ..) => Err(at.error("a region is a point, or has `where` and `side`; keep one kind")),
         (None, part, Some(name)) => Ok(Place::Side(side(&name, grid)?, part.map_or_else(whole, condition)?)),

@@ -68,7 +68,7 @@ fn numbers(entry: &Entry, constants: &Scope, count: usize, cells: usize) -> Resu
 fn from_widths(entry: &Entry, constants: &Scope, cells: usize, start: f64) -> Result<Vec<f64>> {
     let widths = numbers(entry, constants, cells, cells)?;
     if let Some(&width) = widths.iter().find(|&&width| width <= 0.0) {
-        return Err(entry.out_of_range("widths above zero", width));
+        return Err(entry.origin().out_of_range("widths above zero", width));
     }
     let ends = widths.iter().scan(0.0, |length, width| {
         *length += width;

@@ -213,7 +213,7 @@ impl Graph {
         self.import_replacing(formula, |_, node| (node == Node::Variable(Variable::U)).then_some(u))
     }
 
-    /// The same with any leaves that `replace` gives a node for.
+    /// Adds a formula with the nodes that `replace` gives in the place of some leaves, and returns its root.
     pub fn import_replacing(
         &mut self,
         formula: &Formula,

@@ -10,6 +10,7 @@ mod operation;
 mod outlines;
 mod parse;
 mod singularity;
+mod template;
 #[cfg(test)]
 mod tests;
 mod turning;
@@ -22,6 +23,7 @@ use graph::{Dependence, Graph, Id, Node};
 pub use interval::{Domain, Interval};
 use operation::{Binary, Unary};
 pub use parse::{ParseError, check_name};
+pub use template::Template;
 pub use turning::Turns;
 
 /// The names that a formula may use.
@@ -32,6 +34,13 @@ pub struct Scope<'a> {
     /// How many of x, y and z exist. With 0 there are no fields either.
     pub dimensions: usize,
     pub allows_u: bool,
+}
+
+impl<'a> Scope<'a> {
+    /// For a formula that must come to a number.
+    pub fn constants(parameters: &'a [(String, f64)]) -> Self {
+        Self { parameters, fields: &[], dimensions: 0, allows_u: false }
+    }
 }
 
 /// What a formula can be differentiated by.
@@ -61,9 +70,9 @@ pub struct Formula {
 }
 
 impl Formula {
-    /// Reads `text`, which may use the names in `scope`.
+    /// Reads `text`, which may use the names in `scope`, at the values that the scope's parameters have.
     pub fn parse(text: &str, scope: &Scope) -> Result<Self, ParseError> {
-        parse::formula(text, scope)
+        Ok(Template::parse(text, scope)?.bind(scope.parameters))
     }
 
     /// The names in `text` other than functions, each once, as far as it can be read.

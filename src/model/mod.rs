@@ -1,8 +1,19 @@
 //! The problem as plain data: what to solve, how, and where the results go.
+//!
+//! A [`Statement`] is the problem with its parameters left open, and a [`Problem`] is that statement at their values.
 
+mod continuation;
 mod obstacles;
+mod parameters;
+mod stated;
+mod statement;
 
 use std::path::PathBuf;
+
+pub use continuation::{Continuation, Member, StatedContinuation};
+pub use parameters::{Parameters, blame};
+pub use stated::{Origin, Stated};
+pub use statement::{Instance, StatedEquation, StatedRegion, StatedSolver, Statement};
 
 use crate::formula::Formula;
 use crate::grid::{End, Grid, Location, Scheme, Side, Symmetry};
@@ -36,12 +47,12 @@ pub struct Problem {
     pub regions: Vec<Region>,
 }
 
-/// An entry of `[regions]`.
+/// An entry of `[regions]`, with formulas of type `F` and numbers of type `N`.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Region {
+pub struct Region<F = Keyed, N = f64> {
     pub name: String,
-    pub place: Place,
-    pub effect: Effect,
+    pub place: Place<F, N>,
+    pub effect: Effect<F, N>,
     pub held_at: HeldAt,
 }
 
@@ -56,19 +67,19 @@ pub enum HeldAt {
 
 /// Where a region lies. A condition holds where its formula is not zero.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Place {
-    Volume(Keyed),
-    Side(Side, Keyed),
-    Point(Vec<f64>),
+pub enum Place<F = Keyed, N = f64> {
+    Volume(F),
+    Side(Side, F),
+    Point(Vec<N>),
 }
 
 /// What a region does to the problem.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Effect {
+pub enum Effect<F = Keyed, N = f64> {
     /// u is given there.
-    Value(Keyed),
+    Value(F),
     /// A source with this integral is spread evenly over it.
-    Total(f64),
+    Total(N),
     /// It is only measured.
     None,
 }
@@ -130,7 +141,7 @@ impl Problem {
         has_plain_grid && self.conductivity.len() == 1 && self.obstacle_to_series().is_none()
     }
 
-    /// The indices of the data fields that those use, some perhaps more than once.
+    /// The indices of the data fields that the solution depends on, some perhaps more than once.
     pub fn used_fields(&self) -> impl Iterator<Item = usize> {
         self.formulas().flat_map(|keyed| keyed.formula.fields())
     }

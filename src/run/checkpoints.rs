@@ -104,7 +104,7 @@ impl<'c> Checkpoints<'c> {
         let (_span, start) = (clock::enter(Phase::Io), Instant::now());
         let record = serde_json::to_value(record).expect("plain data serialises");
         let header = Header {
-            configuration: self.abridged_configuration.as_ref().unwrap_or(&self.config.as_run).clone(),
+            configuration: self.abridged_configuration.clone().unwrap_or_else(|| self.config.as_run().into()),
             fingerprint: self.fingerprint.clone(),
             record,
         };

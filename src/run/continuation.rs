@@ -12,10 +12,10 @@ use super::restart_branch::{BranchRecord, Logbook, Position};
 use super::supervisor::Supervisor;
 use super::{Run, in_io, solution};
 use crate::cli::Arguments;
-use crate::config::{Config, Continuation};
+use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::grid::{Field, Slab};
-use crate::model::{Method, Problem};
+use crate::model::{Continuation, Method};
 use crate::operator::check_balance;
 use crate::report::branch::{Sample, Tally};
 use crate::report::console;
@@ -84,7 +84,7 @@ pub fn run<'a>(
     let Walk { walker, mut supervisor, logbook, gauges, .. } = walk;
     let Logbook { results, found, last: [parameter, error], .. } = logbook;
     supervisor.checkpoints.abridged_configuration = None;
-    let config = &with_problem(config, continuation.at(parameter)?.problem);
+    let config = &config.with_problem(continuation.at(parameter)?.problem);
     let (task, level) = (&Task { problem: &config.problem, ..*task }, &mut walker.into_level());
     let mut run = Run {
         config,
@@ -119,12 +119,6 @@ pub fn describe_disk(config: &Config, continuation: &Continuation) -> String {
     format!(
         "disk: about {total}, which is {solutions} of solutions and {checkpoints} of checkpoints, and {fold} more for each fold"
     )
-}
-
-/// The same run, as one of a single problem. It is only for measuring: files record the whole run's configuration.
-fn with_problem(config: &Config, problem: Problem) -> Config {
-    let (solver, output, as_run) = (config.solver.clone(), config.output.clone(), String::new());
-    Config { problem, solver, checkpoint: config.checkpoint, output, continuation: None, as_run }
 }
 
 fn record(config: &Config, parameter: f64, error: f64) -> SolutionRecord {
@@ -180,16 +174,16 @@ impl<'w> Walk<'w, '_> {
             let (last, gauges, (record, fields)) =
                 (self.logbook.last, Some(self.gauges.clone()), state.save());
             let record = BranchRecord { found: None, journal, last, state: record, gauges };
-            self.checkpoints_at(state.point().parameter)?.save_branch(&record, fields)?;
+            self.checkpoints_at(state.point().parameter).save_branch(&record, fields)?;
         }
         self.supervisor.ignores_walltime = false;
         Ok(())
     }
 
     /// Ready to write the files of a point.
-    fn checkpoints_at(&mut self, parameter: f64) -> Result<&mut Checkpoints<'w>> {
-        self.supervisor.checkpoints.abridged_configuration = self.continuation.abridged_at(parameter)?;
-        Ok(&mut self.supervisor.checkpoints)
+    fn checkpoints_at(&mut self, parameter: f64) -> &mut Checkpoints<'w> {
+        self.supervisor.checkpoints.abridged_configuration = self.config.abridged_at(parameter);
+        &mut self.supervisor.checkpoints
     }
 
     fn update_table(&mut self) -> Result<()> {
@@ -239,7 +233,7 @@ impl<'w> Walk<'w, '_> {
     /// Also gives the point's own configuration, and `u - exact` if that is known.
     fn measure(&mut self, point: &Point) -> Result<(Config, Measures, Option<Field>)> {
         let (parameter, data) = (point.parameter, self.task.data);
-        let config = with_problem(self.config, self.continuation.at(parameter)?.problem);
+        let config = self.config.with_problem(self.continuation.at(parameter)?.problem);
         let (level, blame) =
             (self.walker.level_at(parameter)?, |error| self.continuation.blame(parameter, error));
         if level.equation.is_floating && parameter != self.continuation.start {
@@ -261,7 +255,7 @@ impl<'w> Walk<'w, '_> {
             let (path, record) =
                 (self.logbook.results.resolve(&kind.path(number)), record(&config, parameter, facts.error));
             let arrays = (&mut point.u.duplicate(), error.as_ref());
-            solution::write(self.checkpoints_at(parameter)?, &path, &slab, &record, arrays)?;
+            solution::write(self.checkpoints_at(parameter), &path, &slab, &record, arrays)?;
             solution::describe(&path, &slab)?;
         }
         Ok(Sample { parameter, measures, facts, file: file.map(|(kind, number)| kind.path(number)) })

@@ -20,7 +20,7 @@ pub fn is_done_by_another(
 ) -> Result<bool> {
     let Some(launch) = task.launch.filter(|_| !arguments.check) else { return Ok(false) };
     // Data files are relative to the configuration, so equal texts in two folders are two problems.
-    let request = format!("{:?} {} {}", path.canonicalize().ok(), arguments.restart, config.as_run);
+    let request = format!("{:?} {} {}", path.canonicalize().ok(), arguments.restart, config.as_run());
     let wish = Reservation { task: task.index, request: xxh3_64(request.as_bytes()) };
     let (folder, held) =
         (config.output.directory.display(), Folder::reserve(&config.output.directory, launch, wish)?);

@@ -190,7 +190,12 @@ impl Run<'_, '_> {
                 };
                 self.restored = record.history.iter().map(unsolved).collect();
                 // The file also holds u - exact, and `exact` may have changed.
-                (u, None, record, self.config.problem.exact.is_some() && configuration != self.config.as_run)
+                (
+                    u,
+                    None,
+                    record,
+                    self.config.problem.exact.is_some() && configuration != self.config.as_run(),
+                )
             }
         };
         self.deliver(u, residual, &record, is_stale)

@@ -7,9 +7,9 @@ use super::fingerprint::Use;
 use super::gauges::Gauges;
 use super::restart::{Licence, Reader, SavedSolution, SolutionRecord, start_afresh};
 use super::solution;
-use crate::config::Continuation;
 use crate::error::{Error, Result};
 use crate::grid::Field;
+use crate::model::Continuation;
 use crate::report::branch::{Branch, Tally};
 use crate::solver::continuation::{Ending, State};
 use crate::storage::archive::{Archive, Unreadable};
@@ -141,7 +141,7 @@ impl Reader<'_> {
         let is_cut_short =
             found.ending() == Some(Ending::MaxPoints) && found.points() < continuation.max_points;
         // A solution of format version 1 or 2 does not say what the points were measured with.
-        let has_known_gauges = record.gauges.is_some() || configuration == self.config.as_run;
+        let has_known_gauges = record.gauges.is_some() || configuration == self.config.as_run();
         let Some(parameter) = record.parameter.filter(|_| has_known_gauges && !is_cut_short) else {
             return Ok(None);
         };

@@ -215,7 +215,7 @@ fn overrides_need_no_quotes() {
     assert_eq!(config.output.directory, Path::new("1.50"));
     assert_eq!(config.output.probes, [[std::f64::consts::PI, 0.5], [0.0, 0.0]]);
     assert_eq!(config.solver.method, Method::Picard);
-    assert_eq!(describe(&attempt(&config.as_run, &[]).unwrap().0), describe(&config));
+    assert_eq!(describe(&attempt(config.as_run(), &[]).unwrap().0), describe(&config));
 }
 
 #[test]
@@ -230,7 +230,7 @@ fn the_output_option_wins_and_is_recorded() {
     let overrides = ["output.directory=set".into()];
     let config = parse(SMALL, Path::new("cfg.toml"), &overrides, Some(Path::new("a b"))).unwrap();
     assert_eq!(config.output.directory, Path::new("a b"));
-    assert_eq!(attempt(&config.as_run, &[]).unwrap().0.output.directory, Path::new("a b"));
+    assert_eq!(attempt(config.as_run(), &[]).unwrap().0.output.directory, Path::new("a b"));
 }
 
 proptest! {
@@ -251,7 +251,7 @@ proptest! {
     ) {
         let text = format!("{}{slip}{}", &TEMPLATE[..at], TEMPLATE.get(at + cut..).unwrap_or_default());
         match attempt(&text, &[]) {
-            Ok((config, _)) => prop_assert_eq!(describe(&attempt(&config.as_run, &[])?.0), describe(&config)),
+            Ok((config, _)) => prop_assert_eq!(describe(&attempt(config.as_run(), &[])?.0), describe(&config)),
             Err(error) => prop_assert!(error.exit_status() == 2 && error.message.starts_with("runs/cfg.toml")),
         }
     }

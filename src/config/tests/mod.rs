@@ -2,6 +2,7 @@
 
 mod accepted;
 mod fingerprints;
+mod rebinding;
 mod refused;
 
 use super::*;
@@ -16,4 +17,11 @@ fn attempt(text: &str, overrides: &[&str]) -> Result<(Config, Vec<String>)> {
 /// A small grid, then `text` from line 3 on.
 fn small(text: &str, overrides: &[&str]) -> Config {
     attempt(&format!("{SMALL}{text}"), overrides).unwrap().0
+}
+
+#[track_caller]
+fn assert_refused<T>(result: Result<T>, parts: &[&str]) {
+    let Err(error) = result else { panic!("accepted, though it should say {parts:?}") };
+    assert_eq!(error.exit_status(), 2);
+    assert!(parts.iter().all(|part| error.message.contains(part)), "{parts:?} are not all in: {error}");
 }

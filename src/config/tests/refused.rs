@@ -1,12 +1,5 @@
 use super::*;
 
-#[track_caller]
-fn assert_refused<T>(result: Result<T>, parts: &[&str]) {
-    let Err(error) = result else { panic!("accepted, though it should say {parts:?}") };
-    assert_eq!(error.exit_status(), 2);
-    assert!(parts.iter().all(|part| error.message.contains(part)), "{parts:?} are not all in: {error}");
-}
-
 /// Each text follows the small grid, and its last line is at fault.
 #[track_caller]
 fn assert_files_refused(cases: &[(&str, &str)]) {

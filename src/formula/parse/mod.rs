@@ -1,4 +1,4 @@
-//! Text to a formula.
+//! Text to the template of a formula.
 
 mod error;
 mod lexer;
@@ -9,7 +9,7 @@ mod spelling;
 pub use error::ParseError;
 pub use lexer::names_in;
 pub use names::check_name;
-pub use parser::formula;
+pub use parser::template;
 pub use spelling::spell_number;
 
 /// The most characters that a formula may have.

@@ -5,6 +5,7 @@ use std::f64::consts::{E, PI};
 use super::lexer::{continues_name, starts_name};
 use crate::formula::graph::Node;
 use crate::formula::operation::{Binary, Unary};
+use crate::formula::template::Step;
 use crate::formula::{Scope, Variable};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -94,23 +95,22 @@ pub fn function(name: &str) -> Option<(Function, &'static str)> {
 
 /// What a name without arguments stands for.
 pub struct Meaning<'a> {
-    pub node: Node,
+    pub step: Step,
     pub spelling: &'a str,
-    pub is_parameter: bool,
 }
 
 /// Looks up a name that has no arguments. The user's own names hide the built-in constants.
 pub fn meaning<'a>(name: &'a str, is_prefixed: bool, scope: &Scope) -> Result<Meaning<'a>, String> {
-    let other = |node, spelling| Ok(Meaning { node, spelling, is_parameter: false });
+    let other = |node, spelling| Ok(Meaning { step: Step::Node(node), spelling });
     let constant = |value: f64| Node::Constant(value.to_bits());
-    let parameter = |name: &str| scope.parameters.iter().find(|(known, _)| known == name);
+    let parameter = |name: &str| scope.parameters.iter().position(|(known, _)| known == name);
     let field = |name: &str| scope.fields.iter().position(|known| known == name);
     if !is_prefixed {
         if let Some(variable) = variable(name) {
             check_variable(name, variable, scope)?;
             return other(Node::Variable(variable), variable.name());
-        } else if let Some(&(_, value)) = parameter(name) {
-            return Ok(Meaning { node: constant(value), spelling: name, is_parameter: true });
+        } else if let Some(index) = parameter(name) {
+            return Ok(Meaning { step: Step::Parameter(index), spelling: name });
         } else if let Some(index) = field(name) {
             if scope.dimensions == 0 {
                 return Err(format!("this must be a constant, so it cannot use the field `{name}`"));

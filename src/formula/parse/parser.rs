@@ -1,4 +1,4 @@
-//! Tokens to a graph and its canonical spelling, by precedence climbing.
+//! Tokens to the steps of a template and its canonical spelling, by precedence climbing.
 
 use std::collections::BTreeSet;
 
@@ -7,19 +7,19 @@ use super::lexer::{self, Kind, Token};
 use super::names::{self, Function};
 use super::spelling::{Precedence, Spelling, spell_number};
 use super::{DEEPEST, LONGEST};
-use crate::formula::graph::{Graph, Id};
+use crate::formula::Scope;
+use crate::formula::graph::{Id, Node};
 use crate::formula::operation::{Binary, Unary};
-use crate::formula::{Formula, Scope};
+use crate::formula::template::{Step, Template};
 
 const DECIMAL_COMMA: &str = "write decimals with a point, as in 1.5";
 
-/// Reads `text` as a formula.
-pub fn formula(text: &str, scope: &Scope) -> Result<Formula, ParseError> {
+pub fn template(text: &str, scope: &Scope) -> Result<Template, ParseError> {
     let text: Vec<char> = text.chars().collect();
     read(&text, scope).map_err(|fault| ParseError::new(&text, fault))
 }
 
-fn read(text: &[char], scope: &Scope) -> Result<Formula, Fault> {
+fn read(text: &[char], scope: &Scope) -> Result<Template, Fault> {
     if text.len() > LONGEST {
         let reason =
             format!("a formula may have at most {LONGEST} characters; give this one as data under [fields]");
@@ -32,21 +32,22 @@ fn read(text: &[char], scope: &Scope) -> Result<Formula, Fault> {
         next: 0,
         depth: 0,
         scope,
-        graph: Graph::default(),
+        steps: Vec::new(),
         parameters: BTreeSet::new(),
     };
     let term = parser.branches()?;
     if parser.peek().kind != Kind::End {
         return Err(parser.unexpected_after_operand());
     }
-    Ok(Formula {
+    Ok(Template {
+        steps: parser.steps,
+        canonical: term.spelling.text,
         parameters: parser.parameters.into_iter().map(str::to_owned).collect(),
         field_names: scope.fields.to_vec(),
-        ..Formula::extract(term.spelling.text, &[], &parser.graph, term.id)
     })
 }
 
-/// A subexpression: its simplified value, and its spelling as it was before simplification.
+/// A subexpression: the step that gives its value, and its spelling.
 struct Term {
     id: Id,
     spelling: Spelling,
@@ -58,7 +59,7 @@ struct Parser<'a> {
     next: usize,
     depth: usize,
     scope: &'a Scope<'a>,
-    graph: Graph,
+    steps: Vec<Step>,
     parameters: BTreeSet<&'a str>,
 }
 
@@ -122,7 +123,8 @@ impl<'a> Parser<'a> {
         self.next += 1;
         match &token.kind {
             &Kind::Number(value) => {
-                Ok(Term { id: self.graph.constant(value), spelling: Spelling::atom(spell_number(value)) })
+                let id = self.push_node(Node::Constant(value.to_bits()));
+                Ok(Term { id, spelling: Spelling::atom(spell_number(value)) })
             }
             Kind::Name { name, .. } if self.peek().kind == Kind::Symbol("(") => self.call(name, token.start),
             Kind::Name { name, is_prefixed } => self.name(name, *is_prefixed, token.start),
@@ -143,10 +145,10 @@ impl<'a> Parser<'a> {
     fn name(&mut self, name: &'a str, is_prefixed: bool, at: usize) -> Result<Term, Fault> {
         let meaning =
             names::meaning(name, is_prefixed, self.scope).map_err(|reason| Fault::new(at, reason))?;
-        if meaning.is_parameter {
+        if let Step::Parameter(_) = meaning.step {
             self.parameters.insert(name);
         }
-        Ok(Term { id: self.graph.add(meaning.node), spelling: Spelling::atom(meaning.spelling) })
+        Ok(Term { id: self.push(meaning.step), spelling: Spelling::atom(meaning.spelling) })
     }
 
     fn call(&mut self, name: &str, at: usize) -> Result<Term, Fault> {
@@ -176,10 +178,10 @@ impl<'a> Parser<'a> {
                 let [base, exponent] = arguments.try_into().ok()?;
                 return Some(self.infix(base, "^", Precedence::Power, exponent));
             }
-            (Function::Unary(operation), &[a]) => self.graph.unary(operation, a),
-            (Function::Binary(operation), &[a, b]) => self.graph.binary(operation, a, b),
+            (Function::Unary(operation), &[a]) => self.push_node(Node::Unary(operation, a)),
+            (Function::Binary(operation), &[a, b]) => self.push_node(Node::Binary(operation, a, b)),
             (Function::Binary(operation @ (Binary::Min | Binary::Max)), &[first, _, _, ..]) => {
-                ids[1..].iter().fold(first, |best, &next| self.graph.binary(operation, best, next))
+                ids[1..].iter().fold(first, |best, &next| self.push_node(Node::Binary(operation, best, next)))
             }
             _ => return None,
         };
@@ -187,37 +189,50 @@ impl<'a> Parser<'a> {
     }
 
     fn select(&mut self, terms: [Term; 3]) -> Term {
-        let id = self.graph.select(terms[0].id, terms[1].id, terms[2].id);
+        let id = self.push_node(Node::Select(terms[0].id, terms[1].id, terms[2].id));
         Term { id, spelling: Spelling::call("if", terms.map(|term| term.spelling)) }
     }
 
     fn prefix(&mut self, symbol: &str, operand: Term) -> Term {
         let (id, symbol) = match symbol {
             "+" => return operand,
-            "-" => (self.graph.unary(Unary::Neg, operand.id), "-"),
-            _ => (self.graph.not(operand.id), "!"),
+            "-" => (self.push_node(Node::Unary(Unary::Neg, operand.id)), "-"),
+            _ => (self.push(Step::Not(operand.id)), "!"),
         };
         Term { id, spelling: Spelling::prefix(symbol, operand.spelling) }
     }
 
     fn infix(&mut self, left: Term, symbol: &str, precedence: Precedence, right: Term) -> Term {
-        let (graph, a, b) = (&mut self.graph, left.id, right.id);
-        let id = match symbol {
-            "||" => graph.or(a, b),
-            "&&" => graph.and(a, b),
-            "<" => graph.binary(Binary::Less, a, b),
-            "<=" => graph.binary(Binary::LessEqual, a, b),
-            ">" => graph.binary(Binary::Less, b, a),
-            ">=" => graph.binary(Binary::LessEqual, b, a),
-            "==" => graph.binary(Binary::Equal, a, b),
-            "!=" => graph.binary(Binary::NotEqual, a, b),
-            "+" => graph.binary(Binary::Add, a, b),
-            "-" => graph.binary(Binary::Sub, a, b),
-            "*" => graph.masked_product(a, b),
-            "/" => graph.binary(Binary::Div, a, b),
-            _ => graph.binary(Binary::Pow, a, b),
+        let (a, b) = (left.id, right.id);
+        let binary = |operation, a, b| Step::Node(Node::Binary(operation, a, b));
+        let step = match symbol {
+            "||" => Step::Or(a, b),
+            "&&" => Step::And(a, b),
+            "<" => binary(Binary::Less, a, b),
+            "<=" => binary(Binary::LessEqual, a, b),
+            ">" => binary(Binary::Less, b, a),
+            ">=" => binary(Binary::LessEqual, b, a),
+            "==" => binary(Binary::Equal, a, b),
+            "!=" => binary(Binary::NotEqual, a, b),
+            "+" => binary(Binary::Add, a, b),
+            "-" => binary(Binary::Sub, a, b),
+            "*" => Step::MaskedProduct(a, b),
+            "/" => binary(Binary::Div, a, b),
+            _ => binary(Binary::Pow, a, b),
         };
-        Term { id, spelling: Spelling::infix(left.spelling, symbol, precedence, right.spelling) }
+        Term {
+            id: self.push(step),
+            spelling: Spelling::infix(left.spelling, symbol, precedence, right.spelling),
+        }
+    }
+
+    fn push(&mut self, step: Step) -> Id {
+        self.steps.push(step);
+        self.steps.len() - 1
+    }
+
+    fn push_node(&mut self, node: Node) -> Id {
+        self.push(Step::Node(node))
     }
 
     /// Every unbounded recursion goes through here, so the stack cannot overflow.

@@ -1,5 +1,6 @@
 //! Tests of the formula language through its public interface.
 
+mod binding;
 mod bounds;
 mod calculus;
 mod evaluation;

@@ -1,9 +1,9 @@
 //! The full grid and the coarser ones, each set up for any value of the parameter.
 
 use super::point::Point;
-use crate::config::Continuation;
 use crate::error::{Error, Result};
 use crate::grid::{Field, Slab, vector};
+use crate::model::Continuation;
 use crate::model::Problem;
 use crate::operator::{Equation, Linearised};
 use crate::solver::level::Level;

@@ -1,0 +1,63 @@
+//! The configuration as run, which saved files record as TOML.
+
+use std::sync::{Arc, OnceLock};
+
+use toml::{Table, Value};
+use xxhash_rust::xxh3::xxh3_64;
+
+/// A longer list of values is not repeated in the file of each, which would make a sweep's output quadratic.
+const MOST_REPEATED_VALUES: usize = 20;
+
+/// A TOML tree and later changes of its parameters. A change is cheap, since text is made only on demand.
+#[derive(Debug)]
+pub struct Record {
+    /// The file with the command line's overrides applied.
+    tree: Arc<Table>,
+    /// The latest value of each parameter that has been set since.
+    changes: Vec<(String, f64)>,
+    text: OnceLock<String>,
+}
+
+impl Record {
+    pub fn new(tree: Table) -> Self {
+        Self { tree: Arc::new(tree), changes: Vec::new(), text: OnceLock::new() }
+    }
+
+    pub fn with_parameter(&self, name: &str, value: f64) -> Self {
+        let others = self.changes.iter().filter(|(changed, _)| changed != name).cloned();
+        let changes = others.chain([(name.to_owned(), value)]).collect();
+        Self { tree: self.tree.clone(), changes, text: OnceLock::new() }
+    }
+
+    pub fn text(&self) -> &str {
+        self.text.get_or_init(|| self.changed_tree().to_string())
+    }
+
+    /// The text that sweeps only this value, if the whole list is too long for the file of every point.
+    pub fn abridged_at(&self, value: f64) -> Option<String> {
+        if self.tree.get("continuation")?.get("values")?.as_array()?.len() <= MOST_REPEATED_VALUES {
+            return None;
+        }
+        let mut tree = self.changed_tree();
+        tree["continuation"]["values"] = Value::Array(vec![value.into()]);
+        Some(tree.to_string())
+    }
+
+    fn changed_tree(&self) -> Table {
+        let mut tree = Table::clone(&self.tree);
+        for (name, value) in &self.changes {
+            tree["parameters"][name] = Value::Float(*value);
+        }
+        tree
+    }
+}
+
+/// Replaces a long list of values in a fingerprint by its checksum. Files of format versions 1 and 2 hold the list.
+pub fn abridge_values(fingerprint: &mut [(String, String)]) {
+    for (_, list) in fingerprint.iter_mut().filter(|(key, _)| key == "continuation.values") {
+        let count = list.split(',').count();
+        if count > MOST_REPEATED_VALUES {
+            *list = format!("{count} values with checksum {:016x}", xxh3_64(list.as_bytes()));
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! The problem as the user stated it, with parameters that are still parameters.
+//!
+//! Binding it to their values gives a [`Problem`]. Every check of a value that a parameter can change is made then,
+//! so a configuration file, a point of a branch and a parameter set through the library are all checked by one code.
+
+mod equation;
+mod solver;
+
+pub use equation::StatedEquation;
+pub use solver::StatedSolver;
+
+use super::parameters::Influence;
+use super::stated::{Origin, Stated, Values};
+use super::{Effect, FieldSource, Place, Problem, Region, SolverSettings};
+use crate::error::Result;
+use crate::grid::{AXIS_NAMES, Grid, Scheme, Side};
+use crate::number::list_text;
+
+pub type StatedRegion = Region<Stated, Stated>;
+
+/// All that a configuration says about one solve, but for the values of its parameters.
+#[derive(Debug)]
+pub struct Statement {
+    pub grid: Grid,
+    pub scheme: Scheme,
+    /// `None` if the scheme is the default.
+    pub scheme_origin: Option<Origin>,
+    pub fields: Vec<FieldSource>,
+    /// The parameters whose values went into `grid` and `fields`, each with a key that names it.
+    pub shaping: Vec<(String, String)>,
+    pub equation: StatedEquation,
+    pub sides: Vec<(Side, Stated)>,
+    pub regions: Vec<StatedRegion>,
+    pub solver: StatedSolver,
+    pub probes: Vec<Vec<Stated>>,
+}
+
+/// A statement at one set of values of the parameters.
+pub struct Instance {
+    pub problem: Problem,
+    pub solver: SolverSettings,
+    pub probes: Vec<Vec<f64>>,
+}
+
+impl Statement {
+    /// The parameters in `shaping` must have the values that they had when the statement was read.
+    pub fn bind(&self, values: &Values) -> Result<Instance> {
+        let conductivity = self.equation.conductivity(values)?;
+        let reaction = self.equation.reaction.formula(values)?;
+        let exact = self.equation.exact.as_ref().map(|exact| exact.formula(values)).transpose()?;
+        let source = self.equation.source(values, &conductivity, &reaction, &self.grid)?;
+        let sides = self.sides.iter().map(|(side, stated)| Ok((*side, stated.formula(values)?)));
+        let regions = self.regions.iter().map(|region| self.region(region, values));
+        let problem = Problem {
+            grid: self.grid.clone(),
+            scheme: self.scheme,
+            parameters: values.to_vec(),
+            fields: self.fields.clone(),
+            conductivity,
+            reaction,
+            source,
+            source_is_derived: self.equation.derives_source(),
+            exact,
+            sides: sides.collect::<Result<_>>()?,
+            regions: regions.collect::<Result<_>>()?,
+        };
+        let solver = self.solver.bind(values)?;
+        let probes = self.probes.iter().map(|probe| self.point(probe, values)).collect::<Result<_>>()?;
+        if problem.scheme == Scheme::Consistent {
+            let remedy = "use \"lumped\" or \"finite-volume\"";
+            refuse(self.scheme_origin.as_ref(), "\"consistent\"", problem.obstacle_to_consistent(), remedy)?;
+        }
+        self.solver.check_against(&solver, &problem)?;
+        Ok(Instance { problem, solver, probes })
+    }
+
+    /// A key of the grid or of a field that depends on a parameter. No binding can follow such a parameter.
+    pub fn key_shaped_by(&self, influence: &Influence) -> Option<&str> {
+        self.shaping.iter().find(|(name, _)| influence.includes(name)).map(|(_, key)| key.as_str())
+    }
+
+    /// What says where the regions lie.
+    pub(super) fn places(&self) -> impl Iterator<Item = &Stated> {
+        self.regions.iter().flat_map(|region| match &region.place {
+            Place::Volume(condition) | Place::Side(_, condition) => std::slice::from_ref(condition),
+            Place::Point(coordinates) => coordinates,
+        })
+    }
+
+    /// The coefficients and given values that determine the solution.
+    pub(super) fn coefficients(&self) -> impl Iterator<Item = &Stated> {
+        let of_regions = self.regions.iter().filter_map(|region| match &region.effect {
+            Effect::Value(stated) | Effect::Total(stated) => Some(stated),
+            Effect::None => None,
+        });
+        self.equation.coefficients().chain(self.sides.iter().map(|(_, stated)| stated)).chain(of_regions)
+    }
+
+    fn region(&self, region: &StatedRegion, values: &Values) -> Result<Region> {
+        let place = match &region.place {
+            Place::Volume(condition) => Place::Volume(condition.formula(values)?),
+            Place::Side(side, condition) => Place::Side(*side, condition.formula(values)?),
+            Place::Point(coordinates) => Place::Point(self.point(coordinates, values)?),
+        };
+        let effect = match &region.effect {
+            Effect::Value(value) => Effect::Value(value.formula(values)?),
+            Effect::Total(total) => Effect::Total(total.number(values)?),
+            Effect::None => Effect::None,
+        };
+        Ok(Region { name: region.name.clone(), place, effect, held_at: region.held_at })
+    }
+
+    /// A point inside the domain.
+    fn point(&self, coordinates: &[Stated], values: &Values) -> Result<Vec<f64>> {
+        let mut point = coordinates.iter().map(|stated| stated.number(values)).collect::<Result<Vec<_>>>()?;
+        for (index, axis) in self.grid.axes.iter().enumerate() {
+            // A point on a side may miss it by the rounding of a formula.
+            let inside = point[index].clamp(axis.min, axis.max);
+            if (point[index] - inside).abs() > 4.0 * f64::EPSILON * axis.min.abs().max(axis.max.abs()) {
+                return Err(coordinates[index].origin.error(format!(
+                    "{} is outside the domain; keep {} within {}",
+                    list_text(&point),
+                    AXIS_NAMES[index],
+                    list_text(&[axis.min, axis.max])
+                )));
+            }
+            point[index] = inside;
+        }
+        Ok(point)
+    }
+}
+
+/// Fails if the user chose `what`, at `origin`, and the problem has an obstacle to it.
+fn refuse(origin: Option<&Origin>, what: &str, obstacle: Option<String>, remedy: &str) -> Result<()> {
+    match origin.zip(obstacle) {
+        Some((origin, obstacle)) => Err(origin.error(format!("{what} cannot take {obstacle}; {remedy}"))),
+        None => Ok(()),
+    }
+}
