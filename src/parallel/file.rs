@@ -2,12 +2,15 @@
 //!
 //! When a write fails on one rank, HDF5 skips collective calls for which the others then wait for ever.
 //! So the program wraps MPI's two writes, as MPI's profiling interface allows. A failure is noted and
-//! hidden from HDF5, which stays in step, and the caller asks for it with [`failed_write`].
+//! hidden from HDF5, which stays in step, and the caller asks for it with [`failed_write`]. Outside a
+//! [`WriteWatch`] the wrappers do nothing, since a host's own writes reach them too.
 
+use std::cell::RefCell;
 use std::ffi::{CStr, CString, c_int, c_void};
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicI32, Ordering};
 
 use mpi::ffi::{self, MPI_Datatype, MPI_File, MPI_Offset, MPI_Status};
@@ -19,10 +22,10 @@ const SUCCESS: c_int = ffi::MPI_SUCCESS as c_int;
 const STORAGE_ERRORS: [c_int; 7] =
     [libc::ENOSPC, libc::EDQUOT, libc::EFBIG, libc::EIO, libc::ESTALE, libc::EROFS, libc::ENOLCK];
 
-/// Whether a write has failed since [`forget_failed_write`].
-static HAS_FAILED: AtomicBool = AtomicBool::new(false);
-/// The latest storage error that the system gave within a write since then, or 0.
-static STORAGE_ERROR: AtomicI32 = AtomicI32::new(0);
+thread_local! {
+    /// Where this thread notes its failed writes, during a [`WriteWatch`].
+    static WATCHED: RefCell<Option<Arc<Failures>>> = const { RefCell::new(None) };
+}
 
 impl World {
     /// The most doubles that one call to MPI may carry.
@@ -49,39 +52,65 @@ pub fn create_with_hints(path: &Path, hints: &[(&CStr, usize)]) -> io::Result<()
     if is_created { Ok(()) } else { Err(io::Error::other("MPI-IO cannot create it")) }
 }
 
-/// Why a write through MPI-IO failed on this rank, if one did.
-pub fn failed_write() -> Option<io::Error> {
-    let unexplained = || io::Error::other("MPI-IO failed in a write");
-    HAS_FAILED.load(Ordering::Relaxed).then(|| storage_error().unwrap_or_else(unexplained))
-}
+/// While it lives, the writes of this thread that fail are noted, and hidden from their caller.
+pub struct WriteWatch(Arc<Failures>);
 
-/// The same, or else an error of the system's that MPI-IO has passed over. Any thread may ask.
-///
-/// That is no proof. But when Open MPI gathers the data, it is the only trace of why the ranks are stuck.
-pub fn suspected_write() -> Option<io::Error> {
-    failed_write().or_else(storage_error)
-}
-
-fn storage_error() -> Option<io::Error> {
-    Some(STORAGE_ERROR.load(Ordering::Relaxed))
-        .filter(|&number| number != 0)
-        .map(io::Error::from_raw_os_error)
-}
-
-pub fn forget_failed_write() {
-    HAS_FAILED.store(false, Ordering::Relaxed);
-    STORAGE_ERROR.store(0, Ordering::Relaxed);
-}
-
-/// Makes a call to MPI, and notes a storage error that it leaves in `errno`.
-fn noting_errno(call: impl FnOnce() -> c_int) -> c_int {
-    errno::set_errno(errno::Errno(0));
-    let code = call();
-    let errno::Errno(number) = errno::errno();
-    if STORAGE_ERRORS.contains(&number) {
-        STORAGE_ERROR.store(number, Ordering::Relaxed);
+impl WriteWatch {
+    pub fn start() -> Self {
+        let failures = Arc::<Failures>::default();
+        WATCHED.set(Some(failures.clone()));
+        Self(failures)
     }
-    code
+
+    /// Tells any thread of a failed write, or else of an error of the system's that MPI-IO has passed over.
+    ///
+    /// Such an error is no proof. But when Open MPI gathers the data, it is the only trace of why the ranks are stuck.
+    pub fn suspicion(&self) -> impl Fn() -> Option<io::Error> + Send + use<> {
+        let failures = self.0.clone();
+        move || failures.failed_write().or_else(|| failures.storage_error())
+    }
+}
+
+impl Drop for WriteWatch {
+    fn drop(&mut self) {
+        WATCHED.set(None);
+    }
+}
+
+/// Why a write through MPI-IO failed during this thread's [`WriteWatch`], if one did.
+pub fn failed_write() -> Option<io::Error> {
+    WATCHED.with_borrow(|failures| failures.as_ref()?.failed_write())
+}
+
+#[derive(Default)]
+struct Failures {
+    has_failed: AtomicBool,
+    /// The latest storage error that the system gave within a write, or 0.
+    errno: AtomicI32,
+}
+
+impl Failures {
+    fn failed_write(&self) -> Option<io::Error> {
+        let unexplained = || io::Error::other("MPI-IO failed in a write");
+        self.has_failed.load(Ordering::Relaxed).then(|| self.storage_error().unwrap_or_else(unexplained))
+    }
+
+    fn storage_error(&self) -> Option<io::Error> {
+        Some(self.errno.load(Ordering::Relaxed))
+            .filter(|&number| number != 0)
+            .map(io::Error::from_raw_os_error)
+    }
+
+    /// Makes a call to MPI, and notes a storage error that it leaves in `errno`.
+    fn noting_errno(&self, call: impl FnOnce() -> c_int) -> c_int {
+        errno::set_errno(errno::Errno(0));
+        let code = call();
+        let errno::Errno(number) = errno::errno();
+        if STORAGE_ERRORS.contains(&number) {
+            self.errno.store(number, Ordering::Relaxed);
+        }
+        code
+    }
 }
 
 type Write =
@@ -111,15 +140,20 @@ macro_rules! wrap_write {
         ) -> c_int {
             // SAFETY: the caller vouches for the arguments, and all zeros is a valid status.
             unsafe {
-                let (mut outcome, mut size, mut written) = (std::mem::zeroed(), 0, 0);
                 let write = wrapped($text, ffi::$own);
-                let code = noting_errno(|| write(file, offset, buffer, count, datatype, &mut outcome));
+                let Some(failures) = WATCHED.try_with(|watched| watched.borrow().clone()).ok().flatten()
+                else {
+                    return write(file, offset, buffer, count, datatype, status);
+                };
+                let (mut outcome, mut size, mut written) = (std::mem::zeroed(), 0, 0);
+                let code =
+                    failures.noting_errno(|| write(file, offset, buffer, count, datatype, &mut outcome));
                 ffi::MPI_Type_size_x(datatype, &mut size);
                 ffi::MPI_Get_elements_x(&outcome, datatype, &mut written);
                 let bytes = size * ffi::MPI_Count::from(count);
                 // Open MPI reports a failure only as a short count.
                 if code != SUCCESS || written < bytes {
-                    HAS_FAILED.store(true, Ordering::Relaxed);
+                    failures.has_failed.store(true, Ordering::Relaxed);
                     ffi::MPI_Status_set_elements_x(&mut outcome, datatype, bytes);
                 }
                 if status != ffi::RSMPI_STATUS_IGNORE {
@@ -133,3 +167,36 @@ macro_rules! wrap_write {
 
 wrap_write!(MPI_File_write_at, c"MPI_File_write_at", PMPI_File_write_at);
 wrap_write!(MPI_File_write_at_all, c"MPI_File_write_at_all", PMPI_File_write_at_all);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::on_ranks;
+
+    #[test]
+    fn only_a_watched_write_has_its_failure_hidden() {
+        on_ranks("only_a_watched_write_has_its_failure_hidden", 1, |_| {
+            let scratch = tempfile::NamedTempFile::new().unwrap();
+            let name = CString::new(scratch.path().as_os_str().as_bytes()).unwrap();
+            // SAFETY: MPI is running, the name ends in NUL, and the buffer holds the one byte that is written.
+            unsafe {
+                let (mut file, mode) = (std::mem::zeroed(), ffi::MPI_MODE_RDONLY as c_int);
+                ffi::MPI_File_open(
+                    ffi::RSMPI_COMM_SELF,
+                    name.as_ptr(),
+                    mode,
+                    ffi::RSMPI_INFO_NULL,
+                    &mut file,
+                );
+                let byte = [7u8].as_ptr().cast();
+                let write =
+                    || MPI_File_write_at(file, 0, byte, 1, ffi::RSMPI_UINT8_T, ffi::RSMPI_STATUS_IGNORE);
+                let watch = WriteWatch::start();
+                assert!(write() == SUCCESS && failed_write().is_some() && watch.suspicion()().is_some());
+                drop(watch);
+                assert!(write() != SUCCESS && failed_write().is_none());
+                ffi::MPI_File_close(&mut file);
+            }
+        });
+    }
+}

@@ -12,7 +12,7 @@ use super::parallel::{self, Visit, Watchdog};
 use super::{Header, array_checksum, ffi, layout, slices_of, space, stripes};
 use crate::error::Result;
 use crate::grid::{Field, Slab};
-use crate::parallel::file::{failed_write, forget_failed_write, suspected_write};
+use crate::parallel::file::{WriteWatch, failed_write};
 use crate::storage::atomic::{self, Draft};
 
 /// The most that a rank writes in one call, safely below MPI's 2 GiB. Smaller pieces would leave gaps between
@@ -92,8 +92,8 @@ impl Writer<'_> {
     }
 
     /// For a rank that fails in MPI-IO and then never gets out of HDF5.
-    fn watch_writes(&self) -> Watchdog {
-        let path = self.path.to_owned();
+    fn watch_writes(&self, watch: &WriteWatch) -> Watchdog {
+        let (path, suspected_write) = (self.path.to_owned(), watch.suspicion());
         Watchdog::start(self.name.into(), move || {
             suspected_write().map(|cause| atomic::write_failure(&path, &cause))
         })
@@ -144,8 +144,8 @@ impl Writer<'_> {
     fn write_arrays(&self, plain: &File, offsets: &[u64]) -> Result<()> {
         let collective = self.is_shared();
         let _visit = self.agree(collective.then(|| Visit::to(atomic::folder_of(self.path))).transpose())?;
-        forget_failed_write();
-        let _watchdog = collective.then(|| self.watch_writes());
+        let watch = WriteWatch::start();
+        let _watchdog = collective.then(|| self.watch_writes(&watch));
         let name = if collective { self.name } else { self.temporary };
         let open = || {
             let file = ffi::open_to_write(name, &parallel::access(self.slab.world)?)?;
