@@ -64,13 +64,15 @@ pub fn random_field(slab: &Slab, seed: u64) -> Field {
 
 /// A slab's part of a `whole` array, which has x fastest.
 pub fn data_field(slab: &Slab, counts: &[usize], location: Location, whole: &[f64]) -> DataField {
+    let axis = |&count| DataAxis { is_integrated: true, ..DataAxis::new(count, location) };
+    data_field_along(slab, counts.iter().map(axis).collect(), whole)
+}
+
+/// A slab's part of a `whole` array that lies along these `axes`.
+pub fn data_field_along(slab: &Slab, axes: Vec<DataAxis>, whole: &[f64]) -> DataField {
     let mut digest = Digest::EMPTY;
     whole.iter().enumerate().for_each(|(index, &value)| digest.add(index, value));
-    let size = whole.len() / counts[1..].last().unwrap_or(&1);
-    let axes: Vec<_> = counts
-        .iter()
-        .map(|&count| DataAxis { is_integrated: true, ..DataAxis::new(count, location) })
-        .collect();
+    let size = whole.len() / axes[1..].last().map_or(1, |axis| axis.count);
     let layers = DataField::needed_layers(slab, &axes);
     let values = layers.iter().flat_map(|layer| &whole[layer * size..][..size]).copied().collect();
     DataField::new(slab, axes, values, digest)

@@ -91,7 +91,6 @@ pub fn run<'a>(
         task,
         folder,
         results,
-        inputs,
         level,
         supervisor,
         restored: Vec::new(),

@@ -119,7 +119,6 @@ fn run_configured(arguments: &Arguments, config: Config, world: World, started: 
         task: &task,
         folder: &folder,
         results: folder.results(),
-        inputs,
         level: &mut level,
         supervisor,
         restored: Vec::new(),
@@ -152,7 +151,6 @@ struct Run<'r, 'a> {
     task: &'r Task<'a>,
     folder: &'r Folder,
     results: Results,
-    inputs: Inputs,
     level: &'r mut Level,
     supervisor: Supervisor<'r>,
     /// The history of a run that was already finished.
@@ -244,7 +242,8 @@ impl Run<'_, '_> {
 
     /// This comes once the solution is on disk, so that a stop or a kill in it loses nothing.
     fn estimate_discretisation_error(&mut self, u: &Field) -> std::result::Result<f64, String> {
-        let reload = |slab: &Slab| prepare::reload_fields(&self.inputs.sources, self.task.data, slab);
+        let (data, full) = (self.task.data, self.level.slab.clone());
+        let reload = |slab: &Slab| Ok(data.iter().map(|field| field.on_slab(&full, slab)).collect());
         let error =
             solver::estimate_discretisation_error(self.task, self.level, u, &reload, &mut self.supervisor)?;
         accuracy::advise(&error, &self.level.slab.grid);

@@ -149,13 +149,6 @@ pub fn load_fields(sources: &[FieldSource], slab: &Slab) -> Result<(Vec<DataFiel
     sources.iter().map(|source| data_file::load(source, slab)).collect()
 }
 
-/// The `loaded` fields, for another grid. Collective.
-pub fn reload_fields(sources: &[FieldSource], loaded: &[DataField], slab: &Slab) -> Result<Vec<DataField>> {
-    let _span = clock::enter(Phase::Io);
-    let fields = sources.iter().zip(loaded);
-    fields.map(|(source, field)| data_file::reload(source, field, slab)).collect()
-}
-
 /// Samples the problem on the full grid, and refuses whatever has no meaning there. Collective.
 pub fn set_up<'a>(task: &Task<'a>, slab: &Slab) -> Result<Level> {
     let _span = clock::enter(Phase::Setup);

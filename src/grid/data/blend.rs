@@ -21,6 +21,8 @@ pub struct DataAxis {
     pub omits_end: bool,
     /// Whether a rank keeps all values within its nodes' volumes, and not only those at the cells' borders and centres.
     pub is_integrated: bool,
+    /// Whether they were restricted to a grid, and so follow its stretching whatever their count.
+    pub is_restricted: bool,
 }
 
 /// The two data indices that make up the value at a point.
@@ -34,7 +36,7 @@ pub(super) struct Blend {
 
 impl DataAxis {
     pub fn new(count: usize, location: Location) -> Self {
-        Self { count, location, borders: None, omits_end: false, is_integrated: false }
+        Self { count, location, borders: None, omits_end: false, is_integrated: false, is_restricted: false }
     }
 
     /// For data whose cells lie between these rising coordinates, which are stretched onto `axis`.
@@ -58,9 +60,11 @@ impl DataAxis {
         self.count - usize::from(self.location == Location::Nodes && !self.omits_end)
     }
 
-    /// Whether they map one to one onto the cells that the user gave a stretched axis.
+    /// Whether they map one to one onto the cells of a stretched axis: those that the user gave it, or those of
+    /// the grid that they were restricted to.
     pub fn follows_cells(&self, axis: &Axis) -> bool {
-        self.borders.is_none() && axis.stated_cells() == Some(self.intervals())
+        let is_followed = |stated: usize| self.is_restricted || stated == self.intervals();
+        self.borders.is_none() && axis.stated_cells().is_some_and(is_followed)
     }
 
     /// Whether the data's cells and those of `axis` are stretched alike, or not at all.

@@ -7,6 +7,7 @@ mod blend;
 mod cells;
 mod digest;
 mod parts;
+mod regrid;
 #[cfg(test)]
 mod tests;
 
@@ -136,7 +137,7 @@ impl DataField {
     }
 
     /// Of the whole array's counts, values and any borders, whatever the split and wherever the values came from.
-    /// Collective, unless they came from a file.
+    /// Collective, unless they are still those of a file.
     pub fn checksum(&self) -> u64 {
         let slab = match &self.checksum {
             Checksum::Known(checksum) => return *checksum,

@@ -31,7 +31,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
-use crate::grid::data::{DataAxis, DataField};
+use crate::grid::data::DataField;
 use crate::grid::{Location, Slab, even_share};
 use crate::model::{FieldSource, Named};
 use crate::number::{counts, short};
@@ -104,7 +104,7 @@ pub struct Outline {
 /// Collective. Refuses a file whose array cannot lie on the grid, and keeps none of its values.
 pub fn outline(source: &FieldSource, slab: &Slab) -> Result<Outline> {
     let mut notes = Notes::default();
-    let (_, layout) = open_on_grid(source, slab, None, &mut notes)?;
+    let (_, layout) = open_on_grid(source, slab, &mut notes)?;
     let layers = DataField::needed_layers(slab, &layout.axes).len();
     let bytes_kept = (layers * layout.layer_size() * size_of::<f64>()) as f64;
     Ok(Outline { description: notes.publish(source, &layout.counts, layout.location, ""), bytes_kept })
@@ -112,23 +112,17 @@ pub fn outline(source: &FieldSource, slab: &Slab) -> Result<Outline> {
 
 /// Collective. Reads the part of a field that the rows of `slab` need, checks all of it, and describes it.
 pub fn load(source: &FieldSource, slab: &Slab) -> Result<(DataField, String)> {
-    let (field, notes) = read(source, slab, None)?;
+    let (field, notes) = read(source, slab)?;
     let range = format!(", from {} to {}", short(field.min), short(field.max));
     let description = notes.publish(source, &field.counts, field.location, &range);
     Ok((field, description))
 }
 
-/// Collective. Reads a `loaded` field for another grid, which must not change its meaning or warn again.
-pub fn reload(source: &FieldSource, loaded: &DataField, slab: &Slab) -> Result<DataField> {
-    let (shape, at) = (Some(loaded.counts.clone()), Some(loaded.location));
-    Ok(read(&FieldSource { shape, at, ..source.clone() }, slab, Some(&loaded.axes))?.0)
-}
-
-/// Collective. With `known_axes`, nothing is decided anew about where the values lie.
-fn read(source: &FieldSource, slab: &Slab, known_axes: Option<&[DataAxis]>) -> Result<(DataField, Notes)> {
+/// Collective.
+fn read(source: &FieldSource, slab: &Slab) -> Result<(DataField, Notes)> {
     let refusal = |reason: String| Error::bad_input(about(source, &reason));
     let mut notes = Notes::default();
-    let (world, (array, layout)) = (slab.world, open_on_grid(source, slab, known_axes, &mut notes)?);
+    let (world, (array, layout)) = (slab.world, open_on_grid(source, slab, &mut notes)?);
     let mut collector = world.agree(Collector::new(&layout, slab).map_err(refusal))?;
     let (mut post, mut filler) = (Post::new(&layout, slab), Filler::new(source.missing));
     let read = array.read_share(world, &mut |start, values| {
@@ -151,12 +145,7 @@ fn read(source: &FieldSource, slab: &Slab, known_axes: Option<&[DataAxis]>) -> R
 }
 
 /// Collective.
-fn open_on_grid(
-    source: &FieldSource,
-    slab: &Slab,
-    known_axes: Option<&[DataAxis]>,
-    notes: &mut Notes,
-) -> Result<(Box<dyn Array>, Layout)> {
+fn open_on_grid(source: &FieldSource, slab: &Slab, notes: &mut Notes) -> Result<(Box<dyn Array>, Layout)> {
     if let FieldSource { name, file: None, .. } = source {
         return Err(Error::bad_input(format!(
             "fields.{name}: expected a table with a file, as in {name} = {{ file = \"data.npy\" }}; \
@@ -168,12 +157,8 @@ fn open_on_grid(
     });
     let (array, mut layout) =
         slab.world.agree(opened.map_err(|reason| Error::bad_input(about(source, &reason))))?;
-    if let Some(axes) = known_axes {
-        layout.axes = axes.to_vec();
-    } else {
-        periodic::settle_ends(&mut layout, &*array, source, slab, notes);
-        layout.place(source, &slab.grid, notes);
-    }
+    periodic::settle_ends(&mut layout, &*array, source, slab, notes);
+    layout.place(source, &slab.grid, notes);
     Ok((array, layout))
 }
 

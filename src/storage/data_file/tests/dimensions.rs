@@ -79,8 +79,7 @@ fn a_depth_starts_at_the_top_except_on_a_line() {
     assert_eq!(section(&[0.25, 0.75]).values(&[3, 2]), [4., 5., 6., 1., 2., 3.]);
     assert!(section(&[0.25, 0.75]).load(&[3, 2]).1[0].contains("y = [-1, 0], and it is moved"));
     assert_eq!(section(&[0.75, 0.25]).values(&[3, 2]), SIX);
-    let (field, notes) =
-        read(&variable(&[("d", &centres(6))], &SIX, down).source, &slab(&[6]), None).unwrap();
+    let (field, notes) = read(&variable(&[("d", &centres(6))], &SIX, down).source, &slab(&[6])).unwrap();
     assert_eq!(sampled(&field, &slab(&[6]), Cells), SIX);
     assert_eq!(notes.warnings, [""; 0]);
 }
@@ -123,7 +122,7 @@ fn coordinates_tell_whether_a_periodic_end_is_repeated() {
         [([0.0, 0.25, 0.5, 0.75], true), ([0.0, 0.2, 0.7, 1.0], false), ([0.0, 0.2, 0.5, 0.7], true)]
     {
         let case = variable(&[("x", &x)], &[0.0, 0.0, 1.0, 0.0], |_| ()).at(Nodes);
-        let (field, notes) = read(&case.source, &ring, None).unwrap();
+        let (field, notes) = read(&case.source, &ring).unwrap();
         assert_eq!((field.axes[0].omits_end, notes.warnings.len()), (omits_end, 0));
     }
 }

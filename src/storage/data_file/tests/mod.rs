@@ -88,13 +88,13 @@ impl Case {
     }
 
     fn load(&self, cells: &[usize]) -> (DataField, Vec<String>) {
-        let (field, notes) = read(&self.source, &slab(cells), None).unwrap();
+        let (field, notes) = read(&self.source, &slab(cells)).unwrap();
         (field, notes.warnings)
     }
 
     /// What `--check` says of it.
     fn remarks(&self, cells: &[usize]) -> String {
-        read(&self.source, &slab(cells), None).unwrap().1.remarks.join("\n")
+        read(&self.source, &slab(cells)).unwrap().1.remarks.join("\n")
     }
 
     /// The values, x fastest, of cell data that must have these `counts`.
@@ -119,7 +119,7 @@ impl Case {
 }
 
 fn load(source: &FieldSource, slab: &Slab) -> Result<DataField> {
-    read(source, slab, None).map(|(field, _)| field)
+    read(source, slab).map(|(field, _)| field)
 }
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {
@@ -279,7 +279,7 @@ fn gzip_unpacks_no_more_than_its_limit() {
 #[test]
 fn a_line_takes_a_list_a_row_or_a_column() {
     let outline = |case: &Case| {
-        let (_, layout) = open_on_grid(&case.source, &slab(&[5]), None, &mut Notes::default()).unwrap();
+        let (_, layout) = open_on_grid(&case.source, &slab(&[5]), &mut Notes::default()).unwrap();
         (layout.layers(), layout.layer_size(), layout.counts)
     };
     let arrays = [&[5][..], &[1, 5], &[5, 1]].map(|extents| npy::doubles(extents, true, &[0.0; 5]));
@@ -294,7 +294,7 @@ fn a_line_takes_a_list_a_row_or_a_column() {
 #[test]
 fn a_field_keeps_its_meaning_on_another_grid() {
     let (case, coarse) = (zeros([9, 5]), slab(&[4, 2]));
-    assert_eq!(reload(&case.source, &case.load(&[8, 4]).0, &coarse).unwrap().location, Nodes);
+    assert_eq!(case.load(&[8, 4]).0.on_slab(&slab(&[8, 4]), &coarse).location, Nodes);
 }
 
 #[test]

@@ -30,7 +30,7 @@ fn samples(field: fn(f64, f64) -> f64, intervals: [usize; 2], omits_end: [bool; 
 
 /// Whether the end of x is taken to be omitted on 16 cells, and whether there is a warning that this is a guess.
 fn reading(case: &Case) -> (bool, bool) {
-    let (field, notes) = read(&case.source, &torus([16, 4], [true, false]), None).unwrap();
+    let (field, notes) = read(&case.source, &torus([16, 4], [true, false])).unwrap();
     assert_eq!(notes.remarks[0].contains("leave out the repeated end"), field.axes[0].omits_end);
     (field.axes[0].omits_end, notes.warnings.concat().contains("a guess"))
 }
@@ -69,7 +69,7 @@ fn endpoint_settles_it_and_changes_the_checksum() {
 fn a_coarser_grid_keeps_the_choice() {
     let case = samples(|x, _| f64::from((x - 0.5).abs() < 0.2), [16, 4], [true, false]);
     let loaded = load(&case.source, &torus([16, 4], [true, false])).unwrap();
-    assert!(reload(&case.source, &loaded, &torus([15, 4], [true, false])).unwrap().axes[0].omits_end);
+    assert!(loaded.on_slab(&torus([16, 4], [true, false]), &torus([15, 4], [true, false])).axes[0].omits_end);
 }
 
 proptest! {
