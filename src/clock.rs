@@ -68,6 +68,37 @@ pub fn enter(phase: Phase) -> Span {
 
 /// This rank's seconds in `phase` so far.
 pub fn seconds(phase: Phase) -> f64 {
-    let _settle = enter(phase);
-    LEDGER.with_borrow(|ledger| ledger.seconds[phase as usize])
+    all_seconds()[phase as usize]
+}
+
+fn all_seconds() -> [f64; PHASES] {
+    let _settle = enter(Phase::Other);
+    LEDGER.with_borrow(|ledger| ledger.seconds)
+}
+
+/// Times a stretch of work on this thread, as a whole and by phase.
+pub struct Stopwatch {
+    started: Instant,
+    before: [f64; PHASES],
+}
+
+impl Stopwatch {
+    pub fn start() -> Self {
+        Self { started: Instant::now(), before: all_seconds() }
+    }
+
+    /// For a process that `started` then, with all that this thread's phases have counted.
+    pub fn since(started: Instant) -> Self {
+        Self { started, before: [0.0; PHASES] }
+    }
+
+    pub fn total(&self) -> f64 {
+        self.started.elapsed().as_secs_f64()
+    }
+
+    /// The seconds of each phase, as of now.
+    pub fn read(&self) -> impl Fn(Phase) -> f64 {
+        let now = all_seconds();
+        move |phase| now[phase as usize] - self.before[phase as usize]
+    }
 }

@@ -14,6 +14,7 @@ mod formula;
 mod grid;
 mod kernel_benchmark;
 mod krylov;
+mod library;
 mod model;
 mod multigrid;
 mod number;
@@ -32,4 +33,5 @@ mod testing;
 mod text;
 
 pub use kernel_benchmark::time_kernels;
+pub use library::{Communicator, Config, Error, ErrorKind, Event, Points, Progress, Solution, Solver};
 pub use program::main;

@@ -1,6 +1,6 @@
 //! What the solver tells its user: warnings, progress and detail.
 //!
-//! All of it goes to the `log` facade. Within [`collect`], only the root's does, and the warnings are also kept for a
+//! All of it goes to the `log` facade. Within [`collect_beyond`], only the root's does, and the warnings are also kept for a
 //! caller who has no logger.
 
 use std::cell::RefCell;
@@ -11,6 +11,8 @@ use log::Level;
 struct Audience {
     is_root: bool,
     warnings: Vec<String>,
+    /// Warnings that the log has had before.
+    known: Vec<String>,
 }
 
 thread_local! {
@@ -36,9 +38,11 @@ macro_rules! detail {
 
 pub fn tell(level: Level, text: Arguments) {
     let is_heard = AUDIENCE.with_borrow_mut(|audience| {
-        let Some(Audience { is_root, warnings }) = audience else { return true };
-        warnings.extend((level == Level::Warn).then(|| text.to_string()));
-        *is_root
+        let Some(Audience { is_root, warnings, known }) = audience else { return true };
+        let warning = (level == Level::Warn).then(|| text.to_string());
+        let is_news = warning.as_ref().is_none_or(|warning| !known.contains(warning));
+        warnings.extend(warning);
+        *is_root && is_news
     });
     if is_heard {
         log::log!(target: env!("CARGO_CRATE_NAME"), level, "{text}");
@@ -46,7 +50,14 @@ pub fn tell(level: Level, text: Arguments) {
 }
 
 /// Runs `work`, and returns its warnings with its result.
+#[cfg(test)]
 pub fn collect<T>(is_root: bool, work: impl FnOnce() -> T) -> (T, Vec<String>) {
+    collect_beyond(is_root, &[], work)
+}
+
+/// Runs `work`, and returns all its warnings with its result. It logs none that is `known`, so that a loop of solves does
+/// not flood the log.
+pub fn collect_beyond<T>(is_root: bool, known: &[String], work: impl FnOnce() -> T) -> (T, Vec<String>) {
     /// Puts the enclosing audience back, even if `work` panics.
     struct Restore(Option<Audience>);
     impl Drop for Restore {
@@ -54,7 +65,8 @@ pub fn collect<T>(is_root: bool, work: impl FnOnce() -> T) -> (T, Vec<String>) {
             AUDIENCE.set(self.0.take());
         }
     }
-    let _enclosing = Restore(AUDIENCE.replace(Some(Audience { is_root, warnings: Vec::new() })));
+    let _enclosing =
+        Restore(AUDIENCE.replace(Some(Audience { is_root, warnings: Vec::new(), known: known.to_vec() })));
     let result = work();
     (result, AUDIENCE.take().map(|audience| audience.warnings).unwrap_or_default())
 }

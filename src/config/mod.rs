@@ -100,21 +100,6 @@ impl Config {
         rebind().map_err(|error| blame(name, value, error))
     }
 
-    /// The run of one point of a branch, for measuring it. It records the configuration of the whole branch.
-    pub fn with_problem(&self, problem: Problem) -> Self {
-        Self {
-            problem,
-            solver: self.solver.clone(),
-            checkpoint: self.checkpoint,
-            output: self.output.clone(),
-            continuation: None,
-            parameters: self.parameters.clone(),
-            statement: self.statement.clone(),
-            stated_continuation: None,
-            record: self.record.clone(),
-        }
-    }
-
     /// Binds `[continuation]`, if there is one, and makes the problem that of the first point.
     fn with_continuation_bound(self) -> Result<Self> {
         let Some(stated) = &self.stated_continuation else { return Ok(self) };
@@ -165,6 +150,11 @@ pub fn parse(text: &str, path: &Path, overrides: &[String], output: Option<&Path
         warning!("{warning}");
     }
     Ok(config)
+}
+
+/// Refuses a text that is not TOML, and overrides that are not assignments.
+pub fn check_syntax(text: &str, path: &Path, overrides: &[String]) -> Result<()> {
+    Source::new(&document::with_plain_spaces(text), path, overrides).map(drop)
 }
 
 fn parse_with_warnings(

@@ -52,7 +52,8 @@ impl Field {
 
     /// Returns the memory of dropped fields to the system.
     pub fn release_spares() {
-        SPARES.take();
+        // A solver that a thread holds to its end may outlast the pool.
+        let _ = SPARES.try_with(RefCell::take);
     }
 
     /// Brings the halos up to date: the layers on either side of the slab, and the last node of each

@@ -2,7 +2,6 @@
 
 use serde::Serialize;
 
-use crate::config::Config;
 use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, EMPTY_RANGE};
@@ -165,13 +164,13 @@ fn errors(equation: &Equation, exact: &Keyed, data: &[DataField], u: &Field) -> 
 
 /// Measures a `u` with halos. Also gives `u - exact`, if that is known. Collective.
 pub fn measure(
-    config: &Config,
     equation: &Equation,
-    data: &[DataField],
+    probes: &[Vec<f64>],
     u: &Field,
     residual: Option<Field>,
 ) -> Result<(Measures, Option<Field>)> {
-    let (problem, edges) = (&config.problem, equation.edges_at(u, true));
+    let (problem, data) = (&*equation.problem, &equation.data[..]);
+    let edges = equation.edges_at(u, true);
     let totals = totals(problem, equation, data, (u, &edges), residual.as_ref())?;
     drop(residual);
     let (slab, ledger) =
@@ -179,14 +178,14 @@ pub fn measure(
     let named =
         |(region, account): (&Region, Result<Account>)| Ok((region.name.clone(), of_region(slab, account?)));
     let regions = problem.regions.iter().zip(ledger.accounts()).map(named).collect::<Result<_>>()?;
-    let points: Vec<_> = config.output.probes.iter().map(Vec::as_slice).collect();
+    let points: Vec<_> = probes.iter().map(Vec::as_slice).collect();
     let probes = points
         .iter()
         .zip(ledger.probes(&points))
         .map(|(at, value)| Probe { at: at.to_vec(), value })
         .collect();
     let (error, difference) =
-        config.problem.exact.as_ref().map(|exact| errors(equation, exact, data, u)).transpose()?.unzip();
+        problem.exact.as_ref().map(|exact| errors(equation, exact, data, u)).transpose()?.unzip();
     let inflow = totals.inflow.iter().map(|(side, total)| (side.to_string(), total + 0.0)).collect();
     Ok((
         Measures { residual: totals.residual, u: extent(slab, u), probes, error, inflow, regions },

@@ -3,8 +3,9 @@
 pub mod accuracy;
 pub mod branch;
 pub mod console;
+pub mod gauges;
 pub mod measure;
-pub mod progress;
 pub mod remainder;
+pub mod steps;
 pub mod summary;
 mod table;

@@ -2,16 +2,15 @@
 
 use super::measure::Measures;
 use crate::error::Result;
-use crate::grid::data::DataField;
 use crate::grid::{Field, vector};
-use crate::model::Problem;
 use crate::operator::{Equation, Ledger, totals};
 
 /// Over this share of max |u|, the inflows of a nonlinear problem change linearly.
 const NEARLY_LINEAR: f64 = 1e-6;
 
 /// The inflows of the sides, and then of the regions, at a `u` with halos. Collective.
-fn inflows(problem: &Problem, equation: &Equation, data: &[DataField], u: &Field) -> Result<Vec<f64>> {
+fn inflows(equation: &Equation, u: &Field) -> Result<Vec<f64>> {
+    let (problem, data) = (&*equation.problem, &equation.data[..]);
     let edges = equation.edges_at(u, true);
     let totals = totals(problem, equation, data, (u, &edges), None)?;
     let ledger = Ledger { problem, equation, data, u, edges: &edges, totals: &totals };
@@ -20,17 +19,11 @@ fn inflows(problem: &Problem, equation: &Equation, data: &[DataField], u: &Field
 }
 
 /// Takes from the `measures` of `u` what its `remainder` lets in, found along a multiple of that which doubles can hold. Collective.
-pub fn correct_inflows(
-    measures: &mut Measures,
-    (problem, data): (&Problem, &[DataField]),
-    equation: &Equation,
-    u: &Field,
-    mut remainder: Field,
-) {
+pub fn correct_inflows(measures: &mut Measures, equation: &Equation, u: &Field, mut remainder: Field) {
     let [size, own] = [u, &remainder].map(|field| vector::max_norm(&equation.slab, field));
     let factor = size / own * if equation.is_linear() { 1.0 } else { NEARLY_LINEAR };
     vector::scale_and_add(&mut remainder, factor, u);
-    let [Ok(before), Ok(after)] = [u, &remainder].map(|u| inflows(problem, equation, data, u)) else {
+    let [Ok(before), Ok(after)] = [u, &remainder].map(|u| inflows(equation, u)) else {
         return;
     };
     let of_sides = measures.inflow.iter_mut().map(|(_, inflow)| inflow);

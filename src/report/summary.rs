@@ -6,15 +6,17 @@ use serde::{Deserialize, Serialize};
 
 use super::branch::Branch;
 use super::measure::Measures;
-use super::progress::Entry;
-use crate::clock::{self, Phase};
+use super::steps::Entry;
+use crate::clock::{Phase, Stopwatch};
 use crate::model::{Method, Named};
 use crate::number::{counts, short};
 use crate::parallel::World;
-use crate::poisson::{self, Usage};
+use crate::poisson::Usage;
 use crate::system::human_bytes;
 
 pub const FORMAT_VERSION: u32 = 1;
+/// The exit status EX_TEMPFAIL: the run stopped early, and can be resumed.
+pub const STOPPED: u8 = 75;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -48,13 +50,15 @@ pub struct Seconds {
 }
 
 impl Seconds {
-    /// The times so far. The phases' clock starts once MPI is up. Collective.
-    pub fn gather(world: World, total: f64, full_grid: Usage) -> Self {
+    /// The times so far. In the program, the phases' clock starts once MPI is up. Collective.
+    pub fn gather(world: World, stopwatch: &Stopwatch, full_grid: Usage) -> Self {
         use Phase::{Exchange, Io, Multigrid, Operator, Other, Reaction, Setup, Transform, Tridiagonal};
-        let phases = [Setup, Transform, Exchange, Tridiagonal, Multigrid, Operator, Reaction, Other]
-            .map(clock::seconds);
+        let seconds = stopwatch.read();
+        let phases =
+            [Setup, Transform, Exchange, Tridiagonal, Multigrid, Operator, Reaction, Other].map(&seconds);
         let per_solve = full_grid.seconds / full_grid.solves.max(1) as f64;
-        let sums = [total, phases.iter().sum(), clock::seconds(Io), poisson::seconds(), per_solve];
+        let poisson = [Transform, Exchange, Tridiagonal].map(&seconds).iter().sum();
+        let sums = [stopwatch.total(), phases.iter().sum(), seconds(Io), poisson, per_solve];
         let [total, solve, io, poisson, poisson_per_solve] = world.max_each(sums);
         let [setup, transform, exchange, tridiagonal, multigrid, operator, reaction, other] =
             world.max_each(phases);
@@ -116,11 +120,12 @@ pub struct Summary {
     pub history: Vec<Entry>,
 }
 
-impl Summary {
-    pub fn json(&self) -> String {
-        serde_json::to_string_pretty(self).expect("plain data serialises") + "\n"
-    }
+/// The text of `summary.json`.
+pub fn to_text(summary: &impl Serialize) -> String {
+    serde_json::to_string_pretty(summary).expect("plain data serialises") + "\n"
+}
 
+impl Summary {
     /// The results, and the time by phase.
     pub fn table(&self) -> String {
         let status = format!("{:?}", self.status).to_lowercase();

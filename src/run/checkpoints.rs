@@ -9,7 +9,9 @@ use super::write_time::WriteTime;
 use crate::clock::{self, Phase};
 use crate::config::Config;
 use crate::error::Result;
+use crate::grid::data::DataField;
 use crate::grid::{Field, Slab};
+use crate::library::record::{SolutionRecord, solution_arrays, solution_fingerprint};
 use crate::solver::{IterateRecord, ModeRecord, UnfinishedRecord};
 use crate::storage::archive::{self, Header};
 use crate::storage::folder::{Folder, Kind};
@@ -56,17 +58,12 @@ pub struct Checkpoints<'c> {
 }
 
 impl<'c> Checkpoints<'c> {
-    pub fn new(
-        config: &'c Config,
-        folder: &'c Folder,
-        slab: &'c Slab,
-        fingerprint: Vec<(String, String)>,
-    ) -> Self {
+    pub fn new(config: &'c Config, folder: &'c Folder, slab: &'c Slab, data: &[DataField]) -> Self {
         Self {
             config,
             folder,
             slab,
-            fingerprint,
+            fingerprint: solution_fingerprint(config, data),
             abridged_configuration: None,
             write_time: WriteTime::new(slab),
             waiting_since: Instant::now(),
@@ -94,12 +91,12 @@ impl<'c> Checkpoints<'c> {
     }
 
     /// Writes any file of this run, the solution included.
-    pub fn write(
+    fn write(
         &mut self,
         path: &Path,
         slab: &Slab,
         record: &impl Serialize,
-        arrays: &[(String, &Field)],
+        arrays: &[(impl AsRef<str>, &Field)],
     ) -> Result<()> {
         let (_span, start) = (clock::enter(Phase::Io), Instant::now());
         let record = serde_json::to_value(record).expect("plain data serialises");
@@ -112,10 +109,24 @@ impl<'c> Checkpoints<'c> {
             path,
             slab,
             &header,
-            &arrays.iter().map(|(name, field)| (&name[..], *field)).collect::<Vec<_>>(),
+            &arrays.iter().map(|(name, field)| (name.as_ref(), *field)).collect::<Vec<_>>(),
         )?;
         self.write_time.record(slab, arrays.len(), start);
         Ok(())
+    }
+
+    /// Writes u, which is left as it was, and perhaps `u - exact`.
+    pub fn write_solution(
+        &mut self,
+        path: &Path,
+        slab: &Slab,
+        record: &SolutionRecord,
+        (u, error): (&mut Field, Option<&Field>),
+    ) -> Result<()> {
+        slab.fill_holes(u, f64::NAN);
+        let written = self.write(path, slab, record, &solution_arrays(u, error));
+        slab.fill_holes(u, 0.0);
+        written
     }
 
     fn remove(&self, kind: Kind, wanted: impl Fn(usize) -> bool) -> Result<()> {

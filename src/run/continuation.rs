@@ -1,58 +1,54 @@
-//! A run with `[continuation]`: walk, keep what is found, and end as any run does with the last point.
+//! A run with `[continuation]`: keep what the walk finds, and end as any run does with the last point.
 
 use std::path::Path;
 use std::time::Instant;
 
-use super::checkpoints::{BRANCH_ARRAYS, Checkpoints};
-use super::fingerprint::{Use, fingerprint};
-use super::gauges::{self, Gauges};
+use super::checkpoints::Checkpoints;
 use super::inputs::Inputs;
-use super::restart::{Licence, Reader, SolutionRecord};
+use super::restart::{Licence, Reader};
 use super::restart_branch::{BranchRecord, Logbook, Position};
 use super::supervisor::Supervisor;
-use super::{Run, in_io, solution};
+use super::{Run, in_io};
 use crate::cli::Arguments;
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::grid::{Field, Slab};
+use crate::library::record::SolutionRecord;
+use crate::library::stages::Stages;
+use crate::library::walk::{Keeper, Visit, Walk};
 use crate::model::{Continuation, Method};
-use crate::operator::check_balance;
-use crate::report::branch::{Sample, Tally};
+use crate::report::branch::{Branch, Tally};
 use crate::report::console;
-use crate::report::measure::{Measures, measure};
-use crate::report::remainder::correct_inflows;
-use crate::solver::continuation::{Facts, News, Point, State, Walker};
-use crate::solver::{self, Halt, Level, Task};
+use crate::report::gauges::{self, Gauges};
+use crate::solver::continuation::{Point, State};
+use crate::solver::{Halt, Monitor};
 use crate::storage::archive::Archive;
-use crate::storage::atomic;
 use crate::storage::folder::{Folder, Kind};
-use crate::system::human_bytes;
+use crate::storage::{atomic, xdmf};
 use crate::system::stop::StopWatch;
 
-/// Every method is collective.
-struct Walk<'w, 'a> {
+/// Keeps a walk's solutions, table and checkpoints in the output folder. Every method is collective.
+struct Archivist<'a> {
     config: &'a Config,
     continuation: &'a Continuation,
-    task: &'w Task<'a>,
-    slab: &'w Slab,
-    walker: Walker<'a>,
-    supervisor: Supervisor<'w>,
+    slab: &'a Slab,
+    supervisor: Supervisor<'a>,
     logbook: Logbook,
     gauges: Gauges,
     /// How many lines of `branch.csv` a new point leaves as they are.
     lasting_lines: usize,
 }
 
-/// Follows the branch from `level`, which is set up for the start. Returns the exit status. Collective.
-pub fn run<'a>(
+/// Follows the branch, for whose start the `stages` are set up. Returns the exit status. Collective.
+pub fn run(
     arguments: &Arguments,
-    (config, continuation): (&'a Config, &'a Continuation),
-    (task, level): (&Task<'a>, Level),
+    (config, continuation): (&Config, &Continuation),
+    stages: &mut Stages,
     (folder, mut inputs): (&Folder, Inputs),
     started: Instant,
 ) -> Result<u8> {
-    let slab = &level.slab.clone();
-    let mut reader = Reader::new(config, task, folder, slab);
+    let (slab, task) = (&stages.masked_slab().clone(), stages.task());
+    let mut reader = Reader::new(config, &task, folder, slab);
     let (mut logbook, mut position) = in_io(|| match arguments.restart {
         true => reader.resume_branch(continuation),
         false => reader.start_branch(continuation, Licence::of(arguments)),
@@ -64,108 +60,68 @@ pub fn run<'a>(
     }
     let gauges = Gauges::of(config, task.data);
     let earlier_gauges = logbook.gauges.take().filter(|earlier| *earlier != gauges);
-    let checkpoints = Checkpoints::new(config, folder, slab, fingerprint(config, task.data, &[Use::Iterate]));
+    let checkpoints = Checkpoints::new(config, folder, slab, task.data);
     let watch = StopWatch::new(started, arguments.walltime, folder.stop_file());
     let supervisor = Supervisor::new(slab, checkpoints, watch, Method::Newton);
     let earlier_solution = slab.world.is_root().then(|| folder.solution_identity()).flatten();
-    let walker = Walker::new(task, continuation, level);
-    let mut walk =
-        Walk { config, continuation, task, slab, walker, supervisor, logbook, gauges, lasting_lines: 0 };
-    earlier_gauges.map(|earlier| walk.measure_again(&earlier)).transpose()?;
+    let mut archivist =
+        Archivist { config, continuation, slab, supervisor, logbook, gauges, lasting_lines: 0 };
 
-    let ending = walk.follow(&mut position);
-    let last_point = match &ending {
-        Err(Halt::Stopped) => None,
-        Err(Halt::Failed(error)) if error.exit_status() == 1 => None,
-        _ => walk.last_point(position).transpose(),
-    };
+    let (ending, last_point) = stages.walk(continuation, |walk| {
+        earlier_gauges.map(|earlier| archivist.measure_again(walk, &earlier)).transpose()?;
+        let ending = archivist.follow(walk, &mut position);
+        let last_point = match &ending {
+            Err(Halt::Stopped) => None,
+            Err(Halt::Failed(error)) if error.exit_status() == 1 => None,
+            _ => archivist.last_point(walk, position).transpose(),
+        };
+        Ok::<_, Error>((ending, last_point))
+    })?;
     console::finish();
 
-    let Walk { walker, mut supervisor, logbook, gauges, .. } = walk;
+    let Archivist { mut supervisor, logbook, gauges, .. } = archivist;
     let Logbook { results, found, last: [parameter, error], .. } = logbook;
     supervisor.checkpoints.abridged_configuration = None;
-    let config = &config.with_problem(continuation.at(parameter)?.problem);
-    let (task, level) = (&Task { problem: &config.problem, ..*task }, &mut walker.into_level());
-    let mut run = Run {
-        config,
-        task,
-        folder,
-        results,
-        level,
-        supervisor,
-        restored: Vec::new(),
-        earlier_solution,
-        branch: Some(found),
-        has_delivered: false,
+    let branch = Some(found);
+    let mut run =
+        Run { config, folder, results, stages, supervisor, earlier_solution, branch, has_delivered: false };
+    let record = SolutionRecord {
+        gauges: Some(gauges),
+        ..SolutionRecord::of_point(&config.solver, parameter, Some(error))
     };
-    let record = SolutionRecord { gauges: Some(gauges), ..record(config, parameter, error) };
     let delivered = last_point.map(|u| run.deliver(u?, None, &record, true));
     let outcome = ending.and_then(|()| delivered.expect("a branch that has ended has a point"));
     run.conclude(outcome, started)
 }
 
-/// The line of `--check` on the disk that the run will take.
-pub fn describe_disk(config: &Config, continuation: &Continuation) -> String {
-    /// Two are kept while a third is written.
-    const CHECKPOINTS: usize = 3;
-    let array = config.problem.grid.array_bytes();
-    let solution = array * if config.problem.exact.is_some() { 2.0 } else { 1.0 };
-    let checkpoints =
-        if config.checkpoint.enabled { (CHECKPOINTS * BRANCH_ARRAYS.len()) as f64 * array } else { 0.0 };
-    let solutions = (continuation.values.len() + 1) as f64 * solution;
-    let [total, solutions, checkpoints, fold] =
-        [solutions + checkpoints, solutions, checkpoints, solution].map(human_bytes);
-    format!(
-        "disk: about {total}, which is {solutions} of solutions and {checkpoints} of checkpoints, and {fold} more for each fold"
-    )
-}
-
-fn record(config: &Config, parameter: f64, error: f64) -> SolutionRecord {
-    SolutionRecord {
-        parameter: Some(parameter),
-        ..SolutionRecord::new(&config.solver, Method::Newton, Some(error))
+impl Keeper for Archivist<'_> {
+    fn monitor(&mut self) -> &mut dyn Monitor {
+        &mut self.supervisor
     }
-}
 
-impl<'w> Walk<'w, '_> {
-    fn follow(&mut self, position: &mut Position) -> std::result::Result<(), Halt> {
-        self.supervisor.prepare_to_stop();
-        // A stop loses the step in progress, so a chain of short jobs would otherwise never get on.
-        self.supervisor.ignores_walltime = true;
-        if let Position::Start = position {
-            let first = self.walker.begin(&mut self.supervisor)?;
-            self.keep(&first, News::default())?;
-            *position = Position::UnderWay(Box::new(first));
-        } else {
-            self.update_table()?;
-            // The next point may have regions, and so columns, that the earlier ones lack.
-            self.lasting_lines = 0;
-        }
-        let Position::UnderWay(state) = position else { return Ok(()) };
-        loop {
-            if let Some(ending) = self.walker.ending(state) {
-                self.logbook.found.end(ending);
-                return Ok(());
-            }
-            let news = self.walker.advance(state, &mut self.supervisor)?;
-            self.keep(state, news)?;
-        }
+    fn found(&mut self) -> &mut Branch {
+        &mut self.logbook.found
+    }
+
+    /// Folds have files, and so have the values of a sweep.
+    fn keep_point(&mut self, Visit { point, facts, is_fold, error, slab }: Visit) -> Result<Option<String>> {
+        let file = match is_fold {
+            true => Kind::Fold.path(self.logbook.found.folds()),
+            false if self.continuation.is_sweep() => Kind::Value.path(self.logbook.found.points()),
+            false => return Ok(None),
+        };
+        let path = self.logbook.results.resolve(&file);
+        let record = SolutionRecord::of_point(&self.config.solver, point.parameter, Some(facts.error));
+        let arrays = (&mut point.u.duplicate(), error);
+        self.checkpoints_at(point.parameter).write_solution(&path, slab, &record, arrays)?;
+        xdmf::write_beside(&path, slab)?;
+        Ok(Some(file))
     }
 
     /// The checkpoint comes after the solutions and the journal, so that whatever it lists is there.
-    fn keep(&mut self, state: &State, news: News) -> Result<()> {
-        if let Some((point, facts)) = news.fold {
-            let sample = self.sample(&point, facts, Some((Kind::Fold, self.logbook.found.folds())))?;
-            self.logbook.found.add_fold(sample);
-        }
-        news.stability_change
-            .into_iter()
-            .for_each(|between| self.logbook.found.add_stability_change(between));
+    fn keep_state(&mut self, state: &State) -> std::result::Result<(), Halt> {
         if state.is_reported() {
-            let file = self.continuation.is_sweep().then_some((Kind::Value, self.logbook.found.points()));
-            let sample = self.sample(state.point(), state.facts(), file)?;
-            self.logbook.last = [sample.parameter, sample.facts.error];
-            self.logbook.found.add_point(sample, news.has_jumped);
+            self.logbook.last = [state.point().parameter, state.facts().error];
             self.update_table()?;
         }
         if self.config.checkpoint.enabled {
@@ -178,9 +134,26 @@ impl<'w> Walk<'w, '_> {
         self.supervisor.ignores_walltime = false;
         Ok(())
     }
+}
+
+impl<'a> Archivist<'a> {
+    fn follow(&mut self, walk: &mut Walk, position: &mut Position) -> std::result::Result<(), Halt> {
+        self.supervisor.prepare_to_stop();
+        // A stop loses the step in progress, so a chain of short jobs would otherwise never get on.
+        self.supervisor.ignores_walltime = true;
+        if let Position::Start = position {
+            *position = Position::UnderWay(Box::new(walk.begin(self)?));
+        } else {
+            self.update_table()?;
+            // The next point may have regions, and so columns, that the earlier ones lack.
+            self.lasting_lines = 0;
+        }
+        let Position::UnderWay(state) = position else { return Ok(()) };
+        walk.follow(state, self)
+    }
 
     /// Ready to write the files of a point.
-    fn checkpoints_at(&mut self, parameter: f64) -> &mut Checkpoints<'w> {
+    fn checkpoints_at(&mut self, parameter: f64) -> &mut Checkpoints<'a> {
         self.supervisor.checkpoints.abridged_configuration = self.config.abridged_at(parameter);
         &mut self.supervisor.checkpoints
     }
@@ -198,15 +171,15 @@ impl<'w> Walk<'w, '_> {
 
     /// After a restart that has changed the gauges: a point with a file is measured anew, and any other loses what no
     /// longer holds.
-    fn measure_again(&mut self, earlier: &Gauges) -> Result<()> {
+    fn measure_again(&mut self, walk: &mut Walk, earlier: &Gauges) -> Result<()> {
         let (mut found, mut blanked) = (self.logbook.found.clone(), 0);
         for entry in found.entries() {
             let (file, parameter) = (entry["file"].as_str(), entry["parameter"].as_f64());
             let saved = file.zip(parameter).and_then(|(file, parameter)| {
-                Some(Point { u: self.read(&self.logbook.results.resolve(file), parameter).ok()?, parameter })
+                Some(Point { u: read(walk, &self.logbook.results.resolve(file), parameter).ok()?, parameter })
             });
             match saved {
-                Some(point) => gauges::replace(entry, &self.measure(&point)?.1),
+                Some(point) => gauges::replace(entry, &walk.measure(&point)?.0),
                 None => blanked += usize::from(self.gauges.keep_what_holds(entry, earlier)),
             }
         }
@@ -220,50 +193,10 @@ impl<'w> Walk<'w, '_> {
         Ok(())
     }
 
-    /// The u of a saved point, for which the full grid is then set up.
-    fn read(&mut self, path: &Path, parameter: f64) -> Result<Field> {
-        let level = self.walker.level_at(parameter)?;
-        let mut u = in_io(|| Archive::open(path, self.slab.world)?.read("u", &level.slab))
-            .map_err(|why| Error::failure(format!("cannot read {}: {why}", path.display())))?;
-        level.equation.complete(&mut u);
-        Ok(u)
-    }
-
-    /// Also gives the point's own configuration, and `u - exact` if that is known.
-    fn measure(&mut self, point: &Point) -> Result<(Config, Measures, Option<Field>)> {
-        let (parameter, data) = (point.parameter, self.task.data);
-        let config = self.config.with_problem(self.continuation.at(parameter)?.problem);
-        let (level, blame) =
-            (self.walker.level_at(parameter)?, |error| self.continuation.blame(parameter, error));
-        if level.equation.is_floating && parameter != self.continuation.start {
-            check_balance(&config.problem, &level.slab, data).map_err(blame)?;
-        }
-        let (mut measures, error) =
-            measure(&config, &mut level.equation, data, &point.u, None).map_err(blame)?;
-        if let Some(remainder) = solver::remainder(self.task, level, &point.u, None) {
-            correct_inflows(&mut measures, (&config.problem, data), &mut level.equation, &point.u, remainder);
-        }
-        Ok((config, measures, error))
-    }
-
-    /// Measures a point, and saves it if it has a file.
-    fn sample(&mut self, point: &Point, facts: Facts, file: Option<(Kind, usize)>) -> Result<Sample> {
-        let ((config, measures, error), parameter) = (self.measure(point)?, point.parameter);
-        let slab = self.walker.level_at(parameter)?.slab.clone();
-        if let Some((kind, number)) = file {
-            let (path, record) =
-                (self.logbook.results.resolve(&kind.path(number)), record(&config, parameter, facts.error));
-            let arrays = (&mut point.u.duplicate(), error.as_ref());
-            solution::write(self.checkpoints_at(parameter), &path, &slab, &record, arrays)?;
-            solution::describe(&path, &slab)?;
-        }
-        Ok(Sample { parameter, measures, facts, file: file.map(|(kind, number)| kind.path(number)) })
-    }
-
     /// The u of the last point that was reported, if any was. The full grid is then set up for it.
-    fn last_point(&mut self, position: Position) -> Result<Option<Field>> {
+    fn last_point(&self, walk: &mut Walk, position: Position) -> Result<Option<Field>> {
         let [parameter, _] = self.logbook.last;
-        let level = self.walker.level_at(parameter)?;
+        let level = walk.level_at(parameter)?;
         match position {
             Position::Start => Ok(None),
             Position::Finished(mut u) => {
@@ -277,8 +210,17 @@ impl<'w> Walk<'w, '_> {
             Position::UnderWay(state) => {
                 drop(state);
                 let path = self.logbook.results.resolve(&Kind::Value.path(self.logbook.found.points() - 1));
-                self.read(&path, parameter).map(Some)
+                read(walk, &path, parameter).map(Some)
             }
         }
     }
+}
+
+/// The u of a saved point, for which the full grid is then set up. Collective.
+fn read(walk: &mut Walk, path: &Path, parameter: f64) -> Result<Field> {
+    let level = walk.level_at(parameter)?;
+    let mut u = in_io(|| Archive::open(path, level.slab.world)?.read("u", &level.slab))
+        .map_err(|why| Error::failure(format!("cannot read {}: {why}", path.display())))?;
+    level.equation.complete(&mut u);
+    Ok(u)
 }

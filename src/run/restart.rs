@@ -3,18 +3,16 @@
 use std::path::Path;
 
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 
 use super::checkpoints::{files, iterate_name, term_name};
-use super::fingerprint::{Use, changes, fingerprint};
-use super::gauges::Gauges;
 use crate::cli::Arguments;
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::grid::{Field, Slab};
-use crate::model::{Method, SolverSettings};
+use crate::library::fingerprint::{Use, changes, fingerprint};
+use crate::library::record::SolutionRecord;
+use crate::model::Method;
 use crate::operator::is_sampled_anew;
-use crate::report::progress::Entry;
 use crate::solver::{
     self, Iterate, IterateRecord, ModeRecord, Resume, SavedSeries, StepKind, Task, UnfinishedRecord,
 };
@@ -23,43 +21,6 @@ use crate::storage::folder::{Folder, Kind};
 
 /// Files up to this format version were made before formulas that jump were averaged.
 const LAST_VERSION_SAMPLED_AT_NODES: u32 = 2;
-
-/// How `solution.h5` was reached.
-#[derive(Serialize, Deserialize)]
-pub struct SolutionRecord {
-    pub method: Method,
-    /// The value of `solver.method`.
-    #[serde(default)]
-    pub requested: Option<Method>,
-    pub tolerance: f64,
-    pub error_estimate: Option<f64>,
-    pub adomian_order: Option<usize>,
-    pub conductivity_order: Option<usize>,
-    pub history: Vec<Entry>,
-    /// The value of `continuation.parameter` that it belongs to.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub parameter: Option<f64>,
-    /// In the `solution.h5` of a branch, what the summary's points were measured with.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub gauges: Option<Gauges>,
-}
-
-impl SolutionRecord {
-    /// With no history.
-    pub fn new(settings: &SolverSettings, method: Method, error_estimate: Option<f64>) -> Self {
-        Self {
-            method,
-            requested: Some(settings.method),
-            tolerance: settings.tolerance,
-            error_estimate,
-            adomian_order: settings.adomian_order,
-            conductivity_order: settings.conductivity_order,
-            history: Vec::new(),
-            parameter: None,
-            gauges: None,
-        }
-    }
-}
 
 /// What a run starts from.
 pub enum Start {

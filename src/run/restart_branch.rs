@@ -3,18 +3,19 @@
 use serde::{Deserialize, Serialize};
 
 use super::checkpoints::{BRANCH_ARRAYS, files};
-use super::fingerprint::Use;
-use super::gauges::Gauges;
-use super::restart::{Licence, Reader, SavedSolution, SolutionRecord, start_afresh};
-use super::solution;
+use super::restart::{Licence, Reader, SavedSolution, start_afresh};
 use crate::error::{Error, Result};
 use crate::grid::Field;
+use crate::library::fingerprint::Use;
+use crate::library::record::SolutionRecord;
 use crate::model::Continuation;
 use crate::report::branch::{Branch, Tally};
+use crate::report::gauges::Gauges;
 use crate::solver::continuation::{Ending, State};
 use crate::storage::archive::{Archive, Unreadable};
 use crate::storage::folder::{Kind, Results};
 use crate::storage::journal::{Journal, Mark};
+use crate::storage::xdmf;
 
 /// What a checkpoint holds besides u and the tangent.
 #[derive(Serialize, Deserialize)]
@@ -159,7 +160,7 @@ impl Reader<'_> {
             match Archive::open(&path, self.slab.world)
                 .and_then(|archive| self.verify_point(&archive, parameter))
             {
-                Ok(()) => solution::describe(&path, self.slab)?,
+                Ok(()) => xdmf::write_beside(&path, self.slab)?,
                 Err(why) => {
                     warning!(
                         "{} must be made again, since {why}: going back to the first point",

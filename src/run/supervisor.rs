@@ -5,14 +5,13 @@ use super::poll::Poller;
 use crate::error::Result;
 use crate::grid::{Field, Slab};
 use crate::model::Method;
-use crate::report::progress::Progress;
+use crate::report::steps::StepLog;
 use crate::solver::{IterateRecord, ModeRecord, Monitor, Step, UnfinishedRecord};
 use crate::system::stop::{StopReason, StopWatch};
 
 pub struct Supervisor<'s> {
-    pub progress: Progress,
+    pub steps: StepLog,
     pub checkpoints: Checkpoints<'s>,
-    pub method: Method,
     pub stop_reason: Option<StopReason>,
     /// While a stop would leave this job with nothing saved.
     pub ignores_walltime: bool,
@@ -22,9 +21,8 @@ pub struct Supervisor<'s> {
 impl<'s> Supervisor<'s> {
     pub fn new(full: &'s Slab, checkpoints: Checkpoints<'s>, watch: StopWatch, method: Method) -> Self {
         Self {
-            progress: Progress::start(),
+            steps: StepLog::start(method),
             checkpoints,
-            method,
             stop_reason: None,
             ignores_walltime: false,
             poller: Poller::new(full, watch),
@@ -39,15 +37,15 @@ impl<'s> Supervisor<'s> {
 
 impl Monitor for Supervisor<'_> {
     fn begin(&mut self, method: Method) {
-        self.method = method;
+        self.steps.method = method;
     }
 
     fn working(&mut self, what: std::fmt::Arguments, fraction: f64) {
-        self.progress.working(what, fraction);
+        self.steps.working(what, fraction);
     }
 
     fn finished(&mut self, step: Step) {
-        self.progress.finished(step);
+        self.steps.finished(step);
     }
 
     fn must_stop(&mut self, slab: &Slab, fields: usize) -> bool {

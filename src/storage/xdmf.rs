@@ -1,13 +1,34 @@
 //! The XDMF description with which ParaView and VisIt open a solution.
 
+use std::fs;
+use std::path::Path;
+
 use super::archive::BORDERS;
-use crate::grid::{AXIS_NAMES, Axis, Grid};
+use super::atomic;
+use crate::clock::{self, Phase};
+use crate::error::Result;
+use crate::grid::{AXIS_NAMES, Axis, Grid, Slab};
 
 /// Of the cells of a line or a rectangle, as a share of its shortest side.
 const THICKNESS: f64 = 0.01;
 
+/// Writes the XDMF file beside the solution at `path`, unless it is right already. Collective.
+pub fn write_beside(path: &Path, slab: &Slab) -> Result<()> {
+    let write = || {
+        let text = describe(&slab.grid, &path.file_name().unwrap_or_default().to_string_lossy());
+        let path = path.with_extension("xdmf");
+        if fs::read(&path).is_ok_and(|old| old == text.as_bytes()) {
+            Ok(())
+        } else {
+            atomic::write(&path, text.as_bytes())
+        }
+    };
+    let _span = clock::enter(Phase::Io);
+    slab.world.on_root(write)
+}
+
 /// Describes `/u` in the archive `h5_file_name`, which lies beside the description.
-pub fn describe(grid: &Grid, h5_file_name: &str) -> String {
+fn describe(grid: &Grid, h5_file_name: &str) -> String {
     let file = h5_file_name.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
     let item = |shape: &str, format: &str, content: &str| {
         format!(

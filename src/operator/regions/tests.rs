@@ -23,7 +23,7 @@ fn work([side, cells]: [usize; 2], scheme: &str, lines: fn(&[Disc]) -> String) -
         let slab = Slab::new(config.problem.grid.clone(), World::single());
         let equation = Equation::new(&config.problem, &slab, &[]).unwrap();
         let u = equation.constant(0.0);
-        let (measures, _) = measure(&config, &equation, &[], &u, None).unwrap();
+        let (measures, _) = measure(&equation, &config.output.probes, &u, None).unwrap();
         assert_eq!(measures.regions.len(), config.problem.regions.len());
     }) as f64
 }

@@ -26,7 +26,7 @@ use super::atomic;
 use crate::grid::{Field, Slab};
 use crate::parallel::World;
 pub use axes::BORDERS;
-pub use writer::{rehearse, write};
+pub use writer::{rehearse, write, write_as_guest};
 
 /// The version of the format that is written, and the newest that is read.
 pub const FORMAT_VERSION: u32 = 3;

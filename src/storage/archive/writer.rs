@@ -6,6 +6,7 @@
 use std::fs::File;
 use std::io;
 use std::ops::Range;
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use super::parallel::{self, Visit, Watchdog};
@@ -23,19 +24,33 @@ const PIECE_BYTES: usize = 1 << 30;
 ///
 /// A name may have groups, as in `terms/0003`. The root's header counts. A missing folder is created.
 pub fn write(path: &Path, slab: &Slab, header: &Header, arrays: &[(&str, &Field)]) -> Result<()> {
-    write_then(path, slab, header, arrays, Draft::publish)
+    write_then(path, slab, header, (arrays, Transfer::Collective), Draft::publish)
+}
+
+/// Makes the file that [`write`] makes, in a process that is someone else's. Collective.
+pub fn write_as_guest(path: &Path, slab: &Slab, header: &Header, arrays: &[(&str, &Field)]) -> Result<()> {
+    write_then(path, slab, header, (arrays, Transfer::Plain), Draft::publish)
+}
+
+/// How the arrays get into the file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Transfer {
+    /// Through HDF5 and MPI-IO. This changes the working directory for a while, and ends the process if MPI-IO hangs.
+    Collective,
+    /// Each rank writes its own run of bytes with a system call.
+    Plain,
 }
 
 /// Does the work of [`write`], so that it can be timed, but discards the file and leaves `path` alone. Collective.
 pub fn rehearse(path: &Path, slab: &Slab, header: &Header, arrays: &[(&str, &Field)]) -> Result<()> {
-    write_then(path, slab, header, arrays, |_| Ok(()))
+    write_then(path, slab, header, (arrays, Transfer::Collective), |_| Ok(()))
 }
 
 fn write_then(
     path: &Path,
     slab: &Slab,
     header: &Header,
-    arrays: &[(&str, &Field)],
+    (arrays, transfer): (&[(&str, &Field)], Transfer),
     finish: fn(Draft) -> io::Result<()>,
 ) -> Result<()> {
     let world = slab.world;
@@ -44,7 +59,12 @@ fn write_then(
         Writer { path, temporary: &path.with_file_name(&name), name: Path::new(&name), slab, arrays };
     let checksums: Vec<_> = arrays.iter().map(|&(name, field)| (name, array_checksum(slab, field))).collect();
     let lay_out = || {
-        let draft = Draft::create(path, &name, || writer.create_striped())?;
+        let stripe = || {
+            if transfer == Transfer::Collective {
+                writer.create_striped()
+            }
+        };
+        let draft = Draft::create(path, &name, stripe)?;
         let offsets = layout::write(writer.temporary, slab, header, &checksums).map_err(ffi::cause)?;
         space::reserve(&draft.file)?;
         Ok((draft, offsets))
@@ -54,7 +74,10 @@ fn write_then(
 
     // Opened before the writes, so that its sync reports every error in flushing them.
     let plain = writer.agree(writer.open_plain())?;
-    writer.write_arrays(&plain, &offsets)?;
+    match transfer {
+        Transfer::Collective => writer.write_arrays(&plain, &offsets)?,
+        Transfer::Plain => writer.agree(writer.write_plainly(&plain, &offsets))?,
+    }
     writer.agree(writer.verify(&offsets))?;
     writer.agree(draft.map_or(Ok(()), finish))
 }
@@ -82,7 +105,7 @@ impl Writer<'_> {
         self.slab.world.size() > 1
     }
 
-    /// The same, after a call to HDF5 that other ranks may never leave if this one failed in it.
+    /// As [`Self::agree`], after a call to HDF5 that other ranks may never leave if this one failed in it.
     fn regroup<T>(&self, outcome: hdf5::Result<T>) -> Result<T> {
         let outcome = outcome.map_err(ffi::cause).and_then(|value| failed_write().map_or(Ok(value), Err));
         let failure = outcome.as_ref().err().filter(|_| self.is_shared());
@@ -164,6 +187,14 @@ impl Writer<'_> {
         drop(datasets);
         self.agree(atomic::sync(plain))?;
         self.regroup(file.close())
+    }
+
+    fn write_plainly(&self, file: &File, offsets: &[u64]) -> io::Result<()> {
+        for (&(_, field), &offset) in self.arrays.iter().zip(offsets) {
+            let (values, offset) = self.locate(field, offset, &self.own_slices());
+            file.write_all_at(bytemuck::cast_slice(values), offset)?;
+        }
+        atomic::sync(file)
     }
 
     /// Reads back what this rank wrote. The file is opened anew, so that NFS drops what it had cached.

@@ -6,10 +6,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use super::measure::Measures;
 use crate::config::{Config, region_pair};
 use crate::grid::data::DataField;
 use crate::model::Keyed;
-use crate::report::measure::Measures;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Gauges {

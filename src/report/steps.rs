@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 
 use super::console;
+use crate::model::Method;
 use crate::solver::{Cost, Step, StepKind};
 
 /// Without a terminal, a long step logs a line this often.
@@ -24,16 +25,20 @@ pub struct Entry {
     pub restored: bool,
 }
 
-pub struct Progress {
+/// The steps of one solve.
+pub struct StepLog {
+    /// The one at work, or the one that ran last.
+    pub method: Method,
     history: Vec<Entry>,
     spent: Cost,
     last_step: Instant,
     last_line: Instant,
 }
 
-impl Progress {
-    pub fn start() -> Self {
+impl StepLog {
+    pub fn start(method: Method) -> Self {
         Self {
+            method,
             history: Vec::new(),
             spent: Cost::default(),
             last_step: Instant::now(),
@@ -74,6 +79,18 @@ impl Progress {
             restored: is_restored,
         });
         (self.last_step, self.last_line) = (Instant::now(), Instant::now());
+    }
+
+    /// Takes over the `history` of a solution that an earlier run found by `method`, at no cost to this one.
+    pub fn restore(&mut self, method: Method, history: &[Entry]) {
+        let restored = |entry: &Entry| Entry {
+            poisson_solves: 0,
+            linear_iterations: 0,
+            seconds: 0.0,
+            restored: true,
+            ..*entry
+        };
+        (self.method, self.history) = (method, history.iter().map(restored).collect());
     }
 
     /// The entries so far.

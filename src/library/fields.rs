@@ -1,0 +1,68 @@
+//! The values of the entries of `[fields]`, from files or from the caller.
+
+use crate::clock::{self, Phase};
+use crate::error::{Error, Result};
+use crate::grid::Slab;
+use crate::grid::data::DataField;
+use crate::model::FieldSource;
+use crate::storage::data_file;
+
+#[derive(Default)]
+struct Slot {
+    /// `None` until the caller has set an array.
+    values: Option<DataField>,
+    /// The values before those. Their memory takes the next, so that a refused array leaves `values` whole.
+    retired: Option<DataField>,
+}
+
+/// In the order of `[fields]`.
+#[derive(Default)]
+pub struct Fields(Vec<Slot>);
+
+impl Fields {
+    /// Reads those that have a file, and describes each. Collective.
+    pub fn read(sources: &[FieldSource], slab: &Slab) -> Result<(Self, Vec<String>)> {
+        let _span = clock::enter(Phase::Io);
+        let (mut slots, mut descriptions) = (Vec::new(), Vec::new());
+        for source in sources {
+            let (values, description) =
+                source.file.as_ref().map(|_| data_file::load(source, slab)).transpose()?.unzip();
+            slots.push(Slot { values, retired: None });
+            descriptions.extend(description);
+        }
+        Ok((Self(slots), descriptions))
+    }
+
+    /// Takes this rank's part of the array for `source`, which is the field with this `index`. Collective.
+    pub fn set(&mut self, (index, source): (usize, &FieldSource), slab: &Slab, array: &[f64]) -> Result<()> {
+        let slot = &mut self.0[index];
+        let values = data_file::from_array(source, slab, array, slot.retired.take())?;
+        slot.retired = slot.values.replace(values);
+        Ok(())
+    }
+
+    /// Refuses to go on without an array that is declared.
+    pub fn all(&self, sources: &[FieldSource]) -> Result<Vec<DataField>> {
+        let values = |(slot, FieldSource { name, .. }): (&Slot, &FieldSource)| {
+            slot.values.clone().ok_or_else(|| {
+                Error::bad_input(format!(
+                    "fields.{name} has no values: call set_field(\"{name}\", ..) before solving, or give it a file"
+                ))
+            })
+        };
+        self.0.iter().zip(sources).map(values).collect()
+    }
+}
+
+/// The index of the field that the caller may set under this name.
+pub fn index_of_array(sources: &[FieldSource], name: &str) -> Result<usize> {
+    let declare =
+        format!("declare an array with Config::with_array(\"{name}\"), or as {name} = {{}} under [fields]");
+    match sources.iter().position(|source| source.name == name) {
+        Some(index) if sources[index].file.is_none() => Ok(index),
+        Some(_) => {
+            Err(Error::bad_input(format!("fields.{name} is read from a file; to set its values, {declare}")))
+        }
+        None => Err(Error::bad_input(format!("[fields] has no {name}; {declare}"))),
+    }
+}

@@ -1,0 +1,87 @@
+//! Whether a problem fits in memory, told before anything is allocated.
+
+use crate::config::Config;
+use crate::error::{Error, Result};
+use crate::grid::Slab;
+use crate::number::counts;
+use crate::solver;
+use crate::system::{human_bytes, memory};
+
+/// Rows and layers of scratch space, counted in layers: transforms, sweeps and formulas.
+const SCRATCH_LAYERS: f64 = 8.0;
+const SCRATCH_ROWS: f64 = 40.0;
+/// What a process holds before it has any grid: the program, MPI and HDF5. On one node that measures 29 to 34 MiB.
+pub const PROCESS_BYTES: f64 = (40 << 20) as f64;
+
+/// The bytes of one of this rank's fields, and of its scratch space.
+pub fn field_and_scratch(slab: &Slab) -> [f64; 2] {
+    let scratch =
+        SCRATCH_LAYERS * slab.grid.layer_nodes() as f64 + SCRATCH_ROWS * slab.grid.axes[0].nodes() as f64;
+    [slab.field_length() as f64, scratch].map(|values| values * size_of::<f64>() as f64)
+}
+
+/// Those that continuation holds beside a single solve's, at least and at most.
+fn extra_fields(config: &Config) -> [usize; 2] {
+    config.continuation.as_ref().map_or([0; 2], |_| solver::continuation::EXTRA_FIELDS)
+}
+
+/// How many fields a run needs at least, and how many it may come to use.
+pub fn fields_needed(config: &Config) -> [usize; 2] {
+    let own = solver::fields_needed(&config.problem, &config.solver);
+    [0, 1].map(|index| own[index] + extra_fields(config)[index])
+}
+
+/// The memory that was free when it was measured. It is the same on all ranks.
+pub struct Room {
+    /// How many fields fit on every rank.
+    fields: usize,
+    /// On the fullest rank.
+    field_bytes: f64,
+    scratch_bytes: f64,
+}
+
+impl Room {
+    /// Collective.
+    pub fn measure(slab: &Slab) -> Self {
+        let (world, [field, scratch]) = (slab.world, field_and_scratch(slab));
+        let fitting = |available: Option<u64>, field: f64, scratch: f64| {
+            available.map_or(f64::INFINITY, |bytes| (bytes as f64 - scratch) / field.max(1.0))
+        };
+        let on_node =
+            fitting(memory::available_bytes(), world.sum_on_node(field), world.sum_on_node(scratch));
+        let fields = world.min(on_node.min(fitting(memory::address_space_left(), field, scratch))) as usize;
+        let [field_bytes, scratch_bytes] = world.max_each([field, scratch]);
+        Self { fields, field_bytes, scratch_bytes }
+    }
+
+    fn bytes(&self, fields: usize) -> f64 {
+        fields as f64 * self.field_bytes + self.scratch_bytes
+    }
+
+    /// The likely peak of the fullest rank, beyond [`PROCESS_BYTES`].
+    pub fn likely_bytes(&self, config: &Config) -> f64 {
+        self.bytes(fields_needed(config)[1])
+    }
+
+    /// How many fields a single solve may hold. Refuses a problem that cannot fit, and is collective only then.
+    pub fn field_budget(&self, config: &Config, slab: &Slab, is_check: bool) -> Result<usize> {
+        let [least, _] = fields_needed(config);
+        if self.fields >= least {
+            return Ok(self.fields - extra_fields(config)[0]);
+        }
+        let elsewhere = if is_check { "; to check it for a larger job, add --ranks N" } else { "" };
+        Err(Error::bad_input(format!(
+            "grid.cells = {} needs at least {} of memory a rank with {} in use, and {} is free: use more nodes or fewer cells{elsewhere}",
+            counts(&slab.grid.cells()),
+            human_bytes(self.bytes(least)),
+            slab.busy_ranks(),
+            human_bytes(slab.world.min(free_share(slab))),
+        )))
+    }
+}
+
+/// This rank's even share of the free memory. Collective.
+fn free_share(slab: &Slab) -> f64 {
+    let bytes = |bytes: Option<u64>| bytes.map_or(f64::INFINITY, |bytes| bytes as f64);
+    (bytes(memory::available_bytes()) / slab.world.sum_on_node(1.0)).min(bytes(memory::address_space_left()))
+}

@@ -1,0 +1,148 @@
+//! Connects a solve to the caller's callback. It saves nothing.
+
+use std::ops::ControlFlow;
+
+use super::points;
+use super::progress::{Happening, Progress, Report};
+use super::team::catch_panic;
+use super::walk::{Keeper, Visit};
+use crate::error::Result;
+use crate::grid::{Field, Slab};
+use crate::model::Method;
+use crate::parallel::World;
+use crate::report::branch::Branch;
+use crate::report::steps::StepLog;
+use crate::solver::continuation::State;
+use crate::solver::{Halt, IterateRecord, ModeRecord, Monitor, Step, UnfinishedRecord};
+
+pub type Callback = Box<dyn FnMut(&Progress) -> ControlFlow<()> + Send>;
+
+/// The callbacks of all ranks during one solve. Every method is collective.
+pub struct Callbacks<'c> {
+    /// This rank may have none.
+    pub own: Option<&'c mut Callback>,
+    pub ranks: World,
+    /// Whether the root solves alone, and passes its reports on to the others.
+    pub is_relayed: bool,
+}
+
+impl Callbacks<'_> {
+    /// Calls them all, and fails if any cancels or panics.
+    fn call(&mut self, report: Report, u: &[f64]) -> std::result::Result<(), Halt> {
+        let call = |callback: &mut &mut Callback| Ok(callback(&Progress { report, u }).is_break());
+        let breaks =
+            catch_panic("the progress callback panicked", || self.own.as_mut().map_or(Ok(false), call));
+        if !self.ranks.any(breaks != Ok(false)) {
+            return Ok(());
+        }
+        self.ranks.agree(breaks)?;
+        Err(Halt::Stopped)
+    }
+
+    fn tell(&mut self, report: Report, u: &[f64]) -> std::result::Result<(), Halt> {
+        if self.is_relayed {
+            self.ranks.first(Some(report));
+        }
+        self.call(report, u)
+    }
+
+    /// Where the root solves alone, the other ranks hear its reports here, until the root calls this too.
+    pub fn follow_root(&mut self) {
+        while let Some(report) = self.is_relayed.then(|| self.ranks.first(None)).flatten() {
+            // The root learns of a cancellation in this call, and reports it when it has stopped.
+            let _ = self.call(report, &[]);
+        }
+    }
+}
+
+pub struct Observer<'o, 'c> {
+    pub steps: StepLog,
+    /// `None` if no rank has a callback.
+    callbacks: Option<&'o mut Callbacks<'c>>,
+    /// Why the callbacks have ended the solve. They are not called after that.
+    halt: Option<Halt>,
+}
+
+impl<'o, 'c> Observer<'o, 'c> {
+    pub fn new(callbacks: Option<&'o mut Callbacks<'c>>, method: Method) -> Self {
+        Self { steps: StepLog::start(method), callbacks, halt: None }
+    }
+
+    fn tell(&mut self, happening: Happening, u: &[f64]) {
+        if let Some(callbacks) = self.callbacks.as_mut().filter(|_| self.halt.is_none()) {
+            let report = Report { happening, method: self.steps.method, steps: self.steps.history().len() };
+            self.halt = callbacks.tell(report, u).err();
+        }
+    }
+
+    /// A solver may finish without asking again whether to stop, but a cancellation holds whatever its `outcome`.
+    pub fn overrule<T>(self, outcome: std::result::Result<T, Halt>) -> std::result::Result<T, Halt> {
+        self.halt.map_or(outcome, Err)
+    }
+}
+
+impl Monitor for Observer<'_, '_> {
+    fn begin(&mut self, method: Method) {
+        self.steps.method = method;
+    }
+
+    fn working(&mut self, what: std::fmt::Arguments, fraction: f64) {
+        self.steps.working(what, fraction);
+    }
+
+    fn finished(&mut self, step: Step) {
+        self.steps.finished(step);
+        self.tell(Happening::Step { size: Some(step.size).filter(|size| size.is_finite()) }, &[]);
+    }
+
+    fn must_stop(&mut self, _: &Slab, _: usize) -> bool {
+        self.tell(Happening::Working, &[]);
+        self.halt.is_some()
+    }
+
+    fn is_save_due(&mut self, _: usize, _: bool) -> bool {
+        false
+    }
+
+    fn save_mode(&mut self, _: &ModeRecord, _: &Field, _: &[Field]) -> Result<()> {
+        Ok(())
+    }
+
+    fn save_unfinished(&mut self, _: &UnfinishedRecord, _: &[Field]) -> Result<()> {
+        Ok(())
+    }
+
+    fn save_iterate(&mut self, _: &Slab, _: &IterateRecord, _: &[&Field]) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// Shows the points of a walk to the callback, and keeps only their measures.
+pub struct Showing<'s, 'o, 'c> {
+    pub observer: &'s mut Observer<'o, 'c>,
+    pub found: &'s mut Branch,
+}
+
+impl Keeper for Showing<'_, '_, '_> {
+    fn monitor(&mut self) -> &mut dyn Monitor {
+        self.observer
+    }
+
+    fn found(&mut self) -> &mut Branch {
+        self.found
+    }
+
+    fn keep_point(&mut self, Visit { point, is_fold, slab, .. }: Visit) -> Result<Option<String>> {
+        if self.observer.callbacks.is_some() {
+            let parameter = point.parameter;
+            let happening =
+                if is_fold { Happening::Fold { parameter } } else { Happening::Point { parameter } };
+            self.observer.tell(happening, &points::to_array(slab, &point.u));
+        }
+        Ok(None)
+    }
+
+    fn keep_state(&mut self, _: &State) -> std::result::Result<(), Halt> {
+        if self.observer.halt.is_some() { Err(Halt::Stopped) } else { Ok(()) }
+    }
+}

@@ -1,0 +1,147 @@
+//! Sampling a problem on the full grid, with the checks and the advice that come before a solve.
+
+use crate::clock::{self, Phase};
+use crate::error::{Error, Result};
+use crate::formula::Formula;
+use crate::grid::{AXIS_NAMES, Grid, Slab};
+use crate::number::short;
+use crate::operator::{Equation, Footprint, check_balance, check_finite, unresolved_terms};
+use crate::solver::{self, Level, Task};
+
+/// FFTW slows down markedly for prime factors above this.
+const LARGEST_FAST_FACTOR: usize = 31;
+
+/// What is left of `number` once all factors up to `largest` are divided out.
+fn rough_part(number: usize, largest: usize) -> usize {
+    (2..=largest).fold(number, |mut rest, factor| {
+        while rest.is_multiple_of(factor) {
+            rest /= factor;
+        }
+        rest
+    })
+}
+
+/// The nearest count that transforms fast, if `cells` does not.
+fn faster_count(cells: usize) -> Option<usize> {
+    if rough_part(cells, LARGEST_FAST_FACTOR) == 1 {
+        return None;
+    }
+    let mut nearby = (1..cells).flat_map(|distance| [cells + distance, cells - distance]);
+    nearby.find(|&count| count.is_multiple_of(4) && rough_part(count, 5) == 1)
+}
+
+/// Warns of a grid that wastes time or ranks.
+pub fn advise(grid: &Grid, is_transformed: bool, ranks: usize) {
+    if grid.dimensions() == 1 {
+        if ranks > 1 {
+            warning!(
+                "a 1D grid is a single layer, so one rank solves it and the other {} are idle",
+                ranks - 1
+            );
+        }
+        return;
+    }
+    // The last axis is swept and not transformed, so any count is fast there.
+    for (axis, name) in grid.layer_axes().iter().zip(AXIS_NAMES).filter(|_| is_transformed) {
+        if let Some(faster) = faster_count(axis.cells) {
+            warning!(
+                "grid.cells: {} along {name} has a large prime factor, which makes the transforms several times slower; {faster} is fast",
+                axis.cells
+            );
+        }
+    }
+    let busy = grid.stack().cells;
+    if busy < ranks {
+        let name = AXIS_NAMES[grid.dimensions() - 1];
+        warning!(
+            "{} of the {ranks} ranks own no layer and are mostly idle: the grid has only {busy} cells along {name}",
+            ranks - busy
+        );
+    }
+}
+
+/// Samples the problem on the full grid, into a new `level` or over the last, and refuses whatever has no meaning there.
+/// Collective.
+pub fn set_up(task: &Task, slab: &Slab, level: &mut Option<Level>) -> Result<()> {
+    let _span = clock::enter(Phase::Setup);
+    let Task { problem, settings, data, .. } = *task;
+    let sampled = match level {
+        Some(level) => level.update(task).map(|()| level),
+        None => Level::new(task, slab.clone()).map(|new| level.insert(new)),
+    };
+    let level = sampled.map_err(|error| fault_of_exact(task, slab, &error).unwrap_or(error))?;
+    for keyed in problem.exact.iter().chain(&settings.auxiliary) {
+        check_finite(&level.slab, keyed, data)?;
+    }
+    if level.has_holes() {
+        solver::refuse_holes(task)?;
+    }
+    level.equation.notices.iter().for_each(|notice| info!("{notice}"));
+    for name in &level.equation.sources.idle {
+        warning!(
+            "regions.{name} lies on a side with a value, which takes up its total and leaves u as it was: give that side an inflow, or move the region"
+        );
+    }
+    for name in &level.equation.sources.stranded {
+        warning!(
+            "regions.{name} lies in a pocket that is left out, where its total has no effect: give that part a value under [regions], or open it"
+        );
+    }
+    for key in unresolved_terms(problem, &level.slab, data) {
+        warning!(
+            "{key} lies in a material that the cells do not resolve, and follows them, so its total is over a tenth off: \
+             refine grid.cells, or put the borders of cells on that material's outline"
+        );
+    }
+    let measured: Vec<_> = problem.regions.iter().filter(|region| !region.has_effect()).collect();
+    Footprint::check(&measured, problem, (&level.slab, &level.equation.volumes, data))?;
+    if level.equation.is_floating {
+        announce_mean(task, &level.equation);
+    }
+    solver::check_start(task, level)?;
+    if level.equation.is_floating {
+        check_balance(problem, &level.slab, data)?;
+    }
+    advise(&slab.grid, level.preconditioners.poisson.is_some(), slab.world.job_size());
+    Ok(())
+}
+
+/// What is wrong with `equation.exact`, if the `error` of sampling the problem is only its echo in the source or on a
+/// side. That is so if the error goes once all that comes from `exact` is zero. Collective.
+fn fault_of_exact(task: &Task, slab: &Slab, error: &Error) -> Option<Error> {
+    let exact = task.problem.exact.as_ref()?;
+    let fault = check_finite(slab, exact, task.data).err()?;
+    let mut without = task.problem.clone();
+    let on_sides =
+        without.sides.iter_mut().map(|(_, side)| side).filter(|side| side.formula == exact.formula);
+    for derived in on_sides.chain(task.problem.source_is_derived.then_some(&mut without.source)) {
+        derived.formula = Formula::constant(0.0);
+    }
+    (Equation::new(&without, slab, task.data).err().as_ref() != Some(error)).then_some(fault)
+}
+
+/// For a problem in which nothing fixes the constant in u.
+fn announce_mean(task: &Task, equation: &Equation) {
+    let cause = "no side has a value and nothing else fixes the constant in u";
+    match (equation.conductivity_uses_u(), task.model_of_mean()) {
+        (false, _) => info!("{cause}: solving for zero mean"),
+        (true, Some(model)) => {
+            info!("{cause}: solving for the mean of {}, {}", model.key, short(equation.mean))
+        }
+        (true, None) => warning!(
+            "{cause}: solving for zero mean. As equation.conductivity depends on u, another mean gives another shape; \
+             set solver.initial_guess to the one that you want"
+        ),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slow_counts_get_a_fast_neighbour() {
+        assert_eq!([4099, 1009, 2 * 67, 37].map(faster_count), [4096, 1000, 128, 36].map(Some));
+        assert_eq!([2, 13, 1000, 4096, 7 * 31].map(faster_count), [None; 5]);
+    }
+}

@@ -1,0 +1,69 @@
+//! What the file of a solution holds.
+
+use serde::{Deserialize, Serialize};
+
+use super::fingerprint::{Use, fingerprint};
+use crate::config::Config;
+use crate::grid::Field;
+use crate::grid::data::DataField;
+use crate::model::{Method, SolverSettings};
+use crate::report::gauges::Gauges;
+use crate::report::steps::{Entry, StepLog};
+
+/// How `solution.h5` was reached.
+#[derive(Serialize, Deserialize)]
+pub struct SolutionRecord {
+    pub method: Method,
+    /// The value of `solver.method`.
+    #[serde(default)]
+    pub requested: Option<Method>,
+    pub tolerance: f64,
+    pub error_estimate: Option<f64>,
+    pub adomian_order: Option<usize>,
+    pub conductivity_order: Option<usize>,
+    pub history: Vec<Entry>,
+    /// The value of `continuation.parameter` that it belongs to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub parameter: Option<f64>,
+    /// In the `solution.h5` of a branch, what the summary's points were measured with.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gauges: Option<Gauges>,
+}
+
+impl SolutionRecord {
+    fn new(settings: &SolverSettings, method: Method, error_estimate: Option<f64>) -> Self {
+        Self {
+            method,
+            requested: Some(settings.method),
+            tolerance: settings.tolerance,
+            error_estimate,
+            adomian_order: settings.adomian_order,
+            conductivity_order: settings.conductivity_order,
+            history: Vec::new(),
+            parameter: None,
+            gauges: None,
+        }
+    }
+
+    /// Of a single solution, which these `steps` have reached.
+    pub fn of_solve(settings: &SolverSettings, steps: &StepLog, error_estimate: Option<f64>) -> Self {
+        Self { history: steps.history().to_vec(), ..Self::new(settings, steps.method, error_estimate) }
+    }
+
+    /// Of a point of a branch.
+    pub fn of_point(settings: &SolverSettings, parameter: f64, error_estimate: Option<f64>) -> Self {
+        Self { parameter: Some(parameter), ..Self::new(settings, Method::Newton, error_estimate) }
+    }
+}
+
+/// The fingerprint in every file that a solve of this configuration writes.
+pub fn solution_fingerprint(config: &Config, data: &[DataField]) -> Vec<(String, String)> {
+    let uses: &[Use] =
+        if config.continuation.is_some() { &[Use::Iterate] } else { &[Use::Series, Use::Iterate] };
+    fingerprint(config, data, uses)
+}
+
+/// u and perhaps `u - exact`, under their names in the file.
+pub fn solution_arrays<'f>(u: &'f Field, error: Option<&'f Field>) -> Vec<(&'static str, &'f Field)> {
+    [("u", u)].into_iter().chain(error.map(|error| ("error", error))).collect()
+}

@@ -1,0 +1,219 @@
+//! The stages of a solve, for the exported methods and for the program: set up, find u, measure it, assess it, sum up.
+
+use std::sync::Arc;
+
+use super::fields::Fields;
+use super::memory::Room;
+use super::prepare;
+use crate::clock::Stopwatch;
+use crate::config::Config;
+use crate::error::Result;
+use crate::grid::data::DataField;
+use crate::grid::{Field, Slab};
+use crate::model::{FieldSource, Named};
+use crate::report::accuracy;
+use crate::report::branch::Branch;
+use crate::report::measure::{Measures, measure};
+use crate::report::remainder::correct_inflows;
+use crate::report::steps::StepLog;
+use crate::report::summary::{self, Seconds, Status, Summary};
+use crate::solver::{self, Cost, Halt, Level, Monitor, Resume, Solution, Task};
+use crate::system::memory;
+
+/// What is known of a solution.
+pub struct Findings {
+    pub measures: Measures,
+    /// Of the iteration; `None` at given orders.
+    pub error_estimate: Option<f64>,
+    /// Or a clause that says why there is none.
+    pub discretisation_error: std::result::Result<f64, String>,
+}
+
+/// What there is to solve.
+pub(super) struct Statement {
+    pub config: Arc<Config>,
+    /// As of the latest set-up.
+    pub data: Vec<DataField>,
+    /// How many fields a solve may hold at once.
+    field_budget: usize,
+}
+
+impl Statement {
+    pub fn task(&self) -> Task<'_> {
+        let Config { problem, solver: settings, checkpoint, .. } = &*self.config;
+        let (data, field_budget) = (&self.data, self.field_budget);
+        Task { problem, settings, data, keeps_terms: checkpoint.terms, field_budget }
+    }
+}
+
+/// A problem on the ranks that hold its grid. Every method that touches the grid is collective.
+///
+/// The stages after [`Self::set_up`] work on the problem that was last sampled, which after a walk is that of its last point.
+pub struct Stages {
+    pub(super) statement: Statement,
+    pub(super) fields: Fields,
+    /// With no node left out.
+    pub(super) slab: Slab,
+    room: Room,
+    /// `None` before the first set-up, and after a panic.
+    pub(super) level: Option<Level>,
+}
+
+const IS_SET_UP: &str = "the problem is set up before it is solved";
+
+impl Stages {
+    /// Refuses a grid that cannot fit. It allocates and samples nothing. Collective.
+    pub fn plan(config: Arc<Config>, slab: Slab, is_check: bool) -> Result<Self> {
+        let room = Room::measure(&slab);
+        let field_budget = room.field_budget(&config, &slab, is_check)?;
+        let statement = Statement { config, data: Vec::new(), field_budget };
+        Ok(Self { statement, fields: Fields::default(), slab, room, level: None })
+    }
+
+    /// The likely peak of the fullest rank, beyond what a process holds without a grid.
+    pub fn bytes_per_rank(&self) -> f64 {
+        self.room.likely_bytes(&self.statement.config)
+    }
+
+    /// Turns to other values of the parameters, unless they need more memory than there was.
+    pub(super) fn restate(&mut self, config: Arc<Config>) -> Result<()> {
+        self.statement.field_budget = self.room.field_budget(&config, &self.slab, false)?;
+        self.statement.config = config;
+        Ok(())
+    }
+
+    /// Reads the fields that have files, and describes each. The `sources` are the problem's, perhaps under other paths.
+    pub fn read_fields(&mut self, sources: &[FieldSource]) -> Result<Vec<String>> {
+        let (fields, descriptions) = Fields::read(sources, &self.slab)?;
+        self.fields = fields;
+        Ok(descriptions)
+    }
+
+    /// Gets ready for one solve with the present parameters and fields, and refuses whatever has no meaning on the grid.
+    pub fn set_up(&mut self) -> Result<()> {
+        self.statement.data = self.fields.all(&self.statement.config.problem.fields)?;
+        prepare::set_up(&self.statement.task(), &self.slab, &mut self.level)
+    }
+
+    pub fn task(&self) -> Task<'_> {
+        self.statement.task()
+    }
+
+    fn level(&self) -> &Level {
+        self.level.as_ref().expect(IS_SET_UP)
+    }
+
+    pub(super) fn take_level(&mut self) -> Level {
+        self.level.take().expect(IS_SET_UP)
+    }
+
+    fn parts(&mut self) -> (Task<'_>, &mut Level) {
+        (self.statement.task(), self.level.as_mut().expect(IS_SET_UP))
+    }
+
+    /// With the nodes that the problem leaves out.
+    pub fn masked_slab(&self) -> &Slab {
+        &self.level().slab
+    }
+
+    /// Since the set-up.
+    pub fn cost(&self) -> Cost {
+        self.level().cost()
+    }
+
+    pub fn find(
+        &mut self,
+        resume: Option<Resume>,
+        monitor: &mut dyn Monitor,
+    ) -> std::result::Result<Solution, Halt> {
+        let (task, level) = self.parts();
+        solver::solve(&task, level, resume, monitor)
+    }
+
+    /// Gives a u from a file its given values and its halos.
+    pub fn complete(&self, u: &mut Field) {
+        self.level().equation.complete(u);
+    }
+
+    /// Also gives `u - exact`, if that is known.
+    pub fn measure(&self, u: &Field, residual: Option<Field>) -> Result<(Measures, Option<Field>)> {
+        measure(&self.level().equation, &self.statement.config.output.probes, u, residual)
+    }
+
+    /// Refines the `measures` of u, and estimates its discretisation error. The `monitor` may cut both short.
+    pub fn assess(
+        &mut self,
+        (u, error_estimate): (&Field, Option<f64>),
+        mut measures: Measures,
+        monitor: &mut dyn Monitor,
+    ) -> Findings {
+        if error_estimate.is_none() {
+            let reason = "a series that is cut off at given orders does not solve the discrete problem";
+            return Findings { measures, error_estimate, discretisation_error: Err(reason.to_owned()) };
+        }
+        let full = self.slab.clone();
+        let (task, level) = self.parts();
+        let problem = level.equation.problem.clone();
+        let task = Task { problem: &problem, ..task };
+        if let Some(remainder) = solver::remainder(&task, level, u, Some(&mut *monitor)) {
+            correct_inflows(&mut measures, &level.equation, u, remainder);
+        }
+        let reload = |slab: &Slab| Ok(task.data.iter().map(|field| field.on_slab(&full, slab)).collect());
+        let error = solver::estimate_discretisation_error(&task, level, u, &reload, monitor);
+        error.iter().for_each(|error| accuracy::advise(error, &level.slab.grid));
+        Findings { measures, error_estimate, discretisation_error: error.map(|error| error.relative) }
+    }
+
+    /// The summary of a solve with this `outcome`, which the `stopwatch` has timed. Collective.
+    pub fn summary(
+        &self,
+        outcome: std::result::Result<Findings, Halt>,
+        branch: Option<Branch>,
+        steps: &StepLog,
+        stopwatch: &Stopwatch,
+    ) -> Summary {
+        let (status, exit_status, message) = match &outcome {
+            Ok(Findings { error_estimate: Some(_), .. }) => (Status::Converged, 0, None),
+            Ok(_) => (Status::Truncated, 0, None),
+            Err(Halt::Stopped) => (Status::Stopped, summary::STOPPED, None),
+            Err(Halt::Failed(error)) => (Status::Failed, error.exit_status(), Some(error.message.clone())),
+        };
+        let findings = outcome.ok();
+        let discretisation_error = findings.as_ref().map(|findings| findings.discretisation_error.clone());
+        let (Slab { grid, world, .. }, level, cost) = (&self.slab, self.level(), self.cost());
+        Summary {
+            format_version: summary::FORMAT_VERSION,
+            program_version: env!("CARGO_PKG_VERSION"),
+            status,
+            exit_status,
+            message,
+            results_in: None,
+            method: steps.method,
+            exchange: self.statement.config.solver.exchange.name(),
+            ranks: world.job_size(),
+            cells: grid.cells(),
+            unknowns: grid.unknowns(),
+            poisson_solves: cost.poisson_solves,
+            linear_iterations: cost.linear_iterations,
+            work: cost.work,
+            preconditioner: level.preconditioners.latest.name(),
+            error_estimate: findings.as_ref().and_then(|findings| findings.error_estimate),
+            discretisation_error: discretisation_error.clone().and_then(|error| error.ok()),
+            discretisation_error_note: discretisation_error.and_then(|error| error.err()),
+            measures: findings.map(|findings| findings.measures),
+            branch,
+            seconds: Seconds::gather(*world, stopwatch, level.preconditioners.usage()),
+            poisson_bytes_sent: world.count(cost.bytes_sent),
+            peak_memory_bytes: world.count(memory::peak_bytes()),
+            history: steps.history().to_vec(),
+        }
+    }
+}
+
+/// Dropped fields leave their memory to later ones on this thread, so it takes one more step to give it back.
+impl Drop for Stages {
+    fn drop(&mut self) {
+        self.level = None;
+        Field::release_spares();
+    }
+}

@@ -1,0 +1,40 @@
+//! What `--check` says of the memory and the disk that a run will take.
+
+use super::checkpoints::BRANCH_ARRAYS;
+use crate::config::Config;
+use crate::library::memory::PROCESS_BYTES;
+use crate::model::Continuation;
+use crate::system::human_bytes;
+
+/// The lines on memory and disk.
+pub fn describe(config: &Config, bytes_per_rank: f64, ranks: usize) -> String {
+    let disk = match &config.continuation {
+        Some(continuation) => describe_disk(config, continuation),
+        None => format!(
+            "checkpoint size: {} for each mode, term or iterate",
+            human_bytes(config.problem.grid.array_bytes())
+        ),
+    };
+    let busy = ranks.min(config.problem.grid.stack().cells);
+    let idle = if busy < ranks { format!(" and {} idle", ranks - busy) } else { String::new() };
+    format!(
+        "memory per rank: about {}, with {busy} in use{idle}\n{disk}",
+        human_bytes(bytes_per_rank + PROCESS_BYTES)
+    )
+}
+
+/// The line on the disk that a branch will take.
+fn describe_disk(config: &Config, continuation: &Continuation) -> String {
+    /// Two are kept while a third is written.
+    const CHECKPOINTS: usize = 3;
+    let array = config.problem.grid.array_bytes();
+    let solution = array * if config.problem.exact.is_some() { 2.0 } else { 1.0 };
+    let checkpoints =
+        if config.checkpoint.enabled { (CHECKPOINTS * BRANCH_ARRAYS.len()) as f64 * array } else { 0.0 };
+    let solutions = (continuation.values.len() + 1) as f64 * solution;
+    let [total, solutions, checkpoints, fold] =
+        [solutions + checkpoints, solutions, checkpoints, solution].map(human_bytes);
+    format!(
+        "disk: about {total}, which is {solutions} of solutions and {checkpoints} of checkpoints, and {fold} more for each fold"
+    )
+}
