@@ -1,7 +1,37 @@
-//! Solves -div(a grad u) + r(x, u) = f on MPI clusters.
+//! Solves -div(a grad u) + r(x, u) = f, in one process or on MPI clusters.
 //!
-//! This crate is the `adomsolve-mpi` program. Its interface is the command line and the
-//! configuration file, which the README describes.
+//! A [`Solver`] is made from a [`Config`], which has the keys of the `adomsolve-mpi` program's configuration file. Its
+//! fields and parameters can then be changed, and it solves again.
+//!
+//! ```
+//! use adomsolve_mpi::{Config, Solver};
+//!
+//! let config = Config::from_toml(
+//!     r#"
+//!     grid = { cells = [2, 8], scheme = "finite-volume" }
+//!     parameters = { head = 1 }
+//!     equation = { conductivity = "k" }
+//!     boundary = { default = { inflow = 0 }, x_min = { value = "head" }, x_max = { value = 0 } }
+//!     "#,
+//! )?;
+//! let mut solver = Solver::new(&config.with_array("k"))?;
+//!
+//! // Two materials in series, with x fastest.
+//! solver.set_field("k", &[1.0, 3.0].repeat(8))?;
+//! for head in [1.0, 2.0] {
+//!     solver.set_parameter("head", head)?;
+//!     let inflow = solver.solve()?.number("inflow.x_min").unwrap();
+//!     assert!((inflow - 1.5 * head).abs() < 1e-6);
+//! }
+//! # Ok::<(), adomsolve_mpi::Error>(())
+//! ```
+//!
+//! On a [`Communicator`], each rank passes and gets its own part of every array, and results have the same bits on any
+//! number of ranks.
+//!
+//! The library touches no file unless asked, prints nothing, sets no environment variable, installs no signal handler,
+//! panic hook or logger, and never ends the process. Its messages go to the `log` crate, and every [`Solution`] carries
+//! its warnings. [`main`] is the program, which does own its process.
 
 #[macro_use]
 mod notice;

@@ -154,7 +154,7 @@ pub fn parse(text: &str, path: &Path, overrides: &[String], output: Option<&Path
 
 /// Refuses a text that is not TOML, and overrides that are not assignments.
 pub fn check_syntax(text: &str, path: &Path, overrides: &[String]) -> Result<()> {
-    Source::new(&document::with_plain_spaces(text), path, overrides).map(drop)
+    Document::new(&document::with_plain_spaces(text), path, overrides).map(drop)
 }
 
 fn parse_with_warnings(

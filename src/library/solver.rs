@@ -265,7 +265,7 @@ impl Solver {
     ) -> Result<T, Error> {
         let Self { config, stages, callback, team, warnings, .. } = self;
         let is_watched = team.open(call, mistake, callback.is_some()).map_err(Error::new)?;
-        let mut callbacks = is_watched.then(|| Callbacks {
+        let mut callbacks = is_watched.then_some(Callbacks {
             own: callback.as_mut(),
             ranks: team.ranks,
             is_relayed: team.has_lone_root,

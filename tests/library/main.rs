@@ -1,0 +1,10 @@
+//! The library as callers use it: in this process, in a process of its own, and under a real `mpirun`.
+
+mod support;
+
+mod changes;
+mod errors;
+mod host;
+mod program;
+mod progress;
+mod ranks;
