@@ -44,7 +44,7 @@ pub fn run(
     arguments: &Arguments,
     (config, continuation): (&Config, &Continuation),
     stages: &mut Stages,
-    (folder, mut inputs): (&Folder, Inputs),
+    (folder, inputs): (&Folder, Inputs),
     started: Instant,
 ) -> Result<u8> {
     let (slab, task) = (&stages.masked_slab().clone(), stages.task());

@@ -12,8 +12,7 @@ pub struct Inputs {
     pub sources: Vec<FieldSource>,
     /// The other name of a `solution.h5` that is read, which outlasts its replacement.
     kept: PathBuf,
-    /// The sources that are to be read under that name.
-    endangered: Vec<usize>,
+    reads_solution: bool,
     is_kept_already: bool,
 }
 
@@ -46,26 +45,21 @@ impl Inputs {
 
     pub fn new(config: &Config, (endangered, is_kept_already): Survey) -> Self {
         let [_, kept] = Folder::solution_and_kept_input(&config.output.directory);
-        let mut inputs = Self { sources: config.problem.fields.clone(), kept, endangered, is_kept_already };
+        let mut sources = config.problem.fields.clone();
         if is_kept_already {
-            inputs.redirect();
+            endangered.iter().for_each(|&index| sources[index].file = Some(kept.clone()));
         }
-        inputs
-    }
-
-    fn redirect(&mut self) {
-        self.endangered.iter().for_each(|&index| self.sources[index].file = Some(self.kept.clone()));
+        Self { sources, kept, reads_solution: !endangered.is_empty(), is_kept_already }
     }
 
     /// Keeps a `solution.h5` that is read, before the run can replace it. What another run has kept goes, so that no
     /// restart takes it for its own input. Collective.
-    pub fn secure(&mut self, folder: &Folder) -> Result<()> {
-        if self.endangered.is_empty() {
+    pub fn secure(&self, folder: &Folder) -> Result<()> {
+        if !self.reads_solution {
             return folder.remove(std::slice::from_ref(&self.kept));
         }
         if !self.is_kept_already {
             folder.keep_solution_as_input()?;
-            self.redirect();
         }
         info!("this run reads the solution that it replaces, which is kept as {}", self.kept.display());
         Ok(())

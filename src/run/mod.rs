@@ -70,7 +70,7 @@ fn run_configured(arguments: &Arguments, config: Config, world: World, started: 
     say(&config::describe(&config));
     let mut stages = Stages::plan(config.clone(), slab.clone(), arguments.check)?;
     in_io(|| world.on_root(|| Folder::check_writable(&config.output.directory)))?;
-    let mut inputs =
+    let inputs =
         Inputs::new(&config, in_io(|| world.on_root(|| Inputs::survey(&config, arguments.restart)))?);
     stages.read_fields(&inputs.sources)?.iter().for_each(|line| say(line));
     stages.set_up()?;
