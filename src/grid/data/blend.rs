@@ -10,7 +10,7 @@ const FINEST_STEPS: f64 = (1u64 << 36) as f64;
 const SAME_BORDER: f64 = 1e-6;
 
 /// How the data lie along one axis of the grid.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct DataAxis {
     pub count: usize,
     pub location: Location,
@@ -118,10 +118,14 @@ impl Blend {
         self.low == self.high
     }
 
-    /// Equal values pass through with their bits.
     #[inline(always)]
     pub fn of(self, value: impl Fn(usize) -> f64) -> f64 {
-        let (low, high) = (value(self.low), value(self.high));
+        self.between(value(self.low), value(self.high))
+    }
+
+    /// Equal values pass through with their bits.
+    #[inline(always)]
+    pub fn between(self, low: f64, high: f64) -> f64 {
         if low == high { low } else { (1.0 - self.weight) * low + self.weight * high }
     }
 }

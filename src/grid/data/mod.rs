@@ -3,6 +3,7 @@
 //! The data span the grid's domain, with any counts. Cell data are piecewise constant, and nodal data are interpolated
 //! multilinearly.
 
+mod aligned;
 mod blend;
 mod cells;
 mod digest;
@@ -198,6 +199,22 @@ impl DataField {
             2 => (blend(1, row.layer), Blend::only(0)),
             _ => (Blend::only(0), Blend::only(0)),
         };
+        let x = &slab.grid.axes[0];
+        let has_own_cells = self.axes[0].is_aligned_with(x) && self.axes[0].intervals() == x.cells;
+        match (columns, out) {
+            // At the ends of a row a blend may wrap round, or be cut short.
+            ([first, second, .., last], [at_first, inner @ .., at_last]) if has_own_cells => {
+                self.sample_aligned([*second, line, layer], on_border, inner);
+                for (column, value) in [(first, at_first), (last, at_last)] {
+                    self.gather(&[*column], [line, layer], on_border, std::slice::from_mut(value));
+                }
+            }
+            (_, out) => self.gather(columns, [line, layer], on_border, out),
+        }
+    }
+
+    /// Fills `out` with the values at the points of a row, each of which has its own blend along x.
+    fn gather(&self, columns: &[Blend], [line, layer]: [Blend; 2], on_border: OnBorder, out: &mut [f64]) {
         let pairs = out.iter_mut().zip(columns);
         if self.location == Location::Cells && on_border == OnBorder::Upper {
             let values = self.row(layer.high, line.high);
