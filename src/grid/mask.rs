@@ -69,6 +69,23 @@ impl Slab {
         Self { mask: Some(Mask { roles, has_hole_nodes, share, cover }.into()), ..whole }
     }
 
+    /// `earlier` if its mask is equal to this slab's, so that whatever was made for that mask can be kept. Collective.
+    pub fn or_equal(self, earlier: Option<&Self>) -> Self {
+        let is_equal = |earlier: &&Self| {
+            self.mask.as_ref().zip(earlier.mask.as_ref()).is_some_and(|(own, other)| {
+                let [own_cells, other_cells] =
+                    [own, other].map(|mask| mask.cover.as_ref().map(|cover| &cover.cells));
+                !self.world.any(own.roles != other.roles || own_cells != other_cells)
+            })
+        };
+        earlier.filter(is_equal).cloned().unwrap_or(self)
+    }
+
+    /// Whether both hold the very same mask, or neither has one.
+    pub fn shares_mask_with(&self, other: &Self) -> bool {
+        self.mask.as_ref().map(Arc::as_ptr) == other.mask.as_ref().map(Arc::as_ptr)
+    }
+
     pub fn unmasked(&self) -> Self {
         Self { mask: None, ..self.clone() }
     }

@@ -1,8 +1,10 @@
 //! The nodes at which u is given.
 
-use super::conduction::{Conductances, Tie};
+use std::sync::Arc;
+
+use super::conduction::{Conductances, Edges};
 use super::patch::{Patch, is_on, side_formulas};
-use super::regions::Claims;
+use super::regions::GivenRegions;
 use super::sampler::Sampler;
 use crate::error::Result;
 use crate::grid::data::DataField;
@@ -13,20 +15,10 @@ use crate::model::Problem;
 /// Places in a field, and their values.
 type Nodes = Vec<(usize, f64)>;
 
-/// A node to which the region with this index gives a value.
-#[derive(Clone, Copy)]
-pub struct GivenNode {
-    pub place: usize,
-    pub region: usize,
-    pub value: f64,
-}
-
 /// The given values at this rank's nodes. Where value sides meet, a node takes their mean.
 pub struct GivenValues {
     on_sides: Nodes,
-    /// In the order of their places.
-    pub(super) in_regions: Vec<GivenNode>,
-    pub(super) claims: Claims,
+    pub(super) regions: Arc<GivenRegions>,
     /// Of those that some edge or tie leads to, over all ranks; `None` if there are none.
     pub range: Option<[f64; 2]>,
 }
@@ -62,17 +54,18 @@ fn on_sides(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Nodes>
 
 impl GivenValues {
     /// Collective.
-    pub fn new<'t>(
+    pub fn new(
         problem: &Problem,
         slab: &Slab,
         data: &[DataField],
-        (in_regions, claims): (Vec<GivenNode>, Claims),
-        ties: impl Iterator<Item = &'t Tie>,
+        regions: &Arc<GivenRegions>,
+        edges: &Edges,
     ) -> Result<Self> {
         let on_sides = on_sides(problem, slab, data)?;
+        let ties = edges.conductances().into_iter().flat_map(Conductances::conducting_ties);
         let values = on_sides.iter().map(|(_, value)| *value).chain(ties.map(|tie| tie.value));
         let [min, max] = whole_range(slab, widened(EMPTY_RANGE, &values.collect::<Vec<_>>()));
-        Ok(Self { on_sides, in_regions, claims, range: (min <= max).then_some([min, max]) })
+        Ok(Self { on_sides, regions: regions.clone(), range: (min <= max).then_some([min, max]) })
     }
 
     /// Whether any value is given, which fixes the constant in u.
@@ -82,8 +75,8 @@ impl GivenValues {
 
     /// The index of the region that gives the node at one of this rank's places its value.
     pub fn region_of(&self, place: usize) -> Option<usize> {
-        let found = self.in_regions.binary_search_by_key(&place, |node| node.place);
-        found.ok().map(|index| self.in_regions[index].region)
+        let found = self.regions.nodes.binary_search_by_key(&place, |node| node.place);
+        found.ok().map(|index| self.regions.nodes[index].region)
     }
 
     /// The places of this rank's nodes on value sides, and of those that a tie joins to a value.
@@ -102,6 +95,6 @@ impl GivenValues {
     pub fn impose(&self, u: &mut Field) {
         let u = &mut u[..];
         self.on_sides.iter().for_each(|&(place, value)| u[place] = value);
-        self.in_regions.iter().for_each(|node| u[node.place] = node.value);
+        self.regions.nodes.iter().for_each(|node| u[node.place] = node.value);
     }
 }

@@ -5,6 +5,7 @@
 //! it uses u. At the nodes that a slab leaves out, all three terms are zero.
 
 mod balance;
+mod changes;
 mod conduction;
 mod conservation;
 mod cubature;
@@ -13,6 +14,7 @@ mod given;
 mod jacobian;
 mod jumps;
 mod linearised;
+mod load;
 mod mass;
 mod patch;
 mod pieces;
@@ -24,6 +26,7 @@ mod revision;
 mod sampler;
 mod seam;
 mod shape;
+mod stages;
 #[cfg(test)]
 mod tests;
 mod totals;
@@ -31,6 +34,7 @@ mod unresolved;
 mod volumes;
 
 pub use balance::check_balance;
+pub use changes::Changes;
 #[cfg(test)]
 pub use conduction::Stencil;
 pub use conduction::{Edges, Exponents, Operands, floor_warning};
@@ -39,6 +43,7 @@ pub use equation::Equation;
 pub use jacobian::{DefiniteNeighbour, Jacobian, Matrix};
 pub use jumps::{Jumps, jumps};
 pub use linearised::{Linearised, Slope};
+pub use load::LoadRows;
 pub use patch::Patch;
 pub use reaction::{Reaction, ReactionRows, State, TRIAL_VALUES, Way, may_fall};
 pub use regions::{Account, Footprint, Ledger};

@@ -2,6 +2,7 @@
 
 use super::conduction::Conductances;
 use super::pieces::{ANCHORED, Pieces, Sums};
+use super::volumes::Volumes;
 use crate::error::{Error, Result};
 use crate::grid::{Field, Role, Slab};
 use crate::number::short;
@@ -9,55 +10,85 @@ use crate::number::short;
 /// A net source below this share of the gross one is rounding.
 const ROUNDING: f64 = 1e-9;
 
-fn has_net_source([_, net, gross]: Sums) -> bool {
-    net.abs() > ROUNDING * gross
+/// The parts in which nothing fixes u. If that is so in every part, the largest is no pocket.
+pub struct Pockets {
+    pieces: Pieces,
+    /// The label of the pieces that are no pockets.
+    kept: f64,
+    count: u64,
 }
 
-/// The slab with its pockets made holes, and how many they are. A pocket is a part without any of the `anchors`, places
-/// at which something fixes u; but if no part has one, the largest is kept. Refuses a pocket in which `source`, which
-/// gives what each node makes in all, does not sum to zero. Collective.
-pub fn leave_out(
-    slab: &Slab,
-    conductances: &Conductances,
-    anchors: impl Iterator<Item = usize>,
-    source: impl Fn(usize) -> f64,
-) -> Result<(Slab, u64)> {
-    let pieces = Pieces::new(slab, conductances, anchors);
-    // The largest and the first two with a net source decide all.
-    let picks = |parts: &[Sums]| {
-        let largest = (0..parts.len()).rev().max_by(|&a, &b| parts[a][0].total_cmp(&parts[b][0]));
-        (0..parts.len()).filter(|&index| has_net_source(parts[index])).take(2).chain(largest).collect()
-    };
-    let terms = |source: f64| [1.0, source, source.abs()];
-    let parts = pieces.tally(slab, |place| terms(source(place)), picks);
-    let kept = match slab.world.any(pieces.labels.contains(&ANCHORED)) {
-        true => ANCHORED,
-        false => parts
-            .iter()
-            .rev()
-            .max_by(|a, b| a.1[0].total_cmp(&b.1[0]))
-            .map_or(ANCHORED, |(&label, _)| label as f64),
-    };
-    if let Some((&label, [_, net, _])) =
-        parts.iter().find(|&(&label, &sums)| label as f64 != kept && has_net_source(sums))
-    {
+impl Pockets {
+    /// `None` if there are none. The `anchors` are the places at which something fixes u. Collective.
+    pub fn find(
+        slab: &Slab,
+        conductances: &Conductances,
+        anchors: impl Iterator<Item = usize>,
+    ) -> Option<Self> {
+        let pieces = Pieces::new(slab, conductances, anchors);
+        let kept =
+            if slab.world.any(pieces.labels.contains(&ANCHORED)) { ANCHORED } else { largest(slab, &pieces) };
+        let is_first_of_pocket = |(first, label): &(&f64, &f64)| first == label && **label != kept;
+        let count = slab
+            .world
+            .count(pieces.firsts.iter().zip(&pieces.labels).filter(is_first_of_pocket).count() as u64);
+        (count > 0).then_some(Self { pieces, kept, count })
+    }
+
+    /// The slab that they were found on, with them made holes. Collective.
+    pub fn left_out_of(&self, slab: &Slab) -> Slab {
+        let is_in_pocket = |place| self.pieces.label(place).is_some_and(|label| label != self.kept);
+        slab.masked(
+            |place| if is_in_pocket(place) { Role::Hole } else { slab.role(place) },
+            slab.cover().cloned(),
+        )
+    }
+
+    /// Refuses a pocket in which a net `load` does not sum to zero. Collective.
+    pub fn refuse_sources(&self, slab: &Slab, volumes: &Volumes, load: &Field) -> Result<()> {
+        let terms = |place: usize| {
+            let ((row, column), rate) = (slab.node_at(place), load[place]);
+            let source = if rate == 0.0 { 0.0 } else { rate * volumes.measure(row, column) };
+            [0.0, source, source.abs()]
+        };
+        let has_net_source = |[_, net, gross]: Sums| net.abs() > ROUNDING * gross;
+        // One of a rank's first two is a pocket, since at most one part is kept.
+        let picks =
+            |parts: &[Sums]| (0..parts.len()).filter(|&index| has_net_source(parts[index])).take(2).collect();
+        let mut parts = self.pieces.tally(slab, terms, picks).into_iter();
+        let Some((label, [_, net, _])) =
+            parts.find(|&(label, sums)| label as f64 != self.kept && has_net_source(sums))
+        else {
+            return Ok(());
+        };
         let place = Pieces::describe(slab, label);
-        return Err(Error::bad_input(format!(
+        Err(Error::bad_input(format!(
             "no steady state exists: holes, where equation.conductivity is 0, close off a pocket around {place}, which \
              holds a net source of {} with no way out. Remove the source there, open the pocket, or give it a value under [regions]",
-            short(*net)
-        )));
+            short(net)
+        )))
     }
-    let is_first_of_pocket = |(first, label): &(&f64, &f64)| first == label && **label != kept;
-    let count =
-        slab.world.count(pieces.firsts.iter().zip(&pieces.labels).filter(is_first_of_pocket).count() as u64);
-    if count == 0 {
-        return Ok((slab.clone(), 0));
+
+    /// Tells the user that they are left out.
+    pub fn notice(&self) -> String {
+        match self.count {
+            1 => "1 pocket is closed off by holes, and nothing fixes u in it: it is left out".to_owned(),
+            count => {
+                format!(
+                    "{count} pockets are closed off by holes, and nothing fixes u in them: they are left out"
+                )
+            }
+        }
     }
-    let role_at = |place| {
-        if pieces.label(place).is_some_and(|label| label != kept) { Role::Hole } else { slab.role(place) }
+}
+
+/// The label of the first part with the most nodes, where none is anchored. Collective.
+fn largest(slab: &Slab, pieces: &Pieces) -> f64 {
+    let picks = |parts: &[Sums]| {
+        Vec::from_iter((0..parts.len()).rev().max_by(|&a, &b| parts[a][0].total_cmp(&parts[b][0])))
     };
-    Ok((slab.masked(role_at, slab.cover().cloned()), count))
+    let parts = pieces.tally(slab, |_| [1.0, 0.0, 0.0], picks);
+    parts.iter().rev().max_by(|a, b| a.1[0].total_cmp(&b.1[0])).map_or(ANCHORED, |(&label, _)| label as f64)
 }
 
 /// The parts in which a reaction alone must take up the load.

@@ -3,35 +3,37 @@
 use std::sync::Arc;
 
 use super::conduction::{self, Assembler, Conductances, Edges, Law, Material, Owner, Survey};
-use super::given::GivenValues;
-use super::regions::{CutCells, Marks};
+use super::pockets::Pockets;
+use super::regions::{CutCells, GivenRegions, Marks};
 use super::volumes::Volumes;
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::{Cover, Field, Location, Role, Row, Slab};
 use crate::model::{HeldAt, Problem};
 
-/// Before any pocket is left out.
-pub struct Shape {
-    /// With its mask.
+/// What no conductivity changes.
+pub struct Geometry {
+    /// Without a mask.
     pub slab: Slab,
-    pub given: GivenValues,
-    pub conduction: Conduction,
+    pub volumes: Arc<Volumes>,
+    pub regions: Arc<GivenRegions>,
+}
+
+/// A conductivity on a geometry. Clones share all their arrays.
+#[derive(Clone)]
+pub struct Shape {
+    /// With the mask of the holes and the regions of given value.
+    pub with_pockets: Slab,
+    /// With the pockets left out too, after [`Self::leave_out`].
+    pub slab: Slab,
+    pub pockets: Option<Arc<Pockets>>,
+    /// Where a depends on u, these are for an a of 1.
+    pub edges: Arc<Edges>,
+    /// `None` if the edges are a stencil.
+    pub assembler: Option<Assembler>,
+    pub law: Option<Arc<Law>>,
     /// As [`Survey::has_leaky_corners`].
     pub has_leaky_corners: bool,
-}
-
-pub enum Conduction {
-    Stencil(Box<Edges>),
-    Listed(Box<Listed>),
-}
-
-pub struct Listed {
-    pub assembler: Assembler,
-    /// Where a depends on u, these are for an a of 1.
-    pub conductances: Conductances,
-    pub conductivity: conduction::Conductivity,
-    pub law: Option<Law>,
 }
 
 /// Collective.
@@ -86,10 +88,29 @@ fn refuse_insulated_cells(problem: &Problem, slab: &Slab, conductances: &Conduct
     })
 }
 
+/// With the ties to the sides and to the regions. Collective.
+fn assembler(
+    problem: &Problem,
+    (slab, volumes): (&Slab, &Arc<Volumes>),
+    marks: Option<&Marks>,
+    data: &[DataField],
+) -> Result<Assembler> {
+    let mut ties = conduction::to_sides(problem, slab, data)?;
+    ties.extend(marks.iter().flat_map(|marks| marks.ties(problem, slab, data)));
+    Ok(Assembler::new(slab, volumes, ties))
+}
+
 impl Shape {
-    /// Collective.
-    pub fn new(problem: &Problem, slab: &Slab, volumes: &Arc<Volumes>, data: &[DataField]) -> Result<Self> {
-        let marks = Marks::new(problem, slab, volumes, data)?;
+    /// With its pockets. If an `earlier` shape on these outlines has the same holes, it shares that one's mask, and its
+    /// lattice too unless it `has_new_tie_values`. Collective.
+    pub fn new(
+        problem: &Problem,
+        Geometry { slab, volumes, regions }: &Geometry,
+        data: &[DataField],
+        earlier: Option<&Self>,
+        has_new_tie_values: bool,
+    ) -> Result<Self> {
+        let marks = regions.marks(slab);
         let is_unused = |row: Row, column| {
             let is_hollow = |region: usize| problem.regions[region].held_at == HeldAt::Outline;
             marks.as_ref().is_some_and(|marks| {
@@ -101,30 +122,64 @@ impl Shape {
         let survey = Survey::new(problem, slab, (data, &cut), is_unused)?;
         let (vanishes, has_leaky_corners) =
             (survey.conductivity.vanishes, survey.has_leaky_corners(problem, slab, data));
-        if problem.has_stencil() && !vanishes {
-            let given = GivenValues::new(problem, slab, data, Default::default(), [].into_iter())?;
-            let conduction =
-                Conduction::Stencil(Edges::with_stencil(slab, volumes, problem.scheme, survey).into());
-            return Ok(Self { slab: slab.clone(), given, conduction, has_leaky_corners });
-        }
-        let slab = if vanishes || marks.is_some() {
-            masked(slab, volumes, &survey, marks.as_ref())
-        } else {
-            slab.clone()
+        let with_edges = |slab: &Slab, edges: Edges| Self {
+            with_pockets: slab.clone(),
+            slab: slab.clone(),
+            pockets: None,
+            edges: edges.into(),
+            assembler: None,
+            law: None,
+            has_leaky_corners,
         };
-        let mut ties = conduction::to_sides(problem, &slab, data)?;
-        ties.extend(marks.iter().flat_map(|marks| marks.ties(problem, &slab, data)));
-        let in_regions = marks.map(|marks| marks.into_given(&slab)).unwrap_or_default();
-        let assembler = Assembler::new(&slab, volumes, ties);
+        if problem.has_stencil() && !vanishes {
+            return Ok(with_edges(slab, Edges::with_stencil(slab, volumes, problem.scheme, survey)));
+        }
+        let slab = match earlier {
+            Some(earlier) if !vanishes && !earlier.edges.conductivity.vanishes => {
+                earlier.with_pockets.clone()
+            }
+            _ if !vanishes && marks.is_none() => slab.clone(),
+            _ => masked(slab, volumes, &survey, marks.as_ref()).or_equal(earlier.map(|it| &it.with_pockets)),
+        };
+        let has_same_ties =
+            |earlier: &&Self| !has_new_tie_values && earlier.with_pockets.shares_mask_with(&slab);
+        let assembler = match earlier.filter(has_same_ties).and_then(|earlier| earlier.assembler.as_ref()) {
+            Some(assembler) => assembler.on(&slab),
+            None => assembler(problem, (&slab, volumes), marks.as_ref(), data)?,
+        };
+        drop(marks);
         let (conductances, conductivity) = assembler.assemble(Material::Sampled(&survey));
         refuse_insulated_cells(problem, &slab, &conductances)?;
-        let given = GivenValues::new(problem, &slab, data, in_regions, conductances.conducting_ties())?;
-        let law = problem.conductivity_uses_u().then(|| Law::new(problem, &slab, data, &cut));
         Ok(Self {
-            slab,
-            given,
-            conduction: Conduction::Listed(Listed { assembler, conductances, conductivity, law }.into()),
-            has_leaky_corners,
+            assembler: Some(assembler),
+            law: problem.conductivity_uses_u().then(|| Law::new(problem, &slab, data, &cut).into()),
+            ..with_edges(&slab, Edges::listed(&slab, conductances, conductivity))
         })
+    }
+
+    /// With the same conductances, whose ties lead to the values of `problem`. It must have ties. Collective.
+    pub fn with_tie_values(
+        &self,
+        problem: &Problem,
+        geometry: &Geometry,
+        data: &[DataField],
+    ) -> Result<Self> {
+        let marks = geometry.regions.marks(&geometry.slab);
+        let assembler = assembler(problem, (&self.with_pockets, &geometry.volumes), marks.as_ref(), data)?;
+        let edges = self.edges.on_lattice(&assembler.lattice).into();
+        Ok(Self { edges, assembler: Some(assembler.on(&self.slab)), ..self.clone() })
+    }
+
+    /// `None` unless the conductivity vanishes somewhere, and so may close parts off.
+    pub fn conductances_with_holes(&self) -> Option<&Conductances> {
+        self.edges.conductances().filter(|_| self.edges.conductivity.vanishes)
+    }
+
+    /// Makes holes of the pockets of a new shape. It shares the mask of an `earlier` slab if that is equal. Collective.
+    pub fn leave_out(&mut self, pockets: Pockets, earlier: Option<&Slab>) {
+        self.slab = pockets.left_out_of(&self.with_pockets).or_equal(earlier);
+        Arc::get_mut(&mut self.edges).expect("a new shape shares no edges").cut_holes(&self.slab);
+        self.assembler = self.assembler.as_ref().map(|assembler| assembler.on(&self.slab));
+        self.pockets = Some(pockets.into());
     }
 }

@@ -103,7 +103,7 @@ fn residual_and_value_sides(
 
 /// What the formula of an inflow side lets in. Fails if no value on one of its faces lets that through.
 fn through_inflow(equation: &Equation, part: &Part, u: &Field) -> Result<Vec<Entry>> {
-    let (slab, patch, mut loss) = (&equation.slab, part.patch(), part.rows());
+    let (slab, patch, mut loss) = (&equation.slab, part.patch(), part.rows(&equation.sources.on_faces));
     let (mut losses, mut entries) = (vec![0.0; patch.columns.len()], Vec::new());
     for row in patch.rows(slab).filter(|_| patch.density(slab) > 0.0) {
         loss.evaluate(row, &u[patch.span(row)], &mut losses);
@@ -148,7 +148,7 @@ pub fn totals(
     on_nodes.resize_with(value_sides.len(), Vec::new);
     let (slab, mut entries) = (&equation.slab, value_sides.into_iter().zip(on_nodes).collect::<Vec<_>>());
     for (side, inflow) in side_formulas(problem, End::Inflow) {
-        let loss = Part::on_side(problem, slab, (side, &inflow), data, &equation.sources.on_faces);
+        let loss = Part::on_side(problem, slab, (side, &inflow), data);
         entries.push((side, slab.world.agree(through_inflow(equation, &loss, u))?));
     }
     for (side, entries) in entries.iter_mut().filter(|_| slab.grid.is_centred()) {

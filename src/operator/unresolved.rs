@@ -1,6 +1,6 @@
 //! Sources and reactions that lose much of their total by following the cells of a material that the grid does not resolve.
 
-use super::cubature::Rule;
+use super::cubature::{Rule, follows_materials};
 use super::patch::Patch;
 use super::sampler::Sampler;
 use crate::formula::Formula;
@@ -15,7 +15,7 @@ const NOTICEABLE: f64 = 0.1;
 /// Their keys, for a slab with its mask. A reaction is judged where u is 1. Collective.
 pub fn unresolved_terms<'p>(problem: &'p Problem, slab: &Slab, data: &[DataField]) -> Vec<&'p str> {
     let has_outlines = |keyed: &Keyed| keyed.formula.signature().as_constant().is_none();
-    if !(slab.grid.is_centred() || slab.cover().is_some()) || !problem.conductivity.iter().any(has_outlines) {
+    if !follows_materials(slab) || !problem.conductivity.iter().any(has_outlines) {
         return Vec::new();
     }
     let gross = |keyed: &Keyed, rule: Rule| {

@@ -52,9 +52,10 @@ fn near_fraction(axis: &Axis, cell: usize, above: bool) -> f64 {
 }
 
 /// Builds the conductances of one slab.
+#[derive(Clone)]
 pub struct Assembler {
     /// With the nodes that are left out.
-    pub slab: Slab,
+    slab: Slab,
     pub lattice: Arc<Lattice>,
     /// Whether on any rank a tie ends at the centre of a cell, whose conductivity the mask does not tell.
     has_held_cells: bool,
@@ -78,6 +79,11 @@ impl Assembler {
     pub fn new(slab: &Slab, volumes: &Arc<Volumes>, ties: Vec<Tie>) -> Self {
         let has_held_cells = slab.world.any(ties.iter().any(|tie| tie.crosses_face));
         Self { slab: slab.clone(), lattice: Lattice::new(slab, volumes, ties).into(), has_held_cells }
+    }
+
+    /// With the same lattice, for a slab whose mask differs at most in its pockets.
+    pub fn on(&self, slab: &Slab) -> Self {
+        Self { slab: slab.clone(), lattice: self.lattice.clone(), has_held_cells: self.has_held_cells }
     }
 
     /// Collective.
@@ -113,7 +119,7 @@ impl Assembler {
         }
         fields.iter_mut().flatten().for_each(|field| field.exchange_halos(slab));
         let (mut fields, [ties, tie_slopes]) = (fields.into_iter(), ties);
-        let values = Values::Stored(fields.next().expect("the conductances come first"));
+        let values = Values::Stored(fields.next().expect("the conductances come first").into());
         let slopes = fields.next().zip(fields.next()).map(|(forward, backward)| Slopes {
             forward,
             backward,

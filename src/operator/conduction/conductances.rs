@@ -179,12 +179,13 @@ vectorized! {
     }
 }
 
+#[derive(Clone)]
 pub(super) enum Values {
     /// Each axis has one conductivity, so a conductance is a product of three factors, and is not stored. The slab's
     /// mask tells which edges are cut.
     Constant([f64; 3], Slab),
     /// By axis, with halos: each node's edge to the one above.
-    Stored(Vec<Field>),
+    Stored(Arc<[Field]>),
 }
 
 /// Where a depends on u, the derivatives of what flows along each edge and tie.
@@ -210,6 +211,11 @@ impl Conductances {
         let ties =
             lattice.ties.iter().map(|tie| conductivities[tie.axis] * lattice.unit_of_tie(tie)).collect();
         Self { lattice, values: Values::Constant(conductivities, slab.clone()), ties, slopes: None }
+    }
+
+    /// These conductances, without slopes, on a lattice whose ties differ only in their values.
+    pub(super) fn on_lattice(&self, lattice: &Arc<Lattice>) -> Self {
+        Self { lattice: lattice.clone(), values: self.values.clone(), ties: self.ties.clone(), slopes: None }
     }
 
     /// Those of the Laplacian on a slab, without ties.
@@ -399,7 +405,10 @@ impl Conductances {
     /// Takes away the edges of what have become holes, which must touch no other node.
     pub fn cut_holes(&mut self, slab: &Slab) {
         match &mut self.values {
-            Values::Stored(fields) => fields.iter_mut().for_each(|field| slab.fill_holes(field, 0.0)),
+            Values::Stored(fields) => Arc::get_mut(fields)
+                .expect("new conductances are not shared")
+                .iter_mut()
+                .for_each(|field| slab.fill_holes(field, 0.0)),
             Values::Constant(_, own) => *own = slab.clone(),
         }
     }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::conductances::Conductances;
+use super::conductances::{Conductances, Lattice};
 use super::conductivity::{Conductivity, Survey};
 use super::kernels::Operands;
 use super::stencil::Stencil;
@@ -101,6 +101,20 @@ impl Edges {
         self.with(Form::Listed(conductances), conductivity)
     }
 
+    /// For listed edges: the same conductances, on a lattice whose ties differ only in their values.
+    pub fn on_lattice(&self, lattice: &Arc<Lattice>) -> Self {
+        let conductances = self.conductances().expect("a stencil has no ties");
+        self.reassembled((conductances.on_lattice(lattice), self.conductivity))
+    }
+
+    /// Takes away the edges of what have become holes in `slab`, which must touch no other node.
+    pub fn cut_holes(&mut self, slab: &Slab) {
+        self.slab = slab.clone();
+        if let Form::Listed(conductances) = &mut self.form {
+            conductances.cut_holes(slab);
+        }
+    }
+
     /// With the conductivity that it is applied to, if that varies.
     pub fn stencil(&self) -> Option<(&Stencil, Option<&Field>)> {
         if let Form::Stencil(stencil, sampled) = &self.form {
@@ -134,7 +148,7 @@ impl Edges {
         }
     }
 
-    /// The part of that along the edges of one axis, or of all, without the ties.
+    /// The part of the outflow along the edges of one axis, or of all, without the ties.
     pub fn along_edges(
         &self,
         axis: Option<usize>,
@@ -161,7 +175,7 @@ impl Edges {
         }
     }
 
-    /// The same for the edges above or below along one axis, at the first nodes of a periodic one.
+    /// The part of the outflow along the edges above or below along one axis, at the first nodes of a periodic one.
     pub fn along_direction(
         &self,
         (axis, above): (usize, bool),
@@ -209,7 +223,7 @@ impl Edges {
         }
     }
 
-    /// The same as they change with u, or the adjoint of that.
+    /// The outflow for a change `v` of u, with the conductances changing too; or the adjoint of that map.
     pub fn tangent(&self, v: &[f64], adjoint: bool, row: Row, out: &mut [f64]) {
         match &self.form {
             Form::Stencil(..) => self.stiffness(v, row, out),

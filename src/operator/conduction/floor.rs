@@ -50,11 +50,11 @@ fn survey(equation: &Equation, u: &Field, laws: [&Formula; 2]) -> [Ranges; 2] {
     let (slab, mut found) = (&equation.slab, [Ranges { u: EMPTY_RANGE, a: EMPTY_RANGE }; 2]);
     let faces =
         side_formulas(problem, End::Inflow).filter(|_| slab.grid.is_centred()).map(|(side, inflow)| {
-            let part = Part::on_side(problem, slab, (side, &inflow), data, &equation.sources.on_faces);
+            let part = Part::on_side(problem, slab, (side, &inflow), data);
             (part.patch().clone(), Some(part))
         });
     for (patch, part) in faces.chain([(Patch::volume(slab, Location::Nodes), None)]) {
-        let mut part = part.as_ref().map(Part::rows);
+        let mut part = part.as_ref().map(|part| part.rows(&equation.sources.on_faces));
         let rule = Rule::of_conductivity(problem, data);
         let mut averager = Averager::new(Cubature::new(slab, patch.clone(), laws[0], data, rule));
         let laws = averager.cubature.compile(&laws);

@@ -77,13 +77,10 @@ impl<'a> Rule<'a> {
 
     /// For a source, a reaction or the inflow on a `side`: the mean over each node's volume or area.
     pub fn over_volumes(problem: &Problem, slab: &Slab, side: Option<Side>, data: &[DataField]) -> Self {
-        // A source that spilled into an insulator would overheat it, and one that spilled into a hole would be lost. A node of
-        // finite elements is safe from the first, since it conducts by the best of its cells.
-        let follows_cells = slab.grid.is_centred() || slab.cover().is_some();
         let mut materials: Vec<_> = problem
             .conductivity
             .iter()
-            .filter(|_| follows_cells)
+            .filter(|_| follows_materials(slab))
             .map(|keyed| keyed.formula.clone())
             .collect();
         let uses_cells = |formula: &Formula| !cell_fields(formula, data).is_empty();
@@ -117,6 +114,13 @@ impl<'a> Rule<'a> {
     pub fn within(self, cells: impl Fn(usize) -> bool + Send + Sync + 'a) -> Self {
         Self { within: Some(Arc::new(cells)), ..self }
     }
+}
+
+/// Whether sources and reactions on a slab with its mask follow the conductivity's materials. A source that spilled into an
+/// insulator would overheat it, and one that spilled into a hole would be lost. A node of finite elements cannot overheat
+/// so, since it conducts by the best of its cells.
+pub fn follows_materials(slab: &Slab) -> bool {
+    slab.grid.is_centred() || slab.cover().is_some()
 }
 
 /// The indices of the cell data that a formula uses.

@@ -76,12 +76,12 @@ pub struct Faces {
     law: Formula,
     fixed: Compiled,
     conductivity: Mean,
-    sources: FaceSources,
 }
 
 /// The scratch for solving [`Faces`] a row at a time, with the last row's solution.
 pub struct FaceRows<'f> {
     faces: &'f Faces,
+    sources: &'f FaceSources,
     cells: Averager<'static>,
     conductivity: MeanRows<'f>,
     searches: Vec<Search>,
@@ -94,13 +94,7 @@ pub struct FaceRows<'f> {
 }
 
 impl Faces {
-    pub fn new(
-        problem: &Problem,
-        slab: &Slab,
-        side: Side,
-        data: &[DataField],
-        sources: &FaceSources,
-    ) -> Self {
+    pub fn new(problem: &Problem, slab: &Slab, side: Side, data: &[DataField]) -> Self {
         let (along, law) = (&slab.grid.axes[side.axis], problem.conductivity_along(side.axis));
         let a = &law.formula;
         let patch =
@@ -112,15 +106,25 @@ impl Faces {
             conductivity: Mean::new(a, &cells.xs, data.len()),
             fixed: cells.compile(&[a]),
             law: a.clone(),
-            sources: sources.clone(),
             cells,
         }
     }
 
-    pub fn rows(&self) -> FaceRows<'_> {
+    pub fn rows<'f>(&'f self, sources: &'f FaceSources) -> FaceRows<'f> {
         let (searches, scratch, [values, losses, slopes, gains]) = Default::default();
         let (cells, conductivity) = (Averager::new(self.cells.clone()), self.conductivity.rows());
-        FaceRows { faces: self, cells, conductivity, searches, scratch, values, losses, slopes, gains }
+        FaceRows {
+            faces: self,
+            sources,
+            cells,
+            conductivity,
+            searches,
+            scratch,
+            values,
+            losses,
+            slopes,
+            gains,
+        }
     }
 
     /// What gives the conductivity of a row's half cells, unless it depends on u. Where it is 0, a face does not reach its cell.
@@ -135,7 +139,7 @@ impl FaceRows<'_> {
     /// By Newton's method within a bracket, for the cells' `u`. `loss` gives p and dp/dw for a w on the faces. Where there
     /// is no root, the loss is NaN.
     pub fn solve(&mut self, row: Row, u: &[f64], mut loss: impl FnMut(&[f64], &mut [&mut [f64]])) {
-        let Faces { side, half_width: d, law, fixed, sources, .. } = self.faces;
+        let Faces { side, half_width: d, law, fixed, .. } = self.faces;
         let Self { searches, scratch: [a, p, p_slope], values, .. } = self;
         let (first, uses_u) = (self.cells.cubature.patch.span(row).start, law.uses_u());
         let finite_or_zero = |slope: f64| if slope.is_finite() { slope } else { 0.0 };
@@ -165,7 +169,7 @@ impl FaceRows<'_> {
             loss(values, &mut [&mut p[..], &mut p_slope[..]]);
             for (k, search) in searches.iter_mut().enumerate().filter(|(_, search)| !search.is_over) {
                 let (w, rise) = (values[k], values[k] - u[k]);
-                let source = sources.get(&(*side, first + k)).copied().unwrap_or(0.0);
+                let source = self.sources.get(&(*side, first + k)).copied().unwrap_or(0.0);
                 let excess = a[k] * rise + *d * (p[k] - source);
                 if !excess.is_finite() || a[k] < 0.0 {
                     (values[k], search.is_over) = (search.retreat(step, [u[k], w]), step == 1);

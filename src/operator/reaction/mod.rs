@@ -34,11 +34,13 @@ pub use tangent::Tangent;
 /// Values of u to try where nothing is known of it.
 pub const TRIAL_VALUES: [f64; 11] = [0.0, 1.0, 0.37, -1.0, -0.37, 2.9, -2.9, 1e3, -1e3, 1e9, -1e9];
 
-/// The compiled formulas of u. [`Self::rows`] gives the scratch in which to evaluate them.
+/// The compiled formulas of u. [`Self::rows`] gives the scratch in which to evaluate them. Clones share them.
+#[derive(Clone)]
 pub struct Reaction {
     slab: Slab,
     scheme: Scheme,
-    parts: Vec<Part>,
+    parts: Arc<[Part]>,
+    face_sources: FaceSources,
     mass: Arc<Mass>,
     /// In the consistent scheme: for each part on a side, its index and its own mass matrix.
     side_masses: Vec<(usize, Arc<Mass>)>,
@@ -47,13 +49,13 @@ pub struct Reaction {
 }
 
 impl Reaction {
-    pub fn new(problem: &Problem, slab: &Slab, data: &[DataField], sources: &FaceSources) -> Self {
+    /// With no sources on faces.
+    pub fn new(problem: &Problem, slab: &Slab, data: &[DataField]) -> Self {
         let in_volume = (problem.reaction.formula.as_constant() != Some(0.0))
             .then(|| Part::in_volume(problem, slab, data));
         let inflows = side_formulas(problem, End::Inflow).filter(|(_, inflow)| inflow.formula.uses_u());
-        let on_sides =
-            inflows.map(|(side, inflow)| Part::on_side(problem, slab, (side, &inflow), data, sources));
-        let parts: Vec<_> = in_volume.into_iter().chain(on_sides).collect();
+        let on_sides = inflows.map(|(side, inflow)| Part::on_side(problem, slab, (side, &inflow), data));
+        let parts: Arc<[_]> = in_volume.into_iter().chain(on_sides).collect();
         let mass = Mass::new(slab, problem.scheme, parts.iter().map(|part| part.patch().clone()).collect());
         let is_spread =
             |(_, part): &(usize, &Part)| problem.scheme == Scheme::Consistent && part.patch().side.is_some();
@@ -65,10 +67,31 @@ impl Reaction {
             slab: slab.clone(),
             scheme: problem.scheme,
             parts,
+            face_sources: FaceSources::default(),
             mass,
             side_masses,
             field_ranges: ranges(data),
         }
+    }
+
+    pub fn with_face_sources(&self, sources: &FaceSources) -> Self {
+        Self { face_sources: sources.clone(), ..self.clone() }
+    }
+
+    /// What is left of a reaction that ignores u, once it has been subtracted from the load.
+    pub fn emptied(&self) -> Self {
+        let mass = Mass::new(&self.slab, self.scheme, Vec::new());
+        Self { parts: Arc::default(), mass, side_masses: Vec::new(), ..self.clone() }
+    }
+
+    /// With the mask that it was compiled for.
+    pub fn slab(&self) -> &Slab {
+        &self.slab
+    }
+
+    #[cfg(test)]
+    pub fn shares_parts_with(&self, other: &Self) -> bool {
+        self.is_absent() && other.is_absent() || Arc::ptr_eq(&self.parts, &other.parts)
     }
 
     pub fn is_absent(&self) -> bool {
@@ -115,7 +138,7 @@ impl Reaction {
         })
     }
 
-    /// Whether there are none on any rank. Collective.
+    /// Whether no rank has [`Self::responding_nodes`]. Collective.
     pub fn ignores_u(&self) -> bool {
         !self.slab.world.any(self.responding_nodes().next().is_some())
     }
@@ -126,8 +149,8 @@ impl Reaction {
         let _span = clock::enter(Phase::Reaction);
         let (slab, x) = (&self.slab, &self.slab.grid.axes[0]);
         let mut total = ExactSum::default();
-        for part in &self.parts {
-            let (patch, mut rows) = (part.patch(), part.rows());
+        for part in &*self.parts {
+            let (patch, mut rows) = (part.patch(), part.rows(&self.face_sources));
             let [from, to] = [from, value].map(|value| vec![value; patch.columns.len()]);
             let (mut values, mut row_sum) = (vec![0.0; x.nodes()], None);
             for row in slab.unknown_rows().filter(|&row| patch.covers(slab, row)) {
@@ -148,7 +171,7 @@ impl Reaction {
     pub fn add_side_flows(&self, volumes: &Volumes, u: &Field, [gross, sensitivity]: [&mut ExactSum; 2]) {
         let slab = &self.slab;
         for part in self.parts.iter().filter(|part| part.patch().side.is_some()) {
-            let (patch, mut rows) = (part.patch(), part.rows());
+            let (patch, mut rows) = (part.patch(), part.rows(&self.face_sources));
             let [mut values, mut slopes] = [(); 2].map(|()| vec![0.0; patch.columns.len()]);
             for row in patch.rows(slab) {
                 rows.evaluate_with_slope(row, &u[patch.span(row)], &mut values, &mut slopes);
@@ -173,14 +196,6 @@ impl Reaction {
         }
     }
 
-    /// The same for a reaction that ignores u, of which none is then left. Collective.
-    pub fn move_into(&mut self, load: &mut Field) {
-        self.subtract_from(load);
-        self.parts.clear();
-        self.side_masses.clear();
-        self.mass = Mass::new(&self.slab, Scheme::Lumped, Vec::new());
-    }
-
     /// Refuses a formula that at some node is finite for none of the `likely` and trial values of
     /// u, nor for `guess`. Collective.
     pub fn check(&self, likely: &[f64], guess: Option<&Field>) -> Result<()> {
@@ -192,7 +207,7 @@ impl Reaction {
             ", or if only some values of u are allowed, set solver.initial_guess to such"
         };
         let check_part = |part: &Part| {
-            let (patch, mut rows) = (part.patch(), part.rows());
+            let (patch, mut rows) = (part.patch(), part.rows(&self.face_sources));
             let [mut u, mut best, mut other] = [(); 3].map(|()| vec![0.0; patch.columns.len()]);
             let is_local = part.varies_in_space() || guess.is_some();
             patch.rows(slab).take(if is_local { usize::MAX } else { 1 }).try_for_each(|row| {

@@ -61,10 +61,9 @@ impl Part {
         slab: &Slab,
         (side, inflow): (Side, &Keyed),
         data: &[DataField],
-        sources: &FaceSources,
     ) -> Self {
         let loss = Keyed { key: inflow.key.clone(), formula: -&inflow.formula };
-        let faces = slab.grid.is_centred().then(|| Faces::new(problem, slab, side, data, sources));
+        let faces = slab.grid.is_centred().then(|| Faces::new(problem, slab, side, data));
         Self { faces, ..Self::new(problem, slab, (Some(side), loss), data) }
     }
 
@@ -104,8 +103,9 @@ impl Part {
         self.formula.uses_position() || self.faces.is_some()
     }
 
-    pub fn rows(&self) -> PartRows<'_> {
-        let (averager, faces) = (Averager::new(self.cubature.clone()), self.faces.as_ref().map(Faces::rows));
+    pub fn rows<'p>(&'p self, sources: &'p FaceSources) -> PartRows<'p> {
+        let (averager, faces) =
+            (Averager::new(self.cubature.clone()), self.faces.as_ref().map(|faces| faces.rows(sources)));
         PartRows { part: self, averager, faces, guards: Default::default() }
     }
 }

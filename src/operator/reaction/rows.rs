@@ -1,6 +1,6 @@
 //! Evaluating the reaction a row at a time, in scratch that the caller owns.
 
-use super::{Part, PartRows, Reaction, SlopeRule};
+use super::{PartRows, Reaction, SlopeRule};
 use crate::clock::{self, Phase};
 use crate::grid::vector::add_scaled;
 use crate::grid::{Field, Row};
@@ -21,7 +21,7 @@ impl Reaction {
     pub fn rows(&self) -> ReactionRows<'_> {
         ReactionRows {
             reaction: self,
-            parts: self.parts.iter().map(Part::rows).collect(),
+            parts: self.parts.iter().map(|part| part.rows(&self.face_sources)).collect(),
             mass: self.mass.rows(),
             side_masses: self.side_masses.iter().map(|(index, mass)| (*index, mass.rows())).collect(),
             side_slope: Vec::new(),

@@ -113,12 +113,13 @@ impl<'w> Way<'w> {
         for profile in &self.profiles {
             let patch = Patch::new(slab, profile.side, Location::Nodes);
             let faces = profile.side.zip(profile.inflows.as_ref()).map(|(side, inflows)| {
-                let (data, sources) = (self.data, &equation.sources.on_faces);
                 [0, 1].map(|end| {
-                    Part::on_side(self.states[end].problem, slab, (side, &inflows[end]), data, sources)
+                    Part::on_side(self.states[end].problem, slab, (side, &inflows[end]), self.data)
                 })
             });
-            let mut faces = faces.as_ref().map(|parts| parts.each_ref().map(Part::rows));
+            let mut faces = faces
+                .as_ref()
+                .map(|parts| parts.each_ref().map(|part| part.rows(&equation.sources.on_faces)));
             let rule = Rule::over_volumes(self.states[end].problem, slab, profile.side, self.data);
             let mut sampler = RowSampler::new(slab, (&patch, rule), self.data, profile, end);
             for row in slab.unknown_rows().filter(|&row| patch.covers(slab, row)) {

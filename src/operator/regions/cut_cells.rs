@@ -92,7 +92,7 @@ impl CutCells {
         let switches: Vec<_> =
             switches.iter().map(|switches| [at(switches, &centres), at(switches, &beside)]).collect();
         let is_cut = |k: usize| {
-            marks.claims.of_cell(places[k]).is_some() && switches.iter().any(|[a, b]| a[k] != b[k])
+            marks.regions.claims.of_cell(places[k]).is_some() && switches.iter().any(|[a, b]| a[k] != b[k])
         };
         let inputs = beside
             .iter()

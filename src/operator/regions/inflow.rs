@@ -108,7 +108,7 @@ impl<'b> Books<'b> {
     fn new(ledger: &'b Ledger<'b>) -> Self {
         let Equation { slab, volumes, given, sources, .. } = ledger.equation;
         let mut holdings: Vec<_> = ledger.problem.regions.iter().map(|_| Holdings::default()).collect();
-        given.in_regions.iter().for_each(|node| holdings[node.region].places.push(node.place));
+        given.regions.nodes.iter().for_each(|node| holdings[node.region].places.push(node.place));
         for &(owner, _, amount) in &sources.diverted {
             if let Owner::Region(index) = owner {
                 holdings[index].diverted.push(amount);
@@ -127,7 +127,7 @@ impl<'b> Books<'b> {
         }
         tie_flows.sort_by_key(|(place, _)| *place);
         let has_nodes = !slab.grid.is_centred() && ledger.problem.given_regions().next().is_some();
-        let claimed = has_nodes.then(|| given.claims.fractions(slab, volumes));
+        let claimed = has_nodes.then(|| given.regions.claims.fractions(slab, volumes));
         let net_source = has_nodes.then(|| NetSource::new(ledger)).flatten();
         Self { ledger, holdings, tie_flows, net_source, claimed, shares: None }
     }
@@ -170,7 +170,7 @@ impl<'b> Books<'b> {
             .map(|&(place, weight)| (place, weight / (slab.coverage(place) * ledger.measure(place))))
             .collect();
         if let Some(claimed) = &self.claimed {
-            let Footprint(of_both) = ledger.footprint(region, Part::Claimed(&given.claims))?;
+            let Footprint(of_both) = ledger.footprint(region, Part::Claimed(&given.regions.claims))?;
             let of_both = of_both.into_iter().filter(|&(place, weight)| weight > 0.0 && is_electrode(place));
             shares.extend(
                 of_both.map(|(place, weight)| (place, weight / (claimed[place] * ledger.measure(place)))),
@@ -227,7 +227,7 @@ impl<'b> Books<'b> {
             ties.iter().map(|(tie, conductance)| cell * conductance * (tie.value - ledger.u[tie.place]));
         let mut inflow = slab.world.sum(flows.chain(diverted.iter().map(|amount| -amount)).collect());
         // What an earlier region has taken is not counted twice.
-        let cells = ledger.footprint(region, Part::Own(&given.claims, index))?;
+        let cells = ledger.footprint(region, Part::Own(&given.regions.claims, index))?;
         let nodes = Footprint(places.iter().map(|&place| (place, ledger.measure(place))).collect());
         // The nodes' volumes differ from the region's, and the source in between must go somewhere.
         if let Some((NetSource(source), claimed)) = self.net_source.as_ref().zip(self.claimed.as_ref()) {

@@ -11,7 +11,6 @@ use crate::model::{Keyed, Problem, Region};
 use crate::number::short;
 use crate::operator::conduction::{Owner, Tie};
 use crate::operator::cubature::{Rule, cell_fields};
-use crate::operator::given::GivenNode;
 use crate::operator::patch::Patch;
 use crate::operator::sampler::Sampler;
 use crate::operator::volumes::Volumes;
@@ -28,13 +27,31 @@ struct Mark {
     value: f64,
 }
 
-/// Where regions overlap, the first has the node.
-pub struct Marks {
-    /// With halos: at each node, 0, or 1 more than the index of its region; and that region's value.
-    pub(super) owners: Field,
-    pub(super) values: Field,
+/// A node to which the region with this index gives a value.
+#[derive(Clone, Copy)]
+pub struct GivenNode {
+    pub place: usize,
+    pub region: usize,
+    pub value: f64,
+}
+
+/// This rank's nodes, faces and cells in the regions of given value. Where regions overlap, the first has them.
+#[derive(Default)]
+pub struct GivenRegions {
+    /// On any rank.
+    exist: bool,
+    /// In the order of their places.
+    pub nodes: Vec<GivenNode>,
     faces: HashMap<(usize, usize, bool), Mark>,
-    pub(super) claims: Claims,
+    pub claims: Claims,
+}
+
+/// The regions' nodes written into fields, for looking up a node's neighbours. They are too large to keep.
+pub struct Marks<'m> {
+    pub(super) regions: &'m GivenRegions,
+    /// With halos: at each node, 0, or 1 more than the index of its region; and that region's value.
+    owners: Field,
+    pub(super) values: Field,
 }
 
 /// Whether finite elements take the region as whole cells: a node between cells of data has a mean, and no label.
@@ -42,22 +59,30 @@ pub(super) fn is_made_of_cells(condition: &Keyed, slab: &Slab, data: &[DataField
     !slab.grid.is_centred() && !cell_fields(&condition.formula, data).is_empty()
 }
 
-impl Marks {
-    /// `None` if no region has a value. Refuses empty regions, and values that contradict each other. Collective.
-    pub fn new(
-        problem: &Problem,
-        slab: &Slab,
-        volumes: &Volumes,
-        data: &[DataField],
-    ) -> Result<Option<Self>> {
-        if problem.given_regions().next().is_none() {
-            return Ok(None);
+/// The index of the region that an entry of [`Marks::owners`] stands for.
+fn owner(code: f64) -> Option<usize> {
+    (code as usize).checked_sub(1)
+}
+
+impl GivenRegions {
+    /// Refuses empty regions, and values that contradict each other. Collective.
+    pub fn new(problem: &Problem, slab: &Slab, volumes: &Volumes, data: &[DataField]) -> Result<Self> {
+        let mut regions = Self { exist: problem.given_regions().next().is_some(), ..Self::default() };
+        if !regions.exist {
+            return Ok(regions);
         }
-        let mut marks = Self {
-            owners: Field::zeros(slab),
-            values: Field::zeros(slab),
-            faces: HashMap::new(),
-            claims: Claims::default(),
+        let [mut owners, mut values] = [(); 2].map(|()| Field::zeros(slab));
+        // Returns the mark that is there already, which stays.
+        let mut insert = |mark: Mark| {
+            if let Some(side) = mark.face {
+                return Some(*regions.faces.entry((mark.place, side.axis, side.high)).or_insert(mark));
+            }
+            let earlier =
+                owner(owners[mark.place]).map(|region| Mark { region, value: values[mark.place], ..mark });
+            if earlier.is_none() {
+                (owners[mark.place], values[mark.place]) = ((mark.region + 1) as f64, mark.value);
+            }
+            earlier
         };
         let (mut clashes, mut largest) = (Vec::new(), 0f64);
         for (index, region, value) in problem.given_regions() {
@@ -70,48 +95,43 @@ impl Marks {
                 data,
                 Rule::SINGLE,
             )?;
-            marks.claims.add(slab, (index, region.side()), &cells);
+            regions.claims.add(slab, (index, region.side()), &cells);
             for_nodes_inside((region, &cells), value, (slab, volumes, data), |place, value| {
                 let mark = Mark { place, face, region: index, value };
                 largest = largest.max(value.abs());
                 clashes.extend(
-                    marks
-                        .insert(mark)
-                        .filter(|earlier| earlier.value != value)
-                        .map(|earlier| [earlier, mark]),
+                    insert(mark).filter(|earlier| earlier.value != value).map(|earlier| [earlier, mark]),
                 );
             })?;
         }
         let largest = slab.world.max(largest);
         let clash = clashes.into_iter().find(|[a, b]| (a.value - b.value).abs() > AGREEMENT * largest);
         slab.world.agree(clash.map_or(Ok(()), |clash| Err(contradiction(problem, slab, clash))))?;
-        marks.owners.exchange_halos(slab);
-        marks.values.exchange_halos(slab);
-        Ok(Some(marks))
+        // This fills in the periodic repeats.
+        owners.exchange_halos(slab);
+        values.exchange_halos(slab);
+        let node = |place| Some(GivenNode { place, region: owner(owners[place])?, value: values[place] });
+        Ok(Self { nodes: slab.owned_span().filter_map(node).collect(), ..regions })
     }
 
-    /// Returns the mark that is there already, which stays.
-    fn insert(&mut self, mark: Mark) -> Option<Mark> {
-        if let Some(side) = mark.face {
-            return Some(*self.faces.entry((mark.place, side.axis, side.high)).or_insert(mark));
-        }
-        let earlier =
-            self.owner(mark.place).map(|region| Mark { region, value: self.values[mark.place], ..mark });
-        if earlier.is_none() {
-            (self.owners[mark.place], self.values[mark.place]) = ((mark.region + 1) as f64, mark.value);
-        }
-        earlier
+    /// `None` if no region has a value. Collective.
+    pub fn marks(&self, slab: &Slab) -> Option<Marks<'_>> {
+        self.exist.then(|| {
+            let [mut owners, mut values] = [(); 2].map(|()| Field::zeros(slab));
+            for node in &self.nodes {
+                (owners[node.place], values[node.place]) = ((node.region + 1) as f64, node.value);
+            }
+            owners.exchange_halos(slab);
+            values.exchange_halos(slab);
+            Marks { regions: self, owners, values }
+        })
     }
+}
 
+impl Marks<'_> {
     /// The index of the region that gives the node at a place its value.
     pub fn owner(&self, place: usize) -> Option<usize> {
-        (self.owners[place] as usize).checked_sub(1)
-    }
-
-    /// This rank's nodes in the regions, and their cells.
-    pub fn into_given(self, slab: &Slab) -> (Vec<GivenNode>, Claims) {
-        let node = |place| Some(GivenNode { place, region: self.owner(place)?, value: self.values[place] });
-        (slab.owned_span().filter_map(node).collect(), self.claims)
+        owner(self.owners[place])
     }
 
     /// The places of a cell's nodes. Bit `axis` of an index is set at the upper ones.
@@ -134,7 +154,7 @@ impl Marks {
 
     /// From the ordinary nodes of `slab` to the regions' outlines and faces. Collective.
     pub fn ties(&self, problem: &Problem, slab: &Slab, data: &[DataField]) -> Vec<Tie> {
-        let on_faces = self.faces.values().filter(|mark| slab.role(mark.place) == Role::Ordinary);
+        let on_faces = self.regions.faces.values().filter(|mark| slab.role(mark.place) == Role::Ordinary);
         let tie = |mark: &Mark| {
             Some(Tie::to_side(slab, mark.place, mark.face?, Owner::Region(mark.region), mark.value))
         };

@@ -20,7 +20,7 @@ pub use claims::Claims;
 pub use cut_cells::CutCells;
 pub use footprint::Footprint;
 pub use inflow::{Account, Ledger};
-pub use marks::Marks;
+pub use marks::{GivenRegions, Marks};
 pub use sources::{FaceSources, Ground, Sources};
 
 use crate::error::Error;

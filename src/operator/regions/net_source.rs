@@ -20,7 +20,7 @@ impl NetSource {
         let mut values = vec![0.0; patch.columns.len()];
         for role in [Role::Given, Role::Ordinary] {
             let counts = move |cell: usize| {
-                equation.given.claims.of_cell(cell).is_some() == (role == Role::Ordinary)
+                equation.given.regions.claims.of_cell(cell).is_some() == (role == Role::Ordinary)
                     && slab.cover().is_none_or(|cover| cover.cells[cell])
             };
             let rule = Rule::over_volumes(problem, slab, None, data).within(counts);

@@ -61,7 +61,8 @@ impl<'g> Ground<'g> {
             if region.point().is_some() {
                 return Ok((index, total, at_points.next().flatten().unwrap_or_default()));
             }
-            let Footprint(nodes) = Footprint::new(region, Part::Free(&given.claims), (slab, volumes, data))?;
+            let Footprint(nodes) =
+                Footprint::new(region, Part::Free(&given.regions.claims), (slab, volumes, data))?;
             let sides = region.side().filter(|_| slab.grid.is_centred()).map(|side| (side, 1.0));
             Ok((index, total, Taps { nodes, sides: sides.into_iter().collect(), ..Taps::default() }))
         })

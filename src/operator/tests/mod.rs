@@ -1,5 +1,7 @@
 //! The operator's structure, and the Jacobian against differences of the residual.
 
+mod updates;
+
 use proptest::prelude::*;
 
 use super::*;

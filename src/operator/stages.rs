@@ -1,0 +1,260 @@
+//! Building an equation in stages, each of which is shared with an earlier equation if its inputs are unchanged.
+//!
+//! | Stage | What it depends on |
+//! |---|---|
+//! | volumes, marks of regions | the grid, and the regions of given value |
+//! | shape: mask, ties, conductances | those, and the conductivity. Only the ties hold given values |
+//! | given values | the shape, and the values of sides and regions |
+//! | reaction | the mask, the formulas of u, and the materials that they follow |
+//! | pockets | the shape, and the nodes at which the reaction fixes u |
+//! | load | the mask, sources, totals and materials; with pockets or a floating u, the reaction too |
+//!
+//! Every rank decides alike what to share, so all make the same collective calls.
+
+use std::sync::Arc;
+
+use super::changes::{Comparison, Inputs};
+use super::conduction::saturation;
+use super::cubature::follows_materials;
+use super::equation::Equation;
+use super::given::GivenValues;
+use super::load::LoadRows;
+use super::pockets::{ClosedParts, Pockets};
+use super::reaction::{Reaction, domain, ranges};
+use super::regions::{GivenRegions, Ground, Sources};
+use super::shape::{Geometry, Shape};
+use super::volumes::Volumes;
+use crate::clock::{self, Phase};
+use crate::error::{Error, Result};
+use crate::grid::data::DataField;
+use crate::grid::{Field, Slab, vector};
+use crate::model::Problem;
+
+const LEAKY_CORNERS: &str = "equation.conductivity is an image of two phases, and in the lumped scheme cells that touch \
+     only at a corner conduct; grid.scheme = \"finite-volume\" keeps them apart";
+const NOTHING_LEFT: &str = "nothing is left to solve for: holes, where equation.conductivity is 0, and the values under \
+     [regions] cover the whole grid. Check them; `where` takes a comparison, such as \"x^2 + y^2 >= 1\"";
+
+impl Equation {
+    /// Samples the problem on `slab`, and refuses values that no solver could use. Collective.
+    pub fn new(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Self> {
+        let _span = clock::enter(Phase::Setup);
+        Stages { problem, data, earlier: None, changed: Inputs::default() }.build(&slab.unmasked())
+    }
+
+    /// What [`Self::new`] gives on this slab, bit for bit. It shares with this equation what has not changed. Collective.
+    pub fn updated(&self, problem: &Problem, data: &[DataField]) -> Result<Self> {
+        let _span = clock::enter(Phase::Setup);
+        let changed = Comparison::new(self, problem, data).inputs();
+        Stages { problem, data, earlier: changed.and(Some(self)), changed: changed.unwrap_or_default() }
+            .build(&self.slab.unmasked())
+    }
+}
+
+/// The reaction before a floating problem moves it into the load, and without the sources on faces.
+pub(super) struct Reactions {
+    /// On [`Shape::with_pockets`], to tell what fixes u in a part and what that part makes.
+    with_pockets: Reaction,
+    without_pockets: Reaction,
+}
+
+struct Stages<'s> {
+    problem: &'s Problem,
+    data: &'s [DataField],
+    /// An equation with the same geometry, and which of its inputs have changed.
+    earlier: Option<&'s Equation>,
+    changed: Inputs,
+}
+
+impl<'s> Stages<'s> {
+    fn earlier_unless(&self, has_changed: bool) -> Option<&'s Equation> {
+        self.earlier.filter(|_| !has_changed)
+    }
+
+    /// Collective.
+    fn build(&self, slab: &Slab) -> Result<Equation> {
+        let Self { problem, data, changed, .. } = *self;
+        let conducts_alike = self.earlier_unless(changed.alter_conduction());
+        let geometry = self.geometry(slab)?;
+        let mut shape = self.shape(&geometry)?;
+        let given = self.given_values(&geometry, &shape)?;
+        let with_pockets = self.reaction(&shape.with_pockets);
+        if conducts_alike.is_none() {
+            self.leave_out_pockets(&mut shape, &given, &with_pockets);
+            // Other anchors often leave the same pockets, and then whatever was built on the edges still serves.
+            let earlier = self.earlier_unless(changed.conductivity || self.has_new_tie_values());
+            if let Some(earlier) = earlier.filter(|earlier| earlier.slab.shares_mask_with(&shape.slab)) {
+                shape = earlier.shape.clone();
+            }
+        }
+        let without_pockets =
+            if shape.pockets.is_some() { self.reaction(&shape.slab) } else { with_pockets.clone() };
+        let is_floating = match conducts_alike.filter(|_| !changed.reaction) {
+            Some(earlier) => earlier.is_floating,
+            None => !given.exist() && without_pockets.ignores_u(),
+        };
+        let reactions = Reactions { with_pockets, without_pockets };
+        let (load, sources) = self.load(&shape, &given, &reactions, is_floating)?;
+        if shape.slab.mask.as_ref().is_some_and(|mask| mask.share == 0.0) {
+            return Err(Error::bad_input(NOTHING_LEFT));
+        }
+        let reaction = match is_floating {
+            true => reactions.without_pockets.emptied(),
+            false => reactions.without_pockets.with_face_sources(&sources.on_faces),
+        };
+        let leaky_corners = shape.has_leaky_corners.then(|| LEAKY_CORNERS.to_owned());
+        Ok(Equation {
+            problem: problem.clone().into(),
+            data: data.to_vec(),
+            slab: shape.slab.clone(),
+            scheme: problem.scheme,
+            edges: shape.edges.clone(),
+            volumes: geometry.volumes,
+            limits: self.limits(&shape, &given, &reaction),
+            closed_parts: self.closed_parts(&shape, &given, &reaction),
+            notices: leaky_corners.into_iter().chain(shape.pockets.as_deref().map(Pockets::notice)).collect(),
+            shape,
+            given,
+            reactions,
+            reaction,
+            load,
+            sources,
+            is_floating,
+            mean: 0.0,
+        })
+    }
+
+    /// Collective.
+    fn geometry(&self, slab: &Slab) -> Result<Geometry> {
+        let volumes =
+            self.earlier.map_or_else(|| Volumes::new(slab).into(), |earlier| earlier.volumes.clone());
+        let regions = match self.earlier_unless(self.changed.region_values) {
+            Some(earlier) => earlier.given.regions.clone(),
+            None => GivenRegions::new(self.problem, slab, &volumes, self.data)?.into(),
+        };
+        Ok(Geometry { slab: slab.clone(), volumes, regions })
+    }
+
+    /// In finite elements the value sides have nodes, and no ties.
+    fn has_new_tie_values(&self) -> bool {
+        self.changed.region_values || self.changed.side_values && self.problem.grid.is_centred()
+    }
+
+    /// An earlier shape has its pockets left out, and a new one still has them. Collective.
+    fn shape(&self, geometry: &Geometry) -> Result<Shape> {
+        let Self { problem, data, changed, .. } = *self;
+        match self.earlier_unless(changed.alter_conduction()) {
+            Some(earlier) if self.has_new_tie_values() => {
+                earlier.shape.with_tie_values(problem, geometry, data)
+            }
+            Some(earlier) => Ok(earlier.shape.clone()),
+            None => {
+                let earlier = self.earlier.map(|earlier| &earlier.shape);
+                Shape::new(problem, geometry, data, earlier, self.has_new_tie_values())
+            }
+        }
+    }
+
+    /// Collective.
+    fn given_values(&self, geometry: &Geometry, shape: &Shape) -> Result<Arc<GivenValues>> {
+        let Self { problem, data, changed, .. } = *self;
+        let has_new_values = changed.side_values || changed.region_values;
+        if let Some(earlier) = self.earlier_unless(has_new_values || changed.alter_conduction()) {
+            return Ok(earlier.given.clone());
+        }
+        GivenValues::new(problem, &shape.with_pockets, data, &geometry.regions, &shape.edges).map(Arc::new)
+    }
+
+    /// Whether the sources and reactions on a slab with its mask are averaged over other materials than before.
+    fn has_new_materials(&self, slab: &Slab) -> bool {
+        self.changed.conductivity && follows_materials(slab)
+    }
+
+    fn reaction(&self, slab: &Slab) -> Reaction {
+        let earlier = self.earlier_unless(self.changed.reaction || self.has_new_materials(slab));
+        let mut candidates =
+            earlier.into_iter().flat_map(|it| [&it.reactions.with_pockets, &it.reactions.without_pockets]);
+        match candidates.find(|reaction| reaction.slab().shares_mask_with(slab)) {
+            Some(reaction) => reaction.clone(),
+            None => Reaction::new(self.problem, slab, self.data),
+        }
+    }
+
+    /// Collective.
+    fn leave_out_pockets(&self, shape: &mut Shape, given: &GivenValues, reaction: &Reaction) {
+        let Some(conductances) = shape.conductances_with_holes() else { return };
+        let anchors = given.anchors(conductances).chain(reaction.responding_nodes());
+        if let Some(pockets) = Pockets::find(&shape.with_pockets, conductances, anchors) {
+            shape.leave_out(pockets, self.earlier.map(|earlier| &earlier.slab));
+        }
+    }
+
+    /// Refuses a source that is not finite, has nowhere to enter, or lies in a pocket. Collective.
+    fn load(
+        &self,
+        shape: &Shape,
+        given: &GivenValues,
+        reactions: &Reactions,
+        is_floating: bool,
+    ) -> Result<(Arc<Field>, Arc<Sources>)> {
+        let Self { problem, data, changed, .. } = *self;
+        let (slab, volumes) = (&shape.with_pockets, &*shape.edges.volumes);
+        let uses_reaction = is_floating || shape.pockets.is_some();
+        let has_changed = changed.source
+            || changed.totals
+            || changed.reaction && uses_reaction
+            || self.has_new_materials(slab);
+        let has_same_domain = |earlier: &&Equation| {
+            earlier.is_floating == is_floating
+                && earlier.shape.with_pockets.shares_mask_with(slab)
+                && earlier.slab.shares_mask_with(&shape.slab)
+        };
+        if let Some(earlier) = self.earlier_unless(has_changed).filter(has_same_domain) {
+            return Ok((earlier.load.clone(), earlier.sources.clone()));
+        }
+
+        let mut load = LoadRows::new(problem, slab, data).into_field(slab)?;
+        let lattice = shape.edges.conductances().map(|conductances| &*conductances.lattice);
+        let ground = Ground { problem, slab, volumes, data, given, lattice };
+        let mut sources = Sources::new(ground, &mut load)?;
+        if let Some(pockets) = &shape.pockets {
+            let reaction = reactions.with_pockets.with_face_sources(&sources.on_faces);
+            let mut net = (!reaction.is_absent()).then(|| load.duplicate());
+            net.iter_mut().for_each(|net| reaction.subtract_from(net));
+            pockets.refuse_sources(slab, volumes, net.as_ref().unwrap_or(&load))?;
+            shape.slab.fill_holes(&mut load, 0.0);
+            sources.find_stranded(Ground { slab: &shape.slab, lattice: None, ..ground })?;
+        }
+        if is_floating {
+            reactions.without_pockets.with_face_sources(&sources.on_faces).subtract_from(&mut load);
+            vector::remove_mean(&shape.slab, &mut load);
+        }
+        Ok((load.into(), sources.into()))
+    }
+
+    /// Collective.
+    fn closed_parts(
+        &self,
+        shape: &Shape,
+        given: &GivenValues,
+        reaction: &Reaction,
+    ) -> Option<Arc<ClosedParts>> {
+        let conductances = shape.conductances_with_holes().filter(|_| !reaction.is_linear())?;
+        match self.earlier_unless(self.changed.alter_conduction()).filter(|it| !it.reaction.is_linear()) {
+            Some(earlier) => earlier.closed_parts.clone(),
+            None => ClosedParts::new(&shape.slab, conductances, given.anchors(conductances)).map(Arc::new),
+        }
+    }
+
+    fn limits(&self, shape: &Shape, given: &GivenValues, reaction: &Reaction) -> Option<[f64; 2]> {
+        let range = given.range.filter(|_| shape.law.is_some() && reaction.is_absent())?;
+        let is_alike =
+            |earlier: &&Equation| earlier.reaction.is_absent() && earlier.given.range == given.range;
+        if let Some(earlier) = self.earlier_unless(self.changed.conductivity).filter(is_alike) {
+            return earlier.limits;
+        }
+        let laws: Vec<_> = self.problem.conductivity.iter().map(|keyed| &keyed.formula).collect();
+        let limits = saturation::limits(&laws, &domain(&shape.slab.grid, None, ranges(self.data)), range);
+        limits.iter().any(|limit| limit.is_finite()).then_some(limits)
+    }
+}
