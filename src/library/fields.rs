@@ -9,28 +9,27 @@ use crate::storage::data_file;
 
 #[derive(Default)]
 struct Slot {
-    /// `None` until the caller has set an array.
+    /// `None` until its file is read, or the caller has set its array.
     values: Option<DataField>,
     /// The values before those. Their memory takes the next, so that a refused array leaves `values` whole.
     retired: Option<DataField>,
 }
 
 /// In the order of `[fields]`.
-#[derive(Default)]
 pub struct Fields(Vec<Slot>);
 
 impl Fields {
-    /// Reads those that have a file, and describes each. Collective.
-    pub fn read(sources: &[FieldSource], slab: &Slab) -> Result<(Self, Vec<String>)> {
+    /// None has values yet.
+    pub fn new(count: usize) -> Self {
+        Self((0..count).map(|_| Slot::default()).collect())
+    }
+
+    /// Reads the file of `source`, which is the field with this `index`, and describes it. Collective.
+    pub fn read(&mut self, (index, source): (usize, &FieldSource), slab: &Slab) -> Result<String> {
         let _span = clock::enter(Phase::Io);
-        let (mut slots, mut descriptions) = (Vec::new(), Vec::new());
-        for source in sources {
-            let (values, description) =
-                source.file.as_ref().map(|_| data_file::load(source, slab)).transpose()?.unzip();
-            slots.push(Slot { values, retired: None });
-            descriptions.extend(description);
-        }
-        Ok((Self(slots), descriptions))
+        let (values, description) = data_file::load(source, slab)?;
+        self.0[index].values = Some(values);
+        Ok(description)
     }
 
     /// Takes this rank's part of the array for `source`, which is the field with this `index`. Collective.

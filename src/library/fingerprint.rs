@@ -1,10 +1,11 @@
-//! What determines a saved file, and whether a restart has changed any of it.
+//! What determines a saved file.
 
 use crate::config::{self, Config};
 use crate::grid::data::DataField;
 use crate::model::{Keyed, Named};
 
-type Pairs = Vec<(String, String)>;
+/// Keys, each with its value.
+pub type Pairs = Vec<(String, String)>;
 
 /// What a saved file is wanted for.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -16,7 +17,8 @@ pub enum Use {
 }
 
 impl Use {
-    fn solver_keys(self) -> &'static [&'static str] {
+    /// The keys of `[solver]` that such a file depends on.
+    pub fn solver_keys(self) -> &'static [&'static str] {
         match self {
             Self::Nothing => &[],
             Self::Series => &["solver.auxiliary", "solver.conductivity_order"],
@@ -49,35 +51,4 @@ pub fn fingerprint(config: &Config, data: &[DataField], uses: &[Use]) -> Pairs {
     }
     config::abridge_values(&mut pairs);
     pairs
-}
-
-/// Names what differs between a saved fingerprint and the `current` one for `purpose`.
-pub fn changes(saved: &Pairs, current: &Pairs, purpose: Use) -> Vec<String> {
-    let saved = &mut saved.clone();
-    config::abridge_values(saved);
-    let saved = &*saved;
-    let find = |pairs: &Pairs, key: &str| {
-        pairs.iter().find(|(other, _)| other == key).map(|(_, value)| shorten(value))
-    };
-    let differs =
-        |(key, value): &&(String, String)| !saved.iter().any(|(other, old)| other == key && old == value);
-    // A parameter or a field drops out only when a formula changes, which is named itself.
-    let is_dropped = |(key, _): &&(String, String)| {
-        let counts = match key.split('.').next() {
-            Some("parameters" | "fields") => false,
-            Some("solver") => purpose.solver_keys().contains(&key.as_str()),
-            _ => true,
-        };
-        counts && find(current, key).is_none()
-    };
-    let describe = |(key, _): &(String, String)| {
-        let [was, now] =
-            [saved, current].map(|pairs| find(pairs, key).unwrap_or_else(|| "not set".to_owned()));
-        format!("{key} (was {was}, now {now})")
-    };
-    current.iter().filter(differs).chain(saved.iter().filter(is_dropped)).map(describe).collect()
-}
-
-fn shorten(value: &str) -> String {
-    value.char_indices().nth(60).map_or_else(|| value.to_owned(), |(end, _)| format!("{}...", &value[..end]))
 }

@@ -94,7 +94,9 @@ impl Solver {
         let (slab, mut stages) = (team.divide(&config.problem.grid), None);
         let start = || {
             let planned = stages.insert(Stages::plan(config.clone(), slab.clone(), false)?);
-            planned.read_fields(&config.problem.fields)?.iter().for_each(|line| detail!("{line}"));
+            let with_files =
+                config.problem.fields.iter().enumerate().filter(|(_, source)| source.file.is_some());
+            planned.read_fields(with_files)?.iter().for_each(|line| detail!("{line}"));
             Ok(())
         };
         let (started, of_files) = team.hear(&[], || team.run(start));

@@ -66,8 +66,9 @@ impl Stages {
     pub fn plan(config: Arc<Config>, slab: Slab, is_check: bool) -> Result<Self> {
         let room = Room::measure(&slab);
         let field_budget = room.field_budget(&config, &slab, is_check)?;
+        let fields = Fields::new(config.problem.fields.len());
         let statement = Statement { config, data: Vec::new(), field_budget };
-        Ok(Self { statement, fields: Fields::default(), slab, room, level: None })
+        Ok(Self { statement, fields, slab, room, level: None })
     }
 
     /// The likely peak of the fullest rank, beyond what a process holds without a grid.
@@ -82,11 +83,12 @@ impl Stages {
         Ok(())
     }
 
-    /// Reads the fields that have files, and describes each. The `sources` are the problem's, perhaps under other paths.
-    pub fn read_fields(&mut self, sources: &[FieldSource]) -> Result<Vec<String>> {
-        let (fields, descriptions) = Fields::read(sources, &self.slab)?;
-        self.fields = fields;
-        Ok(descriptions)
+    /// Reads some of the problem's fields, given with their indices, and describes each.
+    pub fn read_fields<'s>(
+        &mut self,
+        sources: impl Iterator<Item = (usize, &'s FieldSource)>,
+    ) -> Result<Vec<String>> {
+        sources.map(|source| self.fields.read(source, &self.slab)).collect()
     }
 
     /// Gets ready for one solve with the present parameters and fields, and refuses whatever has no meaning on the grid.

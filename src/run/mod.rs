@@ -1,5 +1,6 @@
 //! A run of the program: the library's stages, with the output folder, checkpoints and signals around them.
 
+mod changes;
 mod checkpoints;
 mod continuation;
 mod estimate;
@@ -72,7 +73,7 @@ fn run_configured(arguments: &Arguments, config: Config, world: World, started: 
     in_io(|| world.on_root(|| Folder::check_writable(&config.output.directory)))?;
     let inputs =
         Inputs::new(&config, in_io(|| world.on_root(|| Inputs::survey(&config, arguments.restart)))?);
-    stages.read_fields(&inputs.sources)?.iter().for_each(|line| say(line));
+    stages.read_fields(inputs.sources.iter().enumerate())?.iter().for_each(|line| say(line));
     stages.set_up()?;
     say(&needs::describe(&config, stages.bytes_per_rank(), world.job_size()));
     if arguments.check {

@@ -4,12 +4,13 @@ use std::path::Path;
 
 use serde::de::DeserializeOwned;
 
+use super::changes::changes;
 use super::checkpoints::{files, iterate_name, term_name};
 use crate::cli::Arguments;
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::grid::{Field, Slab};
-use crate::library::fingerprint::{Use, changes, fingerprint};
+use crate::library::fingerprint::{Use, fingerprint};
 use crate::library::record::SolutionRecord;
 use crate::model::Method;
 use crate::operator::is_sampled_anew;

@@ -88,3 +88,14 @@ fn saving_destroys_nothing() {
     solution.save(scratch.path()).unwrap();
     assert_fails(solution.save(scratch.path().join("notes.txt")), ErrorKind::BadInput, "cannot write");
 }
+
+#[test]
+fn the_program_refuses_a_field_that_only_a_caller_could_set() {
+    let scratch = tempfile::tempdir().unwrap();
+    let path = scratch.path().join("case.toml");
+    fs::write(&path, PLATE).unwrap();
+    let mut program = std::process::Command::new(env!("CARGO_BIN_EXE_adomsolve-mpi"));
+    let output = launch(program.arg(path), scratch.path());
+    let log = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.code() == Some(2) && log.contains("fields.k") && log.contains("library"), "{log}");
+}

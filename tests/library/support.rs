@@ -1,7 +1,7 @@
 //! Problems, comparisons, and ways to run a test in other processes.
 
 use std::path::Path;
-use std::process::Command;
+use std::process::{Command, Output};
 
 use adomsolve_mpi::{Config, Error, ErrorKind, Points, Solution, Solver};
 use serde_json::Value;
@@ -108,12 +108,17 @@ const MPI_SETTINGS: [(&str, &str); 10] = [
     ("OMPI_MCA_ess_singleton_isolated", "1"),
 ];
 
-/// Runs a command in `folder`, asserts that it succeeds, and returns its standard output and its standard error.
-fn run(command: &mut Command, folder: &Path) -> [String; 2] {
+/// Runs a command that uses MPI in `folder`.
+pub fn launch(command: &mut Command, folder: &Path) -> Output {
     // Launchers that share a temporary folder race to make and remove it.
     let scratch = tempfile::tempdir().unwrap();
-    command.current_dir(folder).envs(MPI_SETTINGS).env("TMPDIR", scratch.path()).env_remove("SLURM_NTASKS");
-    let output = command.env_remove("RUST_LOG").output().unwrap();
+    command.current_dir(folder).envs(MPI_SETTINGS).env("TMPDIR", scratch.path());
+    command.env_remove("SLURM_NTASKS").env_remove("RUST_LOG").output().unwrap()
+}
+
+/// Launches a command, asserts that it succeeds, and returns its standard output and its standard error.
+fn run(command: &mut Command, folder: &Path) -> [String; 2] {
+    let output = launch(command, folder);
     let [printed, log] =
         [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
     assert!(output.status.success(), "{printed}\n{log}");
