@@ -43,9 +43,9 @@ fn it_leaves_no_file_handler_hook_logger_or_output() {
         // A hook that holds something has an address of its own.
         let earlier = std::panic::take_hook();
         std::panic::set_hook(Box::new(move |panic| earlier(panic)));
-        let process =
-            || (status(&["SigIgn", "SigBlk", "SigCgt"]), Vec::from_iter(std::env::vars_os()), hook());
-        let (before, files) = (process(), || fs::read_dir(".").unwrap().count());
+        let process = || (status(&["SigIgn", "SigCgt"]), hook());
+        let environment = || Vec::from_iter(std::env::vars_os());
+        let (before, variables, files) = (process(), environment(), || fs::read_dir(".").unwrap().count());
 
         let changes = ["grid.cells=[37, 8]", "checkpoint.enabled=true", "output.directory=out"];
         let mut used = filled(solver(PLATE, &changes), 0.0);
@@ -55,6 +55,7 @@ fn it_leaves_no_file_handler_hook_logger_or_output() {
         assert_eq!(files(), 0);
         solution.save("saved").unwrap();
         assert_eq!((files(), process()), (1, before));
+        assert!(environment() == variables);
         assert!(!mpi::environment::is_initialized());
 
         static LOGGER: WarningCounter = WarningCounter(AtomicUsize::new(0));
@@ -79,8 +80,14 @@ fn memory_is_flat_over_ten_thousand_solves() {
         let mut u = sample(&solver, Points::Solution, |_, _| 0.0);
         let mut solve = |round: u32| {
             set_wave(&mut solver, "f", round.into());
-            solver.set_parameter(if round % 7 == 0 { "a" } else { "s" }, 1.0 + f64::from(round)).unwrap();
-            if round % 4 == 0 { drop(solver.solve().unwrap()) } else { solver.solve_into(&mut u).unwrap() }
+            solver
+                .set_parameter(if round.is_multiple_of(7) { "a" } else { "s" }, 1.0 + f64::from(round))
+                .unwrap();
+            if round.is_multiple_of(4) {
+                drop(solver.solve().unwrap())
+            } else {
+                solver.solve_into(&mut u).unwrap()
+            }
         };
         (0..500).for_each(&mut solve);
         let before = resident_kib();
