@@ -103,7 +103,7 @@ impl Config {
     /// Binds `[continuation]`, if there is one, and makes the problem that of the first point.
     fn with_continuation_bound(self) -> Result<Self> {
         let Some(stated) = &self.stated_continuation else { return Ok(self) };
-        let continuation = stated.bind(&self.statement, &self.parameters, &self.problem)?;
+        let continuation = stated.bind(&self.statement, &self.parameters)?;
         let (problem, solver) = match continuation.values.first() {
             Some(first) => (first.problem.clone(), first.solver.clone()),
             None => (self.problem, self.solver.by_newton()),

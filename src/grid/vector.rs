@@ -228,3 +228,13 @@ pub fn accumulate(slab: &Slab, total: &mut Field, replaces: bool, parts: &[Field
     }
     slab.world.max(most)
 }
+
+/// `u + factor * correction` at the unknowns, and zero on the value sides.
+pub fn corrected(slab: &Slab, u: &Field, factor: f64, correction: &Field) -> Field {
+    let mut sum = Field::unset(slab);
+    for span in slab.unknown_rows().map(|row| slab.unknowns(row)) {
+        sum[span.clone()].copy_from_slice(&u[span.clone()]);
+        add_scaled(&mut sum[span.clone()], factor, &correction[span]);
+    }
+    sum
+}

@@ -98,11 +98,11 @@ pub fn set_up(task: &Task, slab: &Slab, level: &mut Option<Level>) -> Result<()>
     if level.equation.is_floating {
         announce_mean(task, &level.equation);
     }
-    solver::check_start(task, level)?;
+    level.equation.check_start(settings.initial_guess.as_ref())?;
     if level.equation.is_floating {
         check_balance(problem, &level.slab, data)?;
     }
-    advise(&slab.grid, level.preconditioners.poisson.is_some(), slab.world.job_size());
+    advise(&slab.grid, level.equation.edges.resembles_laplacian(), slab.world.job_size());
     Ok(())
 }
 

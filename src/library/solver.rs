@@ -13,7 +13,7 @@ use super::stages::Stages;
 use super::team::{Team, catch_panic};
 use super::{Communicator, Config, Error, Progress, Solution};
 use crate::clock::Stopwatch;
-use crate::grid::{Field, Slab};
+use crate::grid::Slab;
 use crate::parallel::Group;
 use crate::report::branch::Branch;
 use crate::report::gauges::Gauges;
@@ -93,7 +93,7 @@ impl Solver {
         team.refuse_other_configurations(config.as_run())?;
         let (slab, mut stages) = (team.divide(&config.problem.grid), None);
         let start = || {
-            let planned = stages.insert(Stages::plan(config.clone(), slab.clone(), false)?);
+            let planned = stages.insert(Stages::plan(config.clone(), slab.clone(), false)?.repeated());
             let with_files =
                 config.problem.fields.iter().enumerate().filter(|(_, source)| source.file.is_some());
             planned.read_fields(with_files)?.iter().for_each(|line| detail!("{line}"));
@@ -214,7 +214,7 @@ impl Solver {
         Ok(Solution { u: u.unwrap_or_default(), summary, warnings: self.warnings(), dossier, slab, team })
     }
 
-    /// Solves for u alone, and writes this rank's part as [`Solution::u`] has it. After an error, `u` is as it was.
+    /// Solves for u alone, and writes this rank's part as [`Solution::u`] has it. After an error, `u` may hold anything.
     ///
     /// This is the call for a tight loop. The iteration is held to the same tolerance, but nothing is measured, and the
     /// discretisation error is neither estimated nor warned of. See [`Self::warnings`] for other warnings.
@@ -236,13 +236,13 @@ impl Solver {
                 u.len()
             ))
         });
-        let mut found: Option<(Field, Slab)> = None;
         self.observe(format_args!("solve_into()"), mistake, |stages, observer| {
-            found = Some((find(stages, observer)?.solution.u, stages.masked_slab().clone()));
+            if stages.statement.config.continuation.is_some() || !stages.solve_new_load(u, observer)? {
+                let found = find(stages, observer)?.solution.u;
+                points::copy_out(stages.masked_slab(), &found, u);
+            }
             Ok(())
-        })?;
-        found.iter().for_each(|(field, slab)| points::copy_out(slab, field, u));
-        Ok(())
+        })
     }
 
     /// The warnings that hold for the latest solve, whether it succeeded or not, with those about the configuration and the

@@ -17,7 +17,9 @@ use crate::report::measure::{Measures, measure};
 use crate::report::remainder::correct_inflows;
 use crate::report::steps::StepLog;
 use crate::report::summary::{self, Seconds, Status, Summary};
-use crate::solver::{self, Cost, Halt, Level, Monitor, Resume, Solution, Task};
+use crate::solver::{
+    self, Circumstances, Cost, Halt, Level, Monitor, Resume, Solution, Step, StepKind, Task,
+};
 use crate::system::memory;
 
 /// What is known of a solution.
@@ -34,15 +36,13 @@ pub(super) struct Statement {
     pub config: Arc<Config>,
     /// As of the latest set-up.
     pub data: Vec<DataField>,
-    /// How many fields a solve may hold at once.
-    field_budget: usize,
+    circumstances: Circumstances,
 }
 
 impl Statement {
     pub fn task(&self) -> Task<'_> {
-        let Config { problem, solver: settings, checkpoint, .. } = &*self.config;
-        let (data, field_budget) = (&self.data, self.field_budget);
-        Task { problem, settings, data, keeps_terms: checkpoint.terms, field_budget }
+        let Config { problem, solver: settings, .. } = &*self.config;
+        Task { problem, settings, data: &self.data, circumstances: self.circumstances }
     }
 }
 
@@ -67,8 +67,16 @@ impl Stages {
         let room = Room::measure(&slab);
         let field_budget = room.field_budget(&config, &slab, is_check)?;
         let fields = Fields::new(config.problem.fields.len());
-        let statement = Statement { config, data: Vec::new(), field_budget };
+        let circumstances =
+            Circumstances { keeps_terms: config.checkpoint.terms, field_budget, is_repeated: false };
+        let statement = Statement { config, data: Vec::new(), circumstances };
         Ok(Self { statement, fields, slab, room, level: None })
+    }
+
+    /// Says that many solves will follow, so that coarse grids are kept from one to the next.
+    pub(super) fn repeated(mut self) -> Self {
+        self.statement.circumstances.is_repeated = true;
+        self
     }
 
     /// The likely peak of the fullest rank, beyond what a process holds without a grid.
@@ -78,7 +86,7 @@ impl Stages {
 
     /// Turns to other values of the parameters, unless they need more memory than there was.
     pub(super) fn restate(&mut self, config: Arc<Config>) -> Result<()> {
-        self.statement.field_budget = self.room.field_budget(&config, &self.slab, false)?;
+        self.statement.circumstances.field_budget = self.room.field_budget(&config, &self.slab, false)?;
         self.statement.config = config;
         Ok(())
     }
@@ -94,7 +102,28 @@ impl Stages {
     /// Gets ready for one solve with the present parameters and fields, and refuses whatever has no meaning on the grid.
     pub fn set_up(&mut self) -> Result<()> {
         self.statement.data = self.fields.all(&self.statement.config.problem.fields)?;
+        self.level.iter_mut().for_each(Level::begin_account);
         prepare::set_up(&self.statement.task(), &self.slab, &mut self.level)
+    }
+
+    /// Takes the shortcut of [`Level::solve_new_load`] in place of a set-up and a solve, and says whether that has given `u`.
+    pub(super) fn solve_new_load(&mut self, u: &mut [f64], monitor: &mut dyn Monitor) -> Result<bool> {
+        let Some(level) = &mut self.level else { return Ok(false) };
+        // These are not kept, so that the memory of an array can take the one after the next.
+        let data = &self.fields.all(&self.statement.config.problem.fields)?;
+        level.begin_account();
+        let Some(size) = level.solve_new_load(&Task { data, ..self.statement.task() }, u) else {
+            return Ok(false);
+        };
+        prepare::advise(&self.slab.grid, true, self.slab.world.job_size());
+        monitor.finished(Step {
+            kind: StepKind::Mode,
+            index: 0,
+            size,
+            cost: level.cost(),
+            is_restored: false,
+        });
+        Ok(true)
     }
 
     pub fn task(&self) -> Task<'_> {
@@ -109,8 +138,8 @@ impl Stages {
         self.level.take().expect(IS_SET_UP)
     }
 
-    fn parts(&mut self) -> (Task<'_>, &mut Level) {
-        (self.statement.task(), self.level.as_mut().expect(IS_SET_UP))
+    fn level_mut(&mut self) -> &mut Level {
+        self.level.as_mut().expect(IS_SET_UP)
     }
 
     /// With the nodes that the problem leaves out.
@@ -128,8 +157,7 @@ impl Stages {
         resume: Option<Resume>,
         monitor: &mut dyn Monitor,
     ) -> std::result::Result<Solution, Halt> {
-        let (task, level) = self.parts();
-        solver::solve(&task, level, resume, monitor)
+        solver::solve(self.level_mut(), resume, monitor)
     }
 
     /// Gives a u from a file its given values and its halos.
@@ -153,15 +181,11 @@ impl Stages {
             let reason = "a series that is cut off at given orders does not solve the discrete problem";
             return Findings { measures, error_estimate, discretisation_error: Err(reason.to_owned()) };
         }
-        let full = self.slab.clone();
-        let (task, level) = self.parts();
-        let problem = level.equation.problem.clone();
-        let task = Task { problem: &problem, ..task };
-        if let Some(remainder) = solver::remainder(&task, level, u, Some(&mut *monitor)) {
+        let level = self.level_mut();
+        if let Some(remainder) = solver::remainder(level, u, Some(&mut *monitor)) {
             correct_inflows(&mut measures, &level.equation, u, remainder);
         }
-        let reload = |slab: &Slab| Ok(task.data.iter().map(|field| field.on_slab(&full, slab)).collect());
-        let error = solver::estimate_discretisation_error(&task, level, u, &reload, monitor);
+        let error = solver::estimate_discretisation_error(level, u, monitor);
         error.iter().for_each(|error| accuracy::advise(error, &level.slab.grid));
         Findings { measures, error_estimate, discretisation_error: error.map(|error| error.relative) }
     }
@@ -198,13 +222,13 @@ impl Stages {
             poisson_solves: cost.poisson_solves,
             linear_iterations: cost.linear_iterations,
             work: cost.work,
-            preconditioner: level.preconditioners.latest.name(),
+            preconditioner: level.linear.latest.name(),
             error_estimate: findings.as_ref().and_then(|findings| findings.error_estimate),
             discretisation_error: discretisation_error.clone().and_then(|error| error.ok()),
             discretisation_error_note: discretisation_error.and_then(|error| error.err()),
             measures: findings.map(|findings| findings.measures),
             branch,
-            seconds: Seconds::gather(*world, stopwatch, level.preconditioners.usage()),
+            seconds: Seconds::gather(*world, stopwatch, level.linear.usage.poisson),
             poisson_bytes_sent: world.count(cost.bytes_sent),
             peak_memory_bytes: world.count(memory::peak_bytes()),
             history: steps.history().to_vec(),

@@ -9,7 +9,7 @@ use crate::report::branch::{Branch, Sample};
 use crate::report::measure::{Measures, measure};
 use crate::report::remainder::correct_inflows;
 use crate::solver::continuation::{Facts, News, Point, State, Walker};
-use crate::solver::{self, Halt, Level, Monitor, Task};
+use crate::solver::{self, Halt, Level, Monitor};
 
 /// A point or a fold that is about to join the branch.
 pub struct Visit<'v> {
@@ -39,7 +39,6 @@ pub trait Keeper {
 /// Every method is collective.
 pub struct Walk<'a> {
     continuation: &'a Continuation,
-    task: Task<'a>,
     probes: &'a [Vec<f64>],
     walker: Walker<'a>,
 }
@@ -48,8 +47,8 @@ impl Stages {
     /// Lends `work` a walk from the start of the branch, which must be set up. The grid stays where the walk leaves it.
     pub fn walk<T>(&mut self, continuation: &Continuation, work: impl FnOnce(&mut Walk) -> T) -> T {
         let level = self.take_level();
-        let (task, probes) = (self.statement.task(), &self.statement.config.output.probes);
-        let mut walk = Walk { continuation, task, probes, walker: Walker::new(&task, continuation, level) };
+        let probes = &self.statement.config.output.probes;
+        let mut walk = Walk { continuation, probes, walker: Walker::new(continuation, level) };
         let outcome = work(&mut walk);
         self.level = Some(walk.walker.into_level());
         outcome
@@ -86,10 +85,10 @@ impl Walk<'_> {
         let level = self.walker.level_at(point.parameter)?;
         let blame = |error| self.continuation.blame(point.parameter, error);
         if level.equation.is_floating && point.parameter != self.continuation.start {
-            check_balance(&level.equation.problem, &level.slab, self.task.data).map_err(blame)?;
+            check_balance(&level.equation.problem, &level.slab, &level.equation.data).map_err(blame)?;
         }
         let (mut measures, error) = measure(&level.equation, self.probes, &point.u, None).map_err(blame)?;
-        if let Some(remainder) = solver::remainder(&self.task, level, &point.u, None) {
+        if let Some(remainder) = solver::remainder(level, &point.u, None) {
             correct_inflows(&mut measures, &level.equation, &point.u, remainder);
         }
         Ok((measures, error))

@@ -24,9 +24,6 @@ pub struct Continuation {
     pub direction: Direction,
     /// In a sweep, the most steps from one value to the next.
     pub max_points: usize,
-    pub alters_conductivity: bool,
-    /// Whether the reaction's slope, or that of an inflow, may depend on the parameter.
-    pub alters_slope: bool,
     /// The parameters that depend on it, with their formulas.
     dependents: Vec<(String, String)>,
     /// Of the parameter, in `parameters`.
@@ -106,13 +103,7 @@ pub struct StatedContinuation {
 }
 
 impl StatedContinuation {
-    /// `problem` is `statement` bound to `parameters`.
-    pub fn bind(
-        &self,
-        statement: &Arc<Statement>,
-        parameters: &Parameters,
-        problem: &Problem,
-    ) -> Result<Continuation> {
+    pub fn bind(&self, statement: &Arc<Statement>, parameters: &Parameters) -> Result<Continuation> {
         let values = parameters.values();
         let (name, start) = values[self.index].clone();
         let influence = parameters.influence_of(self.index);
@@ -136,14 +127,6 @@ impl StatedContinuation {
             max_u: max_u.transpose()?,
             direction: self.direction.unwrap_or(towards),
             max_points: max_points? as usize,
-            alters_conductivity: statement
-                .equation
-                .conductivity
-                .iter()
-                .any(|stated| influence.reaches(stated)),
-            alters_slope: influence.reaches(&statement.equation.reaction)
-                || (problem.sides.iter().zip(&statement.sides))
-                    .any(|((_, side), (_, stated))| side.formula.uses_u() && influence.reaches(stated)),
             dependents: parameters.dependents_of(self.index),
             index: self.index,
             parameters: parameters.clone(),

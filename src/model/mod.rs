@@ -10,7 +10,7 @@ mod statement;
 
 use std::path::PathBuf;
 
-pub use continuation::{Continuation, Member, StatedContinuation};
+pub use continuation::{Continuation, StatedContinuation};
 pub use parameters::{Parameters, blame};
 pub use stated::{Origin, Stated};
 pub use statement::{Instance, StatedEquation, StatedRegion, StatedSolver, Statement};

@@ -13,7 +13,7 @@ use crate::number::short;
 use crate::parallel::ExactSum;
 
 /// Imbalances below this fraction of all that flows are rounding.
-const ROUNDING: f64 = 1e-12;
+pub const SURE_BALANCE: f64 = 1e-12;
 /// Data and holes cannot be refined to tell a real imbalance from a quadrature error; this fraction is the most forgiven.
 const MOST_FROM_DATA: f64 = 1e-2;
 /// The most nodes of the finer grid that gives a second opinion.
@@ -83,7 +83,7 @@ fn budget(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Budget> 
 /// flows out, to within the error of the grid. Collective.
 pub fn check_balance(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<()> {
     let on_grid = budget(problem, slab, data)?;
-    if on_grid.net.abs() <= ROUNDING * on_grid.gross {
+    if on_grid.net.abs() <= SURE_BALANCE * on_grid.gross {
         return Ok(());
     }
     let formulas = [&problem.source, &problem.reaction]
@@ -101,7 +101,7 @@ pub fn check_balance(problem: &Problem, slab: &Slab, data: &[DataField]) -> Resu
     let best = finer.as_ref().unwrap_or(&on_grid);
     let forgiven =
         best.uncertainty.min(if is_fixed_to_grid { MOST_FROM_DATA * best.gross } else { f64::INFINITY });
-    if best.net.abs() > forgiven + ROUNDING * best.gross {
+    if best.net.abs() > forgiven + SURE_BALANCE * best.gross {
         let is_cut_off = slab.grid.has_value_side() || problem.given_regions().next().is_some();
         let cause = if is_cut_off {
             "holes, where equation.conductivity is 0, cut off every given value"

@@ -70,6 +70,12 @@ impl PoissonSolver {
         Self { grid: slab.grid.clone(), scheme, weights, stages, shift: None, usage: Usage::default() }
     }
 
+    /// Turns to another conductivity. The transforms stay as they are planned.
+    pub fn set_weights(&mut self, weights: [f64; 3]) {
+        self.shift.take_if(|_| weights != self.weights);
+        self.weights = weights;
+    }
+
     pub fn usage(&self) -> Usage {
         self.usage
     }

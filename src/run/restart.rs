@@ -280,7 +280,7 @@ impl<'r> Reader<'r> {
             if is_broken || purpose == Use::Nothing {
                 continue;
             }
-            if modes.len() + 4 > self.task.field_budget {
+            if modes.len() + 4 > self.task.circumstances.field_budget {
                 return Err(Error::bad_input(format!(
                     "the modes up to {} do not fit in memory: restart on more nodes",
                     path.display()

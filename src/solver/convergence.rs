@@ -1,49 +1,70 @@
-//! The one test of "converged", for every method.
-//!
-//! Newton's correction x is the error of an iterate, to first order. What a Krylov method has left out of
-//! x is about the preconditioned residual over the preconditioned Jacobian's lowest eigenvalue. A bound on
-//! that eigenvalue is used where one exists, because at high contrast an error can hide from the method's
-//! own estimates for hundreds of iterations.
+//! The one test of "converged", for every method: Newton's correction is within the tolerance, and the flows balance.
 
-use super::preconditioner::Lowest;
-use crate::operator::Linearised;
+use super::level::Level;
+use crate::grid::Field;
+use crate::linear::{self, Accuracy, Experience, LinearProblem};
+use crate::nonlinear::{self, Request};
+use crate::operator::{Linearised, Matrix, imbalance};
 
-/// A Ritz value lies above the eigenvalue that it approaches, so only this share of it is relied on.
-const RITZ_MARGIN: f64 = 0.5;
+/// Where a conducts well beside a side, or a cell's centre lies close to one, an error in u within the tolerance can still
+/// swamp the inflow. So the flows must also balance to this multiple of the tolerance.
+const IMBALANCE: f64 = 10.0;
+/// No step is asked to leave less than this share of an error.
+const FINEST_SHARE: f64 = 1e-12;
 
 /// An iterate that has passed the test.
-pub struct Root {
-    pub at: Linearised,
-    /// The estimate, over max |u|.
-    pub error: f64,
+pub type Root = nonlinear::Root<Linearised>;
+
+impl nonlinear::Iterate for Linearised {
+    fn size(&self) -> f64 {
+        self.size
+    }
+
+    fn least_error(&self) -> f64 {
+        if self.conserves { self.least_error } else { f64::INFINITY }
+    }
 }
 
-/// The max-norm error of an iterate, in two parts.
-#[derive(Clone, Copy)]
-pub struct ErrorEstimate {
-    /// Max |x|, as far as x is known.
-    pub correction: f64,
-    /// The most that x may still lack.
-    pub remainder: f64,
+/// The linear problem for the correction of an iterate.
+pub fn correction_of<'a>(at: &'a Linearised, matrix: Matrix<'a>, request: Request) -> LinearProblem<'a> {
+    let Request { tolerance, forcing, allows_indefinite, allows_direct, .. } = request;
+    let may_be_negligible = request.may_converge && at.conserves && at.least_error <= tolerance * at.size;
+    let accuracy = Accuracy {
+        reference: at.size,
+        tolerance,
+        forcing,
+        may_be_negligible,
+        touch_up: 0.0,
+        allows_indefinite,
+        allows_direct,
+    };
+    LinearProblem { matrix, right_side: &at.residual, right_side_size: at.residual_size, accuracy }
 }
 
-impl ErrorEstimate {
-    /// From max |x|, the largest preconditioned residual, and the lowest Ritz value seen.
-    pub fn new(correction: f64, preconditioned: f64, lowest: Lowest, ritz: Option<f64>) -> Self {
-        let eigenvalue = match lowest {
-            Lowest::AtLeast(bound) => bound,
-            Lowest::EstimatedBelow(ceiling) => (RITZ_MARGIN * ritz.unwrap_or(1.0)).min(ceiling),
-        };
-        Self { correction, remainder: preconditioned / eigenvalue }
-    }
+/// An `error` over max |u|, which is zero if both are.
+pub fn relative(error: f64, at: &Linearised) -> f64 {
+    if error == 0.0 { 0.0 } else { error / at.size }
+}
 
-    pub fn total(self) -> f64 {
-        self.correction + self.remainder
+/// Puts a `u` with halos, from any method, to the test. If it fails, it comes back with its error too. Collective.
+pub fn verify(level: &mut Level, u: Field) -> Result<Root, (Field, f64)> {
+    /// A digit of the correction tells by how much the test has failed.
+    const ONE_DIGIT: [f64; 2] = [0.1; 2];
+    let at = level.linearise(u);
+    let problem =
+        correction_of(&at, Matrix::Jacobian(&at), Request::new(level.settings.tolerance, ONE_DIGIT));
+    let solve = || level.linear.solve(problem, &mut Experience::hopeful(), None, &mut |_| Ok::<(), ()>(()));
+    match at.is_finite().then(solve) {
+        Some(Ok(linear::Outcome::Negligible(error))) => Ok(Root { error: relative(error, &at), at }),
+        Some(Ok(linear::Outcome::Solved(x))) => Err((at.u, x.estimate.total() / at.size)),
+        _ => Err((at.u, f64::INFINITY)),
     }
+}
 
-    /// The error over max |u|, if the iterate has converged.
-    pub fn within(self, tolerance: f64, at: &Linearised) -> Option<f64> {
-        let is_converged = at.conserves && self.total().max(at.least_error) <= tolerance * at.size;
-        is_converged.then(|| if self.total() == 0.0 { 0.0 } else { self.total() / at.size })
-    }
+/// If the flows of a converged iterate do not balance: the share of its error that one more step may leave. Collective.
+pub fn balancing_share(level: &mut Level, at: &Linearised) -> Option<f64> {
+    let is_at_risk =
+        level.is_full_grid() && (at.edges.stencil().is_none() || level.linear.is_rough(&at.edges));
+    let excess = is_at_risk.then(|| imbalance(&level.equation, at) / level.settings.tolerance)?;
+    (excess > IMBALANCE).then(|| (1.0 / excess).max(FINEST_SHARE))
 }

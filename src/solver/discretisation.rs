@@ -1,18 +1,16 @@
 //! Estimating the discretisation error from solutions on coarser grids (Richardson's method).
 
-use super::iteration::{Iteration, State};
+use super::iteration::Iteration;
 use super::level::{CoarseSolution, Level};
 use super::monitor::{Aside, Halt, Monitor};
-use super::newton::{self, Ending, Search};
-use super::task::Task;
 use super::transfer::{Degree, interpolate, spacing_ratio};
 use crate::clock::{self, Phase};
-use crate::error::Result;
-use crate::grid::data::DataField;
-use crate::grid::{Field, Grid, Location, Role, Slab, vector};
-use crate::model::{Effect, Method, Place, Region, SolverSettings};
+use crate::grid::{Field, Grid, Role, Slab, vector};
+use crate::model::{Effect, Method, Place, Region};
+use crate::nonlinear::LineSearch;
+use crate::nonlinear::newton::{self, Ending};
 use crate::number::counts;
-use crate::operator::{Jumps, Linearised, Patch, jumps};
+use crate::operator::{Jumps, Patch, jumps};
 
 /// An axis needs this many cells to have a coarser one.
 const FEWEST_CELLS: usize = 3;
@@ -30,7 +28,7 @@ const SHARE_PRECISION: f64 = 0.02;
 const MOST_WORK_FOR_SHARES: f64 = 500.0;
 /// A displaced jump lies up to half a cell off, and moves by a whole cell or none on the next coarser grid.
 const DISPLACED_SHARE: f64 = 0.4;
-/// So it is also moved by adding one cell and two to a coarse grid, which shifts it by most of a cell there.
+/// A displaced jump is also moved by adding one cell and two to a coarse grid, which shifts it by most of a cell there.
 const PROBING_SHARE: f64 = 0.6;
 /// A node with this share of its volume outside the holes touches none, but for rounding.
 const OFF_THE_WALL: f64 = 1.0 - 1e-9;
@@ -54,14 +52,8 @@ impl DiscretisationError {
 /// A clause that says why there is no estimate.
 type Unknown = String;
 
-/// Reads the data fields for another grid. Collective.
-pub trait Reload: Fn(&Slab) -> Result<Vec<DataField>> {}
-impl<F: Fn(&Slab) -> Result<Vec<DataField>>> Reload for F {}
-
-struct Estimator<'e, 'a> {
-    task: &'e Task<'a>,
+struct Estimator<'e> {
     full: &'e mut Level,
-    reload: &'e dyn Reload,
     monitor: &'e mut dyn Monitor,
     /// For comparing solutions.
     degree: Degree,
@@ -70,31 +62,23 @@ struct Estimator<'e, 'a> {
 }
 
 /// For a solution `u` with halos, on the `full` grid. Collective.
-pub fn estimate_discretisation_error<'a>(
-    task: &Task<'a>,
+pub fn estimate_discretisation_error(
     full: &mut Level,
     u: &Field,
-    reload: &dyn Reload,
     monitor: &mut dyn Monitor,
-) -> std::result::Result<DiscretisationError, Unknown> {
+) -> Result<DiscretisationError, Unknown> {
     let (slab, _span) = (&full.slab.clone(), clock::enter(Phase::Operator));
-    full.coarse_solutions.retain(|_| task.settings.tolerance <= TOLERANCES[1]);
-    if let Some(source) = task.problem.regions.iter().find(|region| is_singular(region, &slab.grid)) {
+    let (equation, tolerance) = (full.equation.clone(), full.settings.tolerance);
+    full.coarse_solutions.retain(|_| tolerance <= TOLERANCES[1]);
+    if let Some(source) = equation.problem.regions.iter().find(|region| is_singular(region, &slab.grid)) {
         return Err(format!("the continuous u is infinite at the point source regions.{}", source.name));
     }
-    let jumps_on = |slab: &Slab| jumps(task.problem, slab, task.data);
+    let jumps_on = |slab: &Slab| jumps(&equation.problem, slab, &equation.data);
     let own_jumps = jumps_on(slab);
     // A coarse cell's centre lies between fine ones, and a cubic would reach across the kinks at its faces.
     let degree =
         if slab.grid.is_centred() && own_jumps != Jumps::None { Degree::Linear } else { Degree::Cubic };
-    let mut estimator = Estimator {
-        task,
-        full,
-        reload,
-        monitor,
-        degree,
-        tolerance: task.settings.tolerance.min(TOLERANCES[0]),
-    };
+    let mut estimator = Estimator { full, monitor, degree, tolerance: tolerance.min(TOLERANCES[0]) };
     let half = estimator.halved(slab)?;
     let is_alike = |coarse: &Slab| own_jumps != Jumps::Followed || jumps_on(coarse) == Jumps::Followed;
     if !is_alike(&half) {
@@ -111,7 +95,7 @@ pub fn estimate_discretisation_error<'a>(
 
     let order = match &second {
         _ if own_jumps == Jumps::Displaced => 1.0,
-        _ if first.size <= NOISE * task.settings.tolerance * size => ORDERS[0],
+        _ if first.size <= NOISE * tolerance * size => ORDERS[0],
         Some((_, second)) => {
             (libm::log(second.size / first.size) / libm::log(ratio)).clamp(ORDERS[1], ORDERS[0])
         }
@@ -160,26 +144,20 @@ fn replace_nan(field: &mut Field, filler: f64) {
     field.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = filler);
 }
 
-impl Estimator<'_, '_> {
+impl Estimator<'_> {
     /// The grid half as fine, unless it could not show the same problem.
-    fn halved(&self, slab: &Slab) -> std::result::Result<Slab, Unknown> {
+    fn halved(&self, slab: &Slab) -> Result<Slab, Unknown> {
         if slab.grid.cells().iter().any(|&cells| cells < FEWEST_CELLS) {
             return Err("an axis has too few cells for a coarser grid to compare with".to_owned());
         }
         let cells: Vec<_> = slab.grid.cells().iter().map(|cells| cells.div_ceil(2)).collect();
-        let is_too_fine = |field: &DataField| {
-            field
-                .counts
-                .iter()
-                .zip(&cells)
-                .any(|(&count, &cells)| count > cells + usize::from(field.location == Location::Nodes))
-        };
-        match self.task.problem.used_fields().find(|&index| is_too_fine(&self.task.data[index])) {
+        let (grid, equation) = (slab.grid.with_cells(&cells), &self.full.equation);
+        match equation.problem.used_fields().find(|&index| !equation.data[index].fits(&grid)) {
             Some(index) => Err(format!(
                 "a grid half as fine could not hold the field {}",
-                self.task.problem.fields[index].name
+                equation.problem.fields[index].name
             )),
-            None => Ok(Slab::new(slab.grid.with_cells(&cells), slab.world)),
+            None => Ok(Slab::new(grid, slab.world)),
         }
     }
 
@@ -188,9 +166,9 @@ impl Estimator<'_, '_> {
         &mut self,
         (slab, u): (&Slab, &Field),
         other: Slab,
-    ) -> std::result::Result<(CoarseSolution, Difference), Unknown> {
-        // Whatever is interpolated from a node that is left out is NaN, and is not compared. So it is with one on a wall,
-        // since a thin hole has no node of its own.
+    ) -> Result<(CoarseSolution, Difference), Unknown> {
+        // Whatever is interpolated from a node that is left out is NaN, and is not compared. Nor is what comes from a node
+        // on a wall, since a thin hole has no node of its own.
         let mut blanked = slab.mask.as_ref().map(|_| u.duplicate());
         blanked.iter_mut().for_each(|u| slab.fill_left_out(0, u, f64::NAN));
         let off_walls = slab.cover().and(blanked.as_ref()).map(|u| {
@@ -236,21 +214,18 @@ impl Estimator<'_, '_> {
     }
 
     /// The root nearest to `start`, by Newton's method. Collective.
-    fn solve(&mut self, mut start: Field, slab: Slab) -> std::result::Result<CoarseSolution, Unknown> {
+    fn solve(&mut self, mut start: Field, slab: Slab) -> Result<CoarseSolution, Unknown> {
         let cells = counts(&slab.grid.cells());
         let unsolved = || format!("no solution was found near this one on {cells} cells");
-        let data = (self.reload)(&slab).map_err(|_| unsolved())?;
-        let settings = SolverSettings { tolerance: self.tolerance, ..self.task.settings.clone() };
-        let task = Task { data: &data, settings: &settings, ..*self.task };
-        let mut level = Level::new(&task, slab).map_err(|_| unsolved())?;
+        let mut level = self.full.on_cells(&slab.grid.cells(), self.tolerance).ok_or_else(unsolved)?;
         level.equation.settle(&mut start);
         let mut monitor = Aside(Some(&mut *self.monitor));
-        let mut iteration = Iteration::new(&task, &mut level, &mut monitor, Method::Newton, State::default());
-        let at = Some(iteration.linearise(start)).filter(Linearised::is_finite).ok_or_else(unsolved)?;
-        let ending = newton::iterate(&mut iteration, at, Search::AnyRoot);
-        self.full.charge(&level);
+        let mut iteration = Iteration::new(&mut level, &mut monitor, Method::Newton);
+        let at = iteration.admit(start).ok_or_else(unsolved)?;
+        let (ending, slab) = (newton::iterate(&mut iteration, at, &LineSearch::AnyRoot), level.slab.clone());
+        self.full.put_away(level);
         match ending {
-            Ok(Ending::Converged(root)) => Ok(CoarseSolution { slab: level.slab, u: root.at.u }),
+            Ok(Ending::Converged(root)) => Ok(CoarseSolution { slab, u: root.at.u }),
             Err(Halt::Stopped) => Err("the run was asked to stop; --restart makes the estimate".to_owned()),
             _ => Err(unsolved()),
         }

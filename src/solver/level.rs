@@ -1,29 +1,30 @@
-//! One grid's equation, with what every method needs to work on it.
+//! One grid's equation, with all that is set up to solve it.
 
-use super::preconditioner::{Plan, Preconditioners};
-use super::task::Task;
+use std::sync::Arc;
+
+use super::direct::Lifting;
+use super::memory::multigrid_fields;
+use super::task::{Circumstances, Task};
 use crate::clock::{self, Phase};
 use crate::error::Result;
 use crate::grid::{Field, Slab};
-use crate::krylov::System;
-use crate::operator::{Equation, Jacobian, Matrix, floor_warning};
+use crate::linear::LinearSolver;
+use crate::model::SolverSettings;
+use crate::operator::{Changes, Equation, Linearised, floor_warning};
 
-/// An axis is not coarsened below this many cells.
-const FEWEST_CELLS: usize = 16;
-/// If it is set, no method starts from coarser grids. That must change the cost, and never the answer.
-const NO_COARSE_GRIDS_VARIABLE: &str = "ADOMSOLVE_NO_COARSE_GRIDS";
-
-/// The work of this invocation.
+/// The work done on a level.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Cost {
     /// On this grid.
     pub poisson_solves: u64,
     /// Poisson solves and multigrid cycles on this grid.
     pub linear_iterations: u64,
-    /// The same over this grid and the coarser ones, each weighted by its share of the unknowns.
+    /// Linear iterations on this grid and the coarser ones, each weighted by its grid's share of the unknowns.
     pub work: f64,
     /// By this rank's Poisson solves, on all those grids.
     pub bytes_sent: u64,
+    /// How often transforms were planned or multigrid was built, on all those grids.
+    pub set_ups: u64,
 }
 
 /// The solution on a coarser grid.
@@ -36,71 +37,79 @@ pub(super) struct CoarseSolution {
 pub struct Level {
     /// With the nodes that are left out.
     pub slab: Slab,
-    pub equation: Equation,
-    pub preconditioners: Preconditioners,
+    pub equation: Arc<Equation>,
+    pub settings: SolverSettings,
+    pub linear: LinearSolver,
+    pub(super) circumstances: Circumstances,
     /// The default start, once it is known.
-    pub(super) start: Option<f64>,
+    start: Option<f64>,
+    /// Once a direct solve has needed it.
+    pub(super) lifting: Option<Lifting>,
     /// Those that the answer came from, the finest last.
     pub(super) coarse_solutions: Vec<CoarseSolution>,
-    /// On coarser grids, and with earlier preconditioners.
+    /// Kept for the next solve, as they were last used.
+    pub(super) coarse_levels: Vec<Level>,
+    /// On other grids.
     other_cost: Cost,
     has_warned_of_floor: bool,
+}
+
+fn shared(mut equation: Equation, task: &Task) -> Result<Arc<Equation>> {
+    equation.take_mean_of(task.model_of_mean())?;
+    Ok(equation.into())
+}
+
+/// A coarse grid always has.
+fn has_room_for_multigrid(task: &Task, slab: &Slab) -> bool {
+    slab.grid != task.problem.grid || multigrid_fields(task.problem) <= task.circumstances.field_budget
 }
 
 impl Level {
     /// Collective.
     pub fn new(task: &Task, slab: Slab) -> Result<Self> {
         let _span = clock::enter(Phase::Setup);
-        let mut equation = Equation::new(task.problem, &slab, task.data)?;
-        equation.take_mean_of(task.model_of_mean())?;
-        let preconditioners = Preconditioners::new(task, &equation);
+        let equation = shared(Equation::new(task.problem, &slab, task.data)?, task)?;
         Ok(Self {
             slab: equation.slab.clone(),
+            linear: LinearSolver::new(equation.clone(), task.settings, has_room_for_multigrid(task, &slab)),
             equation,
-            preconditioners,
+            settings: task.settings.clone(),
+            circumstances: task.circumstances,
             start: None,
+            lifting: None,
             coarse_solutions: Vec::new(),
+            coarse_levels: Vec::new(),
             other_cost: Cost::default(),
             has_warned_of_floor: false,
         })
     }
 
-    /// Turns to a task with other parameters or fields on the same grid. On failure nothing changes. Collective.
+    /// Turns to a task with other parameters or fields, and redoes only what depends on those. No bit depends on the
+    /// tasks that came before, and on failure nothing changes. Collective.
     pub fn update(&mut self, task: &Task) -> Result<()> {
-        *self = Self::new(task, self.slab.unmasked())?;
+        let _span = clock::enter(Phase::Setup);
+        let changes = Changes::between(&self.equation, task.problem, task.data);
+        self.equation = shared(self.equation.updated(task.problem, task.data)?, task)?;
+        self.linear.adopt(
+            self.equation.clone(),
+            changes,
+            task.settings,
+            has_room_for_multigrid(task, &self.slab),
+        );
+        self.circumstances = task.circumstances;
+        (self.slab, self.settings, self.start) = (self.equation.slab.clone(), task.settings.clone(), None);
+        self.lifting.take_if(|_| changes.conductance || changes.given_values);
         Ok(())
     }
 
-    /// Turns to a related problem on the same grid. Its preconditioners are made anew if it `is_new_matrix`.
-    pub(super) fn replace_equation(&mut self, task: &Task, equation: Equation, is_new_matrix: bool) {
-        if is_new_matrix {
-            self.other_cost = self.cost();
-            self.preconditioners = Preconditioners::new(task, &equation);
-        }
-        (self.slab, self.equation, self.start) = (equation.slab.clone(), equation, None);
+    /// What it is set up for.
+    pub fn task(&self) -> Task<'_> {
+        let Self { equation, settings, circumstances, .. } = self;
+        Task { problem: &equation.problem, settings, data: &equation.data, circumstances: *circumstances }
     }
 
-    /// The cell counts of the grids below this one, coarsest first. Data fields are held for the full
-    /// grid only, and holes spoil interpolation, so with either there are none. Collective.
-    pub(super) fn coarser_grids(&self, task: &Task) -> Vec<Vec<usize>> {
-        if self.slab.world.any(std::env::var_os(NO_COARSE_GRIDS_VARIABLE).is_some()) {
-            return Vec::new();
-        }
-        let halved = |cells: &Vec<usize>| {
-            let halve = |&count: &usize| if count >= 2 * FEWEST_CELLS { count.div_ceil(2) } else { count };
-            Some(cells.iter().map(halve).collect())
-                .filter(|coarser| coarser != cells && task.data.is_empty() && !self.has_holes())
-        };
-        let mut grids: Vec<_> = std::iter::successors(halved(&self.slab.grid.cells()), halved).collect();
-        grids.reverse();
-        grids
-    }
-
-    /// The same problem on other cells; `None` if its formulas have no meaning there. Collective.
-    pub(super) fn with_cells(&self, task: &Task, cells: &[usize]) -> Option<Self> {
-        Self::new(task, Slab::new(self.slab.grid.with_cells(cells), self.slab.world))
-            .ok()
-            .filter(|level| !level.has_holes())
+    pub(super) fn is_full_grid(&self) -> bool {
+        self.slab.grid == self.equation.problem.grid
     }
 
     /// Whether a is 0 anywhere, whatever u is.
@@ -108,8 +117,27 @@ impl Level {
         self.equation.edges.conductivity.vanishes
     }
 
-    /// Warns if a solution leans on a floor of a(u), once for all those of a branch. Collective.
-    pub(super) fn warn_of_floor(&mut self, task: &Task, u: &Field) {
+    /// At a `u` with halos. Collective.
+    pub(super) fn linearise(&self, u: Field) -> Linearised {
+        Linearised::new(&self.equation, u, self.settings.tolerance)
+    }
+
+    /// As [`Equation::default_start`]. Collective.
+    pub(super) fn default_start(&mut self) -> Result<f64> {
+        let start = self.start.map_or_else(|| self.equation.default_start(), Ok)?;
+        Ok(*self.start.insert(start))
+    }
+
+    /// The user's guess, or else the default start, with halos. Collective.
+    pub(super) fn start(&mut self) -> Result<Field> {
+        match &self.settings.initial_guess {
+            Some(guess) => self.equation.guess(guess),
+            None => self.default_start().map(|value| self.equation.constant(value)),
+        }
+    }
+
+    /// Warns if a solution leans on a floor of a(u), once until the next [`Self::begin_account`]. Collective.
+    pub(super) fn warn_of_floor(&mut self, u: &Field) {
         if !self.has_warned_of_floor
             && let Some(warning) = floor_warning(&self.equation, u)
         {
@@ -118,40 +146,32 @@ impl Level {
         }
     }
 
-    /// Counts what was spent on a coarser grid.
-    pub(super) fn charge(&mut self, coarse: &Level) {
-        let share = coarse.slab.grid.unknowns() as f64 / self.slab.grid.unknowns() as f64;
-        self.other_cost.work += share * coarse.cost().work;
-        self.other_cost.bytes_sent += coarse.cost().bytes_sent;
+    /// Forgets the cost and the warnings so far.
+    pub fn begin_account(&mut self) {
+        (self.other_cost, self.has_warned_of_floor) = Default::default();
+        self.linear.begin_account();
     }
 
+    /// Counts what was spent on another grid.
+    pub(super) fn charge(&mut self, other: &mut Level) {
+        let (share, cost) =
+            (other.slab.grid.unknowns() as f64 / self.slab.grid.unknowns() as f64, other.cost());
+        self.other_cost.work += share * cost.work;
+        self.other_cost.bytes_sent += cost.bytes_sent;
+        self.other_cost.set_ups += cost.set_ups;
+        other.begin_account();
+    }
+
+    /// Since it was made, or since [`Self::begin_account`].
     pub fn cost(&self) -> Cost {
-        let poisson = self.preconditioners.usage();
-        let linear_iterations = poisson.solves + self.preconditioners.cycles();
+        let (usage, other) = (self.linear.usage, self.other_cost);
+        let linear_iterations = usage.poisson.solves + usage.multigrid_cycles;
         Cost {
-            poisson_solves: poisson.solves + self.other_cost.poisson_solves,
-            linear_iterations: linear_iterations + self.other_cost.linear_iterations,
-            work: linear_iterations as f64 + self.other_cost.work,
-            bytes_sent: poisson.bytes_sent + self.other_cost.bytes_sent,
+            poisson_solves: usage.poisson.solves,
+            linear_iterations,
+            work: linear_iterations as f64 + other.work,
+            bytes_sent: usage.poisson.bytes_sent + other.bytes_sent,
+            set_ups: usage.set_ups + other.set_ups,
         }
-    }
-
-    /// Lends `work` the system `matrix x = scale * right_side`, preconditioned as planned.
-    pub(super) fn with_system<T>(
-        &mut self,
-        (matrix, plan): (Matrix, &Plan),
-        (right_side, scale): (&Field, f64),
-        work: impl FnOnce(&mut System) -> T,
-    ) -> T {
-        let _span = clock::enter(Phase::Operator);
-        let Equation { slab, reaction, is_floating, .. } = &mut self.equation;
-        work(&mut System {
-            slab,
-            operator: &mut Jacobian::new(slab, reaction, matrix),
-            preconditioner: &mut self.preconditioners.applying(plan, matrix.edges()),
-            right_side,
-            scale,
-            is_singular: *is_floating,
-        })
     }
 }

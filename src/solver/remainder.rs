@@ -3,13 +3,10 @@
 //! Beside a side of a good conductor that a barrier all but cuts off, u differs from the side's value by less than its
 //! rounding, and what flows there is lost in it. The residual is formed from differences, so one more correction finds it.
 
-use super::correction::{Goal, LinearProblem, Outcome};
-use super::iteration::{Iteration, State};
 use super::level::Level;
-use super::monitor::{Aside, Monitor};
-use super::task::Task;
+use super::monitor::Monitor;
 use crate::grid::{Field, vector};
-use crate::model::Method;
+use crate::linear::{Accuracy, Experience, LinearProblem, Outcome};
 use crate::operator::{Matrix, rounding_of_inflows};
 
 /// Below this contrast it takes an offset of millions for rounding to show in a flow.
@@ -21,42 +18,30 @@ const FORCING: f64 = 1e-10;
 
 /// What a converged `u` with halos has in excess, with halos, if its rounding could spoil the inflows. A `monitor` may
 /// stop the search. Collective.
-pub fn remainder<'a>(
-    task: &Task<'a>,
-    level: &mut Level,
-    u: &Field,
-    monitor: Option<&mut dyn Monitor>,
-) -> Option<Field> {
+pub fn remainder(level: &mut Level, u: &Field, mut monitor: Option<&mut dyn Monitor>) -> Option<Field> {
     let edges = level.equation.edges_at(u, true);
     let is_at_risk = edges.conductivity.contrast() >= LEAST_CONTRAST
-        && rounding_of_inflows(&mut level.equation, &edges, u) > NOTICEABLE.max(task.settings.tolerance);
+        && rounding_of_inflows(&level.equation, &edges, u) > NOTICEABLE.max(level.settings.tolerance);
     is_at_risk.then(|| drop(edges))?;
-    let mut monitor = Aside(monitor.map(|monitor| monitor as &mut dyn Monitor));
-    let mut iteration = Iteration::new(task, level, &mut monitor, Method::Newton, State::default());
-    let at = Some(iteration.linearise(u.duplicate())).filter(|at| at.residual_size > 0.0)?;
-    let goal = Goal {
-        tolerance: 0.0,
-        forcing: [FORCING; 2],
-        may_converge: false,
-        touch_up: 0.0,
-        allows_indefinite: true,
-        allows_direct: true,
-    };
-    let correction = match iteration
-        .correct(LinearProblem { at: &at, matrix: Matrix::Jacobian(&at), goal }, &())
+    let (slab, at) = (&level.slab, Some(level.linearise(u.duplicate())).filter(|at| at.residual_size > 0.0)?);
+    let (matrix, accuracy) = (Matrix::Jacobian(&at), Accuracy::relative(FORCING));
+    let problem =
+        LinearProblem { matrix, right_side: &at.residual, right_side_size: at.residual_size, accuracy };
+    let mut must_stop = || monitor.as_mut().is_some_and(|monitor| monitor.must_stop(slab, 0));
+    match level
+        .linear
+        .solve(problem, &mut Experience::default(), None, &mut |_| if must_stop() { Err(()) } else { Ok(()) })
     {
-        Ok(Outcome::Found(correction)) if !correction.is_poor => correction,
+        Ok(Outcome::Solved(x)) if !x.is_poor => {
+            let mut excess = vector::corrected(slab, &Field::zeros(slab), x.factor, &x.field);
+            excess.exchange_halos(slab);
+            Some(excess)
+        }
         _ => {
             warning!(
                 "the inflows are so small that the rounding of u may decide them, and the solve that corrects them did not finish"
             );
-            return None;
+            None
         }
-    };
-    let mut excess = Field::zeros(&level.slab);
-    for span in level.slab.unknown_rows().map(|row| level.slab.unknowns(row)) {
-        vector::set_scaled(&mut excess[span.clone()], 1.0 / correction.scale, &correction.scaled[span]);
     }
-    excess.exchange_halos(&level.slab);
-    Some(excess)
 }

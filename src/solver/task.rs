@@ -9,10 +9,18 @@ pub struct Task<'a> {
     pub problem: &'a Problem,
     pub settings: &'a SolverSettings,
     pub data: &'a [DataField],
+    pub circumstances: Circumstances,
+}
+
+/// What bears on the way to an answer, beside the problem and the settings.
+#[derive(Clone, Copy)]
+pub struct Circumstances {
     /// The terms of the series are saved, so they must be the paper's.
     pub keeps_terms: bool,
     /// How many fields fit in memory.
     pub field_budget: usize,
+    /// More solves will follow, so the coarse grids are worth keeping.
+    pub is_repeated: bool,
 }
 
 impl<'a> Task<'a> {

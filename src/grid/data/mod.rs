@@ -151,6 +151,11 @@ impl DataField {
         checksum_of(slab.world, &self.axes, held.filter(|(layer, _)| !counted.contains(layer)))
     }
 
+    /// All that this rank holds, layer by layer.
+    pub fn stored(&self) -> &[f64] {
+        &self.values
+    }
+
     /// The stored values along x, in a layer that this rank holds. Without such axes `layer` and `line` are 0.
     pub fn row(&self, layer: usize, line: usize) -> &[f64] {
         let (width, lines) = (self.counts[0], if let [_, lines, _] = self.counts[..] { lines } else { 1 });

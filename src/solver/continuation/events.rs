@@ -104,7 +104,7 @@ fn seek(
     normal: &Point,
     (mean_slope, slope): (f64, &mut f64),
 ) -> Attempt<Solved> {
-    let (slab, scales, across) = (&corrector.rung.slab().clone(), corrector.scales, corrector.border(normal));
+    let (slab, scales, across) = (&corrector.grid.slab().clone(), corrector.scales, corrector.border(normal));
     // One family of hyperplanes numbers the points of the branch, however they were reached.
     let height = |u: &Field, parameter: f64| across.last_row(slab, u, parameter / scales.unit * scales.u);
     let (unit_height, sign, uncertainty) =

@@ -3,12 +3,12 @@
 //! A fold needs a singular Jacobian. The lowest eigenvalue is a concave function of the reaction's slopes, so it stays
 //! positive along a step if it is so at both ends, with each node's slope lowered by all that the step hides there.
 
-use super::grids::Rung;
+use super::branch_level::BranchLevel;
 use super::point::Point;
 use super::{Attempt, reject};
 use crate::grid::{Field, Slab, vector};
+use crate::linear::Definiteness;
 use crate::operator::{Linearised, Slope, State, Way};
-use crate::solver::stability::{self, Stability};
 
 /// What is hidden counts this many times, since it is sampled only near its peak and nodes move on no straight line.
 const MARGIN: f64 = 1.5;
@@ -25,23 +25,24 @@ pub struct End<'e> {
 }
 
 /// Refuses a step whose ends could differ in stability from a point between them. One that `is_short` is spared the
-/// tests that a kink or an infinite slope would never pass. The `rung` is left at either parameter. Collective.
-pub fn judge(rung: &mut Rung, ends: [End; 2], is_short: bool) -> Attempt<()> {
-    let (slab, points) = (&rung.slab().clone(), ends.map(|end| end.point));
-    let problems = [rung.problem_at(points[0].parameter)?, rung.problem_at(points[1].parameter)?];
-    let states = [0, 1].map(|end| State { problem: &problems[end], u: &points[end].u });
+/// tests that a kink or an infinite slope would never pass. The `grid` is left at either parameter. Collective.
+pub fn judge(grid: &mut BranchLevel, ends: [End; 2], is_short: bool) -> Attempt<()> {
+    let (slab, points) = (&grid.slab().clone(), ends.map(|end| end.point));
+    let [first, last] = points.map(|point| grid.continuation.at(point.parameter));
+    let (members, data) = ([first?, last?], grid.level.equation.data.clone());
+    let states = [0, 1].map(|end| State { problem: &members[end].problem, u: &points[end].u });
     let range = vector::widened(vector::range(slab, &points[0].u), &vector::range(slab, &points[1].u));
-    let Some(way) = Way::new(states, rung.task.data, range) else {
+    let Some(way) = Way::new(states, &data, range) else {
         return Ok(());
     };
-    // The rung is set up for the second end already.
+    // The grid is set up for the second end already.
     for (index, End { point, stable }) in ends.into_iter().enumerate().rev() {
-        let hidden = way.excursions(&rung.level.equation, index);
+        let hidden = way.excursions(&grid.level.equation, index);
         if hidden.of_conductivity > MOST_HIDDEN && !is_short {
             return reject(MAY_HIDE_FOLDS);
         }
         let Some([below, above]) = hidden.of_slope else { continue };
-        let at = rung.linearise(Point { u: point.u.duplicate(), ..*point })?;
+        let at = grid.linearise(Point { u: point.u.duplicate(), ..*point })?;
         // On an unstable branch any eigenvalue may pass zero, and only the lowest can be tested.
         if stable != Some(true)
             && !is_short
@@ -50,8 +51,8 @@ pub fn judge(rung: &mut Rung, ends: [End; 2], is_short: bool) -> Attempt<()> {
             return reject(MAY_HIDE_FOLDS);
         }
         let (factor, hidden, verdict) = match stable {
-            Some(true) => (-MARGIN, below, Stability::Stable),
-            Some(false) => (MARGIN, above, Stability::Unstable),
+            Some(true) => (-MARGIN, below, Definiteness::Definite),
+            Some(false) => (MARGIN, above, Definiteness::Indefinite),
             None => continue,
         };
         if vector::max_over_unknowns(slab, &hidden) > 0.0 {
@@ -60,7 +61,7 @@ pub fn judge(rung: &mut Rung, ends: [End; 2], is_short: bool) -> Attempt<()> {
                 vector::add_scaled(slopes, factor, &hidden[slab.unknowns(row)]);
             });
             drop(hidden);
-            if stability::of_slope(&mut rung.level, &at.edges, &slope) != verdict {
+            if grid.level.linear.definiteness(&at.edges, &slope) != verdict {
                 return reject(MAY_HIDE_FOLDS);
             }
         }

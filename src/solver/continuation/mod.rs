@@ -3,11 +3,11 @@
 //!
 //! Every point is corrected and judged on the full grid. Coarser grids bring it a start and a tangent.
 
+mod branch_level;
 mod corrector;
 mod events;
-mod grids;
+mod hyperplane;
 mod interior;
-mod linear;
 mod nested;
 mod pace;
 mod point;
@@ -29,7 +29,7 @@ const OWN_FIELDS: usize = 14;
 pub const EXTRA_FIELDS: [usize; 2] = [OWN_FIELDS, OWN_FIELDS + GMRES_RESTART + 3 - MOST_VECTORS];
 
 /// Why a try has come to nothing.
-enum Setback {
+pub enum Setback {
     /// A shorter step may do. With a clause that says what went wrong.
     Rejected(String),
     Halted(Halt),

@@ -1,8 +1,7 @@
 //! Nested iteration: a point is found on one grid after another, so that the full grid starts almost at it.
 
-use super::corrector::{Corrector, Solved};
-use super::grids::Rung;
-use super::linear::Experience;
+use super::branch_level::BranchLevel;
+use super::corrector::{Corrector, Memory, Solved};
 use super::point::{Point, Scales, size_of_sum};
 use super::{Attempt, Setback};
 use crate::grid::Slab;
@@ -23,9 +22,9 @@ impl<F: FnMut(&mut Corrector, Point, &Point) -> Attempt<Solved>> Search for F {}
 /// All grids, near one place on the branch. Every method is collective.
 pub struct Nest<'n, 'a> {
     /// The full grid is the last.
-    pub rungs: &'n mut [Rung<'a>],
+    pub grids: &'n mut [BranchLevel<'a>],
     pub monitor: &'n mut dyn Monitor,
-    pub experience: Experience,
+    pub memory: Memory,
     pub scales: Scales,
     pub least_slope: f64,
 }
@@ -56,24 +55,24 @@ impl Inheritance {
 }
 
 impl<'a> Nest<'_, 'a> {
-    pub fn full(&mut self) -> &mut Rung<'a> {
-        self.rungs.last_mut().expect("there is a full grid")
+    pub fn full(&mut self) -> &mut BranchLevel<'a> {
+        self.grids.last_mut().expect("there is a full grid")
     }
 
     pub fn slab(&self) -> Slab {
-        self.rungs[self.rungs.len() - 1].slab().clone()
+        self.grids[self.grids.len() - 1].slab().clone()
     }
 
     pub fn on_full_grid(&mut self, radius: f64) -> Corrector<'_, 'a> {
-        self.on(self.rungs.len() - 1, radius)
+        self.on(self.grids.len() - 1, radius)
     }
 
-    fn on(&mut self, rung: usize, radius: f64) -> Corrector<'_, 'a> {
-        let Self { rungs, monitor, experience, scales, least_slope } = self;
+    fn on(&mut self, index: usize, radius: f64) -> Corrector<'_, 'a> {
+        let Self { grids, monitor, memory, scales, least_slope } = self;
         Corrector {
-            rung: &mut rungs[rung],
+            grid: &mut grids[index],
             monitor: &mut **monitor,
-            experience,
+            memory,
             scales: *scales,
             radius,
             least_slope: *least_slope,
@@ -89,7 +88,7 @@ impl<'a> Nest<'_, 'a> {
         mut search: impl Search,
     ) -> Attempt<Solved> {
         let full = &self.slab();
-        self.experience.forget_spectrum();
+        self.memory.forget_place();
         if let Some(inheritance) =
             self.on_coarse_grids(&guess, tangent, radius.max(COARSE_RADIUS), &mut search)?
         {
@@ -102,7 +101,7 @@ impl<'a> Nest<'_, 'a> {
                 }
             }
         }
-        self.experience.forget_spectrum();
+        self.memory.forget_place();
         search(&mut self.on_full_grid(radius), guess, tangent)
     }
 
@@ -114,23 +113,23 @@ impl<'a> Nest<'_, 'a> {
         search: &mut impl Search,
     ) -> Attempt<Option<Inheritance>> {
         let (full, mut inheritance) = (&self.slab(), None::<Inheritance>);
-        for rung in 0..self.rungs.len() - 1 {
-            let (slab, below) = (self.rungs[rung].slab().clone(), inheritance.take());
+        for index in 0..self.grids.len() - 1 {
+            let (slab, below) = (self.grids[index].slab().clone(), inheritance.take());
             let [start, tangent] = match &below {
                 Some(below) => below.start(&slab, self.scales),
                 None => [guess, tangent].map(|point| point.transfer(full, &slab)),
             };
-            let Solved { root, tangent } = match search(&mut self.on(rung, radius), start, &tangent) {
+            let Solved { root, tangent } = match search(&mut self.on(index, radius), start, &tangent) {
                 Ok(solved) => solved,
                 // That only leaves the next grid without its start.
                 Err(Setback::Rejected(_)) => {
-                    self.experience.forget_spectrum();
+                    self.memory.forget_place();
                     continue;
                 }
                 Err(halt) => return Err(halt),
             };
             let baseline = below.map(|below| {
-                let cells = [&below.slab, &slab, self.rungs[rung + 1].slab()].map(|slab| slab.grid.cells());
+                let cells = [&below.slab, &slab, self.grids[index + 1].slab()].map(|slab| slab.grid.cells());
                 let baseline = below.point.transfer(&below.slab, &slab);
                 (baseline, extrapolation_weight(cells.each_ref().map(|cells| &cells[..])))
             });

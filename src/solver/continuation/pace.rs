@@ -6,14 +6,16 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::corrector::{Corrector, Purpose};
+use super::corrector::{Corrector, Memory};
+use super::hyperplane::{Candidate, OnHyperplane};
 use super::interior::{self, End};
-use super::linear::Experience;
 use super::nested::Nest;
 use super::point::{Point, Scales, size_of_sum};
 use super::state::{Facts, Node};
-use super::{Attempt, Setback};
+use super::{Attempt, Setback, reject};
 use crate::grid::{Field, Slab};
+use crate::nonlinear::newton::FORCING;
+use crate::nonlinear::{Outcome, Problem, Request};
 
 const LONGEST_STEP: f64 = 0.4;
 /// A step this short is taken even over a kink, and the next is no shorter.
@@ -91,22 +93,27 @@ fn probe(
     parameter: f64,
     along_parameter: &Point,
 ) -> Attempt<Option<f64>> {
-    let border = corrector.border(along_parameter);
-    let at = corrector.linearise(Point { u: from.u.duplicate(), parameter })?;
-    let first = corrector.correction(&at, border, Purpose::Test)?;
-    let size = first.size;
-    if size <= corrector.aim(&at) {
+    let (request, border) = (Request::new(corrector.tolerance(), FORCING), corrector.border(along_parameter));
+    let start = corrector.linearise(Point { u: from.u.duplicate(), parameter })?;
+    let (aim, mut problem) = (corrector.aim(&start.at), OnHyperplane::new(corrector, border));
+    let correct =
+        |problem: &mut OnHyperplane, point: &Candidate| match problem.correction(point, request, &())? {
+            Outcome::Found(correction) => Ok(Some(correction)),
+            Outcome::Failed(how) => reject(how),
+            _ => Ok(None),
+        };
+    let Some(first) = correct(&mut problem, &start)?.filter(|first| first.size > aim) else {
         return Ok(Some(0.0));
-    }
-    let next = corrector.apply(at, parameter, first);
-    let at = corrector.linearise(next)?;
-    let is_mild = corrector.correction(&at, border, Purpose::Test)?.size <= FIRST_CONTRACTION * size;
-    if !is_mild {
+    };
+    let Some(next) = problem.advance(&start, &first, 1.0, false)? else { return Ok(None) };
+    let mildest = FIRST_CONTRACTION * first.size;
+    drop((first, start));
+    if correct(&mut problem, &next)?.is_some_and(|second| second.size > mildest) {
         return Ok(None);
     }
-    let to = Point { u: at.into_u(), parameter };
-    interior::judge(corrector.rung, [from, &to].map(|point| End { point, stable: facts.stable }), true)?;
-    Ok(Some(size_of_sum(corrector.rung.slab(), &[(1.0, &to.u), (-1.0, &from.u)])))
+    let to = Point { u: next.at.into_u(), parameter };
+    interior::judge(corrector.grid, [from, &to].map(|point| End { point, stable: facts.stable }), true)?;
+    Ok(Some(size_of_sum(corrector.grid.slab(), &[(1.0, &to.u), (-1.0, &from.u)])))
 }
 
 /// Gives `node` its first tangent, and finds the first step's size from a guess. Collective.
@@ -120,7 +127,7 @@ pub fn launch(
         // A scale far below any real one makes the probe's tolerance relative to u itself, or to its change.
         let u = node.facts.size().max(f64::MIN_POSITIVE.sqrt().sqrt());
         nest.scales = Scales { u, parameter: change.abs(), unit: change.abs() };
-        nest.experience = Experience::default();
+        nest.memory = Memory::default();
         let along_parameter = Point { u: Field::zeros(slab), parameter: change };
         let parameter = node.point.parameter + change;
         match probe(&mut nest.on_full_grid(f64::INFINITY), node, parameter, &along_parameter) {
@@ -132,8 +139,8 @@ pub fn launch(
                 let pace = Pace::first(node, [du, change.abs()]);
                 nest.scales = pace.scales;
                 let mut corrector = nest.on_full_grid(f64::INFINITY);
-                corrector.experience.forget_spectrum();
-                let at = corrector.linearise(Point { u: node.point.u.duplicate(), ..node.point })?;
+                corrector.memory.forget_place();
+                let at = corrector.linearise(Point { u: node.point.u.duplicate(), ..node.point })?.at;
                 node.tangent =
                     corrector.tangent(&at, &along_parameter, corrector.border(&along_parameter), None)?;
                 return Ok(pace);

@@ -2,13 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::branch_level::BranchLevel;
 use super::corrector::Root;
-use super::grids::Rung;
-use super::linear::mean_slope;
 use super::pace::Pace;
 use super::point::{Point, Scales};
 use crate::grid::{Field, Slab, vector};
-use crate::solver::stability::{self, Stability};
+use crate::linear::Definiteness;
+use crate::operator::Slope;
 
 /// Why a branch is followed no further.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -26,7 +26,7 @@ pub enum Ending {
 pub struct Facts {
     /// `None` if the test has given no verdict.
     pub stable: Option<bool>,
-    /// The iteration's, over max |u|.
+    /// The iteration's error, over max |u|.
     pub error: f64,
     /// Of u.
     pub(super) range: [f64; 2],
@@ -49,15 +49,20 @@ pub(super) struct Node {
 }
 
 impl Node {
-    /// For a root that `rung` has just found. At a fold, stability is not to be `judged`. Collective.
-    pub fn new(rung: &mut Rung, Root { at, parameter, error }: Root, tangent: Point, judged: bool) -> Self {
-        let stable = match judged.then(|| stability::of_slope(&mut rung.level, &at.edges, &at.slope)) {
-            Some(Stability::Stable) => Some(true),
-            Some(Stability::Unstable) => Some(false),
+    /// For a root that `grid` has just found. At a fold, stability is not to be `judged`. Collective.
+    pub fn new(
+        grid: &mut BranchLevel,
+        Root { at, parameter, error }: Root,
+        tangent: Point,
+        judged: bool,
+    ) -> Self {
+        let stable = match judged.then(|| grid.level.linear.definiteness(&at.edges, &at.slope)) {
+            Some(Definiteness::Definite) => Some(true),
+            Some(Definiteness::Indefinite) => Some(false),
             _ => None,
         };
-        let slope = if rung.level.equation.given.exist() { 0.0 } else { mean_slope(rung.slab(), &at.slope) };
-        let (u, slab) = (at.into_u(), rung.slab());
+        let slope = if grid.level.equation.given.exist() { 0.0 } else { mean_slope(grid.slab(), &at.slope) };
+        let (u, slab) = (at.into_u(), grid.slab());
         let facts = Facts { stable, error, range: vector::range(slab, &u), slope };
         Self { point: Point { u, parameter }, tangent, facts }
     }
@@ -78,6 +83,13 @@ impl Node {
         let moment = slab.world.sum(slab.unknown_rows().map(part).collect()) / vector::cell_count(slab);
         [self.facts.range[0], self.facts.range[1], moment]
     }
+}
+
+/// The mean magnitude of the reaction's slope. Collective.
+fn mean_slope(slab: &Slab, slope: &Slope) -> f64 {
+    let Some(field) = &slope.field else { return slope.steepest() };
+    let part = |row| vector::row_magnitude(slab, row, &field[slab.unknowns(row)]);
+    slab.world.sum(slab.unknown_rows().map(part).collect()) / vector::cell_count(slab)
 }
 
 /// Why a sweep cannot walk to its next value.
@@ -112,9 +124,9 @@ impl Landmark {
 /// All of a [`State`] but its node.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Course {
-    /// How many have been reported.
+    /// How many points have been reported.
     pub points: usize,
-    /// Since the last of those.
+    /// Since the last point that was reported.
     pub steps: usize,
     /// `None` until there is a tangent. In its place the node has the secant from the value before, or zero.
     pub pace: Option<Pace>,

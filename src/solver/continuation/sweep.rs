@@ -9,56 +9,49 @@ use super::step::{Limits, Step};
 use super::walker::{News, Walker};
 use crate::error::{Error, ErrorKind};
 use crate::grid::Field;
-use crate::model::Member;
 use crate::model::Method;
 use crate::number::precise;
+use crate::solver::basin;
+use crate::solver::dispatch::{self, Resume};
 use crate::solver::monitor::{Aside, Halt, Monitor};
 use crate::solver::record::{Iterate, IterateRecord};
-use crate::solver::task::Task;
-use crate::solver::{self, Resume, basin};
 
 /// A secant is followed for at most this many times its own length.
 const FARTHEST_EXTRAPOLATION: f64 = 2.5;
 
-impl<'a> Walker<'a> {
+impl Walker<'_> {
     /// Solves as a run without continuation does, or from a `start` where there is only one root. Collective.
     pub(super) fn solve_alone(
         &mut self,
-        task: &Task<'a>,
         parameter: f64,
         start: Option<Field>,
         monitor: &mut dyn Monitor,
     ) -> Result<Node, Halt> {
-        let (continuation, rung) = (self.continuation, self.full());
-        rung.move_to(parameter)?;
-        let record = IterateRecord::new(Method::Newton, task.settings.tolerance, rung.slab().grid.cells());
+        let (continuation, grid) = (self.continuation, self.full());
+        let level = grid.move_to(parameter)?;
+        let record = IterateRecord::new(Method::Newton, level.settings.tolerance, level.slab.grid.cells());
         let resume = start.map(|u| Resume::Iterate(Box::new(Iterate { record, fields: vec![u] })));
-        let solution = solver::solve_by_method(task, &mut rung.level, resume, &mut Aside(Some(monitor)))
-            .map_err(|halt| match halt {
+        let solution =
+            dispatch::solve(level, resume, &mut Aside(Some(monitor))).map_err(|halt| match halt {
                 Halt::Failed(error) => continuation.blame(parameter, error).into(),
                 stopped => stopped,
             })?;
-        rung.level.coarse_solutions.clear();
+        grid.level.coarse_solutions.clear();
         let (error, u) = (solution.error_estimate.unwrap_or_default(), solution.u);
-        let at = rung.linearise(Point { u, parameter })?;
-        let tangent = Point { u: Field::zeros(rung.slab()), parameter: 0.0 };
-        Ok(Node::new(rung, Root { at, parameter, error }, tangent, true))
-    }
-
-    fn task_of(&mut self, member: &'a Member) -> Task<'a> {
-        Task { problem: &member.problem, settings: &member.solver, ..self.full().task }
+        let at = grid.linearise(Point { u, parameter })?;
+        let tangent = Point { u: Field::zeros(grid.slab()), parameter: 0.0 };
+        Ok(Node::new(grid, Root { at, parameter, error }, tangent, true))
     }
 
     /// Collective.
-    fn has_one_root(&mut self, member: &'a Member) -> Result<bool, Halt> {
-        let task = self.task_of(member);
-        Ok(basin::has_one_root(&task, self.level_at(member.value)?))
+    fn has_one_root(&mut self, parameter: f64) -> Result<bool, Halt> {
+        Ok(basin::has_one_root(self.level_at(parameter)?))
     }
 
     /// Takes a step towards the next value. Collective.
     pub(super) fn sweep(&mut self, state: &mut State, monitor: &mut dyn Monitor) -> Result<News, Halt> {
-        let [last, next] = [1, 0].map(|back| &self.continuation.values[state.course.points - back]);
-        let (mut news, change) = (News::default(), next.value - state.node.point.parameter);
+        let [last, next] = [1, 0].map(|back| self.continuation.values[state.course.points - back].value);
+        let (mut news, change) = (News::default(), next - state.node.point.parameter);
         if let Some(gap) = state.course.gap.clone() {
             (state.node, news.has_jumped) = (self.cross(&gap, next, monitor)?, true);
             (state.course.gap, state.course.pace) = (None, None);
@@ -70,7 +63,7 @@ impl<'a> Walker<'a> {
             if let Some(pace) = state.course.pace.filter(|_| change * state.node.tangent.parameter < 0.0) {
                 pace.scales.normalise(self.full().slab(), &mut state.node.tangent, -1.0);
             }
-            let limits = Limits { value: Some(next.value), origin: None, max_u: None, change: f64::INFINITY };
+            let limits = Limits { value: Some(next), origin: None, max_u: None, change: f64::INFINITY };
             let outcome = match state.course.steps < self.continuation.max_points {
                 true => self.step(state, FirstStep { change, least_u: 0.0 }, &limits, monitor),
                 false => super::reject("it takes more than continuation.max_points steps"),
@@ -87,49 +80,42 @@ impl<'a> Walker<'a> {
                 Err(Setback::Halted(halt)) => return Err(halt),
             }
         }
-        self.arrive(state, state.node.point.parameter == next.value, &mut news);
+        self.arrive(state, state.node.point.parameter == next, &mut news);
         Ok(news)
     }
 
     /// For a problem that has one solution, so that none can be mistaken for another. Collective.
-    fn go_directly(
-        &mut self,
-        state: &mut State,
-        next: &'a Member,
-        monitor: &mut dyn Monitor,
-    ) -> Result<(), Halt> {
-        let (task, from) = (self.task_of(next), &state.node);
-        let rung = self.full();
-        let slab = &rung.slab().clone();
+    fn go_directly(&mut self, state: &mut State, next: f64, monitor: &mut dyn Monitor) -> Result<(), Halt> {
+        let (from, grid) = (&state.node, self.full());
+        let slab = &grid.slab().clone();
         // Where coarse grids resemble the problem, they give a better start than any earlier value.
-        let has_coarse_start = !rung.level.coarser_grids(&task).is_empty()
-            && !rung.level.preconditioners.is_rough(&rung.level.equation.edges);
+        let has_coarse_start =
+            !grid.level.coarser_grids().is_empty() && !grid.level.linear.is_rough(&grid.level.equation.edges);
         let start = (!has_coarse_start).then(|| {
-            let share = (next.value - from.point.parameter) / from.tangent.parameter;
+            let share = (next - from.point.parameter) / from.tangent.parameter;
             let is_near = state.course.pace.is_none() && share.abs() <= FARTHEST_EXTRAPOLATION;
             let u =
                 Point::sum(slab, &[(1.0, &from.point), (if is_near { share } else { 0.0 }, &from.tangent)]).u;
-            rung.linearise(Point { u, parameter: next.value })
+            grid.linearise(Point { u, parameter: next })
         });
         let start = start.transpose()?.filter(|at| at.is_finite()).map(|at| at.into_u());
-        let mut node = self.solve_alone(&task, next.value, start, monitor)?;
+        let mut node = self.solve_alone(next, start, monitor)?;
         node.tangent = Point::sum(slab, &[(1.0, &node.point), (-1.0, &from.point)]);
         (state.node, state.course.pace) = (node, None);
         Ok(())
     }
 
     /// Solves afresh at a value that the branch does not reach, and says so. Collective.
-    fn cross(&mut self, gap: &Gap, next: &'a Member, monitor: &mut dyn Monitor) -> Result<Node, Halt> {
+    fn cross(&mut self, gap: &Gap, next: f64, monitor: &mut dyn Monitor) -> Result<Node, Halt> {
         let name = &self.continuation.parameter;
-        let value = format!("{name} = {}", precise(next.value));
+        let value = format!("{name} = {}", precise(next));
         let (cause, verb) = match gap {
             Gap::Fold(fold) => {
                 (format!("{value} lies past the fold at {name} = {}", precise(*fold)), "jumps")
             }
             Gap::Lost(reason) => (format!("on the way to {value}, {reason}"), "may jump"),
         };
-        let task = self.task_of(next);
-        match self.solve_alone(&task, next.value, None, monitor) {
+        match self.solve_alone(next, None, monitor) {
             Ok(node) => {
                 warning!(
                     "continuation.values: {cause}. It is solved afresh, and the answer {verb} to another branch"

@@ -1,7 +1,7 @@
 //! From one state to the next: what to aim for, what to report, and when to end.
 
-use super::grids::{Rung, ladder};
-use super::linear::Experience;
+use super::branch_level::BranchLevel;
+use super::corrector::Memory;
 use super::nested::Nest;
 use super::pace::{FirstStep, SHORT_STEP, launch};
 use super::point::{Point, Scales};
@@ -12,10 +12,9 @@ use crate::error::{Error, Result};
 use crate::formula::Interval;
 use crate::model::Continuation;
 use crate::number::short;
+use crate::solver::basin::is_monotone;
 use crate::solver::level::Level;
 use crate::solver::monitor::{Halt, Monitor};
-use crate::solver::stability::is_monotone;
-use crate::solver::task::Task;
 
 /// The parameter takes at least so many steps to `to`, so that there is a curve to draw.
 const FEWEST_STEPS: f64 = 8.0;
@@ -38,37 +37,41 @@ pub struct News {
 pub struct Walker<'a> {
     pub(super) continuation: &'a Continuation,
     /// The full grid is the last.
-    rungs: Vec<Rung<'a>>,
+    grids: Vec<BranchLevel<'a>>,
     has_warned_of_jump: bool,
 }
 
 impl<'a> Walker<'a> {
-    /// `task` and `full` are those of the start.
-    pub fn new(task: &Task<'a>, continuation: &'a Continuation, full: Level) -> Self {
-        Self { continuation, rungs: ladder(task, continuation, full), has_warned_of_jump: false }
+    /// `full` must be set up for the start.
+    pub fn new(continuation: &'a Continuation, mut full: Level) -> Self {
+        let coarse: Vec<_> = full.coarser_grids().iter().filter_map(|cells| full.coarse(cells)).collect();
+        let on_branch = |level| BranchLevel { level, continuation, parameter: continuation.start };
+        Self {
+            continuation,
+            grids: coarse.into_iter().chain([full]).map(on_branch).collect(),
+            has_warned_of_jump: false,
+        }
     }
 
-    pub(super) fn full(&mut self) -> &mut Rung<'a> {
-        self.rungs.last_mut().expect("there is a full grid")
+    pub(super) fn full(&mut self) -> &mut BranchLevel<'a> {
+        self.grids.last_mut().expect("there is a full grid")
     }
 
     /// The full grid at a value of the parameter.
     pub fn level_at(&mut self, parameter: f64) -> Result<&mut Level> {
-        self.full().move_to(parameter)?;
-        Ok(&mut self.full().level)
+        self.full().move_to(parameter)
     }
 
     /// The full grid as it was last used, charged with the work of all.
     pub fn into_level(mut self) -> Level {
-        let mut full = self.rungs.pop().expect("there is a full grid").level;
-        self.rungs.iter().for_each(|coarse| full.charge(&coarse.level));
+        let mut full = self.grids.pop().expect("there is a full grid").level;
+        self.grids.into_iter().for_each(|coarse| full.put_away(coarse.level));
         full
     }
 
     /// The first point, which is the solution that a run without continuation finds.
     pub fn begin(&mut self, monitor: &mut dyn Monitor) -> std::result::Result<State, Halt> {
-        let (task, start) = (self.full().task, self.continuation.start);
-        let node = self.solve_alone(&task, start, None, monitor)?;
+        let node = self.solve_alone(self.continuation.start, None, monitor)?;
         let course = Course { origin: node.signature(self.full().slab()), ..Course::default() };
         let mut state = State { node, course };
         self.arrive(&mut state, true, &mut News::default());
@@ -168,9 +171,8 @@ impl<'a> Walker<'a> {
         let Some(to) = self.continuation.to.filter(|to| sign * (to - parameter) > 0.0) else {
             return Ok(false);
         };
-        let task = self.full().task;
-        let is_monotone_there = self.level_at(to).is_ok_and(|level| is_monotone(&task, level));
-        Ok(is_monotone_there && is_monotone(&task, self.level_at(parameter)?))
+        let is_monotone_there = self.level_at(to).is_ok_and(|level| is_monotone(level));
+        Ok(is_monotone_there && is_monotone(self.level_at(parameter)?))
     }
 
     /// An even step towards `to`, by the method of a single run.
@@ -183,10 +185,8 @@ impl<'a> Walker<'a> {
         let to = self.continuation.to.expect("only a run with `to` goes directly");
         let change = 0.5 * (to - start) / FEWEST_STEPS;
         let parameter = if (to - from.parameter) / change < 1.5 { to } else { from.parameter + change };
-        // With a start there are no coarse grids, which alone would sample the task's own problem.
-        let (task, rung) = (self.full().task, self.full());
-        let u = rung.linearise(Point { u: from.u.duplicate(), parameter })?.into_u();
-        state.node = self.solve_alone(&task, parameter, Some(u), monitor)?;
+        let u = self.full().linearise(Point { u: from.u.duplicate(), parameter })?.into_u();
+        state.node = self.solve_alone(parameter, Some(u), monitor)?;
         Ok(())
     }
 
@@ -211,13 +211,8 @@ impl<'a> Walker<'a> {
         let State { node, course } = state;
         let scales = course.pace.map_or(Scales { u: 1.0, parameter: 1.0, unit: 1.0 }, |pace| pace.scales);
         let least_slope = LEAST_SLOPE * node.facts.slope;
-        let nest = &mut Nest {
-            rungs: &mut self.rungs,
-            monitor,
-            experience: Experience::default(),
-            scales,
-            least_slope,
-        };
+        let nest =
+            &mut Nest { grids: &mut self.grids, monitor, memory: Memory::default(), scales, least_slope };
         let mut pace = course.pace.map_or_else(|| launch(nest, node, first), Ok)?;
         let mut step = step::take(nest, node, &mut pace, limits)?;
         pace.rescale(&nest.slab(), node, &mut step.end);
@@ -229,7 +224,7 @@ impl<'a> Walker<'a> {
     /// Where the reaction jumps down within a step, the branch has a gap in place of two folds. Says so once.
     fn warn_of_jump(&mut self, ends: [Facts; 2]) {
         let [first, last] = ends.map(|Facts { range: [low, high], .. }| Interval::new(low, high));
-        let Rung { level, task, .. } = self.rungs.last().expect("there is a full grid");
+        let BranchLevel { level, .. } = self.grids.last().expect("there is a full grid");
         if !self.has_warned_of_jump
             && let Some((key, u)) = level.equation.reaction.bounds().downward_jump(first.hull(last))
         {
@@ -257,16 +252,13 @@ impl<'a> Walker<'a> {
             return;
         }
         (course.points, course.steps) = (course.points + 1, 0);
-        let rung = self.full();
-        if rung.level.equation.conductivity_uses_u()
-            && let Ok(problem) = rung.problem_at(parameter)
-        {
-            rung.level.warn_of_floor(&Task { problem: &problem, ..rung.task }, &node.point.u);
+        if let Ok(level) = self.level_at(parameter) {
+            level.warn_of_floor(&node.point.u);
         }
         let has_left = course.points > 1;
-        let is_origin = |rung: &mut Rung| {
+        let is_origin = |grid: &mut BranchLevel| {
             let near = SAME_POINT * course.pace.map_or(0.0, |pace| pace.scales.u);
-            node.signature(rung.slab())
+            node.signature(grid.slab())
                 .iter()
                 .zip(course.origin)
                 .all(|(now, then)| (now - then).abs() <= near)

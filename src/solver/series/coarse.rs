@@ -7,7 +7,7 @@ use crate::grid::Field;
 use crate::number::{counts, short};
 use crate::solver::level::{CoarseSolution, Level};
 use crate::solver::monitor::Aside;
-use crate::solver::task::{HOLES, Task};
+use crate::solver::task::HOLES;
 
 /// A failure counts on a grid with at least this share of the unknowns, and if the grid below has failed too.
 /// A coarser one may exaggerate a thin feature.
@@ -17,32 +17,27 @@ const COARSE_STRICTNESS: f64 = 0.25;
 
 /// What coarser grids predict of the modes on the `full` one. If it `may_give_up`, it fails with a clause that
 /// says why the series would, where that can be told with no solve on the full grid. Collective.
-pub fn survey<'a>(
-    task: &Task<'a>,
-    full: &mut Level,
-    may_give_up: bool,
-) -> Result<Option<Prediction>, String> {
-    if let Some(reason) = may_give_up.then(|| known_obstacle(task, full)).flatten() {
+pub fn survey(full: &mut Level, may_give_up: bool) -> Result<Option<Prediction>, String> {
+    if let Some(reason) = may_give_up.then(|| known_obstacle(full)).flatten() {
         return Err(reason);
     }
-    let wants_papers_terms =
-        task.keeps_terms || task.settings.adomian_order.or(task.settings.conductivity_order).is_some();
+    let wants_papers_terms = full.circumstances.keeps_terms
+        || full.settings.adomian_order.or(full.settings.conductivity_order).is_some();
     // With no value side each grid splits off another constant, and so has other modes.
     let predicts = !wants_papers_terms && (full.slab.grid.has_value_side() || full.equation.is_floating);
-    let (grids, cells) = (full.coarser_grids(task), full.slab.grid.cells());
+    let (grids, cells) = (full.coarser_grids(), full.slab.grid.cells());
     // Extrapolation takes two grids, and one alone saves less than it costs.
     let predicts = predicts && grids.len() >= 2;
     if is_plain(full) || !predicts && !may_give_up {
         return Ok(None);
     }
     let (mut prediction, mut below, mut has_failed) = (None, None, false);
-    for (rung, own) in grids.iter().enumerate() {
-        let Some(mut level) = full.with_cells(task, own) else { return Ok(None) };
-        let outcome = sum_on(task, &mut level, prediction.take());
-        full.charge(&level);
+    for (index, own) in grids.iter().enumerate() {
+        let Some(mut level) = full.coarse(own) else { return Ok(None) };
+        let outcome = sum_on(&mut level, prediction.take());
         let (next, share) =
-            (grids.get(rung + 1), level.slab.grid.unknowns() as f64 / full.slab.grid.unknowns() as f64);
-        drop(level);
+            (grids.get(index + 1), level.slab.grid.unknowns() as f64 / full.slab.grid.unknowns() as f64);
+        full.put_away(level);
         match outcome {
             Ok(_) if !predicts && share >= TELLING_SHARE => break,
             Ok((mut series, solution)) => {
@@ -76,9 +71,9 @@ fn is_plain(level: &Level) -> bool {
 }
 
 /// Collective.
-fn known_obstacle(task: &Task, full: &mut Level) -> Option<String> {
+fn known_obstacle(full: &mut Level) -> Option<String> {
     if let Some(obstacle) =
-        task.problem.obstacle_to_series().or_else(|| full.has_holes().then(|| HOLES.to_owned()))
+        full.equation.problem.obstacle_to_series().or_else(|| full.has_holes().then(|| HOLES.to_owned()))
     {
         return Some(format!("the series cannot take {obstacle}"));
     }
@@ -90,7 +85,7 @@ fn known_obstacle(task: &Task, full: &mut Level) -> Option<String> {
     }
     // Only a smooth conductivity takes the terms past this contrast.
     let contrast = full.equation.edges.conductivity.contrast();
-    (contrast > libm::exp(std::f64::consts::PI) && full.preconditioners.is_rough(&full.equation.edges)).then(|| {
+    (contrast > libm::exp(std::f64::consts::PI) && full.linear.is_rough(&full.equation.edges)).then(|| {
         format!(
             "the terms of the conductivity series cannot converge, since a is rough and max a / min a is {}",
             short(contrast)
@@ -99,13 +94,12 @@ fn known_obstacle(task: &Task, full: &mut Level) -> Option<String> {
 }
 
 /// Collective.
-fn sum_on<'a>(
-    task: &Task<'a>,
+fn sum_on(
     level: &mut Level,
     prediction: Option<Prediction>,
 ) -> Result<(CoarseSeries, CoarseSolution), Trouble> {
     let (slab, mut monitor) = (level.slab.clone(), Aside(None));
-    let mut series = Series::new(task, level, prediction.as_ref(), &mut monitor)?;
+    let mut series = Series::new(level, prediction.as_ref(), &mut monitor)?;
     series.begin_again(COARSE_STRICTNESS);
     let u = match review::sum(&mut series)? {
         Sum::Truncated(u) => u,

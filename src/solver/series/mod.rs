@@ -14,7 +14,7 @@ use super::convergence::Root;
 use super::level::Level;
 use super::monitor::{Halt, Monitor};
 use super::record::SavedSeries;
-use super::task::{Task, may_hand_over};
+use super::task::may_hand_over;
 use crate::error::Error;
 use crate::grid::Field;
 use crate::model::Method;
@@ -30,20 +30,15 @@ pub enum Outcome {
 }
 
 /// Collective.
-pub fn solve<'a>(
-    task: &Task<'a>,
-    level: &mut Level,
-    saved: SavedSeries,
-    monitor: &mut dyn Monitor,
-) -> Result<Outcome, Halt> {
-    let hands_over = may_hand_over(task.settings);
+pub fn solve(level: &mut Level, saved: SavedSeries, monitor: &mut dyn Monitor) -> Result<Outcome, Halt> {
+    let hands_over = may_hand_over(&level.settings);
     let is_fresh = saved.modes.is_empty() && saved.unfinished.is_none();
-    let prediction = match coarse::survey(task, level, hands_over && is_fresh) {
+    let prediction = match coarse::survey(level, hands_over && is_fresh) {
         Ok(prediction) => prediction,
         Err(reason) => return Ok(Outcome::HandOver(reason)),
     };
     monitor.begin(Method::Series);
-    let mut series = Series::new(task, level, prediction.as_ref(), monitor)?;
+    let mut series = Series::new(level, prediction.as_ref(), monitor)?;
     series.restore(saved);
     match review::sum(&mut series) {
         Ok(Sum::Truncated(u)) => {

@@ -15,13 +15,11 @@ use std::cell::OnceCell;
 use crate::clock::{self, Phase};
 use crate::error::Result;
 use crate::grid::vector::{self, add_scaled, set_scaled};
-use crate::grid::{Field, Row, Scheme, Slab};
-use crate::operator::{Edges, Equation, Exponents, Linearised, Operands, Reaction};
+use crate::grid::{Field, Row, Scheme};
+use crate::operator::{Equation, Exponents, Linearised, Operands};
 use crate::poisson::Load;
 use crate::simd::copy_into;
 use crate::solver::level::Level;
-use crate::solver::start;
-use crate::solver::task::Task;
 
 /// Powers of Y are dropped once their weight is below this, far under rounding. They would make a long series
 /// cost the square of its length. The first few always count, since a high term may consist of them alone.
@@ -47,28 +45,28 @@ pub struct Expansion {
 
 impl Expansion {
     /// Collective.
-    pub fn new(task: &Task, level: &mut Level) -> Result<Self> {
+    pub fn new(level: &mut Level) -> Result<Self> {
         let _span = clock::enter(Phase::Setup);
         let a = &level.equation.edges.conductivity;
         // Given orders mean the paper's series. Otherwise Y is centred, or a = 1e-14 would need a hundred terms.
-        let scale = if task.settings.conductivity_order.is_some() { 1.0 } else { a.typical() };
+        let scale = if level.settings.conductivity_order.is_some() { 1.0 } else { a.typical() };
         let amplitude = libm::log(a.max / scale).max(libm::log(scale / a.min));
-        let auxiliary = task.settings.auxiliary.as_ref().map(|g| level.equation.load_of(g)).transpose()?;
+        let auxiliary = level.settings.auxiliary.as_ref().map(|g| level.equation.load_of(g)).transpose()?;
         let mut expansion = Self { scale, exponent: OnceCell::new(), amplitude, shift: 0.0, auxiliary };
         if level.equation.is_floating {
             expansion.auxiliary.iter_mut().for_each(|load| vector::remove_mean(&level.slab, load));
         } else if !level.slab.grid.has_value_side() {
-            expansion.anchor(task, level);
+            expansion.anchor(level);
         }
         Ok(expansion)
     }
 
     /// Linearises the reaction about the constant that balances it, and makes that constant the
     /// mean of mode 0. Collective.
-    fn anchor(&mut self, task: &Task, level: &mut Level) {
-        let constant = start::balancing_constant(task, level);
+    fn anchor(&mut self, level: &mut Level) {
+        let constant = level.equation.balancing_constant();
         let u = level.equation.constant(constant);
-        let Linearised { slope, .. } = Linearised::new(&mut level.equation, u, task.settings.tolerance);
+        let Linearised { slope, .. } = level.linearise(u);
         let mean = slope.field.as_ref().map_or(slope.range[0], |field| vector::mean(&level.slab, field));
         self.shift = if mean.is_normal() { mean } else { level.equation.edges.diffusion_rate() };
         let auxiliary = self.auxiliary.get_or_insert_with(|| Field::zeros(&level.slab));
@@ -108,8 +106,7 @@ impl Expansion {
     /// `-M P[m]` for the mode after `modes`, where r has gained the auxiliary function and lost `shift * u`. Collective.
     fn reaction<'r>(
         &'r self,
-        reaction: &'r mut Reaction,
-        (slab, scheme, edges): (&'r Slab, &'r Scheme, &'r Edges),
+        Equation { slab, scheme, edges, reaction, .. }: &'r Equation,
         modes: &'r [Field],
     ) -> RightSide<'r> {
         let (columns, inverse, last) =
@@ -167,17 +164,13 @@ impl Expansion {
         let _span = clock::enter(Phase::Operator);
         let y = (!terms.is_empty())
             .then(|| self.exponent.get_or_init(|| level.equation.edges.exponents(self.scale)));
-        let Level { slab, equation, preconditioners, .. } = level;
+        let Level { slab, equation, linear, .. } = level;
         let lifts = modes.is_empty() && prediction.is_none() && equation.given.are_nonzero();
         let takes_given_values = lifts && terms.is_empty();
         let mut right_side = match y {
             Some(y) => self.conductivity(equation, y, terms, lifts),
             None if modes.is_empty() => self.source(equation, takes_given_values),
-            None => self.reaction(
-                &mut equation.reaction,
-                (&equation.slab, &equation.scheme, &equation.edges),
-                modes,
-            ),
+            None => self.reaction(equation, modes),
         };
         let mut predicted = vec![0.0; slab.grid.axes[0].unknowns().len()];
         let mut fill = |row, out: &mut [f64]| {
@@ -197,14 +190,10 @@ impl Expansion {
             fill: &mut fill,
             source: y.map(Exponents::first).or(prediction).map_or(&[], |field| field),
         };
-        preconditioners.poisson.as_mut().expect("the series has no obstacle").solve(
-            self.shift / self.scale,
-            load,
-            &mut |row, values| {
-                copy_into(&mut term, slab.unknowns(row).start, values);
-                largest = vector::largest(largest, values);
-            },
-        );
+        linear.solve_poisson(self.shift / self.scale, load, &mut |row, values| {
+            copy_into(&mut term, slab.unknowns(row).start, values);
+            largest = vector::largest(largest, values);
+        });
         drop(right_side);
         if takes_given_values {
             equation.given.impose(&mut term);

@@ -7,14 +7,14 @@ use crate::model::SolverSettings;
 use crate::number::short;
 use crate::solver::convergence::Root;
 use crate::solver::task::may_hand_over;
-use crate::solver::{correction, start};
+use crate::solver::{basin, convergence};
 
 /// The part of the tolerance that the modes left out may take.
 const MODE_SHARE: f64 = 0.3;
 /// The term share is multiplied by this for a second try, if what the modes left out added up to too much.
 /// That can mend a sum that misses the tolerance by the inverse at most.
 const STRICTER: f64 = 1e-3;
-/// The same for a second try that only solves for every mode.
+/// The term share is multiplied by this for a second try that only solves for every mode.
 const DISTRUSTFUL: f64 = 0.5;
 /// A mode below this share of what all later ones may add has died away.
 const QUIET: f64 = 1e-2;
@@ -33,7 +33,7 @@ pub enum Sum {
 pub fn sum(series: &mut Series) -> Result<Sum, Trouble> {
     loop {
         // With terms in hand, an earlier run has already found that the modes are too few.
-        if (!series.is_within_a_mode() || series.task.settings.adomian_order.is_some())
+        if (!series.is_within_a_mode() || series.level.settings.adomian_order.is_some())
             && let Some(sum) = review(series)?
         {
             return Ok(sum);
@@ -44,7 +44,7 @@ pub fn sum(series: &mut Series) -> Result<Sum, Trouble> {
 
 /// The sum, if the modes are enough. Collective.
 fn review(series: &mut Series) -> Result<Option<Sum>, Trouble> {
-    let SolverSettings { adomian_order, conductivity_order, tolerance, .. } = *series.task.settings;
+    let SolverSettings { adomian_order, conductivity_order, tolerance, .. } = series.level.settings;
     let sizes = &series.mode_sizes();
     if sizes.is_empty() {
         return Ok(None);
@@ -64,14 +64,14 @@ fn review(series: &mut Series) -> Result<Option<Sum>, Trouble> {
     let quiet = sizes.iter().rev().take_while(|&&size| size <= QUIET * goal).count();
     let may_resume = sizes[1..].contains(&0.0) && quiet < LONGEST_GAP;
     // A coarse grid's modes are only predictions, so their sum needs no test.
-    if conductivity_order.is_some() || series.level.slab.grid != series.task.problem.grid {
+    if conductivity_order.is_some() || !series.level.is_full_grid() {
         return Ok((!may_resume || !has_modes).then(|| Sum::Truncated(series.take_sum())));
     }
     let sum = series.take_sum();
-    if start::is_beyond_pole(series.task, series.level, &sum).unwrap_or(false) {
+    if basin::is_beyond_pole(series.level, &sum).unwrap_or(false) {
         return Err(Trouble::Hopeless("its sum lies beyond a pole of the reaction".to_owned()));
     }
-    match correction::verify(series.level, sum, tolerance) {
+    match convergence::verify(series.level, sum) {
         Ok(root) => Ok(Some(Sum::Converged(root))),
         Err((sum, error)) => {
             series.sum = Some(sum);
@@ -82,8 +82,8 @@ fn review(series: &mut Series) -> Result<Option<Sum>, Trouble> {
 
 /// The sum is off by `error`, relative to max |u|. Prepares to go on, if that can help.
 fn after_failed_test(series: &mut Series, error: f64, modes_may_help: bool) -> Result<(), Trouble> {
-    let hands_over = may_hand_over(series.task.settings);
-    let is_close = STRICTER * error < series.task.settings.tolerance;
+    let hands_over = may_hand_over(&series.level.settings);
+    let is_close = STRICTER * error < series.level.settings.tolerance;
     if series.records.iter().any(|record| record.terms == 0) {
         info!("the sum is off by {}: solving for the modes that were taken from coarser grids", short(error));
         series.begin_again(DISTRUSTFUL);

@@ -11,7 +11,7 @@ use crate::solver::level::Level;
 use crate::solver::memory::series_overhead;
 use crate::solver::monitor::{Halt, Monitor, Step, StepKind};
 use crate::solver::record::{ModeRecord, SavedSeries, UnfinishedRecord};
-use crate::solver::task::{Task, may_hand_over};
+use crate::solver::task::may_hand_over;
 
 /// The part of the tolerance that the terms left out of one mode may take.
 const TERM_SHARE: f64 = 0.1;
@@ -33,8 +33,7 @@ impl From<Error> for Trouble {
 }
 
 /// A series in progress.
-pub struct Series<'s, 'a> {
-    pub task: &'s Task<'a>,
+pub struct Series<'s> {
     pub level: &'s mut Level,
     monitor: &'s mut dyn Monitor,
     pub expansion: Expansion,
@@ -45,7 +44,7 @@ pub struct Series<'s, 'a> {
     prediction: Option<&'s Prediction>,
     /// Of all finished modes.
     pub records: Vec<ModeRecord>,
-    /// The first of those. A mode that is its prediction is not kept, since it can be had again.
+    /// The first of the finished modes. A mode that is its prediction is not kept, since it can be had again.
     pub modes: Vec<Field>,
     /// Of the mode in progress, and whether they correct its prediction.
     terms: Vec<Field>,
@@ -57,17 +56,16 @@ pub struct Series<'s, 'a> {
     pub sum_size: f64,
 }
 
-impl<'s, 'a> Series<'s, 'a> {
+impl<'s> Series<'s> {
     /// Collective.
     pub fn new(
-        task: &'s Task<'a>,
         level: &'s mut Level,
         prediction: Option<&'s Prediction>,
         monitor: &'s mut dyn Monitor,
     ) -> Result<Self, Error> {
         Ok(Self {
-            expansion: Expansion::new(task, level)?,
-            patience: if may_hand_over(task.settings) { Patience::BRIEF } else { Patience::FULL },
+            expansion: Expansion::new(level)?,
+            patience: if may_hand_over(&level.settings) { Patience::BRIEF } else { Patience::FULL },
             strictness: 1.0,
             modes: Vec::new(),
             records: Vec::new(),
@@ -77,7 +75,6 @@ impl<'s, 'a> Series<'s, 'a> {
             term_sizes: Vec::new(),
             sum: None,
             sum_size: 0.0,
-            task,
             level,
             monitor,
         })
@@ -95,7 +92,7 @@ impl<'s, 'a> Series<'s, 'a> {
 
     /// For a sum that is cut off at given orders: warns if its modes, or the terms of one, have grown up to there.
     pub fn warn_of_growth(&self) {
-        let negligible = self.task.settings.tolerance * self.sum_size;
+        let negligible = self.level.settings.tolerance * self.sum_size;
         // Mode 0 answers the source and the others the reaction, so it is a yardstick only where there is no other.
         let sizes = self.mode_sizes();
         let of_modes = verdict::growth(&sizes[usize::from(sizes.len() > 2)..], negligible)
@@ -118,12 +115,12 @@ impl<'s, 'a> Series<'s, 'a> {
     /// What the terms left out of the next mode may add, relative to max |u|.
     fn term_budget(&self) -> f64 {
         let decline = (MODES_AT_FULL_SHARE / self.records.len() as f64).min(1.0).powi(2);
-        TERM_SHARE * decline * self.strictness * self.task.settings.tolerance
+        TERM_SHARE * decline * self.strictness * self.level.settings.tolerance
     }
 
     /// Takes over the saved modes that are accurate enough. Collective.
     pub fn restore(&mut self, SavedSeries { mut modes, unfinished }: SavedSeries) {
-        modes.truncate(self.task.settings.adomian_order.map_or(usize::MAX, |order| order + 1));
+        modes.truncate(self.level.settings.adomian_order.map_or(usize::MAX, |order| order + 1));
         let saved = modes.len();
         for (record, mut mode) in modes {
             self.strictness = record.strictness;
@@ -188,7 +185,7 @@ impl<'s, 'a> Series<'s, 'a> {
     /// The next mode's error over max |u|, if it is known that its prediction needs no term. A second try trusts none.
     fn trusted_error(&self) -> Option<f64> {
         let goal = self.term_budget() * self.sum_size;
-        let is_second_try = self.strictness < 1.0 && self.level.slab.grid == self.task.problem.grid;
+        let is_second_try = self.strictness < 1.0 && self.level.is_full_grid();
         let prediction = self.prediction.filter(|_| !is_second_try && self.terms.is_empty())?;
         prediction
             .error_of_next(&self.records, goal)
@@ -214,7 +211,7 @@ impl<'s, 'a> Series<'s, 'a> {
 
     /// Solves for terms until the mode has enough. Returns what it leaves out, unless an order is given.
     fn add_terms(&mut self, prediction: Option<&Field>) -> Result<Option<f64>, Trouble> {
-        let (order, mode) = (self.task.settings.conductivity_order, self.records.len());
+        let (order, mode) = (self.level.settings.conductivity_order, self.records.len());
         let predicted_size =
             prediction.filter(|_| mode == 0).map_or(0.0, |field| vector::max_norm(&self.level.slab, field));
         loop {
@@ -255,7 +252,7 @@ impl<'s, 'a> Series<'s, 'a> {
             // Predictions lie on a grid of half the size at most.
             let predictions = self.prediction.map_or(0, |prediction| 1 + prediction.len() / 2);
             let held = self.modes.len() + self.terms.len() + predictions;
-            if held + series_overhead(self.task.problem) > self.task.field_budget {
+            if held + series_overhead(&self.level.equation.problem) > self.level.circumstances.field_budget {
                 return Err(Trouble::OutOfMemory);
             }
             let (term, size) = self.expansion.next_term(self.level, &self.modes, prediction, &self.terms);
@@ -293,7 +290,7 @@ impl<'s, 'a> Series<'s, 'a> {
         record.truncation = self.add_terms(prediction.as_ref())?;
         (record.terms, record.defect) = (self.terms.len(), self.is_predicted.then_some(self.term_sizes[0]));
         let (mut terms, term_sizes) = (std::mem::take(&mut self.terms), std::mem::take(&mut self.term_sizes));
-        record.term_growth = verdict::growth(&term_sizes, self.task.settings.tolerance * self.sum_size)
+        record.term_growth = verdict::growth(&term_sizes, self.level.settings.tolerance * self.sum_size)
             .filter(|_| record.truncation.is_none());
         let mode = if terms.len() == 1 && prediction.is_none() {
             record.size = term_sizes[0];

@@ -1,7 +1,7 @@
 //! Deciding, from their sizes, whether terms and modes are enough, or will never be.
 
+use crate::nonlinear::decay;
 use crate::number::short;
-use crate::solver::decay;
 
 /// How long a series may get before it counts as too slow.
 #[derive(Clone, Copy)]

@@ -1,21 +1,15 @@
-//! The preconditioners of one grid, and the choice between them: the Poisson solver for smooth problems,
-//! multigrid for rough or stiff ones, and on a line the matrix's own factors.
+//! The choice of preconditioner: the Poisson solver for smooth problems, multigrid for rough or stiff ones, and on a
+//! line the matrix's own factors.
 
-mod applying;
-mod kirchhoff;
-mod scaling;
-
-use super::memory::multigrid_fields;
-use super::task::Task;
+use super::LinearSolver;
+use super::kirchhoff::Potential;
+use super::scaling::{Scaling, scale_factors};
 use crate::clock::{self, Phase};
 use crate::grid::{Slab, vector};
 use crate::model::Preconditioner;
 use crate::multigrid::Multigrid;
 use crate::operator::{DefiniteNeighbour, Edges, Equation, Matrix, Slope};
 use crate::parallel::ExactSum;
-use crate::poisson::{Chain, PoissonSolver, Usage};
-use kirchhoff::Potential;
-use scaling::{Scaling, scale_factors};
 
 /// Conjugate gradients halve the error with each iteration at this condition number. Multigrid does
 /// better than that on any problem, for about the same cost an iteration.
@@ -24,7 +18,7 @@ const BREAK_EVEN_CONDITION: f64 = 9.0;
 const MULTIGRID_LOWEST: f64 = 0.2;
 /// A bound on the eigenvalues this far below that of the stiffness is so loose that estimates are cheaper.
 const LOOSEST_BOUND: f64 = 0.02;
-/// One this far below asks more of a linear solve than rounding allows.
+/// A bound this far below it asks more of a linear solve than rounding allows.
 const USELESS_BOUND: f64 = 1e-9;
 /// A shift leaves the Laplacian this share of its lowest eigenvalue, so that it is far from singular.
 const LEAST_MARGIN: f64 = 0.1;
@@ -66,102 +60,52 @@ pub enum Lowest {
 #[derive(Clone, Copy, Debug)]
 pub struct Plan {
     pub inverse: Inverse,
-    pub lowest: Lowest,
+    pub(super) lowest: Lowest,
     /// Multigrid could take over, should this prove slow.
-    pub has_fallback: bool,
+    pub(super) has_fallback: bool,
 }
 
-/// What the caller wants of a plan.
+/// What limits the choice.
 #[derive(Clone, Copy)]
-pub struct Wishes {
+pub struct Preference {
+    /// Otherwise even an exact inverse serves only as a preconditioner.
     pub allows_direct: bool,
     /// The Poisson solver has proved slow, on this grid or a coarser one.
     pub distrusts_poisson: bool,
 }
 
-pub struct Preconditioners {
-    /// `None` where the stiffness does not resemble its Laplacian.
-    pub poisson: Option<PoissonSolver>,
-    /// The one that ran last, so never `Auto`.
-    pub latest: Preconditioner,
-    slab: Slab,
-    setting: Preconditioner,
-    has_room_for_multigrid: bool,
-    scaling: Option<Scaling>,
-    /// Whether a depends on nothing but u, and if so its values for the latest plan.
-    is_homogeneous: bool,
-    potential: Option<Potential>,
-    /// With the range of the slope that it was built for.
-    multigrid: Option<(Multigrid, [f64; 2])>,
-    cycles: u64,
-    /// Of a line, on the rank that has it, and how often they were used.
-    factors: Option<Chain>,
-    line_solves: u64,
-}
-
-impl Preconditioners {
-    pub fn new(task: &Task, Equation { slab, edges, .. }: &Equation) -> Self {
-        let poisson = || {
-            PoissonSolver::new(
-                &slab.unmasked(),
-                task.problem.scheme,
-                task.settings.exchange,
-                edges.conductivity.weights,
-            )
-        };
-        Self {
-            poisson: edges.resembles_laplacian().then(poisson),
-            factors: None,
-            line_solves: 0,
-            latest: Preconditioner::Poisson,
-            slab: slab.clone(),
-            setting: task.settings.preconditioner,
-            has_room_for_multigrid: slab.grid != task.problem.grid
-                || multigrid_fields(task.problem) <= task.field_budget,
-            scaling: None,
-            is_homogeneous: matches!(&task.problem.conductivity[..], [only] if !only.formula.uses_position()),
-            potential: None,
-            multigrid: None,
-            cycles: 0,
-        }
-    }
-
-    pub fn cycles(&self) -> u64 {
-        self.cycles
-    }
-
-    /// Of the direct solvers.
-    pub fn usage(&self) -> Usage {
-        let usage = self.poisson.as_ref().map(PoissonSolver::usage).unwrap_or_default();
-        Usage { solves: usage.solves + self.line_solves, ..usage }
-    }
-
+impl LinearSolver {
     /// Collective.
     fn scaling(&mut self, edges: &Edges) -> Scaling {
         match edges.stencil() {
             Some((_, Some(sampled))) => {
-                *self.scaling.get_or_insert_with(|| Scaling::of(&self.slab, edges, sampled))
+                *self.scaling.get_or_insert_with(|| Scaling::of(&self.equation.slab, edges, sampled))
             }
             _ => Scaling { applies: false, condition: edges.conductivity.contrast() },
         }
     }
 
-    /// Whether a or the shape is too wild for the Poisson solver, or a coarser grid, to resemble the stiffness. Collective.
+    /// Whether a varies too wildly for the Poisson solver, or a coarser grid, to resemble the stiffness. Collective.
+    pub fn has_rough_conductivity(&mut self, edges: &Edges) -> bool {
+        edges.conductivity.contrast() > BREAK_EVEN_CONDITION
+            && self.scaling(edges).condition > BREAK_EVEN_CONDITION
+    }
+
+    /// Whether the conductivity is rough, or the domain's shape rules the Poisson solver out. Collective.
     pub fn is_rough(&mut self, edges: &Edges) -> bool {
-        !edges.resembles_laplacian()
-            || edges.conductivity.contrast() > BREAK_EVEN_CONDITION
-                && self.scaling(edges).condition > BREAK_EVEN_CONDITION
+        !edges.resembles_laplacian() || self.has_rough_conductivity(edges)
     }
 
     /// Chooses and sets up a preconditioner for a matrix. Collective.
-    pub fn plan(&mut self, equation: &Equation, matrix: Matrix, wishes: Wishes) -> Plan {
-        let (edges, slope) = (matrix.edges(), matrix.slope());
+    pub(super) fn prepare(&mut self, matrix: Matrix, preference: Preference) -> Plan {
+        let (equation, edges, slope) = (&self.equation.clone(), matrix.edges(), matrix.slope());
+        let has_poisson = equation.edges.resembles_laplacian();
         let is_singular = slope.range == [0.0; 2] && !equation.given.exist() && !equation.is_floating;
-        if self.slab.grid.dimensions() == 1 {
+        if self.equation.slab.grid.dimensions() == 1 {
             // Where a changes with u, the constants are not what a floating problem leaves open.
             return self.line_plan(
                 matrix,
-                wishes.allows_direct && !is_singular && !(equation.is_floating && matrix.has_drift()),
+                preference.allows_direct && !is_singular && !(equation.is_floating && matrix.has_drift()),
             );
         }
         let a = &edges.conductivity;
@@ -170,11 +114,11 @@ impl Preconditioners {
             && !matrix.has_drift()
             && slope.is_uniform()
             && !is_singular;
-        if is_exact && wishes.allows_direct && self.setting != Preconditioner::Multigrid {
+        if is_exact && preference.allows_direct && self.setting != Preconditioner::Multigrid {
             let inverse = Inverse::Direct(slope.range[0] / a.min);
             return Plan { inverse, lowest: Lowest::AtLeast(1.0), has_fallback: false };
         }
-        if let Some(plan) = self.kirchhoff_plan(equation, matrix, wishes) {
+        if let Some(plan) = self.kirchhoff_plan(equation, matrix, preference) {
             return plan;
         }
         // A falling reaction slows both preconditioners alike, so only a rising one counts here.
@@ -184,14 +128,15 @@ impl Preconditioners {
             && (worst_condition > BREAK_EVEN_CONDITION || a.vanishes || matrix.has_drift());
         // Where the reaction outweighs the stiffness at some nodes only, no constant shift can match it.
         let is_stiff = most - least > a.typical() * edges.laplacian_diagonal() + least;
-        let needs_multigrid = could_gain && (wishes.distrusts_poisson || is_stiff || self.is_rough(edges));
-        if needs_multigrid && !self.has_room_for_multigrid && self.poisson.is_some() {
+        let needs_multigrid =
+            could_gain && (preference.distrusts_poisson || is_stiff || self.is_rough(edges));
+        if needs_multigrid && !self.has_room_for_multigrid && has_poisson {
             warning!(
                 "multigrid would suit this problem, but does not fit in memory: use more nodes to have it"
             );
             self.setting = Preconditioner::Poisson;
         }
-        if self.poisson.is_none()
+        if !has_poisson
             || self.setting == Preconditioner::Multigrid
             || needs_multigrid && self.has_room_for_multigrid
         {
@@ -208,18 +153,26 @@ impl Preconditioners {
         }
     }
 
-    /// `None` unless it suits. Collective.
-    fn kirchhoff_plan(&mut self, equation: &Equation, matrix: Matrix, wishes: Wishes) -> Option<Plan> {
+    /// The Poisson solver in Kirchhoff's potential, if a depends on u alone and the reaction is not stiff. Collective.
+    fn kirchhoff_plan(
+        &mut self,
+        equation: &Equation,
+        matrix: Matrix,
+        preference: Preference,
+    ) -> Option<Plan> {
         self.potential = None;
-        let is_allowed =
-            wishes.allows_direct && !wishes.distrusts_poisson && self.setting != Preconditioner::Multigrid;
-        if !(is_allowed && self.is_homogeneous && matrix.has_drift() && self.poisson.is_some())
+        let is_allowed = preference.allows_direct
+            && !preference.distrusts_poisson
+            && self.setting != Preconditioner::Multigrid;
+        let is_homogeneous =
+            matches!(&equation.problem.conductivity[..], [only] if !only.formula.uses_position());
+        if !(is_allowed && is_homogeneous && matrix.has_drift() && equation.edges.resembles_laplacian())
             || equation.is_floating
         {
             return None;
         }
-        let (edges, potential) = (matrix.edges(), Potential::of(&self.slab, matrix)?);
-        let ([least, most], is_closed) = (potential.range, !self.slab.grid.has_value_side());
+        let (edges, potential) = (matrix.edges(), Potential::of(&self.equation.slab, matrix)?);
+        let ([least, most], is_closed) = (potential.range, !self.equation.slab.grid.has_value_side());
         let shift = definite_shift(potential.mean, edges.laplacian_eigenvalue(), is_closed);
         let eigenvalue = if is_closed { 0.0 } else { edges.laplacian_eigenvalue() };
         let bound = (eigenvalue + least) / (eigenvalue + shift);
@@ -236,9 +189,12 @@ impl Preconditioners {
     fn line_plan(&mut self, matrix: Matrix, are_exact: bool) -> Plan {
         let _span = clock::enter(Phase::Setup);
         self.factors = None;
-        self.factors = matrix.factorise(&self.slab, are_exact);
-        let are_indefinite =
-            self.slab.world.any(self.factors.as_ref().is_some_and(|chain| chain.negative_pivots() > 0));
+        self.factors = matrix.factorise(&self.equation.slab, are_exact);
+        let are_indefinite = self
+            .equation
+            .slab
+            .world
+            .any(self.factors.as_ref().is_some_and(|chain| chain.negative_pivots() > 0));
         let lowest = if are_exact { Lowest::AtLeast(1.0) } else { Lowest::EstimatedBelow(1.0) };
         Plan { inverse: Inverse::Factors { are_exact, are_indefinite }, lowest, has_fallback: false }
     }
@@ -250,14 +206,17 @@ impl Preconditioners {
         if equation.is_linear() && self.multigrid.as_ref().is_some_and(|(_, range)| *range == slope.range) {
             return;
         }
-        self.multigrid = None;
-        self.multigrid =
-            Some((Multigrid::new(&self.slab, &DefiniteNeighbour::new(&self.slab, matrix)), slope.range));
+        (self.multigrid, self.usage.set_ups) = (None, self.usage.set_ups + 1);
+        detail!("building multigrid on {} cells", crate::number::counts(&equation.slab.grid.cells()));
+        self.multigrid = Some((
+            Multigrid::new(&self.equation.slab, &DefiniteNeighbour::new(&self.equation.slab, matrix)),
+            slope.range,
+        ));
     }
 
     /// Collective.
     fn poisson_plan(&mut self, equation: &Equation, matrix: Matrix) -> Plan {
-        let (slab, edges, slope) = (&self.slab.clone(), matrix.edges(), matrix.slope());
+        let (slab, edges, slope) = (&self.equation.slab.clone(), matrix.edges(), matrix.slope());
         let (a, is_scaled) = (&edges.conductivity, self.scaling(edges).applies);
         let (eigenvalue, is_closed) = (edges.laplacian_eigenvalue(), !slab.grid.has_value_side());
         let shift = match slope.range {

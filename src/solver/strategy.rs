@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 pub enum Stage {
     /// A shortcut: Newton's method from another grid's or another run's answer. The root must be vouched for.
     Inherited,
-    /// The same from a constant.
+    /// A shortcut: Newton's method from a constant. The root must be vouched for.
     Constant,
     /// Pseudo-time steps that follow the flow from the start.
     Flow,
@@ -18,12 +18,12 @@ pub enum Stage {
     Polish,
     /// Newton's method from the start, to any root, stable or not.
     AnyRoot,
-    /// The same once more, with accurate corrections and steps as short as the residual asks for.
+    /// Newton's method from the start once more, with accurate corrections and steps as short as the residual asks for.
     Damped,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Route {
+pub struct Strategy {
     /// The present stage, and those to try after it.
     pub stages: Vec<Stage>,
     /// Clauses that say why Newton's method last gave no answer, and why the flow did not settle.
@@ -31,7 +31,7 @@ pub struct Route {
     pub fate_of_flow: Option<String>,
 }
 
-impl Route {
+impl Strategy {
     fn through(stages: &[Stage]) -> Self {
         Self { stages: stages.to_vec(), ..Self::default() }
     }

@@ -1,11 +1,10 @@
 //! Whether a pseudo-time step has gone further than the reaction lets the flow go, and what to do if so.
 
+use super::{Equation, Linearised, Slope};
 use crate::clock::{self, Phase};
 use crate::formula::Interval;
-use crate::grid::data::DataField;
 use crate::grid::vector;
 use crate::grid::{Field, Row, Slab};
-use crate::operator::{Edges, Equation, Linearised, Slope};
 use crate::parallel::ExactSum;
 
 /// Where only its neighbours push a node too far, what holds it back rises by this factor a try. The secant itself
@@ -21,35 +20,36 @@ const TOUCHING: f64 = 1e-12;
 /// It is driven through if its own equation would take it this many times as far, and as many tolerances.
 const DRIVEN_THROUGH: f64 = 1e3;
 
-/// Whether some node touches such a wall and is still driven through it, so that the flow ends there. Collective.
-pub fn meets_wall(equation: &mut Equation, at: &Linearised, tolerance: f64) -> bool {
-    let Equation { slab, reaction, .. } = equation;
-    let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
-    let [mut slopes, mut diagonals] = [(); 2].map(|()| vec![0.0; columns.len()]);
-    let far = DRIVEN_THROUGH * TOUCHING.max(tolerance) * at.size;
-    let meets = slab.unknown_rows().any(|row| {
-        let (u, residual) = (&at.u[row.start..][..nodes], &at.residual[slab.unknowns(row)]);
-        at.slope.row(slab, row, &mut slopes);
-        at.edges.diagonal(row, columns.clone(), &mut diagonals);
-        let mut ahead = u.to_vec();
-        // Where the reaction falls, nothing ahead can stop the node.
-        let is_driven = |&k: &usize| {
-            residual[k].abs() > if slopes[k] < 0.0 { 0.0 } else { far * (diagonals[k] + slopes[k]) }
-        };
-        (0..columns.len())
-            .filter(is_driven)
-            .for_each(|k| ahead[columns.start + k] -= (TOUCHING * at.size).copysign(residual[k]));
-        vector::largest(0.0, &reaction.rows().lumped_row(row, u, &ahead)[columns.clone()]).is_nan()
-    });
-    slab.world.any(meets)
+impl Equation {
+    /// Whether some node touches a pole, or the edge of the reaction's domain, and is still driven through it. Collective.
+    pub fn meets_wall(&self, at: &Linearised, tolerance: f64) -> bool {
+        let (slab, mut reaction) = (&self.slab, self.reaction.rows());
+        let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
+        let [mut slopes, mut diagonals] = [(); 2].map(|()| vec![0.0; columns.len()]);
+        let far = DRIVEN_THROUGH * TOUCHING.max(tolerance) * at.size;
+        let meets = slab.unknown_rows().any(|row| {
+            let (u, residual) = (&at.u[row.start..][..nodes], &at.residual[slab.unknowns(row)]);
+            at.slope.row(slab, row, &mut slopes);
+            at.edges.diagonal(row, columns.clone(), &mut diagonals);
+            let mut ahead = u.to_vec();
+            // Where the reaction falls, nothing ahead can stop the node.
+            let is_driven = |&k: &usize| {
+                residual[k].abs() > if slopes[k] < 0.0 { 0.0 } else { far * (diagonals[k] + slopes[k]) }
+            };
+            (0..columns.len())
+                .filter(is_driven)
+                .for_each(|k| ahead[columns.start + k] -= (TOUCHING * at.size).copysign(residual[k]));
+            vector::largest(0.0, &reaction.lumped_row(row, u, &ahead)[columns.clone()]).is_nan()
+        });
+        slab.world.any(meets)
+    }
 }
 
-/// A step from one field with halos to another, with the slope that it assumed.
-pub struct Trial<'t> {
-    from: &'t Field,
+/// A step from an iterate. Every method takes that iterate, and the slope that the step has `assumed`.
+pub struct TrialStep {
+    /// With halos.
     to: Field,
-    assumed: &'t Slope,
-    /// At each node, the steepest of that slope and the secants along the step.
+    /// At each node, the steepest of the assumed slope and the secants along the step.
     steepest: Slope,
     landmarks: Vec<f64>,
     /// The Rayleigh quotient of the step: what resists it, taken as a whole.
@@ -87,28 +87,22 @@ fn measure(slab: &Slab, from: &Linearised, to: &Field) -> ([f64; 2], f64) {
     (motion, (unit * work / square).abs().max(f64::MIN_POSITIVE))
 }
 
-impl<'t> Trial<'t> {
+impl TrialStep {
     /// Collective.
-    pub fn new(
-        equation: &mut Equation,
-        _data: &[DataField],
-        at: &'t Linearised,
-        to: Field,
-        assumed: &'t Slope,
-    ) -> Self {
+    pub fn new(equation: &Equation, at: &Linearised, to: Field, assumed: &Slope) -> Self {
         let _span = clock::enter(Phase::Operator);
         let Equation { slab, reaction, .. } = equation;
         let (from, (motion, resistance)) = (&at.u, measure(slab, at, &to));
         let ([low, high], [new_low, new_high]) = (vector::range(slab, from), vector::range(slab, &to));
         let landmarks = reaction.bounds().landmarks(Interval::new(low.min(new_low), high.max(new_high)));
-        let nodes = slab.grid.axes[0].nodes();
+        let (nodes, mut reaction) = (slab.grid.axes[0].nodes(), reaction.rows());
         let [mut slopes, mut least] = [(); 2].map(|()| vec![0.0; slab.grid.axes[0].unknowns().len()]);
         let mut overshoot = 0f64;
         let steepest = Slope::from_rows(slab, |row, secants| {
             assumed.row(slab, row, &mut slopes);
             secants.copy_from_slice(&slopes);
             let ends = [&from[row.start..][..nodes], &to[row.start..][..nodes]];
-            reaction.rows().widen_by_secants(row, ends, &landmarks, [&mut least, secants]);
+            reaction.widen_by_secants(row, ends, &landmarks, [&mut least, secants]);
             for ((node, &slope), &secant) in slab.unknowns(row).zip(&slopes).zip(&*secants) {
                 if secant > slope {
                     // At worst all nodes overshoot together, and their edges do not hold them back.
@@ -118,23 +112,23 @@ impl<'t> Trial<'t> {
             }
         });
         let overshoot = slab.world.max(overshoot);
-        Self { from, to, assumed, steepest, landmarks, resistance, overshoot, motion, range: high - low }
+        Self { to, steepest, landmarks, resistance, overshoot, motion, range: high - low }
     }
 
     /// The step's end, with each node that has overshot pulled back as far as its own equation asks. Collective.
-    pub fn accept(mut self, equation: &Equation, edges: &Edges) -> Field {
+    pub fn accept(mut self, equation: &Equation, at: &Linearised, assumed: &Slope) -> Field {
         let (slab, _span) = (&equation.slab, clock::enter(Phase::Operator));
         let [mut slopes, mut secants, mut diagonals] =
             [(); 3].map(|()| vec![0.0; slab.grid.axes[0].unknowns().len()]);
         for row in slab.unknown_rows() {
-            self.assumed.row(slab, row, &mut slopes);
+            assumed.row(slab, row, &mut slopes);
             self.steepest.row(slab, row, &mut secants);
-            edges.diagonal(row, slab.grid.axes[0].unknowns(), &mut diagonals);
+            at.edges.diagonal(row, slab.grid.axes[0].unknowns(), &mut diagonals);
             for (index, node) in
                 slab.unknowns(row).enumerate().filter(|&(index, _)| secants[index] > slopes[index])
             {
                 let kept = kept_share(diagonals[index], slopes[index], secants[index]);
-                self.to[node] = self.from[node] + kept * (self.to[node] - self.from[node]);
+                self.to[node] = at.u[node] + kept * (self.to[node] - at.u[node]);
             }
         }
         self.to.exchange_halos(slab);
@@ -144,16 +138,18 @@ impl<'t> Trial<'t> {
     /// The slope to try next. A node that its own reaction has driven past the place where that stops gets the
     /// chord to there. Any other that has overshot gets a steeper slope. Each also gets a `margin`, as a
     /// share of what holds it back. Collective.
-    pub fn stiffen(self, equation: &mut Equation, margin: f64) -> Slope {
-        let (slab, _span) = (&equation.slab.clone(), clock::enter(Phase::Operator));
+    pub fn stiffen(self, equation: &Equation, at: &Linearised, assumed: &Slope, margin: f64) -> Slope {
+        let (slab, _span) = (&equation.slab, clock::enter(Phase::Operator));
         let mut secants = vec![0.0; slab.grid.axes[0].unknowns().len()];
         Slope::from_rows(slab, |row, slopes| {
-            self.assumed.row(slab, row, slopes);
+            assumed.row(slab, row, slopes);
             self.steepest.row(slab, row, &mut secants);
             if secants == slopes {
                 return;
             }
-            for ((slope, &secant), chord) in slopes.iter_mut().zip(&secants).zip(self.chords(equation, row)) {
+            for ((slope, &secant), chord) in
+                slopes.iter_mut().zip(&secants).zip(self.chords(equation, &at.u, row))
+            {
                 if secant > *slope {
                     let limit =
                         if chord > *slope { chord } else { STIFFENING * (slope.max(0.0) + self.resistance) };
@@ -166,14 +162,15 @@ impl<'t> Trial<'t> {
 
     /// For each unknown of a row, a slope with which its own reaction and load would take it no further than
     /// where they stop driving it; minus infinity if the step does not pass such a place.
-    fn chords(&self, equation: &mut Equation, row: Row) -> Vec<f64> {
-        let Equation { slab, reaction, load, .. } = equation;
+    fn chords(&self, equation: &Equation, from: &Field, row: Row) -> Vec<f64> {
+        let (slab, load, mut reaction): (_, &Field, _) =
+            (&equation.slab, &equation.load, equation.reaction.rows());
         let (nodes, columns) = (slab.grid.axes[0].nodes(), slab.grid.axes[0].unknowns());
-        let [from, to, load] = [self.from, &self.to, load].map(|field| &field[row.start..][..nodes]);
+        let [from, to, load] = [from, &self.to, load].map(|field| &field[row.start..][..nodes]);
         let drive = |column: usize, reaction: &[f64]| {
             (to[column] - from[column]).signum() * (load[column] - reaction[column])
         };
-        let [before, after] = [from, to].map(|u| reaction.rows().lumped_row(row, from, u).to_vec());
+        let [before, after] = [from, to].map(|u| reaction.lumped_row(row, from, u).to_vec());
         let passes = |&column: &usize| {
             [&before, &after].map(|reaction| drive(column, reaction) > 0.0) == [true, false]
         };
@@ -186,8 +183,7 @@ impl<'t> Trial<'t> {
                 break;
             }
             passing.iter().for_each(|&k| middle[k] = near[k].midpoint(far[k]));
-            let mut rows = reaction.rows();
-            let there = rows.lumped_row(row, from, &middle);
+            let there = reaction.lumped_row(row, from, &middle);
             passing
                 .iter()
                 .for_each(|&k| (if drive(k, there) > 0.0 { &mut near } else { &mut far })[k] = middle[k]);
@@ -196,7 +192,7 @@ impl<'t> Trial<'t> {
         for &k in passing.iter().filter(|&&k| near[k] != from[k]) {
             chords[k - columns.start] = drive(k, &before) / (near[k] - from[k]).abs();
         }
-        reaction.rows().widen_by_secants(row, [from, &near], &self.landmarks, [&mut least, &mut chords]);
+        reaction.widen_by_secants(row, [from, &near], &self.landmarks, [&mut least, &mut chords]);
         chords
     }
 }

@@ -1,11 +1,11 @@
 //! Making a start from a coarser grid's solution.
 
+use super::iteration::Iteration;
+use super::level::CoarseSolution;
+use super::transfer::{Degree, interpolate};
 use crate::grid::Field;
 use crate::grid::vector::{self, scale_and_add};
 use crate::operator::{Equation, Linearised};
-use crate::solver::iteration::Iteration;
-use crate::solver::level::CoarseSolution;
-use crate::solver::transfer::{Degree, interpolate};
 
 /// Two grids that differ by more than this share of max |u| do not resolve u, and errors do not yet fall as h^2.
 const RESOLVED: f64 = 0.05;
@@ -15,7 +15,7 @@ pub struct Inheritance {
     pub solution: CoarseSolution,
     /// The solution from one grid further down, interpolated onto this one.
     pub baseline: Option<Field>,
-    /// Richardson's, for the next grid.
+    /// Richardson's weight of the difference between the two, for the next grid.
     pub weight: f64,
 }
 
@@ -44,20 +44,20 @@ impl Inheritance {
 
     /// A start on the iteration's grid. Cubics undershoot in a thin layer, which can leave the reaction's domain
     /// or reach another root's basin, so they are kept for a u that is resolved. Collective.
-    pub fn start(&mut self, iteration: &mut Iteration) -> Option<Linearised> {
+    pub fn start(&mut self, iteration: &Iteration) -> Option<Linearised> {
         if let Some(prediction) = self.prediction() {
-            let equation = &mut iteration.level.equation;
+            let equation = &iteration.level.equation;
             let u = self.onto(&prediction, equation, Degree::Cubic);
             drop(prediction);
             let linear =
                 equation.reaction.has_poles().then(|| self.onto(&self.solution.u, equation, Degree::Linear));
             if !linear.is_some_and(|linear| equation.reaction.crosses_pole(&linear, &u))
-                && let Some(start) = Some(iteration.linearise(u)).filter(Linearised::is_finite)
+                && let Some(start) = iteration.admit(u)
             {
                 return Some(start);
             }
         }
         let u = self.onto(&self.solution.u, &iteration.level.equation, Degree::Linear);
-        Some(iteration.linearise(u)).filter(Linearised::is_finite)
+        iteration.admit(u)
     }
 }

@@ -1,0 +1,91 @@
+//! The grids below the full one: which are of use, and the problem on each.
+
+use super::level::Level;
+use super::task::Task;
+use crate::grid::Slab;
+use crate::grid::data::DataField;
+use crate::model::SolverSettings;
+
+/// An axis is not coarsened below this many cells.
+const FEWEST_CELLS: usize = 16;
+/// If it is set, no method starts from coarser grids. That must change the cost, and never the answer.
+const NO_COARSE_GRIDS_VARIABLE: &str = "ADOMSOLVE_NO_COARSE_GRIDS";
+
+impl Level {
+    /// The cell counts of the grids that may give this one a start, coarsest first. Holes spoil interpolation, so with
+    /// them there are none. Collective.
+    pub(super) fn coarser_grids(&mut self) -> Vec<Vec<usize>> {
+        if self.slab.world.any(std::env::var_os(NO_COARSE_GRIDS_VARIABLE).is_some()) || self.has_holes() {
+            return Vec::new();
+        }
+        let whole = self.fields_to_keep_whole();
+        let halved = |cells: &Vec<usize>| {
+            let halve = |&count: &usize| if count >= 2 * FEWEST_CELLS { count.div_ceil(2) } else { count };
+            let coarser: Vec<_> = cells.iter().map(halve).collect();
+            let holds = |field: &DataField| field.fits(&self.slab.grid.with_cells(&coarser));
+            (coarser != *cells && whole.iter().all(holds)).then_some(coarser)
+        };
+        let mut grids: Vec<_> = std::iter::successors(halved(&self.slab.grid.cells()), halved).collect();
+        grids.reverse();
+        grids
+    }
+
+    /// The data fields whose means would be another problem: labels, which a formula or a region tells apart, and a rough
+    /// conductivity, which does not conduct as its mean does. Collective.
+    fn fields_to_keep_whole(&mut self) -> Vec<DataField> {
+        let (equation, problem) = (&self.equation, &self.equation.problem);
+        let conditions = problem
+            .regions
+            .iter()
+            .filter(|region| region.has_effect())
+            .filter_map(|region| region.condition());
+        let mut indices: Vec<_> = conditions.flat_map(|keyed| keyed.formula.fields()).collect();
+        for formula in problem.formulas().map(|keyed| &keyed.formula) {
+            indices.extend(formula.fields().into_iter().filter(|&index| formula.jumps_with_field(index)));
+        }
+        let in_conductivity: Vec<_> =
+            problem.conductivity.iter().flat_map(|keyed| keyed.formula.fields()).collect();
+        if !in_conductivity.is_empty() && self.linear.has_rough_conductivity(&equation.edges) {
+            indices.extend(in_conductivity);
+        }
+        indices.into_iter().map(|index| equation.data[index].clone()).collect()
+    }
+
+    /// This level's problem on other cells; `None` if its formulas have no meaning there. Hand it to [`Self::put_away`]
+    /// afterwards. Collective.
+    pub(super) fn on_cells(&mut self, cells: &[usize], tolerance: f64) -> Option<Self> {
+        let slab = Slab::new(self.slab.grid.with_cells(cells), self.slab.world);
+        let kept = self.coarse_levels.iter().position(|level| level.slab.grid == slab.grid);
+        let kept = kept.map(|index| self.coarse_levels.swap_remove(index));
+        let on_slab = |(index, field): (usize, &DataField)| match kept
+            .as_ref()
+            .map(|level| &level.equation.data[index])
+        {
+            Some(known) if known.edition == field.edition => known.clone(),
+            _ => field.on_slab(&self.slab, &slab),
+        };
+        let data: Vec<_> = self.equation.data.iter().enumerate().map(on_slab).collect();
+        let settings = SolverSettings { tolerance, ..self.settings.clone() };
+        let task = Task { data: &data, settings: &settings, ..self.task() };
+        match kept {
+            Some(mut level) => level.update(&task).ok().map(|()| level),
+            None => Self::new(&task, slab).ok(),
+        }
+    }
+
+    /// One of the [`Self::coarser_grids`], unless it has holes that this grid lacks. Collective.
+    pub(super) fn coarse(&mut self, cells: &[usize]) -> Option<Self> {
+        self.on_cells(cells, self.settings.tolerance).filter(|level| !level.has_holes())
+    }
+
+    /// Counts the work on another grid. If solves are repeated, the grid is kept for the next.
+    pub(super) fn put_away(&mut self, mut other: Self) {
+        self.charge(&mut other);
+        // All that are kept together then take no more memory than this level does.
+        let unknowns: usize =
+            self.coarse_levels.iter().chain([&other]).map(|level| level.slab.grid.unknowns()).sum();
+        if self.circumstances.is_repeated && unknowns <= self.slab.grid.unknowns() {
+            self.coarse_levels.push(other);
+        }
+    }
+}

@@ -1,0 +1,135 @@
+//! A plain Poisson problem with a new source, streamed from its formula through the transforms into the caller's array.
+//!
+//! This is the series' first term, u[0,0], with the same bits. No load is stored, and a bound on the rounding takes the place
+//! of the second solve that would test it. Where that bound does not meet the tolerance, the usual way must be taken.
+
+use super::level::Level;
+use super::task::{Task, may_hand_over};
+use crate::clock::{self, Phase};
+use crate::grid::vector::{self, set_scaled};
+use crate::grid::{Field, Row};
+use crate::model::Method;
+use crate::operator::{Changes, Equation, LoadRows, SURE_BALANCE};
+use crate::parallel::ExactSum;
+use crate::poisson::Load;
+use crate::simd::copy_into;
+
+/// The error is at most this many roundings of what [`Level::rounding_bound`] adds up.
+const ROUNDINGS: f64 = 16.0;
+
+/// What the given values add to a solve, by their places in a field.
+pub(super) struct Lifting {
+    values: Vec<(usize, f64)>,
+    /// The Laplacian of those values alone, at the unknowns where it is not zero, rising.
+    outflows: Vec<(usize, f64)>,
+}
+
+impl Lifting {
+    /// Collective.
+    fn new(equation: &Equation) -> Self {
+        let (slab, u, laplacian) = (&equation.slab, equation.constant(0.0), equation.edges.laplacian());
+        let (columns, mut outflows) = (slab.grid.axes[0].unknowns(), Vec::new());
+        let mut outflow = vec![0.0; columns.len()];
+        for row in slab.unknown_rows().filter(|_| equation.given.are_nonzero()) {
+            laplacian.outflow(&u, row, columns.clone(), &mut outflow);
+            outflows.extend(slab.unknowns(row).zip(outflow.iter().copied()).filter(|(_, flow)| *flow != 0.0));
+        }
+        Self { values: slab.given_spans().flatten().map(|place| (place, u[place])).collect(), outflows }
+    }
+}
+
+impl Level {
+    /// Whether `task` is a plain Poisson problem for the series, and differs from this level's in its load at most.
+    fn has_only_new_load(&self, Task { problem, settings, data, .. }: &Task) -> bool {
+        let (edges, changes) = (&self.equation.edges, Changes::between(&self.equation, problem, data));
+        let has_orders = settings.adomian_order.or(settings.conductivity_order).is_some();
+        (may_hand_over(settings) || settings.method == Method::Series && !has_orders)
+            && [&settings.auxiliary, &settings.initial_guess, &problem.exact]
+                .iter()
+                .all(|keyed| keyed.is_none())
+            && problem.regions.is_empty()
+            && problem.reaction.formula.as_constant() == Some(0.0)
+            && problem.sides.iter().all(|(_, side)| !side.formula.uses_u())
+            && problem.conductivity.iter().all(|a| a.formula.as_constant().is_some())
+            && problem.grid.dimensions() > 1
+            && problem.grid.is_uniform()
+            && edges.resembles_laplacian()
+            && !edges.conductivity.varies()
+            && !(changes.conductance || changes.slope || changes.given_values)
+    }
+
+    /// On the error of a direct solve, and on what a second solve would measure of it, given max |u| and the largest
+    /// magnitude in the right side. The transforms' rounding of that side passes through the lowest eigenvalue. The
+    /// rounding of u makes a residual at each node, and those add up as noise does.
+    fn rounding_bound(&self, size: f64, largest_load: f64) -> f64 {
+        let (edges, unknowns) = (&self.equation.edges, self.slab.grid.unknowns() as f64);
+        let noise = size * edges.laplacian_diagonal() / unknowns.sqrt();
+        ROUNDINGS * f64::EPSILON * (size + (largest_load + noise) / edges.laplacian_eigenvalue())
+    }
+
+    /// The mean of a load, unless it may be too far from zero for a problem that no value holds. Collective.
+    fn negligible_mean(&self, task: &Task) -> Option<f64> {
+        let (slab, mut load) = (&self.slab, LoadRows::new(task.problem, &self.slab, task.data));
+        let [mut net, mut gross] = [(); 2].map(|()| ExactSum::default());
+        for row in slab.unknown_rows() {
+            let values = &load.row(row)[slab.grid.axes[0].unknowns()];
+            net.add(vector::row_total(slab, row, values));
+            gross.add(vector::row_magnitude(slab, row, values));
+        }
+        let [net, gross] = slab.world.sum_each([net, gross]);
+        (net.abs() <= 0.5 * SURE_BALANCE * gross).then(|| net / vector::cell_count(slab))
+    }
+
+    /// Writes this rank's nodes of the solution of `task` into `u`, and returns max |u|. The level stays set up for its own
+    /// task. With `None` the shortcut does not apply or cannot vouch for its answer, and `u` may hold anything. Collective.
+    pub fn solve_new_load(&mut self, task: &Task, u: &mut [f64]) -> Option<f64> {
+        let (equation, _span) = (self.equation.clone(), clock::enter(Phase::Operator));
+        self.has_only_new_load(task).then_some(())?;
+        let mean = if equation.is_floating { self.negligible_mean(task)? } else { 0.0 };
+        let (slab, owned) = (&equation.slab, equation.slab.owned_span());
+        let lifting = self.lifting.get_or_insert_with(|| Lifting::new(&equation));
+        // A mean to remove and the repeated nodes of a periodic axis take passes of their own, over a field.
+        let needs_field = equation.is_floating || slab.grid.axes.iter().any(|axis| axis.has_repeat());
+        let mut field = needs_field.then(|| Field::unset(slab));
+        let (out, first) = field.as_deref_mut().map_or((&mut *u, owned.start), |field| (field, 0));
+
+        let (mut load, inverse) =
+            (LoadRows::new(task.problem, slab, task.data), 1.0 / equation.edges.conductivity.typical());
+        let (mut largest_load, mut size) = (0.0, 0.0);
+        let mut fill = |row: Row, out: &mut [f64]| {
+            let (values, span) = (&load.row(row)[slab.grid.axes[0].unknowns()], slab.unknowns(row));
+            if equation.is_floating {
+                out.iter_mut().zip(values).for_each(|(out, value)| *out = inverse * (value - mean));
+            } else {
+                set_scaled(out, inverse, values);
+            }
+            let later =
+                &lifting.outflows[lifting.outflows.partition_point(|(place, _)| *place < span.start)..];
+            for (place, outflow) in later.iter().take_while(|(place, _)| *place < span.end) {
+                out[place - span.start] -= outflow;
+            }
+            largest_load = vector::largest(largest_load, out);
+        };
+        let source =
+            task.problem.source.formula.fields().first().map_or(&[][..], |&index| task.data[index].stored());
+        self.linear.solve_poisson(0.0, Load { fill: &mut fill, source }, &mut |row, values| {
+            copy_into(out, slab.unknowns(row).start - first, values);
+            size = vector::largest(size, values);
+        });
+        for &(place, value) in lifting.values.iter().filter(|(place, _)| owned.contains(place)) {
+            (out[place - first], size) = (value, size.max(value.abs()));
+        }
+        if let Some(mut field) = field {
+            equation.impose_mean(&mut field);
+            field.exchange_halos(slab);
+            copy_into(u, 0, &field[owned]);
+            size = if equation.is_floating { vector::largest(0.0, u) } else { size };
+        }
+        load.finish().ok()?;
+        let [size, largest_load] = slab.world.max_each([size, largest_load]);
+        // Rounding is relative only while nothing underflows.
+        let is_normal = size.is_finite() && size.min(largest_load) > f64::MIN_POSITIVE.sqrt();
+        (is_normal && self.rounding_bound(size, largest_load) <= task.settings.tolerance * size)
+            .then_some(size)
+    }
+}
