@@ -41,7 +41,8 @@ fn two_halves_solve_and_save_different_problems_at_once() {
             let (mut together, mut alone) = (shared(PLATE, changes, &half), solver(PLATE, changes));
             for seed in [0.0, 1.0] {
                 (together, alone) = (filled(together, seed), filled(alone, seed));
-                [&mut together, &mut alone].map(|solver| solver.set_parameter("s", 2.0 + seed).unwrap());
+                together.set_parameter("s", 2.0 + seed).unwrap();
+                alone.set_parameter("s", 2.0 + seed).unwrap();
                 assert_same(&together.solve().unwrap(), &alone.solve().unwrap());
             }
             let (solution, folder) = (together.solve().unwrap(), format!("a:{color}/{index}"));
