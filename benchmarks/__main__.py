@@ -34,6 +34,7 @@ SECTIONS = {
         continuation.branch,
         continuation.fold,
         kernels.phases,
+        kernels.repeat,
         kernels.box,
         kernels.sides,
         kernels.checkpoint,

@@ -33,6 +33,32 @@ def phases(bench: Bench, section: Section) -> None:
                 section.targets.append(Target(work, copies, at_most=5))
 
 
+def repeat(bench: Bench, section: Section) -> None:
+    """A new source and a solve for u through the library, over one Poisson solve"""
+    cells = bench.square(2048)
+    variants = {
+        "At the nodes": [],
+        "At the cells": ["--at-cells"],
+        "At the nodes, with closed sides": ["--sides", "ii,ii"],
+    }
+    for ranks in (1, 2):
+        solves = [partial(bench.kernel, "repeat", cells, *options, ranks=ranks) for options in variants.values()]
+        for source, runs in zip(variants, bench.interleave(*solves), strict=True):
+            kernels = [run["seconds"] / run["kernel_seconds"] for run in runs]
+            section.rows.append(
+                {
+                    "Source": source,
+                    "Ranks": str(ranks),
+                    "Poisson solves": number(statistics.median(kernels)),
+                    "In all, ms": number(1e3 * median(runs)),
+                    "`set_field`, ms": number(1e3 * median(runs, "set_field_seconds")),
+                }
+            )
+            if not variants[source]:
+                work = f"Repeated solve, {grid_name(cells)}, ranks {ranks}: Poisson solves"
+                section.targets.append(Target(work, kernels, at_most=1.3))
+
+
 def box(bench: Bench, section: Section) -> None:
     """One Poisson solve in three dimensions against two"""
     cube, square = bench.cube(256), bench.square(4096)

@@ -14,10 +14,11 @@ use crate::config::{self, Config};
 use crate::error::{Error, Result};
 use crate::grid::vector;
 use crate::grid::{AXIS_NAMES, Field, Row, Slab};
+use crate::library::{Communicator, Points, Solver};
 use crate::multigrid::{Multigrid, Network};
 use crate::operator::{Equation, sample_nodes};
 use crate::parallel::{Session, World};
-use crate::poisson::{Load, PoissonSolver};
+use crate::poisson::{Load, PoissonSolver, Usage};
 use crate::simd::copy_into;
 use crate::storage::{self, archive};
 
@@ -44,6 +45,15 @@ enum Kernel {
         #[arg(long)]
         separate_nodes: bool,
     },
+    /// Setting a new source and solving for u through the library, in turn with one Poisson solve
+    Repeat {
+        /// As for `poisson`
+        #[arg(long, value_delimiter = ',')]
+        sides: Vec<String>,
+        /// The source is given at the cells, and not at the nodes
+        #[arg(long)]
+        at_cells: bool,
+    },
     /// The messages of one multigrid cycle, for a uniform conductivity
     Cycle,
     /// Writing one mode, beside a synced plain write of as many bytes
@@ -61,12 +71,18 @@ fn problem(cells: &[usize], sides: &[String], exchange: &str) -> Result<Config> 
         format!("equation.exact=(sin(pi*x)*sin(2*pi*y) + 16*x*(1-x)*y*(1-y)*exp(x+y-1))*{depth}"),
         format!("solver.exchange={exchange}"),
     ];
+    settings.extend(side_settings(sides));
+    config::parse("", Path::new("benchmark.toml"), &settings, None)
+}
+
+fn side_settings(sides: &[String]) -> Vec<String> {
+    let mut settings = Vec::new();
     for (axis, ends) in AXIS_NAMES.iter().zip(sides) {
         settings.extend((ends == "p").then(|| format!("boundary.{axis}=periodic")));
         let inflows = ends.chars().zip(["min", "max"]).filter(|(kind, _)| *kind == 'i');
         settings.extend(inflows.map(|(_, end)| format!("boundary.{axis}_{end}.inflow=0")));
     }
-    config::parse("", Path::new("benchmark.toml"), &settings, None)
+    settings
 }
 
 /// The slowest rank's time for `work`. Collective.
@@ -82,32 +98,73 @@ fn median(mut values: Vec<f64>) -> f64 {
     values[values.len() / 2]
 }
 
+/// The kernel: a solve from the field `load` to another.
+fn poisson_kernel<'k>(
+    config: &Config,
+    slab: &'k Slab,
+    load: &'k Field,
+) -> impl FnMut(&mut Field) -> Usage + use<'k> {
+    let mut solver = PoissonSolver::new(slab, config.problem.scheme, config.solver.exchange, [1.0; 3]);
+    move |u| {
+        let fill = &mut |row, out: &mut [f64]| vector::set_scaled(out, 1.0, &load[slab.unknowns(row)]);
+        solver.solve(0.0, Load { fill, source: load }, &mut |row, values| {
+            copy_into(u, slab.unknowns(row).start, values)
+        });
+        solver.usage()
+    }
+}
+
+/// Each round has a source of its own, whose mean is zero.
+fn time_repeat(
+    config: &Config,
+    slab: &Slab,
+    (sides, points): (&[String], Points),
+    repeats: u32,
+) -> std::result::Result<Value, crate::Error> {
+    let text = format!("grid.cells = {:?}\nequation.source = 'f'\nfields.f = {{}}", slab.grid.cells());
+    let stated = side_settings(sides)
+        .iter()
+        .try_fold(crate::Config::from_toml(&text)?, |stated, side| stated.with(side))?;
+    let mut solver = Solver::with_communicator(&stated, &Communicator::world()?)?;
+    let count = |points| solver.local(points).iter().map(|range| range.len()).product();
+    let (xs, mut f, mut u) =
+        (solver.coordinates(points, 0), vec![0.0; count(points)], vec![0.0; count(Points::Solution)]);
+    let (world, mut load, field) = (slab.world, Field::zeros(slab), &mut Field::zeros(slab));
+    load.fill(1.0);
+    let (mut kernel, mut times) = (poisson_kernel(config, slab, &load), [const { Vec::new() }; 3]);
+    /// Rounds that plan the transforms and touch fresh memory.
+    const UNTIMED: u32 = 4;
+    for round in 0..UNTIMED + repeats {
+        let wave: Vec<_> =
+            xs.iter().map(|x| libm::cos(std::f64::consts::TAU * f64::from(1 + round % 3) * x)).collect();
+        f.chunks_mut(wave.len()).for_each(|row| row.copy_from_slice(&wave));
+        let mut outcome = Ok(());
+        let of_kernel = time(world, || _ = kernel(field));
+        let of_field = time(world, || outcome = solver.set_field("f", &f));
+        let of_solve = time(world, || outcome = outcome.clone().and_then(|()| solver.solve_into(&mut u)));
+        outcome?;
+        let timed =
+            times.iter_mut().zip([of_kernel, of_field, of_field + of_solve]).filter(|_| round >= UNTIMED);
+        timed.for_each(|(times, seconds)| times.push(seconds));
+    }
+    let [kernel, set_field, seconds] = times.map(median);
+    Ok(
+        json!({ "unknowns": slab.grid.unknowns(), "seconds": seconds, "set_field_seconds": set_field, "kernel_seconds": kernel }),
+    )
+}
+
 fn time_poisson(config: &Config, slab: &Slab, repeats: u32) -> Result<Value> {
     let (world, load) = (slab.world, Equation::new(&config.problem, slab, &[])?.load);
-    let (mut u, mut solver) = (
-        Field::zeros(slab),
-        PoissonSolver::new(slab, config.problem.scheme, config.solver.exchange, [1.0; 3]),
-    );
-    let mut solve = |u: &mut Field| {
-        solver.solve(
-            0.0,
-            Load {
-                fill: &mut |row, out| vector::set_scaled(out, 1.0, &load[slab.unknowns(row)]),
-                source: &load,
-            },
-            &mut |row, values| {
-                copy_into(u, slab.unknowns(row).start, values);
-            },
-        );
-    };
-    solve(&mut u);
+    let (mut u, mut solve) = (Field::zeros(slab), poisson_kernel(config, slab, &load));
+    let mut usage = solve(&mut u);
     let phases = || [Phase::Transform, Phase::Exchange, Phase::Tridiagonal].map(clock::seconds);
     let before = phases();
-    let round = |_| (time(world, || u.copy_from_slice(&load)), time(world, || solve(&mut u)));
+    let round = |_| (time(world, || u.copy_from_slice(&load)), time(world, || usage = solve(&mut u)));
     let (copies, solves): (Vec<_>, Vec<_>) = (0..repeats).map(round).unzip();
     let after = phases();
     let [transform, exchange, tridiagonal] =
         world.max_each([0, 1, 2].map(|k| (after[k] - before[k]) / f64::from(repeats)));
+    drop(solve);
     drop(load);
     let exact = config.problem.exact.as_ref().expect("the problem is manufactured");
     vector::add_scaled(&mut u, -1.0, &sample_nodes(slab, exact, &[])?);
@@ -118,7 +175,7 @@ fn time_poisson(config: &Config, slab: &Slab, repeats: u32) -> Result<Value> {
         "transform": transform,
         "exchange": exchange,
         "tridiagonal": tridiagonal,
-        "bytes_sent": world.count(solver.usage().bytes_sent) / solver.usage().solves,
+        "bytes_sent": world.count(usage.bytes_sent) / usage.solves,
         "error_max": vector::max_over_unknowns(slab, &u),
     }))
 }
@@ -211,6 +268,11 @@ pub fn time_kernels() -> ExitCode {
         Kernel::Poisson { sides, exchange, .. } => {
             problem(&cells, sides, exchange).and_then(|config| time_poisson(&config, &slab(&config), repeats))
         }
+        Kernel::Repeat { sides, at_cells } => problem(&cells, sides, "transpose").and_then(|config| {
+            let points = if *at_cells { Points::Cells } else { Points::Nodes };
+            time_repeat(&config, &slab(&config), (sides, points), repeats)
+                .map_err(|error| Error::failure(error.to_string()))
+        }),
         Kernel::Cycle => problem(&cells, &[], "transpose").map(|config| count_cycle(&slab(&config))),
         Kernel::Write { directory } => problem(&cells, &[], "transpose")
             .and_then(|config| time_write(&config, &slab(&config), directory, repeats)),

@@ -73,7 +73,7 @@ pub fn set_up(task: &Task, slab: &Slab, level: &mut Option<Level>) -> Result<()>
     for keyed in problem.exact.iter().chain(&settings.auxiliary) {
         check_finite(&level.slab, keyed, data)?;
     }
-    if level.has_holes() {
+    if level.conductivity_vanishes() {
         solver::refuse_holes(task)?;
     }
     level.equation.notices.iter().for_each(|notice| info!("{notice}"));

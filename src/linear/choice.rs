@@ -105,13 +105,15 @@ impl LinearSolver {
             // Where a changes with u, the constants are not what a floating problem leaves open.
             return self.line_plan(
                 matrix,
-                preference.allows_direct && !is_singular && !(equation.is_floating && matrix.has_drift()),
+                preference.allows_direct
+                    && !is_singular
+                    && !(equation.is_floating && matrix.has_conductivity_slope()),
             );
         }
         let a = &edges.conductivity;
         let is_exact = edges.resembles_laplacian()
             && !a.varies()
-            && !matrix.has_drift()
+            && !matrix.has_conductivity_slope()
             && slope.is_uniform()
             && !is_singular;
         if is_exact && preference.allows_direct && self.setting != Preconditioner::Multigrid {
@@ -125,7 +127,7 @@ impl LinearSolver {
         let [least, most] = slope.range.map(|slope| slope.max(0.0));
         let worst_condition = a.contrast() * (1.0 + (most - least) / (edges.diffusion_rate() + least));
         let could_gain = self.setting == Preconditioner::Auto
-            && (worst_condition > BREAK_EVEN_CONDITION || a.vanishes || matrix.has_drift());
+            && (worst_condition > BREAK_EVEN_CONDITION || a.vanishes || matrix.has_conductivity_slope());
         // Where the reaction outweighs the stiffness at some nodes only, no constant shift can match it.
         let is_stiff = most - least > a.typical() * edges.laplacian_diagonal() + least;
         let needs_multigrid =
@@ -166,7 +168,10 @@ impl LinearSolver {
             && self.setting != Preconditioner::Multigrid;
         let is_homogeneous =
             matches!(&equation.problem.conductivity[..], [only] if !only.formula.uses_position());
-        if !(is_allowed && is_homogeneous && matrix.has_drift() && equation.edges.resembles_laplacian())
+        if !(is_allowed
+            && is_homogeneous
+            && matrix.has_conductivity_slope()
+            && equation.edges.resembles_laplacian())
             || equation.is_floating
         {
             return None;
@@ -236,7 +241,7 @@ impl LinearSolver {
         let eigenvalue = if is_closed && !equation.is_floating { 0.0 } else { eigenvalue };
         let (of_stiffness, least) = (a.min / reference, a.min * eigenvalue + slope.range[0]);
         let bound = least / (reference * (eigenvalue + shift));
-        let is_bounded = !matrix.has_drift() && !a.vanishes;
+        let is_bounded = !matrix.has_conductivity_slope() && !a.vanishes;
         let lowest = match is_bounded
             && least > LOOSEST_BOUND * a.min * eigenvalue
             && bound > USELESS_BOUND * of_stiffness

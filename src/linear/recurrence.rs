@@ -133,7 +133,8 @@ impl LinearSolver {
                 drop(krylov);
                 experience.forget_spectrum();
                 // BiCG's Ritz values can lie outside the spectrum, so a negative one is only a suspicion.
-                let is_suspicion = matrix.has_drift() && !was_definite && !plan.inverse.is_exact();
+                let is_suspicion =
+                    matrix.has_conductivity_slope() && !was_definite && !plan.inverse.is_exact();
                 experience.is_definite = is_suspicion
                     && self.definiteness(matrix.edges(), matrix.slope()) == Definiteness::Definite;
                 if !experience.is_definite {
@@ -188,7 +189,8 @@ impl<'p> Attempt<'p> {
             earlier_ritz: experience.ritz(&plan),
             most_iterations: most_iterations(problem, plan, solver.equation.is_linear()),
             // An unsymmetric matrix can lead Ritz values astray, but only a falling reaction makes it indefinite.
-            is_definite: experience.is_definite || matrix.has_drift() && matrix.slope().range[0] >= 0.0,
+            is_definite: experience.is_definite
+                || matrix.has_conductivity_slope() && matrix.slope().range[0] >= 0.0,
         }
     }
 

@@ -69,7 +69,7 @@ fn budget(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Budget> 
             let scale = 0.25 * weight * slab.grid.axes[axis].width_range()[1].powi(2);
             for row in slab.unknown_rows() {
                 laplacian.along_edges(&field, row, columns.clone(), |run| run.axis == axis, &mut values);
-                laplacian.lattice.divide_by_volumes(row, columns.clone(), &mut values);
+                laplacian.mesh.divide_by_volumes(row, columns.clone(), &mut values);
                 vector::scale(&mut values, scale);
                 uncertainty.add(row_magnitude(slab, row, &values));
             }

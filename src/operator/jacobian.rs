@@ -37,7 +37,7 @@ impl<'m> Matrix<'m> {
     }
 
     /// Whether it holds the change of a with u.
-    pub fn has_drift(self) -> bool {
+    pub fn has_conductivity_slope(self) -> bool {
         !matches!(self, Self::Lagged(_)) && !self.edges().is_symmetric()
     }
 
@@ -48,7 +48,7 @@ impl<'m> Matrix<'m> {
     }
 
     pub fn is_symmetric(self) -> bool {
-        self.spread().is_none() && !self.has_drift()
+        self.spread().is_none() && !self.has_conductivity_slope()
     }
 
     /// On a line: its factors, times the volumes; or unless `is_exact`, those of its [`DefiniteNeighbour`]. `None` on
@@ -57,7 +57,7 @@ impl<'m> Matrix<'m> {
         let (x, row) = (&slab.grid.axes[0], slab.unknown_rows().next()?);
         let (conductances, columns) =
             (self.edges().conductances().expect("a line has no stencil"), x.unknowns());
-        let is_tangent = is_exact && self.has_drift();
+        let is_tangent = is_exact && self.has_conductivity_slope();
         let towards = |above: bool, by_upper: bool| {
             let mut values = vec![0.0; columns.len()];
             conductances.towards(
@@ -110,7 +110,7 @@ impl Operator for Jacobian<'_> {
 
     fn apply(&mut self, v: &Field, adjoint: bool, row: Row, out: &mut [f64]) {
         let edges = self.matrix.edges();
-        if self.matrix.has_drift() {
+        if self.matrix.has_conductivity_slope() {
             edges.tangent(v, adjoint, row, out)
         } else {
             edges.stiffness(v, row, out)

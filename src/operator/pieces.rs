@@ -75,7 +75,7 @@ impl Pieces {
         }
         let (mut parents, mut links): (Vec<u32>, _) = ((0..firsts.len() as u32).collect(), Vec::new());
         for row in own_rows(slab) {
-            conductances.lattice.for_runs(row, columns.clone(), |run| {
+            conductances.mesh.for_runs(row, columns.clone(), |run| {
                 // Each edge between two of this rank's nodes is seen from its upper end too.
                 let is_own =
                     slab.owned_span().contains(&run.other) && !slab.is_repeat(slab.node_at(run.other).0, 0);

@@ -73,7 +73,7 @@ fn masked(slab: &Slab, volumes: &Volumes, survey: &Survey, marks: Option<&Marks>
 fn refuse_insulated_cells(problem: &Problem, slab: &Slab, conductances: &Conductances) -> Result<()> {
     // By region: 1 if it has ties, and 2 if one of them conducts.
     let mut reach = vec![0f64; problem.regions.len()];
-    for (tie, &conductance) in conductances.lattice.ties.iter().zip(&conductances.ties) {
+    for (tie, &conductance) in conductances.mesh.ties.iter().zip(&conductances.ties) {
         if let Owner::Region(index) = tie.owner {
             reach[index] = reach[index].max(1.0 + f64::from(conductance > 0.0));
         }
@@ -102,7 +102,7 @@ fn assembler(
 
 impl Shape {
     /// With its pockets. If an `earlier` shape on these outlines has the same holes, it shares that one's mask, and its
-    /// lattice too unless it `has_new_tie_values`. Collective.
+    /// mesh too unless it `has_new_tie_values`. Collective.
     pub fn new(
         problem: &Problem,
         Geometry { slab, volumes, regions }: &Geometry,
@@ -166,7 +166,7 @@ impl Shape {
     ) -> Result<Self> {
         let marks = geometry.regions.marks(&geometry.slab);
         let assembler = assembler(problem, (&self.with_pockets, &geometry.volumes), marks.as_ref(), data)?;
-        let edges = self.edges.on_lattice(&assembler.lattice).into();
+        let edges = self.edges.on_mesh(&assembler.mesh).into();
         Ok(Self { edges, assembler: Some(assembler.on(&self.slab)), ..self.clone() })
     }
 

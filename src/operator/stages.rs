@@ -214,8 +214,8 @@ impl<'s> Stages<'s> {
         }
 
         let mut load = LoadRows::new(problem, slab, data).into_field(slab)?;
-        let lattice = shape.edges.conductances().map(|conductances| &*conductances.lattice);
-        let ground = Ground { problem, slab, volumes, data, given, lattice };
+        let mesh = shape.edges.conductances().map(|conductances| &*conductances.mesh);
+        let ground = Ground { problem, slab, volumes, data, given, mesh };
         let mut sources = Sources::new(ground, &mut load)?;
         if let Some(pockets) = &shape.pockets {
             let reaction = reactions.with_pockets.with_face_sources(&sources.on_faces);
@@ -223,7 +223,7 @@ impl<'s> Stages<'s> {
             net.iter_mut().for_each(|net| reaction.subtract_from(net));
             pockets.refuse_sources(slab, volumes, net.as_ref().unwrap_or(&load))?;
             shape.slab.fill_holes(&mut load, 0.0);
-            sources.find_stranded(Ground { slab: &shape.slab, lattice: None, ..ground })?;
+            sources.find_stranded(Ground { slab: &shape.slab, mesh: None, ..ground })?;
         }
         if is_floating {
             reactions.without_pockets.with_face_sources(&sources.on_faces).subtract_from(&mut load);

@@ -15,7 +15,9 @@ impl Level {
     /// The cell counts of the grids that may give this one a start, coarsest first. Holes spoil interpolation, so with
     /// them there are none. Collective.
     pub(super) fn coarser_grids(&mut self) -> Vec<Vec<usize>> {
-        if self.slab.world.any(std::env::var_os(NO_COARSE_GRIDS_VARIABLE).is_some()) || self.has_holes() {
+        if self.slab.world.any(std::env::var_os(NO_COARSE_GRIDS_VARIABLE).is_some())
+            || self.conductivity_vanishes()
+        {
             return Vec::new();
         }
         let whole = self.fields_to_keep_whole();
@@ -75,7 +77,7 @@ impl Level {
 
     /// One of the [`Self::coarser_grids`], unless it has holes that this grid lacks. Collective.
     pub(super) fn coarse(&mut self, cells: &[usize]) -> Option<Self> {
-        self.on_cells(cells, self.settings.tolerance).filter(|level| !level.has_holes())
+        self.on_cells(cells, self.settings.tolerance).filter(|level| !level.conductivity_vanishes())
     }
 
     /// Counts the work on another grid. If solves are repeated, the grid is kept for the next.

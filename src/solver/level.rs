@@ -112,8 +112,8 @@ impl Level {
         self.slab.grid == self.equation.problem.grid
     }
 
-    /// Whether a is 0 anywhere, whatever u is.
-    pub fn has_holes(&self) -> bool {
+    /// Whether a is 0 anywhere, whatever u is: in a hole, along one axis only, or inside a region of given value.
+    pub fn conductivity_vanishes(&self) -> bool {
         self.equation.edges.conductivity.vanishes
     }
 

@@ -21,6 +21,8 @@ mod series;
 mod stages;
 mod strategy;
 mod task;
+#[cfg(test)]
+mod tests;
 mod transfer;
 
 pub use discretisation::{DiscretisationError, estimate_discretisation_error};

@@ -5,6 +5,7 @@ mod support;
 mod changes;
 mod errors;
 mod host;
+mod layout;
 mod program;
 mod progress;
 mod ranks;

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::conductances::{Conductances, Lattice, Slopes, Values};
+use super::conductances::{Conductances, Mesh, Slopes, Values};
 use super::conductivity::{Conductivity, Survey};
 use super::law::LawRows;
 use super::ties::Tie;
@@ -56,7 +56,7 @@ fn near_fraction(axis: &Axis, cell: usize, above: bool) -> f64 {
 pub struct Assembler {
     /// With the nodes that are left out.
     slab: Slab,
-    pub lattice: Arc<Lattice>,
+    pub mesh: Arc<Mesh>,
     /// Whether on any rank a tie ends at the centre of a cell, whose conductivity the mask does not tell.
     has_held_cells: bool,
 }
@@ -64,7 +64,7 @@ pub struct Assembler {
 /// The rows that one assembly works in.
 struct Workspace<'w, 'm> {
     slab: &'w Slab,
-    lattice: &'w Lattice,
+    mesh: &'w Mesh,
     material: Material<'m>,
     /// At the nodes of a row: u, and u at the far ends of their edges.
     ends: [Vec<f64>; 2],
@@ -78,12 +78,12 @@ impl Assembler {
     /// Collective.
     pub fn new(slab: &Slab, volumes: &Arc<Volumes>, ties: Vec<Tie>) -> Self {
         let has_held_cells = slab.world.any(ties.iter().any(|tie| tie.crosses_face));
-        Self { slab: slab.clone(), lattice: Lattice::new(slab, volumes, ties).into(), has_held_cells }
+        Self { slab: slab.clone(), mesh: Mesh::new(slab, volumes, ties).into(), has_held_cells }
     }
 
-    /// With the same lattice, for a slab whose mask differs at most in its pockets.
+    /// With the same mesh, for a slab whose mask differs at most in its pockets.
     pub fn on(&self, slab: &Slab) -> Self {
-        Self { slab: slab.clone(), lattice: self.lattice.clone(), has_held_cells: self.has_held_cells }
+        Self { slab: slab.clone(), mesh: self.mesh.clone(), has_held_cells: self.has_held_cells }
     }
 
     /// Collective.
@@ -98,14 +98,14 @@ impl Assembler {
             if is_one_phase || !conductivity.vanishes && samples.iter().all(|samples| samples.field.is_none())
             {
                 let constants = std::array::from_fn(|axis| samples[axis % samples.len()].constant);
-                return (Conductances::constant(slab, self.lattice.clone(), constants), *conductivity);
+                return (Conductances::constant(slab, self.mesh.clone(), constants), *conductivity);
             }
         }
         let count = if matches!(material, Material::OfU(_, _, true)) { 3 } else { 1 };
         let mut work = Workspace::new(self, material, count);
         let mut fields: Vec<Vec<Field>> =
             (0..count).map(|_| (0..dimensions).map(|_| Field::zeros(slab)).collect()).collect();
-        let mut ties = [(); 2].map(|()| vec![0.0; self.lattice.ties.len()]);
+        let mut ties = [(); 2].map(|()| vec![0.0; self.mesh.ties.len()]);
         for row in slab.rows(Location::Nodes).filter(|&row| !slab.is_repeat(row, 0)) {
             for axis in
                 (0..dimensions).filter(|&axis| axis == 0 || slab.row_beside(row, axis, true).is_some())
@@ -129,17 +129,17 @@ impl Assembler {
             Material::Sampled(survey) => survey.conductivity,
             Material::OfU(law, ..) => law.conductivity(),
         };
-        (Conductances { lattice: self.lattice.clone(), values, ties, slopes }, conductivity)
+        (Conductances { mesh: self.mesh.clone(), values, ties, slopes }, conductivity)
     }
 }
 
 impl<'w, 'm> Workspace<'w, 'm> {
-    fn new(Assembler { slab, lattice, .. }: &'w Assembler, material: Material<'m>, count: usize) -> Self {
+    fn new(Assembler { slab, mesh, .. }: &'w Assembler, material: Material<'m>, count: usize) -> Self {
         let x = &slab.grid.axes[0];
         let along_x = |above: bool| (0..x.cells).map(|cell| near_fraction(x, cell, above)).collect();
         Self {
             slab,
-            lattice,
+            mesh,
             material,
             ends: [(); 2].map(|()| vec![0.0; x.nodes()]),
             cells: vec![vec![0.0; x.cells]; count],
@@ -153,7 +153,7 @@ impl<'w, 'm> Workspace<'w, 'm> {
         let (Material::OfU(_, u, _), [near, far]) = (&self.material, &mut self.ends) else { return };
         near.copy_from_slice(&u[row.start..][..far.len()]);
         far.copy_from_slice(near);
-        self.lattice.for_runs(row, 0..near.len(), |run| {
+        self.mesh.for_runs(row, 0..near.len(), |run| {
             if (run.axis, run.above) == direction {
                 far[run.out.clone()].copy_from_slice(&u[run.other..][..run.out.len()]);
             }
@@ -163,16 +163,16 @@ impl<'w, 'm> Workspace<'w, 'm> {
     /// Sets `edges` to the conductivity on the near side of each node's edge in a direction, times its cross-section.
     /// Finite volumes leave the cross-section out.
     fn near_side(&mut self, row: Row, (axis, above): (usize, bool)) {
-        let Self { lattice, material, ends, cells, edges, .. } = self;
+        let Self { mesh, material, ends, cells, edges, .. } = self;
         edges.iter_mut().for_each(|values| values.fill(0.0));
-        for corner in lattice.volumes.corners(row, Some((axis, above))) {
+        for corner in mesh.volumes.corners(row, Some((axis, above))) {
             material.of_cells(axis, corner.cells, ends.each_ref().map(|u| &u[corner.offset..]), cells);
             edges
                 .iter_mut()
                 .zip(&*cells)
-                .for_each(|(nodes, cells)| lattice.volumes.add_corner(corner, cells, nodes));
+                .for_each(|(nodes, cells)| mesh.volumes.add_corner(corner, cells, nodes));
         }
-        edges.iter_mut().for_each(|nodes| lattice.volumes.join_repeat(nodes));
+        edges.iter_mut().for_each(|nodes| mesh.volumes.join_repeat(nodes));
     }
 
     /// In finite volumes: puts the next cells in a direction in series with the near side.
@@ -208,15 +208,15 @@ impl<'w, 'm> Workspace<'w, 'm> {
         self.near_side(row, (axis, true));
         if slab.grid.is_centred() {
             self.add_far_side(row, (axis, true));
-            self.edges.iter_mut().for_each(|values| self.lattice.volumes.weigh(row, Some(axis), 1.0, values));
+            self.edges.iter_mut().for_each(|values| self.mesh.volumes.weigh(row, Some(axis), 1.0, values));
         }
         for values in &mut self.edges {
             match axis {
-                0 => multiply(values, &self.lattice.couplings[0]),
-                _ => scale(values, self.lattice.couplings[axis][slab.index_along(axis, row, 0)]),
+                0 => multiply(values, &self.mesh.couplings[0]),
+                _ => scale(values, self.mesh.couplings[axis][slab.index_along(axis, row, 0)]),
             }
             slab.fill_left_out(row.start, values, 0.0);
-            self.lattice.for_runs(row, 0..values.len(), |run| {
+            self.mesh.for_runs(row, 0..values.len(), |run| {
                 if (run.axis, run.above) == (axis, true) {
                     slab.fill_left_out(run.other, &mut values[run.out], 0.0);
                 }
@@ -226,12 +226,12 @@ impl<'w, 'm> Workspace<'w, 'm> {
 
     /// Sets the conductances of a row's ties, and the slopes of what flows through them.
     fn ties(&mut self, row: Row, [conductances, slopes]: &mut [Vec<f64>; 2]) {
-        let (lattice, x) = (self.lattice, &self.slab.grid.axes[0]);
-        let own = lattice.ties_in(row, &(0..x.nodes()));
+        let (mesh, x) = (self.mesh, &self.slab.grid.axes[0]);
+        let own = mesh.ties_in(row, &(0..x.nodes()));
         for direction in self.slab.grid.sides().map(|side| (side.axis, side.high)) {
             let ties = || {
                 own.clone()
-                    .map(|index| (index, &lattice.ties[index]))
+                    .map(|index| (index, &mesh.ties[index]))
                     .filter(|(_, tie)| (tie.axis, tie.above) == direction)
             };
             if ties().next().is_none() {
@@ -250,7 +250,7 @@ impl<'w, 'm> Workspace<'w, 'm> {
                     self.add_far_side(row, direction);
                 }
                 for (index, tie) in ties {
-                    let factor = if x.is_centred { lattice.unit_of_tie(tie) } else { tie.coupling };
+                    let factor = if x.is_centred { mesh.unit_of_tie(tie) } else { tie.coupling };
                     let column = tie.place - row.start;
                     conductances[index] = factor * self.edges[0][column];
                     slopes[index] = factor * self.edges.get(1).unwrap_or(&self.edges[0])[column];

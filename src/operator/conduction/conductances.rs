@@ -10,7 +10,7 @@ use crate::operator::volumes::Volumes;
 use crate::simd::vectorized;
 
 /// What does not change with the conductivity.
-pub struct Lattice {
+pub struct Mesh {
     pub slab: Slab,
     pub volumes: Arc<Volumes>,
     /// By axis, of each node.
@@ -43,7 +43,7 @@ impl Run {
     }
 }
 
-impl Lattice {
+impl Mesh {
     pub fn new(slab: &Slab, volumes: &Arc<Volumes>, mut ties: Vec<Tie>) -> Self {
         let x = &slab.grid.axes[0];
         ties.sort_by_key(|tie| (tie.place, tie.axis, tie.above));
@@ -198,31 +198,30 @@ pub(super) struct Slopes {
 
 /// In units of the mean cell's volume. A node that is left out has no edge.
 pub struct Conductances {
-    pub lattice: Arc<Lattice>,
+    pub mesh: Arc<Mesh>,
     pub(super) values: Values,
-    /// Of the lattice's ties.
+    /// Of the mesh's ties.
     pub ties: Vec<f64>,
     pub(super) slopes: Option<Slopes>,
 }
 
 impl Conductances {
     /// For one conductivity along each axis, between the ordinary nodes of `slab`.
-    pub fn constant(slab: &Slab, lattice: Arc<Lattice>, conductivities: [f64; 3]) -> Self {
-        let ties =
-            lattice.ties.iter().map(|tie| conductivities[tie.axis] * lattice.unit_of_tie(tie)).collect();
-        Self { lattice, values: Values::Constant(conductivities, slab.clone()), ties, slopes: None }
+    pub fn constant(slab: &Slab, mesh: Arc<Mesh>, conductivities: [f64; 3]) -> Self {
+        let ties = mesh.ties.iter().map(|tie| conductivities[tie.axis] * mesh.unit_of_tie(tie)).collect();
+        Self { mesh, values: Values::Constant(conductivities, slab.clone()), ties, slopes: None }
     }
 
-    /// These conductances, without slopes, on a lattice whose ties differ only in their values.
-    pub(super) fn on_lattice(&self, lattice: &Arc<Lattice>) -> Self {
-        Self { lattice: lattice.clone(), values: self.values.clone(), ties: self.ties.clone(), slopes: None }
+    /// These conductances, without slopes, on a mesh whose ties differ only in their values.
+    pub(super) fn on_mesh(&self, mesh: &Arc<Mesh>) -> Self {
+        Self { mesh: mesh.clone(), values: self.values.clone(), ties: self.ties.clone(), slopes: None }
     }
 
     /// Those of the Laplacian on a slab, without ties.
     pub fn laplacian(slab: &Slab) -> Self {
         Self::constant(
             &slab.unmasked(),
-            Lattice::new(slab, &Volumes::new(slab).into(), Vec::new()).into(),
+            Mesh::new(slab, &Volumes::new(slab).into(), Vec::new()).into(),
             [1.0; 3],
         )
     }
@@ -232,7 +231,7 @@ impl Conductances {
         match &self.values {
             Values::Stored(fields) => (1.0, run.of(fields)),
             Values::Constant(conductivities, _) => {
-                let (factor, values) = self.lattice.unit(run);
+                let (factor, values) = self.mesh.unit(run);
                 (conductivities[run.axis] * factor, values)
             }
         }
@@ -270,7 +269,7 @@ impl Conductances {
         let roles = self.cutting().and_then(|slab| slab.mask.as_ref()).map(|mask| &mask.roles[..]);
         let nodes = |start: usize| (&u[start..], roles.map_or(&[][..], |roles| &roles[start..]));
         let (mut terms, mut count, mut ends) = ([(0.0, &[][..], nodes(0)); 6], 0, [0.0; 2]);
-        self.lattice.for_runs(row, columns.clone(), |run| {
+        self.mesh.for_runs(row, columns.clone(), |run| {
             if !counts(&run) {
                 return;
             }
@@ -312,11 +311,11 @@ impl Conductances {
         out: &mut [f64],
         through: impl Fn(usize, &Tie) -> f64,
     ) {
-        for index in self.lattice.ties_in(row, &columns) {
-            let tie = &self.lattice.ties[index];
+        for index in self.mesh.ties_in(row, &columns) {
+            let tie = &self.mesh.ties[index];
             out[tie.place - row.start - columns.start] += through(index, tie);
         }
-        self.lattice.divide_by_volumes(row, columns, out);
+        self.mesh.divide_by_volumes(row, columns, out);
     }
 
     /// What leaves each node, over its volume. Ties lead to `lift` times their values: 1 for u, 0 for a change of it.
@@ -331,7 +330,7 @@ impl Conductances {
             return self.outflow(v, 0.0, row, columns, out);
         };
         out.fill(0.0);
-        self.lattice.for_runs(row, columns.clone(), |run| {
+        self.mesh.for_runs(row, columns.clone(), |run| {
             let [own, other] = if run.above { [forward, backward] } else { [backward, forward] }
                 .map(|slopes| run.of(slopes));
             match adjoint {
@@ -346,7 +345,7 @@ impl Conductances {
     pub fn diagonal(&self, is_tangent: bool, row: Row, columns: Range<usize>, out: &mut [f64]) {
         let (slopes, mut values) = (self.slopes.as_ref().filter(|_| is_tangent), vec![0.0; out.len()]);
         out.fill(0.0);
-        self.lattice.for_runs(row, columns.clone(), |run| {
+        self.mesh.for_runs(row, columns.clone(), |run| {
             let values = match slopes {
                 Some(slopes) => run.of(if run.above { &slopes.forward } else { &slopes.backward }),
                 None => {
@@ -357,7 +356,7 @@ impl Conductances {
             add_scaled(&mut out[run.out], 1.0, values);
         });
         self.add_ties(is_tangent, row, columns.clone(), out);
-        self.lattice.divide_by_volumes(row, columns, out);
+        self.mesh.divide_by_volumes(row, columns, out);
     }
 
     /// Each node's edge along an axis, above or below; 0 where it has none. With `by_upper`, the slope of what
@@ -371,7 +370,7 @@ impl Conductances {
         out: &mut [f64],
     ) {
         out.fill(0.0);
-        self.lattice.for_runs(row, columns, |run| {
+        self.mesh.for_runs(row, columns, |run| {
             if (run.axis, run.above) == direction {
                 let out = &mut out[run.out.clone()];
                 match self.slopes.as_ref().zip(by_upper) {
@@ -387,14 +386,14 @@ impl Conductances {
     /// Adds the conductances of each node's ties, or if `is_tangent` the slopes of what flows through them.
     pub fn add_ties(&self, is_tangent: bool, row: Row, columns: Range<usize>, out: &mut [f64]) {
         let values = self.slopes.as_ref().filter(|_| is_tangent).map_or(&self.ties, |slopes| &slopes.ties);
-        for index in self.lattice.ties_in(row, &columns) {
-            out[self.lattice.ties[index].place - row.start - columns.start] += values[index];
+        for index in self.mesh.ties_in(row, &columns) {
+            out[self.mesh.ties[index].place - row.start - columns.start] += values[index];
         }
     }
 
     /// Those of this rank's ties through which something can flow.
     pub fn conducting_ties(&self) -> impl Iterator<Item = &Tie> {
-        self.lattice
+        self.mesh
             .ties
             .iter()
             .zip(&self.ties)

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::conductances::{Conductances, Lattice};
+use super::conductances::{Conductances, Mesh};
 use super::conductivity::{Conductivity, Survey};
 use super::kernels::Operands;
 use super::stencil::Stencil;
@@ -58,19 +58,17 @@ impl Edges {
             grid.axes.iter().zip(weights).map(|(axis, weight)| weight * axis.largest_diagonal()).sum();
         let mut spectrum =
             Spectrum { lowest: grid.lowest_eigenvalue(weights), diagonal, of_ties: 0.0, has_regions: false };
-        if let Form::Listed(Conductances { lattice, .. }) = &form {
+        if let Form::Listed(Conductances { mesh, .. }) = &form {
             let over_volume = |tie: &Tie| {
                 let (row, column) = slab.node_at(tie.place);
                 weights[tie.axis] * tie.coupling
                     / grid.axes[tie.axis].share(slab.index_along(tie.axis, row, column))
             };
-            let of_nodes = lattice
-                .ties
-                .chunk_by(|a, b| a.place == b.place)
-                .map(|ties| ties.iter().map(over_volume).sum());
+            let of_nodes =
+                mesh.ties.chunk_by(|a, b| a.place == b.place).map(|ties| ties.iter().map(over_volume).sum());
             spectrum.of_ties = slab.world.max(of_nodes.fold(0.0, f64::max));
             spectrum.has_regions =
-                slab.world.any(lattice.ties.iter().any(|tie| matches!(tie.owner, Owner::Region(_))));
+                slab.world.any(mesh.ties.iter().any(|tie| matches!(tie.owner, Owner::Region(_))));
         }
         Self { slab: slab.clone(), volumes: volumes.clone(), form, conductivity, spectrum }
     }
@@ -83,7 +81,7 @@ impl Edges {
 
     /// Collective.
     pub fn listed(slab: &Slab, conductances: Conductances, conductivity: Conductivity) -> Self {
-        Self::new(slab, &conductances.lattice.volumes.clone(), Form::Listed(conductances), conductivity)
+        Self::new(slab, &conductances.mesh.volumes.clone(), Form::Listed(conductances), conductivity)
     }
 
     pub(super) fn with(&self, form: Form, conductivity: Conductivity) -> Self {
@@ -96,15 +94,15 @@ impl Edges {
         }
     }
 
-    /// Other conductances on the same lattice, for a conductivity with the same weights.
+    /// Other conductances on the same mesh, for a conductivity with the same weights.
     pub fn reassembled(&self, (conductances, conductivity): (Conductances, Conductivity)) -> Self {
         self.with(Form::Listed(conductances), conductivity)
     }
 
-    /// For listed edges: the same conductances, on a lattice whose ties differ only in their values.
-    pub fn on_lattice(&self, lattice: &Arc<Lattice>) -> Self {
+    /// For listed edges: the same conductances, on a mesh whose ties differ only in their values.
+    pub fn on_mesh(&self, mesh: &Arc<Mesh>) -> Self {
         let conductances = self.conductances().expect("a stencil has no ties");
-        self.reassembled((conductances.on_lattice(lattice), self.conductivity))
+        self.reassembled((conductances.on_mesh(mesh), self.conductivity))
     }
 
     /// Takes away the edges of what have become holes in `slab`, which must touch no other node.
@@ -170,7 +168,7 @@ impl Edges {
                     |run| axis.is_none_or(|axis| run.axis == axis),
                     out,
                 );
-                conductances.lattice.divide_by_volumes(row, columns, out);
+                conductances.mesh.divide_by_volumes(row, columns, out);
             }
         }
     }
@@ -203,7 +201,7 @@ impl Edges {
                     |run| (run.axis, run.above) == (axis, above),
                     out,
                 );
-                conductances.lattice.divide_by_volumes(row, columns, out);
+                conductances.mesh.divide_by_volumes(row, columns, out);
             }
         }
     }
@@ -212,7 +210,7 @@ impl Edges {
     pub fn ties(&self) -> impl Iterator<Item = (&Tie, f64)> {
         self.conductances()
             .into_iter()
-            .flat_map(|listed| listed.lattice.ties.iter().zip(listed.ties.iter().copied()))
+            .flat_map(|listed| listed.mesh.ties.iter().zip(listed.ties.iter().copied()))
     }
 
     /// The outflow for a change `v` of u, with these conductances held fixed.

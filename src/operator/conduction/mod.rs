@@ -19,7 +19,7 @@ mod stencil;
 mod ties;
 
 pub use assembly::{Assembler, Material};
-pub use conductances::{Conductances, Lattice};
+pub use conductances::{Conductances, Mesh};
 pub use conductivity::{Conductivity, Survey};
 pub use edges::Edges;
 pub use floor::floor_warning;

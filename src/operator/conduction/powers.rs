@@ -53,13 +53,13 @@ impl Edges {
                 return Exponents { fields: vec![y], ties: Vec::new() };
             }
         };
-        let (lattice, weights) = (&conductances.lattice, self.conductivity.weights);
+        let (mesh, weights) = (&conductances.mesh, self.conductivity.weights);
         let mut fields: Vec<_> = slab.grid.axes.iter().map(|_| Field::zeros(slab)).collect();
         let mut ratios = vec![vec![scale; nodes]; fields.len()];
         for row in slab.rows(Location::Nodes).filter(|&row| !slab.is_repeat(row, 0)) {
-            lattice.for_runs(row, 0..nodes, |run: Run| {
+            mesh.for_runs(row, 0..nodes, |run: Run| {
                 if run.above {
-                    let ((factor, values), (unit, units)) = (conductances.of(&run), lattice.unit(&run));
+                    let ((factor, values), (unit, units)) = (conductances.of(&run), mesh.unit(&run));
                     let ratios = &mut ratios[run.axis][run.out];
                     set_scaled(ratios, factor / (weights[run.axis] * unit), values);
                     ratios.iter_mut().zip(units).for_each(|(ratio, unit)| *ratio /= unit);
@@ -71,9 +71,9 @@ impl Edges {
                 .for_each(|(y, ratios)| of_row(ratios, &mut y[row.start..][..nodes]));
         }
         fields.iter_mut().for_each(|field| field.exchange_halos(slab));
-        let ties = lattice.ties.iter().zip(&conductances.ties);
+        let ties = mesh.ties.iter().zip(&conductances.ties);
         let ties =
-            ties.map(|(tie, own)| libm::log(own / (weights[tie.axis] * lattice.unit_of_tie(tie)) / scale));
+            ties.map(|(tie, own)| libm::log(own / (weights[tie.axis] * mesh.unit_of_tie(tie)) / scale));
         Exponents { fields, ties: ties.collect() }
     }
 
@@ -87,15 +87,15 @@ impl Edges {
             }
             Form::Listed(conductances) => conductances,
         };
-        let (lattice, weights, mut sums) = (&conductances.lattice, self.conductivity.weights, Vec::new());
+        let (mesh, weights, mut sums) = (&conductances.mesh, self.conductivity.weights, Vec::new());
         out.fill(0.0);
-        lattice.for_runs(row, columns.clone(), |run| {
+        mesh.for_runs(row, columns.clone(), |run| {
             sums.clear();
             sums.resize(run.out.len(), 0.0);
             for (weight, term) in terms.iter().rev() {
                 fold_in(&mut sums, run.of(&y.fields), *weight, &term[run.own..], &term[run.other..]);
             }
-            let (factor, units) = lattice.unit(&run);
+            let (factor, units) = mesh.unit(&run);
             add_scaled_product(&mut out[run.out], weights[run.axis] * factor, units, &sums);
         });
         conductances.finish(row, columns, out, |index, tie| {
@@ -103,7 +103,7 @@ impl Edges {
             let horner = |sum: f64, ((weight, term), value): (&(f64, &[f64]), f64)| {
                 y.ties[index] * (sum + weight * (term[tie.place] - value))
             };
-            weights[tie.axis] * lattice.unit_of_tie(tie) * terms.iter().rev().zip(values).fold(0.0, horner)
+            weights[tie.axis] * mesh.unit_of_tie(tie) * terms.iter().rev().zip(values).fold(0.0, horner)
         });
     }
 
@@ -113,7 +113,7 @@ impl Edges {
             Form::Stencil(stencil, _) => Form::Stencil(stencil.clone(), None),
             Form::Listed(listed) => Form::Listed(Conductances::constant(
                 &self.slab,
-                listed.lattice.clone(),
+                listed.mesh.clone(),
                 self.conductivity.weights,
             )),
         };

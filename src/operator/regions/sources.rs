@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::{Field, Role, Side, Slab};
 use crate::model::{Effect, Problem, Region};
-use crate::operator::conduction::{Lattice, Owner};
+use crate::operator::conduction::{Mesh, Owner};
 use crate::operator::given::GivenValues;
 use crate::operator::volumes::Volumes;
 
@@ -41,7 +41,7 @@ pub struct Ground<'g> {
     pub volumes: &'g Volumes,
     pub data: &'g [DataField],
     pub given: &'g GivenValues,
-    pub lattice: Option<&'g Lattice>,
+    pub mesh: Option<&'g Mesh>,
 }
 
 impl<'g> Ground<'g> {
@@ -117,8 +117,7 @@ impl Sources {
 
     /// With this source for each unit of weight. Returns the weights that fall on value sides and on unknowns.
     fn add(&mut self, ground: Ground, taps: &Taps, density: f64, load: &mut Field) -> [f64; 2] {
-        let (Ground { slab, volumes, given, lattice, .. }, [mut on_sides, mut on_unknowns]) =
-            (ground, [0.0; 2]);
+        let (Ground { slab, volumes, given, mesh, .. }, [mut on_sides, mut on_unknowns]) = (ground, [0.0; 2]);
         let to_outlines = taps
             .outlines
             .iter()
@@ -131,7 +130,7 @@ impl Sources {
                 );
                 continue;
             }
-            let owner = |side: Side| lattice?.tie_across(place, side).map(|tie| tie.owner);
+            let owner = |side: Side| mesh?.tie_across(place, side).map(|tie| tie.owner);
             let tied: Vec<_> = taps
                 .sides
                 .iter()

@@ -261,8 +261,8 @@ fn check_sharing(changed: &[Input], changes: Changes, old: &Equation, new: &Equa
         let [old_slab, new_slab] = [old, new].map(|equation| &equation.shape.with_pockets);
         if !old.slab.world.any(format!("{:?}", old_slab.mask) != format!("{:?}", new_slab.mask)) {
             assert!(old_slab.shares_mask_with(new_slab));
-            let lattices = old.edges.conductances().zip(new.edges.conductances());
-            assert!(lattices.is_none_or(|(old, new)| Arc::ptr_eq(&old.lattice, &new.lattice)));
+            let meshes = old.edges.conductances().zip(new.edges.conductances());
+            assert!(meshes.is_none_or(|(old, new)| Arc::ptr_eq(&old.mesh, &new.mesh)));
         }
     }
 }

@@ -72,8 +72,11 @@ fn is_plain(level: &Level) -> bool {
 
 /// Collective.
 fn known_obstacle(full: &mut Level) -> Option<String> {
-    if let Some(obstacle) =
-        full.equation.problem.obstacle_to_series().or_else(|| full.has_holes().then(|| HOLES.to_owned()))
+    if let Some(obstacle) = full
+        .equation
+        .problem
+        .obstacle_to_series()
+        .or_else(|| full.conductivity_vanishes().then(|| HOLES.to_owned()))
     {
         return Some(format!("the series cannot take {obstacle}"));
     }
