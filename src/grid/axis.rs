@@ -50,7 +50,7 @@ impl Axis {
         Self { cells, min, max, ends, is_centred: false, metric: None }
     }
 
-    /// The same with its nodes at the centres.
+    /// This axis with its nodes at the centres.
     pub fn centred(&self) -> Self {
         Self { is_centred: true, ..self.clone() }.remeasured()
     }

@@ -11,7 +11,7 @@ pub const AXIS_NAMES: [&str; 3] = ["x", "y", "z"];
 pub enum Scheme {
     /// Finite elements, integrated by the cells' vertices, with one conductivity a cell.
     Lumped,
-    /// The same integrated exactly, with nodal conductivities, as in the paper.
+    /// Finite elements, integrated exactly, with nodal conductivities, as in the paper.
     Consistent,
     /// Everything belongs to cells, and a face conducts as its two half cells in series.
     FiniteVolume,

@@ -180,7 +180,7 @@ impl Slab {
         Some(Row { layer: index, start: if above { row.start + step } else { row.start - step }, ..row })
     }
 
-    /// The same for a node, along any axis: its neighbour's place in a field.
+    /// The place in a field of a node's neighbour above or below along any axis.
     pub fn place_beside(&self, row: Row, column: usize, axis: usize, above: bool) -> Option<usize> {
         match axis {
             0 => Some(row.start + self.grid.axes[0].neighbour(column, above)?),

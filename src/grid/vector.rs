@@ -149,7 +149,7 @@ pub fn row_total(slab: &Slab, row: Row, values: &[f64]) -> f64 {
     weighted(slab, row, || sum(values), |i| values[i])
 }
 
-/// The same for the values' magnitudes.
+/// One row's part of the weighted sum of magnitudes over the unknowns.
 pub fn row_magnitude(slab: &Slab, row: Row, values: &[f64]) -> f64 {
     weighted(slab, row, || sum_of_magnitudes(values), |i| values[i].abs())
 }
@@ -192,7 +192,7 @@ pub fn range(slab: &Slab, field: &Field) -> [f64; 2] {
     range_in(slab, field, [slab.owned_span()].into_iter())
 }
 
-/// The same at the unknowns. Collective.
+/// The least and the greatest value at the unknowns that are not left out. Collective.
 pub fn range_over_unknowns(slab: &Slab, field: &Field) -> [f64; 2] {
     range_in(slab, field, slab.unknown_rows().map(|row| slab.unknowns(row)))
 }

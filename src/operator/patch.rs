@@ -94,7 +94,7 @@ impl Patch {
         (0..slab.grid.dimensions()).map(named).collect::<Vec<_>>().join(", ")
     }
 
-    /// The same for the node at one of this rank's places in a field.
+    /// Names the node at one of this rank's places in a field.
     pub fn describe_node(slab: &Slab, place: usize) -> String {
         let (row, column) = slab.node_at(place);
         Self::volume(slab, Location::Nodes).describe(slab, row, column)

@@ -99,7 +99,7 @@ impl Stencil {
         }
     }
 
-    /// The same, as if that axis had sides where it is periodic.
+    /// The part of the stiffness along `axis`, as if that axis had sides where it is periodic.
     pub fn cut_along(&self, axis: usize) -> Self {
         let mut cut = self.only_along(axis);
         cut.slab.grid.axes[axis].ends = Ends::Sides([End::Inflow; 2]);

@@ -2,9 +2,8 @@
 
 use crate::config;
 use crate::grid::Slab;
-use crate::operator::Equation;
+use crate::operator::{Equation, Ledger, totals};
 use crate::parallel::World;
-use crate::report::measure::measure;
 use crate::testing::formula_work;
 
 /// A condition, and the centre of the disc in which it holds.
@@ -23,8 +22,10 @@ fn work([side, cells]: [usize; 2], scheme: &str, lines: fn(&[Disc]) -> String) -
         let slab = Slab::new(config.problem.grid.clone(), World::single());
         let equation = Equation::new(&config.problem, &slab, &[]).unwrap();
         let u = equation.constant(0.0);
-        let (measures, _) = measure(&equation, &config.output.probes, &u, None).unwrap();
-        assert_eq!(measures.regions.len(), config.problem.regions.len());
+        let (problem, edges) = (&config.problem, &*equation.edges);
+        let totals = totals(problem, &equation, &[], (&u, edges), None).unwrap();
+        let ledger = Ledger { problem, equation: &equation, data: &[], u: &u, edges, totals: &totals };
+        assert_eq!(ledger.accounts().flatten().count(), problem.regions.len());
     }) as f64
 }
 
