@@ -1,7 +1,6 @@
 //! The `interface` exchange beside `transpose`.
 
-use crate::sides::{ENDS, manufactured};
-use crate::support::{Case, assert_agree, assert_same_bits};
+use crate::support::{Case, ENDS, assert_agree, assert_same_bits, manufactured};
 
 /// Makes one machine use the all-to-all, whatever the grid.
 const SEPARATE_NODES: &str = "ADOMSOLVE_SEPARATE_NODES";

@@ -1,28 +1,6 @@
-//! The methods against each other, what they cost, and the examples in `configs/`.
+//! What the methods cost in memory, and what they leave when they fail.
 
-use crate::support::{Case, SCHEMES, assert_agree, assert_near, in_project};
-
-#[test]
-fn series_picard_and_newton_agree_within_the_tolerance() {
-    for (example, scheme) in ["test1", "test2", "test3", "bratu"].into_iter().zip(SCHEMES.into_iter().cycle())
-    {
-        let case = Case::example(example);
-        let job = |method: &str| {
-            case.on(1)
-                .set("grid.cells=[72,56]")
-                .set(format!("grid.scheme={scheme}"))
-                .set(format!("solver.method={method}"))
-        };
-        let reference = job("newton").set("solver.tolerance=1e-13").solve();
-        for (method, tolerance) in
-            [("series", 1e-8), ("picard", 1e-8), ("newton", 1e-8), ("series", 1e-4), ("picard", 1e-4)]
-        {
-            let run = job(method).set(format!("solver.tolerance={tolerance:e}")).solve();
-            assert_eq!([run.text("status"), run.text("method")], ["converged", method]);
-            assert_agree(&run, &reference, tolerance);
-        }
-    }
-}
+use crate::support::{ACROSS, Case, POCKET, assert_agree};
 
 #[test]
 fn newton_needs_few_solves_and_little_memory_on_a_fine_grid() {
@@ -33,32 +11,6 @@ fn newton_needs_few_solves_and_little_memory_on_a_fine_grid() {
         let bytes = run.number("peak_memory_bytes") / run.number("unknowns");
         assert!(bytes <= most_bytes, "{example}: {bytes} bytes an unknown");
     }
-}
-
-#[test]
-fn later_modes_take_fewer_terms() {
-    let run = Case::example("test3").on(1).solve();
-    let history = run.value("history").as_array().unwrap();
-    let terms: Vec<_> = history.iter().map(|mode| mode["poisson_solves"].as_u64().unwrap()).collect();
-    assert!(terms[..terms.len() - 1].is_sorted_by(|earlier, later| earlier >= later), "{terms:?}");
-    assert!(run.solves() <= 41, "{terms:?}");
-}
-
-#[test]
-fn modes_that_vanish_for_a_while_do_not_end_the_series() {
-    let case = Case::new("grid.cells = [24, 24]\nequation.reaction = 'u^7 - 12'");
-    let series = case.on(1).set("solver.method=series").solve();
-    assert_eq!(series.number("history.4.size"), 0.0);
-    assert_agree(&series, &case.on(1).set("solver.method=newton").solve(), 1e-8);
-}
-
-#[test]
-fn the_series_does_not_call_a_sum_that_ignores_a_kink_converged() {
-    let case = Case::new(
-        "grid.cells = [24, 24]\nequation = { reaction = '10*abs(u)', source = '100*sin(2*pi*x) + 20' }",
-    );
-    case.on(1).set("solver.method=series").ends_with(3).assert_error(&["kink", "newton"]);
-    assert_eq!(case.on(1).solve().text("method"), "newton");
 }
 
 #[test]
@@ -75,47 +27,37 @@ fn the_conductivity_series_reaches_up_to_its_limit() {
 }
 
 #[test]
-fn picard_says_when_it_diverges() {
-    let case = Case::new(
-        "grid.cells = [24, 24]\nequation = { reaction = '100*u', source = 1 }\nsolver.method = 'picard'",
-    );
-    case.on(2).ends_with(3).assert_error(&["Picard", "newton"]);
-}
-
-#[test]
-fn every_example_converges() {
-    let configs = std::fs::read_dir(in_project("configs")).unwrap().map(|entry| entry.unwrap().path());
-    for path in configs.filter(|path| path.extension().is_some_and(|extension| extension == "toml")) {
-        let name = path.file_stem().unwrap().to_str().unwrap();
-        let case = Case::example(name);
-        for file in in_project("configs/data").read_dir().unwrap().map(Result::unwrap) {
-            case.write(&format!("data/{}", file.file_name().display()), std::fs::read(file.path()).unwrap());
-        }
-        let run = case.on(2).solve();
-        assert_eq!(run.assert_no_warning().text("status"), "converged", "{name}");
-        assert!(!run.log.contains("discretisation error"), "{run}");
-        let inflow = |place: &str| run.number(&format!("inflow.{place}"));
-        match name {
-            "groundwater" => assert_near(inflow("x_min") + inflow("x_max"), 400.0, 1e-4),
-            "capacitor" => {
-                assert_near(run.number("regions.top.inflow") + run.number("regions.bottom.inflow"), 0.0, 1e-5)
-            }
-            "porous-sample" => assert_near(inflow("z_min") + inflow("z_max"), 0.0, 1e-5),
-            "radiating-rod" => assert_near(inflow("y_min") + inflow("y_max") + inflow("x_max"), 0.0, 1e-4),
-            _ => {}
-        }
+fn a_diverging_series_is_named_early_and_leaves_no_solution() {
+    let case = Case::new("grid.cells = [32, 32]\nsolver.method = 'series'\nequation.source = 1");
+    let checkerboard = "equation.conductivity=if((x < 0.5) == (y < 0.5), 200, 1)";
+    for (change, series) in [("equation.reaction=-8*exp(u)", "Adomian"), (checkerboard, "conductivity")] {
+        let run = case.on(3).set(change).ends_with(3);
+        run.assert_error(&[series, "newton"]);
+        assert_eq!(run.text("status"), "failed");
+        assert!(run.solves() < 40 && !case.path("out/solution.h5").exists(), "{run}");
     }
 }
 
 #[test]
-fn a_series_that_ends_above_its_start_warns() {
-    let modes = Case::new("grid.cells = [16, 16]\nequation.reaction = 'u^3'\nsolver.adomian_order = 1");
-    modes
-        .on(1)
-        .set("equation.source=100")
-        .solve()
-        .assert_logs("warning: the modes of the Adomian series grow");
-    modes.on(1).set("equation.source=10").solve().assert_no_warning();
-    let terms = Case::new("grid.cells = [16, 16]\nequation = { conductivity = 'exp(12*x)', source = 1 }");
-    terms.on(1).set("solver.conductivity_order=14").solve().assert_logs("warning: the terms of mode 0 grow");
+fn given_orders_cost_one_poisson_solve_a_term() {
+    let orders = ["grid.cells=[16,16]", "solver.adomian_order=2", "solver.conductivity_order=4"];
+    let run = Case::example("test3").on(1).set_all(&orders).solve();
+    assert_eq!(run.solves(), 3 * 5);
+    assert_eq!(run.restored_and_solved_modes()[1], [0, 1, 2]);
+}
+
+#[test]
+fn a_problem_without_a_solution_fails_once_and_leaves_none() {
+    for problem in [
+        "equation.reaction = '-7*exp(u)'",
+        "equation.reaction = '10/u'\nboundary.default.value = 1",
+        "equation = { reaction = 'tanh(u)', source = 2 }\nboundary.default.inflow = 0",
+        "equation = { conductivity = 'exp(-u)', source = 20 }",
+        &format!("equation = {{ conductivity = {POCKET}, reaction = 'tanh(u)', source = 2 }}\n{ACROSS}"),
+    ] {
+        let case = Case::new(format!("grid.cells = [20, 20]\n{problem}"));
+        let run = case.on(3).ends_with(3);
+        assert_eq!(run.assert_error(&["no solution"]).text("status"), "failed");
+        assert!(case.list("out").iter().all(|name| !name.starts_with("solution")));
+    }
 }

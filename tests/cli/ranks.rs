@@ -1,6 +1,8 @@
 //! The same bits on any number of ranks, and one rank's trouble ending the whole job.
 
-use crate::support::{Case, assert_same_bits};
+use crate::support::{
+    Case, ENDS, SCHEMES, VOLUME_SCHEMES, assert_same_bits, combination, manufactured, mixes_in_a_box,
+};
 
 const PROBLEM: &str = r#"
     grid = { cells = [45, 67], x = [0, 1.5] }
@@ -33,6 +35,7 @@ fn has_the_same_bits(case: &Case, settings: &[&str], rank_counts: &[usize]) -> S
         ] {
             assert_eq!(run.value(key), reference.value(key), "{key}\n{run}");
         }
+        assert_eq!(run.summary["regions"], reference.summary["regions"], "{run}");
     }
     reference.log
 }
@@ -79,6 +82,104 @@ fn periodic_sides() {
     has_the_same_bits(&case, &[], &[2, 3, 7]);
     has_the_same_bits(&case, &["solver.method=newton", "grid.scheme=consistent"], &[2, 7]);
     has_the_same_bits(&case, &["grid.cells=[6,7,5]", "equation.source=sin(2*pi*(x + z))"], &[2, 7]);
+}
+
+/// Each axis gets each kind of ends, in each scheme.
+#[test]
+fn mixes_of_sides() {
+    for (k, y) in ENDS.into_iter().enumerate() {
+        for (step, scheme) in SCHEMES.into_iter().chain(["finite-volume"]).enumerate() {
+            let settings =
+                ["grid.cells=[35,26]", &format!("grid.scheme={scheme}"), "checkpoint.enabled=false"];
+            has_the_same_bits(&manufactured(&[ENDS[(k + step) % 5], y]), &settings, &[3]);
+        }
+    }
+    for ends in mixes_in_a_box() {
+        has_the_same_bits(&manufactured(&ends), &["grid.cells=[22,19,16]", "checkpoint.enabled=false"], &[3]);
+    }
+}
+
+#[test]
+fn combinations_of_coordinates_laws_and_regions() {
+    // Between them these have each scheme, law, kind of coordinates and number of axes, with and without a region.
+    for seed in [3, 7, 8, 10, 15, 16, 21, 24] {
+        let (text, dimensions) = combination(seed);
+        let size = format!("parameters.n={}", [48, 24, 12][dimensions - 1]);
+        has_the_same_bits(&Case::new(text), &[&size, "checkpoint.enabled=false"], &[3]);
+    }
+}
+
+/// Each problem may read the field `k.txt`.
+fn each_has_the_same_bits(problems: &[&str], settings: &[&str]) {
+    for problem in problems {
+        let case = Case::new(format!("checkpoint.enabled = false\n{problem}"));
+        case.write("k.txt", "1 1\n2 2\n8 8\n");
+        has_the_same_bits(&case, settings, &[3]);
+    }
+}
+
+#[test]
+fn outlines_and_what_is_measured_beside_them() {
+    let problems = [
+        // Probes beside a slanted outline.
+        "grid.cells = [7, 6, 5]\nboundary.default.value = 'x + 0.6*y - 0.3*z - 0.55'
+        regions.e = { where = 'x + 0.6*y - 0.3*z < 0.55', value = 0 }
+        output.probes = [[0.33, 0.52, 0.47], [0.39, 0.5, 0.47], [0.42, 0.49, 0.4], [0.5, 0.46, 0.6], [0, 1, 1]]",
+        // An electrode with a hole in it, and regions that are measured on its outline.
+        "grid = { cells = [32, 32], x = [-1, 1], y = [-1, 1] }\noutput.probes = [[0.1, 0], [0.3, 0.05]]
+        equation.conductivity = 'x^2 + y^2 <= 0.1 ? 0 : 1 + u^2'
+        regions = { e = { where = 'x^2 + y^2 <= 0.1', value = 1 }, half.where = 'x^2 + y^2 <= 0.1 && x > 0' }",
+        // An electrode beside a periodic side.
+        "grid.cells = [4, 100]\nboundary.default = 'periodic'\nequation.source = 1
+        regions.e = { where = 'y > 0.002 && y < 0.2', value = 0 }",
+        // A leak below the rounding of u.
+        "grid.cells = [32, 32]\nequation.conductivity = 'abs(x - 0.5) < 0.25 ? 1e-18 : 1'
+        boundary = { default.inflow = 0, x_min.value = 300 }\nregions.e = { where = 'x > 0.9', value = 301 }",
+        // A total on a nonlinear side, and a probe between two layers.
+        "grid.cells = [4, 10]\nboundary = { default.inflow = 0, y_min.value = 0, y_max.inflow = '-u^5' }
+        equation.conductivity = 'y < 0.3 ? 1 : 999'\noutput.probes = [[0.3, 0.3], [0.5, 1]]
+        regions.sun = { side = 'y_max', total = 2 }",
+        // A wire on the axis.
+        "grid = { cells = [40, 4], coordinates = 'cylindrical' }\nregions.wire = { side = 'x_min', total = 1 }",
+        // A lake from a map.
+        "grid.cells = [12, 12]\nfields.k.file = 'k.txt'\nequation.source = 'k < 8'\nboundary.default.inflow = 0
+        regions.lake = { where = 'k == 8', value = 'k' }",
+        // A pocket whose reaction takes up its source.
+        "grid.cells = [20, 20]\noutput.probes = [[0.5, 0.8]]\nequation.reaction = 'u/(1 + abs(u))'\nequation.source = 0.9
+        equation.conductivity = 'y < 0.3 || (abs(x - 0.5) < 0.1 && abs(y - 0.7) < 0.2)'",
+    ];
+    for scheme in VOLUME_SCHEMES {
+        each_has_the_same_bits(&problems, &[&format!("grid.scheme={scheme}")]);
+    }
+}
+
+#[test]
+fn materials_and_hard_reactions() {
+    let problems = [
+        // An inclusion that defeats the conductivity series.
+        "grid.cells = [128, 128]\nequation = { conductivity = 'if((x - 0.5)^2 + (y - 0.5)^2 < 0.04, 1e4, 1)', source = 1 }",
+        // Multigrid with one layer a rank.
+        "grid.cells = [13, 10, 3]\nequation = { conductivity = '1 + x*z', source = 1 }\nboundary.z = 'periodic'
+        solver = { method = 'newton', preconditioner = 'multigrid' }",
+        // The direct solve with a stretched last axis.
+        "grid = { cells = [40, 30], y.nodes = 's^2' }\nequation = { conductivity = [1, 1e4], source = 1 }",
+        // Held cells, and data that follow a stretched axis.
+        "grid = { cells = [2, 3], y.widths = [1, 1, 2], scheme = 'finite-volume' }\nfields.k.file = 'k.txt'
+        equation.conductivity = 'k*u'\nboundary = { default.inflow = 0, y_min.value = 1 }
+        regions.high = { where = 'y > 2', value = 3, held_at = 'centres' }",
+        // A law that starts dry and jumps.
+        "grid.cells = [32, 32]\nequation = { conductivity = 'u > 0.2 ? 10 : u', source = 1 }",
+        // A floating u whose mean shapes it.
+        "grid.cells = [40, 4]\nboundary.default.inflow = 0\nequation = { conductivity = '1 + u^2', exact = '2 + cos(pi*x)' }",
+        // An imbalance that is removed.
+        "grid.cells = [20, 14]\nequation.source = '3*x^2 - 1'\nboundary.default.inflow = 0",
+        // Uptake beside a pole.
+        "grid.cells = [40, 40]\nequation.reaction = '50*u/(0.002 + u)'\nboundary = { default.inflow = 0, y_min.value = 1 }",
+        // A total and a nonlinear side under the series.
+        "grid = { cells = [37, 23], scheme = 'finite-volume' }\nsolver = { method = 'series', auxiliary = 'x' }
+        boundary.x_max.inflow = '0.3*(1 - u^3)'\nregions.well = { at = [0.31, 0.65], total = 1 }",
+    ];
+    each_has_the_same_bits(&problems, &[]);
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod support;
 
+mod answers;
 mod changes;
 mod errors;
 mod host;

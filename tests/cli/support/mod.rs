@@ -10,6 +10,7 @@
 mod job;
 mod outcome;
 mod running;
+mod shared;
 mod spy;
 
 use std::collections::BTreeMap;
@@ -20,6 +21,7 @@ use std::process::Command;
 pub use job::Job;
 pub use outcome::Outcome;
 pub use running::Running;
+pub use shared::*;
 pub use spy::Counts;
 
 /// A scratch folder that holds `case.toml`. Jobs run in it, and write to `out` unless told otherwise.
@@ -102,38 +104,8 @@ impl Case {
     }
 }
 
-pub const METHODS: [&str; 4] = ["auto", "series", "picard", "newton"];
-pub const SCHEMES: [&str; 2] = ["lumped", "consistent"];
-/// Those that take every feature.
-pub const VOLUME_SCHEMES: [&str; 2] = ["lumped", "finite-volume"];
-
-pub fn in_project(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join(name)
-}
-
 /// A whole dataset of an HDF5 file, x fastest.
 pub fn read_array(path: &Path, name: &str) -> Vec<f64> {
     let read = || hdf5::File::open(path)?.dataset(name)?.read_raw();
     read().unwrap_or_else(|cause| panic!("cannot read {name} in {}: {cause}", path.display()))
-}
-
-#[track_caller]
-pub fn assert_near(value: f64, expected: f64, tolerance: f64) {
-    assert!((value - expected).abs() <= tolerance, "{value:e} is not within {tolerance:e} of {expected:e}");
-}
-
-#[track_caller]
-pub fn assert_same_bits(run: &Outcome, reference: &Outcome) {
-    let differing = run.bits().iter().zip(reference.bits()).filter(|&(&a, b)| a != b).count();
-    assert!(run.bits() == reference.bits(), "u differs at {differing} nodes\n{run}\n{reference}");
-}
-
-/// Asserts that two solutions differ by at most `tolerance` times the largest magnitude of the second.
-#[track_caller]
-pub fn assert_agree(run: &Outcome, reference: &Outcome, tolerance: f64) {
-    assert_eq!(run.u().len(), reference.u().len());
-    let size = reference.u().iter().fold(0.0, |size, value| value.abs().max(size));
-    let gaps = run.u().iter().zip(reference.u()).map(|(a, b)| (a - b).abs() / size);
-    let gap = gaps.map(f64::abs).max_by(f64::total_cmp).unwrap();
-    assert!(gap <= tolerance, "u differs by {gap:e}, more than {tolerance:e}\n{run}\n{reference}");
 }

@@ -29,28 +29,6 @@ impl Outcome {
         Self { command: command.to_owned(), status, stdout, log, summary, u }
     }
 
-    /// An entry of the summary, by a path such as `probes.0.value`.
-    #[track_caller]
-    pub fn value(&self, path: &str) -> &Value {
-        let found = self.summary.pointer(&format!("/{}", path.replace('.', "/")));
-        found.unwrap_or_else(|| panic!("the summary has no {path}\n{self}"))
-    }
-
-    #[track_caller]
-    pub fn number(&self, path: &str) -> f64 {
-        self.value(path).as_f64().unwrap_or_else(|| panic!("{path} is no number\n{self}"))
-    }
-
-    #[track_caller]
-    pub fn text(&self, path: &str) -> &str {
-        self.value(path).as_str().unwrap_or_else(|| panic!("{path} is no string\n{self}"))
-    }
-
-    /// The Poisson solves and multigrid cycles on the full grid.
-    pub fn solves(&self) -> usize {
-        self.number("linear_iterations") as usize
-    }
-
     /// The indices of the modes that were read from checkpoints, and of those that were solved.
     pub fn restored_and_solved_modes(&self) -> [Vec<u64>; 2] {
         [true, false].map(|is_restored| {
@@ -76,30 +54,8 @@ impl Outcome {
     }
 
     #[track_caller]
-    pub fn bits(&self) -> Vec<u64> {
-        self.u().iter().map(|value| value.to_bits()).collect()
-    }
-
-    #[track_caller]
     pub fn assert_status(&self, status: i32) -> &Self {
         assert!(self.status == Some(status), "expected status {status}\n{self}");
-        self
-    }
-
-    /// Asserts that the log holds this text.
-    #[track_caller]
-    pub fn assert_logs(&self, text: &str) -> &Self {
-        assert!(self.log.contains(text), "expected {text:?} in the log\n{self}");
-        self
-    }
-
-    /// Many tests solve on tiny grids, so a warning of the discretisation error does not count.
-    #[track_caller]
-    pub fn assert_no_warning(&self) -> &Self {
-        assert!(
-            !self.log.replace("warning: the discretisation error", "").contains("warning:"),
-            "expected no warning\n{self}"
-        );
         self
     }
 

@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use crate::support::{Case, METHODS, SCHEMES, assert_agree, assert_near, assert_same_bits};
+use super::support::{Case, METHODS, SCHEMES, assert_agree, assert_near, assert_same_bits};
 
 const TORSION: &str = "grid.cells = [64, 64]\nequation.source = 1";
 /// The peak of the discrete solution, as in scikit-fem's tests of its example 1.
@@ -11,22 +11,18 @@ const TORSION_PEAK: f64 = 0.073657185490792;
 #[test]
 fn torsion_of_a_square_bar() {
     let case = Case::new(TORSION);
-    let run = case.on(3).solve();
+    let run = case.solve();
     assert_near(run.number("u.max"), TORSION_PEAK, 1e-12);
     for side in ["x_min", "x_max", "y_min", "y_max"] {
         assert_near(run.number(&format!("inflow.{side}")), -0.25, 1e-12);
     }
-    assert_same_bits(&case.on(1).set("equation.source=-3^2 + 2**-1*4 + 2^2^3/32").solve(), &run);
+    assert_same_bits(&case.set("equation.source=-3^2 + 2**-1*4 + 2^2^3/32").solve(), &run);
 }
 
 /// The figure is that of scikit-fem's tests of its example 9.
 #[test]
 fn torsion_in_a_cube() {
-    assert_near(
-        Case::new(TORSION).on(2).set("grid.cells=[15,15,15]").solve().number("u.max"),
-        0.05528521,
-        1e-8,
-    );
+    assert_near(Case::new(TORSION).set("grid.cells=[15,15,15]").solve().number("u.max"), 0.05528521, 1e-8);
 }
 
 #[test]
@@ -37,10 +33,10 @@ fn no_tolerance_depends_on_the_units() {
         equation = { conductivity = "a*(1 + x)", reaction = "5*a*size*sinh(u/size)", source = "20*a*size" }"#,
     );
     for method in METHODS {
-        let job = case.on(1).set(format!("solver.method={method}"));
-        let peak = job.clone().solve().number("u.max");
+        let job = case.set(format!("solver.method={method}"));
+        let peak = job.solve().number("u.max");
         for (a, size) in [(1e-15, 1.0), (1e12, 1e-20), (1.0, 1e30)] {
-            let run = job.clone().set(format!("parameters.a={a:e}")).set(format!("parameters.size={size:e}"));
+            let run = job.set(format!("parameters.a={a:e}")).set(format!("parameters.size={size:e}"));
             assert_near(run.solve().number("u.max") / size, peak, 2e-8 * peak);
         }
     }
@@ -49,14 +45,14 @@ fn no_tolerance_depends_on_the_units() {
 #[test]
 fn a_multilinear_solution_is_exact_on_any_grid() {
     let case = Case::new("grid = { cells = [2, 2], x = [-1, 2] }\nequation.exact = '1 + x - 2*y + x*y'");
-    for (cells, ranks) in [("[2,2]", 3), ("[2,9]", 1), ("[17,2]", 2), ("[3,3]", 1), ("[19,23]", 3)] {
+    for cells in ["[2,2]", "[2,9]", "[17,2]", "[3,3]", "[19,23]"] {
         for scheme in SCHEMES {
-            let run = case.on(ranks).set(format!("grid.cells={cells}")).set(format!("grid.scheme={scheme}"));
+            let run = case.set(format!("grid.cells={cells}")).set(format!("grid.scheme={scheme}"));
             assert_near(run.solve().number("error.max"), 0.0, 1e-13);
         }
     }
     let probed = ["grid.cells=[5,2,7]", "equation.exact=x*y*z + z", "output.probes=[[0.3,0.7,0.55],[2,1,1]]"];
-    let run = case.on(3).set_all(&probed).solve();
+    let run = case.set_all(&probed).solve();
     assert_near(run.number("probes.0.value"), 0.3 * 0.7 * 0.55 + 0.55, 1e-13);
     assert_near(run.number("probes.1.value"), 3.0, 1e-13);
     assert_near(run.number("u.mean"), 0.5 * 0.5 * 0.5 + 0.5, 1e-13);
@@ -73,7 +69,7 @@ fn the_error_of_an_eigenfunction_on_oblong_cells_is_the_predicted_one() {
             stiffness / (h * h * (1.0 - neighbour_mass * stiffness))
         };
         let error = (5.0 * PI * PI / axes.map(eigenvalue).iter().sum::<f64>() - 1.0).abs();
-        let run = case.on(2).set(format!("grid.scheme={scheme}")).solve();
+        let run = case.set(format!("grid.scheme={scheme}")).solve();
         assert_near(run.number("error.max"), error, 1e-13);
         assert_near(run.number("error.relative_l2"), error, 1e-13);
         assert_near(run.number("error.l2"), error * (5.0f64 / 4.0).sqrt(), 1e-13);
@@ -85,7 +81,7 @@ fn the_error_of_an_eigenfunction_on_oblong_cells_is_the_predicted_one() {
 fn bratu_on_its_lower_branch() {
     let case = Case::example("bratu");
     for method in METHODS {
-        let job = case.on(2).set("parameters.lambda=1.25963186407804").set(format!("solver.method={method}"));
+        let job = case.set("parameters.lambda=1.25963186407804").set(format!("solver.method={method}"));
         assert_near(job.solve().number("u.max"), 0.1, 3e-6);
     }
 }
@@ -95,15 +91,15 @@ fn bratu_on_its_lower_branch() {
 fn bratu_in_a_cube() {
     let case = Case::example("bratu");
     let [coarse, fine] = ["grid.cells=[20,20,20]", "grid.cells=[40,40,40]"]
-        .map(|cells| case.on(2).set(cells).set("output.probes=[]").solve().number("u.max"));
+        .map(|cells| case.set(cells).set("output.probes=[]").solve().number("u.max"));
     assert_near((4.0 * fine - coarse) / 3.0, 0.46422606, 1e-5);
 }
 
 #[test]
 fn the_auxiliary_function_changes_the_modes_and_not_the_answer() {
     let case = Case::example("test3");
-    let job = case.on(2).set_all(&["grid.cells=[24,18]", "solver.method=series"]);
-    let (plain, shifted) = (job.clone().solve(), job.set("solver.auxiliary=30*x").solve());
+    let job = case.set_all(&["grid.cells=[24,18]", "solver.method=series"]);
+    let (plain, shifted) = (job.solve(), job.set("solver.auxiliary=30*x").solve());
     assert_agree(&shifted, &plain, 2e-8);
     assert!((shifted.number("history.0.size") - plain.number("history.0.size")).abs() > 0.1);
 }
@@ -112,21 +108,9 @@ fn the_auxiliary_function_changes_the_modes_and_not_the_answer() {
 #[test]
 fn a_zero_mode_is_not_convergence() {
     let case = Case::new("grid.cells = [16, 12]\nequation.reaction = 'u^3 - 10'");
-    let series = case.on(1).set("solver.method=series").solve();
+    let series = case.set("solver.method=series").solve();
     assert_eq!([0, 2, 3].map(|mode| series.number(&format!("history.{mode}.size"))), [0.0; 3]);
-    assert_agree(&series, &case.on(1).set("solver.method=newton").solve(), 2e-8);
-}
-
-#[test]
-fn a_diverging_series_is_named_early_and_leaves_no_solution() {
-    let case = Case::new("grid.cells = [32, 32]\nsolver.method = 'series'\nequation.source = 1");
-    let checkerboard = "equation.conductivity=if((x < 0.5) == (y < 0.5), 200, 1)";
-    for (change, series) in [("equation.reaction=-8*exp(u)", "Adomian"), (checkerboard, "conductivity")] {
-        let run = case.on(3).set(change).ends_with(3);
-        run.assert_error(&[series, "newton"]);
-        assert_eq!(run.text("status"), "failed");
-        assert!(run.solves() < 40 && !case.path("out/solution.h5").exists(), "{run}");
-    }
+    assert_agree(&series, &case.set("solver.method=newton").solve(), 2e-8);
 }
 
 #[test]
@@ -134,7 +118,7 @@ fn formulas_may_be_spelt_as_in_c_and_numpy() {
     let case = Case::new("grid.cells = [16, 12]");
     let plain = ["equation.reaction=u^2", "equation.source=0.5*sin(pi*x)^2 + atan(y)"];
     let pasted = ["equation.reaction=pow(psi, 2)", "equation.source=.5*np.sin(M_PI*x[0])**2 + arctan(x[1])"];
-    assert_agree(&case.on(1).set_all(&pasted).solve(), &case.on(1).set_all(&plain).solve(), 1e-14);
+    assert_agree(&case.set_all(&pasted).solve(), &case.set_all(&plain).solve(), 1e-14);
 }
 
 /// The test of FISHPACK's HWSCRT, with the error that it prints.
@@ -145,7 +129,7 @@ fn fishpack_helmholtz() {
         equation = { reaction = "4*u", exact = "-x^2*sin(pi*y/2)" }
         boundary = { y = "periodic", x_max.inflow = "-4*sin(pi*y/2)" }"#,
     );
-    assert_near(case.on(3).solve().number("error.max"), 5.36508e-4, 1e-7);
+    assert_near(case.solve().number("error.max"), 5.36508e-4, 1e-7);
 }
 
 /// NAFEMS benchmark T4. Its Fourier series gives 18.2538 degrees.
@@ -161,7 +145,7 @@ fn a_plate_cooled_by_convection() {
         y_min.value = 100
         y_max.inflow = "750*(0 - u)""#,
     );
-    assert_near(case.on(2).solve().number("probes.0.value"), 18.2538, 5e-3);
+    assert_near(case.solve().number("probes.0.value"), 18.2538, 5e-3);
 }
 
 /// Far from the wall u dies out, so the first integral gives the flux: q^2 = 2 V (1 - K log(1 + 1/K)).
@@ -172,7 +156,7 @@ fn saturating_uptake_stays_clear_of_its_pole() {
         equation.reaction = "50*u/(0.002 + u)"
         boundary = { default.inflow = 0, x_min.value = 1 }"#,
     );
-    let run = case.on(2).solve();
+    let run = case.solve();
     assert!(run.number("u.min") > -1e-8, "{run}");
     assert_near(run.number("inflow.x_min"), (100.0 * (1.0 - 0.002 * 501f64.ln())).sqrt(), 1e-3);
 }

@@ -1,20 +1,20 @@
 //! The paper's error tables.
 
-use crate::support::{Case, assert_near};
+use super::support::{Case, assert_near};
 
 const CELLS: [usize; 5] = [8, 16, 32, 64, 128];
 
 fn reproduces_the_table_of(test: &str) {
     let case = Case::example(&format!("test{test}"));
-    let lines = include_str!("../data/paper-errors.txt").lines().filter(|line| line.starts_with(test));
+    let lines = include_str!("../../data/paper-errors.txt").lines().filter(|line| line.starts_with(test));
     assert_eq!(lines.clone().count(), 9);
     for line in lines {
         let words: Vec<_> = line.split_whitespace().collect();
         let [_, method, modes, terms, within, printed @ ..] = &words[..] else { panic!("{line}") };
         assert_eq!(printed.len(), CELLS.len());
         for (cells, printed) in CELLS.iter().zip(printed) {
-            let mut job = case.on(1).set(format!("grid.cells=[{cells},{cells}]"));
-            job = job.set(format!("solver.method={method}")).set("checkpoint.enabled=false");
+            let mut job = case.set(format!("grid.cells=[{cells},{cells}]"));
+            job = job.set(format!("solver.method={method}"));
             let (run, status) = if *method == "series" {
                 job = job.set(format!("solver.adomian_order={modes}"));
                 (job.set(format!("solver.conductivity_order={terms}")).solve(), "truncated")
@@ -43,16 +43,7 @@ fn table_3_is_reproduced() {
 fn test_1_converges_to_the_corrected_errors() {
     let case = Case::example("test1");
     for (cells, error) in CELLS.iter().zip([8.38644e-1, 1.55104e-1, 3.61870e-2, 8.88593e-3, 2.21141e-3]) {
-        let run =
-            case.on(2).set(format!("grid.cells=[{cells},{cells}]")).set("solver.tolerance=1e-10").solve();
+        let run = case.set(format!("grid.cells=[{cells},{cells}]")).set("solver.tolerance=1e-10").solve();
         assert_near(run.number("error.relative_l2"), error, 1e-5 * error);
     }
-}
-
-#[test]
-fn given_orders_cost_one_poisson_solve_a_term() {
-    let orders = ["grid.cells=[16,16]", "solver.adomian_order=2", "solver.conductivity_order=4"];
-    let run = Case::example("test3").on(1).set_all(&orders).solve();
-    assert_eq!(run.solves(), 3 * 5);
-    assert_eq!(run.restored_and_solved_modes()[1], [0, 1, 2]);
 }

@@ -1,8 +1,12 @@
 //! No fold is lost: seeded S-curves have the folds that shooting finds.
 
+use std::ops::ControlFlow;
+use std::sync::mpsc;
+
+use adomsolve_mpi::Event;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use crate::support::{Case, Outcome, VOLUME_SCHEMES, assert_near, assert_same_bits};
+use super::support::{Case, Outcome, VOLUME_SCHEMES, assert_near, folds};
 
 /// The curves to try, as in `0..600`, if not the few that every test run tries.
 const SEEDS_VARIABLE: &str = "ADOMSOLVE_FOLD_SEEDS";
@@ -158,14 +162,13 @@ impl Curve {
             equation = {{ conductivity = '{a:e}*({law})', reaction = '{:e}*({reaction})' }}
             boundary = {{ default.inflow = 0, {axis}_min.{near}, {axis}_max.{far} }}
             solver.initial_guess = {offset:e}
-            checkpoint.enabled = false
             continuation.parameter = 'p'",
             VOLUME_SCHEMES[seed as usize / KINDS.len() % 2],
             a * scale / length.powi(2),
         )
     }
 
-    /// Whether shooting finds folds; or why the program's are not those.
+    /// Whether shooting finds folds; or why the solver's are not those.
     fn compare(&self) -> Result<bool, String> {
         let ((known, beyond), unit) = (self.folds(), between(self.seed, "p", 1e-6, 1e6));
         let (to, is_sweep) = (unit * beyond * between(self.seed, "to", 1.0, 300.0), self.seed % 4 == 1);
@@ -177,8 +180,8 @@ impl Curve {
         let most = if self.has_dip() { 80 } else { 200 };
         let text =
             format!("{}\ncontinuation.{aim}\ncontinuation.max_points = {most}\n", self.configuration(unit));
-        let run = Case::new(&text).on(1).run();
-        let found: Vec<_> = folds(&run).into_iter().map(|fold| fold / unit).collect();
+        let (run, met) = follow_with_folds(&text);
+        let found: Vec<_> = met.into_iter().map(|fold| fold / unit).collect();
         // The grid moves a fold a little, and so may open or close a loop that is nearly a cusp.
         let slack = 1e-3 * self.width * beyond;
         let is_near = |(a, b): (&f64, &f64)| (a - b).abs() <= 2e-3 * b.abs() + 10.0 * slack;
@@ -186,16 +189,32 @@ impl Curve {
             let [found, known] = [&found, &known].map(|folds| without_loops_below(least, folds));
             found.len() == known.len() && found.iter().zip(&known).all(is_near)
         };
-        let has_ended = run.summary["continuation"]["end"] == "to" || self.has_dip() && run.status == Some(0);
+        let has_ended = run.summary["continuation"]["end"] == "to" || self.has_dip() && run.error.is_none();
         let holds = match is_sweep {
             // A sweep leaves the branch at its first fold.
             true if !found.is_empty() => found.iter().zip(&known).next().is_some_and(is_near),
-            true => run.status == Some(0) && agree(slack),
+            true => run.error.is_none() && agree(slack),
             false => has_ended && (agree(slack) || agree(0.3 * slack)),
         };
         let fault = || format!("seed {}, {:?}: {found:?} for {known:?}\n{text}{run}", self.seed, self.kind);
         holds.then_some(!known.is_empty()).ok_or_else(fault)
     }
+}
+
+/// Also gives the folds that were met, since a sweep that fails beyond one has no summary.
+fn follow_with_folds(configuration: &str) -> (Outcome, Vec<f64>) {
+    let (sender, met) = mpsc::channel();
+    let run = Case::new(configuration).run_after(|solver| {
+        solver.on_progress(move |progress| {
+            if progress.event() == Event::Fold {
+                sender.send(progress.parameter().unwrap()).unwrap();
+            }
+            ControlFlow::Continue(())
+        })
+    });
+    let met: Vec<_> = met.try_iter().collect();
+    assert!(run.error.is_some() || folds(&run) == met, "the callback saw {met:?}\n{run}");
+    (run, met)
 }
 
 fn without_loops_below(least: f64, folds: &[f64]) -> Vec<f64> {
@@ -206,11 +225,6 @@ fn without_loops_below(least: f64, folds: &[f64]) -> Vec<f64> {
         }
     }
     kept
-}
-
-fn folds(run: &Outcome) -> Vec<f64> {
-    let folds = run.summary["folds"].as_array().into_iter().flatten();
-    folds.map(|fold| fold["parameter"].as_f64().unwrap()).collect()
 }
 
 #[test]
@@ -238,7 +252,7 @@ const SPIKE: &str = "
 
 #[test]
 fn a_sweep_stays_below_a_narrow_bump_until_its_fold() {
-    let run = Case::new(SPIKE).on(1).set("continuation.values=[0,3.3,1000]").solve();
+    let run = Case::new(SPIKE).set("continuation.values=[0,3.3,1000]").solve();
     assert!((2.99..3.0).contains(&run.number("branch.1.u.max")), "{run}");
     assert_near(
         run.assert_logs("p = 1000 lies past the fold").number("folds.0.parameter"),
@@ -251,7 +265,7 @@ fn a_sweep_stays_below_a_narrow_bump_until_its_fold() {
 fn corners_and_unstable_stretches_keep_their_folds_and_a_jump_is_named() {
     let follow = |reaction: &str, source: &str| {
         let equation = format!("equation={{reaction='{reaction}', source={source}}}");
-        Case::new(SPIKE).on(1).set(equation).set("continuation.to=1000").solve()
+        Case::new(SPIKE).set(equation).set("continuation.to=1000").solve()
     };
     let notch = follow("u < 3 ? u : (u < 3.01 ? 63 - 20*u : u - 0.21)", "p");
     let unstable = follow("0.1*tanh(100*(u - 3)) - u", "-p");
@@ -266,7 +280,6 @@ fn corners_and_unstable_stretches_keep_their_folds_and_a_jump_is_named() {
 #[test]
 fn a_smooth_s_curve_takes_no_more_points_for_being_judged() {
     let run = Case::new(SPIKE)
-        .on(1)
         .set_all(&[
             "grid.cells=[32,32]",
             "boundary.default={value=0}",
@@ -278,19 +291,6 @@ fn a_smooth_s_curve_takes_no_more_points_for_being_judged() {
 }
 
 #[test]
-fn a_bump_that_one_rank_alone_passes_gives_the_same_bits() {
-    let case = Case::new(
-        "grid = { cells = [5, 12], scheme = 'finite-volume' }
-        parameters.p = 0
-        boundary = { default.inflow = 0, y_min.inflow = 'p', y_max.inflow = '-u - 0.1*exp(-((u - 3)/0.02)^2)' }
-        continuation = { parameter = 'p', to = 50 }",
-    );
-    let [alone, split] = [1, 3].map(|ranks| case.on(ranks).solve());
-    assert_same_bits(&split, &alone);
-    assert_eq!((folds(&alone).len(), folds(&split)), (2, folds(&alone)));
-}
-
-#[test]
 fn a_first_step_from_zero_is_not_lost_in_rounding() {
     for current in ["exp(20*u) - 1", "20*log(1 + u)", "(1 + u)^20 - 1"] {
         let run = Case::new(format!(
@@ -299,7 +299,6 @@ fn a_first_step_from_zero_is_not_lost_in_rounding() {
             boundary = {{ x_min.value = 'p', x_max.inflow = '-0.05*({current})' }}
             continuation = {{ parameter = 'p', to = 1 }}"
         ))
-        .on(1)
         .solve();
         assert!(run.number("branch.1.parameter") > 1e-4 && run.text("continuation.end") == "to", "{run}");
     }
@@ -314,7 +313,7 @@ fn a_tent_has_its_folds_at_its_corners() {
     ] {
         for (aim, known) in [("to=10", &[7.0, 5.5][..]), ("values=[0,6,8]", &[7.0])] {
             let equation = format!("equation={{conductivity=1000, reaction='u + {tent}', source=p}}");
-            let run = case.on(1).set(equation).set(format!("continuation.{aim}")).solve();
+            let run = case.set(equation).set(format!("continuation.{aim}")).solve();
             assert_eq!(folds(&run).len(), known.len(), "{run}");
             folds(&run).into_iter().zip(known).for_each(|(fold, &known)| assert_near(fold, known, 1e-6));
         }
@@ -334,7 +333,6 @@ fn a_sharp_fold_does_not_turn_the_walk_round() {
             boundary = {{ default.inflow = 0, x_min.value = 'p', x_max.inflow = '-({loss})' }}
             continuation = {{ parameter = 'p', to = {to} }}"
         ))
-        .on(1)
         .solve();
         assert!(folds(&run).len() == 2 && run.text("continuation.end") == "to", "{run}");
         assert!(!run.log.contains("stability changes"), "{run}");

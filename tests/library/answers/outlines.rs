@@ -1,9 +1,9 @@
 //! What lies between the nodes: sources, probes and fluxes beside outlines, faces and jumps.
 
-use crate::support::{Case, Outcome, VOLUME_SCHEMES, assert_near, assert_same_bits};
+use super::support::{Case, Outcome, VOLUME_SCHEMES, assert_near};
 
-fn in_each_scheme(case: &Case, ranks: usize) -> [Outcome; 2] {
-    VOLUME_SCHEMES.map(|scheme| case.on(ranks).set(format!("grid.scheme={scheme}")).solve())
+fn in_each_scheme(case: &Case) -> [Outcome; 2] {
+    VOLUME_SCHEMES.map(|scheme| case.set(format!("grid.scheme={scheme}")).solve())
 }
 
 #[track_caller]
@@ -24,7 +24,7 @@ fn a_total_on_a_side_enters_at_the_side() {
     for (y_max, u) in
         [("inflow = 0", 2.0), ("inflow = '-49*u'", 0.04), ("inflow = '-u^5'", 1.0), ("value = 0", 0.0)]
     {
-        for run in in_each_scheme(&wall(y_max), 2) {
+        for run in in_each_scheme(&wall(y_max)) {
             let expected = [
                 ("probes.0.value", u),
                 ("regions.sun.u.mean", u),
@@ -51,8 +51,7 @@ fn a_source_on_a_line_gives_greens_function_wherever_it_lies() {
         ("regions.s = { at = 0.32, total = 1 }\nequation.conductivity = 'x < 0.3 ? 0.01 : 1'", [30.02, 0.68]),
     ];
     for (text, [left, right]) in sources {
-        for run in in_each_scheme(&Case::new(format!("grid.cells = [10]\n{text}\noutput.probes = [0.8]")), 1)
-        {
+        for run in in_each_scheme(&Case::new(format!("grid.cells = [10]\n{text}\noutput.probes = [0.8]"))) {
             let share = left / (left + right);
             assert_numbers(&run, &[("inflow.x_max", -share), ("probes.0.value", 0.2 * share)], 1e-9);
             let to_electrode = run.value("regions")["e"]["inflow"].as_f64().unwrap_or(0.0);
@@ -74,8 +73,7 @@ fn probes_are_exact_for_a_plane_up_to_a_slanted_outline_and_beyond() {
             "grid.cells = {cells}\nboundary.default.value = '{level}'\noutput.probes = {points:?}
             regions.e = {{ where = '{level} < 0', value = 0 }}"
         ));
-        for (run, split) in in_each_scheme(&case, 1).iter().zip(in_each_scheme(&case, 3)) {
-            assert_eq!(run.value("probes"), split.value("probes"));
+        for run in in_each_scheme(&case) {
             for (k, point) in points.iter().enumerate() {
                 let level = point[0] + 0.6 * point[1] - point.get(2).map_or(0.7, |z| 0.3 * z + 0.55);
                 assert_near(run.number(&format!("probes.{k}.value")), level.max(0.0), 1e-6);
@@ -89,12 +87,12 @@ fn a_probe_in_a_corner_has_the_sides_value() {
     let case =
         Case::new("grid = { cells = [4, 4], scheme = 'finite-volume' }\noutput.probes = [[0, 0], [1, 0.95]]");
     assert_numbers(
-        &case.on(2).set("equation.source=50").solve(),
+        &case.set("equation.source=50").solve(),
         &[("probes.0.value", 0.0), ("probes.1.value", 0.0)],
         1e-12,
     );
     assert_numbers(
-        &case.on(2).set("equation.exact=x + y").solve(),
+        &case.set("equation.exact=x + y").solve(),
         &[("probes.0.value", 0.0), ("probes.1.value", 1.95)],
         1e-9,
     );
@@ -106,7 +104,7 @@ fn a_probe_finds_the_temperature_between_two_layers() {
         "grid.cells = [4, 10]\nboundary = { default.inflow = 0, y_min.value = 0, y_max.value = 1 }
         equation.conductivity = 'y < 0.5 ? 1 : 999'\noutput.probes = [[0.3, 0.5], [0.5, 0.48]]\nregions.joint.at = [0, 0.5]",
     );
-    for run in in_each_scheme(&case, 2) {
+    for run in in_each_scheme(&case) {
         assert_numbers(
             &run,
             &[("probes.0.value", 0.999), ("probes.1.value", 0.96 * 0.999), ("regions.joint.u.max", 0.999)],
@@ -127,9 +125,7 @@ fn a_periodic_side_counts_what_flows_into_an_electrode() {
         let case = Case::new(format!(
             "grid.cells = [4, 100]\nboundary.default = 'periodic'\nequation.source = 1\nregions.e = {{ where = '{electrode}', value = 0 }}"
         ));
-        in_each_scheme(&case, 3)
-            .iter()
-            .for_each(|run| assert_numbers(run, &[("inflow.y_min", inflow)], 5e-5));
+        in_each_scheme(&case).iter().for_each(|run| assert_numbers(run, &[("inflow.y_min", inflow)], 5e-5));
     }
 }
 
@@ -140,19 +136,18 @@ fn the_conductivity_inside_an_electrode_has_no_effect() {
         regions.e = { where = 'x^2 + y^2 <= 0.1', value = '1 - log(0.1)/4' }\noutput.probes = [[0.1, 0], [0.3, 0.05]]",
     );
     for law in ["1", "1 + u^2"] {
-        let with = |ranks: usize, inside: &str| {
-            case.on(ranks).set(format!("equation.conductivity=x^2 + y^2 <= 0.1 ? {inside} : {law}")).solve()
+        let with = |inside: &str| {
+            case.set(format!("equation.conductivity=x^2 + y^2 <= 0.1 ? {inside} : {law}")).solve()
         };
-        let plain = with(1, law).number("regions.e.inflow");
+        let plain = with(law).number("regions.e.inflow");
         for inside in ["0", "1e6"] {
-            let run = with(3, inside);
+            let run = with(inside);
             assert_near(run.number("regions.e.inflow") / plain, 1.0, 1e-6);
             assert_numbers(
                 &run,
                 &["probes.0.value", "probes.1.value"].map(|probe| (probe, 1.0 - 0.1f64.ln() / 4.0)),
                 1e-12,
             );
-            assert_same_bits(&run, &with(1, inside));
         }
     }
 }
@@ -166,18 +161,12 @@ fn a_leak_through_a_barrier_is_not_lost_in_the_rounding_of_u() {
     for (barrier, scheme) in
         [1e-10, 1e-14, 1e-18].into_iter().flat_map(|barrier| VOLUME_SCHEMES.map(|scheme| (barrier, scheme)))
     {
-        let [run, split] = [1, 3].map(|ranks| {
-            case.on(ranks)
-                .set(format!("grid.scheme={scheme}"))
-                .set(format!("parameters.k={barrier:e}"))
-                .solve()
-        });
+        let run = case.set(format!("grid.scheme={scheme}")).set(format!("parameters.k={barrier:e}")).solve();
         assert_numbers(
             &run,
             &[("inflow.x_min", -2.0 * barrier), ("regions.e.inflow", 2.0 * barrier)],
             1e-3 * barrier,
         );
-        assert_eq!(run.value("inflow"), split.value("inflow"));
     }
 }
 
@@ -187,7 +176,7 @@ fn the_sinks_beside_a_good_conductor_are_fed_exactly_whatever_its_law() {
         "grid.cells = [13]\nboundary.x = 'periodic'\nequation.conductivity = '(x <= 0.1 ? 1e10 : 1)*(1 + u^2)'
         regions = { e = { where = 'x > 0.9', value = 1 }, p = { at = 0.01, total = -1.2 }, q = { at = 0.717, total = -0.8 } }",
     );
-    in_each_scheme(&case, 1).iter().for_each(|run| assert_numbers(run, &[("regions.e.inflow", 2.0)], 1e-6));
+    in_each_scheme(&case).iter().for_each(|run| assert_numbers(run, &[("regions.e.inflow", 2.0)], 1e-6));
 }
 
 #[test]
@@ -197,16 +186,13 @@ fn a_measured_region_on_an_electrodes_outline_takes_its_flow() {
         disc = { where = 'x^2 + y^2 <= 0.25', value = 1 }\nsame.where = 'x^2 + y^2 <= 0.25'
         half.where = 'x^2 + y^2 <= 0.25 && x > 0'\nrest.where = 'x^2 + y^2 > 0.25'",
     );
-    for (run, scheme) in in_each_scheme(&case, 3).iter().zip(VOLUME_SCHEMES) {
+    for (run, scheme) in in_each_scheme(&case).iter().zip(VOLUME_SCHEMES) {
         let flow = run.number("regions.disc.inflow");
         let shares =
             [("regions.same.inflow", 1.0), ("regions.half.inflow", 0.5), ("regions.rest.inflow", -1.0)];
         assert_numbers(run, &shares.map(|(path, share)| (path, share * flow)), 1e-6);
-        let hollow = case
-            .on(2)
-            .set(format!("grid.scheme={scheme}"))
-            .set("equation.conductivity=x^2 + y^2 > 0.25")
-            .solve();
+        let hollow =
+            case.set(format!("grid.scheme={scheme}")).set("equation.conductivity=x^2 + y^2 > 0.25").solve();
         let paths = ["regions.disc.volume", "regions.same.inflow", "u.mean"];
         assert_numbers(&hollow, &paths.map(|path| (path, run.number(path))), 1e-6);
     }

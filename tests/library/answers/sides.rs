@@ -1,55 +1,24 @@
 //! Value, inflow, Robin and periodic sides.
 
-use crate::support::{Case, METHODS, Outcome, SCHEMES, assert_agree, assert_near, assert_same_bits};
+use adomsolve_mpi::ErrorKind::BadInput;
 
-/// The sides of one axis, low then high: Value, Inflow, or Periodic.
-pub const ENDS: [&str; 5] = ["VV", "VI", "IV", "II", "PP"];
-const AXES: [(&str, f64); 3] = [("x", 1.5), ("y", 1.0), ("z", 0.7)];
-
-/// A problem with a varying conductivity and a known solution, which is flat or zero on no side.
-pub fn manufactured(ends: &[&str]) -> Case {
-    let axes = || AXES.iter().zip(ends);
-    let wavenumber =
-        |length: f64, ends: &str| if ends == "PP" { std::f64::consts::TAU / length } else { 2.3 / length };
-    let phase =
-        |((name, length), ends): (&(&str, f64), &&str)| format!("{}*{name} + 0.4", wavenumber(*length, ends));
-    let phases: Vec<_> = axes().map(phase).collect();
-    let product = |derived: Option<usize>| {
-        let factor =
-            |(axis, phase)| format!("{}({phase})", if Some(axis) == derived { "cos" } else { "sin" });
-        phases.iter().enumerate().map(factor).collect::<Vec<_>>().join("*")
-    };
-    let a = format!("(2 + cos({})/2)", phases.join(" + "));
-    let mut text = format!("equation = {{ conductivity = '{a}', exact = '{}' }}\n", product(None));
-    for (axis, (&(name, length), ends)) in axes().enumerate() {
-        text += &format!("grid.{name} = [0, {length}]\n");
-        if *ends == "PP" {
-            text += &format!("boundary.{name} = 'periodic'\n");
-        }
-        for (end, (side, outward)) in ends.chars().zip([("min", -1.0), ("max", 1.0)]) {
-            let slope = format!("{}*{}", outward * wavenumber(length, ends), product(Some(axis)));
-            if end == 'I' {
-                text += &format!("boundary.{name}_{side}.inflow = '{slope}*{a}'\n");
-            }
-        }
-    }
-    Case::new(text)
-}
+use super::support::{
+    Case, ENDS, METHODS, Outcome, SCHEMES, assert_agree, assert_near, manufactured, mixes_in_a_box,
+};
 
 fn is_second_order(ends: &[&str], scheme: &str, cells: &[usize]) {
     let case = manufactured(ends);
-    let solve = |ranks, refinement: usize| {
+    let solve = |refinement: usize| {
         let cells: Vec<_> = cells.iter().map(|count| refinement * count).collect();
-        let job = case.on(ranks).set(format!("grid.cells={cells:?}")).set(format!("grid.scheme={scheme}"));
-        job.set("checkpoint.enabled=false").solve()
+        let job = case.set(format!("grid.cells={cells:?}")).set(format!("grid.scheme={scheme}"));
+        job.solve()
     };
-    let (coarse, fine) = (solve(1, 1), solve(1, 2));
+    let (coarse, fine) = (solve(1), solve(2));
     // Where two inflow sides meet, the largest error goes as h^2 log h.
     for (norm, orders) in [("error.l2", 1.97..2.03), ("error.max", 1.8..2.1)] {
         let order = (coarse.number(norm) / fine.number(norm)).log2();
         assert!(orders.contains(&order), "{norm} has order {order} for {ends:?}\n{coarse}\n{fine}");
     }
-    assert_same_bits(&solve(3, 1), &coarse);
 }
 
 fn all_mixes_are_second_order(scheme: &str) {
@@ -70,11 +39,9 @@ fn all_25_mixes_are_second_order_when_consistent() {
     all_mixes_are_second_order("consistent");
 }
 
-/// Each axis gets each kind of ends.
 #[test]
 fn mixes_in_a_box_are_second_order() {
-    let rotations = (0..5).map(|k| [ENDS[k], ENDS[(k + 1) % 5], ENDS[(k + 3) % 5]]);
-    for ends in rotations.chain([["II", "PP", "II"]]) {
+    for ends in mixes_in_a_box() {
         is_second_order(&ends, "lumped", &[22, 19, 16]);
     }
 }
@@ -85,7 +52,7 @@ fn an_inflow_is_the_flux_and_not_the_slope() {
         "grid = { cells = [7, 9], x = [0, 2], y = [0, 3] }\nequation.conductivity = 5
         boundary = { default.inflow = 0, y_min.value = 1, y_max.inflow = 10 }",
     );
-    let run = case.on(2).solve();
+    let run = case.solve();
     assert_near(run.number("u.max"), 1.0 + 3.0 * 10.0 / 5.0, 1e-9);
     for (side, total) in [("x_min", 0.0), ("x_max", 0.0), ("y_min", -20.0), ("y_max", 20.0)] {
         assert_near(run.number(&format!("inflow.{side}")), total, 1e-8);
@@ -97,7 +64,7 @@ fn at_a_corner_a_value_wins_and_two_values_meet_halfway() {
     let case = Case::new(
         "grid.cells = [4, 3]\nboundary = { x_min.value = 1, y_min.value = 4, x_max.inflow = 9, y_max.value = 2 }",
     );
-    let run = case.on(2).solve();
+    let run = case.solve();
     assert_eq!([0, 4, 15, 19].map(|node| run.u()[node]), [2.5, 4.0, 1.5, 2.0]);
 }
 
@@ -130,7 +97,7 @@ fn the_inflows_balance_the_integral_of_r_minus_f() {
     ];
     for (cells, scheme, sides) in shapes {
         for method in ["series", "picard", "newton"] {
-            let job = case.on(2).set(format!("grid.cells={cells:?}")).set(format!("grid.scheme={scheme}"));
+            let job = case.set(format!("grid.cells={cells:?}")).set(format!("grid.scheme={scheme}"));
             let run = job.set_all(sides).set(format!("solver.method={method}")).solve();
             let inflows = run.value("inflow").as_object().unwrap();
             assert_eq!(inflows.len(), 2 * cells.len());
@@ -147,15 +114,9 @@ fn the_inflows_balance_the_integral_of_r_minus_f() {
 /// Solves with every method in both schemes.
 fn each_way(configuration: &str, check: impl Fn(&Outcome)) {
     let case = Case::new(format!("grid.cells = [20, 14]\n{configuration}"));
-    for (scheme, ranks) in SCHEMES.into_iter().zip([2, 1]) {
+    for scheme in SCHEMES {
         for method in METHODS {
-            check(
-                &case
-                    .on(ranks)
-                    .set(format!("grid.scheme={scheme}"))
-                    .set(format!("solver.method={method}"))
-                    .solve(),
-            );
+            check(&case.set(format!("grid.scheme={scheme}")).set(format!("solver.method={method}")).solve());
         }
     }
 }
@@ -212,7 +173,7 @@ fn a_closed_box_that_nothing_fixes_has_zero_mean() {
 fn an_imbalance_of_the_grid_is_removed_with_a_notice() {
     let problem = "equation.source = '3*x^2 - 1'\nboundary.default.inflow = 0";
     let balanced = Case::new(format!("grid.cells = [20, 14]\n{problem}"));
-    let balanced = balanced.on(1).set("equation.source=3*x^2 - 1 - 1/800").solve();
+    let balanced = balanced.set("equation.source=3*x^2 - 1 - 1/800").solve();
     each_way(problem, |run| {
         assert_agree(run.assert_logs("removed an imbalance of 0.00125"), &balanced, 1e-2)
     });
@@ -225,7 +186,7 @@ fn a_real_imbalance_is_refused_with_its_size() {
         boundary = { default.inflow = 0, x_max.inflow = 0.375 }",
     );
     for method in METHODS {
-        case.on(2).set(format!("solver.method={method}")).ends_with(2).assert_error(&["imbalance", "2.75"]);
+        case.set(format!("solver.method={method}")).fails(BadInput, &["imbalance", "2.75"]);
     }
-    case.on(1).set("equation.source=-0.374").ends_with(2).assert_error(&["imbalance", "0.002"]);
+    case.set("equation.source=-0.374").fails(BadInput, &["imbalance", "0.002"]);
 }

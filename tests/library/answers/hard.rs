@@ -3,12 +3,14 @@
 //! Each pins its `work`, so that a slower method or waste on coarse grids fails. The margin is for
 //! rounding, which differs between builds of FFTW.
 
-use crate::support::{Case, Outcome, assert_near, assert_same_bits};
+use adomsolve_mpi::ErrorKind::NotConverged;
+
+use super::support::{Case, Outcome, assert_near};
 
 /// Solves on a square grid, and asserts that Newton's method needed `work` at most, within a margin.
 #[track_caller]
 fn by_newton(cells: usize, settings: &str, work: u32) -> Outcome {
-    let run = Case::new(format!("grid.cells = [{cells}, {cells}]\n{settings}")).on(1).solve();
+    let run = Case::new(format!("grid.cells = [{cells}, {cells}]\n{settings}")).solve();
     assert_eq!([run.text("status"), run.text("method")], ["converged", "newton"]);
     let found = run.number("work");
     assert!(found <= f64::from(work + 1 + work / 8), "the work is {found}, up from {work}");
@@ -17,11 +19,7 @@ fn by_newton(cells: usize, settings: &str, work: u32) -> Outcome {
 
 #[track_caller]
 fn has_no_solution(settings: &str) {
-    let case = Case::new(format!("grid.cells = [96, 96]\n{settings}"));
-    let run = case.on(2).ends_with(3);
-    run.assert_error(&["no solution"]);
-    assert_eq!(run.text("status"), "failed");
-    assert!(case.list("out").iter().all(|name| !name.starts_with("solution")));
+    Case::new(format!("grid.cells = [96, 96]\n{settings}")).fails(NotConverged, &["no solution"]);
 }
 
 /// The values of lambda for a given peak are from Shahab, Susanto and Hatzikirou (2025).
@@ -122,8 +120,7 @@ fn an_inclusion_of_high_contrast() {
     run.assert_logs("the terms of the conductivity series");
     assert_near(run.number("u.max"), 0.063457544, 1e-7);
     let case = Case::new(format!("grid.cells = [128, 128]\n{inclusion}"));
-    assert_same_bits(&case.on(3).solve(), &run);
-    case.on(1).set("solver.method=series").ends_with(3).assert_error(&["conductivity series", "newton"]);
+    case.set("solver.method=series").fails(NotConverged, &["conductivity series", "newton"]);
 }
 
 #[test]
@@ -183,8 +180,8 @@ fn the_series_does_not_settle_beyond_a_pole() {
         boundary = { default.inflow = 0, x_max.value = 1 }
         output.probes = [[0.75, 0]]",
     );
-    case.on(1).set("solver.method=series").ends_with(3).assert_error(&["pole", "newton"]);
-    assert_near(case.on(1).solve().number("probes.0.value"), 0.25, 1e-4);
+    case.set("solver.method=series").fails(NotConverged, &["pole", "newton"]);
+    assert_near(case.solve().number("probes.0.value"), 0.25, 1e-4);
 }
 
 /// The far tail of a bump is all that drives u, and it is subnormal.
@@ -195,6 +192,6 @@ fn a_root_below_the_normal_numbers_ends_the_flow() {
          equation.reaction = '7.7e6*u + 8350*exp(-((u/0.0022856 - 1)/0.037014)^2)'\n\
          boundary = { x_min.inflow = 0, x_max.inflow = '-69575*u' }",
     );
-    let run = case.on(1).run();
-    assert!(run.status == Some(3) || run.number("u.min").abs() < 1e-300, "{run}");
+    let run = case.run();
+    assert!(run.has_failed_as(NotConverged) || run.number("u.min").abs() < 1e-300, "{run}");
 }

@@ -1,0 +1,23 @@
+//! Numbers, warnings and error messages, from solves in this process.
+//!
+//! What needs the program or several ranks is in `tests/cli`.
+
+mod support;
+
+mod advice;
+mod bad_input;
+mod branch;
+mod closed_parts;
+mod continuation;
+mod discretisation;
+mod folds;
+mod hard;
+mod jumps;
+mod known_answers;
+mod materials;
+mod methods;
+mod multigrid;
+mod outlines;
+mod paper;
+mod shapes;
+mod sides;
