@@ -65,6 +65,9 @@ fn prefetch_into<const LOCALITY: i32>(place: *const f64) {
 /// waiting for memory and arithmetic overlap.
 pub struct Upcoming(Range<*const f64>);
 
+// SAFETY: the addresses are only prefetched, and never read.
+unsafe impl Send for Upcoming {}
+
 impl Upcoming {
     /// That part of `array`; nothing if it does not lie inside.
     pub fn of(array: &[f64], part: Range<usize>) -> Self {

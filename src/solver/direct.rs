@@ -6,7 +6,7 @@
 use super::level::Level;
 use super::task::{Task, may_hand_over};
 use crate::clock::{self, Phase};
-use crate::grid::vector::{self, set_scaled};
+use crate::grid::vector::{self, EMPTY_RANGE, set_scaled};
 use crate::grid::{Field, Row};
 use crate::model::Method;
 use crate::operator::{Changes, Equation, LoadRows, SURE_BALANCE};
@@ -95,7 +95,7 @@ impl Level {
 
         let (mut load, inverse) =
             (LoadRows::new(task.problem, slab, task.data), 1.0 / equation.edges.conductivity.typical());
-        let (mut largest_load, mut size) = (0.0, 0.0);
+        let (mut largest_load, mut range) = (0.0, equation.given.range.unwrap_or(EMPTY_RANGE));
         let mut fill = |row: Row, out: &mut [f64]| {
             let (values, span) = (&load.row(row)[slab.grid.axes[0].unknowns()], slab.unknowns(row));
             if equation.is_floating {
@@ -114,22 +114,27 @@ impl Level {
             task.problem.source.formula.fields().first().map_or(&[][..], |&index| task.data[index].stored());
         self.linear.solve_poisson(0.0, Load { fill: &mut fill, source }, &mut |row, values| {
             copy_into(out, slab.unknowns(row).start - first, values);
-            size = vector::largest(size, values);
+            range = vector::widened(range, values);
         });
         for &(place, value) in lifting.values.iter().filter(|(place, _)| owned.contains(place)) {
-            (out[place - first], size) = (value, size.max(value.abs()));
+            out[place - first] = value;
         }
         if let Some(mut field) = field {
             equation.impose_mean(&mut field);
             field.exchange_halos(slab);
             copy_into(u, 0, &field[owned]);
-            size = if equation.is_floating { vector::largest(0.0, u) } else { size };
+            range = if equation.is_floating { vector::widened(EMPTY_RANGE, u) } else { range };
         }
         load.finish().ok()?;
-        let [size, largest_load] = slab.world.max_each([size, largest_load]);
-        // Rounding is relative only while nothing underflows.
-        let is_normal = size.is_finite() && size.min(largest_load) > f64::MIN_POSITIVE.sqrt();
-        (is_normal && self.rounding_bound(size, largest_load) <= task.settings.tolerance * size)
+        let [negated_min, max, largest_load] = slab.world.max_each([-range[0], range[1], largest_load]);
+        let size = max.max(negated_min);
+        // Listed edges must also balance their flows, and those answer to the range of u, whatever its offset.
+        let yardstick = if equation.edges.stencil().is_some() { size } else { size.min(max + negated_min) };
+        // Rounding is relative only while nothing overflows or underflows.
+        let is_normal = [size, largest_load]
+            .iter()
+            .all(|size| (f64::MIN_POSITIVE.sqrt()..f64::MAX.sqrt()).contains(size));
+        (is_normal && self.rounding_bound(size, largest_load) <= task.settings.tolerance * yardstick)
             .then_some(size)
     }
 }

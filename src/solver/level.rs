@@ -88,8 +88,11 @@ impl Level {
     /// tasks that came before, and on failure nothing changes. Collective.
     pub fn update(&mut self, task: &Task) -> Result<()> {
         let _span = clock::enter(Phase::Setup);
-        let changes = Changes::between(&self.equation, task.problem, task.data);
-        self.equation = shared(self.equation.updated(task.problem, task.data)?, task)?;
+        let mut changes = Changes::between(&self.equation, task.problem, task.data);
+        let equation = shared(self.equation.updated(task.problem, task.data)?, task)?;
+        // The formulas alone cannot tell that a new reaction leaves the pockets as they were.
+        changes.conductance &= !Arc::ptr_eq(&equation.edges, &self.equation.edges);
+        self.equation = equation;
         self.linear.adopt(
             self.equation.clone(),
             changes,

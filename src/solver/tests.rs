@@ -68,7 +68,7 @@ fn a_new_source_plans_no_transform_and_builds_no_multigrid_on_any_grid() {
         &["equation.conductivity=1"][..],
         &["equation.conductivity=1 + x*y", "equation.reaction=u^3"],
         &["equation.conductivity=1 + x*y", "solver.method=newton"],
-        &["equation.conductivity=1 + 999*(x > 0.5)*(y > 0.5)", "grid.scheme=finite-volume"],
+        &["equation.conductivity=1 + 999*(x > 0.5)", "grid.scheme=finite-volume"],
         &["regions.pin={ where = 'x + y < 0.5', value = 1 }"],
     ] {
         let with_source = |source: &str| Case::new(&[settings, &[source]].concat());
@@ -168,7 +168,7 @@ proptest! {
         let mean = values.iter().sum::<f64>() / values.len() as f64;
         values.iter_mut().for_each(|value| *value = 10f64.powi(size) * (*value - mean));
         let (direct, usual, slab) = both_ways(&Vec::from_iter(settings.iter().map(String::as_str)), &values);
-        prop_assert!(direct.is_some() || digits > 8 || length != 0, "{settings:?}");
+        prop_assert!(direct.is_some() || digits > 8 || length != 0 || sides.contains(&2), "{settings:?}");
         if let Some(direct) = direct {
             prop_assert!(direct.iter().zip(&usual.unwrap().u[slab.owned_span()]).all(|(a, b)| a.to_bits() == b.to_bits()), "{settings:?}");
         }

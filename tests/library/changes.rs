@@ -148,3 +148,10 @@ fn two_solvers_do_not_disturb_each_other() {
         }
     });
 }
+
+#[test]
+fn a_solver_can_move_to_another_thread() {
+    let mut solver = filled(solver(PLATE, &[]), 0.0);
+    let here = solver.solve().unwrap();
+    assert_same(&std::thread::spawn(move || solver.solve().unwrap()).join().unwrap(), &here);
+}

@@ -23,6 +23,9 @@ pub struct Batch {
     complex: Vec<[Lanes; 2]>,
 }
 
+// SAFETY: FFTW lets any thread execute a plan, and destroying it takes the planner's lock.
+unsafe impl Send for Batch {}
+
 impl Batch {
     fn execute(plan: fftw_sys::fftw_plan, from: &mut [Lanes], to: &mut [Lanes]) {
         assert_eq!(from.len(), to.len());
