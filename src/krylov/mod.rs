@@ -96,7 +96,7 @@ impl Krylov {
         self.save().1[0]
     }
 
-    /// The same, letting go of the other vectors.
+    /// [`Self::solution`], letting go of the other vectors.
     pub fn into_solution(self) -> Field {
         match self {
             Self::Begun { z: x, .. }

@@ -23,7 +23,7 @@ pub trait Preconditioner {
     /// Hands `store` the unknowns of each row of `M^-1 (scale r)`. Collective.
     fn apply(&mut self, r: &Field, scale: f64, store: &mut dyn FnMut(Row, &[f64]));
 
-    /// The same for the adjoint of M. Collective.
+    /// Hands `store` the rows of `M^-T r`. Collective.
     fn apply_adjoint(&mut self, r: &Field, store: &mut dyn FnMut(Row, &[f64])) {
         self.apply(r, 1.0, store);
     }
@@ -110,7 +110,7 @@ impl System<'_> {
         self.precondition_scaled(r, 1.0, z, largest_x)
     }
 
-    /// Sets `z` to the same for the adjoint of M. Collective.
+    /// Sets `z` to `M^-T r`. Collective.
     pub(super) fn precondition_adjoint(&mut self, r: &mut Field, z: &mut Field) {
         let slab = self.slab;
         if self.is_singular {

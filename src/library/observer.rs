@@ -7,13 +7,13 @@ use super::progress::{Happening, Progress, Report};
 use super::team::catch_panic;
 use super::walk::{Keeper, Visit};
 use crate::error::Result;
-use crate::grid::{Field, Slab};
+use crate::grid::Slab;
 use crate::model::Method;
 use crate::parallel::World;
 use crate::report::branch::Branch;
 use crate::report::steps::StepLog;
 use crate::solver::continuation::State;
-use crate::solver::{Halt, IterateRecord, ModeRecord, Monitor, Step, UnfinishedRecord};
+use crate::solver::{Halt, Monitor, Step};
 
 pub type Callback = Box<dyn FnMut(&Progress) -> ControlFlow<()> + Send>;
 
@@ -98,22 +98,6 @@ impl Monitor for Observer<'_, '_> {
     fn must_stop(&mut self, _: &Slab, _: usize) -> bool {
         self.tell(Happening::Working, &[]);
         self.halt.is_some()
-    }
-
-    fn is_save_due(&mut self, _: usize, _: bool) -> bool {
-        false
-    }
-
-    fn save_mode(&mut self, _: &ModeRecord, _: &Field, _: &[Field]) -> Result<()> {
-        Ok(())
-    }
-
-    fn save_unfinished(&mut self, _: &UnfinishedRecord, _: &[Field]) -> Result<()> {
-        Ok(())
-    }
-
-    fn save_iterate(&mut self, _: &Slab, _: &IterateRecord, _: &[&Field]) -> Result<()> {
-        Ok(())
     }
 }
 

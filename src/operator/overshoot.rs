@@ -17,7 +17,7 @@ const MOST_BISECTIONS: usize = 60;
 
 /// A node within this share of max |u| of a pole, or of the edge of the reaction's domain, touches it.
 const TOUCHING: f64 = 1e-12;
-/// It is driven through if its own equation would take it this many times as far, and as many tolerances.
+/// A node is driven through if its own equation would take it this many times as far, and as many tolerances.
 const DRIVEN_THROUGH: f64 = 1e3;
 
 impl Equation {

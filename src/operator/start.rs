@@ -10,7 +10,7 @@ use crate::parallel::ExactSum;
 /// so many times. That spans the magnitudes of physical units.
 const FIRST_DISTANCE: f64 = 1e-5;
 const WIDENINGS: usize = 60;
-/// It goes this little past the secant's root, so that no cold state is stepped over on the way to a hot one.
+/// That search goes this little past the secant's root, so that no cold state is stepped over on the way to a hot one.
 const PAST_THE_ROOT: f64 = 1.001;
 /// A start need not be exact.
 const BISECTIONS: usize = 12;

@@ -45,11 +45,11 @@ pub struct Level {
     start: Option<f64>,
     /// Once a direct solve has needed it.
     pub(super) lifting: Option<Lifting>,
-    /// Those that the answer came from, the finest last.
+    /// The coarse solutions that the answer came from, the finest last.
     pub(super) coarse_solutions: Vec<CoarseSolution>,
     /// Kept for the next solve, as they were last used.
     pub(super) coarse_levels: Vec<Level>,
-    /// On other grids.
+    /// The work on other grids.
     other_cost: Cost,
     has_warned_of_floor: bool,
 }
@@ -59,7 +59,7 @@ fn shared(mut equation: Equation, task: &Task) -> Result<Arc<Equation>> {
     Ok(equation.into())
 }
 
-/// A coarse grid always has.
+/// A coarse grid always has room.
 fn has_room_for_multigrid(task: &Task, slab: &Slab) -> bool {
     slab.grid != task.problem.grid || multigrid_fields(task.problem) <= task.circumstances.field_budget
 }

@@ -9,7 +9,7 @@ use crate::operator::may_fall;
 
 /// The Poisson solver's spectra, and its slab on the way to other ranks.
 const POISSON_FIELDS: usize = 2;
-/// Its pivots and spikes along a stretched axis.
+/// The Poisson solver's pivots and spikes along a stretched axis.
 const PIVOT_FIELDS: usize = 2;
 /// The solutions on coarser grids, which the error estimate needs.
 const COARSE_FIELDS: usize = 1;
@@ -28,7 +28,7 @@ fn lists_edges(problem: &Problem) -> bool {
     !problem.has_stencil() && varies(problem)
 }
 
-/// Those that hold the conductivity, or its logarithm.
+/// The fields that hold the conductivity, or its logarithm.
 fn conductivity_fields(problem: &Problem) -> usize {
     if lists_edges(problem) { problem.grid.dimensions() } else { varies(problem).into() }
 }
@@ -49,7 +49,7 @@ fn equation_fields(problem: &Problem) -> usize {
         }
 }
 
-/// Those of the series besides its modes and terms: the equation's, the sum, and log a.
+/// The fields of the series besides its modes and terms: the equation's, the sum, and log a.
 pub fn series_overhead(problem: &Problem) -> usize {
     equation_fields(problem) + 1 + conductivity_fields(problem)
 }
@@ -80,7 +80,7 @@ fn iteration_fields(problem: &Problem) -> usize {
     equation_fields(problem) + COARSE_FIELDS + usize::from(edges > 0) + iterate + krylov.max(step)
 }
 
-/// The same with multigrid.
+/// The most that Newton's or Picard's method holds with multigrid as its preconditioner.
 pub fn multigrid_fields(problem: &Problem) -> usize {
     iteration_fields(problem) + multigrid::fields_needed(&problem.grid, problem.conductivity.len() > 1)
 }

@@ -36,62 +36,48 @@ pub struct Step {
     pub index: usize,
     /// The largest magnitude in the mode, or in the change of u.
     pub size: f64,
-    /// Since this invocation began.
+    /// Since the solve began.
     pub cost: Cost,
     /// It comes from a checkpoint.
     pub is_restored: bool,
 }
 
-/// Every rank makes the same calls, so any method may be collective.
+/// Every rank makes the same calls, so any method may be collective. By default nothing is reported or saved.
 pub trait Monitor {
-    fn begin(&mut self, method: Method);
+    fn begin(&mut self, _method: Method) {}
 
     /// Tells of work within a step: what it is, and roughly which fraction of it is done.
-    fn working(&mut self, what: std::fmt::Arguments, fraction: f64);
+    fn working(&mut self, _what: std::fmt::Arguments, _fraction: f64) {}
 
-    fn finished(&mut self, step: Step);
+    fn finished(&mut self, _step: Step) {}
 
     /// Asked before each Poisson solve or so. Stopping now would mean saving `fields` fields of `slab`.
     fn must_stop(&mut self, slab: &Slab, fields: usize) -> bool;
 
-    /// Whether enough time has passed to save an iterate of `fields` fields on the full grid.
-    fn is_save_due(&mut self, fields: usize, is_between_steps: bool) -> bool;
+    /// Whether enough time has passed to save an iterate of so many fields on the full grid.
+    fn is_save_due(&mut self, _fields: usize, _is_between_steps: bool) -> bool {
+        false
+    }
 
-    fn save_mode(&mut self, record: &ModeRecord, mode: &Field, terms: &[Field]) -> Result<()>;
+    fn save_mode(&mut self, _record: &ModeRecord, _mode: &Field, _terms: &[Field]) -> Result<()> {
+        Ok(())
+    }
 
-    fn save_unfinished(&mut self, record: &UnfinishedRecord, terms: &[Field]) -> Result<()>;
+    fn save_unfinished(&mut self, _record: &UnfinishedRecord, _terms: &[Field]) -> Result<()> {
+        Ok(())
+    }
 
     /// The first field is u.
-    fn save_iterate(&mut self, slab: &Slab, record: &IterateRecord, fields: &[&Field]) -> Result<()>;
+    fn save_iterate(&mut self, _slab: &Slab, _record: &IterateRecord, _fields: &[&Field]) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// For side work, which is neither reported nor saved. It stops if the monitor that it holds says so.
 pub struct Aside<'m>(pub Option<&'m mut dyn Monitor>);
 
 impl Monitor for Aside<'_> {
-    fn begin(&mut self, _: Method) {}
-
-    fn working(&mut self, _: std::fmt::Arguments, _: f64) {}
-
-    fn finished(&mut self, _: Step) {}
-
     fn must_stop(&mut self, slab: &Slab, _: usize) -> bool {
         self.0.as_mut().is_some_and(|monitor| monitor.must_stop(slab, 0))
-    }
-
-    fn is_save_due(&mut self, _: usize, _: bool) -> bool {
-        false
-    }
-
-    fn save_mode(&mut self, _: &ModeRecord, _: &Field, _: &[Field]) -> Result<()> {
-        Ok(())
-    }
-
-    fn save_unfinished(&mut self, _: &UnfinishedRecord, _: &[Field]) -> Result<()> {
-        Ok(())
-    }
-
-    fn save_iterate(&mut self, _: &Slab, _: &IterateRecord, _: &[&Field]) -> Result<()> {
-        Ok(())
     }
 }

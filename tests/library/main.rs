@@ -1,5 +1,7 @@
 //! The library as callers use it: in this process, in a process of its own, and under a real `mpirun`.
 
+#[path = "../cli/support/mpi_settings.rs"]
+mod mpi_settings;
 mod support;
 
 mod answers;

@@ -6,6 +6,8 @@ use std::process::{Command, Output};
 use adomsolve_mpi::{Config, Error, ErrorKind, Points, Solution, Solver};
 use serde_json::Value;
 
+use crate::mpi_settings::MPI_SETTINGS;
+
 /// Nonlinear, with a parameter in each term and an array each in the conductivity and the source.
 pub const PLATE: &str = r#"
 grid.cells = [24, 18]
@@ -93,20 +95,6 @@ pub fn assert_fails<T: std::fmt::Debug>(outcome: Result<T, Error>, kind: ErrorKi
 pub fn read_array(path: &Path, name: &str) -> Vec<f64> {
     hdf5::File::open(path).unwrap().dataset(name).unwrap().read_raw().unwrap()
 }
-
-/// Open MPI on one shared machine: any user, more ranks than cores, no binding, and no network.
-const MPI_SETTINGS: [(&str, &str); 10] = [
-    ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
-    ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
-    ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
-    ("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe"),
-    ("OMPI_MCA_hwloc_base_binding_policy", "none"),
-    ("OMPI_MCA_mpi_yield_when_idle", "1"),
-    ("OMPI_MCA_pml", "ob1"),
-    ("OMPI_MCA_btl", "self,vader"),
-    ("OMPI_MCA_oob_tcp_if_include", "lo"),
-    ("OMPI_MCA_ess_singleton_isolated", "1"),
-];
 
 /// Runs a command that uses MPI in `folder`.
 pub fn launch(command: &mut Command, folder: &Path) -> Output {

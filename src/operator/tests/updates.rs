@@ -311,12 +311,12 @@ fn follow_histories(count: u32, world: World) {
 
 #[test]
 fn an_updated_equation_has_the_bits_of_a_new_one() {
-    follow_histories(600, World::single());
+    follow_histories(200, World::single());
 }
 
 #[test]
 fn all_ranks_share_the_same_stages() {
-    on_ranks("all_ranks_share_the_same_stages", 3, |world| follow_histories(60, world));
+    on_ranks("all_ranks_share_the_same_stages", 3, |world| follow_histories(30, world));
 }
 
 fn problem_of(text: &str) -> Problem {

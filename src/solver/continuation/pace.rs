@@ -34,7 +34,7 @@ const LEAST_SPREAD: f64 = 0.1;
 const UNIT_DECAY: f64 = 16.0;
 /// The first step is one over which Newton's second correction is at most this share of the first.
 const FIRST_CONTRACTION: f64 = 0.03;
-/// The search for it multiplies or divides the change of the parameter by this, so many times at most.
+/// The search for the first step multiplies or divides the change of the parameter by this, so many times at most.
 const FIRST_FACTOR: f64 = 4.0;
 const MOST_FIRST_TRIES: usize = 100;
 

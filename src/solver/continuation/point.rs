@@ -98,7 +98,7 @@ pub struct Cubic {
 }
 
 impl Cubic {
-    /// Those of the first value, the first slope, the second value and the second slope.
+    /// The weights of the first value, the first slope, the second value and the second slope.
     pub fn weights(t: f64) -> [f64; 4] {
         let s = 1.0 - t;
         [s * s * (1.0 + 2.0 * t), s * s * t, t * t * (1.0 + 2.0 * s), -t * t * s]

@@ -28,7 +28,7 @@ pub struct Facts {
     pub stable: Option<bool>,
     /// The iteration's error, over max |u|.
     pub error: f64,
-    /// Of u.
+    /// The least and the greatest u.
     pub(super) range: [f64; 2],
     /// The mean magnitude of the reaction's slope where no value is given, and else 0.
     pub(super) slope: f64,
@@ -123,7 +123,7 @@ impl Landmark {
 
 /// All of a [`State`] but its node.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Course {
+pub(super) struct History {
     /// How many points have been reported.
     pub points: usize,
     /// Since the last point that was reported.
@@ -145,7 +145,7 @@ pub(super) struct Course {
 
 pub struct State {
     pub(super) node: Node,
-    pub(super) course: Course,
+    pub(super) history: History,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -153,7 +153,8 @@ struct Record {
     /// Of the point and of the tangent.
     parameters: [f64; 2],
     facts: Facts,
-    course: Course,
+    #[serde(rename = "course")]
+    history: History,
 }
 
 impl State {
@@ -167,7 +168,7 @@ impl State {
 
     /// Whether its point is the last that was reported.
     pub fn is_reported(&self) -> bool {
-        self.course.steps == 0
+        self.history.steps == 0
     }
 
     pub fn into_point(self) -> Point {
@@ -180,18 +181,18 @@ impl State {
         let record = Record {
             parameters: [point.parameter, tangent.parameter],
             facts: *facts,
-            course: self.course.clone(),
+            history: self.history.clone(),
         };
         (serde_json::to_value(record).expect("plain data serialises"), [&point.u, &tangent.u])
     }
 
     /// The inverse of [`Self::save`], for fields without halos. Collective.
     pub fn restore(slab: &Slab, record: serde_json::Value, mut fields: [Field; 2]) -> Option<Self> {
-        let Record { parameters, facts, course } = serde_json::from_value(record).ok()?;
+        let Record { parameters, facts, history } = serde_json::from_value(record).ok()?;
         fields.iter_mut().for_each(|field| field.exchange_halos(slab));
         let [u, tangent] = fields;
         let (point, tangent) =
             (Point { u, parameter: parameters[0] }, Point { u: tangent, parameter: parameters[1] });
-        Some(Self { node: Node { point, tangent, facts }, course })
+        Some(Self { node: Node { point, tangent, facts }, history })
     }
 }

@@ -22,7 +22,7 @@ const DIP: f64 = 0.5;
 /// Stability may change without a fold only over a step this short. A longer one may have jumped the gap
 /// of an imperfect bifurcation.
 const CROSSING_STEP: f64 = 1e-3;
-/// Such a step must also be this straight. One that bends may have cut across a sharp fold, and face back into it.
+/// A step over which stability changes must also be this straight. One that bends may have cut across a sharp fold, and face back into it.
 const CROSSING_BEND: f64 = 0.02;
 /// A rate of the parameter below this, in its unit, is rounding, and its sign marks no fold.
 const VERTICAL: f64 = 1e-7;

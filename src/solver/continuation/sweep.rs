@@ -50,32 +50,32 @@ impl Walker<'_> {
 
     /// Takes a step towards the next value. Collective.
     pub(super) fn sweep(&mut self, state: &mut State, monitor: &mut dyn Monitor) -> Result<News, Halt> {
-        let [last, next] = [1, 0].map(|back| self.continuation.values[state.course.points - back].value);
+        let [last, next] = [1, 0].map(|back| self.continuation.values[state.history.points - back].value);
         let (mut news, change) = (News::default(), next - state.node.point.parameter);
-        if let Some(gap) = state.course.gap.clone() {
+        if let Some(gap) = state.history.gap.clone() {
             (state.node, news.has_jumped) = (self.cross(&gap, next, monitor)?, true);
-            (state.course.gap, state.course.pace) = (None, None);
+            (state.history.gap, state.history.pace) = (None, None);
         } else if change == 0.0 {
             // A value that is repeated is the same point.
         } else if state.is_reported() && self.has_one_root(last)? && self.has_one_root(next)? {
             self.go_directly(state, next, monitor)?;
         } else {
-            if let Some(pace) = state.course.pace.filter(|_| change * state.node.tangent.parameter < 0.0) {
+            if let Some(pace) = state.history.pace.filter(|_| change * state.node.tangent.parameter < 0.0) {
                 pace.scales.normalise(self.full().slab(), &mut state.node.tangent, -1.0);
             }
             let limits = Limits { value: Some(next), origin: None, max_u: None, change: f64::INFINITY };
-            let outcome = match state.course.steps < self.continuation.max_points {
+            let outcome = match state.history.steps < self.continuation.max_points {
                 true => self.step(state, FirstStep { change, least_u: 0.0 }, &limits, monitor),
                 false => super::reject("it takes more than continuation.max_points steps"),
             };
             match outcome {
                 Ok(Step { fold: None, end }) => state.node = end,
                 Ok(Step { fold: Some(fold), .. }) => {
-                    state.course.gap = Some(Gap::Fold(fold.point.parameter));
+                    state.history.gap = Some(Gap::Fold(fold.point.parameter));
                     news.fold = Some((fold.point, fold.facts));
                 }
                 Err(Setback::Rejected(reason)) => {
-                    state.course.gap = Some(Gap::Lost(self.lost(state, &reason)))
+                    state.history.gap = Some(Gap::Lost(self.lost(state, &reason)))
                 }
                 Err(Setback::Halted(halt)) => return Err(halt),
             }
@@ -93,7 +93,7 @@ impl Walker<'_> {
             !grid.level.coarser_grids().is_empty() && !grid.level.linear.is_rough(&grid.level.equation.edges);
         let start = (!has_coarse_start).then(|| {
             let share = (next - from.point.parameter) / from.tangent.parameter;
-            let is_near = state.course.pace.is_none() && share.abs() <= FARTHEST_EXTRAPOLATION;
+            let is_near = state.history.pace.is_none() && share.abs() <= FARTHEST_EXTRAPOLATION;
             let u =
                 Point::sum(slab, &[(1.0, &from.point), (if is_near { share } else { 0.0 }, &from.tangent)]).u;
             grid.linearise(Point { u, parameter: next })
@@ -101,7 +101,7 @@ impl Walker<'_> {
         let start = start.transpose()?.filter(|at| at.is_finite()).map(|at| at.into_u());
         let mut node = self.solve_alone(next, start, monitor)?;
         node.tangent = Point::sum(slab, &[(1.0, &node.point), (-1.0, &from.point)]);
-        (state.node, state.course.pace) = (node, None);
+        (state.node, state.history.pace) = (node, None);
         Ok(())
     }
 

@@ -5,7 +5,7 @@ use super::corrector::Memory;
 use super::nested::Nest;
 use super::pace::{FirstStep, SHORT_STEP, launch};
 use super::point::{Point, Scales};
-use super::state::{Course, Ending, Facts, Landmark, State};
+use super::state::{Ending, Facts, History, Landmark, State};
 use super::step::{self, Limits, Step};
 use super::{Attempt, Setback, reject};
 use crate::error::{Error, Result};
@@ -72,8 +72,8 @@ impl<'a> Walker<'a> {
     /// The first point, which is the solution that a run without continuation finds.
     pub fn begin(&mut self, monitor: &mut dyn Monitor) -> std::result::Result<State, Halt> {
         let node = self.solve_alone(self.continuation.start, None, monitor)?;
-        let course = Course { origin: node.signature(self.full().slab()), ..Course::default() };
-        let mut state = State { node, course };
+        let history = History { origin: node.signature(self.full().slab()), ..History::default() };
+        let mut state = State { node, history };
         self.arrive(&mut state, true, &mut News::default());
         Ok(state)
     }
@@ -81,8 +81,8 @@ impl<'a> Walker<'a> {
     /// `None` while there is more to do.
     pub fn ending(&self, state: &State) -> Option<Ending> {
         let is_at_limit =
-            !self.continuation.is_sweep() && state.course.points >= self.continuation.max_points;
-        state.course.ending.or(is_at_limit.then_some(Ending::MaxPoints))
+            !self.continuation.is_sweep() && state.history.points >= self.continuation.max_points;
+        state.history.ending.or(is_at_limit.then_some(Ending::MaxPoints))
     }
 
     /// Takes a step. If that fails, the state's point is still the one that it was.
@@ -96,9 +96,9 @@ impl<'a> Walker<'a> {
         }
         let mut news = News::default();
         // A jump in a(u) puts a kink in the branch for every node that crosses it.
-        let crawls = state.course.pace.is_some_and(|pace| pace.length <= SHORT_STEP);
-        state.course.is_direct = state.course.is_direct || crawls && self.can_go_directly(state)?;
-        if state.course.is_direct {
+        let crawls = state.history.pace.is_some_and(|pace| pace.length <= SHORT_STEP);
+        state.history.is_direct = state.history.is_direct || crawls && self.can_go_directly(state)?;
+        if state.history.is_direct {
             self.step_directly(state, monitor)?;
         } else {
             let (first, limits) = self.bounds(state);
@@ -110,7 +110,7 @@ impl<'a> Walker<'a> {
                 Err(Setback::Halted(halt)) => return Err(halt),
                 Err(Setback::Rejected(reason)) if self.can_go_directly(state)? => {
                     detail!("{}", self.lost(state, &reason));
-                    state.course.is_direct = true;
+                    state.history.is_direct = true;
                     self.step_directly(state, monitor)?;
                 }
                 Err(Setback::Rejected(reason)) => {
@@ -126,22 +126,22 @@ impl<'a> Walker<'a> {
     }
 
     /// Remembers a step's fold, and refuses one that was met before: a loop would have closed at its start by then.
-    fn note_fold(&mut self, State { node, course }: &mut State, step: Step) -> Attempt<Step> {
-        if let Some((fold, pace)) = step.fold.as_ref().zip(course.pace) {
+    fn note_fold(&mut self, State { node, history }: &mut State, step: Step) -> Attempt<Step> {
+        if let Some((fold, pace)) = step.fold.as_ref().zip(history.pace) {
             let landmark = Landmark {
                 parameter: fold.point.parameter,
                 is_maximum: node.tangent.parameter > 0.0,
                 signature: fold.signature(self.full().slab()),
             };
-            if course.folds.iter().any(|earlier| earlier.matches(&landmark, pace.scales)) {
+            if history.folds.iter().any(|earlier| earlier.matches(&landmark, pace.scales)) {
                 return reject(
                     "it meets a fold for the second time, so the last points retrace earlier ones",
                 );
             }
             // A walk that has turned round meets its latest folds first, and every checkpoint holds this list.
             const REMEMBERED_FOLDS: usize = 4;
-            course.folds.push(landmark);
-            course.folds.drain(..course.folds.len().saturating_sub(REMEMBERED_FOLDS));
+            history.folds.push(landmark);
+            history.folds.drain(..history.folds.len().saturating_sub(REMEMBERED_FOLDS));
         }
         Ok(step)
     }
@@ -150,7 +150,7 @@ impl<'a> Walker<'a> {
     fn bounds(&self, state: &State) -> (FirstStep, Limits) {
         let Continuation { start, to, max_u, direction, .. } = *self.continuation;
         let (sign, travel) =
-            (f64::from(direction as i8), state.course.pace.map_or(0.0, |pace| pace.scales.parameter));
+            (f64::from(direction as i8), state.history.pace.map_or(0.0, |pace| pace.scales.parameter));
         let span = to.map(|to| (to - start).abs()).filter(|&span| span > 0.0);
         // With no span only the bound on u tells what a sizeable step is.
         let least_u = max_u
@@ -208,15 +208,15 @@ impl<'a> Walker<'a> {
         limits: &Limits,
         monitor: &mut dyn Monitor,
     ) -> Attempt<Step> {
-        let State { node, course } = state;
-        let scales = course.pace.map_or(Scales { u: 1.0, parameter: 1.0, unit: 1.0 }, |pace| pace.scales);
+        let State { node, history } = state;
+        let scales = history.pace.map_or(Scales { u: 1.0, parameter: 1.0, unit: 1.0 }, |pace| pace.scales);
         let least_slope = LEAST_SLOPE * node.facts.slope;
         let nest =
             &mut Nest { grids: &mut self.grids, monitor, memory: Memory::default(), scales, least_slope };
-        let mut pace = course.pace.map_or_else(|| launch(nest, node, first), Ok)?;
+        let mut pace = history.pace.map_or_else(|| launch(nest, node, first), Ok)?;
         let mut step = step::take(nest, node, &mut pace, limits)?;
         pace.rescale(&nest.slab(), node, &mut step.end);
-        course.pace = Some(pace);
+        history.pace = Some(pace);
         self.warn_of_jump([node.facts, step.end.facts]);
         Ok(step)
     }
@@ -239,31 +239,31 @@ impl<'a> Walker<'a> {
 
     /// Takes in the state's new node.
     pub(super) fn arrive(&mut self, state: &mut State, is_reported: bool, news: &mut News) {
-        let (State { node, course }, continuation) = (state, self.continuation);
+        let (State { node, history }, continuation) = (state, self.continuation);
         let parameter = node.point.parameter;
-        course.verdict.take_if(|_| news.fold.is_some() || news.has_jumped);
+        history.verdict.take_if(|_| news.fold.is_some() || news.has_jumped);
         if let Some(stable) = node.facts.stable {
-            let before = course.verdict.replace((stable, parameter));
+            let before = history.verdict.replace((stable, parameter));
             news.stability_change =
                 before.filter(|&(was, _)| was != stable).map(|(_, there)| [there, parameter]);
         }
         if !is_reported {
-            course.steps += 1;
+            history.steps += 1;
             return;
         }
-        (course.points, course.steps) = (course.points + 1, 0);
+        (history.points, history.steps) = (history.points + 1, 0);
         if let Ok(level) = self.level_at(parameter) {
             level.warn_of_floor(&node.point.u);
         }
-        let has_left = course.points > 1;
+        let has_left = history.points > 1;
         let is_origin = |grid: &mut BranchLevel| {
-            let near = SAME_POINT * course.pace.map_or(0.0, |pace| pace.scales.u);
+            let near = SAME_POINT * history.pace.map_or(0.0, |pace| pace.scales.u);
             node.signature(grid.slab())
                 .iter()
-                .zip(course.origin)
+                .zip(history.origin)
                 .all(|(now, then)| (now - then).abs() <= near)
         };
-        course.ending = if continuation.is_sweep() && course.points == continuation.values.len() {
+        history.ending = if continuation.is_sweep() && history.points == continuation.values.len() {
             Some(Ending::Values)
         } else if !continuation.is_sweep()
             && has_left

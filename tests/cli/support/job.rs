@@ -3,25 +3,10 @@
 use std::fs::File;
 use std::process::{Command, Stdio};
 
+use super::mpi_settings::MPI_SETTINGS;
 use super::{Case, Outcome, Running};
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_adomsolve-mpi");
-
-/// Open MPI on one shared machine: any user, more ranks than cores, no binding, and no network.
-const MPI_SETTINGS: [(&str, &str); 10] = [
-    ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
-    ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
-    ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
-    ("OMPI_MCA_hwloc_base_binding_policy", "none"),
-    ("OMPI_MCA_mpi_yield_when_idle", "1"),
-    ("OMPI_MCA_pml", "ob1"),
-    ("OMPI_MCA_btl", "self,vader"),
-    ("OMPI_MCA_oob_tcp_if_include", "lo"),
-    // A lone rank needs no daemon, which is slow to start.
-    ("OMPI_MCA_ess_singleton_isolated", "1"),
-    // After a status other than 0, mpirun would wait a second or two for ranks that have ended.
-    ("OMPI_MCA_odls_base_sigkill_timeout", "0"),
-];
 
 /// One invocation of the program, being put together.
 #[derive(Clone)]

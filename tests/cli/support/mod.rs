@@ -8,6 +8,7 @@
 //! ```
 
 mod job;
+mod mpi_settings;
 mod outcome;
 mod running;
 mod shared;
