@@ -34,7 +34,7 @@ source = "previous/dt"
 const STEPS: i32 = 20;
 const DT: f64 = 0.002;
 
-/// Fails if this rank's part of the answer is wrong.
+/// Ends the job if this rank's part of the answer is wrong.
 pub fn main() -> Result<(), Box<dyn Error>> {
     let world = Communicator::world()?;
     let color = u32::from(2 * world.rank() >= world.size());
@@ -63,7 +63,9 @@ pub fn main() -> Result<(), Box<dyn Error>> {
     let eigenvalue = 8.0 * ((PI * spacing / 2.0).sin() / spacing).powi(2);
     let decay = (1.0 + DT * diffusivity * eigenvalue).powi(-STEPS);
     if !solution.u().iter().zip(&start).all(|(u, start)| (u - decay * start).abs() < 1e-7) {
-        return Err(format!("u on rank {} has not decayed to {decay} of its start", world.rank()).into());
+        // This rank may be the only one to fail. Returning would wait for the others, and exiting makes mpirun end them.
+        eprintln!("u on rank {} has not decayed to {decay} of its start", world.rank());
+        std::process::exit(1);
     }
     if half.rank() == 0 {
         let peak = solution.number("u.max").ok_or("the summary has no u.max")?;

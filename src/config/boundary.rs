@@ -3,7 +3,7 @@
 use super::document::Document;
 use super::entry::Entry;
 use super::geometry::check_axes;
-use super::{Named, Problem, Stated, keys};
+use super::{Named, Stated, keys};
 use crate::error::Result;
 use crate::formula::Scope;
 use crate::grid::{AXIS_NAMES, End, Ends, Grid, Side, Symmetry};
@@ -68,22 +68,6 @@ pub fn read(
         *axis = axis.with_ends(ends);
     }
     Ok(formulas)
-}
-
-/// Warns of a condition on the side at radius 0, which has no area.
-pub fn warn_of_axis(document: &Document, problem: &Problem) {
-    let radius = &problem.grid.axes[0];
-    let has_axis = radius.symmetry() != Symmetry::Cartesian && radius.min == 0.0;
-    let Some(entry) = document.get("boundary", "x_min").filter(|_| has_axis) else { return };
-    let (_, condition) = &problem.sides[0];
-    if radius.end(false) == Some(End::Value) {
-        entry.warn("a value at radius 0 holds on no area, so its effect fades as the grid is refined; begin grid.x at the radius of the wire or ball");
-    } else if condition.formula.as_constant() != Some(0.0) {
-        entry.warn(
-            "an inflow at radius 0 crosses no area, so it has no effect; begin grid.x at the radius of the wire or ball, \
-             or write a source under [regions], as in wire = { side = \"x_min\", total = 1 }",
-        );
-    }
 }
 
 fn symmetry() -> Stated {

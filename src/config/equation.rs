@@ -2,15 +2,10 @@
 
 use super::document::Document;
 use super::entry::Entry;
-use super::{Keyed, Problem, Stated, StatedEquation};
+use super::{Stated, StatedEquation};
 use crate::error::Result;
 use crate::formula::Scope;
 use crate::grid::AXIS_NAMES;
-
-/// Operators and functions whose value can jump.
-const JUMPS: &[&str] = &["<", ">", "==", "!=", "?", "if(", "sign(", "floor("];
-/// Functions whose slope can jump.
-const KINKS: &[&str] = &["abs(", "min(", "max("];
 
 /// `space` has the coordinates and the fields, but not u.
 pub fn read(document: &Document, space: &Scope) -> Result<StatedEquation> {
@@ -46,27 +41,4 @@ fn conductivity(entry: &Entry, scope: &Scope) -> Result<Vec<Stated>> {
             .for_each(|(stated, name)| stated.key += &format!(" along {name}"));
     }
     Ok(formulas)
-}
-
-/// Derivatives are taken piece by piece, so a derived source misses what sits where pieces meet.
-pub fn warn_of_pieces(document: &Document, problem: &Problem) {
-    let Some(exact) = problem.exact.as_ref().filter(|_| problem.source_is_derived) else { return };
-    let warn = |name, fault: &str| {
-        if let Some(entry) = document.get("equation", name) {
-            entry.warn(format!(
-                "it may have {fault}, which the derived source cannot see. \
-                 Unless exact and conductivity * d(exact)/dn are continuous there, the error will not vanish"
-            ));
-        }
-    };
-    if is_piecewise(JUMPS, exact) || is_piecewise(KINKS, exact) {
-        warn("exact", "a jump or a kink");
-    }
-    if problem.conductivity.iter().any(|keyed| is_piecewise(JUMPS, keyed)) {
-        warn("conductivity", "a jump");
-    }
-}
-
-fn is_piecewise(marks: &[&str], Keyed { formula, .. }: &Keyed) -> bool {
-    formula.as_constant().is_none() && marks.iter().any(|mark| formula.canonical().contains(mark))
 }

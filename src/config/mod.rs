@@ -26,6 +26,7 @@ use std::sync::Arc;
 
 pub use describe::describe;
 use document::Document;
+pub use entry::{UNEXPANDED, is_unexpanded};
 pub use fingerprint::{fingerprint, region_pair};
 use record::Record;
 pub use record::abridge_values;
@@ -49,6 +50,8 @@ pub struct Config {
     pub output: OutputSettings,
     /// With it, `problem` is that of the first point.
     pub continuation: Option<Continuation>,
+    /// Those of its warnings that other values of the parameters may lift.
+    pub doubts: Vec<String>,
     /// As stated. In a sweep they differ from those of `problem`, which is at the first of the values.
     parameters: Parameters,
     statement: Arc<Statement>,
@@ -85,6 +88,7 @@ impl Config {
             let (statement, stated_continuation) = (self.statement.clone(), self.stated_continuation.clone());
             let (checkpoint, continuation) = (self.checkpoint, None);
             Self {
+                doubts: statement.suspects.doubts(&problem),
                 problem,
                 solver,
                 checkpoint,
@@ -157,6 +161,13 @@ pub fn check_syntax(text: &str, path: &Path, overrides: &[String]) -> Result<()>
     Document::new(&document::with_plain_spaces(text), path, overrides).map(drop)
 }
 
+/// Whether `[fields]` has an entry of this name, with no file.
+pub fn declares_array(text: &str, path: &Path, overrides: &[String], name: &str) -> bool {
+    let is_array = |entry: entry::Entry| entry.value.is_table() && entry.get("file").is_none();
+    Document::new(&document::with_plain_spaces(text), path, overrides)
+        .is_ok_and(|document| document.get("fields", name).is_some_and(is_array))
+}
+
 fn parse_with_warnings(
     text: &str,
     path: &Path,
@@ -176,8 +187,8 @@ fn parse_with_warnings(
     );
     problem.fields.clone_from(&statement.fields);
 
-    equation::warn_of_pieces(&document, &problem);
-    boundary::warn_of_axis(&document, &problem);
+    let doubts = statement.suspects.doubts(&problem);
+    doubts.iter().for_each(|doubt| document.warn(doubt.clone()));
     let stated_continuation = continuation::read(&document, &parameters)?.map(Arc::new);
     if stated_continuation.is_some() {
         continuation::warn_of_other_methods(&document, &solver);
@@ -188,6 +199,7 @@ fn parse_with_warnings(
         checkpoint: settings::checkpoint(&document)?,
         output: OutputSettings { directory: settings::directory(&document, output)?, probes },
         continuation: None,
+        doubts,
         parameters,
         statement: Arc::new(statement),
         stated_continuation,
@@ -204,12 +216,18 @@ fn read_statement(document: &Document, parameters: &Parameters) -> Result<Statem
     let field_names: Vec<String> = fields.iter().map(|field| field.name.clone()).collect();
     let space = Scope { fields: &field_names, dimensions: grid.dimensions(), ..constants };
     let equation = equation::read(document, &space)?;
+    let origin = |table, key| document.get(table, key).map(|entry| entry.origin());
     Ok(Statement {
         sides: boundary::read(document, &space, equation.exact.as_ref(), &mut grid)?,
         regions: regions::read(document, [&constants, &space], &grid)?,
         solver: settings::solver(document, &constants, &space)?,
         probes: settings::probes(document, &constants, &grid)?,
-        scheme_origin: document.get("grid", "scheme").map(|entry| entry.origin()),
+        scheme_origin: origin("grid", "scheme"),
+        suspects: Suspects {
+            exact: origin("equation", "exact"),
+            conductivity: origin("equation", "conductivity"),
+            x_min: origin("boundary", "x_min"),
+        },
         shaping: document.shaping(),
         grid,
         scheme,

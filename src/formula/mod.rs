@@ -124,6 +124,18 @@ impl Formula {
         self.nodes.last()?.as_constant()
     }
 
+    /// The factor and the field's index, if it is a constant times a field.
+    pub fn as_multiple_of_field(&self) -> Option<(f64, usize)> {
+        match self.nodes[..] {
+            [Node::Field(index)] => Some((1.0, index)),
+            [Node::Field(index), factor, Node::Binary(Binary::Mul, 0, 1)]
+            | [factor, Node::Field(index), Node::Binary(Binary::Mul, 0, 1)] => {
+                Some((factor.as_constant()?, index))
+            }
+            _ => None,
+        }
+    }
+
     /// Whether the value depends on u.
     pub fn uses_u(&self) -> bool {
         self.dependence.includes(Variable::U)

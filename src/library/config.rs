@@ -45,10 +45,12 @@ impl Config {
 
     /// Declares a field whose values come from [`Solver::set_field`](crate::Solver::set_field).
     ///
-    /// It equals `name = {}` under `[fields]`, and replaces any entry of that name.
+    /// It equals `name = {}` under `[fields]`. An entry of that name is replaced if it has a file, and otherwise keeps its keys.
     #[must_use]
     pub fn with_array(mut self, name: &str) -> Self {
-        self.overrides.push(format!("fields.{name}={{}}"));
+        if !config::declares_array(&self.text, &self.path, &self.overrides, name) {
+            self.overrides.push(format!("fields.{name}={{}}"));
+        }
         self
     }
 

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::record::{SolutionRecord, solution_arrays};
-use crate::config::Config;
+use crate::config::{Config, UNEXPANDED, is_unexpanded};
 use crate::error::{Error, Result};
 use crate::grid::{Field, Slab};
 use crate::storage::archive::{self, Header};
@@ -24,6 +24,9 @@ pub struct Dossier {
 impl Dossier {
     /// The summary comes last, as the sign that all else is there. Collective.
     pub fn save(&self, path: &Path, (slab, u): (&Slab, &[f64]), summary: &str) -> Result<()> {
+        if is_unexpanded(path) {
+            return Err(Error::bad_input(format!("cannot save to {}: {UNEXPANDED}", path.display())));
+        }
         let folder = Folder::claim(path, slab.world)?;
         if folder.holds_a_run()? {
             return Err(Error::bad_input(format!(

@@ -53,7 +53,6 @@ pub struct Solver {
 }
 
 /// Each list is replaced when what it speaks of is, so that none grows from solve to solve.
-#[derive(Default)]
 struct Warnings {
     /// About the configuration and the files that it names.
     of_start: Vec<String>,
@@ -101,9 +100,11 @@ impl Solver {
         };
         let (started, of_files) = team.hear(&[], || team.run(start));
         started?;
+        of_start.retain(|warning| !config.doubts.contains(warning));
         of_start.extend(of_files);
         let of_arrays = vec![Vec::new(); config.problem.fields.len()];
-        let warnings = Warnings { of_start, of_arrays, ..Warnings::default() };
+        let warnings =
+            Warnings { of_start, of_parameters: config.doubts.clone(), of_arrays, of_solve: Vec::new() };
         Ok(Self { config, slab, stages, callback: None, warnings, team })
     }
 
@@ -151,7 +152,9 @@ impl Solver {
         let change = || {
             let changed =
                 Arc::new(catch_panic("internal failure", || self.config.with_parameter(name, value))?);
-            self.team.run(|| at_work(&mut self.stages).restate(changed.clone())).map(|()| changed)
+            self.team.run(|| at_work(&mut self.stages).restate(changed.clone()))?;
+            changed.doubts.iter().for_each(|doubt| warning!("{doubt}"));
+            Ok::<_, error::Error>(changed)
         };
         let (changed, heard) = self.team.hear(&self.warnings.of_parameters, change);
         (self.config, self.warnings.of_parameters) = (changed.map_err(Error::new)?, heard);
@@ -239,6 +242,7 @@ impl Solver {
         self.observe(format_args!("solve_into()"), mistake, |stages, observer| {
             if stages.statement.config.continuation.is_some() || !stages.solve_new_load(u, observer)? {
                 let found = find(stages, observer)?.solution.u;
+                stages.check_faces(&found)?;
                 points::copy_out(stages.masked_slab(), &found, u);
             }
             Ok(())

@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::{Field, Slab};
 use crate::model::{FieldSource, Named};
+use crate::operator::check_faces;
 use crate::report::accuracy;
 use crate::report::branch::Branch;
 use crate::report::measure::{Measures, measure};
@@ -163,6 +164,11 @@ impl Stages {
     /// Gives a u from a file its given values and its halos.
     pub fn complete(&self, u: &mut Field) {
         self.level().equation.complete(u);
+    }
+
+    /// What [`Self::measure`] would find wrong with a u that solves the equations of its cells.
+    pub(super) fn check_faces(&self, u: &Field) -> Result<()> {
+        check_faces(&self.level().equation, u)
     }
 
     /// Also gives `u - exact`, if that is known.

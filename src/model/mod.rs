@@ -13,7 +13,7 @@ use std::path::PathBuf;
 pub use continuation::{Continuation, StatedContinuation};
 pub use parameters::{Parameters, blame};
 pub use stated::{Origin, Stated};
-pub use statement::{Instance, StatedEquation, StatedRegion, StatedSolver, Statement};
+pub use statement::{Instance, StatedEquation, StatedRegion, StatedSolver, Statement, Suspects};
 
 use crate::formula::Formula;
 use crate::grid::{End, Grid, Location, Scheme, Side, Symmetry};

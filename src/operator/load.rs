@@ -4,8 +4,8 @@ use super::mass::{Mass, MassRows};
 use super::patch::{Patch, side_formulas};
 use super::sampler::Sampler;
 use crate::error::Result;
-use crate::grid::data::DataField;
-use crate::grid::{End, Field, Location, Row, Slab};
+use crate::grid::data::{DataField, OnBorder};
+use crate::grid::{End, Field, Location, Row, Scheme, Slab, vector};
 use crate::model::{Keyed, Problem};
 
 /// The load a row at a time, without the totals of regions. Only the consistent scheme stores a field for it.
@@ -70,5 +70,48 @@ impl LoadRows {
             load[row.start..][..values.len()].copy_from_slice(values);
         }
         self.finish().map(|()| load)
+    }
+}
+
+/// The load at the unknowns of a slab without a mask, written straight into a solver's rows.
+pub struct StreamedLoad<'s> {
+    slab: &'s Slab,
+    rows: LoadRows,
+    /// If the load is only a constant times a data field, which then needs no formula evaluated and no check.
+    multiple: Option<(f64, &'s DataField)>,
+    /// No value so far has had a larger magnitude.
+    bound: f64,
+}
+
+impl<'s> StreamedLoad<'s> {
+    /// For a problem without regions. Collective.
+    pub fn new(problem: &Problem, slab: &'s Slab, data: &'s [DataField]) -> Self {
+        let rows = LoadRows::new(problem, slab, data);
+        let is_pointwise =
+            problem.scheme != Scheme::Consistent && matches!(&rows.samplers[..], [only] if !only.averages());
+        let multiple = problem.source.formula.as_multiple_of_field().filter(|_| is_pointwise);
+        let multiple = multiple.map(|(factor, index)| (factor, &data[index]));
+        let bound = multiple.map_or(0.0, |(factor, field)| factor.abs() * field.max.max(-field.min));
+        Self { slab, rows, multiple, bound }
+    }
+
+    /// Sets `out` to `scale` times the load.
+    pub fn fill(&mut self, row: Row, scale: f64, out: &mut [f64]) {
+        let columns = self.slab.grid.axes[0].unknowns();
+        let Some((factor, field)) = self.multiple else {
+            let values = &self.rows.row(row)[columns];
+            self.bound = vector::largest(self.bound, values);
+            return vector::set_scaled(out, scale, values);
+        };
+        field.sample(self.slab, (Location::Nodes, None), (row, columns), OnBorder::Mean, out);
+        [factor, scale]
+            .into_iter()
+            .filter(|&factor| factor != 1.0)
+            .for_each(|factor| vector::scale(out, factor));
+    }
+
+    /// A bound on this rank's load; `None` if it was not finite on some rank. Collective.
+    pub fn finish(self) -> Option<f64> {
+        self.rows.finish().ok().map(|()| self.bound)
     }
 }

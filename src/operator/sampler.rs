@@ -55,6 +55,11 @@ impl<'a> Sampler<'a> {
         &self.averager.cubature.patch
     }
 
+    /// Whether any value is a mean over several evaluations.
+    pub fn averages(&self) -> bool {
+        self.averager.cubature.averages()
+    }
+
     pub fn evaluate(&mut self, row: Row, out: &mut [f64]) {
         self.averager.evaluate(&self.formula, row, &[], &mut [out]);
     }

@@ -6,10 +6,8 @@ use super::patch::{is_on, side_formulas};
 use super::reaction::Part;
 use super::seam::through_seam;
 use crate::error::{Error, Result};
-use crate::grid::data::DataField;
 use crate::grid::vector::{add_scaled, largest, max_norm, scale_and_add};
 use crate::grid::{Axis, End, Field, Location, Role, Side};
-use crate::model::Problem;
 
 /// What enters at one of this rank's nodes on a side, or beside it.
 pub struct Entry {
@@ -133,24 +131,31 @@ fn through_inflow(equation: &Equation, part: &Part, u: &Field) -> Result<Vec<Ent
     Ok(entries)
 }
 
+/// For each inflow side, what its formula lets in. Collective.
+fn through_inflows(equation: &Equation, u: &Field) -> Result<Vec<(Side, Vec<Entry>)>> {
+    let Equation { problem, slab, data, .. } = equation;
+    let of_side = |(side, inflow)| {
+        let loss = Part::on_side(problem, slab, (side, &inflow), data);
+        Ok((side, slab.world.agree(through_inflow(equation, &loss, u))?))
+    };
+    side_formulas(problem, End::Inflow).map(of_side).collect()
+}
+
+/// Fails if a `u` with halos is no solution, because no value on a face of a finite volume lets its inflow through. Collective.
+pub fn check_faces(equation: &Equation, u: &Field) -> Result<()> {
+    if equation.slab.grid.is_centred() { through_inflows(equation, u).map(drop) } else { Ok(()) }
+}
+
 /// Measures a `u` with halos and its `edges`. Its `residual`, as [`Linearised`] holds it, spares evaluating the
 /// reaction again. Collective.
-pub fn totals(
-    problem: &Problem,
-    equation: &Equation,
-    data: &[DataField],
-    (u, edges): (&Field, &Edges),
-    residual: Option<&Field>,
-) -> Result<Totals> {
+pub fn totals(equation: &Equation, (u, edges): (&Field, &Edges), residual: Option<&Field>) -> Result<Totals> {
+    let problem = &equation.problem;
     let value_sides: Vec<_> = side_formulas(problem, End::Value).map(|(side, _)| side).collect();
     let with_nodes = if problem.grid.is_centred() { &[] } else { &value_sides[..] };
     let (residual, mut on_nodes) = residual_and_value_sides(equation, edges, (u, residual), with_nodes);
     on_nodes.resize_with(value_sides.len(), Vec::new);
     let (slab, mut entries) = (&equation.slab, value_sides.into_iter().zip(on_nodes).collect::<Vec<_>>());
-    for (side, inflow) in side_formulas(problem, End::Inflow) {
-        let loss = Part::on_side(problem, slab, (side, &inflow), data);
-        entries.push((side, slab.world.agree(through_inflow(equation, &loss, u))?));
-    }
+    entries.extend(through_inflows(equation, u)?);
     for (side, entries) in entries.iter_mut().filter(|_| slab.grid.is_centred()) {
         let is_across = |tie: &Tie| {
             let (row, column) = slab.node_at(tie.place);

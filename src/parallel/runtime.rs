@@ -43,7 +43,8 @@ impl Runtime {
 
 impl Drop for Runtime {
     fn drop(&mut self) {
-        if check_callable().is_err() {
+        // Finalising waits for all ranks, and the others may be waiting for one that has panicked.
+        if std::thread::panicking() || check_callable().is_err() {
             std::mem::forget(self.0.take());
         }
     }

@@ -165,7 +165,7 @@ impl Branch {
     pub fn end(&mut self, ending: Ending) {
         if ending == Ending::MaxPoints {
             warning!(
-                "the branch ends at the limit of {} points; to go on, raise continuation.max_points and pass --restart",
+                "the branch ends at the limit of {} points; to go on, raise continuation.max_points, and in the program pass --restart",
                 self.points()
             );
         }

@@ -171,7 +171,7 @@ pub fn measure(
 ) -> Result<(Measures, Option<Field>)> {
     let (problem, data) = (&*equation.problem, &equation.data[..]);
     let edges = equation.edges_at(u, true);
-    let totals = totals(problem, equation, data, (u, &edges), residual.as_ref())?;
+    let totals = totals(equation, (u, &edges), residual.as_ref())?;
     drop(residual);
     let (slab, ledger) =
         (&equation.slab, Ledger { problem, equation, data, u, edges: &edges, totals: &totals });

@@ -12,7 +12,7 @@ const NEARLY_LINEAR: f64 = 1e-6;
 fn inflows(equation: &Equation, u: &Field) -> Result<Vec<f64>> {
     let (problem, data) = (&*equation.problem, &equation.data[..]);
     let edges = equation.edges_at(u, true);
-    let totals = totals(problem, equation, data, (u, &edges), None)?;
+    let totals = totals(equation, (u, &edges), None)?;
     let ledger = Ledger { problem, equation, data, u, edges: &edges, totals: &totals };
     let of_regions = ledger.accounts().map(|account| Ok(account?.inflow));
     totals.inflow.iter().map(|(_, inflow)| Ok(*inflow)).chain(of_regions).collect()

@@ -6,10 +6,10 @@
 use super::level::Level;
 use super::task::{Task, may_hand_over};
 use crate::clock::{self, Phase};
-use crate::grid::vector::{self, EMPTY_RANGE, set_scaled};
+use crate::grid::vector::{self, EMPTY_RANGE};
 use crate::grid::{Field, Row};
 use crate::model::Method;
-use crate::operator::{Changes, Equation, LoadRows, SURE_BALANCE};
+use crate::operator::{Changes, Equation, SURE_BALANCE, StreamedLoad};
 use crate::parallel::ExactSum;
 use crate::poisson::Load;
 use crate::simd::copy_into;
@@ -22,6 +22,7 @@ pub(super) struct Lifting {
     values: Vec<(usize, f64)>,
     /// The Laplacian of those values alone, at the unknowns where it is not zero, rising.
     outflows: Vec<(usize, f64)>,
+    largest_outflow: f64,
 }
 
 impl Lifting {
@@ -34,7 +35,12 @@ impl Lifting {
             laplacian.outflow(&u, row, columns.clone(), &mut outflow);
             outflows.extend(slab.unknowns(row).zip(outflow.iter().copied()).filter(|(_, flow)| *flow != 0.0));
         }
-        Self { values: slab.given_spans().flatten().map(|place| (place, u[place])).collect(), outflows }
+        let largest_outflow = outflows.iter().fold(0.0, |most, (_, flow)| vector::largest(most, &[*flow]));
+        Self {
+            largest_outflow,
+            values: slab.given_spans().flatten().map(|place| (place, u[place])).collect(),
+            outflows,
+        }
     }
 }
 
@@ -69,10 +75,11 @@ impl Level {
 
     /// The mean of a load, unless it may be too far from zero for a problem that no value holds. Collective.
     fn negligible_mean(&self, task: &Task) -> Option<f64> {
-        let (slab, mut load) = (&self.slab, LoadRows::new(task.problem, &self.slab, task.data));
+        let (slab, mut load) = (&self.slab, StreamedLoad::new(task.problem, &self.slab, task.data));
         let [mut net, mut gross] = [(); 2].map(|()| ExactSum::default());
+        let values = &mut vec![0.0; slab.grid.axes[0].unknowns().len()];
         for row in slab.unknown_rows() {
-            let values = &load.row(row)[slab.grid.axes[0].unknowns()];
+            load.fill(row, 1.0, values);
             net.add(vector::row_total(slab, row, values));
             gross.add(vector::row_magnitude(slab, row, values));
         }
@@ -94,21 +101,21 @@ impl Level {
         let (out, first) = field.as_deref_mut().map_or((&mut *u, owned.start), |field| (field, 0));
 
         let (mut load, inverse) =
-            (LoadRows::new(task.problem, slab, task.data), 1.0 / equation.edges.conductivity.typical());
-        let (mut largest_load, mut range) = (0.0, equation.given.range.unwrap_or(EMPTY_RANGE));
+            (StreamedLoad::new(task.problem, slab, task.data), 1.0 / equation.edges.conductivity.typical());
+        let mut range = equation.given.range.unwrap_or(EMPTY_RANGE);
         let mut fill = |row: Row, out: &mut [f64]| {
-            let (values, span) = (&load.row(row)[slab.grid.axes[0].unknowns()], slab.unknowns(row));
             if equation.is_floating {
-                out.iter_mut().zip(values).for_each(|(out, value)| *out = inverse * (value - mean));
+                load.fill(row, 1.0, out);
+                out.iter_mut().for_each(|value| *value = inverse * (*value - mean));
             } else {
-                set_scaled(out, inverse, values);
+                load.fill(row, inverse, out);
             }
+            let span = slab.unknowns(row);
             let later =
                 &lifting.outflows[lifting.outflows.partition_point(|(place, _)| *place < span.start)..];
             for (place, outflow) in later.iter().take_while(|(place, _)| *place < span.end) {
                 out[place - span.start] -= outflow;
             }
-            largest_load = vector::largest(largest_load, out);
         };
         let source =
             task.problem.source.formula.fields().first().map_or(&[][..], |&index| task.data[index].stored());
@@ -125,7 +132,7 @@ impl Level {
             copy_into(u, 0, &field[owned]);
             range = if equation.is_floating { vector::widened(EMPTY_RANGE, u) } else { range };
         }
-        load.finish().ok()?;
+        let largest_load = inverse * load.finish()? + lifting.largest_outflow;
         let [negated_min, max, largest_load] = slab.world.max_each([-range[0], range[1], largest_load]);
         let size = max.max(negated_min);
         // Listed edges must also balance their flows, and those answer to the range of u, whatever its offset.

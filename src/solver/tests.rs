@@ -13,7 +13,7 @@ use crate::grid::{Location, Slab, vector};
 use crate::parallel::World;
 use crate::testing::{data_field, noise, seeded};
 
-/// A problem whose fields are all at the cells.
+/// A problem whose fields are at the cells or at the nodes, as their lengths say.
 struct Case {
     config: Config,
     slab: Slab,
@@ -28,7 +28,16 @@ impl Case {
     }
 
     fn field(&self, values: &[f64]) -> DataField {
-        data_field(&self.slab, &self.slab.grid.cells(), Location::Cells, values)
+        let cells = self.slab.grid.cells();
+        match values.len() == cells.iter().product::<usize>() {
+            true => data_field(&self.slab, &cells, Location::Cells, values),
+            false => data_field(
+                &self.slab,
+                &Vec::from_iter(cells.iter().map(|cells| cells + 1)),
+                Location::Nodes,
+                values,
+            ),
+        }
     }
 
     /// With one more field, a function of x and y on the unit square.
@@ -148,6 +157,7 @@ proptest! {
         sides in prop::collection::vec(0..4usize, 3),
         scheme in prop::sample::select(&["lumped", "finite-volume", "consistent"][..]),
         (length, conductivity, size, digits) in (-2..3i32, -9..9i32, -9..9i32, 8..16i32),
+        (source, at_nodes) in (prop::sample::select(&["f", "-3.7*f", "f/3 + 0*x"][..]), any::<bool>()),
         seed: u64,
     ) {
         prop_assume!(scheme != "consistent" || cells.len() == 2);
@@ -155,6 +165,7 @@ proptest! {
             format!("grid={{ cells = {cells:?}, scheme = '{scheme}', x = [0, 1e{length}] }}"),
             format!("equation.conductivity=3e{conductivity}"),
             format!("solver.tolerance=1e-{digits}"),
+            format!("equation.source={source}"),
         ];
         for (axis, kind) in ["x", "y", "z"].iter().zip(&sides).take(cells.len()) {
             settings.extend(match kind {
@@ -164,11 +175,11 @@ proptest! {
                 _ => Vec::new(),
             });
         }
-        let mut values = noise(seed, cells.iter().product());
+        let mut values = noise(seed, cells.iter().map(|cells| cells + usize::from(at_nodes)).product());
         let mean = values.iter().sum::<f64>() / values.len() as f64;
         values.iter_mut().for_each(|value| *value = 10f64.powi(size) * (*value - mean));
         let (direct, usual, slab) = both_ways(&Vec::from_iter(settings.iter().map(String::as_str)), &values);
-        prop_assert!(direct.is_some() || digits > 8 || length != 0 || sides.contains(&2), "{settings:?}");
+        prop_assert!(direct.is_some() || digits > 8 || length != 0 || sides.contains(&2) || at_nodes && !sides[..cells.len()].contains(&3), "{settings:?}");
         if let Some(direct) = direct {
             prop_assert!(direct.iter().zip(&usual.unwrap().u[slab.owned_span()]).all(|(a, b)| a.to_bits() == b.to_bits()), "{settings:?}");
         }

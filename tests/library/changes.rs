@@ -155,3 +155,24 @@ fn a_solver_can_move_to_another_thread() {
     let here = solver.solve().unwrap();
     assert_same(&std::thread::spawn(move || solver.solve().unwrap()).join().unwrap(), &here);
 }
+
+#[test]
+fn a_parameter_brings_and_lifts_the_warnings_that_depend_on_it() {
+    let text = "grid.cells = [8, 8]\nparameters.q = 0\nequation = { exact = 'x*x', conductivity = '1 + q*(x < 0.5)' }";
+    let mut used = solver(text, &[]);
+    for (value, count) in [(1.0, 1), (0.0, 0)] {
+        used.set_parameter("q", value).unwrap();
+        assert_eq!(used.warnings(), solver(text, &[&format!("parameters.q={value}")]).warnings());
+        assert_eq!(used.warnings().len(), count);
+    }
+}
+
+#[test]
+fn the_values_of_an_array_do_not_decide_where_it_lies() {
+    let text = "grid.cells = [8]\nboundary.x = 'periodic'\nfields.f.at = 'nodes'\nequation = { reaction = '1e12*u', source = '1e12*f' }";
+    let mut solver = Solver::new(&config(text, &[]).with_array("f")).unwrap();
+    for last in [0.0, 0.01] {
+        solver.set_field("f", &[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, last]).unwrap();
+        assert!((solver.solve().unwrap().u()[3] - 3.0).abs() < 1e-7);
+    }
+}

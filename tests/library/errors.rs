@@ -61,3 +61,14 @@ fn a_fault_of_the_exact_solution_is_named_only_where_it_is_the_cause() {
     let error = solver(text, &["equation.conductivity=x - 2"]).solve().unwrap_err().to_string();
     assert!(error.starts_with("equation.conductivity"), "{error}");
 }
+
+#[test]
+fn u_alone_is_refused_too_if_a_face_cannot_carry_its_inflow() {
+    let text = "grid = { cells = [10], scheme = 'finite-volume' }\nequation.conductivity = 'exp(-u)'\nboundary.x_min.inflow = 1.03";
+    assert_fails(solver(text, &[]).solve_into(&mut [0.0; 10]), NotConverged, "cannot carry");
+}
+
+#[test]
+fn a_folder_that_only_a_shell_would_expand_is_refused() {
+    assert_fails(solver(BRANCH, &[]).solve().unwrap().save("~/run"), BadInput, "only a shell");
+}

@@ -153,3 +153,20 @@ fn mpi_that_the_library_started_ends_with_its_last_user() {
         assert!(mpi::environment::is_finalized());
     });
 }
+
+/// The other rank waits in a solve that the first never joins.
+#[test]
+fn a_panic_on_one_rank_ends_the_job() {
+    const IS_RANK: &str = "ADOMSOLVE_TEST_PANIC";
+    if std::env::var_os(IS_RANK).is_some() {
+        let world = Communicator::world().unwrap();
+        let mut solver = Solver::with_communicator(&config("grid.cells = [8, 8]", &[]), &world).unwrap();
+        assert!(world.rank() == 1, "on purpose");
+        solver.solve().unwrap();
+    }
+    let (mut command, folder) = (std::process::Command::new("mpirun"), tempfile::tempdir().unwrap());
+    command.args(["--timeout", "120", "-n", "2"]).arg(std::env::current_exe().unwrap());
+    command.args([std::thread::current().name().unwrap(), "--exact", "--nocapture"]).env(IS_RANK, "1");
+    // The status of a test binary whose test has failed, and not that of the timeout.
+    assert_eq!(launch(&mut command, folder.path()).status.code(), Some(101));
+}

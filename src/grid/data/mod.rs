@@ -159,7 +159,11 @@ impl DataField {
     /// The stored values along x, in a layer that this rank holds. Without such axes `layer` and `line` are 0.
     pub fn row(&self, layer: usize, line: usize) -> &[f64] {
         let (width, lines) = (self.counts[0], if let [_, lines, _] = self.counts[..] { lines } else { 1 });
-        let held = self.layers.binary_search(&layer).expect("the row is in the field's slab");
+        // The layers are mostly consecutive.
+        let guess =
+            Some(layer.wrapping_sub(self.layers[0])).filter(|&guess| self.layers.get(guess) == Some(&layer));
+        let held =
+            guess.or_else(|| self.layers.binary_search(&layer).ok()).expect("the row is in the field's slab");
         &self.values[(held * lines + line) * width..][..width]
     }
 

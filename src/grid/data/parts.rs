@@ -8,7 +8,7 @@ use super::{DataAxis, DataField, layer_size};
 use crate::grid::Slab;
 use crate::grid::vector::{EMPTY_RANGE, whole_range};
 use crate::parallel::Parcel;
-use crate::simd::{copy_into, vectorized};
+use crate::simd::{copy_into, prefetch, vectorized};
 
 impl DataField {
     /// `values` holds this rank's layers, and `layers_of` gives those of any rank, which together cover the array once.
@@ -81,6 +81,8 @@ vectorized! {
             // Padded with a repeat, so that the lanes stay in registers.
             let last = rest.first().map(|first| std::array::from_fn(|lane| *rest.get(lane).unwrap_or(first)));
             for chunk in whole.iter().chain(&last) {
+                // The next block arrives while this one is scanned and copied.
+                [0, 8].into_iter().for_each(|line| prefetch(chunk.as_ptr(), BLOCK as isize + line));
                 for lane in 0..LANES {
                     let value = if chunk[lane] < f64::INFINITY { chunk[lane] } else { f64::INFINITY };
                     least[lane] = if value < least[lane] { value } else { least[lane] };

@@ -3,9 +3,11 @@
 //! Binding it to their values gives a [`Problem`]. Every check of a value that a parameter can change is made then,
 //! so a configuration file, a point of a branch and a parameter set through the library are all checked by one code.
 
+mod doubts;
 mod equation;
 mod solver;
 
+pub use doubts::Suspects;
 pub use equation::StatedEquation;
 pub use solver::StatedSolver;
 
@@ -25,6 +27,7 @@ pub struct Statement {
     pub scheme: Scheme,
     /// `None` if the scheme is the default.
     pub scheme_origin: Option<Origin>,
+    pub suspects: Suspects,
     pub fields: Vec<FieldSource>,
     /// The parameters whose values went into `grid` and `fields`, each with a key that names it.
     pub shaping: Vec<(String, String)>,

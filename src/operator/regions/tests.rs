@@ -23,7 +23,7 @@ fn work([side, cells]: [usize; 2], scheme: &str, lines: fn(&[Disc]) -> String) -
         let equation = Equation::new(&config.problem, &slab, &[]).unwrap();
         let u = equation.constant(0.0);
         let (problem, edges) = (&config.problem, &*equation.edges);
-        let totals = totals(problem, &equation, &[], (&u, edges), None).unwrap();
+        let totals = totals(&equation, (&u, edges), None).unwrap();
         let ledger = Ledger { problem, equation: &equation, data: &[], u: &u, edges, totals: &totals };
         assert_eq!(ledger.accounts().flatten().count(), problem.regions.len());
     }) as f64

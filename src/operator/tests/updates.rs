@@ -12,7 +12,8 @@ use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::{Field, Location, Slab};
 use crate::model::Problem;
-use crate::operator::{Changes, Equation, LoadRows};
+use crate::operator::load::LoadRows;
+use crate::operator::{Changes, Equation};
 use crate::parallel::World;
 use crate::testing::{data_field, noise, on_ranks, seeded};
 

@@ -46,7 +46,13 @@ pub fn settle_ends(
         // Without `at`, data are nodal only by having the counts of all the grid's nodes.
         let is_whole = source.at.is_none() || layout.counts[axis] == 1;
         let stated = source.endpoint.map(|endpoint| !endpoint);
-        stated.or_else(|| [false, true].into_iter().find(is_period)).or(is_whole.then_some(false))
+        // An array is set again and again, and its values must not change where it lies.
+        let by_count =
+            source.file.is_none().then(|| source.at.is_some() && layout.counts[axis] == axes[axis].cells);
+        stated
+            .or(by_count)
+            .or_else(|| [false, true].into_iter().find(is_period))
+            .or(is_whole.then_some(false))
     };
     let known: Vec<Option<bool>> = periodic.iter().map(|&axis| known(axis)).collect();
     let seams = if known.contains(&None) { seams(layout, array, source, slab.world) } else { Vec::new() };
