@@ -11,6 +11,7 @@ use crate::model::{Keyed, Problem};
 use crate::operator::cubature::{Averager, Compiled, Cubature, Rule};
 use crate::operator::patch::Patch;
 use crate::operator::regions::FaceSources;
+use crate::simd::vectorized;
 
 /// A secant is believed only if it changes the value by this fraction, which is far above rounding.
 const SIGNIFICANT_CHANGE: f64 = 1e-10;
@@ -110,6 +111,21 @@ impl Part {
     }
 }
 
+vectorized! {
+    /// Puts the secant between the `values` at the two ends of a `step` in place of each slope that is not finite. Over a
+    /// step upwards it also replaces a slope that is over twice both the secant and the `later` slope at the end.
+    fn prefer_secants(slopes: &mut [f64], step: f64, values: [&[f64]; 2], later: &[f64]) {
+        let [here, there, later] = [values[0], values[1], later].map(|row| &row[..slopes.len()]);
+        for (k, slope) in slopes.iter_mut().enumerate() {
+            let secant = (there[k] - here[k]) / step;
+            let is_above_rounding = slope.abs() * step > SIGNIFICANT_CHANGE * here[k].abs();
+            // Cancellation, as in exp(u) - 1 at 0, flattens the secant of a slope that lasts.
+            let is_fleeting = is_above_rounding & (slope.abs() > 2.0 * secant.abs().max(later[k] * slope.signum()));
+            *slope = if secant.is_finite() & (is_fleeting | !slope.is_finite()) { secant } else { *slope };
+        }
+    }
+}
+
 impl<'p> PartRows<'p> {
     pub fn patch(&self) -> &'p Patch {
         self.part.patch()
@@ -156,19 +172,7 @@ impl<'p> PartRows<'p> {
             moved.iter_mut().zip(u).for_each(|(moved, u)| *moved = u + step);
             self.evaluate_with_slope(row, &moved, &mut there, &mut slope_there);
             self.mark_crossings(row, u, &moved, &mut there);
-            for (((slope, value), there), later) in
-                slope.iter_mut().zip(&*value).zip(&there).zip(&slope_there)
-            {
-                let secant = (there - value) / step;
-                let above_rounding = slope.abs() * resolution > SIGNIFICANT_CHANGE * value.abs();
-                // Cancellation, as in exp(u) - 1 at 0, flattens the secant of a slope that lasts.
-                let is_fleeting = step > 0.0
-                    && above_rounding
-                    && slope.abs() > 2.0 * secant.abs().max(later / slope.signum());
-                if secant.is_finite() && (is_fleeting || !slope.is_finite()) {
-                    *slope = secant;
-                }
-            }
+            prefer_secants(slope, step, [value, &there], &slope_there);
             if largest(0.0, slope).is_finite() {
                 return;
             }
