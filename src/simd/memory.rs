@@ -108,16 +108,27 @@ fn stream(from: &[f64], to: &mut [f64]) {
     let (middle, last) = rest.as_chunks::<LANES>();
     head.copy_from_slice(first);
     tail.copy_from_slice(last);
-    // SAFETY: SSE2 is part of x86-64. Each pair lies inside its array, whose lines are aligned in
-    // `to`, and the fence ends the stores before anything else can touch them.
-    unsafe {
-        for (line, values) in lines.iter_mut().zip(middle) {
-            for pair in (0..LANES).step_by(2) {
-                _mm_stream_pd(line.0.as_mut_ptr().add(pair), _mm_loadu_pd(values.as_ptr().add(pair)));
+    // A load waits for an earlier store to the same place in another page, which makes a copy four times as slow where the
+    // target lies just ahead of the source in that sense. Copying backwards then keeps the loads clear of the stores.
+    let is_just_ahead = lines.as_ptr().addr().wrapping_sub(middle.as_ptr().addr()) % 4096 < 512;
+    let copy_line = |(line, values): (&mut Lanes, &[f64; LANES])| {
+        // SAFETY: SSE2 is part of x86-64. Each pair lies inside its array, whose lines are aligned in `to`.
+        unsafe {
+            let pairs: [_; LANES / 2] =
+                std::array::from_fn(|pair| _mm_loadu_pd(values.as_ptr().add(2 * pair)));
+            for (pair, values) in pairs.into_iter().enumerate() {
+                _mm_stream_pd(line.0.as_mut_ptr().add(2 * pair), values);
             }
         }
-        _mm_sfence();
+    };
+    let all = lines.iter_mut().zip(middle);
+    if is_just_ahead {
+        all.rev().for_each(copy_line)
+    } else {
+        all.for_each(copy_line)
     }
+    // SAFETY: SSE2 is part of x86-64. The fence ends the stores before anything else can touch them.
+    unsafe { _mm_sfence() }
 }
 
 #[cfg(not(target_arch = "x86_64"))]
@@ -132,11 +143,14 @@ mod tests {
     #[test]
     fn a_streamed_copy_is_a_copy_at_any_alignment() {
         let mut array = vec![0.0; STREAMED_LENGTH];
-        for (start, length) in [(0, 128), (3, 131), (7, 1000), (9, 5)] {
-            let values = crate::testing::noise(start as u64, length);
+        // The starts cover a page, so that the copy runs in both directions.
+        let (noise, over_a_page) =
+            (crate::testing::noise(1, 1000), (0..512).step_by(13).map(|start| (start, 200)));
+        for (start, length) in [(0, 128), (3, 131), (7, 1000), (9, 5)].into_iter().chain(over_a_page) {
+            let values = &noise[..length];
             array[..2000].fill(7.0);
-            copy_into(&mut array, start, &values);
-            assert_eq!(array[start..start + length], values);
+            copy_into(&mut array, start, values);
+            assert_eq!(&array[start..start + length], values);
             assert!(array[..start].iter().chain(&array[start + length..2000]).all(|&value| value == 7.0));
         }
     }

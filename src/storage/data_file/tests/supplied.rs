@@ -74,11 +74,13 @@ proptest! {
 
     #[test]
     fn one_rank_may_pass_any_shape(
-        sizes in prop::collection::vec((2..6usize, 1..30usize), 1..=3), variant in 0..8usize, nodal: bool, transpose: bool
+        sizes in prop::collection::vec((2..6usize, 1..30usize), 1..=3), variant in 0..8usize, nodal: bool, transpose: bool,
+        endpoint: bool,
     ) {
         let (cells, counts): (Vec<usize>, Vec<usize>) = sizes.into_iter().map(|(cells, count)| (cells, count + usize::from(nodal))).unzip();
         let (shape, at) = (Some(counts.clone()), nodal.then_some(Nodes));
-        let keys = FieldSource { shape, at, transpose: Some(transpose), ..declared() };
+        // Without `endpoint`, the values of a file would have a say in where they lie.
+        let keys = FieldSource { shape, at, transpose: Some(transpose), endpoint: nodal.then_some(endpoint), ..declared() };
         let whole = Vec::from_iter(counts.iter().map(|&count| 0..count));
         assert_like_a_file(&keys, &varied(&cells, variant, World::single()), &counts, &whole);
     }
