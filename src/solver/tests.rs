@@ -78,7 +78,7 @@ fn a_new_source_plans_no_transform_and_builds_no_multigrid_on_any_grid() {
         &["equation.conductivity=1 + x*y", "equation.reaction=u^3"],
         &["equation.conductivity=1 + x*y", "solver.method=newton"],
         &["equation.conductivity=1 + 999*(x > 0.5)", "grid.scheme=finite-volume"],
-        &["regions.pin={ where = 'x <= 0.25', value = 1 }"],
+        &["regions.pin={ where = 'x <= 0.25', value = 0 }"],
     ] {
         let with_source = |source: &str| Case::new(&[settings, &[source]].concat());
         let set_ups = |level: &mut Level| {
