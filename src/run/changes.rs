@@ -13,7 +13,7 @@ pub fn changes(saved: &Pairs, current: &Pairs, purpose: Use) -> Vec<String> {
     };
     let differs =
         |(key, value): &&(String, String)| !saved.iter().any(|(other, old)| other == key && old == value);
-    // A parameter or a field drops out only when a formula changes, which is named itself.
+    // A parameter or a field drops out only when a formula changes, and the list names that formula.
     let is_dropped = |(key, _): &&(String, String)| {
         let counts = match key.split('.').next() {
             Some("parameters" | "fields") => false,

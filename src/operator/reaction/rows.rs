@@ -98,7 +98,7 @@ impl ReactionRows<'_> {
         }
         let load = mass.lumped_row(row, &mut |index: usize, row, out: &mut [f64]| {
             let Patch { side, columns, .. } = parts[index].patch().clone();
-            // The volume comes first, so its slope can be written in place.
+            // The volume's reaction precedes those of the sides, so its slope can be written in place.
             let density = parts[index].patch().density(slab);
             let own = if side.is_none() {
                 &mut *slope

@@ -107,7 +107,7 @@ impl GivenRegions {
         let largest = slab.world.max(largest);
         let clash = clashes.into_iter().find(|[a, b]| (a.value - b.value).abs() > AGREEMENT * largest);
         slab.world.agree(clash.map_or(Ok(()), |clash| Err(contradiction(problem, slab, clash))))?;
-        // This fills in the periodic repeats.
+        // Exchanging halos also copies owners and values to the repeated nodes of a periodic axis.
         owners.exchange_halos(slab);
         values.exchange_halos(slab);
         let node = |place| Some(GivenNode { place, region: owner(owners[place])?, value: values[place] });

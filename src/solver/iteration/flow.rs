@@ -60,7 +60,8 @@ impl Flow for Iteration<'_> {
         request: Request,
         history: &impl Serialize,
     ) -> Result<Option<Correction<Direction>>, Halt> {
-        // The diagonal is lumped, which the Poisson solver's shift is only in a scheme that can be relaxed node by node.
+        // A direct solve needs the Poisson solver's shift to be lumped, as `diagonal` is.
+        // That holds only in a scheme that can be relaxed node by node.
         let request = Request { allows_direct: self.can_relax(), ..request };
         let outcome = self.solve(at, Matrix::WithSlope(&at.edges, diagonal), request, history)?;
         Ok(if let Outcome::Found(correction) = outcome { Some(correction) } else { None })
