@@ -10,7 +10,7 @@ from adomsolve._plots import command as plot
 from adomsolve._plots.sampling import Axis, read_section
 from support import FINITE_VOLUME, LINE, is_png, run, solve, summary
 
-PICTURES = ["convergence.png", "error.png", "modes.png", "solution.png"]
+PICTURES = ["convergence.png", "error.png", "modes.png", "solution.png", "sums.png", "truncation.png"]
 # Along x, in the stretched runs.
 BORDERS = (1 + np.linspace(0, 1, 25)) ** 2
 
@@ -34,7 +34,7 @@ def test_one_command_draws_everything(output, folder, request):
     ],
 )
 def test_a_slice_shows_u_where_its_axes_say(box_run, cut, labels, exact):
-    axes = plot.solution_figure(request(box_run, cut)).axes[0]
+    axes = plot.PICTURES["solution"](request(box_run, cut)).axes[0]
     mesh = axes.collections[0]
     corners = mesh.get_coordinates()
     # The patch of a node on a side ends there, so only the others have it at their centre.
@@ -44,7 +44,7 @@ def test_a_slice_shows_u_where_its_axes_say(box_run, cut, labels, exact):
 
 
 def test_a_line_is_a_curve_over_its_true_nodes(line_run):
-    x, u = plot.solution_figure(request(line_run)).axes[0].lines[0].get_data()
+    x, u = plot.PICTURES["solution"](request(line_run)).axes[0].lines[0].get_data()
     assert x == pytest.approx(BORDERS)
     assert u == pytest.approx(np.sin(x), abs=0.01)
     assert "this one is 1D" in run("scripts/plot", line_run, "--slice", "x=2", status=2).stderr
@@ -62,7 +62,7 @@ def saved_u(output):
 
 
 def test_the_cells_of_a_line_are_steps_with_a_gap_at_the_hole(cell_runs):
-    x, u = plot.solution_figure(request(cell_runs[1])).axes[0].lines[0].get_data()
+    x, u = plot.PICTURES["solution"](request(cell_runs[1])).axes[0].lines[0].get_data()
     assert (x[::2], x[1::2]) == (pytest.approx(BORDERS[:-1]), pytest.approx(BORDERS[1:]))
     assert u[::2] == pytest.approx(saved_u(cell_runs[1]), nan_ok=True)
     assert np.isnan(u).any()
@@ -70,7 +70,7 @@ def test_the_cells_of_a_line_are_steps_with_a_gap_at_the_hole(cell_runs):
 
 @pytest.mark.parametrize(("dimensions", "cuts", "layer"), [(2, [], ...), (3, [("z", 0)], 0), (3, [("z", 0.3)], 4)])
 def test_cells_fill_their_borders_and_holes_are_blank(cell_runs, dimensions, cuts, layer):
-    mesh = plot.solution_figure(request(cell_runs[dimensions], *cuts)).axes[0].collections[0]
+    mesh = plot.PICTURES["solution"](request(cell_runs[dimensions], *cuts)).axes[0].collections[0]
     u = saved_u(cell_runs[dimensions])[layer]
     assert np.asarray(mesh.get_coordinates()[0, :, 0]) == pytest.approx(BORDERS)
     assert np.array_equal(mesh.get_array().filled(np.nan), u, equal_nan=True)
@@ -79,20 +79,20 @@ def test_cells_fill_their_borders_and_holes_are_blank(cell_runs, dimensions, cut
 
 
 def test_a_slice_within_a_hole_is_blank_and_has_no_colour_bar(cell_runs):
-    (panel,) = plot.solution_figure(request(cell_runs[3], ("x", 2.25))).axes
+    (panel,) = plot.PICTURES["solution"](request(cell_runs[3], ("x", 2.25))).axes
     assert panel.collections[0].get_array().mask.all()
 
 
 def test_a_radius_is_labelled(folder):
     output = solve(folder, LINE, "--set=grid.coordinates=spherical", "--set=solver.method=auto")
-    assert plot.error_figure(request(output)).axes[0].get_xlabel() == "radius x"
+    assert plot.PICTURES["error"](request(output)).axes[0].get_xlabel() == "radius x"
 
 
 def test_the_error_and_convergence_pictures_agree_with_the_summary(plane_run):
     reported = summary(plane_run)
-    drawn = plot.error_figure(request(plane_run)).axes[0].collections[0].get_array()
+    drawn = plot.PICTURES["error"](request(plane_run)).axes[0].collections[0].get_array()
     assert np.abs(drawn).max() == pytest.approx(reported["error"]["max"])
-    line = plot.convergence_figure(request(plane_run)).axes[0].lines[0]
+    line = plot.PICTURES["convergence"](request(plane_run)).axes[0].lines[0]
     assert list(line.get_ydata()) == [step["size"] for step in reported["history"]]
 
 
@@ -120,8 +120,8 @@ def test_sampled_cells_cover_the_axis(folder, cells, kept, borders):
 def test_an_unfinished_run_gives_what_it_holds(plane_run, folder):
     shutil.copytree(plane_run / "checkpoint", folder / "checkpoint")
     assert "Skipped solution" in run("scripts/plot", folder).stdout
-    assert [path.name for path in folder.glob("*.png")] == ["modes.png"]
-    assert plot.modes_figure(request(folder)).axes[0].get_xlim() == (1, 4)
+    assert sorted(path.name for path in folder.glob("*.png")) == ["modes.png", "sums.png"]
+    assert plot.PICTURES["modes"](request(folder)).axes[0].get_xlim() == (1, 4)
     assert "has not finished" in run("scripts/plot", folder, "solution", status=2).stderr
 
 

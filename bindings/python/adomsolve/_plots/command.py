@@ -4,76 +4,37 @@ from __future__ import annotations
 
 import argparse
 import json
+import os
+import re
+import shlex
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Callable
 
-import h5py
 from matplotlib.figure import Figure
 
 from .._errors import InputError
+from . import fields
 from .convergence import convergence_curves
 from .diagram import branch_diagram
-from .drawing import NEEDS_EXACT, NothingToDrawError, draw_sections, field_figure, panel_grid
-from .sampling import Section, choose_cuts, parse_cut, read_axes, read_section
+from .drawing import NothingToDrawError
+from .files import SOLUTION, arrays_of, opened
+from .orders import orders_figure
+from .request import ORDERS, Request
+from .sampling import parse_cut, read_axes
+from .series import modes_figure, sums_figure, truncation_figure
+
+Picture = Callable[[Request], Figure]
+
+# The program takes no higher one.
+HIGHEST_ORDER = 1000
 
 
-@dataclass
-class Request:
-    run: Path
-    cuts: list[tuple[str, float]]
-    samples: int
-    modes: int
-
-
-@contextmanager
-def opened(path: Path) -> Iterator[h5py.File]:
-    if not path.exists():
-        raise NothingToDrawError(f"{path} is not there, so the run has not finished")
-    try:
-        with h5py.File(path, "r") as file:
-            yield file
-    except (OSError, KeyError) as error:
-        raise InputError(f"{path} is damaged, or not the solver's output: {error}") from None
-
-
-def read_sections(file: h5py.File, name: str, request: Request, most: int | None = None) -> list[Section]:
-    axes = read_axes(file)
-    return [read_section(file[name], axes, cut, request.samples) for cut in choose_cuts(axes, request.cuts)[:most]]
-
-
-def array_figure(request: Request, name: str) -> Figure:
-    with opened(request.run / "solution.h5") as file:
-        if name == "error" and name not in file:
-            raise NothingToDrawError(NEEDS_EXACT)
-        sections = read_sections(file, name, request)
-    return field_figure(sections, name)
-
-
-def solution_figure(request: Request) -> Figure:
-    return array_figure(request, "u")
-
-
-def error_figure(request: Request) -> Figure:
-    return array_figure(request, "error")
-
-
-def modes_figure(request: Request) -> Figure:
-    paths = sorted((request.run / "checkpoint").glob("mode-[0-9][0-9][0-9][0-9].h5"))[: request.modes]
-    if not paths:
-        raise NothingToDrawError("the modes need a run of the series with `checkpoint.enabled`")
-    sections = []
-    for path in paths:
-        with opened(path) as file:
-            sections += read_sections(file, "u", request, most=1)
-    figure, panels = panel_grid(sections)
-    for panel, section, path in zip(panels, sections, paths):
-        draw_sections(figure, [panel], [section], "")
-        panel.set_title(", ".join(filter(None, [f"mode {int(path.stem[5:])}", section.place])))
-    return figure
+def field_figure(request: Request, picture: str) -> Figure:
+    with opened(request.run / SOLUTION) as file:
+        axes, view = read_axes(file), fields.View(request.cuts, request.samples, request.arrows)
+        return fields.field_figure(arrays_of(file), axes, picture, view)
 
 
 def summary_figure(request: Request, draw: Callable[[dict[str, Any]], Figure]) -> Figure:
@@ -88,37 +49,66 @@ def summary_figure(request: Request, draw: Callable[[dict[str, Any]], Figure]) -
         raise InputError(f"{path} is damaged: {error}") from None
 
 
-def convergence_figure(request: Request) -> Figure:
-    return summary_figure(request, convergence_curves)
-
-
-def branch_figure(request: Request) -> Figure:
-    return summary_figure(request, branch_diagram)
-
-
-PICTURES = {
-    "solution": solution_figure,
-    "error": error_figure,
+PICTURES: dict[str, Picture] = {
+    **{name: partial(field_figure, picture=name) for name in fields.PICTURES},
     "modes": modes_figure,
-    "convergence": convergence_figure,
-    "branch": branch_figure,
+    "sums": sums_figure,
+    "truncation": truncation_figure,
+    "orders": orders_figure,
+    "convergence": partial(summary_figure, draw=convergence_curves),
+    "branch": partial(summary_figure, draw=branch_diagram),
 }
 
 
-def parse_arguments() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(description="Draws a run's solution, error, modes and convergence.")
+def stored_pictures(run: Path, with_components: bool = False) -> list[str]:
+    if not (run / SOLUTION).exists():
+        return []
+    with opened(run / SOLUTION) as file:
+        dimensions = len(read_axes(file))
+        return list(fields.stored_pictures(arrays_of(file), dimensions, with_components))
+
+
+def choose_pictures(run: Path, asked: list[str]) -> list[str]:
+    for name in asked:
+        if name not in PICTURES and name not in stored_pictures(run, with_components=True):
+            raise InputError(fields.no_such_picture(name, [*PICTURES, *stored_pictures(run)]))
+    return asked or [*PICTURES, *stored_pictures(run)]
+
+
+def parse_orders(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"\s*(\d{1,9})\s*,\s*(\d{1,9})\s*", text)
+    if not match or max(map(int, match.groups())) > HIGHEST_ORDER:
+        raise InputError(f"write --orders like 4,7, with M and N from 0 to {HIGHEST_ORDER}, not '{text}'")
+    return int(match[1]), int(match[2])
+
+
+def parse_program(text: str) -> list[str]:
+    try:
+        words = shlex.split(text)
+    except ValueError:
+        words = []
+    if not words:
+        raise InputError(f"write --program like 'mpirun -n 4 adomsolve-mpi', not '{text}'")
+    return words
+
+
+def parse_arguments(program: str) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description="Draws a run's solution and fields, and how its method converged.")
     add = parser.add_argument
     add("run", type=Path, help="the run's output folder, or a file in it")
-    add("pictures", nargs="*", help=f"any of {', '.join(PICTURES)} (default: all that the run holds)")
+    names = ", ".join(PICTURES)
+    add("pictures", nargs="*", help=f"any of {names}, or a stored field (default: all that the run holds, but orders)")
     add("--slice", action="append", default=[], help="in 3D, a plane such as z=0.5; repeatable")
     add("--samples", type=int, default=600, help="the most values read along an axis (default: 600)")
-    add("--modes", type=int, default=6, help="how many modes to draw (default: 6)")
+    add("--arrows", action="store_true", help="draw the flux and the gradient with arrows in place of streamlines")
+    add("--modes", type=int, default=6, help="how many modes and partial sums to draw (default: 6)")
     add("--format", choices=["png", "pdf", "svg"], default="png", help="(default: png)")
     add("--output", type=Path, metavar="DIR", help="where the pictures go (default: the run's folder)")
-    options = parser.parse_args()
-    for name in options.pictures:
-        if name not in PICTURES:
-            parser.error(f"there is no picture '{name}'; choose from {', '.join(PICTURES)}")
+    add = parser.add_argument_group("for orders, which runs the program once for each N").add_argument
+    add("--orders", metavar="M,N", default="{},{}".format(*ORDERS), help="the highest orders (default: %(default)s)")
+    add("--program", metavar="COMMAND", default=shlex.quote(program), help="starts it (default: %(default)s)")
+    add("--data", type=Path, metavar="DIR", default=Path(), help="where the paths of [fields] start (default: .)")
+    options = parser.parse_intermixed_args()
     if options.samples < 2 or options.modes < 1:
         parser.error("--samples must be at least 2, and --modes at least 1")
     if not options.run.exists():
@@ -126,32 +116,45 @@ def parse_arguments() -> argparse.Namespace:
     return options
 
 
+def request_of(options: argparse.Namespace) -> Request:
+    return Request(
+        run=options.run if options.run.is_dir() else options.run.parent,
+        cuts=[parse_cut(text) for text in options.slice],
+        samples=options.samples,
+        modes=options.modes,
+        arrows=options.arrows,
+        orders=parse_orders(options.orders),
+        program=parse_program(options.program),
+        data=options.data,
+        output=options.output,
+    )
+
+
 def draw_all(options: argparse.Namespace) -> None:
-    run = options.run if options.run.is_dir() else options.run.parent
-    request = Request(run, [parse_cut(text) for text in options.slice], options.samples, options.modes)
-    folder = options.output or run
-    drawn = 0
-    for name in options.pictures or PICTURES:
+    request, drawn = request_of(options), 0
+    for name in choose_pictures(request.run, options.pictures):
         try:
-            figure = PICTURES[name](request)
+            if name == "orders" and not options.pictures:
+                raise NothingToDrawError("it runs the program again, so ask for it by name")
+            figure = PICTURES[name](request) if name in PICTURES else field_figure(request, name)
         except NothingToDrawError as reason:
             if options.pictures:
                 raise
             print(f"Skipped {name}: {reason}")
             continue
-        folder.mkdir(parents=True, exist_ok=True)
-        path = folder / f"{name}.{options.format}"
+        request.folder.mkdir(parents=True, exist_ok=True)
+        path = request.folder / f"{name}.{options.format}"
         figure.savefig(path, dpi=110, bbox_inches="tight")
         print(f"Wrote {path}")
         drawn += 1
     if not drawn:
-        raise InputError(f"{run} holds nothing to draw; name a run's output folder")
+        raise InputError(f"{request.run} holds nothing to draw; name a run's output folder")
 
 
-def main() -> int:
-    """The exit status is the solver's: 1 for a failure, 2 for bad input."""
+def main(program: str | None = None) -> int:
+    """`program` is the default of --program. The exit status is the solver's: 1 for a failure, 2 for bad input."""
     try:
-        draw_all(parse_arguments())
+        draw_all(parse_arguments(program or os.environ.get("ADOMSOLVE_BIN") or "adomsolve-mpi"))
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from .._errors import InputError
 from .sampling import Section
+from .scales import Scale, known_values, linear_scale
 
 # `Figure` itself, or `pyplot.figure` for one that can be shown.
 NewFigure = Callable[..., Figure]
@@ -18,7 +20,6 @@ NewFigure = Callable[..., Figure]
 MOST_STRETCH = 5
 # The height of a curve's panel over its width.
 CURVE_SHAPE = 0.7
-NEEDS_EXACT = "the error needs `equation.exact` in the configuration"
 
 
 class NothingToDrawError(InputError):
@@ -30,58 +31,68 @@ def shape(section: Section) -> float:
     return section.axes[1].length / section.axes[0].length if section.axes[1:] else CURVE_SHAPE
 
 
+def is_to_scale(plane: Section) -> bool:
+    return 1 / MOST_STRETCH <= shape(plane) <= MOST_STRETCH
+
+
+def panel_shape(section: Section) -> float:
+    """That of the room which its panel gets."""
+    return float(np.clip(shape(section), 0.4, 1.3))
+
+
 def panel_grid(sections: list[Section], new_figure: NewFigure = Figure) -> tuple[Figure, list[Axes]]:
     """A figure with a panel for each section."""
-    columns = min(len(sections), 3)
+    columns = 4 if len(sections) in (7, 8) else min(len(sections), 3)
     rows = -(-len(sections) // columns)
-    height = float(np.clip(max(map(shape, sections)), 0.4, 1.3))
+    height = max(map(panel_shape, sections))
     figure = new_figure(figsize=(4.6 * columns + 0.8, (3.6 * height + 0.8) * rows), constrained_layout=True)
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(len(sections))]
 
 
-def field_figure(sections: list[Section], name: str, new_figure: NewFigure = Figure) -> Figure:
-    """Of the array of a solution with this name."""
-    figure, panels = panel_grid(sections, new_figure)
-    draw_sections(figure, panels, sections, "u - exact" if name == "error" else name)
-    return figure
-
-
-def draw_sections(figure: Figure, panels: list[Axes], sections: list[Section], label: str) -> None:
+def draw_sections(
+    figure: Figure, panels: list[Axes], sections: list[Section], label: str, scale: Scale | None = None
+) -> None:
+    """All on one scale, which is linear by default."""
+    scale = scale or linear_scale(sections)
     if len(sections[0].axes) == 2:
-        draw_planes(figure, panels, sections, label)
-    else:
-        for panel, line in zip(panels, sections):
-            draw_line(panel, line, label)
+        draw_planes(figure, panels, sections, label, scale)
+        return
+    for panel, line in zip(panels, sections):
+        draw_line(panel, line, label)
+        if scale.is_logarithmic:
+            panel.set_yscale("log")
+            panel.set_ylim(scale.low / 2, scale.high * 2)
 
 
-def draw_line(panel: Axes, line: Section, label: str) -> None:
+def draw_line(panel: Axes, line: Section, quantity: str, **style: Any) -> None:
     """Cells are drawn as steps, and holes as gaps."""
     (x,) = line.axes
     if x.borders is None:
-        panel.plot(x.nodes, line.values)
+        panel.plot(x.nodes, line.values, **style)
     else:
-        panel.plot(np.repeat(x.borders, 2)[1:-1], np.repeat(line.values, 2))
-    panel.set(xlim=x.limits, xlabel=x.label, ylabel=label)
+        panel.plot(np.repeat(x.borders, 2)[1:-1], np.repeat(line.values, 2), **style)
+    panel.set(xlim=x.limits, xlabel=x.label, ylabel=quantity)
     panel.grid(alpha=0.3)
 
 
-def draw_planes(figure: Figure, panels: list[Axes], planes: list[Section], label: str) -> None:
-    """Draws the planes on one colour scale, which is centred on zero if they have both signs."""
-    known = np.concatenate([plane.values[np.isfinite(plane.values)] for plane in planes])
-    low, high = (known.min(), known.max()) if known.size else (0, 1)
-    largest = max(-low, high)
-    signed = min(-low, high) > 0.05 * largest
-    colours, low, high = ("RdBu_r", -largest, largest) if signed else ("viridis", low, high)
+def draw_planes(figure: Figure, panels: list[Axes], planes: list[Section], label: str, scale: Scale) -> None:
+    colours = "RdBu_r" if scale.is_signed else "viridis"
+    norm = (LogNorm if scale.is_logarithmic else Normalize)(scale.low, scale.high)
     for panel, plane in zip(panels, planes):
         x, y = plane.axes
         values = np.ma.masked_invalid(plane.values)
-        mesh = panel.pcolormesh(x.patches(), y.patches(), values, cmap=colours, vmin=low, vmax=high, shading="flat")
+        if scale.is_logarithmic:
+            # A zero would otherwise be blank, and pass for a hole.
+            values = np.ma.maximum(values, scale.low)
+        mesh = panel.pcolormesh(x.patches(), y.patches(), values, cmap=colours, norm=norm, shading="flat")
         # A vector format would otherwise hold a shape for every sample.
         mesh.set_rasterized(True)
         panel.set(xlim=x.limits, ylim=y.limits, xlabel=x.label, ylabel=y.label, title=plane.place)
         # Holes show the background, which must not pass for the white of zero.
-        panel.set_facecolor("0.7" if signed else "white")
-        if 1 / MOST_STRETCH <= shape(plane) <= MOST_STRETCH:
+        panel.set_facecolor("0.7" if scale.is_signed else "white")
+        if is_to_scale(plane):
             panel.set_aspect("equal")
+    known = known_values(planes)
     if known.size:
-        figure.colorbar(mesh, ax=panels, label=label)
+        is_cut_off = scale.is_logarithmic and known.min() < scale.low
+        figure.colorbar(mesh, ax=panels, label=label, extend="min" if is_cut_off else "neither")

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 
 import h5py
 import numpy as np
@@ -14,6 +15,7 @@ from .._errors import InputError
 
 AXES = "xyz"
 NEWEST_FORMAT = 3
+RADIAL_POWERS = {"cylindrical": 2, "spherical": 3}
 
 Array = NDArray[np.float64]
 
@@ -26,6 +28,8 @@ class Axis:
     nodes: Array
     # Those of the cells, if the values belong to cells.
     borders: Array | None = None
+    # The volume up to a coordinate grows as this power of it.
+    power: int = 1
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -50,12 +54,12 @@ class Axis:
         """Each cell that is kept takes in half of those left out beside it."""
         between = [(low + high + 1) // 2 for low, high in zip(indices, indices[1:])]
         borders = None if self.borders is None else self.borders[[0, *between, -1]]
-        return Axis(self.label, self.nodes[indices], borders)
+        return replace(self, nodes=self.nodes[indices], borders=borders)
 
 
 @dataclass
 class Section:
-    """Values sampled on a line or a plane. Rows run along the first axis, and holes are NaN."""
+    """Values sampled on a line, a plane or a box. Rows run along the first axis, and holes are NaN."""
 
     axes: list[Axis]
     values: Array
@@ -73,8 +77,10 @@ def read_axes(file: h5py.File) -> list[Axis]:
 
 
 def axes_of(nodes: list[Array], borders: list[Array], system: str) -> list[Axis]:
-    labels = ["x" if system == "cartesian" else "radius x", *AXES[1:]]
-    return [Axis(labels[axis], along, borders[axis] if borders else None) for axis, along in enumerate(nodes)]
+    axes = [Axis(AXES[axis], along, borders[axis] if borders else None) for axis, along in enumerate(nodes)]
+    if system in RADIAL_POWERS:
+        axes[0].label, axes[0].power = "radius x", RADIAL_POWERS[system]
+    return axes
 
 
 def parse_cut(text: str) -> tuple[str, float]:
@@ -94,7 +100,7 @@ def choose_cuts(axes: list[Axis], asked: Sequence[tuple[str, float]]) -> Sequenc
 
 
 def read_section(dataset: h5py.Dataset | Array, axes: list[Axis], cut: tuple[str, float] | None, limit: int) -> Section:
-    """Reads a 1D or 2D dataset, or in 3D the plane at `cut`, a line at a time.
+    """Reads a dataset, or in 3D only the plane at `cut`, a line at a time.
 
     Along an axis it takes at most `limit` values at a fixed stride, and the last, so that both sides show.
     """
@@ -119,8 +125,8 @@ def read_section(dataset: h5py.Dataset | Array, axes: list[Axis], cut: tuple[str
         where: dict[str, int | slice] = {**fixed, **row, along: columns}
         return np.asarray(dataset[tuple(where[name] for name in reversed(AXES[: dataset.ndim]))])
 
-    rows = [{others[0]: row} for row in indices[1]] if others else [{}]
-    parts = slice(0, lasts[0], strides[0]), slice(lasts[0], None)
+    rows = [dict(zip(others[::-1], row)) for row in product(*indices[:0:-1])]
+    parts = [slice(0, None, strides[0])] + ([slice(lasts[0], None)] if lasts[0] % strides[0] else [])
     values = np.array([np.concatenate([read(row, part) for part in parts]) for row in rows])
     sampled = [axis.sampled(chosen) for axis, chosen in zip(kept.values(), indices)]
-    return Section(sampled, values if others else values[0], place)
+    return Section(sampled, values.reshape([len(chosen) for chosen in indices[::-1]]), place)
