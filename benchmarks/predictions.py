@@ -96,8 +96,6 @@ def _compute_rates(bench: Bench, cells: Cells) -> dict[str, float]:
     solve = partial(bench.poisson, cells, "--separate-nodes", "--exchange")
     solves = [partial(solve, exchange) for exchange in EXCHANGES]
     return {
-        exchange: statistics.median(
-            RANKS * (run["seconds"] - run["exchange"]) / run["unknowns"] for run in runs
-        )
+        exchange: statistics.median(RANKS * (run["seconds"] - run["exchange"]) / run["unknowns"] for run in runs)
         for exchange, runs in zip(EXCHANGES, bench.interleave(*solves), strict=True)
     }

@@ -62,8 +62,7 @@ def fftw(bench: Bench, section: Section) -> None:
         speed = ratios(theirs, ours)
         section.targets.append(Target(f"{work}: speed over FFTW-MPI", speed, goal))
     section.notes.append(
-        "FFTW-MPI does not divide by the eigenvalues, and is given the faster of "
-        "its in-place and out-of-place plans."
+        "FFTW-MPI does not divide by the eigenvalues, and is given the faster of its in-place and out-of-place plans."
     )
 
 
