@@ -1,4 +1,4 @@
-"""Benchmarks adomsolve-mpi beside ducc, FFTW-MPI, hypre, PETSc, FiPy and PyAMG, and prints Markdown.
+"""Benchmarks adomsolve-mpi beside ducc, FFTW-MPI, hypre, PETSc, FiPy, PyAMG and NGSolve, and prints Markdown.
 
 Missing peers are installed from Debian and PyPI. The exit status is 1 if a program fails or
 two solvers disagree; a missed target only shows in the table.
@@ -7,14 +7,17 @@ two solvers disagree; a missed target only shows in the table.
 import argparse
 import json
 import math
+import os
 import sys
 from dataclasses import asdict
 from pathlib import Path
 
 from . import (
+    accuracy,
     build,
     continuation,
     ducc,
+    estimates,
     kernels,
     linear_solves,
     pores,
@@ -29,6 +32,7 @@ from . import (
 from .bench import RANKS, Bench
 from .commands import BenchmarkError, progress
 from .cost_model import Network
+from .study import options
 
 # A section's name is its function's, and its title is the docstring.
 SECTIONS = {
@@ -59,7 +63,9 @@ SECTIONS = {
         kernels.sides,
         kernels.checkpoint,
         kernels.traffic,
-        kernels.accuracy,
+        kernels.convergence,
+        accuracy.accuracy,
+        estimates.estimates,
         predictions.model,
         predictions.layouts,
     )
@@ -79,6 +85,8 @@ def parse_arguments() -> argparse.Namespace:
     add("--rounds", type=int, help="default: 5, or 1 with --quick")
     add("--quick", action="store_true", help="small grids; targets are not judged")
     add("--json", type=Path, help="default: target/benchmarks/results.json")
+    add("--program", help="a built solver for whole runs; `accuracy` and `estimates` then build nothing")
+    add("--released-keys", action="store_true", help="accuracy, estimates: use only the keys of release 0.2")
     fields = [*rough.PFMG_OPTIONS, rough.USERS_FIELD]
     add("--field", action="append", choices=fields, help="rough: only this field; may be repeated")
     add("--field-file", help=f"rough: a table of conductivities, .npy or text, to run as {rough.USERS_FIELD}")
@@ -86,7 +94,15 @@ def parse_arguments() -> argparse.Namespace:
     add("--latency", type=float, default=2, help="model, layouts: microseconds a message (2)")
     add("--bandwidth", type=float, default=1, help="model: GB/s for each rank (1)")
     add("--node-bandwidth", type=float, default=25, help="layouts: GB/s for each node, which its ranks share (25)")
+    options.add_arguments(parser)
     arguments = parser.parse_intermixed_args()
+    arguments.study = options.from_arguments(parser, arguments)
+    if arguments.program:
+        if not (os.path.isfile(arguments.program) and os.access(arguments.program, os.X_OK)):
+            parser.error(f"--program {arguments.program} is no executable file")
+        arguments.program = os.path.abspath(arguments.program)
+    if arguments.write_problem and arguments.sections != ["estimates"]:
+        parser.error("--write-problem is for the section `estimates` alone")
     for name in arguments.sections:
         if name not in SECTIONS:
             parser.error(f"no section `{name}`; choose from {', '.join(SECTIONS)}")
@@ -104,9 +120,12 @@ def run_sections(arguments: argparse.Namespace) -> list[report.Section]:
     """Saves the JSON after each section, so that an interruption loses only one."""
     network = Network(1e-6 * arguments.latency, 1e9 * arguments.bandwidth, 1e9 * arguments.node_bandwidth)
     inputs = arguments.field or [], arguments.field_file, arguments.image_file
-    bench = Bench(arguments.rounds, arguments.quick, network, *inputs)
+    choices = arguments.program, arguments.released_keys, arguments.study
+    bench = Bench(arguments.rounds, arguments.quick, network, *inputs, *choices)
     path = arguments.json or build.work_directory() / "results.json"
     machine = report.machine()
+    if bench.program:
+        machine["program"] = f"the solver is {bench.program}"
     sections: dict[str, report.Section] = {}
 
     def save() -> None:
@@ -114,7 +133,8 @@ def run_sections(arguments: argparse.Namespace) -> list[report.Section]:
         everything = {"machine": machine, "sections": found, **asdict(bench)}
         path.write_text(json.dumps(everything, indent=1) + "\n")
 
-    build.release_directory()
+    if not arguments.write_problem:
+        bench.solver()
     # A path that cannot be written shows now, and not after the first section.
     save()
     for name in dict.fromkeys(arguments.sections or SECTIONS):

@@ -13,6 +13,7 @@ from typing import Any
 from . import build
 from .commands import BenchmarkError, mpirun, progress, warm_memory
 from .cost_model import Network
+from .study.options import StudyOptions
 
 RANKS = 2
 EXCHANGES = ("transpose", "interface")
@@ -51,7 +52,15 @@ class Bench:
     """The rough fields to run, if not all."""
     field_file: str | None = None
     image_file: str | None = None
+    program: str | None = None
+    """A solver to run in place of the checkout's."""
+    released_keys: bool = False
+    """Leaves out the keys that release 0.2 lacks."""
+    study: StudyOptions = field(default_factory=StudyOptions)
     runs: list[Run] = field(default_factory=list)
+
+    def solver(self) -> Path:
+        return Path(self.program) if self.program else build.release_directory() / "adomsolve-mpi"
 
     def square(self, cells: int) -> Cells:
         return (cells // 8 if self.quick else cells,) * 2
@@ -121,7 +130,7 @@ class Bench:
         Another `program` is one without threads.
         """
         if program is None:
-            program, arguments = build.release_directory() / "adomsolve-mpi", [*arguments, f"--threads={threads}"]
+            program, arguments = self.solver(), [*arguments, f"--threads={threads}"]
         with scratch() as output:
             warm_memory(WARMED_BYTES * math.prod(warmed))
             log, process_seconds = _launch(program, [*arguments, "-q", "--output", output], ranks, threads)

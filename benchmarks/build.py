@@ -18,6 +18,7 @@ DUCC_VERSION = "0.42.0"
 DUCC_SHA256 = "4e11c59b53a43355b053aebb2a62ee16eebeed026575f7d216cf09d437ce52ef"
 """Of its source archive on PyPI."""
 PYTHON_PEERS = ["scipy", "fipy==4.0.3", "pyamg==5.4.1"]
+NGSOLVE = ["numpy", "ngsolve==6.2.2608"]
 EARLIER_RELEASE = "836dd23"
 """The commit of release 0.2.1."""
 
@@ -30,7 +31,8 @@ def target_directory() -> Path:
 
 def work_directory() -> Path:
     """Holds the drivers, the results, and the files of the run in progress."""
-    directory = target_directory() / "benchmarks"
+    # Not by `target_directory`, so that a program that is already built needs no cargo.
+    directory = ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "benchmarks"
     directory.mkdir(parents=True, exist_ok=True)
     return directory
 
@@ -59,11 +61,22 @@ def earlier_release() -> Path:
 @functools.cache
 def python_with_peers() -> Path:
     """A virtual environment that has the package, as it is now, and its peers."""
-    python = work_directory() / "python" / "bin" / "python3"
+    progress("installing the Python package and its peers")
+    return _environment("python", [str(ROOT), *PYTHON_PEERS])
+
+
+@functools.cache
+def python_with_ngsolve() -> Path:
+    """One of its own, which needs no build of the package."""
+    progress("installing NGSolve")
+    return _environment("ngsolve", NGSOLVE)
+
+
+def _environment(name: str, packages: list[str]) -> Path:
+    python = work_directory() / name / "bin" / "python3"
     if not python.exists():
         run([sys.executable, "-m", "venv", str(python.parents[1])])
-    progress("installing the Python package and its peers")
-    run([str(python), "-m", "pip", "install", "--quiet", str(ROOT), *PYTHON_PEERS], show=True)
+    run([str(python), "-m", "pip", "install", "--quiet", *packages], show=True)
     return python
 
 

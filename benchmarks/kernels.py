@@ -62,9 +62,7 @@ def repeat(bench: Bench, section: Section) -> None:
 def box(bench: Bench, section: Section) -> None:
     """One Poisson solve in three dimensions against two"""
     cube, square = bench.cube(256), bench.square(4096)
-    solid, flat = bench.interleave(
-        partial(bench.poisson, cube), partial(bench.poisson, square)
-    )
+    solid, flat = bench.interleave(partial(bench.poisson, cube), partial(bench.poisson, square))
     section.rows.append(timing_row(grid_name(cube), solid))
     section.rows.append(timing_row(grid_name(square), flat))
     work = f"Poisson solve: time an unknown, {grid_name(cube)} over {grid_name(square)}"
@@ -127,13 +125,11 @@ def traffic(bench: Bench, section: Section) -> None:
                 "Error": f"{run['error_max']:.3e}",
             }
         )
-    work = (
-        f"Bytes sent, {grid_name(cells)}, {ranks} ranks: `transpose` over `interface`"
-    )
+    work = f"Bytes sent, {grid_name(cells)}, {ranks} ranks: `transpose` over `interface`"
     section.targets.append(Target(work, [sent["transpose"] / sent["interface"]], 16))
 
 
-def accuracy(bench: Bench, section: Section) -> None:
+def convergence(bench: Bench, section: Section) -> None:
     """Error of the Poisson problem as the grid is refined"""
     errors: list[float] = []
     orders: list[float] = []
