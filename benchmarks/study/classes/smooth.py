@@ -86,7 +86,8 @@ def _manufactured(draw: Draw, problem: Problem, conductivity: str | list[str] | 
 def _condition(draw: Draw, exact: str, inflow: str) -> dict[str, str]:
     transfer = draw.decades(0.5, 50)
     convection = f"{inflow} + {transfer}*({exact} - U)"
-    radiation = f"{inflow} + {transfer / 500}*(({exact} + 5)**4 - (U + 5)**4)"
+    # A cube, since a fourth power would have a second root, below which a start at 0 K may lie.
+    radiation = f"{inflow} + {transfer / 75}*(({exact} + 5)**3 - (U + 5)**3)"
     key, formula = draw.weighted(
         {("value", exact): 5, ("inflow", inflow): 2, ("inflow", convection): 2, ("inflow", radiation): 1}
     )
