@@ -8,7 +8,7 @@ module adomsolve
   public :: adomsolve_last_error
 
   integer, parameter, public :: adomsolve_ok = 0, adomsolve_failure = 1, adomsolve_bad_input = 2, adomsolve_not_converged = 3
-  integer, parameter, public :: adomsolve_at_u = 0, adomsolve_at_cells = 1, adomsolve_at_nodes = 2
+  integer, parameter, public :: adomsolve_at_u = 0, adomsolve_at_cells = 1, adomsolve_at_nodes = 2, adomsolve_at_result = 3
 
   ! A copy refers to the same solver, and only one of the two may be destroyed.
   type, public :: adomsolve_solver
@@ -16,7 +16,7 @@ module adomsolve
     type(c_ptr) :: handle = c_null_ptr
   contains
     procedure :: create, create_from_file, local, coordinates, set_field, set_parameter, solve, solve_into
-    procedure :: u => read_u, number, summary, warnings, save => save_result, destroy
+    procedure :: u => read_u, field => read_field, number, summary, warnings, save => save_result, destroy
   end type
 
   interface
@@ -63,6 +63,12 @@ module adomsolve
     integer(c_int) function c_u(solver, u, length) bind(c, name="adomsolve_u")
       import
       type(c_ptr), value :: solver, u
+      integer(c_size_t), value :: length
+    end function
+    integer(c_int) function c_field(solver, name, values, length) bind(c, name="adomsolve_field")
+      import
+      type(c_ptr), value :: solver, values
+      character(kind=c_char), intent(in) :: name(*)
       integer(c_size_t), value :: length
     end function
     integer(c_int) function c_number(solver, path, number) bind(c, name="adomsolve_number")
@@ -187,6 +193,14 @@ contains
     real(c_double), contiguous, target, intent(inout) :: u(..)
     integer, optional, intent(out) :: stat
     call report(c_u(self%handle, address(u), length(u)), stat)
+  end subroutine
+
+  subroutine read_field(self, name, values, stat)
+    class(adomsolve_solver), intent(in) :: self
+    character(*), intent(in) :: name
+    real(c_double), contiguous, target, intent(inout) :: values(..)
+    integer, optional, intent(out) :: stat
+    call report(c_field(self%handle, c_string(name), address(values), length(values)), stat)
   end subroutine
 
   real(c_double) function number(self, path, stat)

@@ -16,8 +16,9 @@ extern "C" {
 /* What every function that returns an int returns. They are the program's exit statuses. */
 enum { ADOMSOLVE_OK = 0, ADOMSOLVE_FAILURE = 1, ADOMSOLVE_BAD_INPUT = 2, ADOMSOLVE_NOT_CONVERGED = 3 };
 
-/* Where an array's values lie. u lies at the cells in the finite-volume scheme, and otherwise at the nodes. */
-enum { ADOMSOLVE_AT_U = 0, ADOMSOLVE_AT_CELLS = 1, ADOMSOLVE_AT_NODES = 2 };
+/* Where an array's values lie. u lies at the cells in the finite-volume scheme, and otherwise at the nodes.
+ * ADOMSOLVE_AT_RESULT is where the latest result's u lies. That differs from ADOMSOLVE_AT_U only with grid.accuracy. */
+enum { ADOMSOLVE_AT_U = 0, ADOMSOLVE_AT_CELLS = 1, ADOMSOLVE_AT_NODES = 2, ADOMSOLVE_AT_RESULT = 3 };
 
 typedef struct adomsolve_solver adomsolve_solver;
 
@@ -48,6 +49,9 @@ int adomsolve_solve(adomsolve_solver *solver);
 
 /* Copies this rank's part of u, which is NaN in holes. */
 int adomsolve_u(const adomsolve_solver *solver, double *u, size_t length);
+
+/* Copies this rank's part of an array of output.fields, laid out as u is: "flux_x", "gradient_y", or a definition's name. */
+int adomsolve_field(const adomsolve_solver *solver, const char *name, double *values, size_t length);
 
 /* A number of the summary, by its path: "inflow.x_min", "probes.0.value". It is NaN where the summary has null. */
 int adomsolve_number(const adomsolve_solver *solver, const char *path, double *value);

@@ -1,7 +1,9 @@
 //! The problem as understood, with every default filled in.
 
 use super::fingerprint::{boundary_pairs, counts_text, layout_pairs, region_pair, symmetry_pair};
-use super::{Config, Keyed, Named, Problem, SolverSettings, list_text, number_text};
+use super::{
+    Accuracy, Config, Estimate, Keyed, Named, Problem, SolverSettings, Stored, list_text, number_text,
+};
 use crate::grid::AXIS_NAMES;
 
 type Lines = Vec<(String, String)>;
@@ -27,6 +29,12 @@ pub fn describe(config: &Config) -> String {
         let points: Vec<String> = output.probes.iter().map(|point| list_text(point)).collect();
         lines.push(("output.probes".into(), points.join(", ")));
     }
+    if !problem.stored.is_empty() {
+        let names: Vec<_> = problem.stored.iter().map(Stored::name).collect();
+        lines.push(("output.fields".into(), names.join(", ")));
+    }
+    lines.extend(problem.stored.iter().filter_map(Stored::formula).map(formula_line));
+    lines.extend(problem.integrals.iter().map(|(_, keyed)| formula_line(keyed)));
     let width = lines.iter().map(|(key, _)| key.chars().count()).max().unwrap_or_default();
     let heading = format!("-div(conductivity grad u) + reaction = source, in {}D", problem.grid.dimensions());
     lines.iter().fold(heading, |text, (key, value)| text + &format!("\n  {key:width$}  {value}"))
@@ -83,5 +91,12 @@ fn solver_lines(solver: &SolverSettings) -> Lines {
         ("conductivity_order", solver.conductivity_order.map(|order| order.to_string())),
     ];
     let values = values.into_iter().filter_map(|(key, value)| Some((format!("solver.{key}"), value?)));
-    values.chain(solver.auxiliary.iter().chain(&solver.initial_guess).map(formula_line)).collect()
+    let Accuracy { order, goal, estimate, .. } = solver.accuracy;
+    let of_accuracy = [
+        ("grid.order", (order > 2).then(|| format!("{}{order}", if goal.is_some() { "up to " } else { "" }))),
+        ("grid.accuracy", goal.map(|goal| format!("{goal:e}"))),
+        ("output.estimate", (estimate != Estimate::Auto).then(|| estimate.name().into())),
+    ];
+    let values = values.chain(solver.auxiliary.iter().chain(&solver.initial_guess).map(formula_line));
+    values.chain(of_accuracy.into_iter().filter_map(|(key, value)| Some((key.into(), value?)))).collect()
 }

@@ -105,18 +105,22 @@ impl<'a> Entry<'a> {
         }
     }
 
+    /// The text of a number or a formula.
+    pub fn formula_text(&self) -> Result<String> {
+        match self.value {
+            Value::String(text) => Ok(text.clone()),
+            Value::Integer(value) => Ok(number_text(*value as f64)),
+            Value::Float(value) if value.is_finite() => Ok(number_text(*value)),
+            Value::Float(value) => {
+                Err(self.error(format!("its value, {value}, is not finite; give a finite number")))
+            }
+            _ => Err(self.expected("a number or a formula in quotes")),
+        }
+    }
+
     /// A number or a formula, whose parameters stay parameters.
     pub fn stated(&self, scope: &Scope) -> Result<Stated> {
-        let text = match self.value {
-            Value::String(text) => text.clone(),
-            Value::Integer(value) => number_text(*value as f64),
-            Value::Float(value) if value.is_finite() => number_text(*value),
-            Value::Float(value) => {
-                return Err(self.error(format!("its value, {value}, is not finite; give a finite number")));
-            }
-            _ => return Err(self.expected("a number or a formula in quotes")),
-        };
-        let template = Template::parse(&text, scope).map_err(|error| self.error(error))?;
+        let template = Template::parse(&self.formula_text()?, scope).map_err(|error| self.error(error))?;
         Ok(Stated { key: self.key(), origin: self.origin(), template })
     }
 

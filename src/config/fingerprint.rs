@@ -16,7 +16,7 @@ pub fn fingerprint(problem: &Problem, extra: &[&Keyed]) -> Vec<(String, String)>
     let problem = &*problem.as_stated();
     let Problem { grid, conductivity, reaction, source, .. } = problem;
     let text = |keyed: &Keyed| keyed.formula.canonical().to_owned();
-    let mut pairs = vec![("grid.cells".into(), counts_text(&grid.cells()))];
+    let mut pairs = vec![cells_pair(&grid.cells())];
     let axes = || grid.axes.iter().zip(AXIS_NAMES);
     pairs.extend(axes().map(|(axis, name)| (format!("grid.{name}"), axis_text(axis))));
     pairs.extend(symmetry_pair(problem));
@@ -51,6 +51,10 @@ pub fn fingerprint(problem: &Problem, extra: &[&Keyed]) -> Vec<(String, String)>
     pairs.extend(BTreeSet::from_iter(fields.flat_map(layout_pairs)));
     pairs.extend(extra.iter().map(|keyed| (keyed.key.clone(), text(keyed))));
     pairs
+}
+
+pub fn cells_pair(cells: &[usize]) -> (String, String) {
+    ("grid.cells".into(), counts_text(cells))
 }
 
 fn axis_text(axis: &Axis) -> String {

@@ -61,9 +61,7 @@ pub fn read(document: &Document, constants: &Scope) -> Result<(Grid, Scheme)> {
             "\"consistent\" is the paper's scheme for 2D only; use \"lumped\" in {}D",
             grid.dimensions()
         ))),
-        Scheme::FiniteVolume => {
-            Ok((Grid::new(grid.axes.iter().map(Axis::centred).collect()), Scheme::FiniteVolume))
-        }
+        Scheme::FiniteVolume => Ok((grid.centred(), Scheme::FiniteVolume)),
         scheme => Ok((grid, scheme)),
     }
 }

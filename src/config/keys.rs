@@ -5,10 +5,11 @@ use super::entry::Entry;
 use crate::error::{Error, Result};
 
 /// The keys of each table. Users choose the names in a table that lists none.
-pub const TABLES: [(&str, &[&str]); 10] = [
-    ("grid", &["cells", "x", "y", "z", "scheme", "coordinates", "split"]),
+pub const TABLES: [(&str, &[&str]); 11] = [
+    ("grid", &["cells", "x", "y", "z", "scheme", "coordinates", "split", "order", "accuracy"]),
     ("parameters", &[]),
     ("fields", &[]),
+    ("definitions", &[]),
     ("equation", &["conductivity", "reaction", "source", "exact"]),
     ("boundary", &["default", "x_min", "x_max", "y_min", "y_max", "z_min", "z_max", "x", "y", "z"]),
     ("regions", &[]),
@@ -27,7 +28,7 @@ pub const TABLES: [(&str, &[&str]); 10] = [
     ),
     ("continuation", &["parameter", "values", "to", "max_u", "direction", "max_points"]),
     ("checkpoint", &["enabled", "terms"]),
-    ("output", &["directory", "probes", "solution"]),
+    ("output", &["directory", "probes", "solution", "fields", "integrals", "estimate"]),
 ];
 pub const FIELD: &[&str] = &["file", "dataset", "transpose", "shape", "at", "missing", "type", "endpoint"];
 pub const AXIS: &[&str] = &["nodes", "widths", "from"];

@@ -2,6 +2,7 @@
 
 mod boundary;
 mod continuation;
+mod definitions;
 mod describe;
 mod document;
 mod entry;
@@ -10,6 +11,7 @@ mod fields;
 mod fingerprint;
 mod geometry;
 mod keys;
+mod output;
 mod overrides;
 mod parameters;
 mod record;
@@ -28,13 +30,13 @@ pub use describe::describe;
 pub use document::DICTIONARY;
 use document::Document;
 pub use entry::{UNEXPANDED, is_unexpanded};
-pub use fingerprint::{fingerprint, region_pair};
+pub use fingerprint::{cells_pair, fingerprint, region_pair};
 pub use overrides::Override;
 use record::Record;
 pub use record::abridge_values;
 
 use crate::error::{Error, Result};
-use crate::formula::Scope;
+use crate::formula::{GRADIENT_NAMES, Scope};
 use crate::model::*;
 use crate::number::{list_text, number_text};
 
@@ -108,6 +110,13 @@ impl Config {
     /// The same configuration, with this axis of the stated order cut in place of the one that `"auto"` has chosen.
     pub fn with_cut_axis(&self, cut_axis: usize) -> Result<Self> {
         let statement = Arc::new(Statement { cut_axis, ..Statement::clone(&self.statement) });
+        self.rebound(statement, self.parameters.clone(), self.record.clone())
+    }
+
+    /// The same configuration on a grid with these counts, in the stated order, as `grid.accuracy` chooses them.
+    pub fn with_cells(&self, cells: &[usize]) -> Result<Self> {
+        let grid = self.statement.grid.with_cells(cells);
+        let statement = Arc::new(Statement { grid, ..Statement::clone(&self.statement) });
         self.rebound(statement, self.parameters.clone(), self.record.clone())
     }
 
@@ -222,10 +231,12 @@ fn validate(document: Document, output: Option<&Path>) -> Result<(Config, Vec<St
     let Instance { mut problem, solver, probes } = statement.bind(parameters.values())?;
     // This needs a bound problem only for the spelling of a derived source, which no parameter's value changes.
     let on_sides = problem.sides.iter().map(|(_, keyed)| keyed);
+    let integrands = problem.integrals.iter().map(|(_, keyed)| keyed);
     fields::mark_integrated(
         &mut statement.fields,
-        [&problem.source, &problem.reaction].into_iter().chain(on_sides),
+        [&problem.source, &problem.reaction].into_iter().chain(on_sides).chain(integrands),
     );
+    statement.fields.iter_mut().for_each(|field| field.is_integrated |= solver.accuracy.refines_at_will());
     problem.fields.clone_from(&statement.fields);
 
     let doubts = statement.suspects.doubts(&problem);
@@ -233,12 +244,17 @@ fn validate(document: Document, output: Option<&Path>) -> Result<(Config, Vec<St
     let stated_continuation = continuation::read(&document, &parameters)?.map(Arc::new);
     if stated_continuation.is_some() {
         continuation::warn_of_other_methods(&document, &solver);
+        if let Some(entry) = document.get("grid", "accuracy") {
+            return Err(entry.error(
+                "a branch stays on one grid; remove [continuation], or give grid.order in place of this key",
+            ));
+        }
     }
     let config = Config {
         problem,
         solver,
         checkpoint: settings::checkpoint(&document)?,
-        output: settings::output(&document, output, probes)?,
+        output: output::read(&document, output, probes)?,
         continuation: None,
         doubts,
         parameters,
@@ -251,19 +267,26 @@ fn validate(document: Document, output: Option<&Path>) -> Result<(Config, Vec<St
 
 /// Checks all that no value of a parameter can change. Only the grid and the fields take the parameters' values.
 fn read_statement(document: &Document, parameters: &Parameters) -> Result<Statement> {
-    let constants = Scope::constants(parameters.values());
+    let definitions = definitions::read(document)?;
+    let constants = Scope { definitions: &definitions, ..Scope::constants(parameters.values()) };
     let (mut grid, scheme) = geometry::read(document, &constants)?;
     let split = geometry::split(document, grid.dimensions())?;
     let fields = fields::read(document, &constants, grid.dimensions())?;
     let field_names: Vec<String> = fields.iter().map(|field| field.name.clone()).collect();
     let space = Scope { fields: &field_names, dimensions: grid.dimensions(), ..constants };
+    let gradient = GRADIENT_NAMES[..grid.dimensions()].iter().map(|&name| name.to_owned());
+    let with_gradient: Vec<String> = field_names.iter().cloned().chain(gradient).collect();
+    let of_solution = Scope { fields: &with_gradient, allows_u: true, ..space };
+    definitions::check(document, &of_solution)?;
     let equation = equation::read(document, &space)?;
     let origin = |table, key| document.get(table, key).map(|entry| entry.origin());
     Ok(Statement {
         sides: boundary::read(document, &space, equation.exact.as_ref(), &mut grid)?,
         regions: regions::read(document, [&constants, &space], &grid)?,
         solver: settings::solver(document, &constants, &space)?,
-        probes: settings::probes(document, &constants, &grid)?,
+        probes: output::probes(document, &constants, &grid)?,
+        integrals: output::integrals(document, &of_solution)?,
+        stored: output::fields(document, &of_solution)?,
         scheme_origin: origin("grid", "scheme"),
         suspects: Suspects {
             exact: origin("equation", "exact"),

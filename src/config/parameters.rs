@@ -20,7 +20,17 @@ enum State {
 /// Defines each parameter after those that it uses.
 pub fn read(document: &Document) -> Result<Parameters> {
     let entries = document.entries("parameters");
-    check_names(document, &entries)?;
+    check_names(document, &entries, "parameter")?;
+    let is_definition = |name: &String| {
+        document.get("definitions", name).is_some() && document.get("parameters", name).is_none()
+    };
+    let defined = |entry: &Entry| names_in(entry.value).into_iter().find(is_definition);
+    if let Some((entry, name)) = entries.iter().find_map(|entry| Some((entry, defined(entry)?))) {
+        return Err(entry.error(format!(
+            "a parameter cannot use definitions.{name}; move {name} to [parameters], or {} to [definitions]",
+            entry.name()
+        )));
+    }
     let index: HashMap<&str, usize> = entries.iter().map(Entry::name).zip(0..).collect();
     let needs: Vec<Vec<usize>> = (entries.iter())
         .map(|entry| {
@@ -57,8 +67,9 @@ pub fn read(document: &Document) -> Result<Parameters> {
     Ok(parameters)
 }
 
-/// A parameter that only `--set` gives and nothing uses is a typing slip, and would change nothing.
-fn check_names(document: &Document, entries: &[Entry]) -> Result<()> {
+/// For the names of parameters or of definitions, as `kind` says. One that only `--set` gives and nothing uses is a typing
+/// slip, and would change nothing.
+pub(super) fn check_names(document: &Document, entries: &[Entry], kind: &str) -> Result<()> {
     let used: HashSet<String> = names_in(document.root().value).into_iter().collect();
     let is_in_file = |entry: &&Entry| document.offset(&entry.path).is_some();
     for entry in entries {
@@ -73,12 +84,10 @@ fn check_names(document: &Document, entries: &[Entry]) -> Result<()> {
                 None if known.is_empty() => "use it in a formula, or leave it out".into(),
                 None => format!("the file has {}", excerpt(&known.join(", "))),
             };
-            return Err(
-                entry.error(format!("the file has no such parameter, and no formula uses it; {advice}"))
-            );
+            return Err(entry.error(format!("the file has no such {kind}, and no formula uses it; {advice}")));
         }
         if let Some(table) = keys::home(entry.name()) {
-            entry.warn(format!("no formula uses this parameter; did you mean to put it under [{table}]?"));
+            entry.warn(format!("no formula uses this {kind}; did you mean to put it under [{table}]?"));
         }
     }
     Ok(())

@@ -1,22 +1,16 @@
-//! `[solver]`, `[checkpoint]` and `[output]`.
-
-use std::path::{Path, PathBuf};
+//! `[solver]` with the other keys that say how to solve, and `[checkpoint]`.
 
 use super::document::Document;
-use super::entry::{UNEXPANDED, is_unexpanded};
-use super::{
-    CheckpointSettings, Exchange, Method, Named, OutputSettings, Preconditioner, Stated, StatedSolver,
-    list_text,
-};
-use crate::error::{Error, Result};
+use super::{CheckpointSettings, Estimate, Exchange, Method, Named, Preconditioner, StatedSolver};
+use crate::error::Result;
 use crate::formula::Scope;
-use crate::grid::Grid;
 
 const ORDERS: [&str; 2] = ["adomian_order", "conductivity_order"];
 
 pub fn solver(document: &Document, constants: &Scope, space: &Scope) -> Result<StatedSolver> {
     let entry = |name| document.get("solver", name);
     let stated = |name, scope: &Scope| entry(name).map(|entry| entry.stated(scope)).transpose();
+    let of_grid = |name| document.get("grid", name).map(|entry| entry.stated(constants)).transpose();
     let settings = StatedSolver {
         method: entry("method").map_or(Ok(Method::Auto), |entry| entry.choice())?,
         method_origin: entry("method").map(|entry| entry.origin()),
@@ -28,6 +22,9 @@ pub fn solver(document: &Document, constants: &Scope, space: &Scope) -> Result<S
         exchange: entry("exchange").map_or(Ok(Exchange::Transpose), |entry| entry.choice())?,
         preconditioner: entry("preconditioner").map_or(Ok(Preconditioner::Auto), |entry| entry.choice())?,
         preconditioner_origin: entry("preconditioner").map(|entry| entry.origin()),
+        order: of_grid("order")?,
+        accuracy: of_grid("accuracy")?,
+        estimate: document.get("output", "estimate").map_or(Ok(Estimate::Auto), |entry| entry.choice())?,
     };
 
     // What the method has no use for is only a warning, so that one file serves every method.
@@ -65,29 +62,4 @@ pub fn checkpoint(document: &Document) -> Result<CheckpointSettings> {
         entry.warn("ignored, since checkpoint.enabled is false");
     }
     Ok(CheckpointSettings { enabled, terms: terms && enabled })
-}
-
-/// `chosen` is the command line's `--output`.
-pub fn output(document: &Document, chosen: Option<&Path>, probes: Vec<Vec<f64>>) -> Result<OutputSettings> {
-    let solution = document.get("output", "solution").map_or(Ok(true), |entry| entry.flag())?;
-    Ok(OutputSettings { directory: directory(document, chosen)?, probes, solution })
-}
-
-fn directory(document: &Document, chosen: Option<&Path>) -> Result<PathBuf> {
-    if let Some(chosen) = chosen.filter(|chosen| is_unexpanded(chosen)) {
-        return Err(Error::bad_input(format!("--output {}: {UNEXPANDED}", chosen.display())));
-    }
-    let directory = match document.get("output", "directory") {
-        Some(entry) => PathBuf::from(entry.path_text()?),
-        None => Path::new("out").join(document.path.file_stem().unwrap_or_default()),
-    };
-    Ok(chosen.map_or(directory, PathBuf::from))
-}
-
-pub fn probes(document: &Document, constants: &Scope, grid: &Grid) -> Result<Vec<Vec<Stated>>> {
-    let example = list_text(&grid.axes.iter().map(|axis| axis.min + axis.length() / 2.0).collect::<Vec<_>>());
-    let what = format!("points with {} coordinates each, as in probes = [{example}]", grid.dimensions());
-    let points =
-        document.get("output", "probes").map_or(Ok(Vec::new()), |list| list.list(0..=usize::MAX, &what))?;
-    points.iter().map(|point| point.point(constants, grid.dimensions(), &what)).collect()
 }

@@ -89,7 +89,7 @@ fn from_nodes(entry: &Entry, constants: &Scope, cells: usize) -> Result<Vec<f64>
     }
     // Here s hides a parameter of that name. It is evaluated as a field is.
     let parameters: Vec<_> = constants.parameters.iter().filter(|(name, _)| name != "s").cloned().collect();
-    let scope = Scope { parameters: &parameters, fields: &["s".to_owned()], dimensions: 1, allows_u: false };
+    let scope = Scope { fields: &["s".to_owned()], dimensions: 1, ..Scope::constants(&parameters) };
     let fractions = [(0..=cells).map(|index| index as f64 / cells as f64).collect::<Vec<_>>()];
     let mut borders = vec![0.0; cells + 1];
     Evaluator::new(&[&entry.formula(&scope)?.formula], &borders).evaluate(

@@ -27,11 +27,16 @@ pub use parse::{ParseError, check_name};
 pub use template::Template;
 pub use turning::Turns;
 
+/// The gradient of u, by the stated axes. A formula that measures a solution has these as its last fields.
+pub const GRADIENT_NAMES: [&str; 3] = ["u_x", "u_y", "u_z"];
+
 /// The names that a formula may use.
 #[derive(Clone, Copy, Debug)]
 pub struct Scope<'a> {
     pub parameters: &'a [(String, f64)],
     pub fields: &'a [String],
+    /// Names, each with the text that it stands for. They hide all other names.
+    pub definitions: &'a [(String, String)],
     /// How many of x, y and z exist. With 0 there are no fields either.
     pub dimensions: usize,
     pub allows_u: bool,
@@ -40,7 +45,12 @@ pub struct Scope<'a> {
 impl<'a> Scope<'a> {
     /// For a formula that must come to a number.
     pub fn constants(parameters: &'a [(String, f64)]) -> Self {
-        Self { parameters, fields: &[], dimensions: 0, allows_u: false }
+        Self { parameters, fields: &[], definitions: &[], dimensions: 0, allows_u: false }
+    }
+
+    /// For a formula of u and of so many coordinates.
+    pub fn of_u(dimensions: usize) -> Self {
+        Self { dimensions, allows_u: true, ..Self::constants(&[]) }
     }
 }
 
@@ -118,6 +128,45 @@ impl Formula {
                 _ => None,
             })
         })
+    }
+
+    /// With the fields from index `first` on replaced: each by the one at the index that `new` gives for its place among them, or
+    /// else by u.
+    pub fn with_fields_from(&self, first: usize, new: impl Fn(usize) -> Option<usize>) -> Self {
+        Self::build(self.canonical.clone(), &[self], |graph| {
+            graph.import_replacing(self, |graph, node| match node {
+                Node::Field(index) if index >= first => {
+                    Some(graph.add(new(index - first).map_or(Node::Variable(Variable::U), Node::Field)))
+                }
+                _ => None,
+            })
+        })
+    }
+
+    /// With those of x, y and z fixed that have a value in the list.
+    pub fn with_coordinates(&self, values: &[Option<f64>]) -> Self {
+        Self::build(self.canonical.clone(), &[self], |graph| {
+            graph.import_replacing(self, |graph, node| match node {
+                Node::Variable(axis) if axis != Variable::U => {
+                    Some(graph.constant((*values.get(axis as usize)?)?))
+                }
+                _ => None,
+            })
+        })
+    }
+
+    /// The value at one `point`, of a formula without fields. It is compiled anew for that.
+    pub fn at(&self, point: &[f64], u: f64) -> f64 {
+        if let Some(constant) = self.as_constant() {
+            return constant;
+        }
+        let ([y, z], mut value) = ([1, 2].map(|axis| point.get(axis).copied().unwrap_or(0.0)), [0.0]);
+        Evaluator::new(&[self], &point[..1]).evaluate(
+            RowInput { y, z, fields: &[] },
+            &[u],
+            &mut [&mut value],
+        );
+        value[0]
     }
 
     /// With x, y and z moved to these places among the three. Its spelling stays the user's.

@@ -144,7 +144,7 @@ mod tests {
     use crate::testing::seeded;
 
     fn turns(text: &str, stops: &[f64]) -> Turns {
-        let scope = Scope { parameters: &[], fields: &[], dimensions: 1, allows_u: true };
+        let scope = Scope::of_u(1);
         let domain = Domain { coordinates: [Interval::new(0.0, 1.0); 3], fields: Vec::new() };
         Formula::parse(text, &scope).unwrap().turns(&domain, stops)
     }

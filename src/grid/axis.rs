@@ -55,6 +55,11 @@ impl Axis {
         Self { is_centred: true, ..self.clone() }.remeasured()
     }
 
+    /// With u at the ends of the cells.
+    pub fn at_nodes(&self) -> Self {
+        Self { is_centred: false, ..self.clone() }.remeasured()
+    }
+
     pub fn with_ends(&self, ends: Ends) -> Self {
         let axis = Self { ends, ..self.clone() };
         if axis.is_periodic() == self.is_periodic() { axis } else { axis.remeasured() }

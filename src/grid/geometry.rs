@@ -156,6 +156,11 @@ impl Grid {
         }
     }
 
+    /// The same cells, with the nodes at their centres.
+    pub fn centred(&self) -> Self {
+        Self { axes: self.axes.iter().map(Axis::centred).collect(), ..*self }
+    }
+
     /// The counts of nodes in the stated order.
     pub fn stated_nodes(&self) -> Vec<usize> {
         self.to_stated(&Vec::from_iter(self.axes.iter().map(Axis::nodes)))

@@ -8,6 +8,7 @@ mod buffer;
 pub mod data;
 mod field;
 mod geometry;
+mod lagrange;
 mod mask;
 mod metric;
 mod rows;

@@ -3,7 +3,7 @@
 use std::hint::black_box;
 use std::ops::Range;
 
-use super::{Field, Row, Slab};
+use super::{Field, Location, Row, Slab};
 use crate::simd::vectorized;
 use crate::threads::{self, Merge};
 
@@ -299,6 +299,39 @@ fn range_in(slab: &Slab, field: &Field, spans: impl Iterator<Item = Range<usize>
 /// The largest magnitude in a field with halos, value sides included. Collective.
 pub fn max_norm(slab: &Slab, field: &Field) -> f64 {
     slab.world.max(threads::in_spans(slab.owned_span(), (), |span, ()| largest(0.0, &field[span])))
+}
+
+/// The largest second difference along any axis, between ordinary nodes in a sample of the rows of a field with halos. Collective.
+pub fn largest_bend(slab: &Slab, field: &Field) -> f64 {
+    let width = slab.grid.axes[0].nodes();
+    slab.world.max(slab.rows(Location::Nodes).in_blocks((), |block, ()| {
+        let (mut most, mut bends) = (0.0, Vec::new());
+        for row in block.filter(|&row| slab.is_sampled(row) && !slab.is_repeat(row, 0)) {
+            let across = |axis| {
+                Some((
+                    [
+                        slab.row_beside(row, axis, false)?.start,
+                        row.start,
+                        slab.row_beside(row, axis, true)?.start,
+                    ],
+                    width,
+                ))
+            };
+            for (starts, length) in (1..slab.grid.dimensions())
+                .filter_map(across)
+                .chain([([0, 1, 2].map(|k| row.start + k), width - 2)])
+            {
+                bends.clear();
+                bends.resize(length, 0.0);
+                starts.iter().zip([1.0, -2.0, 1.0]).for_each(|(&start, weight)| {
+                    add_scaled(&mut bends, weight, &field[start..start + length])
+                });
+                starts.iter().for_each(|&start| slab.fill_left_out(start, &mut bends, 0.0));
+                most = largest(most, &bends);
+            }
+        }
+        most
+    }))
 }
 
 /// The largest magnitude at the unknowns. Collective.

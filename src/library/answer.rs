@@ -4,18 +4,24 @@ use super::fingerprint::Fingerprint;
 use super::observer::Observer;
 use super::points::Portions;
 use super::progress::Happening;
-use super::record::{Provenance, SolutionRecord, solution_arrays, solution_fingerprint};
+use super::record::{Provenance, SolutionRecord, solution_fingerprint};
+use super::refinement::{Next, Refinement};
 use super::save::SolutionFile;
 use super::stages::Stages;
 use super::walk::{Keeper, Visit};
+use crate::clock::Stopwatch;
 use crate::config::Config;
-use crate::error;
 use crate::grid::{Field, Slab};
+use crate::report::arrays::Arrays;
 use crate::report::branch::Branch;
+use crate::report::estimates::Standing;
 use crate::report::gauges::Gauges;
+use crate::report::steps::StepLog;
+use crate::report::summary::Summary;
 use crate::solver::continuation::State;
 use crate::solver::{self, Halt, Monitor};
 use crate::storage::folder::SOLUTION;
+use crate::{error, notice};
 
 /// The u of a solve, before it is measured.
 pub struct Answer {
@@ -70,31 +76,106 @@ fn solution_of(u: Field, error_estimate: f64) -> solver::Solution {
     solver::Solution { u, residual: None, error_estimate: Some(error_estimate) }
 }
 
-/// `solution.h5` for u and `u - exact`, which belong to this `parameter` if they end a branch. Collective.
-pub fn solution_file(
-    (stages, observer, portions): (&Stages, &Observer, &Portions),
-    fields: (&Field, Option<&Field>),
-    (parameter, error_estimate): (Option<f64>, Option<f64>),
-) -> SolutionFile {
-    let (config, data) = (&stages.statement.config, &stages.statement.data);
+/// All that a solve gives, for this rank.
+pub struct Outcome {
+    /// `solution.h5`, then those of `solutions/`.
+    pub files: Vec<SolutionFile>,
+    /// The text of `branch.csv`.
+    pub branch_table: Option<String>,
+    pub summary: Summary,
+    standing: Standing,
+}
+
+/// Finds u, measures it and assesses it, on the stated grid or on those that `grid.accuracy` leads to. Collective.
+pub fn solve(
+    stages: &mut Stages,
+    observer: &mut Observer,
+    keeps_points: bool,
+    stopwatch: &Stopwatch,
+) -> Result<Outcome, Halt> {
+    let Some(refinement) = Refinement::new(stages)? else {
+        return solve_once(stages, observer, keeps_points, stopwatch);
+    };
+    let (mut stages, mut best) =
+        (refinement.round(&stages.slab.grid.stated_cells())?, None::<(Outcome, Vec<String>)>);
+    let ((mut outcome, warnings), shortfall) = loop {
+        observer.steps = StepLog::start(solver::first_method(&stages.config().solver));
+        let (cells, (outcome, warnings)) = (
+            stages.slab.grid.stated_cells(),
+            notice::hold(|| solve_once(&mut stages, observer, false, stopwatch)),
+        );
+        drop(stages);
+        let outcome = match (outcome, best.take()) {
+            (Ok(outcome), _) => outcome,
+            (Err(Halt::Failed(error)), Some(best)) if error.kind != error::ErrorKind::Failure => {
+                let shortfall =
+                    refinement.after_failure((&best.0.summary.cells, &best.0.standing), &cells, error);
+                break (best, Some(shortfall));
+            }
+            (Err(halt), _) => {
+                warnings.iter().for_each(|warning| warning!("{warning}"));
+                return Err(halt);
+            }
+        };
+        stages = match refinement.next(&cells, &outcome.standing) {
+            Next::Reached => break ((outcome, warnings), None),
+            Next::Short(shortfall) => break ((outcome, warnings), Some(shortfall)),
+            Next::Round(stages) => *stages,
+        };
+        best = Some((outcome, warnings));
+    };
+    warnings.iter().for_each(|warning| warning!("{warning}"));
+    if let Some(shortfall) = shortfall {
+        warning!("{}", shortfall.message);
+        outcome.summary.end_with(&shortfall.into());
+    }
+    Ok(outcome)
+}
+
+/// Collective.
+fn solve_once(
+    stages: &mut Stages,
+    observer: &mut Observer,
+    keeps_points: bool,
+    stopwatch: &Stopwatch,
+) -> Result<Outcome, Halt> {
+    let (config, portions) =
+        (stages.config().clone(), Portions::new(&stages.slab, stages.config().stated_split().is_some()));
+    let Answer { solution: solver::Solution { u, residual, error_estimate }, branch, point_files, failure } =
+        find(stages, observer, &portions, keeps_points)?;
+    let measures = stages.measure(&u, residual)?;
+    let mut findings = stages.assess((&u, error_estimate), measures, observer)?;
+    let arrays = stages.arrays((&u, findings.take_better()), &mut findings.measures, true)?;
+    let ((branch, parameter), data) = (branch.unzip(), &stages.statement.data);
     let record = match parameter {
         Some(parameter) => SolutionRecord {
-            gauges: Some(Gauges::of(config, data)),
+            gauges: Some(Gauges::of(&config, data)),
             ..SolutionRecord::of_point(&config.solver, parameter, error_estimate)
         },
         None => SolutionRecord::of_solve(&config.solver, &observer.steps, error_estimate),
     };
-    let provenance = Provenance::new(config.as_run(), solution_fingerprint(config, data), Some(&record));
-    SolutionFile::new(SOLUTION, provenance, arrays(portions, stages.masked_slab(), fields))
+    let header = (config.as_run(), solution_fingerprint(&config, data), record);
+    let file = solution_file(SOLUTION, header, (&portions, stages.masked_slab()), (&u, &arrays));
+    let (standing, branch_table) =
+        (findings.assessment.standing.clone(), branch.as_ref().map(|branch| branch.csv_from(0)));
+    let outcome = failure.map_or(Ok(findings), |error| Err(Halt::Failed(error)));
+    let summary = stages.summary(outcome, branch, &observer.steps, stopwatch);
+    Ok(Outcome { files: [file].into_iter().chain(point_files).collect(), branch_table, summary, standing })
 }
 
-/// Collective.
-fn arrays(
-    portions: &Portions,
-    slab: &Slab,
-    (u, error): (&Field, Option<&Field>),
-) -> Vec<(&'static str, Vec<f64>)> {
-    solution_arrays(portions.to_array(slab, u), error.map(|error| portions.to_array(slab, error)))
+/// The file with this `name` for the scheme's own u and its `arrays`. Collective.
+fn solution_file(
+    name: &str,
+    (configuration, fingerprint, record): (&str, Fingerprint, SolutionRecord),
+    (portions, slab): (&Portions, &Slab),
+    (u, Arrays { better, others }): (&Field, &Arrays),
+) -> SolutionFile {
+    let record = SolutionRecord { is_extrapolated: better.is_some(), ..record };
+    let fields = [("u", better.as_ref().unwrap_or(u))]
+        .into_iter()
+        .chain(others.iter().map(|(name, field)| (&name[..], field)));
+    let arrays = fields.map(|(name, field)| (name, portions.to_array(slab, field))).collect();
+    SolutionFile::new(name, Provenance::new(configuration, fingerprint, Some(&record)), arrays)
 }
 
 /// Shows the points of a walk to the callback, and keeps what it finds in memory.
@@ -121,13 +202,14 @@ impl Keeper for Collector<'_, '_, '_> {
 
     fn keep_point(
         &mut self,
-        Visit { point, facts, file, is_fold, error, slab }: Visit,
+        Visit { point, facts, file, is_fold, arrays, slab }: Visit,
     ) -> error::Result<Option<String>> {
         let (parameter, config) = (point.parameter, self.config);
         if self.observer.is_watched() {
             let happening =
                 if is_fold { Happening::Fold { parameter } } else { Happening::Point { parameter } };
-            self.observer.tell(happening, &self.portions.to_array(slab, &point.u));
+            self.observer
+                .tell(happening, &self.portions.to_array(slab, arrays.better.as_ref().unwrap_or(&point.u)));
         }
         if self.fingerprint.is_some() && !is_fold {
             self.last = Some((parameter, solution_of(point.u.duplicate(), facts.error)));
@@ -135,11 +217,11 @@ impl Keeper for Collector<'_, '_, '_> {
         let Some((name, fingerprint)) = file.zip(self.fingerprint.clone()) else { return Ok(None) };
         let configuration = config.abridged_at(parameter).unwrap_or_else(|| config.as_run().into());
         let record = SolutionRecord::of_point(&config.solver, parameter, Some(facts.error));
-        let arrays = arrays(self.portions, slab, (&point.u, error));
-        self.files.push(SolutionFile::new(
+        self.files.push(solution_file(
             &name,
-            Provenance::new(&configuration, fingerprint, Some(&record)),
-            arrays,
+            (&configuration, fingerprint, record),
+            (self.portions, slab),
+            (&point.u, arrays),
         ));
         Ok(Some(name))
     }

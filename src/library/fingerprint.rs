@@ -63,6 +63,9 @@ pub fn fingerprint(config: &Config, data: &[DataField], uses: &[Use]) -> Fingerp
     pairs.extend(order.filter(|(key, _)| matters(key)));
     if let Some(continuation) = &config.continuation {
         pairs.extend(continuation.pairs());
+        pairs.extend(
+            (solver.accuracy.order > 2).then(|| ("grid.order".to_owned(), solver.accuracy.order.to_string())),
+        );
         pairs.push(("solver.tolerance".to_owned(), format!("{:e}", solver.tolerance)));
     }
     let formulas: Vec<_> = problem.formulas().chain(extra).collect();

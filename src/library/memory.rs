@@ -34,7 +34,10 @@ fn extra_fields(config: &Config) -> [usize; 2] {
 /// How many fields a run needs at least, and how many it may come to use.
 pub fn fields_needed(config: &Config) -> [usize; 2] {
     let own = solver::fields_needed(&config.problem, &config.solver);
-    [0, 1].map(|index| own[index] + extra_fields(config)[index])
+    // The arrays of the solution's file are made once the solver's vectors are free.
+    const FREED: usize = 3;
+    let of_file = config.problem.stored_arrays() + if config.solver.accuracy.improves_u() { 3 } else { 0 };
+    [0, 1].map(|index| own[index] + extra_fields(config)[index] + of_file.saturating_sub(FREED))
 }
 
 /// The memory that was free when it was measured. It is the same on all ranks.
@@ -69,10 +72,16 @@ impl Room {
         self.bytes(fields_needed(config)[1])
     }
 
+    /// Whether it holds that likely peak.
+    pub fn is_ample(&self, config: &Config) -> bool {
+        self.fields >= fields_needed(config)[1]
+    }
+
     /// Refuses a sweep whose solutions do not all fit beside its solves.
     pub fn check_sweep(&self, config: &Config) -> Result<()> {
         let values = config.continuation.as_ref().map_or(0, |continuation| continuation.values.len());
-        let kept = values * (1 + usize::from(config.problem.exact.is_some()));
+        let kept =
+            values * (1 + usize::from(config.problem.exact.is_some()) + config.problem.stored_arrays());
         if kept + fields_needed(config)[0] <= self.fields {
             return Ok(());
         }

@@ -11,7 +11,7 @@ use crate::report::steps::{Entry, StepLog};
 use crate::storage::archive::Header;
 
 /// How `solution.h5` was reached.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct SolutionRecord {
     pub method: Method,
     /// The value of `solver.method`.
@@ -28,6 +28,9 @@ pub struct SolutionRecord {
     /// In the `solution.h5` of a branch, what the summary's points were measured with.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub gauges: Option<Gauges>,
+    /// `/u` is not the scheme's own solution, and no restart can go on from it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_extrapolated: bool,
 }
 
 impl SolutionRecord {
@@ -42,6 +45,7 @@ impl SolutionRecord {
             history: Vec::new(),
             parameter: None,
             gauges: None,
+            is_extrapolated: false,
         }
     }
 
@@ -93,9 +97,4 @@ pub fn solution_fingerprint(config: &Config, data: &[DataField]) -> Fingerprint 
     let uses: &[Use] =
         if config.continuation.is_some() { &[Use::Iterate] } else { &[Use::Series, Use::Iterate] };
     fingerprint(config, data, uses)
-}
-
-/// u and perhaps `u - exact`, under their names in the file.
-pub fn solution_arrays<Array>(u: Array, error: Option<Array>) -> Vec<(&'static str, Array)> {
-    [("u", u)].into_iter().chain(error.map(|error| ("error", error))).collect()
 }

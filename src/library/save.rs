@@ -1,7 +1,9 @@
 //! Saving results in the files that the program writes.
 
 use std::path::Path;
+use std::sync::Arc;
 
+use serde_json::Value;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::fingerprint::Fingerprint;
@@ -20,7 +22,7 @@ pub struct SolutionFile<Array = Vec<f64>> {
     pub name: String,
     /// What it says of the solve. Only the root's counts.
     pub provenance: Provenance,
-    /// u, then perhaps `u - exact`, each after its name in the file.
+    /// u, then perhaps `u - exact` and the fields of `output.fields`, each after its name in the file.
     pub arrays: Vec<(String, Array)>,
 }
 
@@ -33,7 +35,16 @@ impl SolutionFile {
     /// On a rank that only waits for the root to solve a line.
     pub(super) fn of_idle_rank(config: &Config) -> Self {
         let provenance = Provenance::new(config.as_run(), Fingerprint::default(), None);
-        Self::new(SOLUTION, provenance, vec![("u", Vec::new())])
+        let stored = Vec::from_iter(config.problem.stored.iter().flat_map(|field| field.array_names(1)));
+        Self::new(
+            SOLUTION,
+            provenance,
+            ["u"]
+                .into_iter()
+                .chain(stored.iter().map(String::as_str))
+                .map(|name| (name, Vec::new()))
+                .collect(),
+        )
     }
 }
 
@@ -83,7 +94,7 @@ impl<Array: AsRef<[f64]>> Results<Array> {
                 &file.provenance.clone().into(),
                 &arrays,
             )?;
-            xdmf::write_beside(&results.resolve(&file.name), slab)?;
+            xdmf::write_beside(&results.resolve(&file.name), slab, &config.problem.stored)?;
         }
         if let Some(table) = slab.world.on_root(|| self.branch_table.clone()) {
             slab.world.on_root(|| atomic::write(&results.branch_table(), table.as_bytes()))?;
@@ -93,6 +104,22 @@ impl<Array: AsRef<[f64]>> Results<Array> {
         }
         folder.publish(&results, &self.summary)
     }
+}
+
+/// The configuration on the grid that a `summary` names, which `grid.accuracy` has chosen, and this rank's part of it.
+pub(super) fn on_grid_of(
+    config: &Config,
+    summary: &Value,
+    team: &mut Team,
+) -> Result<(Arc<Config>, Portions)> {
+    let cells: Option<Vec<usize>> = serde_json::from_value(summary["cells"].clone()).ok();
+    let is_of_grid = |cells: &Vec<usize>| {
+        config.solver.accuracy.goal.is_some() && cells.len() == config.problem.grid.dimensions()
+    };
+    let config =
+        cells.filter(is_of_grid).map_or_else(|| Ok(config.clone()), |cells| config.with_cells(&cells))?;
+    let portions = Portions::new(&team.divide(&config.problem.grid), config.stated_split().is_some());
+    Ok((config.into(), portions))
 }
 
 /// Collective.

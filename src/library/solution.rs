@@ -40,6 +40,12 @@ impl Solution {
         &self.results.files[0].arrays[0].1
     }
 
+    /// This rank's part of an array of `output.fields`, laid out as [`Self::u`] is: `"flux_x"`, `"gradient_y"`, or the name of a
+    /// definition. With `equation.exact` there is also `"error"`.
+    pub fn field(&self, name: &str) -> Option<&[f64]> {
+        self.results.files[0].arrays.iter().find(|(own, _)| own == name).map(|(_, values)| &values[..])
+    }
+
     /// How many values [`Self::u`] has along each axis, x first.
     pub fn shape(&self) -> Vec<usize> {
         self.local().iter().map(Range::len).collect()

@@ -4,16 +4,17 @@ use std::fmt;
 use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 
-use super::answer::{Answer, find, solution_file};
+use super::answer::{self, Outcome, find};
 use super::fields::index_of_array;
 use super::observer::{Callback, Callbacks, Observer};
 use super::points::{Points, Portions};
-use super::save::{Results, SolutionFile};
+use super::save::{Results, SolutionFile, on_grid_of};
 use super::stages::Stages;
 use super::team::{Team, catch_panic};
 use super::{Communicator, Config, Error, Progress, Solution};
 use crate::clock::Stopwatch;
 use crate::grid::Slab;
+use crate::model::Accuracy;
 use crate::parallel::Group;
 use crate::report::summary;
 use crate::solver::{self, Halt};
@@ -199,6 +200,9 @@ impl Solver {
     ///
     /// The result has the bits that a new solver, or the program, gives for the present parameters and fields. With
     /// `[continuation]` it follows the whole branch, and u is that of the last point.
+    ///
+    /// With `grid.accuracy` the result has a grid of its own. If that accuracy is out of reach, the best solution comes back all the
+    /// same, with a warning and the status `"failed"`.
     pub fn solve(&mut self) -> Result<Solution, Error> {
         self.solve_keeping(false)
     }
@@ -206,34 +210,30 @@ impl Solver {
     /// With `keeps_points`, the results also have the solutions at a sweep's values and at folds. A branch that
     /// fails on its way then gives those so far, and only its summary tells of the failure.
     pub(super) fn solve_keeping(&mut self, keeps_points: bool) -> Result<Solution, Error> {
-        let (stopwatch, mut found, portions) = (Stopwatch::start(), None, self.portions.clone());
+        let (stopwatch, mut found) = (Stopwatch::start(), None);
         let summary = self.observe(format_args!("solve()"), None, |stages, observer| {
-            let Answer {
-                solution: solver::Solution { u, residual, error_estimate },
-                branch,
-                point_files,
-                failure,
-            } = find(stages, observer, &portions, keeps_points)?;
-            let (measures, error) = stages.measure(&u, residual)?;
-            let (branch, parameter) = branch.unzip();
-            let findings = stages.assess((&u, error_estimate), measures, observer);
-            let outcome = failure.map_or(Ok(findings), |error| Err(Halt::Failed(error)));
-            let file = solution_file(
-                (stages, observer, &portions),
-                (&u, error.as_ref()),
-                (parameter, error_estimate),
-            );
-            let files = [file].into_iter().chain(point_files).collect();
-            found = Some((files, branch.as_ref().map(|branch| branch.csv_from(0))));
-            Ok(serde_json::json!(stages.summary(outcome, branch, &observer.steps, &stopwatch)))
+            let Outcome { files, branch_table, summary, .. } =
+                answer::solve(stages, observer, keeps_points, &stopwatch)?;
+            found = Some((files, branch_table));
+            Ok(serde_json::json!(summary))
         })?;
         // Each rank has timed the steps of the history by its own clock.
         let summary = self.team.ranks.on_root(|| summary);
         let (files, branch_table) =
             found.unwrap_or_else(|| (vec![SolutionFile::of_idle_rank(&self.config)], None));
         let results = Results { files, summary: summary::to_text(&summary), branch_table };
-        let (config, team) = (self.config.clone(), self.team.clone());
-        Ok(Solution { results, summary, warnings: self.warnings(), config, portions, team })
+        let (config, portions) = match self.config.solver.accuracy.goal {
+            Some(_) => on_grid_of(&self.config, &summary, &mut self.team.clone()).map_err(Error::new)?,
+            None => (self.config.clone(), self.portions.clone()),
+        };
+        Ok(Solution {
+            results,
+            summary,
+            warnings: self.warnings(),
+            config,
+            portions,
+            team: self.team.clone(),
+        })
     }
 
     /// Solves for u alone, and writes this rank's part as [`Solution::u`] has it. After an error, `u` may hold anything.
@@ -258,6 +258,13 @@ impl Solver {
                 "solve_into: rank {rank} passes room for {} values, and its part of u has {length}; `local` gives that part",
                 u.len()
             ))
+        });
+        let Accuracy { order, goal, .. } = self.config.solver.accuracy;
+        let mistake = mistake.or_else(|| {
+            let key = if goal.is_some() { "grid.accuracy" } else { (order > 2).then_some("grid.order")? };
+            Some(error::Error::bad_input(format!(
+                "solve_into: {key} needs the other grids that only solve() uses; call that, or remove the key"
+            )))
         });
         self.observe(format_args!("solve_into()"), mistake, |stages, observer| {
             if stages.statement.config.continuation.is_some()

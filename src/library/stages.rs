@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::fields::Fields;
+use super::findings::Findings;
 use super::memory::Room;
 use super::points::Portions;
 use super::prepare;
@@ -13,25 +14,16 @@ use crate::grid::data::DataField;
 use crate::grid::{Field, Slab};
 use crate::model::{FieldSource, Named};
 use crate::operator::{ResidualOutline, check_faces};
-use crate::report::accuracy;
+use crate::report::arrays::Arrays;
 use crate::report::branch::Branch;
+use crate::report::estimates::Case;
 use crate::report::measure::{Measures, measure};
-use crate::report::remainder::correct_inflows;
 use crate::report::steps::StepLog;
 use crate::report::summary::{self, Seconds, Status, Summary};
 use crate::solver::{
     self, Circumstances, Cost, Halt, Level, Monitor, Resume, Solution, Step, StepKind, Task,
 };
 use crate::system::memory;
-
-/// What is known of a solution.
-pub struct Findings {
-    pub measures: Measures,
-    /// Of the iteration; `None` at given orders.
-    pub error_estimate: Option<f64>,
-    /// Or a clause that says why there is none.
-    pub discretisation_error: std::result::Result<f64, String>,
-}
 
 /// What there is to solve.
 pub(super) struct Statement {
@@ -73,6 +65,15 @@ impl Stages {
             Circumstances { keeps_terms: config.checkpoint.terms, field_budget, is_repeated: false };
         let statement = Statement { config, data: Vec::new(), circumstances };
         Ok(Self { statement, fields, slab, room, level: None })
+    }
+
+    pub fn config(&self) -> &Arc<Config> {
+        &self.statement.config
+    }
+
+    /// Whether all the memory that the solve may come to use is free.
+    pub(super) fn has_ample_room(&self) -> bool {
+        self.room.is_ample(&self.statement.config)
     }
 
     /// Says that many solves will follow, so that coarse grids are kept from one to the next.
@@ -183,29 +184,41 @@ impl Stages {
         check_faces(&self.level().equation, u)
     }
 
-    /// Also gives `u - exact`, if that is known.
-    pub fn measure(&self, u: &Field, residual: Option<ResidualOutline>) -> Result<(Measures, Option<Field>)> {
+    pub fn measure(&self, u: &Field, residual: Option<ResidualOutline>) -> Result<Measures> {
         measure(&self.level().equation, &self.statement.config.output.probes, u, residual)
     }
 
-    /// Refines the `measures` of u, and estimates its discretisation error. The `monitor` may cut both short.
+    /// As [`Findings::new`], with its warnings. A `monitor` that stops an extrapolation leaves no answer.
     pub fn assess(
         &mut self,
         (u, error_estimate): (&Field, Option<f64>),
-        mut measures: Measures,
+        measures: Measures,
         monitor: &mut dyn Monitor,
-    ) -> Findings {
-        if error_estimate.is_none() {
-            let reason = "a series that is cut off at given orders does not solve the discrete problem";
-            return Findings { measures, error_estimate, discretisation_error: Err(reason.to_owned()) };
+    ) -> std::result::Result<Findings, Halt> {
+        let config = self.statement.config.clone();
+        let case = error_estimate.map(|iteration_error| Case {
+            u,
+            iteration_error,
+            probes: &config.output.probes,
+            fold: None,
+            advises: true,
+        });
+        let findings = Findings::new(self.level_mut(), case, measures, monitor);
+        if findings.assessment.is_stopped && config.solver.accuracy.improves_u() {
+            return Err(Halt::Stopped);
         }
-        let level = self.level_mut();
-        if let Some(remainder) = solver::remainder(level, u, Some(&mut *monitor)) {
-            correct_inflows(&mut measures, &level.equation, u, remainder);
-        }
-        let error = solver::estimate_discretisation_error(level, (u, measures.u.size()), monitor);
-        error.iter().for_each(|error| accuracy::advise(error, &level.slab.grid));
-        Findings { measures, error_estimate, discretisation_error: error.map(|error| error.relative) }
+        findings.assessment.warnings.iter().for_each(|warning| warning!("{warning}"));
+        Ok(findings)
+    }
+
+    /// As [`Arrays::new`].
+    pub fn arrays(
+        &mut self,
+        u: (&Field, Option<(Field, usize)>),
+        measures: &mut Measures,
+        has_fields: bool,
+    ) -> Result<Arrays> {
+        Arrays::new(self.level_mut(), u, measures, has_fields)
     }
 
     /// The summary of a solve with this `outcome`, which the `stopwatch` has timed. Collective.
@@ -216,21 +229,25 @@ impl Stages {
         steps: &StepLog,
         stopwatch: &Stopwatch,
     ) -> Summary {
-        let (status, exit_status, message) = match &outcome {
-            Ok(Findings { error_estimate: Some(_), .. }) => (Status::Converged, 0, None),
-            Ok(_) => (Status::Truncated, 0, None),
-            Err(Halt::Stopped) => (Status::Stopped, summary::STOPPED, None),
-            Err(Halt::Failed(error)) => (Status::Failed, error.exit_status(), Some(error.message.clone())),
-        };
-        let findings = outcome.ok();
-        let discretisation_error = findings.as_ref().map(|findings| findings.discretisation_error.clone());
+        let (findings, halt) =
+            outcome.map_or_else(|halt| (None, Some(halt)), |findings| (Some(findings), None));
+        let error_estimate = findings.as_ref().and_then(|findings| findings.error_estimate);
+        let (measures, assessment) =
+            findings.map(|findings| (findings.measures, findings.assessment)).unzip();
+        let discretisation_error =
+            assessment.as_ref().map(|assessment| assessment.discretisation_error.clone());
+        let (order, mut estimates) =
+            assessment.map(|assessment| (assessment.order, assessment.estimates)).unzip();
+        branch
+            .iter()
+            .for_each(|branch| branch.add_estimates(estimates.get_or_insert_with(|| serde_json::json!({}))));
         let (Slab { grid, world, .. }, level, cost) = (&self.slab, self.level(), self.cost());
-        Summary {
+        let mut summary = Summary {
             format_version: summary::FORMAT_VERSION,
             program_version: env!("CARGO_PKG_VERSION"),
-            status,
-            exit_status,
-            message,
+            status: if error_estimate.is_some() { Status::Converged } else { Status::Truncated },
+            exit_status: 0,
+            message: None,
             results_in: None,
             method: steps.method,
             exchange: self.statement.config.solver.exchange.name(),
@@ -244,16 +261,20 @@ impl Stages {
             linear_iterations: cost.linear_iterations,
             work: cost.work,
             preconditioner: level.linear.latest.name(),
-            error_estimate: findings.as_ref().and_then(|findings| findings.error_estimate),
+            error_estimate,
+            order,
             discretisation_error: discretisation_error.clone().and_then(|error| error.ok()),
             discretisation_error_note: discretisation_error.and_then(|error| error.err()),
-            measures: findings.map(|findings| findings.measures),
+            measures,
+            estimates,
             branch,
             seconds: Seconds::gather(*world, stopwatch, level.linear.usage),
             poisson_bytes_sent: world.count(cost.bytes_sent),
             peak_memory_bytes: world.count(memory::peak_bytes()),
             history: steps.history().to_vec(),
-        }
+        };
+        halt.iter().for_each(|halt| summary.end_with(halt));
+        summary
     }
 }
 

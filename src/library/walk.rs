@@ -1,15 +1,21 @@
 //! A solve with `[continuation]`: walking along the branch, and measuring each point and fold.
 
+use serde_json::{Value, json};
+
+use super::findings::Findings;
 use super::stages::Stages;
 use crate::error::Result;
-use crate::grid::{Field, Slab};
-use crate::model::Continuation;
+use crate::grid::Slab;
+use crate::model::{Continuation, Estimate};
+use crate::number::short;
 use crate::operator::check_balance;
+use crate::report::arrays::Arrays;
 use crate::report::branch::{Branch, Sample};
+use crate::report::estimates::Case;
 use crate::report::measure::{Measures, measure};
-use crate::report::remainder::correct_inflows;
-use crate::solver::continuation::{Facts, News, Point, State, Walker};
-use crate::solver::{self, Halt, Level, Monitor};
+use crate::report::remainder::correct_flows;
+use crate::solver::continuation::{Facts, Fold, News, Point, State, Walker};
+use crate::solver::{self, Aside, Halt, Level, Monitor};
 use crate::storage::folder::Kind;
 
 /// A point or a fold that is about to join the branch.
@@ -19,8 +25,8 @@ pub struct Visit<'v> {
     pub is_fold: bool,
     /// Where in the folder of results its solution belongs. Folds have files, and so have the values of a sweep.
     pub file: Option<String>,
-    /// `u - exact`, if that is known.
-    pub error: Option<&'v Field>,
+    /// The fields of `output.fields` are among them only if it has a file.
+    pub arrays: &'v Arrays,
     /// With the holes at this value of the parameter.
     pub slab: &'v Slab,
 }
@@ -44,6 +50,20 @@ pub struct Walk<'a> {
     continuation: &'a Continuation,
     probes: &'a [Vec<f64>],
     walker: Walker<'a>,
+    /// Every point is assessed, and not only the folds and the last, since the user has asked for an order or for estimates.
+    pub assesses_points: bool,
+    /// One warning of a point's accuracy stands for those of all.
+    has_warned_of_point: bool,
+}
+
+/// A point, as it is reported.
+pub struct Examined {
+    pub measures: Measures,
+    pub arrays: Arrays,
+    /// As [`Sample::accuracy`].
+    pub accuracy: Option<Value>,
+    /// At a fold, it may be of a higher order than the point's own.
+    parameter: f64,
 }
 
 impl Stages {
@@ -51,7 +71,16 @@ impl Stages {
     pub fn walk<T>(&mut self, continuation: &Continuation, work: impl FnOnce(&mut Walk) -> T) -> T {
         let level = self.take_level();
         let probes = &self.statement.config.output.probes;
-        let mut walk = Walk { continuation, probes, walker: Walker::new(continuation, level) };
+        let asked = level.settings.accuracy;
+        let assesses_points =
+            asked.order > 2 || matches!(asked.estimate, Estimate::Coarser | Estimate::Finer);
+        let mut walk = Walk {
+            continuation,
+            probes,
+            walker: Walker::new(continuation, level),
+            assesses_points,
+            has_warned_of_point: false,
+        };
         let outcome = work(&mut walk);
         self.level = Some(walk.walker.into_level());
         outcome
@@ -83,28 +112,54 @@ impl Walk<'_> {
         self.walker.level_at(parameter)
     }
 
-    /// Also gives `u - exact`, if that is known.
-    pub fn measure(&mut self, point: &Point) -> Result<(Measures, Option<Field>)> {
+    /// Measures a point. With its iteration error and any fold there, it also `assesses` it. Nothing stops that, since the step that
+    /// has found the point would be lost.
+    pub fn examine(
+        &mut self,
+        point: &Point,
+        assesses: Option<(f64, Option<&Fold>)>,
+        has_file: bool,
+    ) -> Result<Examined> {
         let level = self.walker.level_at(point.parameter)?;
         let blame = |error| self.continuation.blame(point.parameter, error);
         if level.equation.is_floating && point.parameter != self.continuation.start {
             check_balance(&level.equation.problem, &level.slab, &level.equation.data).map_err(blame)?;
         }
-        let (mut measures, error) = measure(&level.equation, self.probes, &point.u, None).map_err(blame)?;
-        if let Some(remainder) = solver::remainder(level, &point.u, None) {
-            correct_inflows(&mut measures, &level.equation, &point.u, remainder);
+        let mut measures = measure(&level.equation, self.probes, &point.u, None).map_err(blame)?;
+        let (mut better, mut accuracy, mut parameter) = (None, None, point.parameter);
+        if let Some((error, fold)) = assesses {
+            let advises = fold.is_some() || !self.has_warned_of_point;
+            level.forget_coarse_solutions();
+            let case = Case { u: &point.u, iteration_error: error, probes: self.probes, fold, advises };
+            let mut findings = Findings::new(level, Some(case), measures, &mut Aside(None));
+            let (place, name) =
+                (if fold.is_some() { "the fold at " } else { "" }, &self.continuation.parameter);
+            for warning in findings.assessment.warnings.iter().filter(|_| advises) {
+                warning!("at {place}{name} = {}: {warning}", short(findings.parameter.unwrap_or(parameter)));
+                self.has_warned_of_point |= fold.is_none();
+            }
+            (better, parameter) = (findings.take_better(), findings.parameter.unwrap_or(parameter));
+            accuracy = Some(json!({
+                "order": findings.assessment.order,
+                "discretisation_error": findings.assessment.discretisation_error.ok(),
+                "estimates": findings.assessment.estimates,
+            }));
+            measures = findings.measures;
+        } else if let Some(remainder) = solver::remainder(level, &point.u, None) {
+            correct_flows(&mut measures, &level.equation, (&point.u, remainder));
         }
-        Ok((measures, error))
+        let arrays = Arrays::new(level, (&point.u, better), &mut measures, has_file).map_err(blame)?;
+        Ok(Examined { measures, arrays, accuracy, parameter })
     }
 
     fn keep(&mut self, state: &State, news: News, keeper: &mut dyn Keeper) -> std::result::Result<(), Halt> {
-        if let Some((point, facts)) = news.fold {
-            let sample = self.sample((&point, facts), true, keeper)?;
+        if let Some(fold) = &news.fold {
+            let sample = self.sample((&fold.point, fold.facts), Some(fold), keeper)?;
             keeper.found().add_fold(sample);
         }
         news.stability_change.into_iter().for_each(|between| keeper.found().add_stability_change(between));
         if state.is_reported() {
-            let sample = self.sample((state.point(), state.facts()), false, keeper)?;
+            let sample = self.sample((state.point(), state.facts()), None, keeper)?;
             keeper.found().add_point(sample, news.has_jumped);
         }
         keeper.keep_state(state)
@@ -113,16 +168,25 @@ impl Walk<'_> {
     fn sample(
         &mut self,
         (point, facts): (&Point, Facts),
-        is_fold: bool,
+        fold: Option<&Fold>,
         keeper: &mut dyn Keeper,
     ) -> Result<Sample> {
-        let (measures, error) = self.measure(point)?;
-        let file = match is_fold {
-            true => Some(Kind::Fold.path(keeper.found().folds())),
-            false => self.continuation.is_sweep().then(|| Kind::Value.path(keeper.found().points())),
+        let file = match fold {
+            Some(_) => Some(Kind::Fold.path(keeper.found().folds())),
+            None => self.continuation.is_sweep().then(|| Kind::Value.path(keeper.found().points())),
         };
+        let assesses = (fold.is_some() || self.assesses_points).then_some((facts.error, fold));
+        let Examined { measures, arrays, accuracy, parameter } =
+            self.examine(point, assesses, file.is_some())?;
         let slab = &self.level_at(point.parameter)?.slab;
-        let file = keeper.keep_point(Visit { point, facts, is_fold, file, error: error.as_ref(), slab })?;
-        Ok(Sample { parameter: point.parameter, measures, facts, file })
+        let file = keeper.keep_point(Visit {
+            point,
+            facts,
+            is_fold: fold.is_some(),
+            file,
+            arrays: &arrays,
+            slab,
+        })?;
+        Ok(Sample { parameter, measures, facts, file, accuracy })
     }
 }

@@ -4,6 +4,7 @@
 
 mod continuation;
 mod obstacles;
+mod outputs;
 mod parameters;
 mod split;
 mod stated;
@@ -12,6 +13,7 @@ mod statement;
 use std::path::PathBuf;
 
 pub use continuation::{Continuation, StatedContinuation};
+pub use outputs::{Accuracy, Estimate, Stored, Vector};
 pub use parameters::{Parameters, blame};
 pub use split::Split;
 pub use stated::{Origin, Stated};
@@ -47,6 +49,9 @@ pub struct Problem {
     /// The value or inflow of each side that is not periodic; `grid` says which of the two it is.
     pub sides: Vec<(Side, Keyed)>,
     pub regions: Vec<Region>,
+    /// `output.integrals`, by name. In these formulas and those of `stored`, the gradient follows the fields.
+    pub integrals: Vec<(String, Keyed)>,
+    pub stored: Vec<Stored>,
 }
 
 /// An entry of `[regions]`, with formulas of type `F` and numbers of type `N`.
@@ -111,6 +116,19 @@ impl Region {
         !matches!(self.effect, Effect::None)
     }
 
+    /// Whether it is a source on less than a surface, at which the continuous u is infinite. On a line a point stands for a surface,
+    /// unless it lies at radius 0.
+    pub fn is_singular(&self, grid: &Grid) -> bool {
+        let is_thin = match &self.place {
+            Place::Point(point) => {
+                grid.dimensions() > 1 || grid.axes[0].symmetry().mean_area(point[0], point[0]) == 0.0
+            }
+            Place::Side(side, _) => grid.is_axis_of_revolution(*side),
+            Place::Volume(_) => false,
+        };
+        is_thin && matches!(self.effect, Effect::Total(total) if total != 0.0)
+    }
+
     pub fn formulas(&self) -> impl Iterator<Item = &Keyed> {
         self.condition().into_iter().chain(self.value())
     }
@@ -143,6 +161,16 @@ impl Problem {
         has_plain_grid && self.conductivity.len() == 1 && self.obstacle_to_series().is_none()
     }
 
+    /// The first region that [`Region::is_singular`].
+    pub fn singular_source(&self) -> Option<&Region> {
+        self.regions.iter().find(|region| region.is_singular(&self.grid))
+    }
+
+    /// How many arrays `output.fields` adds to a solution's file.
+    pub fn stored_arrays(&self) -> usize {
+        self.stored.iter().map(|field| field.array_names(self.grid.dimensions()).len()).sum()
+    }
+
     /// The indices of the data fields that the solution depends on, some perhaps more than once.
     pub fn used_fields(&self) -> impl Iterator<Item = usize> {
         self.formulas().flat_map(|keyed| keyed.formula.fields())
@@ -168,7 +196,7 @@ pub struct FieldSource {
     pub raw_type: Option<RawType>,
     /// Whether nodal data repeat their first value at the end of each periodic axis.
     pub endpoint: Option<bool>,
-    /// Whether a source, a reaction or a side names it, so that all its values count, however fine they are.
+    /// Whether all its values count, however fine they are, as in a source, a reaction, a side or an integral.
     pub is_integrated: bool,
 }
 
@@ -213,7 +241,7 @@ pub enum Preconditioner {
     Multigrid,
 }
 
-/// The `[solver]` table.
+/// The `[solver]` table, and the other keys that say how to solve.
 #[derive(Clone, Debug)]
 pub struct SolverSettings {
     pub method: Method,
@@ -224,6 +252,7 @@ pub struct SolverSettings {
     pub initial_guess: Option<Keyed>,
     pub exchange: Exchange,
     pub preconditioner: Preconditioner,
+    pub accuracy: Accuracy,
 }
 
 /// The `[checkpoint]` table.

@@ -100,6 +100,12 @@ impl Problem {
             exact: self.exact.as_ref().map(formula),
             sides,
             regions: self.regions.iter().map(region).collect(),
+            integrals: self.integrals.iter().map(|(name, keyed)| (name.clone(), formula(keyed))).collect(),
+            stored: self
+                .stored
+                .iter()
+                .flat_map(|field| field.try_map(|keyed| Ok::<_, ()>(formula(keyed))))
+                .collect(),
             grid,
         })
     }

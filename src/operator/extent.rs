@@ -17,7 +17,7 @@ pub struct Extent {
 
 impl Extent {
     /// Of `u` outside the holes, in which it is zero. Collective.
-    pub(super) fn of(slab: &Slab, u: &Field) -> Self {
+    pub fn of(slab: &Slab, u: &Field) -> Self {
         let rule = NodalRule::new(slab, false);
         let of_rows = slab.rows(Location::Nodes).in_blocks((), |block, ()| {
             let mut sums = ExtentSums::default();

@@ -11,6 +11,7 @@ mod conservation;
 mod cubature;
 mod equation;
 mod extent;
+mod flux;
 mod given;
 mod jacobian;
 mod jumps;
@@ -47,8 +48,11 @@ pub use conduction::{Edges, Exponents, Operands, floor_warning};
 pub use conservation::{imbalance, rounding_of_inflows};
 pub use equation::Equation;
 pub use extent::{Extent, NodalRule};
+pub use flux::{
+    Flux, Integral, Reading, VectorFields, has_smooth_conductivity, read_polynomial, scalar_field,
+};
 pub use jacobian::{DefiniteNeighbour, Jacobian, Matrix};
-pub use jumps::{Jumps, jumps};
+pub use jumps::{Jumps, jumps_along};
 pub use linearised::{Linearised, Slope};
 pub use load::StreamedLoad;
 pub use overshoot::TrialStep;

@@ -132,7 +132,7 @@ impl Shape {
             law: None,
             has_leaky_corners,
         };
-        if problem.has_stencil() && !vanishes {
+        if problem.has_stencil() && slab.grid.is_uniform() && !vanishes {
             return Ok(with_edges(slab, Edges::with_stencil(slab, volumes, problem.scheme, survey)));
         }
         let slab = match earlier {

@@ -10,6 +10,7 @@ use super::seam::through_seam;
 use crate::error::{Error, Result};
 use crate::grid::vector::{add_scaled, largest};
 use crate::grid::{Axis, End, Field, Location, Role, Side};
+use crate::parallel::ExactSum;
 use crate::threads;
 
 /// What enters at one of this rank's nodes on a side, or beside it.
@@ -27,6 +28,8 @@ pub struct Totals {
     pub u: Extent,
     /// The integral of a du/dn over each side, in the stated order.
     pub inflow: Vec<(Side, f64)>,
+    /// The most that crosses one side, in and out together.
+    pub gross_inflow: f64,
     /// What makes that up on the sides that are not periodic, in the order of the places. Faces to which a region gives
     /// a value have only a rise.
     entries: Vec<(Side, Vec<Entry>)>,
@@ -34,8 +37,12 @@ pub struct Totals {
 
 impl Totals {
     pub fn entry(&self, side: Side, place: usize) -> Option<&Entry> {
-        let (_, entries) = self.entries.iter().find(|(other, _)| *other == side)?;
+        let entries = self.entries(side);
         entries.binary_search_by_key(&place, |entry| entry.place).ok().map(|index| &entries[index])
+    }
+
+    pub fn entries(&self, side: Side) -> &[Entry] {
+        self.entries.iter().find(|(other, _)| *other == side).map_or(&[], |(_, entries)| entries)
     }
 }
 
@@ -208,10 +215,15 @@ pub fn totals(
         }
         *entries = tied;
     }
-    let total = |entries: &[Entry]| {
-        slab.world.sum(threads::in_runs(entries.len(), |run| {
-            entries[run].iter().map(|entry| entry.inflow).collect()
-        }))
+    let mut gross_inflow = 0f64;
+    let mut total = |entries: &[Entry]| {
+        let [inwards, outwards] = slab.world.sum_each(threads::in_runs(entries.len(), |run| {
+            let mut sums = <[ExactSum; 2]>::default();
+            entries[run].iter().for_each(|entry| sums[usize::from(entry.inflow < 0.0)].add(entry.inflow));
+            sums
+        }));
+        gross_inflow = gross_inflow.max(inwards - outwards);
+        inwards + outwards
     };
     let mut inflow: Vec<_> = entries.iter().map(|(side, entries)| (*side, total(entries))).collect();
     for axis in (0..slab.grid.dimensions()).filter(|&axis| slab.grid.axes[axis].is_periodic()) {
@@ -219,5 +231,5 @@ pub fn totals(
         inflow.extend([(Side { axis, high: false }, total), (Side { axis, high: true }, -total)]);
     }
     inflow.sort_by_key(|(side, _)| (slab.grid.stated_axis(side.axis), side.high));
-    Ok(Totals { residual, u: extent, inflow, entries })
+    Ok(Totals { residual, u: extent, inflow, gross_inflow, entries })
 }

@@ -113,6 +113,20 @@ impl Volumes {
         }
     }
 
+    /// For finite elements: which fraction of the cross-section of each node's edge in a direction lies in the cells that `conduct`.
+    pub fn open_fractions(&self, (row, axis, above): (Row, usize, bool), conduct: &[bool], out: &mut [f64]) {
+        out.fill(0.0);
+        for corner in self.corners(row, Some((axis, above))) {
+            let cells = &conduct[corner.cells.start..][..self.halves[0].len()];
+            self.add_corner(corner, &Vec::from_iter(cells.iter().map(|&conducts| f64::from(conducts))), out);
+        }
+        self.join_repeat(out);
+        let across = self.row_share(row, Some(axis));
+        out.iter_mut()
+            .zip(&self.shares)
+            .for_each(|(open, own)| *open /= if axis == 0 { across } else { across * own });
+    }
+
     /// After the corners of a row: gives the first node what its periodic repeat has gathered.
     pub fn join_repeat(&self, nodes: &mut [f64]) {
         let x = &self.slab.grid.axes[0];

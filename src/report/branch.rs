@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use super::closing_table::give_or_take;
 use super::measure::Measures;
 use crate::number::{precise, short};
 use crate::solver::continuation::{Ending, Facts};
@@ -49,6 +50,8 @@ pub struct Sample {
     pub facts: Facts,
     /// Where it is saved, within the output folder.
     pub file: Option<String>,
+    /// If it was assessed: the order that the grids show, and its errors.
+    pub accuracy: Option<Value>,
 }
 
 impl Sample {
@@ -64,6 +67,7 @@ impl Sample {
             json!({ "parameter": self.parameter }),
             measures,
             json!({ "error_estimate": self.facts.error }),
+            self.accuracy.unwrap_or_default(),
             own,
             file,
         ];
@@ -172,6 +176,15 @@ impl Branch {
         self.continuation.end = Some(ending);
     }
 
+    /// Adds the estimates of the folds to the summary's, and those of the points if they have any.
+    pub fn add_estimates(&self, estimates: &mut Value) {
+        let of_each = |entries: &[Value]| entries.iter().map(|entry| entry["estimates"].clone()).collect();
+        if self.points.iter().any(|point| point.get("estimates").is_some()) {
+            estimates["branch"] = of_each(&self.points);
+        }
+        estimates["folds"] = of_each(&self.folds);
+    }
+
     /// For the table that closes the log.
     pub fn rows(&self) -> Vec<(String, String)> {
         let end = self.continuation.end.map_or("so far", |ending| match ending {
@@ -189,7 +202,11 @@ impl Branch {
             )
         };
         let mut rows = vec![("branch".to_owned(), format!("{} points, {end}", self.points()))];
-        rows.extend(self.folds.iter().map(|fold| ("fold".to_owned(), place(fold))));
+        rows.extend(
+            self.folds.iter().map(|fold| {
+                ("fold".to_owned(), place(fold) + &give_or_take(&fold["estimates"]["parameter"]))
+            }),
+        );
         rows.extend(self.points.last().map(|last| ("last point".to_owned(), place(last))));
         rows
     }

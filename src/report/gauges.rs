@@ -1,10 +1,10 @@
-//! What a branch's points are measured with, beyond the problem: probes, measured regions and `exact`. A restart may change
+//! What a branch's points are measured with, beyond the problem: probes, measured regions, integrals and `exact`. A restart may change
 //! those, and then old values must not stand under the new names.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use super::measure::Measures;
 use crate::config::{Config, region_pair};
@@ -16,6 +16,8 @@ pub struct Gauges {
     probes: Vec<Vec<f64>>,
     /// By name.
     regions: BTreeMap<String, String>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    integrals: BTreeMap<String, String>,
     exact: Option<String>,
 }
 
@@ -25,42 +27,71 @@ impl Gauges {
             let used = formula.parameters().into_iter().collect::<Vec<_>>();
             let values: BTreeMap<_, _> =
                 problem.parameters.iter().filter(|(name, _)| used.contains(name)).cloned().collect();
-            let checksums: Vec<_> =
-                formula.fields().into_iter().map(|index| data[index].checksum()).collect();
+            let checksums = Vec::from_iter(
+                formula.fields().into_iter().filter_map(|index| Some(data.get(index)?.checksum())),
+            );
             format!("{values:?} {checksums:x?}")
         };
         let regions = problem.regions.iter().filter(|region| !region.has_effect()).map(|region| {
             let inputs = region.condition().map(inputs).unwrap_or_default();
             (region.name.clone(), format!("{} {inputs}", region_pair(region, &problem.grid).1))
         });
-        let exact = problem.exact.as_ref().map(|exact| format!("{} {}", exact.formula, inputs(exact)));
-        Self { probes: output.probes.clone(), regions: regions.collect(), exact }
+        let spelled = |keyed: &Keyed| format!("{} {}", keyed.formula, inputs(keyed));
+        let integrals =
+            problem.integrals.iter().map(|(name, keyed)| (name.clone(), spelled(keyed))).collect();
+        Self {
+            probes: output.probes.clone(),
+            regions: regions.collect(),
+            integrals,
+            exact: problem.exact.as_ref().map(spelled),
+        }
     }
 
     /// Brings the `entry` of a point that was measured with `earlier` ones into line. Returns whether it then lacks any.
     pub fn keep_what_holds(&self, entry: &mut Value, earlier: &Self) -> bool {
         let Some(entry) = entry.as_object_mut() else { return false };
         let old = entry.get("probes").and_then(Value::as_array).cloned().unwrap_or_default();
-        let known = |at: &Vec<f64>| old.iter().find(|probe| probe["at"] == json!(at)).cloned();
-        let probes = self.probes.iter().map(|at| known(at).unwrap_or(json!({ "at": at, "value": null })));
-        entry.insert("probes".to_owned(), probes.collect());
-        let is_same = |name: &String| self.regions.get(name) == earlier.regions.get(name);
-        if let Some(Value::Object(regions)) = entry.get_mut("regions") {
-            regions.retain(|name, _| is_same(name));
+        let known = |at: &Vec<f64>| old.iter().position(|probe| probe["at"] == json!(at));
+        let named = [
+            ("regions", &self.regions, &earlier.regions),
+            ("integrals", &self.integrals, &earlier.integrals),
+        ];
+        let keep = |numbers: &mut Map<String, Value>, blank: &dyn Fn(&Vec<f64>) -> Value| {
+            let old = numbers.get("probes").cloned().unwrap_or_default();
+            numbers.insert(
+                "probes".to_owned(),
+                self.probes
+                    .iter()
+                    .map(|at| known(at).map_or_else(|| blank(at), |index| old[index].clone()))
+                    .collect(),
+            );
+            for (key, own, earlier) in named {
+                if let Some(Value::Object(entries)) = numbers.get_mut(key) {
+                    entries.retain(|name, _| own.get(name) == earlier.get(name));
+                }
+            }
+        };
+        keep(entry, &|at| json!({ "at": at, "value": null }));
+        if let Some(Value::Object(estimates)) = entry.get_mut("estimates") {
+            keep(estimates, &|_| json!({ "value": null }));
         }
         if self.exact != earlier.exact {
             entry.shift_remove("error");
         }
         self.probes.iter().any(|at| known(at).is_none())
-            || !self.regions.keys().all(is_same)
+            || named
+                .iter()
+                .any(|(_, own, earlier)| own.iter().any(|(name, gauge)| earlier.get(name) != Some(gauge)))
             || self.exact.is_some() && self.exact != earlier.exact
     }
 }
 
-/// Puts new `measures` into a point's `entry`.
-pub fn replace(entry: &mut Value, measures: &Measures) {
-    if let (Value::Object(entry), Value::Object(new)) = (entry, json!(measures)) {
-        entry.retain(|key, _| new.contains_key(key) || !matches!(&key[..], "regions" | "error"));
-        entry.extend(new);
-    }
+/// Puts new `measures` into a point's `entry`, with their `accuracy` if that has been assessed again.
+pub fn replace(entry: &mut Value, measures: &Measures, accuracy: Option<Value>) {
+    let Value::Object(entry) = entry else { return };
+    let parts = [json!(measures), accuracy.unwrap_or_default()];
+    let new = || parts.iter().filter_map(Value::as_object).flatten();
+    let is_optional = |key: &str| matches!(key, "regions" | "integrals" | "error");
+    entry.retain(|key, _| new().any(|(own, _)| own == key) || !is_optional(key));
+    entry.extend(new().map(|(key, value)| (key.clone(), value.clone())));
 }

@@ -1,53 +1,65 @@
 //! What the summary says of a solution. No number depends on the split.
 
-use std::ops::RangeInclusive;
-
 use serde::Serialize;
 
+use super::true_error::Errors;
 use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, Extremes};
-use crate::grid::{Field, Location, Slab};
+use crate::grid::{Field, Slab};
 use crate::model::{Keyed, Region};
 use crate::operator::{
-    Account, Equation, Extent, Ledger, NodalRule, Patch, ResidualOutline, Sampler, sample_nodes, totals,
+    Account, Equation, Extent, Flux, Integral, Ledger, Reading, ResidualOutline, read_polynomial, totals,
 };
 use crate::parallel::ExactSum;
-use crate::simd::copy_part;
 use crate::threads;
 
-#[derive(Serialize)]
+/// Its lists are in the stated order.
+#[derive(Clone, Serialize)]
 pub struct Probe {
     pub at: Vec<f64>,
-    /// NaN in a hole.
-    pub value: f64,
+    #[serde(flatten)]
+    pub reading: Reading,
 }
 
-#[derive(Serialize)]
-pub struct Errors {
+#[derive(Clone, Serialize)]
+pub struct Gradient {
     pub max: f64,
-    pub l2: f64,
-    pub relative_l2: f64,
 }
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct Measures {
     pub residual: f64,
     pub u: Extent,
+    pub gradient: Gradient,
     pub probes: Vec<Probe>,
+    /// Only once the arrays of the solution's file are made.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<Errors>,
     #[serde(serialize_with = "by_name")]
     pub inflow: Vec<(String, f64)>,
     #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "by_name")]
     pub regions: Vec<(String, RegionMeasures)>,
+    #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "by_name")]
+    pub integrals: Vec<(String, Integral)>,
+    /// The most that crosses one side, in and out together.
+    #[serde(skip)]
+    pub gross_inflow: f64,
+    /// Where it is above zero.
+    #[serde(skip)]
+    pub least_conductivity: f64,
 }
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct RegionMeasures {
     pub inflow: f64,
     pub volume: f64,
     pub u: Extent,
+    #[serde(skip)]
+    pub has_effect: bool,
+    /// u is given there, or is infinite in the continuous problem.
+    #[serde(skip)]
+    pub is_u_incidental: bool,
 }
 
 fn by_name<S: serde::Serializer>(
@@ -58,7 +70,7 @@ fn by_name<S: serde::Serializer>(
 }
 
 /// Collective.
-fn of_region(slab: &Slab, Account { inflow, volume, values }: Account) -> RegionMeasures {
+fn of_region(slab: &Slab, region: &Region, Account { inflow, volume, values }: Account) -> RegionMeasures {
     let (Extremes(range), sums) = threads::in_runs(values.len(), |run| {
         let values = || values[run.clone()].iter();
         let sums: [ExactSum; 2] =
@@ -73,85 +85,110 @@ fn of_region(slab: &Slab, Account { inflow, volume, values }: Account) -> Region
         inflow: inflow + 0.0,
         volume,
         u: Extent { min, max, mean: (integral / size).max(min).min(max) },
+        has_effect: region.has_effect(),
+        is_u_incidental: region.value().is_some() || region.is_singular(&slab.grid),
     }
 }
 
-/// The norms of `u - exact` at the ordinary nodes, and that difference, with NaN in the holes. Collective.
-fn errors(equation: &Equation, exact: &Keyed, data: &[DataField], u: &Field) -> Result<(Errors, Field)> {
-    /// Magnitudes whose squares neither overflow nor vanish.
-    const SAFE: RangeInclusive<f64> = 1e-100..=1e100;
-    let (slab, rule) = (&equation.slab, NodalRule::new(&equation.slab, true));
-    let shift = match equation.is_floating {
-        true => equation.mean - vector::mean(slab, &sample_nodes(slab, exact, data)?),
-        false => 0.0,
-    };
-    let sampler = Sampler::new(slab, Patch::volume(slab, Location::Nodes), exact, data);
-    let mut error = Field::unset(slab);
-    // For `exact` and for the error: the largest magnitude, and the root of the mean square, which is summed in these units.
-    let mut norms = |units: [f64; 2]| {
-        let (largest, squares) = slab.rows(Location::Nodes).in_blocks(error.window(), |block, mut error| {
-            let (mut largest, mut squares) = ([0.0; 2], <[ExactSum; 2]>::default());
-            let (mut sampler, mut values, mut scratch) =
-                (sampler.fork(), vec![0.0; slab.grid.axes[0].nodes()], Vec::new());
-            for row in block {
-                let (across, weights) = rule.weights(slab, row, &mut scratch);
-                let mut take_in = |which: usize, values: &mut [f64]| {
-                    slab.fill_left_out(row.start, values, 0.0);
-                    largest[which] = vector::largest(largest[which], values);
-                    squares[which]
-                        .add(across * vector::weighted_squares(1.0 / units[which], values, weights));
-                };
-                sampler.sample(row, &mut values);
-                values.iter_mut().filter(|_| shift != 0.0).for_each(|value| *value += shift);
-                take_in(0, &mut values);
-                vector::scale_and_add(&mut values, -1.0, &u[slab.nodes(row)]);
-                take_in(1, &mut values);
-                slab.fill_holes_from(row.start, &mut values, f64::NAN);
-                copy_part(&values, &mut error[slab.nodes(row)], slab.field_length());
-            }
-            (largest, squares)
-        });
-        let (squares, largest) = slab.world.sum_and_max(squares, largest);
-        (largest, [0, 1].map(|which| units[which] * squares[which].sqrt()))
-    };
-    let (largest, mut sizes) = norms([1.0; 2]);
-    if largest.iter().any(|size| *size > 0.0 && !SAFE.contains(size)) {
-        sizes = norms(largest.map(|size| size.max(f64::MIN_POSITIVE))).1;
-    }
-    sampler.finish()?;
-    error.exchange_halos(slab);
-    let [exact_size, size] = sizes;
-    Ok((
-        Errors { max: largest[1], l2: size * slab.grid.volume().sqrt(), relative_l2: size / exact_size },
-        error,
-    ))
+/// Lends `work` the ledger of a `u` with halos. The outline of its `residual` spares a pass. Collective.
+pub(super) fn with_ledger<T>(
+    equation: &Equation,
+    u: &Field,
+    residual: Option<ResidualOutline>,
+    work: impl FnOnce(&Ledger) -> Result<T>,
+) -> Result<T> {
+    let edges = equation.edges_at(u, true);
+    let totals = totals(equation, (u, &edges), residual)?;
+    work(&Ledger {
+        problem: &equation.problem,
+        equation,
+        data: &equation.data,
+        u,
+        edges: &edges,
+        totals: &totals,
+    })
 }
 
-/// Measures a `u` with halos. Also gives `u - exact`, if that is known. Collective.
+fn as_stated(slab: &Slab, Reading { value, gradient, flux }: Reading) -> Reading {
+    Reading { value, gradient: slab.grid.to_stated(&gradient), flux: slab.grid.to_stated(&flux) }
+}
+
+/// Measures a `u` with halos. Collective.
 pub fn measure(
     equation: &Equation,
     probes: &[Vec<f64>],
     u: &Field,
     residual: Option<ResidualOutline>,
-) -> Result<(Measures, Option<Field>)> {
-    let (problem, data) = (&*equation.problem, &equation.data[..]);
-    let edges = equation.edges_at(u, true);
-    let totals = totals(equation, (u, &edges), residual)?;
-    let (slab, ledger) =
-        (&equation.slab, Ledger { problem, equation, data, u, edges: &edges, totals: &totals });
-    let named =
-        |(region, account): (&Region, Result<Account>)| Ok((region.name.clone(), of_region(slab, account?)));
-    let regions = problem.regions.iter().zip(ledger.accounts()).map(named).collect::<Result<_>>()?;
-    let points: Vec<_> = probes.iter().map(|probe| slab.grid.to_own(probe)).collect();
-    let points: Vec<_> = points.iter().map(Vec::as_slice).collect();
-    let probes = probes
-        .iter()
-        .zip(ledger.probes(&points))
-        .map(|(at, value)| Probe { at: at.to_vec(), value })
-        .collect();
-    let (error, difference) =
-        problem.exact.as_ref().map(|exact| errors(equation, exact, data, u)).transpose()?.unzip();
-    let inflow =
-        totals.inflow.iter().map(|(side, total)| (slab.grid.side_name(*side), total + 0.0)).collect();
-    Ok((Measures { residual: totals.residual, u: totals.u, probes, error, inflow, regions }, difference))
+) -> Result<Measures> {
+    with_ledger(equation, u, residual, |ledger| {
+        let (Ledger { problem, totals, edges, .. }, slab, flux) = (ledger, &equation.slab, Flux::new(ledger));
+        let named = |(region, account): (&Region, Result<Account>)| {
+            Ok((region.name.clone(), of_region(slab, region, account?)))
+        };
+        let points: Vec<_> = probes.iter().map(|probe| slab.grid.to_own(probe)).collect();
+        let readings = flux.readings(&Vec::from_iter(points.iter().map(Vec::as_slice)));
+        Ok(Measures {
+            residual: totals.residual,
+            u: totals.u,
+            gradient: Gradient { max: flux.steepest(totals.u.size()) },
+            probes: probes
+                .iter()
+                .zip(readings)
+                .map(|(at, reading)| Probe { at: at.clone(), reading: as_stated(slab, reading) })
+                .collect(),
+            error: None,
+            inflow: totals
+                .inflow
+                .iter()
+                .map(|(side, total)| (slab.grid.side_name(*side), total + 0.0))
+                .collect(),
+            regions: problem.regions.iter().zip(ledger.accounts()).map(named).collect::<Result<_>>()?,
+            integrals: problem.integrals.iter().map(|(name, _)| name.clone()).zip(flux.integrals()).collect(),
+            gross_inflow: totals.gross_inflow,
+            least_conductivity: edges.conductivity.min,
+        })
+    })
+}
+
+/// The values of the `measures` of u that are compared between grids. Probes are read from polynomials through so many `nodes`
+/// an axis, or through four, where u is smooth enough for that. Collective.
+pub fn smooth_values(measures: &Measures, equation: &Equation, u: &Field, nodes: usize) -> Vec<f64> {
+    let mut smooth = measures.clone();
+    for Probe { at, reading } in &mut smooth.probes {
+        let read = |nodes| read_polynomial(equation, u, &equation.slab.grid.to_own(at), nodes);
+        if let Some(mut better) = read(nodes).or_else(|| read(4)).map(|own| as_stated(&equation.slab, own)) {
+            better
+                .flux
+                .iter_mut()
+                .zip(&reading.flux)
+                .filter(|(own, _)| !own.is_finite())
+                .for_each(|(own, plain)| *own = *plain);
+            *reading = better;
+        }
+    }
+    smooth.values()
+}
+
+impl Measures {
+    /// For those of a coarse grid's `equation`: blanks the measured regions and the integrals whose data have only their means there,
+    /// and not their `whole` values.
+    pub fn forget_those_of_lost_data(&mut self, equation: &Equation, whole: &[DataField]) {
+        let is_lost = |&index: &usize| {
+            whole.get(index).is_some_and(|field| field.counts != equation.data[index].counts)
+        };
+        let uses_lost = |keyed: &Keyed| keyed.formula.fields().iter().any(is_lost);
+        for ((_, measures), _) in self
+            .regions
+            .iter_mut()
+            .zip(&equation.problem.regions)
+            .filter(|(_, region)| region.condition().is_some_and(uses_lost))
+        {
+            (measures.inflow, measures.volume, measures.u) =
+                (f64::NAN, f64::NAN, Extent { min: f64::NAN, max: f64::NAN, mean: f64::NAN });
+        }
+        let integrals = self.integrals.iter_mut().zip(&equation.problem.integrals);
+        integrals
+            .filter(|(_, (_, keyed))| uses_lost(keyed))
+            .for_each(|((_, integral), _)| integral.value = f64::NAN);
+    }
 }

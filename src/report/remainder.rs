@@ -1,34 +1,54 @@
-//! Correcting the inflows by the part of u that its doubles cannot hold.
+//! Correcting the flows by the part of u that its doubles cannot hold.
 
-use super::measure::Measures;
-use crate::error::Result;
+use super::measure::{Measures, measure};
 use crate::grid::{Field, vector};
-use crate::operator::{Equation, Ledger, totals};
+use crate::operator::Equation;
 
-/// Over this share of max |u|, the inflows of a nonlinear problem change linearly.
+/// Over this share of max |u|, the flows of a nonlinear problem change linearly.
 const NEARLY_LINEAR: f64 = 1e-6;
 
-/// The inflows of the sides, and then of the regions, at a `u` with halos. Collective.
-fn inflows(equation: &Equation, u: &Field) -> Result<Vec<f64>> {
-    let (problem, data) = (&*equation.problem, &equation.data[..]);
-    let edges = equation.edges_at(u, true);
-    let totals = totals(equation, (u, &edges), None)?;
-    let ledger = Ledger { problem, equation, data, u, edges: &edges, totals: &totals };
-    let of_regions = ledger.accounts().map(|account| Ok(account?.inflow));
-    totals.inflow.iter().map(|(_, inflow)| Ok(*inflow)).chain(of_regions).collect()
+/// A solution moved along a multiple of its remainder that doubles can hold.
+pub(super) struct Excursion {
+    /// With halos.
+    pub u: Field,
+    factor: f64,
 }
 
-/// Takes from the `measures` of `u` what its `remainder` lets in, found along a multiple of that which doubles can hold. Collective.
-pub fn correct_inflows(measures: &mut Measures, equation: &Equation, u: &Field, mut remainder: Field) {
-    let [size, own] = [u, &remainder].map(|field| vector::max_norm(&equation.slab, field));
-    let factor = size / own * if equation.is_linear() { 1.0 } else { NEARLY_LINEAR };
-    remainder.scale_and_add(factor, u);
-    let [Ok(before), Ok(after)] = [u, &remainder].map(|u| inflows(equation, u)) else {
-        return;
-    };
-    let of_sides = measures.inflow.iter_mut().map(|(_, inflow)| inflow);
-    let all = of_sides.chain(measures.regions.iter_mut().map(|(_, region)| &mut region.inflow));
-    for (inflow, (before, after)) in all.zip(before.into_iter().zip(after)) {
-        *inflow -= Some((after - before) / factor).filter(|excess| excess.is_finite()).unwrap_or(0.0);
+impl Excursion {
+    /// Collective.
+    pub fn new(equation: &Equation, u: &Field, mut remainder: Field) -> Self {
+        let [size, own] = [u, &remainder].map(|field| vector::max_norm(&equation.slab, field));
+        let factor = size / own * if equation.is_linear() { 1.0 } else { NEARLY_LINEAR };
+        remainder.scale_and_add(factor, u);
+        Self { u: remainder, factor }
+    }
+
+    /// A flow without what the remainder adds to it, from its values at the solution and `there`.
+    pub fn corrected(&self, own: f64, there: f64) -> f64 {
+        own - Some((there - own) / self.factor).filter(|excess| excess.is_finite()).unwrap_or(0.0)
+    }
+}
+
+/// The inflows, and the vectors at the probes.
+fn flows(Measures { inflow, regions, probes, .. }: &mut Measures) -> impl Iterator<Item = &mut f64> {
+    let at_probes =
+        probes.iter_mut().flat_map(|probe| probe.reading.gradient.iter_mut().chain(&mut probe.reading.flux));
+    inflow
+        .iter_mut()
+        .map(|(_, inflow)| inflow)
+        .chain(regions.iter_mut().map(|(_, region)| &mut region.inflow))
+        .chain(at_probes)
+}
+
+/// Takes from the `measures` of a u with halos what its remainder lets flow. Collective.
+pub fn correct_flows(measures: &mut Measures, equation: &Equation, (u, remainder): (&Field, Field)) {
+    let (excursion, probes) = (
+        Excursion::new(equation, u, remainder),
+        Vec::from_iter(measures.probes.iter().map(|probe| probe.at.clone())),
+    );
+    if let Ok(mut there) = measure(equation, &probes, &excursion.u, None) {
+        flows(measures)
+            .zip(flows(&mut there))
+            .for_each(|(own, there)| *own = excursion.corrected(*own, *there));
     }
 }

@@ -1,6 +1,4 @@
-//! `summary.json`, and the table that closes the log.
-
-use std::fmt::Write;
+//! `summary.json`.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,10 +7,9 @@ use super::measure::Measures;
 use super::steps::Entry;
 use crate::clock::{Phase, Stopwatch};
 use crate::linear::Usage;
-use crate::model::{Method, Named};
-use crate::number::{counts, short};
+use crate::model::Method;
 use crate::parallel::World;
-use crate::system::human_bytes;
+use crate::solver::Halt;
 use crate::threads;
 
 pub const FORMAT_VERSION: u32 = 1;
@@ -32,24 +29,24 @@ pub enum Status {
 /// Each is that of the slowest rank.
 #[derive(Serialize)]
 pub struct Seconds {
-    total: f64,
+    pub(super) total: f64,
     /// Everything but MPI start-up and file I/O.
-    solve: f64,
-    io: f64,
+    pub(super) solve: f64,
+    pub(super) io: f64,
     /// Transforms, exchange and tridiagonal sweeps, on all grids.
-    poisson: f64,
+    pub(super) poisson: f64,
     /// The mean on the full grid.
-    poisson_per_solve: f64,
-    setup: f64,
-    transform: f64,
-    exchange: f64,
-    tridiagonal: f64,
-    multigrid: f64,
+    pub(super) poisson_per_solve: f64,
+    pub(super) setup: f64,
+    pub(super) transform: f64,
+    pub(super) exchange: f64,
+    pub(super) tridiagonal: f64,
+    pub(super) multigrid: f64,
     /// The mean on the full grid.
-    multigrid_per_cycle: f64,
-    operator: f64,
-    reaction: f64,
-    other: f64,
+    pub(super) multigrid_per_cycle: f64,
+    pub(super) operator: f64,
+    pub(super) reaction: f64,
+    pub(super) other: f64,
 }
 
 impl Seconds {
@@ -127,6 +124,9 @@ pub struct Summary {
     /// The one that ran last.
     pub preconditioner: &'static str,
     pub error_estimate: Option<f64>,
+    /// The one that the grids show for u, up to `grid.order`. Only with a solution.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub order: Option<usize>,
     pub discretisation_error: Option<f64>,
     /// Why a solution has none.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -134,6 +134,8 @@ pub struct Summary {
     /// Only with a solution.
     #[serde(flatten)]
     pub measures: Option<Measures>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub estimates: Option<serde_json::Value>,
     /// Only with `[continuation]`.
     #[serde(flatten)]
     pub branch: Option<Branch>,
@@ -149,79 +151,11 @@ pub fn to_text(summary: &impl Serialize) -> String {
 }
 
 impl Summary {
-    /// The results, and the time by phase.
-    pub fn table(&self) -> String {
-        let status = format!("{:?}", self.status).to_lowercase();
-        let mut rows = vec![
-            ("status".to_owned(), format!("{status}, by {}", self.method.name())),
-            ("grid".to_owned(), format!("{} cells, {} unknowns", counts(&self.cells), self.unknowns)),
-            (
-                "linear iterations".to_owned(),
-                format!("{}, of which {} Poisson solves", self.linear_iterations, self.poisson_solves),
-            ),
-        ];
-        rows.extend(self.branch.iter().flat_map(Branch::rows));
-        rows.extend(
-            self.error_estimate
-                .map(|error| ("iteration error".to_owned(), format!("{error:.1e} of max |u|, estimated"))),
-        );
-        let estimated = self.discretisation_error.map(|error| format!("{error:.1e} of max |u|, estimated"));
-        let unknown = self.discretisation_error_note.as_ref().map(|reason| format!("unknown: {reason}"));
-        rows.extend(estimated.or(unknown).map(|text| ("discretisation error".to_owned(), text)));
-        if let Some(Measures { residual, u, probes, error, inflow, regions }) = &self.measures {
-            rows.push(("residual".to_owned(), format!("{residual:.1e}")));
-            rows.push((
-                "u".to_owned(),
-                format!("min {}, max {}, mean {}", short(u.min), short(u.max), short(u.mean)),
-            ));
-            for probe in probes {
-                let at: Vec<_> = probe.at.iter().map(|&coordinate| short(coordinate)).collect();
-                rows.push((
-                    format!("u({})", at.join(", ")),
-                    if probe.value.is_nan() {
-                        "none: it lies in a hole".to_owned()
-                    } else {
-                        short(probe.value)
-                    },
-                ));
-            }
-            rows.extend(error.iter().map(|e| {
-                (
-                    "error".to_owned(),
-                    format!("max {:.5e}, L2 {:.5e}, relative L2 {:.5e}", e.max, e.l2, e.relative_l2),
-                )
-            }));
-            let sides: Vec<_> =
-                inflow.iter().map(|(side, total)| format!("{side} {}", short(*total))).collect();
-            rows.push(("inflow".to_owned(), sides.join(", ")));
-            rows.extend(regions.iter().map(|(name, region)| {
-                let [inflow, volume, mean] = [region.inflow, region.volume, region.u.mean].map(short);
-                (format!("region {name}"), format!("inflow {inflow}, volume {volume}, mean u {mean}"))
-            }));
-        }
-        let ranks = if self.ranks == 1 { "1 rank".to_owned() } else { format!("{} ranks", self.ranks) };
-        rows.push((
-            "memory".to_owned(),
-            format!("{} on {ranks}", human_bytes(self.peak_memory_bytes as f64)),
-        ));
-        let s = &self.seconds;
-        let times = [
-            ("total time", s.total),
-            ("  files", s.io),
-            ("  solve", s.solve),
-            ("    setup", s.setup),
-            ("    transforms", s.transform),
-            ("    exchange", s.exchange),
-            ("    tridiagonal", s.tridiagonal),
-            ("    multigrid", s.multigrid),
-            ("    operator", s.operator),
-            ("    reaction", s.reaction),
-            ("    other", s.other),
-        ];
-        rows.extend(times.map(|(name, seconds)| (name.to_owned(), format!("{seconds:.3} s"))));
-        rows.iter().fold(String::new(), |mut table, (name, value)| {
-            let _ = writeln!(table, "{name:20} {value}");
-            table
-        })
+    /// Makes it that of a run which has ended early.
+    pub fn end_with(&mut self, halt: &Halt) {
+        (self.status, self.exit_status, self.message) = match halt {
+            Halt::Stopped => (Status::Stopped, STOPPED, None),
+            Halt::Failed(error) => (Status::Failed, error.exit_status(), Some(error.message.clone())),
+        };
     }
 }

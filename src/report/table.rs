@@ -4,25 +4,26 @@ use std::collections::HashMap;
 
 use serde_json::Value;
 
-/// The lines from `first` on, the names being line 0. The regions are those of the last point, as a restart may have
+/// The lines from `first` on, the names being line 0. The regions and the integrals are those of the last point, as a restart may have
 /// changed them.
 pub fn csv_from(points: &[Value], first: usize) -> String {
     let Some(last) = points.last() else { return String::new() };
-    let names: Vec<_> =
-        last["regions"].as_object().into_iter().flatten().map(|(name, _)| &name[..]).collect();
-    let regions: Vec<_> = names.iter().copied().zip(labels(&names)).collect();
+    let named = ["regions", "integrals"].map(|key| {
+        let names = Vec::from_iter(last[key].as_object().into_iter().flatten().map(|(name, _)| &name[..]));
+        Vec::from_iter(names.iter().copied().zip(labels(&names)))
+    });
     let cell = |(_, value): (String, &Value)| if value.is_null() { String::new() } else { value.to_string() };
     let line = |number: usize| {
         let cells: Vec<_> = match number.checked_sub(1) {
-            None => columns(last, &regions).into_iter().map(|(name, _)| name).collect(),
-            Some(index) => columns(&points[index], &regions).into_iter().map(cell).collect(),
+            None => columns(last, &named).into_iter().map(|(name, _)| name).collect(),
+            Some(index) => columns(&points[index], &named).into_iter().map(cell).collect(),
         };
         cells.join(",") + "\n"
     };
     (first..=points.len()).map(line).collect()
 }
 
-/// What stands for each region in the names of its columns. No two are equal, and none needs quotes.
+/// What stands for each region, or each integral, in the names of its columns. No two are equal, and none needs quotes.
 ///
 /// Signs become `_`, unless that gives two regions one label. Those keep their names, with `%` and a hexadecimal code
 /// for what a reader of the table would trip over.
@@ -40,8 +41,11 @@ fn labels(names: &[&str]) -> Vec<String> {
     names.iter().map(label).collect()
 }
 
-/// `regions` has the name and the label of each.
-fn columns<'p>(point: &'p Value, regions: &[(&str, String)]) -> Vec<(String, &'p Value)> {
+/// It takes the name and the label of each region and of each integral.
+fn columns<'p>(
+    point: &'p Value,
+    [regions, integrals]: &[Vec<(&str, String)>; 2],
+) -> Vec<(String, &'p Value)> {
     let entries = |key: &str| point[key].as_object().into_iter().flatten();
     let mut columns = vec![("parameter".to_owned(), &point["parameter"])];
     columns.extend(entries("u").map(|(name, value)| (format!("u_{name}"), value)));
@@ -56,6 +60,9 @@ fn columns<'p>(point: &'p Value, regions: &[(&str, String)]) -> Vec<(String, &'p
             (format!("{label}_u_mean"), &region["u"]["mean"]),
         ]);
     }
+    columns.extend(
+        integrals.iter().map(|(name, label)| (format!("integral_{label}"), &point["integrals"][name])),
+    );
     columns
 }
 

@@ -11,7 +11,8 @@ use crate::config::Config;
 use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::{Field, Slab};
-use crate::library::record::{SolutionRecord, solution_arrays, solution_fingerprint};
+use crate::library::record::{SolutionRecord, solution_fingerprint};
+use crate::report::arrays::{Arrays, SECOND_ORDER};
 use crate::solver::{IterateRecord, ModeRecord, UnfinishedRecord};
 use crate::storage::archive::Header;
 use crate::storage::folder::{Folder, Kind};
@@ -60,6 +61,8 @@ pub struct Checkpoints<'c> {
     /// When the latest iterate was saved, or else when the run began.
     waiting_since: Instant,
     has_saved_iterate: bool,
+    /// Any file, in this job.
+    pub has_written: bool,
 }
 
 impl<'c> Checkpoints<'c> {
@@ -75,6 +78,7 @@ impl<'c> Checkpoints<'c> {
             untimed_waits: Duration::ZERO,
             waiting_since: Instant::now(),
             has_saved_iterate: false,
+            has_written: false,
         }
     }
 
@@ -128,6 +132,7 @@ impl<'c> Checkpoints<'c> {
         };
         let arrays: Vec<_> = arrays.iter().map(|(name, field)| (name.as_ref(), *field)).collect();
         self.publisher.write(path, slab, (&header, &arrays), sequel)?;
+        self.has_written = true;
         // The time kept for a stop must cover a write with its sync, and is not enough for an earlier one's too.
         if self.write_time.is_for_time_limit() {
             self.publisher.wait()?;
@@ -136,17 +141,32 @@ impl<'c> Checkpoints<'c> {
         Ok(())
     }
 
-    /// Writes u, which is left as it was, perhaps `u - exact`, and then their description.
+    /// Writes the scheme's own `u` with its `arrays`, and then their description. It leaves u as it was.
     pub fn write_solution(
         &mut self,
         path: &Path,
         slab: &Slab,
         record: &SolutionRecord,
-        (u, error): (&mut Field, Option<&Field>),
+        (u, arrays): (&mut Field, &Arrays),
     ) -> Result<()> {
         slab.fill_holes(u, f64::NAN);
-        let describe = xdmf::writer_beside(path, &slab.grid);
-        let written = self.write(path, slab, record, &solution_arrays(&*u, error), describe);
+        let mut better = arrays.better.as_ref().filter(|_| slab.has_holes()).map(Field::duplicate);
+        better.iter_mut().for_each(|better| slab.fill_holes(better, f64::NAN));
+        let own = match better.as_ref().or(arrays.better.as_ref()) {
+            Some(better) => vec![("u", better), (SECOND_ORDER, &*u)],
+            None => vec![("u", &*u)],
+        };
+        let fields = Vec::from_iter(
+            own.into_iter().chain(arrays.others.iter().map(|(name, field)| (&name[..], field))),
+        );
+        let record = SolutionRecord { is_extrapolated: arrays.better.is_some(), ..record.clone() };
+        let written = self.write(
+            path,
+            slab,
+            &record,
+            &fields,
+            xdmf::writer_beside(path, &slab.grid, &self.config.problem.stored),
+        );
         slab.fill_holes(u, 0.0);
         written
     }

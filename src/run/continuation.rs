@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use super::checkpoints::Checkpoints;
 use super::inputs::Inputs;
+use super::outlet::Outlet;
 use super::restart::{Licence, Reader};
 use super::restart_branch::{BranchRecord, Logbook, Position};
 use super::supervisor::Supervisor;
@@ -15,8 +16,9 @@ use crate::error::{Error, Result};
 use crate::grid::{Field, Slab};
 use crate::library::record::SolutionRecord;
 use crate::library::stages::Stages;
-use crate::library::walk::{Keeper, Visit, Walk};
+use crate::library::walk::{Examined, Keeper, Visit, Walk};
 use crate::model::{Continuation, Method};
+use crate::report::arrays::SECOND_ORDER;
 use crate::report::branch::{Branch, Tally};
 use crate::report::console;
 use crate::report::gauges::{self, Gauges};
@@ -62,7 +64,7 @@ pub fn run(
     let checkpoints = Checkpoints::new(config, folder, slab, task.data);
     let watch = StopWatch::new(started, arguments.walltime, folder.stop_file());
     let supervisor = Supervisor::new(slab, checkpoints, watch, Method::Newton);
-    let earlier_solution = slab.world.is_root().then(|| folder.solution_identity()).flatten();
+    let mut outlet = Outlet::new(folder, logbook.results.clone(), slab.world);
     let mut archivist = Archivist { config, slab, supervisor, logbook, gauges, lasting_lines: 0 };
 
     let (ending, last_point) = stages.walk(continuation, |walk| {
@@ -79,18 +81,17 @@ pub fn run(
     console::finish();
 
     let Archivist { mut supervisor, logbook, gauges, .. } = archivist;
-    let Logbook { results, found, last: [parameter, error], .. } = logbook;
+    let Logbook { found, last: [parameter, error], .. } = logbook;
     supervisor.checkpoints.abridged_configuration = None;
-    let branch = Some(found);
-    let mut run =
-        Run { config, folder, results, stages, supervisor, earlier_solution, branch, has_delivered: false };
+    let mut run = Run { config, stages, supervisor, outlet: &mut outlet };
     let record = SolutionRecord {
         gauges: Some(gauges),
         ..SolutionRecord::of_point(&config.solver, parameter, Some(error))
     };
     let delivered = last_point.map(|u| run.deliver(u?, None, &record, true));
     let outcome = ending.and_then(|()| delivered.expect("a branch that has ended has a point"));
-    run.conclude(outcome, started)
+    let ending = run.sum_up(outcome, Some(found), started);
+    outlet.close(config, ending)
 }
 
 impl Keeper for Archivist<'_> {
@@ -102,11 +103,14 @@ impl Keeper for Archivist<'_> {
         &mut self.logbook.found
     }
 
-    fn keep_point(&mut self, Visit { point, facts, file, error, slab, .. }: Visit) -> Result<Option<String>> {
+    fn keep_point(
+        &mut self,
+        Visit { point, facts, file, arrays, slab, .. }: Visit,
+    ) -> Result<Option<String>> {
         let Some(file) = file else { return Ok(None) };
         let path = self.logbook.results.resolve(&file);
         let record = SolutionRecord::of_point(&self.config.solver, point.parameter, Some(facts.error));
-        let arrays = (&mut point.u.duplicate(), error);
+        let arrays = (&mut point.u.duplicate(), arrays);
         self.checkpoints_at(point.parameter).write_solution(&path, slab, &record, arrays)?;
         // The table and the journal are about to list the file.
         self.supervisor.checkpoints.wait()?;
@@ -171,18 +175,32 @@ impl<'a> Archivist<'a> {
     fn measure_again(&mut self, walk: &mut Walk, earlier: &Gauges) -> Result<()> {
         let (mut found, mut blanked) = (self.logbook.found.clone(), 0);
         for entry in found.entries() {
-            let (file, parameter) = (entry["file"].as_str(), entry["parameter"].as_f64());
-            let saved = file.zip(parameter).and_then(|(file, parameter)| {
+            // A fold's errors take its tangent, which no file has.
+            let is_assessed_fold = entry.get("after_point").is_some() && entry.get("estimates").is_some();
+            let (file, error) = (
+                entry["file"]
+                    .as_str()
+                    .filter(|_| !is_assessed_fold || self.config.solver.accuracy.order == 2),
+                entry["error_estimate"].as_f64(),
+            );
+            let saved = file.zip(entry["parameter"].as_f64()).and_then(|(file, parameter)| {
                 Some(Point { u: read(walk, &self.logbook.results.resolve(file), parameter).ok()?, parameter })
             });
             match saved {
-                Some(point) => gauges::replace(entry, &walk.measure(&point)?.0),
+                Some(point) => {
+                    self.gauges.keep_what_holds(entry, earlier);
+                    let assesses = error
+                        .filter(|_| walk.assesses_points && !is_assessed_fold)
+                        .map(|error| (error, None));
+                    let Examined { measures, accuracy, .. } = walk.examine(&point, assesses, false)?;
+                    gauges::replace(entry, &measures, accuracy);
+                }
                 None => blanked += usize::from(self.gauges.keep_what_holds(entry, earlier)),
             }
         }
         if blanked > 0 {
             warning!(
-                "output.probes, a measured region or equation.exact has changed, and {blanked} earlier points have no file \
+                "output.probes, output.integrals, a measured region or equation.exact has changed, and {blanked} earlier points have no file \
                  to measure again: they lack those values. --overwrite follows the branch anew"
             );
         }
@@ -213,10 +231,16 @@ impl<'a> Archivist<'a> {
     }
 }
 
-/// The u of a saved point, for which the full grid is then set up. Collective.
+/// The scheme's own u at a saved point, for which the full grid is then set up. Collective.
 fn read(walk: &mut Walk, path: &Path, parameter: f64) -> Result<Field> {
     let level = walk.level_at(parameter)?;
-    let mut u = in_io(|| Archive::open(path, level.slab.world)?.read("u", &level.slab))
+    let own = |archive: Archive| {
+        archive.read(
+            if archive.names.iter().any(|name| name == SECOND_ORDER) { SECOND_ORDER } else { "u" },
+            &level.slab,
+        )
+    };
+    let mut u = in_io(|| Archive::open(path, level.slab.world).and_then(own))
         .map_err(|why| Error::failure(format!("cannot read {}: {why}", path.display())))?;
     level.equation.complete(&mut u);
     Ok(u)

@@ -8,8 +8,10 @@ mod farm;
 mod inputs;
 mod layout;
 mod needs;
+mod outlet;
 mod poll;
 mod recommendation;
+mod refinement;
 mod restart;
 mod restart_branch;
 mod split;
@@ -25,23 +27,27 @@ use crate::clock::{self, Phase, Stopwatch};
 use crate::config::{self, Config};
 use crate::error::Result;
 use crate::grid::{Field, Slab};
+use crate::library::findings::Findings;
 use crate::library::record::SolutionRecord;
-use crate::library::stages::{Findings, Stages};
+use crate::library::refinement::Refinement;
+use crate::library::stages::Stages;
 use crate::model::Named;
 use crate::operator::ResidualOutline;
 use crate::parallel::{LoneTask, World};
 use crate::report::branch::Branch;
 use crate::report::console;
-use crate::report::summary::{self, Status};
+use crate::report::measure::Measures;
+use crate::report::summary::Status;
 use crate::solver::{self, Halt, Solution};
-use crate::storage::folder::{Folder, Results, blame_output_directory};
+use crate::storage::folder::{Folder, blame_output_directory};
 use crate::storage::xdmf;
 use crate::system::cores;
 use crate::system::stop::{self, StopReason, StopWatch};
-use crate::threads;
+use crate::{notice, threads};
 use checkpoints::Checkpoints;
 pub use estimate::estimate;
 use inputs::Inputs;
+use outlet::{Ending, Outlet};
 use restart::{Licence, SavedSolution, Start};
 use supervisor::Supervisor;
 
@@ -83,7 +89,14 @@ fn run_configured(arguments: &Arguments, config: Config, world: World, started: 
     let inputs =
         Inputs::new(&config, in_io(|| world.on_root(|| Inputs::survey(&config, arguments.restart)))?);
     stages.read_fields(inputs.sources.iter().enumerate())?.iter().for_each(|line| say(line));
-    stages.set_up()?;
+    let refinement = Refinement::new(&stages)?;
+    let (outcome, warnings) = notice::hold(|| stages.set_up());
+    // What is wrong with the first of several grids need not be with the last.
+    warnings
+        .iter()
+        .filter(|_| refinement.is_none() || arguments.check)
+        .for_each(|warning| warning!("{warning}"));
+    outcome?;
     say(&needs::describe(&config, stages.bytes_per_rank(), world.job_size()));
     if arguments.check {
         return Ok(0);
@@ -100,27 +113,20 @@ fn run_configured(arguments: &Arguments, config: Config, world: World, started: 
     if let Some(table) = &config.continuation {
         return continuation::run(arguments, (&config, table), &mut stages, (&folder, inputs), started);
     }
+    if let Some(refinement) = refinement {
+        return refinement::run(arguments, (stages, refinement), (&folder, inputs), started);
+    }
     let start = in_io(|| match arguments.restart {
         true => restart::restart(&config, &stages.task(), &folder, stages.masked_slab()),
         false => restart::start_afresh(&config, &folder, Licence::of(arguments)).map(|()| Start::Solve(None)),
     })?;
     secure_inputs(arguments, &config, &folder, &inputs)?;
-    let checkpoints = Checkpoints::new(&config, &folder, &slab, stages.task().data);
-    let watch = StopWatch::new(started, arguments.walltime, folder.stop_file());
-    let supervisor = Supervisor::new(&slab, checkpoints, watch, solver::first_method(&config.solver));
-    let mut run = Run {
-        config: &config,
-        folder: &folder,
-        results: folder.results(),
-        stages: &mut stages,
-        supervisor,
-        earlier_solution: world.is_root().then(|| folder.solution_identity()).flatten(),
-        branch: None,
-        has_delivered: false,
-    };
+    let mut outlet = Outlet::new(&folder, folder.results(), world);
+    let mut run = Run::new(arguments, (&config, &slab), &mut stages, &mut outlet, started);
     let outcome = run.solve(start);
     console::finish();
-    run.conclude(outcome, started)
+    let ending = run.sum_up(outcome, None, started);
+    outlet.close(&config, ending)
 }
 
 /// Keeps a solution that the run reads. Only then may `--overwrite` discard one that the run will not replace. Collective.
@@ -135,55 +141,62 @@ fn in_io<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 
-/// A run that has its output folder. Every method is collective.
-struct Run<'r> {
+/// A solve that has its output folder. Every method is collective.
+struct Run<'r, 'f> {
     config: &'r Config,
-    folder: &'r Folder,
-    results: Results,
     stages: &'r mut Stages,
     supervisor: Supervisor<'r>,
-    /// On the root, the identity of a `solution.h5` that this run has found and is to replace.
-    earlier_solution: Option<u64>,
-    /// What continuation has found.
-    branch: Option<Branch>,
-    /// It has a solution, which is on disk if it is wanted there. A branch that cannot be followed has one too, that of its last point.
-    has_delivered: bool,
+    outlet: &'r mut Outlet<'f>,
 }
 
-impl Run<'_> {
+impl<'r, 'f> Run<'r, 'f> {
+    /// `config` and `slab` are those of the `stages`.
+    fn new(
+        arguments: &Arguments,
+        (config, slab): (&'r Config, &'r Slab),
+        stages: &'r mut Stages,
+        outlet: &'r mut Outlet<'f>,
+        started: Instant,
+    ) -> Self {
+        let checkpoints = Checkpoints::new(config, outlet.folder, slab, stages.task().data);
+        let watch = StopWatch::new(started, arguments.walltime, outlet.folder.stop_file());
+        Self {
+            config,
+            stages,
+            supervisor: Supervisor::new(slab, checkpoints, watch, solver::first_method(&config.solver)),
+            outlet,
+        }
+    }
+
     /// Solves and writes the solution.
     fn solve(&mut self, start: Start) -> std::result::Result<Findings, Halt> {
-        let (u, residual, record, is_stale) = match start {
+        match start {
             Start::Solve(resume) => {
                 self.supervisor.prepare_to_stop();
+                let is_resumed = resume.is_some();
                 let Solution { u, residual, error_estimate } =
                     self.stages.find(resume, &mut self.supervisor)?;
                 self.supervisor.steps.close(self.stages.cost());
-                (
-                    u,
-                    residual,
-                    SolutionRecord::of_solve(&self.config.solver, &self.supervisor.steps, error_estimate),
-                    true,
-                )
+                let record =
+                    SolutionRecord::of_solve(&self.config.solver, &self.supervisor.steps, error_estimate);
+                // An extrapolation saves nothing, so a stop within it would leave this job where the last one ended.
+                self.supervisor.ignores_walltime = self.config.solver.accuracy.improves_u()
+                    && is_resumed
+                    && !self.supervisor.checkpoints.has_written;
+                self.deliver(u, residual, &record, true)
             }
             Start::Finished(saved) => {
-                let SavedSolution { record, mut u, configuration } = *saved;
+                let SavedSolution { record, mut u, is_stale, .. } = *saved;
                 self.stages.complete(&mut u);
                 self.supervisor.steps.restore(record.method, &record.history);
-                self.earlier_solution = None;
-                // The file also holds u - exact, and `exact` may have changed.
-                (
-                    u,
-                    None,
-                    record,
-                    self.config.problem.exact.is_some() && configuration != self.config.as_run(),
-                )
+                self.outlet.earlier_solution = None;
+                self.supervisor.ignores_walltime = self.config.solver.accuracy.improves_u();
+                self.deliver(u, None, &record, is_stale)
             }
-        };
-        self.deliver(u, residual, &record, is_stale)
+        }
     }
 
-    /// Measures a solution, writes it if the file `is_stale`, and estimates its error.
+    /// Measures a solution, estimates its errors, and writes it if the file `is_stale`.
     fn deliver(
         &mut self,
         mut u: Field,
@@ -191,97 +204,67 @@ impl Run<'_> {
         record: &SolutionRecord,
         is_stale: bool,
     ) -> std::result::Result<Findings, Halt> {
-        let (measures, error) = self.stages.measure(&u, residual)?;
-        Field::release_spares();
-        let (path, slab) = (&self.results.solution(), self.stages.masked_slab());
-        if self.config.output.solution && is_stale {
-            self.supervisor.checkpoints.write_solution(path, slab, record, (&mut u, error.as_ref()))?;
-        } else if self.config.output.solution {
-            xdmf::write_beside(path, slab)?;
-        }
-        drop(error);
-        Field::release_spares();
-        // The solution reaches the disk meanwhile, so that a stop or a kill in a long estimate loses nothing.
-        let findings = self.stages.assess((&u, record.error_estimate), measures, &mut self.supervisor);
+        let (mut measures, file) = (self.stages.measure(&u, residual)?, (record, is_stale));
+        let findings = if self.config.solver.accuracy.improves_u() {
+            let mut findings =
+                self.stages.assess((&u, record.error_estimate), measures, &mut self.supervisor)?;
+            self.write((&mut u, findings.take_better()), &mut findings.measures, file)?;
+            findings
+        } else {
+            // The solution reaches the disk meanwhile, so that a stop or a kill in a long estimate loses nothing.
+            self.write((&mut u, None), &mut measures, file)?;
+            self.stages.assess((&u, record.error_estimate), measures, &mut self.supervisor)?
+        };
         self.supervisor.checkpoints.wait()?;
-        self.has_delivered = true;
+        self.outlet.has_delivered = true;
         Ok(findings)
     }
 
-    fn stop_message(&self) -> String {
-        let reason =
-            self.supervisor.stop_reason.map_or_else(String::new, |reason| format!(" because {reason}"));
-        let next = if self.config.checkpoint.enabled {
-            "run again with --restart to go on"
-        } else {
-            "nothing is saved, since checkpoint.enabled is false"
-        };
-        format!("stopped{reason}: {next}")
-    }
-
-    /// After a failure, says whose the `solution.h5` in the folder is. Not collective.
-    fn explain_solution(&self) {
-        let path = self.folder.solution();
-        match self.folder.solution_identity() {
-            None => {}
-            now if now == self.earlier_solution => {
-                warning!("{} is from an earlier run, and is left as it was", path.display())
-            }
-            Some(_) => warning!("{} holds this run's solution all the same", path.display()),
+    /// Completes the `measures` with what the arrays of the file show, and writes that if it `is_stale`.
+    fn write(
+        &mut self,
+        (u, better): (&mut Field, Option<(Field, usize)>),
+        measures: &mut Measures,
+        (record, is_stale): (&SolutionRecord, bool),
+    ) -> Result<()> {
+        let is_written = self.config.output.solution && is_stale;
+        let arrays = self.stages.arrays((u, better), measures, is_written)?;
+        Field::release_spares();
+        let (path, slab) = (&self.outlet.results.solution(), self.stages.masked_slab());
+        if is_written {
+            self.supervisor.checkpoints.write_solution(path, slab, record, (u, &arrays))?;
+        } else if self.config.output.solution {
+            xdmf::write_beside(path, slab, &self.config.problem.stored)?;
         }
+        drop(arrays);
+        Field::release_spares();
+        Ok(())
     }
 
-    /// Writes the summary, and closes the log.
-    fn conclude(mut self, outcome: std::result::Result<Findings, Halt>, started: Instant) -> Result<u8> {
+    /// How it has ended, once all that was written is on disk.
+    fn sum_up(
+        mut self,
+        outcome: std::result::Result<Findings, Halt>,
+        branch: Option<Branch>,
+        started: Instant,
+    ) -> Ending {
         let outcome = self.supervisor.checkpoints.wait().map_err(Halt::from).and(outcome);
         let failure = if let Err(Halt::Failed(error)) = &outcome { Some(error.clone()) } else { None };
-
-        // What a failed run has found may replace the remains of another, but no finished result.
-        let takes_over = self.has_delivered
-            && (outcome.is_ok()
-                || self.results.subfolder().is_none()
-                || !self.folder.holds_finished_results());
-        let results_in = self.results.subfolder().filter(|_| !takes_over);
-        let mut branch = self.branch.clone();
-        if let Some((branch, subfolder)) = branch.as_mut().zip(results_in) {
-            branch.prefix_files(subfolder);
-        }
-
         let mut summary =
             self.stages.summary(outcome, branch, &self.supervisor.steps, &Stopwatch::since(started));
-        summary.results_in = results_in;
         if summary.status == Status::Stopped {
-            summary.message = Some(self.stop_message());
+            summary.message = Some(stop_message(self.config, self.supervisor.stop_reason));
         }
-        let written = match takes_over {
-            true => self.folder.publish(&self.results, &summary::to_text(&summary)),
-            false => self.folder.report(&summary::to_text(&summary)),
-        };
-        if let Some(subfolder) =
-            results_in.filter(|_| summary.branch.as_ref().is_some_and(|found| found.points() > 0))
-        {
-            let path = self.config.output.directory.join(subfolder);
-            warning!(
-                "this run's points are in {}, and the earlier results are left as they were",
-                path.display()
-            );
-        }
-        match summary.status {
-            Status::Converged | Status::Truncated
-                if written.is_ok() && log::log_enabled!(log::Level::Info) =>
-            {
-                console::print(&format!(
-                    "\n{}{:20} {}",
-                    summary.table(),
-                    "output",
-                    self.config.output.directory.display()
-                ));
-            }
-            Status::Stopped => warning!("{}", self.stop_message()),
-            Status::Failed if self.stages.masked_slab().world.is_root() => self.explain_solution(),
-            _ => {}
-        }
-        // A summary that cannot be written either has the same cause, and needs no second message.
-        failure.map_or(written, Err).map(|()| summary.exit_status)
+        Ending { summary, failure }
     }
+}
+
+fn stop_message(config: &Config, reason: Option<StopReason>) -> String {
+    let reason = reason.map_or_else(String::new, |reason| format!(" because {reason}"));
+    let next = if config.checkpoint.enabled {
+        "run again with --restart to go on"
+    } else {
+        "nothing is saved, since checkpoint.enabled is false"
+    };
+    format!("stopped{reason}: {next}")
 }

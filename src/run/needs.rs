@@ -28,7 +28,8 @@ fn describe_disk(config: &Config, continuation: &Continuation) -> String {
     /// Two are kept while a third is written.
     const CHECKPOINTS: usize = 3;
     let array = config.problem.grid.array_bytes();
-    let solution = array * if config.problem.exact.is_some() { 2.0 } else { 1.0 };
+    let others = [config.problem.exact.is_some(), config.solver.accuracy.improves_u()].map(usize::from);
+    let solution = array * (1 + others[0] + others[1] + config.problem.stored_arrays()) as f64;
     let checkpoints =
         if config.checkpoint.enabled { (CHECKPOINTS * BRANCH_ARRAYS.len()) as f64 * array } else { 0.0 };
     let solutions = (continuation.values.len() + usize::from(config.output.solution)) as f64 * solution;

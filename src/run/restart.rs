@@ -14,6 +14,7 @@ use crate::library::fingerprint::{Use, fingerprint};
 use crate::library::record::SolutionRecord;
 use crate::model::Method;
 use crate::operator::is_sampled_anew;
+use crate::report::arrays::SECOND_ORDER;
 use crate::solver::{
     self, Iterate, IterateRecord, ModeRecord, Resume, SavedSeries, StepKind, Task, UnfinishedRecord,
 };
@@ -32,9 +33,11 @@ pub enum Start {
 /// What `solution.h5` holds.
 pub struct SavedSolution {
     pub record: SolutionRecord,
-    /// It lacks its halos.
+    /// The scheme's own, without its halos.
     pub u: Field,
-    pub configuration: String,
+    /// The file has, or should have, arrays beside u that a change of the configuration may have outdated.
+    pub is_stale: bool,
+    pub has_this_configuration: bool,
 }
 
 /// What a new run may do to the one in its folder.
@@ -100,7 +103,7 @@ pub struct Reader<'r> {
     /// Whether files of the older format versions solve another discrete problem, once one of them has been met.
     older_files_differ: Option<bool>,
     /// Which checkpoints were read, in words for the log.
-    origin: String,
+    pub origin: String,
 }
 
 /// Finds the point to go on from, and refuses files of another problem. The slab has its mask. Collective.
@@ -253,7 +256,7 @@ impl<'r> Reader<'r> {
             .ok()
     }
 
-    fn checkpoints(&mut self) -> Result<Option<Resume>> {
+    pub fn checkpoints(&mut self) -> Result<Option<Resume>> {
         if let Some(iterate) = self.iterate()? {
             return Ok(Some(Resume::Iterate(Box::new(iterate))));
         }
@@ -350,21 +353,39 @@ impl<'r> Reader<'r> {
 
     /// The solution, if the last run made it for this problem.
     pub fn solution(&mut self) -> Result<Option<SavedSolution>> {
-        let (path, exit_status) = (self.folder.solution(), self.folder.last_exit_status());
-        if exit_status.is_some_and(|status| status != 0) {
-            return Ok(None);
+        match self.folder.last_exit_status() {
+            // With no summary, it may be what an earlier run left while its replacement was under way.
+            status @ (None | Some(0)) => self.solution_at(&self.folder.solution(), status.is_some()),
+            Some(_) => Ok(None),
         }
-        let Some((archive, record)) = self.open::<SolutionRecord>(&path)? else { return Ok(None) };
-        // With no summary, it may be what an earlier run left while its replacement was under way.
-        if exit_status.is_some() {
-            self.refuse_changes(&archive, &path, Use::Nothing)?;
+    }
+
+    /// The solution in a file, if it is of this problem. With `refuses_others`, one of another is an error.
+    pub fn solution_at(&mut self, path: &Path, refuses_others: bool) -> Result<Option<SavedSolution>> {
+        let Some((archive, record)) = self.open::<SolutionRecord>(path)? else { return Ok(None) };
+        if refuses_others {
+            self.refuse_changes(&archive, path, Use::Nothing)?;
         }
         let purpose = if record.method == Method::Series { Use::Series } else { Use::Iterate };
-        if !self.changes(&archive, purpose).is_empty() || self.is_outdated(&archive, &path) {
+        let name = if record.is_extrapolated { SECOND_ORDER } else { "u" };
+        // The library saves only the extrapolated u.
+        let lacks_own = record.is_extrapolated && !archive.names.iter().any(|own| own == name);
+        if !self.changes(&archive, purpose).is_empty() || self.is_outdated(&archive, path) || lacks_own {
             return Ok(None);
         }
-        let u = self.read(&archive, &path, ["u".to_owned()].into_iter()).and_then(|mut fields| fields.pop());
-        Ok(u.map(|u| SavedSolution { record, u, configuration: archive.header.configuration.clone() }))
+        let Config { problem, solver, .. } = self.config;
+        let has_more = archive.names.len() > 1
+            || problem.exact.is_some()
+            || !problem.stored.is_empty()
+            || solver.accuracy.improves_u();
+        let has_this_configuration = archive.header.configuration == self.config.as_run();
+        let u = self.read(&archive, path, [name.to_owned()].into_iter()).and_then(|mut fields| fields.pop());
+        Ok(u.map(|u| SavedSolution {
+            record,
+            u,
+            is_stale: has_more && !has_this_configuration,
+            has_this_configuration,
+        }))
     }
 
     /// Whether to go on from a solution that is not final. An iterate towards the present goal is later work.

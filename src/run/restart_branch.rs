@@ -137,7 +137,7 @@ impl Reader<'_> {
         let Some(summary) = self.folder.last_summary().filter(|summary| summary["exit_status"] == 0) else {
             return Ok(None);
         };
-        let (Some(SavedSolution { record, u, configuration }), Ok(found)) =
+        let (Some(SavedSolution { record, u, has_this_configuration, .. }), Ok(found)) =
             (self.solution()?, Branch::deserialize(&summary))
         else {
             return Ok(None);
@@ -145,7 +145,7 @@ impl Reader<'_> {
         let is_cut_short =
             found.ending() == Some(Ending::MaxPoints) && found.points() < continuation.max_points;
         // A solution of format version 1 or 2 does not say what the points were measured with.
-        let has_known_gauges = record.gauges.is_some() || configuration == self.config.as_run();
+        let has_known_gauges = record.gauges.is_some() || has_this_configuration;
         let Some(parameter) = record.parameter.filter(|_| has_known_gauges && !is_cut_short) else {
             return Ok(None);
         };
@@ -163,7 +163,7 @@ impl Reader<'_> {
             match Archive::open(&path, self.slab.world)
                 .and_then(|archive| self.verify_point(&archive, parameter))
             {
-                Ok(()) => xdmf::write_beside(&path, self.slab)?,
+                Ok(()) => xdmf::write_beside(&path, self.slab, &self.config.problem.stored)?,
                 Err(why) => {
                     warning!(
                         "{} must be made again, since {why}: going back to the first point",

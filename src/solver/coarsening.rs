@@ -2,9 +2,9 @@
 
 use super::level::Level;
 use super::task::Task;
-use crate::grid::Slab;
 use crate::grid::data::DataField;
-use crate::model::SolverSettings;
+use crate::grid::{Grid, Scheme, Slab};
+use crate::model::{Problem, SolverSettings};
 
 /// An axis is not coarsened below this many cells.
 const FEWEST_CELLS: usize = 16;
@@ -32,6 +32,18 @@ impl Level {
         grids
     }
 
+    /// Whether some data are labels or a rough conductivity, of which u may hold finer features than the data do. Collective.
+    pub fn has_rough_data(&mut self) -> bool {
+        !self.fields_to_keep_whole().is_empty()
+            || self.conductivity_vanishes()
+                && self.equation.problem.conductivity.iter().any(|a| !a.formula.fields().is_empty())
+    }
+
+    /// Forgets the solutions on coarser grids that the answer came from.
+    pub fn forget_coarse_solutions(&mut self) {
+        self.coarse_solutions.clear();
+    }
+
     /// The data fields whose means would be another problem: labels, which a formula or a region tells apart, and a rough
     /// conductivity, which does not conduct as its mean does. Collective.
     fn fields_to_keep_whole(&mut self) -> Vec<DataField> {
@@ -53,10 +65,10 @@ impl Level {
         indices.into_iter().map(|index| equation.data[index].clone()).collect()
     }
 
-    /// This level's problem on other cells; `None` if its formulas have no meaning there. Hand it to [`Self::put_away`]
+    /// This level's problem on another grid; `None` if its formulas have no meaning there. Hand it to [`Self::put_away`]
     /// afterwards. Collective.
-    pub(super) fn on_cells(&mut self, cells: &[usize], tolerance: f64) -> Option<Self> {
-        let slab = Slab::new(self.slab.grid.with_cells(cells), self.slab.world);
+    pub(super) fn on_grid(&mut self, grid: Grid, tolerance: f64) -> Option<Self> {
+        let slab = Slab::new(grid, self.slab.world);
         let kept = self.coarse_levels.iter().position(|level| level.slab.grid == slab.grid);
         let kept = kept.map(|index| self.coarse_levels.swap_remove(index));
         let on_slab = |(index, field): (usize, &DataField)| match kept
@@ -68,7 +80,10 @@ impl Level {
         };
         let data: Vec<_> = self.equation.data.iter().enumerate().map(on_slab).collect();
         let settings = SolverSettings { tolerance, ..self.settings.clone() };
-        let task = Task { data: &data, settings: &settings, ..self.task() };
+        let is_twin = slab.grid.is_centred() != self.slab.grid.is_centred();
+        let twin = is_twin.then(|| Problem { scheme: Scheme::Lumped, ..self.task().problem.clone() });
+        let problem = twin.as_ref().unwrap_or(self.task().problem);
+        let task = Task { problem, data: &data, settings: &settings, ..self.task() };
         match kept {
             Some(mut level) => level.update(&task).ok().map(|()| level),
             None => Self::new(&task, slab).ok(),
@@ -77,12 +92,14 @@ impl Level {
 
     /// One of the [`Self::coarser_grids`], unless it has holes that this grid lacks. Collective.
     pub(super) fn coarse(&mut self, cells: &[usize]) -> Option<Self> {
-        self.on_cells(cells, self.settings.tolerance).filter(|level| !level.conductivity_vanishes())
+        self.on_grid(self.slab.grid.with_cells(cells), self.settings.tolerance)
+            .filter(|level| !level.conductivity_vanishes())
     }
 
     /// Counts the work on another grid. If solves are repeated, the grid is kept for the next.
     pub(super) fn put_away(&mut self, mut other: Self) {
         self.charge(&mut other);
+        other.is_measured = false;
         // All that are kept together then take no more memory than this level does.
         let unknowns: usize =
             self.coarse_levels.iter().chain([&other]).map(|level| level.slab.grid.unknowns()).sum();

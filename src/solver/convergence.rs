@@ -63,8 +63,7 @@ pub fn verify(level: &mut Level, u: Field) -> Result<Root, (Field, f64)> {
 
 /// If the flows of a converged iterate do not balance: the share of its error that one more step may leave. Collective.
 pub fn balancing_share(level: &mut Level, at: &Linearised) -> Option<f64> {
-    let is_at_risk =
-        level.is_full_grid() && (at.edges.stencil().is_none() || level.linear.is_rough(&at.edges));
+    let is_at_risk = level.is_measured && (at.edges.stencil().is_none() || level.linear.is_rough(&at.edges));
     let excess = is_at_risk.then(|| imbalance(&level.equation, at) / level.settings.tolerance)?;
     (excess > IMBALANCE).then(|| (1.0 / excess).max(FINEST_SHARE))
 }

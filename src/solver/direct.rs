@@ -30,7 +30,7 @@ impl Level {
             && !problem.conductivity_uses_u()
             && problem.obstacle_to_series().is_none()
             && problem.grid.dimensions() > 1
-            && problem.grid.is_uniform()
+            && self.slab.grid.is_uniform()
             && edges.resembles_laplacian()
             && !edges.conductivity.varies()
     }

@@ -7,7 +7,7 @@ use super::memory::multigrid_fields;
 use super::task::{Circumstances, Task};
 use crate::clock::{self, Phase};
 use crate::error::Result;
-use crate::grid::{Field, Slab};
+use crate::grid::{Field, Grid, Slab};
 use crate::linear::LinearSolver;
 use crate::model::SolverSettings;
 use crate::operator::{Changes, Equation, Linearised, floor_warning};
@@ -52,6 +52,8 @@ pub struct Level {
     /// The work on other grids.
     other_cost: Cost,
     has_warned_of_floor: bool,
+    /// Its flows are reported or compared, and so must balance.
+    pub(super) is_measured: bool,
 }
 
 fn shared(mut equation: Equation, task: &Task) -> Result<Arc<Equation>> {
@@ -81,6 +83,7 @@ impl Level {
             coarse_levels: Vec::new(),
             other_cost: Cost::default(),
             has_warned_of_floor: false,
+            is_measured: slab.grid == task.problem.grid,
         })
     }
 
@@ -113,6 +116,13 @@ impl Level {
 
     pub(super) fn is_full_grid(&self) -> bool {
         self.slab.grid == self.equation.problem.grid
+    }
+
+    /// Whether the problem on another grid fits in memory beside this level. A coarse grid always does.
+    pub(super) fn has_room_beside(&self, other: &Grid) -> bool {
+        let share = other.unknowns() as f64 / self.slab.grid.unknowns() as f64;
+        let fields = (1.0 + share) * multigrid_fields(&self.equation.problem) as f64;
+        share < 1.0 || fields <= self.circumstances.field_budget as f64
     }
 
     /// Whether a is 0 anywhere, whatever u is: in a hole, along one axis only, or inside a region of given value.

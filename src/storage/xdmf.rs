@@ -8,19 +8,24 @@ use super::atomic;
 use crate::clock::{self, Phase};
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Axis, Grid, Slab};
+use crate::model::Stored;
 
 /// Of the cells of a line or a rectangle, as a share of its shortest side.
 const THICKNESS: f64 = 0.01;
 
 /// Writes the XDMF file beside the solution at `path`, unless it is right already. Collective.
-pub fn write_beside(path: &Path, slab: &Slab) -> Result<()> {
+pub fn write_beside(path: &Path, slab: &Slab, stored: &[Stored]) -> Result<()> {
     let _span = clock::enter(Phase::Io);
-    slab.world.on_root(writer_beside(path, &slab.grid))
+    slab.world.on_root(writer_beside(path, &slab.grid, stored))
 }
 
 /// The work of [`write_beside`], for any thread of one rank to do.
-pub fn writer_beside(path: &Path, grid: &Grid) -> impl FnOnce() -> Result<()> + Send + use<> {
-    let text = describe(&grid.as_stated(), &path.file_name().unwrap_or_default().to_string_lossy());
+pub fn writer_beside(
+    path: &Path,
+    grid: &Grid,
+    stored: &[Stored],
+) -> impl FnOnce() -> Result<()> + Send + use<> {
+    let text = describe(&grid.as_stated(), &path.file_name().unwrap_or_default().to_string_lossy(), stored);
     let path = path.with_extension("xdmf");
     move || {
         if fs::read(&path).is_ok_and(|old| old == text.as_bytes()) {
@@ -31,8 +36,8 @@ pub fn writer_beside(path: &Path, grid: &Grid) -> impl FnOnce() -> Result<()> + 
     }
 }
 
-/// Describes `/u` in the archive `h5_file_name`, which lies beside the description.
-fn describe(grid: &Grid, h5_file_name: &str) -> String {
+/// Describes `/u` and the `stored` fields in the archive `h5_file_name`, which lies beside the description.
+fn describe(grid: &Grid, h5_file_name: &str, stored: &[Stored]) -> String {
     let file = h5_file_name.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
     let item = |shape: &str, format: &str, content: &str| {
         format!(
@@ -56,7 +61,37 @@ fn describe(grid: &Grid, h5_file_name: &str) -> String {
         }
         None => item(&absent.0.to_string(), "XML", &absent.1),
     });
-    let u = item(&shape(Axis::nodes, 1), "HDF", &format!("{file}:/u"));
+    let nodes = shape(Axis::nodes, 1);
+    let array = |name: &str| item(&nodes, "HDF", &format!("{file}:/{name}"));
+    let attribute = |name: &str, kind: &str, content: String| {
+        format!(
+            "      <Attribute Name=\"{name}\" AttributeType=\"{kind}\" Center=\"{centre}\">\n        {content}\n      </Attribute>\n"
+        )
+    };
+    let of_field = |field: &Stored| match field {
+        Stored::Scalar(name, _) => attribute(name, "Scalar", array(name)),
+        Stored::Vector(_) => {
+            // A vector has three components, of which the file lacks those along absent axes.
+            let parts = [0, 1, 2]
+                .map(
+                    |axis| if axis < grid.dimensions() { format!("${axis}") } else { "($0 - $0)".to_owned() },
+                )
+                .join(", ");
+            let arrays = String::from_iter(
+                field
+                    .array_names(grid.dimensions())
+                    .iter()
+                    .map(|name| format!("  {}\n        ", array(name))),
+            );
+            let joined = format!(
+                "<DataItem ItemType=\"Function\" Function=\"JOIN({parts})\" Dimensions=\"{nodes} 3\">\n        {arrays}</DataItem>"
+            );
+            attribute(field.name(), "Vector", joined)
+        }
+    };
+    let attributes = String::from_iter(
+        [attribute("u", "Scalar", array("u"))].into_iter().chain(stored.iter().map(of_field)),
+    );
     format!(
         r#"<?xml version="1.0" encoding="UTF-8"?>
 <Xdmf Version="2.0">
@@ -68,10 +103,7 @@ fn describe(grid: &Grid, h5_file_name: &str) -> String {
         {y}
         {z}
       </Geometry>
-      <Attribute Name="u" AttributeType="Scalar" Center="{centre}">
-        {u}
-      </Attribute>
-    </Grid>
+{attributes}    </Grid>
   </Domain>
 </Xdmf>
 "#
@@ -88,7 +120,7 @@ mod tests {
     }
 
     fn items_of(axes: impl Iterator<Item = Axis>) -> Vec<String> {
-        let text = describe(&Grid::new(axes.collect()), "a&b.h5");
+        let text = describe(&Grid::new(axes.collect()), "a&b.h5", &[]);
         let summary = |line: &str| {
             let shape = line.split_once("<DataItem Dimensions=\"")?.1.split('"').next()?;
             Some(format!("{shape} = {}", line.strip_suffix("</DataItem>")?.rsplit('>').next()?))

@@ -35,10 +35,28 @@ static void solve_alone(void) {
     adomsolve_destroy(NULL);
 }
 
+static void refine(void) {
+    adomsolve_solver *solver;
+    size_t start[3], count[3];
+    static double x[1025], flux[1025];
+    const char *text = "grid = { cells = [4], accuracy = 1e-8 }\nequation.exact = 'exp(x)'\noutput.fields = ['flux']";
+    OK(adomsolve_create(MPI_COMM_SELF, text, 1, &solver));
+    BAD(adomsolve_solve_into(solver, x, 5), "grid.accuracy");
+    OK(adomsolve_solve(solver));
+    OK(adomsolve_local(solver, ADOMSOLVE_AT_RESULT, start, count));
+    assert(5 < count[0] && count[0] <= 1025);
+    OK(adomsolve_coordinates(solver, ADOMSOLVE_AT_RESULT, 0, x, count[0]));
+    BAD(adomsolve_field(solver, "gradient_x", flux, count[0]), "gradient_x");
+    OK(adomsolve_field(solver, "flux_x", flux, count[0]));
+    assert(fabs(flux[3] + exp(x[3])) < 1e-6);
+    adomsolve_destroy(solver);
+}
+
 int main(int argc, char **argv) {
     adomsolve_solver *solver;
     assert(!*adomsolve_last_error());
     solve_alone();
+    refine();
     REFUSED(adomsolve_create(MPI_COMM_WORLD, line, 1, &solver), ADOMSOLVE_FAILURE, "MPI is not running");
 
     int rank;

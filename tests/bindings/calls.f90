@@ -7,8 +7,16 @@ program calls
   character(20) :: name = 'k'
   integer :: stat, first(3), last(3), i
 
+  call solver%create("grid.cells = [19]" // new_line('a') // "equation.exact = '3*x'" // new_line('a') &
+                     // "output.fields = ['flux']")
+  call solver%solve()
+  call solver%local(adomsolve_at_result, first, last)
+  call solver%field('flux_x', x)
+  if (last(1) /= 20 .or. any(abs(x + 3) > 1d-9)) error stop 'field'
+  call solver%destroy()
+
   call solver%solve(stat)
-  if (stat /= adomsolve_bad_input) error stop 'a solver that was never created'
+  if (stat /= adomsolve_bad_input) error stop 'a solver that does not exist'
   call solver%create_from_file('flow.toml', threads=1)
   call solver%local(adomsolve_at_u, first, last)
   if (any(first /= 1) .or. any(last /= [20, 12, 1])) error stop 'local'

@@ -189,3 +189,31 @@ def test_the_plot_command_is_installed(plane_run, folder):
     command = Path(adomsolve.__file__).parents[1] / "bin/adomsolve-plot"
     subprocess.run([sys.executable, command, plane_run, "--output", folder], check=True)
     assert is_png(folder / "modes.png")
+
+
+def test_a_refined_result_has_its_own_grid_and_fields_and_keeps_them(folder):
+    config = {
+        "grid": {"cells": [8, 12], "accuracy": 1e-7},
+        "equation": {"conductivity": 2, "exact": "exp(x)*cos(y)"},
+        "definitions": {"twice": "2*u"},
+        "output": {"fields": ["flux", "twice"]},
+    }
+    result = adomsolve.solve(config)
+    result.save("run")
+    for each in (result, adomsolve.load("run"), pickle.loads(pickle.dumps(result))):
+        exact = np.outer(np.cos(each.y), np.exp(each.x))
+        assert each.x.size > 9 and sorted(each.fields) == ["flux_x", "flux_y", "twice"]
+        assert each.u == pytest.approx(exact, abs=3e-7)
+        assert each.fields["flux_x"] == pytest.approx(-2 * exact, abs=1e-4)
+        assert each.fields["twice"] == pytest.approx(2 * each.u)
+    assert result.plot("flux", arrows=True).axes
+
+
+def test_an_accuracy_out_of_reach_raises_with_the_best_result():
+    config = {
+        "grid": {"cells": [16], "accuracy": 1e-9, "scheme": "finite-volume"},
+        "equation": {"source": "0.16*x^-1.8", "exact": "x^0.2"},
+    }
+    with pytest.raises(ConvergenceError, match="is not reached") as caught:
+        adomsolve.solve(config)
+    assert caught.value.result.u.size > 16

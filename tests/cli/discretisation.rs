@@ -33,9 +33,9 @@ fn it_is_null_with_a_reason_where_no_coarser_grid_can_tell() {
     case.write("k.txt", "1 2 3 4 5\n".repeat(5));
     let reasons: [(&[&str], &str); 4] = [
         (&["solver.adomian_order=2"], "given orders"),
-        (&["grid.cells=[50,2]"], "too few cells"),
+        (&["grid.cells=[50,2]", "output.estimate=coarser"], "too few cells"),
         (&["grid.cells=[5,5]", "equation.conductivity=k"], "the field k"),
-        (&["equation.conductivity=1 + (x < 0.5)"], "jump"),
+        (&["equation.conductivity=1 + 9*(abs(x^2 + y^2 - 0.4) < 0.002)"], "curved layer"),
     ];
     for (settings, reason) in reasons {
         let run = case.on(2).set_all(settings).solve();

@@ -23,6 +23,7 @@ mod maps;
 mod memory;
 mod methods;
 mod multigrid;
+mod numbers;
 mod parallel_io;
 mod predicted_modes;
 mod publishing;

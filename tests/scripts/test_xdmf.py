@@ -4,6 +4,8 @@ import h5py
 import numpy as np
 import pytest
 
+from support import solve
+
 pytestmark = pytest.mark.vtk
 
 
@@ -16,10 +18,10 @@ def read(output):
     return reader.GetOutputDataObject(0)
 
 
-def values(data):
+def values(data, name="u"):
     from vtkmodules.util.numpy_support import vtk_to_numpy
 
-    return vtk_to_numpy(data.GetArray("u"))
+    return vtk_to_numpy(data.GetArray(name))
 
 
 @pytest.mark.parametrize(
@@ -50,3 +52,21 @@ def test_vtk_puts_finite_volumes_in_their_cells(cell_runs, dimensions):
         u = np.sin(x) + 2 * y + 5 * z + file["error"][:].ravel()
     assert np.array_equal(np.isnan(u), (x > 2) & (x < 2.5))
     assert values(grid.GetCellData()) == pytest.approx(u, nan_ok=True)
+
+
+@pytest.mark.parametrize("scheme", ["lumped", "finite-volume"])
+@pytest.mark.parametrize("dimensions", [1, 2, 3])
+def test_vtk_sees_the_flux_as_a_vector_and_a_definition_as_a_scalar(tmp_path, scheme, dimensions):
+    slopes = [2, 3, 5][:dimensions] + [0] * (3 - dimensions)
+    exact = " + ".join(["2*x", "3*y", "5*z"][:dimensions])
+    output = solve(
+        tmp_path,
+        f"""grid = {{ cells = {[6, 5, 4][:dimensions]}, scheme = '{scheme}' }}
+        equation = {{ conductivity = 4, exact = '{exact}' }}
+        definitions.twice = '2*u'
+        output.fields = ['flux', 'twice']""",
+    )
+    grid = read(output)
+    data = grid.GetPointData() if scheme == "lumped" else grid.GetCellData()
+    assert values(data, "flux") == pytest.approx(np.tile(-4.0 * np.array(slopes), (values(data).size, 1)))
+    assert values(data, "twice") == pytest.approx(2 * values(data))

@@ -50,15 +50,30 @@ impl Handle {
         };
         self.result.as_ref().map(|(solution, _)| solution).ok_or_else(missing)
     }
+
+    /// This rank's part of an array at the points with this code.
+    pub(crate) fn local(&self, code: c_int) -> Result<Vec<std::ops::Range<usize>>, Error> {
+        points(code)?
+            .map_or_else(|| self.solution().map(Solution::local), |points| Ok(self.solver.local(points)))
+    }
+
+    pub(crate) fn coordinates(&self, code: c_int, axis: usize) -> Result<Vec<f64>, Error> {
+        points(code)?.map_or_else(
+            || Ok(self.solution()?.coordinates(axis)),
+            |points| Ok(self.solver.coordinates(points, axis)),
+        )
+    }
 }
 
-pub fn points(code: c_int) -> Result<Points, Error> {
+/// `None` stands for those of the latest result.
+fn points(code: c_int) -> Result<Option<Points>, Error> {
     match code {
-        0 => Ok(Points::Solution),
-        1 => Ok(Points::Cells),
-        2 => Ok(Points::Nodes),
+        0 => Ok(Some(Points::Solution)),
+        1 => Ok(Some(Points::Cells)),
+        2 => Ok(Some(Points::Nodes)),
+        3 => Ok(None),
         _ => Err(bad_input(format!(
-            "points is {code}: pass ADOMSOLVE_AT_U, ADOMSOLVE_AT_CELLS or ADOMSOLVE_AT_NODES"
+            "points is {code}: pass ADOMSOLVE_AT_U, ADOMSOLVE_AT_CELLS, ADOMSOLVE_AT_NODES or ADOMSOLVE_AT_RESULT"
         ))),
     }
 }

@@ -128,7 +128,7 @@ pub unsafe extern "C" fn adomsolve_local(
     unsafe {
         read(solver, |handle| {
             let (start, count) = (required("start", start)?, required("count", count)?);
-            let part = handle.solver.local(handle::points(points)?);
+            let part = handle.local(points)?;
             let ranges = [0, 1, 2].map(|axis| part.get(axis).cloned().unwrap_or(0..1));
             start.write(ranges.each_ref().map(|range| range.start));
             count.write(ranges.map(|range| range.len()));
@@ -148,14 +148,13 @@ pub unsafe extern "C" fn adomsolve_coordinates(
     // SAFETY: by the contract.
     unsafe {
         read(solver, |handle| {
-            let points = handle::points(points)?;
-            let dimensions = handle.solver.local(points).len();
+            let dimensions = handle.local(points)?.len();
             let axis = usize::try_from(axis).ok().filter(|&axis| axis < dimensions).ok_or_else(|| {
                 bad_input(format!(
                     "the grid is {dimensions}D, and has no such axis; x is 0 in C, and 1 in Fortran"
                 ))
             })?;
-            copy_out("coordinates", &handle.solver.coordinates(points, axis), (coordinates, length))
+            copy_out("coordinates", &handle.coordinates(points, axis)?, (coordinates, length))
         })
     }
 }
@@ -213,6 +212,21 @@ pub unsafe extern "C" fn adomsolve_solve_into(solver: *mut Handle, u: *mut f64, 
 pub unsafe extern "C" fn adomsolve_u(solver: *const Handle, u: *mut f64, length: usize) -> c_int {
     // SAFETY: by the contract.
     unsafe { read(solver, |handle| copy_out("u", handle.solution()?.u(), (u, length))) }
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn adomsolve_field(
+    solver: *const Handle,
+    name: *const c_char,
+    values: *mut f64,
+    length: usize,
+) -> c_int {
+    // SAFETY: by the contract.
+    unsafe {
+        read(solver, |handle| {
+            copy_out("values", bindings::field(handle.solution()?, text("name", name)?)?, (values, length))
+        })
+    }
 }
 
 #[unsafe(no_mangle)]

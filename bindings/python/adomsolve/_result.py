@@ -77,6 +77,11 @@ class Result(OnGrid):
         """u - exact, if `equation.exact` is given."""
         return self._others.get("error")
 
+    @property
+    def fields(self) -> dict[str, NDArray[np.float64]]:
+        """Those of `output.fields`, shaped as u, by their names in the file: "flux_x", "gradient_y", or a definition's."""
+        return {name: values for name, values in self._others.items() if name != "error"}
+
     @cached_property
     def solutions(self) -> Mapping[str, Result]:
         """Those at a sweep's values and at folds, as in `solutions/`: "value-0000" and on, then "fold-0000" and on."""
@@ -99,15 +104,18 @@ class Result(OnGrid):
             files = [(SOLUTION, self._provenance, arrays), *self._point_files.values()]
         save((files, *self._texts), path, bool(overwrite), ranks)
 
-    def plot(self, picture: str = "solution", *, slices: str | Sequence[str] = (), samples: int = 600) -> Figure:
-        """Draws "solution", "error", "convergence" or "branch" on a new figure of pyplot's.
+    def plot(
+        self, picture: str = "solution", *, slices: str | Sequence[str] = (), samples: int = 600, arrows: bool = False
+    ) -> Figure:
+        """Draws "solution", "error", "flux", "gradient", a stored field, "convergence" or "branch" on a new figure.
 
         slices: in 3D, planes such as "z=0.25"; by default the three through the middle.
         samples: the most values that are drawn along an axis.
+        arrows: for "flux" and "gradient", arrows in place of streamlines.
         """
         from ._plots.results import draw
 
-        return draw(self, picture, [slices] if isinstance(slices, str) else list(slices), samples)
+        return draw(self, picture, [slices] if isinstance(slices, str) else list(slices), samples, arrows)
 
     def to_xarray(self) -> xarray.Dataset:
         """This rank's arrays on their coordinates, as xarray opens `solution.h5`."""

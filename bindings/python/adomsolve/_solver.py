@@ -77,8 +77,9 @@ class Solver(OnGrid):
             with agreed(self._ranks):
                 arrays = fields_of(arguments.entries_of("fields", fields))
                 values, start = arguments.parameters_of(parameters), start_of(initial_guess)
-            files, summary, table, warnings = self._session.solve(arrays, values, start)
-        result = Result._of_solve(self._layout, files, (summary, table), warnings, self._comm)
+            files, summary, table, warnings, refined = self._session.solve(arrays, values, start)
+        layout = self._layout if refined is None else Layout(*refined[0], refined[1])
+        result = Result._of_solve(layout, files, (summary, table), warnings, self._comm)
         if result.summary["exit_status"]:
             error = (InputError if result.summary["exit_status"] == 2 else ConvergenceError)(result.summary["message"])
             error.result = result

@@ -35,6 +35,7 @@ def entries(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     flows = {**summary.get("inflow", {}), **{name: it["inflow"] for name, it in summary.get("regions", {}).items()}}
     yield "inflow", listed([f"{name} {number(flow)}" for name, flow in flows.items() if flow])
     yield "probes", listed([number(probe["value"]) for probe in summary.get("probes", ())])
+    yield "integrals", listed([f"{name} {number(value)}" for name, value in summary.get("integrals", {}).items()])
     if summary.get("branch"):
         name, last = summary["continuation"]["parameter"], summary["branch"][-1]["parameter"]
         yield "branch", f"{len(summary['branch'])} points, ending at {name} = {number(last)}"

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
 use adomsolve_mpi::bindings::{self, Changes, Guess, Results};
-use adomsolve_mpi::{Communicator, Config, ErrorKind, Points};
+use adomsolve_mpi::{Communicator, Config, ErrorKind};
 use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
 
@@ -77,7 +77,13 @@ enum Start<'py> {
 }
 
 /// The files, the summary, the table of a branch, and the warnings.
-type Found<'py> = (Vec<OwnedFile<'py>>, String, Option<String>, Vec<String>);
+type Found<'py> = (Vec<OwnedFile<'py>>, String, Option<String>, Vec<String>, Option<Layout<'py>>);
+/// The whole grid, and the range of this rank's part of u along each axis.
+type Layout<'py> = (Grid<'py>, Vec<(usize, usize)>);
+
+fn layout(py: Python<'_>, (axes, part): bindings::Layout) -> Layout<'_> {
+    (arrays::grid(py, axes), part.into_iter().map(|range| (range.start, range.end)).collect())
+}
 
 #[pyclass]
 struct Session {
@@ -103,11 +109,8 @@ impl Session {
         Ok(Self { session: session.into(), ranks })
     }
 
-    /// The whole grid, and the range of this rank's part of u along each axis.
-    fn layout<'py>(&mut self, py: Python<'py>) -> (Grid<'py>, Vec<(usize, usize)>) {
-        let (session, _) = self.parts();
-        let part = session.solver().local(Points::Solution).into_iter().map(|range| (range.start, range.end));
-        (arrays::grid(py, session.axes()), part.collect())
+    fn layout<'py>(&mut self, py: Python<'py>) -> Layout<'py> {
+        layout(py, self.parts().0.layout())
     }
 
     fn set_fields(&mut self, py: Python<'_>, fields: Vec<(String, Array<'_>)>) -> PyResult<()> {
@@ -131,13 +134,14 @@ impl Session {
         let parameters = parameters.iter().map(|(name, value)| (name.as_str(), *value)).collect();
         let changes = Changes { fields: arrays::named(&fields)?, parameters, guess };
         let (session, ranks) = self.parts();
-        let (Results { files, summary, branch_table }, warnings) =
+        let (Results { files, summary, branch_table }, warnings, refined) =
             host::run(py, ranks, || session.solve(&changes))?;
         Ok((
             files.into_iter().map(|file| arrays::hand_over(py, file)).collect(),
             summary,
             branch_table,
             warnings,
+            refined.map(|refined| layout(py, refined)),
         ))
     }
 }

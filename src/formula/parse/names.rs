@@ -6,7 +6,7 @@ use super::lexer::{continues_name, starts_name};
 use crate::formula::graph::Node;
 use crate::formula::operation::{Binary, Unary};
 use crate::formula::template::Step;
-use crate::formula::{Scope, Variable};
+use crate::formula::{GRADIENT_NAMES, Scope, Variable};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Function {
@@ -65,7 +65,7 @@ const REWRITES: [(&[&str], &str); 17] = [
     (&["lt", "le", "gt", "ge", "eq", "ne"], "a comparison such as a < b"),
 ];
 
-/// Whether a parameter or a field may be called `name`, and if not, why.
+/// Whether a parameter, a field or a definition may be called `name`, and if not, why.
 pub fn check_name(name: &str) -> Result<(), String> {
     if !name.starts_with(starts_name) || !name.chars().all(continues_name) {
         Err(format!("a formula could not use the name `{name}`; use letters, digits and _, a letter first"))
@@ -128,7 +128,16 @@ pub fn meaning<'a>(name: &'a str, is_prefixed: bool, scope: &Scope) -> Result<Me
             Err(format!("`{name}` is a function; put its argument in parentheses, as in {name}(x)"))
         }
         (_, true) => Err(format!("`{name}` is not a known library constant; only pi and e are")),
-        (_, false) => Err(unknown_value(name, scope)),
+        (_, false) => match GRADIENT_NAMES.iter().position(|known| *known == name) {
+            Some(axis) if (1..=axis).contains(&scope.dimensions) => {
+                Err(format!("there is no `{name}` on a {}D grid", scope.dimensions))
+            }
+            Some(_) => Err(format!(
+                "only output.integrals and output.fields can use `{name}`, the gradient of the solution; \
+                 for a constant of that name, define it under [parameters]"
+            )),
+            None => Err(unknown_value(name, scope)),
+        },
     }
 }
 
@@ -158,6 +167,7 @@ fn check_variable(name: &str, variable: Variable, scope: &Scope) -> Result<(), S
 fn unknown_value(name: &str, scope: &Scope) -> String {
     let mut known: Vec<&str> = scope.parameters.iter().map(|(name, _)| name.as_str()).collect();
     known.extend(scope.fields.iter().map(String::as_str));
+    known.extend(scope.definitions.iter().map(|(name, _)| name.as_str()));
     known.extend(["x", "y", "z"].iter().take(scope.dimensions));
     known.extend(["u", "psi"].iter().filter(|_| scope.allows_u));
     known.extend(["pi", "e"]);
@@ -170,17 +180,17 @@ fn unknown_value(name: &str, scope: &Scope) -> String {
     match as_product().or_else(|| closest(name, known.iter().copied())) {
         Some(guess) => {
             format!(
-                "unknown name `{name}`; did you mean `{guess}`? If not, define it under [parameters] or [fields]"
+                "unknown name `{name}`; did you mean `{guess}`? If not, define it under [parameters], [definitions] or [fields]"
             )
         }
-        None => format!("unknown name `{name}`; define it under [parameters] or [fields]"),
+        None => format!("unknown name `{name}`; define it under [parameters], [definitions] or [fields]"),
     }
 }
 
 /// What to say about `name(`, where `name` is no function.
 pub fn unknown_function(name: &str, scope: &Scope) -> String {
     let lower_case = name.to_lowercase();
-    if meaning(name, false, scope).is_ok() {
+    if meaning(name, false, scope).is_ok() || scope.definitions.iter().any(|(known, _)| known == name) {
         format!("`{name}` is not a function; write {name}*(...) to multiply, or just {name} for its value")
     } else if let Some((_, rewrite)) = REWRITES.iter().find(|(names, _)| names.contains(&lower_case.as_str()))
     {

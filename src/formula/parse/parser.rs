@@ -12,6 +12,8 @@ use crate::formula::graph::{Id, Node};
 use crate::formula::operation::{Binary, Unary};
 use crate::formula::template::{Step, Template};
 
+/// A message names at most so many of the definitions that lead to a fault.
+const LONGEST_CHAIN: usize = 8;
 const DECIMAL_COMMA: &str = "write decimals with a point, as in 1.5";
 
 pub fn template(text: &str, scope: &Scope) -> Result<Template, ParseError> {
@@ -25,26 +27,34 @@ fn read(text: &[char], scope: &Scope) -> Result<Template, Fault> {
             format!("a formula may have at most {LONGEST} characters; give this one as data under [fields]");
         return Err(Fault::new(LONGEST, reason));
     }
-    let tokens = lexer::tokens(text)?;
-    let mut parser = Parser {
-        text,
-        tokens: &tokens,
-        next: 0,
-        depth: 0,
-        scope,
-        steps: Vec::new(),
-        parameters: BTreeSet::new(),
-    };
-    let term = parser.branches()?;
-    if parser.peek().kind != Kind::End {
-        return Err(parser.unexpected_after_operand());
-    }
+    let mut draft = Draft { length: text.len(), ..Draft::default() };
+    let term = whole(text, scope, &mut draft)?;
     Ok(Template {
-        steps: parser.steps,
+        steps: draft.steps,
         canonical: term.spelling.text,
-        parameters: parser.parameters.into_iter().map(str::to_owned).collect(),
+        parameters: draft.parameters.into_iter().collect(),
         field_names: scope.fields.to_vec(),
     })
+}
+
+/// All of a formula, or of a definition that it uses.
+fn whole(text: &[char], scope: &Scope, draft: &mut Draft) -> Result<Term, Fault> {
+    let tokens = lexer::tokens(text)?;
+    let mut parser = Parser { text, tokens: &tokens, next: 0, scope, draft };
+    let term = parser.branches()?;
+    if parser.peek().kind == Kind::End { Ok(term) } else { Err(parser.unexpected_after_operand()) }
+}
+
+/// What a formula shares with the definitions that it uses.
+#[derive(Default)]
+struct Draft {
+    steps: Vec<Step>,
+    parameters: BTreeSet<String>,
+    depth: usize,
+    /// In characters, with every use of a definition written out.
+    length: usize,
+    /// The definitions that are being read, the outermost first. A fault leaves them listed.
+    open: Vec<String>,
 }
 
 /// A subexpression: the step that gives its value, and its spelling.
@@ -57,10 +67,8 @@ struct Parser<'a> {
     text: &'a [char],
     tokens: &'a [Token],
     next: usize,
-    depth: usize,
     scope: &'a Scope<'a>,
-    steps: Vec<Step>,
-    parameters: BTreeSet<&'a str>,
+    draft: &'a mut Draft,
 }
 
 fn precedence_of(symbol: &str) -> Option<Precedence> {
@@ -143,12 +151,47 @@ impl<'a> Parser<'a> {
     }
 
     fn name(&mut self, name: &'a str, is_prefixed: bool, at: usize) -> Result<Term, Fault> {
+        if let Some((_, text)) =
+            self.scope.definitions.iter().find(|(known, _)| known == name && !is_prefixed)
+        {
+            return self.nested(|parser| parser.definition(name, text, at));
+        }
         let meaning =
             names::meaning(name, is_prefixed, self.scope).map_err(|reason| Fault::new(at, reason))?;
         if let Step::Parameter(_) = meaning.step {
-            self.parameters.insert(name);
+            self.draft.parameters.insert(name.into());
         }
         Ok(Term { id: self.push(meaning.step), spelling: Spelling::atom(meaning.spelling) })
+    }
+
+    /// Reads the `text` of a definition in the place of its name. The spelling is that of the text, so a checkpoint's
+    /// fingerprint follows what a name stands for.
+    fn definition(&mut self, name: &str, text: &str, at: usize) -> Result<Term, Fault> {
+        let (text, is_outermost) = (Vec::from_iter(text.chars()), self.draft.open.is_empty());
+        self.draft.length += text.len();
+        let is_circular = self.draft.open.iter().any(|open| open == name);
+        self.draft.open.push(name.into());
+        let term = if is_circular {
+            Err(Fault::new(at, "it depends on itself; write one definition of this cycle out"))
+        } else if self.draft.length > LONGEST {
+            Err(Fault::new(
+                at,
+                format!("written out, the formula has over {LONGEST} characters; simplify it"),
+            ))
+        } else {
+            whole(&text, self.scope, self.draft)
+        };
+        match term {
+            Ok(term) => {
+                self.draft.open.pop();
+                Ok(term)
+            }
+            Err(Fault { reason, .. }) if is_outermost => {
+                let chain = self.draft.open[..self.draft.open.len().min(LONGEST_CHAIN)].join(" -> ");
+                Err(Fault::new(at, format!("in definitions.{chain}: {reason}")))
+            }
+            Err(fault) => Err(fault),
+        }
     }
 
     fn call(&mut self, name: &str, at: usize) -> Result<Term, Fault> {
@@ -227,8 +270,8 @@ impl<'a> Parser<'a> {
     }
 
     fn push(&mut self, step: Step) -> Id {
-        self.steps.push(step);
-        self.steps.len() - 1
+        self.draft.steps.push(step);
+        self.draft.steps.len() - 1
     }
 
     fn push_node(&mut self, node: Node) -> Id {
@@ -237,14 +280,14 @@ impl<'a> Parser<'a> {
 
     /// Every unbounded recursion goes through here, so the stack cannot overflow.
     fn nested(&mut self, read: impl FnOnce(&mut Self) -> Result<Term, Fault>) -> Result<Term, Fault> {
-        if self.depth == DEEPEST {
+        if self.draft.depth == DEEPEST {
             let reason =
                 format!("a formula may be nested at most {DEEPEST} deep; multiply it out or use a sum");
             return Err(Fault::new(self.tokens[self.next - 1].start, reason));
         }
-        self.depth += 1;
+        self.draft.depth += 1;
         let term = read(self);
-        self.depth -= 1;
+        self.draft.depth -= 1;
         term
     }
 

@@ -32,12 +32,12 @@ fn named([p, q]: [f64; 2]) -> [(String, f64); 2] {
 }
 
 fn template(text: &str, values: [f64; 2]) -> Template {
-    let scope = Scope { parameters: &named(values), fields: &["k".into()], dimensions: 2, allows_u: true };
+    let scope = Scope { parameters: &named(values), fields: &["k".into()], ..Scope::of_u(2) };
     Template::parse(text, &scope).unwrap()
 }
 
 fn read(text: &str, values: [f64; 2]) -> Formula {
-    let scope = Scope { parameters: &named(values), fields: &["k".into()], dimensions: 2, allows_u: true };
+    let scope = Scope { parameters: &named(values), fields: &["k".into()], ..Scope::of_u(2) };
     Formula::parse(text, &scope).unwrap()
 }
 

@@ -16,7 +16,7 @@ const ROW: RowInput = RowInput { y: Y, z: Z, fields: &[] };
 fn try_parse(text: &str) -> Result<Formula, ParseError> {
     let parameters = [("lambda".to_owned(), 6.0), ("n".to_owned(), 3.0)];
     let fields = ["j".to_owned(), "k".to_owned()];
-    Formula::parse(text, &Scope { parameters: &parameters, fields: &fields, dimensions: 3, allows_u: true })
+    Formula::parse(text, &Scope { parameters: &parameters, fields: &fields, ..Scope::of_u(3) })
 }
 
 fn parse(text: &str) -> Formula {

@@ -72,7 +72,7 @@ fn a_formula_knows_what_it_uses() {
 #[test]
 fn parameters_may_take_the_names_of_constants_and_functions() {
     let parameters = ["e", "sign", "or", "λ", "ε₀"].map(|name| (name.to_owned(), 2.0));
-    let scope = Scope { parameters: &parameters, fields: &[], dimensions: 0, allows_u: false };
+    let scope = Scope::constants(&parameters);
     let formula = Formula::parse("e*sign*sign(-or)*(or or 0)*λ/ε₀ + np.e", &scope).unwrap();
     assert_eq!(formula.as_constant(), Some(E - 4.0));
     assert!(formula.canonical().ends_with("math.e"));
@@ -142,7 +142,7 @@ fn variables_out_of_scope_are_explained() {
         (0, "x", "must be a constant"),
         (0, "k", "cannot use the field `k`"),
     ] {
-        let scope = Scope { parameters: &[], fields: &["k".to_owned()], dimensions, allows_u: false };
+        let scope = Scope { fields: &["k".to_owned()], dimensions, ..Scope::constants(&[]) };
         assert_points_at(&Formula::parse(text, &scope).expect_err(text), text, advice);
     }
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::{Axes, Results, SolutionFile};
-use crate::library::points::Portions;
+use crate::library::save::on_grid_of;
 use crate::library::team::Team;
 use crate::library::{Communicator, Error};
 use crate::parallel::{Group, World};
@@ -22,7 +22,8 @@ pub fn save(
     let parse = || config::parse(&results.files[0].provenance.configuration, SOLUTION.as_ref(), &[], None);
     // The configuration's warnings came with the solve, and are not logged again.
     let config = team.ranks.agree(notice::collect_beyond(false, &[], parse).0).map_err(Error::new)?;
-    let portions = Portions::new(&team.divide(&config.problem.grid), config.stated_split().is_some());
+    let summary = serde_json::from_str(&results.summary).unwrap_or_default();
+    let (config, portions) = on_grid_of(&config, &summary, &mut team).map_err(Error::new)?;
     let mut arrays = results.files.iter().flat_map(|file| &file.arrays);
     let misfit = arrays.find(|(_, values)| team.works() && values.len() != portions.length());
     let lengths = misfit.map_or(Ok(()), |(name, values)| {

@@ -6,7 +6,7 @@ mod session;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 pub use files::{load, save};
-pub use session::{Changes, Guess, Session};
+pub use session::{Changes, Guess, Layout, Session};
 
 pub use super::record::Provenance;
 pub use super::save::{Results, SolutionFile};
@@ -46,6 +46,17 @@ pub fn number(solution: &Solution, path: &str) -> Result<f64, Error> {
     solution.number(path).or_else(null).ok_or_else(|| {
         bad_input(format!(
             "the summary has no number at {path:?}; write a path such as inflow.x_min or probes.0.value"
+        ))
+    })
+}
+
+/// As [`Solution::field`], with an error for a name that the solution lacks.
+pub fn field<'s>(solution: &'s Solution, name: &str) -> Result<&'s [f64], Error> {
+    solution.field(name).ok_or_else(|| {
+        let names = Vec::from_iter(solution.results.files[0].arrays.iter().map(|(name, _)| &name[..]));
+        bad_input(format!(
+            "the result has no field {name:?}, only {}; ask for others in output.fields",
+            names.join(", ")
         ))
     })
 }

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use super::{Axes, Results, Supplied, solver_on};
 use crate::config::{Override, Source};
-use crate::library::{Communicator, Config, Error, ErrorKind, Solution, Solver};
+use crate::library::{Communicator, Config, Error, ErrorKind, Points, Solution, Solver};
 
 /// Where one solve starts.
 #[derive(Clone, Copy)]
@@ -35,6 +35,9 @@ enum Start {
     Array,
 }
 
+/// The coordinates of a whole grid, and the range of this rank's part of u along each axis.
+pub type Layout = (Axes, Vec<std::ops::Range<usize>>);
+
 /// A solver whose changes for one solve are all kept, or all taken back.
 pub struct Session {
     solver: Solver,
@@ -55,14 +58,9 @@ impl Session {
         Ok(Self { solver, source: config.source.clone(), start: Start::Configured, guess_name })
     }
 
-    /// To read from. Changes go through the session, which can take them back.
-    pub fn solver(&self) -> &Solver {
-        &self.solver
-    }
-
-    /// The coordinates of the whole grid.
-    pub fn axes(&self) -> Axes {
-        Axes::of(&self.solver.slab)
+    /// That of the stated grid.
+    pub fn layout(&self) -> Layout {
+        (Axes::of(&self.solver.slab), self.solver.local(Points::Solution))
     }
 
     /// Cancels later solves once `must_stop` holds on any rank.
@@ -77,12 +75,14 @@ impl Session {
         self.attempt(changes, |_| Ok(()), |()| false)
     }
 
-    /// Makes the changes and solves. It gives the results, those of `solutions/` included, and the warnings. A branch that
-    /// fails after its first point gives its results too, with the failure in their summary. Collective.
-    pub fn solve(&mut self, changes: &Changes) -> Result<(Results, Vec<String>), Error> {
+    /// Makes the changes and solves. It gives the results, those of `solutions/` included, and the warnings; and with
+    /// `grid.accuracy` their layout. A branch that fails after its first point gives its results too, with the failure in their summary. Collective.
+    pub fn solve(&mut self, changes: &Changes) -> Result<(Results, Vec<String>, Option<Layout>), Error> {
         let has_met_bad_input = |solution: &Solution| solution.summary["exit_status"] == 2;
         let solution = self.attempt(changes, |solver| solver.solve_keeping(true), has_met_bad_input)?;
-        Ok((solution.results, solution.warnings))
+        let layout =
+            solution.config.solver.accuracy.goal.map(|_| (Axes::of(&solution.portions.0), solution.local()));
+        Ok((solution.results, solution.warnings, layout))
     }
 
     /// Makes the `changes` for `work`, and takes them back after bad input, which only sampling may bring to light.

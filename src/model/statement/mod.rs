@@ -13,7 +13,7 @@ pub use solver::StatedSolver;
 
 use super::parameters::Influence;
 use super::stated::{Origin, Stated, Values};
-use super::{Effect, FieldSource, Place, Problem, Region, SolverSettings, Split};
+use super::{Effect, FieldSource, Place, Problem, Region, SolverSettings, Split, Stored};
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Grid, Scheme, Side};
 use crate::number::list_text;
@@ -41,6 +41,8 @@ pub struct Statement {
     pub regions: Vec<StatedRegion>,
     pub solver: StatedSolver,
     pub probes: Vec<Vec<Stated>>,
+    pub integrals: Vec<(String, Stated)>,
+    pub stored: Vec<Stored<Stated>>,
 }
 
 /// A statement at one set of values of the parameters.
@@ -59,6 +61,9 @@ impl Statement {
         let source = self.equation.source(values, &conductivity, &reaction, &self.grid)?;
         let sides = self.sides.iter().map(|(side, stated)| Ok((*side, stated.formula(values)?)));
         let regions = self.regions.iter().map(|region| self.region(region, values));
+        let integrals =
+            self.integrals.iter().map(|(name, stated)| Ok((name.clone(), stated.formula(values)?)));
+        let stored = self.stored.iter().map(|field| field.try_map(|stated| stated.formula(values)));
         let problem = Problem {
             grid: self.grid.clone(),
             scheme: self.scheme,
@@ -71,6 +76,8 @@ impl Statement {
             exact,
             sides: sides.collect::<Result<_>>()?,
             regions: regions.collect::<Result<_>>()?,
+            integrals: integrals.collect::<Result<_>>()?,
+            stored: stored.collect::<Result<_>>()?,
         };
         let problem = if self.cut_axis == self.grid.split() {
             problem

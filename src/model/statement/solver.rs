@@ -3,9 +3,11 @@
 use super::refuse;
 use crate::error::Result;
 use crate::model::stated::{Origin, Stated, Values};
-use crate::model::{Exchange, Method, Preconditioner, Problem, SolverSettings};
+use crate::model::{Accuracy, Estimate, Exchange, Method, Preconditioner, Problem, SolverSettings};
 
 const DEFAULT_TOLERANCE: f64 = 1e-8;
+/// Rounding alone is a few times less.
+const FINEST_ACCURACY: f64 = 1e-13;
 
 /// The `[solver]` table. A key that was not given is `None`, or has no origin.
 #[derive(Clone, Debug)]
@@ -20,6 +22,10 @@ pub struct StatedSolver {
     pub exchange: Exchange,
     pub preconditioner: Preconditioner,
     pub preconditioner_origin: Option<Origin>,
+    /// `grid.order` and `grid.accuracy`.
+    pub order: Option<Stated>,
+    pub accuracy: Option<Stated>,
+    pub estimate: Estimate,
 }
 
 impl StatedSolver {
@@ -40,11 +46,36 @@ impl StatedSolver {
             initial_guess: formula(&self.initial_guess)?,
             exchange: self.exchange,
             preconditioner: self.preconditioner,
+            accuracy: self.accuracy(values)?,
         };
         Ok(match self.method {
             Method::Series => SolverSettings { initial_guess: None, ..settings },
             Method::Auto if settings.initial_guess.is_none() => settings,
             Method::Auto | Method::Picard | Method::Newton => settings.without_series(),
+        })
+    }
+
+    fn accuracy(&self, values: &Values) -> Result<Accuracy> {
+        let goal = self.accuracy.as_ref().map(|stated| match stated.number(values)? {
+            _ if self.estimate == Estimate::None => Err(stated
+                .origin
+                .error("it needs the estimate of the error; remove output.estimate = \"none\"")),
+            value @ FINEST_ACCURACY..1.0 => Ok(value),
+            value => Err(stated
+                .origin
+                .out_of_range("a relative error of at least 1e-13 and below 1, such as 1e-6", value)),
+        });
+        let order = self.order.as_ref().map(|stated| match stated.number(values)? {
+            4.0 | 6.0 if self.estimate == Estimate::None => Err(stated
+                .origin
+                .error("it needs the coarser grids of the estimate; remove output.estimate = \"none\"")),
+            value @ (2.0 | 4.0 | 6.0) => Ok(value as usize),
+            value => Err(stated.origin.out_of_range("2, 4 or 6", value)),
+        });
+        Ok(Accuracy {
+            order: order.unwrap_or(Ok(if goal.is_some() { 6 } else { 2 }))?,
+            goal: goal.transpose()?,
+            estimate: self.estimate,
         })
     }
 
@@ -62,6 +93,20 @@ impl StatedSolver {
                 problem.obstacle_to_series(),
                 "remove this key",
             )?;
+            let asked =
+                self.accuracy.as_ref().or(self.order.as_ref().filter(|_| settings.accuracy.order > 2));
+            if let Some((asked, order)) = asked.zip(order) {
+                return Err(asked.origin.error(format!(
+                    "a series that is cut off at {} does not solve the discrete problem; remove one of the two keys",
+                    order.key
+                )));
+            }
+        }
+        if let Some((asked, source)) = self.accuracy.as_ref().zip(problem.singular_source()) {
+            return Err(asked.origin.error(format!(
+                "u is infinite at the point source regions.{}, so no grid reaches it; give that source a size with `where`",
+                source.name
+            )));
         }
         if settings.preconditioner == Preconditioner::Poisson && problem.grid.dimensions() > 1 {
             let (obstacle, remedy) = (problem.obstacle_to_transforms(), "use \"auto\" or \"multigrid\"");

@@ -162,6 +162,10 @@ vectorized! {
         values.iter_mut().zip(factors).for_each(|(value, own)| *value *= factor * own);
     }
 
+    fn divide_by(values: &mut [f64], factor: f64, divisors: &[f64]) {
+        values.iter_mut().zip(divisors).for_each(|(value, own)| *value /= factor * own);
+    }
+
     /// Differences come first, so that a large constant in u costs no digits.
     fn add_flows(out: &mut [f64], factor: f64, conductances: &[f64], own: &[f64], other: &[f64]) {
         let [conductances, own, other] = [conductances, own, other].map(|values| &values[..out.len()]);
@@ -401,6 +405,18 @@ impl Conductances {
                     }
                     None => self.write(&run, out),
                 }
+            }
+        });
+    }
+
+    /// The conductance of each node's edge in a direction, over what it would be for an a of 1; 0 where it has none.
+    pub fn conductivities(&self, direction: (usize, bool), row: Row, columns: Range<usize>, out: &mut [f64]) {
+        out.fill(0.0);
+        self.mesh.for_runs(row, columns, |run| {
+            if (run.axis, run.above) == direction {
+                let ((factor, units), out) = (self.mesh.unit(&run), &mut out[run.out.clone()]);
+                self.write(&run, out);
+                divide_by(out, factor, units);
             }
         });
     }

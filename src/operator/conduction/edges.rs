@@ -272,13 +272,37 @@ impl Edges {
             Form::Listed(conductances) => {
                 return conductances.towards((axis, high), None, row, self.unknowns(), out);
             }
-            Form::Stencil(stencil, Some(field)) => stencil.at_edges(field, (axis, high), row, out),
+            Form::Stencil(stencil, Some(field)) => {
+                stencil.at_edges(field, (axis, high), row, self.unknowns(), out)
+            }
             Form::Stencil(_, None) => out.fill(self.conductivity.min),
         }
         let along = &self.slab.grid.axes[axis];
         self.volumes.weigh(row, Some(axis), along.spacing().powi(-2), out);
         if !along.is_periodic() {
             out[self.slab.unknowns_at(axis, along.end_node(high), row)].fill(0.0);
+        }
+    }
+
+    /// The conductivity of each node's edge in a direction, as a mean over its whole cross-section. Where a node has no such edge
+    /// it means nothing.
+    pub fn conductivities(&self, direction: (usize, bool), row: Row, out: &mut [f64]) {
+        self.conductivities_from(direction, row, 0, out);
+    }
+
+    /// That of one node's edge.
+    pub fn conductivity_from(&self, direction: (usize, bool), row: Row, column: usize) -> f64 {
+        let mut out = [0.0];
+        self.conductivities_from(direction, row, column, &mut out);
+        out[0]
+    }
+
+    fn conductivities_from(&self, direction: (usize, bool), row: Row, first: usize, out: &mut [f64]) {
+        let columns = first..first + out.len();
+        match &self.form {
+            Form::Stencil(stencil, Some(field)) => stencil.at_edges(field, direction, row, columns, out),
+            Form::Stencil(_, None) => out.fill(self.conductivity.min),
+            Form::Listed(conductances) => conductances.conductivities(direction, row, columns, out),
         }
     }
 

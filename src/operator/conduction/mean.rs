@@ -157,7 +157,7 @@ mod tests {
             near in prop_oneof![Just(0.0), 0.0..4.0f64],
             decades in prop_oneof![-3.0..1.0f64, 1.0..40.0f64],
         ) {
-            let formula = Formula::parse(law, &Scope { parameters: &[], fields: &[], dimensions: 1, allows_u: true }).unwrap();
+            let formula = Formula::parse(law, &Scope::of_u(1)).unwrap();
             let (mean, far, mut out) = (Mean::new(&formula, &[0.0; 2], 0), near + 10f64.powf(decades), [0.0; 2]);
             mean.rows().between(RowInput { y: 0.0, z: 0.0, fields: &[] }, [&[near, far], &[far, near]], &mut out);
             let exact = (potential(far) - potential(near)) / (far - near);

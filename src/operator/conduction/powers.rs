@@ -34,8 +34,7 @@ impl Edges {
     /// For a stiffness that vanishes nowhere. Collective.
     pub fn exponents(&self, scale: f64) -> Exponents {
         let (slab, nodes) = (&self.slab, self.slab.grid.axes[0].nodes());
-        let scope =
-            Scope { parameters: &[("scale".to_owned(), scale)], fields: &[], dimensions: 2, allows_u: true };
+        let scope = Scope { parameters: &[("scale".to_owned(), scale)], ..Scope::of_u(2) };
         let logarithm = Formula::parse("log(u / scale)", &scope).expect("this formula is valid");
         let logarithms = || {
             let mut evaluator = Evaluator::new(&[&logarithm], &vec![0.0; nodes]);

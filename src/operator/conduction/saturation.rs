@@ -48,7 +48,7 @@ mod tests {
     fn only_a_law_that_fades_has_a_limit() {
         let domain = Domain { coordinates: [Interval::new(0.0, 1.0); 3], fields: Vec::new() };
         let of = |law: &str| {
-            let scope = Scope { parameters: &[], fields: &[], dimensions: 1, allows_u: true };
+            let scope = Scope::of_u(1);
             limits(&[&Formula::parse(law, &scope).unwrap()], &domain, [1.0, 2.0])
         };
         assert!(matches!(of("(1 + x)*exp(-u)"), [f64::NEG_INFINITY, 29.6..45.0]));

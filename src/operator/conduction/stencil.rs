@@ -189,16 +189,19 @@ impl Stencil {
 
     /// The conductivity of each node's edge to its `high` or low neighbour along `axis`: the mean of the
     /// cells around it. The consistent scheme has no edges, and gets those of the nearest lumped one.
-    pub fn at_edges(&self, sampled: &[f64], (axis, high): (usize, bool), row: Row, out: &mut [f64]) {
+    pub fn at_edges(
+        &self,
+        sampled: &[f64],
+        (axis, high): (usize, bool),
+        row: Row,
+        columns: Range<usize>,
+        out: &mut [f64],
+    ) {
         let cells = Operands::Varying(sampled, &[]);
-        self.for_runs(row, self.slab.grid.axes[0].unknowns(), out, |at, out| {
-            match (self.scheme, self.slab.grid.dimensions()) {
-                (Scheme::Consistent, _) => {
-                    along_run(CellMean, cells, (at.corners_of_edge(axis, high), []), out)
-                }
-                (_, 2) => along_run(CellMean, cells, (at.cells_of_edge::<4, 2>(axis, high), []), out),
-                (_, _) => along_run(CellMean, cells, (at.cells_of_edge::<8, 4>(axis, high), []), out),
-            }
+        self.for_runs(row, columns, out, |at, out| match (self.scheme, self.slab.grid.dimensions()) {
+            (Scheme::Consistent, _) => along_run(CellMean, cells, (at.corners_of_edge(axis, high), []), out),
+            (_, 2) => along_run(CellMean, cells, (at.cells_of_edge::<4, 2>(axis, high), []), out),
+            (_, _) => along_run(CellMean, cells, (at.cells_of_edge::<8, 4>(axis, high), []), out),
         });
     }
 }

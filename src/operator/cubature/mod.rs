@@ -102,7 +102,7 @@ impl<'a> Rule<'a> {
             materials: Some(materials),
             electrodes,
             within: None,
-            is_lumped: problem.scheme == Scheme::Lumped,
+            is_lumped: problem.scheme == Scheme::Lumped && !slab.grid.is_centred(),
         }
     }
 

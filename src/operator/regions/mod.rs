@@ -22,6 +22,7 @@ pub use footprint::Footprint;
 pub use inflow::{Account, Ledger};
 pub use marks::{GivenRegions, Marks};
 pub use sources::{FaceSources, Ground, Sources};
+pub use taps::lie_in_domain;
 
 use crate::error::Error;
 use crate::model::Region;

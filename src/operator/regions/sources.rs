@@ -63,7 +63,7 @@ impl<'g> Ground<'g> {
             }
             let Footprint(nodes) =
                 Footprint::new(region, Part::Free(&given.regions.claims), (slab, volumes, data))?;
-            let sides = region.side().filter(|_| slab.grid.is_centred()).map(|side| (side, 1.0));
+            let sides = region.side().map(|side| (side, 1.0));
             Ok((index, total, Taps { nodes, sides: sides.into_iter().collect(), ..Taps::default() }))
         })
     }

@@ -21,7 +21,8 @@ pub struct Taps {
     pub nodes: Vec<(usize, f64)>,
     /// Only the root has any.
     pub outlines: Vec<Outline>,
-    /// In finite volumes, each side beyond the last centres, and how far towards it the point lies.
+    /// The side of a region that lies on one. In finite volumes also each side beyond the last centres, and how far towards it a
+    /// point lies.
     pub sides: Vec<(Side, f64)>,
 }
 
@@ -57,6 +58,14 @@ pub fn taps_at(
         Some(Taps { nodes: nodes.filter(|(_, weight)| *weight > 0.0).collect(), outlines, sides })
     };
     points.iter().zip(&brackets).zip(corners).map(taps).collect()
+}
+
+/// Whether each of some points lies outside the holes and the regions of given value. Collective.
+pub fn lie_in_domain(problem: &Problem, on: (&Slab, &[DataField]), points: &[&[f64]]) -> Vec<bool> {
+    let taps = taps_at(problem, on, points, None);
+    let is_free =
+        |taps: &Taps| taps.outlines.iter().map(|outline| outline.weight).sum::<f64>() < 1.0 - ON_THE_BORDER;
+    on.0.world.on_root(|| taps.iter().map(|taps| taps.as_ref().is_some_and(is_free)).collect())
 }
 
 /// In finite elements a small hole may have no node of its own. Collective.

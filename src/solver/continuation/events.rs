@@ -97,7 +97,7 @@ pub fn locate(nest: &mut Nest, event: Event, [a, b]: [&Node; 2]) -> Attempt<Node
 
 /// The secant method along the branch, kept within a bracket once there is one. The slope of the event's test by
 /// arclength is given as its mean between the two points, and as a guess that is improved on the way. Collective.
-fn seek(
+pub(super) fn seek(
     corrector: &mut Corrector,
     event: Event,
     start: Point,

@@ -6,6 +6,7 @@
 mod branch_level;
 mod corrector;
 mod events;
+mod fold;
 mod hyperplane;
 mod interior;
 mod nested;
@@ -19,6 +20,7 @@ mod walker;
 use super::monitor::Halt;
 use crate::error::Error;
 use crate::krylov::{GMRES_RESTART, MOST_VECTORS};
+pub use fold::Fold;
 pub use point::Point;
 pub use state::{Ending, Facts, State};
 pub use walker::{News, Walker};

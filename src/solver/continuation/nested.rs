@@ -9,7 +9,7 @@ use crate::solver::monitor::Monitor;
 use crate::solver::transfer::extrapolation_weight;
 
 /// A coarse grid's branch lies elsewhere, so its corrector may go this far, however short the step is.
-const COARSE_RADIUS: f64 = 0.5;
+pub(super) const COARSE_RADIUS: f64 = 0.5;
 /// A start from coarse grids is used only within this share of the radius from the guess.
 const TRUSTED_SHARE: f64 = 0.5;
 /// Two grids that differ by more than this share of u's scale do not resolve u, and errors do not yet fall as h^2.

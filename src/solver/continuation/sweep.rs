@@ -19,7 +19,7 @@ use crate::solver::record::{Iterate, IterateRecord};
 /// A secant is followed for at most this many times its own length.
 const FARTHEST_EXTRAPOLATION: f64 = 2.5;
 
-impl Walker<'_> {
+impl<'a> Walker<'a> {
     /// Solves as a run without continuation does, or from a `start` where there is only one root. Collective.
     pub(super) fn solve_alone(
         &mut self,
@@ -49,7 +49,7 @@ impl Walker<'_> {
     }
 
     /// Takes a step towards the next value. Collective.
-    pub(super) fn sweep(&mut self, state: &mut State, monitor: &mut dyn Monitor) -> Result<News, Halt> {
+    pub(super) fn sweep(&mut self, state: &mut State, monitor: &mut dyn Monitor) -> Result<News<'a>, Halt> {
         let [last, next] = [1, 0].map(|back| self.continuation.values[state.history.points - back].value);
         let (mut news, change) = (News::default(), next - state.node.point.parameter);
         if let Some(gap) = state.history.gap.clone() {
@@ -70,9 +70,9 @@ impl Walker<'_> {
             };
             match outcome {
                 Ok(Step { fold: None, end }) => state.node = end,
-                Ok(Step { fold: Some(fold), .. }) => {
+                Ok(Step { fold: Some(fold), end }) => {
                     state.history.gap = Some(Gap::Fold(fold.point.parameter));
-                    news.fold = Some((fold.point, fold.facts));
+                    news.fold = Some(self.fold(fold, state, &end));
                 }
                 Err(Setback::Rejected(reason)) => {
                     state.history.gap = Some(Gap::Lost(self.lost(state, &reason)))

@@ -2,10 +2,11 @@
 
 use super::branch_level::BranchLevel;
 use super::corrector::Memory;
+use super::fold::Fold;
 use super::nested::Nest;
 use super::pace::{FirstStep, SHORT_STEP, launch};
 use super::point::{Point, Scales};
-use super::state::{Ending, Facts, History, Landmark, State};
+use super::state::{Ending, Facts, History, Landmark, Node, State};
 use super::step::{self, Limits, Step};
 use super::{Attempt, Setback, reject};
 use crate::error::{Error, Result};
@@ -25,8 +26,8 @@ const LEAST_SLOPE: f64 = 0.1;
 
 /// What an advance has found, in the order met.
 #[derive(Default)]
-pub struct News {
-    pub fold: Option<(Point, Facts)>,
+pub struct News<'a> {
+    pub fold: Option<Fold<'a>>,
     /// The parameters between which stability changes, with no fold.
     pub stability_change: Option<[f64; 2]>,
     /// The new point is not known to lie on the branch of the one before.
@@ -90,7 +91,7 @@ impl<'a> Walker<'a> {
         &mut self,
         state: &mut State,
         monitor: &mut dyn Monitor,
-    ) -> std::result::Result<News, Halt> {
+    ) -> std::result::Result<News<'a>, Halt> {
         if self.continuation.is_sweep() {
             return self.sweep(state, monitor);
         }
@@ -105,7 +106,8 @@ impl<'a> Walker<'a> {
             let step = self.step(state, first, &limits, monitor);
             match step.and_then(|step| self.note_fold(state, step)) {
                 Ok(Step { fold, end }) => {
-                    (state.node, news.fold) = (end, fold.map(|fold| (fold.point, fold.facts)))
+                    news.fold = fold.map(|fold| self.fold(fold, state, &end));
+                    state.node = end;
                 }
                 Err(Setback::Halted(halt)) => return Err(halt),
                 Err(Setback::Rejected(reason)) if self.can_go_directly(state)? => {
@@ -123,6 +125,13 @@ impl<'a> Walker<'a> {
         }
         self.arrive(state, true, &mut news);
         Ok(news)
+    }
+
+    /// The fold at a node, which a step from the state's to this `end` has passed.
+    pub(super) fn fold(&mut self, node: Node, state: &State, end: &Node) -> Fold<'a> {
+        let scales = state.history.pace.expect("a step has set the pace").scales;
+        let least_slope = LEAST_SLOPE * state.node.facts.slope;
+        Fold::new(self.continuation, node, (self.full().slab(), [&state.node, end]), (scales, least_slope))
     }
 
     /// Remembers a step's fold, and refuses one that was met before: a loop would have closed at its start by then.

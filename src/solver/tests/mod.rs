@@ -86,7 +86,10 @@ fn a_new_source_plans_no_transform_and_builds_no_multigrid_on_any_grid() {
             level.begin_account();
             let u = answer(level).u;
             let size = vector::max_norm(&level.slab, &u);
-            estimate_discretisation_error(level, (&u, size), &mut Aside(None)).unwrap();
+            let subject = ladder::Subject { u: &u, size, numbers: Vec::new(), fold: None };
+            ladder::Ladder::new(level, subject, (&|_, _| Vec::new(), 1e-8), &mut Aside(None))
+                .descend(3)
+                .unwrap();
             level.cost().set_ups
         };
         let mut level = with_source("equation.source=10").level();

@@ -12,7 +12,7 @@ use crate::grid::{Axis, Field, Location, Row, Rows, Slab};
 use crate::simd::copy_part;
 use crate::threads::Merge;
 pub use taps::Degree;
-use taps::{Taps, along_row};
+use taps::{MOST_TAPS, Taps, along_row};
 
 /// A plane is interpolated so many lines at a time, which bounds the scratch of each thread.
 const STRIP_LINES: usize = 32;
@@ -81,35 +81,77 @@ pub fn interpolate_into<R: Merge + Default>(
     degree: Degree,
     take: impl Fn(Range<usize>, &[f64], &mut [f64]) -> R + Sync,
 ) -> R {
-    resample(source, target, &|source, target, node| Taps::new(source, target, node, degree), take)
+    resample(source, target, (&|_, source, target, node| Taps::new(source, target, node, degree), true), take)
+}
+
+/// As [`interpolate`], by polynomials through so many `nodes` along each axis, which reach across none of that axis's `kinks`.
+pub fn interpolate_piecewise(
+    source: (&Slab, &Field),
+    target: &Slab,
+    nodes: usize,
+    kinks: &[Vec<f64>],
+) -> Field {
+    let is_cubic = |axis: usize| nodes == Degree::Cubic as usize && kinks.get(axis).is_none_or(Vec::is_empty);
+    let rule = |axis: usize, source: &Axis, target: &Axis, node: usize| match kinks
+        .get(axis)
+        .filter(|_| !is_cubic(axis))
+    {
+        Some(kinks) => Taps::piecewise(source, target.coordinate(Location::Nodes, node), nodes, kinks),
+        None => Taps::new(source, target, node, Degree::Cubic),
+    };
+    resampled(source, target, (&rule, is_cubic(0)))
+}
+
+/// The slope of a smooth field with halos along an `axis`, from polynomials through so many `nodes`. It has its halos. Collective.
+pub fn differentiate(slab: &Slab, field: &Field, axis: usize, nodes: usize) -> Field {
+    let rule = |own: usize, along: &Axis, _: &Axis, node| {
+        if own == axis { Taps::of_slope(along, node, nodes) } else { Taps::only(node) }
+    };
+    let mut slopes = resampled((slab, field), slab, (&rule, false));
+    slopes.exchange_halos(slab);
+    slopes
 }
 
 /// As [`interpolate`], but by weighted means, so that a defect's short waves do not pass for long ones. The axes must be even,
 /// and `target` half as fine at least.
 pub fn restrict(source: &Slab, field: &Field, target: &Slab) -> Field {
+    resampled(
+        (source, field),
+        target,
+        (&|_, source, target, node| Taps::under_hat(source, target, node), true),
+    )
+}
+
+/// Gives the taps to a node of the target, from the index of an axis and that axis in the source and in the target. The flag
+/// says whether, on even axes, the taps along x are those of a cubic or a line and the same all along.
+type Rule<'r> = (&'r dyn Fn(usize, &Axis, &Axis, usize) -> Taps, bool);
+
+/// Collective.
+fn resampled(source: (&Slab, &Field), target: &Slab, rule: Rule) -> Field {
     let mut out = Field::unset(target);
-    resample((source, field), (target, &mut out), &Taps::under_hat, |_, values, out| {
-        out.copy_from_slice(values)
-    });
+    resample(source, (target, &mut out), rule, |_, values, out| out.copy_from_slice(values));
     out
 }
 
-/// By the `rule` that gives the taps from an axis of the source to a node of the target's. Collective.
+/// Collective.
 fn resample<R: Merge + Default>(
     (source, field): (&Slab, &Field),
     (target, out): (&Slab, &mut Field),
-    rule: &dyn Fn(&Axis, &Axis, usize) -> Taps,
+    (rule, repeats): Rule,
     take: impl Fn(Range<usize>, &[f64], &mut [f64]) -> R + Sync,
 ) -> R {
     let _span = clock::enter(Phase::Operator);
-    let along = |source: &Axis, target: &Axis| {
-        Vec::from_iter((0..target.nodes()).map(|node| rule(source, target, node)))
+    let taps = |axis: usize| {
+        let [from, to] = [source, target].map(|slab| &slab.grid.axes[axis]);
+        Vec::from_iter((0..to.nodes()).map(|node| rule(axis, from, to, node)))
     };
-    let taps = |axis: usize| along(&source.grid.axes[axis], &target.grid.axes[axis]);
-    let across = along(source.grid.stack(), target.grid.stack());
+    let across =
+        if target.grid.dimensions() > 1 { taps(target.grid.dimensions() - 1) } else { vec![Taps::only(0)] };
     let (needed, fetched) = fetch(source, field, target, &across);
     let lines = target.grid.line_axis().map(|_| taps(1));
-    let interpolation = Interpolation { source, field, needed, fetched, along_x: taps(0), lines, across };
+    let repeats = repeats && !source.grid.axes[0].is_stretched() && !target.grid.axes[0].is_stretched();
+    let interpolation =
+        Interpolation { source, field, needed, fetched, along_x: taps(0), repeats, lines, across };
     target.rows(Location::Nodes).in_blocks(out.window(), |block, mut out| {
         let mut result = R::default();
         let mut take_row = |row: Row, values: &[f64]| {
@@ -135,6 +177,8 @@ struct Interpolation<'i> {
     needed: Vec<usize>,
     fetched: Vec<f64>,
     along_x: Vec<Taps>,
+    /// As [`along_row`] takes it.
+    repeats: bool,
     /// Along y in 3D.
     lines: Option<Vec<Taps>>,
     across: Vec<Taps>,
@@ -153,19 +197,21 @@ impl Interpolation<'_> {
     /// Gives `rows` of a coarser target. They are few, so the source's rows are blended first, and only the blend is resampled.
     fn coarser_rows(&self, rows: Rows, take: &mut dyn FnMut(Row, &[f64])) {
         let (x, only_line) = (&self.source.grid.axes[0], Taps::only(0));
-        let (mut blends, mut blend) = ([(); 4].map(|()| vec![0.0; x.nodes()]), vec![0.0; x.nodes()]);
+        let (mut blends, mut blend) = ([(); MOST_TAPS].map(|()| Vec::new()), vec![0.0; x.nodes()]);
         // The layer and the line that each blend is of. Neighbouring rows share half of them.
-        let (mut held, mut out) = ([None; 4], vec![0.0; self.along_x.len()]);
+        let (mut held, mut out) = ([None; MOST_TAPS], vec![0.0; self.along_x.len()]);
+        let ring = self.lines.iter().flatten().map(|taps| taps.count).max().unwrap_or(1);
+        blends[..ring].fill(blend.clone());
         for (_, row) in rows.in_strips() {
             let lines = self.lines.as_ref().map_or(&only_line, |lines| &lines[row.line]);
             for line in lines.nodes() {
-                if held[line % 4].replace((row.layer, line)) != Some((row.layer, line)) {
+                if held[line % ring].replace((row.layer, line)) != Some((row.layer, line)) {
                     self.across[row.layer]
-                        .blend(|layer| &self.layer(layer)[line * x.nodes()..], &mut blends[line % 4]);
+                        .blend(|layer| &self.layer(layer)[line * x.nodes()..], &mut blends[line % ring]);
                 }
             }
-            lines.blend(|line| &blends[line % 4], &mut blend);
-            along_row(x, &self.along_x, &blend, &mut out);
+            lines.blend(|line| &blends[line % ring], &mut blend);
+            along_row((x, self.repeats), &self.along_x, &blend, &mut out);
             take(row, &out);
         }
     }
@@ -174,14 +220,16 @@ impl Interpolation<'_> {
     fn within_layer(&self, layer: usize, strip: &Range<usize>, rows: &mut Vec<f64>, out: &mut Vec<f64>) {
         let (x, values, width) = (&self.source.grid.axes[0], self.layer(layer), self.along_x.len());
         out.resize(strip.len() * width, 0.0);
-        let Some(lines) = &self.lines else { return along_row(x, &self.along_x, values, out) };
+        let Some(lines) = &self.lines else {
+            return along_row((x, self.repeats), &self.along_x, values, out);
+        };
         let taps = &lines[strip.clone()];
         let [first, end] = taps
             .iter()
             .fold([usize::MAX, 0], |[first, end], taps| [first.min(taps.first), end.max(taps.nodes().end)]);
         rows.resize((end - first) * width, 0.0);
         for (from, to) in values.chunks_exact(x.nodes()).skip(first).zip(rows.chunks_exact_mut(width)) {
-            along_row(x, &self.along_x, from, to);
+            along_row((x, self.repeats), &self.along_x, from, to);
         }
         for (to, taps) in out.chunks_exact_mut(width).zip(taps) {
             taps.blend(|line| &rows[(line - first) * width..], to);
@@ -218,14 +266,16 @@ impl Interpolation<'_> {
             for wanted in taps.nodes() {
                 if recent.iter().all(|(held, _)| *held != wanted) {
                     let stale = recent.iter().position(|(held, _)| !taps.nodes().contains(held));
-                    let reused = stale.filter(|_| recent.len() > 4).and_then(|stale| recent.remove(stale));
+                    let reused = stale
+                        .filter(|_| recent.len() > taps.count.max(4))
+                        .and_then(|stale| recent.remove(stale));
                     let mut values = reused.map(|(_, values)| values).unwrap_or_default();
                     self.within_layer(wanted, &strip, &mut rows, &mut values);
                     recent.push_back((wanted, values));
                 }
             }
             let held = |wanted| &recent.iter().find(|(held, _)| *held == wanted).expect("it was just made").1;
-            let planes: [_; 4] = std::array::from_fn(|k| held(taps.first + k.min(taps.count - 1)));
+            let planes: [_; MOST_TAPS] = std::array::from_fn(|k| held(taps.first + k.min(taps.count - 1)));
             for line in lines {
                 let row_of =
                     |node: usize| &planes[node - taps.first][(line - strip.start) * width..][..width];

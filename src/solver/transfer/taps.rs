@@ -6,6 +6,11 @@ use crate::grid::vector::{add_scaled, set_scaled};
 use crate::grid::{Axis, Location};
 use crate::simd::vectorized;
 
+/// The most nodes along an axis that give a value.
+pub const MOST_TAPS: usize = 8;
+/// A node this near a kink, in cells, lies on it.
+const ON_THE_KINK: f64 = 1e-6;
+
 /// How many nodes along each axis give a value.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Degree {
@@ -20,7 +25,7 @@ pub struct Taps {
     pub first: usize,
     /// One where the nodes coincide, else the degree's if the axis has that many.
     pub count: usize,
-    weights: [f64; 4],
+    weights: [f64; MOST_TAPS],
 }
 
 /// Whether its nodes lie evenly from end to end, so that whole numbers place them.
@@ -30,7 +35,57 @@ fn is_even(axis: &Axis) -> bool {
 
 impl Taps {
     pub fn only(first: usize) -> Self {
-        Self { first, count: 1, weights: [1.0, 0.0, 0.0, 0.0] }
+        Self::with_weights(first, [1.0])
+    }
+
+    fn with_weights(first: usize, list: impl IntoIterator<Item = f64>) -> Self {
+        let mut weights = [0.0; MOST_TAPS];
+        let count = weights.iter_mut().zip(list).map(|(own, weight)| *own = weight).count();
+        Self { first, count, weights }
+    }
+
+    /// The first four weights.
+    fn four(&self) -> [f64; 4] {
+        std::array::from_fn(|k| self.weights[k])
+    }
+
+    /// Those of a polynomial through `count` nodes around a `point`, of which none lies beyond one of the rising `kinks`.
+    pub fn piecewise(source: &Axis, point: f64, count: usize, kinks: &[f64]) -> Self {
+        let (piece, margin) = (
+            kinks.partition_point(|&kink| kink <= point),
+            ON_THE_KINK * source.width(source.locate(point).0),
+        );
+        let nodes_below = |coordinate: f64| {
+            let cell = source.locate(coordinate).0;
+            cell + (cell..source.nodes().min(cell + 2))
+                .filter(|&node| source.coordinate(Location::Nodes, node) < coordinate)
+                .count()
+        };
+        let first = piece.checked_sub(1).map_or(0, |below| nodes_below(kinks[below] - margin));
+        let end = kinks.get(piece).map_or(source.nodes(), |above| nodes_below(above + margin));
+        let nodes = if first < end {
+            source.nodes_around(point, count, first..end)
+        } else {
+            source.nodes_around(point, 2, 0..source.nodes())
+        };
+        match nodes
+            .clone()
+            .find(|&node| (source.coordinate(Location::Nodes, node) - point).abs() <= 1e-6 * margin)
+        {
+            Some(node) => Self::only(node),
+            None => Self::with_weights(
+                nodes.start,
+                source.lagrange_weights(nodes, point).iter().map(|[value, _]| *value),
+            ),
+        }
+    }
+
+    /// Those of the slope at a node, from a polynomial through `count` around it.
+    pub fn of_slope(axis: &Axis, node: usize, count: usize) -> Self {
+        let count = count.min(axis.nodes());
+        let first = node.saturating_sub(count / 2).min(axis.nodes() - count);
+        let weights = axis.lagrange_weights(first..first + count, axis.coordinate(Location::Nodes, node));
+        Self::with_weights(first, weights.iter().map(|[_, slope]| *slope))
     }
 
     /// Lagrange's, from the nodes around the one `below` the point. `offset` gives each one's from the point.
@@ -41,19 +96,19 @@ impl Taps {
         let lagrange = |k: usize| {
             (0..count).filter(|&j| j != k).map(|j| offsets[j] / (offsets[j] - offsets[k])).product()
         };
-        Self { first, count, weights: std::array::from_fn(|k| if k < count { lagrange(k) } else { 0.0 }) }
+        Self::with_weights(first, (0..count).map(lagrange))
     }
 
     pub fn new(source: &Axis, target: &Axis, node: usize, degree: Degree) -> Self {
-        if source.cells == target.cells {
+        let point = target.coordinate(Location::Nodes, node);
+        if source.nodes() == target.nodes() && source.coordinate(Location::Nodes, node) == point {
             return Self::only(node);
         }
-        if is_even(source) {
+        if is_even(source) && is_even(target) {
             let (below, rest) = (node * source.cells / target.cells, node * source.cells % target.cells);
             let offset = |other: usize| (other as f64 - below as f64) - rest as f64 / target.cells as f64;
             return if rest == 0 { Self::only(below) } else { Self::around(source, below, degree, offset) };
         }
-        let point = target.coordinate(Location::Nodes, node);
         let offset = |other: usize| source.coordinate(Location::Nodes, other) - point;
         let cell = source.locate(point).0;
         let below = cell.saturating_sub(usize::from(offset(cell) > 0.0));
@@ -72,7 +127,7 @@ impl Taps {
         let height = |k: usize| (reach - centre.abs_diff((first + k) * target.cells)) as f64;
         let weights: [f64; 4] =
             std::array::from_fn(|k| if k < count { height(k) * source.share(first + k) } else { 0.0 });
-        Self { first, count, weights: weights.map(|weight| weight / weights.iter().sum::<f64>()) }
+        Self::with_weights(first, weights[..count].iter().map(|weight| weight / weights.iter().sum::<f64>()))
     }
 
     pub fn nodes(&self) -> Range<usize> {
@@ -81,11 +136,11 @@ impl Taps {
 
     /// Sets `out` to the weighted sum of the arrays at these nodes.
     pub fn blend<'v>(&self, array_at: impl Fn(usize) -> &'v [f64], out: &mut [f64]) {
-        if self.count >= 3 {
+        if (3..=4).contains(&self.count) {
             // A fourth without weight repeats the third.
             return blend_four(
                 out,
-                self.weights,
+                self.four(),
                 std::array::from_fn(|k| array_at(self.first + k.min(self.count - 1))),
             );
         }
@@ -98,8 +153,8 @@ impl Taps {
 
     fn of(&self, row: &[f64]) -> f64 {
         match &row[self.nodes()] {
-            &[a, b, c, d] => cubic(self.weights, [a, b, c, d]),
-            &[a, b, c] => cubic(self.weights, [a, b, c, 0.0]),
+            &[a, b, c, d] => cubic(self.four(), [a, b, c, d]),
+            &[a, b, c] => cubic(self.four(), [a, b, c, 0.0]),
             &[only] => only,
             values => values.iter().zip(self.weights).map(|(value, weight)| value * weight).sum(),
         }
@@ -134,20 +189,19 @@ vectorized! {
     }
 }
 
-/// Interpolates one row along x.
-pub fn along_row(x: &Axis, taps: &[Taps], row: &[f64], out: &mut [f64]) {
-    let is_doubled = is_even(x) && out.len() + 1 == 2 * row.len() && taps[1].count == 4;
-    let is_halved =
-        !x.is_stretched() && out.len() > 4 && x.cells == 2 * (out.len() - usize::from(!x.is_centred));
+/// Interpolates one row along x. If the taps `repeat` along the row, away from its ends, vector loops may take those.
+pub fn along_row((x, repeat): (&Axis, bool), taps: &[Taps], row: &[f64], out: &mut [f64]) {
+    let is_doubled = repeat && is_even(x) && out.len() + 1 == 2 * row.len() && taps[1].count == 4;
+    let is_halved = repeat && out.len() > 4 && x.cells == 2 * (out.len() - usize::from(!x.is_centred));
     let mut regular = 0..0;
     if is_doubled {
         regular = 2..out.len() - 3;
-        double(out[regular.clone()].as_chunks_mut().0, taps[3].weights, row);
+        double(out[regular.clone()].as_chunks_mut().0, taps[3].four(), row);
     } else if is_halved && taps[1].count != 2 {
         regular = 1..out.len() - 2;
         halve(
             &mut out[regular.clone()],
-            (taps[1].count > 1).then_some(taps[1].weights),
+            (taps[1].count > 1).then_some(taps[1].four()),
             &row[taps[1].first..],
         );
     }

@@ -48,7 +48,7 @@ fn only_the_axes_that_cause_the_error_are_to_be_refined() {
         (&[32, 32], "exact = 'sin(8*pi*x)*sin(pi*y)'", &[true, false]),
         (&[200, 8], "exact = 'sin(2*pi*x)*sin(2*pi*y)'", &[false, true]),
         (&[16, 16], "exact = 'sin(3*pi*x)*sin(3*pi*y)'", &[true, true]),
-        (&[24, 12, 24], "exact = 'sin(pi*x)*sin(3*pi*y)*sin(pi*z)'", &[false, true, false]),
+        (&[48, 12, 48], "exact = 'sin(pi*x)*sin(3*pi*y)*sin(pi*z)'", &[false, true, false]),
         (&[48, 24], "source = 'abs(y - 0.47) < 0.08', conductivity = 'y < 0.3 ? 30 : 1'", &[false, true]),
     ];
     for (cells, equation, is_refined) in cases {

@@ -5,7 +5,7 @@ use adomsolve_mpi::ErrorKind::NotConverged;
 use super::support::{ARRHENIUS, Case, Outcome, SOLID, assert_near};
 
 fn solve(cells: usize, text: &str) -> Outcome {
-    Case::new(format!("grid.cells = [{cells}, {cells}]\n{text}")).solve()
+    Case::new(format!("grid.cells = [{cells}, {cells}]\n{text}")).set("output.estimate=coarser").solve()
 }
 
 #[test]

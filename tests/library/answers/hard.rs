@@ -10,7 +10,8 @@ use super::support::{Case, Outcome, assert_near};
 /// Solves on a square grid, and asserts that Newton's method needed `work` at most, within a margin.
 #[track_caller]
 fn by_newton(cells: usize, settings: &str, work: u32) -> Outcome {
-    let run = Case::new(format!("grid.cells = [{cells}, {cells}]\n{settings}")).solve();
+    let run =
+        Case::new(format!("grid.cells = [{cells}, {cells}]\n{settings}")).set("output.estimate=none").solve();
     assert_eq!([run.text("status"), run.text("method")], ["converged", "newton"]);
     let found = run.number("work");
     assert!(found <= f64::from(work + 1 + work / 8), "the work is {found}, up from {work}");

@@ -235,9 +235,10 @@ fn nothing_leaves_the_whole_domain_beside_holes() {
 }
 
 #[test]
-fn a_channel_too_narrow_to_compare_has_no_estimate() {
+fn a_channel_two_cells_wide_has_an_estimate() {
     let case = Case::new(
         "grid.cells = [128, 128]\nequation = { conductivity = 'abs(y - 0.5) < 0.01', source = 'sin(32*pi*x)' }",
     );
-    assert!(solved(&case, "finite-volume").text("discretisation_error_note").contains("beside a hole"));
+    let run = solved(&case, "finite-volume");
+    assert!(run.assert_logs("the discretisation error is about").number("discretisation_error") > 0.01);
 }

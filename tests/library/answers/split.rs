@@ -185,7 +185,7 @@ fn messages_name_the_users_axes() {
                 .set("equation.exact=sin(9*z + 0.3)*(1 + x)*exp(-9*(y - 0.5)^2)")
                 .set(format!("grid.split={axis}"))
                 .solve();
-            run.log.lines().find(|line| line.contains("About grid.cells")).map(String::from).unwrap()
+            run.log.lines().find(|line| line.contains("grid.cells = [")).map(String::from).unwrap()
         };
         assert_eq!(advice(axis), advice("z"));
     }

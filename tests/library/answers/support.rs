@@ -132,6 +132,13 @@ impl Outcome {
         self.solution.as_ref().unwrap_or_else(|| panic!("there is no solution\n{self}")).u()
     }
 
+    /// An array of `output.fields`.
+    #[track_caller]
+    pub fn field(&self, name: &str) -> &[f64] {
+        let field = self.solution.as_ref().and_then(|solution| solution.field(name));
+        field.unwrap_or_else(|| panic!("there is no field {name}\n{self}"))
+    }
+
     pub fn has_failed_as(&self, kind: ErrorKind) -> bool {
         self.error.as_ref().is_some_and(|error| error.kind() == kind)
     }

@@ -1,0 +1,69 @@
+//! A smooth solution at a point, from a polynomial through the nodes around it.
+//!
+//! The error of a probe's linear weights changes erratically from grid to grid, as the point's place within its cell does. This
+//! reading has almost none of that, so it is the one that is compared and extrapolated.
+
+use super::probes::{Reading, is_smooth_in};
+use crate::grid::{Axis, Field, Location, Role};
+use crate::model::{Effect, Region};
+use crate::operator::Equation;
+use crate::parallel::ExactSum;
+
+/// From `count` nodes an axis, or one more. There is none if a node is left out, or if a jump of the conductivity or a point source lies among
+/// them. The flux is NaN if the conductivity uses data. Collective.
+pub fn read_polynomial(equation: &Equation, u: &Field, point: &[f64], count: usize) -> Option<Reading> {
+    let (Equation { problem, slab, .. }, axes) = (equation, &equation.slab.grid.axes);
+    let stencil = |(axis, &at): (&Axis, &f64)| {
+        // Nodes that lie evenly about the point give a symmetric u no slope there.
+        let nearest = axis.nodes_around(at, 1, 0..axis.nodes()).start;
+        let is_on_node =
+            (axis.coordinate(Location::Nodes, nearest) - at).abs() <= 1e-9 * (axis.max - axis.min);
+        let nodes = axis.nodes_around(at, count + usize::from(is_on_node), 0..axis.nodes());
+        (nodes.clone(), axis.lagrange_weights(nodes, at))
+    };
+    let stencils = Vec::from_iter(axes.iter().zip(point).map(stencil));
+    let extent = |axis: usize| {
+        [stencils[axis].0.start, stencils[axis].0.end.min(axes[axis].cells)]
+            .map(|border| axes[axis].border(border))
+    };
+    let holds_source = |region: &Region| {
+        let is_among =
+            |at: &[f64]| (0..axes.len()).all(|axis| (extent(axis)[0]..=extent(axis)[1]).contains(&at[axis]));
+        matches!(region.effect, Effect::Total(_)) && region.point().is_some_and(is_among)
+    };
+    if !is_smooth_in(equation, (0..axes.len()).map(extent)) || problem.regions.iter().any(holds_source) {
+        return None;
+    }
+    let (mut sums, mut has_gap) = (<[ExactSum; 4]>::default(), false);
+    for number in 0..stencils.iter().map(|(nodes, _)| nodes.len()).product() {
+        let mut rest: usize = number;
+        let places: [usize; 3] = std::array::from_fn(|axis| {
+            let count = stencils.get(axis).map_or(1, |(nodes, _)| nodes.len());
+            let place = rest % count;
+            rest /= count;
+            place
+        });
+        let indices =
+            std::array::from_fn(|axis| stencils.get(axis).map_or(0, |(nodes, _)| nodes.start + places[axis]));
+        let Some(place) = slab.place_of(indices) else { continue };
+        has_gap |= slab.role(place) != Role::Ordinary || slab.coverage(place) < 1.0 - 1e-9;
+        for (part, sum) in sums.iter_mut().enumerate().take(1 + axes.len()) {
+            sum.add(
+                u[place]
+                    * (0..axes.len())
+                        .map(|axis| stencils[axis].1[places[axis]][usize::from(part == 1 + axis)])
+                        .product::<f64>(),
+            );
+        }
+    }
+    let ([value, gradient @ ..], [gap]) = slab.world.sum_and_max(sums, [f64::from(has_gap)]);
+    let flux = |axis: usize| {
+        let a = &problem.conductivity_along(axis).formula;
+        if a.fields().is_empty() { -a.at(point, value) * gradient[axis] } else { f64::NAN }
+    };
+    (gap == 0.0).then(|| Reading {
+        value,
+        gradient: gradient[..axes.len()].to_vec(),
+        flux: (0..axes.len()).map(flux).collect(),
+    })
+}

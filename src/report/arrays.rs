@@ -1,0 +1,114 @@
+//! The arrays of a solution's file: u at its best order, its true error, and the fields that were asked for.
+
+use super::measure::{Measures, with_ledger};
+use super::remainder::Excursion;
+use super::true_error::errors;
+use crate::error::Result;
+use crate::grid::Field;
+use crate::model::{Stored, Vector};
+use crate::operator::{Equation, Extent, Flux, VectorFields, has_smooth_conductivity, scalar_field};
+use crate::solver::{self, Level};
+
+/// In the file of an extrapolated u: the scheme's own solution, from which a restart goes on.
+pub const SECOND_ORDER: &str = "second_order/u";
+
+/// What a solution's file holds beside the scheme's own u.
+pub struct Arrays {
+    /// With halos, and zero in the holes. It is the file's `/u`, if there is one.
+    pub better: Option<Field>,
+    /// By name, with NaN in the holes.
+    pub others: Vec<(String, Field)>,
+}
+
+impl Arrays {
+    /// For a `u` with halos, and perhaps a `better` one that the grids show to be of some order. It gives the `measures` their true
+    /// error, and the better u's extremes. Without `has_fields` it leaves out those of `output.fields`. Collective.
+    pub fn new(
+        level: &mut Level,
+        (u, better): (&Field, Option<(Field, usize)>),
+        measures: &mut Measures,
+        has_fields: bool,
+    ) -> Result<Self> {
+        let (equation, mut others) = (level.equation.clone(), Vec::new());
+        let (better, order) = better.map_or((None, 2), |(better, order)| (Some(better), order));
+        if let Some(better) = &better {
+            measures.u = Extent { mean: measures.u.mean, ..Extent::of(&equation.slab, better) };
+        }
+        if let Some(exact) = &equation.problem.exact {
+            let (norms, difference) = errors(&equation, exact, better.as_ref().unwrap_or(u))?;
+            measures.error = Some(norms);
+            others.push(("error".to_owned(), difference));
+        }
+        if has_fields && !equation.problem.stored.is_empty() {
+            others.extend(stored_fields(level, (u, better.as_ref()), order)?);
+        }
+        Ok(Self { better, others })
+    }
+}
+
+/// The fields of `output.fields`, at an `order`. Collective.
+fn stored_fields(
+    level: &mut Level,
+    (u, better): (&Field, Option<&Field>),
+    order: usize,
+) -> Result<Vec<(String, Field)>> {
+    let equation = &level.equation.clone();
+    let (Equation { problem, slab, data, .. }, best) = (&**equation, better.unwrap_or(u));
+    let has_flux = problem.stored.contains(&Stored::Vector(Vector::Flux));
+    let needs_gradient = |field: &Stored| {
+        field.formula().is_none_or(|keyed| keyed.formula.fields().iter().any(|&index| index >= data.len()))
+    };
+    let formulas =
+        || problem.stored.iter().filter_map(|field| Some((field.name(), &field.formula()?.formula)));
+    let scalars = |gradient: &[Field]| {
+        Vec::from_iter(
+            formulas()
+                .map(|(name, formula)| (name.to_owned(), scalar_field(equation, formula, best, gradient))),
+        )
+    };
+    let (vectors, mut arrays) = if !problem.stored.iter().any(needs_gradient) {
+        (VectorFields { gradient: Vec::new(), flux: Vec::new() }, scalars(&[]))
+    } else if better.is_some() && order > 2 && has_smooth_conductivity(problem, data) {
+        let gradient = (0..slab.grid.dimensions())
+            .map(|axis| solver::differentiate(slab, best, axis, order + 1))
+            .collect();
+        let vectors = VectorFields::of_gradient(equation, best, gradient, has_flux);
+        let scalars = scalars(&vectors.gradient);
+        (vectors, scalars)
+    } else {
+        let excursion =
+            solver::remainder(level, u, None).map(|remainder| Excursion::new(equation, u, remainder));
+        with_ledger(equation, u, None, |ledger| {
+            let flux = Flux::new(ledger);
+            let mut vectors = flux.fields(has_flux);
+            if let Some(excursion) = excursion {
+                let there = with_ledger(equation, &excursion.u, None, |ledger| {
+                    Ok(Flux::new(ledger).fields(has_flux))
+                })?;
+                for (own, there) in vectors
+                    .gradient
+                    .iter_mut()
+                    .chain(&mut vectors.flux)
+                    .zip(there.gradient.iter().chain(&there.flux))
+                {
+                    own.change(|place, own| excursion.corrected(own, there[place]));
+                }
+            }
+            let mut scalars = scalars(&vectors.gradient);
+            formulas()
+                .zip(&mut scalars)
+                .for_each(|((_, formula), (_, field))| flux.mend_at_jumps(formula, field));
+            Ok((vectors, scalars))
+        })?
+    };
+    for (vector, components) in [(Vector::Flux, vectors.flux), (Vector::Gradient, vectors.gradient)] {
+        let named = components
+            .into_iter()
+            .enumerate()
+            .map(|(axis, field)| (vector.component_name(slab.grid.stated_axis(axis)), field));
+        arrays.extend(named.filter(|_| problem.stored.contains(&Stored::Vector(vector))));
+    }
+    arrays.sort_by(|a, b| a.0.cmp(&b.0));
+    arrays.iter_mut().for_each(|(_, field)| slab.fill_holes(field, f64::NAN));
+    Ok(arrays)
+}

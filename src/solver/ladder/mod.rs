@@ -1,0 +1,234 @@
+//! One problem on a ladder of grids, whose answers show the discretisation error and extrapolate to a higher order
+//! (Richardson's method).
+
+mod comparison;
+mod extrapolation;
+mod grids;
+mod rung;
+mod sequence;
+mod twin;
+
+pub use comparison::DiscretisationError;
+pub use extrapolation::Extrapolated;
+pub use sequence::{Column, Limit};
+
+use super::continuation::Fold;
+use super::level::Level;
+use super::monitor::Monitor;
+use super::transfer::spacing_ratio;
+use crate::grid::{Field, Grid, Slab, vector};
+use crate::operator::Jumps;
+use grids::Family;
+use sequence::Behaviour;
+
+/// A grid with no more unknowns than this is solved within some hundredths of a second.
+pub const SMALL_GRID: usize = 70_000;
+
+/// The numbers that a solution with halos gives on its level, always in one order. Collective.
+pub type Gauge<'g> = &'g dyn Fn(&mut Level, &Field) -> Vec<f64>;
+
+/// The solution whose error is wanted.
+pub struct Subject<'s> {
+    /// With halos.
+    pub u: &'s Field,
+    /// The largest magnitude of u.
+    pub size: f64,
+    /// What the gauge gives for it.
+    pub numbers: Vec<f64>,
+    /// If it is a fold, which each grid has at another value of the parameter. That value is then the last number.
+    pub fold: Option<&'s Fold<'s>>,
+}
+
+/// Why a ladder has no further rung, or shows nothing.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Gap {
+    TooFewCells,
+    /// With the name of the field.
+    DataTooFine(String),
+    /// With the cell counts, as text.
+    Unsolved(String),
+    TooLarge(String),
+    /// With the key of the formula that has it, and its thickness in the subject's cells.
+    ThinLayer(String, f64),
+    Stopped,
+}
+
+struct Rung {
+    slab: Slab,
+    /// With halos. `None` stands for the subject's.
+    u: Option<Field>,
+    numbers: Vec<f64>,
+}
+
+/// Every method that solves or compares is collective.
+pub struct Ladder<'l> {
+    pub full: &'l mut Level,
+    monitor: &'l mut dyn Monitor,
+    gauge: Gauge<'l>,
+    subject: Subject<'l>,
+    pub jumps: Jumps,
+    family: Family,
+    /// The finest first. The subject is one of them, unless the grids are fitted to the jumps or are its twin's.
+    rungs: Vec<Rung>,
+    /// How many times the first rung's cells have been halved, against the subject's.
+    top: i32,
+    /// Of the solves on other grids.
+    tolerance: f64,
+}
+
+impl<'l> Ladder<'l> {
+    /// It has no other grid yet. Those will be solved to this `tolerance`.
+    pub fn new(
+        full: &'l mut Level,
+        subject: Subject<'l>,
+        (gauge, tolerance): (Gauge<'l>, f64),
+        monitor: &'l mut dyn Monitor,
+    ) -> Self {
+        let mut jumps = Jumps::find(&full.equation.problem, &full.equation.data);
+        let family = Family::new(full, &jumps);
+        jumps.has_staircase |= family.displaces_jumps();
+        let own = Rung { slab: full.slab.clone(), u: None, numbers: subject.numbers.clone() };
+        let (rungs, top) = if family.is_fitted() { (Vec::new(), -2) } else { (vec![own], 0) };
+        Self { full, monitor, gauge, subject, jumps, family, rungs, top, tolerance }
+    }
+
+    /// Adds coarser grids until there are so many `rungs`.
+    pub fn descend(&mut self, rungs: usize) -> Result<(), Gap> {
+        if self.rungs.is_empty() {
+            self.climb(usize::MAX)?;
+        }
+        while self.rungs.len() < rungs {
+            let grid = self.grid(self.top - self.rungs.len() as i32)?;
+            let rung = self.solve(grid, self.rungs.len() - 1)?;
+            self.rungs.push(rung);
+        }
+        Ok(())
+    }
+
+    /// Adds a grid twice as fine as the first, if that has no more than so many `unknowns`.
+    pub fn climb(&mut self, unknowns: usize) -> Result<(), Gap> {
+        let grid = self.grid(self.top + 1)?;
+        if grid.unknowns() > unknowns || !self.full.has_room_beside(&grid) {
+            return Err(Gap::TooLarge(grid.cells_text()));
+        }
+        let rung = self.solve(grid, 0)?;
+        self.rungs.insert(0, rung);
+        self.top += 1;
+        Ok(())
+    }
+
+    /// The family's grid with its cells halved so many `times`, unless it could not show the same problem.
+    fn grid(&self, times: i32) -> Result<Grid, Gap> {
+        let (equation, own) = (&self.full.equation, &self.full.slab.grid);
+        let grid = self.family.grid(times);
+        // Data that have the cells of the last grid are what leaves it no coarser one.
+        let halved = || {
+            own.with_cells(&Vec::from_iter(
+                own.cells().iter().map(|cells| cells.div_ceil(1 << -times.min(0))),
+            ))
+        };
+        let tested = grid.clone().unwrap_or_else(halved);
+        match equation.problem.used_fields().find(|&index| !equation.data[index].fits(&tested)) {
+            Some(index) => Err(Gap::DataTooFine(equation.problem.fields[index].name.clone())),
+            None => grid.ok_or(Gap::TooFewCells),
+        }
+    }
+
+    /// The largest magnitude of u.
+    pub fn size(&self) -> f64 {
+        self.subject.size
+    }
+
+    /// By axis, the planes of the conductivity and of given values that lie inside the subject's cells. At a higher order those of
+    /// sources count too.
+    pub fn displaced_planes(&self) -> Vec<Vec<f64>> {
+        let displaced = |(planes, axis): (&Vec<f64>, _)| {
+            planes.iter().copied().filter(|&plane| grids::border_at(axis, plane).is_none()).collect()
+        };
+        let planes =
+            if self.full.settings.accuracy.order > 2 { &self.jumps.acting } else { &self.jumps.sampled };
+        planes.iter().zip(&self.full.slab.grid.axes).map(displaced).collect()
+    }
+
+    pub fn rungs(&self) -> usize {
+        self.rungs.len()
+    }
+
+    /// How many times the finest grid's cells have been halved, against the subject's.
+    pub fn top(&self) -> i32 {
+        self.top
+    }
+
+    /// Whether the grids have their borders on jumps that the subject's grid displaces.
+    fn is_fitted(&self) -> bool {
+        self.family.is_fitted()
+    }
+
+    pub fn follows_measured_regions(&self) -> bool {
+        self.family.follows_all
+    }
+
+    /// Whether the errors can have an expansion in the square of the spacing.
+    pub fn may_extrapolate(&self) -> bool {
+        !(self.is_fitted() || self.jumps.has_staircase || self.jumps.has_curves)
+    }
+
+    fn u_of<'r>(&'r self, rung: &'r Rung) -> &'r Field {
+        rung.u.as_ref().unwrap_or(self.subject.u)
+    }
+
+    /// How many times as coarse each of some rungs is as the one before.
+    fn ratios(rungs: &[Rung]) -> Vec<f64> {
+        rungs
+            .windows(2)
+            .map(|pair| spacing_ratio(&pair[1].slab.grid.cells(), &pair[0].slab.grid.cells()))
+            .collect()
+    }
+
+    /// The cell counts of each grid, for the log.
+    pub fn grids_text(&self) -> String {
+        Vec::from_iter(self.rungs.iter().map(|rung| rung.slab.grid.cells_text())).join(", ")
+    }
+
+    /// A number on each grid.
+    pub fn values(&self, number: usize) -> Vec<f64> {
+        self.rungs.iter().map(|rung| rung.numbers[number]).collect()
+    }
+
+    /// What a number tends to as the cells vanish, by the three finest grids. `None` unless two of them have it.
+    /// Its errors count against its `scale`.
+    pub fn limit(&self, number: usize, scale: f64) -> Option<Limit> {
+        let behaviour = match self.jumps {
+            Jumps { has_staircase: true, .. } => Behaviour::Erratic,
+            Jumps { has_curves: true, .. } => Behaviour::Noisy,
+            _ => Behaviour::Regular,
+        };
+        sequence::limit(&self.values(number), &Self::ratios(&self.rungs), (2.0, behaviour), scale)
+    }
+
+    /// The share of the difference between the first two of some `rungs` that no extrapolation removes, because their axes are not
+    /// coarsened in quite the same ratio.
+    fn leftover(rungs: &[Rung]) -> f64 {
+        let [fine, coarse, ..] = rungs else { return 0.0 };
+        let ratios = fine
+            .slab
+            .grid
+            .axes
+            .iter()
+            .zip(&coarse.slab.grid.axes)
+            .map(|(fine, coarse)| fine.cells as f64 / coarse.cells as f64);
+        let [least, most] = vector::widened(vector::EMPTY_RANGE, &Vec::from_iter(ratios));
+        // Each axis's ratio is off by half of their spread, and the weight 1 / (r^2 - 1) by 8/9 of that.
+        4.0 / 9.0 * (most / least - 1.0)
+    }
+
+    /// A number extrapolated to order 4, 6 and so on up to `order`: from the subject's grid and those below, or `from_finest`.
+    /// Differences within the `noise` show no order, and need none.
+    pub fn columns(&self, number: usize, from_finest: bool, (order, noise): (usize, f64)) -> Vec<Column> {
+        let first = if from_finest { 0 } else { self.top.max(0) as usize };
+        let (rungs, values) = (&self.rungs[first..], &self.values(number)[first..]);
+        let columns =
+            || sequence::columns(values, (&Self::ratios(rungs), Self::leftover(rungs)), order, noise);
+        if self.may_extrapolate() { columns() } else { Vec::new() }
+    }
+}

@@ -1,0 +1,55 @@
+//! A higher order for finite volumes, by way of finite elements on the same cells.
+//!
+//! The half cell beside a value side has an error of h^2/8 times the second derivative across that side. Where two such sides meet,
+//! that error jumps, and no extrapolation removes it from the cells at the corner. Finite elements have no such error.
+
+use super::{Extrapolated, Gap, Ladder};
+use crate::solver::transfer::interpolate_piecewise;
+
+/// Along each axis, so many nodes of the twin give a value at a cell's centre.
+const NODES: usize = 8;
+
+impl Ladder<'_> {
+    /// Whether finite elements would be given the very problem that the subject's finite volumes are, and it has corners.
+    fn has_twin(&self) -> bool {
+        let (problem, grid) = (&self.full.equation.problem, &self.full.slab.grid);
+        grid.is_centred()
+            && grid.dimensions() > 1
+            && self.subject.fold.is_none()
+            && problem.used_fields().next().is_none()
+            && problem.regions.iter().all(|region| !region.has_effect())
+            && self.full.has_room_beside(grid)
+    }
+
+    /// Whether the rungs are of finite elements, though the subject is not.
+    pub fn is_of_twin(&self) -> bool {
+        self.rungs.first().is_some_and(|rung| rung.slab.grid.is_centred() != self.full.slab.grid.is_centred())
+    }
+
+    /// The better of the ladder's `own` extrapolation and that of its twin, up to an `order`. The rungs are then the winner's.
+    pub fn try_twin(&mut self, own: Extrapolated, order: usize) -> Result<Extrapolated, Gap> {
+        if own.order == order || !self.has_twin() {
+            return Ok(own);
+        }
+        let (count, family) = (self.rungs.len(), self.family.at_nodes());
+        let kept = (std::mem::replace(&mut self.family, family), std::mem::take(&mut self.rungs));
+        self.top -= 1;
+        if self.descend(count) == Err(Gap::Stopped) {
+            return Err(Gap::Stopped);
+        }
+        self.top = 0;
+        match self.extrapolate(order).filter(|twin| twin.error.size < own.error.size) {
+            Some(twin) => {
+                let (rung, slab) = (&self.rungs[0], &self.full.slab);
+                let at_nodes = twin.u.as_ref().unwrap_or_else(|| self.u_of(rung));
+                let mut u = interpolate_piecewise((&rung.slab, at_nodes), slab, NODES, &self.jumps.kinks);
+                self.full.equation.complete(&mut u);
+                Ok(Extrapolated { u: Some(u), ..twin })
+            }
+            None => {
+                (self.family, self.rungs) = kept;
+                Ok(own)
+            }
+        }
+    }
+}
