@@ -161,6 +161,11 @@ impl Grid {
         Self { axes: self.axes.iter().map(Axis::centred).collect(), ..*self }
     }
 
+    /// With u at the corners of the cells.
+    pub fn at_nodes(&self) -> Self {
+        Self { axes: self.axes.iter().map(Axis::at_nodes).collect(), ..*self }
+    }
+
     /// The counts of nodes in the stated order.
     pub fn stated_nodes(&self) -> Vec<usize> {
         self.to_stated(&Vec::from_iter(self.axes.iter().map(Axis::nodes)))

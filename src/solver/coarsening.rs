@@ -80,9 +80,13 @@ impl Level {
         };
         let data: Vec<_> = self.equation.data.iter().enumerate().map(on_slab).collect();
         let settings = SolverSettings { tolerance, ..self.settings.clone() };
-        let is_twin = slab.grid.is_centred() != self.slab.grid.is_centred();
-        let twin = is_twin.then(|| Problem { scheme: Scheme::Lumped, ..self.task().problem.clone() });
-        let problem = twin.as_ref().unwrap_or(self.task().problem);
+        let own = self.task().problem;
+        let twin = (own.grid.is_centred() && !slab.grid.is_centred()).then(|| Problem {
+            grid: own.grid.at_nodes(),
+            scheme: Scheme::Lumped,
+            ..own.clone()
+        });
+        let problem = twin.as_ref().unwrap_or(own);
         let task = Task { problem, data: &data, settings: &settings, ..self.task() };
         match kept {
             Some(mut level) => level.update(&task).ok().map(|()| level),

@@ -42,7 +42,7 @@ fn a_default_run_stores_no_field_and_a_restart_adds_fields_and_an_order_without_
     let case = Case::new(format!("{SMOOTH}\n{OUTPUTS}"));
     let plain = case.on(1).set("output.fields=[]").solve();
     let names = hdf5::File::open(case.path("out/solution.h5")).unwrap().member_names().unwrap();
-    assert_eq!(names, ["error", "u", "x", "y"]);
+    assert_eq!(names, ["x", "y", "u", "error"]);
 
     let better = case.on(2).set("grid.order=4").restart().solve();
     assert!(better.number("error.max") < 0.1 * plain.number("error.max"), "{better}");

@@ -121,9 +121,7 @@ impl Family {
 
     /// With u at the corners of the cells.
     pub fn at_nodes(&self) -> Self {
-        let mut own = self.own.clone();
-        own.axes.iter_mut().for_each(|axis| *axis = axis.at_nodes());
-        Self { own, plans: self.plans.clone(), ..*self }
+        Self { own: self.own.at_nodes(), plans: self.plans.clone(), ..*self }
     }
 
     pub fn is_fitted(&self) -> bool {

@@ -8,6 +8,9 @@ use crate::solver::transfer::interpolate_piecewise;
 
 /// Along each axis, so many nodes of the twin give a value at a cell's centre.
 const NODES: usize = 8;
+/// The twin is solved to this share of the ladder's tolerance, since its iteration's error goes into u whole.
+const TIGHTER: f64 = 0.01;
+const LEAST_TOLERANCE: f64 = 1e-13;
 
 impl Ladder<'_> {
     /// Whether finite elements would be given the very problem that the subject's finite volumes are, and it has corners.
@@ -33,11 +36,14 @@ impl Ladder<'_> {
         }
         let (count, family) = (self.rungs.len(), self.family.at_nodes());
         let kept = (std::mem::replace(&mut self.family, family), std::mem::take(&mut self.rungs));
-        self.top -= 1;
-        if self.descend(count) == Err(Gap::Stopped) {
+        let tolerance = self.tolerance;
+        // An empty ladder begins with the grid above its top.
+        (self.top, self.tolerance) = (-1, (TIGHTER * tolerance).max(LEAST_TOLERANCE));
+        let descent = self.descend(count);
+        (self.top, self.tolerance) = (0, tolerance);
+        if descent == Err(Gap::Stopped) {
             return Err(Gap::Stopped);
         }
-        self.top = 0;
         match self.extrapolate(order).filter(|twin| twin.error.size < own.error.size) {
             Some(twin) => {
                 let (rung, slab) = (&self.rungs[0], &self.full.slab);

@@ -131,11 +131,10 @@ fn a_definition_is_its_formula_in_parentheses() {
 fn wrong_outputs_and_definitions_are_refused_by_their_keys() {
     let case =
         Case::new("grid.cells = [8, 8]\nparameters.c = 1\ndefinitions = { hot = 'exp(u)', steep = 'u_x^2' }");
-    let mistakes: [(&str, &[&str]); 9] = [
+    let mistakes: [(&str, &[&str]); 8] = [
         ("equation.source=hot", &["equation.source", "hot"]),
         ("equation.reaction=steep", &["equation.reaction", "u_x"]),
         ("definitions.hot=1 + hot", &["definitions.hot", "itself"]),
-        ("parameters.hot=1", &["parameters.hot has the same name"]),
         ("definitions.steep=sin(", &["definitions.steep"]),
         ("output.fields=[\"flx\"]", &["output.fields", "did you mean flux"]),
         ("output.integrals.depth=u_z", &["output.integrals.depth", "u_z"]),
@@ -145,6 +144,8 @@ fn wrong_outputs_and_definitions_are_refused_by_their_keys() {
     for (setting, words) in mistakes {
         case.set(setting).fails(BadInput, words);
     }
+    Case::new("grid.cells = [8]\nparameters.c = 1\ndefinitions.c = 'x'")
+        .fails(BadInput, &["parameters.c has the same name"]);
 }
 
 #[test]

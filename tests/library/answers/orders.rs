@@ -25,7 +25,8 @@ fn smooth_problems_converge_at_the_order_that_they_claim() {
     for (problem, scheme) in
         problems.iter().flat_map(|problem| VOLUME_SCHEMES.map(|scheme| (problem, scheme)))
     {
-        let case = Case::new(format!("parameters.n = 64\n{problem}")).set(format!("grid.scheme={scheme}"));
+        let case = Case::new(format!("parameters.n = 64\nsolver.tolerance = 1e-11\n{problem}"))
+            .set(format!("grid.scheme={scheme}"));
         let [coarse, fine] = [64, 128].map(|cells| at_order(&case.set(format!("parameters.n={cells}")), 4));
         let observed = (coarse.number("error.max") / fine.number("error.max")).log2();
         let (second, sixth) = (at_order(&case, 2), at_order(&case, 6));
@@ -41,12 +42,15 @@ fn the_numbers_and_the_fields_gain_as_u_does() {
         "grid.cells = [64, 64]\nequation = { source = 0, exact = 'exp(x)*cos(y)' }
         output = { probes = [[0.3, 0.7]], integrals.energy = 'u_x^2 + u_y^2', fields = ['gradient'] }",
     );
-    let run = at_order(&case, 4);
-    assert_near(run.number("probes.0.flux.1"), 0.3f64.exp() * 0.7f64.sin(), 1e-7);
-    assert_near(run.number("integrals.energy"), (2f64.exp() - 1.0) / 2.0, 1e-6);
-    run.u().iter().zip(run.field("gradient_x")).for_each(|(&u, &slope)| assert_near(slope, u, 1e-5));
-    let flows = ["x_min", "x_max", "y_min", "y_max"].map(|side| run.number(&format!("inflow.{side}")));
-    assert_near(flows.iter().sum(), 0.0, 1e-10);
+    for scheme in VOLUME_SCHEMES {
+        let run = at_order(&case.set(format!("grid.scheme={scheme}")), 4);
+        assert_near(run.number("probes.0.flux.1"), 0.3f64.exp() * 0.7f64.sin(), 1e-7);
+        assert_near(run.number("integrals.energy"), (2f64.exp() - 1.0) / 2.0, 1e-6);
+        run.u().iter().zip(run.field("gradient_x")).for_each(|(&u, &slope)| assert_near(slope, u, 1e-5));
+        let flows = ["x_min", "x_max", "y_min", "y_max"].map(|side| run.number(&format!("inflow.{side}")));
+        assert_near(flows.iter().sum(), 0.0, 1e-10);
+        assert_near(flows[0], -1f64.sin(), 2e-6);
+    }
 }
 
 #[test]
