@@ -22,6 +22,7 @@ NEW_KEYS = ("grid.order", "grid.accuracy")
 TEST_3 = {
     "`grid.accuracy = 1e-8` from 16^2": {"grid.cells": [16, 16], "grid.accuracy": ERROR},
     "`grid.order = 6` on 128^2": {"grid.cells": [128, 128], "grid.order": 6},
+    "`grid.order = 6` on 96^2, `newton`": {"grid.cells": [96, 96], "grid.order": 6, "solver.method": "newton"},
 }
 PLAIN = "Plain Poisson"
 CUBES = {
@@ -56,7 +57,7 @@ def _beside_ngsolve(bench: Bench, section: Section) -> None:
         section.targets.append(Target(f"Test 3, {name}: true error over {ERROR:g}", errors, at_most=1))
         for span, key in spans.items():
             speed = [their[key] / our["seconds"] for our, their in zip(runs, theirs, strict=True)]
-            section.targets.append(Target(f"Test 3, {name}: speed over NGSolve, {span}", speed, 1))
+            section.targets.append(Target(f"Test 3, {name}: speed over NGSolve, {span}", speed, 2))
     section.notes += [
         "Test 3 on one core, in `lumped`. Both sides count set-up and solve; ours is always a process's first. "
         "NGSolve is given the mesh, the degree and the count of Newton steps that just reach the error, and makes no "

@@ -263,6 +263,7 @@ impl Linearised {
         let slab = self.edges.slab();
         let ends_of = |row: Row| [row.start, slab.nodes(row).end - 1].map(|place| self.residual[place]);
         ResidualOutline {
+            differences: None,
             sizes: ResidualSizes { residual: self.residual_size, terms: self.term_size },
             extent: None,
             ends: slab.rows(Location::Nodes).in_blocks((), |block, ()| block.map(ends_of).collect()),

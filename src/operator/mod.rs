@@ -9,6 +9,7 @@ mod changes;
 mod conduction;
 mod conservation;
 mod cubature;
+mod differences;
 mod equation;
 mod extent;
 mod flux;

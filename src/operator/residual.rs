@@ -1,6 +1,7 @@
 //! The residual a row at a time, and the little of it that the measures of a solution need.
 
 use super::conduction::Edges;
+use super::differences::Differences;
 use super::equation::Equation;
 use super::extent::{Extent, ExtentSums, NodalRule};
 use crate::clock::{self, Phase};
@@ -64,6 +65,8 @@ pub struct ResidualOutline {
     pub sizes: ResidualSizes,
     /// Of the solution, if the pass has gathered it on the way.
     pub extent: Option<Extent>,
+    /// Of the solution too, if the pass has gathered them and the conductivity is constant.
+    pub(super) differences: Option<Differences>,
     /// At the first and the last node of each of this rank's rows that holds unknowns, among all its rows. At a given node
     /// it is what flows in there.
     pub(super) ends: Vec<[f64; 2]>,
@@ -76,11 +79,13 @@ impl ResidualOutline {
         let (mut prepared, rule) = (equation.reaction.rows(), NodalRule::new(slab, false));
         prepared.prepare(u);
         let (layers, lines) = (slab.unknown_layers(), slab.unknown_lines());
-        let (sizes, ends, extent) = slab.rows(Location::Nodes).in_blocks((), |block, ()| {
+        let is_plain = Differences::suit(slab) && edges.conductivity.min == edges.conductivity.max;
+        let (sizes, ends, (extent, differences)) = slab.rows(Location::Nodes).in_blocks((), |block, ()| {
             let (mut reaction, mut load, mut values) =
                 (prepared.fork(), equation.load.reader(), vec![0.0; x.nodes()]);
             let (mut sizes, mut extent) = (ResidualSizes::default(), ExtentSums::default());
             let mut ends = vec![[0.0; 2]; block.len()];
+            let mut differences = Differences::for_rows(if is_plain { block.len() } else { 0 });
             for (index, row) in block.in_strips() {
                 if layers.contains(&row.layer) && lines.contains(&row.line) {
                     edges.outflow(u, row, 0..x.nodes(), &mut values);
@@ -89,11 +94,19 @@ impl ResidualOutline {
                     ends[index] = [values[0], values[x.nodes() - 1]];
                 }
                 extent.add(slab, &rule, row, u);
+                if is_plain {
+                    differences.add(slab, (index, row), u);
+                }
             }
-            (sizes, ends, extent)
+            (sizes, ends, (extent, differences))
         });
         let [residual, terms] = slab.world.max_each([sizes.residual, sizes.terms]);
-        Self { sizes: ResidualSizes { residual, terms }, extent: Some(extent.conclude(slab)), ends }
+        Self {
+            sizes: ResidualSizes { residual, terms },
+            extent: Some(extent.conclude(slab)),
+            differences: is_plain.then_some(differences),
+            ends,
+        }
     }
 
     /// Those of a row of unknowns.

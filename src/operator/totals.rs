@@ -1,6 +1,7 @@
 //! The residual of a solution, and what flows in through each side.
 
 use super::conduction::{Edges, Owner, Tie};
+use super::differences::Differences;
 use super::equation::Equation;
 use super::extent::Extent;
 use super::patch::{is_on, side_formulas};
@@ -30,6 +31,8 @@ pub struct Totals {
     pub inflow: Vec<(Side, f64)>,
     /// The most that crosses one side, in and out together.
     pub gross_inflow: f64,
+    /// If the pass for the residual has gathered them.
+    pub(super) differences: Option<Differences>,
     /// What makes that up on the sides that are not periodic, in the order of the places. Faces to which a region gives
     /// a value have only a rise.
     entries: Vec<(Side, Vec<Entry>)>,
@@ -231,5 +234,5 @@ pub fn totals(
         inflow.extend([(Side { axis, high: false }, total), (Side { axis, high: true }, -total)]);
     }
     inflow.sort_by_key(|(side, _)| (slab.grid.stated_axis(side.axis), side.high));
-    Ok(Totals { residual, u: extent, inflow, gross_inflow, entries })
+    Ok(Totals { residual, u: extent, inflow, gross_inflow, differences: outline.differences, entries })
 }

@@ -219,16 +219,15 @@ impl<'h> HalfEdges<'h> {
         if slab.grid.axes[axis].is_periodic() || !patch.covers(slab, row) {
             return;
         }
-        let mesh = self
-            .flux
-            .ledger
-            .edges
-            .conductances()
-            .map(|listed| &listed.mesh)
-            .filter(|_| slab.grid.is_centred());
+        // The ties across this side are among the surfaces already, in the order of their columns.
+        let is_across =
+            |surface: &&Surface| slab.grid.is_centred() && (surface.axis, surface.above) == (axis, high);
+        let tied = Vec::from_iter(self.surfaces.iter().filter(is_across).map(|surface| surface.column));
         self.sides.turn_to(side, row);
+        let mut tied = tied.into_iter().peekable();
         for column in patch.columns.filter(|&column| slab.role(row.start + column) == Role::Ordinary) {
-            if mesh.is_some_and(|mesh| mesh.tie_across(row.start + column, side).is_some()) {
+            while tied.next_if(|&other| other < column).is_some() {}
+            if tied.peek() == Some(&column) {
                 continue;
             }
             let inner = &self.edges[axis][usize::from(!high)];

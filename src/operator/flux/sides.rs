@@ -8,7 +8,7 @@ use super::{ConductivityRows, Flux, between_faces, reach};
 use crate::formula::Variable;
 use crate::grid::{End, Row, Side};
 use crate::operator::equation::Equation;
-use crate::operator::patch::{Patch, is_on};
+use crate::operator::patch::Patch;
 use crate::operator::totals::Entry;
 
 /// A conductivity on a side that differs from that of the first edge by more than this factor, as one that vanishes there does,
@@ -73,6 +73,10 @@ pub(super) struct SideRows<'s> {
     across: Vec<f64>,
     /// For each side, the index of its latest entry. Nodes mostly come in their order.
     latest: [usize; 6],
+    /// For each side, its area over the volume of the nodes beside it.
+    densities: [f64; 6],
+    /// The present row lies on another side than the present one, and across another axis than x.
+    is_along_edge: bool,
 }
 
 fn index_of(side: Side) -> usize {
@@ -82,7 +86,10 @@ fn index_of(side: Side) -> usize {
 impl<'s> SideRows<'s> {
     pub fn new(flux: &'s Flux<'s>) -> Self {
         let conductivities = flux.on_sides.iter().map(|side| side.rows()).collect();
-        Self { flux, conductivities, across: Vec::new(), latest: [0; 6] }
+        let (grid, mut densities) = (&flux.slab.grid, [0.0; 6]);
+        grid.sides()
+            .for_each(|side| densities[index_of(side)] = grid.axes[side.axis].side_density(side.high));
+        Self { flux, conductivities, across: Vec::new(), latest: [0; 6], densities, is_along_edge: false }
     }
 
     fn entry(&mut self, side: Side, place: usize) -> Option<&'s Entry> {
@@ -103,6 +110,10 @@ impl<'s> SideRows<'s> {
 
     /// Gets ready for the nodes of a row on a side.
     pub fn turn_to(&mut self, side: Side, row: Row) {
+        let slab = self.flux.slab;
+        let is_at_end =
+            |axis: usize| [0, slab.grid.axes[axis].end_node(true)].contains(&slab.index_along(axis, row, 0));
+        self.is_along_edge = (1..slab.grid.dimensions()).any(|axis| axis != side.axis && is_at_end(axis));
         if let Some(conductivity) = self.conductivities.get_mut(index_of(side)) {
             let u = &self.flux.ledger.u[Patch::side(self.flux.slab, side).span(row)];
             conductivity.along(side.axis, row, u).clone_into(&mut self.across);
@@ -120,7 +131,7 @@ impl<'s> SideRows<'s> {
     ) -> [f64; 2] {
         let (Flux { ledger, slab, corners, .. }, place) = (self.flux, row.start + column);
         let (along, outwards) = (&slab.grid.axes[side.axis], if side.high { 1.0 } else { -1.0 });
-        let density = along.side_density(side.high);
+        let density = self.densities[index_of(side)];
         let Some(&Entry { inflow, rise, .. }) = self.entry(side, place).filter(|_| density > 0.0) else {
             return [0.0; 2];
         };
@@ -134,7 +145,7 @@ impl<'s> SideRows<'s> {
         }
         let on_side = self.across.get(if side.axis == 0 { 0 } else { column }).copied();
         let is_corner =
-            slab.grid.sides().any(|other| other.axis != side.axis && is_on(slab, other, row, column));
+            self.is_along_edge || side.axis > 0 && (column == 0 || column == slab.grid.axes[0].cells);
         let of_edge = conductivity();
         if let Some(&slope) = is_corner.then(|| corners.0.get(&(side, place))).flatten() {
             return [slope, -on_side.filter(|a| a.is_finite()).unwrap_or(of_edge) * slope];

@@ -1,47 +1,39 @@
 //! The largest magnitude of the gradient, over the nodes and the surfaces beside them.
 
+use std::ops::RangeInclusive;
+
 use super::half_edges::{HalfEdges, Surface};
 use super::sides::SideRows;
 use super::{Flux, reach};
-use crate::grid::vector::{Magnitude, add_product, largest};
+use crate::grid::vector::{add_product, largest};
 use crate::grid::{Location, Row, Side};
-use crate::simd::vectorized;
+use crate::operator::differences::{Differences, RowEnd};
 
 /// A node of finite elements lies on a jump if its two edges along an axis differ in conductivity by more than this factor.
 const LEAST_JUMP: f64 = 1.05;
-
-vectorized! {
-    /// The largest of `so_far` and of the sums over the axes of (factor * (upper - lower))^2.
-    fn largest_square<const AXES: usize>(so_far: f64, length: usize, axes: [(f64, &[f64], &[f64]); AXES]) -> f64 {
-        let axes = axes.map(|(factor, lower, upper)| (factor, &lower[..length], &upper[..length]));
-        let square = |k: usize| axes.iter().fold(0.0, |sum, (factor, lower, upper)| {
-            let slope = factor * (upper[k] - lower[k]);
-            sum + slope * slope
-        });
-        (0..length).fold(Magnitude::of(so_far), |most, k| most.widened(square(k))).value()
-    }
-}
+/// Slopes of such sizes have squares that neither overflow nor vanish.
+const SAFE: RangeInclusive<f64> = 1e-100..=1e100;
 
 impl Flux<'_> {
     /// For a solution whose largest magnitude is `size`. Collective.
     pub fn steepest(&self, size: f64) -> f64 {
         let (slab, grid) = (self.slab, &self.slab.grid);
-        // In these units no square overflows or vanishes.
-        let unit = Some(size / grid.axes[0].length()).filter(|unit| unit.is_normal()).unwrap_or(1.0);
+        let unit = Some(size / grid.axes[0].length()).filter(|unit| unit.is_normal() && !SAFE.contains(unit));
         let is_constant = (0..grid.dimensions()).all(|axis| self.in_cells.constant(axis).is_some());
-        let is_plain = grid.dimensions() > 1
-            && grid.is_uniform()
+        let is_plain = Differences::suit(slab)
+            && unit.is_none()
             && self.ledger.problem.given_regions().next().is_none()
-            && slab.mask.is_none()
             && (is_constant || self.is_smooth && !grid.is_centred());
+        let (gathered, unit) = (self.ledger.totals.differences.as_ref(), unit.unwrap_or(1.0));
+        let own = (is_plain && gathered.is_none()).then(|| Differences::of(slab, self.ledger.u));
+        let differences = gathered.or(own.as_ref()).filter(|_| is_plain);
         let square = slab.rows(Location::Nodes).in_blocks((), |block, ()| {
-            let (mut edges, mut sides, mut most) = (None, SideRows::new(self), 0.0);
+            let (mut edges, mut sides) = (None, SideRows::new(self));
+            let mut most = differences.map_or(0.0, |differences| differences.largest);
             let mut scratch = [(); 4].map(|()| vec![0.0; grid.axes[0].nodes()]);
-            for (_, row) in block.in_strips().filter(|(_, row)| !slab.is_repeat(*row, 0)) {
-                let beside =
-                    |axis| Some([slab.row_beside(row, axis, false)?, slab.row_beside(row, axis, true)?]);
-                most = match is_plain.then(|| beside(1).zip(beside(grid.dimensions() - 1))).flatten() {
-                    Some((y, z)) => self.of_plain_row((row, [y, z]), &mut sides, (most, unit)),
+            for row in block.filter(|&row| !slab.is_repeat(row, 0)) {
+                most = match differences.and_then(|differences| differences.ends_of(slab, row)) {
+                    Some(ends) => most.max(self.at_plain_ends(row, ends, &mut sides)),
                     None => self.of_any_row(
                         row,
                         (edges.get_or_insert_with(|| HalfEdges::new(self)), &mut scratch),
@@ -98,42 +90,18 @@ impl Flux<'_> {
         largest(most, &squares[..x.nodes() - usize::from(x.has_repeat())])
     }
 
-    /// As [`Self::of_any_row`], where the gradient is the central difference but at the two ends. It takes the rows `beside` along y
-    /// and along the last axis. This is what a plain Poisson problem pays for `gradient.max`.
-    fn of_plain_row(
-        &self,
-        (row, beside): (Row, [[Row; 2]; 2]),
-        sides: &mut SideRows,
-        (most, unit): (f64, f64),
-    ) -> f64 {
-        let (axes, u) = (&self.slab.grid.axes, &self.ledger.u[..]);
-        let (x, factor) = (&axes[0], |axis: usize| 0.5 / (axes[axis].spacing() * unit));
-        let across = |axis: usize, column: usize| {
-            let [below, above] = beside[axis - 1].map(|row| &u[row.start + column..]);
-            (factor(axis), below, above)
+    /// The largest square at the `ends` of a row in which the gradient is the central difference.
+    fn at_plain_ends(&self, row: Row, ends: [RowEnd; 2], sides: &mut SideRows) -> f64 {
+        let x = &self.slab.grid.axes[0];
+        let mut at_end = |high: bool| {
+            let RowEnd { slope: inner, across } = ends[usize::from(high)];
+            if x.is_periodic() {
+                return across + inner * inner;
+            }
+            let outer = self.across_plain_side(Side { axis: 0, high }, row, sides, inner);
+            across + (if x.is_centred { outer.abs().max(inner.midpoint(outer).abs()) } else { outer }).powi(2)
         };
-        let (along, inner) = ((factor(0), &u[row.start..], &u[row.start + 2..]), x.nodes() - 2);
-        let most = match axes.len() {
-            2 => largest_square(most, inner, [along, across(1, 1)]),
-            _ => largest_square(most, inner, [along, across(1, 1), across(2, 1)]),
-        };
-        let at_end = |high: bool| {
-            let (side, column) = (Side { axis: 0, high }, if x.has_repeat() { 0 } else { x.end_node(high) });
-            let difference =
-                |above: bool| Some(u[row.start + x.neighbour(column, above)?] - u[row.start + column]);
-            let slope = match [difference(false), difference(true)] {
-                [Some(below), Some(above)] => 0.5 * (above - below) / x.spacing(),
-                [below, above] => {
-                    let inner = above.or(below.map(|below| -below)).unwrap_or_default() / x.spacing();
-                    let outer = self.across_plain_side(side, row, sides, inner);
-                    if x.is_centred { outer.abs().max(inner.midpoint(outer).abs()) } else { outer }
-                }
-            };
-            let square =
-                |(factor, below, above): (f64, &[f64], &[f64])| (factor * (above[0] - below[0])).powi(2);
-            (1..axes.len()).map(|axis| square(across(axis, column))).sum::<f64>() + (slope / unit).powi(2)
-        };
-        [false, true].map(at_end).into_iter().fold(most, f64::max)
+        at_end(false).max(at_end(true))
     }
 
     /// The slope on a side along x, for a row of a plain problem.
