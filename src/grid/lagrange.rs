@@ -4,7 +4,23 @@ use std::ops::Range;
 
 use super::{Axis, Location};
 
+/// A node this near a kink, in cells, lies on it.
+const ON_THE_KINK: f64 = 1e-6;
+
 impl Axis {
+    /// The nodes that none of the rising `kinks` parts from a point. A point on a kink counts as above it.
+    pub fn piece_around(&self, point: f64, kinks: &[f64]) -> Range<usize> {
+        let (piece, margin) =
+            (kinks.partition_point(|&kink| kink <= point), ON_THE_KINK * self.width(self.locate(point).0));
+        let nodes_below = |coordinate: f64| {
+            let cell = self.locate(coordinate).0;
+            let is_below = |&node: &usize| self.coordinate(Location::Nodes, node) < coordinate;
+            cell + (cell..self.nodes().min(cell + 2)).filter(is_below).count()
+        };
+        let first = piece.checked_sub(1).map_or(0, |below| nodes_below(kinks[below] - margin));
+        first..kinks.get(piece).map_or(self.nodes(), |above| nodes_below(above + margin))
+    }
+
     /// `count` nodes around a point, or as many as there are `within` some.
     pub fn nodes_around(&self, point: f64, count: usize, within: Range<usize>) -> Range<usize> {
         let (count, (cell, fraction)) = (count.min(within.len()), self.locate(point));

@@ -29,7 +29,7 @@ pub struct Jumps {
     pub acting: Vec<Vec<f64>>,
     /// Those and the planes of measured regions.
     pub all: Vec<Vec<f64>>,
-    /// Those at which u has a kink, because the conductivity jumps.
+    /// Those at which u or its slope has a kink, because the conductivity or a source jumps. No polynomial may reach across one.
     pub kinks: Vec<Vec<f64>>,
     /// The least count of cells that follows all cell data which the grid follows.
     pub data_cells: Vec<usize>,
@@ -50,6 +50,7 @@ enum Kind {
     /// Where a value is given, right up to the outline.
     Electrode,
     Source,
+    Inflow,
     Measure,
 }
 
@@ -79,7 +80,7 @@ fn formulas(problem: &Problem) -> impl Iterator<Item = (&Keyed, Kind)> {
             if problem.grid.axes[side.axis].end(side.high) == Some(End::Value) {
                 Kind::Value
             } else {
-                Kind::Source
+                Kind::Inflow
             },
         )
     });
@@ -129,7 +130,7 @@ impl Jumps {
             field.axes.iter().zip(&grid.axes).enumerate().filter(|_| kind != Kind::Measure)
         {
             if !data.is_nested_in(along) {
-                self.has_staircase |= kind != Kind::Source;
+                self.has_staircase |= !matches!(kind, Kind::Source | Kind::Inflow);
                 continue;
             }
             self.data_cells[axis] = num_integer::lcm(self.data_cells[axis], data.count);
@@ -155,7 +156,7 @@ impl Jumps {
                 (&mut self.all, true),
                 (&mut self.acting, kind != Kind::Measure),
                 (&mut self.sampled, is_sampled),
-                (&mut self.kinks, kind == Kind::Conductivity),
+                (&mut self.kinks, matches!(kind, Kind::Conductivity | Kind::Source)),
             ];
             lists
                 .into_iter()

@@ -60,6 +60,8 @@ pub struct RegionMeasures {
     /// u is given there, or is infinite in the continuous problem.
     #[serde(skip)]
     pub is_u_incidental: bool,
+    #[serde(skip)]
+    pub is_point: bool,
 }
 
 fn by_name<S: serde::Serializer>(
@@ -86,6 +88,7 @@ fn of_region(slab: &Slab, region: &Region, Account { inflow, volume, values }: A
         volume,
         u: Extent { min, max, mean: (integral / size).max(min).min(max) },
         has_effect: region.has_effect(),
+        is_point: region.point().is_some(),
         is_u_incidental: region.value().is_some() || region.is_singular(&slab.grid),
     }
 }
@@ -150,13 +153,27 @@ pub fn measure(
     })
 }
 
-/// The values of the `measures` of u that are compared between grids. Probes are read from polynomials through so many `nodes`
-/// an axis, or through four, where u is smooth enough for that. Collective.
-pub fn smooth_values(measures: &Measures, equation: &Equation, u: &Field, nodes: usize) -> Vec<f64> {
+/// The values of the `measures` of u that are compared between grids. Probes and measured points are read from polynomials through so many
+/// `nodes` an axis, or through four, between the `kinks` and where u is smooth enough for that. Collective.
+pub fn smooth_values(
+    measures: &Measures,
+    equation: &Equation,
+    u: &Field,
+    (nodes, kinks): (usize, &[Vec<f64>]),
+) -> Vec<f64> {
     let mut smooth = measures.clone();
+    let read = |point: &[f64]| {
+        [nodes, 4].into_iter().find_map(|nodes| read_polynomial(equation, u, point, (nodes, kinks)))
+    };
+    for ((_, own), region) in smooth.regions.iter_mut().zip(&equation.problem.regions) {
+        if let Some(Reading { value, .. }) = region.point().filter(|_| !region.has_effect()).and_then(read) {
+            own.u = Extent { min: value, max: value, mean: value };
+        }
+    }
     for Probe { at, reading } in &mut smooth.probes {
-        let read = |nodes| read_polynomial(equation, u, &equation.slab.grid.to_own(at), nodes);
-        if let Some(mut better) = read(nodes).or_else(|| read(4)).map(|own| as_stated(&equation.slab, own)) {
+        if let Some(mut better) =
+            read(&equation.slab.grid.to_own(at)).map(|own| as_stated(&equation.slab, own))
+        {
             better
                 .flux
                 .iter_mut()

@@ -79,7 +79,7 @@ class Result(OnGrid):
 
     @property
     def fields(self) -> dict[str, NDArray[np.float64]]:
-        """Those of `output.fields`, shaped as u, by their names in the file: "flux_x", "gradient_y", or a definition's."""
+        """Those of `output.fields`, shaped as u, by their names in the file, such as "flux_x"."""
         return {name: values for name, values in self._others.items() if name != "error"}
 
     @cached_property

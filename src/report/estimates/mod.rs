@@ -19,7 +19,7 @@ use super::remainder::correct_flows;
 use crate::grid::Field;
 use crate::model::{Accuracy, Estimate};
 use crate::solver::continuation::Fold;
-use crate::solver::ladder::{Gap, Ladder, Subject};
+use crate::solver::ladder::{Gap, Ladder, Prospect, Subject};
 use crate::solver::{self, Level, Monitor};
 use evidence::{Evidence, LAST_RESORT};
 use numbers::{Kind, Number, Yardsticks};
@@ -121,7 +121,9 @@ pub fn assess(
     if accuracy.improves_u() || full.settings.tolerance > TOLERANCES[2] {
         full.forget_coarse_solutions();
     }
-    let (yardsticks, nodes) = (Yardsticks::new(measures, &equation), accuracy.order + 4);
+    let (yardsticks, prospect) = (Yardsticks::new(measures, &equation), Prospect::of(full));
+    let kinks = prospect.jumps.kinks.clone();
+    let polynomials = (4 + if prospect.may_extrapolate() { accuracy.order } else { 2 }, &kinks[..]);
     let tolerance = tolerance_of_grids(full, yardsticks.u / size);
     let gauge = |level: &mut Level, u: &Field| {
         let Ok(mut measures) = measure(&level.equation, case.probes, u, None) else { return Vec::new() };
@@ -129,9 +131,10 @@ pub fn assess(
             correct_flows(&mut measures, &level.equation, (u, remainder));
         }
         measures.forget_those_of_lost_data(&level.equation, &equation.data);
-        smooth_values(&measures, &level.equation, u, nodes)
+        smooth_values(&measures, &level.equation, u, polynomials)
     };
-    let (mut numbers, mut values) = (measures.numbers(), smooth_values(measures, &equation, case.u, nodes));
+    let (mut numbers, mut values) =
+        (measures.numbers(), smooth_values(measures, &equation, case.u, polynomials));
     if let Some(Fold { point, .. }) = case.fold {
         numbers.push(Number {
             name: "its parameter".into(),
@@ -145,8 +148,10 @@ pub fn assess(
         (Assessment::unknown(measures, "output.estimate is \"none\""), [f64::NAN; 2])
     } else {
         let subject = Subject { u: case.u, size, numbers: values, fold: case.fold };
-        let (ladder, noise) =
-            (Ladder::new(full, subject, (&gauge, tolerance), monitor), 4.0 * tolerance * size / yardsticks.u);
+        let (ladder, noise) = (
+            Ladder::new((full, prospect), subject, (&gauge, tolerance), monitor),
+            4.0 * tolerance * size / yardsticks.u,
+        );
         if !ladder.follows_measured_regions() {
             misplacement::bound_errors(&mut numbers, measures, &equation.problem);
         }
@@ -189,9 +194,9 @@ impl Judge<'_> {
             _ => None,
         });
         let offenders = self.offenders(error.as_ref(), &verdicts);
-        let flow = offenders
-            .iter()
-            .find(|offender| offender.number.is_some_and(|index| self.numbers[index].kind == Kind::Flow));
+        let flow = offenders.iter().find(|offender| {
+            offender.number.is_some_and(|index| matches!(self.numbers[index].kind, Kind::Flow { .. }))
+        });
         let share = error.as_ref().map(|error| self.share_of_u(error));
         let standing = Standing {
             error: share.filter(|_| self.ladder.rungs() >= 3),

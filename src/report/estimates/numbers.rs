@@ -20,7 +20,10 @@ pub enum Kind {
     Value,
     /// A least or a largest value of u, which may lie at another point on each grid.
     Extreme,
-    Flow,
+    /// Those of the sides and of the regions that act on u are balanced by the integral of r - f.
+    Flow {
+        is_balanced: bool,
+    },
     /// A component, of a vector with this length.
     Gradient(f64),
     Flux(f64),
@@ -66,19 +69,23 @@ impl Measures {
                 .iter_mut()
                 .for_each(|part| visit(format_args!("probes.{index}.flux"), Kind::Flux(flux), part));
         }
-        self.inflow
-            .iter_mut()
-            .for_each(|(side, inflow)| visit(format_args!("inflow.{side}"), Kind::Flow, inflow));
+        self.inflow.iter_mut().for_each(|(side, inflow)| {
+            visit(format_args!("inflow.{side}"), Kind::Flow { is_balanced: true }, inflow)
+        });
         for (name, region) in &mut self.regions {
             let unless_incidental =
                 |is_incidental: bool, kind| if is_incidental { Kind::Incidental } else { kind };
-            visit(format_args!("regions.{name}.inflow"), Kind::Flow, &mut region.inflow);
+            visit(
+                format_args!("regions.{name}.inflow"),
+                Kind::Flow { is_balanced: region.has_effect },
+                &mut region.inflow,
+            );
             visit(
                 format_args!("regions.{name}.volume"),
                 unless_incidental(region.has_effect, Kind::Volume),
                 &mut region.volume,
             );
-            let extreme = unless_incidental(region.is_u_incidental, Kind::Extreme);
+            let extreme = unless_incidental(region.is_u_incidental || region.is_point, Kind::Extreme);
             visit(format_args!("regions.{name}.u.min"), extreme, &mut region.u.min);
             visit(format_args!("regions.{name}.u.max"), extreme, &mut region.u.max);
             visit(
@@ -171,7 +178,7 @@ impl Yardsticks {
     pub fn scale(&self, number: &Number) -> f64 {
         match number.kind {
             Kind::Value | Kind::Extreme => self.u,
-            Kind::Flow => self.flow,
+            Kind::Flow { .. } => self.flow,
             Kind::Gradient(length) => length.max(self.gradient),
             Kind::Flux(length) => length.max(self.flux),
             Kind::Integral(gross) => gross,
@@ -184,7 +191,7 @@ impl Yardsticks {
         let size = match number.kind {
             Kind::Extreme | Kind::Steepest | Kind::Incidental => return None,
             Kind::Value => return (self.u > 0.0).then(|| error / self.u),
-            Kind::Integral(_) | Kind::Gradient(_) | Kind::Flux(_) | Kind::Flow if !self.varies => {
+            Kind::Integral(_) | Kind::Gradient(_) | Kind::Flux(_) | Kind::Flow { .. } if !self.varies => {
                 return None;
             }
             Kind::Gradient(length) | Kind::Flux(length) => length.max(limit.abs()),

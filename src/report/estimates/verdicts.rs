@@ -104,7 +104,7 @@ impl Judge<'_> {
                 })
                 .count()
         };
-        let is_flow = |index: &usize| self.numbers[*index].kind == Kind::Flow;
+        let is_flow = |index: &usize| self.numbers[*index].kind == Kind::Flow { is_balanced: true };
         let of_flow =
             |index: usize| if verdicts[index].share.is_some() { gains(index) } else { columns[index].len() };
         let of_flows = (0..verdicts.len()).filter(is_flow).map(of_flow).min().unwrap_or(0);
@@ -114,7 +114,7 @@ impl Judge<'_> {
         for (index, verdict) in verdicts.iter_mut().enumerate().filter(|(index, _)| taken[*index] > 0) {
             let (number, column) = (&self.numbers[index], columns[index][taken[index] - 1]);
             // A number that is right already, as a probe on a value side is, stays as it is.
-            let is_kept = number.kind != Kind::Flow && (number.value - column.value).abs() <= column.error;
+            let is_kept = !is_flow(&index) && (number.value - column.value).abs() <= column.error;
             let (value, error) = match number.kind {
                 // An extreme is that of the stored u.
                 Kind::Extreme => (number.value, column.error.max((number.value - column.value).abs())),

@@ -49,7 +49,9 @@ impl Judge<'_> {
     pub(super) fn advice(&mut self, offenders: &[Offender], solves: bool) -> Option<String> {
         // The advice is for u and the flows, if they are off: a field at a singular point would ask for any grid at all.
         let leads = |offender: &&Offender| {
-            offender.number.is_none_or(|index| matches!(self.numbers[index].kind, Kind::Flow | Kind::Fold))
+            offender
+                .number
+                .is_none_or(|index| matches!(self.numbers[index].kind, Kind::Flow { .. } | Kind::Fold))
         };
         let worst =
             offenders.iter().filter(leads).max_by(|a, b| a.share.total_cmp(&b.share)).or(offenders.first())?;

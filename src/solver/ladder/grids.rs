@@ -128,6 +128,11 @@ impl Family {
         self.plans.iter().any(|plan| matches!(plan, Plan::Fitted(..)))
     }
 
+    /// Whether the errors on its grids can be a series in the square of the spacing.
+    pub fn has_expansion(&self, jumps: &Jumps) -> bool {
+        !(self.is_fitted() || jumps.has_staircase || jumps.has_curves)
+    }
+
     /// Whether its grids move a plane of the conductivity or of a given value, each to another place.
     pub fn displaces_jumps(&self) -> bool {
         self.displaces_jumps

@@ -60,6 +60,25 @@ struct Rung {
     numbers: Vec<f64>,
 }
 
+/// What is known of a ladder before any of its grids is solved.
+pub struct Prospect {
+    pub jumps: Jumps,
+    family: Family,
+}
+
+impl Prospect {
+    pub fn of(full: &Level) -> Self {
+        let mut jumps = Jumps::find(&full.equation.problem, &full.equation.data);
+        let family = Family::new(full, &jumps);
+        jumps.has_staircase |= family.displaces_jumps();
+        Self { jumps, family }
+    }
+
+    pub fn may_extrapolate(&self) -> bool {
+        self.family.has_expansion(&self.jumps)
+    }
+}
+
 /// Every method that solves or compares is collective.
 pub struct Ladder<'l> {
     pub full: &'l mut Level,
@@ -79,14 +98,11 @@ pub struct Ladder<'l> {
 impl<'l> Ladder<'l> {
     /// It has no other grid yet. Those will be solved to this `tolerance`.
     pub fn new(
-        full: &'l mut Level,
+        (full, Prospect { jumps, family }): (&'l mut Level, Prospect),
         subject: Subject<'l>,
         (gauge, tolerance): (Gauge<'l>, f64),
         monitor: &'l mut dyn Monitor,
     ) -> Self {
-        let mut jumps = Jumps::find(&full.equation.problem, &full.equation.data);
-        let family = Family::new(full, &jumps);
-        jumps.has_staircase |= family.displaces_jumps();
         let own = Rung { slab: full.slab.clone(), u: None, numbers: subject.numbers.clone() };
         let (rungs, top) = if family.is_fitted() { (Vec::new(), -2) } else { (vec![own], 0) };
         Self { full, monitor, gauge, subject, jumps, family, rungs, top, tolerance }
@@ -168,9 +184,8 @@ impl<'l> Ladder<'l> {
         self.family.follows_all
     }
 
-    /// Whether the errors can have an expansion in the square of the spacing.
     pub fn may_extrapolate(&self) -> bool {
-        !(self.is_fitted() || self.jumps.has_staircase || self.jumps.has_curves)
+        self.family.has_expansion(&self.jumps)
     }
 
     fn u_of<'r>(&'r self, rung: &'r Rung) -> &'r Field {

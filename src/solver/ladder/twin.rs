@@ -3,11 +3,12 @@
 //! The half cell beside a value side has an error of h^2/8 times the second derivative across that side. Where two such sides meet,
 //! that error jumps, and no extrapolation removes it from the cells at the corner. Finite elements have no such error.
 
-use super::{Extrapolated, Gap, Ladder};
+use super::comparison::Difference;
+use super::{DiscretisationError, Extrapolated, Gap, Ladder};
 use crate::solver::transfer::interpolate_piecewise;
 
-/// Along each axis, so many nodes of the twin give a value at a cell's centre.
-const NODES: usize = 8;
+/// Along each axis, so many nodes of the twin give a value at a cell's centre; and fewer, which show the error of that.
+const NODES: [usize; 2] = [8, 6];
 /// The twin is solved to this share of the ladder's tolerance, since its iteration's error goes into u whole.
 const TIGHTER: f64 = 0.01;
 const LEAST_TOLERANCE: f64 = 1e-13;
@@ -44,18 +45,27 @@ impl Ladder<'_> {
         if descent == Err(Gap::Stopped) {
             return Err(Gap::Stopped);
         }
-        match self.extrapolate(order).filter(|twin| twin.error.size < own.error.size) {
-            Some(twin) => {
-                let (rung, slab) = (&self.rungs[0], &self.full.slab);
-                let at_nodes = twin.u.as_ref().unwrap_or_else(|| self.u_of(rung));
-                let mut u = interpolate_piecewise((&rung.slab, at_nodes), slab, NODES, &self.jumps.kinks);
-                self.full.equation.complete(&mut u);
-                Ok(Extrapolated { u: Some(u), ..twin })
+        let twin = self.extrapolate(order).and_then(|twin| self.at_centres(twin));
+        Ok(twin.filter(|twin| twin.error.size < own.error.size).unwrap_or_else(|| {
+            (self.family, self.rungs) = kept;
+            own
+        }))
+    }
+
+    /// Moves the `twin`'s u to the subject's grid, and adds the error of that to its own.
+    fn at_centres(&self, twin: Extrapolated) -> Option<Extrapolated> {
+        let (rung, slab) = (&self.rungs[0], &self.full.slab);
+        let at_nodes = twin.u.as_ref().unwrap_or_else(|| self.u_of(rung));
+        let [mut u, rougher] =
+            NODES.map(|nodes| interpolate_piecewise((&rung.slab, at_nodes), slab, nodes, &self.jumps.kinks));
+        let moved = Difference::between(slab, &u, &rougher)?;
+        self.full.equation.complete(&mut u);
+        let error = match moved.size > twin.error.size {
+            true => {
+                DiscretisationError { size: moved.size + twin.error.size, place: moved.place, ..twin.error }
             }
-            None => {
-                (self.family, self.rungs) = kept;
-                Ok(own)
-            }
-        }
+            false => twin.error,
+        };
+        Some(Extrapolated { u: Some(u), error, order: twin.order })
     }
 }

@@ -8,8 +8,8 @@ use crate::simd::vectorized;
 
 /// The most nodes along an axis that give a value.
 pub const MOST_TAPS: usize = 8;
-/// A node this near a kink, in cells, lies on it.
-const ON_THE_KINK: f64 = 1e-6;
+/// A point this near a node, in cells, lies on it.
+const ON_THE_NODE: f64 = 1e-12;
 
 /// How many nodes along each axis give a value.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -51,27 +51,14 @@ impl Taps {
 
     /// Those of a polynomial through `count` nodes around a `point`, of which none lies beyond one of the rising `kinks`.
     pub fn piecewise(source: &Axis, point: f64, count: usize, kinks: &[f64]) -> Self {
-        let (piece, margin) = (
-            kinks.partition_point(|&kink| kink <= point),
-            ON_THE_KINK * source.width(source.locate(point).0),
-        );
-        let nodes_below = |coordinate: f64| {
-            let cell = source.locate(coordinate).0;
-            cell + (cell..source.nodes().min(cell + 2))
-                .filter(|&node| source.coordinate(Location::Nodes, node) < coordinate)
-                .count()
-        };
-        let first = piece.checked_sub(1).map_or(0, |below| nodes_below(kinks[below] - margin));
-        let end = kinks.get(piece).map_or(source.nodes(), |above| nodes_below(above + margin));
-        let nodes = if first < end {
-            source.nodes_around(point, count, first..end)
-        } else {
+        let (piece, margin) =
+            (source.piece_around(point, kinks), ON_THE_NODE * source.width(source.locate(point).0));
+        let nodes = if piece.is_empty() {
             source.nodes_around(point, 2, 0..source.nodes())
+        } else {
+            source.nodes_around(point, count, piece)
         };
-        match nodes
-            .clone()
-            .find(|&node| (source.coordinate(Location::Nodes, node) - point).abs() <= 1e-6 * margin)
-        {
+        match nodes.clone().find(|&node| (source.coordinate(Location::Nodes, node) - point).abs() <= margin) {
             Some(node) => Self::only(node),
             None => Self::with_weights(
                 nodes.start,

@@ -114,3 +114,13 @@ fn a_fold_that_only_the_grid_makes_gets_a_warning() {
     assert!(run.value("folds").as_array().unwrap().len() > 1, "{run}");
     assert_honest(run.assert_logs("only the grid makes this fold"), "folds.0.parameter", 2.0, 1.5);
 }
+
+#[test]
+fn a_probe_beside_a_joint_has_the_error_of_its_interpolation() {
+    let case = Case::new(
+        "grid = { cells = [32], x = [0, 0.32], scheme = 'finite-volume' }\noutput.probes = [[0.157]]
+        equation = { conductivity = 'if(x < 0.16, 1, 0.04)', source = '200*(x < 0.16)' }
+        boundary = { x_min.inflow = 0, x_max.value = 0 }",
+    );
+    assert_honest(&case.solve(), "probes.0.value", 128.0 + 100.0 * (0.16f64.powi(2) - 0.157f64.powi(2)), 1.5);
+}

@@ -130,3 +130,26 @@ fn the_extremes_of_finite_volumes_are_half_a_cell_off_at_any_order() {
     let run = at_order(&case, 4);
     assert_near(run.number("estimates.u.min"), run.number("u.min") - 1.0, 1e-3);
 }
+
+#[test]
+fn finite_volumes_are_extrapolated_piece_by_piece_where_a_source_jumps() {
+    let case = Case::new(
+        "grid = { cells = [32, 16], x = [0, 0.1], scheme = 'finite-volume' }
+        equation = { conductivity = 2, source = '1e5*(x < 0.05)', exact = '20 + 2500*(0.1 - x) - 25000*min(x - 0.05, 0)^2' }
+        boundary = { default.inflow = 0, x_max.value = 20 }
+        regions = { point.at = [0.049, 0.3], part.where = 'x < 0.073' }",
+    );
+    let run = at_order(&case, 4);
+    assert!(run.number("error.max") < 1e-7, "{run}");
+    for number in ["min", "mean", "max"] {
+        assert_near(run.number(&format!("regions.point.u.{number}")), 147.475, 1e-6);
+    }
+    let moved = at_order(&case.set("equation.source=1e5*(x < 0.037)").set("output.probes=[[0, 0.5]]"), 6);
+    assert!(moved.number("estimates.probes.0.value") < 0.1, "{moved}");
+}
+
+#[test]
+fn a_measured_region_leaves_the_other_flows_their_order() {
+    let case = Case::new("grid.cells = [64]\nequation.exact = 'exp(x)'\nregions.part.where = 'x < 0.73'");
+    assert_near(at_order(&case, 4).number("inflow.x_min"), -1.0, 1e-7);
+}
