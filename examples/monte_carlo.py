@@ -15,6 +15,7 @@ CONFIG = {
     "fields": {"k": {}},
     "equation": {"conductivity": "k"},
     "boundary": {"default": {"inflow": 0}, "x_min": {"value": 1}, "x_max": {"value": 0}},
+    "output": {"estimate": "none"},  # try "finer" on one realisation, to check the grid
 }
 
 

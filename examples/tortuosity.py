@@ -23,6 +23,7 @@ def tortuosity(pores: NDArray[np.bool_], axis: str) -> float:
         },
         "equation": {"conductivity": "pores"},
         "boundary": {"default": {"inflow": 0}, f"{axis}_min": {"value": 1}, f"{axis}_max": {"value": 0}},
+        "output": {"estimate": "none"},  # "finer" would split each voxel in 8 to estimate the error
     }
     flow: float = adomsolve.solve(config, fields={"pores": pores}).summary["inflow"][f"{axis}_min"]
     cross_section = pores.size / cells[axis]

@@ -133,7 +133,7 @@ def test_a_result_lies_on_another_grid_as_its_file_does(scheme, folder):
 
 
 def test_an_array_that_no_formula_uses_is_warned_of():
-    result = adomsolve.solve(FLOW, fields={"k": rough(), "K": rough()})
+    result = adomsolve.solve(FLOW, fields={"k": np.ones(CELLS), "K": rough()})
     assert ["fields.K: no formula uses this array" in warning for warning in result.warnings] == [True]
 
 
