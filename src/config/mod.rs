@@ -113,7 +113,7 @@ impl Config {
         self.rebound(statement, self.parameters.clone(), self.record.clone())
     }
 
-    /// The same configuration on a grid with these counts, in the stated order, as `grid.accuracy` chooses them.
+    /// This configuration on a grid with these counts, in the stated order, as `grid.accuracy` chooses them.
     pub fn with_cells(&self, cells: &[usize]) -> Result<Self> {
         let grid = self.statement.grid.with_cells(cells);
         let statement = Arc::new(Statement { grid, ..Statement::clone(&self.statement) });

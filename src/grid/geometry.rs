@@ -24,6 +24,13 @@ pub struct Side {
     pub high: bool,
 }
 
+impl Side {
+    /// Its place among [`Grid::sides`].
+    pub fn index(self) -> usize {
+        2 * self.axis + usize::from(self.high)
+    }
+}
+
 /// A line is a single row, in a single layer.
 const ONE_LAYER: &Axis = &Axis {
     cells: 1,
@@ -156,7 +163,7 @@ impl Grid {
         }
     }
 
-    /// The same cells, with the nodes at their centres.
+    /// With u at the centres of the cells.
     pub fn centred(&self) -> Self {
         Self { axes: self.axes.iter().map(Axis::centred).collect(), ..*self }
     }

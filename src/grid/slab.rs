@@ -94,6 +94,11 @@ impl Slab {
         if layers.is_empty() { 0..0 } else { self.layer_start(layers.start)..self.layer_start(layers.end) }
     }
 
+    /// The place of a row of nodes among this rank's own.
+    pub fn row_number(&self, row: Row) -> usize {
+        (row.start - self.owned_span().start) / self.grid.axes[0].nodes()
+    }
+
     #[inline]
     pub fn row(&self, layer: usize, line: usize) -> Row {
         Row { layer, line, start: self.layer_start(layer) + line * self.grid.axes[0].nodes() }

@@ -1,7 +1,7 @@
 //! Arithmetic on rows and on whole fields, with results that do not depend on the split.
 
 use std::hint::black_box;
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use super::{Field, Location, Row, Slab};
 use crate::simd::vectorized;
@@ -44,6 +44,9 @@ fn in_chunks<'v>(values: &'v [f64], padded: &'v mut [f64; LANES]) -> [&'v [[f64;
     });
     [values.as_chunks().0, std::slice::from_ref(last)]
 }
+
+/// Magnitudes whose squares neither overflow nor vanish.
+pub const SAFE_TO_SQUARE: RangeInclusive<f64> = 1e-100..=1e100;
 
 /// A magnitude as an integer, whose maximum is one instruction. The order is that of the magnitudes, with NaN above all.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -4,7 +4,7 @@ use crate::grid::Field;
 use crate::report::estimates::{Assessment, Case, assess};
 use crate::report::measure::Measures;
 use crate::report::remainder::correct_flows;
-use crate::solver::{self, Level, Monitor};
+use crate::solver::{Level, Monitor};
 
 pub struct Findings {
     pub measures: Measures,
@@ -33,9 +33,7 @@ impl Findings {
                 parameter: None,
             };
         };
-        if let Some(remainder) = solver::remainder(full, case.u, Some(&mut *monitor)) {
-            correct_flows(&mut measures, &full.equation, (case.u, remainder));
-        }
+        correct_flows(&mut measures, full, case.u, Some(&mut *monitor));
         let (mut assessment, parameter) = assess(full, &case, &mut measures, monitor);
         let infinite = measures.integrals.iter().filter(|(_, integral)| !integral.value.is_finite());
         assessment.warnings.extend(infinite.map(|(name, _)| {

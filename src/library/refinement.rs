@@ -13,7 +13,7 @@ use crate::report::estimates::{Standing, percent};
 
 /// While a grid has no more unknowns than this, rounds that could not reach the goal even at the highest order are left out.
 const MOST_UNKNOWNS_TO_SKIP_TO: usize = 300_000;
-/// An estimate far above the goal says little, so at most so many rounds are.
+/// An estimate far above the goal says little, so at most so many rounds are skipped at a time.
 const MOST_SKIPPED: u32 = 2;
 
 /// The problem on the stated grid, from which that of each round is made.

@@ -15,7 +15,7 @@ use crate::report::estimates::Case;
 use crate::report::measure::{Measures, measure};
 use crate::report::remainder::correct_flows;
 use crate::solver::continuation::{Facts, Fold, News, Point, State, Walker};
-use crate::solver::{self, Aside, Halt, Level, Monitor};
+use crate::solver::{Aside, Halt, Level, Monitor};
 use crate::storage::folder::Kind;
 
 /// A point or a fold that is about to join the branch.
@@ -132,21 +132,22 @@ impl Walk<'_> {
             level.forget_coarse_solutions();
             let case = Case { u: &point.u, iteration_error: error, probes: self.probes, fold, advises };
             let mut findings = Findings::new(level, Some(case), measures, &mut Aside(None));
+            parameter = findings.parameter.unwrap_or(parameter);
             let (place, name) =
                 (if fold.is_some() { "the fold at " } else { "" }, &self.continuation.parameter);
             for warning in findings.assessment.warnings.iter().filter(|_| advises) {
-                warning!("at {place}{name} = {}: {warning}", short(findings.parameter.unwrap_or(parameter)));
+                warning!("at {place}{name} = {}: {warning}", short(parameter));
                 self.has_warned_of_point |= fold.is_none();
             }
-            (better, parameter) = (findings.take_better(), findings.parameter.unwrap_or(parameter));
+            better = findings.take_better();
             accuracy = Some(json!({
                 "order": findings.assessment.order,
                 "discretisation_error": findings.assessment.discretisation_error.ok(),
                 "estimates": findings.assessment.estimates,
             }));
             measures = findings.measures;
-        } else if let Some(remainder) = solver::remainder(level, &point.u, None) {
-            correct_flows(&mut measures, &level.equation, (&point.u, remainder));
+        } else {
+            correct_flows(&mut measures, level, &point.u, None);
         }
         let arrays = Arrays::new(level, (&point.u, better), &mut measures, has_file).map_err(blame)?;
         Ok(Examined { measures, arrays, accuracy, parameter })

@@ -95,7 +95,7 @@ impl Differences {
     }
 
     pub fn ends_of(&self, slab: &Slab, row: Row) -> Option<[RowEnd; 2]> {
-        self.ends[(row.start - slab.owned_span().start) / slab.grid.axes[0].nodes()]
+        self.ends[slab.row_number(row)]
     }
 }
 

@@ -24,12 +24,12 @@ const HARMLESS_CONTRAST: f64 = 3.0;
 #[derive(Clone, Default)]
 pub struct Jumps {
     /// The planes that a grid moves to the nearest border or node: those of the conductivity and of given values.
-    pub sampled: Vec<Vec<f64>>,
-    /// Those and the planes of sources, which harm less.
-    pub acting: Vec<Vec<f64>>,
-    /// Those and the planes of measured regions.
+    sampled: Vec<Vec<f64>>,
+    /// The planes of all that acts on u, sources and inflows included.
+    acting: Vec<Vec<f64>>,
+    /// The planes of all that acts on u, and of measured regions.
     pub all: Vec<Vec<f64>>,
-    /// Those at which u or its slope has a kink, because the conductivity or a source jumps. No polynomial may reach across one.
+    /// The planes at which u or its slope has a kink, because the conductivity or a source jumps. No polynomial may reach across one.
     pub kinks: Vec<Vec<f64>>,
     /// The least count of cells that follows all cell data which the grid follows.
     pub data_cells: Vec<usize>,
@@ -165,6 +165,12 @@ impl Jumps {
         }
         self.has_staircase |= is_curved && matches!(kind, Kind::Conductivity | Kind::Value);
         self.has_curves |= is_curved && kind != Kind::Measure;
+    }
+
+    /// The planes on which grids need borders for their errors to show at an `order`. A source's jump may lie as near a node on every
+    /// grid, and its error then passes for none, which matters only above order 2.
+    pub fn to_follow(&self, order: usize) -> &[Vec<f64>] {
+        if order > 2 { &self.acting } else { &self.sampled }
     }
 
     /// Whether anything that acts on u jumps.

@@ -51,6 +51,7 @@ pub use equation::Equation;
 pub use extent::{Extent, NodalRule};
 pub use flux::{
     Flux, Integral, Reading, VectorFields, has_smooth_conductivity, read_polynomial, scalar_field,
+    uses_gradient,
 };
 pub use jacobian::{DefiniteNeighbour, Jacobian, Matrix};
 pub use jumps::{Jumps, jumps_along};

@@ -65,7 +65,7 @@ pub struct ResidualOutline {
     pub sizes: ResidualSizes,
     /// Of the solution, if the pass has gathered it on the way.
     pub extent: Option<Extent>,
-    /// Of the solution too, if the pass has gathered them and the conductivity is constant.
+    /// The solution's central differences, which the pass gathers if the conductivity is constant.
     pub(super) differences: Option<Differences>,
     /// At the first and the last node of each of this rank's rows that holds unknowns, among all its rows. At a given node
     /// it is what flows in there.
@@ -111,6 +111,6 @@ impl ResidualOutline {
 
     /// Those of a row of unknowns.
     pub(super) fn ends_of(&self, slab: &Slab, row: Row) -> [f64; 2] {
-        self.ends[(row.start - slab.owned_span().start) / slab.grid.axes[0].nodes()]
+        self.ends[slab.row_number(row)]
     }
 }

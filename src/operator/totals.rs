@@ -31,7 +31,7 @@ pub struct Totals {
     pub inflow: Vec<(Side, f64)>,
     /// The most that crosses one side, in and out together.
     pub gross_inflow: f64,
-    /// If the pass for the residual has gathered them.
+    /// The central differences of u, if the pass for the residual has gathered them.
     pub(super) differences: Option<Differences>,
     /// What makes that up on the sides that are not periodic, in the order of the places. Faces to which a region gives
     /// a value have only a rise.
@@ -119,7 +119,7 @@ fn through_value_sides(
     (slab.world.max(largest_term), entries.into())
 }
 
-/// In finite volumes: what enters through the ties across each side, by twice the axis and one more for the high side.
+/// In finite volumes: what enters through the ties across each side, by [`Side::index`].
 fn through_ties(equation: &Equation, (u, edges): (&Field, &Edges)) -> [Vec<Entry>; 6] {
     let (slab, cell_volume) = (&equation.slab, equation.slab.grid.cell_volume());
     edges.gather_ties(|entries: &mut [Vec<Entry>; 6], tie: &Tie, conductance| {
@@ -128,7 +128,7 @@ fn through_ties(equation: &Equation, (u, edges): (&Field, &Edges)) -> [Vec<Entry
         let counts = tie.owner == Owner::Side(side);
         if counts || is_on_side(slab.node_at(tie.place)) {
             let inflow = f64::from(counts) * cell_volume * conductance * rise;
-            entries[2 * side.axis + usize::from(side.high)].push(Entry { place: tie.place, inflow, rise });
+            entries[side.index()].push(Entry { place: tie.place, inflow, rise });
         }
     })
 }
@@ -203,7 +203,7 @@ pub fn totals(
     let mut by_ties = slab.grid.is_centred().then(|| through_ties(equation, (u, edges)));
     for (side, entries) in &mut entries {
         let Some(by_ties) = &mut by_ties else { break };
-        let mut tied = std::mem::take(&mut by_ties[2 * side.axis + usize::from(side.high)]);
+        let mut tied = std::mem::take(&mut by_ties[side.index()]);
         if !entries.is_empty() {
             tied.append(entries);
             tied.sort_by_key(|entry| entry.place);

@@ -6,7 +6,7 @@ use super::true_error::errors;
 use crate::error::Result;
 use crate::grid::Field;
 use crate::model::{Stored, Vector};
-use crate::operator::{Equation, Extent, Flux, VectorFields, has_smooth_conductivity, scalar_field};
+use crate::operator::{Equation, Flux, VectorFields, has_smooth_conductivity, scalar_field, uses_gradient};
 use crate::solver::{self, Level};
 
 /// In the file of an extrapolated u: the scheme's own solution, from which a restart goes on.
@@ -22,7 +22,7 @@ pub struct Arrays {
 
 impl Arrays {
     /// For a `u` with halos, and perhaps a `better` one that the grids show to be of some order. It gives the `measures` their true
-    /// error, and the better u's extremes. Without `has_fields` it leaves out those of `output.fields`. Collective.
+    /// error. Without `has_fields` it leaves out those of `output.fields`. Collective.
     pub fn new(
         level: &mut Level,
         (u, better): (&Field, Option<(Field, usize)>),
@@ -31,9 +31,6 @@ impl Arrays {
     ) -> Result<Self> {
         let (equation, mut others) = (level.equation.clone(), Vec::new());
         let (better, order) = better.map_or((None, 2), |(better, order)| (Some(better), order));
-        if let Some(better) = &better {
-            measures.u = Extent { mean: measures.u.mean, ..Extent::of(&equation.slab, better) };
-        }
         if let Some(exact) = &equation.problem.exact {
             let (norms, difference) = errors(&equation, exact, better.as_ref().unwrap_or(u))?;
             measures.error = Some(norms);
@@ -55,9 +52,8 @@ fn stored_fields(
     let equation = &level.equation.clone();
     let (Equation { problem, slab, data, .. }, best) = (&**equation, better.unwrap_or(u));
     let has_flux = problem.stored.contains(&Stored::Vector(Vector::Flux));
-    let needs_gradient = |field: &Stored| {
-        field.formula().is_none_or(|keyed| keyed.formula.fields().iter().any(|&index| index >= data.len()))
-    };
+    let needs_gradient =
+        |field: &Stored| field.formula().is_none_or(|keyed| uses_gradient(&keyed.formula, data));
     let formulas =
         || problem.stored.iter().filter_map(|field| Some((field.name(), &field.formula()?.formula)));
     let scalars = |gradient: &[Field]| {

@@ -3,6 +3,7 @@
 use super::measure::{Measures, measure};
 use crate::grid::{Field, vector};
 use crate::operator::Equation;
+use crate::solver::{self, Level, Monitor};
 
 /// Over this share of max |u|, the flows of a nonlinear problem change linearly.
 const NEARLY_LINEAR: f64 = 1e-6;
@@ -40,8 +41,15 @@ fn flows(Measures { inflow, regions, probes, .. }: &mut Measures) -> impl Iterat
         .chain(at_probes)
 }
 
-/// Takes from the `measures` of a u with halos what its remainder lets flow. Collective.
-pub fn correct_flows(measures: &mut Measures, equation: &Equation, (u, remainder): (&Field, Field)) {
+/// Takes from the `measures` of a u with halos what its remainder lets flow, where rounding makes that count. Collective.
+pub fn correct_flows(
+    measures: &mut Measures,
+    level: &mut Level,
+    u: &Field,
+    monitor: Option<&mut dyn Monitor>,
+) {
+    let Some(remainder) = solver::remainder(level, u, monitor) else { return };
+    let equation = &level.equation;
     let (excursion, probes) = (
         Excursion::new(equation, u, remainder),
         Vec::from_iter(measures.probes.iter().map(|probe| probe.at.clone())),

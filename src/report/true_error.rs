@@ -1,7 +1,5 @@
 //! The error against `equation.exact`.
 
-use std::ops::RangeInclusive;
-
 use serde::Serialize;
 
 use crate::error::Result;
@@ -20,8 +18,6 @@ pub struct Errors {
 
 /// The norms of `u - exact` at the ordinary nodes, and that difference, with NaN in the holes. Collective.
 pub fn errors(equation: &Equation, exact: &Keyed, u: &Field) -> Result<(Errors, Field)> {
-    /// Magnitudes whose squares neither overflow nor vanish.
-    const SAFE: RangeInclusive<f64> = 1e-100..=1e100;
     let (slab, data, rule) = (&equation.slab, &equation.data, NodalRule::new(&equation.slab, true));
     let shift = match equation.is_floating {
         true => vector::mean(slab, u) - vector::mean(slab, &sample_nodes(slab, exact, data)?),
@@ -57,7 +53,7 @@ pub fn errors(equation: &Equation, exact: &Keyed, u: &Field) -> Result<(Errors, 
         (largest, [0, 1].map(|which| units[which] * squares[which].sqrt()))
     };
     let (largest, mut sizes) = norms([1.0; 2]);
-    if largest.iter().any(|size| *size > 0.0 && !SAFE.contains(size)) {
+    if largest.iter().any(|size| *size > 0.0 && !vector::SAFE_TO_SQUARE.contains(size)) {
         sizes = norms(largest.map(|size| size.max(f64::MIN_POSITIVE))).1;
     }
     sampler.finish()?;

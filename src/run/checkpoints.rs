@@ -61,7 +61,7 @@ pub struct Checkpoints<'c> {
     /// When the latest iterate was saved, or else when the run began.
     waiting_since: Instant,
     has_saved_iterate: bool,
-    /// Any file, in this job.
+    /// Whether this job has written any checkpoint or solution.
     pub has_written: bool,
 }
 

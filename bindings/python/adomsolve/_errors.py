@@ -19,4 +19,4 @@ class ConvergenceError(RuntimeError):
     """The method found no solution. The program exits with status 3 for this."""
 
     result: Result | None = None
-    """Of a sweep or a branch that has ended early: its points so far, with the last as u."""
+    """Of a sweep or a branch that has ended early, its points so far. Short of `grid.accuracy`, the best solution."""

@@ -1,11 +1,11 @@
 //! The flux, the gradient and formulas of them, at every node.
 
 use super::half_edges::{HalfEdge, HalfEdges};
-use super::integrand::Integrand;
+use super::integrand::{Integrand, uses_gradient};
 use super::{Conductivities, Flux};
 use crate::formula::Formula;
 use crate::grid::vector::{multiply, scale};
-use crate::grid::{Field, Location, Role};
+use crate::grid::{Field, Location, Role, Side};
 use crate::operator::cubature::Rule;
 use crate::operator::{Equation, Patch};
 
@@ -68,7 +68,7 @@ impl Flux<'_> {
                             * super::reach(&slab.grid.axes[tie.axis], node)[usize::from(tie.above)]
                     {
                         reached[row.start + tie.column] +=
-                            f64::from(1 << (2 * tie.axis + usize::from(tie.above)));
+                            f64::from(1 << Side { axis: tie.axis, high: tie.above }.index());
                     }
                 }
             }
@@ -88,10 +88,10 @@ impl Flux<'_> {
         let extensions = crate::threads::filter_map(&self.ledger.equation.given.regions.nodes, |node| {
             let (row, column) =
                 Some(slab.node_at(node.place)).filter(|&(row, column)| !slab.is_repeat(row, column))?;
-            let from = |side: crate::grid::Side| {
+            let from = |side: Side| {
                 let (along, other) =
                     (&slab.grid.axes[side.axis], slab.place_beside(row, column, side.axis, side.high)?);
-                (reached[other] as usize >> (2 * side.axis + usize::from(!side.high)) & 1 == 1)
+                (reached[other] as usize >> Side { high: !side.high, ..side }.index() & 1 == 1)
                     .then_some(())?;
                 let length = 2.0
                     * super::reach(along, slab.index_along(side.axis, row, column))[usize::from(side.high)];
@@ -116,8 +116,7 @@ impl Flux<'_> {
     /// On a jump of the conductivity a node of finite elements has two gradients, and a formula of their mean would be neither
     /// side's. This gives the nodes the formula's mean over their cells instead. Collective.
     pub fn mend_at_jumps(&self, formula: &Formula, field: &mut Field) {
-        let uses_gradient = formula.fields().last().is_some_and(|&index| index >= self.ledger.data.len());
-        if uses_gradient && !self.is_smooth && !self.slab.grid.is_centred() {
+        if uses_gradient(formula, self.ledger.data) && !self.is_smooth && !self.slab.grid.is_centred() {
             let means = self.means_around_nodes(formula);
             field.change(|place, own| {
                 if means[place].is_finite() && self.slab.role(place) == Role::Ordinary {

@@ -24,7 +24,12 @@ pub(super) fn evaluate_at(formula: &Formula, inputs: &[Vec<f64>], u: &[f64]) -> 
     values
 }
 
-/// Such a formula on the rows of a patch.
+/// Whether a formula of `[output]` uses the gradient of u, which it has as fields after the `data`.
+pub fn uses_gradient(stated: &Formula, data: &[DataField]) -> bool {
+    stated.fields().iter().any(|&index| index >= data.len())
+}
+
+/// A formula of the position, the fields, u and its gradient, on the rows of a patch.
 pub(super) struct Integrand {
     /// Its inputs are the data, room for the coordinates, and the gradient along the grid's own axes.
     pub formula: Formula,
@@ -48,7 +53,7 @@ impl Integrand {
         // Like u, the gradient holds all over a point's volume, and places no outline.
         let cubature =
             Arc::new(Cubature::new(slab, patch, &stated.with_fields_from(first, |_| None), data, rule));
-        let uses_gradient = stated.fields().last().is_some_and(|&index| index >= first);
+        let uses_gradient = uses_gradient(stated, data);
         Self { compiled: cubature.compile(&[&formula]), formula, uses_gradient, cubature, data: first }
     }
 

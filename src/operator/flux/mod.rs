@@ -16,6 +16,7 @@ use std::sync::Arc;
 
 pub use fields::{VectorFields, scalar_field};
 pub use integrals::Integral;
+pub use integrand::uses_gradient;
 pub use polynomial::read_polynomial;
 pub use probes::Reading;
 
@@ -34,7 +35,7 @@ pub struct Flux<'f> {
     /// The conductivity has no jump in space.
     is_smooth: bool,
     in_cells: Conductivities,
-    /// In finite elements with a smooth conductivity, by twice the axis and one more for the high side.
+    /// In finite elements with a smooth conductivity, by the index of each side.
     on_sides: Vec<Conductivities>,
     corners: sides::Corners,
     /// By axis and node: the share of the upper half edge in the node's value.

@@ -79,21 +79,16 @@ pub(super) struct SideRows<'s> {
     is_along_edge: bool,
 }
 
-fn index_of(side: Side) -> usize {
-    2 * side.axis + usize::from(side.high)
-}
-
 impl<'s> SideRows<'s> {
     pub fn new(flux: &'s Flux<'s>) -> Self {
         let conductivities = flux.on_sides.iter().map(|side| side.rows()).collect();
         let (grid, mut densities) = (&flux.slab.grid, [0.0; 6]);
-        grid.sides()
-            .for_each(|side| densities[index_of(side)] = grid.axes[side.axis].side_density(side.high));
+        grid.sides().for_each(|side| densities[side.index()] = grid.axes[side.axis].side_density(side.high));
         Self { flux, conductivities, across: Vec::new(), latest: [0; 6], densities, is_along_edge: false }
     }
 
     fn entry(&mut self, side: Side, place: usize) -> Option<&'s Entry> {
-        let (entries, latest) = (self.flux.ledger.totals.entries(side), &mut self.latest[index_of(side)]);
+        let (entries, latest) = (self.flux.ledger.totals.entries(side), &mut self.latest[side.index()]);
         let is_next = entries.get(*latest + 1).is_some_and(|entry| entry.place == place);
         *latest = if is_next {
             *latest + 1
@@ -114,7 +109,7 @@ impl<'s> SideRows<'s> {
         let is_at_end =
             |axis: usize| [0, slab.grid.axes[axis].end_node(true)].contains(&slab.index_along(axis, row, 0));
         self.is_along_edge = (1..slab.grid.dimensions()).any(|axis| axis != side.axis && is_at_end(axis));
-        if let Some(conductivity) = self.conductivities.get_mut(index_of(side)) {
+        if let Some(conductivity) = self.conductivities.get_mut(side.index()) {
             let u = &self.flux.ledger.u[Patch::side(self.flux.slab, side).span(row)];
             conductivity.along(side.axis, row, u).clone_into(&mut self.across);
         }
@@ -131,7 +126,7 @@ impl<'s> SideRows<'s> {
     ) -> [f64; 2] {
         let (Flux { ledger, slab, corners, .. }, place) = (self.flux, row.start + column);
         let (along, outwards) = (&slab.grid.axes[side.axis], if side.high { 1.0 } else { -1.0 });
-        let density = self.densities[index_of(side)];
+        let density = self.densities[side.index()];
         let Some(&Entry { inflow, rise, .. }) = self.entry(side, place).filter(|_| density > 0.0) else {
             return [0.0; 2];
         };

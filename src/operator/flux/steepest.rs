@@ -1,24 +1,21 @@
 //! The largest magnitude of the gradient, over the nodes and the surfaces beside them.
 
-use std::ops::RangeInclusive;
-
 use super::half_edges::{HalfEdges, Surface};
 use super::sides::SideRows;
 use super::{Flux, reach};
-use crate::grid::vector::{add_product, largest};
+use crate::grid::vector::{SAFE_TO_SQUARE, add_product, largest, scale};
 use crate::grid::{Location, Row, Side};
 use crate::operator::differences::{Differences, RowEnd};
 
 /// A node of finite elements lies on a jump if its two edges along an axis differ in conductivity by more than this factor.
 const LEAST_JUMP: f64 = 1.05;
-/// Slopes of such sizes have squares that neither overflow nor vanish.
-const SAFE: RangeInclusive<f64> = 1e-100..=1e100;
 
 impl Flux<'_> {
     /// For a solution whose largest magnitude is `size`. Collective.
     pub fn steepest(&self, size: f64) -> f64 {
         let (slab, grid) = (self.slab, &self.slab.grid);
-        let unit = Some(size / grid.axes[0].length()).filter(|unit| unit.is_normal() && !SAFE.contains(unit));
+        let unit = Some(size / grid.axes[0].length())
+            .filter(|unit| unit.is_normal() && !SAFE_TO_SQUARE.contains(unit));
         let is_constant = (0..grid.dimensions()).all(|axis| self.in_cells.constant(axis).is_some());
         let is_plain = Differences::suit(slab)
             && unit.is_none()
@@ -69,7 +66,7 @@ impl Flux<'_> {
                 }
                 self.slab.fill_left_out(row.start, slopes, 0.0);
             }
-            crate::grid::vector::scale(slopes, 1.0 / unit);
+            scale(slopes, 1.0 / unit);
             add_product(squares, slopes, slopes);
         }
         let on_surface = |surface: &Surface| {

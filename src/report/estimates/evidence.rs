@@ -20,7 +20,7 @@ pub struct Evidence {
     pub error: Option<DiscretisationError>,
     pub extrapolated: Option<Extrapolated>,
     pub verdicts: Vec<Verdict>,
-    /// That of u, which is no share.
+    /// The iteration's error in u, in u's own units.
     pub iteration_error: f64,
 }
 
@@ -37,8 +37,7 @@ impl Judge<'_> {
         let gap = unless_stopped(self.ladder.descend(rungs))?;
         let is_finite = self.ladder.full.equation.problem.singular_source().is_none();
         let extrapolated =
-            (self.accuracy.improves_u() && is_finite).then(|| self.ladder.extrapolate(order)).flatten();
-        let extrapolated = extrapolated.map(|own| self.ladder.try_twin(own, order)).transpose()?;
+            if self.accuracy.improves_u() && is_finite { self.ladder.extrapolate(order)? } else { None };
         if let Some(better) = extrapolated.as_ref().and_then(|best| best.u.as_ref()) {
             // The first two numbers are the extremes of u.
             [self.numbers[0].value, self.numbers[1].value] = vector::range(&self.ladder.full.slab, better);

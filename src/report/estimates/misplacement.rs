@@ -24,8 +24,8 @@ fn moved_share(condition: &Formula, grid: &Grid) -> f64 {
                 _ => Interval::point(ends[0].midpoint(ends[1])),
             };
             let domain = Domain { coordinates: std::array::from_fn(span), fields: Vec::new() };
-            let bounds = || condition.bounds(&domain, Interval::point(0.0));
-            !condition.fields().is_empty() || [bounds().low, bounds().high] != [0.0; 2]
+            let is_nonzero = |bounds: Interval| [bounds.low, bounds.high] != [0.0; 2];
+            !condition.fields().is_empty() || is_nonzero(condition.bounds(&domain, Interval::point(0.0)))
         };
         let ends = [&[axis.min], &planes[..], &[axis.max]].concat();
         let extent: f64 = ends.windows(2).filter(may_hold).map(|ends| ends[1] - ends[0]).sum();

@@ -19,14 +19,15 @@ use super::remainder::correct_flows;
 use crate::grid::Field;
 use crate::model::{Accuracy, Estimate};
 use crate::solver::continuation::Fold;
-use crate::solver::ladder::{Gap, Ladder, Prospect, Subject};
-use crate::solver::{self, Level, Monitor};
+use crate::solver::ladder::{Gap, LEAST_TOLERANCE, Ladder, Prospect, Subject};
+use crate::solver::{Level, Monitor};
 use evidence::{Evidence, LAST_RESORT};
 use numbers::{Kind, Number, Yardsticks};
 
-/// Other grids are solved to a tolerance between the first two. One that was solved to more than the third is solved again, since its
-/// solution may be no more than its start.
-const TOLERANCES: [f64; 3] = [1e-13, 1e-8, 1e-6];
+/// The grids of a ladder are solved to this tolerance or a tighter one.
+const LOOSEST_TOLERANCE: f64 = 1e-8;
+/// A coarse grid that was solved to a looser tolerance than this is solved again, since its solution may be no more than its start.
+const LOOSEST_TO_REUSE: f64 = 1e-6;
 /// At this order or below, no affordable grid helps much.
 const STUBBORN_ORDER: f64 = 0.5;
 
@@ -103,9 +104,9 @@ fn tolerance_of_grids(level: &Level, yardstick: f64) -> f64 {
         Some(goal) => yardstick * goal / 20.0,
         // The error of a well resolved u is a few times this.
         None if order > 2 => yardstick * 0.1 * (4.0 / cells).powi(order as i32),
-        None => TOLERANCES[1],
+        None => LOOSEST_TOLERANCE,
     };
-    wanted.max(TOLERANCES[0]).min(level.settings.tolerance.min(TOLERANCES[1]))
+    wanted.max(LEAST_TOLERANCE).min(level.settings.tolerance.min(LOOSEST_TOLERANCE))
 }
 
 /// Estimates the errors of a solution on the `full` grid. At a higher order it also improves the `measures`, and a fold's parameter,
@@ -116,20 +117,35 @@ pub fn assess(
     measures: &mut Measures,
     monitor: &mut dyn Monitor,
 ) -> (Assessment, Option<f64>) {
-    let (accuracy, equation, size) = (full.settings.accuracy, full.equation.clone(), measures.u.size());
     // A restart lacks the coarse solutions that the answer came from, and an extrapolated u must have the same bits there.
-    if accuracy.improves_u() || full.settings.tolerance > TOLERANCES[2] {
+    if full.settings.accuracy.improves_u() || full.settings.tolerance > LOOSEST_TO_REUSE {
         full.forget_coarse_solutions();
     }
+    let (mut assessment, [parameter, error]) = match full.settings.accuracy.estimate {
+        Estimate::None => (Assessment::unknown(measures, "output.estimate is \"none\""), [f64::NAN; 2]),
+        _ => on_ladder(full, case, measures, monitor),
+    };
+    if case.fold.is_some() {
+        assessment.estimates["parameter"] = error.into();
+    }
+    (assessment, Some(parameter).filter(|parameter| case.fold.is_some() && parameter.is_finite()))
+}
+
+/// Sets a [`Judge`] up for a solution on the `full` grid, and gives what it concludes. Collective.
+fn on_ladder(
+    full: &mut Level,
+    case: &Case,
+    measures: &mut Measures,
+    monitor: &mut dyn Monitor,
+) -> (Assessment, [f64; 2]) {
+    let (accuracy, equation, size) = (full.settings.accuracy, full.equation.clone(), measures.u.size());
     let (yardsticks, prospect) = (Yardsticks::new(measures, &equation), Prospect::of(full));
     let kinks = prospect.jumps.kinks.clone();
     let polynomials = (4 + if prospect.may_extrapolate() { accuracy.order } else { 2 }, &kinks[..]);
     let tolerance = tolerance_of_grids(full, yardsticks.u / size);
     let gauge = |level: &mut Level, u: &Field| {
         let Ok(mut measures) = measure(&level.equation, case.probes, u, None) else { return Vec::new() };
-        if let Some(remainder) = solver::remainder(level, u, None) {
-            correct_flows(&mut measures, &level.equation, (u, remainder));
-        }
+        correct_flows(&mut measures, level, u, None);
         measures.forget_those_of_lost_data(&level.equation, &equation.data);
         smooth_values(&measures, &level.equation, u, polynomials)
     };
@@ -144,27 +160,17 @@ pub fn assess(
         });
         values.push(point.parameter);
     }
-    let (mut assessment, [parameter, error]) = if accuracy.estimate == Estimate::None {
-        (Assessment::unknown(measures, "output.estimate is \"none\""), [f64::NAN; 2])
-    } else {
-        let subject = Subject { u: case.u, size, numbers: values, fold: case.fold };
-        let (ladder, noise) = (
-            Ladder::new((full, prospect), subject, (&gauge, tolerance), monitor),
-            4.0 * tolerance * size / yardsticks.u,
-        );
-        if !ladder.follows_measured_regions() {
-            misplacement::bound_errors(&mut numbers, measures, &equation.problem);
-        }
-        Judge { ladder, case, numbers, yardsticks, accuracy, noise }.conclude(measures)
-    };
-    if case.fold.is_some() {
-        assessment.estimates["parameter"] = error.into();
+    let subject = Subject { u: case.u, size, numbers: values, fold: case.fold };
+    let ladder = Ladder::new((full, prospect), subject, (&gauge, tolerance), monitor);
+    if !ladder.follows_measured_regions() {
+        misplacement::bound_errors(&mut numbers, measures, &equation.problem);
     }
-    (assessment, Some(parameter).filter(|parameter| case.fold.is_some() && parameter.is_finite()))
+    let noise = ladder.noise() / yardsticks.u;
+    Judge { ladder, case, numbers, yardsticks, accuracy, noise }.conclude(measures)
 }
 
 impl Judge<'_> {
-    /// Also gives the last number, with its error.
+    /// The assessment, and the value and the error of the last number, which at a fold is its parameter.
     fn conclude(mut self, measures: &mut Measures) -> (Assessment, [f64; 2]) {
         let unknown = |reason: &str, warnings: [Option<String>; 2], is_stopped: bool| {
             let warnings = warnings.into_iter().flatten().collect();

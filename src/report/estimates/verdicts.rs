@@ -7,7 +7,7 @@ use crate::solver::ladder::{Column, Limit};
 
 /// A number has no estimate if its differences between grids grow, and the last is above this share of it.
 const UNBOUNDED: f64 = 0.25;
-/// One that may well be infinite has none if they so much as do not fall, and the last is above this share.
+/// A number that may well be infinite has no estimate if its differences between grids do not fall, and the last is above this share.
 const UNBOUNDED_IF_INCIDENTAL: f64 = 0.03;
 
 /// A number as it is reported.
@@ -86,7 +86,7 @@ impl Judge<'_> {
         columns
     }
 
-    /// Each number at the order that suits it best. The flows all take one, so that they still balance.
+    /// Each number at the order that suits it best. The flows that balance all take one order, so that they still do.
     pub(super) fn verdicts(&self) -> Vec<Verdict> {
         let mut verdicts = Vec::from_iter((0..self.numbers.len()).map(|index| self.verdict(index)));
         if self.accuracy.order == 2 {

@@ -11,8 +11,6 @@ use crate::threads::Merge;
 /// The scheme's order, and the least that an observed one is taken to be. Below that the grids resolve nothing, and the estimate
 /// is only a size.
 const ORDERS: [f64; 2] = [2.0, 0.5];
-/// Differences within this multiple of the iteration's tolerance show no order.
-pub(super) const NOISE: f64 = 4.0;
 /// Where a layer is thinner than a cell the differences grow as the grid is refined, but by no more than this each time.
 const MOST_GROWTH: f64 = 4.0;
 /// A staircase lies up to half a cell off, and moves by up to a whole one on the next coarser grid.
@@ -114,8 +112,7 @@ impl Ladder<'_> {
             .get(2)
             .and_then(|coarsest| self.difference(middle_u, coarsest))
             .map(|second| second.size);
-        let (ratios, is_noise) =
-            (Self::ratios(&self.rungs), first.size <= NOISE * self.tolerance * self.subject.size);
+        let (ratios, is_noise) = (Self::ratios(&self.rungs), first.size <= self.noise());
         let observed =
             second.filter(|_| !is_noise).map(|second| observed_order([first.size, second], &ratios));
         let assumed = if self.jumps.exist() && !is_noise { 1.0 } else { ORDERS[0] };

@@ -3,9 +3,9 @@
 //! Neville's table is filled in with fields. What is interpolated to a finer grid is the correction and never u, so the
 //! interpolation's own error is of higher order too (Roache and Knupp, 1993).
 
-use super::Ladder;
-use super::comparison::{Difference, DiscretisationError, NOISE};
+use super::comparison::{Difference, DiscretisationError};
 use super::sequence::{ORDER_SHORTFALL, neville_weight, observed_order, weight};
+use super::{Gap, Ladder};
 use crate::grid::Field;
 use crate::solver::transfer::interpolate_piecewise;
 
@@ -18,16 +18,21 @@ pub struct Extrapolated {
 }
 
 impl Ladder<'_> {
-    /// The entry of the subject's row with the least estimated error, up to an `order`. `None` unless the grids show an order of 2
-    /// to begin with.
-    pub fn extrapolate(&mut self, order: usize) -> Option<Extrapolated> {
-        let own = self.top.max(0) as usize;
-        (self.may_extrapolate()
-            && self.rungs.len() >= own + 3
-            && self.rungs.iter().all(|rung| rung.slab.mask.is_none()))
-        .then_some(())?;
-        let (rungs, kinks, noise) =
-            (&self.rungs[own..], &self.jumps.kinks, NOISE * self.tolerance * self.subject.size);
+    /// The subject at the best order that the grids show, up to an `order`. `None` unless they show an order of 2 to begin with.
+    /// The ladder must not have climbed yet.
+    pub fn extrapolate(&mut self, order: usize) -> Result<Option<Extrapolated>, Gap> {
+        let Some(own) = self.best_of_table(order) else { return Ok(None) };
+        let mut best = self.try_twin(own, order)?;
+        // Values between the nodes of a coarse grid need not be those that are given.
+        best.u.iter_mut().for_each(|u| self.full.equation.complete(u));
+        Ok(Some(best))
+    }
+
+    /// The entry of the first rung's row with the least estimated error, on that rung's grid.
+    pub(super) fn best_of_table(&self, order: usize) -> Option<Extrapolated> {
+        let (rungs, kinks, noise) = (&self.rungs[..], &self.jumps.kinks, self.noise());
+        (self.may_extrapolate() && rungs.len() >= 3 && rungs.iter().all(|rung| rung.slab.mask.is_none()))
+            .then_some(())?;
         // The polynomials are of the degree that the highest order needs, in every column.
         let (ratios, nodes) = (Self::ratios(rungs), if order == 4 { 4 } else { 8 });
         // `None` stands for a rung's own solution.
@@ -86,10 +91,9 @@ impl Ladder<'_> {
                 break;
             }
         }
-        let mut best = best?;
-        best.u = best.u.or_else(|| self.rungs[own].u.as_ref().map(Field::duplicate));
-        // Values between the nodes of a coarse grid need not be those that are given.
-        best.u.iter_mut().filter(|_| !self.is_of_twin()).for_each(|u| self.full.equation.complete(u));
-        Some(best)
+        best.map(|best| Extrapolated {
+            u: best.u.or_else(|| rungs[0].u.as_ref().map(Field::duplicate)),
+            ..best
+        })
     }
 }

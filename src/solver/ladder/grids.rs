@@ -104,11 +104,9 @@ impl Family {
         // Fitted grids lose the fast Poisson solver and the higher order, which only the jumps that a grid displaces are worth.
         let spares_no_cost =
             own.unknowns() <= SMALL_GRID && accuracy.order == 2 && accuracy.estimate != Estimate::Coarser;
-        // A source's jump may lie as near a node on every grid, and its error then passes for none: at a higher order, that shows.
-        let needed = if accuracy.order > 2 { &jumps.acting } else { &jumps.sampled };
         let candidates = [
             (Self { follows_all: true, ..following(&jumps.all) }, spares_no_cost),
-            (following(needed), true),
+            (following(jumps.to_follow(accuracy.order)), true),
         ];
         let chosen = candidates
             .into_iter()

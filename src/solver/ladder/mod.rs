@@ -23,6 +23,10 @@ use sequence::Behaviour;
 
 /// A grid with no more unknowns than this is solved within some hundredths of a second.
 pub const SMALL_GRID: usize = 70_000;
+/// Rounding keeps an iteration from a tighter tolerance than this.
+pub const LEAST_TOLERANCE: f64 = 1e-13;
+/// Differences within this multiple of the iteration's tolerance show no order.
+const NOISE: f64 = 4.0;
 
 /// The numbers that a solution with halos gives on its level, always in one order. Collective.
 pub type Gauge<'g> = &'g dyn Fn(&mut Level, &Field) -> Vec<f64>;
@@ -155,14 +159,17 @@ impl<'l> Ladder<'l> {
         self.subject.size
     }
 
-    /// By axis, the planes of the conductivity and of given values that lie inside the subject's cells. At a higher order those of
-    /// sources count too.
+    /// The largest difference in u between two grids that their iterations alone may cause.
+    pub fn noise(&self) -> f64 {
+        NOISE * self.tolerance * self.subject.size
+    }
+
+    /// By axis, the planes that a grid should follow and that lie inside the subject's cells.
     pub fn displaced_planes(&self) -> Vec<Vec<f64>> {
         let displaced = |(planes, axis): (&Vec<f64>, _)| {
             planes.iter().copied().filter(|&plane| grids::border_at(axis, plane).is_none()).collect()
         };
-        let planes =
-            if self.full.settings.accuracy.order > 2 { &self.jumps.acting } else { &self.jumps.sampled };
+        let planes = self.jumps.to_follow(self.full.settings.accuracy.order);
         planes.iter().zip(&self.full.slab.grid.axes).map(displaced).collect()
     }
 

@@ -4,14 +4,13 @@
 //! that error jumps, and no extrapolation removes it from the cells at the corner. Finite elements have no such error.
 
 use super::comparison::Difference;
-use super::{DiscretisationError, Extrapolated, Gap, Ladder};
+use super::{DiscretisationError, Extrapolated, Gap, LEAST_TOLERANCE, Ladder};
 use crate::solver::transfer::interpolate_piecewise;
 
 /// Along each axis, so many nodes of the twin give a value at a cell's centre; and fewer, which show the error of that.
 const NODES: [usize; 2] = [8, 6];
 /// The twin is solved to this share of the ladder's tolerance, since its iteration's error goes into u whole.
 const TIGHTER: f64 = 0.01;
-const LEAST_TOLERANCE: f64 = 1e-13;
 
 impl Ladder<'_> {
     /// Whether finite elements would be given the very problem that the subject's finite volumes are, and it has corners.
@@ -25,13 +24,8 @@ impl Ladder<'_> {
             && self.full.has_room_beside(grid)
     }
 
-    /// Whether the rungs are of finite elements, though the subject is not.
-    pub fn is_of_twin(&self) -> bool {
-        self.rungs.first().is_some_and(|rung| rung.slab.grid.is_centred() != self.full.slab.grid.is_centred())
-    }
-
     /// The better of the ladder's `own` extrapolation and that of its twin, up to an `order`. The rungs are then the winner's.
-    pub fn try_twin(&mut self, own: Extrapolated, order: usize) -> Result<Extrapolated, Gap> {
+    pub(super) fn try_twin(&mut self, own: Extrapolated, order: usize) -> Result<Extrapolated, Gap> {
         if own.order == order || !self.has_twin() {
             return Ok(own);
         }
@@ -45,21 +39,20 @@ impl Ladder<'_> {
         if descent == Err(Gap::Stopped) {
             return Err(Gap::Stopped);
         }
-        let twin = self.extrapolate(order).and_then(|twin| self.at_centres(twin));
+        let twin = self.best_of_table(order).and_then(|twin| self.at_centres(twin));
         Ok(twin.filter(|twin| twin.error.size < own.error.size).unwrap_or_else(|| {
             (self.family, self.rungs) = kept;
             own
         }))
     }
 
-    /// Moves the `twin`'s u to the subject's grid, and adds the error of that to its own.
+    /// Moves the `twin`'s u to the subject's grid, and counts the error of that interpolation where it is the larger.
     fn at_centres(&self, twin: Extrapolated) -> Option<Extrapolated> {
         let (rung, slab) = (&self.rungs[0], &self.full.slab);
         let at_nodes = twin.u.as_ref().unwrap_or_else(|| self.u_of(rung));
-        let [mut u, rougher] =
+        let [u, rougher] =
             NODES.map(|nodes| interpolate_piecewise((&rung.slab, at_nodes), slab, nodes, &self.jumps.kinks));
         let moved = Difference::between(slab, &u, &rougher)?;
-        self.full.equation.complete(&mut u);
         let error = match moved.size > twin.error.size {
             true => {
                 DiscretisationError { size: moved.size + twin.error.size, place: moved.place, ..twin.error }
