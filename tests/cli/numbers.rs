@@ -72,7 +72,9 @@ fn the_walltime_ends_a_refinement_with_its_best_answer() {
     let case = Case::new(
         "grid.cells = [16, 16]\nequation = { source = 0, exact = '(x^2 + y^2)^(1/3)*sin(atan2(y, x)/1.5)' }",
     );
-    let run = case.on(2).set("grid.accuracy=1e-9").arg("--walltime=3s").ends_with(75);
+    // With no time left each job takes one step, however fast the machine is.
+    let mut jobs = (0..8).map(|_| case.on(2).set("grid.accuracy=1e-9").restart().one_step().ends_with(75));
+    let run = jobs.find(|job| job.number("cells.0") > 16.0).expect("the chain reaches a finer grid");
     assert!(run.text("message").contains("is not reached") && run.number("cells.0") > 16.0, "{run}");
     assert_eq!(array_bits(&case, "out", "u").len() as f64, (run.number("cells.0") + 1.0).powi(2));
     let content = case.on(1).set("grid.accuracy=0.1").restart().solve();
