@@ -2,7 +2,7 @@
 
 use super::document::Document;
 use super::entry::Entry;
-use super::{Method, Parameters, SolverSettings, StatedContinuation, keys};
+use super::{Parameters, StatedContinuation, keys};
 use crate::error::Result;
 use crate::formula::Scope;
 
@@ -57,19 +57,5 @@ fn check_goal(table: &Entry) -> Result<()> {
             "it needs values = [...] for a sweep, or else `to` or `max_u` to say how far to follow the branch",
         )),
         _ => Ok(()),
-    }
-}
-
-pub fn warn_of_other_methods(document: &Document, solver: &SolverSettings) {
-    let ignored = [
-        ("method", matches!(solver.method, Method::Series | Method::Picard)),
-        ("adomian_order", solver.adomian_order.is_some()),
-        ("conductivity_order", solver.conductivity_order.is_some()),
-        ("auxiliary", solver.auxiliary.is_some()),
-    ];
-    for entry in
-        ignored.iter().filter(|(_, is_set)| *is_set).filter_map(|(key, _)| document.get("solver", key))
-    {
-        entry.warn("ignored, since [continuation] works by Newton's method");
     }
 }

@@ -1,8 +1,11 @@
 //! The problem as understood, with every default filled in.
 
-use super::fingerprint::{boundary_pairs, counts_text, layout_pairs, region_pair, symmetry_pair};
+use super::fingerprint::{
+    boundary_pairs, counts_text, layout_pairs, region_pair, symmetry_pair, transient_pairs,
+};
 use super::{
-    Accuracy, Config, Estimate, Keyed, Named, Problem, SolverSettings, Stored, list_text, number_text,
+    Accuracy, Config, Estimate, HistoryRows, Keyed, Named, Problem, SolverSettings, Stored, list_text,
+    number_text,
 };
 use crate::grid::AXIS_NAMES;
 
@@ -18,6 +21,21 @@ pub fn describe(config: &Config) -> String {
     if let Some(continuation) = &config.continuation {
         lines.extend(continuation.pairs());
         lines.push(("continuation.max_points".into(), continuation.max_points.to_string()));
+    }
+    if let Some(schedule) = &config.schedule {
+        lines.extend(transient_pairs(problem).chain(schedule.pairs()));
+        lines.push(("time.end".into(), number_text(schedule.end)));
+        lines.extend(schedule.save_text().map(|times| ("time.save".into(), times)));
+    }
+    for history in config.histories() {
+        let rows = match &history.rows {
+            HistoryRows::File(path) => path.display().to_string(),
+            HistoryRows::Listed(rows) => format!("{} rows", rows.len()),
+        };
+        lines.push((
+            format!("histories.{}", history.name),
+            format!("{rows}, with {} between", history.between.name()),
+        ));
     }
     lines.push(("checkpoint.enabled".into(), checkpoint.enabled.to_string()));
     lines.push(("checkpoint.terms".into(), checkpoint.terms.to_string()));
@@ -36,7 +54,9 @@ pub fn describe(config: &Config) -> String {
     lines.extend(problem.stored.iter().filter_map(Stored::formula).map(formula_line));
     lines.extend(problem.integrals.iter().map(|(_, keyed)| formula_line(keyed)));
     let width = lines.iter().map(|(key, _)| key.chars().count()).max().unwrap_or_default();
-    let heading = format!("-div(conductivity grad u) + reaction = source, in {}D", problem.grid.dimensions());
+    let change = if config.schedule.is_some() { "capacity du/dt " } else { "" };
+    let heading =
+        format!("{change}-div(conductivity grad u) + reaction = source, in {}D", problem.grid.dimensions());
     lines.iter().fold(heading, |text, (key, value)| text + &format!("\n  {key:width$}  {value}"))
 }
 

@@ -31,6 +31,7 @@ pub fn fingerprint(problem: &Problem, extra: &[&Keyed]) -> Vec<(String, String)>
         .push(("equation.conductivity".into(), conductivity.iter().map(text).collect::<Vec<_>>().join("; ")));
     pairs.push(("equation.reaction".into(), text(reaction)));
     pairs.push(("equation.source".into(), source_text));
+    pairs.extend(transient_pairs(problem));
     pairs.extend(boundary_pairs(problem));
     let regions = || problem.regions.iter().filter(|region| region.has_effect());
     pairs.extend(BTreeSet::from_iter(regions().map(|region| region_pair(region, grid))));
@@ -38,6 +39,7 @@ pub fn fingerprint(problem: &Problem, extra: &[&Keyed]) -> Vec<(String, String)>
     let sides = problem.sides.iter().map(|(_, keyed)| keyed);
     let formulas: Vec<&Keyed> = (conductivity.iter().chain([reaction, source]).chain(sides))
         .chain(regions().flat_map(Region::formulas))
+        .chain(problem.transient.iter().flat_map(|transient| [&transient.capacity, &transient.initial]))
         .chain(extra.iter().copied())
         .collect();
     let parameters: BTreeSet<String> = formulas.iter().flat_map(|keyed| keyed.formula.parameters()).collect();
@@ -55,6 +57,14 @@ pub fn fingerprint(problem: &Problem, extra: &[&Keyed]) -> Vec<(String, String)>
 
 pub fn cells_pair(cells: &[usize]) -> (String, String) {
     ("grid.cells".into(), counts_text(cells))
+}
+
+pub(super) fn transient_pairs(problem: &Problem) -> impl Iterator<Item = (String, String)> {
+    let formulas = problem
+        .transient
+        .iter()
+        .flat_map(|own| [("equation.capacity", &own.capacity), ("time.initial", &own.initial)]);
+    formulas.map(|(key, keyed)| (key.to_owned(), keyed.formula.canonical().to_owned()))
 }
 
 fn axis_text(axis: &Axis) -> String {
@@ -77,7 +87,12 @@ pub fn region_pair(region: &Region, grid: &Grid) -> (String, String) {
             format!("value = {} at the centres", value.formula)
         }
         Effect::Value(value) => format!("value = {}", value.formula),
-        Effect::Total(total) => format!("total = {}", number_text(*total)),
+        Effect::Total(total) => {
+            format!(
+                "total = {}",
+                total.formula.as_constant().map_or_else(|| total.formula.to_string(), number_text)
+            )
+        }
         Effect::None => "measured".into(),
     };
     let place = match &region.place {

@@ -5,12 +5,13 @@ use super::entry::Entry;
 use crate::error::{Error, Result};
 
 /// The keys of each table. Users choose the names in a table that lists none.
-pub const TABLES: [(&str, &[&str]); 11] = [
+pub const TABLES: [(&str, &[&str]); 13] = [
     ("grid", &["cells", "x", "y", "z", "scheme", "coordinates", "split", "order", "accuracy"]),
     ("parameters", &[]),
     ("fields", &[]),
     ("definitions", &[]),
-    ("equation", &["conductivity", "reaction", "source", "exact"]),
+    ("histories", &[]),
+    ("equation", &["conductivity", "reaction", "source", "exact", "capacity"]),
     ("boundary", &["default", "x_min", "x_max", "y_min", "y_max", "z_min", "z_max", "x", "y", "z"]),
     ("regions", &[]),
     (
@@ -27,10 +28,12 @@ pub const TABLES: [(&str, &[&str]); 11] = [
         ],
     ),
     ("continuation", &["parameter", "values", "to", "max_u", "direction", "max_points"]),
+    ("time", &["end", "start", "initial", "tolerance", "step", "save"]),
     ("checkpoint", &["enabled", "terms"]),
     ("output", &["directory", "probes", "solution", "fields", "integrals", "estimate"]),
 ];
 pub const FIELD: &[&str] = &["file", "dataset", "transpose", "shape", "at", "missing", "type", "endpoint"];
+pub const HISTORY: &[&str] = &["file", "rows", "between"];
 pub const AXIS: &[&str] = &["nodes", "widths", "from"];
 pub const REGION: &[&str] = &["where", "side", "at", "value", "held_at", "total"];
 pub const SIDE: &[&str] = &["value", "inflow"];
@@ -38,7 +41,12 @@ pub const SIDE: &[&str] = &["value", "inflow"];
 pub const PATHS: &[&str] = &["directory", "file", "dataset"];
 
 /// What the equation's symbols and other programs call our keys.
-const OTHER_NAMES: [(&str, &[&str]); 20] = [
+const OTHER_NAMES: [(&str, &[&str]); 25] = [
+    ("time", &["transient", "unsteady"]),
+    ("capacity", &["c", "storage", "storativity", "heat_capacity"]),
+    ("end", &["stop", "final", "duration", "t_end", "tmax"]),
+    ("step", &["dt", "timestep", "time_step"]),
+    ("initial", &["u0", "ic", "initial_condition", "initial_value"]),
     ("grid", &["mesh", "domain"]),
     ("parameters", &["constants", "params"]),
     ("equation", &["problem", "pde"]),

@@ -20,6 +20,7 @@ mod settings;
 mod stretching;
 #[cfg(test)]
 mod tests;
+mod time;
 
 use std::fs::File;
 use std::io::{ErrorKind, Read};
@@ -54,6 +55,8 @@ pub struct Config {
     pub output: OutputSettings,
     /// With it, `problem` is that of the first point.
     pub continuation: Option<Continuation>,
+    /// With `[time]`.
+    pub schedule: Option<Schedule>,
     /// Those of its warnings that other values of the parameters may lift.
     pub doubts: Vec<String>,
     /// As stated. In a sweep they differ from those of `problem`, which is at the first of the values.
@@ -69,7 +72,7 @@ impl Config {
         self.record.text()
     }
 
-    /// The configuration that sweeps only this value, if the whole list is too long for the file of every point.
+    /// The configuration that sweeps only this value, or saves only this time, if the whole list is too long for the file of each.
     pub fn abridged_at(&self, value: f64) -> Option<String> {
         self.record.abridged_at(value)
     }
@@ -102,6 +105,11 @@ impl Config {
         }
     }
 
+    /// The entries of `[histories]`. Formulas refer to them by their index.
+    pub fn histories(&self) -> &[HistorySource] {
+        self.statement.time.as_ref().map_or(&[], |time| &time.histories)
+    }
+
     /// The value of `grid.split`, if it is given.
     pub fn stated_split(&self) -> Option<Split> {
         self.statement.split
@@ -126,7 +134,7 @@ impl Config {
         parameters: Parameters,
         record: Arc<Record>,
     ) -> Result<Self> {
-        let Instance { problem, solver, probes } = statement.bind(parameters.values())?;
+        let Instance { problem, solver, probes, schedule } = statement.bind(parameters.values())?;
         Self {
             doubts: statement.suspects.doubts(&problem),
             problem,
@@ -134,6 +142,7 @@ impl Config {
             checkpoint: self.checkpoint,
             output: OutputSettings { probes, ..self.output.clone() },
             continuation: None,
+            schedule,
             parameters,
             statement,
             stated_continuation: self.stated_continuation.clone(),
@@ -228,13 +237,14 @@ fn validate(document: Document, output: Option<&Path>) -> Result<(Config, Vec<St
     keys::check(&document)?;
     let parameters = parameters::read(&document)?;
     let mut statement = read_statement(&document, &parameters)?;
-    let Instance { mut problem, solver, probes } = statement.bind(parameters.values())?;
+    let Instance { mut problem, solver, probes, schedule } = statement.bind(parameters.values())?;
     // This needs a bound problem only for the spelling of a derived source, which no parameter's value changes.
     let on_sides = problem.sides.iter().map(|(_, keyed)| keyed);
     let integrands = problem.integrals.iter().map(|(_, keyed)| keyed);
+    let of_time = problem.transient.iter().flat_map(|transient| [&transient.capacity, &transient.initial]);
     fields::mark_integrated(
         &mut statement.fields,
-        [&problem.source, &problem.reaction].into_iter().chain(on_sides).chain(integrands),
+        [&problem.source, &problem.reaction].into_iter().chain(on_sides).chain(integrands).chain(of_time),
     );
     statement.fields.iter_mut().for_each(|field| field.is_integrated |= solver.accuracy.refines_at_will());
     problem.fields.clone_from(&statement.fields);
@@ -242,8 +252,11 @@ fn validate(document: Document, output: Option<&Path>) -> Result<(Config, Vec<St
     let doubts = statement.suspects.doubts(&problem);
     doubts.iter().for_each(|doubt| document.warn(doubt.clone()));
     let stated_continuation = continuation::read(&document, &parameters)?.map(Arc::new);
+    if schedule.is_some() {
+        settings::warn_of_other_methods(&document, "[time]");
+    }
     if stated_continuation.is_some() {
-        continuation::warn_of_other_methods(&document, &solver);
+        settings::warn_of_other_methods(&document, "[continuation]");
         if let Some(entry) = document.get("grid", "accuracy") {
             return Err(entry.error(
                 "a branch stays on one grid; remove [continuation], or give grid.order in place of this key",
@@ -256,6 +269,7 @@ fn validate(document: Document, output: Option<&Path>) -> Result<(Config, Vec<St
         checkpoint: settings::checkpoint(&document)?,
         output: output::read(&document, output, probes)?,
         continuation: None,
+        schedule,
         doubts,
         parameters,
         statement: Arc::new(statement),
@@ -268,22 +282,26 @@ fn validate(document: Document, output: Option<&Path>) -> Result<(Config, Vec<St
 /// Checks all that no value of a parameter can change. Only the grid and the fields take the parameters' values.
 fn read_statement(document: &Document, parameters: &Parameters) -> Result<Statement> {
     let definitions = definitions::read(document)?;
-    let constants = Scope { definitions: &definitions, ..Scope::constants(parameters.values()) };
+    let histories = time::history_names(document)?;
+    let constants =
+        Scope { definitions: &definitions, histories: &histories, ..Scope::constants(parameters.values()) };
     let (mut grid, scheme) = geometry::read(document, &constants)?;
     let split = geometry::split(document, grid.dimensions())?;
     let fields = fields::read(document, &constants, grid.dimensions())?;
     let field_names: Vec<String> = fields.iter().map(|field| field.name.clone()).collect();
-    let space = Scope { fields: &field_names, dimensions: grid.dimensions(), ..constants };
+    let allows_time = document.root().get("time").is_some();
+    let space = Scope { fields: &field_names, dimensions: grid.dimensions(), allows_time, ..constants };
     let gradient = GRADIENT_NAMES[..grid.dimensions()].iter().map(|&name| name.to_owned());
     let with_gradient: Vec<String> = field_names.iter().cloned().chain(gradient).collect();
     let of_solution = Scope { fields: &with_gradient, allows_u: true, ..space };
-    definitions::check(document, &of_solution)?;
+    definitions::check(document, &Scope { allows_time: true, ..of_solution })?;
     let equation = equation::read(document, &space)?;
     let origin = |table, key| document.get(table, key).map(|entry| entry.origin());
     Ok(Statement {
         sides: boundary::read(document, &space, equation.exact.as_ref(), &mut grid)?,
         regions: regions::read(document, [&constants, &space], &grid)?,
         solver: settings::solver(document, &constants, &space)?,
+        time: time::read(document, [&constants, &space], equation.exact.as_ref())?,
         probes: output::probes(document, &constants, &grid)?,
         integrals: output::integrals(document, &of_solution)?,
         stored: output::fields(document, &of_solution)?,

@@ -39,13 +39,15 @@ impl Record {
         self.text.get_or_init(|| self.changed_tree().to_string())
     }
 
-    /// The text that sweeps only this value, if the whole list is too long for the file of every point.
+    /// The text that sweeps only this value, or saves only this time, if the whole list is too long for the file of each.
     pub fn abridged_at(&self, value: f64) -> Option<String> {
-        if self.tree.get("continuation")?.get("values")?.as_array()?.len() <= MOST_REPEATED_VALUES {
-            return None;
-        }
+        let is_long = |&(table, key): &(&str, &str)| {
+            let list = self.tree.get(table).and_then(|table| table.get(key)?.as_array());
+            list.is_some_and(|list| list.len() > MOST_REPEATED_VALUES)
+        };
+        let (table, key) = [("continuation", "values"), ("time", "save")].into_iter().find(is_long)?;
         let mut tree = self.changed_tree();
-        tree["continuation"]["values"] = Value::Array(vec![value.into()]);
+        tree[table][key] = Value::Array(vec![value.into()]);
         Some(tree.to_string())
     }
 

@@ -22,7 +22,9 @@ pub fn read(document: &Document, [constants, space]: [&Scope; 2], grid: &Grid) -
                 ));
             }
             (Some(value), None) => Effect::Value(value.stated(space)?),
-            (None, Some(total)) => Effect::Total(total.stated(constants)?),
+            (None, Some(total)) => {
+                Effect::Total(total.stated(&Scope { allows_time: space.allows_time, ..*constants })?)
+            }
             (None, None) => Effect::None,
         };
         let held_at = entry.get("held_at").map(|held_at| held(&held_at, (&place, &effect), grid));
@@ -34,7 +36,7 @@ pub fn read(document: &Document, [constants, space]: [&Scope; 2], grid: &Grid) -
 
 fn held(
     entry: &Entry,
-    (place, effect): (&Place<Stated, Stated>, &Effect<Stated, Stated>),
+    (place, effect): (&Place<Stated, Stated>, &Effect<Stated>),
     grid: &Grid,
 ) -> Result<HeldAt> {
     let held_at = if entry.is_word("centers") { HeldAt::Centres } else { entry.choice()? };
@@ -57,7 +59,7 @@ fn held(
 fn place(region: &Entry, [constants, space]: [&Scope; 2], grid: &Grid) -> Result<Place<Stated, Stated>> {
     let condition = |entry: Entry| match entry.value.as_bool() {
         Some(truth) => Ok(Stated::constant(entry.key(), truth.into())),
-        None => entry.stated(space),
+        None => entry.stated(&Scope { allows_time: false, ..*space }),
     };
     let whole = || Ok(Stated::constant(region.key(), 1.0));
     match (region.get("at"), region.get("where"), region.get("side")) {

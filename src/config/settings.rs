@@ -55,6 +55,21 @@ pub fn solver(document: &Document, constants: &Scope, space: &Scope) -> Result<S
     Ok(settings)
 }
 
+/// For a run with a `table` that works by Newton's method.
+pub fn warn_of_other_methods(document: &Document, table: &str) {
+    let entry = |name| document.get("solver", name);
+    let method = entry("method").map_or(Ok(Method::Auto), |entry| entry.choice());
+    // With Picard's or Newton's method, the keys of the series have had their warning.
+    let has_series = matches!(method, Ok(Method::Series))
+        || matches!(method, Ok(Method::Auto)) && entry("initial_guess").is_none();
+    let other = entry("method").filter(|_| matches!(method, Ok(Method::Series | Method::Picard)));
+    let of_series = [ORDERS[0], ORDERS[1], "auxiliary"].into_iter().filter(|_| has_series).filter_map(entry);
+    other
+        .into_iter()
+        .chain(of_series)
+        .for_each(|entry| entry.warn(format!("ignored, since {table} works by Newton's method")));
+}
+
 pub fn checkpoint(document: &Document) -> Result<CheckpointSettings> {
     let flag = |name, default| document.get("checkpoint", name).map_or(Ok(default), |entry| entry.flag());
     let (enabled, terms) = (flag("enabled", true)?, flag("terms", false)?);

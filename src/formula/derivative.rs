@@ -14,7 +14,7 @@ pub fn differentiate(graph: &mut Graph, root: Id, variable: Variable) -> Result<
     for id in graph.schedule(&[root], |_| false) {
         slopes[id] = match graph.node(id) {
             Node::Variable(other) if other == variable => Ok(one),
-            Node::Field(field) if variable != Variable::U => Err(field),
+            Node::Field(field) if variable.is_coordinate() => Err(field),
             _ => through_node(graph, id, &slopes),
         };
     }
@@ -117,6 +117,7 @@ pub fn unary_slope(graph: &mut Graph, operation: Unary, a: Id) -> Id {
         Unary::Neg => graph.constant(-1.0),
         Unary::Abs => graph.unary(Unary::Sign, a),
         Unary::Sign | Unary::Floor => graph.constant(0.0),
+        Unary::History(_) => graph.constant(f64::NAN),
         Unary::Sqrt => graph.constant_with(0.5, Div, value),
         Unary::Exp => value,
         Unary::Log => graph.constant_with(1.0, Div, a),

@@ -58,7 +58,7 @@ impl Node {
 pub struct Dependence(u8);
 
 impl Dependence {
-    const FIELDS: u8 = 1 << 4;
+    const FIELDS: u8 = 1 << 5;
 
     pub fn includes(self, variable: Variable) -> bool {
         self.0 & (1 << variable as u8) != 0
@@ -108,6 +108,7 @@ impl Graph {
 
     pub fn unary(&mut self, operation: Unary, a: Id) -> Id {
         match (operation, self.nodes[a]) {
+            (Unary::History(_), _) => self.intern(Node::Unary(operation, a)),
             (_, Node::Constant(bits)) => self.constant(operation.apply(f64::from_bits(bits))),
             (Unary::Neg, Node::Unary(Unary::Neg, inner)) => inner,
             _ => self.intern(Node::Unary(operation, a)),
@@ -273,6 +274,7 @@ impl Graph {
             let bits = match node {
                 Node::Variable(variable) => 1 << variable as u8,
                 Node::Field(_) => Dependence::FIELDS,
+                Node::Unary(Unary::History(_), _) => 1 << Variable::T as u8,
                 _ => node.arguments().fold(0, |bits, argument| bits | self.dependences[argument].0),
             };
             self.dependences.push(Dependence(bits));

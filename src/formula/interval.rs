@@ -107,6 +107,7 @@ impl Interval {
     fn unary(self, operation: Unary) -> Self {
         use Unary::*;
         match operation {
+            History(_) => Self::ANY,
             Neg => self.falling(Neg),
             Abs => self.magnitude(),
             Cosh => self.magnitude().rising(Cosh),
@@ -150,11 +151,21 @@ impl Interval {
 
 /// Bounds on every node, from those that `leaf` gives for variables and fields.
 pub fn enclose(nodes: &[Node], leaf: impl Fn(Node) -> Interval) -> Vec<Interval> {
+    enclose_with_histories(nodes, leaf, |_, _| Interval::ANY)
+}
+
+/// `history` gives the bounds on the history with an index, over some times.
+pub fn enclose_with_histories(
+    nodes: &[Node],
+    leaf: impl Fn(Node) -> Interval,
+    history: impl Fn(usize, Interval) -> Interval,
+) -> Vec<Interval> {
     let mut bounds: Vec<Interval> = Vec::with_capacity(nodes.len());
     for &node in nodes {
         bounds.push(match node {
             Node::Constant(bits) => Interval::point(f64::from_bits(bits)),
             Node::Variable(_) | Node::Field(_) => leaf(node),
+            Node::Unary(Unary::History(index), a) => history(index.into(), bounds[a]),
             Node::Unary(operation, a) => bounds[a].unary(operation),
             Node::Binary(Binary::Mul | Binary::Product, a, b) if a == b => {
                 bounds[a].magnitude().binary(Binary::Mul, bounds[a].magnitude())

@@ -3,8 +3,10 @@
 mod derivative;
 mod elementary;
 mod evaluate;
+mod events;
 mod floor;
 mod graph;
+mod history;
 mod interval;
 mod lanewise;
 mod operation;
@@ -14,16 +16,19 @@ mod singularity;
 mod template;
 #[cfg(test)]
 mod tests;
+mod time;
 mod turning;
 
 use std::fmt;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 pub use evaluate::{Evaluator, Machine, Registers, RowInput, Taylor};
+pub use events::{Event, EventKind, Events};
 use graph::{Dependence, Graph, Id, Node};
+pub use history::{Between, History};
 pub use interval::{Domain, Interval};
 use operation::{Binary, Unary};
-pub use parse::{ParseError, check_name};
+pub use parse::{ParseError, check_name, is_function};
 pub use template::Template;
 pub use turning::Turns;
 
@@ -40,12 +45,23 @@ pub struct Scope<'a> {
     /// How many of x, y and z exist. With 0 there are no fields either.
     pub dimensions: usize,
     pub allows_u: bool,
+    pub allows_time: bool,
+    /// The names of the tables that are functions of time.
+    pub histories: &'a [String],
 }
 
 impl<'a> Scope<'a> {
     /// For a formula that must come to a number.
     pub fn constants(parameters: &'a [(String, f64)]) -> Self {
-        Self { parameters, fields: &[], definitions: &[], dimensions: 0, allows_u: false }
+        Self {
+            parameters,
+            fields: &[],
+            definitions: &[],
+            dimensions: 0,
+            allows_u: false,
+            allows_time: false,
+            histories: &[],
+        }
     }
 
     /// For a formula of u and of so many coordinates.
@@ -61,15 +77,20 @@ pub enum Variable {
     Y,
     Z,
     U,
+    T,
 }
 
 impl Variable {
     fn name(self) -> &'static str {
-        ["x", "y", "z", "u"][self as usize]
+        ["x", "y", "z", "u", "t"][self as usize]
+    }
+
+    fn is_coordinate(self) -> bool {
+        matches!(self, Self::X | Self::Y | Self::Z)
     }
 }
 
-/// A function of x, y, z, u and data fields, with its parameters replaced by their values.
+/// A function of x, y, z, t, u and data fields, with its parameters replaced by their values.
 #[derive(Clone, Debug)]
 pub struct Formula {
     /// Each node refers only to earlier ones, and the last is the formula's value.
@@ -122,7 +143,7 @@ impl Formula {
     pub fn scattered(&self, first: usize) -> Self {
         Self::build(self.canonical.clone(), &[self], |graph| {
             graph.import_replacing(self, |graph, node| match node {
-                Node::Variable(axis) if axis != Variable::U => {
+                Node::Variable(axis) if axis.is_coordinate() => {
                     Some(graph.add(Node::Field(first + axis as usize)))
                 }
                 _ => None,
@@ -147,7 +168,7 @@ impl Formula {
     pub fn with_coordinates(&self, values: &[Option<f64>]) -> Self {
         Self::build(self.canonical.clone(), &[self], |graph| {
             graph.import_replacing(self, |graph, node| match node {
-                Node::Variable(axis) if axis != Variable::U => {
+                Node::Variable(axis) if axis.is_coordinate() => {
                     Some(graph.constant((*values.get(axis as usize)?)?))
                 }
                 _ => None,
@@ -174,7 +195,7 @@ impl Formula {
         let moved = places.map(|place| [Variable::X, Variable::Y, Variable::Z][place]);
         Self::build(self.canonical.clone(), &[self], |graph| {
             graph.import_replacing(self, |graph, node| match node {
-                Node::Variable(axis) if axis != Variable::U => {
+                Node::Variable(axis) if axis.is_coordinate() => {
                     Some(graph.add(Node::Variable(moved[axis as usize])))
                 }
                 _ => None,
@@ -206,7 +227,7 @@ impl Formula {
 
     /// Whether the value depends on x, y, z or a field.
     pub fn uses_position(&self) -> bool {
-        !self.dependence.is_within(&[Variable::U])
+        !self.dependence.is_within(&[Variable::U, Variable::T])
     }
 
     /// The fields that the value depends on, as ascending indices into the scope's.
@@ -284,6 +305,14 @@ impl Formula {
         })
     }
 
+    /// As [`Self::branch`], but it also changes at the peaks and on the flanks of smooth features, however narrow they are.
+    pub fn features(&self) -> Self {
+        Self::build(format!("features of ({self})"), &[self], |graph| {
+            graph.import(self);
+            singularity::features(graph)
+        })
+    }
+
     /// Bounds on the values, wherever they are defined, over a domain and a range of u.
     pub fn bounds(&self, domain: &Domain, u: Interval) -> Interval {
         self.bounds_of_nodes(domain, u)[self.nodes.len() - 1]
@@ -292,6 +321,7 @@ impl Formula {
     fn bounds_of_nodes(&self, domain: &Domain, u: Interval) -> Vec<Interval> {
         let leaf = |node| match node {
             Node::Variable(Variable::U) => u,
+            Node::Variable(Variable::T) => Interval::ANY,
             Node::Variable(axis) => domain.coordinates[axis as usize],
             Node::Field(index) => domain.fields[index],
             _ => unreachable!("only variables and fields are asked for"),

@@ -25,6 +25,8 @@ pub enum Unary {
     Acosh,
     Atanh,
     Erf,
+    /// By its index in the scope. Only [`super::Formula::at_time`] can give it a value.
+    History(u16),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -74,6 +76,7 @@ impl Unary {
             Self::Acosh => libm::acosh(a),
             Self::Atanh => libm::atanh(a),
             Self::Erf => libm::erf(a),
+            Self::History(_) => f64::NAN,
         }
     }
 }

@@ -65,7 +65,7 @@ impl Formula {
         let mut varies: Vec<bool> = Vec::with_capacity(self.nodes.len());
         for &node in &self.nodes {
             varies.push(match node {
-                Node::Variable(variable) => variable != Variable::U,
+                Node::Variable(variable) => variable.is_coordinate(),
                 _ => !is_stepwise(node) && node.arguments().any(|argument| varies[argument]),
             });
         }
@@ -92,7 +92,7 @@ impl Formula {
             marks.push(match node {
                 _ if is_constant(id) => 0,
                 Node::Variable(Variable::U) => USES_U,
-                Node::Variable(_) => MOVES,
+                Node::Variable(axis) if axis.is_coordinate() => MOVES,
                 _ if is_step(node) && inherited & (MOVES | USES_U) == MOVES => MOVES | JUMPS,
                 _ => taken(node).map_or(inherited, |branch| marks[branch]),
             });

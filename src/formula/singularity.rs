@@ -38,15 +38,52 @@ pub fn switches(graph: &mut Graph) -> Id {
     weighted_sum(graph, steps)
 }
 
-/// The sum of those that use u, and of the comparisons that its kinks make.
-pub fn branch(graph: &mut Graph) -> Id {
-    let of_u: Vec<_> = (0..graph.nodes().len()).filter(|&id| graph.uses_u(id)).collect();
-    let step = |id: Id| match graph.node(id) {
+/// The comparison whose value changes at a node's own kink, if it has one.
+pub fn kink(graph: &mut Graph, id: Id) -> Option<Id> {
+    match graph.node(id) {
         Node::Unary(Unary::Abs, a) => Some(graph.constant_with(0.0, Binary::Less, a)),
         Node::Binary(Binary::Min | Binary::Max, a, b) => Some(graph.binary(Binary::Less, a, b)),
-        node => is_stepwise(node).then_some(id),
+        _ => None,
+    }
+}
+
+/// Steps whose values change where a smooth node has its peak or its flank. Elsewhere it may be too flat for any sample to show those.
+pub fn landmarks(graph: &mut Graph, id: Id) -> Vec<Id> {
+    /// A decay has fallen to a twentieth there.
+    const FLANK: f64 = -3.0;
+    let node = graph.node(id);
+    let mut half_periods = |a: Id, phase: f64| {
+        let turns = graph.constant_with(std::f64::consts::FRAC_1_PI, Binary::Mul, a);
+        let shifted = graph.constant_with(phase, Binary::Add, turns);
+        vec![graph.unary(Unary::Floor, shifted)]
     };
-    let steps = of_u.into_iter().filter_map(step).collect();
+    let (argument, levels): (Id, &[f64]) = match node {
+        Node::Unary(Unary::Sin, a) => return half_periods(a, 0.5),
+        Node::Unary(Unary::Cos, a) => return half_periods(a, 0.0),
+        Node::Unary(Unary::Exp, a) => (a, &[0.0, FLANK]),
+        Node::Unary(Unary::Cosh | Unary::Tanh | Unary::Erf | Unary::Atan, a) => (a, &[0.0]),
+        Node::Binary(Binary::Mul, a, b) if a == b => (a, &[0.0]),
+        _ => return Vec::new(),
+    };
+    levels.iter().map(|&level| graph.constant_with(level, Binary::Less, argument)).collect()
+}
+
+fn steps_in_u(graph: &mut Graph) -> Vec<Id> {
+    let of_u: Vec<_> = (0..graph.nodes().len()).filter(|&id| graph.uses_u(id)).collect();
+    of_u.into_iter().filter_map(|id| kink(graph, id).or(is_stepwise(graph.node(id)).then_some(id))).collect()
+}
+
+/// The sum of the steps and comparisons that use u, and of the comparisons that its kinks make.
+pub fn branch(graph: &mut Graph) -> Id {
+    let steps = steps_in_u(graph);
+    weighted_sum(graph, steps)
+}
+
+/// [`branch`], with the [`landmarks`] in u.
+pub fn features(graph: &mut Graph) -> Id {
+    let of_u: Vec<_> = (0..graph.nodes().len()).filter(|&id| graph.uses_u(id)).collect();
+    let mut steps = steps_in_u(graph);
+    steps.extend(of_u.into_iter().flat_map(|id| landmarks(graph, id)));
     weighted_sum(graph, steps)
 }
 

@@ -92,6 +92,11 @@ vectorized! {
         values.iter().fold(Magnitude::of(so_far), |most, &value| most.widened(value)).value()
     }
 
+    /// The largest magnitude in `a - b`; NaN if any is.
+    pub fn largest_difference(a: &[f64], b: &[f64]) -> f64 {
+        a.iter().zip(b).fold(Magnitude::of(0.0), |most, (a, b)| most.widened(a - b)).value()
+    }
+
     /// Widens `[min, max]` to hold the `values` that are not NaN.
     pub fn widened([min, max]: [f64; 2], values: &[f64]) -> [f64; 2] {
         let (mut least, mut most) = ([min; LANES], [max; LANES]);

@@ -1,5 +1,6 @@
 //! Finding u for a caller of the library, by a single solve or along a branch, with the files that it would be saved in.
 
+use super::advance;
 use super::fingerprint::Fingerprint;
 use super::observer::Observer;
 use super::points::Portions;
@@ -80,10 +81,10 @@ fn solution_of(u: Field, error_estimate: f64) -> solver::Solution {
 pub struct Outcome {
     /// `solution.h5`, then those of `solutions/`.
     pub files: Vec<SolutionFile>,
-    /// The text of `branch.csv`.
-    pub branch_table: Option<String>,
+    /// The text of `branch.csv` or of `time.csv`.
+    pub table: Option<String>,
     pub summary: Summary,
-    standing: Standing,
+    pub standing: Standing,
 }
 
 /// Finds u, measures it and assesses it, on the stated grid or on those that `grid.accuracy` leads to. Collective.
@@ -93,6 +94,9 @@ pub fn solve(
     keeps_points: bool,
     stopwatch: &Stopwatch,
 ) -> Result<Outcome, Halt> {
+    if stages.config().schedule.is_some() {
+        return advance::solve(stages, observer, (None, keeps_points), stopwatch);
+    }
     let Some(refinement) = Refinement::new(stages)? else {
         return solve_once(stages, observer, keeps_points, stopwatch);
     };
@@ -156,15 +160,15 @@ fn solve_once(
     };
     let header = (config.as_run(), solution_fingerprint(&config, data), record);
     let file = solution_file(SOLUTION, header, (&portions, stages.masked_slab()), (&u, &arrays));
-    let (standing, branch_table) =
+    let (standing, table) =
         (findings.assessment.standing.clone(), branch.as_ref().map(|branch| branch.csv_from(0)));
     let outcome = failure.map_or(Ok(findings), |error| Err(Halt::Failed(error)));
     let summary = stages.summary(outcome, branch, &observer.steps, stopwatch);
-    Ok(Outcome { files: [file].into_iter().chain(point_files).collect(), branch_table, summary, standing })
+    Ok(Outcome { files: [file].into_iter().chain(point_files).collect(), table, summary, standing })
 }
 
 /// The file with this `name` for the scheme's own u and its `arrays`. Collective.
-fn solution_file(
+pub fn solution_file(
     name: &str,
     (configuration, fingerprint, record): (&str, Fingerprint, SolutionRecord),
     (portions, slab): (&Portions, &Slab),

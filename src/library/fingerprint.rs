@@ -3,7 +3,7 @@
 use crate::config::{self, Config};
 use crate::grid::Location;
 use crate::grid::data::{DataField, Receipt};
-use crate::model::{Keyed, Named};
+use crate::model::{Continuation, Keyed, Named, Schedule};
 
 /// Keys, each with its value.
 pub type Pairs = Vec<(String, String)>;
@@ -61,8 +61,15 @@ pub fn fingerprint(config: &Config, data: &[DataField], uses: &[Use]) -> Fingerp
     let order =
         solver.conductivity_order.map(|order| ("solver.conductivity_order".to_owned(), order.to_string()));
     pairs.extend(order.filter(|(key, _)| matters(key)));
-    if let Some(continuation) = &config.continuation {
-        pairs.extend(continuation.pairs());
+    pairs.extend(
+        config
+            .continuation
+            .iter()
+            .flat_map(Continuation::pairs)
+            .chain(config.schedule.iter().flat_map(Schedule::pairs)),
+    );
+    // What such a run has passed cannot be made more accurate later.
+    if config.continuation.is_some() || config.schedule.is_some() {
         pairs.extend(
             (solver.accuracy.order > 2).then(|| ("grid.order".to_owned(), solver.accuracy.order.to_string())),
         );

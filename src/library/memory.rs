@@ -26,8 +26,12 @@ pub fn field_and_scratch(slab: &Slab, threads: usize) -> [f64; 2] {
     [Buffer::resident_bytes(slab.field_length()) as f64, scratch_bytes]
 }
 
-/// Those that continuation holds beside a single solve's, at least and at most.
+/// Those that continuation or a run in time holds beside a single solve's, at least and at most.
 fn extra_fields(config: &Config) -> [usize; 2] {
+    if config.schedule.is_some() {
+        let own = solver::fields_needed(&config.problem, &config.solver);
+        return solver::time::extra_fields(own, &config.problem, config.solver.accuracy);
+    }
     config.continuation.as_ref().map_or([0; 2], |_| solver::continuation::EXTRA_FIELDS)
 }
 
@@ -80,14 +84,38 @@ impl Room {
     /// Refuses a sweep whose solutions do not all fit beside its solves.
     pub fn check_sweep(&self, config: &Config) -> Result<()> {
         let values = config.continuation.as_ref().map_or(0, |continuation| continuation.values.len());
-        let kept =
-            values * (1 + usize::from(config.problem.exact.is_some()) + config.problem.stored_arrays());
-        if kept + fields_needed(config)[0] <= self.fields {
+        self.check_solutions(
+            config,
+            values,
+            format_args!("continuation.values: the solutions at its {values} values"),
+            "sweep fewer at a time",
+        )
+    }
+
+    /// Refuses so many saved `times` if their solutions do not fit beside the steps.
+    pub fn check_saved_times(&self, config: &Config, times: usize) -> Result<()> {
+        self.check_solutions(
+            config,
+            times,
+            format_args!("time.save: the solutions at {times} times"),
+            "advance by fewer at a time",
+        )
+    }
+
+    fn check_solutions(
+        &self,
+        config: &Config,
+        count: usize,
+        which: std::fmt::Arguments,
+        remedy: &str,
+    ) -> Result<()> {
+        let kept = count
+            .saturating_mul(1 + usize::from(config.problem.exact.is_some()) + config.problem.stored_arrays());
+        if kept.saturating_add(fields_needed(config)[0]) <= self.fields {
             return Ok(());
         }
         Err(Error::bad_input(format!(
-            "continuation.values: the solutions at its {values} values take {} a rank, which is more than is free; \
-             sweep fewer at a time, or run the program, which keeps them on disk",
+            "{which} take {} a rank, which is more than is free; {remedy}, or run the program, which keeps them on disk",
             human_bytes(kept as f64 * self.field_bytes)
         )))
     }

@@ -1,8 +1,9 @@
 //! The solver as the crate exports it: set up once, change the data, solve again.
 //!
-//! `solver.rs` has the exported methods. They are made of the stages in `stages.rs` and `walk.rs`, which the program
+//! `solver.rs` has the exported methods. They are made of the stages in `stages.rs`, `walk.rs` and `march.rs`, which the program
 //! calls too, with its checkpoints and files in between.
 
+mod advance;
 mod answer;
 pub mod bindings;
 mod communicator;
@@ -11,6 +12,7 @@ mod error;
 mod fields;
 pub(crate) mod findings;
 pub(crate) mod fingerprint;
+pub(crate) mod march;
 pub(crate) mod memory;
 mod observer;
 mod points;

@@ -108,6 +108,16 @@ pub fn set_up(task: &Task, slab: &Slab, level: &mut Option<Level>) -> Result<()>
     }
     let measured: Vec<_> = problem.regions.iter().filter(|region| !region.has_effect()).collect();
     Footprint::check(&measured, problem, (&level.slab, &level.equation.volumes, data))?;
+    // A run in time has a start of its own, which it checks.
+    if !level.equation.is_in_time() {
+        check_steady(task, level)?;
+    }
+    advise(&slab.grid, level.equation.edges.resembles_laplacian(), slab.world.job_size());
+    Ok(())
+}
+
+/// Collective.
+fn check_steady(task @ Task { problem, settings, data, .. }: &Task, level: &Level) -> Result<()> {
     if level.equation.is_floating {
         announce_mean(task, &level.equation);
     }
@@ -115,7 +125,6 @@ pub fn set_up(task: &Task, slab: &Slab, level: &mut Option<Level>) -> Result<()>
     if level.equation.is_floating {
         check_balance(problem, &level.slab, data)?;
     }
-    advise(&slab.grid, level.equation.edges.resembles_laplacian(), slab.world.job_size());
     Ok(())
 }
 

@@ -16,6 +16,8 @@ pub enum Event {
     Point,
     /// `[continuation]` has found the next entry of the summary's `folds`.
     Fold,
+    /// `[time]` has taken a step.
+    Time,
 }
 
 /// An [`Event`] with its numbers.
@@ -31,6 +33,9 @@ pub(super) enum Happening {
     },
     Fold {
         parameter: f64,
+    },
+    Time {
+        time: f64,
     },
 }
 
@@ -57,6 +62,7 @@ impl Progress<'_> {
             Happening::Step { .. } => Event::Step,
             Happening::Point { .. } => Event::Point,
             Happening::Fold { .. } => Event::Fold,
+            Happening::Time { .. } => Event::Time,
         }
     }
 
@@ -80,8 +86,13 @@ impl Progress<'_> {
     pub fn parameter(&self) -> Option<f64> {
         match self.report.happening {
             Happening::Point { parameter } | Happening::Fold { parameter } => Some(parameter),
-            Happening::Working | Happening::Step { .. } => None,
+            Happening::Working | Happening::Step { .. } | Happening::Time { .. } => None,
         }
+    }
+
+    /// At an [`Event::Time`], the time that has been reached.
+    pub fn time(&self) -> Option<f64> {
+        if let Happening::Time { time } = self.report.happening { Some(time) } else { None }
     }
 
     /// At an [`Event::Point`] or an [`Event::Fold`], this rank's part of u, as [`Solution::u`](crate::Solution::u) has it.

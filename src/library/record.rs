@@ -25,6 +25,9 @@ pub struct SolutionRecord {
     /// The value of `continuation.parameter` that it belongs to.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub parameter: Option<f64>,
+    /// The time that it belongs to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time: Option<f64>,
     /// In the `solution.h5` of a branch, what the summary's points were measured with.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub gauges: Option<Gauges>,
@@ -44,6 +47,7 @@ impl SolutionRecord {
             conductivity_order: settings.conductivity_order,
             history: Vec::new(),
             parameter: None,
+            time: None,
             gauges: None,
             is_extrapolated: false,
         }
@@ -52,6 +56,10 @@ impl SolutionRecord {
     /// Of a single solution, which these `steps` have reached.
     pub fn of_solve(settings: &SolverSettings, steps: &StepLog, error_estimate: Option<f64>) -> Self {
         Self { history: steps.history().to_vec(), ..Self::new(settings, steps.method, error_estimate) }
+    }
+
+    pub fn of_time(settings: &SolverSettings, time: f64, error_estimate: f64) -> Self {
+        Self { time: Some(time), ..Self::new(settings, Method::Newton, Some(error_estimate)) }
     }
 
     /// Of a point of a branch.

@@ -54,8 +54,8 @@ pub struct Results<Array = Vec<f64>> {
     pub files: Vec<SolutionFile<Array>>,
     /// The text of `summary.json`.
     pub summary: String,
-    /// The text of `branch.csv`.
-    pub branch_table: Option<String>,
+    /// The text of `branch.csv` or of `time.csv`.
+    pub table: Option<String>,
 }
 
 impl<Array: AsRef<[f64]>> Results<Array> {
@@ -96,8 +96,20 @@ impl<Array: AsRef<[f64]>> Results<Array> {
             )?;
             xdmf::write_beside(&results.resolve(&file.name), slab, &config.problem.stored)?;
         }
-        if let Some(table) = slab.world.on_root(|| self.branch_table.clone()) {
-            slab.world.on_root(|| atomic::write(&results.branch_table(), table.as_bytes()))?;
+        if let Some(table) = slab.world.on_root(|| self.table.clone()) {
+            let path = if config.schedule.is_some() { results.time_table() } else { results.branch_table() };
+            slab.world.on_root(|| atomic::write(&path, table.as_bytes()))?;
+        }
+        if config.schedule.is_some() {
+            let summary: Value = serde_json::from_str(&self.summary).unwrap_or_default();
+            let saved = summary["times"].as_array().into_iter().flatten();
+            let last = summary["time"]["reached"]
+                .as_f64()
+                .filter(|_| config.output.solution)
+                .map(|time| (time, SOLUTION));
+            let frames =
+                saved.filter_map(|entry| entry["time"].as_f64().zip(entry["file"].as_str())).chain(last);
+            xdmf::write_series(&results.time_series(), frames, slab, &config.problem.stored)?;
         }
         if !config.output.solution {
             folder.discard_solution()?;

@@ -84,7 +84,7 @@ impl Solution {
         &self.warnings
     }
 
-    /// Writes `solution.h5`, `solution.xdmf`, `summary.json` and, for a branch, `branch.csv` to a folder, which is made
+    /// Writes `solution.h5`, `solution.xdmf`, `summary.json` and any `branch.csv`, or any `time.csv` with the saved times, to a folder, which is made
     /// if need be. With `output.solution = false` it leaves out the first two. Collective.
     ///
     /// It refuses a folder that holds results or checkpoints, or that a run is using.

@@ -4,6 +4,7 @@ use std::fmt;
 use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 
+use super::advance;
 use super::answer::{self, Outcome, find};
 use super::fields::index_of_array;
 use super::observer::{Callback, Callbacks, Observer};
@@ -199,29 +200,53 @@ impl Solver {
     /// Solves, measures the solution, and estimates its errors.
     ///
     /// The result has the bits that a new solver, or the program, gives for the present parameters and fields. With
-    /// `[continuation]` it follows the whole branch, and u is that of the last point.
+    /// `[continuation]` it follows the whole branch, and u is that of the last point. With `[time]` it goes from the start to the end.
     ///
     /// With `grid.accuracy` the result has a grid of its own. If that accuracy is out of reach, the best solution comes back all the
     /// same, with a warning and the status `"failed"`.
     pub fn solve(&mut self) -> Result<Solution, Error> {
-        self.solve_keeping(false)
+        self.solve_keeping(None, false)
     }
 
-    /// With `keeps_points`, the results also have the solutions at a sweep's values and at folds. A branch that
-    /// fails on its way then gives those so far, and only its summary tells of the failure.
-    pub(super) fn solve_keeping(&mut self, keeps_points: bool) -> Result<Solution, Error> {
+    /// With `[time]`: steps on to a `time`, from where the last call has ended or else from the start. It may lie beyond `time.end`.
+    ///
+    /// Parameters and fields that were set in between hold from then on. The summary's `times` and the saved table cover only this
+    /// call's steps. Advancing to `time.start` begins anew.
+    ///
+    /// ```
+    /// use adomsolve_mpi::{Config, Solver};
+    ///
+    /// let text = "grid.cells = [8]\nboundary.default.inflow = 0\nparameters.s = 2\nequation.source = 's'\ntime = { initial = 0, end = 3 }";
+    /// let mut solver = Solver::new(&Config::from_toml(text)?)?;
+    /// solver.advance(1.0)?;
+    /// solver.set_parameter("s", 5.0)?;
+    /// assert!((solver.advance(3.0)?.number("u.mean").unwrap() - 12.0).abs() < 1e-9);
+    /// # Ok::<(), adomsolve_mpi::Error>(())
+    /// ```
+    pub fn advance(&mut self, time: f64) -> Result<Solution, Error> {
+        self.solve_keeping(Some(time), false)
+    }
+
+    /// Solves, or advances to a `time`. With `keeps_points`, the results also have the solutions at a sweep's values and at folds. A
+    /// branch or a run in time that fails on its way then gives its results so far, and only its summary tells of the failure.
+    pub(super) fn solve_keeping(&mut self, time: Option<f64>, keeps_points: bool) -> Result<Solution, Error> {
         let (stopwatch, mut found) = (Stopwatch::start(), None);
-        let summary = self.observe(format_args!("solve()"), None, |stages, observer| {
-            let Outcome { files, branch_table, summary, .. } =
-                answer::solve(stages, observer, keeps_points, &stopwatch)?;
-            found = Some((files, branch_table));
+        let call = time.map_or("solve()".into(), |time| format!("advance({time:?})"));
+        let mistake = (time.is_some() && self.config.schedule.is_none()).then(|| {
+            error::Error::bad_input("advance: the configuration has no [time]; add that table, or call solve")
+        });
+        let summary = self.observe(format_args!("{call}"), mistake, |stages, observer| {
+            let Outcome { files, table, summary, .. } = match time {
+                Some(_) => advance::solve(stages, observer, (time, keeps_points), &stopwatch)?,
+                None => answer::solve(stages, observer, keeps_points, &stopwatch)?,
+            };
+            found = Some((files, table));
             Ok(serde_json::json!(summary))
         })?;
         // Each rank has timed the steps of the history by its own clock.
         let summary = self.team.ranks.on_root(|| summary);
-        let (files, branch_table) =
-            found.unwrap_or_else(|| (vec![SolutionFile::of_idle_rank(&self.config)], None));
-        let results = Results { files, summary: summary::to_text(&summary), branch_table };
+        let (files, table) = found.unwrap_or_else(|| (vec![SolutionFile::of_idle_rank(&self.config)], None));
+        let results = Results { files, summary: summary::to_text(&summary), table };
         let (config, portions) = match self.config.solver.accuracy.goal {
             Some(_) => on_grid_of(&self.config, &summary, &mut self.team.clone()).map_err(Error::new)?,
             None => (self.config.clone(), self.portions.clone()),
@@ -267,7 +292,10 @@ impl Solver {
             )))
         });
         self.observe(format_args!("solve_into()"), mistake, |stages, observer| {
-            if stages.statement.config.continuation.is_some()
+            if stages.config().schedule.is_some() {
+                let found = advance::find(stages, observer)?;
+                portions.copy_out(stages.masked_slab(), &found, u);
+            } else if stages.statement.config.continuation.is_some()
                 || !stages.solve_new_load((portions, u), observer)?
             {
                 let found = find(stages, observer, portions, false)?.solution.u;

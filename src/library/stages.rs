@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::advance::Paused;
 use super::fields::Fields;
 use super::findings::Findings;
 use super::memory::Room;
@@ -10,9 +11,10 @@ use super::prepare;
 use crate::clock::Stopwatch;
 use crate::config::Config;
 use crate::error::Result;
+use crate::formula::History;
 use crate::grid::data::DataField;
 use crate::grid::{Field, Slab};
-use crate::model::{FieldSource, Named};
+use crate::model::{FieldSource, Named, Problem};
 use crate::operator::{ResidualOutline, check_faces};
 use crate::report::arrays::Arrays;
 use crate::report::branch::Branch;
@@ -20,9 +22,11 @@ use crate::report::estimates::Case;
 use crate::report::measure::{Measures, measure};
 use crate::report::steps::StepLog;
 use crate::report::summary::{self, Seconds, Status, Summary};
+use crate::solver::time::{Stepper, Timeline};
 use crate::solver::{
     self, Circumstances, Cost, Halt, Level, Monitor, Resume, Solution, Step, StepKind, Task,
 };
+use crate::storage::history_file;
 use crate::system::memory;
 
 /// What there is to solve.
@@ -31,11 +35,14 @@ pub(super) struct Statement {
     /// As of the latest set-up.
     pub data: Vec<DataField>,
     circumstances: Circumstances,
+    /// In time, as of the latest set-up: the whole problem, and that at the time which was set up.
+    in_time: Option<(Arc<Timeline>, Problem)>,
 }
 
 impl Statement {
     pub fn task(&self) -> Task<'_> {
         let Config { problem, solver: settings, .. } = &*self.config;
+        let problem = self.in_time.as_ref().map_or(problem, |(_, problem)| problem);
         Task { problem, settings, data: &self.data, circumstances: self.circumstances }
     }
 }
@@ -51,20 +58,24 @@ pub struct Stages {
     room: Room,
     /// `None` before the first set-up, and after a panic.
     pub(super) level: Option<Level>,
+    /// Each with its name.
+    histories: Vec<(String, History)>,
+    pub(super) paused: Option<Paused>,
 }
 
 const IS_SET_UP: &str = "the problem is set up before it is solved";
 
 impl Stages {
-    /// Refuses a grid that cannot fit. It allocates and samples nothing. Collective.
+    /// Refuses a grid that cannot fit, and reads the histories. It allocates no field and samples nothing. Collective.
     pub fn plan(config: Arc<Config>, slab: Slab, is_check: bool) -> Result<Self> {
         let room = Room::measure(&slab);
         let field_budget = room.field_budget(&config, &slab, is_check)?;
         let fields = Fields::new(config.problem.fields.len());
         let circumstances =
             Circumstances { keeps_terms: config.checkpoint.terms, field_budget, is_repeated: false };
-        let statement = Statement { config, data: Vec::new(), circumstances };
-        Ok(Self { statement, fields, slab, room, level: None })
+        let statement = Statement { config, data: Vec::new(), circumstances, in_time: None };
+        let histories = history_file::load_all(statement.config.histories(), slab.world)?;
+        Ok(Self { statement, fields, slab, room, level: None, histories, paused: None })
     }
 
     pub fn config(&self) -> &Arc<Config> {
@@ -91,6 +102,10 @@ impl Stages {
         self.room.check_sweep(&self.statement.config)
     }
 
+    pub(super) fn check_room_for_saved_times(&self, times: usize) -> Result<()> {
+        self.room.check_saved_times(&self.statement.config, times)
+    }
+
     /// Turns to other values of the parameters, unless they need more memory than there was.
     pub(super) fn restate(&mut self, config: Arc<Config>) -> Result<()> {
         self.statement.circumstances.field_budget = self.room.field_budget(&config, &self.slab, false)?;
@@ -108,9 +123,34 @@ impl Stages {
 
     /// Gets ready for one solve with the present parameters and fields, and refuses whatever has no meaning on the grid.
     pub fn set_up(&mut self) -> Result<()> {
-        self.statement.data = self.fields.all(&self.statement.config.problem.fields)?;
+        self.set_up_at(None)
+    }
+
+    /// A problem in time is set up at a `time`, or else at its start.
+    pub(super) fn set_up_at(&mut self, time: Option<f64>) -> Result<()> {
+        let config = self.statement.config.clone();
+        self.statement.data = self.fields.all(&config.problem.fields)?;
         self.level.iter_mut().for_each(Level::begin_account);
+        let Some(schedule) = &config.schedule else {
+            return prepare::set_up(&self.statement.task(), &self.slab, &mut self.level);
+        };
+        let timeline =
+            Arc::new(Timeline::new(&config.problem, schedule, self.histories.clone(), &self.statement.data));
+        let time = time.unwrap_or(schedule.start);
+        self.statement.in_time = Some((timeline.clone(), timeline.at(time)?));
         prepare::set_up(&self.statement.task(), &self.slab, &mut self.level)
+            .map_err(|error| timeline.blame(time, error))
+    }
+
+    /// Of a problem in time that is set up.
+    pub(super) fn timeline(&self) -> &Arc<Timeline> {
+        &self.statement.in_time.as_ref().expect(IS_SET_UP).0
+    }
+
+    /// As [`Stepper::new`].
+    pub fn begin_time(&mut self, compares: bool) -> Result<Stepper> {
+        let timeline = self.timeline().clone();
+        Stepper::new(self.level_mut(), timeline, compares)
     }
 
     /// Takes the shortcut of [`Level::solve_new_load`] in place of a set-up and a solve, and says whether that has given `u`.
@@ -152,7 +192,7 @@ impl Stages {
         self.level.take().expect(IS_SET_UP)
     }
 
-    fn level_mut(&mut self) -> &mut Level {
+    pub(super) fn level_mut(&mut self) -> &mut Level {
         self.level.as_mut().expect(IS_SET_UP)
     }
 
@@ -201,6 +241,7 @@ impl Stages {
             iteration_error,
             probes: &config.output.probes,
             fold: None,
+            comparisons: None,
             advises: true,
         });
         let findings = Findings::new(self.level_mut(), case, measures, monitor);
@@ -268,6 +309,7 @@ impl Stages {
             measures,
             estimates,
             branch,
+            chronicle: None,
             seconds: Seconds::gather(*world, stopwatch, level.linear.usage),
             poisson_bytes_sent: world.count(cost.bytes_sent),
             peak_memory_bytes: world.count(memory::peak_bytes()),
@@ -281,7 +323,7 @@ impl Stages {
 /// Dropped fields leave their memory to later ones on this thread, so it takes one more step to give it back.
 impl Drop for Stages {
     fn drop(&mut self) {
-        self.level = None;
+        (self.level, self.paused) = (None, None);
         Field::release_spares();
     }
 }

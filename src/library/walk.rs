@@ -130,7 +130,14 @@ impl Walk<'_> {
         if let Some((error, fold)) = assesses {
             let advises = fold.is_some() || !self.has_warned_of_point;
             level.forget_coarse_solutions();
-            let case = Case { u: &point.u, iteration_error: error, probes: self.probes, fold, advises };
+            let case = Case {
+                u: &point.u,
+                iteration_error: error,
+                probes: self.probes,
+                fold,
+                comparisons: None,
+                advises,
+            };
             let mut findings = Findings::new(level, Some(case), measures, &mut Aside(None));
             parameter = findings.parameter.unwrap_or(parameter);
             let (place, name) =

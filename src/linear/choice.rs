@@ -7,8 +7,7 @@ use super::scaling::{ScaleFactors, Scaling};
 use crate::clock::{self, Phase};
 use crate::grid::{Slab, vector};
 use crate::model::Preconditioner;
-use crate::multigrid::Multigrid;
-use crate::operator::{DefiniteNeighbour, Edges, Equation, Matrix, Slope};
+use crate::operator::{Edges, Equation, Matrix, Slope};
 use crate::parallel::ExactSum;
 
 /// Conjugate gradients halve the error with each iteration at this condition number. Multigrid does
@@ -150,10 +149,10 @@ impl LinearSolver {
             || self.setting == Preconditioner::Multigrid
             || needs_multigrid && self.has_room_for_multigrid
         {
-            self.build_multigrid(equation, matrix);
+            let fit = self.fit_multigrid(equation, matrix);
             return Plan {
                 inverse: Inverse::Multigrid,
-                lowest: Lowest::EstimatedBelow(MULTIGRID_LOWEST),
+                lowest: Lowest::EstimatedBelow(fit * MULTIGRID_LOWEST),
                 has_fallback: false,
             };
         }
@@ -210,21 +209,6 @@ impl LinearSolver {
             .any(self.factors.as_ref().is_some_and(|chain| chain.negative_pivots() > 0));
         let lowest = if are_exact { Lowest::AtLeast(1.0) } else { Lowest::EstimatedBelow(1.0) };
         Plan { inverse: Inverse::Factors { are_exact, are_indefinite }, lowest, has_fallback: false }
-    }
-
-    /// Collective.
-    fn build_multigrid(&mut self, equation: &Equation, matrix: Matrix) {
-        let slope = matrix.slope();
-        // A linear problem has the same matrix at every step.
-        if equation.is_linear() && self.multigrid.as_ref().is_some_and(|(_, range)| *range == slope.range) {
-            return;
-        }
-        (self.multigrid, self.usage.set_ups) = (None, self.usage.set_ups + 1);
-        detail!("building multigrid on {} cells", equation.slab.grid.cells_text());
-        self.multigrid = Some((
-            Multigrid::new(&self.equation.slab, &DefiniteNeighbour::new(&self.equation.slab, matrix)),
-            slope.range,
-        ));
     }
 
     /// Collective.

@@ -9,6 +9,7 @@ mod estimate;
 mod kirchhoff;
 mod problem;
 mod recurrence;
+mod reuse;
 mod scaling;
 #[cfg(test)]
 mod tests;
@@ -56,6 +57,8 @@ pub struct LinearSolver {
     potential: Option<Potential>,
     /// With the range of the slope that it was built for.
     multigrid: Option<(Multigrid, [f64; 2])>,
+    /// In time: the slope that multigrid is built for, while the stages' own stay near it. Checkpoints keep it.
+    slope_of_levels: Option<Arc<Slope>>,
     /// Of a line, on the rank that has it.
     factors: Option<Chain>,
     /// The preconditioner that ran last, so never `Auto`.
@@ -76,6 +79,7 @@ impl LinearSolver {
             scale_factors: None,
             potential: None,
             multigrid: None,
+            slope_of_levels: None,
             factors: None,
             latest: Preconditioner::Poisson,
             usage: Usage::default(),
@@ -92,7 +96,7 @@ impl LinearSolver {
     ) {
         self.scaling.take_if(|_| changes.conductance);
         self.scale_factors.take_if(|_| changes.conductance);
-        self.multigrid.take_if(|_| changes.conductance || changes.slope);
+        self.multigrid.take_if(|_| changes.conductance || changes.slope && self.slope_of_levels.is_none());
         self.poisson.take_if(|_| !equation.edges.resembles_laplacian());
         self.poisson.iter_mut().for_each(|poisson| poisson.set_weights(equation.edges.conductivity.weights));
         (self.equation, self.setting, self.has_room_for_multigrid) =

@@ -9,6 +9,7 @@ mod parameters;
 mod split;
 mod stated;
 mod statement;
+mod time;
 
 use std::path::PathBuf;
 
@@ -18,6 +19,8 @@ pub use parameters::{Parameters, blame};
 pub use split::Split;
 pub use stated::{Origin, Stated};
 pub use statement::{Instance, StatedEquation, StatedRegion, StatedSolver, Statement, Suspects};
+
+pub use time::{HistoryRows, HistorySource, MOST_SAVED_TIMES, Save, Schedule, StatedTime, Transient};
 
 use crate::formula::Formula;
 use crate::grid::{End, Grid, Location, Scheme, Side, Symmetry};
@@ -52,6 +55,8 @@ pub struct Problem {
     /// `output.integrals`, by name. In these formulas and those of `stored`, the gradient follows the fields.
     pub integrals: Vec<(String, Keyed)>,
     pub stored: Vec<Stored>,
+    /// With it, the formulas may use t, and a grid can sample the problem only once that has a value.
+    pub transient: Option<Transient>,
 }
 
 /// An entry of `[regions]`, with formulas of type `F` and numbers of type `N`.
@@ -59,7 +64,7 @@ pub struct Problem {
 pub struct Region<F = Keyed, N = f64> {
     pub name: String,
     pub place: Place<F, N>,
-    pub effect: Effect<F, N>,
+    pub effect: Effect<F>,
     pub held_at: HeldAt,
 }
 
@@ -82,11 +87,11 @@ pub enum Place<F = Keyed, N = f64> {
 
 /// What a region does to the problem.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Effect<F = Keyed, N = f64> {
+pub enum Effect<F = Keyed> {
     /// u is given there.
     Value(F),
-    /// A source with this integral is spread evenly over it.
-    Total(N),
+    /// A source with this integral is spread evenly over it. The formula uses nothing but t.
+    Total(F),
     /// It is only measured.
     None,
 }
@@ -111,6 +116,12 @@ impl Region {
         if let Effect::Value(value) = &self.effect { Some(value) } else { None }
     }
 
+    /// Its total, if it has one: NaN for as long as t has no value.
+    pub fn total(&self) -> Option<f64> {
+        let Effect::Total(total) = &self.effect else { return None };
+        Some(total.formula.as_constant().unwrap_or(f64::NAN))
+    }
+
     /// Whether the solution depends on it.
     pub fn has_effect(&self) -> bool {
         !matches!(self.effect, Effect::None)
@@ -126,11 +137,15 @@ impl Region {
             Place::Side(side, _) => grid.is_axis_of_revolution(*side),
             Place::Volume(_) => false,
         };
-        is_thin && matches!(self.effect, Effect::Total(total) if total != 0.0)
+        is_thin && self.total().is_some_and(|total| total != 0.0)
     }
 
     pub fn formulas(&self) -> impl Iterator<Item = &Keyed> {
-        self.condition().into_iter().chain(self.value())
+        let effect = match &self.effect {
+            Effect::Total(total) => Some(total).filter(|total| total.formula.uses_time()),
+            _ => self.value(),
+        };
+        self.condition().into_iter().chain(effect)
     }
 }
 
@@ -140,6 +155,35 @@ impl Problem {
         (self.conductivity.iter().chain([&self.reaction, &self.source]))
             .chain(self.sides.iter().map(|(_, keyed)| keyed))
             .chain(self.regions.iter().filter(|region| region.has_effect()).flat_map(Region::formulas))
+            .chain(self.transient.iter().flat_map(|transient| [&transient.capacity, &transient.initial]))
+    }
+
+    /// With what `change` makes of each of its formulas.
+    pub fn with_formulas(&self, change: impl Fn(&Keyed) -> Formula) -> Self {
+        let mut problem = self.clone();
+        let of_regions = problem.regions.iter_mut().flat_map(|Region { place, effect, .. }| {
+            let condition =
+                if let Place::Volume(own) | Place::Side(_, own) = place { Some(own) } else { None };
+            let value = if let Effect::Value(own) | Effect::Total(own) = effect { Some(own) } else { None };
+            condition.into_iter().chain(value)
+        });
+        let of_stored = problem.stored.iter_mut().filter_map(Stored::formula_mut);
+        (problem.conductivity.iter_mut().chain([&mut problem.reaction, &mut problem.source]))
+            .chain(&mut problem.exact)
+            .chain(problem.sides.iter_mut().map(|(_, keyed)| keyed))
+            .chain(of_regions)
+            .chain(problem.integrals.iter_mut().map(|(_, keyed)| keyed))
+            .chain(of_stored)
+            .chain(
+                problem.transient.iter_mut().flat_map(|Transient { capacity, initial }| [capacity, initial]),
+            )
+            .for_each(|keyed| keyed.formula = change(keyed));
+        problem
+    }
+
+    /// `None` in a steady problem.
+    pub fn capacity(&self) -> Option<&Keyed> {
+        self.transient.as_ref().map(|transient| &transient.capacity)
     }
 
     pub fn conductivity_along(&self, axis: usize) -> &Keyed {

@@ -50,6 +50,10 @@ impl<F> Stored<F> {
         if let Self::Scalar(_, formula) = self { Some(formula) } else { None }
     }
 
+    pub fn formula_mut(&mut self) -> Option<&mut F> {
+        if let Self::Scalar(_, formula) = self { Some(formula) } else { None }
+    }
+
     /// With what `convert` makes of its formula.
     pub fn try_map<G, E>(&self, convert: impl FnOnce(&F) -> Result<G, E>) -> Result<Stored<G>, E> {
         Ok(match self {

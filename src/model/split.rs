@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{Effect, Keyed, Named, Place, Problem, Region, SolverSettings};
+use super::{Keyed, Named, Place, Problem, SolverSettings};
 use crate::grid::{Grid, Side};
 
 /// Another axis is cut only if it has this many times the cells, since the change also alters the last bits of u.
@@ -69,45 +69,20 @@ impl Problem {
         }
         let grid = self.grid.split_along(split);
         let moves = Moves::between(&self.grid, &grid);
-        let formula = |keyed: &Keyed| moves.formula(keyed);
-        let region = |region: &Region| Region {
-            place: match &region.place {
-                Place::Volume(condition) => Place::Volume(formula(condition)),
-                Place::Side(side, condition) => Place::Side(moves.side(*side), formula(condition)),
-                Place::Point(point) => Place::Point(grid.to_own(&self.grid.to_stated(point))),
-            },
-            effect: region
-                .value()
-                .map_or_else(|| region.effect.clone(), |value| Effect::Value(formula(value))),
-            name: region.name.clone(),
-            held_at: region.held_at,
-        };
-        let mut conductivity: Vec<_> = self.conductivity.iter().map(formula).collect();
-        if conductivity.len() > 1 {
-            conductivity = grid.to_own(&self.grid.to_stated(&conductivity));
+        let mut problem = self.with_formulas(|keyed| keyed.formula.with_axes_at(moves.0));
+        for region in &mut problem.regions {
+            match &mut region.place {
+                Place::Volume(_) => {}
+                Place::Side(side, _) => *side = moves.side(*side),
+                Place::Point(point) => *point = grid.to_own(&self.grid.to_stated(point)),
+            }
         }
-        let mut sides: Vec<_> =
-            self.sides.iter().map(|(side, keyed)| (moves.side(*side), formula(keyed))).collect();
-        sides.sort_by_key(|(side, _)| (side.axis, side.high));
-        Cow::Owned(Self {
-            scheme: self.scheme,
-            parameters: self.parameters.clone(),
-            fields: self.fields.clone(),
-            conductivity,
-            reaction: formula(&self.reaction),
-            source: formula(&self.source),
-            source_is_derived: self.source_is_derived,
-            exact: self.exact.as_ref().map(formula),
-            sides,
-            regions: self.regions.iter().map(region).collect(),
-            integrals: self.integrals.iter().map(|(name, keyed)| (name.clone(), formula(keyed))).collect(),
-            stored: self
-                .stored
-                .iter()
-                .flat_map(|field| field.try_map(|keyed| Ok::<_, ()>(formula(keyed))))
-                .collect(),
-            grid,
-        })
+        if problem.conductivity.len() > 1 {
+            problem.conductivity = grid.to_own(&self.grid.to_stated(&problem.conductivity));
+        }
+        problem.sides.iter_mut().for_each(|(side, _)| *side = moves.side(*side));
+        problem.sides.sort_by_key(|(side, _)| (side.axis, side.high));
+        Cow::Owned(Self { grid, ..problem })
     }
 
     /// With the user's axes, for describing it.

@@ -102,6 +102,40 @@ impl<P: Problem> StepControl<P> for Contraction {
     }
 }
 
+/// For a start near the root, where giving up costs little, as in a step in time. No merit judges the steps: they are whole where
+/// the problem has a meaning, and relaxed once they stop halving.
+pub struct Undamped;
+
+impl<P: Problem> StepControl<P> for Undamped {
+    fn step(
+        &self,
+        problem: &mut P,
+        at: &P::Iterate,
+        correction: &mut Correction<P::Direction>,
+        history: &History,
+    ) -> Result<Option<Move<P::Iterate>>, P::Halt> {
+        let is_slow = history.steps > 0 && 2.0 * correction.size > history.last_step;
+        for (length, relaxes) in [(1.0, is_slow), (1.0, true), (0.5, true), (0.1, true)] {
+            if let Some(to) = problem.advance(at, correction, length, relaxes)? {
+                return Ok(Some(Move {
+                    is_setback: history.steps > 0 && correction.size > history.last_step,
+                    ..Move::new(to, length)
+                }));
+            }
+        }
+        Ok(None)
+    }
+
+    fn most_steps(&self, _: Properties) -> usize {
+        20
+    }
+
+    /// A root beyond a singular Jacobian is not the one that u reaches in time.
+    fn allows_indefinite(&self) -> bool {
+        false
+    }
+}
+
 /// What the iteration keeps from step to step. Checkpoints hold it under the names given here.
 #[derive(Default, Serialize, Deserialize)]
 pub struct History {

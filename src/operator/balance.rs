@@ -8,7 +8,7 @@ use crate::formula::Formula;
 use crate::grid::data::DataField;
 use crate::grid::vector::{self, row_magnitude, row_total, set_scaled};
 use crate::grid::{End, Location, Slab};
-use crate::model::{Effect, Keyed, Problem};
+use crate::model::{Keyed, Problem};
 use crate::number::short;
 use crate::parallel::ExactSum;
 use crate::threads::{self, Merge};
@@ -48,7 +48,7 @@ fn budget(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Budget> 
     let (laplacian, columns) = (Conductances::laplacian(slab), slab.grid.axes[0].unknowns());
     let [mut net, mut gross] = [(); 2].map(|()| ExactSum::default());
     for region in problem.regions.iter().filter(|_| slab.world.is_root()) {
-        if let Effect::Total(total) = region.effect {
+        if let Some(total) = region.total() {
             net.add(total);
             gross.add(total.abs());
         }

@@ -31,7 +31,7 @@ impl Changes {
         };
         Self {
             conductance: false,
-            slope: (inputs.reaction || inputs.totals) && comparison.alters_slope(inputs),
+            slope: inputs.capacity || (inputs.reaction || inputs.totals) && comparison.alters_slope(inputs),
             given_values: inputs.side_values || inputs.region_values,
             load: inputs.source || inputs.totals || inputs.reaction,
         }
@@ -44,8 +44,9 @@ pub(super) struct Inputs {
     pub conductivity: bool,
     pub side_values: bool,
     pub region_values: bool,
-    /// The reaction in the volume, or an inflow that uses u.
+    /// The reaction in the volume, an inflow that uses u, or the capacity.
     pub reaction: bool,
+    pub capacity: bool,
     /// The nodes at which those fix u, in a problem with holes. They decide what is a pocket.
     pub anchors: bool,
     /// The source, or an inflow that is free of u.
@@ -94,6 +95,8 @@ impl<'c> Comparison<'c> {
             source: self.differ(&old.source, &new.source),
             ..Inputs::default()
         };
+        inputs.capacity = old.capacity().zip(new.capacity()).is_some_and(|(old, new)| self.differ(old, new));
+        inputs.reaction |= inputs.capacity;
         let sides = old.sides.iter().zip(&new.sides).filter(|((_, old), (_, new))| self.differ(old, new));
         for ((side, before), (_, after)) in sides {
             if new.grid.axes[side.axis].end(side.high) == Some(End::Value) {
@@ -112,8 +115,9 @@ impl<'c> Comparison<'c> {
         // A point source passes over an outline on which the value is not finite.
         inputs.totals |= inputs.region_values
             && new.regions.iter().any(|region| has_total(region) && region.point().is_some());
-        inputs.anchors =
-            inputs.reaction && self.equation.edges.conductivity.vanishes && self.alters_anchors();
+        inputs.anchors = inputs.reaction
+            && self.equation.edges.conductivity.vanishes
+            && (inputs.capacity || self.alters_anchors());
         Some(inputs)
     }
 

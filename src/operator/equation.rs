@@ -22,6 +22,7 @@ use crate::model::{Keyed, Problem};
 use crate::threads::Merge;
 
 /// `stiffness(u) + reaction(u) = load` on one slab. It is immutable while it is applied, so threads may share it.
+#[derive(Clone)]
 pub struct Equation {
     /// What it was sampled from.
     pub problem: Arc<Problem>,

@@ -95,6 +95,7 @@ fn formulas(problem: &Problem) -> impl Iterator<Item = (&Keyed, Kind)> {
     });
     (problem.conductivity.iter().map(|keyed| (keyed, Kind::Conductivity)))
         .chain([&problem.reaction, &problem.source].map(|keyed| (keyed, Kind::Source)))
+        .chain(problem.capacity().map(|keyed| (keyed, Kind::Source)))
         .chain(of_sides)
         .chain(of_regions)
 }

@@ -102,6 +102,7 @@ pub struct NodalLoad {
     slab: Slab,
     formulas: Option<LoadRows>,
     field: OnceLock<Field>,
+    total: OnceLock<f64>,
 }
 
 /// One thread's access to the rows of a [`NodalLoad`].
@@ -112,12 +113,12 @@ pub enum LoadReader<'l> {
 
 impl NodalLoad {
     pub(super) fn stored(slab: &Slab, field: Field) -> Self {
-        Self { slab: slab.clone(), formulas: None, field: field.into() }
+        Self { slab: slab.clone(), formulas: None, field: field.into(), total: OnceLock::new() }
     }
 
     /// For `formulas` that are surely finite.
     pub(super) fn deferred(slab: &Slab, formulas: LoadRows) -> Self {
-        Self { slab: slab.clone(), formulas: Some(formulas), field: OnceLock::new() }
+        Self { slab: slab.clone(), formulas: Some(formulas), field: OnceLock::new(), total: OnceLock::new() }
     }
 
     /// With zero in the halos. The first call may make a field, and so must not come from within a pass.
@@ -126,11 +127,23 @@ impl NodalLoad {
             .get_or_init(|| self.formulas.as_ref().expect("it has a field or formulas").to_field(&self.slab))
     }
 
+    /// Whether the formulas alone show it to be zero.
+    pub fn is_absent(&self) -> bool {
+        self.formulas.as_ref().is_some_and(|formulas| formulas.samplers.is_empty())
+    }
+
     /// Stores it for the many passes to come, unless it is zero.
     pub fn prepare_for_passes(&self) {
-        if self.formulas.as_ref().is_some_and(|formulas| !formulas.samplers.is_empty()) {
+        if !self.is_absent() {
             self.field();
         }
+    }
+
+    /// As [`vector::total`]. Collective.
+    pub fn total(&self) -> f64 {
+        *self
+            .total
+            .get_or_init(|| if self.is_absent() { 0.0 } else { vector::total(&self.slab, self.field()) })
     }
 
     pub fn reader(&self) -> LoadReader<'_> {

@@ -5,7 +5,7 @@
 //! | volumes, marks of regions | the grid, and the regions of given value |
 //! | shape: mask, ties, conductances | those, and the conductivity. Only the ties hold given values |
 //! | given values | the shape, and the values of sides and regions |
-//! | reaction | the mask, the formulas of u, and the materials that they follow |
+//! | reaction, capacity | the mask, their own formulas, and the materials that those follow |
 //! | pockets | the shape, and the nodes at which the reaction fixes u |
 //! | load | the mask, sources, totals and materials; with pockets or a floating u, the reaction too |
 //!
@@ -23,6 +23,7 @@ use super::pockets::{ClosedParts, Pockets};
 use super::reaction::{Reaction, domain, ranges};
 use super::regions::{GivenRegions, Ground, Sources};
 use super::shape::{Geometry, Shape};
+use super::time::Capacity;
 use super::volumes::Volumes;
 use crate::clock::{self, Phase};
 use crate::error::{Error, Result};
@@ -52,6 +53,7 @@ impl Equation {
 }
 
 /// The reaction before a floating problem moves it into the load, and without the sources on faces.
+#[derive(Clone)]
 pub(super) struct Reactions {
     /// On [`Shape::with_pockets`], to tell what fixes u in a part and what that part makes.
     with_pockets: Reaction,
@@ -170,14 +172,23 @@ impl<'s> Stages<'s> {
         self.changed.conductivity && follows_materials(slab)
     }
 
+    /// One of the earlier reactions that has a slab's mask, unless what is wanted of it `has_changed`.
+    fn earlier_reaction(&self, slab: &Slab, has_changed: bool) -> Option<&'s Reaction> {
+        let Reactions { with_pockets, without_pockets } =
+            &self.earlier_unless(has_changed || self.has_new_materials(slab))?.reactions;
+        [with_pockets, without_pockets].into_iter().find(|reaction| reaction.slab().shares_mask_with(slab))
+    }
+
     fn reaction(&self, slab: &Slab) -> Reaction {
-        let earlier = self.earlier_unless(self.changed.reaction || self.has_new_materials(slab));
-        let mut candidates =
-            earlier.into_iter().flat_map(|it| [&it.reactions.with_pockets, &it.reactions.without_pockets]);
-        match candidates.find(|reaction| reaction.slab().shares_mask_with(slab)) {
-            Some(reaction) => reaction.clone(),
-            None => Reaction::new(self.problem, slab, self.data),
-        }
+        let Self { problem, data, changed, .. } = *self;
+        self.earlier_reaction(slab, changed.reaction).cloned().unwrap_or_else(|| {
+            let kept =
+                self.earlier_reaction(slab, changed.capacity).and_then(|earlier| earlier.capacity.clone());
+            let mut reaction = Reaction::new(problem, slab, data);
+            reaction.capacity =
+                kept.or_else(|| Some(Capacity::new(problem, problem.capacity()?, slab, data).into()));
+            reaction
+        })
     }
 
     /// Collective.
@@ -247,7 +258,9 @@ impl<'s> Stages<'s> {
         given: &GivenValues,
         reaction: &Reaction,
     ) -> Option<Arc<ClosedParts>> {
-        let conductances = shape.conductances_with_holes().filter(|_| !reaction.is_linear())?;
+        let conductances = shape
+            .conductances_with_holes()
+            .filter(|_| !reaction.is_linear() && reaction.capacity.is_none())?;
         match self.earlier_unless(self.changed.alter_conduction()).filter(|it| !it.reaction.is_linear()) {
             Some(earlier) => earlier.closed_parts.clone(),
             None => ClosedParts::new(&shape.slab, conductances, given.anchors(conductances)).map(Arc::new),

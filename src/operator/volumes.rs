@@ -67,6 +67,15 @@ impl Volumes {
         move |column| self.shares[..count].get(column).map_or(0.0, |own| own * share * cell_volume)
     }
 
+    /// The sum of the values at all nodes of a row, each times its [`Self::measure`].
+    pub fn integral(&self, row: Row, values: &[f64]) -> f64 {
+        let x = &self.slab.grid.axes[0];
+        let count = if self.slab.is_repeat(row, 0) { 0 } else { x.nodes() - usize::from(x.has_repeat()) };
+        vector::dot(&self.shares[..count], &values[..count])
+            * self.row_share(row, None)
+            * self.slab.grid.cell_volume()
+    }
+
     /// The cells that make up the volumes of a row's nodes; or, in finite elements, those around their
     /// `edges` along an axis, above or below.
     pub fn corners(&self, row: Row, edges: Option<(usize, bool)>) -> Vec<Corner> {

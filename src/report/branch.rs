@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 
 use super::closing_table::give_or_take;
 use super::measure::Measures;
+use super::table;
 use crate::number::{precise, short};
 use crate::solver::continuation::{Ending, Facts};
 
@@ -130,13 +131,6 @@ impl Branch {
         entries.filter_map(|entry| entry["file"].as_str().zip(entry["parameter"].as_f64()))
     }
 
-    /// Names the files as they are seen from above the `folder` that they are in.
-    pub fn prefix_files(&mut self, folder: &str) {
-        for file in self.entries().filter_map(|entry| entry.get_mut("file")) {
-            *file = format!("{folder}/{}", file.as_str().unwrap_or_default()).into();
-        }
-    }
-
     /// A point that `has_jumped` is not known to lie on the branch of the one before.
     pub fn add_point(&mut self, sample: Sample, has_jumped: bool) {
         let stable = sample.facts.stable;
@@ -216,8 +210,11 @@ impl Branch {
         self.points.iter_mut().chain(&mut self.folds)
     }
 
-    /// `branch.csv` from this line on, the names being line 0.
+    /// `branch.csv` from this line on, the names being line 0. The columns are those of the last point, as a restart may have changed them.
     pub fn csv_from(&self, line: usize) -> String {
-        super::table::csv_from(&self.points, line)
+        let Some(last) = self.points.last() else { return String::new() };
+        let columns = table::columns(last, "parameter", &["stable"]);
+        let lines = self.points.iter().skip(line.saturating_sub(1)).map(|point| table::line(&columns, point));
+        (line == 0).then(|| table::heading(&columns)).into_iter().chain(lines).collect()
     }
 }

@@ -5,6 +5,7 @@ use std::fmt::Write;
 use serde_json::Value;
 
 use super::branch::Branch;
+use super::chronicle::Chronicle;
 use super::measure::{Measures, Probe};
 use super::summary::Summary;
 use super::true_error::Errors;
@@ -31,7 +32,7 @@ fn rows_of(measures: &Measures, estimates: &Value) -> Vec<(String, String)> {
         ("u".to_owned(), format!("min {}, max {}, mean {}", short(u.min), short(u.max), short(u.mean))),
     ];
     let is_unbounded = estimates["gradient"]["max"].is_null() && !estimates["u"]["mean"].is_null();
-    let growth = if is_unbounded { ", which grows as the grid is refined" } else { "" };
+    let growth = if is_unbounded { ", which finer grids need not approach" } else { "" };
     rows.push((
         "largest gradient".to_owned(),
         with_error(gradient.max, &estimates["gradient"]["max"]) + growth,
@@ -86,6 +87,7 @@ impl Summary {
             ),
         ];
         rows.extend(self.branch.iter().flat_map(Branch::rows));
+        rows.extend(self.chronicle.iter().flat_map(Chronicle::closing_rows));
         rows.extend(
             self.error_estimate
                 .map(|error| ("iteration error".to_owned(), format!("{error:.1e} of max |u|, estimated"))),

@@ -1,4 +1,4 @@
-//! What a branch's points are measured with, beyond the problem: probes, measured regions, integrals and `exact`. A restart may change
+//! What the points of a branch or the steps in time are measured with, beyond the problem: probes, measured regions, integrals and `exact`. A restart may change
 //! those, and then old values must not stand under the new names.
 
 use std::collections::BTreeMap;
@@ -44,6 +44,18 @@ impl Gauges {
             regions: regions.collect(),
             integrals,
             exact: problem.exact.as_ref().map(spelled),
+        }
+    }
+
+    /// What the number at a `path` in the summary measures, in words that differ if that does.
+    pub fn meaning_of(&self, path: &[String]) -> String {
+        match (&path[0][..], path.get(1)) {
+            ("probes", Some(index)) => {
+                format!("u at {:?}", index.parse().ok().and_then(|index: usize| self.probes.get(index)))
+            }
+            ("regions", Some(name)) => format!("{path:?} {:?}", self.regions.get(name)),
+            ("integrals", Some(name)) => format!("{path:?} {:?}", self.integrals.get(name)),
+            _ => path.join("."),
         }
     }
 

@@ -123,6 +123,21 @@ pub fn measure(
     u: &Field,
     residual: Option<ResidualOutline>,
 ) -> Result<Measures> {
+    measure_with(equation, probes, (u, residual), true)
+}
+
+/// As [`measure`], but without the largest gradient, which no table has. Collective.
+pub fn measure_for_table(equation: &Equation, probes: &[Vec<f64>], u: &Field) -> Result<Measures> {
+    measure_with(equation, probes, (u, None), false)
+}
+
+/// Collective.
+fn measure_with(
+    equation: &Equation,
+    probes: &[Vec<f64>],
+    (u, residual): (&Field, Option<ResidualOutline>),
+    has_gradient: bool,
+) -> Result<Measures> {
     with_ledger(equation, u, residual, |ledger| {
         let (Ledger { problem, totals, edges, .. }, slab, flux) = (ledger, &equation.slab, Flux::new(ledger));
         let named = |(region, account): (&Region, Result<Account>)| {
@@ -133,7 +148,7 @@ pub fn measure(
         Ok(Measures {
             residual: totals.residual,
             u: totals.u,
-            gradient: Gradient { max: flux.steepest(totals.u.size()) },
+            gradient: Gradient { max: if has_gradient { flux.steepest(totals.u.size()) } else { f64::NAN } },
             probes: probes
                 .iter()
                 .zip(readings)

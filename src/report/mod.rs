@@ -2,6 +2,7 @@
 
 pub mod arrays;
 pub mod branch;
+pub mod chronicle;
 mod closing_table;
 pub mod console;
 pub mod estimates;

@@ -9,7 +9,7 @@ use crate::model::Method;
 use crate::solver::{Cost, Step, StepKind};
 
 /// Without a terminal, a long step logs a line this often.
-const HEARTBEAT: Duration = Duration::from_secs(5);
+pub(super) const HEARTBEAT: Duration = Duration::from_secs(5);
 
 /// An entry of the summary's `history`.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::branch::Branch;
+use super::chronicle::Chronicle;
 use super::measure::Measures;
 use super::steps::Entry;
 use crate::clock::{Phase, Stopwatch};
@@ -139,6 +140,9 @@ pub struct Summary {
     /// Only with `[continuation]`.
     #[serde(flatten)]
     pub branch: Option<Branch>,
+    /// Only with `[time]`.
+    #[serde(flatten)]
+    pub chronicle: Option<Chronicle>,
     pub seconds: Seconds,
     pub poisson_bytes_sent: u64,
     pub peak_memory_bytes: u64,
@@ -151,6 +155,23 @@ pub fn to_text(summary: &impl Serialize) -> String {
 }
 
 impl Summary {
+    pub fn add_chronicle(&mut self, chronicle: Chronicle) {
+        chronicle.add_estimates(self.estimates.get_or_insert_with(|| serde_json::json!({})));
+        self.chronicle = Some(chronicle);
+    }
+
+    /// Names the files of its points or saved times as they are seen from above the `folder` that they are in.
+    pub fn prefix_files(&mut self, folder: &str) {
+        let entries = self
+            .branch
+            .iter_mut()
+            .flat_map(Branch::entries)
+            .chain(self.chronicle.iter_mut().flat_map(Chronicle::entries));
+        for file in entries.filter_map(|entry| entry.get_mut("file")) {
+            *file = format!("{folder}/{}", file.as_str().unwrap_or_default()).into();
+        }
+    }
+
     /// Makes it that of a run which has ended early.
     pub fn end_with(&mut self, halt: &Halt) {
         (self.status, self.exit_status, self.message) = match halt {

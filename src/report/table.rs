@@ -1,26 +1,29 @@
-//! `branch.csv`: a line of names, and one for each point.
+//! `branch.csv` and `time.csv`: a line of names, and one for each point or step.
 
 use std::collections::HashMap;
 
 use serde_json::Value;
 
-/// The lines from `first` on, the names being line 0. The regions and the integrals are those of the last point, as a restart may have
-/// changed them.
-pub fn csv_from(points: &[Value], first: usize) -> String {
-    let Some(last) = points.last() else { return String::new() };
-    let named = ["regions", "integrals"].map(|key| {
-        let names = Vec::from_iter(last[key].as_object().into_iter().flatten().map(|(name, _)| &name[..]));
-        Vec::from_iter(names.iter().copied().zip(labels(&names)))
-    });
-    let cell = |(_, value): (String, &Value)| if value.is_null() { String::new() } else { value.to_string() };
-    let line = |number: usize| {
-        let cells: Vec<_> = match number.checked_sub(1) {
-            None => columns(last, &named).into_iter().map(|(name, _)| name).collect(),
-            Some(index) => columns(&points[index], &named).into_iter().map(cell).collect(),
-        };
-        cells.join(",") + "\n"
+#[derive(Clone)]
+pub struct Column {
+    name: String,
+    /// The keys that lead to its value in an entry of the summary.
+    pub path: Vec<String>,
+}
+
+pub fn heading(columns: &[Column]) -> String {
+    Vec::from_iter(columns.iter().map(|column| &column.name[..])).join(",") + "\n"
+}
+
+pub fn line(columns: &[Column], entry: &Value) -> String {
+    let cell = |column: &Column| {
+        let value = column
+            .path
+            .iter()
+            .try_fold(entry, |value, key| value.get(key).or_else(|| value.get(key.parse::<usize>().ok()?)));
+        value.filter(|value| !value.is_null()).map(Value::to_string).unwrap_or_default()
     };
-    (first..=points.len()).map(line).collect()
+    Vec::from_iter(columns.iter().map(cell)).join(",") + "\n"
 }
 
 /// What stands for each region, or each integral, in the names of its columns. No two are equal, and none needs quotes.
@@ -41,27 +44,28 @@ fn labels(names: &[&str]) -> Vec<String> {
     names.iter().map(label).collect()
 }
 
-/// It takes the name and the label of each region and of each integral.
-fn columns<'p>(
-    point: &'p Value,
-    [regions, integrals]: &[Vec<(&str, String)>; 2],
-) -> Vec<(String, &'p Value)> {
-    let entries = |key: &str| point[key].as_object().into_iter().flatten();
-    let mut columns = vec![("parameter".to_owned(), &point["parameter"])];
-    columns.extend(entries("u").map(|(name, value)| (format!("u_{name}"), value)));
-    columns.push(("stable".to_owned(), &point["stable"]));
-    let probes = point["probes"].as_array().into_iter().flatten().enumerate();
-    columns.extend(probes.map(|(index, probe)| (format!("probe_{index}"), &probe["value"])));
-    columns.extend(entries("inflow").map(|(side, total)| (format!("inflow_{side}"), total)));
-    for (name, label) in regions {
-        let region = &point["regions"][name];
-        columns.extend([
-            (format!("{label}_inflow"), &region["inflow"]),
-            (format!("{label}_u_mean"), &region["u"]["mean"]),
-        ]);
+/// For entries like this one: the key that is `leading`, u, some `others`, and then all that is measured.
+pub fn columns(entry: &Value, leading: &str, others: &[&str]) -> Vec<Column> {
+    let column =
+        |name: String, path: &[&str]| Column { name, path: path.iter().map(|&key| key.to_owned()).collect() };
+    let names =
+        |key: &str| Vec::from_iter(entry[key].as_object().into_iter().flatten().map(|(name, _)| &name[..]));
+    let labelled = |key: &str| names(key).into_iter().zip(labels(&names(key)));
+    let mut columns = vec![column(leading.into(), &[leading])];
+    columns.extend(names("u").into_iter().map(|name| column(format!("u_{name}"), &["u", name])));
+    columns.extend(others.iter().map(|&name| column(name.into(), &[name])));
+    let probes = 0..entry["probes"].as_array().map_or(0, Vec::len);
+    columns.extend(
+        probes.map(|index| column(format!("probe_{index}"), &["probes", &index.to_string(), "value"])),
+    );
+    columns
+        .extend(names("inflow").into_iter().map(|side| column(format!("inflow_{side}"), &["inflow", side])));
+    for (name, label) in labelled("regions") {
+        columns.push(column(format!("{label}_inflow"), &["regions", name, "inflow"]));
+        columns.push(column(format!("{label}_u_mean"), &["regions", name, "u", "mean"]));
     }
     columns.extend(
-        integrals.iter().map(|(name, label)| (format!("integral_{label}"), &point["integrals"][name])),
+        labelled("integrals").map(|(name, label)| column(format!("integral_{label}"), &["integrals", name])),
     );
     columns
 }

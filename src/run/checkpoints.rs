@@ -31,6 +31,17 @@ pub fn iterate_name(index: usize) -> String {
     if index == 0 { "u".to_owned() } else { format!("work/{index:04}") }
 }
 
+/// The name of a field in the files of a step in time.
+pub fn step_array_name(index: usize) -> &'static str {
+    ["u", "rate", "slope"][index.min(2)]
+}
+
+/// The number of the file for one of the other grids of the step that has a `number`.
+pub fn companion_number(number: usize, index: usize) -> usize {
+    const MOST_COMPANIONS: usize = 10;
+    MOST_COMPANIONS * number + index
+}
+
 pub fn term_name(index: usize) -> String {
     format!("terms/{index:04}")
 }
@@ -99,6 +110,11 @@ impl<'c> Checkpoints<'c> {
     /// By this rank's own clock.
     pub fn seconds_since_iterate(&self) -> f64 {
         self.waiting_since.elapsed().as_secs_f64()
+    }
+
+    /// Makes [`Self::seconds_since_iterate`] count from now.
+    pub fn begin_wait(&mut self) {
+        self.waiting_since = Instant::now();
     }
 
     /// Returns once all that was written is on disk, or with the reason why it is not. Collective.
@@ -228,6 +244,12 @@ impl<'c> Checkpoints<'c> {
         self.config.checkpoint.enabled && is_due
     }
 
+    /// The number that follows those of all files of a `kind`.
+    fn next_number(&mut self, kind: Kind) -> Result<usize> {
+        self.wait()?;
+        Ok(self.folder.list(kind)?.last().map_or(0, |last| last + 1))
+    }
+
     /// Keeps the file before this one too, in case this one is damaged later.
     fn append(
         &mut self,
@@ -239,8 +261,7 @@ impl<'c> Checkpoints<'c> {
         if !self.config.checkpoint.enabled {
             return Ok(());
         }
-        self.wait()?;
-        let number = self.folder.list(kind)?.last().map_or(0, |last| last + 1);
+        let number = self.next_number(kind)?;
         let superseded = self.files(kind, |older| older + 1 < number)?;
         self.write(
             &self.folder.checkpoint(kind, number),
@@ -254,6 +275,28 @@ impl<'c> Checkpoints<'c> {
     pub fn save_branch(&mut self, record: &impl Serialize, fields: [&Field; 2]) -> Result<()> {
         let arrays: Vec<_> = BRANCH_ARRAYS.map(String::from).into_iter().zip(fields).collect();
         self.append(Kind::Branch, self.slab, record, &arrays)
+    }
+
+    /// Saves the fields of the full grid, which come first, and of each other. The file that has the `record` is written last.
+    pub fn save_step(&mut self, record: &impl Serialize, grids: &[(&Slab, Vec<&Field>)]) -> Result<()> {
+        fn named<'f>(fields: &[&'f Field]) -> Vec<(String, &'f Field)> {
+            fields
+                .iter()
+                .enumerate()
+                .map(|(index, &field)| (step_array_name(index).to_owned(), field))
+                .collect()
+        }
+        let number = self.next_number(Kind::Step)?;
+        for (index, (slab, fields)) in grids[1..].iter().enumerate() {
+            let path = self.folder.checkpoint(Kind::Companion, companion_number(number, index));
+            self.write(&path, slab, &(), &named(fields), || Ok(()))?;
+        }
+        let mut superseded = self.files(Kind::Step, |older| older + 1 < number)?;
+        superseded.extend(
+            self.files(Kind::Companion, |older| older < companion_number(number.saturating_sub(1), 0))?,
+        );
+        let path = self.folder.checkpoint(Kind::Step, number);
+        self.write(&path, self.slab, record, &named(&grids[0].1), self.folder.remover(superseded))
     }
 
     pub fn save_iterate(&mut self, slab: &Slab, record: &IterateRecord, fields: &[&Field]) -> Result<()> {

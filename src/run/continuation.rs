@@ -55,16 +55,13 @@ pub fn run(
         false => reader.start_branch(continuation, Licence::of(arguments)),
     })?;
     secure_inputs(arguments, config, folder, &inputs)?;
-    if let Some(subfolder) = logbook.results.subfolder() {
-        let path = config.output.directory.join(subfolder);
-        info!("the results grow in {}, and replace the earlier ones once they are complete", path.display());
-    }
     let gauges = Gauges::of(config, task.data);
     let earlier_gauges = logbook.gauges.take().filter(|earlier| *earlier != gauges);
     let checkpoints = Checkpoints::new(config, folder, slab, task.data);
     let watch = StopWatch::new(started, arguments.walltime, folder.stop_file());
     let supervisor = Supervisor::new(slab, checkpoints, watch, Method::Newton);
     let mut outlet = Outlet::new(folder, logbook.results.clone(), slab.world);
+    outlet.announce_replacement(config);
     let mut archivist = Archivist { config, slab, supervisor, logbook, gauges, lasting_lines: 0 };
 
     let (ending, last_point) = stages.walk(continuation, |walk| {

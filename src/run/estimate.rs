@@ -15,8 +15,8 @@ use crate::model::{Method, Preconditioner};
 use crate::parallel::World;
 use crate::report::console;
 use crate::solver;
-use crate::storage::data_file;
 use crate::storage::folder::{Folder, blame_output_directory};
+use crate::storage::{data_file, history_file};
 use crate::system::human_bytes;
 use crate::threads::even_share;
 
@@ -49,6 +49,7 @@ pub fn estimate(arguments: &Arguments, path: &Path) -> Result<()> {
         bytes_per_rank += outline.bytes_kept;
     }
 
+    history_file::load_all(config.histories(), World::single())?;
     prepare::advise(grid, config.problem.obstacle_to_transforms().is_none(), ranks);
     if let Some(allocation) = allocation {
         recommendation::advise(layout, allocation, (work, may_use_multigrid));
@@ -79,6 +80,7 @@ fn may_use_multigrid(Config { problem, solver: settings, .. }: &Config) -> bool 
     let may_iterate = solver::first_method(settings) != Method::Series || solver::may_hand_over(settings);
     let is_plain = !problem.conductivity.iter().any(|keyed| keyed.formula.uses_position())
         && !problem.conductivity_uses_u()
+        && problem.capacity().is_none_or(|keyed| keyed.formula.as_constant().is_some())
         && !problem.reaction.formula.uses_u()
         && !problem.sides.iter().any(|(_, side)| side.formula.uses_u());
     let is_chosen = match settings.preconditioner {

@@ -14,8 +14,10 @@ mod recommendation;
 mod refinement;
 mod restart;
 mod restart_branch;
+mod restart_time;
 mod split;
 mod supervisor;
+mod time;
 mod write_time;
 
 use std::path::Path;
@@ -97,6 +99,7 @@ fn run_configured(arguments: &Arguments, config: Config, world: World, started: 
         .filter(|_| refinement.is_none() || arguments.check)
         .for_each(|warning| warning!("{warning}"));
     outcome?;
+    let stepper = config.schedule.as_ref().map(|_| stages.begin_time(true)).transpose()?;
     say(&needs::describe(&config, stages.bytes_per_rank(), world.job_size()));
     if arguments.check {
         return Ok(0);
@@ -112,6 +115,9 @@ fn run_configured(arguments: &Arguments, config: Config, world: World, started: 
     );
     if let Some(table) = &config.continuation {
         return continuation::run(arguments, (&config, table), &mut stages, (&folder, inputs), started);
+    }
+    if let Some(stepper) = stepper {
+        return time::run(arguments, &config, (&mut stages, stepper), (&folder, inputs), started);
     }
     if let Some(refinement) = refinement {
         return refinement::run(arguments, (stages, refinement), (&folder, inputs), started);

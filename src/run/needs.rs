@@ -3,14 +3,22 @@
 use super::checkpoints::BRANCH_ARRAYS;
 use crate::config::Config;
 use crate::library::memory::PROCESS_BYTES;
-use crate::model::Continuation;
+use crate::solver::time::SAVED_FIELDS;
 use crate::system::human_bytes;
 
 /// The lines on memory and disk.
 pub fn describe(config: &Config, bytes_per_rank: f64, ranks: usize) -> String {
-    let disk = match &config.continuation {
-        Some(continuation) => describe_disk(config, continuation),
-        None => format!(
+    let disk = match (&config.continuation, &config.schedule) {
+        (Some(continuation), _) => {
+            let (line, solution) = describe_disk(config, continuation.values.len(), BRANCH_ARRAYS.len());
+            format!("{line}, and {solution} more for each fold")
+        }
+        (_, Some(schedule)) => {
+            let (line, _) =
+                describe_disk(config, schedule.saved_within([schedule.start, schedule.end]), SAVED_FIELDS);
+            format!("{line}, and under a kilobyte for each step")
+        }
+        _ => format!(
             "checkpoint size: {} for each mode, term or iterate",
             human_bytes(config.problem.grid.array_bytes())
         ),
@@ -23,19 +31,19 @@ pub fn describe(config: &Config, bytes_per_rank: f64, ranks: usize) -> String {
     )
 }
 
-/// The line on the disk that a branch will take.
-fn describe_disk(config: &Config, continuation: &Continuation) -> String {
+/// The line on the disk for so many `saved` solutions beside the last, and checkpoints of so many `fields`; and the size of one solution.
+fn describe_disk(config: &Config, saved: usize, fields: usize) -> (String, String) {
     /// Two are kept while a third is written.
     const CHECKPOINTS: usize = 3;
     let array = config.problem.grid.array_bytes();
     let others = [config.problem.exact.is_some(), config.solver.accuracy.improves_u()].map(usize::from);
     let solution = array * (1 + others[0] + others[1] + config.problem.stored_arrays()) as f64;
-    let checkpoints =
-        if config.checkpoint.enabled { (CHECKPOINTS * BRANCH_ARRAYS.len()) as f64 * array } else { 0.0 };
-    let solutions = (continuation.values.len() + usize::from(config.output.solution)) as f64 * solution;
-    let [total, solutions, checkpoints, fold] =
+    let checkpoints = if config.checkpoint.enabled { (CHECKPOINTS * fields) as f64 * array } else { 0.0 };
+    let solutions = (saved + usize::from(config.output.solution)) as f64 * solution;
+    let [total, solutions, checkpoints, solution] =
         [solutions + checkpoints, solutions, checkpoints, solution].map(human_bytes);
-    format!(
-        "disk: about {total}, which is {solutions} of solutions and {checkpoints} of checkpoints, and {fold} more for each fold"
+    (
+        format!("disk: about {total}, which is {solutions} of solutions and {checkpoints} of checkpoints"),
+        solution,
     )
 }

@@ -30,6 +30,17 @@ impl<'f> Outlet<'f> {
         Self { folder, results, world, earlier_solution, has_delivered: false }
     }
 
+    /// Says where the results grow, if that is not in their place.
+    pub fn announce_replacement(&self, config: &Config) {
+        if let Some(subfolder) = self.results.subfolder() {
+            let path = config.output.directory.join(subfolder);
+            info!(
+                "the results grow in {}, and replace the earlier ones once they are complete",
+                path.display()
+            );
+        }
+    }
+
     /// After a failure, says whose the `solution.h5` in the folder is. Not collective.
     fn explain_solution(&self) {
         let path = self.folder.solution();
@@ -50,8 +61,8 @@ impl<'f> Outlet<'f> {
                 || self.results.subfolder().is_none()
                 || !self.folder.holds_finished_results());
         summary.results_in = self.results.subfolder().filter(|_| !takes_over);
-        if let Some((branch, subfolder)) = summary.branch.as_mut().zip(summary.results_in) {
-            branch.prefix_files(subfolder);
+        if let Some(subfolder) = summary.results_in {
+            summary.prefix_files(subfolder);
         }
         let written = match takes_over {
             true => self.folder.publish(&self.results, &summary::to_text(&summary)),
@@ -59,6 +70,7 @@ impl<'f> Outlet<'f> {
         };
         let found = match &summary.branch {
             Some(branch) => (branch.points() > 0).then_some("points are"),
+            None if summary.chronicle.is_some() => Some("times are"),
             None => (self.has_delivered && config.output.solution).then_some("best solution is"),
         };
         if let Some((subfolder, found)) = summary.results_in.zip(found) {

@@ -19,7 +19,7 @@ use crate::solver::{
     self, Iterate, IterateRecord, ModeRecord, Resume, SavedSeries, StepKind, Task, UnfinishedRecord,
 };
 use crate::storage::archive::{Archive, Unreadable};
-use crate::storage::folder::{Folder, Kind};
+use crate::storage::folder::{Folder, Kind, Results};
 
 /// Files up to this format version were made before formulas that jump were averaged.
 const LAST_VERSION_SAMPLED_AT_NODES: u32 = 2;
@@ -109,7 +109,7 @@ pub struct Reader<'r> {
 /// Finds the point to go on from, and refuses files of another problem. The slab has its mask. Collective.
 pub fn restart(config: &Config, task: &Task, folder: &Folder, slab: &Slab) -> Result<Start> {
     let mut reader = Reader::new(config, task, folder, slab);
-    reader.refuse_others(&[Kind::Branch])?;
+    reader.refuse_others(&[Kind::Step, Kind::Branch])?;
     let resume = reader.checkpoints()?;
     if reader.older_files_differ == Some(true) {
         return start_afresh(config, folder, Licence::Repeat).map(|()| Start::Solve(None));
@@ -156,6 +156,21 @@ impl<'r> Reader<'r> {
             }
         }
         Ok(())
+    }
+
+    /// As [`start_afresh`], for a run with many files. Returns where those are to grow.
+    pub fn start_beside_earlier(&self, licence: Licence) -> Result<Results> {
+        start_afresh(self.config, self.folder, licence)?;
+        match licence {
+            Licence::Overwrite => Ok(self.folder.results()),
+            _ => self.folder.results_beside_earlier(self.config.checkpoint.enabled),
+        }
+    }
+
+    /// Passes over a checkpoint whose part of the journal is damaged.
+    pub fn skip_for_journal(&mut self, path: &Path) {
+        let [first, second] = self.folder.journals().map(|path| path.display().to_string());
+        self.skip(path, &Unreadable::Damaged(format!("neither {first} nor {second} holds its points")));
     }
 
     fn takes_iterates(&self) -> bool {

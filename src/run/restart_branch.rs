@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::checkpoints::{BRANCH_ARRAYS, files};
-use super::restart::{Licence, Reader, SavedSolution, protect_solution, start_afresh};
+use super::restart::{Licence, Reader, SavedSolution, protect_solution};
 use crate::error::{Error, Result};
 use crate::grid::Field;
 use crate::library::fingerprint::Use;
@@ -68,17 +68,13 @@ impl Reader<'_> {
     }
 
     pub fn start_branch(&self, continuation: &Continuation, licence: Licence) -> Result<(Logbook, Position)> {
-        start_afresh(self.config, self.folder, licence)?;
-        let results = match licence {
-            Licence::Overwrite => self.folder.results(),
-            _ => self.folder.results_beside_earlier(self.config.checkpoint.enabled)?,
-        };
+        let results = self.start_beside_earlier(licence)?;
         Ok((self.empty_logbook(continuation, results), Position::Start))
     }
 
     /// Goes on from the latest checkpoint that is whole, or else from a finished run's results, or else from the start.
     pub fn resume_branch(&mut self, continuation: &Continuation) -> Result<(Logbook, Position)> {
-        self.refuse_others(&[Kind::Iterate, Kind::Partial, Kind::Mode])?;
+        self.refuse_others(&[Kind::Step, Kind::Iterate, Kind::Partial, Kind::Mode])?;
         let saved = match self.latest_checkpoint(continuation)? {
             None => self.finished_branch(continuation)?,
             saved => saved,
@@ -112,11 +108,7 @@ impl Reader<'_> {
             if let (..=2, Some(found)) = (archive.version, found) {
                 logbook.found = found;
             } else if logbook.replay(journal).is_none() {
-                let [first, second] = self.folder.journals().map(|path| path.display().to_string());
-                self.skip(
-                    &path,
-                    &Unreadable::Damaged(format!("neither {first} nor {second} holds its points")),
-                );
+                self.skip_for_journal(&path);
                 continue;
             }
             let names = BRANCH_ARRAYS.map(String::from).into_iter();

@@ -29,6 +29,17 @@ impl<'s> Supervisor<'s> {
         }
     }
 
+    /// As all ranks have agreed at the latest poll.
+    pub fn seconds_since_save(&self) -> f64 {
+        self.poller.waited()
+    }
+
+    /// Makes [`Self::seconds_since_save`] count from now.
+    pub fn note_save(&mut self) {
+        self.poller.after_save();
+        self.checkpoints.begin_wait();
+    }
+
     /// Gets ready to stop in time. Call it before the solver takes its memory. Collective.
     pub fn prepare_to_stop(&mut self) {
         self.checkpoints.time_writes(self.poller.seconds_left());

@@ -3,12 +3,13 @@
 use super::strategy::Strategy;
 use crate::error::Error;
 use crate::grid::Scheme;
-use crate::model::{Effect, Place, Problem, Region};
+use crate::model::{Problem, Region};
 use crate::operator::Equation;
 
 /// A finer grid helps a source or a sink that has a size. Off a line, it only sharpens the peak of u at a point.
 fn advice_on_drying(problem: &Problem) -> String {
-    let is_point_source = |region: &&Region| matches!((&region.place, &region.effect), (Place::Point(_), Effect::Total(total)) if *total != 0.0);
+    let is_point_source =
+        |region: &&Region| region.point().is_some() && region.total().is_some_and(|total| total != 0.0);
     let points = problem.regions.iter().filter(is_point_source).filter(|_| problem.grid.dimensions() > 1);
     let keys: Vec<_> = points.map(|region| format!("regions.{}", region.name)).collect();
     let remedy = match keys.is_empty() {

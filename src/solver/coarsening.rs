@@ -71,14 +71,7 @@ impl Level {
         let slab = Slab::new(grid, self.slab.world);
         let kept = self.coarse_levels.iter().position(|level| level.slab.grid == slab.grid);
         let kept = kept.map(|index| self.coarse_levels.swap_remove(index));
-        let on_slab = |(index, field): (usize, &DataField)| match kept
-            .as_ref()
-            .map(|level| &level.equation.data[index])
-        {
-            Some(known) if known.edition == field.edition => known.clone(),
-            _ => field.on_slab(&self.slab, &slab),
-        };
-        let data: Vec<_> = self.equation.data.iter().enumerate().map(on_slab).collect();
+        let data = self.data_on(&slab, kept.as_ref());
         let settings = SolverSettings { tolerance, ..self.settings.clone() };
         let own = self.task().problem;
         let twin = (own.grid.is_centred() && !slab.grid.is_centred()).then(|| Problem {
@@ -92,6 +85,23 @@ impl Level {
             Some(mut level) => level.update(&task).ok().map(|()| level),
             None => Self::new(&task, slab).ok(),
         }
+    }
+
+    /// This level's data on another `slab`. Those that a level there has `kept` are not laid on it again. Collective.
+    fn data_on(&self, slab: &Slab, kept: Option<&Self>) -> Vec<DataField> {
+        let on_slab = |(index, field): (usize, &DataField)| match kept
+            .and_then(|level| level.equation.data.get(index))
+        {
+            Some(known) if known.edition == field.edition => known.clone(),
+            _ => field.on_slab(&self.slab, slab),
+        };
+        self.equation.data.iter().enumerate().map(on_slab).collect()
+    }
+
+    /// Turns an `other` grid's level to this one's problem, and says whether its formulas have a meaning there. Collective.
+    pub(super) fn update_on_grid(&self, other: &mut Self) -> bool {
+        let data = self.data_on(&other.slab.unmasked(), Some(other));
+        other.update(&Task { data: &data, ..self.task() }).is_ok()
     }
 
     /// One of the [`Self::coarser_grids`], unless it has holes that this grid lacks. Collective.

@@ -52,6 +52,8 @@ pub struct Level {
     /// The work on other grids.
     other_cost: Cost,
     has_warned_of_floor: bool,
+    /// In time: when the problem was sampled, if that is known.
+    pub(super) time: Option<f64>,
     /// Its flows are reported or compared, and so must balance.
     pub(super) is_measured: bool,
 }
@@ -83,6 +85,7 @@ impl Level {
             coarse_levels: Vec::new(),
             other_cost: Cost::default(),
             has_warned_of_floor: false,
+            time: None,
             is_measured: slab.grid == task.problem.grid,
         })
     }
@@ -102,7 +105,7 @@ impl Level {
             task.settings,
             has_room_for_multigrid(task, &self.slab),
         );
-        self.circumstances = task.circumstances;
+        (self.circumstances, self.time) = (task.circumstances, None);
         (self.slab, self.settings, self.start) = (self.equation.slab.clone(), task.settings.clone(), None);
         self.lifting.take_if(|_| changes.conductance || changes.given_values);
         Ok(())

@@ -36,6 +36,7 @@ fn conductivity_fields(problem: &Problem) -> usize {
 fn reacts(problem: &Problem) -> bool {
     problem.reaction.formula.as_constant() != Some(0.0)
         || problem.sides.iter().any(|(_, side)| side.formula.uses_u())
+        || problem.transient.is_some()
 }
 
 /// The load, the conductivity, the reaction before a consistent mass matrix, and the Poisson solver's.

@@ -24,6 +24,7 @@ mod strategy;
 mod task;
 #[cfg(test)]
 mod tests;
+pub mod time;
 mod transfer;
 
 pub use dispatch::{Resume, Solution, solve};

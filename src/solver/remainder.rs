@@ -21,6 +21,7 @@ const FORCING: f64 = 1e-10;
 pub fn remainder(level: &mut Level, u: &Field, mut monitor: Option<&mut dyn Monitor>) -> Option<Field> {
     let edges = level.equation.edges_at(u, true);
     let is_at_risk = edges.conductivity.contrast() >= LEAST_CONTRAST
+        && !level.equation.is_in_time()
         && rounding_of_inflows(&level.equation, &edges, u) > NOTICEABLE.max(level.settings.tolerance);
     is_at_risk.then(|| drop(edges))?;
     let (slab, at) = (&level.slab, Some(level.linearise(u.duplicate())).filter(|at| at.residual_size > 0.0)?);

@@ -4,6 +4,7 @@ pub mod archive;
 pub mod atomic;
 pub mod data_file;
 pub mod folder;
+pub mod history_file;
 pub mod journal;
 mod page_cache;
 pub mod publisher;

@@ -38,6 +38,39 @@ pub fn writer_beside(
 
 /// Describes `/u` and the `stored` fields in the archive `h5_file_name`, which lies beside the description.
 fn describe(grid: &Grid, h5_file_name: &str, stored: &[Stored]) -> String {
+    document(&frame(grid, (None, h5_file_name), stored))
+}
+
+/// Writes the description that plays the files of some `frames`, each after its time. Of two with one time it takes the first.
+/// Collective.
+pub fn write_series<'f>(
+    path: &Path,
+    frames: impl Iterator<Item = (f64, &'f str)>,
+    slab: &Slab,
+    stored: &[Stored],
+) -> Result<()> {
+    let (grid, _span) = (slab.grid.as_stated(), clock::enter(Phase::Io));
+    slab.world.on_root(|| {
+        let mut frames = Vec::from_iter(frames);
+        frames.dedup_by_key(|(time, _)| *time);
+        if frames.is_empty() {
+            return Ok(());
+        }
+        let frames = String::from_iter(frames.into_iter().map(|(time, file)| frame(&grid, (Some(time), file), stored)));
+        let series = format!("    <Grid Name=\"time\" GridType=\"Collection\" CollectionType=\"Temporal\">\n{frames}    </Grid>\n");
+        atomic::write(path, document(&series).as_bytes())
+    })
+}
+
+fn document(grid: &str) -> String {
+    format!(
+        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<Xdmf Version=\"2.0\">\n  <Domain>\n{grid}  </Domain>\n</Xdmf>\n"
+    )
+}
+
+/// The element for one archive, at any `time`.
+fn frame(grid: &Grid, (time, h5_file_name): (Option<f64>, &str), stored: &[Stored]) -> String {
+    let time = time.map(|time| format!("      <Time Value=\"{time:e}\"/>\n")).unwrap_or_default();
     let file = h5_file_name.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
     let item = |shape: &str, format: &str, content: &str| {
         format!(
@@ -93,19 +126,14 @@ fn describe(grid: &Grid, h5_file_name: &str, stored: &[Stored]) -> String {
         [attribute("u", "Scalar", array("u"))].into_iter().chain(stored.iter().map(of_field)),
     );
     format!(
-        r#"<?xml version="1.0" encoding="UTF-8"?>
-<Xdmf Version="2.0">
-  <Domain>
-    <Grid Name="solution" GridType="Uniform">
-      <Topology TopologyType="3DRectMesh" Dimensions="{corners}"/>
+        r#"    <Grid Name="solution" GridType="Uniform">
+{time}      <Topology TopologyType="3DRectMesh" Dimensions="{corners}"/>
       <Geometry GeometryType="VXVYVZ">
         {x}
         {y}
         {z}
       </Geometry>
 {attributes}    </Grid>
-  </Domain>
-</Xdmf>
 "#
     )
 }

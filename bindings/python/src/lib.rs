@@ -125,6 +125,7 @@ impl Session {
         fields: Vec<(String, Array<'py>)>,
         parameters: Vec<(String, f64)>,
         start: Option<Start<'py>>,
+        time: Option<f64>,
     ) -> PyResult<Found<'py>> {
         let guess = match &start {
             None => None,
@@ -134,12 +135,12 @@ impl Session {
         let parameters = parameters.iter().map(|(name, value)| (name.as_str(), *value)).collect();
         let changes = Changes { fields: arrays::named(&fields)?, parameters, guess };
         let (session, ranks) = self.parts();
-        let (Results { files, summary, branch_table }, warnings, refined) =
-            host::run(py, ranks, || session.solve(&changes))?;
+        let (Results { files, summary, table }, warnings, refined) =
+            host::run(py, ranks, || session.solve(&changes, time))?;
         Ok((
             files.into_iter().map(|file| arrays::hand_over(py, file)).collect(),
             summary,
-            branch_table,
+            table,
             warnings,
             refined.map(|refined| layout(py, refined)),
         ))
@@ -154,9 +155,9 @@ fn save(
     replaces: bool,
     ranks: Option<&Ranks>,
 ) -> PyResult<()> {
-    let (files, summary, branch_table) = results;
+    let (files, summary, table) = results;
     let results =
-        Results { files: files.iter().map(arrays::borrow).collect::<PyResult<_>>()?, summary, branch_table };
+        Results { files: files.iter().map(arrays::borrow).collect::<PyResult<_>>()?, summary, table };
     let ranks = ranks.map(|ranks| &ranks.0);
     match host::run(py, ranks, || Ok(bindings::save(&results, (&folder, replaces), ranks)))? {
         Err(error) if error.kind() == ErrorKind::Failure => Err(PyOSError::new_err(error.to_string())),

@@ -171,6 +171,7 @@ impl Compiler {
             Node::Variable(Variable::Y) => Place { array: Place::SCALARS, offset: Program::Y },
             Node::Variable(Variable::Z) => Place { array: Place::SCALARS, offset: Program::Z },
             Node::Variable(Variable::U) => self.program.add_input(Input::U),
+            Node::Variable(Variable::T) => unreachable!("a formula is evaluated at one time"),
             Node::Field(index) => self.program.add_input(Input::Field(index)),
             _ => self.program.add_scalar(leaf.as_constant().expect("every other leaf is a constant")),
         });

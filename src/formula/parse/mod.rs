@@ -8,7 +8,7 @@ mod spelling;
 
 pub use error::ParseError;
 pub use lexer::names_in;
-pub use names::check_name;
+pub use names::{check_name, is_function};
 pub use parser::template;
 pub use spelling::spell_number;
 

@@ -44,6 +44,11 @@ const FUNCTIONS: [(Function, &[&str]); 25] = [
     (Function::If, &["if", "where", "conditional", "ifelse"]),
 ];
 
+/// The second serves where a user's own name hides the first.
+const TIME_NAMES: [&str; 2] = ["t", "time"];
+pub const TIME_RULE: &str = "only with [time] can a formula use the time, and then the grid, the capacity and the place of a \
+    region cannot: no shape may move";
+
 /// Functions of other languages, and how to write them in this one.
 const REWRITES: [(&[&str], &str); 17] = [
     (&["ceil", "ceiling"], "-floor(-a)"),
@@ -93,6 +98,15 @@ pub fn function(name: &str) -> Option<(Function, &'static str)> {
     FUNCTIONS.iter().find(|(_, names)| names.contains(&name)).map(|&(function, names)| (function, names[0]))
 }
 
+pub fn is_function(name: &str) -> bool {
+    function(name).is_some()
+}
+
+/// The index of the history called `name`.
+pub fn history(name: &str, scope: &Scope) -> Option<u16> {
+    scope.histories.iter().position(|known| known == name)?.try_into().ok()
+}
+
 /// What a name without arguments stands for.
 pub struct Meaning<'a> {
     pub step: Step,
@@ -116,6 +130,14 @@ pub fn meaning<'a>(name: &'a str, is_prefixed: bool, scope: &Scope) -> Result<Me
                 return Err(format!("this must be a constant, so it cannot use the field `{name}`"));
             }
             return other(Node::Field(index), name);
+        } else if TIME_NAMES.contains(&name) && scope.allows_time {
+            // Fingerprints must tell it from a parameter, a field or a history that is called t.
+            let is_hidden = parameter("t").is_some() || field("t").is_some() || history("t", scope).is_some();
+            return other(Node::Variable(Variable::T), TIME_NAMES[usize::from(is_hidden)]);
+        } else if TIME_NAMES.contains(&name) {
+            return Err(format!(
+                "unknown name `{name}`; {TIME_RULE}. For a constant of that name, define it under [parameters]"
+            ));
         }
     }
     match (name, is_prefixed) {
@@ -168,6 +190,8 @@ fn unknown_value(name: &str, scope: &Scope) -> String {
     let mut known: Vec<&str> = scope.parameters.iter().map(|(name, _)| name.as_str()).collect();
     known.extend(scope.fields.iter().map(String::as_str));
     known.extend(scope.definitions.iter().map(|(name, _)| name.as_str()));
+    known.extend(scope.histories.iter().map(String::as_str));
+    known.extend(["t"].iter().filter(|_| scope.allows_time));
     known.extend(["x", "y", "z"].iter().take(scope.dimensions));
     known.extend(["u", "psi"].iter().filter(|_| scope.allows_u));
     known.extend(["pi", "e"]);

@@ -7,10 +7,10 @@ use super::lexer::{self, Kind, Token};
 use super::names::{self, Function};
 use super::spelling::{Precedence, Spelling, spell_number};
 use super::{DEEPEST, LONGEST};
-use crate::formula::Scope;
 use crate::formula::graph::{Id, Node};
 use crate::formula::operation::{Binary, Unary};
 use crate::formula::template::{Step, Template};
+use crate::formula::{Scope, Variable};
 
 /// A message names at most so many of the definitions that lead to a fault.
 const LONGEST_CHAIN: usize = 8;
@@ -134,6 +134,9 @@ impl<'a> Parser<'a> {
                 let id = self.push_node(Node::Constant(value.to_bits()));
                 Ok(Term { id, spelling: Spelling::atom(spell_number(value)) })
             }
+            Kind::Name { name, is_prefixed: false } if names::history(name, self.scope).is_some() => {
+                self.history(name, token.start)
+            }
             Kind::Name { name, .. } if self.peek().kind == Kind::Symbol("(") => self.call(name, token.start),
             Kind::Name { name, is_prefixed } => self.name(name, *is_prefixed, token.start),
             Kind::Symbol("(") => {
@@ -192,6 +195,29 @@ impl<'a> Parser<'a> {
             }
             Err(fault) => Err(fault),
         }
+    }
+
+    /// A history at the time in parentheses, or without any at t.
+    fn history(&mut self, name: &str, at: usize) -> Result<Term, Fault> {
+        let Some(index) = names::history(name, self.scope).filter(|_| self.scope.allows_time) else {
+            return Err(Fault::new(at, format!("`{name}` is a history; {}", names::TIME_RULE)));
+        };
+        let (first, opening) = (self.draft.steps.len(), self.peek().start);
+        let (time, spelling) = if self.take("(") {
+            let time = self.nested(Self::branches)?;
+            self.close(opening)?;
+            (time.id, Spelling::call(name, [time.spelling]))
+        } else {
+            (self.push_node(Node::Variable(Variable::T)), Spelling::call(name, [Spelling::atom("t")]))
+        };
+        let varies = |step: &Step| matches!(step, Step::Node(leaf @ (Node::Field(_) | Node::Variable(_))) if *leaf != Node::Variable(Variable::T));
+        if self.draft.steps[first..].iter().any(varies) {
+            return Err(Fault::new(
+                at,
+                format!("`{name}` is a history, so its argument may use only t and parameters"),
+            ));
+        }
+        Ok(Term { id: self.push_node(Node::Unary(Unary::History(index), time)), spelling })
     }
 
     fn call(&mut self, name: &str, at: usize) -> Result<Term, Fault> {

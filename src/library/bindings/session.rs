@@ -75,11 +75,15 @@ impl Session {
         self.attempt(changes, |_| Ok(()), |()| false)
     }
 
-    /// Makes the changes and solves. It gives the results, those of `solutions/` included, and the warnings; and with
+    /// Makes the changes, and solves or advances to a `time`. It gives the results, those of `solutions/` included, and the warnings; and with
     /// `grid.accuracy` their layout. A branch that fails after its first point gives its results too, with the failure in their summary. Collective.
-    pub fn solve(&mut self, changes: &Changes) -> Result<(Results, Vec<String>, Option<Layout>), Error> {
+    pub fn solve(
+        &mut self,
+        changes: &Changes,
+        time: Option<f64>,
+    ) -> Result<(Results, Vec<String>, Option<Layout>), Error> {
         let has_met_bad_input = |solution: &Solution| solution.summary["exit_status"] == 2;
-        let solution = self.attempt(changes, |solver| solver.solve_keeping(true), has_met_bad_input)?;
+        let solution = self.attempt(changes, |solver| solver.solve_keeping(time, true), has_met_bad_input)?;
         let layout =
             solution.config.solver.accuracy.goal.map(|_| (Axes::of(&solution.portions.0), solution.local()));
         Ok((solution.results, solution.warnings, layout))
@@ -120,7 +124,10 @@ impl Session {
             Start::Array => "an array".into(),
         };
         let call = format_args!("solve(fields {names:?}, parameters {parameters:?}, initial guess: {from})");
-        self.solver.team.open(call, None, false).map_err(Error::new)?;
+        let mistake = (guess.is_some() && self.solver.config.schedule.is_some()).then(|| {
+            crate::error::Error::bad_input("initial_guess: a run in time starts from time.initial, which may name a field; give that instead")
+        });
+        self.solver.team.open(call, mistake, false).map_err(Error::new)?;
         if start != self.start {
             self.turn_to(start)?;
         }

@@ -39,20 +39,23 @@ impl StatedEquation {
         }
     }
 
-    /// `conductivity` and `reaction` are bound to `values` already.
+    /// The conductivity, the reaction and any capacity are bound to `values` already.
     pub(super) fn source(
         &self,
         values: &Values,
-        conductivity: &[Keyed],
-        reaction: &Keyed,
+        (conductivity, reaction, capacity): (&[Keyed], &Keyed, Option<&Keyed>),
         grid: &Grid,
     ) -> Result<Keyed> {
         match (&self.source, &self.exact) {
             (Some(source), _) => source.formula(values),
             (None, None) => Ok(Keyed { key: "equation.source".into(), formula: Formula::constant(0.0) }),
             (None, Some(exact)) => {
-                let derived =
-                    derived_source(conductivity, &reaction.formula, &exact.template.bind(values), grid);
+                let derived = derived_source(
+                    conductivity,
+                    (&reaction.formula, capacity),
+                    &exact.template.bind(values),
+                    grid,
+                );
                 let formula = derived.map_err(|reason| {
                     exact.origin.error(format!(
                         "the source cannot be derived from it: {reason}. Give equation.source too"
@@ -64,14 +67,19 @@ impl StatedEquation {
     }
 }
 
-/// -div(a grad exact) + r(x, exact).
+/// -div(a grad exact) + r(x, exact), and with a capacity c d(exact)/dt too.
 fn derived_source(
     conductivity: &[Keyed],
-    reaction: &Formula,
+    (reaction, capacity): (&Formula, Option<&Keyed>),
     exact: &Formula,
     grid: &Grid,
 ) -> std::result::Result<Formula, String> {
     let mut source = reaction.with_u(exact);
+    if exact.histories().next().is_some() {
+        return Err("a history has no derivative".into());
+    } else if let Some(capacity) = capacity {
+        source = &source + &(&capacity.formula.with_u(exact) * &exact.derivative(Variable::T)?);
+    }
     let variables = [Variable::X, Variable::Y, Variable::Z].into_iter().zip(&grid.axes);
     for ((variable, axis), conductivity) in variables.zip(conductivity.iter().cycle()) {
         let flux = &conductivity.formula.with_u(exact) * &exact.derivative(variable)?;

@@ -13,7 +13,9 @@ pub use solver::StatedSolver;
 
 use super::parameters::Influence;
 use super::stated::{Origin, Stated, Values};
-use super::{Effect, FieldSource, Place, Problem, Region, SolverSettings, Split, Stored};
+use super::{
+    Effect, FieldSource, Place, Problem, Region, Schedule, SolverSettings, Split, StatedTime, Stored,
+};
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Grid, Scheme, Side};
 use crate::number::list_text;
@@ -43,6 +45,7 @@ pub struct Statement {
     pub probes: Vec<Vec<Stated>>,
     pub integrals: Vec<(String, Stated)>,
     pub stored: Vec<Stored<Stated>>,
+    pub time: Option<StatedTime>,
 }
 
 /// A statement at one set of values of the parameters.
@@ -50,6 +53,7 @@ pub struct Instance {
     pub problem: Problem,
     pub solver: SolverSettings,
     pub probes: Vec<Vec<f64>>,
+    pub schedule: Option<Schedule>,
 }
 
 impl Statement {
@@ -58,7 +62,9 @@ impl Statement {
         let conductivity = self.equation.conductivity(values)?;
         let reaction = self.equation.reaction.formula(values)?;
         let exact = self.equation.exact.as_ref().map(|exact| exact.formula(values)).transpose()?;
-        let source = self.equation.source(values, &conductivity, &reaction, &self.grid)?;
+        let transient = self.time.as_ref().map(|time| time.transient(values)).transpose()?;
+        let capacity = transient.as_ref().map(|transient| &transient.capacity);
+        let source = self.equation.source(values, (&conductivity, &reaction, capacity), &self.grid)?;
         let sides = self.sides.iter().map(|(side, stated)| Ok((*side, stated.formula(values)?)));
         let regions = self.regions.iter().map(|region| self.region(region, values));
         let integrals =
@@ -78,6 +84,7 @@ impl Statement {
             regions: regions.collect::<Result<_>>()?,
             integrals: integrals.collect::<Result<_>>()?,
             stored: stored.collect::<Result<_>>()?,
+            transient,
         };
         let problem = if self.cut_axis == self.grid.split() {
             problem
@@ -90,8 +97,14 @@ impl Statement {
             let remedy = "use \"lumped\" or \"finite-volume\"";
             refuse(self.scheme_origin.as_ref(), "\"consistent\"", problem.obstacle_to_consistent(), remedy)?;
         }
+        let schedule = self.time.as_ref().map(|time| time.schedule(values)).transpose()?;
+        let solver = if schedule.is_some() {
+            SolverSettings { initial_guess: None, ..solver.by_newton() }
+        } else {
+            solver
+        };
         self.solver.check_against(&solver, &problem)?;
-        Ok(Instance { problem, solver, probes })
+        Ok(Instance { problem, solver, probes, schedule })
     }
 
     /// A key of the grid or of a field that depends on a parameter. No binding can follow such a parameter.
@@ -124,7 +137,7 @@ impl Statement {
         };
         let effect = match &region.effect {
             Effect::Value(value) => Effect::Value(value.formula(values)?),
-            Effect::Total(total) => Effect::Total(total.number(values)?),
+            Effect::Total(total) => Effect::Total(total.formula(values)?),
             Effect::None => Effect::None,
         };
         Ok(Region { name: region.name.clone(), place, effect, held_at: region.held_at })

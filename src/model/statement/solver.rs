@@ -122,7 +122,7 @@ impl SolverSettings {
         Self { adomian_order: None, conductivity_order: None, auxiliary: None, ..self }
     }
 
-    /// The settings for continuation, which works by Newton's method whatever the configuration says.
+    /// The settings for continuation and for a run in time, which work by Newton's method whatever the configuration says.
     pub fn by_newton(self) -> Self {
         Self { method: Method::Newton, ..self.without_series() }
     }

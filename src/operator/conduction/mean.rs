@@ -67,13 +67,18 @@ pub struct MeanRows<'m> {
 impl Mean {
     /// For cells at `xs`, in a problem with so many data `fields`.
     pub fn new(formula: &Formula, xs: &[f64], fields: usize) -> Self {
+        Self::across(formula, &formula.branch(), xs, fields)
+    }
+
+    /// It integrates piece by piece between the values of u at which a `branch` changes.
+    pub fn across(formula: &Formula, branch: &Formula, xs: &[f64], fields: usize) -> Self {
         let slope = formula.derivative(Variable::U).expect("data fields do not depend on u");
         Self {
             xs: xs.to_vec(),
             value: Machine::new(&[formula], xs),
             value_and_slope: Machine::new(&[formula, &slope], xs),
-            branch: Some(formula.branch()).filter(Formula::uses_u).map(|branch| Machine::new(&[&branch], xs)),
-            quadrature: Quadrature::new(formula, fields),
+            branch: branch.uses_u().then(|| Machine::new(&[branch], xs)),
+            quadrature: Quadrature::new([formula, branch], fields),
         }
     }
 

@@ -74,12 +74,12 @@ pub struct Integrator<'q> {
 
 impl Quadrature {
     /// For a problem with so many data `fields`.
-    pub fn new(formula: &Formula, fields: usize) -> Self {
+    pub fn new([formula, branch]: [&Formula; 2], fields: usize) -> Self {
         let at_points =
             |formula: &Formula| Machine::new(&[&formula.scattered(fields)], &[0.0; INTERVALS + 1]);
         Self {
             conductivity: at_points(formula),
-            branch: Some(formula.branch()).filter(Formula::uses_u).as_ref().map(at_points),
+            branch: branch.uses_u().then(|| at_points(branch)),
             fields,
             fractions: std::array::from_fn(|k| libm::sin(0.5 * PI * k as f64 / INTERVALS as f64).powi(2)),
             rules: [INTERVALS, INTERVALS / 2].map(weights),
@@ -95,7 +95,8 @@ impl Quadrature {
 impl Integrator<'_> {
     /// Moves to the point in a `column` of a row.
     pub fn move_to(&mut self, row: RowInput, column: usize, x: f64) {
-        let fields = row.fields.iter().map(|field| field.get(column).copied().unwrap_or(0.0));
+        let value = |index: usize| row.fields.get(index).and_then(|field| field.get(column).copied());
+        let fields = (0..self.quadrature.fields).map(|index| value(index).unwrap_or(0.0));
         self.inputs
             .iter_mut()
             .zip(fields.chain([x, row.y, row.z]))

@@ -106,6 +106,17 @@ impl SlopeBounds<'_> {
         })
     }
 
+    /// Bounds on the secants within a range of `u`, if the reaction lies in the volume alone and has no jump.
+    pub fn secants(&self, u: Interval) -> Option<Interval> {
+        match &self.parts[..] {
+            [] => Some(Interval::point(0.0)),
+            [(part, domain)] if part.patch().side.is_none() && !part.formula.may_jump() => {
+                Some(part.slope.bounds(domain, u))
+            }
+            _ => None,
+        }
+    }
+
     /// The key of a reaction that jumps down within a range of `u`, or of an inflow that jumps up, and where it does.
     pub fn downward_jump(&self, u: Interval) -> Option<(&str, f64)> {
         let mut parts = self.parts.iter().filter(|(part, _)| part.formula.may_jump());

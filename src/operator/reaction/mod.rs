@@ -1,4 +1,4 @@
-//! All that depends on u through a formula: the reaction, and inflows that use u.
+//! All that depends on u through a formula: the reaction, inflows that use u, and in time c du/dt.
 
 mod bounds;
 mod face;
@@ -15,6 +15,7 @@ use super::mass::Mass;
 use super::patch::side_formulas;
 use super::regions::FaceSources;
 use super::sampler::excuse;
+use super::time::{Accumulation, Capacity};
 use super::volumes::Volumes;
 use crate::clock::{self, Phase};
 use crate::error::{Error, Result};
@@ -47,10 +48,13 @@ pub struct Reaction {
     side_masses: Vec<(usize, Arc<Mass>)>,
     /// Of each data field.
     field_ranges: Vec<Interval>,
+    /// Only in time.
+    pub(super) capacity: Option<Arc<Capacity>>,
+    pub(super) accumulation: Option<Accumulation>,
 }
 
 impl Reaction {
-    /// With no sources on faces.
+    /// With no sources on faces, and no capacity.
     pub fn new(problem: &Problem, slab: &Slab, data: &[DataField]) -> Self {
         let in_volume = (problem.reaction.formula.as_constant() != Some(0.0))
             .then(|| Part::in_volume(problem, slab, data));
@@ -72,6 +76,8 @@ impl Reaction {
             mass,
             side_masses,
             field_ranges: ranges(data),
+            capacity: None,
+            accumulation: None,
         }
     }
 
@@ -96,7 +102,20 @@ impl Reaction {
     }
 
     pub fn is_absent(&self) -> bool {
-        self.parts.is_empty()
+        self.parts.is_empty() && self.capacity.is_none()
+    }
+
+    /// Whether it is more than c du/dt.
+    pub fn has_formulas(&self) -> bool {
+        !self.parts.is_empty()
+    }
+
+    pub(super) fn without_accumulation(&self) -> Self {
+        Self { accumulation: None, ..self.clone() }
+    }
+
+    pub fn has_linear_formulas(&self) -> bool {
+        self.kinked().is_none() && self.parts.iter().all(|part| !part.slope.uses_u())
     }
 
     pub fn acts_on_sides(&self) -> bool {
@@ -104,7 +123,7 @@ impl Reaction {
     }
 
     pub fn is_linear(&self) -> bool {
-        self.kinked().is_none() && self.parts.iter().all(|part| !part.slope.uses_u())
+        self.has_linear_formulas() && !self.capacity.as_ref().is_some_and(|capacity| capacity.uses_u())
     }
 
     /// Whether the slope is the same at all nodes that have the same u.
@@ -146,6 +165,7 @@ impl Reaction {
         };
         self.parts
             .iter()
+            .chain(self.capacity.iter().map(|capacity| &capacity.anchor))
             .filter(|part| part.patch().density(&self.slab) > 0.0)
             .map(of_part)
             .reduce(Merge::merge)

@@ -68,7 +68,8 @@ impl Part {
         Self { faces, ..Self::new(problem, slab, (Some(side), loss), data) }
     }
 
-    fn new(
+    /// For a formula that is a loss, on a side or else in the volume.
+    pub fn new(
         problem: &Problem,
         slab: &Slab,
         (side, Keyed { key, formula }): (Option<Side>, Keyed),

@@ -6,6 +6,7 @@ use crate::grid::vector::add_scaled;
 use crate::grid::{Field, Row};
 use crate::operator::mass::{MassRows, Values};
 use crate::operator::patch::Patch;
+use crate::operator::time::AccumulationRows;
 
 /// The scratch for one pass over the grid with a [`Reaction`]. Methods that return a row give all its nodes.
 pub struct ReactionRows<'r> {
@@ -14,6 +15,7 @@ pub struct ReactionRows<'r> {
     mass: MassRows,
     pub(super) side_masses: Vec<(usize, MassRows)>,
     side_slope: Vec<f64>,
+    accumulation: Option<AccumulationRows<'r>>,
 }
 
 impl Reaction {
@@ -29,8 +31,23 @@ impl Reaction {
             mass: self.mass.rows(),
             side_masses: self.side_masses.iter().map(|(index, mass)| (*index, mass.rows())).collect(),
             side_slope: Vec::new(),
+            accumulation: self
+                .accumulation
+                .as_ref()
+                .zip(self.capacity.as_ref())
+                .map(|(term, c)| term.rows(c)),
         }
     }
+}
+
+/// The `load` of the formulas at one row of `u`, plus any `accumulation`, whose slope is added to a `slope` that is not empty.
+fn plus<'a>(
+    accumulation: &'a mut Option<AccumulationRows>,
+    load: &'a [f64],
+    u: (Row, &[f64]),
+    slope: &mut [f64],
+) -> &'a [f64] {
+    accumulation.as_mut().map_or(load, |term| term.added_to(load, u, slope))
 }
 
 fn values_at<'r>(mut parts: impl AsMut<[PartRows<'r>]>, u: &[f64]) -> impl Values {
@@ -66,7 +83,8 @@ impl ReactionRows<'_> {
     /// The reaction's load.
     pub fn row(&mut self, u: &[f64], row: Row) -> &[f64] {
         let _span = clock::enter(Phase::Reaction);
-        self.mass.row(row, &mut values_at(&mut self.parts, u))
+        let load = self.mass.row(row, &mut values_at(&mut self.parts, u));
+        plus(&mut self.accumulation, load, (row, &u[self.reaction.slab.nodes(row)]), &mut [])
     }
 
     /// Call it before [`Self::polynomial_row`], for each new list of modes. Collective.
@@ -84,12 +102,13 @@ impl ReactionRows<'_> {
     /// The lumped load for one row of values, with NaN where a pole lies between them and `from`.
     pub fn lumped_row(&mut self, row: Row, from: &[f64], to: &[f64]) -> &[f64] {
         let _span = clock::enter(Phase::Reaction);
-        self.mass.lumped_row(row, &mut |index: usize, row, out: &mut [f64]| {
+        let load = self.mass.lumped_row(row, &mut |index: usize, row, out: &mut [f64]| {
             let part = &mut self.parts[index];
             let columns = part.patch().columns.clone();
             part.evaluate(row, &to[columns.clone()], out);
             part.mark_crossings(row, &from[columns.clone()], &to[columns], out);
-        })
+        });
+        plus(&mut self.accumulation, load, (row, to), &mut [])
     }
 
     /// The lumped load for one row of `u`. Its slope goes to `slope`, and the part of that from the
@@ -103,7 +122,7 @@ impl ReactionRows<'_> {
         volume_slope: &mut [f64],
     ) -> &[f64] {
         let _span = clock::enter(Phase::Reaction);
-        let Self { reaction: Reaction { slab, .. }, parts, mass, side_slope, .. } = self;
+        let Self { reaction: Reaction { slab, .. }, parts, mass, side_slope, accumulation, .. } = self;
         if parts.first().is_none_or(|part| part.patch().side.is_some()) {
             slope.fill(0.0);
         }
@@ -135,6 +154,6 @@ impl ReactionRows<'_> {
             }
         });
         slab.keep_to_domain(row.start, slope);
-        load
+        plus(accumulation, load, (row, u), slope)
     }
 }

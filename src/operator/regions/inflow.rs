@@ -10,7 +10,7 @@ use super::selection::Selection;
 use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::{Field, Location, Role};
-use crate::model::{Effect, Problem, Region};
+use crate::model::{Problem, Region};
 use crate::operator::conduction::{Edges, Owner, Tie};
 use crate::operator::cubature::Rule;
 use crate::operator::equation::Equation;
@@ -67,10 +67,7 @@ impl Ledger<'_> {
         let points: Vec<_> = regions.iter().filter_map(Region::point).collect();
         let (mut at_points, mut books) = (self.probes(&points).into_iter(), None);
         regions.iter().enumerate().map(move |(index, region)| {
-            let total = match region.effect {
-                Effect::Total(total) => Some(total * self.equation.sources.delivered(index)),
-                _ => None,
-            };
+            let total = region.total().map(|total| total * self.equation.sources.delivered(index));
             if region.point().is_some() {
                 let values =
                     at_points.next().filter(|_| self.equation.slab.world.is_root()).map(|u| (u, 1.0));

@@ -8,7 +8,7 @@ use super::taps::{Taps, taps_at};
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
 use crate::grid::{Field, Role, Side, Slab};
-use crate::model::{Effect, Problem, Region};
+use crate::model::{Problem, Region};
 use crate::operator::conduction::{Mesh, Owner};
 use crate::operator::given::GivenValues;
 use crate::operator::volumes::Volumes;
@@ -49,10 +49,7 @@ impl<'g> Ground<'g> {
     /// regions of given value. They come in the order of their names, as the order of the file means nothing. Collective.
     fn taps(self) -> impl Iterator<Item = Result<(usize, f64, Taps)>> + 'g {
         let Self { problem, slab, volumes, data, given, .. } = self;
-        let total = |(index, region): (usize, &'g Region)| match region.effect {
-            Effect::Total(total) => Some((index, region, total)),
-            _ => None,
-        };
+        let total = |(index, region): (usize, &'g Region)| Some((index, region, region.total()?));
         let mut regions: Vec<_> = problem.regions.iter().enumerate().filter_map(total).collect();
         regions.sort_by_key(|(_, region, _)| &region.name);
         let points: Vec<_> = regions.iter().filter_map(|(_, region, _)| region.point()).collect();

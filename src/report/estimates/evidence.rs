@@ -4,7 +4,7 @@ use super::verdicts::Verdict;
 use super::{Judge, NOTICEABLE};
 use crate::grid::vector;
 use crate::model::Estimate;
-use crate::solver::ladder::{DiscretisationError, Extrapolated, Gap, SMALL_GRID};
+use crate::solver::ladder::{DiscretisationError, Extrapolated, Gap, SMALL_GRID, rungs_for};
 
 /// Where coarser grids give no estimate at all, a finer one with up to so many unknowns is solved unasked.
 pub const LAST_RESORT: usize = 1_100_000;
@@ -32,9 +32,7 @@ impl Judge<'_> {
             iteration_error = self.ladder.polish(iteration_error)?;
         }
         iteration_error *= self.ladder.size();
-        // The order of each column of the table shows in three of its entries.
-        let rungs = if order > 2 && self.ladder.may_extrapolate() { order / 2 + 2 } else { 3 };
-        let gap = unless_stopped(self.ladder.descend(rungs))?;
+        let gap = unless_stopped(self.ladder.descend(rungs_for(order, self.ladder.may_extrapolate())))?;
         let is_finite = self.ladder.full.equation.problem.singular_source().is_none();
         let extrapolated =
             if self.accuracy.improves_u() && is_finite { self.ladder.extrapolate(order)? } else { None };

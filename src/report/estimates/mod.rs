@@ -6,6 +6,7 @@
 mod evidence;
 mod misplacement;
 mod numbers;
+mod steps;
 mod verdicts;
 mod warnings;
 mod wording;
@@ -16,13 +17,16 @@ pub use wording::{NOTICEABLE, percent};
 
 use super::measure::{Measures, measure, smooth_values};
 use super::remainder::correct_flows;
-use crate::grid::Field;
+use crate::grid::{Field, vector};
 use crate::model::{Accuracy, Estimate};
+use crate::operator::Equation;
 use crate::solver::continuation::Fold;
 use crate::solver::ladder::{Gap, LEAST_TOLERANCE, Ladder, Prospect, Subject};
+use crate::solver::time::Comparisons;
 use crate::solver::{Level, Monitor};
 use evidence::{Evidence, LAST_RESORT};
 use numbers::{Kind, Number, Yardsticks};
+use steps::StepErrors;
 
 /// The grids of a ladder are solved to this tolerance or a tighter one.
 const LOOSEST_TOLERANCE: f64 = 1e-8;
@@ -39,6 +43,8 @@ pub struct Case<'c> {
     /// In the stated order.
     pub probes: &'c [Vec<f64>],
     pub fold: Option<&'c Fold<'c>>,
+    /// For a state in time.
+    pub comparisons: Option<&'c Comparisons>,
     /// Whether a warning is worth the solves that find its remedy.
     pub advises: bool,
 }
@@ -49,6 +55,8 @@ pub struct Assessment {
     pub estimates: Value,
     /// Of u, over max |u|; or a clause that says why there is none.
     pub discretisation_error: Result<f64, String>,
+    /// In time: the part of that which the steps cause, over the range of u.
+    pub step_error: Option<f64>,
     /// The one that the grids show for u, up to `grid.order`.
     pub order: usize,
     /// With halos. It takes the place of the scheme's own solution.
@@ -75,6 +83,7 @@ impl Assessment {
         Self {
             estimates: measures.estimates(std::iter::repeat(f64::NAN)),
             discretisation_error: Err(reason.to_owned()),
+            step_error: None,
             order: 2,
             better: None,
             standing: Standing::default(),
@@ -139,15 +148,17 @@ fn on_ladder(
     monitor: &mut dyn Monitor,
 ) -> (Assessment, [f64; 2]) {
     let (accuracy, equation, size) = (full.settings.accuracy, full.equation.clone(), measures.u.size());
-    let (yardsticks, prospect) = (Yardsticks::new(measures, &equation), Prospect::of(full));
+    let size = case.comparisons.map_or(size, |others| vector::largest(size, &others.range));
+    let yardsticks = Yardsticks::new(measures, &equation, case.comparisons.map(|others| others.range));
+    let prospect = case.comparisons.map_or_else(|| Prospect::of(full), |others| others.prospect.clone());
     let kinks = prospect.jumps.kinks.clone();
     let polynomials = (4 + if prospect.may_extrapolate() { accuracy.order } else { 2 }, &kinks[..]);
     let tolerance = tolerance_of_grids(full, yardsticks.u / size);
-    let gauge = |level: &mut Level, u: &Field| {
-        let Ok(mut measures) = measure(&level.equation, case.probes, u, None) else { return Vec::new() };
-        correct_flows(&mut measures, level, u, None);
-        measures.forget_those_of_lost_data(&level.equation, &equation.data);
-        smooth_values(&measures, &level.equation, u, polynomials)
+    let gauge = |own: &Equation, u: &Field, level: Option<&mut Level>| {
+        let Ok(mut measures) = measure(own, case.probes, u, None) else { return Vec::new() };
+        level.into_iter().for_each(|level| correct_flows(&mut measures, level, u, None));
+        measures.forget_those_of_lost_data(own, &equation.data);
+        smooth_values(&measures, own, u, polynomials)
     };
     let (mut numbers, mut values) =
         (measures.numbers(), smooth_values(measures, &equation, case.u, polynomials));
@@ -160,13 +171,21 @@ fn on_ladder(
         });
         values.push(point.parameter);
     }
-    let subject = Subject { u: case.u, size, numbers: values, fold: case.fold };
+    let of_steps = case.comparisons.and_then(|others| StepErrors::new(others, (&equation, case.u), &gauge));
+    let companions = case.comparisons.map(|others| &others.grids[..]);
+    let subject = Subject { u: case.u, size, numbers: values, fold: case.fold, companions };
     let ladder = Ladder::new((full, prospect), subject, (&gauge, tolerance), monitor);
     if !ladder.follows_measured_regions() {
         misplacement::bound_errors(&mut numbers, measures, &equation.problem);
     }
     let noise = ladder.noise() / yardsticks.u;
-    Judge { ladder, case, numbers, yardsticks, accuracy, noise }.conclude(measures)
+    let of_time = case.comparisons.map(|others| (others.tolerance, yardsticks.clone()));
+    let (mut assessment, last) =
+        Judge { ladder, case, numbers, yardsticks, accuracy, noise }.conclude(measures);
+    if let Some((tolerance, yardsticks)) = of_time {
+        assessment.add_steps(of_steps, measures, (&yardsticks, tolerance));
+    }
+    (assessment, last)
 }
 
 impl Judge<'_> {
@@ -237,6 +256,7 @@ impl Judge<'_> {
             Assessment {
                 estimates,
                 discretisation_error,
+                step_error: None,
                 order,
                 better,
                 standing,

@@ -135,6 +135,7 @@ impl Measures {
 }
 
 /// The sizes that a solution's errors are held against.
+#[derive(Clone)]
 pub struct Yardsticks {
     /// The smaller of max |u| and the range of u, so that no offset such as that of kelvins hides an error.
     pub u: f64,
@@ -147,14 +148,12 @@ pub struct Yardsticks {
 }
 
 impl Yardsticks {
-    /// For a solution of the `equation`.
-    pub fn new(measures: &Measures, equation: &Equation) -> Self {
-        let (size, grid) = (measures.u.size(), &equation.slab.grid);
+    /// For a solution of the `equation`. In time, the range of u over all the `past` counts.
+    pub fn new(measures: &Measures, equation: &Equation, past: Option<[f64; 2]>) -> Self {
+        let own = vector::widened([measures.u.min, measures.u.max], past.as_ref().map_or(&[], |past| past));
+        let (size, grid) = (own[1].max(-own[0]), &equation.slab.grid);
         // In finite volumes the values on the sides are no part of u.
-        let [min, max] = vector::widened(
-            [measures.u.min, measures.u.max],
-            equation.given.range.as_ref().map_or(&[], |given| given),
-        );
+        let [min, max] = vector::widened(own, equation.given.range.as_ref().map_or(&[], |given| given));
         let (range, length) = (max - min, grid.axes.iter().map(Axis::length).fold(0.0, f64::max));
         let u = size.min(range.max(LEAST_RANGE * size));
         let (gradient, flux) = (u / length, measures.least_conductivity * u / length);

@@ -95,7 +95,7 @@ impl Judge<'_> {
     pub(super) fn unshown_order(&self, shown: usize, error: Option<&DiscretisationError>) -> Option<String> {
         let (asked, full) = (self.accuracy.order, &self.ladder.full);
         (shown < asked && self.accuracy.goal.is_none()).then_some(())?;
-        let is_uneven = full.slab.grid.cells().iter().any(|cells| !cells.is_multiple_of(1 << (asked / 2)));
+        let is_uneven = full.slab.grid.cells().iter().any(|cells| !cells.is_multiple_of(2 << (asked / 2)));
         let cause = match error {
             _ if !self.ladder.may_extrapolate() => {
                 let planes = wording::planes(&full.slab.grid, &self.ladder.displaced_planes());

@@ -33,7 +33,7 @@ pub struct DiscretisationError {
 }
 
 /// The largest difference between two fields.
-pub(super) struct Difference {
+pub struct Difference {
     pub size: f64,
     pub place: String,
 }
@@ -163,8 +163,10 @@ impl Ladder<'_> {
     /// solves with each axis alone half as fine. The shares sum to 1, and are even if that is not to be had.
     pub fn shares_of_axes(&mut self, number: Option<usize>, relative: f64) -> Vec<f64> {
         let (own, axes) = (self.full.slab.clone(), self.full.slab.grid.dimensions());
-        let is_affordable =
-            axes > 1 && self.subject.fold.is_none() && self.full.cost().work <= MOST_WORK_FOR_SHARES;
+        let is_affordable = axes > 1
+            && self.subject.fold.is_none()
+            && self.subject.companions.is_none()
+            && self.full.cost().work <= MOST_WORK_FOR_SHARES;
         if !is_affordable || matches!(self.grid(-1), Err(Gap::DataTooFine(_) | Gap::TooFewCells)) {
             return vec![1.0 / axes as f64; axes];
         }

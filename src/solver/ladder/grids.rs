@@ -2,7 +2,7 @@
 
 use num_integer::{gcd, lcm};
 
-use super::SMALL_GRID;
+use super::{Gap, SMALL_GRID};
 use crate::grid::{Axis, Grid, Scheme};
 use crate::model::{Estimate, Preconditioner};
 use crate::operator::Jumps;
@@ -24,6 +24,7 @@ enum Plan {
     Fitted(Vec<[f64; 2]>, Vec<usize>),
 }
 
+#[derive(Clone)]
 pub(super) struct Family {
     own: Grid,
     plans: Vec<Plan>,
@@ -154,6 +155,23 @@ impl Family {
             }
         }
         Some(grid)
+    }
+
+    /// Its grid with its cells halved so many `times`, unless it could not show the same problem.
+    pub fn grid_for(&self, full: &Level, times: i32) -> Result<Grid, Gap> {
+        let (equation, own) = (&full.equation, &full.slab.grid);
+        let grid = self.grid(times);
+        // Data that have the cells of the last grid are what leaves it no coarser one.
+        let halved = || {
+            own.with_cells(&Vec::from_iter(
+                own.cells().iter().map(|cells| cells.div_ceil(1 << -times.min(0))),
+            ))
+        };
+        let tested = grid.clone().unwrap_or_else(halved);
+        match equation.problem.used_fields().find(|&index| !equation.data[index].fits(&tested)) {
+            Some(index) => Err(Gap::DataTooFine(equation.problem.fields[index].name.clone())),
+            None => grid.ok_or(Gap::TooFewCells),
+        }
     }
 
     /// The next coarser counts, of which those of fitted axes mean nothing.

@@ -8,16 +8,18 @@ mod rung;
 mod sequence;
 mod twin;
 
-pub use comparison::DiscretisationError;
+pub use comparison::{Difference, DiscretisationError};
 pub use extrapolation::Extrapolated;
 pub use sequence::{Column, Limit};
 
 use super::continuation::Fold;
 use super::level::Level;
 use super::monitor::Monitor;
+use super::time::Sighting;
 use super::transfer::spacing_ratio;
 use crate::grid::{Field, Grid, Slab, vector};
-use crate::operator::Jumps;
+use crate::model::{Estimate, Problem};
+use crate::operator::{Equation, Jumps};
 use grids::Family;
 use sequence::Behaviour;
 
@@ -28,8 +30,8 @@ pub const LEAST_TOLERANCE: f64 = 1e-13;
 /// Differences within this multiple of the iteration's tolerance show no order.
 const NOISE: f64 = 4.0;
 
-/// The numbers that a solution with halos gives on its level, always in one order. Collective.
-pub type Gauge<'g> = &'g dyn Fn(&mut Level, &Field) -> Vec<f64>;
+/// The numbers that a solution with halos gives, always in one order. With its level they may be refined by a solve. Collective.
+pub type Gauge<'g> = &'g dyn Fn(&Equation, &Field, Option<&mut Level>) -> Vec<f64>;
 
 /// The solution whose error is wanted.
 pub struct Subject<'s> {
@@ -41,6 +43,8 @@ pub struct Subject<'s> {
     pub numbers: Vec<f64>,
     /// If it is a fold, which each grid has at another value of the parameter. That value is then the last number.
     pub fold: Option<&'s Fold<'s>>,
+    /// If it is a state in time: that state on other grids, beyond which none can be had.
+    pub companions: Option<&'s [Sighting]>,
 }
 
 /// Why a ladder has no further rung, or shows nothing.
@@ -65,6 +69,7 @@ struct Rung {
 }
 
 /// What is known of a ladder before any of its grids is solved.
+#[derive(Clone)]
 pub struct Prospect {
     pub jumps: Jumps,
     family: Family,
@@ -72,7 +77,12 @@ pub struct Prospect {
 
 impl Prospect {
     pub fn of(full: &Level) -> Self {
-        let mut jumps = Jumps::find(&full.equation.problem, &full.equation.data);
+        Self::for_problem(full, &full.equation.problem)
+    }
+
+    /// For a `problem` that may still have t, and so the jumps of all times.
+    pub(super) fn for_problem(full: &Level, problem: &Problem) -> Self {
+        let mut jumps = Jumps::find(problem, &full.equation.data);
         let family = Family::new(full, &jumps);
         jumps.has_staircase |= family.displaces_jumps();
         Self { jumps, family }
@@ -81,6 +91,21 @@ impl Prospect {
     pub fn may_extrapolate(&self) -> bool {
         self.family.has_expansion(&self.jumps)
     }
+
+    /// The other grids that a ladder on the `full` one is sure to ask for, as far as they can be had.
+    pub(super) fn grids(&self, full: &Level) -> Vec<Grid> {
+        let (accuracy, is_fitted) = (full.settings.accuracy, self.family.is_fitted());
+        let below = rungs_for(accuracy.order, self.may_extrapolate()) - usize::from(!is_fitted);
+        let coarser = (1..=below as i32).map_while(|times| self.family.grid_for(full, -times).ok());
+        let finer = (i32::from(!is_fitted)..=1).filter(|_| accuracy.estimate == Estimate::Finer);
+        let finer = finer.filter_map(|times| self.family.grid_for(full, times).ok());
+        coarser.chain(finer).collect()
+    }
+}
+
+/// How many grids it takes to show an `order`. That of each column of the table shows in three of its entries.
+pub fn rungs_for(order: usize, may_extrapolate: bool) -> usize {
+    if order > 2 && may_extrapolate { order / 2 + 2 } else { 3 }
 }
 
 /// Every method that solves or compares is collective.
@@ -137,21 +162,8 @@ impl<'l> Ladder<'l> {
         Ok(())
     }
 
-    /// The family's grid with its cells halved so many `times`, unless it could not show the same problem.
     fn grid(&self, times: i32) -> Result<Grid, Gap> {
-        let (equation, own) = (&self.full.equation, &self.full.slab.grid);
-        let grid = self.family.grid(times);
-        // Data that have the cells of the last grid are what leaves it no coarser one.
-        let halved = || {
-            own.with_cells(&Vec::from_iter(
-                own.cells().iter().map(|cells| cells.div_ceil(1 << -times.min(0))),
-            ))
-        };
-        let tested = grid.clone().unwrap_or_else(halved);
-        match equation.problem.used_fields().find(|&index| !equation.data[index].fits(&tested)) {
-            Some(index) => Err(Gap::DataTooFine(equation.problem.fields[index].name.clone())),
-            None => grid.ok_or(Gap::TooFewCells),
-        }
+        self.family.grid_for(self.full, times)
     }
 
     /// The largest magnitude of u.

@@ -10,6 +10,7 @@ use crate::solver::convergence::Root;
 use crate::solver::iteration::Iteration;
 use crate::solver::level::Level;
 use crate::solver::monitor::{Aside, Halt, Monitor};
+use crate::solver::time::Sighting;
 use crate::solver::transfer::{Degree, interpolate};
 use crate::solver::{basin, grid_sequence, series};
 
@@ -38,6 +39,18 @@ impl Ladder<'_> {
     /// The rung on a `grid`, which starts from that with the index `near`, or from the subject while there is none.
     pub(super) fn solve(&mut self, grid: Grid, near: usize) -> Result<Rung, Gap> {
         let unsolved = Gap::Unsolved(grid.cells_text());
+        if let Some(companions) = self.subject.companions {
+            let Sighting { equation, u } =
+                companions.iter().find(|own| own.equation.slab.grid == grid).ok_or(unsolved.clone())?;
+            let rung = Rung {
+                slab: equation.slab.clone(),
+                u: Some(u.duplicate()),
+                numbers: (self.gauge)(equation, u, None),
+            };
+            return Some(rung)
+                .filter(|rung| rung.numbers.len() == self.subject.numbers.len())
+                .ok_or(unsolved);
+        }
         // What there is to say of another grid is of no use to the user.
         let (rung, _) = notice::collect_beyond(false, &[], || {
             let Some(mut level) = self.full.on_grid(grid, self.tolerance) else { return Ok(None) };
@@ -54,7 +67,10 @@ impl Ladder<'_> {
             };
             let rung = found.map(|found| {
                 let (u, parameter) = found?;
-                let numbers = (self.gauge)(&mut level, &u).into_iter().chain(parameter).collect();
+                let numbers = (self.gauge)(&level.equation.clone(), &u, Some(&mut level))
+                    .into_iter()
+                    .chain(parameter)
+                    .collect();
                 Some(Rung { slab: level.slab.clone(), u: Some(u), numbers })
             });
             self.full.put_away(level);
@@ -114,6 +130,7 @@ impl Ladder<'_> {
         if error <= self.tolerance
             || !self.may_extrapolate()
             || self.subject.fold.is_some()
+            || self.subject.companions.is_some()
             || self.full.is_direct()
         {
             return Ok(error);
@@ -127,7 +144,7 @@ impl Ladder<'_> {
             return Ok(error);
         };
         let (error, u) = (root.error, root.at.into_u());
-        let numbers = (self.gauge)(self.full, &u);
+        let numbers = (self.gauge)(&self.full.equation.clone(), &u, Some(self.full));
         if numbers.len() == self.subject.numbers.len() {
             self.rungs[0] = Rung { slab: self.full.slab.clone(), u: Some(u), numbers };
         }

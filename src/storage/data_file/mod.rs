@@ -47,6 +47,7 @@ use post::Post;
 pub use shaped::Index;
 use stored::Stored;
 pub use supplied::{Supplied, array_part, from_array};
+pub use text::parse_number;
 
 /// A result whose error is worded to follow the field's key and the file's name.
 type Reading<T> = std::result::Result<T, String>;

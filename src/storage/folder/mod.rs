@@ -27,12 +27,14 @@ const STOP: &str = "STOP";
 const WRITE_TIME: &str = ".adomsolve.write-time";
 const CHECKPOINTS: &str = "checkpoint";
 const BRANCH_TABLE: &str = "branch.csv";
+const TIME_TABLE: &str = "time.csv";
+const TIME_SERIES: &str = "time.xdmf";
 const SOLUTIONS: &str = "solutions";
 /// The summary of the results in the folder, while a later run has not replaced them.
 const EARLIER_SUMMARY: &str = "summary.earlier.json";
 /// An earlier `solution.h5` that the present run reads as a field.
 const KEPT_INPUT: &str = "solution.input.h5";
-/// The folder in which a sweep or a branch grows while earlier results are in its place.
+/// The folder in which a sweep, a branch or a run in time grows while earlier results are in its place.
 const REPLACEMENT: &str = "replacement.partial";
 /// It says that the run of the checkpoints beside it writes to that folder.
 const REPLACING: &str = "checkpoint/replacing";
@@ -55,6 +57,12 @@ pub enum Kind {
     Iterate,
     /// How far a branch has been followed.
     Branch,
+    /// How far a run in time has got.
+    Step,
+    /// One of the other grids of such a checkpoint.
+    Companion,
+    /// The solution at a saved time.
+    Time,
     /// The solution at a value of a sweep.
     Value,
     /// The solution at a fold.
@@ -63,10 +71,12 @@ pub enum Kind {
 
 impl Kind {
     /// Where a folder has several kinds, an earlier one here is the later work.
-    pub const CHECKPOINTS: [Self; 4] = [Self::Branch, Self::Iterate, Self::Partial, Self::Mode];
+    pub const CHECKPOINTS: [Self; 6] =
+        [Self::Step, Self::Branch, Self::Iterate, Self::Partial, Self::Mode, Self::Companion];
+    const SOLUTIONS: [Self; 3] = [Self::Time, Self::Value, Self::Fold];
 
     fn folder(self) -> &'static str {
-        if matches!(self, Self::Value | Self::Fold) { SOLUTIONS } else { CHECKPOINTS }
+        if Self::SOLUTIONS.contains(&self) { SOLUTIONS } else { CHECKPOINTS }
     }
 
     /// Within the output folder.
@@ -80,6 +90,9 @@ impl Kind {
             Self::Partial => "partial",
             Self::Iterate => "iterate",
             Self::Branch => "branch",
+            Self::Step => "step",
+            Self::Companion => "companion",
+            Self::Time => "time",
             Self::Value => "value",
             Self::Fold => "fold",
         };
@@ -196,7 +209,7 @@ impl Folder {
         self.path.join(SOLUTION)
     }
 
-    /// The two copies of a branch's journal.
+    /// The two copies of the journal of a branch, or of a run in time.
     pub fn journals(&self) -> [PathBuf; 2] {
         JOURNALS.map(|name| self.path.join(name))
     }

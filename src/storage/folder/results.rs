@@ -1,6 +1,6 @@
 //! Replacing one run's results by another's, so that a finished result goes only once its replacement is complete.
 //!
-//! A single solution replaces `solution.h5` in one rename. A sweep or a branch has many files, so while there are earlier
+//! A single solution replaces `solution.h5` in one rename. A sweep, a branch or a run in time has many files, so while there are earlier
 //! results it grows in `replacement.partial/`. Its summary comes last. Once that is there the files are moved into place, by
 //! this run or, if it is killed, by the next.
 
@@ -11,18 +11,18 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 
 use super::{
-    BRANCH_TABLE, EARLIER_SUMMARY, Folder, Kind, REPLACEMENT, REPLACING, SOLUTION, SOLUTIONS, SUMMARY, XDMF,
-    failure, file_names,
+    BRANCH_TABLE, EARLIER_SUMMARY, Folder, Kind, REPLACEMENT, REPLACING, SOLUTION, SOLUTIONS, SUMMARY,
+    TIME_SERIES, TIME_TABLE, XDMF, failure, file_names,
 };
 use crate::error::Result;
 use crate::storage::atomic;
 
-const UNNUMBERED: [&str; 3] = [SOLUTION, XDMF, BRANCH_TABLE];
+const UNNUMBERED: [&str; 5] = [SOLUTION, XDMF, BRANCH_TABLE, TIME_TABLE, TIME_SERIES];
 
 /// Whether this path within a folder of results is one of them. The summary is not.
 pub(super) fn is_result(path: &str) -> bool {
     let data = path.strip_suffix(".xdmf").map_or(path.to_owned(), |stem| format!("{stem}.h5"));
-    UNNUMBERED.contains(&path) || Kind::Value.is_at(&data) || Kind::Fold.is_at(&data)
+    UNNUMBERED.contains(&path) || Kind::SOLUTIONS.iter().any(|kind| kind.is_at(&data))
 }
 
 /// Where a run writes its results.
@@ -51,6 +51,14 @@ impl Results {
         self.resolve(BRANCH_TABLE)
     }
 
+    pub fn time_table(&self) -> PathBuf {
+        self.resolve(TIME_TABLE)
+    }
+
+    pub fn time_series(&self) -> PathBuf {
+        self.resolve(TIME_SERIES)
+    }
+
     /// Those that exist, as paths within this folder.
     fn files(&self) -> Result<Vec<String>> {
         let mut files = Vec::new();
@@ -72,15 +80,19 @@ fn read_summary(path: &Path) -> Option<Value> {
 
 /// The results of the run that has this summary, as paths within their folder.
 fn files_of(summary: &Value) -> HashSet<String> {
-    let entries = ["branch", "folds"].into_iter().filter_map(|key| summary[key].as_array()).flatten();
+    let entries =
+        ["branch", "folds", "times"].into_iter().filter_map(|key| summary[key].as_array()).flatten();
     let solutions = entries.filter_map(|entry| entry["file"].as_str()).chain([SOLUTION]);
-    let table = summary.get("branch").map(|_| BRANCH_TABLE.to_owned());
-    solutions.flat_map(|file| [file.to_owned(), file.replace(".h5", ".xdmf")]).chain(table).collect()
+    let others = [("branch", BRANCH_TABLE), ("time", TIME_TABLE), ("time", TIME_SERIES)];
+    let others =
+        others.into_iter().filter(|(key, _)| summary.get(key).is_some()).map(|(_, file)| file.to_owned());
+    solutions.flat_map(|file| [file.to_owned(), file.replace(".h5", ".xdmf")]).chain(others).collect()
 }
 
-/// Whether a summary is that of the results beside it: its run has finished, or has ended with points in place.
+/// Whether a summary is that of the results beside it: its run has finished, or has ended with points or times in place.
 fn describes_results(summary: &Value) -> bool {
-    let has_points = summary["branch"].get(0).is_some() && summary.get("results_in").is_none();
+    let has_time = summary.get("time").is_some() && summary.get("u").is_some();
+    let has_points = (summary["branch"].get(0).is_some() || has_time) && summary.get("results_in").is_none();
     matches!((summary["exit_status"].as_u64(), has_points), (Some(0), _) | (Some(2 | 3), true))
 }
 

@@ -26,6 +26,7 @@ use delimiter::Delimiter;
 use eclipse::{Deck, EclipseArray, Keyword};
 use esri::{EsriGrid, Header};
 use matrix::Matrix;
+pub use number::parse as parse_number;
 use survey::Outline;
 
 const CHANGED: &str = "it changed while it was read; run again once it is complete";
