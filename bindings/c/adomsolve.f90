@@ -15,7 +15,7 @@ module adomsolve
     private
     type(c_ptr) :: handle = c_null_ptr
   contains
-    procedure :: create, create_from_file, local, coordinates, set_field, set_parameter, solve, solve_into
+    procedure :: create, create_from_file, local, coordinates, set_field, set_parameter, solve, advance, solve_into
     procedure :: u => read_u, field => read_field, number, summary, warnings, save => save_result, destroy
   end type
 
@@ -54,6 +54,11 @@ module adomsolve
     integer(c_int) function c_solve(solver) bind(c, name="adomsolve_solve")
       import
       type(c_ptr), value :: solver
+    end function
+    integer(c_int) function c_advance(solver, time) bind(c, name="adomsolve_advance")
+      import
+      type(c_ptr), value :: solver
+      real(c_double), value :: time
     end function
     integer(c_int) function c_solve_into(solver, u, length) bind(c, name="adomsolve_solve_into")
       import
@@ -179,6 +184,13 @@ contains
     class(adomsolve_solver), intent(inout) :: self
     integer, optional, intent(out) :: stat
     call report(c_solve(self%handle), stat)
+  end subroutine
+
+  subroutine advance(self, time, stat)
+    class(adomsolve_solver), intent(inout) :: self
+    real(c_double), intent(in) :: time
+    integer, optional, intent(out) :: stat
+    call report(c_advance(self%handle, time), stat)
   end subroutine
 
   subroutine solve_into(self, u, stat)

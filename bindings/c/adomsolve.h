@@ -47,6 +47,10 @@ int adomsolve_set_parameter(adomsolve_solver *solver, const char *name, double v
  * adomsolve_u, adomsolve_number, adomsolve_summary and adomsolve_save read the result. */
 int adomsolve_solve(adomsolve_solver *solver);
 
+/* With [time]: steps on to a time, from where the last call has ended, and leaves a result as adomsolve_solve does.
+ * Fields and parameters that were set in between hold from then on. Collective. */
+int adomsolve_advance(adomsolve_solver *solver, double time);
+
 /* Copies this rank's part of u, which is NaN in holes. */
 int adomsolve_u(const adomsolve_solver *solver, double *u, size_t length);
 

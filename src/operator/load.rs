@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::grid::data::{DataField, OnBorder};
 use crate::grid::{End, Field, Location, Row, Scheme, Slab, vector};
 use crate::model::{Keyed, Problem};
+use crate::parallel::ExactSum;
 use crate::simd::copy_part;
 
 /// The load a row at a time, without the totals of regions. Only the consistent scheme stores a field for it.
@@ -102,7 +103,7 @@ pub struct NodalLoad {
     slab: Slab,
     formulas: Option<LoadRows>,
     field: OnceLock<Field>,
-    total: OnceLock<f64>,
+    totals: OnceLock<[f64; 2]>,
 }
 
 /// One thread's access to the rows of a [`NodalLoad`].
@@ -113,12 +114,12 @@ pub enum LoadReader<'l> {
 
 impl NodalLoad {
     pub(super) fn stored(slab: &Slab, field: Field) -> Self {
-        Self { slab: slab.clone(), formulas: None, field: field.into(), total: OnceLock::new() }
+        Self { slab: slab.clone(), formulas: None, field: field.into(), totals: OnceLock::new() }
     }
 
     /// For `formulas` that are surely finite.
     pub(super) fn deferred(slab: &Slab, formulas: LoadRows) -> Self {
-        Self { slab: slab.clone(), formulas: Some(formulas), field: OnceLock::new(), total: OnceLock::new() }
+        Self { slab: slab.clone(), formulas: Some(formulas), field: OnceLock::new(), totals: OnceLock::new() }
     }
 
     /// With zero in the halos. The first call may make a field, and so must not come from within a pass.
@@ -139,11 +140,22 @@ impl NodalLoad {
         }
     }
 
-    /// As [`vector::total`]. Collective.
-    pub fn total(&self) -> f64 {
-        *self
-            .total
-            .get_or_init(|| if self.is_absent() { 0.0 } else { vector::total(&self.slab, self.field()) })
+    /// The weighted sums over the unknowns, of the load and of its magnitude. Collective.
+    pub fn totals(&self) -> [f64; 2] {
+        if self.is_absent() {
+            return [0.0; 2];
+        }
+        let (slab, load) = (&self.slab, self.field());
+        *self.totals.get_or_init(|| {
+            slab.world.sum_each(slab.unknown_rows().in_blocks((), |block, ()| {
+                let mut sums = <[ExactSum; 2]>::default();
+                for (row, values) in block.map(|row| (row, &load[slab.unknowns(row)])) {
+                    sums[0].add(vector::row_total(slab, row, values));
+                    sums[1].add(vector::row_magnitude(slab, row, values));
+                }
+                sums
+            }))
+        })
     }
 
     pub fn reader(&self) -> LoadReader<'_> {

@@ -66,6 +66,6 @@ pub use residual::ResidualOutline;
 pub use revision::is_sampled_anew;
 pub use sampler::{Sampler, check_finite, sample_nodes};
 pub use start::outside_domain;
-pub use time::{Accumulation, Demand};
+pub use time::{Accumulation, Demand, Supply};
 pub use totals::{check_faces, totals};
 pub use unresolved::unresolved_terms;

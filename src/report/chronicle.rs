@@ -12,6 +12,7 @@ use super::steps::HEARTBEAT;
 use super::table::{self, Column};
 use crate::model::Schedule;
 use crate::number::{precise, short};
+use crate::operator::Supply;
 use crate::solver::time::Stepper;
 
 /// The log has a line each time that the run passes one of so many equal parts.
@@ -41,6 +42,8 @@ pub struct Overview {
     rejected: u64,
     stored: f64,
     supplied: f64,
+    /// All that has come in or gone out, which the balance is to be held against.
+    turnover: f64,
     /// Of u, from the steps, over its range.
     pub error: Option<f64>,
 }
@@ -69,13 +72,15 @@ impl Chronicle {
     }
 
     pub fn catch_up(&mut self, Stepper { progress, course, .. }: &Stepper) {
-        let (stored, supplied) = (course.account.stored, course.account.supplied);
+        let (stored, Supply { net: supplied, gross: turnover }) =
+            (course.account.stored, course.account.supplied);
         self.time = Overview {
             reached: progress.time,
             steps: progress.steps,
             rejected: progress.rejected,
             stored,
             supplied,
+            turnover,
             error: None,
         };
     }
@@ -191,7 +196,7 @@ impl Chronicle {
 
     /// For the table that closes the log.
     pub fn closing_rows(&self) -> Vec<(String, String)> {
-        let Overview { reached, steps, rejected, stored, supplied, error } = self.time;
+        let Overview { reached, steps, rejected, stored, supplied, turnover, error } = self.time;
         let mut rows = vec![
             (
                 "time".to_owned(),
@@ -201,7 +206,15 @@ impl Chronicle {
                     self.times.len()
                 ),
             ),
-            ("balance".to_owned(), format!("stored {}, supplied {}", precise(stored), precise(supplied))),
+            (
+                "balance".to_owned(),
+                format!(
+                    "stored {}, supplied {}, of {} in and out",
+                    precise(stored),
+                    precise(supplied),
+                    short(turnover)
+                ),
+            ),
         ];
         rows.extend(error.map(|error| {
             ("error of the steps".to_owned(), format!("{error:.1e} of the range of u, estimated"))

@@ -37,6 +37,18 @@ impl Handle {
         Ok(handle)
     }
 
+    /// Collective.
+    pub(crate) fn keep_result_of(
+        &mut self,
+        solve: impl FnOnce(&mut Solver) -> Result<Solution, Error>,
+    ) -> Result<(), Error> {
+        self.result = None;
+        let solution = solve(&mut self.solver)?;
+        let summary = c_string(&solution.summary_json());
+        self.result = Some((solution, summary));
+        Ok(())
+    }
+
     pub(crate) fn note_warnings(&mut self) {
         self.warnings =
             c_string(&String::from_iter(self.solver.warnings().iter().map(|line| format!("{line}\n"))));
@@ -45,7 +57,7 @@ impl Handle {
     pub(crate) fn solution(&self) -> Result<&Solution, Error> {
         let missing = || {
             bad_input(
-                "there is no result to read: the latest solve must be an adomsolve_solve that succeeded",
+                "there is no result to read: the latest solve must be an adomsolve_solve or an adomsolve_advance that succeeded",
             )
         };
         self.result.as_ref().map(|(solution, _)| solution).ok_or_else(missing)

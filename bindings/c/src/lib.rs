@@ -15,11 +15,11 @@ mod handle;
 use std::ffi::{c_char, c_int};
 
 use adomsolve_mpi::bindings::{self, agree, bad_input};
-use adomsolve_mpi::{Communicator, Config, Error};
+use adomsolve_mpi::{Communicator, Config, Error, Solver};
 use mpi::environment::{is_finalized, is_initialized};
 use mpi::ffi::{self, MPI_Comm};
 
-use call::{array, c_string, copy_out, path, required, status, text};
+use call::{array, copy_out, path, required, status, text};
 use handle::Handle;
 
 /// Runs `work` on this rank alone.
@@ -186,15 +186,14 @@ pub unsafe extern "C" fn adomsolve_set_parameter(
 
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn adomsolve_solve(solver: *mut Handle) -> c_int {
-    let solve = |handle: &mut Handle, ()| {
-        handle.result = None;
-        let solution = handle.solver.solve()?;
-        let summary = c_string(&solution.summary_json());
-        handle.result = Some((solution, summary));
-        Ok(())
-    };
     // SAFETY: by the contract.
-    unsafe { together(solver, Ok(()), solve) }
+    unsafe { together(solver, Ok(()), |handle, ()| handle.keep_result_of(Solver::solve)) }
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn adomsolve_advance(solver: *mut Handle, time: f64) -> c_int {
+    // SAFETY: by the contract.
+    unsafe { together(solver, Ok(()), |handle, ()| handle.keep_result_of(|solver| solver.advance(time))) }
 }
 
 #[unsafe(no_mangle)]

@@ -38,7 +38,8 @@ def load(path: str | os.PathLike[str]) -> Result:
         own = point_summaries(summary).get(f"solutions/{file.name}", {}) if folder != file.parent else {}
         return read(file, (json.dumps(own, indent=2), None))
 
-    result = read(file, (texts[0], read_text(folder / "branch.csv") if "branch" in summary else None))
+    table = next((read_text(folder / f"{key}.csv") for key in ("branch", "time") if key in summary), None)
+    result = read(file, (texts[0], table))
     result._point_files = PointFiles(folder.absolute(), list(point_summaries(summary)))
     if summary["exit_status"] != 0:
         result.warnings.append(f"the run in {folder} ended early, and u is its last point: {summary.get('message')}")
@@ -64,8 +65,8 @@ def finished_solution(given: Path) -> Path:
 
 
 def describes_results(summary: Mapping[str, Any]) -> bool:
-    """Whether its run has finished, or has failed with the points of a branch in place."""
-    has_points = bool(summary.get("branch")) and "results_in" not in summary
+    """Whether its run has finished, or has failed with the points of a branch or with its times in place."""
+    has_points = bool(summary.get("branch") or ("time" in summary and "u" in summary)) and "results_in" not in summary
     return summary.get("exit_status") == 0 or (summary.get("exit_status") in (2, 3) and has_points)
 
 

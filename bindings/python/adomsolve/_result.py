@@ -37,7 +37,7 @@ class Result(OnGrid):
 
     _provenance: Provenance
     _others: dict[str, NDArray[np.float64]]
-    # Those of summary.json and of branch.csv.
+    # Those of summary.json, and of branch.csv or time.csv.
     _texts: tuple[str, str | None]
     # By the paths that the summary gives.
     _point_files: Mapping[str, _File]
@@ -84,8 +84,13 @@ class Result(OnGrid):
 
     @cached_property
     def solutions(self) -> Mapping[str, Result]:
-        """Those at a sweep's values and at folds, as in `solutions/`: "value-0000" and on, then "fold-0000" and on."""
+        """As in `solutions/`: "time-0000" and on for saved times, "value-0000" for a sweep, "fold-0000" for folds."""
         return Solutions(self)
+
+    @cached_property
+    def table(self) -> dict[str, NDArray[np.float64]]:
+        """The columns of `time.csv` or of `branch.csv`, by name. A single solve has none."""
+        return tables.columns_of(self._texts[1] or "")
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Writes the files that the program writes, but for checkpoints. With `comm`, all ranks must call it.
@@ -107,7 +112,7 @@ class Result(OnGrid):
     def plot(
         self, picture: str = "solution", *, slices: str | Sequence[str] = (), samples: int = 600, arrows: bool = False
     ) -> Figure:
-        """Draws "solution", "error", "flux", "gradient", a stored field, "convergence" or "branch" on a new figure.
+        """Draws "solution", "error", "flux", "gradient", a stored field, "convergence", "branch" or "curves".
 
         slices: in 3D, planes such as "z=0.25"; by default the three through the middle.
         samples: the most values that are drawn along an axis.
@@ -144,10 +149,10 @@ class Result(OnGrid):
 
 
 def point_summaries(summary: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """For each point of a branch that has a file, by its path: a summary as of a run that found that point alone."""
+    """For each point or time that has a file, by its path: a summary as of a run that found that one alone."""
     kept = ("format_version", "program_version", "method", "ranks", "cells")
     shared = {**{key: summary[key] for key in kept if key in summary}, "status": "converged", "exit_status": 0}
-    entries = [*summary.get("branch", ()), *summary.get("folds", ())]
+    entries = [*summary.get("branch", ()), *summary.get("folds", ()), *summary.get("times", ())]
     return {
         entry["file"]: {**shared, **{key: value for key, value in entry.items() if key != "file"}}
         for entry in entries
@@ -181,4 +186,5 @@ class Solutions(Mapping):  # type: ignore[type-arg]
         return len(self._entries)
 
     def __repr__(self) -> str:
-        return repr({name: f"at {entry['parameter']:g}" for name, (_, entry) in self._entries.items()})
+        places = {name: entry.get("parameter", entry.get("time")) for name, (_, entry) in self._entries.items()}
+        return repr({name: f"at {place:g}" for name, place in places.items()})

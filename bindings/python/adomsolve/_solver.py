@@ -71,13 +71,38 @@ class Solver(OnGrid):
         fields, parameters: changes, which hold for later solves too.
         initial_guess: a result, an array, a number or a formula, from which this one solve starts.
 
+        With `time` in the configuration, it goes from the start to the end.
         Raises InputError, and then keeps none of the changes; or ConvergenceError.
         """
+        return self._run(None, fields, parameters, initial_guess)
+
+    def advance(
+        self,
+        time: SupportsFloat,
+        fields: Mapping[str, Result | ArrayLike] | None = None,
+        parameters: Mapping[str, SupportsFloat] | None = None,
+    ) -> Result:
+        """Steps on to a time, from where the last call has ended or else from the start, which begins anew.
+
+        fields, parameters: changes, which hold from now on.
+
+        The result's `table` and `solutions` cover only this call. It raises as `solve` does, and is then where it was.
+        """
+        return self._run((time,), fields, parameters, None)
+
+    def _run(
+        self,
+        until: tuple[SupportsFloat] | None,
+        fields: Mapping[str, Result | ArrayLike] | None,
+        parameters: Mapping[str, SupportsFloat] | None,
+        initial_guess: Result | ArrayLike | str | None,
+    ) -> Result:
         with self._turns.take():
             with agreed(self._ranks):
                 arrays = fields_of(arguments.entries_of("fields", fields))
                 values, start = arguments.parameters_of(parameters), start_of(initial_guess)
-            files, summary, table, warnings, refined = self._session.solve(arrays, values, start)
+                time = None if until is None else arguments.number_of("time", until[0])
+            files, summary, table, warnings, refined = self._session.solve(arrays, values, start, time)
         layout = self._layout if refined is None else Layout(*refined[0], refined[1])
         result = Result._of_solve(layout, files, (summary, table), warnings, self._comm)
         if result.summary["exit_status"]:

@@ -1,13 +1,26 @@
-"""A result as a short table, for a terminal or a notebook."""
+"""A result as a short table, for a terminal or a notebook; and the columns of its CSV file."""
 
 from __future__ import annotations
 
 import html
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 # Of probes, regions or folds, so many are shown.
 MOST_LISTED = 6
+
+
+def columns_of(text: str) -> dict[str, NDArray[np.float64]]:
+    """Of time.csv or branch.csv. An empty cell is NaN, and a flag 1 or 0. An unfinished line is left out."""
+    names, *rows = (line.split(",") for line in text.split("\n")[:-1] or [""])
+    words = {"": "nan", "true": "1", "false": "0"}
+    values = np.array([[float(words.get(cell, cell)) for cell in row] for row in rows]).reshape(len(rows), len(names))
+    return {name: values[:, index] for index, name in enumerate(names) if name}
 
 
 def number(value: float | None, digits: int = 6) -> str:
@@ -24,6 +37,10 @@ def entries(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "cells", " x ".join(map(str, summary.get("cells", ())))
     if "parameter" in summary:
         yield "parameter", number(summary["parameter"])
+    if isinstance(time := summary.get("time"), dict):
+        yield "time", f"{number(time['reached'])}, after {time['steps']} steps"
+    elif time is not None:
+        yield "time", number(time)
     if summary.get("u"):
         u = summary["u"]
         yield "u", f"{number(u['min'])} to {number(u['max'])}, mean {number(u['mean'])}"

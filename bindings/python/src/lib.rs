@@ -76,7 +76,7 @@ enum Start<'py> {
     Array(Array<'py>),
 }
 
-/// The files, the summary, the table of a branch, and the warnings.
+/// The files, the summary, the table of a branch or of the steps, and the warnings.
 type Found<'py> = (Vec<OwnedFile<'py>>, String, Option<String>, Vec<String>, Option<Layout<'py>>);
 /// The whole grid, and the range of this rank's part of u along each axis.
 type Layout<'py> = (Grid<'py>, Vec<(usize, usize)>);

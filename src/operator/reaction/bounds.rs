@@ -106,6 +106,14 @@ impl SlopeBounds<'_> {
         })
     }
 
+    /// Bounds on the slope of the reaction in the volume, within a range of `u`, if there is one.
+    pub fn in_volume(&self, u: Interval) -> Option<Interval> {
+        self.parts
+            .first()
+            .filter(|(part, _)| part.patch().side.is_none())
+            .map(|(part, domain)| part.slope.bounds(domain, u))
+    }
+
     /// Bounds on the secants within a range of `u`, if the reaction lies in the volume alone and has no jump.
     pub fn secants(&self, u: Interval) -> Option<Interval> {
         match &self.parts[..] {

@@ -10,3 +10,4 @@ mod supply;
 pub use accumulation::{Accumulation, AccumulationRows};
 pub use capacity::Capacity;
 pub use meaning::Demand;
+pub use supply::Supply;

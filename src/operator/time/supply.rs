@@ -1,36 +1,57 @@
 //! The rate at which the unknowns gain content. It is measured where that comes in, and so checks what they store.
 
 use crate::clock::{self, Phase};
-use crate::grid::vector::row_total;
+use crate::grid::vector::{row_magnitude, row_total};
 use crate::grid::{Field, Location};
 use crate::operator::conduction::Edges;
 use crate::operator::equation::Equation;
 use crate::parallel::ExactSum;
+use crate::threads::Merge;
+
+/// The rate at which content comes in, and that of what comes in or goes out.
+#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
+pub struct Supply {
+    pub net: f64,
+    pub gross: f64,
+}
+
+fn add([net, gross]: &mut [ExactSum; 2], term: f64) {
+    net.add(term);
+    gross.add(term.abs());
+}
+
+impl Supply {
+    pub fn add_scaled(&mut self, factor: f64, other: Self) {
+        (self.net, self.gross) = (self.net + factor * other.net, self.gross + factor * other.gross);
+    }
+}
 
 impl Equation {
     /// What flows from the given values to the unknowns, plus the integral of the load less the reaction. It takes a `u` with
     /// halos and its `edges`. Collective.
-    pub fn supply(&self, u: &Field, edges: &Edges) -> f64 {
+    pub fn supply(&self, u: &Field, edges: &Edges) -> Supply {
         let (slab, x, _span) = (&self.slab, &self.slab.grid.axes[0], clock::enter(Phase::Operator));
         let (cell, reaction) = (slab.grid.cell_volume(), self.reaction.without_accumulation());
-        let mut total = slab.rows(Location::Nodes).in_blocks((), |block, ()| {
-            let (mut total, mut values, mut rows) =
-                (ExactSum::default(), vec![0.0; x.nodes()], reaction.rows());
+        let at_nodes = slab.rows(Location::Nodes).in_blocks((), |block, ()| {
+            let (mut sums, mut values, mut rows) =
+                (<[ExactSum; 2]>::default(), vec![0.0; x.nodes()], reaction.rows());
             for row in block.filter(|&row| !slab.is_repeat(row, 0)) {
                 let (given, volume_of) = (slab.given_in(row), self.volumes.measures(row));
                 if given[0].len() < x.nodes() && reaction.has_formulas() {
-                    total.add(-cell * row_total(slab, row, &rows.row(u, row)[x.unknowns()]));
+                    let losses = &rows.row(u, row)[x.unknowns()];
+                    sums[0].add(-cell * row_total(slab, row, losses));
+                    sums[1].add(cell * row_magnitude(slab, row, losses));
                 }
                 for run in given.into_iter().filter(|run| !run.is_empty()) {
                     edges.outflow(u, row, run.clone(), &mut values[run.clone()]);
-                    total.add(run.map(|column| volume_of(column) * values[column]).sum());
+                    add(&mut sums, run.map(|column| volume_of(column) * values[column]).sum());
                 }
             }
-            total
+            sums
         });
-        total.add_all(&edges.gather_ties(|total: &mut ExactSum, tie, conductance| {
-            total.add(cell * conductance * (tie.value - u[tie.place]));
-        }));
-        slab.world.sum(total) + cell * self.load.total()
+        let at_ties = edges
+            .gather_ties(|sums, tie, conductance| add(sums, cell * conductance * (tie.value - u[tie.place])));
+        let ([net, gross], of_load) = (slab.world.sum_each(at_nodes.merge(at_ties)), self.load.totals());
+        Supply { net: net + cell * of_load[0], gross: gross + cell * of_load[1] }
     }
 }

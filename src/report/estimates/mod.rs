@@ -242,12 +242,14 @@ impl Judge<'_> {
                 "every node lies beside a hole or a region of given value, where grids cannot be compared"
                     .to_owned(),
             ),
-            (None, Some(error)) => Some(if error.size == 0.0 { 0.0 } else { error.size / measures.u.size() })
-                .filter(|relative| relative.is_finite())
-                .ok_or_else(|| {
-                    "u is zero on this grid but not on another, so this grid misses a narrow feature"
-                        .to_owned()
-                }),
+            (None, Some(error)) => {
+                Some(if error.size == 0.0 { 0.0 } else { error.size / self.ladder.size() })
+                    .filter(|relative| relative.is_finite())
+                    .ok_or_else(|| {
+                        "u is zero on this grid but not on another, so this grid misses a narrow feature"
+                            .to_owned()
+                    })
+            }
         };
         measures.set_values(verdicts.iter().map(|verdict| verdict.value));
         let (estimates, last) =

@@ -10,6 +10,8 @@ use crate::report::measure::Measures;
 
 /// A range of u below this share of max |u| is the noise of the iteration.
 const LEAST_RANGE: f64 = 4e-6;
+/// In time, what is left of u's range below this share of it drives no flow that matters.
+const AT_REST: f64 = 1e-3;
 /// A number below the first of these shares of the largest of its kind does not matter. Nor does one below the second that is zero
 /// within its error.
 const NEGLIGIBLE: [f64; 2] = [1e-3, 1e-2];
@@ -153,7 +155,9 @@ impl Yardsticks {
         let own = vector::widened([measures.u.min, measures.u.max], past.as_ref().map_or(&[], |past| past));
         let (size, grid) = (own[1].max(-own[0]), &equation.slab.grid);
         // In finite volumes the values on the sides are no part of u.
-        let [min, max] = vector::widened(own, equation.given.range.as_ref().map_or(&[], |given| given));
+        let given = equation.given.range.as_ref().map_or(&[][..], |given| given);
+        let ([min, max], present) =
+            (vector::widened(own, given), vector::widened([measures.u.min, measures.u.max], given));
         let (range, length) = (max - min, grid.axes.iter().map(Axis::length).fold(0.0, f64::max));
         let u = size.min(range.max(LEAST_RANGE * size));
         let (gradient, flux) = (u / length, measures.least_conductivity * u / length);
@@ -166,7 +170,8 @@ impl Yardsticks {
         Self {
             u,
             is_range: u < size,
-            varies: range > LEAST_RANGE * size,
+            varies: range > LEAST_RANGE * size
+                && (past.is_none() || present[1] - present[0] > AT_REST * range),
             flow: flows.max(noise),
             gradient,
             flux,

@@ -21,6 +21,8 @@ pub struct StepErrors {
     u: f64,
     /// The width of u's range over all the run.
     width: f64,
+    /// Max |u| over all the run.
+    size: f64,
     /// In the order of [`Measures::values`].
     numbers: Vec<f64>,
 }
@@ -36,6 +38,7 @@ impl StepErrors {
         Some(Self {
             u: HALVING_FACTOR * Difference::between(&equation.slab, u, &halved.u)?.size,
             width: comparisons.range[1] - comparisons.range[0],
+            size: comparisons.range[1].max(-comparisons.range[0]),
             numbers: numbers.map(|(whole, halved)| HALVING_FACTOR * (whole - halved).abs()).collect(),
         })
     }
@@ -63,6 +66,9 @@ impl Assessment {
         let numbers = measures.numbers();
         let Some(errors) = errors.filter(|errors| errors.numbers.len() == numbers.len()) else {
             let reason = "a run with halved steps, which shows their error, has not got this far";
+            self.warnings.extend(
+                self.discretisation_error.is_ok().then(|| format!("the errors are unknown, since {reason}")),
+            );
             self.estimates = measures.estimates(std::iter::repeat(f64::NAN));
             self.discretisation_error = self.discretisation_error.clone().and(Err(reason.to_owned()));
             return;
@@ -71,7 +77,7 @@ impl Assessment {
         self.discretisation_error
             .iter_mut()
             .filter(|_| errors.u > 0.0)
-            .for_each(|error| *error += errors.u / measures.u.size());
+            .for_each(|error| *error += errors.u / errors.size);
         // A range that is only rounding is no yardstick.
         let share = if errors.u == 0.0 { 0.0 } else { errors.u / errors.width.max(yardsticks.u) };
         self.step_error = Some(share);

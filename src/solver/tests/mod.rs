@@ -86,9 +86,9 @@ fn a_new_source_plans_no_transform_and_builds_no_multigrid_on_any_grid() {
             level.begin_account();
             let u = answer(level).u;
             let size = vector::max_norm(&level.slab, &u);
-            let subject = ladder::Subject { u: &u, size, numbers: Vec::new(), fold: None };
+            let subject = ladder::Subject { u: &u, size, numbers: Vec::new(), fold: None, companions: None };
             let prospect = ladder::Prospect::of(level);
-            ladder::Ladder::new((level, prospect), subject, (&|_, _| Vec::new(), 1e-8), &mut Aside(None))
+            ladder::Ladder::new((level, prospect), subject, (&|_, _, _| Vec::new(), 1e-8), &mut Aside(None))
                 .descend(3)
                 .unwrap();
             level.cost().set_ups

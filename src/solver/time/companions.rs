@@ -21,8 +21,8 @@ use crate::solver::ladder::Prospect;
 use crate::solver::level::Level;
 use crate::solver::monitor::Aside;
 
-/// A grid with fewer unknowns may not have the modes that the steps' error lies in.
-const FEWEST_FOR_HALVES: usize = 500;
+/// A grid with fewer unknowns than the first may not have the modes that the steps' error lies in. One with the second has.
+const UNKNOWNS_FOR_HALVES: [usize; 2] = [500, 4000];
 /// With no more unknowns than this, the full grid itself is cheap enough to be stepped in halves.
 const MOST_FOR_OWN_HALVES: usize = 5000;
 /// A step that fails on a companion is halved at most so many times over.
@@ -84,8 +84,10 @@ impl Companions {
             return Self { members: Vec::new(), prospect };
         }
         let mut grids = prospect.grids(full);
-        let is_coarser = |grid: &&Grid| (FEWEST_FOR_HALVES..own.unknowns()).contains(&grid.unknowns());
-        let halved = match grids.iter().filter(is_coarser).min_by_key(|grid| grid.unknowns()) {
+        let is_coarser = |grid: &&Grid| (UNKNOWNS_FOR_HALVES[0]..own.unknowns()).contains(&grid.unknowns());
+        let merit =
+            |grid: &&Grid| (grid.unknowns().min(UNKNOWNS_FOR_HALVES[1]), std::cmp::Reverse(grid.unknowns()));
+        let halved = match grids.iter().filter(is_coarser).max_by_key(merit) {
             Some(grid) => grid.clone(),
             None if own.unknowns() <= MOST_FOR_OWN_HALVES => own.clone(),
             None => own.with_cells(&Vec::from_iter(

@@ -8,7 +8,7 @@ use super::timeline::Timeline;
 use crate::error::{Error, Result};
 use crate::grid::{Field, Slab};
 use crate::linear::Experience;
-use crate::operator::{Accumulation, Slope};
+use crate::operator::{Accumulation, Slope, Supply};
 use crate::solver::level::Level;
 use crate::solver::task::Task;
 
@@ -18,9 +18,9 @@ pub struct Account {
     /// The integral of c du over the domain, since the start.
     pub stored: f64,
     /// The integral over time of all inflows and of f - r.
-    pub supplied: f64,
+    pub supplied: Supply,
     /// The present rate of that, at the unknowns.
-    pub(super) supply: f64,
+    pub(super) supply: Supply,
     /// Of the latest solve, in u's own units.
     pub iteration_error: f64,
     pub(super) experience: Experience,

@@ -6,6 +6,7 @@
 mod companions;
 mod contents;
 mod course;
+mod growth;
 mod poisson_stage;
 mod stage;
 mod step;

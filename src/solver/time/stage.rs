@@ -167,7 +167,8 @@ impl Problem for Iteration<'_, '_> {
         request: Request,
         _: &impl Serialize,
     ) -> Result<Outcome<LinearSolution>, Halt> {
-        if at.residual_size == 0.0 {
+        // The tail of a pulse can leave a residual that has all but underflowed.
+        if at.residual_size < f64::MIN_POSITIVE / f64::EPSILON {
             return Ok(Outcome::Converged(0.0));
         }
         let tolerance = self.newton.tolerance;

@@ -13,7 +13,7 @@ use crate::clock::{self, Phase};
 use crate::grid::vector::{self, EMPTY_RANGE, Extremes, largest};
 use crate::grid::{Field, Location, Slab};
 use crate::linear::{Accuracy, Outcome};
-use crate::operator::{Linearised, Matrix, Slope};
+use crate::operator::{Linearised, Matrix, Slope, Supply};
 use crate::parallel::ExactSum;
 use crate::solver::level::Level;
 use crate::solver::monitor::{Halt, Monitor};
@@ -49,8 +49,6 @@ struct Tally {
     change: f64,
     /// The embedded estimate, in the content.
     error: f64,
-    /// By all nodes, and by those on value sides.
-    stored: [f64; 2],
 }
 
 impl Track<'_> {
@@ -73,7 +71,7 @@ impl Track<'_> {
             (course.account.experience, course.slope_of_levels) =
                 (experience, self.level.linear.slope_of_levels());
         }
-        let (u, Tally { rate, range, change, error, .. }) = outcome?;
+        let (u, Tally { rate, range, change, error }) = outcome?;
         let course =
             Course { u, rate: rate.into(), account: Account { experience, ..account }, ..course.clone() };
         Ok(Stride { course, range, change, error })
@@ -109,7 +107,8 @@ impl Step<'_> {
         };
         let length = span.length() - opening;
         let mut contents = Contents::new(&self.newton.level.equation, start, rate, length);
-        let (mut supplied, mut last) = (QUADRATURE[0] * self.account.supply, None::<Solved>);
+        let mut last = None::<Solved>;
+        self.account.supplied.add_scaled(QUADRATURE[0] * length, self.account.supply);
         for index in 1..STAGES {
             self.turn_to(if index == LAST {
                 span.seen[1]
@@ -121,14 +120,13 @@ impl Step<'_> {
             let equation = &self.newton.level.equation;
             if QUADRATURE[index] != 0.0 {
                 self.account.supply = equation.supply(&solved.u, &solved.edges);
-                supplied += QUADRATURE[index] * self.account.supply;
+                self.account.supplied.add_scaled(QUADRATURE[index] * length, self.account.supply);
             }
             contents.push(equation, &solved.u);
             last = Some(solved);
         }
         let last = last.expect("there are stages");
         let mut tally = self.tally(&contents, &last.u, [tableau::rate(LAST), tableau::error()])?;
-        self.account.supplied += length * supplied;
         self.account.iteration_error = last.error;
         let allowed = self.newton.tolerance.including(tally.range).of_step();
         tally.error = match MARGINS[0] * tally.error {
@@ -181,7 +179,7 @@ impl Step<'_> {
         contents.push(&equation, &u);
         self.tally(&contents, &u, [[0.0; STAGES]; 2])?;
         self.account.supply = equation.supply(&u, &edges);
-        self.account.supplied += length * self.account.supply;
+        self.account.supplied.add_scaled(length, self.account.supply);
         drop((contents, edges, equation));
 
         // The gain over so short a time has few digits, so the rate comes from the steady residual.
@@ -246,13 +244,13 @@ impl Step<'_> {
         let range = vector::widened(range, equation.given.range.as_ref().map_or(&[], |given| given));
         let (stored, [negated_low, high, error, change]) =
             slab.world.sum_and_max(stored, [-range[0], range[1], sizes[0], sizes[1]]);
-        let tally = Tally { rate, range: [-negated_low, high], change, error, stored };
+        let tally = Tally { rate, range: [-negated_low, high], change, error };
         if !(error + change + stored[0]).is_finite() {
             return Err(NOT_FINITE);
         }
         // What a value side stores has come in through that side.
-        self.account.stored += tally.stored[0];
-        self.account.supplied += tally.stored[1];
+        self.account.stored += stored[0];
+        self.account.supplied.add_scaled(1.0, Supply { net: stored[1], gross: stored[1].abs() });
         Ok(tally)
     }
 

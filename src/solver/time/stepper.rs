@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::companions::{CompanionRecord, Companions, Comparisons};
 use super::course::{Course, CourseRecord};
+use super::growth;
 use super::stage::Setback;
 use super::step::{Stride, Track};
 use super::tableau::ORDER;
@@ -27,6 +28,8 @@ const SAFETY: f64 = 0.85;
 const FACTORS: [f64; 2] = [0.1, 8.0];
 /// A step does not grow by less than this, since one length keeps the Poisson solver's factors.
 const LEAST_GROWTH: f64 = 1.15;
+/// A step that is rejected for the pulse that it ends on is tried again by this share, where the pulse may not yet have begun.
+const APPROACH: f64 = 0.9;
 /// After a solve has failed.
 const RETREAT: f64 = 0.25;
 /// A rate from a step that is this many times shorter than the next has too few digits for it.
@@ -61,6 +64,8 @@ pub struct Progress {
     controlled_until: f64,
     /// The most that u has changed by in the latest step.
     change: f64,
+    /// The sum of those changes.
+    path: f64,
     least_width: f64,
     /// Failed solves, and how far u has moved since the first of them.
     struggle: (u64, f64),
@@ -121,6 +126,7 @@ impl Stepper {
             is_retrying: false,
             controlled_until: start,
             change: 0.0,
+            path: 0.0,
             least_width: quiet_width(&timeline),
             struggle: (0, 0.0),
         };
@@ -229,7 +235,7 @@ impl Stepper {
         monitor: &mut dyn Monitor,
     ) -> std::result::Result<(), Halt> {
         loop {
-            let (Plan { span, lands }, is_controlled) = self.plan(horizon);
+            let (Plan { span, lands, meets_peak }, is_controlled) = self.plan(horizon);
             let tolerance = self.tolerance(level, if span.opens { 0.0 } else { span.length() });
             let mut track = Track { level, timeline: &self.timeline, domain: &self.domain };
             let stride = match track.step(&mut self.course, span, (tolerance, is_controlled), monitor) {
@@ -241,7 +247,8 @@ impl Stepper {
                 }
             };
             let allowed = tolerance.including(stride.range).of_step();
-            let excess = if stride.error == 0.0 { 0.0 } else { stride.error / allowed };
+            let error = if is_controlled { self.lasting_error(level, &stride, span) } else { 0.0 };
+            let excess = if error == 0.0 { 0.0 } else { error / allowed };
             let factor = SAFETY * libm::pow(excess, -1.0 / ORDER);
             detail!(
                 "a step of {:.3e} from t = {} has {excess:.2} of the error that is allowed",
@@ -249,7 +256,8 @@ impl Stepper {
                 precise(span.start)
             );
             if excess > 1.0 {
-                self.reject(span, factor.max(FACTORS[0])).ok_or_else(|| self.runaway())?;
+                self.reject(span, factor.max(if meets_peak { APPROACH } else { FACTORS[0] }))
+                    .ok_or_else(|| self.runaway())?;
             } else if let Some(fault) =
                 first_fault(level, self.timeline.demands_at(span.seen[1]), &stride.course.u, allowed)
             {
@@ -269,6 +277,15 @@ impl Stepper {
                 }
             }
         }
+    }
+
+    /// What a step adds to the error of the run, in u's own units.
+    fn lasting_error(&self, level: &Level, stride: &Stride, span: Span) -> f64 {
+        if !self.timeline.has_falling_reaction {
+            return stride.error;
+        }
+        let width = self.progress.range[1] - self.progress.range[0];
+        growth::lasting_error(&level.equation, stride, span.length(), [self.progress.path / width, width])
     }
 
     /// The next step, and whether its error is controlled.
@@ -313,6 +330,7 @@ impl Stepper {
             proposed: Some(proposed.max(shortest(&self.timeline, span.end))),
             is_retrying: false,
             change,
+            path: before.path + change,
             struggle: if moved > STALL.1 * (range[1] - range[0]) { (0, 0.0) } else { (failures, moved) },
             ..before
         };

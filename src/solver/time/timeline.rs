@@ -10,7 +10,7 @@ use crate::grid::data::DataField;
 use crate::grid::{Axis, End};
 use crate::model::{Effect, Keyed, Problem, Schedule, blame};
 use crate::number::{number_text, short};
-use crate::operator::{Demand, domain, ranges};
+use crate::operator::{Demand, domain, may_fall, ranges};
 
 /// A step may be this much longer than was proposed, if it then lands.
 const STRETCH: f64 = 1.05;
@@ -53,12 +53,16 @@ pub struct Plan {
     pub span: Span,
     /// It ends at a saved time, a switch, the end of a fixed step, or the horizon.
     pub lands: bool,
+    /// It ends at the peak of a pulse, which a longer step would miss.
+    pub meets_peak: bool,
 }
 
 pub struct Timeline {
     /// As stated, with t.
     pub problem: Problem,
     pub schedule: Schedule,
+    /// The reaction may fall, or an inflow rise, as u rises.
+    pub has_falling_reaction: bool,
     /// With a meaning for every u, since a stage may overshoot u = 0 by its error.
     continued: Problem,
     /// The stated formulas that this has changed.
@@ -105,6 +109,7 @@ impl Timeline {
         Self {
             problem: problem.clone(),
             schedule: schedule.clone(),
+            has_falling_reaction: may_fall(problem),
             continued,
             demands,
             histories,
@@ -236,11 +241,11 @@ impl Timeline {
         let (distance, span) =
             (target - start, Span { start, end: target, seen: [first, last.max(first)], opens: false });
         if distance <= STRETCH * proposed {
-            return Plan { span, lands };
+            return Plan { span, lands, meets_peak: !lands };
         }
-        // Two even steps leave no sliver.
-        let end = start + proposed.min(0.5 * distance);
-        Plan { span: Span { end, seen: [first, end.max(first)], ..span }, lands: false }
+        // Two even steps leave no sliver. A pulse is best approached by most of the way.
+        let end = start + proposed.min(if lands { 0.5 * distance } else { distance });
+        Plan { span: Span { end, seen: [first, end.max(first)], ..span }, lands: false, meets_peak: false }
     }
 
     /// Roughly the most that the forcing could change u by, within some decades.

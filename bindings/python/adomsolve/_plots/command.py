@@ -20,6 +20,7 @@ from .convergence import convergence_curves
 from .diagram import branch_diagram
 from .drawing import NothingToDrawError
 from .files import SOLUTION, arrays_of, opened
+from .history import curves_of_run, write_animation
 from .orders import orders_figure
 from .request import ORDERS, Request
 from .sampling import parse_cut, read_axes
@@ -57,7 +58,10 @@ PICTURES: dict[str, Picture] = {
     "orders": orders_figure,
     "convergence": partial(summary_figure, draw=convergence_curves),
     "branch": partial(summary_figure, draw=branch_diagram),
+    "curves": curves_of_run,
 }
+ANIMATION = "animation"
+BUILT_IN = [*PICTURES, ANIMATION]
 
 
 def stored_pictures(run: Path, with_components: bool = False) -> list[str]:
@@ -70,9 +74,9 @@ def stored_pictures(run: Path, with_components: bool = False) -> list[str]:
 
 def choose_pictures(run: Path, asked: list[str]) -> list[str]:
     for name in asked:
-        if name not in PICTURES and name not in stored_pictures(run, with_components=True):
-            raise InputError(fields.no_such_picture(name, [*PICTURES, *stored_pictures(run)]))
-    return asked or [*PICTURES, *stored_pictures(run)]
+        if name not in BUILT_IN and name not in stored_pictures(run, with_components=True):
+            raise InputError(fields.no_such_picture(name, [*BUILT_IN, *stored_pictures(run)]))
+    return asked or list(dict.fromkeys([*BUILT_IN, *stored_pictures(run)]))
 
 
 def parse_orders(text: str) -> tuple[int, int]:
@@ -96,7 +100,7 @@ def parse_arguments(program: str) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description="Draws a run's solution and fields, and how its method converged.")
     add = parser.add_argument
     add("run", type=Path, help="the run's output folder, or a file in it")
-    names = ", ".join(PICTURES)
+    names = ", ".join(BUILT_IN)
     add("pictures", nargs="*", help=f"any of {names}, or a stored field (default: all that the run holds, but orders)")
     add("--slice", action="append", default=[], help="in 3D, a plane such as z=0.5; repeatable")
     add("--samples", type=int, default=600, help="the most values read along an axis (default: 600)")
@@ -130,21 +134,30 @@ def request_of(options: argparse.Namespace) -> Request:
     )
 
 
+def write_picture(request: Request, name: str, extension: str) -> Path:
+    """A stored field keeps its name against the pictures of a run in time."""
+    is_stored = name not in BUILT_IN or (name in ("curves", ANIMATION) and name in stored_pictures(request.run))
+    if name == ANIMATION and not is_stored:
+        return write_animation(request)
+    figure = field_figure(request, name) if is_stored else PICTURES[name](request)
+    request.folder.mkdir(parents=True, exist_ok=True)
+    path = request.folder / f"{name}.{extension}"
+    figure.savefig(path, dpi=110, bbox_inches="tight")
+    return path
+
+
 def draw_all(options: argparse.Namespace) -> None:
     request, drawn = request_of(options), 0
     for name in choose_pictures(request.run, options.pictures):
         try:
             if name == "orders" and not options.pictures:
                 raise NothingToDrawError("it runs the program again, so ask for it by name")
-            figure = PICTURES[name](request) if name in PICTURES else field_figure(request, name)
+            path = write_picture(request, name, options.format)
         except NothingToDrawError as reason:
             if options.pictures:
                 raise
             print(f"Skipped {name}: {reason}")
             continue
-        request.folder.mkdir(parents=True, exist_ok=True)
-        path = request.folder / f"{name}.{options.format}"
-        figure.savefig(path, dpi=110, bbox_inches="tight")
         print(f"Wrote {path}")
         drawn += 1
     if not drawn:

@@ -11,6 +11,7 @@ from .._errors import InputError
 from . import fields
 from .convergence import convergence_curves
 from .diagram import branch_diagram
+from .history import curves_figure
 from .sampling import axes_of, parse_cut
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ OF_SUMMARY = {"convergence": convergence_curves, "branch": branch_diagram}
 def draw(result: Result, picture: str, slices: list[str], samples: int, arrows: bool = False) -> Figure:
     if picture in OF_SUMMARY:
         return OF_SUMMARY[picture](result.summary, pyplot.figure)
+    if picture == "curves" and picture not in result.fields:
+        return curves_figure(result.table, pyplot.figure)
     if picture in fields.OF_RUNS:
         remedy = "save the result" if picture == "orders" else "run the program"
         raise InputError(
@@ -30,7 +33,7 @@ def draw(result: Result, picture: str, slices: list[str], samples: int, arrows: 
     layout = result._layout
     names, dimensions = list(result._others), len(layout.nodes)
     if picture not in (*fields.PICTURES, *fields.stored_pictures(names, dimensions, with_components=True)):
-        choices = [*fields.PICTURES, *fields.stored_pictures(names, dimensions), *OF_SUMMARY]
+        choices = [*fields.PICTURES, *fields.stored_pictures(names, dimensions), *OF_SUMMARY, "curves"]
         raise InputError(fields.no_such_picture(picture, choices))
     if result._ranks > 1:
         raise InputError("each rank holds only its part of u; save the result, and draw that with adomsolve-plot")
