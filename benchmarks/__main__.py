@@ -18,6 +18,7 @@ from . import (
     continuation,
     ducc,
     estimates,
+    in_time,
     kernels,
     linear_solves,
     pores,
@@ -57,6 +58,8 @@ SECTIONS = {
         whole_solves.newton,
         continuation.branch,
         continuation.fold,
+        in_time.stage,
+        in_time.time,
         kernels.phases,
         kernels.repeat,
         kernels.box,
@@ -85,7 +88,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--rounds", type=int, help="default: 5, or 1 with --quick")
     add("--quick", action="store_true", help="small grids; targets are not judged")
     add("--json", type=Path, help="default: target/benchmarks/results.json")
-    add("--program", help="a built solver for whole runs; `accuracy` and `estimates` then build nothing")
+    add("--program", help="a built solver for whole runs; accuracy, estimates, stage and time then need no cargo")
     add("--released-keys", action="store_true", help="accuracy, estimates: use only the keys of release 0.2")
     fields = [*rough.PFMG_OPTIONS, rough.USERS_FIELD]
     add("--field", action="append", choices=fields, help="rough: only this field; may be repeated")

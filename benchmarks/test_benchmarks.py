@@ -6,6 +6,7 @@ import unittest
 from benchmarks.bench import Bench, Run, ratios
 from benchmarks.commands import BenchmarkError
 from benchmarks.cost_model import Counts, Network, Speed, count, count_iteration
+from benchmarks.in_time import fastest_within, largest_error, stage_seconds
 from benchmarks.pores import require_same_inflow
 from benchmarks.report import Target
 from benchmarks.threads import read_usage
@@ -56,6 +57,21 @@ class Comparisons(unittest.TestCase):
         self.assertEqual(read_usage(f"first\n{line}\n"), {"serial_share": 0.005, "imbalance": 1.25})
         with self.assertRaises(BenchmarkError):
             read_usage("first")
+
+
+class InTime(unittest.TestCase):
+    def test_a_stage_leaves_out_what_both_runs_share(self) -> None:
+        self.assertEqual(stage_seconds({"seconds": 7 + 40, "steps": 4}, {"seconds": 7 + 240, "steps": 24}), 2)
+
+    def test_the_largest_error_hides_no_nan(self) -> None:
+        self.assertEqual(largest_error([1, -1], [2, 2]), 3)
+        self.assertEqual(largest_error([1, math.nan], [2, 2]), math.inf)
+
+    def test_only_an_accurate_trial_can_be_the_fastest(self) -> None:
+        trials = {str(seconds): {"seconds": seconds, "error_max": 6 / seconds} for seconds in (3, 1, 2)}
+        self.assertEqual(fastest_within(trials, 3, "PETSc"), "2")
+        with self.assertRaisesRegex(BenchmarkError, "PETSc .* the least is 2.00e"):
+            fastest_within(trials, 1, "PETSc")
 
 
 class CostModel(unittest.TestCase):
