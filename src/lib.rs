@@ -1,7 +1,8 @@
 //! Solves -div(a grad u) + r(x, u) = f, in one process or on MPI clusters.
 //!
 //! A [`Solver`] is made from a [`Config`], which has the keys of the `adomsolve-mpi` program's configuration file. Its
-//! fields and parameters can then be changed, and it solves again.
+//! fields and parameters can then be changed, and it solves again. With `[time]`, it
+//! [advances](Solver::advance) c u_t - div(a grad u) + r = f.
 //!
 //! ```
 //! use adomsolve_mpi::{Config, Solver};

@@ -54,9 +54,9 @@ pub fn describe(config: &Config) -> String {
     lines.extend(problem.stored.iter().filter_map(Stored::formula).map(formula_line));
     lines.extend(problem.integrals.iter().map(|(_, keyed)| formula_line(keyed)));
     let width = lines.iter().map(|(key, _)| key.chars().count()).max().unwrap_or_default();
-    let change = if config.schedule.is_some() { "capacity du/dt " } else { "" };
+    let change = if config.schedule.is_some() { "capacity du/dt - " } else { "-" };
     let heading =
-        format!("{change}-div(conductivity grad u) + reaction = source, in {}D", problem.grid.dimensions());
+        format!("{change}div(conductivity grad u) + reaction = source, in {}D", problem.grid.dimensions());
     lines.iter().fold(heading, |text, (key, value)| text + &format!("\n  {key:width$}  {value}"))
 }
 

@@ -1,11 +1,12 @@
 //! When formulas of t switch or peak. Interval arithmetic finds that however short a pulse is.
 //!
-//! A formula that also uses the position is watched at three points of the domain's diagonal.
+//! A formula that also uses the position is watched in each of its zones, and at three points of the domain's diagonal.
 
 use super::graph::{Graph, Id, Node};
 use super::interval::enclose_with_histories;
 use super::operation::{Binary, Unary};
 use super::singularity::{kink, landmarks};
+use super::watch::{MOST_ZONES, Place};
 use super::{Domain, Formula, History, Interval, Variable};
 
 /// After so many intervals a search trusts the values at their ends, since bounds that never tighten would keep it going.
@@ -46,33 +47,52 @@ pub struct Events {
     marks: Vec<Mark>,
 }
 
+/// The parts of a `graph` from the node `first` on that depend on t alone, and their marks.
+fn marks_from(graph: &mut Graph, first: Id) -> (Vec<Id>, Vec<Mark>) {
+    let is_of_time = |&id: &Id| graph.dependence(id).includes(Variable::T) && !graph.uses_u(id);
+    let (parts, mut marks) = (Vec::from_iter((first..graph.nodes().len()).filter(is_of_time)), Vec::new());
+    for &id in &parts {
+        match graph.node(id) {
+            Node::Unary(Unary::History(index), time) => marks.push(Mark::Piece(time, index.into())),
+            Node::Unary(Unary::Sign | Unary::Floor, _)
+            | Node::Binary(Binary::Less | Binary::LessEqual, ..) => {
+                marks.push(Mark::Node(id, EventKind::Jump))
+            }
+            _ => marks.extend(kink(graph, id).map(|step| Mark::Node(step, EventKind::Kink))),
+        }
+        marks.extend(landmarks(graph, id).into_iter().map(|step| Mark::Node(step, EventKind::Peak)));
+    }
+    (parts, marks)
+}
+
+/// A place in each zone in which a `formula` has events of its own; none if those change gradually.
+fn zones(formula: &Formula, candidates: impl Iterator<Item = Place>) -> Vec<Place> {
+    let mut graph = Graph::default();
+    let has_new_marks = |place: &Place| {
+        let known = graph.nodes().len();
+        place.import(formula, &mut graph);
+        !marks_from(&mut graph, known).1.is_empty()
+    };
+    let places = Vec::from_iter(candidates.filter(has_new_marks).take(MOST_ZONES + 1));
+    if places.len() > MOST_ZONES { Vec::new() } else { places }
+}
+
 impl Events {
-    pub fn new<'f>(formulas: impl Iterator<Item = &'f Formula>, domain: &Domain) -> Self {
+    /// `levels` has the values of each field that takes only a few.
+    pub fn new<'f>(
+        formulas: impl Iterator<Item = &'f Formula>,
+        domain: &Domain,
+        levels: &[Vec<f64>],
+    ) -> Self {
         let mut graph = Graph::default();
         for formula in formulas.filter(|formula| formula.uses_time()) {
-            for share in [0.0, 0.5, 1.0] {
-                let within = |range: Interval| range.low + share * (range.high - range.low);
-                graph.import_replacing(formula, |graph, node| match node {
-                    Node::Variable(Variable::U | Variable::T) => None,
-                    Node::Variable(axis) => Some(graph.constant(within(domain.coordinates[axis as usize]))),
-                    Node::Field(index) => Some(graph.constant(within(domain.fields[index]))),
-                    _ => None,
-                });
+            let mut places = Vec::from([0.0, 0.5, 1.0].map(|share| Place::on_diagonal(domain, share)));
+            if formula.uses_position() || !formula.fields().is_empty() {
+                places.extend(zones(formula, Place::spread(domain, levels)));
             }
+            places.iter().for_each(|place| place.import(formula, &mut graph));
         }
-        let is_of_time = |&id: &Id| graph.dependence(id).includes(Variable::T) && !graph.uses_u(id);
-        let (parts, mut marks) = (Vec::from_iter((0..graph.nodes().len()).filter(is_of_time)), Vec::new());
-        for &id in &parts {
-            match graph.node(id) {
-                Node::Unary(Unary::History(index), time) => marks.push(Mark::Piece(time, index.into())),
-                Node::Unary(Unary::Sign | Unary::Floor, _)
-                | Node::Binary(Binary::Less | Binary::LessEqual, ..) => {
-                    marks.push(Mark::Node(id, EventKind::Jump))
-                }
-                _ => marks.extend(kink(&mut graph, id).map(|step| Mark::Node(step, EventKind::Kink))),
-            }
-            marks.extend(landmarks(&mut graph, id).into_iter().map(|step| Mark::Node(step, EventKind::Peak)));
-        }
+        let (parts, marks) = marks_from(&mut graph, 0);
         Self { nodes: graph.nodes().to_vec(), parts, marks }
     }
 
@@ -166,7 +186,7 @@ mod tests {
     fn events(text: &str) -> Events {
         let formula = Formula::parse(text, &Scope { allows_time: true, ..Scope::of_u(1) }).unwrap();
         let domain = Domain { coordinates: [Interval::new(0.0, 1.0); 3], fields: Vec::new() };
-        Events::new([&formula].into_iter(), &domain)
+        Events::new([&formula].into_iter(), &domain, &[])
     }
 
     proptest! {

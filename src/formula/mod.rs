@@ -18,6 +18,7 @@ mod template;
 mod tests;
 mod time;
 mod turning;
+mod watch;
 
 use std::fmt;
 use std::ops::{Add, Div, Mul, Neg, Sub};
@@ -31,6 +32,7 @@ use operation::{Binary, Unary};
 pub use parse::{ParseError, check_name, is_function};
 pub use template::Template;
 pub use turning::Turns;
+pub use watch::MOST_ZONES;
 
 /// The gradient of u, by the stated axes. A formula that measures a solution has these as its last fields.
 pub const GRADIENT_NAMES: [&str; 3] = ["u_x", "u_y", "u_z"];

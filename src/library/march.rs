@@ -74,8 +74,8 @@ impl<'m> March<'m> {
         }
         self.chronicle.catch_up(self.stepper);
         let time = self.stepper.progress.time;
-        let is_entered = self.chronicle.files().next_back().is_some_and(|(last, _)| last == time);
-        if self.stepper.timeline.schedule.is_saved(time) && !is_entered {
+
+        if self.stepper.timeline.schedule.is_saved(time) && !self.chronicle.has_saved(time) {
             self.save(recorder)
         } else {
             Ok(())
@@ -160,7 +160,12 @@ impl<'m> March<'m> {
         };
         let arrays = self.stages.arrays((&u, findings.take_better()), &mut findings.measures, true);
         let arrays = arrays.map_err(|error| self.stepper.timeline.blame(time, error))?;
-        let record = SolutionRecord::of_time(&config.solver, time, iteration_error);
+        let (mut record, seen) =
+            (SolutionRecord::of_time(&config.solver, time, iteration_error), self.stepper.progress.seen);
+        // A checksum reads all the rows so far, so only the end has them.
+        if time >= self.stepper.timeline.schedule.end {
+            record.histories = Some((seen, self.stepper.timeline.checksums_until(seen)));
+        }
         Ok(Snapshot { time, u, arrays, record, findings })
     }
 }

@@ -28,6 +28,9 @@ pub struct SolutionRecord {
     /// The time that it belongs to.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub time: Option<f64>,
+    /// At the end of a run in time: when the formulas were last looked at, and a checksum of each history up to then.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub histories: Option<(f64, Vec<(String, u64)>)>,
     /// In the `solution.h5` of a branch, what the summary's points were measured with.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub gauges: Option<Gauges>,
@@ -48,6 +51,7 @@ impl SolutionRecord {
             history: Vec::new(),
             parameter: None,
             time: None,
+            histories: None,
             gauges: None,
             is_extrapolated: false,
         }

@@ -134,8 +134,12 @@ impl Stages {
         let Some(schedule) = &config.schedule else {
             return prepare::set_up(&self.statement.task(), &self.slab, &mut self.level);
         };
-        let timeline =
-            Arc::new(Timeline::new(&config.problem, schedule, self.histories.clone(), &self.statement.data));
+        let timeline = Arc::new(Timeline::new(
+            &config.problem,
+            schedule,
+            self.histories.clone(),
+            (&self.statement.data, self.slab.world),
+        ));
         let time = time.unwrap_or(schedule.start);
         self.statement.in_time = Some((timeline.clone(), timeline.at(time)?));
         prepare::set_up(&self.statement.task(), &self.slab, &mut self.level)

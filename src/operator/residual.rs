@@ -75,11 +75,22 @@ pub struct ResidualOutline {
 impl ResidualOutline {
     /// For a `u` with halos, and its edges. Collective.
     pub fn new(equation: &Equation, u: &Field, edges: &Edges) -> Self {
+        Self::gather(equation, (u, edges), true)
+    }
+
+    /// As [`Self::new`], but with only the extent and the ends, which are all that the inflows need. Collective.
+    pub fn of_ends(equation: &Equation, u: &Field, edges: &Edges) -> Self {
+        Self::gather(equation, (u, edges), false)
+    }
+
+    fn gather(equation: &Equation, (u, edges): (&Field, &Edges), is_whole: bool) -> Self {
         let (slab, x, _span) = (&equation.slab, &equation.slab.grid.axes[0], clock::enter(Phase::Operator));
         let (mut prepared, rule) = (equation.reaction.rows(), NodalRule::new(slab, false));
         prepared.prepare(u);
         let (layers, lines) = (slab.unknown_layers(), slab.unknown_lines());
-        let is_plain = Differences::suit(slab) && edges.conductivity.min == edges.conductivity.max;
+        let has_given_end = x.unknowns().len() < x.nodes();
+        let is_plain =
+            is_whole && Differences::suit(slab) && edges.conductivity.min == edges.conductivity.max;
         let (sizes, ends, (extent, differences)) = slab.rows(Location::Nodes).in_blocks((), |block, ()| {
             let (mut reaction, mut load, mut values) =
                 (prepared.fork(), equation.load.reader(), vec![0.0; x.nodes()]);
@@ -87,11 +98,18 @@ impl ResidualOutline {
             let mut ends = vec![[0.0; 2]; block.len()];
             let mut differences = Differences::for_rows(if is_plain { block.len() } else { 0 });
             for (index, row) in block.in_strips() {
-                if layers.contains(&row.layer) && lines.contains(&row.line) {
+                let has_unknowns = layers.contains(&row.layer) && lines.contains(&row.line);
+                if has_unknowns && is_whole {
                     edges.outflow(u, row, 0..x.nodes(), &mut values);
                     let reaction = (!equation.reaction.is_absent()).then(|| reaction.row(u, row));
                     sizes.complete(x, &mut values, load.row(row), reaction);
                     ends[index] = [values[0], values[x.nodes() - 1]];
+                } else if has_unknowns && has_given_end {
+                    let (load, reaction) = (load.row(row), reaction.row(u, row));
+                    ends[index] = [0, x.nodes() - 1].map(|end| {
+                        edges.outflow(u, row, end..end + 1, &mut values[..1]);
+                        values[0] - load[end] + reaction[end]
+                    });
                 }
                 extent.add(slab, &rule, row, u);
                 if is_plain {

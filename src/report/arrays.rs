@@ -74,28 +74,36 @@ fn stored_fields(
     } else {
         let excursion =
             solver::remainder(level, u, None).map(|remainder| Excursion::new(equation, u, remainder));
-        with_ledger(equation, u, None, |ledger| {
-            let flux = Flux::new(ledger);
-            let mut vectors = flux.fields(has_flux);
-            if let Some(excursion) = excursion {
-                let there = with_ledger(equation, &excursion.u, None, |ledger| {
-                    Ok(Flux::new(ledger).fields(has_flux))
-                })?;
-                for (own, there) in vectors
-                    .gradient
-                    .iter_mut()
-                    .chain(&mut vectors.flux)
-                    .zip(there.gradient.iter().chain(&there.flux))
-                {
-                    own.change(|place, own| excursion.corrected(own, there[place]));
+        with_ledger(
+            equation,
+            u,
+            |_| None,
+            |ledger| {
+                let flux = Flux::new(ledger);
+                let mut vectors = flux.fields(has_flux);
+                if let Some(excursion) = excursion {
+                    let there = with_ledger(
+                        equation,
+                        &excursion.u,
+                        |_| None,
+                        |ledger| Ok(Flux::new(ledger).fields(has_flux)),
+                    )?;
+                    for (own, there) in vectors
+                        .gradient
+                        .iter_mut()
+                        .chain(&mut vectors.flux)
+                        .zip(there.gradient.iter().chain(&there.flux))
+                    {
+                        own.change(|place, own| excursion.corrected(own, there[place]));
+                    }
                 }
-            }
-            let mut scalars = scalars(&vectors.gradient);
-            formulas()
-                .zip(&mut scalars)
-                .for_each(|((_, formula), (_, field))| flux.mend_at_jumps(formula, field));
-            Ok((vectors, scalars))
-        })?
+                let mut scalars = scalars(&vectors.gradient);
+                formulas()
+                    .zip(&mut scalars)
+                    .for_each(|((_, formula), (_, field))| flux.mend_at_jumps(formula, field));
+                Ok((vectors, scalars))
+            },
+        )?
     };
     for (vector, components) in [(Vector::Flux, vectors.flux), (Vector::Gradient, vectors.gradient)] {
         let named = components

@@ -146,8 +146,19 @@ impl Chronicle {
     }
 
     /// Each saved time, with its file.
-    pub fn files(&self) -> impl DoubleEndedIterator<Item = (f64, &str)> {
+    pub fn files(&self) -> impl Iterator<Item = (f64, &str)> {
         self.times.iter().filter_map(|entry| entry["time"].as_f64().zip(entry["file"].as_str()))
+    }
+
+    /// Forgets each file that is not `whole`. Its time keeps its numbers.
+    pub fn keep_files(&mut self, mut is_whole: impl FnMut(&str) -> bool) {
+        for entry in self.times.iter_mut().filter_map(Value::as_object_mut) {
+            entry.retain(|key, value| key != "file" || value.as_str().is_some_and(&mut is_whole));
+        }
+    }
+
+    pub fn has_saved(&self, time: f64) -> bool {
+        self.times.last().is_some_and(|entry| entry["time"] == time)
     }
 
     pub fn entries(&mut self) -> impl Iterator<Item = &mut Value> {

@@ -9,7 +9,8 @@ use crate::grid::vector::{self, Extremes};
 use crate::grid::{Field, Slab};
 use crate::model::{Keyed, Region};
 use crate::operator::{
-    Account, Equation, Extent, Flux, Integral, Ledger, Reading, ResidualOutline, read_polynomial, totals,
+    Account, Edges, Equation, Extent, Flux, Integral, Ledger, Reading, ResidualOutline, read_polynomial,
+    totals,
 };
 use crate::parallel::ExactSum;
 use crate::threads;
@@ -97,11 +98,11 @@ fn of_region(slab: &Slab, region: &Region, Account { inflow, volume, values }: A
 pub(super) fn with_ledger<T>(
     equation: &Equation,
     u: &Field,
-    residual: Option<ResidualOutline>,
+    residual: impl FnOnce(&Edges) -> Option<ResidualOutline>,
     work: impl FnOnce(&Ledger) -> Result<T>,
 ) -> Result<T> {
     let edges = equation.edges_at(u, true);
-    let totals = totals(equation, (u, &edges), residual)?;
+    let totals = totals(equation, (u, &edges), residual(&edges))?;
     work(&Ledger {
         problem: &equation.problem,
         equation,
@@ -126,7 +127,7 @@ pub fn measure(
     measure_with(equation, probes, (u, residual), true)
 }
 
-/// As [`measure`], but without the largest gradient, which no table has. Collective.
+/// As [`measure`], but without the residual and the largest gradient, which no table has. Collective.
 pub fn measure_for_table(equation: &Equation, probes: &[Vec<f64>], u: &Field) -> Result<Measures> {
     measure_with(equation, probes, (u, None), false)
 }
@@ -138,7 +139,10 @@ fn measure_with(
     (u, residual): (&Field, Option<ResidualOutline>),
     has_gradient: bool,
 ) -> Result<Measures> {
-    with_ledger(equation, u, residual, |ledger| {
+    let outline = |edges: &Edges| {
+        if has_gradient { residual } else { Some(ResidualOutline::of_ends(equation, u, edges)) }
+    };
+    with_ledger(equation, u, outline, |ledger| {
         let (Ledger { problem, totals, edges, .. }, slab, flux) = (ledger, &equation.slab, Flux::new(ledger));
         let named = |(region, account): (&Region, Result<Account>)| {
             Ok((region.name.clone(), of_region(slab, region, account?)))

@@ -35,9 +35,11 @@ pub fn describe(config: &Config, bytes_per_rank: f64, ranks: usize) -> String {
 fn describe_disk(config: &Config, saved: usize, fields: usize) -> (String, String) {
     /// Two are kept while a third is written.
     const CHECKPOINTS: usize = 3;
+    /// What a file takes beside its arrays, with its XDMF and its entries in the summary and the journals.
+    const OVERHEAD: f64 = 17.0 * 1024.0;
     let array = config.problem.grid.array_bytes();
     let others = [config.problem.exact.is_some(), config.solver.accuracy.improves_u()].map(usize::from);
-    let solution = array * (1 + others[0] + others[1] + config.problem.stored_arrays()) as f64;
+    let solution = OVERHEAD + array * (1 + others[0] + others[1] + config.problem.stored_arrays()) as f64;
     let checkpoints = if config.checkpoint.enabled { (CHECKPOINTS * fields) as f64 * array } else { 0.0 };
     let solutions = (saved + usize::from(config.output.solution)) as f64 * solution;
     let [total, solutions, checkpoints, solution] =

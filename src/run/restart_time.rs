@@ -11,7 +11,7 @@ use crate::grid::{Field, Slab};
 use crate::library::fingerprint::Use;
 use crate::number::{number_text, short};
 use crate::report::chronicle::{Chronicle, Extent, Sequel};
-use crate::solver::time::{Stepper, StepperRecord};
+use crate::solver::time::{Stepper, StepperRecord, Timeline};
 use crate::storage::archive::Archive;
 use crate::storage::folder::{Kind, Results};
 use crate::storage::journal::{Journal, Mark};
@@ -32,6 +32,8 @@ pub struct Diary {
     journalled: Extent,
     /// The time of the latest checkpoint.
     pub saved_at: Option<f64>,
+    /// The files of all saved times hold `output.fields`.
+    pub has_all_fields: bool,
 }
 
 impl Diary {
@@ -43,6 +45,29 @@ impl Diary {
     }
 }
 
+/// Refuses to go on from a file that has `reached` a time after the end, or whose `histories` were others when the formulas were last `seen`.
+fn refuse_other_course(
+    timeline: &Timeline,
+    path: &Path,
+    [reached, seen]: [f64; 2],
+    histories: &[(String, u64)],
+) -> Result<()> {
+    let (schedule, now, time) = (&timeline.schedule, timeline.checksums_until(seen), number_text(reached));
+    let fault = match histories.iter().find(|used| !now.contains(used)) {
+        _ if reached > schedule.end + schedule.resolution(reached) => {
+            format!("it has reached t = {time}, which is after time.end. Give a later end")
+        }
+        Some((name, _)) => format!(
+            "histories.{name} has changed before t = {time}, which the run has reached. Change it back"
+        ),
+        None => return Ok(()),
+    };
+    Err(Error::bad_input(format!(
+        "cannot restart from {}: {fault}, or start anew with --overwrite in place of --restart",
+        path.display()
+    )))
+}
+
 impl Reader<'_> {
     fn diary(&self, results: Results) -> Diary {
         Diary {
@@ -50,6 +75,7 @@ impl Reader<'_> {
             journal: Journal::new(self.folder.journals(), self.slab.world),
             journalled: Extent::default(),
             saved_at: None,
+            has_all_fields: true,
         }
     }
 
@@ -57,30 +83,22 @@ impl Reader<'_> {
         self.start_beside_earlier(licence).map(|results| self.diary(results))
     }
 
-    /// Takes a `stepper` and its empty `chronicle` to the latest checkpoint that is whole, if there is one.
-    pub fn resume_time(&mut self, stepper: &mut Stepper, chronicle: &mut Chronicle) -> Result<Diary> {
+    /// Takes a `stepper` and its empty `chronicle` to the latest checkpoint that is whole, if there is one. Returns `None` if
+    /// the results in place are finished, and no checkpoint has got as far as they have.
+    pub fn resume_time(&mut self, stepper: &mut Stepper, chronicle: &mut Chronicle) -> Result<Option<Diary>> {
         self.refuse_others(&[Kind::Branch, Kind::Iterate, Kind::Partial, Kind::Mode])?;
+        let (timeline, finished) = (stepper.timeline.clone(), self.finished_time());
         for number in self.folder.list(Kind::Step)?.into_iter().rev() {
             let path = self.folder.checkpoint(Kind::Step, number);
             let Some((_, StepRecord { journal, state })) = self.open_checkpoint(&path, Use::Iterate)? else {
                 continue;
             };
-            let (reached, schedule) = (state.progress.time, &stepper.timeline.clone().schedule);
-            if reached > schedule.end + schedule.resolution(reached) {
-                return Err(Error::bad_input(format!(
-                    "cannot restart from {}: it has reached t = {}, which is after time.end. Give a later end, or start anew with --overwrite",
-                    path.display(),
-                    number_text(reached)
-                )));
-            }
-            let now = stepper.timeline.checksums_until(state.progress.seen);
-            if let Some((name, _)) = state.histories.iter().find(|used| !now.contains(used)) {
-                return Err(Error::bad_input(format!(
-                    "cannot restart from {}, because histories.{name} has changed before t = {}, which the run has reached. Change it \
-                     back, or start anew with --overwrite in place of --restart",
-                    path.display(),
-                    number_text(reached)
-                )));
+            let (reached, schedule) = (state.progress.time, &timeline.schedule);
+            refuse_other_course(&timeline, &path, [reached, state.progress.seen], &state.histories)?;
+            if finished.is_some_and(|finished| finished > reached)
+                && self.keeps_results(&timeline, finished)?
+            {
+                return Ok(None);
             }
             let mut diary = self.diary(self.folder.results_of_checkpoints());
             let parse = |lines: Vec<String>| {
@@ -108,7 +126,8 @@ impl Reader<'_> {
                 );
             }
             (diary.journalled, diary.saved_at) = (chronicle.extent(), Some(reached));
-            self.warn_of_missing_times(stepper, chronicle, &diary.results);
+            diary.has_all_fields = self.verify_times(chronicle, &diary.results);
+            self.warn_of_missing_times(stepper, chronicle);
             if reached < schedule.end - schedule.resolution(reached) {
                 info!("resuming from {}, at t = {}", path.display(), short(reached));
                 protect_solution(self.config, self.folder)?;
@@ -116,12 +135,57 @@ impl Reader<'_> {
             } else {
                 info!("this run is already finished: nothing to solve");
             }
-            return Ok(diary);
+            return Ok(Some(diary));
         }
-        // Finished results of another problem are refused.
-        self.solution()?;
+        if self.keeps_results(&timeline, finished)? {
+            return Ok(None);
+        }
         info!("no checkpoint to resume from in {}: starting afresh", self.config.output.directory.display());
-        self.start_time(Licence::Repeat)
+        self.start_time(Licence::Repeat).map(Some)
+    }
+
+    /// The end of the run whose results are in place, if it has finished.
+    fn finished_time(&self) -> Option<f64> {
+        self.folder.last_summary().filter(|summary| summary["exit_status"] == 0)?["time"]["reached"].as_f64()
+    }
+
+    /// Whether the results in place, which are `finished` at a time, are this run's. It refuses those of another problem, and those
+    /// that go beyond the end.
+    fn keeps_results(&mut self, timeline: &Timeline, finished: Option<f64>) -> Result<bool> {
+        let (solution, schedule) = (self.solution()?, &timeline.schedule);
+        let Some(finished) = finished else { return Ok(false) };
+        let (seen, histories) =
+            solution.as_ref().and_then(|own| own.record.histories.clone()).unwrap_or_default();
+        refuse_other_course(timeline, &self.folder.solution(), [finished, seen], &histories)?;
+        let is_kept = solution.is_some() && finished >= schedule.end - schedule.resolution(finished);
+        if is_kept {
+            info!("this run is already finished: nothing to solve");
+        }
+        if is_kept && solution.is_some_and(|own| !own.has_this_configuration) {
+            warning!(
+                "the results stay as they are, since no checkpoint holds their last step; for other outputs, use --overwrite"
+            );
+        }
+        Ok(is_kept)
+    }
+
+    /// Takes the files that cannot be opened out of a `chronicle`. Returns whether the others hold all of `output.fields`.
+    fn verify_times(&self, chronicle: &mut Chronicle, results: &Results) -> bool {
+        let (dimensions, mut has_all_fields) = (self.slab.grid.dimensions(), true);
+        let names =
+            Vec::from_iter(self.config.problem.stored.iter().flat_map(|own| own.array_names(dimensions)));
+        chronicle.keep_files(|file| {
+            let archive = Archive::open(&results.resolve(file), self.slab.world);
+            archive
+                .inspect(|archive| has_all_fields &= names.iter().all(|name| archive.names.contains(name)))
+                .is_ok()
+        });
+        if !has_all_fields {
+            warning!(
+                "output.fields has changed, so the earlier times lack some, and time.xdmf shows none; --overwrite makes the run anew"
+            );
+        }
+        has_all_fields
     }
 
     /// All fields of one file of a checkpoint; `None`, with a warning, if they cannot be read.
@@ -133,11 +197,10 @@ impl Reader<'_> {
     }
 
     /// A run cannot go back for a time that it has passed.
-    fn warn_of_missing_times(&self, stepper: &Stepper, chronicle: &Chronicle, results: &Results) {
+    fn warn_of_missing_times(&self, stepper: &Stepper, chronicle: &Chronicle) {
         let (schedule, reached) = (&stepper.timeline.schedule, stepper.progress.time);
         let find = || {
-            let is_there = |(_, file): &(f64, &str)| results.resolve(file).is_file();
-            let kept = Vec::from_iter(chronicle.files().filter(is_there).map(|(time, _)| time));
+            let kept = Vec::from_iter(chronicle.files().map(|(time, _)| time));
             let first = Some(schedule.start)
                 .filter(|&start| schedule.is_saved(start))
                 .or(schedule.saved_after(schedule.start));
@@ -146,14 +209,14 @@ impl Reader<'_> {
                 next.is_some_and(|&next| next <= time + schedule.resolution(time))
             };
             let passed = std::iter::successors(first, |&time| schedule.saved_after(time))
-                .take_while(|&time| time < reached);
+                .take_while(|&time| time <= reached);
             let mut missing = passed.filter(|&time| !is_kept(time));
             missing.next().map(|first| (first, missing.count()))
         };
         if let Some((time, more)) = self.slab.world.on_root(find) {
             let others = if more > 0 { format!(" and {more} later times") } else { String::new() };
             warning!(
-                "there is no file for t = {}{others} of time.save, which the run has passed; --overwrite makes it anew",
+                "there is no whole file for t = {}{others} of time.save, which the run has passed; --overwrite makes it anew",
                 short(time)
             );
         }

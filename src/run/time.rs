@@ -57,8 +57,9 @@ pub fn run(
     let mut reader = Reader::new(config, &task, folder, slab);
     let diary = in_io(|| match arguments.restart {
         true => reader.resume_time(stepper, chronicle),
-        false => reader.start_time(Licence::of(arguments)),
+        false => reader.start_time(Licence::of(arguments)).map(Some),
     })?;
+    let Some(diary) = diary else { return Ok(0) };
     secure_inputs(arguments, config, folder, &inputs)?;
     let mut outlet = Outlet::new(folder, diary.results.clone(), slab.world);
     outlet.announce_replacement(config);
@@ -169,7 +170,8 @@ impl Archivist<'_> {
     /// With `solution.h5` as its last frame, if that holds the `last` time.
     fn write_series(&self, chronicle: &Chronicle, last: Option<f64>) -> Result<()> {
         let frames = chronicle.files().chain(last.map(|time| (time, SOLUTION)));
-        xdmf::write_series(&self.diary.results.time_series(), frames, self.slab, &self.config.problem.stored)
+        let stored = if self.diary.has_all_fields { &self.config.problem.stored[..] } else { &[] };
+        xdmf::write_series(&self.diary.results.time_series(), frames, self.slab, stored)
     }
 
     /// Secures the last time, and writes its solution.

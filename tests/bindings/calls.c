@@ -52,10 +52,26 @@ static void refine(void) {
     adomsolve_destroy(solver);
 }
 
+static void advance(void) {
+    adomsolve_solver *solver;
+    double mean;
+    const char *text = "grid.cells = [4]\nparameters.q = 1\nequation.source = 'q'\nboundary.default.inflow = 0\n"
+                       "time = { end = 3, initial = 0 }";
+    OK(adomsolve_create(MPI_COMM_SELF, text, 1, &solver));
+    OK(adomsolve_advance(solver, 1));
+    BAD(adomsolve_advance(solver, 0.5), "later time");
+    OK(adomsolve_set_parameter(solver, "q", 5));
+    OK(adomsolve_advance(solver, 3));
+    OK(adomsolve_number(solver, "u.mean", &mean));
+    assert(fabs(mean - 11) < 1e-6);
+    adomsolve_destroy(solver);
+}
+
 int main(int argc, char **argv) {
     adomsolve_solver *solver;
     assert(!*adomsolve_last_error());
     solve_alone();
+    advance();
     refine();
     REFUSED(adomsolve_create(MPI_COMM_WORLD, line, 1, &solver), ADOMSOLVE_FAILURE, "MPI is not running");
 

@@ -15,6 +15,11 @@ program calls
   if (last(1) /= 20 .or. any(abs(x + 3) > 1d-9)) error stop 'field'
   call solver%destroy()
 
+  call solver%create("grid.cells = [4]" // new_line('a') // "equation.exact = 'x*t'" // new_line('a') // "time.end = 3")
+  call solver%advance(2d0)
+  if (abs(solver%number('u.mean') - 1) > 1d-6) error stop 'advance'
+  call solver%destroy()
+
   call solver%solve(stat)
   if (stat /= adomsolve_bad_input) error stop 'a solver that does not exist'
   call solver%create_from_file('flow.toml', threads=1)

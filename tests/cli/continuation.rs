@@ -173,7 +173,7 @@ fn check_gives_the_disk() {
     let case = Case::new(BRATU);
     let run =
         case.on(1).set_all(&["grid.cells=[511,255]", "continuation.values=[1,2,3]"]).arg("--check").solve();
-    assert!(run.stdout.contains("disk: about 10.0 MiB, which is 4.00 MiB of solutions"), "{run}");
+    assert!(run.stdout.contains("disk: about 10.1 MiB, which is 4.07 MiB of solutions"), "{run}");
     assert!(case.list("out").is_empty());
 }
 

@@ -34,4 +34,5 @@ mod shapes;
 mod split;
 mod stopping;
 mod threads;
+mod time;
 mod time_limits;

@@ -5,6 +5,7 @@ mod mpi_settings;
 mod support;
 mod threads;
 
+mod advance;
 mod answers;
 mod changes;
 mod errors;

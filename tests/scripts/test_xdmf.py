@@ -70,3 +70,25 @@ def test_vtk_sees_the_flux_as_a_vector_and_a_definition_as_a_scalar(tmp_path, sc
     data = grid.GetPointData() if scheme == "lumped" else grid.GetCellData()
     assert values(data, "flux") == pytest.approx(np.tile(-4.0 * np.array(slopes), (values(data).size, 1)))
     assert values(data, "twice") == pytest.approx(2 * values(data))
+
+
+@pytest.mark.parametrize("scheme", ["lumped", "finite-volume"])
+def test_vtk_plays_the_saved_times_and_the_end(tmp_path, scheme):
+    from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
+    from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
+
+    output = solve(
+        tmp_path,
+        f"""grid = {{ cells = [6, 4], scheme = '{scheme}' }}
+        equation.exact = '2*t'
+        time = {{ end = 3, save = [0, 0.5] }}""",
+    )
+    reader = vtkXdmfReader()
+    reader.SetFileName(str(output / "time.xdmf"))
+    reader.UpdateInformation()
+    times = reader.GetOutputInformation(0).Get(vtkStreamingDemandDrivenPipeline.TIME_STEPS())
+    assert times == (0, 0.5, 3)
+    for time in times:
+        reader.UpdateTimeStep(time)
+        grid = reader.GetOutputDataObject(0)
+        assert values(grid.GetPointData() if scheme == "lumped" else grid.GetCellData()) == pytest.approx(2 * time)

@@ -70,7 +70,7 @@ pub fn names_in(text: &str) -> Vec<String> {
     for (index, token) in lexer.tokens.iter().enumerate() {
         let is_called = lexer.tokens.get(index + 1).is_some_and(|next| next.kind == Kind::Symbol("("));
         if let Kind::Name { name, is_prefixed: false } = &token.kind
-            && !is_called
+            && !(is_called && super::names::is_function(name))
             && !names.contains(name)
         {
             names.push(name.clone());

@@ -136,7 +136,7 @@ pub fn meaning<'a>(name: &'a str, is_prefixed: bool, scope: &Scope) -> Result<Me
             return other(Node::Variable(Variable::T), TIME_NAMES[usize::from(is_hidden)]);
         } else if TIME_NAMES.contains(&name) {
             return Err(format!(
-                "unknown name `{name}`; {TIME_RULE}. For a constant of that name, define it under [parameters]"
+                "`{name}` cannot stand here: {TIME_RULE}. For a constant of that name, define it under [parameters]"
             ));
         }
     }

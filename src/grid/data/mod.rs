@@ -142,6 +142,23 @@ impl DataField {
         &self.values
     }
 
+    /// The values that the whole array takes, rising; none if they are over `most`. Collective.
+    pub fn levels(&self, most: usize, world: crate::parallel::World) -> Vec<f64> {
+        let insert = |mut levels: Vec<f64>, value: &f64| {
+            if let Err(index) = levels.binary_search_by(|level| level.total_cmp(value)) {
+                levels.insert(index, *value);
+            }
+            (levels.len() <= most).then_some(levels)
+        };
+        let own = self.stored().iter().try_fold(Vec::new(), insert);
+        if world.any(own.is_none()) {
+            return Vec::new();
+        }
+        let mut own = own.unwrap_or_default();
+        own.resize(most, self.min);
+        world.gather_all(&own).iter().try_fold(Vec::new(), insert).unwrap_or_default()
+    }
+
     /// The stored values along x, in a layer that this rank holds. Without such axes `layer` and `line` are 0.
     pub fn row(&self, layer: usize, line: usize) -> &[f64] {
         let (width, lines) = (self.counts[0], if let [_, lines, _] = self.counts[..] { lines } else { 1 });

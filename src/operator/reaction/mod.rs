@@ -1,5 +1,6 @@
 //! All that depends on u through a formula: the reaction, inflows that use u, and in time c du/dt.
 
+mod bands;
 mod bounds;
 mod face;
 mod part;

@@ -73,6 +73,11 @@ impl Equation {
         self.reaction.capacity.is_some()
     }
 
+    /// The factor of the content in a stage's equation, and else 0.
+    pub fn accumulation_weight(&self) -> f64 {
+        self.reaction.accumulation.as_ref().map_or(0.0, |term| term.weight)
+    }
+
     /// With this term for c du/dt, in place of any other.
     pub fn with_accumulation(&self, accumulation: Option<Accumulation>) -> Self {
         let mut equation = self.clone();

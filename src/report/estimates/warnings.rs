@@ -65,7 +65,7 @@ impl Judge<'_> {
             offenders,
             (worst, &shares),
             &self.ladder.full.slab.grid,
-            &self.ladder.displaced_planes(),
+            (&self.ladder.displaced_planes(), self.case.comparisons.is_some()),
         );
         let is_spurious = |offender: &Offender| {
             offender.order < LEAST_ORDER_OF_A_FOLD
@@ -136,6 +136,9 @@ impl Judge<'_> {
             && vector::largest_bend(&full.slab, self.case.u) <= SUSPICIOUS_BEND * self.yardsticks.u;
         let remedy = match gap {
             Gap::TooLarge(_) => "Use more nodes",
+            Gap::NotStepped(_) => {
+                "If output.estimate has changed, make the run anew with --overwrite; if not, refine grid.cells"
+            }
             Gap::ThinLayer(..) => "Refine grid.cells until it is a few cells thick",
             Gap::Unsolved(_) if self.case.fold.is_some() => {
                 "It may be that only the grid makes this fold: refine grid.cells"

@@ -76,13 +76,15 @@ pub fn warning(
     offenders: &[Offender],
     (worst, shares): (&Offender, &[f64]),
     grid: &Grid,
-    displaced: &[Vec<f64>],
+    (displaced, is_in_time): (&[Vec<f64>], bool),
 ) -> String {
     let cells = |factors: Vec<usize>| -> Vec<_> {
         let finer = grid.cells().into_iter().zip(factors).map(|(cells, factor)| cells.saturating_mul(factor));
         grid.to_stated(&Vec::from_iter(finer))
     };
-    let remedy = match worst.order <= STUBBORN_ORDER || worst.share >= UNRESOLVED {
+    // A layer that has only begun to form shows a low order, which finer grids soon leave behind.
+    let least_order = if is_in_time { 1.0 } else { STUBBORN_ORDER };
+    let remedy = match worst.order <= least_order || worst.share >= UNRESOLVED {
         true => format!(
             "Coarser grids do not yet approach this one, so a feature there is narrower than a cell, or singular: try grid.cells = {:?}",
             cells(leading_axes(shares).into_iter().map(|leads| if leads { 4 } else { 1 }).collect())
@@ -118,6 +120,7 @@ pub fn reason(gap: &Gap) -> String {
         Gap::TooFewCells => "an axis has too few cells for a coarser grid to compare with".to_owned(),
         Gap::DataTooFine(name) => format!("a grid half as fine could not hold the field {name}"),
         Gap::Unsolved(cells) => format!("no solution was found near this one on {cells} cells"),
+        Gap::NotStepped(cells) => format!("a grid of {cells} cells has not followed the run from its start"),
         Gap::TooLarge(cells) => format!("a grid of {cells} cells does not fit in memory"),
         Gap::ThinLayer(key, cells) => {
             format!(

@@ -55,6 +55,8 @@ pub enum Gap {
     DataTooFine(String),
     /// With the cell counts, as text.
     Unsolved(String),
+    /// A companion in time, which has failed or was not there from the start.
+    NotStepped(String),
     TooLarge(String),
     /// With the key of the formula that has it, and its thickness in the subject's cells.
     ThinLayer(String, f64),

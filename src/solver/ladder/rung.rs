@@ -40,8 +40,10 @@ impl Ladder<'_> {
     pub(super) fn solve(&mut self, grid: Grid, near: usize) -> Result<Rung, Gap> {
         let unsolved = Gap::Unsolved(grid.cells_text());
         if let Some(companions) = self.subject.companions {
-            let Sighting { equation, u } =
-                companions.iter().find(|own| own.equation.slab.grid == grid).ok_or(unsolved.clone())?;
+            let Sighting { equation, u } = companions
+                .iter()
+                .find(|own| own.equation.slab.grid == grid)
+                .ok_or_else(|| Gap::NotStepped(grid.cells_text()))?;
             let rung = Rung {
                 slab: equation.slab.clone(),
                 u: Some(u.duplicate()),

@@ -17,6 +17,8 @@ use crate::solver::task::Task;
 pub struct Account {
     /// The integral of c du over the domain, since the start.
     pub stored: f64,
+    /// The sum over the steps of the integral of |c du|, if the capacity depends on u.
+    pub(super) moved_content: f64,
     /// The integral over time of all inflows and of f - r.
     pub supplied: Supply,
     /// The present rate of that, at the unknowns.
@@ -110,7 +112,8 @@ impl Level {
                     "equation.capacity is 0 everywhere, and nothing else fixes the constant in u; give a capacity, or a side with a value"
                 }
                 false => {
-                    "the holes, where equation.conductivity is 0, have changed, and no shape may move; give it a small positive value there"
+                    "a hole, where equation.conductivity is 0, or a region with a value has changed its shape, and no shape may move; keep the \
+                     regions in place, and give a hole that opens or closes a small positive conductivity"
                 }
             };
             return Err(timeline.blame(time, Error::bad_input(fault)));

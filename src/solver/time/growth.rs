@@ -16,6 +16,9 @@ const FREE_PATH: f64 = 3.0;
 /// u counts as moving in full if so many steps would take it across its range.
 const STEPS_A_RANGE: f64 = 50.0;
 
+/// An unstable state may grow by so many powers of e below the tolerance, before the time of its escape is in doubt.
+pub const MOST_UNSEEN: f64 = 3.0;
+
 /// What a step of this `length` adds to the error of a run whose reaction may fall. Before it, u has moved along a `path` of so many
 /// times the `width` of its range.
 pub fn lasting_error(equation: &Equation, stride: &Stride, length: f64, [path, width]: [f64; 2]) -> f64 {
@@ -23,14 +26,25 @@ pub fn lasting_error(equation: &Equation, stride: &Stride, length: f64, [path, w
     (stride.error * (path / FREE_PATH).max(1.0)).max(of_speed * (2.0 * path).max(1.0))
 }
 
+/// The least rate at which the two ends of u's `range` grow, if both are unstable wherever they lie, and else 0.
+pub fn of_whole_state(equation: &Equation, range: [f64; 2]) -> f64 {
+    let [low, high] = rates(equation, range);
+    if equation.problem.reaction.formula.uses_position() { 0.0 } else { low.min(high) }
+}
+
 /// The share of its change by which a step of this `length` may be off, if an end of u's `range` is an unstable state.
 fn share_missed(equation: &Equation, range: [f64; 2], length: f64) -> f64 {
+    let [low, high] = rates(equation, range);
+    (ERROR_CONSTANT * (EDGE_FACTOR * low.max(high) * length).powi(4)).min(1.0)
+}
+
+/// The rate at which a disturbance grows at each end of u's `range`, or 0.
+fn rates(equation: &Equation, range: [f64; 2]) -> [f64; 2] {
     let domain = domain(&equation.slab.grid, None, ranges(&equation.data));
     let rate_at = |u: f64| {
         let slope = equation.reaction.bounds().in_volume(Interval::point(u))?.low;
         let capacity = equation.problem.capacity()?.formula.bounds(&domain, Interval::point(u)).high;
         Some(-(slope + equation.edges.least_eigenvalue()) / capacity).filter(|rate| rate.is_finite())
     };
-    let rate = range.into_iter().filter_map(rate_at).fold(0.0, f64::max);
-    (ERROR_CONSTANT * (EDGE_FACTOR * rate * length).powi(4)).min(1.0)
+    range.map(|u| rate_at(u).unwrap_or(0.0).max(0.0))
 }

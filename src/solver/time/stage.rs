@@ -56,6 +56,8 @@ pub struct Newton<'n> {
     pub experience: &'n mut Experience,
     pub monitor: &'n mut dyn Monitor,
     pub tolerance: Tolerance,
+    /// The mean of what has been gained and lost so far, if the capacity depends on u; and else 0.
+    pub content: f64,
 }
 
 struct Iteration<'i, 'n> {
@@ -174,12 +176,13 @@ impl Problem for Iteration<'_, '_> {
         let tolerance = self.newton.tolerance;
         let reference =
             tolerance.width().max(self.moved).max(f64::EPSILON * at.size).max(f64::MIN_POSITIVE.sqrt());
+        let allowed = tolerance.of_solve(if tolerance.width() == 0.0 { reference } else { self.moved });
+        // Within a latent heat, a small error in u is a large one in the content.
+        let weight = self.equation.accumulation_weight();
+        let allowed = allowed.min(tolerance.of_content(self.newton.content, at.slope.range[1] / weight));
         let accuracy = Accuracy {
             reference,
-            tolerance: tolerance
-                .of_solve(self.moved)
-                .max(tolerance.of_solve(reference) * f64::from(tolerance.width() == 0.0))
-                / reference,
+            tolerance: allowed / reference,
             forcing: if self.equation.is_linear() { [0.0; 2] } else { FORCING },
             may_be_negligible: !request.is_first,
             touch_up: 0.0,

@@ -23,6 +23,9 @@ const OPENING_SHARE: f64 = 1.0 / (1 << 17) as f64;
 /// The error of a step is up to this many times its embedded estimate, and an estimate that has passed the filter falls short by more.
 const MARGINS: [f64; 2] = [5.0, 15.0];
 
+/// No step that is solved leaves this share of the turnover out of the balance.
+const IMBALANCE: f64 = 0.01;
+
 /// A step that has been solved.
 pub struct Stride {
     pub course: Course,
@@ -47,6 +50,7 @@ struct Tally {
     rate: Field,
     range: [f64; 2],
     change: f64,
+
     /// The embedded estimate, in the content.
     error: f64,
 }
@@ -64,7 +68,8 @@ impl Track<'_> {
         self.level.equation = self.level.equation.with_accumulation(None).into();
         self.level.linear.keep_levels_for(course.slope_of_levels.clone());
         let mut experience = account.experience;
-        let newton = Newton { level: self.level, experience: &mut experience, monitor, tolerance };
+        let content = account.moved_content / self.domain.grid.volume();
+        let newton = Newton { level: self.level, experience: &mut experience, monitor, tolerance, content };
         let mut step = Step { newton, timeline: self.timeline, domain: self.domain, account: &mut account };
         let outcome = step.take(course, span, estimates);
         if !matches!(outcome, Err(Setback::Halted(_))) {
@@ -134,6 +139,13 @@ impl Step<'_> {
             plain if contents.is_u && (plain <= allowed || !span.opens) => plain,
             _ => MARGINS[1] * self.filtered_error(&contents, &last)?,
         };
+        if estimates && tally.error <= allowed {
+            let range = self.newton.tolerance.including(tally.range).range;
+            if let Some(unseen) = self.newton.level.equation.unseen_reaction([&course.u, &last.u], range) {
+                tally.error += self.response(&unseen, &last, length)? / DIAGONAL;
+            }
+        }
+        self.check_balance(&course.account, (&tally, &last), span.length())?;
         Ok((last.u, tally))
     }
 
@@ -214,7 +226,7 @@ impl Step<'_> {
         let of_gain: Weights = std::array::from_fn(|member| f64::from(member == contents.stages.len()));
         let (stored, Extremes(range), sizes) =
             slab.rows(Location::Nodes).in_blocks(rate.window(), |block, mut rate| {
-                let (mut stored, mut range, mut sizes) = (<[ExactSum; 2]>::default(), EMPTY_RANGE, [0.0; 2]);
+                let (mut stored, mut range, mut sizes) = (<[ExactSum; 3]>::default(), EMPTY_RANGE, [0.0; 2]);
                 let mut values = vec![0.0; x.nodes()];
                 for row in block {
                     let (span, given, volume_of) =
@@ -238,6 +250,10 @@ impl Step<'_> {
                     stored[1].add(
                         given.into_iter().flatten().map(|column| volume_of(column) * values[column]).sum(),
                     );
+                    if !contents.is_u {
+                        values.iter_mut().for_each(|gain| *gain = gain.abs());
+                        stored[2].add(equation.volumes.integral(row, &values));
+                    }
                 }
                 (stored, Extremes(range), sizes)
             });
@@ -250,6 +266,7 @@ impl Step<'_> {
         }
         // What a value side stores has come in through that side.
         self.account.stored += stored[0];
+        self.account.moved_content += stored[2];
         self.account.supplied.add_scaled(1.0, Supply { net: stored[1], gross: stored[1].abs() });
         Ok(tally)
     }
@@ -266,13 +283,46 @@ impl Step<'_> {
             equation.capacity().weigh(row, &mut source[slab.nodes(row)]);
             slab.given_spans(row).into_iter().for_each(|span| source[span].fill(0.0));
         });
-        let size = vector::max_over_unknowns(slab, &source);
+        self.response(&source, last, contents.length)
+    }
+
+    /// Refuses a step of this `length` that has stored far from what it was supplied with since the account `before`. Where both the
+    /// capacity and the conductivity fade with u, Newton's corrections can be small at a state that solves nothing.
+    fn check_balance(
+        &self,
+        before: &Account,
+        (tally, last): (&Tally, &Solved),
+        length: f64,
+    ) -> Result<(), Setback> {
+        let (equation, now) = (&self.newton.level.equation, &*self.account);
+        if !equation.capacity().uses_u() {
+            return Ok(());
+        }
+        let (grid, stored) = (&equation.slab.grid, now.stored - before.stored);
+        let stiffness: f64 = grid
+            .axes
+            .iter()
+            .map(|axis| 4.0 * last.edges.conductivity.max / axis.width_range()[0].powi(2))
+            .sum();
+        let of_solves = self.newton.tolerance.of_solve(0.0) * stiffness * grid.volume() * length;
+        let allowed = IMBALANCE * (now.supplied.gross + now.moved_content) + of_solves;
+        let is_off = (stored - (now.supplied.net - before.supplied.net)).abs() > allowed;
+        if is_off && tally.change > self.newton.tolerance.of_step() {
+            return Err(Setback::Unsolved("Newton's method does not converge"));
+        }
+        Ok(())
+    }
+
+    /// The most that a `source` would change u by in the `last` stage of a step of this `length`.
+    fn response(&mut self, source: &Field, last: &Solved, length: f64) -> Result<f64, Setback> {
+        let (equation, weight) = (self.newton.level.equation.clone(), 1.0 / (DIAGONAL * length));
+        let size = vector::max_over_unknowns(&equation.slab, source);
         if size == 0.0 {
             return Ok(0.0);
         }
         let uniform = Slope::uniform(weight * equation.capacity().uniform().unwrap_or_default());
         let matrix = Matrix::WithSlope(&last.edges, last.matrix.as_ref().unwrap_or(&uniform));
-        match self.newton.solve_linear(matrix, (&source, size), Accuracy::relative(0.5))? {
+        match self.newton.solve_linear(matrix, (source, size), Accuracy::relative(0.5))? {
             Outcome::Solved(x) => Ok(x.estimate.size),
             _ => Err(Setback::Unsolved("a linear solve does not converge")),
         }

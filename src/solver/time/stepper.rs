@@ -38,6 +38,10 @@ const MOST_LEAP: f64 = 30.0;
 const QUIET_SHARE: f64 = 1e-12;
 /// The steps have stalled if so many solves fail while u moves by less than this share of its range.
 const STALL: (u64, f64) = (200, 0.01);
+/// Where the capacity falls to 0, u jumps, which no step resolves. One of this share of the longest before it is taken as it is.
+const JUMP_SHARE: f64 = 1e-4;
+/// So many steps in a row may be too long for the tolerance because the time has no digits for shorter ones.
+const MOST_FORCED: u32 = 100;
 /// Beyond this, products of u would overflow.
 const LARGEST_U: f64 = 1e150;
 
@@ -69,6 +73,12 @@ pub struct Progress {
     least_width: f64,
     /// Failed solves, and how far u has moved since the first of them.
     struggle: (u64, f64),
+    /// The longest step since the latest jump, in t or in u.
+    longest: f64,
+    /// The latest steps in a row that were taken though they missed the tolerance.
+    forced: u32,
+    /// The powers of e by which an unstable state has grown while it lay below the tolerance.
+    unseen_growth: f64,
 }
 
 /// What a checkpoint keeps of a [`Stepper`], besides its fields.
@@ -118,17 +128,18 @@ impl Stepper {
             range: vector::range_over_unknowns(&domain, &course.u),
             seen: start,
             opens: true,
-            proposed: timeline
-                .schedule
-                .step
-                .is_none()
-                .then_some(FIRST_SHARES[0] * (timeline.schedule.end - start)),
+            proposed: timeline.schedule.step.is_none().then_some(
+                (FIRST_SHARES[0] * (timeline.schedule.end - start)).max(shortest(&timeline, start)),
+            ),
             is_retrying: false,
             controlled_until: start,
             change: 0.0,
             path: 0.0,
             least_width: quiet_width(&timeline),
             struggle: (0, 0.0),
+            longest: 0.0,
+            forced: 0,
+            unseen_growth: 0.0,
         };
         Ok(Self {
             companions: Companions::new(level, &timeline, compares),
@@ -255,9 +266,12 @@ impl Stepper {
                 span.length(),
                 precise(span.start)
             );
-            if excess > 1.0 {
-                self.reject(span, factor.max(if meets_peak { APPROACH } else { FACTORS[0] }))
-                    .ok_or_else(|| self.runaway())?;
+            let (least, is_jump) = (shortest(&self.timeline, span.start), self.may_jump(level, span));
+            if excess > 1.0 && span.length() > 2.0 * least && !is_jump {
+                let factor = factor.max(if meets_peak { APPROACH } else { FACTORS[0] });
+                self.reject(span, factor.max(least / span.length()));
+            } else if excess > 1.0 && self.progress.forced >= MOST_FORCED {
+                return Err(self.out_of_digits().into());
             } else if let Some(fault) =
                 first_fault(level, self.timeline.demands_at(span.seen[1]), &stride.course.u, allowed)
             {
@@ -266,7 +280,8 @@ impl Stepper {
                 self.reject(span, 0.5).filter(|()| !is_near).ok_or_else(|| self.failure(&fault))?;
             } else {
                 self.companions.follow(level, &self.timeline, span, tolerance.including(stride.range));
-                self.accept(span, stride, factor);
+                self.watch_growth(level, (&stride, span), allowed * f64::from(is_controlled));
+                self.accept(span, stride, if excess > 1.0 { None } else { Some(factor) });
                 if lands || self.timeline.schedule.step.is_none() {
                     self.progress.steps += 1;
                     return if self.tolerance(level, 0.0).size() < LARGEST_U {
@@ -276,6 +291,31 @@ impl Stepper {
                     };
                 }
             }
+        }
+    }
+
+    /// Whether a step is so short that only a jump of u explains its error.
+    fn may_jump(&self, level: &Level, span: Span) -> bool {
+        level.equation.capacity().uses_u()
+            && !span.opens
+            && span.length() <= JUMP_SHARE * self.progress.longest
+    }
+
+    /// Warns as u grows out of an unstable state from less than what steps are `allowed` to miss.
+    fn watch_growth(&mut self, level: &Level, (stride, span): (&Stride, Span), allowed: f64) {
+        if !self.timeline.has_falling_reaction {
+            return;
+        }
+        let growth = growth::of_whole_state(&level.equation, stride.range) * span.length();
+        let unseen = &mut self.progress.unseen_growth;
+        if stride.change < allowed * growth.min(1.0) {
+            *unseen += growth;
+        } else if std::mem::take(unseen) > growth::MOST_UNSEEN && !span.opens {
+            warning!(
+                "near t = {}, u grows out of an unstable state from less than the steps resolve, so it may do that too early or too late, \
+                 and the estimates do not show it; give a time.step that is short against the growth",
+                short(span.start)
+            );
         }
     }
 
@@ -310,9 +350,10 @@ impl Stepper {
         (plan, is_controlled)
     }
 
-    fn accept(&mut self, span: Span, Stride { course, range, change, .. }: Stride, factor: f64) {
-        let (before, length) = (self.progress, span.length());
-        let factor = factor.min(if before.is_retrying { 1.0 } else { FACTORS[1] });
+    /// The next step may be longer by a `factor`. One that has missed the tolerance has none.
+    fn accept(&mut self, span: Span, Stride { course, range, change, .. }: Stride, factor: Option<f64>) {
+        let (before, length, is_forced) = (self.progress, span.length(), factor.is_none());
+        let factor = factor.unwrap_or(1.0).min(if before.is_retrying { 1.0 } else { FACTORS[1] });
         let mut proposed = if (1.0..LEAST_GROWTH).contains(&factor) { length } else { factor * length };
         // A step that a landing has cut short says nothing against the longer one.
         if factor >= FACTORS[1] && !span.opens {
@@ -326,7 +367,9 @@ impl Stepper {
             length,
             range,
             seen: span.seen[1],
-            opens: false,
+            opens: is_forced,
+            forced: if is_forced { before.forced + 1 } else { 0 },
+            longest: if is_forced || span.opens { length } else { before.longest.max(length) },
             proposed: Some(proposed.max(shortest(&self.timeline, span.end))),
             is_retrying: false,
             change,
@@ -349,28 +392,52 @@ impl Stepper {
     fn retreat(&mut self, span: Span, how: &str) -> Result<()> {
         detail!("a step of {:.3e} from t = {} fails, since {how}", span.length(), precise(span.start));
         self.progress.struggle.0 += 1;
-        let Progress { change, length, range, time, struggle: (failures, _), .. } = self.progress;
-        if self.reject(span, RETREAT).is_some() && failures < STALL.0 {
+        if self.reject(span, RETREAT).is_some() && self.progress.struggle.0 < STALL.0 {
             return Ok(());
         }
-        let is_fast = change / length * (time - self.timeline.schedule.start) > 1e6 * (range[1] - range[0]);
-        Err(if is_fast && failures < STALL.0 {
+        let of_capacity = match self.has_capacity_of_u() {
+            true => "; if equation.capacity is 0 at this u, give it a small floor",
+            false => "",
+        };
+        Err(if self.is_fast() && self.progress.struggle.0 < STALL.0 {
             self.runaway()
         } else {
             self.failure(&format!(
                 "even in a step of {:.1e}, {how}. If the reaction or an inflow jumps with u, as a thermostat does, round that \
-                 jump off with tanh; if a formula has no meaning beyond some u, bound it with min or max",
+                 jump off with tanh; if a formula has no meaning beyond some u, bound it with min or max{of_capacity}",
                 span.length()
             ))
         })
     }
 
+    fn has_capacity_of_u(&self) -> bool {
+        self.timeline.problem.capacity().is_some_and(|keyed| keyed.formula.uses_u())
+    }
+
+    /// Whether u would now cross its range in a millionth of the run so far.
+    fn is_fast(&self) -> bool {
+        let Progress { change, length, range, time, .. } = self.progress;
+        change / length * (time - self.timeline.schedule.start) > 1e6 * (range[1] - range[0])
+    }
+
+    fn out_of_digits(&self) -> Error {
+        if self.is_fast() && (self.timeline.has_falling_reaction || self.has_capacity_of_u()) {
+            return self.runaway();
+        }
+        self.failure("u changes faster than the digits of t can follow; count the time from nearer to this moment, or raise time.tolerance")
+    }
+
     fn runaway(&self) -> Error {
         let [low, high] = self.progress.range;
         Error::not_converged(format!(
-            "u runs away at t = {}: it has reached {}, and changes too fast for any step. The results up to then are kept",
+            "u runs away at t = {}: it has reached {}, and changes too fast for any step{}. The results up to then are kept",
             precise(self.progress.time),
-            short(if high > -low { high } else { low })
+            short(if high > -low { high } else { low }),
+            if self.has_capacity_of_u() {
+                ", as it also does where equation.capacity falls to 0"
+            } else {
+                ""
+            }
         ))
     }
 

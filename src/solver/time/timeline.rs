@@ -5,12 +5,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::error::{Error, Result};
-use crate::formula::{Domain, Event, EventKind, Events, Formula, History, Interval};
+use crate::formula::{Domain, Event, EventKind, Events, Formula, History, Interval, MOST_ZONES};
 use crate::grid::data::DataField;
 use crate::grid::{Axis, End};
 use crate::model::{Effect, Keyed, Problem, Schedule, blame};
 use crate::number::{number_text, short};
 use crate::operator::{Demand, domain, may_fall, ranges};
+use crate::parallel::World;
 
 /// A step may be this much longer than was proposed, if it then lands.
 const STRETCH: f64 = 1.05;
@@ -75,12 +76,12 @@ pub struct Timeline {
 }
 
 impl Timeline {
-    /// `histories` has each with its name.
+    /// `histories` has each with its name. Collective.
     pub fn new(
         problem: &Problem,
         schedule: &Schedule,
         histories: Vec<(String, History)>,
-        data: &[DataField],
+        (data, world): (&[DataField], World),
     ) -> Self {
         let domain = domain(&problem.grid, None, ranges(data));
         let (mut continued, mut demands) = (problem.clone(), Vec::new());
@@ -105,7 +106,13 @@ impl Timeline {
         }
         let (warnings, histories) =
             histories.into_iter().map(|(name, history)| ((name, false.into()), history)).unzip();
-        let events = Events::new(acting(problem).map(|keyed| &keyed.formula), &domain);
+        let formulas = || acting(problem).map(|keyed| &keyed.formula).filter(|formula| formula.uses_time());
+        let levels_of = |(index, field): (usize, &DataField)| {
+            let is_timed = formulas().any(|formula| formula.fields().contains(&index));
+            if is_timed { field.levels(MOST_ZONES, world) } else { Vec::new() }
+        };
+        let events =
+            Events::new(formulas(), &domain, &Vec::from_iter(data.iter().enumerate().map(levels_of)));
         Self {
             problem: problem.clone(),
             schedule: schedule.clone(),
@@ -156,13 +163,18 @@ impl Timeline {
             .filter_map(|region| if let Effect::Total(total) = &region.effect { Some(total) } else { None });
         let is_infinite =
             |keyed: &&Keyed| keyed.formula.as_constant().is_some_and(|value| !value.is_finite());
-        let fault = acting(&problem).chain(totals).find(is_infinite).map(|Keyed { key, .. }| {
-            self.blame(
-                time,
-                Error::bad_input(format!("{key} is not finite; guard that time with if(condition, a, b)")),
-            )
+        let infinite = acting(&problem).chain(totals).find(is_infinite);
+        let infinite = infinite.map(|Keyed { key, .. }| {
+            format!("{key} is not finite; guard that time with if(condition, a, b)")
         });
-        fault.map_or(Ok(problem), Err)
+        let is_spent = |(keyed, stated): &(&Keyed, &Keyed)| {
+            stated.formula.uses_time() && keyed.formula.as_constant().is_some_and(|value| value <= 0.0)
+        };
+        let spent = problem.conductivity.iter().zip(&self.problem.conductivity).find(is_spent);
+        let spent = spent.map(|(Keyed { key, .. }, _)| {
+            format!("{key} is 0 or negative everywhere; keep it above 0, as with max(..., 1e-9)")
+        });
+        infinite.or(spent).map_or(Ok(problem), |fault| Err(self.blame(time, Error::bad_input(fault))))
     }
 
     /// The name of each history in the equation, with a checksum of what a run has used of it by a `time`. Later rows may change.

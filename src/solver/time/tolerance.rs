@@ -44,4 +44,10 @@ impl Tolerance {
         let change = self.change.max(moved).max(LEAST_CHANGE * width).min(width);
         (self.of_solves * size).min(SOLVE_SHARE * self.of_steps * change).max(ROUNDING[1] * size)
     }
+
+    /// In u's own units, for a solve that may be off by its share of some `content`, where the capacity is at most `capacity`.
+    pub fn of_content(&self, content: f64, capacity: f64) -> f64 {
+        let allowed = self.of_solves * content / capacity;
+        if allowed > 0.0 { allowed.max(ROUNDING[1] * self.size()) } else { f64::INFINITY }
+    }
 }

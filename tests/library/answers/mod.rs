@@ -3,6 +3,7 @@
 //! What needs the program or several ranks is in `tests/cli`.
 
 mod support;
+mod time;
 
 mod advice;
 mod bad_input;

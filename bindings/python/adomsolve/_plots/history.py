@@ -78,10 +78,20 @@ def curves_of_run(request: Request) -> Figure:
         raise InputError(f"{path} is damaged: {error}") from None
 
 
+def has_failed(run: Path) -> bool:
+    try:
+        summary = json.loads((run / "summary.json").read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return False
+    return summary.get("status") == "failed" and "results_in" not in summary
+
+
 def read_frames(request: Request) -> Iterator[tuple[float, list[Section]]]:
     """The saved times and the last one, each with its sections of u."""
     paths = sorted((request.run / "solutions").glob("time-*.h5"), key=lambda path: (len(path.name), path.name))
-    paths += [path for path in [request.run / SOLUTION] if paths and path.exists()]
+    # The last state of a runaway would flatten all others.
+    if paths and (request.run / SOLUTION).exists() and not has_failed(request.run):
+        paths.append(request.run / SOLUTION)
     latest = -np.inf
     for index in np.unique(np.linspace(0, len(paths) - 1, min(len(paths), MOST_FRAMES)).round().astype(int)):
         with opened(paths[index]) as file:
@@ -95,7 +105,7 @@ def write_animation(request: Request) -> Path:
     """All frames have one scale."""
     frames = list(read_frames(request))
     if len(frames) < 2:
-        raise NothingToDrawError("the animation needs a run with `time.save`, as in save = { every = 0.5 }")
+        raise NothingToDrawError("the animation needs two saved times or more, as from `time.save = { every = 0.5 }`")
     scale, images = linear_scale([section for _, sections in frames for section in sections]), []
     for time, sections in frames:
         figure, panels = panel_grid(sections)
