@@ -102,7 +102,11 @@ HEAT = Problem(
         "time.end": 0.05,
     },
     exact=None,
-    ours={"tolerance 3e-6": {"time.tolerance": 3e-6}, "12 steps": {"time.step": 0.05 / 12}},
+    ours={
+        "tolerance 3e-6": {"time.tolerance": 3e-6},
+        "12 steps": {"time.step": 0.05 / 12},
+        "13 steps": {"time.step": 0.05 / 13},
+    },
     theirs={
         "ESDIRK 5, 7 steps, full cycle": f"{ARKIMEX} -ts_arkimex_type 5 -ts_dt {0.05 / 7} {FORWARD}",
         "Rosenbrock 4, 14 steps, full cycle": f"{ROSENBROCK} -ts_rosw_type veldd4 -ts_dt {0.05 / 14} {FORWARD}",
@@ -163,7 +167,7 @@ def stage(bench: Bench, section: Section) -> None:
         section.rows.append(row)
         for unit, times in units.items():
             costs = [each / kernel for each, kernel in zip(seconds, times, strict=True)]
-            section.targets.append(Target(f"{work}: a stage, in {unit}", costs, at_most=2))
+            section.targets.append(Target(f"{work}: a stage, in {unit}", costs, at_most=1.5))
     section.notes.append(
         "With constant coefficients, a stage's time is the difference of two runs with the same fixed step. "
         "Its own kernel is `seconds.poisson_per_solve` of the longer. A plain one has no shift, and runs alone."
@@ -283,4 +287,4 @@ def _compare(bench: Bench, section: Section, problem: Problem) -> None:
     )
     section.rows.append(row(our, our_runs, ours[our]["error_max"], "**timed**"))
     section.rows.append(row(their, their_runs, theirs[their]["error_max"], "**timed**"))
-    section.targets.append(Target(f"{work}: speed over PETSc", ratios(their_runs, our_runs), 1))
+    section.targets.append(Target(f"{work}: speed over PETSc", ratios(their_runs, our_runs), 15))

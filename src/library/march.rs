@@ -136,7 +136,11 @@ impl<'m> March<'m> {
         let u = self.stepper.present(self.stages.level_mut())?;
         let measures = self.stages.measure(&u, None)?;
         let error = self.stepper.course.account.iteration_error;
-        let iteration_error = if error == 0.0 { 0.0 } else { error / measures.u.size() };
+        let iteration_error = if error == 0.0 {
+            0.0
+        } else {
+            error / self.stepper.progress.range[1].max(-self.stepper.progress.range[0])
+        };
         let mut findings = match excuse.or((!self.stepper.has_begun()).then_some("this is the initial state"))
         {
             Some(reason) => Findings {

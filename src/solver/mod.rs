@@ -6,6 +6,7 @@ mod basin;
 mod coarsening;
 pub mod continuation;
 mod convergence;
+mod defect;
 mod direct;
 mod dispatch;
 mod grid_sequence;

@@ -1,6 +1,6 @@
 //! Runs in time: their files, and their bits across stops, ranks and threads.
 
-use crate::support::{Case, Outcome, assert_near, assert_same_bits, column, read_array};
+use crate::support::{Case, Outcome, assert_agree, assert_near, assert_same_bits, column, read_array};
 
 const WARM_UP: &str = r#"
 grid.cells = [20, 18]
@@ -117,7 +117,7 @@ fn a_damaged_checkpoint_yields_to_the_one_before() {
     let whole = case.on(1).output("whole").solve();
     for kind in ["step", "companion"] {
         (0..2).for_each(|_| _ = case.on(1).one_step().ends_with(75));
-        case.write(&format!("out/checkpoint/{}", case.checkpoints(kind).pop().unwrap()), "damaged");
+        case.write(&case.checkpoints(kind).pop().unwrap(), "damaged");
     }
     assert_same_run(&case, case.on(2).restart().solve().assert_logs("warning"), &whole);
 }
@@ -148,4 +148,17 @@ fn a_runaway_keeps_what_was_solved() {
     run.assert_error(&["runs away at t = 0.06"]);
     assert!(run.number("time.reached") < 0.07 && run.number("times.0.u.max") < 1.0, "{run}");
     assert!(case.path("out/solutions/time-0000.h5").exists() && case.path("out/solution.h5").exists());
+}
+
+#[test]
+fn a_coarse_guess_changes_the_cost_and_neither_the_answer_nor_a_restart() {
+    let case = Case::new(WARM_UP);
+    let settings = ["grid.cells=[256, 257]", "equation.conductivity=2 + sin(5*x)*y", "output.estimate=none"];
+    let job = |ranks| case.on(ranks).set_all(&settings);
+    let whole = job(1).output("whole").solve();
+    let plain = job(1).output("plain").env("ADOMSOLVE_NO_COARSE_GRIDS", "1").solve();
+    assert_agree(&whole, &plain, 1e-6);
+    assert!(whole.number("linear_iterations") < plain.number("linear_iterations"), "{whole}\n{plain}");
+    job(2).one_step().ends_with(75);
+    assert_same_run(&case, &job(3).restart().solve(), &whole);
 }

@@ -11,8 +11,8 @@ use super::summation::{Series, Trouble};
 use crate::clock::{self, Phase};
 use crate::grid::vector::{self, add_both, add_scaled, largest};
 use crate::grid::{Axis, Field, Slab};
-use crate::linear::{Accuracy, Experience, LinearProblem, Outcome};
-use crate::operator::{Edges, Matrix, Slope};
+
+use crate::operator::{Edges, Slope};
 use crate::parallel::ExactSum;
 use crate::solver::level::Level;
 use crate::solver::record::ModeRecord;
@@ -140,7 +140,7 @@ impl Series<'_> {
         }
         self.coarse = self.coarse.take().or_else(|| self.level.coarse(&slab.grid.cells()));
         let coarse = self.coarse.as_mut()?;
-        let found = solve_on(coarse, defect);
+        let found = coarse.answer_to(defect, &Slope::uniform(0.0), COARSE_FORCING);
         self.level.charge(coarse);
         found.map(|(answer, lack)| (slab, answer, lack))
     }
@@ -180,33 +180,4 @@ fn green_norm(edges: &Edges) -> f64 {
     let wave = PI / eigenvalue.sqrt();
     let room: f64 = grid.axes.iter().map(|axis| (axis.length() / wave).max(1.0)).product();
     GREEN * room.sqrt() / eigenvalue
-}
-
-/// What answers a `defect` on a coarse level, with halos, and the most that it lacks. Collective.
-fn solve_on(coarse: &mut Level, mut defect: Field) -> Option<(Field, f64)> {
-    let (equation, no_slope) = (coarse.equation.clone(), Slope::uniform(0.0));
-    let (slab, mut answer) = (&equation.slab, Field::zeros(&equation.slab));
-    if equation.is_floating {
-        vector::remove_mean(slab, &mut defect);
-    }
-    let problem = LinearProblem {
-        matrix: Matrix::WithSlope(&equation.edges, &no_slope),
-        right_side: &defect,
-        right_side_size: vector::max_over_unknowns(slab, &defect),
-        accuracy: Accuracy { may_be_negligible: true, ..Accuracy::relative(COARSE_FORCING) },
-    };
-    let lack = match coarse
-        .linear
-        .solve(problem, &mut Experience::default(), None, &mut |_| Ok::<(), ()>(()))
-        .ok()?
-    {
-        Outcome::Solved(x) => {
-            vector::update(slab, &mut answer, |span, values| add_scaled(values, x.factor, &x.field[span]));
-            x.estimate.remainder
-        }
-        Outcome::Negligible(bound) => bound,
-        Outcome::NegativeCurvature | Outcome::Failed(_) => return None,
-    };
-    answer.exchange_halos(slab);
-    Some((answer, lack))
 }

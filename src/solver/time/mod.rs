@@ -7,6 +7,7 @@ mod companions;
 mod contents;
 mod course;
 mod growth;
+mod long_waves;
 mod poisson_stage;
 mod stage;
 mod step;

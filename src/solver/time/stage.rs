@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::contents::Contents;
+use super::long_waves;
 use super::tableau::Weights;
 use super::tolerance::Tolerance;
 use crate::clock::{self, Phase};
@@ -88,8 +89,12 @@ impl Newton<'_> {
     pub fn solve(&mut self, equation: &Equation, guess: Field, fallback: &Field) -> Result<Solved, Setback> {
         equation.load.prepare_for_passes();
         let mut iteration = Iteration { newton: self, equation, moved: 0.0, error: 0.0 };
-        let at =
+        let mut at =
             iteration.admit(guess).or_else(|| iteration.admit(fallback.duplicate())).ok_or(NOT_FINITE)?;
+        if long_waves::suit(iteration.newton.level, equation, &at) {
+            long_waves::correct(iteration.newton.level, &mut at);
+            at = iteration.admit(at.into_u()).ok_or(NOT_FINITE)?;
+        }
         let solved = |u: Field, at: (Arc<Edges>, Slope), error| Solved {
             u: u.into(),
             edges: at.0,
