@@ -17,6 +17,7 @@ use crate::simd::copy_part;
 pub struct LoadRows {
     samplers: Vec<Sampler<'static>>,
     mass: MassRows,
+    are_constant: bool,
 }
 
 impl LoadRows {
@@ -44,19 +45,21 @@ impl LoadRows {
             Sampler::of_source(problem, slab, patch, &source, data).for_unknowns(problem.scheme)
         };
         let sources = sources.into_iter().filter(|(_, source)| source.formula.as_constant() != Some(0.0));
-        let samplers: Vec<_> = sources.map(sampler).collect();
+        let sources = Vec::from_iter(sources);
+        let are_constant = sources.iter().all(|(_, source)| source.formula.as_constant().is_some());
+        let samplers: Vec<_> = sources.into_iter().map(sampler).collect();
         let patches = samplers.iter().map(|sampler| sampler.patch().clone()).collect();
         let mut mass = Mass::new(slab, problem.scheme, patches).rows();
         mass.prepare(|| {
             let mut samplers = Vec::from_iter(samplers.iter().map(Sampler::fork));
             move |index: usize, row, out: &mut [f64]| samplers[index].sample(row, out)
         });
-        Self { samplers, mass }
+        Self { samplers, mass, are_constant }
     }
 
     /// Scratch for another thread.
     fn fork(&self) -> Self {
-        Self { samplers: self.samplers.iter().map(Sampler::fork).collect(), mass: self.mass.fork() }
+        Self { samplers: self.samplers.iter().map(Sampler::fork).collect(), mass: self.mass.fork(), ..*self }
     }
 
     /// At all nodes of a row. It may not be finite, which [`Self::finish`] then reports.
@@ -158,8 +161,9 @@ impl NodalLoad {
         })
     }
 
+    /// Constants are cheaper to write again than to read from memory.
     pub fn reader(&self) -> LoadReader<'_> {
-        match self.formulas.as_ref().filter(|_| self.field.get().is_none()) {
+        match self.formulas.as_ref().filter(|formulas| formulas.are_constant || self.field.get().is_none()) {
             Some(formulas) => LoadReader::Evaluated(formulas.fork()),
             None => LoadReader::Stored(&self.slab, self.field()),
         }

@@ -62,7 +62,7 @@ pub fn solve(level: &mut Level, contents: &Contents, stage: &Stage, tolerance: T
         false => contents.fields(slab, [(own, &weights), (1.0, &stage.prediction)]).map(Some).into(),
     };
     equation.load.prepare_for_passes();
-    let (lifting, load) = (level.lifting(), (!equation.load.is_absent()).then(|| equation.load.field()));
+    let lifting = level.lifting();
     let (columns, mut moved) = (slab.grid.axes[0].unknowns(), 0f64);
     let mut range = last.as_ref().map_or(tolerance.range, |guess| vector::range_over_unknowns(slab, guess));
     for _ in 0..MOST_ITERATIONS {
@@ -70,13 +70,14 @@ pub fn solve(level: &mut Level, contents: &Contents, stage: &Stage, tolerance: T
         let filler = || -> Fill {
             let (mut reaction, (equation, base, lifting, columns)) =
                 (equation.reaction.rows(), (&equation, &base, &lifting, &columns));
+            let mut load = (!equation.load.is_absent()).then(|| equation.load.reader());
             Box::new(move |row, out| {
                 let span = slab.unknowns(row);
                 match base {
                     Some(base) => out.copy_from_slice(&base[span.clone()]),
                     None => contents.sum((own, &weights), span.clone(), out),
                 }
-                load.inspect(|load| add_scaled(out, inverse, &load[span.clone()]));
+                load.iter_mut().for_each(|load| add_scaled(out, inverse, &load.row(row)[columns.clone()]));
                 if equation.reaction.has_formulas() {
                     add_scaled(out, -inverse, &reaction.row(old, row)[columns.clone()]);
                     add_scaled(out, inverse * slope, &old[span]);

@@ -21,11 +21,11 @@ use crate::solver::monitor::{Halt, Monitor};
 
 /// The first step is this share of the run, and one after a jump at most this share of the way to the next landing. So the table
 /// shows how u sets out.
-const FIRST_SHARES: [f64; 2] = [1e-6, 1e-2];
+const FIRST_SHARES: [f64; 2] = [1e-5, 1e-2];
 /// Steps aim at this share of the longest that would pass.
 const SAFETY: f64 = 0.85;
 /// The least and the most that one step is of the one before.
-const FACTORS: [f64; 2] = [0.1, 8.0];
+const FACTORS: [f64; 2] = [0.1, 20.0];
 /// A step does not grow by less than this, since one length keeps the Poisson solver's factors.
 const LEAST_GROWTH: f64 = 1.15;
 /// A step that is rejected for the pulse that it ends on is tried again by this share, where the pulse may not yet have begun.

@@ -74,6 +74,10 @@ fn every_example_converges() {
             "capacitor" => {
                 assert_near(run.number("regions.top.inflow") + run.number("regions.bottom.inflow"), 0.0, 1e-5)
             }
+            "pumping-test" => assert_near(run.number("times.4.probes.0.value"), 1.3908, 1e-3),
+            "melting-block" => {
+                assert_near(run.number("time.stored") / run.number("time.supplied"), 1.0, 1e-6)
+            }
             "porous-sample" => assert_near(inflow("z_min") + inflow("z_max"), 0.0, 1e-5),
             "radiating-rod" => assert_near(inflow("y_min") + inflow("y_max") + inflow("x_max"), 0.0, 1e-4),
             _ => {}
