@@ -65,8 +65,8 @@ fn marks_from(graph: &mut Graph, first: Id) -> (Vec<Id>, Vec<Mark>) {
     (parts, marks)
 }
 
-/// A place in each zone in which a `formula` has events of its own; none if those change gradually.
-fn zones(formula: &Formula, candidates: impl Iterator<Item = Place>) -> Vec<Place> {
+/// A place in each zone in which a `formula` has events of its own; `None` if those are too many.
+fn zones(formula: &Formula, candidates: impl Iterator<Item = Place>) -> Option<Vec<Place>> {
     let mut graph = Graph::default();
     let has_new_marks = |place: &Place| {
         let known = graph.nodes().len();
@@ -74,10 +74,17 @@ fn zones(formula: &Formula, candidates: impl Iterator<Item = Place>) -> Vec<Plac
         !marks_from(&mut graph, known).1.is_empty()
     };
     let places = Vec::from_iter(candidates.filter(has_new_marks).take(MOST_ZONES + 1));
-    if places.len() > MOST_ZONES { Vec::new() } else { places }
+    (places.len() <= MOST_ZONES).then_some(places)
 }
 
 impl Events {
+    /// Whether the fields alone give a `formula` events at more times than are watched.
+    pub fn are_too_many(formula: &Formula, domain: &Domain, levels: &[Vec<f64>]) -> bool {
+        let coordinates = domain.coordinates.map(|range| Interval::point(range.low.midpoint(range.high)));
+        let at_one_place = Domain { coordinates, fields: domain.fields.clone() };
+        !formula.fields().is_empty() && zones(formula, Place::spread(&at_one_place, levels)).is_none()
+    }
+
     /// `levels` has the values of each field that takes only a few.
     pub fn new<'f>(
         formulas: impl Iterator<Item = &'f Formula>,
@@ -88,7 +95,7 @@ impl Events {
         for formula in formulas.filter(|formula| formula.uses_time()) {
             let mut places = Vec::from([0.0, 0.5, 1.0].map(|share| Place::on_diagonal(domain, share)));
             if formula.uses_position() || !formula.fields().is_empty() {
-                places.extend(zones(formula, Place::spread(domain, levels)));
+                places.extend(zones(formula, Place::spread(domain, levels)).into_iter().flatten());
             }
             places.iter().for_each(|place| place.import(formula, &mut graph));
         }

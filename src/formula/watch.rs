@@ -4,9 +4,9 @@ use super::graph::{Graph, Node};
 use super::{Domain, Formula, Interval, Variable};
 
 /// A formula with more zones than this changes gradually, so that its pulse is always under way somewhere.
-pub const MOST_ZONES: usize = 64;
+pub const MOST_ZONES: usize = 512;
 /// So many places are tried, which finds a zone of about a thousandth of the domain.
-const CANDIDATES: usize = 2000;
+const CANDIDATES: usize = 4000;
 
 /// Coordinates, and a value of each field.
 pub struct Place {

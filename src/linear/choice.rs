@@ -3,7 +3,7 @@
 
 use super::LinearSolver;
 use super::kirchhoff::Potential;
-use super::scaling::{ScaleFactors, Scaling};
+use super::scaling::{ROUGHEST_SCALED, ScaleFactors, Scaling};
 use crate::clock::{self, Phase};
 use crate::grid::{Slab, vector};
 use crate::model::Preconditioner;
@@ -146,6 +146,7 @@ impl LinearSolver {
             self.setting = Preconditioner::Poisson;
         }
         if !has_poisson
+            || self.has_room_for_multigrid && self.hides_constant(equation, matrix)
             || self.setting == Preconditioner::Multigrid
             || needs_multigrid && self.has_room_for_multigrid
         {
@@ -160,6 +161,17 @@ impl LinearSolver {
             has_fallback: could_gain && self.has_room_for_multigrid,
             ..self.poisson_plan(equation, matrix)
         }
+    }
+
+    /// Whether only a long step's small shift fixes the constant in u. Scaling by sqrt(a) then hides an error in that constant, and no
+    /// later correction of the stage would find it. Collective.
+    fn hides_constant(&mut self, equation: &Equation, matrix: Matrix) -> bool {
+        let (slab, edges) = (&equation.slab, matrix.edges());
+        equation.is_in_time()
+            && !slab.grid.has_value_side()
+            && self.scaling(edges).applies
+            && mean_over_conductivity(slab, edges, matrix.slope(), None)
+                < LEAST_MARGIN * edges.laplacian_eigenvalue()
     }
 
     /// The Poisson solver in Kirchhoff's potential, if a depends on u alone and the reaction is not stiff. Collective.
@@ -239,10 +251,14 @@ impl LinearSolver {
         let bound = least / (reference * (eigenvalue + shift));
         let is_bounded = !matrix.has_conductivity_slope() && !a.vanishes;
         let lowest = match is_bounded
+            && !self.hides_constant(equation, matrix)
             && least > LOOSEST_BOUND * a.min * eigenvalue
             && bound > USELESS_BOUND * of_stiffness
         {
             true => Lowest::AtLeast(bound.min(of_stiffness)),
+            false if self.hides_constant(equation, matrix) => Lowest::EstimatedBelow(
+                of_stiffness * shift / (ROUGHEST_SCALED * edges.laplacian_eigenvalue()),
+            ),
             false => Lowest::EstimatedBelow(of_stiffness),
         };
         Plan { inverse: Inverse::Poisson(shift), lowest, has_fallback: false }

@@ -9,7 +9,7 @@ use crate::threads::{Window, even_share};
 
 /// Beyond this estimate a is too rough for scaling to be relied on: its jumps then spread the
 /// eigenvalues, which without scaling gather at the values of a.
-const ROUGHEST_SCALED: f64 = 30.0;
+pub const ROUGHEST_SCALED: f64 = 30.0;
 /// The scale is found in single precision, whose range this contrast nearly fills.
 const MOST_CONTRAST: f64 = 1e60;
 

@@ -13,6 +13,9 @@ use crate::parallel::World;
 /// Every rank holds all of a history.
 const LARGEST_FILE_MIB: u64 = 256;
 
+/// These are damaged cells, and no comments.
+const SPREADSHEET_ERRORS: [&str; 7] = ["#N/A", "#VALUE!", "#REF!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"];
+
 /// Each with its name. Collective.
 pub fn load_all(sources: &[HistorySource], world: World) -> Result<Vec<(String, History)>> {
     sources.iter().map(|source| Ok((source.name.clone(), load(source, world)?))).collect()
@@ -63,10 +66,14 @@ fn parse(text: &str) -> std::result::Result<Vec<[f64; 2]>, String> {
     let mut rows: Vec<[f64; 2]> = Vec::new();
     let text = text.replace("\r\n", "\n");
     for (line, number) in text.split(['\n', '\r']).zip(1..) {
-        let line = line.split('#').next().unwrap_or_default().trim();
+        let is_error_cell = |at: usize| SPREADSHEET_ERRORS.iter().any(|error| line[at..].starts_with(error));
+        let line = line[..line.find('#').filter(|&at| !is_error_cell(at)).unwrap_or(line.len())].trim();
         let cells = cells(line);
         let numbers = Vec::from_iter(cells.iter().map(|cell| parse_number(cell)));
+        let ends_in_value =
+            line.rsplit_once([',', ';', '\t']).is_some_and(|(_, last)| parse_number(last.trim()).is_some());
         let is_heading = rows.is_empty()
+            && !ends_in_value
             && !cells.first().is_some_and(|cell| cell.starts_with(|c: char| c.is_ascii_digit()));
         match numbers[..] {
             [] => {}
@@ -121,9 +128,16 @@ mod tests {
 
     #[test]
     fn a_row_that_is_not_two_numbers_is_refused_by_its_line() {
-        for text in
-            ["0,1\n2\n", "0,1\n1,2,3\n", "t,q\n2024-01-05,3\n", "0,1\n1,nan\n", "1,1\n0,2\n", "t,q\nJan,3\n"]
-        {
+        for text in [
+            "0,1\n2\n",
+            "0,1\n1,2,3\n",
+            "t,q\n2024-01-05,3\n",
+            "0,1\n1,nan\n",
+            "1,1\n0,2\n",
+            "t,q\nJan,3\n",
+            "0,1\n#REF!,3\n",
+            "t,q\nca. 0,3\n",
+        ] {
             assert!(parse(text).unwrap_err().contains("line 2"), "{text}");
         }
     }

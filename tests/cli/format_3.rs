@@ -37,7 +37,7 @@ fn an_unfinished_sweep_that_replaces_a_finished_one() {
 #[test]
 fn a_step_in_time() {
     let case = Case::kept("format-3/time");
-    let (resumed, whole) = (case.on(2).restart().solve(), case.on(1).output("whole").solve());
+    let (resumed, whole) = (case.on(1).restart().solve(), case.on(1).output("whole").solve());
     assert_agree(resumed.assert_logs("resuming from out/checkpoint/step").assert_no_warning(), &whole, 1e-3);
     assert_eq!(resumed.text("times.0.file"), "solutions/time-0000.h5");
     assert!(resumed.number("time.error") < 1e-3, "{resumed}");

@@ -65,10 +65,10 @@ impl Assessment {
     ) {
         let numbers = measures.numbers();
         let Some(errors) = errors.filter(|errors| errors.numbers.len() == numbers.len()) else {
-            let reason = "a run with halved steps, which shows their error, has not got this far";
-            self.warnings.extend(
-                self.discretisation_error.is_ok().then(|| format!("the errors are unknown, since {reason}")),
-            );
+            let reason = "a run with halved steps, which shows their error, has failed or was not there from the start";
+            self.warnings.extend(self.discretisation_error.is_ok().then(|| {
+                format!("the errors are unknown, since {reason}; compare with a run in shorter steps")
+            }));
             self.estimates = measures.estimates(std::iter::repeat(f64::NAN));
             self.discretisation_error = self.discretisation_error.clone().and(Err(reason.to_owned()));
             return;

@@ -42,7 +42,9 @@ fn share_missed(equation: &Equation, range: [f64; 2], length: f64) -> f64 {
 fn rates(equation: &Equation, range: [f64; 2]) -> [f64; 2] {
     let domain = domain(&equation.slab.grid, None, ranges(&equation.data));
     let rate_at = |u: f64| {
-        let slope = equation.reaction.bounds().in_volume(Interval::point(u))?.low;
+        // Bounds of either sign are mostly those of a band that lies elsewhere.
+        let slope =
+            equation.reaction.bounds().in_volume(Interval::point(u)).filter(|slope| slope.high <= 0.0)?.low;
         let capacity = equation.problem.capacity()?.formula.bounds(&domain, Interval::point(u)).high;
         Some(-(slope + equation.edges.least_eigenvalue()) / capacity).filter(|rate| rate.is_finite())
     };

@@ -26,6 +26,10 @@ const MARGINS: [f64; 2] = [5.0, 15.0];
 /// No step that is solved leaves this share of the turnover out of the balance.
 const IMBALANCE: f64 = 0.01;
 
+/// A hidden band may halt u if, acting throughout a step, it would undo this share of the change. The step then counts as off by the second times the tolerance.
+const HALTING: f64 = 0.5;
+const HALTED_EXCESS: f64 = 16.0;
+
 /// A step that has been solved.
 pub struct Stride {
     pub course: Course,
@@ -142,7 +146,10 @@ impl Step<'_> {
         if estimates && tally.error <= allowed {
             let range = self.newton.tolerance.including(tally.range).range;
             if let Some(unseen) = self.newton.level.equation.unseen_reaction([&course.u, &last.u], range) {
-                tally.error += self.response(&unseen, &last, length)? / DIAGONAL;
+                tally.error += self.response(&unseen.mean, &last, length)? / DIAGONAL;
+                if self.response(&unseen.height, &last, length)? / DIAGONAL > HALTING * tally.change {
+                    tally.error = tally.error.max(HALTED_EXCESS * allowed);
+                }
             }
         }
         self.check_balance(&course.account, (&tally, &last), span.length())?;

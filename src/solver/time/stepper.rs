@@ -42,6 +42,8 @@ const STALL: (u64, f64) = (200, 0.01);
 const JUMP_SHARE: f64 = 1e-4;
 /// So many steps in a row may be too long for the tolerance because the time has no digits for shorter ones.
 const MOST_FORCED: u32 = 100;
+/// A start that is this many times the run so far leaves the steps few digits.
+const LATE: f64 = 1e3;
 /// Beyond this, products of u would overflow.
 const LARGEST_U: f64 = 1e150;
 
@@ -399,8 +401,14 @@ impl Stepper {
             true => "; if equation.capacity is 0 at this u, give it a small floor",
             false => "",
         };
+        let start = self.timeline.schedule.start;
+        let is_late = start.abs() > LATE * (self.progress.time - start)
+            && self.progress.struggle.0 < STALL.0
+            && self.has_begun();
         Err(if self.is_fast() && self.progress.struggle.0 < STALL.0 {
             self.runaway()
+        } else if is_late {
+            self.out_of_digits()
         } else {
             self.failure(&format!(
                 "even in a step of {:.1e}, {how}. If the reaction or an inflow jumps with u, as a thermostat does, round that \

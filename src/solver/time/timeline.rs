@@ -111,8 +111,19 @@ impl Timeline {
             let is_timed = formulas().any(|formula| formula.fields().contains(&index));
             if is_timed { field.levels(MOST_ZONES, world) } else { Vec::new() }
         };
-        let events =
-            Events::new(formulas(), &domain, &Vec::from_iter(data.iter().enumerate().map(levels_of)));
+        let levels = Vec::from_iter(data.iter().enumerate().map(levels_of));
+        let is_unwatched = |Keyed { formula, .. }: &&Keyed| {
+            formula.uses_time() && Events::are_too_many(formula, &domain, &levels)
+        };
+        if let Some(Keyed { key, .. }) =
+            acting(problem).find(is_unwatched).filter(|_| schedule.step.is_none())
+        {
+            warning!(
+                "a field makes {key} switch or peak at over {MOST_ZONES} different times, so the steps may pass over short pulses in it; \
+                 give a time.step that is shorter than those"
+            );
+        }
+        let events = Events::new(formulas(), &domain, &levels);
         Self {
             problem: problem.clone(),
             schedule: schedule.clone(),

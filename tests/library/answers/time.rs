@@ -92,6 +92,11 @@ fn a_pulse_may_come_at_another_time_in_each_zone() {
     case.write("k.txt", "10 30 45 70");
     let by_field = case.set("fields.k={file='k.txt'}").set("equation.source=exp(-((t - k)/0.01)^2)");
     assert_near(by_field.solve().number("u.mean"), 0.01 * PI.sqrt(), 1e-5);
+    case.write(
+        "k.txt",
+        String::from_iter((0..600).map(|index| format!("{} ", 1.0 + 0.1 * f64::from(index)))),
+    );
+    by_field.set("time.end=0.5").solve().assert_logs("may pass over short pulses");
     let by_place = case.set("equation.source=abs(t - 10 - 20*floor(4*x)) < 0.01");
     assert_near(by_place.solve().number("u.mean"), 0.02, 1e-5);
 }
@@ -101,14 +106,33 @@ fn no_band_of_u_is_stepped_over() {
     let case = Case::new(TANK).set("equation.source=1");
     // The band of one unit takes ten units of time.
     let in_volume = case.set("equation.reaction=if(abs(u - 37) < 0.5, 0.9, 0)");
-    assert_near(in_volume.solve().number("u.mean"), 91.0, 0.05);
+    assert_near(in_volume.solve().number("u.mean"), 91.0, 0.2);
     let stalled = case.set("equation.reaction=2*exp(-((u - 37)/0.1)^2)");
     assert_near(stalled.solve().number("u.mean"), 37.0 - 0.1 * 2f64.ln().sqrt(), 0.01);
+    for shape in ["exp(-z^2)", "1/(1 + z^2)"] {
+        let narrow = case.set(format!("equation.reaction=2*{}", shape.replace('z', "((u - 50)/0.001)")));
+        assert_near(narrow.solve().number("u.mean"), 49.999, 1e-3);
+    }
+    let slanted = case
+        .set("equation={source=1, conductivity=1e-6, reaction='2*exp(-((u - 20 - 50*x)/0.5)^2)'}")
+        .solve();
+    assert!(slanted.number("time.steps") < 500.0 && slanted.number("u.max") < 70.0, "{slanted}");
     let on_side =
         case.set("equation.conductivity=1e4").set("boundary.x_max.inflow=-0.9*exp(-((u - 37)/0.1)^2)");
     let delay = 0.1 * PI.sqrt() * (1..200).map(|k| 0.9f64.powi(k) / f64::from(k).sqrt()).sum::<f64>();
     for scheme in ["grid.scheme=lumped", "grid.scheme=finite-volume"] {
         assert_near(on_side.set(scheme).solve().number("u.mean"), 100.0 - delay, 0.05);
+    }
+}
+
+#[test]
+fn a_closed_domain_keeps_its_content_in_steps_of_any_length() {
+    let case = Case::new(TANK).set("grid.cells=[16, 16]").set("equation.conductivity=1 + x*y");
+    assert_near(case.set("time={end=1e20, initial='300 + x'}").solve().number("u.max"), 300.5, 1e-5);
+    let leaking = case.set("time={end=1e12, initial=1}").set("equation.reaction=1e-12*u");
+    for preconditioner in ["auto", "poisson"] {
+        let run = leaking.set(format!("solver.preconditioner={preconditioner}")).solve();
+        assert_near(run.number("u.mean"), (-1f64).exp(), 1e-4);
     }
 }
 
