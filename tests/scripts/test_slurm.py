@@ -171,6 +171,14 @@ def test_requeues_are_bounded(folder, site):
     assert "submit it again" in log(folder, job)
 
 
+def test_a_run_in_time_is_requeued_to_its_end(folder, site):
+    site("max_requeues=3")
+    text = "grid.cells = [8, 8]\nequation.source = 1\ntime = { end = 2e-3, step = 1e-3, initial = 0 }"
+    job = submit(folder, text, "--walltime", "0s")
+    assert outcome(job)[::2] == ("COMPLETED", 0) and outcome(job)[1] > 0
+    assert (folder / "my run/time.csv").read_text() == (solve(folder, text) / "time.csv").read_text()
+
+
 def test_a_cancelled_job_stays_cancelled(folder):
     job = submit(folder, SLOW)
     wait_for_another_mode(folder)
