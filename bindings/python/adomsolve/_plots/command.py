@@ -149,7 +149,7 @@ def write_picture(request: Request, name: str, extension: str) -> Path:
 def draw_all(options: argparse.Namespace) -> None:
     request, drawn = request_of(options), 0
     if (request.run / "replacement.partial").is_dir():
-        print(f"The latest run is unfinished, so these are earlier results. Its own are in replacement.partial")
+        print("The latest run is unfinished, so these are earlier results. Its own are in replacement.partial")
     for name in choose_pictures(request.run, options.pictures):
         try:
             if name == "orders" and not options.pictures:
