@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import io
 import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -114,9 +114,9 @@ def write_animation(request: Request) -> Path:
             margin = 0.05 * (scale.high - scale.low)
             panels[0].set_ylim(scale.low - margin, scale.high + margin)
         figure.suptitle(f"t = {time:.6g}")
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()
-        images.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
+        png = io.BytesIO()
+        figure.savefig(png, format="png")
+        images.append(Image.open(png).convert("RGB"))
     request.folder.mkdir(parents=True, exist_ok=True)
     path = request.folder / "animation.gif"
     images[0].save(path, save_all=True, append_images=images[1:], duration=FRAME_MILLISECONDS, loop=0)
