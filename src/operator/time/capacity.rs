@@ -17,7 +17,7 @@ enum Form {
     Uniform(f64),
     /// At every node, and zero outside the domain.
     Sampled(Field),
-    OfU(Arc<Cubature<'static>>, Compiled<Mean>),
+    OfU(Arc<Cubature<'static>>, Box<Compiled<Mean>>),
 }
 
 pub struct Capacity {
@@ -48,7 +48,7 @@ impl Capacity {
                 let mean = |own: &[&Formula], xs: &[f64]| {
                     Mean::across(own[0], &own[0].features(), xs, data.len() + 3)
                 };
-                Form::OfU(cubature.clone(), cubature.compile_with(&[formula], mean))
+                Form::OfU(cubature.clone(), cubature.compile_with(&[formula], mean).into())
             }
             _ => Form::Sampled(sampled(slab, &cubature, formula)),
         };
