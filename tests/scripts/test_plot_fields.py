@@ -122,7 +122,7 @@ def test_every_stored_field_is_drawn_once(cell_runs, folder, dimensions, monkeyp
 def test_a_field_that_is_not_stored_gets_the_remedy(plane_run, folder):
     with_fields(plane_run, folder, heat=2, gradient_x=1, gradient_y=1)
     assert 'output.fields = ["flux"]' in run("scripts/plot", folder, "flux", status=2).stderr
-    assert "branch, heat, or store" in run("scripts/plot", folder, "solution", "haet", status=2).stderr
+    assert "animation, heat, or store" in run("scripts/plot", folder, "solution", "haet", status=2).stderr
     assert not list(folder.glob("*.png"))
     run("scripts/plot", folder, "--arrows", "gradient", "gradient_y", "--format=svg")
     assert sorted(path.stem for path in folder.glob("*.svg")) == ["gradient", "gradient_y"]

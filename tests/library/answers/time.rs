@@ -59,7 +59,7 @@ fn units_do_not_change_the_steps() {
 }
 
 #[test]
-fn the_order_is_at_least_three_with_sides_that_vary() {
+fn the_order_is_about_three_with_sides_that_vary() {
     // The grid is exact for a parabola, so all of the error is the steps'.
     let case = Case::new("grid.cells = [16]\nsolver.tolerance = 1e-13\noutput.estimate = 'none'")
         .set("equation={reaction='u^3', capacity='1 + x', exact='(1 + x + x^2)*sin(1 + 3*t)'}")
