@@ -39,7 +39,7 @@ pub fn fingerprint(problem: &Problem, extra: &[&Keyed]) -> Vec<(String, String)>
     let sides = problem.sides.iter().map(|(_, keyed)| keyed);
     let formulas: Vec<&Keyed> = (conductivity.iter().chain([reaction, source]).chain(sides))
         .chain(regions().flat_map(Region::formulas))
-        .chain(problem.transient.iter().flat_map(|transient| [&transient.capacity, &transient.initial]))
+        .chain(problem.transient.iter().flat_map(crate::model::Transient::formulas))
         .chain(extra.iter().copied())
         .collect();
     let parameters: BTreeSet<String> = formulas.iter().flat_map(|keyed| keyed.formula.parameters()).collect();

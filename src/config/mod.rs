@@ -241,7 +241,7 @@ fn validate(document: Document, output: Option<&Path>) -> Result<(Config, Vec<St
     // This needs a bound problem only for the spelling of a derived source, which no parameter's value changes.
     let on_sides = problem.sides.iter().map(|(_, keyed)| keyed);
     let integrands = problem.integrals.iter().map(|(_, keyed)| keyed);
-    let of_time = problem.transient.iter().flat_map(|transient| [&transient.capacity, &transient.initial]);
+    let of_time = problem.transient.iter().flat_map(crate::model::Transient::formulas);
     fields::mark_integrated(
         &mut statement.fields,
         [&problem.source, &problem.reaction].into_iter().chain(on_sides).chain(integrands).chain(of_time),

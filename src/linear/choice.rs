@@ -251,14 +251,13 @@ impl LinearSolver {
         let bound = least / (reference * (eigenvalue + shift));
         let is_bounded = !matrix.has_conductivity_slope() && !a.vanishes;
         let lowest = match is_bounded
-            && !self.hides_constant(equation, matrix)
             && least > LOOSEST_BOUND * a.min * eigenvalue
             && bound > USELESS_BOUND * of_stiffness
         {
-            true => Lowest::AtLeast(bound.min(of_stiffness)),
-            false if self.hides_constant(equation, matrix) => Lowest::EstimatedBelow(
+            _ if self.hides_constant(equation, matrix) => Lowest::EstimatedBelow(
                 of_stiffness * shift / (ROUGHEST_SCALED * edges.laplacian_eigenvalue()),
             ),
+            true => Lowest::AtLeast(bound.min(of_stiffness)),
             false => Lowest::EstimatedBelow(of_stiffness),
         };
         Plan { inverse: Inverse::Poisson(shift), lowest, has_fallback: false }

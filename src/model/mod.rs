@@ -155,7 +155,7 @@ impl Problem {
         (self.conductivity.iter().chain([&self.reaction, &self.source]))
             .chain(self.sides.iter().map(|(_, keyed)| keyed))
             .chain(self.regions.iter().filter(|region| region.has_effect()).flat_map(Region::formulas))
-            .chain(self.transient.iter().flat_map(|transient| [&transient.capacity, &transient.initial]))
+            .chain(self.transient.iter().flat_map(Transient::formulas))
     }
 
     /// With what `change` makes of each of its formulas.

@@ -23,6 +23,12 @@ pub struct Transient {
     pub initial: Keyed,
 }
 
+impl Transient {
+    pub fn formulas(&self) -> [&Keyed; 2] {
+        [&self.capacity, &self.initial]
+    }
+}
+
 /// An entry of `[histories]`.
 #[derive(Clone, Debug)]
 pub struct HistorySource {

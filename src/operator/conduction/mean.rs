@@ -70,8 +70,14 @@ impl Mean {
         Self::across(formula, &formula.branch(), xs, fields)
     }
 
+    /// One that misses no peak in u, at the points of a cubature in a problem with so many data `fields`.
+    pub fn with_features(formula: &Formula, xs: &[f64], fields: usize) -> Self {
+        // The pieces of cut volumes have their coordinates as three more fields.
+        Self::across(formula, &formula.features(), xs, fields + 3)
+    }
+
     /// It integrates piece by piece between the values of u at which a `branch` changes.
-    pub fn across(formula: &Formula, branch: &Formula, xs: &[f64], fields: usize) -> Self {
+    fn across(formula: &Formula, branch: &Formula, xs: &[f64], fields: usize) -> Self {
         let slope = formula.derivative(Variable::U).expect("data fields do not depend on u");
         Self {
             xs: xs.to_vec(),

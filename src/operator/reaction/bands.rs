@@ -37,7 +37,7 @@ fn arguments(rows: &mut PartRows, row: Row, u: &Field) -> Vec<f64> {
 }
 
 impl Equation {
-    /// `None` if no formula has a feature within the `range` of u.
+    /// What a step between two `states` may miss of the reaction; `None` if no formula has a feature within the `range` of u.
     pub fn unseen_reaction(&self, states: [&Field; 2], range: [f64; 2]) -> Option<Unseen> {
         let (mut unseen, _span) = (None, clock::enter(Phase::Reaction));
         for part in self.reaction.parts.iter().filter(|part| part.formula.uses_u()) {
@@ -58,10 +58,9 @@ impl Equation {
 
     fn add_unseen(&self, (part, features): (&Part, &Formula), states: [&Field; 2], sum: &mut Unseen) {
         let (slab, patch, cubature) = (&self.slab, part.patch(), &part.cubature);
-        // The pieces of cut volumes have their coordinates as three more fields.
-        let mean =
-            |own: &[&Formula], xs: &[f64]| Mean::across(own[0], &own[0].features(), xs, self.data.len() + 3);
-        // A mean is of a formula that is never negative.
+
+        let mean = |own: &[&Formula], xs: &[f64]| Mean::with_features(own[0], xs, self.data.len());
+        // `Mean` takes no negative value, so each sign of the formula has its own.
         let moments =
             [part.formula.at_least_zero(), (-&part.formula).at_least_zero(), &part.formula * &part.formula]
                 .map(|moment| cubature.compile_with(&[&moment], mean));

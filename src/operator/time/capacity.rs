@@ -44,10 +44,7 @@ impl Capacity {
         let form = match formula.as_constant() {
             Some(value) if slab.mask.is_none() => Form::Uniform(value),
             _ if formula.uses_u() => {
-                // The pieces of cut volumes have their coordinates as three more fields.
-                let mean = |own: &[&Formula], xs: &[f64]| {
-                    Mean::across(own[0], &own[0].features(), xs, data.len() + 3)
-                };
+                let mean = |own: &[&Formula], xs: &[f64]| Mean::with_features(own[0], xs, data.len());
                 Form::OfU(cubature.clone(), cubature.compile_with(&[formula], mean).into())
             }
             _ => Form::Sampled(sampled(slab, &cubature, formula)),

@@ -16,7 +16,7 @@ use crate::operator::{Edges, Slope};
 use crate::parallel::ExactSum;
 use crate::solver::level::Level;
 use crate::solver::record::ModeRecord;
-use crate::solver::transfer::{Degree, interpolate_into, restrict};
+use crate::solver::transfer::{Degree, interpolate_into};
 
 /// The coarse grid is so many halvings down, if there are that many.
 const HALVINGS: usize = 2;
@@ -132,15 +132,11 @@ impl Series<'_> {
 
     /// The coarse grid, what answers a `defect` there, with halos, and the most that this lacks. Collective.
     fn long_waves(&mut self, mut defect: Field) -> Option<(Slab, Field, f64)> {
-        let (grids, mut slab) = (self.level.coarser_grids(), self.level.slab.clone());
-        for cells in grids.iter().rev().take(HALVINGS) {
-            let coarser = Slab::new(slab.grid.with_cells(cells), slab.world);
-            defect.exchange_halos(&slab);
-            (defect, slab) = (restrict(&slab, &defect, &coarser), coarser);
-        }
+        let (slab, restricted) = self.level.restricted(&mut defect, HALVINGS)?;
+        drop(defect);
         self.coarse = self.coarse.take().or_else(|| self.level.coarse(&slab.grid.cells()));
         let coarse = self.coarse.as_mut()?;
-        let found = coarse.answer_to(defect, &Slope::uniform(0.0), COARSE_FORCING);
+        let found = coarse.answer_to(restricted, &Slope::uniform(0.0), COARSE_FORCING);
         self.level.charge(coarse);
         found.map(|(answer, lack)| (slab, answer, lack))
     }

@@ -3,11 +3,11 @@
 //! What a prediction lacks is as smooth as u's change in time, so a far coarser grid finds most of it for next to nothing. The full
 //! grid's solver then still has the last word.
 
+use crate::grid::Location;
 use crate::grid::vector::add_scaled;
-use crate::grid::{Location, Slab};
 use crate::operator::{Equation, Linearised};
 use crate::solver::level::Level;
-use crate::solver::transfer::{Degree, interpolate_into, restrict};
+use crate::solver::transfer::{Degree, interpolate_into};
 
 /// The coarse grid is so many halvings down.
 const HALVINGS: usize = 3;
@@ -31,20 +31,14 @@ pub fn suit(level: &mut Level, equation: &Equation, at: &Linearised) -> bool {
 
 /// Takes from a guess what answers its residual on the coarse grid, if that can be solved. All else in `at` is then out of date. Collective.
 pub fn correct(level: &mut Level, at: &mut Linearised) -> Option<()> {
-    let (grids, full) = (level.coarser_grids(), level.slab.clone());
-    let (mut slab, mut defect) = (full.clone(), None);
+    let full = level.slab.clone();
     // At a given node, the residual is no defect.
     full.rows(Location::Nodes).write(at.residual.window(), |row, residual| {
         full.given_spans(row).into_iter().for_each(|span| residual[span].fill(0.0));
     });
-    for cells in grids.iter().rev().take(HALVINGS) {
-        let (coarser, finer) =
-            (Slab::new(slab.grid.with_cells(cells), slab.world), defect.as_mut().unwrap_or(&mut at.residual));
-        finer.exchange_halos(&slab);
-        (defect, slab) = (Some(restrict(&slab, finer, &coarser)), coarser);
-    }
-    let (defect, mut coarse) = (defect?, level.coarse(&slab.grid.cells())?);
-    // Its levels are for this very shift, so that no bit depends on the stages before.
+    let (slab, defect) = level.restricted(&mut at.residual, HALVINGS)?;
+    let mut coarse = level.coarse(&slab.grid.cells())?;
+    // The coarse grid's multigrid levels are for this very shift, so that no bit depends on the stages before.
     coarse
         .linear
         .keep_levels_for(coarse.linear.slope_of_levels().filter(|kept| kept.range == at.slope.range));

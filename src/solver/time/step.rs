@@ -26,8 +26,9 @@ const MARGINS: [f64; 2] = [5.0, 15.0];
 /// No step that is solved leaves this share of the turnover out of the balance.
 const IMBALANCE: f64 = 0.01;
 
-/// A hidden band may halt u if, acting throughout a step, it would undo this share of the change. The step then counts as off by the second times the tolerance.
+/// A hidden band may halt u if, acting throughout a step, it would undo this share of the change.
 const HALTING: f64 = 0.5;
+/// A step over a band that may halt u counts as off by this many times the tolerance.
 const HALTED_EXCESS: f64 = 16.0;
 
 /// A step that has been solved.

@@ -70,7 +70,7 @@ pub struct Progress {
     controlled_until: f64,
     /// The most that u has changed by in the latest step.
     change: f64,
-    /// The sum of those changes.
+    /// The sum over all steps of the most that u has changed by.
     path: f64,
     least_width: f64,
     /// Failed solves, and how far u has moved since the first of them.
@@ -268,7 +268,7 @@ impl Stepper {
                 span.length(),
                 precise(span.start)
             );
-            let (least, is_jump) = (shortest(&self.timeline, span.start), self.may_jump(level, span));
+            let (least, is_jump) = (shortest(&self.timeline, span.start), self.may_jump(span));
             if excess > 1.0 && span.length() > 2.0 * least && !is_jump {
                 let factor = factor.max(if meets_peak { APPROACH } else { FACTORS[0] });
                 self.reject(span, factor.max(least / span.length()));
@@ -297,10 +297,8 @@ impl Stepper {
     }
 
     /// Whether a step is so short that only a jump of u explains its error.
-    fn may_jump(&self, level: &Level, span: Span) -> bool {
-        level.equation.capacity().uses_u()
-            && !span.opens
-            && span.length() <= JUMP_SHARE * self.progress.longest
+    fn may_jump(&self, span: Span) -> bool {
+        self.has_capacity_of_u() && !span.opens && span.length() <= JUMP_SHARE * self.progress.longest
     }
 
     /// Warns as u grows out of an unstable state from less than what steps are `allowed` to miss.
@@ -394,7 +392,8 @@ impl Stepper {
     fn retreat(&mut self, span: Span, how: &str) -> Result<()> {
         detail!("a step of {:.3e} from t = {} fails, since {how}", span.length(), precise(span.start));
         self.progress.struggle.0 += 1;
-        if self.reject(span, RETREAT).is_some() && self.progress.struggle.0 < STALL.0 {
+        let has_stalled = self.progress.struggle.0 >= STALL.0;
+        if self.reject(span, RETREAT).is_some() && !has_stalled {
             return Ok(());
         }
         let of_capacity = match self.has_capacity_of_u() {
@@ -402,12 +401,10 @@ impl Stepper {
             false => "",
         };
         let start = self.timeline.schedule.start;
-        let is_late = start.abs() > LATE * (self.progress.time - start)
-            && self.progress.struggle.0 < STALL.0
-            && self.has_begun();
-        Err(if self.is_fast() && self.progress.struggle.0 < STALL.0 {
+        let is_late = start.abs() > LATE * (self.progress.time - start) && self.has_begun();
+        Err(if self.is_fast() && !has_stalled {
             self.runaway()
-        } else if is_late {
+        } else if is_late && !has_stalled {
             self.out_of_digits()
         } else {
             self.failure(&format!(

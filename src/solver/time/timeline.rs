@@ -113,11 +113,9 @@ impl Timeline {
         };
         let levels = Vec::from_iter(data.iter().enumerate().map(levels_of));
         let is_unwatched = |Keyed { formula, .. }: &&Keyed| {
-            formula.uses_time() && Events::are_too_many(formula, &domain, &levels)
+            schedule.step.is_none() && formula.uses_time() && Events::are_too_many(formula, &domain, &levels)
         };
-        if let Some(Keyed { key, .. }) =
-            acting(problem).find(is_unwatched).filter(|_| schedule.step.is_none())
-        {
+        if let Some(Keyed { key, .. }) = acting(problem).find(is_unwatched) {
             warning!(
                 "a field makes {key} switch or peak at over {MOST_ZONES} different times, so the steps may pass over short pulses in it; \
                  give a time.step that is shorter than those"
