@@ -173,7 +173,8 @@ def test_requeues_are_bounded(folder, site):
 
 def test_a_run_in_time_is_requeued_to_its_end(folder, site):
     site("max_requeues=3")
-    text = "grid.cells = [8, 8]\nequation.source = 1\ntime = { end = 2e-3, step = 1e-3, initial = 0 }"
+    # Up to eight short stages share a poll, so a job that is out of time may still take two steps.
+    text = "grid.cells = [8, 8]\nequation.source = 1\ntime = { end = 3e-3, step = 1e-3, initial = 0 }"
     job = submit(folder, text, "--walltime", "0s")
     assert outcome(job)[::2] == ("COMPLETED", 0) and outcome(job)[1] > 0
     assert (folder / "my run/time.csv").read_text() == (solve(folder, text) / "time.csv").read_text()
