@@ -16,6 +16,7 @@ from . import (
     accuracy,
     build,
     continuation,
+    drift,
     ducc,
     estimates,
     in_time,
@@ -49,6 +50,8 @@ SECTIONS = {
         rough.rough,
         rough.rough_growth,
         rough.cycle,
+        drift.drift,
+        drift.drift_growth,
         pores.pores,
         python_package.dstn,
         python_package.aquifer,
@@ -88,7 +91,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--rounds", type=int, help="default: 5, or 1 with --quick")
     add("--quick", action="store_true", help="small grids; targets are not judged")
     add("--json", type=Path, help="default: target/benchmarks/results.json")
-    add("--program", help="a built solver for whole runs; accuracy, estimates, stage and time then need no cargo")
+    add("--program", help="a built solver for whole runs; accuracy, drift, estimates, stage, time then need no cargo")
     add("--released-keys", action="store_true", help="accuracy, estimates: use only the keys of release 0.2")
     fields = [*rough.PFMG_OPTIONS, rough.USERS_FIELD]
     add("--field", action="append", choices=fields, help="rough: only this field; may be repeated")

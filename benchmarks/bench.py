@@ -81,7 +81,8 @@ class Bench:
     def peer(self, name: str, cells: Cells, *options: str, ranks: int = RANKS) -> Run:
         arguments = ["--cells", str(cells[0]), *options]
         driver = build.driver(name)
-        warm_memory(WARMED_BYTES * math.prod(cells) if name in ("hypre_rough", "hypre_pores", "petsc_time") else 0)
+        is_warmed = name in ("hypre_rough", "hypre_pores", "hypre_drift", "petsc_time")
+        warm_memory(WARMED_BYTES * math.prod(cells) if is_warmed else 0)
         return self._measure(driver, arguments, ranks)
 
     def poisson(self, cells: Cells, *options: str, ranks: int = RANKS, threads: int = 1) -> Run:

@@ -115,6 +115,12 @@ HEAT = Problem(
 )
 
 
+def write_settings(folder: Path, settings: Settings) -> Path:
+    path = folder / "case.toml"
+    path.write_text("\n".join(f"{key} = {json.dumps(value)}" for key, value in settings.items()))
+    return path
+
+
 def _solve(bench: Bench, cells: Cells, settings: Settings, ranks: int = RANKS) -> Run:
     def measure(folder: Path, summary: Run) -> Run:
         log = (folder / "log.txt").read_text()
@@ -126,10 +132,8 @@ def _solve(bench: Bench, cells: Cells, settings: Settings, ranks: int = RANKS) -
             "builds": log.count("building multigrid"),
         }
 
-    lines = [f"{key} = {json.dumps(value)}" for key, value in {**BARE, "grid.cells": cells, **settings}.items()]
     with scratch() as folder:
-        path = Path(folder) / "case.toml"
-        path.write_text("\n".join(lines))
+        path = write_settings(Path(folder), {**BARE, "grid.cells": cells, **settings})
         # Only the verbose log says when multigrid is built, and the first -v undoes the usual -q.
         verbosity = ["-vv"] if settings.get("solver.preconditioner") == "multigrid" else []
         return bench.whole_run([str(path), *verbosity], cells, measure, ranks)

@@ -80,8 +80,8 @@ def write_problem(folder: Path, conductivity: Array) -> str:
     return hashlib.sha256(conductivity.data).hexdigest()[:16]
 
 
-def error_of(solution: Path, reference: Path) -> float:
-    """The reference holds only the unknowns."""
+def error_of(solution: Path, reference: Path, *, all_held: bool = False) -> float:
+    """The reference holds only the unknowns. u is given on the sides across x, or with `all_held` on all."""
     with h5py.File(solution) as file:
-        u = file["u"][..., 1:-1]
+        u = file["u"][(slice(1, -1),) * file["u"].ndim] if all_held else file["u"][..., 1:-1]
     return float(np.abs(u.ravel() - np.fromfile(reference)).max())

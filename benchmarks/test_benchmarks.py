@@ -6,6 +6,7 @@ import unittest
 from benchmarks.bench import Bench, Run, ratios
 from benchmarks.commands import BenchmarkError
 from benchmarks.cost_model import Counts, Network, Speed, count, count_iteration
+from benchmarks.drift import VORTICES, finalists, problem, require_within_tolerance
 from benchmarks.in_time import fastest_within, largest_error, stage_seconds
 from benchmarks.pores import require_same_inflow
 from benchmarks.report import Target
@@ -72,6 +73,26 @@ class InTime(unittest.TestCase):
         self.assertEqual(fastest_within(trials, 3, "PETSc"), "2")
         with self.assertRaisesRegex(BenchmarkError, "PETSc .* the least is 2.00e"):
             fastest_within(trials, 1, "PETSc")
+
+
+class Drift(unittest.TestCase):
+    def test_the_peclet_number_counts_the_whole_side(self) -> None:
+        settings = problem((4, 4, 4), VORTICES[3], "1e2")
+        self.assertEqual((settings["grid.z"], settings["equation.conductivity"]), ([-1, 1], 0.02))
+        self.assertNotIn("grid.z", problem((4, 4), VORTICES[2], "1e2"))
+
+    def test_every_run_must_end_near_the_reference(self) -> None:
+        require_within_tolerance(ending(1e-8), "ours")
+        for error in (2e-8, math.nan):
+            with self.subTest(error), self.assertRaises(BenchmarkError):
+                require_within_tolerance(ending(0) + ending(error), "ours")
+
+    def test_the_two_fastest_accurate_trials_are_timed(self) -> None:
+        trials = {str(seconds): {"seconds": seconds, "error_max": 2e-8 / seconds} for seconds in (4, 1, 3, 2)}
+        self.assertEqual(finalists(trials), ["2", "3"])
+        self.assertEqual(finalists({name: trials[name] for name in "14"}), ["4"])
+        with self.assertRaises(BenchmarkError):
+            finalists({"1": trials["1"]})
 
 
 class CostModel(unittest.TestCase):

@@ -42,10 +42,9 @@ static HYPRE_Solver new_boomer(int argc, char **argv) {
 
 static void fetch_sparse(void) { HYPRE_IJVectorGetValues(sparse_vectors[1], own.count, NULL, own.values); }
 
-/* Solves for the load in `own.values`, once all rows are set, and ends the job. */
-static void solve_with_boomer(HYPRE_IJMatrix a, int argc, char **argv) {
+/* Gives the matrix, once all rows are set, and vectors for the load in `own.values` and for the solution. */
+static HYPRE_Matrix finish_sparse(HYPRE_IJMatrix a, HYPRE_Vector vectors[2]) {
     HYPRE_Matrix matrix;
-    HYPRE_Vector vectors[2];
     HYPRE_IJMatrixAssemble(a);
     HYPRE_IJMatrixGetObject(a, (void **)&matrix);
     for (int each = 0; each < 2; each++) {
@@ -57,12 +56,19 @@ static void solve_with_boomer(HYPRE_IJMatrix a, int argc, char **argv) {
         HYPRE_IJVectorAssemble(*vector);
         HYPRE_IJVectorGetObject(*vector, (void **)&vectors[each]);
     }
+    run.fetch = fetch_sparse;
+    return matrix;
+}
+
+/* Solves for the load in `own.values`, once all rows are set, and ends the job. */
+static inline void solve_with_boomer(HYPRE_IJMatrix a, int argc, char **argv) {
+    HYPRE_Vector vectors[2];
+    HYPRE_Matrix matrix = finish_sparse(a, vectors);
     HYPRE_Solver cg;
     HYPRE_ParCSRPCGCreate(MPI_COMM_WORLD, &cg);
     run.solver = new_boomer(argc, argv);
     run.apply = (HYPRE_PtrToSolverFcn)HYPRE_BoomerAMGSolve;
     run.set_up = (HYPRE_PtrToSolverFcn)HYPRE_BoomerAMGSetup;
-    run.fetch = fetch_sparse;
     solve(cg, matrix, vectors);
 }
 

@@ -69,6 +69,13 @@ static double error_now(void) {
     return largest_difference(own.values, own.reference, own.count);
 }
 
+/* Makes the solution the reference. Collective. */
+static void save_reference(void) {
+    run.fetch();
+    transfer(run.reference, 1, MPI_DOUBLE, own.first, own.count, own.values);
+    memcpy(own.reference, own.values, own.count * sizeof(double));
+}
+
 /* Reports, and ends the job. Collective. */
 static void finish(void) {
     double seconds = largest(run.seconds), error = error_now(), memory = peak_memory_bytes();
@@ -106,9 +113,7 @@ static void solve(HYPRE_Solver cg, HYPRE_Matrix matrix, HYPRE_Vector vectors[2])
     run.seconds += MPI_Wtime() - run.resumed;
     if (run.is_writer) {
         require(!failure, "the reference did not converge");
-        run.fetch();
-        transfer(run.reference, 1, MPI_DOUBLE, own.first, own.count, own.values);
-        memcpy(own.reference, own.values, own.count * sizeof(double));
+        save_reference();
     }
     finish();
 }
