@@ -86,8 +86,8 @@ def drift(bench: Bench, section: Section) -> None:
             _compare(bench, section, peclet, Path(folder) / "reference.raw")
     section.notes.append(
         "Both sides count assembly and set-up. Errors are the largest at any node, against a far tighter solve by "
-        f"{BOOMER}. hypre makes just the iterations that bring its error within {TOLERANCE:g}, and we stop by "
-        "our default tolerance. Each of its settings is tried once, the two fastest are timed in the rounds, "
+        f"{BOOMER}. We stop by our default tolerance, and hypre makes just the iterations that bring its error down "
+        "to ours. Each of its settings is tried once, the two fastest are timed in the rounds, "
         "and the faster is shown."
     )
 
@@ -126,10 +126,12 @@ def _compare(bench: Bench, section: Section, peclet: str, reference: Path) -> No
         }
 
     hypre(REFERENCE_OPTIONS)
-    trials = {name: hypre(f"{options} --error {TOLERANCE}") for name, options in CANDIDATES.items()}
+    solve = partial(_solve, bench, cells, problem(cells, VORTEX, peclet), reference)
+    error = solve()["error_max"]
+    trials = {name: hypre(f"{options} --error {error}") for name, options in CANDIDATES.items()}
     names = finalists(trials)
     ours, *timed = bench.interleave(
-        partial(_solve, bench, cells, problem(cells, VORTEX, peclet), reference),
+        solve,
         *(partial(hypre, CANDIDATES[name], trials[name]["iterations"]) for name in names),
     )
     name, theirs = min(zip(names, timed, strict=True), key=lambda pair: median(pair[1]))
@@ -138,4 +140,4 @@ def _compare(bench: Bench, section: Section, peclet: str, reference: Path) -> No
     speed = ratios(theirs, ours)
     section.rows.append({**row("default", ours), "Speed over hypre": number(statistics.median(speed))})
     section.rows.append(row(name, theirs))
-    section.targets.append(Target(f"{work}: speed over {BOOMER}", speed, 1))
+    section.targets.append(Target(f"{work}: speed over {BOOMER}", speed, 2))

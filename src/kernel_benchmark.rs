@@ -221,7 +221,11 @@ impl Uniform<'_> {
 }
 
 impl Network for Uniform<'_> {
-    fn conductances(&self, row: Row, axis: usize, out: &mut [f64]) {
+    fn is_directed(&self) -> bool {
+        false
+    }
+
+    fn rates(&self, row: Row, axis: usize, _: bool, out: &mut [f64]) {
         out.fill(1.0);
         self.at_side(row, axis, true, out, |edge| *edge = 0.0);
     }

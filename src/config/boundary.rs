@@ -9,9 +9,15 @@ use crate::formula::Scope;
 use crate::grid::{End, Ends, Grid, Side, Symmetry};
 
 const PERIODIC: &str = "periodic";
+pub const TOTAL_INFLOW: &str = "total_inflow";
 
 /// What other programs call a condition, and how to write it here.
-const OTHER_NAMES: [(&[&str], &str); 3] = [
+const OTHER_NAMES: [(&[&str], &str); 5] = [
+    (&["outlet", "outflow"], "{ inflow = 0 }, which lets the velocity carry u out"),
+    (
+        &["inlet", "wall", "danckwerts"],
+        "{ total_inflow = 0 }, with all that enters for each unit of area, carried or conducted",
+    ),
     (&["dirichlet"], "{ value = 0 }, with the value of u"),
     (
         &["neumann", "flux", "gradient", "insulated"],
@@ -71,6 +77,17 @@ pub fn read(
     Ok(formulas)
 }
 
+/// The sides of a `grid` with its ends set whose condition is a `total_inflow`.
+pub fn total_sides(document: &Document, grid: &Grid) -> Vec<Side> {
+    let has_total = |side: &Side| {
+        let named = document.get("boundary", &grid.side_name(*side));
+        let entry = named
+            .or_else(|| document.get("boundary", "default").filter(|_| !grid.is_axis_of_revolution(*side)));
+        !grid.axes[side.axis].is_periodic() && entry.is_some_and(|entry| entry.get(TOTAL_INFLOW).is_some())
+    };
+    grid.sides().filter(has_total).collect()
+}
+
 fn symmetry() -> Stated {
     Stated::constant("boundary.x_min (the axis of symmetry)", 0.0)
 }
@@ -119,7 +136,11 @@ fn is_declared_periodic(document: &Document, axis: &str, sides: &[Option<Entry>]
 fn condition(document: &Document, side: &Entry, space: &Scope) -> Result<(End, Stated)> {
     check_spelling(side)?;
     keys::check_table(document, side, keys::SIDE)?;
-    match (side.get(End::Value.name()), side.get(End::Inflow.name())) {
+    let (inflow, total) = (side.get(End::Inflow.name()), side.get(TOTAL_INFLOW));
+    if inflow.is_some() && total.is_some() {
+        return Err(side.error("a side takes an inflow, which is a du/dn, or a total_inflow, which also counts what is carried; keep one"));
+    }
+    match (side.get(End::Value.name()), inflow.or(total)) {
         (Some(value), None) => Ok((End::Value, value.stated(space)?)),
         (None, Some(inflow)) => Ok((End::Inflow, inflow.stated(&Scope { allows_u: true, ..*space })?)),
         (Some(_), Some(_)) => Err(side.error(

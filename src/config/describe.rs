@@ -4,7 +4,7 @@ use super::fingerprint::{
     boundary_pairs, counts_text, layout_pairs, region_pair, symmetry_pair, transient_pairs,
 };
 use super::{
-    Accuracy, Config, Estimate, HistoryRows, Keyed, Named, Problem, SolverSettings, Stored, list_text,
+    Accuracy, Config, Drift, Estimate, HistoryRows, Keyed, Named, Problem, SolverSettings, Stored, list_text,
     number_text,
 };
 use crate::grid::AXIS_NAMES;
@@ -55,8 +55,11 @@ pub fn describe(config: &Config) -> String {
     lines.extend(problem.integrals.iter().map(|(_, keyed)| formula_line(keyed)));
     let width = lines.iter().map(|(key, _)| key.chars().count()).max().unwrap_or_default();
     let change = if config.schedule.is_some() { "capacity du/dt - " } else { "-" };
-    let heading =
-        format!("{change}div(conductivity grad u) + reaction = source, in {}D", problem.grid.dimensions());
+    let drift = if problem.drift.is_some() { " + div(velocity u)" } else { "" };
+    let heading = format!(
+        "{change}div(conductivity grad u){drift} + reaction = source, in {}D",
+        problem.grid.dimensions()
+    );
     lines.iter().fold(heading, |text, (key, value)| text + &format!("\n  {key:width$}  {value}"))
 }
 
@@ -91,7 +94,8 @@ fn problem_lines(problem: &Problem, split: &str) -> Lines {
             .extend(field.dataset.clone().map(|dataset| (format!("fields.{}.dataset", field.name), dataset)));
         lines.extend(layout_pairs(field));
     }
-    lines.extend(problem.conductivity.iter().chain([&problem.reaction]).map(formula_line));
+    let of_drift = problem.drift.iter().flat_map(Drift::formulas);
+    lines.extend(problem.conductivity.iter().chain(of_drift).chain([&problem.reaction]).map(formula_line));
     lines.push(if problem.source_is_derived {
         ("equation.source".into(), "derived from equation.exact".into())
     } else {

@@ -2,7 +2,7 @@
 
 use super::document::Document;
 use super::entry::Entry;
-use super::{Stated, StatedEquation};
+use super::{Drift, Stated, StatedEquation};
 use crate::error::Result;
 use crate::formula::Scope;
 use crate::grid::AXIS_NAMES;
@@ -17,10 +17,34 @@ pub fn read(document: &Document, space: &Scope) -> Result<StatedEquation> {
             Some(entry) => conductivity(&entry, &with_u)?,
             None => vec![Stated::constant("equation.conductivity", 1.0)],
         },
+        drift: drift(document, space)?,
         reaction: formula("reaction", &with_u)?.unwrap_or_else(|| Stated::constant("equation.reaction", 0.0)),
         source: formula("source", space)?,
         exact: formula("exact", space)?,
     })
+}
+
+fn drift(document: &Document, space: &Scope) -> Result<Option<Drift<Stated>>> {
+    let (count, injected) = (space.dimensions, document.get("equation", "injected"));
+    let Some(entry) = document.get("equation", "velocity") else {
+        return injected.map_or(Ok(None), |entry| {
+            Err(entry.error("only a flow brings fluid; give equation.velocity, or remove this key"))
+        });
+    };
+    let example = ["[1]", "[1, \"2*x\"]", "[1, \"2*x\", 0]"][count - 1];
+    let items = match count == 1 && !entry.value.is_array() {
+        true => vec![entry],
+        false => entry.list(
+            count..=count,
+            &format!("a list with one formula for each axis, as in velocity = {example}"),
+        )?,
+    };
+    let component = |(item, name): (&Entry, &str)| {
+        let stated = item.stated(space)?;
+        Ok(Stated { key: format!("equation.velocity along {name}"), ..stated })
+    };
+    let velocity = items.iter().zip(AXIS_NAMES).map(component).collect::<Result<_>>()?;
+    Ok(Some(Drift { velocity, injected: injected.map(|entry| entry.stated(space)).transpose()? }))
 }
 
 /// One formula, or one for each axis if they differ.

@@ -54,13 +54,24 @@ fn field(document: &Document, entry: &Entry, constants: &Scope, dimensions: usiz
         raw_type: entry.get("type").map(|name| name.choice()).transpose()?,
         endpoint: entry.get("endpoint").map(|flag| flag.flag()).transpose()?,
         is_integrated: false,
+        velocity_axes: Vec::new(),
     })
 }
 
 /// Marks the fields that some `formulas` name. Names count, since a parameter of zero may switch a field off only at first.
 pub fn mark_integrated<'k>(fields: &mut [FieldSource], formulas: impl Iterator<Item = &'k Keyed>) {
-    for Keyed { formula, .. } in formulas {
-        let words = || formula.canonical().split(|c: char| !c.is_alphanumeric() && c != '_');
-        fields.iter_mut().for_each(|field| field.is_integrated |= words().any(|word| word == field.name));
+    for keyed in formulas {
+        fields.iter_mut().for_each(|field| field.is_integrated |= names(keyed, field));
     }
+}
+
+/// Marks the fields that each component of a `velocity` names.
+pub fn mark_velocity(fields: &mut [FieldSource], velocity: &[Keyed]) {
+    for field in fields {
+        field.velocity_axes = (0..velocity.len()).filter(|&axis| names(&velocity[axis], field)).collect();
+    }
+}
+
+fn names(Keyed { formula, .. }: &Keyed, field: &FieldSource) -> bool {
+    formula.canonical().split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == field.name)
 }

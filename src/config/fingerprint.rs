@@ -6,7 +6,10 @@ use std::collections::BTreeSet;
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Effect, FieldSource, HeldAt, Keyed, Named, Place, Problem, Region, list_text, number_text};
+use super::boundary::TOTAL_INFLOW;
+use super::{
+    Drift, Effect, FieldSource, HeldAt, Keyed, Named, Place, Problem, Region, list_text, number_text,
+};
 use crate::grid::{AXIS_NAMES, Axis, Grid, Symmetry};
 
 /// All that determines the discrete problem but the content of data files, as (key, value) pairs.
@@ -31,6 +34,13 @@ pub fn fingerprint(problem: &Problem, extra: &[&Keyed]) -> Vec<(String, String)>
         .push(("equation.conductivity".into(), conductivity.iter().map(text).collect::<Vec<_>>().join("; ")));
     pairs.push(("equation.reaction".into(), text(reaction)));
     pairs.push(("equation.source".into(), source_text));
+    if let Some(drift) = &problem.drift {
+        pairs.push((
+            "equation.velocity".into(),
+            drift.velocity.iter().map(text).collect::<Vec<_>>().join("; "),
+        ));
+        pairs.extend(drift.injected.iter().map(|keyed| ("equation.injected".into(), text(keyed))));
+    }
     pairs.extend(transient_pairs(problem));
     pairs.extend(boundary_pairs(problem));
     let regions = || problem.regions.iter().filter(|region| region.has_effect());
@@ -40,6 +50,7 @@ pub fn fingerprint(problem: &Problem, extra: &[&Keyed]) -> Vec<(String, String)>
     let formulas: Vec<&Keyed> = (conductivity.iter().chain([reaction, source]).chain(sides))
         .chain(regions().flat_map(Region::formulas))
         .chain(problem.transient.iter().flat_map(crate::model::Transient::formulas))
+        .chain(problem.drift.iter().flat_map(Drift::formulas))
         .chain(extra.iter().copied())
         .collect();
     let parameters: BTreeSet<String> = formulas.iter().flat_map(|keyed| keyed.formula.parameters()).collect();
@@ -110,7 +121,11 @@ pub(super) fn boundary_pairs(problem: &Problem) -> Vec<(String, String)> {
         .filter(|(axis, _)| axis.is_periodic())
         .map(|(_, name)| (format!("boundary.{name}"), "periodic".into()));
     let sides = problem.sides.iter().filter_map(|(side, keyed)| {
-        let kind = axes[side.axis].end(side.high)?.name();
+        let kind = if problem.total_sides.contains(side) {
+            TOTAL_INFLOW
+        } else {
+            axes[side.axis].end(side.high)?.name()
+        };
         Some((
             format!("boundary.{}", problem.grid.side_name(*side)),
             format!("{kind} = {}", keyed.formula.canonical()),

@@ -11,7 +11,7 @@ pub const TABLES: [(&str, &[&str]); 13] = [
     ("fields", &[]),
     ("definitions", &[]),
     ("histories", &[]),
-    ("equation", &["conductivity", "reaction", "source", "exact", "capacity"]),
+    ("equation", &["conductivity", "reaction", "source", "exact", "capacity", "velocity", "injected"]),
     ("boundary", &["default", "x_min", "x_max", "y_min", "y_max", "z_min", "z_max", "x", "y", "z"]),
     ("regions", &[]),
     (
@@ -36,12 +36,13 @@ pub const FIELD: &[&str] = &["file", "dataset", "transpose", "shape", "at", "mis
 pub const HISTORY: &[&str] = &["file", "rows", "between"];
 pub const AXIS: &[&str] = &["nodes", "widths", "from"];
 pub const REGION: &[&str] = &["where", "side", "at", "value", "held_at", "total"];
-pub const SIDE: &[&str] = &["value", "inflow"];
+pub const SIDE: &[&str] = &["value", "inflow", "total_inflow"];
 /// The keys whose values are paths, never formulas.
 pub const PATHS: &[&str] = &["directory", "file", "dataset"];
 
 /// What the equation's symbols and other programs call our keys.
-const OTHER_NAMES: [(&str, &[&str]); 25] = [
+const OTHER_NAMES: [(&str, &[&str]); 26] = [
+    ("velocity", &["v", "advection", "convection", "drift", "wind", "flow"]),
     ("time", &["transient", "unsteady"]),
     ("capacity", &["c", "storage", "storativity", "heat_capacity"]),
     ("end", &["stop", "final", "duration", "t_end", "tmax"]),

@@ -244,9 +244,15 @@ fn validate(document: Document, output: Option<&Path>) -> Result<(Config, Vec<St
     let of_time = problem.transient.iter().flat_map(crate::model::Transient::formulas);
     fields::mark_integrated(
         &mut statement.fields,
-        [&problem.source, &problem.reaction].into_iter().chain(on_sides).chain(integrands).chain(of_time),
+        [&problem.source, &problem.reaction]
+            .into_iter()
+            .chain(on_sides)
+            .chain(integrands)
+            .chain(of_time)
+            .chain(problem.injected()),
     );
     statement.fields.iter_mut().for_each(|field| field.is_integrated |= solver.accuracy.refines_at_will());
+    fields::mark_velocity(&mut statement.fields, &problem.grid.to_stated(problem.velocity()));
     problem.fields.clone_from(&statement.fields);
 
     let doubts = statement.suspects.doubts(&problem);
@@ -299,6 +305,7 @@ fn read_statement(document: &Document, parameters: &Parameters) -> Result<Statem
     let origin = |table, key| document.get(table, key).map(|entry| entry.origin());
     Ok(Statement {
         sides: boundary::read(document, &space, equation.exact.as_ref(), &mut grid)?,
+        total_sides: boundary::total_sides(document, &grid),
         regions: regions::read(document, [&constants, &space], &grid)?,
         solver: settings::solver(document, &constants, &space)?,
         time: time::read(document, [&constants, &space], equation.exact.as_ref())?,

@@ -62,6 +62,12 @@ pub fn fields(document: &Document, scope: &Scope) -> Result<Vec<Stored<Stated>>>
             stored.push(field);
         }
     }
+    // A later run finds the faces by way of the flux.
+    let has =
+        |vector: Vector| stored.iter().any(|field| matches!(field, Stored::Vector(own) if *own == vector));
+    if has(Vector::FaceFlux) && !has(Vector::Flux) {
+        stored.push(Stored::Vector(Vector::Flux));
+    }
     let mut taken = Vec::from(NAMES_IN_FILES.map(String::from));
     for name in stored.iter().flat_map(|field| field.array_names(scope.dimensions)) {
         if taken.contains(&name) {
@@ -84,7 +90,7 @@ fn field(item: &Entry, name: &str, scope: &Scope) -> Result<Stored<Stated>> {
         let known = Vector::NAMES.iter().map(|(_, name)| *name).chain(scope.definitions.iter().map(|(name, _)| &name[..]));
         let advice = keys::closest(name, known).map_or(".".into(), |guess| format!("; did you mean {guess}?"));
         item.error(format!(
-            "there is no field {:?}{advice} The list takes \"flux\", \"gradient\" and the names of formulas under [definitions]",
+            "there is no field {:?}{advice} The list takes \"flux\", \"gradient\", \"face_flux\" and the names of formulas under [definitions]",
             excerpt(name)
         ))
     })

@@ -131,6 +131,14 @@ impl Formula {
         })
     }
 
+    /// 1 where it is above zero, and else 0.
+    pub fn is_positive(&self) -> Self {
+        Self::build(format!("({self} > 0)"), &[self], |graph| {
+            let (zero, own) = (graph.constant(0.0), graph.import(self));
+            graph.binary(Binary::Less, zero, own)
+        })
+    }
+
     /// Not zero where any of some conditions holds.
     pub fn any_of(conditions: &[&Self]) -> Self {
         Self::build("any of several conditions".into(), conditions, |graph| {

@@ -224,7 +224,7 @@ impl Axis {
     }
 
     /// The cross-section at a coordinate, over the volume of the mean cell.
-    fn area(&self, coordinate: f64) -> f64 {
+    pub fn area(&self, coordinate: f64) -> f64 {
         self.symmetry().mean_area(coordinate, coordinate) / self.mean_area() / self.spacing()
     }
 

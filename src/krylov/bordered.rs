@@ -7,12 +7,10 @@
 //!
 //! The whole stays well conditioned where A is singular, as at a fold, which block elimination would not.
 
+use super::hessenberg::Hessenberg;
 use super::system::System;
 use crate::grid::vector::{self, add_scaled};
 use crate::grid::{Field, Slab};
-
-/// The iterations after which the method must restart. Each holds a vector.
-pub const GMRES_RESTART: usize = 20;
 
 /// A value at each unknown, and one more.
 pub struct Extended {
@@ -60,26 +58,10 @@ impl Border<'_> {
 
     /// The preconditioned product with `x`, less `share` of the right side, in all rows but the last. Collective.
     fn multiply(&self, system: &mut System, x: &mut Extended, share: f64) -> Residual {
-        let (slab, mut image) = (system.slab, Field::unset(system.slab));
-        x.field.exchange_halos(slab);
-        system.operator.prepare(&x.field, false);
-        let terms = [(x.last, self.column), (-share * system.scale, Some(system.right_side))];
-        let operator = &*system.operator;
-        let size = slab.unknown_rows().in_blocks(image.window(), |rows, mut image| {
-            let mut product = operator.product(&x.field, false);
-            rows.fold(0.0, |size, row| {
-                let (span, out) = (slab.unknowns(row), &mut image[slab.unknowns(row)]);
-                product(row, out);
-                for (factor, term) in terms.iter().filter(|(factor, _)| *factor != 0.0) {
-                    term.iter().for_each(|term| add_scaled(out, *factor, &term[span.clone()]));
-                }
-                vector::largest(size, out)
-            })
-        });
-        if system.is_singular {
-            vector::remove_mean(slab, &mut image);
-        }
-        Residual::new(system, &image, slab.world.max(size), 1.0)
+        let column = self.column.map(|column| (x.last, column));
+        let terms = Vec::from_iter(column.into_iter().chain([(-share * system.scale, system.right_side)]));
+        let (image, size) = system.image_plus(&mut x.field, (1.0, &terms));
+        Residual::new(system, &image, size, 1.0)
     }
 
     /// Of an `x` that is taken to meet the last row, so that correcting it keeps that row's product. Collective.
@@ -102,28 +84,21 @@ impl Residual {
         Self::new(system, system.right_side, size, -system.scale)
     }
 
-    /// `factor * M^-1 r`, where max |r| is `size`. The preconditioner gets values near 1, in any units. Collective.
+    /// `factor * M^-1 r`, where max |r| is `size`. Collective.
     fn new(system: &mut System, r: &Field, size: f64, factor: f64) -> Self {
-        let scale = if size.is_normal() { libm::scalbn(1.0, -libm::ilogb(size)) } else { 1.0 };
-        let (mut field, factor) = (Field::unset(system.slab), factor / scale);
-        let (_, progress) = system.precondition_scaled(r, scale, &mut field, 0.0);
-        Self { field, factor, size: factor.abs() * progress.preconditioned }
+        let mut field = Field::unset(system.slab);
+        let (unscaling, size) = system.precondition_any_size(r, size, &mut field);
+        Self { field, factor: factor * unscaling, size: (factor * unscaling).abs() * size }
     }
 }
 
 /// The iterations between two restarts.
-pub struct Gmres {
+pub struct BorderedGmres {
     basis: Vec<Extended>,
-    /// The Givens rotations that make the Hessenberg matrix triangular, as cosine and sine.
-    rotations: Vec<[f64; 2]>,
-    /// The columns of that triangle's inverse.
-    inverse: Vec<Vec<f64>>,
-    /// The first residual in the rotated basis. Its last entry is what is left of it.
-    rotated: Vec<f64>,
-    first_norm: f64,
+    pub hessenberg: Hessenberg,
 }
 
-impl Gmres {
+impl BorderedGmres {
     /// From a residual that is not zero. Collective.
     pub fn new(slab: &Slab, border: &Border, Residual { mut field, factor, size }: Residual) -> Self {
         // First by its size, so that no square underflows.
@@ -131,19 +106,12 @@ impl Gmres {
         let mut vector = Extended { field, last: 0.0 };
         let norm = border.inner(slab, &vector, &vector).sqrt();
         vector.scale(1.0 / norm);
-        let first_norm = norm * size;
-        Self {
-            basis: vec![vector],
-            rotations: vec![],
-            inverse: vec![],
-            rotated: vec![first_norm],
-            first_norm,
-        }
+        Self { basis: vec![vector], hessenberg: Hessenberg::new(norm * size) }
     }
 
     /// One iteration, by Arnoldi's method with modified Gram-Schmidt. Collective.
     pub fn step(&mut self, system: &mut System, border: &Border) {
-        let (slab, latest) = (system.slab, self.iterations());
+        let (slab, latest) = (system.slab, self.hessenberg.columns());
         let direction = &mut self.basis[latest];
         let Residual { mut field, factor, .. } = border.multiply(system, direction, 0.0);
         field.scale(factor);
@@ -153,62 +121,17 @@ impl Gmres {
             next.add_scaled(slab, -part, earlier);
             part
         };
-        let mut column: Vec<f64> = self.basis.iter().map(project).collect();
+        let column: Vec<f64> = self.basis.iter().map(project).collect();
         let norm = border.inner(slab, &next, &next).sqrt();
         next.scale(if norm > 0.0 { 1.0 / norm } else { 0.0 });
         self.basis.push(next);
 
-        for (index, [cosine, sine]) in self.rotations.iter().enumerate() {
-            let (upper, lower) = (column[index], column[index + 1]);
-            (column[index], column[index + 1]) =
-                (cosine * upper + sine * lower, cosine * lower - sine * upper);
-        }
-        let pivot = libm::hypot(column[latest], norm);
-        let [cosine, sine] = [column[latest] / pivot, norm / pivot];
-        self.rotations.push([cosine, sine]);
-        self.rotated.push(-sine * self.rotated[latest]);
-        self.rotated[latest] *= cosine;
-        let mut inverse = self.inverse_times(&column);
-        vector::scale(&mut inverse, -1.0 / pivot);
-        inverse.push(1.0 / pivot);
-        self.inverse.push(inverse);
-    }
-
-    fn inverse_times(&self, factors: &[f64]) -> Vec<f64> {
-        let mut product = vec![0.0; self.inverse.len()];
-        self.inverse
-            .iter()
-            .zip(factors)
-            .for_each(|(column, &factor)| add_scaled(&mut product, factor, column));
-        product
-    }
-
-    pub fn iterations(&self) -> usize {
-        self.rotations.len()
-    }
-
-    /// The residual's norm over the first one's.
-    pub fn reduction(&self) -> f64 {
-        self.rotated[self.iterations()].abs() / self.first_norm
-    }
-
-    /// The correction's norm over the first residual's.
-    pub fn gain(&self) -> f64 {
-        self.inverse_times(&self.rotated)
-            .iter()
-            .map(|part| (part / self.first_norm).powi(2))
-            .sum::<f64>()
-            .sqrt()
-    }
-
-    /// A bound on the norm of the inverse within the Krylov space: how much larger than its residual an error can be.
-    pub fn amplification(&self) -> f64 {
-        self.inverse.iter().map(|column| vector::dot(column, column)).sum::<f64>().sqrt()
+        self.hessenberg.push(column, norm);
     }
 
     /// Corrects the x whose residual it began with.
     pub fn correct(self, slab: &Slab, x: &mut Extended) {
-        for (part, direction) in self.inverse_times(&self.rotated).into_iter().zip(&self.basis) {
+        for (part, direction) in self.hessenberg.coefficients().into_iter().zip(&self.basis) {
             x.add_scaled(slab, -part, direction);
         }
     }

@@ -18,7 +18,7 @@ vectorized! {
     }
 }
 
-/// The scalars of the recurrence, which BiCG shares.
+/// The scalars of the recurrence.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Scalars {
     /// <r, z>

@@ -55,13 +55,13 @@ impl Minres {
         Self::restore(scalars, [zeros(), zeros(), system.first_residual(), z, zeros(), zeros(), zeros()])
     }
 
-    pub fn vectors(&self) -> [&Field; super::MOST_VECTORS] {
+    pub fn vectors(&self) -> [&Field; super::MINRES_VECTORS] {
         [&self.x, &self.earlier_q, &self.q, &self.v, &self.scratch, &self.earlier_w, &self.w]
     }
 
     pub fn restore(
         scalars: Scalars,
-        [x, earlier_q, q, v, scratch, earlier_w, w]: [Field; super::MOST_VECTORS],
+        [x, earlier_q, q, v, scratch, earlier_w, w]: [Field; super::MINRES_VECTORS],
     ) -> Self {
         Self { scalars, x, earlier_q, q, v, scratch, earlier_w, w }
     }
@@ -127,6 +127,7 @@ impl Minres {
             preconditioned: peak * norm,
             norm,
             lanczos,
+            ritz: None,
         })
     }
 }

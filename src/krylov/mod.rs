@@ -3,10 +3,12 @@
 //! Between iterations a method is its [`Scalars`] and its vectors, so it can be saved and go on with the
 //! same bits. Vectors count at the unknowns only, and the inner product weights each by its volume.
 
-mod bicg;
 mod bordered;
 mod cg;
+mod gmres;
+mod hessenberg;
 mod minres;
+mod normal;
 pub mod ritz;
 mod system;
 #[cfg(test)]
@@ -14,17 +16,21 @@ mod tests;
 
 use serde::{Deserialize, Serialize};
 
-use crate::grid::Field;
-use bicg::Bicg;
-pub use bordered::{Border, Extended, GMRES_RESTART, Gmres, Residual};
+use crate::grid::{Field, vector};
+pub use bordered::{Border, BorderedGmres, Extended, Residual};
 use cg::Cg;
+use gmres::Gmres;
+pub use gmres::RESTARTS;
 use minres::Minres;
+use normal::Normal;
 pub use system::{Breakdown, Operator, Preconditioner, Progress, System};
 
 /// The vectors that conjugate gradients hold.
 pub const CG_VECTORS: usize = 4;
-/// The vectors that MINRES and BiCG hold.
-pub const MOST_VECTORS: usize = 7;
+/// The vectors that MINRES holds.
+pub const MINRES_VECTORS: usize = 7;
+/// The vectors that GMRES holds beside one for each iteration since its restart.
+pub const GMRES_VECTORS: usize = 4;
 
 /// Which method to use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,18 +40,30 @@ pub enum Method {
     Cg,
     /// For any symmetric matrix.
     Minres,
-    /// For an unsymmetric one.
-    Bicg,
+    /// For an unsymmetric one, with so many iterations between restarts.
+    Gmres(usize),
+    /// For an unsymmetric one on which GMRES stagnates. The preconditioner must be symmetric and definite.
+    Normal,
+    /// Checkpoints of earlier releases may name it. Their solves begin again.
+    #[serde(rename = "bicg")]
+    Retired,
 }
 
 /// All of a [`Krylov`] but its vectors.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Scalars {
-    Begun { method: Method, rho: f64, largest: f64 },
+    Begun {
+        method: Method,
+        rho: f64,
+        largest: f64,
+    },
     Cg(cg::Scalars),
     Minres(minres::Scalars),
-    Bicg(cg::Scalars),
+    Gmres(gmres::Scalars),
+    Normal(normal::Scalars),
+    #[serde(rename = "bicg")]
+    Retired(cg::Scalars),
 }
 
 /// A solve in progress.
@@ -60,14 +78,18 @@ pub enum Krylov {
     },
     Cg(Cg),
     Minres(Minres),
-    Bicg(Bicg),
+    Gmres(Gmres),
+    Normal(Normal),
 }
 
 impl Krylov {
     /// Applies the preconditioner once. Collective.
     pub fn begin(method: Method, system: &mut System) -> (Self, Progress) {
         let mut z = Field::unset(system.slab);
-        let (rho, progress) = system.precondition_right_side(&mut z);
+        let (rho, mut progress) = system.precondition_right_side(&mut z);
+        if !matches!(method, Method::Cg | Method::Minres) {
+            progress.norm = progress.preconditioned;
+        }
         (Self::Begun { method, z, rho, largest: progress.preconditioned }, progress)
     }
 
@@ -77,7 +99,8 @@ impl Krylov {
             Self::Begun { .. } => return self.unfolded(system).step(system),
             Self::Cg(cg) => cg.step(system),
             Self::Minres(minres) => minres.step(system),
-            Self::Bicg(bicg) => bicg.step(system),
+            Self::Gmres(gmres) => gmres.step(system),
+            Self::Normal(normal) => normal.step(system),
         };
         (self, progress)
     }
@@ -85,7 +108,10 @@ impl Krylov {
     fn unfolded(self, system: &System) -> Self {
         match self {
             Self::Begun { method: Method::Cg, z, rho, .. } => Self::Cg(Cg::new(system, z, rho)),
-            Self::Begun { method: Method::Bicg, z, rho, .. } => Self::Bicg(Bicg::new(system, z, rho)),
+            Self::Begun { method: Method::Gmres(restart), z, largest, .. } => {
+                Self::Gmres(Gmres::new(system, restart, z, largest))
+            }
+            Self::Begun { method: Method::Normal, z, .. } => Self::Normal(Normal::new(system, z)),
             Self::Begun { z, rho, largest, .. } => Self::Minres(Minres::new(system, z, rho, largest)),
             under_way => under_way,
         }
@@ -102,17 +128,22 @@ impl Krylov {
             Self::Begun { z: x, .. }
             | Self::Cg(Cg { x, .. })
             | Self::Minres(Minres { x, .. })
-            | Self::Bicg(Bicg { x, .. }) => x,
+            | Self::Gmres(Gmres { x, .. })
+            | Self::Normal(Normal { x, .. }) => x,
         }
     }
 
-    /// `b - A x` by the recurrence of conjugate or biconjugate gradients, once they have taken a step.
-    pub fn residual(&self) -> Option<&Field> {
+    /// Max |b - A x|, once a step is taken. Collective.
+    pub fn largest_residual(&self, system: &mut System) -> f64 {
         match self {
-            Self::Cg(cg) => Some(&cg.r),
-            Self::Bicg(bicg) => Some(bicg.vectors()[1]),
-            _ => None,
+            Self::Cg(cg) => vector::max_over_unknowns(system.slab, &cg.r),
+            _ => system.residual(&mut self.solution().duplicate()).1,
         }
+    }
+
+    /// Whether GMRES has just ended a cycle with little gain.
+    pub fn is_stagnant(&self) -> bool {
+        matches!(self, Self::Gmres(gmres) if gmres.is_stagnant())
     }
 
     /// The solution is the first vector.
@@ -123,20 +154,23 @@ impl Krylov {
             }
             Self::Cg(cg) => (Scalars::Cg(cg.scalars), cg.vectors().into()),
             Self::Minres(minres) => (Scalars::Minres(minres.scalars), minres.vectors().into()),
-            Self::Bicg(bicg) => (Scalars::Bicg(bicg.scalars), bicg.vectors().into()),
+            Self::Gmres(gmres) => (Scalars::Gmres(gmres.scalars.clone()), gmres.vectors()),
+            Self::Normal(normal) => (Scalars::Normal(normal.scalars.clone()), normal.vectors().into()),
         }
     }
 
-    /// The inverse of [`Self::save`]; `None` if the vectors are too few or too many.
+    /// The inverse of [`Self::save`]; `None` if the vectors are too few or too many, or the method is retired.
     pub fn restore(scalars: Scalars, vectors: Vec<Field>) -> Option<Self> {
         Some(match scalars {
+            Scalars::Begun { method: Method::Retired, .. } | Scalars::Retired(_) => return None,
             Scalars::Begun { method, rho, largest } => {
                 let [z] = vectors.try_into().ok()?;
                 Self::Begun { method, z, rho, largest }
             }
             Scalars::Cg(scalars) => Self::Cg(Cg::restore(scalars, vectors.try_into().ok()?)),
             Scalars::Minres(scalars) => Self::Minres(Minres::restore(scalars, vectors.try_into().ok()?)),
-            Scalars::Bicg(scalars) => Self::Bicg(Bicg::restore(scalars, vectors.try_into().ok()?)),
+            Scalars::Gmres(scalars) => Self::Gmres(Gmres::restore(scalars, vectors)?),
+            Scalars::Normal(scalars) => Self::Normal(Normal::restore(scalars, vectors.try_into().ok()?)),
         })
     }
 }

@@ -18,15 +18,10 @@ pub trait Operator: Sync {
     fn product<'p>(&'p self, v: &'p Field, adjoint: bool) -> Fill<'p>;
 }
 
-/// A fixed approximation M of the matrix. Only BiCG takes one that is not symmetric and positive definite.
+/// A fixed approximation M of the matrix. Only GMRES takes one that is not symmetric and positive definite.
 pub trait Preconditioner {
     /// Hands `store` the unknowns of each row of `M^-1 (scale r)`. Collective.
     fn apply(&mut self, r: &Field, scale: f64, store: Store);
-
-    /// Hands `store` the rows of `M^-T r`. Collective.
-    fn apply_adjoint(&mut self, r: &Field, store: Store) {
-        self.apply(r, 1.0, store);
-    }
 
     /// Gives the latest result its [`Field::update_halos`], if that takes fewer bytes than an exchange. Says whether
     /// it has. Collective.
@@ -54,10 +49,13 @@ pub struct Progress {
     pub solution: f64,
     /// Max |M^-1 r|, for the residual r.
     pub preconditioned: f64,
-    /// The square root of <r, M^-1 r>.
+    /// For a symmetric matrix the square root of <r, M^-1 r>, and otherwise max |M^-1 r|.
     pub norm: f64,
     /// What this iteration adds to the Lanczos matrix.
     pub lanczos: Option<LanczosRow>,
+    /// Without a Lanczos matrix: the least singular value of `M^-1 A` so far, negated if an eigenvalue seems to be negative.
+    #[serde(default)]
+    pub ritz: Option<f64>,
 }
 
 /// Why a method cannot go on.
@@ -146,13 +144,67 @@ impl System<'_> {
         }
     }
 
-    /// Sets `z` to `M^-T r`. Collective.
-    pub(super) fn precondition_adjoint(&mut self, r: &mut Field, z: &mut Field) {
-        self.project(r);
-        Store::collect(self.slab, Some(z.window()), &|_, _, _| (), |store| {
-            self.preconditioner.apply_adjoint(r, store)
+    /// Sets `z` to a multiple of `M^-1 r`, where max |r| is `size`, so that the preconditioner gets values near 1 in any
+    /// units. Returns the factor that undoes that, and max |z|. Collective.
+    pub(super) fn precondition_any_size(&mut self, r: &Field, size: f64, z: &mut Field) -> (f64, f64) {
+        let scale = if size.is_normal() { libm::scalbn(1.0, -libm::ilogb(size)) } else { 1.0 };
+        (1.0 / scale, self.precondition_scaled(r, scale, z, 0.0).1.preconditioned)
+    }
+
+    /// `factor * A v` plus some fields with their factors, and its largest magnitude. Collective.
+    pub(super) fn image_plus(
+        &mut self,
+        v: &mut Field,
+        (factor, terms): (f64, &[(f64, &Field)]),
+    ) -> (Field, f64) {
+        let (slab, mut image) = (self.slab, Field::unset(self.slab));
+        v.exchange_halos(slab);
+        self.operator.prepare(v, false);
+        let operator = &*self.operator;
+        let size = slab.unknown_rows().in_blocks(image.window(), |rows, mut image| {
+            let mut product = operator.product(v, false);
+            rows.fold(0.0, |size, row| {
+                let (span, out) = (slab.unknowns(row), &mut image[slab.unknowns(row)]);
+                product(row, out);
+                if factor != 1.0 {
+                    vector::scale(out, factor);
+                }
+                for (factor, term) in terms.iter().filter(|(factor, _)| *factor != 0.0) {
+                    vector::add_scaled(out, *factor, &term[span.clone()]);
+                }
+                vector::largest(size, out)
+            })
         });
-        self.project(z);
+        self.project(&mut image);
+        (image, slab.world.max(size))
+    }
+
+    /// `A v`, and its largest magnitude. Collective.
+    pub(super) fn image(&mut self, v: &mut Field) -> (Field, f64) {
+        self.image_plus(v, (1.0, &[]))
+    }
+
+    /// `b - A x`, and its largest magnitude. Collective.
+    pub(super) fn residual(&mut self, x: &mut Field) -> (Field, f64) {
+        self.image_plus(x, (-1.0, &[(self.scale, self.right_side)]))
+    }
+
+    /// With no weights, of a vector whose largest magnitude is `size`. Collective.
+    pub fn euclidean_norm(&self, vector: &Field, size: f64) -> f64 {
+        let slab = self.slab;
+        let squares = slab.unknown_rows().in_blocks((), |rows, ()| {
+            let mut scaled = vec![0.0; slab.grid.axes[0].unknowns().len()];
+            let square = |row| {
+                vector::set_scaled(
+                    &mut scaled,
+                    1.0 / size.max(f64::MIN_POSITIVE),
+                    &vector[slab.unknowns(row)],
+                );
+                vector::dot(&scaled, &scaled)
+            };
+            rows.map(square).collect()
+        });
+        size * slab.world.sum(squares).sqrt()
     }
 
     pub(super) fn precondition_scaled(
@@ -184,6 +236,6 @@ impl System<'_> {
             largest = self.update((), |span, ()| vector::largest(0.0, &z[span]));
         }
         let ([rho], [preconditioned, solution]) = slab.world.sum_and_max([product], [largest, largest_x]);
-        (rho, Progress { solution, preconditioned, norm: rho.abs().sqrt(), lanczos: None })
+        (rho, Progress { solution, preconditioned, norm: rho.abs().sqrt(), lanczos: None, ritz: None })
     }
 }

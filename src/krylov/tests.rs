@@ -115,7 +115,7 @@ proptest! {
 
     #[test]
     fn every_method_solves_a_definite_system(seed: u64) {
-        for method in [Method::Cg, Method::Minres, Method::Bicg] {
+        for method in [Method::Cg, Method::Minres, Method::Gmres(RESTARTS[0]), Method::Normal] {
             prop_assert!(error_of(|| Model::new(VALUES, 0.0, f64::abs), method, seed) < 1e-11);
         }
     }
@@ -133,8 +133,13 @@ proptest! {
     }
 
     #[test]
-    fn bicg_solves_an_unsymmetric_system(seed: u64) {
-        prop_assert!(error_of(|| Model::new(VALUES, 0.6, f64::abs), Method::Bicg, seed) < 1e-10);
+    fn gmres_solves_an_unsymmetric_system(seed: u64) {
+        prop_assert!(error_of(|| Model::new(VALUES, 0.6, f64::abs), Method::Gmres(RESTARTS[0]), seed) < 1e-10);
+    }
+
+    #[test]
+    fn the_normal_equations_solve_one_that_is_indefinite_too(seed: u64) {
+        prop_assert!(error_of(|| Model::new(VALUES, 0.1, |noise| noise - 2.5), Method::Normal, seed) < 1e-9);
     }
 }
 
@@ -162,13 +167,24 @@ fn a_border_makes_a_singular_matrix_solvable() {
         is_singular: false,
     };
     let (mut x, residual) = (Extended::zero(slab), Residual::of_zero(system, 1.0));
-    let mut gmres = Gmres::new(slab, &border, residual);
-    while gmres.reduction() > 1e-12 {
-        assert!(gmres.iterations() <= slab.grid.unknowns() + 1);
+    let mut gmres = BorderedGmres::new(slab, &border, residual);
+    while gmres.hessenberg.reduction() > 1e-12 {
+        assert!(gmres.hessenberg.columns() <= slab.grid.unknowns() + 1);
         gmres.step(system, &border);
     }
     gmres.correct(slab, &mut x);
     assert!(border.residual(system, &mut x).size < 1e-10);
     vector::add_scaled(&mut x.field, -1.0, &exact);
     assert!(vector::max_over_unknowns(slab, &x.field) < 1e-9 && (x.last - last).abs() < 1e-9);
+}
+
+#[test]
+fn a_solve_by_the_retired_method_begins_again() {
+    for saved in [
+        r#"{"bicg": {"rho": 1.0, "alpha": 0.5, "beta": 0.1}}"#,
+        r#"{"begun": {"method": "bicg", "rho": 1.0, "largest": 2.0}}"#,
+    ] {
+        let vectors = vec![Field::zeros(&Model::new(VALUES, 0.0, f64::abs).slab)];
+        assert!(Krylov::restore(serde_json::from_str(saved).unwrap(), vectors).is_none());
+    }
 }

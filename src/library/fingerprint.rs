@@ -78,8 +78,14 @@ pub fn fingerprint(config: &Config, data: &[DataField], uses: &[Use]) -> Fingerp
     let formulas: Vec<_> = problem.formulas().chain(extra).collect();
     let used = (problem.fields.iter().zip(data).enumerate())
         .filter(|(index, _)| formulas.iter().any(|keyed| keyed.formula.fields().contains(index)));
-    let fields =
-        used.map(|(_, (source, field))| (format!("fields.{}", source.name), field.location, field.receipt()));
+    let fields = used.flat_map(|(_, (source, field))| {
+        let parts = [field].into_iter().chain(field.face_fluxes()).zip([
+            "",
+            " (the faces below)",
+            " (the faces above)",
+        ]);
+        parts.map(|(part, which)| (format!("fields.{}{which}", source.name), part.location, part.receipt()))
+    });
     config::abridge_values(&mut pairs);
     Fingerprint { pairs, fields: fields.collect() }
 }

@@ -47,13 +47,16 @@ pub struct March<'m> {
     pub chronicle: Chronicle,
     /// One warning of a saved time's accuracy stands for those of all.
     has_warned: bool,
+    /// The velocity is warned of at the start, or at the first step that gives cause.
+    has_doubted_velocity: bool,
 }
 
 impl<'m> March<'m> {
     /// With an empty chronicle. The `stages` are set up for the `stepper`.
     pub fn new(stages: &'m mut Stages, stepper: &'m mut Stepper) -> Result<Self> {
         let chronicle = Chronicle::new(Gauges::of(stages.config(), &stages.statement.data));
-        let mut march = Self { stages, stepper, chronicle, has_warned: false };
+        let has_doubted_velocity = !stages.level_mut().equation.doubts_of_velocity().is_empty();
+        let mut march = Self { stages, stepper, chronicle, has_warned: false, has_doubted_velocity };
         let measures = march.measure_for_table()?;
         march.chronicle.name_columns(&measures);
         Ok(march)
@@ -92,6 +95,11 @@ impl<'m> March<'m> {
             let (measures, progress) = (self.measure_for_table()?, self.stepper.progress);
             self.chronicle.add_row(&measures);
             self.chronicle.log(schedule, progress.length, &measures, schedule.is_saved(progress.time));
+            if !self.has_doubted_velocity {
+                let doubts = self.stages.level_mut().equation.doubts_of_velocity();
+                doubts.iter().for_each(|doubt| warning!("at t = {}: {doubt}", short(progress.time)));
+                self.has_doubted_velocity = !doubts.is_empty();
+            }
             self.enter_present(recorder)?;
             recorder.keep_state(self.stepper, &self.chronicle)?;
         }

@@ -90,6 +90,7 @@ pub fn set_up(task: &Task, slab: &Slab, level: &mut Option<Level>) -> Result<()>
         solver::refuse_holes(task)?;
     }
     level.equation.notices.iter().for_each(|notice| info!("{notice}"));
+    level.equation.doubts_of_velocity().iter().for_each(|doubt| warning!("{doubt}"));
     for name in &level.equation.sources.idle {
         warning!(
             "regions.{name} lies on a side with a value, which takes up its total and leaves u as it was: give that side an inflow, or move the region"
@@ -121,6 +122,7 @@ fn check_steady(task @ Task { problem, settings, data, .. }: &Task, level: &Leve
     if level.equation.is_floating {
         announce_mean(task, &level.equation);
     }
+    level.equation.refuse_undetermined()?;
     level.equation.check_start(settings.initial_guess.as_ref())?;
     if level.equation.is_floating {
         check_balance(problem, &level.slab, data)?;
@@ -145,13 +147,17 @@ fn fault_of_exact(task: &Task, slab: &Slab, error: &Error) -> Option<Error> {
 /// For a problem in which nothing fixes the constant in u.
 fn announce_mean(task: &Task, equation: &Equation) {
     let cause = "no side has a value and nothing else fixes the constant in u";
-    match (equation.conductivity_uses_u(), task.model_of_mean()) {
-        (false, _) => info!("{cause}: solving for zero mean"),
-        (true, Some(model)) => {
+    let reason = match equation.conductivity_uses_u() {
+        true => Some("equation.conductivity depends on u"),
+        false => (!equation.keeps_constants()).then_some("equation.velocity gathers u in places"),
+    };
+    match (reason, task.model_of_mean().filter(|_| reason.is_some() || task.problem.drift.is_some())) {
+        (None, None) => info!("{cause}: solving for zero mean"),
+        (_, Some(model)) => {
             info!("{cause}: solving for the mean of {}, {}", model.key, short(equation.mean))
         }
-        (true, None) => warning!(
-            "{cause}: solving for zero mean. As equation.conductivity depends on u, another mean gives another shape; \
+        (Some(reason), None) => warning!(
+            "{cause}: solving for zero mean. As {reason}, another mean gives another shape; \
              set solver.initial_guess to the one that you want"
         ),
     }

@@ -22,15 +22,8 @@ impl Preconditioner for Applying<'_> {
     fn apply(&mut self, r: &Field, scale: f64, store: Store) {
         match self.inverse {
             Inverse::Poisson(shift) | Inverse::Direct(shift) => self.by_poisson(shift, r, scale, store),
-            Inverse::Kirchhoff(shift) => self.in_potential((shift, false), r, scale, store),
+            Inverse::Kirchhoff(shift) => self.in_potential(shift, r, scale, store),
             Inverse::Multigrid | Inverse::Factors { .. } => self.by_network(r, scale, store),
-        }
-    }
-
-    fn apply_adjoint(&mut self, r: &Field, store: Store) {
-        match self.inverse {
-            Inverse::Kirchhoff(shift) => self.in_potential((shift, true), r, 1.0, store),
-            _ => self.apply(r, 1.0, store),
         }
     }
 
@@ -54,19 +47,16 @@ impl Applying<'_> {
         self.solver.solve_poisson(shift, Load { filler: &|| Box::new(fill), source: r }, store);
     }
 
-    /// D^-1 comes after the Poisson solve, or in the `adjoint` before it. Collective.
-    fn in_potential(&mut self, (shift, adjoint): (f64, bool), r: &Field, scale: f64, mut store: Store) {
+    /// D^-1 comes after the Poisson solve. Collective.
+    fn in_potential(&mut self, shift: f64, r: &Field, scale: f64, mut store: Store) {
         let (slab, potential) = (self.slab, self.solver.potential.take().expect("the plan has made it"));
         let inverse = |row| &potential.inverse[slab.unknowns(row)];
-        let fill = |row, out: &mut [f64]| {
-            set_scaled(out, scale, &r[slab.unknowns(row)]);
-            multiply(out, if adjoint { inverse(row) } else { &[] });
-        };
+        let fill = |row, out: &mut [f64]| set_scaled(out, scale, &r[slab.unknowns(row)]);
         let factors = |row, values: &[f64], out: &mut [f64]| {
             out.copy_from_slice(values);
             multiply(out, inverse(row));
         };
-        let store = if adjoint { store.reborrow() } else { store.scaled_by(&factors) };
+        let store = store.scaled_by(&factors);
         self.solver.solve_poisson(shift, Load { filler: &|| Box::new(fill), source: r }, store);
         self.solver.potential = Some(potential);
     }

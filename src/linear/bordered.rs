@@ -5,7 +5,7 @@ use super::estimate::ErrorEstimate;
 use super::problem::{BROKE_DOWN, TOLERANCE_SHARE};
 use super::{Experience, LinearProblem, LinearSolution, LinearSolver, Outcome, Status};
 use crate::grid::{Field, vector};
-use crate::krylov::{Border, Extended, GMRES_RESTART, Gmres, Residual};
+use crate::krylov::{Border, BorderedGmres, Extended, RESTARTS, Residual};
 use crate::operator::{Matrix, Slope};
 
 /// GMRES sees only part of the spectrum, so its amplification is taken times this.
@@ -61,7 +61,7 @@ impl LinearSolver {
     fn prepare_bordered(&mut self, matrix: Matrix, least_slope: f64, experience: &Experience) -> Plan {
         let (equation, distrusts_poisson) = (self.equation.clone(), experience.distrusts_poisson);
         // Where no value is given, a slope that sums to zero at a fold would make the preconditioner singular too.
-        let (slab, is_held_by_slope) = (&equation.slab, !equation.given.exist() && !equation.is_floating);
+        let (slab, is_held_by_slope) = (&equation.slab, equation.is_closed() && !equation.is_floating);
         let definite = (is_held_by_slope || distrusts_poisson).then(|| {
             Slope::from_rows(slab, |row, out| {
                 matrix.slope().row(slab, row, out);
@@ -126,27 +126,30 @@ impl LinearSolver {
                 .get_or_insert((size / accuracy.reference).clamp(accuracy.forcing[0], accuracy.forcing[1]));
             let mut remainder = error_bound(experience, &plan, size).filter(|&error| error <= allowed);
             if remainder.is_none() {
-                let mut gmres = Gmres::new(slab, &border, residual);
+                let mut gmres = BorderedGmres::new(slab, &border, residual);
                 let is_on_probation = !experience.distrusts_poisson && plan.inverse != Inverse::Multigrid;
-                let is_slow = |gmres: &Gmres| {
-                    is_on_probation && gmres.iterations() >= PROBATION && gmres.reduction() > EVIDENCE
+                let is_slow = |gmres: &BorderedGmres| {
+                    is_on_probation
+                        && gmres.hessenberg.columns() >= PROBATION
+                        && gmres.hessenberg.reduction() > EVIDENCE
                 };
-                while remainder.is_none() && gmres.iterations() < GMRES_RESTART && !is_slow(&gmres) {
+                while remainder.is_none() && gmres.hessenberg.columns() < RESTARTS[1] && !is_slow(&gmres) {
                     pause(
-                        gmres.iterations(),
-                        gmres.reduction() / (allowed / size).max(forcing),
+                        gmres.hessenberg.columns(),
+                        gmres.hessenberg.reduction() / (allowed / size).max(forcing),
                         *experience,
                     )?;
                     self.with_system((matrix, &plan), right_side, |system| gmres.step(system, &border));
-                    if !gmres.gain().is_finite() {
+                    if !gmres.hessenberg.gain().is_finite() {
                         return Ok(BROKE_DOWN);
                     }
                     learn(experience, &plan, &gmres);
-                    let error = error_bound(experience, &plan, size * gmres.reduction());
-                    remainder = error.filter(|&error| error <= allowed.max(forcing * size * gmres.gain()));
+                    let error = error_bound(experience, &plan, size * gmres.hessenberg.reduction());
+                    remainder =
+                        error.filter(|&error| error <= allowed.max(forcing * size * gmres.hessenberg.gain()));
                 }
-                let (reduction, has_failed_probation) = (gmres.reduction(), is_slow(&gmres));
-                allowed = allowed.max(forcing * size * gmres.gain());
+                let (reduction, has_failed_probation) = (gmres.hessenberg.reduction(), is_slow(&gmres));
+                allowed = allowed.max(forcing * size * gmres.hessenberg.gain());
                 gmres.correct(slab, &mut x);
                 if remainder.is_none() && has_failed_probation {
                     experience.distrusts_poisson = true;
@@ -166,9 +169,9 @@ impl LinearSolver {
 }
 
 /// Takes one over the amplification that GMRES has seen as the Ritz value, once that can be believed.
-fn learn(experience: &mut Experience, plan: &Plan, gmres: &Gmres) {
-    let is_believed = gmres.reduction() <= EVIDENCE || gmres.iterations() == GMRES_RESTART;
+fn learn(experience: &mut Experience, plan: &Plan, gmres: &BorderedGmres) {
+    let is_believed = gmres.hessenberg.reduction() <= EVIDENCE || gmres.hessenberg.columns() == RESTARTS[1];
     if let Some(known) = error_bound(experience, plan, 1.0).or(is_believed.then_some(1.0)) {
-        experience.learn(plan, Some(1.0 / known.max(MARGIN * gmres.amplification())));
+        experience.learn(plan, Some(1.0 / known.max(MARGIN * gmres.hessenberg.amplification())));
     }
 }

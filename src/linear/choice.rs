@@ -7,7 +7,7 @@ use super::scaling::{ROUGHEST_SCALED, ScaleFactors, Scaling};
 use crate::clock::{self, Phase};
 use crate::grid::{Slab, vector};
 use crate::model::Preconditioner;
-use crate::operator::{Edges, Equation, Matrix, Slope};
+use crate::operator::{DefiniteNeighbour, Edges, Equation, Matrix, Slope};
 use crate::parallel::ExactSum;
 
 /// Conjugate gradients halve the error with each iteration at this condition number. Multigrid does
@@ -66,6 +66,13 @@ pub struct Plan {
     pub(super) has_fallback: bool,
 }
 
+impl Plan {
+    /// Whether its preconditioner is symmetric, given the matrix that it was made for.
+    pub(super) fn is_symmetric(&self, matrix: Matrix) -> bool {
+        matches!(self.inverse, Inverse::Poisson(_) | Inverse::Direct(_)) || !matrix.is_directed()
+    }
+}
+
 /// What limits the choice.
 #[derive(Clone, Copy)]
 pub struct Preference {
@@ -107,14 +114,12 @@ impl LinearSolver {
     pub(super) fn prepare(&mut self, matrix: Matrix, preference: Preference) -> Plan {
         let (equation, edges, slope) = (&self.equation.clone(), matrix.edges(), matrix.slope());
         let has_poisson = equation.edges.resembles_laplacian();
-        let is_singular = slope.range == [0.0; 2] && !equation.given.exist() && !equation.is_floating;
+        let is_singular = slope.range == [0.0; 2] && equation.is_closed() && !equation.is_floating;
         if self.equation.slab.grid.dimensions() == 1 {
-            // Where a changes with u, the constants are not what a floating problem leaves open.
+            // In a directed network, the constants are not what a floating problem leaves open.
             return self.line_plan(
                 matrix,
-                preference.allows_direct
-                    && !is_singular
-                    && !(equation.is_floating && matrix.has_conductivity_slope()),
+                preference.allows_direct && !is_singular && !(equation.is_floating && matrix.is_directed()),
             );
         }
         let a = &edges.conductivity;
@@ -213,7 +218,7 @@ impl LinearSolver {
     fn line_plan(&mut self, matrix: Matrix, are_exact: bool) -> Plan {
         let _span = clock::enter(Phase::Setup);
         self.factors = None;
-        self.factors = matrix.factorise(&self.equation.slab, are_exact);
+        self.factors = DefiniteNeighbour::new(&self.equation, matrix).factorise(are_exact);
         let are_indefinite = self
             .equation
             .slab

@@ -2,12 +2,12 @@
 //!
 //! That matrix has no positive entry off its diagonal, so it is definite exactly if some positive z has a
 //! positive image. A Krylov method on `A z = 1` either finds such a z, or shows that there is none. That holds
-//! for the unsymmetric matrix of an a(u) too, whose lowest eigenvalue is real.
+//! for the unsymmetric matrix of an a(u) or a velocity too, whose lowest eigenvalue is real.
 
 use super::LinearSolver;
 use super::choice::{Inverse, Preference};
 use crate::grid::{Field, vector};
-use crate::krylov::{Breakdown, Krylov, Method, System};
+use crate::krylov::{Breakdown, Krylov, Method, RESTARTS, System};
 use crate::operator::{Edges, Matrix, Slope};
 
 /// With a residual below this at every node, the image of z is positive with room to spare.
@@ -40,7 +40,7 @@ impl LinearSolver {
         }
         let mut ones = Field::from_places(&self.equation.slab, |_| 1.0);
         self.equation.slab.fill_all_left_out(&mut ones, 0.0);
-        let method = if matrix.is_symmetric() { Method::Cg } else { Method::Bicg };
+        let method = if matrix.is_symmetric() { Method::Cg } else { Method::Gmres(RESTARTS[1]) };
         self.with_system((matrix, &plan), (&ones, 1.0), |system| seek_positive_vector(method, system))
     }
 }
@@ -54,9 +54,7 @@ fn seek_positive_vector(method: Method, system: &mut System) -> Definiteness {
         match outcome {
             Err(Breakdown::NegativeCurvature) => return Definiteness::Indefinite,
             Err(Breakdown::Numerical) => break,
-            Ok(_)
-                if krylov.residual().is_some_and(|r| vector::max_over_unknowns(slab, r) < POSITIVE_IMAGE) =>
-            {
+            Ok(_) if krylov.largest_residual(system) < POSITIVE_IMAGE => {
                 let [least, _] = vector::range_over_unknowns(slab, krylov.solution());
                 return if least > 0.0 { Definiteness::Definite } else { Definiteness::Indefinite };
             }

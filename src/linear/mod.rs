@@ -136,7 +136,7 @@ impl LinearSolver {
         (result, slab.world.max(tally.largest))
     }
 
-    /// A plan for `matrix` whose preconditioner is symmetric and definite, and so gives a norm. It is the one that
+    /// A plan for `matrix` whose preconditioner is definite, and so gives a norm. It is the one that
     /// was `used` for a solve if that will do. Collective.
     pub fn prepare_norm(&mut self, matrix: Matrix, used: Plan) -> Plan {
         match used.inverse {
@@ -148,10 +148,16 @@ impl LinearSolver {
         }
     }
 
-    /// The root of `<b, M^-1 b>`, where b is `scale` times `values` and M the planned preconditioner. Collective.
+    /// The root of `<b, M^-1 b>`, where b is `scale` times `values` and M the planned preconditioner. If M is not symmetric,
+    /// it is the length of `M^-1 b`. Collective.
     pub fn norm(&mut self, matrix: Matrix, plan: &Plan, values: &Field, scale: f64) -> f64 {
         self.with_system((matrix, plan), (values, scale), |system| {
-            Krylov::begin(Method::Minres, system).1.norm
+            let (begun, progress) = Krylov::begin(Method::Minres, system);
+            if plan.is_symmetric(matrix) {
+                progress.norm
+            } else {
+                system.euclidean_norm(begun.solution(), progress.preconditioned)
+            }
         })
     }
 

@@ -1,4 +1,4 @@
-//! Solving by CG, MINRES or BiCG, whose short recurrences can be saved and resumed at any iteration.
+//! Solving by a Krylov method, which can be saved and resumed at any iteration.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,7 +9,7 @@ use super::problem::{BROKE_DOWN, TOLERANCE_SHARE};
 use super::{Accuracy, Experience, LinearProblem, LinearSolution, LinearSolver, Outcome, Status};
 use crate::grid::Field;
 use crate::krylov::ritz::{self, LanczosRow};
-use crate::krylov::{Breakdown, Krylov, Method, Progress, Scalars, System};
+use crate::krylov::{Breakdown, Krylov, Method, Progress, RESTARTS, Scalars, System};
 
 /// A residual that has grown by this factor belongs to a singular system.
 const DIVERGED: f64 = 1e14;
@@ -97,7 +97,11 @@ impl LinearSolver {
             return Ok(Outcome::Negligible(bound));
         }
         let is_fresh = resumed.is_none();
-        let method = if matrix.is_symmetric() { Method::Cg } else { Method::Bicg };
+        let method = if matrix.is_symmetric() {
+            Method::Cg
+        } else {
+            Method::Gmres(RESTARTS[usize::from(matrix.slope().range[0] < 0.0)])
+        };
         let mut solve = resumed.unwrap_or_else(|| attempt.begin(self, method));
         let first_bound = attempt.estimate(&solve.tally, None).total();
         experience.first_errors[2].get_or_insert((first_bound / accuracy.reference).min(1.0));
@@ -132,9 +136,8 @@ impl LinearSolver {
             Verdict::NegativeCurvature => {
                 drop(krylov);
                 experience.forget_spectrum();
-                // BiCG's Ritz values can lie outside the spectrum, so a negative one is only a suspicion.
-                let is_suspicion =
-                    matrix.has_conductivity_slope() && !was_definite && !plan.inverse.is_exact();
+                // An unsymmetric matrix's Ritz values can lie outside the spectrum, so a negative one is only a suspicion.
+                let is_suspicion = matrix.is_directed() && !was_definite && !plan.inverse.is_exact();
                 experience.is_definite = is_suspicion
                     && self.definiteness(matrix.edges(), matrix.slope()) == Definiteness::Definite;
                 if !experience.is_definite {
@@ -155,7 +158,7 @@ impl LinearSolver {
                     is_poor: verdict == Verdict::Exhausted,
                     is_touch_up: verdict == Verdict::TouchUp,
                     plan,
-                    first_norm: Some(tally.first_norm),
+                    first_norm: matrix.is_symmetric().then_some(tally.first_norm),
                 }));
             }
         }
@@ -189,8 +192,7 @@ impl<'p> Attempt<'p> {
             earlier_ritz: experience.ritz(&plan),
             most_iterations: most_iterations(problem, plan, solver.equation.is_linear()),
             // An unsymmetric matrix can lead Ritz values astray, but only a falling reaction makes it indefinite.
-            is_definite: experience.is_definite
-                || matrix.has_conductivity_slope() && matrix.slope().range[0] >= 0.0,
+            is_definite: experience.is_definite || matrix.is_directed() && matrix.slope().range[0] >= 0.0,
         }
     }
 
@@ -201,7 +203,8 @@ impl<'p> Attempt<'p> {
     /// Collective.
     fn begin(&self, solver: &mut LinearSolver, method: Method) -> Solve {
         let (krylov, mut latest) = self.with_system(solver, |system| Krylov::begin(method, system));
-        let (matrix, mut is_indefinite) = (self.problem.matrix, method == Method::Minres);
+        let (matrix, mut is_indefinite) =
+            (self.problem.matrix, matches!(method, Method::Minres | Method::Normal));
         if self.plan.inverse.is_exact() {
             (latest.solution, latest.preconditioned) = (latest.preconditioned, 0.0);
             is_indefinite = match self.plan.inverse {
@@ -230,6 +233,13 @@ impl<'p> Attempt<'p> {
             && bound < touch_up * reference
     }
 
+    /// Whether the matrix may have many negative eigenvalues, and the preconditioner suits the normal equations.
+    fn has_waves(&self) -> bool {
+        let LinearProblem { matrix, accuracy, .. } = self.problem;
+        let may_be_indefinite = matrix.slope().range[0] + matrix.edges().least_eigenvalue() < 0.0;
+        may_be_indefinite && accuracy.allows_indefinite && !self.is_definite && self.plan.is_symmetric(matrix)
+    }
+
     /// One iteration, and a verdict if it breaks down. Collective.
     fn step(
         &self,
@@ -238,6 +248,10 @@ impl<'p> Attempt<'p> {
     ) -> (Solve, Option<Verdict>) {
         let (krylov, outcome) = self.with_system(solver, |system| krylov.step(system));
         let verdict = match outcome {
+            Ok(_) if krylov.is_stagnant() && self.has_waves() => {
+                drop(krylov);
+                return (self.begin(solver, Method::Normal), None);
+            }
             Ok(latest) => {
                 (tally.latest, tally.iterations) = (latest, tally.iterations + 1);
                 tally
@@ -250,6 +264,9 @@ impl<'p> Attempt<'p> {
                 return (self.begin(solver, Method::Minres), None);
             }
             Err(Breakdown::NegativeCurvature) => Some(Verdict::NegativeCurvature),
+            Err(Breakdown::Numerical) if self.plan.has_fallback && self.problem.matrix.is_directed() => {
+                Some(Verdict::Slow)
+            }
             Err(Breakdown::Numerical) if tally.latest.solution > 0.0 => Some(Verdict::Exhausted),
             Err(Breakdown::Numerical) => Some(Verdict::Failed),
         };
@@ -259,7 +276,7 @@ impl<'p> Attempt<'p> {
     /// The lowest Ritz value so far. It costs a search, so `judge` goes without until it matters.
     fn ritz(&self, tally: &Tally) -> Option<f64> {
         let own = (!tally.lanczos.is_empty()).then(|| ritz::lowest_magnitude(&tally.lanczos));
-        own.into_iter().chain(self.earlier_ritz).reduce(f64::min)
+        own.into_iter().chain(tally.latest.ritz.map(f64::abs)).chain(self.earlier_ritz).reduce(f64::min)
     }
 
     fn estimate(&self, Tally { latest, .. }: &Tally, ritz: Option<f64>) -> ErrorEstimate {
@@ -311,7 +328,10 @@ impl<'p> Attempt<'p> {
     /// How the solve ends, if it is over.
     fn verdict(&self, tally: &mut Tally) -> Option<Verdict> {
         self.judge(tally, self.earlier_ritz)?;
-        tally.is_indefinite |= !self.is_definite && ritz::is_indefinite(&tally.lanczos);
+        let is_bounded = matches!(self.plan.lowest, Lowest::AtLeast(_));
+        let seems_indefinite = ritz::is_indefinite(&tally.lanczos)
+            || !is_bounded && tally.latest.ritz.is_some_and(|ritz| ritz < 0.0);
+        tally.is_indefinite |= !self.is_definite && seems_indefinite;
         self.judge(tally, self.ritz(tally))
     }
 }

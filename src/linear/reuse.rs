@@ -53,7 +53,7 @@ impl LinearSolver {
         self.multigrid.get_or_insert_with(|| {
             self.usage.set_ups += 1;
             detail!("building multigrid on {} cells", slab.grid.cells_text());
-            (Multigrid::new(slab, &DefiniteNeighbour::new(slab, matrix)), matrix.slope().range)
+            (Multigrid::new(slab, &DefiniteNeighbour::new(&self.equation, matrix)), matrix.slope().range)
         });
     }
 }

@@ -33,7 +33,22 @@ pub struct Keyed {
     pub formula: Formula,
 }
 
-/// -div(a grad u) + r(x, u) = f, with every default filled in. Its formulas, sides and points have the axes of `grid`.
+/// The term div(v u), with formulas of type `F`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Drift<F = Keyed> {
+    /// One formula for each axis.
+    pub velocity: Vec<F>,
+    /// With it, fluid appears where the velocity diverges and brings this u, and vanishes with its own where it converges.
+    pub injected: Option<F>,
+}
+
+impl<F> Drift<F> {
+    pub fn formulas(&self) -> impl Iterator<Item = &F> {
+        self.velocity.iter().chain(&self.injected)
+    }
+}
+
+/// -div(a grad u) + div(v u) + r(x, u) = f, with every default filled in. Its formulas, sides and points have the axes of `grid`.
 #[derive(Clone, Debug)]
 pub struct Problem {
     pub grid: Grid,
@@ -44,6 +59,7 @@ pub struct Problem {
     pub fields: Vec<FieldSource>,
     /// One formula, or one for each axis.
     pub conductivity: Vec<Keyed>,
+    pub drift: Option<Drift>,
     pub reaction: Keyed,
     pub source: Keyed,
     /// Whether `source` was derived from `exact`.
@@ -51,6 +67,8 @@ pub struct Problem {
     pub exact: Option<Keyed>,
     /// The value or inflow of each side that is not periodic; `grid` says which of the two it is.
     pub sides: Vec<(Side, Keyed)>,
+    /// Those whose inflow is a `total_inflow`, which counts what the velocity carries.
+    pub total_sides: Vec<Side>,
     pub regions: Vec<Region>,
     /// `output.integrals`, by name. In these formulas and those of `stored`, the gradient follows the fields.
     pub integrals: Vec<(String, Keyed)>,
@@ -156,6 +174,7 @@ impl Problem {
             .chain(self.sides.iter().map(|(_, keyed)| keyed))
             .chain(self.regions.iter().filter(|region| region.has_effect()).flat_map(Region::formulas))
             .chain(self.transient.iter().flat_map(Transient::formulas))
+            .chain(self.drift.iter().flat_map(Drift::formulas))
     }
 
     /// With what `change` makes of each of its formulas.
@@ -175,6 +194,12 @@ impl Problem {
             .chain(problem.integrals.iter_mut().map(|(_, keyed)| keyed))
             .chain(of_stored)
             .chain(
+                problem
+                    .drift
+                    .iter_mut()
+                    .flat_map(|Drift { velocity, injected }| velocity.iter_mut().chain(injected)),
+            )
+            .chain(
                 problem.transient.iter_mut().flat_map(|Transient { capacity, initial }| [capacity, initial]),
             )
             .for_each(|keyed| keyed.formula = change(keyed));
@@ -184,6 +209,15 @@ impl Problem {
     /// `None` in a steady problem.
     pub fn capacity(&self) -> Option<&Keyed> {
         self.transient.as_ref().map(|transient| &transient.capacity)
+    }
+
+    /// Empty without one.
+    pub fn velocity(&self) -> &[Keyed] {
+        self.drift.as_ref().map_or(&[], |drift| &drift.velocity)
+    }
+
+    pub fn injected(&self) -> Option<&Keyed> {
+        self.drift.as_ref()?.injected.as_ref()
     }
 
     pub fn conductivity_along(&self, axis: usize) -> &Keyed {
@@ -242,6 +276,8 @@ pub struct FieldSource {
     pub endpoint: Option<bool>,
     /// Whether all its values count, however fine they are, as in a source, a reaction, a side or an integral.
     pub is_integrated: bool,
+    /// The axes, in the stated order, along which the velocity uses it.
+    pub velocity_axes: Vec<usize>,
 }
 
 /// The numbers of a raw file, with their size in bytes.

@@ -1,6 +1,6 @@
 //! What the paper's scheme, the series and the Poisson solver cannot take. Holes show only on the grid.
 
-use super::Problem;
+use super::{Problem, Stored, Vector};
 use crate::grid::Grid;
 
 impl Problem {
@@ -10,7 +10,8 @@ impl Problem {
             .given_regions()
             .next()
             .map(|(_, region, _)| format!("the given value of regions.{}", region.name));
-        given.or_else(|| self.uneven_axis_in_layers())
+        let drift = self.drift.as_ref().map(|_| "equation.velocity".to_owned());
+        drift.or(given).or_else(|| self.uneven_axis_in_layers())
     }
 
     /// Only the cut axis may be uneven, so another split may remove this obstacle.
@@ -41,6 +42,10 @@ impl Problem {
     pub fn obstacle_to_consistent(&self) -> Option<String> {
         let by_axis =
             (self.conductivity.len() > 1).then(|| "an equation.conductivity for each axis".to_owned());
-        by_axis.or_else(|| self.uneven_axis()).or_else(|| self.obstacle_to_series())
+        let on_faces = self
+            .stored
+            .contains(&Stored::Vector(Vector::FaceFlux))
+            .then(|| "\"face_flux\" in output.fields".to_owned());
+        by_axis.or(on_faces).or_else(|| self.uneven_axis()).or_else(|| self.obstacle_to_series())
     }
 }

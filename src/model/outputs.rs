@@ -6,19 +6,27 @@ use crate::grid::AXIS_NAMES;
 /// The vector fields of a solution.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Vector {
-    /// -a grad u.
+    /// v u - a grad u.
     Flux,
+    /// That flux on the faces of the nodes' volumes.
+    FaceFlux,
     Gradient,
 }
 
 impl Named for Vector {
-    const NAMES: &[(Self, &str)] = &[(Self::Flux, "flux"), (Self::Gradient, "gradient")];
+    const NAMES: &[(Self, &str)] =
+        &[(Self::Flux, "flux"), (Self::Gradient, "gradient"), (Self::FaceFlux, "face_flux")];
 }
 
 impl Vector {
     /// The name of its array along an axis of the stated order, such as `flux_x`.
     pub fn component_name(self, axis: usize) -> String {
         format!("{}_{}", self.name(), AXIS_NAMES[axis])
+    }
+
+    /// The name of the array of the flux through the faces `above` or below the nodes, such as `face_flux/x_above`.
+    pub fn face_name(axis: usize, above: bool) -> String {
+        format!("{}/{}_{}", Self::FaceFlux.name(), AXIS_NAMES[axis], if above { "above" } else { "below" })
     }
 }
 
@@ -41,6 +49,9 @@ impl<F> Stored<F> {
     /// Its arrays in a solution's file.
     pub fn array_names(&self, dimensions: usize) -> Vec<String> {
         match self {
+            Self::Vector(Vector::FaceFlux) => {
+                (0..2 * dimensions).map(|index| Vector::face_name(index / 2, index % 2 == 1)).collect()
+            }
             Self::Vector(vector) => (0..dimensions).map(|axis| vector.component_name(axis)).collect(),
             Self::Scalar(name, _) => vec![name.clone()],
         }

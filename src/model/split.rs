@@ -80,6 +80,11 @@ impl Problem {
         if problem.conductivity.len() > 1 {
             problem.conductivity = grid.to_own(&self.grid.to_stated(&problem.conductivity));
         }
+        problem
+            .drift
+            .iter_mut()
+            .for_each(|drift| drift.velocity = grid.to_own(&self.grid.to_stated(&drift.velocity)));
+        problem.total_sides.iter_mut().for_each(|side| *side = moves.side(*side));
         problem.sides.iter_mut().for_each(|(side, _)| *side = moves.side(*side));
         problem.sides.sort_by_key(|(side, _)| (side.axis, side.high));
         Cow::Owned(Self { grid, ..problem })

@@ -9,17 +9,18 @@ use super::joining::Joining;
 use super::memory::{Array, Life};
 use super::messenger::Messenger;
 use super::numbering::Numbering;
+use super::schedule::Schedule;
 use crate::simd::Float;
 use crate::threads::{self, Shared};
 
 /// Each node's aggregate, and the graph of the aggregates. The threads take these `shares` of the bands.
 /// Only neighbours take part.
-pub fn coarsen<T: Float>(
-    graph: &Graph<T>,
+pub fn coarsen<T: Float, const WAYS: usize>(
+    graph: &Graph<T, WAYS>,
     shares: &[Range<usize>],
-    over_correction: f64,
+    schedule: Schedule,
     messenger: &mut Messenger,
-) -> (Array<Aggregate>, Graph<T>) {
+) -> (Array<Aggregate>, Graph<T, WAYS>) {
     let (finer, mut aggregates) = (&graph.numbering, Array::zeroed(graph.len(), Life::SetUp));
     // SAFETY: each part keeps to the nodes of its own bands.
     let shared = unsafe { Shared::new(&mut aggregates) };
@@ -35,15 +36,19 @@ pub fn coarsen<T: Float>(
     let rims = finer.rims().map(|rim| &aggregates[rim]);
     let [below, above] = adjacent_aggregates(rims, numbering.len(), &finer.partition, messenger);
     let row_starts = numbering.row_starts.clone();
-    let add_rows = |bands: Range<usize>, galerkin: &mut Galerkin<T>| {
+    let add_rows = |bands: Range<usize>, galerkin: &mut Galerkin<T, WAYS>| {
         sum_edges(graph, bands, ([&below, &aggregates, &above], &row_starts), galerkin)
     };
-    let coarse = galerkin::sum(numbering, shares.to_vec(), over_correction, &add_rows, messenger);
+    let coarse = galerkin::sum(numbering, shares.to_vec(), schedule, &add_rows, messenger);
     (aggregates, coarse)
 }
 
 /// Numbers the aggregates of some bands from 0, in the order of their first members. Gives each band's count.
-fn number<T: Float>(graph: &Graph<T>, bands: Range<usize>, aggregates: &[Cell<Aggregate>]) -> Vec<usize> {
+fn number<T: Float, const WAYS: usize>(
+    graph: &Graph<T, WAYS>,
+    bands: Range<usize>,
+    aggregates: &[Cell<Aggregate>],
+) -> Vec<usize> {
     let (mut joining, mut by_place, mut count) = (Joining::new(graph), Vec::new(), 0);
     let number_band = |band| {
         let (band, before) = (graph.numbering.band(band), count);
@@ -62,11 +67,11 @@ fn number<T: Float>(graph: &Graph<T>, bands: Range<usize>, aggregates: &[Cell<Ag
 
 /// The `aggregates` are those of the layer below, this rank's, and those of the layer above. Each band's begin at
 /// its place in `row_starts`.
-fn sum_edges<T: Float>(
-    graph: &Graph<T>,
+fn sum_edges<T: Float, const WAYS: usize>(
+    graph: &Graph<T, WAYS>,
     bands: Range<usize>,
     (aggregates, row_starts): ([&[Aggregate]; 3], &[usize]),
-    galerkin: &mut Galerkin<T>,
+    galerkin: &mut Galerkin<T, WAYS>,
 ) {
     const NONE: usize = usize::MAX;
     // The members of an aggregate form a list from its first, in their order.
@@ -85,7 +90,7 @@ fn sum_edges<T: Float>(
             while node != NONE {
                 sums.add_leak(graph.nodes[node].leak);
                 for edge in graph.edges_of(node) {
-                    sums.add_edge(*at(aggregates, node, edge.offset), edge.conductance, edge.face);
+                    sums.add_edge(*at(aggregates, node, edge.offset), edge.rates, edge.face);
                 }
                 node = next[band.place(node)];
             }

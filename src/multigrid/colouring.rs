@@ -30,7 +30,7 @@ pub struct Colouring {
 }
 
 impl Colouring {
-    pub fn new<T: Float>(graph: &Graph<T>, bands: Range<usize>) -> Self {
+    pub fn new<T: Float, const WAYS: usize>(graph: &Graph<T, WAYS>, bands: Range<usize>) -> Self {
         let (numbering, class_count) = (&graph.numbering, class_count(graph));
         let (mut keys, colour_count) = greedy_colours(graph, bands.clone());
         let run_count = keys.len() / SORTED_RUN + 1;
@@ -68,7 +68,7 @@ impl Colouring {
 }
 
 /// Two; and two between them for a seam: the last layer or line of an odd periodic axis, which meets the first.
-pub fn class_count<T>(graph: &Graph<T>) -> usize {
+pub fn class_count<T, const WAYS: usize>(graph: &Graph<T, WAYS>) -> usize {
     let (partition, across) = (&graph.numbering.partition, graph.numbering.across);
     if partition.stack.has_seam(partition.depth) || across.has_seam(partition.depth) {
         MOST_CLASSES
@@ -78,7 +78,10 @@ pub fn class_count<T>(graph: &Graph<T>) -> usize {
 }
 
 /// Each node of a row, and its class.
-pub fn classes<T>(graph: &Graph<T>, row: BlockRow) -> impl Iterator<Item = (usize, u8)> {
+pub fn classes<T, const WAYS: usize>(
+    graph: &Graph<T, WAYS>,
+    row: BlockRow,
+) -> impl Iterator<Item = (usize, u8)> {
     let (numbering, depth) = (&graph.numbering, graph.numbering.partition.depth);
     let [in_seam_layer, in_seam_line] =
         [(numbering.partition.stack, row.layer), (numbering.across, row.line)]
@@ -91,7 +94,10 @@ pub fn classes<T>(graph: &Graph<T>, row: BlockRow) -> impl Iterator<Item = (usiz
 
 /// Gives each node the least colour that no earlier neighbour in its class has, as a label: the class, and
 /// [`MOST_CLASSES`] times the colour counted from 1. Also counts the colours.
-fn greedy_colours<T: Float>(graph: &Graph<T>, bands: Range<usize>) -> (Vec<u32>, usize) {
+fn greedy_colours<T: Float, const WAYS: usize>(
+    graph: &Graph<T, WAYS>,
+    bands: Range<usize>,
+) -> (Vec<u32>, usize) {
     let mut labels = reserved(graph.numbering.size_of(bands.clone()));
     // By label, the last node that had a neighbour with it. The last colour is not in use yet.
     let mut seen_by = vec![usize::MAX; 3 * MOST_CLASSES];

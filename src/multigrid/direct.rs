@@ -15,7 +15,7 @@ struct Transfer<T> {
     share: T,
 }
 
-/// `A = L D L^T`. The slots of the dense part come first, and then those of the other nodes, the last eliminated first.
+/// `A = L D U`. The slots of the dense part come first, and then those of the other nodes, the last eliminated first.
 pub struct Direct<T> {
     dense: Dense<T>,
     /// Both are ordered by `from`, so that a step seldom waits for the one before.
@@ -26,7 +26,7 @@ pub struct Direct<T> {
 
 impl<T: Float> Direct<T> {
     /// For a level that lies whole on this rank. Also gives each node's slot.
-    pub fn new(graph: &Graph<T>) -> (Self, Vec<u32>) {
+    pub fn new<const WAYS: usize>(graph: &Graph<T, WAYS>) -> (Self, Vec<u32>) {
         let Elimination { edges, leaks, pivots, .. } = Elimination::new(graph, MOST_DENSE);
         let kept = Vec::from_iter((0..graph.len()).filter(|&node| edges[node].is_some()));
         let (size, mut slots) = (kept.len(), vec![0; graph.len()]);
@@ -34,24 +34,20 @@ impl<T: Float> Direct<T> {
         let first_sparse = size.next_multiple_of(PACK) as u32;
         pivots.iter().rev().zip(first_sparse..).for_each(|(pivot, slot)| slots[pivot.node] = slot);
 
-        let mut matrix = vec![0.0; size * size];
+        let mut matrix = vec![[0.0; 2]; size * size];
         for (row, list) in edges.iter().flatten().enumerate() {
             list.iter().for_each(|&(end, edge)| matrix[row * size + slots[end] as usize] = edge);
         }
         let dense = Dense::new(matrix, kept.iter().map(|&node| leaks[node]).collect());
 
-        let mut forward = Vec::new();
+        let (mut forward, mut backward) = (Vec::new(), Vec::new());
         for pivot in &pivots {
-            let from = slots[pivot.node];
-            let shares = pivot.shares.iter();
-            forward.extend(shares.map(|&(end, share)| Transfer {
-                from,
-                to: slots[end],
-                share: T::of(share),
-            }));
+            for &(end, [outward, inward]) in &pivot.shares {
+                let (own, other) = (slots[pivot.node], slots[end]);
+                forward.push(Transfer { from: own, to: other, share: T::of(outward) });
+                backward.push(Transfer { from: other, to: own, share: T::of(inward) });
+            }
         }
-        let mut backward =
-            Vec::from_iter(forward.iter().map(|&step| Transfer { from: step.to, to: step.from, ..step }));
         backward.sort_by_key(|step| step.from);
         let inverse_pivots = pivots.iter().rev().map(|pivot| T::of(pivot.inverse)).collect();
         (Self { dense, forward, backward, inverse_pivots }, slots)
@@ -80,30 +76,34 @@ fn transfer<T: Float>(steps: &[Transfer<T>], values: &mut [T]) {
 
 /// Factors that are found as in an [`Elimination`].
 struct Dense<T> {
-    /// By node, the share of its pivot that its edge to each later node has. Rows are padded to whole packs.
+    /// By node, the share of its pivot that its rate to each later node has. Rows are padded to whole packs.
     upper: Vec<T>,
-    /// The transpose of `upper`.
+    /// By node, its rate to each earlier node over the pivot there.
     lower: Vec<T>,
     inverse_pivots: Vec<T>,
 }
 
 impl<T: Float> Dense<T> {
-    /// The `matrix` holds the edges, row by row.
-    fn new(mut matrix: Vec<f64>, mut leaks: Vec<f64>) -> Self {
+    /// The `matrix` holds the outward and inward rates of the edges, row by row.
+    fn new(mut matrix: Vec<[f64; 2]>, mut leaks: Vec<f64>) -> Self {
         let size = leaks.len();
         let width = size.next_multiple_of(PACK);
         let (mut upper, mut lower) = (vec![T::ZERO; size * width], vec![T::ZERO; size * width]);
         let mut inverse_pivots = Vec::new();
         for node in 0..size {
             let edges = matrix[node * size..][..size].to_vec();
-            let inverse = (leaks[node] + edges[node + 1..].iter().sum::<f64>()).pseudo_inverse();
+            let inverse =
+                (leaks[node] + edges[node + 1..].iter().map(|rates| rates[0]).sum::<f64>()).pseudo_inverse();
             inverse_pivots.push(T::of(inverse));
-            for other in (node + 1..size).filter(|&other| edges[other] > 0.0) {
-                let share = edges[other] * inverse;
-                (upper[node * width + other], lower[other * width + node]) = (T::of(share), T::of(share));
-                leaks[other] += share * leaks[node];
-                let row = matrix[other * size..].iter_mut().zip(&edges).skip(other + 1);
-                row.for_each(|(sum, edge)| *sum += share * edge);
+            for other in (node + 1..size).filter(|&other| edges[other] != [0.0; 2]) {
+                let [to_other, from_other] = edges[other].map(|rate| rate * inverse);
+                (upper[node * width + other], lower[other * width + node]) =
+                    (T::of(to_other), T::of(from_other));
+                leaks[other] += from_other * leaks[node];
+                for (sum, [to_end, from_end]) in matrix[other * size..].iter_mut().zip(&edges).skip(other + 1)
+                {
+                    *sum = [sum[0] + from_other * to_end, sum[1] + to_other * from_end];
+                }
             }
         }
         Self { upper, lower, inverse_pivots }

@@ -6,19 +6,21 @@ use std::collections::BinaryHeap;
 use super::graph::Graph;
 use crate::simd::Float;
 
+type Link = (usize, [f64; 2]);
+
 /// A node as it was when it was eliminated.
 pub struct Pivot {
     pub node: usize,
     pub inverse: f64,
-    /// Its neighbours, each with the share of the pivot that its edge had.
-    pub shares: Vec<(usize, f64)>,
+    /// Its neighbours, each with its edge's outward and inward rates over the pivot.
+    pub shares: Vec<Link>,
 }
 
 /// A network from which nodes are taken without a subtraction: each shares its edges and its leak among its neighbours
 /// (Grassmann, Taksar and Heyman). A pivot is then exactly 0 where the matrix is singular.
 pub struct Elimination {
-    /// By node, its neighbours and the edges to them. `None` once it is eliminated.
-    pub edges: Vec<Option<Vec<(usize, f64)>>>,
+    /// By node, its neighbours with the outward and inward rates of the edges to them. `None` once it is eliminated.
+    pub edges: Vec<Option<Vec<Link>>>,
     pub leaks: Vec<f64>,
     /// In their order.
     pub pivots: Vec<Pivot>,
@@ -28,7 +30,7 @@ pub struct Elimination {
 
 impl Elimination {
     /// Leaves at most so many nodes `kept` of a level that lies whole on this rank.
-    pub fn new<T: Float>(graph: &Graph<T>, kept: usize) -> Self {
+    pub fn new<T: Float, const WAYS: usize>(graph: &Graph<T, WAYS>, kept: usize) -> Self {
         let size = graph.len();
         let leaks = graph.nodes.iter().map(|node| node.leak.wide()).collect();
         let mut network =
@@ -37,7 +39,12 @@ impl Elimination {
             let edges = graph.edges_of(node).iter();
             network.add_edges(
                 node,
-                edges.map(|edge| (graph.own_end(node, edge.offset), edge.conductance.wide())),
+                edges.map(|edge| {
+                    (
+                        graph.own_end(node, edge.offset),
+                        [edge.rates.outward(), edge.rates.inward()].map(T::wide),
+                    )
+                }),
             );
         }
         // A node is queued again whenever its degree may have changed.
@@ -59,23 +66,27 @@ impl Elimination {
 
     fn eliminate(&mut self, node: usize) -> Pivot {
         let edges = self.edges[node].take().expect("a node is eliminated once");
-        let inverse = (self.leaks[node] + edges.iter().map(|(_, edge)| edge).sum::<f64>()).pseudo_inverse();
-        let shares = Vec::from_iter(edges.iter().map(|&(other, edge)| (other, edge * inverse)));
-        for &(other, share) in &shares {
-            self.leaks[other] += share * self.leaks[node];
+        let inverse =
+            (self.leaks[node] + edges.iter().map(|(_, [outward, _])| outward).sum::<f64>()).pseudo_inverse();
+        let shares =
+            Vec::from_iter(edges.iter().map(|&(other, rates)| (other, rates.map(|rate| rate * inverse))));
+        for &(other, [to_other, from_other]) in &shares {
+            self.leaks[other] += from_other * self.leaks[node];
             self.edges[other].iter_mut().for_each(|list| list.retain(|&(end, _)| end != node));
-            self.add_edges(other, edges.iter().map(|&(end, edge)| (end, share * edge)));
+            let onwards =
+                |&(end, [to_end, from_end]): &Link| (end, [from_other * to_end, to_other * from_end]);
+            self.add_edges(other, edges.iter().map(onwards));
         }
         Pivot { node, inverse, shares }
     }
 
     /// Adds to the edges of a `node`, at that end only. One that leads back to it carries nothing.
-    fn add_edges(&mut self, node: usize, added: impl Iterator<Item = (usize, f64)>) {
+    fn add_edges(&mut self, node: usize, added: impl Iterator<Item = Link>) {
         let list = self.edges[node].as_mut().expect("no edge leads to an eliminated node");
         list.iter().enumerate().for_each(|(place, &(end, _))| self.places[end] = place);
         for (end, edge) in added.filter(|&(end, _)| end != node) {
             match list.get_mut(self.places[end]) {
-                Some((listed, sum)) if *listed == end => *sum += edge,
+                Some((listed, sum)) if *listed == end => *sum = [sum[0] + edge[0], sum[1] + edge[1]],
                 _ => {
                     self.places[end] = list.len();
                     list.push((end, edge));

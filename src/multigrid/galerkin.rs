@@ -8,6 +8,8 @@ use super::graph::{Edge, EdgeStart, Face, Graph, Node};
 use super::memory::{Array, Life, reserved};
 use super::messenger::Messenger;
 use super::numbering::Numbering;
+use super::rates::Rates;
+use super::schedule::{Relief, Schedule};
 use crate::simd::Float;
 use crate::threads::{self, Split, Window};
 
@@ -39,19 +41,19 @@ pub fn adjacent_aggregates(
 }
 
 /// Adds the aggregates of some rows to a [`Galerkin`], in their order.
-pub type AddRows<'a, T> = dyn Fn(Range<usize>, &mut Galerkin<T>) + Sync + 'a;
+pub type AddRows<'a, T, const WAYS: usize> = dyn Fn(Range<usize>, &mut Galerkin<T, WAYS>) + Sync + 'a;
 
 /// The graph of the aggregates in `numbering`, whose rows the threads take in these `shares`. Only neighbours take part.
-pub fn sum<T: Float>(
+pub fn sum<T: Float, const WAYS: usize>(
     numbering: Numbering,
     shares: Vec<Range<usize>>,
-    over_correction: f64,
-    add_rows: &AddRows<T>,
+    schedule: Schedule,
+    add_rows: &AddRows<T, WAYS>,
     messenger: &mut Messenger,
-) -> Graph<T> {
+) -> Graph<T, WAYS> {
     /// Room for a box's six faces, and some edges inside its block.
     const USUAL_DEGREE: usize = 8;
-    let (count, over_correction) = (numbering.len(), T::of(over_correction));
+    let (count, relief) = (numbering.len(), schedule.relief(WAYS > 1));
     let (mut nodes, mut edge_starts, mut resistances) = (
         Array::zeroed(count, Life::SetUp),
         Array::zeroed(count, Life::SetUp),
@@ -62,9 +64,8 @@ pub fn sum<T: Float>(
     let parts = shares.iter().cloned().enumerate().zip(split(outputs, &shares, first_of));
     let edges = threads::map(parts.collect(), |((list, rows), (nodes, edge_starts, resistances))| {
         let (next, edges) = (first_of(rows.start), reserved(USUAL_DEGREE * nodes.span().len()));
-        let latest = vec![0; Galerkin::<T>::LEAST_BUCKETS];
-        let mut galerkin =
-            Galerkin { nodes, edge_starts, resistances, edges, list, next, latest, over_correction };
+        let latest = vec![0; Galerkin::<T, WAYS>::LEAST_BUCKETS];
+        let mut galerkin = Galerkin { nodes, edge_starts, resistances, edges, list, next, latest, relief };
         add_rows(rows, &mut galerkin);
         galerkin.edges
     });
@@ -81,9 +82,9 @@ pub fn sum<T: Float>(
             for edge in &mut list[first_edge..][..node.degree as usize] {
                 let other = at([&below, &resistances, &above], index, edge.offset);
                 let axis = edge.face.axis();
-                edge.conductance = in_series(edge.conductance, own[axis] + other[axis], over_correction);
-                largest = largest.larger(edge.conductance);
-                total += edge.conductance;
+                edge.rates = edge.rates.relieved(own[axis] + other[axis], relief);
+                largest = largest.larger(edge.rates.strength());
+                total += edge.rates.strength();
             }
             first_edge += node.degree as usize;
             node.largest = if node.leak >= T::of(DOMINANT_LEAK) * total { T::INFINITY } else { largest };
@@ -103,26 +104,26 @@ fn split<O: Split>(mut outputs: O, shares: &[Range<usize>], place: impl Fn(usize
 }
 
 /// Builds a thread's part of a graph, one aggregate after another.
-pub struct Galerkin<'g, T> {
+pub struct Galerkin<'g, T, const WAYS: usize> {
     nodes: Window<'g, Node<T>>,
     edge_starts: Window<'g, EdgeStart>,
     /// By aggregate and axis, the resistance from its middle to its faces.
     resistances: Window<'g, [T; 3]>,
-    edges: Vec<Edge<T>>,
+    edges: Vec<Edge<T, WAYS>>,
     /// Which of the graph's lists the edges will be.
     list: usize,
     next: usize,
     /// A hash table by offset of where edges lie, plus one. Those of earlier aggregates count as vacant.
     latest: Vec<usize>,
-    over_correction: T,
+    relief: Relief<T>,
 }
 
-impl<'g, T: Float> Galerkin<'g, T> {
+impl<'g, T: Float, const WAYS: usize> Galerkin<'g, T, WAYS> {
     const LEAST_BUCKETS: usize = 1024;
 
     /// Begins the next aggregate.
     #[inline(always)]
-    pub fn begin(&mut self) -> Sums<'_, 'g, T> {
+    pub fn begin(&mut self) -> Sums<'_, 'g, T, WAYS> {
         let (present, first_edge) = (self.next as Aggregate, self.edges.len());
         Sums { galerkin: self, present, first_edge, leak: T::ZERO, inner: [T::ZERO; 4] }
     }
@@ -151,8 +152,8 @@ impl<'g, T: Float> Galerkin<'g, T> {
 }
 
 /// The aggregate that is being summed.
-pub struct Sums<'s, 'g, T> {
-    galerkin: &'s mut Galerkin<'g, T>,
+pub struct Sums<'s, 'g, T, const WAYS: usize> {
+    galerkin: &'s mut Galerkin<'g, T, WAYS>,
     present: Aggregate,
     first_edge: usize,
     leak: T,
@@ -160,7 +161,7 @@ pub struct Sums<'s, 'g, T> {
     inner: [T; 4],
 }
 
-impl<T: Float> Sums<'_, '_, T> {
+impl<T: Float, const WAYS: usize> Sums<'_, '_, T, WAYS> {
     #[inline(always)]
     pub fn add_leak(&mut self, leak: T) {
         self.leak += leak;
@@ -168,21 +169,21 @@ impl<T: Float> Sums<'_, '_, T> {
 
     /// Adds an edge from one of its members to a member of `other`.
     #[inline(always)]
-    pub fn add_edge(&mut self, other: Aggregate, conductance: T, face: Face) {
+    pub fn add_edge(&mut self, other: Aggregate, rates: Rates<T, WAYS>, face: Face) {
         if other == self.present {
-            self.inner[face.axis()] += conductance;
+            self.inner[face.axis()] += rates.strength();
         } else if other == LEFT_OUT {
-            self.leak += conductance;
-        } else if conductance > T::ZERO {
+            self.leak += rates.outward();
+        } else if rates.strength() > T::ZERO {
             let offset = other - self.present;
             let bucket = self.galerkin.bucket(self.first_edge, offset);
             let Galerkin { edges, latest, .. } = self.galerkin;
             if latest[bucket] > self.first_edge {
                 let edge = &mut edges[latest[bucket] - 1];
-                edge.conductance += conductance;
+                edge.rates = edge.rates + rates;
                 edge.face = edge.face.min(face);
             } else {
-                edges.push(Edge { conductance, offset, face });
+                edges.push(Edge { rates, offset, face });
                 latest[bucket] = edges.len();
                 if 2 * (edges.len() - self.first_edge) > latest.len() {
                     self.galerkin.double_buckets(self.first_edge);
@@ -193,12 +194,17 @@ impl<T: Float> Sums<'_, '_, T> {
 
     #[inline(always)]
     pub fn end(self, parities: u32) {
-        let Galerkin { nodes, edge_starts, resistances, edges, list, next, over_correction, .. } =
-            self.galerkin;
+        let Galerkin { nodes, edge_starts, resistances, edges, list, next, relief, .. } = self.galerkin;
         let [x, y, z, _] = self.inner;
-        let leak = match self.leak > T::ZERO {
-            true => in_series(self.leak, x.larger(y).larger(z).pseudo_inverse(), *over_correction),
-            false => T::ZERO,
+        // The leak is an edge to the outside, whose inward rate is the sum of the aggregate's row.
+        let mut to_outside = Rates([self.leak; WAYS]);
+        if WAYS > 1 {
+            let net = |sum, edge: &Edge<T, WAYS>| sum + (edge.rates.outward() - edge.rates.inward());
+            to_outside.0[WAYS - 1] = edges[self.first_edge..].iter().fold(self.leak, net).larger(T::ZERO);
+        }
+        let leak = match self.leak == T::ZERO {
+            true => T::ZERO,
+            false => to_outside.relieved(x.larger(y).larger(z).pseudo_inverse(), *relief).outward(),
         };
         let degree = (edges.len() - self.first_edge) as u32;
         nodes[*next] = Node { leak, largest: T::ZERO, degree, parities };
@@ -217,10 +223,4 @@ pub fn at<V>([below, own, above]: [&[V]; 3], node: usize, offset: i32) -> &V {
         None if offset < 0 => &below[place.wrapping_add(below.len())],
         None => &above[place - own.len()],
     }
-}
-
-/// The resistance may divide the conductance by `most`.
-#[inline(always)]
-fn in_series<T: Float>(conductance: T, resistance: T, most: T) -> T {
-    conductance / (T::ONE + conductance * resistance).smaller(most)
 }

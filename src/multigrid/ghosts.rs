@@ -23,8 +23,8 @@ pub struct Ghosts<T> {
 impl<T: Float> Ghosts<T> {
     /// Those of each class, in slots from `first` on, for nodes in these `slots`. Also gives the slots of the nodes
     /// below and above, and the span of them all. Only neighbours take part.
-    pub fn new(
-        graph: &Graph<T>,
+    pub fn new<const WAYS: usize>(
+        graph: &Graph<T, WAYS>,
         (slots, first): (&[u32], usize),
         messenger: &mut Messenger,
     ) -> (Vec<Self>, [Vec<u32>; 2], Range<usize>) {

@@ -6,6 +6,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::memory::Array;
 use super::numbering::Numbering;
+use super::rates::Rates;
 use crate::simd::Float;
 use crate::threads;
 
@@ -29,10 +30,10 @@ impl Face {
     }
 }
 
-#[derive(Clone, Copy, Debug, Zeroable)]
+#[derive(Clone, Copy, Debug)]
 #[repr(C)]
-pub struct Edge<T> {
-    pub conductance: T,
+pub struct Edge<T, const WAYS: usize> {
+    pub rates: Rates<T, WAYS>,
     /// How far on the other end is in the order of the nodes, which repeats along a periodic stack.
     pub offset: i32,
     pub face: Face,
@@ -41,6 +42,7 @@ pub struct Edge<T> {
 #[derive(Clone, Copy, Debug, Zeroable)]
 #[repr(C)]
 pub struct Node<T> {
+    /// The sum of its column.
     pub leak: T,
     /// Its largest edge. Infinite if it is left out of the aggregates, so that no edge is strong beside it.
     pub largest: T,
@@ -50,7 +52,9 @@ pub struct Node<T> {
 }
 
 // SAFETY: floats of 4 or 8 bytes and two integers of 4 leave no padding, and all take any bits.
-unsafe impl<T: Float> Pod for Edge<T> {}
+unsafe impl<T: Float, const WAYS: usize> Pod for Edge<T, WAYS> {}
+// SAFETY: an edge holds only numbers.
+unsafe impl<T: Float, const WAYS: usize> Zeroable for Edge<T, WAYS> {}
 // SAFETY: likewise.
 unsafe impl<T: Float> Pod for Node<T> {}
 
@@ -68,15 +72,15 @@ impl EdgeStart {
 }
 
 /// One rank's layers of a level. Each edge is listed at both ends, which lie in one layer or in adjacent ones.
-pub struct Graph<T> {
+pub struct Graph<T, const WAYS: usize> {
     pub numbering: Numbering,
     pub nodes: Array<Node<T>>,
     pub edge_starts: Array<EdgeStart>,
     /// A list from each thread that summed edges. None knows beforehand how many the others will have.
-    pub edges: Vec<Vec<Edge<T>>>,
+    pub edges: Vec<Vec<Edge<T, WAYS>>>,
 }
 
-impl<T: Float> Graph<T> {
+impl<T: Float, const WAYS: usize> Graph<T, WAYS> {
     pub fn len(&self) -> usize {
         self.nodes.len()
     }
@@ -87,7 +91,7 @@ impl<T: Float> Graph<T> {
     }
 
     #[inline(always)]
-    pub fn edges_of(&self, node: usize) -> &[Edge<T>] {
+    pub fn edges_of(&self, node: usize) -> &[Edge<T, WAYS>] {
         let EdgeStart(start) = self.edge_starts[node];
         let (list, place) = (start >> EdgeStart::PLACE_BITS, start % (1 << EdgeStart::PLACE_BITS));
         &self.edges[list as usize][place as usize..][..self.nodes[node].degree as usize]

@@ -14,9 +14,12 @@ const FRINGE_SHARE: f64 = 0.6;
 /// and more than this share of the sum of the fringe's edges, which admits four equal nodes in 2D.
 const FRINGE_SHARE_OF_TOTAL: f64 = 0.06;
 
+/// An edge lies along a flow if it is this share of its node's strongest.
+const ALONG_FLOW: f64 = 0.6;
+
 /// One thread's scratch, which serves band after band. It knows nodes by their places in the band.
-pub struct Joining<'g, T> {
-    graph: &'g Graph<T>,
+pub struct Joining<'g, T, const WAYS: usize> {
+    graph: &'g Graph<T, WAYS>,
     forest: Forest,
     /// The spans and the ends of a node's strong edges.
     strong: Vec<(usize, usize)>,
@@ -28,8 +31,8 @@ pub struct Joining<'g, T> {
     sets: Vec<(T, T)>,
 }
 
-impl<'g, T: Float> Joining<'g, T> {
-    pub fn new(graph: &'g Graph<T>) -> Self {
+impl<'g, T: Float, const WAYS: usize> Joining<'g, T, WAYS> {
+    pub fn new(graph: &'g Graph<T, WAYS>) -> Self {
         let forest = Forest(Vec::new());
         Self { graph, forest, strong: Vec::new(), totals: Vec::new(), shores: Vec::new(), sets: Vec::new() }
     }
@@ -41,6 +44,7 @@ impl<'g, T: Float> Joining<'g, T> {
     pub fn join(&mut self, band: &Band) -> &mut Forest {
         let Self { graph, forest, strong, totals, shores, .. } = self;
         let depth = graph.numbering.partition.depth;
+
         forest.0.clear();
         forest.0.extend(0..band.len() as u32);
         totals.clear();
@@ -56,8 +60,9 @@ impl<'g, T: Float> Joining<'g, T> {
                 let (span, is_inside) = (edge.face.span(), edge.face.span() <= depth);
                 let end = graph.own_end(node, select_unpredictable(is_inside, edge.offset, 0));
                 let bar = T::of(STRONG_SHARE) * own.largest.larger(graph.nodes[end].largest);
-                (total, heaviest) = (total + edge.conductance, heaviest.larger(graph.nodes[end].largest));
-                let is_strong = is_inside & (edge.conductance >= bar);
+                (total, heaviest) =
+                    (total + edge.rates.strength(), heaviest.larger(graph.nodes[end].largest));
+                let is_strong = is_inside & (edge.rates.strength() >= bar);
                 strong[count] = (span, end);
                 count += usize::from(is_strong);
                 least = least.min(select_unpredictable(is_strong, span, usize::MAX));
@@ -65,6 +70,12 @@ impl<'g, T: Float> Joining<'g, T> {
             totals.push(total);
             if T::of(FRINGE_SHARE) * own.largest < T::of(FRINGE_CONTRAST) * heaviest {
                 shores.push(node);
+            }
+            if WAYS > 1
+                && edges.iter().fold(T::ZERO, |sum, edge| sum + edge.rates.excess_of_drift()) > T::ZERO
+            {
+                forest.unite(place, band.place(partner_along_flow(graph, node)));
+                continue;
             }
             for &(span, end) in &strong[..count] {
                 if span == least {
@@ -116,11 +127,29 @@ impl<'g, T: Float> Joining<'g, T> {
     }
 }
 
+/// For a node at which a flow outweighs conduction: of its neighbours along about its strongest edge, the one in the smallest block;
+/// or itself.
+fn partner_along_flow<T: Float, const WAYS: usize>(graph: &Graph<T, WAYS>, node: usize) -> usize {
+    let strongest = inner_edges(graph, node).fold(T::ZERO, |most, (strength, _)| most.larger(strength));
+    let bar = (T::of(ALONG_FLOW) * strongest).larger(T::of(LEANING_SHARE) * graph.nodes[node].largest);
+    let inside = graph
+        .edges_of(node)
+        .iter()
+        .filter(|edge| edge.face.span() <= graph.numbering.partition.depth && edge.rates.strength() >= bar);
+    let ends = inside
+        .map(|edge| (edge.face, graph.own_end(node, edge.offset)))
+        .filter(|&(_, end)| !graph.is_left_out(end));
+    ends.min_by_key(|&(face, _)| face).map_or(node, |(_, end)| end)
+}
+
 /// The conductances and ends of a node's edges to those in its block that are not left out.
-fn inner_edges<T: Float>(graph: &Graph<T>, node: usize) -> impl Iterator<Item = (T, usize)> {
+fn inner_edges<T: Float, const WAYS: usize>(
+    graph: &Graph<T, WAYS>,
+    node: usize,
+) -> impl Iterator<Item = (T, usize)> {
     let depth = graph.numbering.partition.depth;
     let inside = graph.edges_of(node).iter().filter(move |edge| edge.face.span() <= depth);
-    let ends = inside.map(move |edge| (edge.conductance, graph.own_end(node, edge.offset)));
+    let ends = inside.map(move |edge| (edge.rates.strength(), graph.own_end(node, edge.offset)));
     ends.filter(|&(_, end)| !graph.is_left_out(end))
 }
 

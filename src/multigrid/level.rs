@@ -45,15 +45,16 @@ pub struct Level<T> {
 
 /// Builds the levels from that of the graph `formed` down. The one `above` is swept in `finer_parts`.
 /// Collective, until a level is gathered on the first rank.
-pub fn descend<T: Float>(
+pub fn descend<T: Float, const WAYS: usize>(
     slab: &Slab,
-    formed: Graph<T>,
+    formed: Graph<T, WAYS>,
     (above, finer_parts): (Schedule, usize),
     messenger: &mut Messenger,
 ) -> (Vec<Level<T>>, Slots) {
     let before = &formed.numbering.partition;
     let unknowns = if before.is_gathered() { formed.len() } else { messenger.count(formed.len()) };
     let (is_coarsest, schedule) = (unknowns <= coarsest(&slab.grid), above.below(unknowns));
+
     let partition = match is_coarsest {
         true => Partition::gathered(slab, before.stack, before.depth),
         false => Partition::new(slab, before.stack, before.depth, unknowns),
@@ -70,7 +71,7 @@ pub fn descend<T: Float>(
         let (shares, numbering) = (graph.shares(), graph.numbering.clone());
         let (mut smoother, coarse_slots);
         (smoother, slots) = Smoother::new(&graph, &shares, messenger);
-        let (aggregates, coarse) = aggregate::coarsen(&graph, &shares, schedule.over_correction(), messenger);
+        let (aggregates, coarse) = aggregate::coarsen(&graph, &shares, schedule, messenger);
         graph.free();
         (levels, coarse_slots) = descend(slab, coarse, (schedule, shares.len()), messenger);
         smoother.find_parents((&numbering, &slots), &aggregates, &coarse_slots);

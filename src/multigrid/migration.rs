@@ -20,11 +20,11 @@ pub struct Migration {
 }
 
 /// Moves the layers to their holders in `partition`. Only the ranks concerned take part.
-pub fn migrate<T: Float>(
-    graph: Graph<T>,
+pub fn migrate<T: Float, const WAYS: usize>(
+    graph: Graph<T, WAYS>,
     partition: Partition,
     messenger: &mut Messenger,
-) -> (Graph<T>, Migration) {
+) -> (Graph<T, WAYS>, Migration) {
     let (rank, before) = (messenger.rank(), &graph.numbering);
     let (formed, held) = (before.layers.clone(), partition.layers_of(rank));
     let formers = |layers| before.partition.holders(layers).map(|(peer, _)| peer);

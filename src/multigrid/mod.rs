@@ -16,6 +16,7 @@ mod memory;
 mod messenger;
 mod migration;
 mod numbering;
+mod rates;
 mod route;
 mod schedule;
 mod smoother;
@@ -47,14 +48,19 @@ const SINGLE_GAIN: f64 = (1 << 16) as f64;
 /// norm, by the root of this times 6e-8.
 const SINGLE_STIFFNESS: f64 = 1e11;
 
-/// A symmetric M-matrix on the unknown nodes of a slab: `(A u)_i = leak_i u_i + sum_j c_ij (u_i - u_j)`.
+/// An M-matrix on the unknown nodes of a slab: `(A u)_i = leak_i u_i + sum_j (w_ij u_i - w_ji u_j)`, where w_ij >= 0 is
+/// the rate from i to j.
 pub trait Network: Sync {
-    /// For each unknown of an unknown `row`, the conductance of the edge to the next node along `axis`.
+    /// Otherwise an edge has one rate for both directions, its conductance.
+    fn is_directed(&self) -> bool;
+
+    /// For each unknown of an unknown `row`, the rate along its edge to the next node on an `axis`, or the rate back.
     /// On a periodic axis the last unknown's edge wraps to the first (with 2 cells there are two edges
     /// between the same pair). It is 0 where the next node is not an unknown or does not exist.
-    fn conductances(&self, row: Row, axis: usize, out: &mut [f64]);
+    fn rates(&self, row: Row, axis: usize, is_backward: bool, out: &mut [f64]);
 
-    /// For each unknown of the row, its leak >= 0: volume * slope, Robin terms, and its edges to given nodes.
+    /// For each unknown of the row, its leak: volume * slope, Robin terms, and its rates to given nodes. Only in a directed
+    /// network may it be negative.
     fn leaks(&self, row: Row, out: &mut [f64]);
 }
 
@@ -116,7 +122,7 @@ impl Multigrid {
         Self { hierarchy, messenger }
     }
 
-    /// One cycle from zero: a fixed, linear, symmetric positive definite approximation of `A^-1`. Every row
+    /// One cycle from zero: a fixed, linear approximation of `A^-1`, symmetric and positive definite unless A is directed. Every row
     /// is loaded, once, before any is stored. The load's largest value lies between 1e-20 and 1e5. Collective.
     pub fn cycle(&mut self, load: Load, store: Store) {
         let _span = clock::enter(Phase::Multigrid);
@@ -188,12 +194,17 @@ fn typical_conductance(slab: &Slab, network: &dyn Network, messenger: &mut Messe
     let first =
         slab.grid.stack().unknowns().start + slab.grid.line_axis().map_or(0, |axis| axis.unknowns().start);
     let range = slab.unknown_rows().in_blocks((), |rows, ()| {
-        let mut values = vec![0.0; slab.grid.axes[0].unknowns().len()];
+        let [mut forward, mut backward] = [(); 2].map(|()| vec![0.0; slab.grid.axes[0].unknowns().len()]);
         let (mut least, mut greatest) = (f64::INFINITY, 0.0);
         for row in rows.filter(|row| (row.layer + row.line - first).is_multiple_of(ROW_STRIDE)) {
             for axis in 0..slab.grid.dimensions() {
-                network.conductances(row, axis, &mut values);
-                for &value in values.iter().filter(|&&value| value > 0.0) {
+                network.rates(row, axis, false, &mut forward);
+                if network.is_directed() {
+                    network.rates(row, axis, true, &mut backward);
+                }
+                for value in
+                    forward.iter().zip(&backward).map(|(a, &b)| a.larger(b)).filter(|&value| value > 0.0)
+                {
                     (least, greatest) = (least.smaller(value), greatest.larger(value));
                 }
             }

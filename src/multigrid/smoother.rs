@@ -52,7 +52,11 @@ pub struct Smoother<T> {
 
 impl<T: Float> Smoother<T> {
     /// For threads that take these `shares` of the bands. Also gives each node's slot. Only neighbours take part.
-    pub fn new(graph: &Graph<T>, shares: &[Range<usize>], messenger: &mut Messenger) -> (Self, Vec<u32>) {
+    pub fn new<const WAYS: usize>(
+        graph: &Graph<T, WAYS>,
+        shares: &[Range<usize>],
+        messenger: &mut Messenger,
+    ) -> (Self, Vec<u32>) {
         let colourings = threads::map(shares.to_vec(), |bands| (bands.clone(), Colouring::new(graph, bands)));
         let mut end = 0;
         let placed = Vec::from_iter(colourings.into_iter().map(|(bands, colouring)| {

@@ -22,6 +22,7 @@ const BATCH: usize = 32;
 struct Column<T> {
     /// Two slots in each, the first in the lower half. Loads bound a sweep, and one then brings both.
     ends: [u64; PACK / 2],
+    /// The inward rates.
     conductances: Pack<T>,
 }
 
@@ -64,7 +65,7 @@ pub struct Sparse<T> {
     /// Where each pack's columns begin, and where the last's end.
     starts: Vec<u32>,
     columns: Array<Column<T>>,
-    leaks: Array<T>,
+    row_sums: Array<T>,
     inverse_diagonal: Array<T>,
     /// More than every end of an edge.
     reach: usize,
@@ -73,8 +74,8 @@ pub struct Sparse<T> {
 impl<T: Float> Sparse<T> {
     /// For some `bands`, whose nodes lie in the slots `own`. The `slots` are those of the nodes in the layer below,
     /// of this rank's, and of those in the layer above; all are less than `reach`.
-    pub fn new(
-        graph: &Graph<T>,
+    pub fn new<const WAYS: usize>(
+        graph: &Graph<T, WAYS>,
         (bands, own): (Range<usize>, Range<usize>),
         (slots, reach): ([&[u32]; 3], usize),
     ) -> Self {
@@ -90,19 +91,21 @@ impl<T: Float> Sparse<T> {
             columns[starts[pack] as usize..starts[pack + 1] as usize]
                 .fill(Column::empty(own.start + pack * PACK));
         }
-        let [mut leaks, mut inverse_diagonal] = [(); 2].map(|()| Array::zeroed(own.len(), Life::Hierarchy));
+        let [mut row_sums, mut inverse_diagonal] =
+            [(); 2].map(|()| Array::zeroed(own.len(), Life::Hierarchy));
         nodes().for_each(|node| {
             let (place, leak) = (slots[1][node] as usize - own.start, graph.nodes[node].leak);
-            let mut diagonal = leak;
+            let (mut diagonal, mut row_sum) = (leak, leak);
             for (edge, column) in
                 graph.edges_of(node).iter().zip(&mut columns[starts[place / PACK] as usize..])
             {
-                column.set(place % PACK, *at(slots, node, edge.offset), edge.conductance);
-                diagonal += edge.conductance;
+                column.set(place % PACK, *at(slots, node, edge.offset), edge.rates.inward());
+                diagonal += edge.rates.outward();
+                row_sum += edge.rates.outward() - edge.rates.inward();
             }
-            (leaks[place], inverse_diagonal[place]) = (leak, diagonal.pseudo_inverse());
+            (row_sums[place], inverse_diagonal[place]) = (row_sum, diagonal.pseudo_inverse());
         });
-        Self { slots: own, starts, columns, leaks, inverse_diagonal, reach }
+        Self { slots: own, starts, columns, row_sums, inverse_diagonal, reach }
     }
 
     #[inline(always)]
@@ -169,16 +172,16 @@ without_gathers! {
         let mut residuals = [[T::ZERO; PACK]; BATCH];
         for first in packs.clone().step_by(BATCH) {
             let batch = || first..packs.end.min(first + BATCH);
-            let known = in_packs(load, batch()).zip(in_packs(&matrix.leaks, batch()));
+            let known = in_packs(load, batch()).zip(in_packs(&matrix.row_sums, batch()));
             let known = known.zip(in_packs(&matrix.inverse_diagonal, batch()));
             let rows = matrix.columns_of(batch()).zip(in_packs(own_values, batch())).zip(known);
-            for (((columns, cells), ((load, leak), inverse)), residual) in rows.zip(&mut residuals) {
+            for (((columns, cells), ((load, row_sum), inverse)), residual) in rows.zip(&mut residuals) {
                 let (own, mut inflow) = (Pack::get(cells, 0), Pack::ZERO);
                 for column in columns {
                     // SAFETY: the values are as many as the edges reach.
                     inflow = inflow + column.conductances * (unsafe { column.far_values(values) } - own);
                 }
-                *residual = (Pack::read(load, 0) - Pack::read(leak, 0) * own + inflow).0;
+                *residual = (Pack::read(load, 0) - Pack::read(row_sum, 0) * own + inflow).0;
                 if RELAX {
                     let relaxed = own + Pack(*residual) * Pack::read(inverse, 0);
                     relaxed.set(cells, 0);

@@ -7,6 +7,7 @@ pub mod newton;
 pub mod picard;
 #[cfg(test)]
 mod tests;
+pub mod wetting;
 
 pub use line_search::{LineSearch, Merit, Norm};
 use serde::Serialize;

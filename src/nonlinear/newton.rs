@@ -22,6 +22,8 @@ const MOST_SETBACKS: usize = 5;
 const MOST_LINEAR_STEPS: usize = 10;
 /// Without pivoting an indefinite direct solve can fail, so after this many a Krylov method takes over.
 const MOST_DIRECT_STEPS: usize = 4;
+/// About what the surer method takes that comes after a [`Hasty`] iteration.
+const MOST_HASTY_STEPS: usize = 20;
 /// How often a problem may ask for a refinement of a root, and for a better start.
 const MOST_REFINEMENTS: usize = 2;
 const MOST_RESTARTS: usize = 8;
@@ -76,6 +78,38 @@ pub trait StepControl<P: Problem> {
     /// The iteration ends at a correction of more than this times the last step.
     fn least_contraction(&self) -> f64 {
         f64::INFINITY
+    }
+
+    /// Otherwise the iteration ends at its first setback, with no fallback.
+    fn is_patient(&self) -> bool {
+        true
+    }
+}
+
+/// Another control, for where a surer method comes next.
+pub struct Hasty<C>(pub C);
+
+impl<P: Problem, C: StepControl<P>> StepControl<P> for Hasty<C> {
+    fn step(
+        &self,
+        problem: &mut P,
+        at: &P::Iterate,
+        correction: &mut Correction<P::Direction>,
+        history: &History,
+    ) -> Result<Option<Move<P::Iterate>>, P::Halt> {
+        self.0.step(problem, at, correction, history)
+    }
+
+    fn most_steps(&self, _: Properties) -> usize {
+        MOST_HASTY_STEPS
+    }
+
+    fn allows_indefinite(&self) -> bool {
+        self.0.allows_indefinite()
+    }
+
+    fn is_patient(&self) -> bool {
+        false
     }
 }
 
@@ -187,7 +221,7 @@ pub fn iterate<P: Problem>(
             Outcome::NegativeCurvature => {
                 return Ok(Ending::Stalled("Newton's steps have reached an unstable state"));
             }
-            Outcome::Failed(_) if history.fall_back(problem) => continue,
+            Outcome::Failed(_) if control.is_patient() && history.fall_back(problem) => continue,
             Outcome::Failed(how) => return Ok(Ending::Stalled(how)),
         };
         if history.refinement.is_none() {
@@ -197,11 +231,15 @@ pub fn iterate<P: Problem>(
             yardstick = if correction.is_rough { yardstick } else { correction.size };
         }
         let Some(step) = control.step(problem, &at, &mut correction, &history)? else {
-            if history.fall_back(problem) {
+            if control.is_patient() && history.fall_back(problem) {
                 continue;
             }
             return Ok(Ending::Stalled("no step along Newton's correction helps"));
         };
+        if !control.is_patient() && (correction.is_poor || step.is_setback) && !is_rounding(&at, &correction)
+        {
+            return Ok(Ending::Stalled("Newton's steps are slow"));
+        }
         history.take_in(problem, &at, &correction, &step);
         let most_steps =
             if properties.is_linear { MOST_LINEAR_STEPS } else { control.most_steps(properties) };

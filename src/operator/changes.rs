@@ -2,7 +2,7 @@
 
 use super::cubature::cell_fields;
 use super::equation::Equation;
-use super::patch::side_formulas;
+use super::patch::{is_reacting, side_formulas};
 use crate::formula::{Formula, Variable};
 use crate::grid::End;
 use crate::grid::data::DataField;
@@ -41,6 +41,7 @@ impl Changes {
 /// Which of the inputs of an equation's stages differ.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Inputs {
+    /// The conductivity or the velocity.
     pub conductivity: bool,
     pub side_values: bool,
     pub region_values: bool,
@@ -97,13 +98,25 @@ impl<'c> Comparison<'c> {
         };
         inputs.capacity = old.capacity().zip(new.capacity()).is_some_and(|(old, new)| self.differ(old, new));
         inputs.reaction |= inputs.capacity;
+        let has_new_velocity =
+            old.velocity().iter().zip(new.velocity()).any(|(old, new)| self.differ(old, new));
+        inputs.conductivity |= has_new_velocity;
+        // The faces of finite volumes hold the velocity across their sides.
+        inputs.reaction |= has_new_velocity && new.grid.is_centred();
+        inputs.source |= has_new_velocity && new.grid.is_centred()
+            || old
+                .injected()
+                .zip(new.injected())
+                .is_some_and(|(old, new)| has_new_velocity || self.differ(old, new));
         let sides = old.sides.iter().zip(&new.sides).filter(|((_, old), (_, new))| self.differ(old, new));
         for ((side, before), (_, after)) in sides {
             if new.grid.axes[side.axis].end(side.high) == Some(End::Value) {
                 inputs.side_values = true;
             } else {
-                inputs.reaction |= before.formula.uses_u() || after.formula.uses_u();
-                inputs.source |= !before.formula.uses_u() || !after.formula.uses_u();
+                let reacts =
+                    [is_reacting(old, *side, &before.formula), is_reacting(new, *side, &after.formula)];
+                inputs.reaction |= reacts.contains(&true);
+                inputs.source |= reacts.contains(&false);
             }
         }
         for (old, new) in old.regions.iter().zip(&new.regions) {
@@ -130,6 +143,8 @@ impl<'c> Comparison<'c> {
         };
         (&old.grid, old.scheme, self.equation.data.len()) == (&new.grid, new.scheme, self.data.len())
             && old.sides.iter().map(|(side, _)| side).eq(new.sides.iter().map(|(side, _)| side))
+            && (old.velocity().len(), old.injected().is_some(), &old.total_sides)
+                == (new.velocity().len(), new.injected().is_some(), &new.total_sides)
             && old.regions.len() == new.regions.len()
             && old.regions.iter().zip(&new.regions).all(is_kept)
     }

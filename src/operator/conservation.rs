@@ -53,10 +53,12 @@ fn given_flows(slab: &Slab, edges: &Edges, u: &Field) -> [ExactSum; 2] {
         }
         [gross, sensitivity]
     });
-    at_nodes.merge(edges.gather_ties(|[gross, sensitivity]: &mut [ExactSum; 2], tie, conductance| {
-        gross.add(conductance * (tie.value - u[tie.place]).abs());
-        sensitivity.add(2.0 * conductance * tie.value.abs());
-    }))
+    at_nodes
+        .merge(edges.gather_ties(|[gross, sensitivity]: &mut [ExactSum; 2], tie, passage| {
+            gross.add(passage.inflow(tie, u).abs());
+            sensitivity.add((2.0 * passage.conductance + passage.outflow.abs()) * tie.value.abs());
+        }))
+        .merge([(); 2].map(|()| edges.drained(u, f64::abs)))
 }
 
 /// Collective.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::conduction::{Edges, Material};
+use super::conduction::{Conductances, Edges, Material};
 use super::given::GivenValues;
 use super::load::{LoadRows, NodalLoad};
 use super::patch::Patch;
@@ -42,7 +42,7 @@ pub struct Equation {
     pub sources: Arc<Sources>,
     /// Nothing fixes the constant in u, so its mean is taken to be `mean`. That of `load` is zero.
     pub is_floating: bool,
-    /// Zero, unless a depends on u.
+    /// Zero, unless a depends on u or a flow carries it.
     pub mean: f64,
     /// `None` unless there are some, and the reaction is not linear.
     pub closed_parts: Option<Arc<ClosedParts>>,
@@ -58,6 +58,16 @@ impl Equation {
         self.shape.law.is_some()
     }
 
+    /// Whether nothing leaves through the edges, so that the reaction alone must take up the load.
+    pub fn is_closed(&self) -> bool {
+        !self.given.exist() && !self.edges.flows().is_some_and(|flows| flows.nature.has_drains)
+    }
+
+    /// Whether a uniform u, with the same value on all sides, stays as it is without a reaction or a load.
+    pub fn keeps_constants(&self) -> bool {
+        self.edges.flows().is_none_or(|flows| flows.nature.keeps_constants())
+    }
+
     pub fn is_linear(&self) -> bool {
         self.reaction.is_linear() && self.shape.law.is_none()
     }
@@ -70,6 +80,17 @@ impl Equation {
             }
             None => self.edges.clone(),
         }
+    }
+
+    /// What the user should hear of the velocity.
+    pub fn doubts_of_velocity(&self) -> &[String] {
+        self.edges.flows().map_or(&[], |flows| &flows.nature.warnings)
+    }
+
+    /// Of any edge, for a `u` with halos: its flow over its conductance. Collective.
+    pub fn largest_peclet(&self, u: &Field) -> f64 {
+        let edges = self.problem.drift.as_ref().map(|_| self.edges_at(u, true));
+        edges.as_ref().and_then(|edges| edges.conductances()).map_or(0.0, Conductances::largest_peclet)
     }
 
     /// Whether a is above zero around every unknown where u is `value`; or if it `may_vanish`, not below. Collective.
@@ -121,9 +142,11 @@ impl Equation {
         }
     }
 
-    /// Where a depends on u, the level of a floating u decides its shape too. It is then that of `model`. Collective.
+    /// Where a depends on u or a flow carries it, the level of a floating u decides its shape too. It is then that of `model`. Collective.
     pub fn take_mean_of(&mut self, model: Option<&Keyed>) -> Result<()> {
-        if let Some(model) = model.filter(|_| self.is_floating && self.conductivity_uses_u()) {
+        if let Some(model) =
+            model.filter(|_| self.is_floating && (self.conductivity_uses_u() || self.problem.drift.is_some()))
+        {
             self.mean = vector::mean(&self.slab, &sample_nodes(&self.slab, model, &self.data)?);
         }
         Ok(())

@@ -70,8 +70,8 @@ impl GivenValues {
         let mut own = threads::in_runs(on_sides.len(), |run| {
             on_sides[run].iter().map(|(_, value)| *value).collect::<Extremes>()
         });
-        own = own.merge(edges.gather_ties(|range: &mut Extremes, tie, conductance| {
-            range.extend((conductance > 0.0).then_some(tie.value))
+        own = own.merge(edges.gather_ties(|range: &mut Extremes, tie, passage| {
+            range.extend((passage.conductance > 0.0 || passage.outflow != 0.0).then_some(tie.value))
         }));
         let [min, max] = whole_range(slab, own.0);
         Ok(Self { on_sides, regions: regions.clone(), range: (min <= max).then_some([min, max]) })
@@ -88,12 +88,9 @@ impl GivenValues {
         found.ok().map(|index| self.regions.nodes[index].region)
     }
 
-    /// The places of this rank's nodes on value sides, and of those that a tie joins to a value.
+    /// The places of this rank's nodes on value sides, and of those that a tie joins to a value or a flow drains.
     pub fn anchors<'a>(&'a self, conductances: &'a Conductances) -> impl Iterator<Item = usize> + 'a {
-        conductances
-            .conducting_ties()
-            .map(|tie| tie.place)
-            .chain(self.on_sides.iter().map(|(place, _)| *place))
+        conductances.leaking_places().into_iter().chain(self.on_sides.iter().map(|(place, _)| *place))
     }
 
     pub fn are_nonzero(&self) -> bool {

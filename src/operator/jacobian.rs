@@ -1,13 +1,11 @@
-//! The stiffness plus a slope: applied without a matrix for the Krylov methods, and as edges for multigrid.
+//! The stiffness plus a slope, applied without a matrix for the Krylov methods.
 
 use super::conduction::{Edges, Operands};
 use super::linearised::{Linearised, Slope};
 use super::reaction::{Reaction, ReactionRows, Tangent};
 use crate::grid::vector::{add_product, add_scaled};
-use crate::grid::{End, Field, Fill, Row, Slab};
+use crate::grid::{Field, Fill, Slab};
 use crate::krylov::Operator;
-use crate::multigrid::Network;
-use crate::poisson::Chain;
 
 /// Which matrix a linear solve has.
 #[derive(Clone, Copy)]
@@ -38,7 +36,12 @@ impl<'m> Matrix<'m> {
 
     /// Whether it holds the change of a with u.
     pub fn has_conductivity_slope(self) -> bool {
-        !matches!(self, Self::Lagged(_)) && !self.edges().is_symmetric()
+        !matches!(self, Self::Lagged(_)) && self.edges().has_slopes()
+    }
+
+    /// Whether its edges pass other rates forwards than backwards.
+    pub fn is_directed(self) -> bool {
+        self.has_conductivity_slope() || self.edges().flows().is_some()
     }
 
     /// The iterate, and the slope in the volume if a consistent mass matrix spreads it.
@@ -48,42 +51,7 @@ impl<'m> Matrix<'m> {
     }
 
     pub fn is_symmetric(self) -> bool {
-        self.spread().is_none() && !self.has_conductivity_slope()
-    }
-
-    /// On a line: its factors, times the volumes; or unless `is_exact`, those of its [`DefiniteNeighbour`]. `None` on
-    /// a rank without the line.
-    pub fn factorise(self, slab: &Slab, is_exact: bool) -> Option<Chain> {
-        let (x, row) = (&slab.grid.axes[0], slab.unknown_rows().next()?);
-        let (conductances, columns) =
-            (self.edges().conductances().expect("a line has no stencil"), x.unknowns());
-        let is_tangent = is_exact && self.has_conductivity_slope();
-        let towards = |above: bool, by_upper: bool| {
-            let mut values = vec![0.0; columns.len()];
-            conductances.towards(
-                (0, above),
-                is_tangent.then_some(by_upper),
-                row,
-                columns.clone(),
-                &mut values,
-            );
-            values
-        };
-        let (mut forward, mut backward, mut leaks) =
-            (towards(true, false), towards(true, true), vec![0.0; columns.len()]);
-        self.slope().row(slab, row, &mut leaks);
-        leaks.iter_mut().filter(|_| !is_exact).for_each(|leak| *leak = leak.abs());
-        self.edges().volumes.weigh(row, None, 1.0, &mut leaks);
-        conductances.add_ties(is_tangent, row, columns.clone(), &mut leaks);
-        let last = columns.len() - 1;
-        if columns.start > 0 {
-            leaks[0] += towards(false, true)[0];
-        }
-        if !x.is_periodic() {
-            leaks[last] += std::mem::take(&mut forward[last]);
-            backward[last] = 0.0;
-        }
-        Some(Chain::new(&forward, &backward, &leaks))
+        self.spread().is_none() && !self.is_directed()
     }
 }
 
@@ -111,11 +79,7 @@ impl Operator for Jacobian<'_> {
             self.matrix.spread().map(|_| (self.reaction.fork(), vec![0.0; self.slab.grid.axes[0].nodes()]));
         Box::new(move |row, out| {
             let edges = self.matrix.edges();
-            if self.matrix.has_conductivity_slope() {
-                edges.tangent(v, adjoint, row, out)
-            } else {
-                edges.stiffness(v, row, out)
-            }
+            edges.apply(v, (self.matrix.has_conductivity_slope(), adjoint), row, out);
             let (span, columns) = (self.slab.unknowns(row), self.slab.grid.axes[0].unknowns());
             match (self.matrix.spread().zip(spreading.as_mut()), self.matrix.slope()) {
                 (Some(((at, slope), (reaction, spread))), _) => {
@@ -136,54 +100,5 @@ impl Operator for Jacobian<'_> {
                 (None, Slope { range: [uniform, _], .. }) => add_scaled(out, *uniform, &v[span]),
             }
         })
-    }
-}
-
-/// The lumped stiffness plus the slope's magnitude: a symmetric M-matrix, whatever the scheme and the
-/// slope's sign. It is the Jacobian itself, times the volumes, in `lumped` with no falling reaction.
-pub struct DefiniteNeighbour<'n> {
-    slab: &'n Slab,
-    edges: &'n Edges,
-    slope: &'n Slope,
-}
-
-impl<'n> DefiniteNeighbour<'n> {
-    pub fn new(slab: &'n Slab, matrix: Matrix<'n>) -> Self {
-        Self { slab, edges: matrix.edges(), slope: matrix.slope() }
-    }
-
-    /// Those of a row's unknowns whose `high` or low neighbour along `axis` is given.
-    fn beside_given(&self, (axis, high): (usize, bool), row: Row) -> std::ops::Range<usize> {
-        let along = &self.slab.grid.axes[axis];
-        if along.end(high) != Some(End::Value) || along.is_centred {
-            return 0..0;
-        }
-        self.slab.unknowns_at(axis, if high { along.cells - 1 } else { 1 }, row)
-    }
-}
-
-impl Network for DefiniteNeighbour<'_> {
-    fn conductances(&self, row: Row, axis: usize, out: &mut [f64]) {
-        self.edges.towards((axis, true), row, out);
-        out[self.beside_given((axis, true), row)].fill(0.0);
-    }
-
-    fn leaks(&self, row: Row, out: &mut [f64]) {
-        self.slope.row(self.slab, row, out);
-        out.iter_mut().for_each(|leak| *leak = leak.abs());
-        self.edges.volumes.weigh(row, None, 1.0, out);
-        self.slab.fill_left_out(self.slab.unknowns(row).start, out, 0.0);
-        if let Some(conductances) = self.edges.conductances() {
-            conductances.add_ties(false, row, self.slab.grid.axes[0].unknowns(), out);
-        }
-        let mut conductances = Vec::new();
-        for side in self.slab.grid.sides() {
-            let beside = self.beside_given((side.axis, side.high), row);
-            if !beside.is_empty() {
-                conductances.resize(out.len(), 0.0);
-                self.edges.towards((side.axis, side.high), row, &mut conductances);
-                add_scaled(&mut out[beside.clone()], 1.0, &conductances[beside]);
-            }
-        }
     }
 }

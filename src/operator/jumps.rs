@@ -96,6 +96,13 @@ fn formulas(problem: &Problem) -> impl Iterator<Item = (&Keyed, Kind)> {
     (problem.conductivity.iter().map(|keyed| (keyed, Kind::Conductivity)))
         .chain([&problem.reaction, &problem.source].map(|keyed| (keyed, Kind::Source)))
         .chain(problem.capacity().map(|keyed| (keyed, Kind::Source)))
+        .chain(
+            problem
+                .velocity()
+                .iter()
+                .map(|v| (v, if v.formula.fields().is_empty() { Kind::Conductivity } else { Kind::Source })),
+        )
+        .chain(problem.injected().map(|keyed| (keyed, Kind::Source)))
         .chain(of_sides)
         .chain(of_regions)
 }

@@ -214,7 +214,7 @@ impl Linearised {
                 let mut volume_slopes = vec![0.0; nodes * usize::from(volume_slope.is_some())];
                 let (mut sizes, mut range) =
                     (ResidualSizes::default(), if slope.is_some() { EMPTY_RANGE } else { [0.0; 2] });
-                let mut balance = (!equation.given.exist() && !self.rule.lagged).then(Balance::default);
+                let mut balance = (equation.is_closed() && !self.rule.lagged).then(Balance::default);
                 let (mut rows, mut loads) = (prepared.fork(), equation.load.reader());
                 for (_, row) in block.in_strips() {
                     let (span, residual) = (slab.unknowns(row), &mut residual[slab.nodes(row)]);

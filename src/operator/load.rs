@@ -3,8 +3,9 @@
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use super::conduction::Edges;
 use super::mass::{Mass, MassRows};
-use super::patch::{Patch, side_formulas};
+use super::patch::{Patch, is_reacting, side_formulas};
 use super::sampler::Sampler;
 use crate::error::Result;
 use crate::grid::data::{DataField, OnBorder};
@@ -23,7 +24,8 @@ pub struct LoadRows {
 impl LoadRows {
     /// For a slab with its mask. Collective.
     pub fn new(problem: &Problem, slab: &Slab, data: &[DataField]) -> Self {
-        let inflows = side_formulas(problem, End::Inflow).filter(|(_, inflow)| !inflow.formula.uses_u());
+        let inflows = side_formulas(problem, End::Inflow)
+            .filter(|(side, inflow)| !is_reacting(problem, *side, &inflow.formula));
         let inflows = inflows.map(|(side, inflow)| (Patch::side(slab, side), inflow));
         let source = (Patch::volume(slab, Location::Nodes), problem.source.clone());
         Self::on_patches(problem, slab, [source].into_iter().chain(inflows), data)
@@ -98,6 +100,21 @@ impl LoadRows {
         let load = self.to_field(slab);
         self.finish().map(|()| load)
     }
+}
+
+/// The load that fluid brings where it appears, if the problem has `equation.injected`. Collective.
+pub(super) fn injection(problem: &Problem, edges: &Edges, data: &[DataField]) -> Result<Option<Field>> {
+    let (slab, divergence) = (edges.slab(), edges.flows().and_then(|flows| flows.divergence.as_ref()));
+    let Some((injected, divergence)) = problem.injected().zip(divergence) else { return Ok(None) };
+    let patch = Patch::volume(slab, Location::Nodes);
+    let mut load = Sampler::of_source(problem, slab, patch, injected, data).into_field()?;
+    slab.rows(Location::Nodes).write(load.window(), |row, load| {
+        let volume = edges.volumes.row_share(row, None);
+        for (place, share) in slab.nodes(row).zip(&edges.volumes.shares) {
+            load[place] *= divergence[place].max(0.0) / (volume * share);
+        }
+    });
+    Ok(Some(load))
 }
 
 /// An equation's load at every node. A direct solve reads it twice and a good start once, so it stays formulas until a method

@@ -10,6 +10,7 @@ mod conduction;
 mod conservation;
 mod cubature;
 mod differences;
+mod drift;
 mod equation;
 mod extent;
 mod flux;
@@ -19,6 +20,7 @@ mod jumps;
 mod linearised;
 mod load;
 mod mass;
+mod network;
 mod overshoot;
 mod patch;
 mod pieces;
@@ -41,6 +43,7 @@ mod time;
 mod totals;
 mod unresolved;
 mod volumes;
+mod wetting;
 
 pub use balance::{SURE_BALANCE, check_balance};
 pub use changes::Changes;
@@ -54,10 +57,11 @@ pub use flux::{
     Flux, Integral, Reading, VectorFields, has_smooth_conductivity, read_polynomial, scalar_field,
     uses_gradient,
 };
-pub use jacobian::{DefiniteNeighbour, Jacobian, Matrix};
+pub use jacobian::{Jacobian, Matrix};
 pub use jumps::{Jumps, jumps_along};
 pub use linearised::{Linearised, Slope};
 pub use load::StreamedLoad;
+pub use network::DefiniteNeighbour;
 pub use overshoot::TrialStep;
 pub use patch::Patch;
 pub use reaction::{State, TRIAL_VALUES, Way, domain, may_fall, ranges};

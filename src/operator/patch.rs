@@ -124,6 +124,15 @@ pub fn covered_part(problem: &Problem, side: Side) -> Keyed {
     Keyed { key: "regions".into(), formula: Formula::any_of(&conditions) }
 }
 
+/// Whether a side's `inflow` belongs to the reaction, and not to the load. In finite volumes a flow across the side carries the
+/// face's u, which any conducted inflow moves off the cell's.
+pub fn is_reacting(problem: &Problem, side: Side, inflow: &Formula) -> bool {
+    let is_zero = |formula: &Formula| formula.as_constant() == Some(0.0);
+    let is_crossed = problem.velocity().get(side.axis).is_some_and(|normal| !is_zero(&normal.formula));
+    inflow.uses_u()
+        || is_crossed && problem.grid.is_centred() && !is_zero(inflow) && !problem.total_sides.contains(&side)
+}
+
 /// The sides of one kind, with their formulas, which are zero on the [`covered_part`].
 pub fn side_formulas(problem: &Problem, end: End) -> impl Iterator<Item = (Side, Keyed)> {
     let of_kind = move |(side, _): &&(Side, Keyed)| problem.grid.axes[side.axis].end(side.high) == Some(end);

@@ -140,7 +140,7 @@ impl Pieces {
                         return;
                     }
                     let mut last = (NO_PIECE, NO_PIECE);
-                    conductances.write(&run, &mut edges[run.out.clone()]);
+                    conductances.write_links(&run, &mut edges[run.out.clone()]);
                     for (k, _) in edges[run.out].iter().enumerate().filter(|(_, edge)| **edge > 0.0) {
                         let pair = (of_node[run.own + k], of_node[run.other + k]);
                         if !is_own {

@@ -13,13 +13,15 @@ const BISECTIONS: usize = 60;
 
 impl Equation {
     pub fn may_have_plateau(&self) -> bool {
-        self.reaction.kinked().is_some() && (self.closed_parts.is_some() || !self.given.exist())
+        self.reaction.kinked().is_some()
+            && self.keeps_constants()
+            && (self.closed_parts.is_some() || self.is_closed())
     }
 
     fn is_closed_off(&self, place: usize) -> bool {
         match &self.closed_parts {
             Some(parts) => parts.contains(place),
-            None => !self.given.exist() && self.slab.role(place) == Role::Ordinary,
+            None => self.is_closed() && self.slab.role(place) == Role::Ordinary,
         }
     }
 

@@ -25,15 +25,9 @@ pub fn through_seam(slab: &Slab, edges: &Edges, u: &Field, axis: usize) -> f64 {
         }
         total
     });
-    let along_ties = edges.gather_ties(|total: &mut ExactSum, tie, conductance| {
+    let along_ties = edges.gather_ties(|total: &mut ExactSum, tie, passage| {
         if tie.axis == axis {
-            let outflow = through_tie(
-                slab,
-                edges,
-                u,
-                tie,
-                slab.grid.cell_volume() * conductance * (u[tie.place] - tie.value),
-            );
+            let outflow = through_tie(slab, edges, u, tie, -slab.grid.cell_volume() * passage.inflow(tie, u));
             total.add(if tie.above { outflow } else { -outflow });
         }
     });

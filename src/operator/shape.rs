@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::conduction::{self, Assembler, Conductances, Edges, Law, Material, Owner, Survey};
+use super::drift::Flows;
 use super::pockets::Pockets;
 use super::regions::{CutCells, GivenRegions, Marks};
 use super::volumes::Volumes;
@@ -25,7 +26,7 @@ pub struct Geometry {
 pub struct Shape {
     /// With the mask of the holes and the regions of given value.
     pub with_pockets: Slab,
-    /// With the pockets left out too, after [`Self::leave_out`].
+    /// With the pockets left out too, after [`Self::leaving_out`].
     pub slab: Slab,
     pub pockets: Option<Arc<Pockets>>,
     /// Where a depends on u, these are for an a of 1.
@@ -101,6 +102,19 @@ fn assembler(
     Ok(Assembler::new(slab, volumes, ties))
 }
 
+/// Collective.
+fn flows(
+    problem: &Problem,
+    (slab, assembler): (&Slab, &Assembler),
+    data: &[DataField],
+) -> Result<Option<Arc<Flows>>> {
+    problem
+        .drift
+        .as_ref()
+        .map(|drift| Flows::new(problem, drift, (slab, &assembler.mesh), data).map(Arc::new))
+        .transpose()
+}
+
 impl Shape {
     /// With its pockets. If an `earlier` shape on these outlines has the same holes, it shares that one's mask, and its
     /// mesh too unless it `has_new_tie_values`. Collective.
@@ -149,6 +163,8 @@ impl Shape {
             None => assembler(problem, (&slab, volumes), marks.as_ref(), data)?,
         };
         drop(marks);
+        let flows = flows(problem, (&slab, &assembler), data)?;
+        let assembler = assembler.with_flows(flows);
         let (conductances, conductivity) = assembler.assemble(Material::Sampled(&survey));
         refuse_insulated_cells(problem, &slab, &conductances)?;
         Ok(Self {
@@ -168,7 +184,8 @@ impl Shape {
         let marks = geometry.regions.marks(&geometry.slab);
         let assembler = assembler(problem, (&self.with_pockets, &geometry.volumes), marks.as_ref(), data)?;
         let edges = self.edges.on_mesh(&assembler.mesh).into();
-        Ok(Self { edges, assembler: Some(assembler.on(&self.slab)), ..self.clone() })
+        let flows = self.assembler.as_ref().and_then(Assembler::flows);
+        Ok(Self { edges, assembler: Some(assembler.on(&self.slab).with_flows(flows)), ..self.clone() })
     }
 
     /// `None` unless the conductivity vanishes somewhere, and so may close parts off.
@@ -177,10 +194,24 @@ impl Shape {
     }
 
     /// Makes holes of the pockets of a new shape. It shares the mask of an `earlier` slab if that is equal. Collective.
-    pub fn leave_out(&mut self, pockets: Pockets, earlier: Option<&Slab>) {
-        self.slab = pockets.left_out_of(&self.with_pockets).or_equal(earlier);
-        Arc::get_mut(&mut self.edges).expect("a new shape shares no edges").cut_holes(&self.slab);
-        self.assembler = self.assembler.as_ref().map(|assembler| assembler.on(&self.slab));
-        self.pockets = Some(pockets.into());
+    pub fn leaving_out(
+        self,
+        pockets: Pockets,
+        (problem, data): (&Problem, &[DataField]),
+        earlier: Option<&Slab>,
+    ) -> Result<Self> {
+        let slab = pockets.left_out_of(&self.with_pockets).or_equal(earlier);
+        let assembler = self.assembler.expect("holes have listed edges").on(&slab);
+        let flows = flows(problem, (&slab, &assembler), data)?;
+        let edges = Arc::into_inner(self.edges)
+            .expect("a new shape shares no edges")
+            .cut_holes(&slab, flows.as_ref());
+        Ok(Self {
+            slab,
+            edges: edges.into(),
+            assembler: Some(assembler.with_flows(flows)),
+            pockets: Some(pockets.into()),
+            ..self
+        })
     }
 }

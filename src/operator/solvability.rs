@@ -44,10 +44,31 @@ impl Equation {
         }
     }
 
+    /// Refuses a steady flow that leaves u open, or that brings what nothing takes away. Collective.
+    pub fn refuse_undetermined(&self) -> Result<()> {
+        let Some(nature) = self.edges.flows().map(|flows| &flows.nature).filter(|_| !self.given.exist())
+        else {
+            return Ok(());
+        };
+        if self.is_floating && nature.injects {
+            return Err(Error::bad_input(
+                "no steady state exists: fluid brings equation.injected, and nothing takes u away. Give an outlet { inflow = 0 }, or a side a value",
+            ));
+        }
+        match nature.open_inlets.first().filter(|_| nature.keeps_constants() && self.reaction.ignores_u()) {
+            Some(&side) => Err(Error::bad_input(format!(
+                "nothing fixes u: the flow enters through boundary.{}, whose `inflow` does not say what it brings, and no side has a value. \
+             Give that side a value or a total_inflow",
+                self.slab.grid.side_name(side)
+            ))),
+            None => Ok(()),
+        }
+    }
+
     /// With no value side the reaction must take up the whole load. Fails if the formulas show that it cannot. Collective.
     pub fn refuse_imbalance(&self) -> Result<()> {
         self.refuse_closed_part()?;
-        if self.given.exist() || self.slab.mask.is_some() || self.reaction.is_linear() {
+        if !self.is_closed() || self.slab.mask.is_some() || self.reaction.is_linear() {
             return Ok(());
         }
         let load = vector::mean(&self.slab, self.load.field());

@@ -3,7 +3,7 @@
 //! | Stage | What it depends on |
 //! |---|---|
 //! | volumes, marks of regions | the grid, and the regions of given value |
-//! | shape: mask, ties, conductances | those, and the conductivity. Only the ties hold given values |
+//! | shape: mask, ties, conductances | those, the conductivity and the velocity. Only the ties hold given values |
 //! | given values | the shape, and the values of sides and regions |
 //! | reaction, capacity | the mask, their own formulas, and the materials that those follow |
 //! | pockets | the shape, and the nodes at which the reaction fixes u |
@@ -18,7 +18,7 @@ use super::conduction::saturation;
 use super::cubature::follows_materials;
 use super::equation::Equation;
 use super::given::GivenValues;
-use super::load::{LoadRows, NodalLoad};
+use super::load::{LoadRows, NodalLoad, injection};
 use super::pockets::{ClosedParts, Pockets};
 use super::reaction::{Reaction, domain, ranges};
 use super::regions::{GivenRegions, Ground, Sources};
@@ -82,7 +82,7 @@ impl<'s> Stages<'s> {
         let given = self.given_values(&geometry, &shape)?;
         let with_pockets = self.reaction(&shape.with_pockets);
         if conducts_alike.is_none() {
-            self.leave_out_pockets(&mut shape, &given, &with_pockets);
+            shape = self.without_pockets(shape, &given, &with_pockets)?;
             // Other anchors often leave the same pockets, and then whatever was built on the edges still serves.
             let earlier = self.earlier_unless(changed.conductivity || self.has_new_tie_values());
             if let Some(earlier) = earlier.filter(|earlier| earlier.slab.shares_mask_with(&shape.slab)) {
@@ -93,7 +93,11 @@ impl<'s> Stages<'s> {
             if shape.pockets.is_some() { self.reaction(&shape.slab) } else { with_pockets.clone() };
         let is_floating = match conducts_alike.filter(|_| !changed.reaction) {
             Some(earlier) => earlier.is_floating,
-            None => !given.exist() && without_pockets.ignores_u(),
+            None => {
+                !given.exist()
+                    && !shape.edges.flows().is_some_and(|flows| flows.nature.has_drains)
+                    && without_pockets.ignores_u()
+            }
         };
         let reactions = Reactions { with_pockets, without_pockets };
         let (load, sources) = self.load(&shape, &given, &reactions, is_floating)?;
@@ -192,12 +196,15 @@ impl<'s> Stages<'s> {
     }
 
     /// Collective.
-    fn leave_out_pockets(&self, shape: &mut Shape, given: &GivenValues, reaction: &Reaction) {
-        let Some(conductances) = shape.conductances_with_holes() else { return };
-        if let Some(pockets) =
-            Pockets::find(&shape.with_pockets, conductances, given.anchors(conductances), reaction)
-        {
-            shape.leave_out(pockets, self.earlier.map(|earlier| &earlier.slab));
+    fn without_pockets(&self, shape: Shape, given: &GivenValues, reaction: &Reaction) -> Result<Shape> {
+        let find = |listed| Pockets::find(&shape.with_pockets, listed, given.anchors(listed), reaction);
+        match shape.conductances_with_holes().and_then(find) {
+            Some(pockets) => shape.leaving_out(
+                pockets,
+                (self.problem, self.data),
+                self.earlier.map(|earlier| &earlier.slab),
+            ),
+            None => Ok(shape),
         }
     }
 
@@ -227,12 +234,17 @@ impl<'s> Stages<'s> {
 
         let rows = LoadRows::new(problem, slab, data);
         // The consistent scheme's formulas hold a field of their own.
-        let is_formulas_alone =
-            !uses_reaction && problem.regions.is_empty() && problem.scheme != Scheme::Consistent;
+        let is_formulas_alone = !uses_reaction
+            && problem.regions.is_empty()
+            && problem.injected().is_none()
+            && problem.scheme != Scheme::Consistent;
         if is_formulas_alone && rows.are_surely_finite() {
             return Ok((NodalLoad::deferred(slab, rows).into(), Arc::default()));
         }
         let mut load = rows.into_field(slab)?;
+        if let Some(injection) = injection(problem, &shape.edges, data)? {
+            load.change(|place, own| own + injection[place]);
+        }
         let mesh = shape.edges.conductances().map(|conductances| &*conductances.mesh);
         let ground = Ground { problem, slab, volumes, data, given, mesh };
         let mut sources = Sources::new(ground, &mut load)?;
@@ -268,7 +280,9 @@ impl<'s> Stages<'s> {
     }
 
     fn limits(&self, shape: &Shape, given: &GivenValues, reaction: &Reaction) -> Option<[f64; 2]> {
-        let range = given.range.filter(|_| shape.law.is_some() && reaction.is_absent())?;
+        let range = given
+            .range
+            .filter(|_| shape.law.is_some() && reaction.is_absent() && self.problem.drift.is_none())?;
         let is_alike =
             |earlier: &&Equation| earlier.reaction.is_absent() && earlier.given.range == given.range;
         if let Some(earlier) = self.earlier_unless(self.changed.conductivity).filter(is_alike) {

@@ -29,9 +29,10 @@ impl Equation {
     /// is the first of the given values' extremes and the trial values that will do. Collective.
     pub fn default_start(&self) -> Result<f64> {
         let preferred = match self.given.range {
+            _ if self.is_floating => self.mean,
             _ if self.is_linear() => 0.0,
             Some([min, max]) => min.midpoint(max),
-            None if self.is_floating => self.mean,
+
             None => self.balancing_constant(),
         };
         let candidates =
@@ -73,13 +74,13 @@ impl Equation {
         self.slab.world.sum(squares).min(f64::INFINITY)
     }
 
-    /// With no value side: roughly, the constant u whose reaction takes up the whole load, found by
+    /// With no value side: roughly, the constant u whose reaction and drains take up the whole load, found by
     /// going downhill from zero, or from the first trial value in the domain. That value if there is none. Collective.
     pub fn balancing_constant(&self) -> f64 {
         let load = vector::mean(&self.slab, self.load.field()) * vector::cell_count(&self.slab);
-        let reaction = &self.reaction;
-        let mut origins =
-            TRIAL_VALUES.into_iter().map(|value| (value, reaction.total_at(value, value) - load));
+        let (reaction, drain) = (&self.reaction, self.edges.flows().map_or(0.0, |flows| flows.nature.drain));
+        let excess_at = |origin: f64, value: f64| reaction.total_at(origin, value) + drain * value - load;
+        let mut origins = TRIAL_VALUES.into_iter().map(|value| (value, excess_at(value, value)));
         let Some((origin, excess)) = origins.find(|(_, excess)| excess.is_finite()) else { return 0.0 };
         let direction = -excess.signum();
         let value_at = |distance: f64| origin + direction * distance;
@@ -90,7 +91,7 @@ impl Equation {
                 reaction.bounds().landmarks(Interval::point(ends[0]).hull(Interval::point(ends[1])));
             landmarks.iter_mut().for_each(|value| *value = (*value - origin).abs());
             landmarks.sort_by(f64::total_cmp);
-            let mut left = |distance: f64| (reaction.total_at(origin, value_at(distance)) - load) / excess;
+            let mut left = |distance: f64| excess_at(origin, value_at(distance)) / excess;
             if let Some(root) = search.advance(&landmarks, &mut left) {
                 return value_at(root.unwrap_or(0.0));
             }

@@ -4,6 +4,7 @@ use super::conduction::{Edges, Owner, Tie};
 use super::differences::Differences;
 use super::equation::Equation;
 use super::extent::Extent;
+use super::load::injection;
 use super::patch::{is_on, side_formulas};
 use super::reaction::Part;
 use super::residual::ResidualOutline;
@@ -27,8 +28,10 @@ pub struct Totals {
     /// the least that diffusion could be for so large a u.
     pub residual: f64,
     pub u: Extent,
-    /// The integral of a du/dn over each side, in the stated order.
+    /// The integral of a du/dn - (v . n) u over each side, in the stated order.
     pub inflow: Vec<(Side, f64)>,
+    /// With `equation.injected`: what the fluid that appears brings, and minus what the fluid that vanishes takes.
+    pub exchanged: Option<[f64; 2]>,
     /// The most that crosses one side, in and out together.
     pub gross_inflow: f64,
     /// The central differences of u, if the pass for the residual has gathered them.
@@ -122,12 +125,12 @@ fn through_value_sides(
 /// In finite volumes: what enters through the ties across each side, by [`Side::index`].
 fn through_ties(equation: &Equation, (u, edges): (&Field, &Edges)) -> [Vec<Entry>; 6] {
     let (slab, cell_volume) = (&equation.slab, equation.slab.grid.cell_volume());
-    edges.gather_ties(|entries: &mut [Vec<Entry>; 6], tie: &Tie, conductance| {
+    edges.gather_ties(|entries: &mut [Vec<Entry>; 6], tie: &Tie, passage| {
         let (side, rise) = (Side { axis: tie.axis, high: tie.above }, tie.value - u[tie.place]);
         let is_on_side = |(row, column)| is_on(slab, side, row, column);
         let counts = tie.owner == Owner::Side(side);
         if counts || is_on_side(slab.node_at(tie.place)) {
-            let inflow = f64::from(counts) * cell_volume * conductance * rise;
+            let inflow = f64::from(counts) * cell_volume * passage.inflow(tie, u);
             entries[side.index()].push(Entry { place: tie.place, inflow, rise });
         }
     })
@@ -176,6 +179,24 @@ fn through_inflows(equation: &Equation, u: &Field) -> Result<Vec<(Side, Vec<Entr
     side_formulas(problem, End::Inflow).map(of_side).collect()
 }
 
+/// As [`Totals::exchanged`]. Collective.
+fn exchanged(
+    Equation { problem, slab, data, edges, volumes, .. }: &Equation,
+    u: &Field,
+) -> Result<Option<[f64; 2]>> {
+    let divergence = edges.flows().and_then(|flows| flows.divergence.as_ref());
+    let Some((injection, divergence)) = injection(problem, edges, data)?.zip(divergence) else {
+        return Ok(None);
+    };
+    let rows = slab.rows(Location::Nodes);
+    let injected = rows.exact_sum(|row| volumes.integral(row, &injection[slab.nodes(row)]));
+    let withdrawn = rows.exact_sum(|row| {
+        slab.grid.cell_volume()
+            * slab.nodes(row).map(|place| divergence[place].min(0.0) * u[place]).sum::<f64>()
+    });
+    Ok(Some(slab.world.sum_each([injected, withdrawn])))
+}
+
 /// Fails if a `u` with halos is no solution, because no value on a face of a finite volume lets its inflow through. Collective.
 pub fn check_faces(equation: &Equation, u: &Field) -> Result<()> {
     if equation.slab.grid.is_centred() { through_inflows(equation, u).map(drop) } else { Ok(()) }
@@ -200,6 +221,16 @@ pub fn totals(
     on_nodes.resize_with(value_sides.len(), Vec::new);
     let mut entries = Vec::from_iter(value_sides.into_iter().zip(on_nodes));
     entries.extend(through_inflows(equation, u)?);
+    for (side, entries) in &mut entries {
+        let Some(flows) = edges.flows() else { break };
+        for Entry { place, inflow, .. } in entries {
+            let open = flows
+                .crossings_in(*place..*place + 1)
+                .iter()
+                .filter(|crossing| crossing.is_open && crossing.side == *side);
+            open.for_each(|crossing| *inflow -= slab.grid.cell_volume() * crossing.outflow * u[*place]);
+        }
+    }
     let mut by_ties = slab.grid.is_centred().then(|| through_ties(equation, (u, edges)));
     for (side, entries) in &mut entries {
         let Some(by_ties) = &mut by_ties else { break };
@@ -234,5 +265,15 @@ pub fn totals(
         inflow.extend([(Side { axis, high: false }, total), (Side { axis, high: true }, -total)]);
     }
     inflow.sort_by_key(|(side, _)| (slab.grid.stated_axis(side.axis), side.high));
-    Ok(Totals { residual, u: extent, inflow, gross_inflow, differences: outline.differences, entries })
+    let exchanged = exchanged(equation, u)?;
+    let gross_inflow = largest(gross_inflow, exchanged.as_ref().map_or(&[], |both| both));
+    Ok(Totals {
+        residual,
+        u: extent,
+        inflow,
+        exchanged,
+        gross_inflow,
+        differences: outline.differences,
+        entries,
+    })
 }

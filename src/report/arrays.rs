@@ -112,7 +112,19 @@ fn stored_fields(
             .map(|(axis, field)| (vector.component_name(slab.grid.stated_axis(axis)), field));
         arrays.extend(named.filter(|_| problem.stored.contains(&Stored::Vector(vector))));
     }
-    arrays.sort_by(|a, b| a.0.cmp(&b.0));
     arrays.iter_mut().for_each(|(_, field)| slab.fill_holes(field, f64::NAN));
+    // Only the scheme's own u balances on the faces.
+    if problem.stored.contains(&Stored::Vector(Vector::FaceFlux)) {
+        let fluxes = with_ledger(equation, u, |_| None, |ledger| Ok(Flux::new(ledger).on_faces()))?;
+        for (axis, pair) in fluxes.into_iter().enumerate() {
+            arrays.extend(
+                [false, true]
+                    .map(|above| Vector::face_name(slab.grid.stated_axis(axis), above))
+                    .into_iter()
+                    .zip(pair),
+            );
+        }
+    }
+    arrays.sort_by(|a, b| a.0.cmp(&b.0));
     Ok(arrays)
 }

@@ -163,6 +163,12 @@ fn measure_with(
                 .inflow
                 .iter()
                 .map(|(side, total)| (slab.grid.side_name(*side), total + 0.0))
+                .chain(
+                    totals
+                        .exchanged
+                        .into_iter()
+                        .flat_map(|both| ["injected", "withdrawn"].map(String::from).into_iter().zip(both)),
+                )
                 .collect(),
             regions: problem.regions.iter().zip(ledger.accounts()).map(named).collect::<Result<_>>()?,
             integrals: problem.integrals.iter().map(|(name, _)| name.clone()).zip(flux.integrals()).collect(),

@@ -3,8 +3,8 @@
 //!
 //! The difference w between that flow and the root obeys w_t = -(K + c) w, where c is the slope of the
 //! reaction's secant from the root to the flow. If K + c is definite even for the least c that each node can
-//! meet, then w dies away, and no other root lies in between. Where a depends on u, only a c of at least zero
-//! is sure to do.
+//! meet, then w dies away, and no other root lies in between. Where a depends on u or a flow concentrates it,
+//! only a c of at least zero is sure to do.
 
 use super::level::Level;
 use crate::clock::{self, Phase};
@@ -91,19 +91,17 @@ pub fn holds_start(level: &mut Level, root: &Linearised) -> Result<bool> {
         &Vec::from_iter(level.equation.given.range.into_iter().flatten()),
     );
     let differences = [(start - max).min(0.0), (start - min).max(0.0)];
-    let is_linear_flux = !level.equation.conductivity_uses_u();
-    let mut range = if is_linear_flux {
-        Interval::new(min + differences[0], max + differences[1])
-    } else {
-        Interval::ANY
-    };
+    let concentrates = level.equation.edges.flows().is_some_and(|flows| flows.nature.concentrates);
+    let is_bounded = !level.equation.conductivity_uses_u() && !concentrates;
+    let mut range =
+        if is_bounded { Interval::new(min + differences[0], max + differences[1]) } else { Interval::ANY };
     if is_mild(level, range) {
         return Ok(true);
     }
     range.low = nearest_barrier(level, min.min(start), range.low);
     range.high = nearest_barrier(level, max.max(start), range.high);
     let is_mild = is_mild(level, range);
-    if is_mild || !is_linear_flux {
+    if is_mild || !is_bounded {
         return Ok(is_mild);
     }
     let least = least_secants(level, root, differences, range);
@@ -116,6 +114,11 @@ fn nearest_barrier(level: &Level, inner: f64, outer: f64) -> f64 {
     let (slab, equation, load) = (&level.slab, &*level.equation, level.equation.load.field());
     let (columns, outwards) = (slab.grid.axes[0].unknowns(), (outer - inner).signum());
     let is_barrier = |value: &f64| {
+        if !equation.keeps_constants() {
+            let pushes_on =
+                |fails: &mut bool, residual: &[f64]| *fails |= !residual.iter().all(|r| outwards * r >= 0.0);
+            return !slab.world.any(equation.gather_residual(&equation.constant(*value), pushes_on));
+        }
         let u = vec![*value; slab.grid.axes[0].nodes()];
         let fails = slab.unknown_rows().in_blocks((), |mut block, ()| {
             let mut rows = equation.reaction.rows();

@@ -89,6 +89,7 @@ fn strategy(full: &mut Level, resumed: Option<&Resumed>) -> Result<Strategy, Hal
     Ok(match resumed.and_then(|resumed| Some((resumed.state.as_ref()?, &resumed.cells))) {
         Some((state, cells)) if *cells == full.slab.grid.cells() => state.strategy.clone(),
         _ if has_guess && is_linear => Strategy::linear_from_guess(),
+        _ if has_guess && basin::is_monotone(full) => Strategy::from_guess_to_only_root(),
         _ if has_guess => Strategy::to_nearby_root(),
         _ if is_linear => Strategy::linear(),
         Some(_) => Strategy::from_stable_start(),
@@ -118,7 +119,10 @@ fn on_grid(
 ) -> Result<Root, Halt> {
     let first = match resumed {
         Some(resumed) => Some(iteration.resume(resumed)),
-        None => inheritance.and_then(|inheritance| inheritance.start(iteration)),
+        // A node that the interpolation has left dry makes the Jacobian singular.
+        None => inheritance
+            .and_then(|inheritance| inheritance.start(iteration))
+            .filter(|start| iteration.level.equation.is_wet(&start.u)),
     };
     stages::run(iteration, first)
 }

@@ -2,7 +2,7 @@
 
 use super::task::{first_method, may_hand_over};
 use crate::grid::Scheme;
-use crate::krylov::{CG_VECTORS, MOST_VECTORS};
+use crate::krylov::{CG_VECTORS, GMRES_VECTORS, MINRES_VECTORS, RESTARTS};
 use crate::model::{Method, Preconditioner, Problem, SolverSettings};
 use crate::multigrid;
 use crate::operator::may_fall;
@@ -41,7 +41,10 @@ fn reacts(problem: &Problem) -> bool {
 
 /// The load, the conductivity, the reaction before a consistent mass matrix, and the Poisson solver's.
 fn equation_fields(problem: &Problem) -> usize {
+    // A velocity has its flows and the fitted conductances.
     1 + conductivity_fields(problem)
+        + 2 * problem.velocity().len()
+        + usize::from(problem.injected().is_some())
         + usize::from(reacts(problem) && problem.scheme == Scheme::Consistent)
         + if problem.grid.dimensions() == 1 {
             LINE_FIELDS
@@ -71,11 +74,18 @@ fn series_fields(problem: &Problem, settings: &SolverSettings) -> [usize; 2] {
 fn iteration_fields(problem: &Problem) -> usize {
     let (reacts, is_consistent) = (reacts(problem), problem.scheme == Scheme::Consistent);
     // With an a(u), each iterate has its conductances and their two slopes, and the preconditioner one field of a.
-    let edges = 3 * problem.grid.dimensions() * usize::from(problem.conductivity_uses_u());
+    let edges = (3 + usize::from(problem.drift.is_some()))
+        * problem.grid.dimensions()
+        * usize::from(problem.conductivity_uses_u());
     let iterate = 2 + edges + usize::from(reacts) + usize::from(reacts && is_consistent);
-    // Only a falling reaction makes the Jacobian indefinite, and only the consistent scheme or an a(u) unsymmetric.
-    let krylov =
-        if edges > 0 || reacts && (is_consistent || may_fall(problem)) { MOST_VECTORS } else { CG_VECTORS };
+    // Only a falling reaction makes the Jacobian indefinite.
+    let (may_fall, is_unsymmetric) =
+        (reacts && may_fall(problem), edges > 0 || problem.drift.is_some() || reacts && is_consistent);
+    let krylov = match is_unsymmetric {
+        true => GMRES_VECTORS + RESTARTS[usize::from(may_fall)],
+        false if may_fall => MINRES_VECTORS,
+        false => CG_VECTORS,
+    };
     // The correction, the next iterate, and a relaxed copy or the slopes of a pseudo-time step.
     let step = 1 + iterate + usize::from(reacts);
     equation_fields(problem) + COARSE_FIELDS + usize::from(edges > 0) + iterate + krylov.max(step)
@@ -83,7 +93,11 @@ fn iteration_fields(problem: &Problem) -> usize {
 
 /// The most that Newton's or Picard's method holds with multigrid as its preconditioner.
 pub fn multigrid_fields(problem: &Problem) -> usize {
-    iteration_fields(problem) + multigrid::fields_needed(&problem.grid, problem.conductivity.len() > 1)
+    let is_directed = problem.drift.is_some() || problem.conductivity_uses_u();
+    let is_anisotropic = problem.conductivity.len() > 1 || problem.drift.is_some();
+    iteration_fields(problem)
+        + multigrid::fields_needed(&problem.grid, is_anisotropic)
+        + usize::from(is_directed) * 2 * problem.grid.dimensions()
 }
 
 /// How many fields the solver needs at least, and how many it may come to use.

@@ -6,8 +6,8 @@ use super::monitor::Halt;
 use super::strategy::{Stage, Strategy};
 use super::{advice, basin};
 use crate::error::Error;
-use crate::nonlinear::newton::{self, Ending};
-use crate::nonlinear::{LineSearch, flow};
+use crate::nonlinear::newton::{self, Ending, Hasty};
+use crate::nonlinear::{LineSearch, flow, wetting};
 use crate::number::short;
 use crate::operator::{Linearised, outside_domain};
 
@@ -20,6 +20,7 @@ pub fn run(iteration: &mut Iteration, mut first: Option<Linearised>) -> Result<R
         };
         match at {
             Some(at) if stage == Stage::Flow => first = follow_flow(iteration, at)?,
+            Some(at) if stage == Stage::Wetting => first = wetting::approach(iteration, at)?,
             Some(at) => {
                 if let Some(root) = seek_root(iteration, stage, at)? {
                     return Ok(root);
@@ -36,7 +37,12 @@ pub fn run(iteration: &mut Iteration, mut first: Option<Linearised>) -> Result<R
 /// `None` for a stage that has only an inherited start. Collective.
 fn own_start(iteration: &mut Iteration, stage: Stage) -> Result<Option<Linearised>, Halt> {
     let at = match stage {
-        Stage::Inherited | Stage::Polish => return Ok(None),
+        Stage::Inherited | Stage::Wetted | Stage::Polish => return Ok(None),
+        Stage::Wetting if !iteration.level.equation.conductivity_uses_u() => return Ok(None),
+        Stage::Wetting => {
+            let value = iteration.level.default_start()?;
+            iteration.admit(iteration.level.equation.constant(value)).ok_or_else(outside_domain)?
+        }
         Stage::Constant => {
             let value = iteration.level.default_start()?;
             iteration.admit(iteration.level.equation.best_constant(value)).ok_or_else(outside_domain)?
@@ -47,6 +53,9 @@ fn own_start(iteration: &mut Iteration, stage: Stage) -> Result<Option<Linearise
         (Stage::Flow, strategy) => info!("{}: taking pseudo-time steps from the start", strategy.failure),
         (Stage::AnyRoot, Strategy { fate_of_flow: Some(fate), .. }) => {
             info!("in time, {fate}: seeking any root from the start")
+        }
+        (Stage::Wetting, strategy) if iteration.journal.is_full_grid => {
+            info!("{}: taking steps that keep equation.conductivity above zero", strategy.failure)
         }
         (Stage::Damped, _) => info!("no solution so far: taking damped Newton steps from the start"),
         _ => {}
@@ -75,7 +84,14 @@ fn seek_root(iteration: &mut Iteration, stage: Stage, at: Linearised) -> Result<
         }
         _ => LineSearch::Downhill,
     };
-    let failure = match newton::iterate(iteration, at, &search)? {
+    let can_wet = iteration.level.equation.conductivity_uses_u()
+        && iteration.journal.state.strategy.stages.contains(&Stage::Wetting);
+    let ending = if can_wet {
+        newton::iterate(iteration, at, &Hasty(search))?
+    } else {
+        newton::iterate(iteration, at, &search)?
+    };
+    let failure = match ending {
         Ending::Converged(root) => {
             let root = iteration.conclude(root);
             if matches!(stage, Stage::Polish | Stage::AnyRoot | Stage::Damped) {

@@ -12,6 +12,10 @@ pub enum Stage {
     Inherited,
     /// A shortcut: Newton's method from a constant. The root must be vouched for.
     Constant,
+    /// For an a(u): steps from the default start that keep it above zero.
+    Wetting,
+    /// Newton's method from where those have led. The root must be vouched for.
+    Wetted,
     /// Pseudo-time steps that follow the flow from the start.
     Flow,
     /// Newton's method from where the flow has come to rest.
@@ -48,6 +52,8 @@ impl Strategy {
         Self::through(&[
             Stage::Inherited,
             Stage::Constant,
+            Stage::Wetting,
+            Stage::Wetted,
             Stage::Flow,
             Stage::Polish,
             Stage::AnyRoot,
@@ -60,8 +66,20 @@ impl Strategy {
         Self::through(&[Stage::AnyRoot, Stage::Flow, Stage::Polish, Stage::Damped])
     }
 
+    /// From a guess, where the reaction never falls. Any way to a root then leads to the one that the guess was for.
+    pub fn from_guess_to_only_root() -> Self {
+        Self::through(&[
+            Stage::AnyRoot,
+            Stage::Wetting,
+            Stage::Wetted,
+            Stage::Flow,
+            Stage::Polish,
+            Stage::Damped,
+        ])
+    }
+
     /// A coarse grid's answer is only a start, and so not worth following the flow for.
     pub fn coarse() -> Self {
-        Self::through(&[Stage::Inherited, Stage::Constant])
+        Self::through(&[Stage::Inherited, Stage::Constant, Stage::Wetting, Stage::Wetted])
     }
 }

@@ -8,7 +8,7 @@ use super::atomic;
 use crate::clock::{self, Phase};
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Axis, Grid, Slab};
-use crate::model::Stored;
+use crate::model::{Stored, Vector};
 
 /// Of the cells of a line or a rectangle, as a share of its shortest side.
 const THICKNESS: f64 = 0.01;
@@ -122,9 +122,9 @@ fn frame(grid: &Grid, (time, h5_file_name): (Option<f64>, &str), stored: &[Store
             attribute(field.name(), "Vector", joined)
         }
     };
-    let attributes = String::from_iter(
-        [attribute("u", "Scalar", array("u"))].into_iter().chain(stored.iter().map(of_field)),
-    );
+    let attributes = String::from_iter([attribute("u", "Scalar", array("u"))].into_iter().chain(
+        stored.iter().filter(|field| !matches!(field, Stored::Vector(Vector::FaceFlux))).map(of_field),
+    ));
     format!(
         r#"    <Grid Name="solution" GridType="Uniform">
 {time}      <Topology TopologyType="3DRectMesh" Dimensions="{corners}"/>

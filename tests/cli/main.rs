@@ -36,3 +36,4 @@ mod stopping;
 mod threads;
 mod time;
 mod time_limits;
+mod velocity;

@@ -177,6 +177,7 @@ fn fields_are_found_beside_the_file() {
         raw_type: Some(RawType::Signed(2)),
         endpoint: Some(false),
         is_integrated: false,
+        velocity_axes: Vec::new(),
     };
     assert_eq!((&problem.fields[1], problem.conductivity[0].formula.fields()), (&expected, vec![1]));
 }

@@ -23,6 +23,8 @@ pub struct DataAxis {
     pub is_integrated: bool,
     /// Whether they were restricted to a grid, and so follow its stretching whatever their count.
     pub is_restricted: bool,
+    /// If they belong to the cells' upper or lower borders along this axis, and not to the whole cells.
+    pub on_upper_border: Option<bool>,
 }
 
 /// The two data indices that make up the value at a point.
@@ -36,7 +38,15 @@ pub(super) struct Blend {
 
 impl DataAxis {
     pub fn new(count: usize, location: Location) -> Self {
-        Self { count, location, borders: None, omits_end: false, is_integrated: false, is_restricted: false }
+        Self {
+            count,
+            location,
+            borders: None,
+            omits_end: false,
+            is_integrated: false,
+            is_restricted: false,
+            on_upper_border: None,
+        }
     }
 
     /// For data whose cells lie between these rising coordinates, which are stretched onto `axis`.
@@ -53,6 +63,19 @@ impl DataAxis {
             gap.abs() <= SAME_BORDER * assumed.width(index - 1).min(assumed.width(index))
         });
         Self { borders: (!is_assumed).then_some(fractions), ..self }
+    }
+
+    /// For cell data: the coordinate on `axis` of each border.
+    pub(super) fn borders_on<'a>(&'a self, axis: &'a Axis) -> impl Fn(usize) -> f64 + 'a {
+        let own = match self.follows_cells(axis) {
+            true if axis.cells == self.count => axis.clone(),
+            true => axis.with_cells(self.count),
+            false => Axis::uniform(self.count, [axis.min, axis.max], axis.ends),
+        };
+        move |index| match &self.borders {
+            Some(fractions) => axis.min + fractions[index] * axis.length(),
+            None => own.border(index),
+        }
     }
 
     /// How many cells the data have, or lie at the corners of.

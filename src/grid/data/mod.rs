@@ -7,6 +7,7 @@ mod aligned;
 mod blend;
 mod cells;
 mod digest;
+mod faces;
 mod parts;
 mod regrid;
 #[cfg(test)]
@@ -22,6 +23,8 @@ use super::{Grid, Location, Row, Side, Slab};
 use blend::Blend;
 pub use blend::DataAxis;
 pub use digest::Digest;
+use faces::Faces;
+pub use faces::{Columns, Piece};
 pub use values::Receipt;
 use values::{Checksum, Values};
 
@@ -52,6 +55,8 @@ pub struct DataField {
     values: Arc<Values>,
     node_columns: Arc<[Blend]>,
     cell_columns: Arc<[Blend]>,
+    /// If it is the flux of an earlier solution, and serves as a velocity.
+    faces: Option<Arc<Faces>>,
 }
 
 /// How many values a layer of data has. A line is one layer.
@@ -123,7 +128,19 @@ impl DataField {
         let (node_columns, cell_columns) = (columns(Location::Nodes), columns(Location::Cells));
         static ISSUED: AtomicU64 = AtomicU64::new(0);
         let (values, edition) = (Values::new(values, checksum), ISSUED.fetch_add(1, Ordering::Relaxed));
-        Self { counts, location, axes, min, max, edition, layers, values, node_columns, cell_columns }
+        Self {
+            counts,
+            location,
+            axes,
+            min,
+            max,
+            edition,
+            layers,
+            values,
+            node_columns,
+            cell_columns,
+            faces: None,
+        }
     }
 
     /// Of the whole array's counts, values and any borders, whatever the split and wherever the values came from.

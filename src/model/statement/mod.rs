@@ -9,6 +9,7 @@ mod solver;
 
 pub use doubts::Suspects;
 pub use equation::StatedEquation;
+use equation::Terms;
 pub use solver::StatedSolver;
 
 use super::parameters::Influence;
@@ -40,6 +41,7 @@ pub struct Statement {
     pub shaping: Vec<(String, String)>,
     pub equation: StatedEquation,
     pub sides: Vec<(Side, Stated)>,
+    pub total_sides: Vec<Side>,
     pub regions: Vec<StatedRegion>,
     pub solver: StatedSolver,
     pub probes: Vec<Vec<Stated>>,
@@ -64,7 +66,10 @@ impl Statement {
         let exact = self.equation.exact.as_ref().map(|exact| exact.formula(values)).transpose()?;
         let transient = self.time.as_ref().map(|time| time.transient(values)).transpose()?;
         let capacity = transient.as_ref().map(|transient| &transient.capacity);
-        let source = self.equation.source(values, (&conductivity, &reaction, capacity), &self.grid)?;
+        let drift = self.equation.drift(values)?;
+        let terms =
+            Terms { conductivity: &conductivity, drift: drift.as_ref(), reaction: &reaction, capacity };
+        let source = self.equation.source(values, terms, &self.grid)?;
         let sides = self.sides.iter().map(|(side, stated)| Ok((*side, stated.formula(values)?)));
         let regions = self.regions.iter().map(|region| self.region(region, values));
         let integrals =
@@ -76,6 +81,8 @@ impl Statement {
             parameters: values.to_vec(),
             fields: self.fields.clone(),
             conductivity,
+            drift,
+            total_sides: self.total_sides.clone(),
             reaction,
             source,
             source_is_derived: self.equation.derives_source(),

@@ -14,9 +14,14 @@ use crate::multigrid::graph::{Face, Graph};
 use crate::multigrid::memory::{Array, Life};
 use crate::multigrid::messenger::Messenger;
 use crate::multigrid::numbering::Numbering;
+use crate::multigrid::rates::Rates;
+use crate::multigrid::schedule::Schedule;
 use crate::multigrid::{DOMINANT_LEAK, LEANING_SHARE, STRONG_SHARE};
 use crate::simd::{Float, vectorized};
 use crate::threads::{self, Shared, Window};
+
+/// In a directed network an edge must be this many times another to be the stronger, so that rounding breaks no tie.
+const BETTER: f64 = 1.01;
 
 /// The edges inside a block, as the lower corner and the bit that leads to the other. A square has the first four.
 const INNER_EDGES: [(usize, usize); 12] =
@@ -81,11 +86,11 @@ impl<const CORNERS: usize> BlockRow<CORNERS> {
 
 /// The aggregates of the red nodes, cast so that their slots can replace them, and the graph of the aggregates.
 /// Only neighbours take part.
-pub fn coarsen<T: Float, const CORNERS: usize>(
+pub fn coarsen<T: Float, const CORNERS: usize, const WAYS: usize>(
     lattice: &Lattice<T>,
-    over_correction: f64,
+    schedule: Schedule,
     messenger: &mut Messenger,
-) -> (Array<u32>, Graph<T>) {
+) -> (Array<u32>, Graph<T, WAYS>) {
     let layout = &lattice.layout;
     let shares =
         threads::shares(layout.aggregated.len() / 2 * layout.lines.div_ceil(2), CORNERS * layout.pairs);
@@ -99,8 +104,8 @@ pub fn coarsen<T: Float, const CORNERS: usize>(
             (vec![T::ZERO; CORNERS * layout.pairs], vec![0; layout.pairs], 0);
         Vec::from_iter(rows_of(share).map(|row| {
             let before = count;
-            find_largest(lattice, row, &mut largest);
-            find_joins(lattice, row, &largest, &mut joins);
+            find_largest::<T, CORNERS, WAYS>(lattice, row, &mut largest);
+            find_joins::<T, CORNERS, WAYS>(lattice, row, &largest, &mut joins);
             count = number(row.starts(layout), (&largest, &joins), count, shared.cells());
             (count - before) as usize
         }))
@@ -138,72 +143,77 @@ pub fn coarsen<T: Float, const CORNERS: usize>(
         }
     });
     let columns = Vec::from_iter((0..layout.pairs).map(|pair| Stripe::new(layout.axes[0], 0, 2 * pair)));
-    let add_rows = |share, galerkin: &mut Galerkin<T>| {
+    let add_rows = |share, galerkin: &mut Galerkin<T, WAYS>| {
         rows_of(share).for_each(|row| sum_edges(lattice, row, (&columns, &aggregates), galerkin))
     };
-    (red, galerkin::sum(numbering, shares, over_correction, &add_rows, messenger))
+    (red, galerkin::sum(numbering, shares, schedule, &add_rows, messenger))
 }
 
 vectorized! {
     /// By corner and block, the largest edge; infinite for a node that is left out.
-    fn find_largest<T: Float, const CORNERS: usize>(lattice: &Lattice<T>, row: BlockRow<CORNERS>, out: &mut [T]) {
-        let (Lattice { layout, conductances, .. }, leaks) = (lattice, lattice.leaks());
+    fn find_largest<T: Float, const CORNERS: usize, const WAYS: usize>(lattice: &Lattice<T>, row: BlockRow<CORNERS>, out: &mut [T]) {
+        let layout = &lattice.layout;
         for (corner, out) in out.chunks_exact_mut(layout.pairs).enumerate() {
             let (layer, line, half) = row.corner(corner);
             let (own, lower) = (layout.half_row(layer, line, half), layout.lower_edges(layer, line, half));
-            let mut edges = [[&leaks[own..][..out.len()]; 2]; 3];
-            let leaks = edges[0][0];
+            let [leaks, inverses] = [lattice.leaks(), &lattice.inverse_diagonal].map(|values| &values[own..][..out.len()]);
+            let mut edges = [[lattice.rates::<WAYS>((0, true), own, out.len()); 2]; 3];
             for (bit, pair) in edges.iter_mut().enumerate().take(BlockRow::<CORNERS>::BITS) {
                 let axis = axis_of::<CORNERS>(bit);
-                *pair = [&conductances[axis][own..][..out.len()], &conductances[axis][lower[axis]..][..out.len()]];
+                *pair = [lattice.rates((axis, true), own, out.len()), lattice.rates((axis, false), lower[axis], out.len())];
             }
             for block in 0..out.len() {
                 let (mut largest, mut total) = (T::ZERO, T::ZERO);
                 for [upper, lower] in &edges[..BlockRow::<CORNERS>::BITS] {
-                    largest = largest.larger(upper[block].larger(lower[block]));
-                    total += upper[block] + lower[block];
+                    let (upper, lower) = (upper.at(block).strength(), lower.at(block).strength());
+                    largest = largest.larger(upper.larger(lower));
+                    total += upper + lower;
                 }
                 // A node whose inverse diagonal is 0 must keep the value 0.
-                let is_left_out = (leaks[block] >= T::of(DOMINANT_LEAK) * total) | (total < T::TINY);
+                let is_left_out = (leaks[block] >= T::of(DOMINANT_LEAK) * total) | (total < T::TINY) | (WAYS > 1) & (inverses[block] == T::ZERO);
                 out[block] = if is_left_out { T::INFINITY } else { largest };
             }
         }
     }
 
     /// By block, the set of [`INNER_EDGES`] that join their ends.
-    fn find_joins<T: Float, const CORNERS: usize>(
+    fn find_joins<T: Float, const CORNERS: usize, const WAYS: usize>(
         lattice: &Lattice<T>,
         row: BlockRow<CORNERS>,
         largest: &[T],
         joins: &mut [u32],
     ) {
-        let Lattice { layout, conductances, .. } = lattice;
+        let layout = &lattice.layout;
         let (strength, leaning) = (T::of(STRONG_SHARE), T::of(LEANING_SHARE));
         let (bits, blocks) = (BlockRow::<CORNERS>::BITS, joins.len());
+
         let largest_at = |corner: usize| &largest[corner * blocks..][..blocks];
         let edges_at = |(low, bit): (usize, usize)| {
             let (layer, line, half) = row.corner(low);
-            &conductances[axis_of::<CORNERS>(bit)][layout.half_row(layer, line, half)..][..blocks]
+            lattice.rates::<WAYS>((axis_of::<CORNERS>(bit), true), layout.half_row(layer, line, half), blocks)
         };
         joins.fill(0);
         for corner in 0..CORNERS {
             let own = largest_at(corner);
-            let mut ways = [(own, own, 0); 3];
+            let mut ways = [(edges_at((0, 0)), own, 0); 3];
             for (bit, way) in ways.iter_mut().enumerate().take(bits) {
                 let edge = (corner & !(1 << bit), bit);
                 let index = INNER_EDGES.iter().position(|&each| each == edge).expect("all are listed");
                 *way = (edges_at(edge), largest_at(corner ^ 1 << bit), 1 << index);
             }
             for block in 0..blocks {
-                let (mut strong, mut best, mut leaned) = (0, leaning * own[block], 0);
+                let (mut strong, mut best, mut leaned, mut drift) = (0, leaning * own[block], 0, T::ZERO);
                 for &(edges, others, flag) in &ways[..bits] {
-                    let (edge, other) = (edges[block], others[block]);
+                    let (edge, other) = (edges.at(block).strength(), others[block]);
                     strong |= if edge >= strength * own[block].larger(other) { flag } else { 0 };
+                    drift += edges.at(block).excess_of_drift();
                     let is_better = (edge > best) & (other < T::INFINITY);
-                    best = if is_better { edge } else { best };
+                    let to_beat = if WAYS > 1 { T::of(BETTER) * edge } else { edge };
+                    best = if is_better { to_beat } else { best };
                     leaned = if is_better { flag } else { leaned };
                 }
-                joins[block] |= if strong == 0 { leaned } else { strong };
+                // In a flow a node takes one partner only, which keeps aggregates narrow across it.
+                joins[block] |= if (strong == 0) | (WAYS > 1) & (drift > T::ZERO) { leaned } else { strong };
             }
         }
     }
@@ -251,19 +261,20 @@ impl Stripe {
     }
 }
 
-fn sum_edges<T: Float, const CORNERS: usize>(
+fn sum_edges<T: Float, const CORNERS: usize, const WAYS: usize>(
     lattice: &Lattice<T>,
     row: BlockRow<CORNERS>,
     (columns, aggregates): (&[Stripe], &[Aggregate]),
-    galerkin: &mut Galerkin<T>,
+    galerkin: &mut Galerkin<T, WAYS>,
 ) {
-    let (Lattice { layout, conductances, .. }, leaks) = (lattice, lattice.leaks());
+    let (layout, leaks) = (&lattice.layout, lattice.leaks());
     let (y, z) =
         (Stripe::new(layout.axes[1], 1, row.line), Stripe::new(layout.axes[2], 2, row.layer as usize));
     let (blocks, bits) = (columns.len(), BlockRow::<CORNERS>::BITS);
     // By corner, its aggregates and leaks; and by bit, its edges that leave the block, their ends, and its others.
     let mut own = [(&aggregates[..blocks], &leaks[..blocks]); CORNERS];
-    let mut ways = [[(own[0].1, own[0].0, own[0].1); 3]; CORNERS];
+    let any = lattice.rates::<WAYS>((0, true), 0, blocks);
+    let mut ways = [[(any, own[0].0, any); 3]; CORNERS];
     for corner in 0..CORNERS {
         let (layer, line, half) = row.corner(corner);
         let (place, lower) = (layout.half_row(layer, line, half), layout.lower_edges(layer, line, half));
@@ -278,8 +289,11 @@ fn sum_edges<T: Float, const CORNERS: usize>(
             let is_low = corner >> bit & 1 == 0;
             let (outer, end, inner) =
                 if is_low { (lower[axis], lower[axis], place) } else { (place, upper[axis], lower[axis]) };
-            let edges = &conductances[axis];
-            *way = (&edges[outer..][..blocks], &aggregates[end..][..blocks], &edges[inner..][..blocks]);
+            *way = (
+                lattice.rates((axis, !is_low), outer, blocks),
+                &aggregates[end..][..blocks],
+                lattice.rates((axis, is_low), inner, blocks),
+            );
         }
     }
     for (block, x) in columns.iter().enumerate() {
@@ -294,19 +308,19 @@ fn sum_edges<T: Float, const CORNERS: usize>(
             let mut sums = galerkin.begin();
             own.iter().for_each(|(_, leaks)| sums.add_leak(leaks[block]));
             for bit in 0..bits {
-                let (axis, mut inner) = (axis_of::<CORNERS>(bit), T::ZERO);
+                let (axis, mut inner) = (axis_of::<CORNERS>(bit), Rates::ZERO);
                 for side in 0..2 {
                     let face = stripes[axis].faces[2 * side];
                     let corner = |index: usize| (index >> bit << 1 | side) << bit | index & ((1 << bit) - 1);
                     let ways = || (0..CORNERS / 2).map(|index| &ways[corner(index)][bit]);
                     let end = ways().next().expect("a face has corners").1[block];
                     if ways().fold(true, |is_one, way| is_one & (way.1[block] == end)) {
-                        sums.add_edge(end, ways().fold(T::ZERO, |sum, way| sum + way.0[block]), face);
+                        sums.add_edge(end, ways().fold(Rates::ZERO, |sum, way| sum + way.0.at(block)), face);
                     } else {
-                        ways().for_each(|way| sums.add_edge(way.1[block], way.0[block], face));
+                        ways().for_each(|way| sums.add_edge(way.1[block], way.0.at(block), face));
                     }
                     if side == 0 {
-                        inner = ways().fold(inner, |sum, way| sum + way.2[block]);
+                        inner = ways().fold(inner, |sum, way| sum + way.2.at(block));
                     }
                 }
                 sums.add_edge(numbers[0], inner + inner, stripes[axis].faces[1]);
@@ -324,8 +338,8 @@ fn sum_edges<T: Float, const CORNERS: usize>(
                 sums.add_leak(own[corner].1[block]);
                 for (bit, (outer, ends, inner)) in ways[corner].iter().enumerate().take(bits) {
                     let faces = &stripes[axis_of::<CORNERS>(bit)].faces;
-                    sums.add_edge(ends[block], outer[block], faces[2 * (corner >> bit & 1)]);
-                    sums.add_edge(numbers[corner ^ 1 << bit], inner[block], faces[1]);
+                    sums.add_edge(ends[block], outer.at(block), faces[2 * (corner >> bit & 1)]);
+                    sums.add_edge(numbers[corner ^ 1 << bit], inner.at(block), faces[1]);
                 }
             }
             sums.end(parities);

@@ -85,7 +85,7 @@ vectorized! {
 
     pub fn split_coefficients<T: Float>(values: &[f64], units: Units, halves: &mut [T]) {
         let halves = Cell::from_mut(halves).as_slice_of_cells();
-        split(values, halves, |value| if value > 0.0 { (value * units.factor).larger(units.floor) } else { 0.0 });
+        split(values, halves, |value| if value > 0.0 { (value * units.factor).larger(units.floor) } else { value.min(0.0) * units.factor });
     }
 
     pub fn interleave<T: Float>([evens, odds]: [&[Cell<T>]; 2], gain: f64, values: &mut [f64]) {
@@ -156,7 +156,7 @@ fn split<T: Float>(values: &[f64], halves: &[Cell<T>], convert: impl Fn(f64) -> 
     }
 }
 
-/// Conductances and the values at their far ends.
+/// The inward rates of edges, and the values at their far ends.
 type Term<'t, T, V = Cell<T>> = (&'t [T], &'t [V]);
 
 /// A half row's terms in each direction, of which 2D has the first four. The `other` colour's half of a layer's line
@@ -168,20 +168,22 @@ fn terms<'t, T: Float, V>(
     other: &'t [V],
     place: impl Fn(isize, usize) -> usize,
 ) -> [Term<'t, T, V>; 6] {
-    let (Lattice { layout, conductances: [x, y, z], .. }, HalfRow { layer, line, .. }) = (lattice, row);
+    let (Lattice { layout, forward: [x, y, z], .. }, HalfRow { layer, line, .. }) = (lattice, row);
+    let [back_x, back_y, back_z] = lattice.backward();
     let (half, width) = (half_of(row.colour(), layer, line), layout.stride - 2);
     let (own, lower) = (layout.half_row(layer, line, half), layout.lower_edges(layer, line, half));
     let term = |edges: &'t [T], edge: usize, node: usize| (&edges[edge..][..width], &other[node..][..width]);
     let (here, [before, after]) = (place(layer, line), layout.beside(line));
-    let (west, east) = (term(x, lower[0], here + half - 1), term(x, own, here + half));
-    let (below, above) = (term(z, lower[2], place(layer - 1, line)), term(z, own, place(layer + 1, line)));
+    let (west, east) = (term(x, lower[0], here + half - 1), term(back_x, own, here + half));
+    let (below, above) =
+        (term(z, lower[2], place(layer - 1, line)), term(back_z, own, place(layer + 1, line)));
     match layout.lines {
         1 => [west, east, below, above, west, east],
         _ => [
             west,
             east,
             term(y, lower[1], place(layer, before)),
-            term(y, own, place(layer, after)),
+            term(back_y, own, place(layer, after)),
             below,
             above,
         ],
@@ -195,7 +197,7 @@ fn half_row<T: Float, const RELAX: bool>(
     row: HalfRow,
     out: &[Cell<T>],
 ) {
-    let Lattice { layout, conductances: [x, _, z], inverse_diagonal, .. } = lattice;
+    let Lattice { layout, forward: [x, _, z], inverse_diagonal, .. } = lattice;
     let (own, out) = (row.place(layout), &out[..layout.stride - 2]);
     let terms =
         terms(lattice, row, vectors.colours[1 - row.colour()], |layer, line| layout.coloured(layer, line));

@@ -11,11 +11,16 @@ use crate::multigrid::Network;
 use crate::simd::{Float, vectorized};
 use crate::threads::{self, Window};
 
-/// The conductances along each axis of the layout, and the leaks.
+/// The rate along each half of an edge that has this `rate`, and the `opposite` one. The two halves in series are the edge.
+fn rate_of_half(rate: f64, opposite: f64) -> f64 {
+    rate + if rate == opposite { rate } else { rate.sqrt() * opposite.sqrt() }
+}
+
+/// The forward rates along each axis of the layout, and the leaks; or only the backward rates.
 pub fn read<T: Float>(
     slab: &Slab,
     layout: &Layout,
-    (network, units): (&dyn Network, Units),
+    (network, units, is_backward): (&dyn Network, Units, bool),
     arrays: [&mut [T]; 4],
 ) {
     let (grid, rows) = (&slab.grid, slab.unknown_rows());
@@ -25,11 +30,12 @@ pub fn read<T: Float>(
     let [x, y, z, leaks] = arrays;
     let outputs = [x, y, &mut *z, leaks].map(Window::of);
     threads::in_shares(threads::shares(rows.len(), count), (outputs, place), |share, mut outputs| {
-        let (mut values, length) = (vec![0.0; 2 * layout.pairs], 2 * layout.stride);
+        let ([mut values, mut opposite], length) =
+            ([(); 2].map(|()| vec![0.0; 2 * layout.pairs]), 2 * layout.stride);
         for row in rows.part(share) {
             let start = start_of(row);
             for (axis, cells) in grid.axes.iter().enumerate() {
-                network.conductances(row, axis, &mut values[..count]);
+                network.rates(row, axis, is_backward, &mut values[..count]);
                 let direction = if axis + 1 == grid.dimensions() { 2 } else { axis };
                 let mut put = |start: usize, values: &[f64]| {
                     let halves = &mut outputs[direction][start..start + length];
@@ -37,13 +43,20 @@ pub fn read<T: Float>(
                     // The edge that closes a periodic row also arrives at its first node.
                     halves[layout.stride] = halves[layout.stride + layout.pairs];
                 };
-                // Each half of an edge conducts twice as well as the whole.
-                let has_midpoint = cells.is_periodic() && cells.cells % 2 == 1;
+                let has_midpoint = cells.is_periodic()
+                    && cells.cells % 2 == 1
+                    && (axis == 0 || slab.index_along(axis, row, 0) + 1 == cells.cells);
+                if has_midpoint {
+                    network.rates(row, axis, !is_backward, &mut opposite[..count]);
+                }
                 if has_midpoint && axis == 0 {
-                    let half = 2.0 * values[count - 1];
+                    let half = rate_of_half(values[count - 1], opposite[count - 1]);
                     values[count - 1..].fill(half);
-                } else if has_midpoint && slab.index_along(axis, row, 0) + 1 == cells.cells {
-                    values.iter_mut().for_each(|value| *value *= 2.0);
+                } else if has_midpoint {
+                    values
+                        .iter_mut()
+                        .zip(&opposite)
+                        .for_each(|(value, &opposite)| *value = rate_of_half(*value, opposite));
                     if direction == 1 {
                         put(start + length, &values);
                     }
@@ -51,8 +64,10 @@ pub fn read<T: Float>(
                 put(start, &values);
                 values[count..].fill(0.0);
             }
-            network.leaks(row, &mut values[..count]);
-            split_coefficients(&values, units, &mut outputs[3][start + 1..start + length]);
+            if !is_backward {
+                network.leaks(row, &mut values[..count]);
+                split_coefficients(&values, units, &mut outputs[3][start + 1..start + length]);
+            }
         }
     });
     // The layer of midpoints that makes a periodic stack even has the other halves of the edges below it.
@@ -91,7 +106,7 @@ impl<T: Float> Lattice<T> {
 vectorized! {
     /// Gives minus the least positive diagonal of the `rows`, and the greatest.
     fn invert<T: Float>(lattice: &Lattice<T>, rows: Range<usize>, inverses: &mut Window<T>) -> [f64; 2] {
-        let (Lattice { layout, conductances, .. }, leaks, pairs) = (lattice, lattice.leaks(), lattice.layout.pairs);
+        let (Lattice { layout, forward, .. }, leaks, pairs) = (lattice, lattice.leaks(), lattice.layout.pairs);
         let (mut least, mut greatest) = (vec![T::INFINITY; pairs], vec![T::ZERO; pairs]);
         for (layer, line) in rows.map(|row| layout.row_at(row)) {
             for half in 0..2 {
@@ -99,7 +114,7 @@ vectorized! {
                 let diagonal = &mut inverses[own..own + pairs];
                 diagonal.copy_from_slice(&leaks[own..][..pairs]);
                 for &axis in lattice.directions() {
-                    let edges = conductances[axis][own..].iter().zip(&conductances[axis][lower[axis]..]);
+                    let edges = forward[axis][own..].iter().zip(&lattice.backward()[axis][lower[axis]..]);
                     diagonal.iter_mut().zip(edges).for_each(|(sum, (&upper, &lower))| *sum += upper + lower);
                 }
                 for ((value, least), greatest) in diagonal.iter_mut().zip(&mut least).zip(&mut greatest) {

@@ -13,6 +13,7 @@ use super::indexed::{ParentList, Parents};
 use super::level::{self, Level};
 use super::memory::{Array, Life};
 use super::messenger::Messenger;
+use super::rates::RateRow;
 use super::schedule::Schedule;
 use crate::grid::{Row, Slab};
 use crate::simd::Float;
@@ -42,8 +43,10 @@ pub struct Lattice<T> {
     layout: Layout,
     tiles: Tiles,
     halos: Halos,
-    /// By axis of the layout, each node's edge to the next. In 2D the middle one is empty.
-    conductances: [Array<T>; 3],
+    /// By axis of the layout, the rate along each node's edge to the next. In 2D the middle one is empty.
+    forward: [Array<T>; 3],
+    /// The rates back along those edges, unless the network is symmetric.
+    backward: Option<[Array<T>; 3]>,
     inverse_diagonal: Array<T>,
     /// By half row, its [`kernels::common_conductances`], which spare reading the arrays.
     pub(super) common: Vec<Option<[T; 6]>>,
@@ -71,16 +74,26 @@ impl<T: Float> Lattice<T> {
             to_aggregated: Halo::new(&layout, rank, &given, &aggregated),
             from_aggregated: Halo::new(&layout, rank, &aggregated, &given),
         };
-        let mut arrays = [true, layout.lines > 1, true, true]
-            .map(|is_used| Array::zeroed(if is_used { layout.len() } else { 0 }, Life::Hierarchy));
-        matrix::read(slab, &layout, (network, units), arrays.each_mut().map(|array| &mut array[..]));
-        arrays.iter_mut().for_each(|array| to_window.fill(array, messenger));
-        let [x, y, z, leaks] = arrays;
+        let array = |is_used: bool| Array::zeroed(if is_used { layout.len() } else { 0 }, Life::Hierarchy);
+        let mut read = |is_backward: bool| {
+            let mut arrays = [true, layout.lines > 1, true, !is_backward].map(array);
+            matrix::read(
+                slab,
+                &layout,
+                (network, units, is_backward),
+                arrays.each_mut().map(|array| &mut array[..]),
+            );
+            arrays.iter_mut().for_each(|array| to_window.fill(array, messenger));
+            arrays
+        };
+        let [x, y, z, leaks] = read(false);
+        let backward = network.is_directed().then(|| read(true)).map(|[x, y, z, _]| [x, y, z]);
         let mut lattice = Self {
             slab: slab.clone(),
             tiles: Tiles::new(&layout),
             halos,
-            conductances: [x, y, z],
+            forward: [x, y, z],
+            backward,
             inverse_diagonal: Array::zeroed(layout.len(), Life::Hierarchy),
             common: Vec::new(),
             parents: ParentList::default(),
@@ -95,10 +108,18 @@ impl<T: Float> Lattice<T> {
 
     /// Builds the coarse levels. Collective.
     pub fn coarsen(&mut self, messenger: &mut Messenger) -> Vec<Level<T>> {
+        if self.backward.is_some() {
+            self.coarsen_with::<2>(messenger)
+        } else {
+            self.coarsen_with::<1>(messenger)
+        }
+    }
+
+    fn coarsen_with<const WAYS: usize>(&mut self, messenger: &mut Messenger) -> Vec<Level<T>> {
         let (schedule, layout) = (Schedule::full_grid(self.slab.grid.unknowns()), &self.layout);
         let (mut red, graph) = match layout.lines {
-            1 => aggregate::coarsen::<T, 4>(self, schedule.over_correction(), messenger),
-            _ => aggregate::coarsen::<T, 8>(self, schedule.over_correction(), messenger),
+            1 => aggregate::coarsen::<T, 4, WAYS>(self, schedule, messenger),
+            _ => aggregate::coarsen::<T, 8, WAYS>(self, schedule, messenger),
         };
         let (levels, slots) = level::descend(&self.slab, graph, (schedule, self.tiles.all.len()), messenger);
         layout.in_shares(
@@ -122,6 +143,24 @@ impl<T: Float> Lattice<T> {
     fn parents_of(&self, layer: isize, line: usize) -> Parents<'_> {
         let first = self.layout.coloured(layer, line);
         self.parents.part(first..first + self.layout.pairs)
+    }
+
+    #[inline(always)]
+    fn backward(&self) -> &[Array<T>; 3] {
+        self.backward.as_ref().unwrap_or(&self.forward)
+    }
+
+    /// So many edges along an axis from the `first` on, as seen by the nodes that they lie `above` or below.
+    #[inline(always)]
+    fn rates<const WAYS: usize>(
+        &self,
+        (axis, above): (usize, bool),
+        first: usize,
+        count: usize,
+    ) -> RateRow<'_, T, WAYS> {
+        let of_way =
+            |way: usize| if (way == 0) == above { &self.forward[axis] } else { &self.backward()[axis] };
+        RateRow(std::array::from_fn(|way| &of_way(way)[first..][..count]))
     }
 
     fn leaks(&self) -> &[T] {

@@ -9,15 +9,22 @@ use crate::multigrid::blocks::{Halving, Partition};
 use crate::multigrid::direct::{Direct, MOST_DENSE};
 use crate::multigrid::graph::{Edge, EdgeStart, Face, Graph, Node};
 use crate::multigrid::numbering::Numbering;
+use crate::multigrid::rates::Rates;
 use crate::parallel::World;
 use crate::testing::{noise, seeded};
 
 /// With a list of edges for each node, as one row of one block.
-fn graph_of(problem: &Problem) -> Graph<f64> {
+fn graph_of(problem: &Problem) -> Graph<f64, 2> {
     let mut edges = vec![Vec::new(); problem.len()];
-    for (from, to, conductance) in problem.edges().into_iter().filter(|&(.., edge)| edge > 0.0) {
-        for (own, other) in [(from, to), (to, from)] {
-            edges[own].push(Edge { conductance, offset: other as i32 - own as i32, face: Face::new(0, 0) });
+    for (from, to, [forward, backward]) in
+        problem.edges().into_iter().filter(|(.., rates)| rates != &[0.0; 2])
+    {
+        for (own, other, rates) in [(from, to, [forward, backward]), (to, from, [backward, forward])] {
+            edges[own].push(Edge {
+                rates: Rates(rates),
+                offset: other as i32 - own as i32,
+                face: Face::new(0, 0),
+            });
         }
     }
     let node =
@@ -60,6 +67,14 @@ proptest! {
         for (found, exact) in solve(&problem, &load).into_iter().zip(problem.solve_directly(&load)) {
             prop_assert!((found - exact).abs() <= 1e-12 * exact, "{found} for {exact}");
         }
+    }
+
+    #[test]
+    fn a_directed_network_is_solved_to_rounding(grid in any_grid(), seed: u64, decades in -1..6) {
+        let mut problem = Problem::rough(grid, seed, 1.0).with_flow(seed, 10f64.powi(decades));
+        problem.leaks.iter_mut().for_each(|leak| *leak += 1e-2 * 10f64.powi(decades));
+        let exact = noise(seed, problem.len());
+        prop_assert!(max_norm(&difference(&solve(&problem, &problem.operator()(&exact)), &exact)) < 1e-9);
     }
 
     #[test]

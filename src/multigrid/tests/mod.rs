@@ -52,6 +52,21 @@ proptest! {
     #![proptest_config(seeded(150))]
 
     #[test]
+    fn cycles_alone_solve_a_directed_network(grid in any_grid(), seed: u64, decades in -1.0..4.0f64) {
+        let mut problem = Problem::rough(grid, seed, 0.3).with_flow(seed, 10f64.powf(decades));
+        // A flow against a closed side would gather beyond any double.
+        problem.leaks.iter_mut().for_each(|leak| *leak += 1e-2 * 10f64.powf(decades));
+        let (exact, operator) = (noise(seed, problem.len()), problem.operator());
+        let (mut multigrid, mut error) = (problem.multigrid(World::single()), exact.clone());
+        for _ in 0..100 {
+            let (residual, size) = (operator(&error), max_norm(&operator(&error)).max(f64::MIN_POSITIVE));
+            let correction = problem.cycle(&mut multigrid, &Vec::from_iter(residual.iter().map(|value| value / size)));
+            error.iter_mut().zip(correction).for_each(|(error, correction)| *error -= size * correction);
+        }
+        prop_assert!(max_norm(&error) < 1e-3 * max_norm(&exact), "{:e}", max_norm(&error));
+    }
+
+    #[test]
     fn it_solves_with_any_sides_counts_and_units(grid in any_grid(), seed: u64, unit in -30..30) {
         let mut problem = Problem::rough(grid, seed, 1.0);
         problem.leaks[0] += 1.0;

@@ -27,6 +27,8 @@ pub struct Problem {
     pub grid: Grid,
     /// By axis and unknown.
     pub conductances: Vec<Vec<f64>>,
+    /// In a directed network the rates back, and then `conductances` are those forwards.
+    pub backward: Option<Vec<Vec<f64>>>,
     pub leaks: Vec<f64>,
 }
 
@@ -34,8 +36,12 @@ impl Problem {
     /// An edge conducts as the poorer of its ends, times its axis's weight. Value sides leak.
     pub fn new(grid: Grid, conductivity: &[f64], weights: [f64; 3]) -> Self {
         let (size, axes) = (grid.unknowns(), grid.axes.clone());
-        let mut problem =
-            Self { conductances: vec![vec![0.0; size]; axes.len()], leaks: vec![0.0; size], grid };
+        let mut problem = Self {
+            conductances: vec![vec![0.0; size]; axes.len()],
+            backward: None,
+            leaks: vec![0.0; size],
+            grid,
+        };
         for (node, &own) in conductivity.iter().enumerate() {
             for (axis, along) in axes.iter().enumerate() {
                 if let Some(next) = problem.next(node, axis) {
@@ -74,6 +80,24 @@ impl Problem {
         Self::new(grid, &conductivity, [1.0; 3])
     }
 
+    /// With a flow of this `strength` in a random direction, which varies at random from edge to edge.
+    pub fn with_flow(mut self, seed: u64, strength: f64) -> Self {
+        let mut backward = self.conductances.clone();
+        for (axis, (forward, backward)) in self.conductances.iter_mut().zip(&mut backward).enumerate() {
+            let (mean, gusts) = (noise(seed, 3)[axis], noise(seed ^ 1, forward.len()));
+            for ((forward, backward), gust) in forward.iter_mut().zip(backward).zip(gusts) {
+                let flow = strength * *forward * mean * (1.0 + 0.2 * gust);
+                (*forward, *backward) = (*forward + flow.max(0.0), *backward - flow.min(0.0));
+            }
+        }
+        self.leaks.iter_mut().for_each(|leak| *leak *= 1.0 + strength);
+        Self { backward: Some(backward), ..self }
+    }
+
+    fn backward(&self) -> &[Vec<f64>] {
+        self.backward.as_ref().unwrap_or(&self.conductances)
+    }
+
     pub fn len(&self) -> usize {
         self.leaks.len()
     }
@@ -95,8 +119,10 @@ impl Problem {
         }
     }
 
-    pub fn edges(&self) -> Vec<(usize, usize, f64)> {
-        let edge = |node, axis: usize| Some((node, self.next(node, axis)?, self.conductances[axis][node]));
+    pub fn edges(&self) -> Vec<(usize, usize, [f64; 2])> {
+        let edge = |node, axis: usize| {
+            Some((node, self.next(node, axis)?, [self.conductances[axis][node], self.backward()[axis][node]]))
+        };
         (0..self.len())
             .flat_map(|node| (0..self.grid.dimensions()).filter_map(move |axis| edge(node, axis)))
             .collect()
@@ -130,8 +156,8 @@ impl Problem {
         let edges = self.edges();
         move |u| {
             let mut image: Vec<_> = self.leaks.iter().zip(u).map(|(leak, u)| leak * u).collect();
-            for &(from, to, conductance) in &edges {
-                let flow = conductance * (u[from] - u[to]);
+            for &(from, to, [forward, backward]) in &edges {
+                let flow = backward * (u[from] - u[to]) + (forward - backward) * u[from];
                 image[from] += flow;
                 image[to] -= flow;
             }
@@ -165,11 +191,11 @@ impl Problem {
         panic!("no convergence");
     }
 
-    /// Eliminates without subtracting, so that a positive load's solution has all its digits at any contrast.
+    /// For a symmetric network. It eliminates without subtracting, so that a positive load's solution has all its digits at any contrast.
     pub fn solve_directly(&self, load: &[f64]) -> Vec<f64> {
         let (mut load, mut leaks) = (load.to_vec(), self.leaks.clone());
         let mut rows = vec![vec![0.0; self.len()]; self.len()];
-        self.edges().into_iter().for_each(|(from, to, edge)| rows[from.min(to)][from.max(to)] += edge);
+        self.edges().into_iter().for_each(|(from, to, [edge, _])| rows[from.min(to)][from.max(to)] += edge);
         let mut pivots = Vec::new();
         for node in 0..self.len() {
             let edges: Vec<_> =
@@ -191,8 +217,14 @@ impl Problem {
 }
 
 impl Network for Problem {
-    fn conductances(&self, row: Row, axis: usize, out: &mut [f64]) {
-        out.copy_from_slice(&self.conductances[axis][self.part(row)]);
+    fn is_directed(&self) -> bool {
+        self.backward.is_some()
+    }
+
+    fn rates(&self, row: Row, axis: usize, is_backward: bool, out: &mut [f64]) {
+        out.copy_from_slice(
+            &if is_backward { self.backward() } else { &self.conductances }[axis][self.part(row)],
+        );
     }
 
     fn leaks(&self, row: Row, out: &mut [f64]) {

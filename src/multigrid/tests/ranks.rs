@@ -18,7 +18,8 @@ fn problems() -> impl Iterator<Item = Problem> {
         let mut axes: Vec<_> = shape.iter().map(|&cells| (cells, ends)).collect();
         axes[0].1 = OPEN;
         let grid = grid(&axes);
-        match seed % 4 {
+        match seed % 5 {
+            4 => Problem::rough(grid, seed, 0.5).with_flow(seed, 30.0),
             0 => Problem::rough(grid, seed, 1.5),
             1 => Problem::grains(grid, seed, 0.4, 1e-12),
             2 => Problem::grains(grid, seed, 0.6, 0.0),

@@ -24,6 +24,7 @@ proptest! {
     #[test]
     fn threads_give_the_bits_of_one(grid in any_grid(), seed: u64, threads in 2..8usize) {
         let problem = if seed % 2 == 0 { Problem::rough(grid, seed, 2.0) } else { Problem::grains(grid, seed, 0.6, 0.0) };
+        let problem = if seed % 3 == 0 { problem.with_flow(seed, 10.0) } else { problem };
         prop_assert!(bits(&problem, threads) == bits(&problem, 1));
     }
 }

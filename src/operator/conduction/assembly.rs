@@ -11,6 +11,7 @@ use super::law::{Law, LawRows};
 use super::ties::Tie;
 use crate::grid::vector::{multiply, scale};
 use crate::grid::{Axis, Field, Location, Row, Slab};
+use crate::operator::drift::Flows;
 use crate::operator::volumes::Volumes;
 use crate::simd::vectorized;
 
@@ -22,6 +23,8 @@ pub enum Material<'m> {
     Sampled(&'m Survey),
     /// At a u with halos, with or without slopes.
     OfU(&'m Law, &'m [f64], bool),
+    /// At a u with halos, with slopes, and with this added to a everywhere.
+    Floored(&'m Law, &'m [f64], f64),
 }
 
 /// One thread's access to a [`Material`].
@@ -66,6 +69,7 @@ pub struct Assembler {
     pub mesh: Arc<Mesh>,
     /// Whether on any rank a tie ends at the centre of a cell, whose conductivity the mask does not tell.
     has_held_cells: bool,
+    flows: Option<Arc<Flows>>,
 }
 
 /// The rows that one assembly works in.
@@ -85,16 +89,31 @@ impl Assembler {
     /// Collective.
     pub fn new(slab: &Slab, volumes: &Arc<Volumes>, ties: Vec<Tie>) -> Self {
         let has_held_cells = slab.world.any(ties.iter().any(|tie| tie.crosses_face));
-        Self { slab: slab.clone(), mesh: Mesh::new(slab, volumes, ties).into(), has_held_cells }
+        Self { slab: slab.clone(), mesh: Mesh::new(slab, volumes, ties).into(), has_held_cells, flows: None }
     }
 
     /// With the same mesh, for a slab whose mask differs at most in its pockets.
     pub fn on(&self, slab: &Slab) -> Self {
-        Self { slab: slab.clone(), mesh: self.mesh.clone(), has_held_cells: self.has_held_cells }
+        Self { slab: slab.clone(), ..self.clone() }
+    }
+
+    /// For conductances with these `flows` along them.
+    pub fn with_flows(self, flows: Option<Arc<Flows>>) -> Self {
+        Self { flows, ..self }
+    }
+
+    pub fn flows(&self) -> Option<Arc<Flows>> {
+        self.flows.clone()
     }
 
     /// Collective.
     pub fn assemble(&self, material: Material) -> (Conductances, Conductivity) {
+        let (conductances, conductivity) = self.at_rest(material);
+        (self.flows.iter().fold(conductances, |own, flows| own.carrying(&self.slab, flows)), conductivity)
+    }
+
+    /// Without the flows. Collective.
+    fn at_rest(&self, material: Material) -> (Conductances, Conductivity) {
         let (slab, dimensions) = (&self.slab, self.slab.grid.dimensions());
         if let Material::Sampled(Survey { samples, conductivity }) = material {
             // In finite volumes the mask says all there is to say of one phase with holes.
@@ -108,7 +127,7 @@ impl Assembler {
                 return (Conductances::constant(slab, self.mesh.clone(), constants), *conductivity);
             }
         }
-        let count = if matches!(material, Material::OfU(_, _, true)) { 3 } else { 1 };
+        let count = if matches!(material, Material::OfU(_, _, true) | Material::Floored(..)) { 3 } else { 1 };
         let mut fields: Vec<Vec<Field>> =
             (0..count).map(|_| (0..dimensions).map(|_| Field::zeros(slab)).collect()).collect();
         let outputs = Vec::from_iter(
@@ -139,9 +158,11 @@ impl Assembler {
         });
         let conductivity = match material {
             Material::Sampled(survey) => survey.conductivity,
-            Material::OfU(law, ..) => law.conductivity(extent.expect("a law has one")),
+            Material::OfU(law, ..) | Material::Floored(law, ..) => {
+                law.conductivity(extent.expect("a law has one"))
+            }
         };
-        (Conductances { mesh: self.mesh.clone(), values, ties, slopes }, conductivity)
+        (Conductances { mesh: self.mesh.clone(), values, ties, slopes, carriage: None }, conductivity)
     }
 }
 
@@ -155,6 +176,7 @@ impl<'w, 'm> Workspace<'w, 'm> {
             material: match material {
                 Material::Sampled(survey) => MaterialRows::Sampled(survey),
                 Material::OfU(law, u, _) => MaterialRows::OfU(law.rows(), u),
+                Material::Floored(law, u, floor) => MaterialRows::OfU(law.rows().with_floor(floor), u),
             },
             ends: [(); 2].map(|()| vec![0.0; x.nodes()]),
             cells: vec![vec![0.0; x.cells]; count],

@@ -3,9 +3,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::carriage::{Carriage, Passage};
 use super::ties::Tie;
-use crate::grid::vector::{add_scaled, set_scaled};
+use crate::grid::vector::{add_scaled, multiply, set_scaled};
 use crate::grid::{Field, Location, Role, Row, Side, Slab};
+use crate::operator::drift::Flows;
 use crate::operator::volumes::Volumes;
 use crate::simd::vectorized;
 use crate::threads;
@@ -208,6 +210,15 @@ pub(super) struct Slopes {
     pub ties: Vec<f64>,
 }
 
+/// How fast what leaves a node along an edge grows with its u.
+#[derive(Clone, Copy)]
+pub struct Rate {
+    /// The conductance changes with u too.
+    pub is_tangent: bool,
+    /// The node is the edge's upper one.
+    pub from_upper: bool,
+}
+
 /// In units of the mean cell's volume. A node that is left out has no edge.
 pub struct Conductances {
     pub mesh: Arc<Mesh>,
@@ -215,6 +226,7 @@ pub struct Conductances {
     /// Of the mesh's ties.
     pub ties: Vec<f64>,
     pub(super) slopes: Option<Slopes>,
+    pub(super) carriage: Option<Carriage>,
 }
 
 impl Conductances {
@@ -228,12 +240,24 @@ impl Conductances {
             }
             ties
         });
-        Self { mesh, values: Values::Constant(conductivities, slab.clone()), ties, slopes: None }
+        Self {
+            mesh,
+            values: Values::Constant(conductivities, slab.clone()),
+            ties,
+            slopes: None,
+            carriage: None,
+        }
     }
 
     /// These conductances, without slopes, on a mesh whose ties differ only in their values.
     pub(super) fn on_mesh(&self, mesh: &Arc<Mesh>) -> Self {
-        Self { mesh: mesh.clone(), values: self.values.clone(), ties: self.ties.clone(), slopes: None }
+        Self {
+            mesh: mesh.clone(),
+            values: self.values.clone(),
+            ties: self.ties.clone(),
+            slopes: None,
+            carriage: self.carriage.clone(),
+        }
     }
 
     /// Those of the Laplacian on a slab, without ties.
@@ -274,6 +298,37 @@ impl Conductances {
         }
     }
 
+    /// As [`Self::write`], for a `rate`.
+    fn write_rates(&self, run: &Run, Rate { is_tangent, from_upper }: Rate, out: &mut [f64]) {
+        match (self.slopes.as_ref().filter(|_| is_tangent), &self.carriage) {
+            (Some(slopes), _) => {
+                out.copy_from_slice(run.of(if from_upper { &slopes.backward } else { &slopes.forward }))
+            }
+            (None, Some(carriage)) => carriage.rates(run, from_upper, out),
+            (None, None) => self.write(run, out),
+        }
+    }
+
+    /// As [`Self::write`], but zero only where neither conduction nor a flow joins the nodes.
+    pub fn write_links(&self, run: &Run, out: &mut [f64]) {
+        self.write(run, out);
+        if let Some(flows) = self.flows() {
+            out.iter_mut().zip(run.of(&flows.edges)).for_each(|(link, flow)| *link += flow.abs());
+        }
+    }
+
+    pub fn flows(&self) -> Option<&Flows> {
+        self.carriage.as_ref().map(|carriage| &*carriage.flows)
+    }
+
+    /// Of the tie with this index.
+    #[inline]
+    pub fn passage(&self, tie: usize) -> Passage {
+        self.carriage
+            .as_ref()
+            .map_or(Passage { conductance: self.ties[tie], outflow: 0.0 }, |carriage| carriage.passage(tie))
+    }
+
     /// Sets `out` to what leaves each node through those of its edges whose runs `count`. `u` has halos.
     pub fn along_edges(
         &self,
@@ -283,6 +338,14 @@ impl Conductances {
         counts: impl Fn(&Run) -> bool,
         out: &mut [f64],
     ) {
+        if let Some(carriage) = &self.carriage {
+            out.fill(0.0);
+            return self.mesh.for_runs(row, columns, |run| {
+                if counts(&run) {
+                    carriage.add_outflows(&run, u, out);
+                }
+            });
+        }
         // All edges are taken in one pass, but for the first and the last node, whose edges along x differ.
         let inner = columns.start + 1..columns.end.max(columns.start + 2) - 1;
         let roles = self.cutting().and_then(|slab| slab.mask.as_ref()).map(|mask| &mask.roles[..]);
@@ -347,11 +410,16 @@ impl Conductances {
     /// What leaves each node, over its volume. Ties lead to `lift` times their values: 1 for u, 0 for a change of it.
     pub fn outflow(&self, u: &[f64], lift: f64, row: Row, columns: Range<usize>, out: &mut [f64]) {
         self.along_edges(u, row, columns.clone(), |_| true, out);
-        self.finish(row, columns, out, |index, tie| self.ties[index] * (u[tie.place] - lift * tie.value));
+        self.carriage
+            .iter()
+            .for_each(|carriage| carriage.add_drains(row, columns.clone(), out, |place| u[place]));
+        self.finish(row, columns, out, |index, tie| {
+            self.passage(index).between(u[tie.place], lift * tie.value)
+        });
     }
 
-    /// The derivative of the outflow, or its adjoint, applied to a `v` with halos.
-    pub fn tangent(&self, v: &[f64], adjoint: bool, row: Row, columns: Range<usize>, out: &mut [f64]) {
+    /// The derivative of the outflow, applied to a `v` with halos.
+    pub fn tangent(&self, v: &[f64], row: Row, columns: Range<usize>, out: &mut [f64]) {
         let Some(Slopes { forward, backward, ties }) = &self.slopes else {
             return self.outflow(v, 0.0, row, columns, out);
         };
@@ -359,53 +427,53 @@ impl Conductances {
         self.mesh.for_runs(row, columns.clone(), |run| {
             let [own, other] = if run.above { [forward, backward] } else { [backward, forward] }
                 .map(|slopes| run.of(slopes));
-            match adjoint {
-                true => add_flows(&mut out[run.out], 1.0, own, &v[run.own..], &v[run.other..]),
-                false => add_skew_flows(&mut out[run.out], [own, &v[run.own..]], [other, &v[run.other..]]),
-            }
+            add_skew_flows(&mut out[run.out], [own, &v[run.own..]], [other, &v[run.other..]]);
         });
+        self.carriage
+            .iter()
+            .for_each(|carriage| carriage.add_drains(row, columns.clone(), out, |place| v[place]));
         self.finish(row, columns, out, |index, tie| ties[index] * v[tie.place]);
+    }
+
+    /// The adjoint of the stiffness, or if `is_tangent` of the tangent, applied to a `v` with halos.
+    pub fn adjoint(&self, v: &[f64], is_tangent: bool, row: Row, columns: Range<usize>, out: &mut [f64]) {
+        let mut rates = vec![0.0; out.len()];
+        out.fill(0.0);
+        self.add_leaks(is_tangent, row, columns.clone(), out);
+        multiply(out, &v[row.start + columns.start..]);
+        self.mesh.for_runs(row, columns.clone(), |run| {
+            self.write_rates(&run, Rate { is_tangent, from_upper: !run.above }, &mut rates[run.out.clone()]);
+            add_flows(&mut out[run.out.clone()], 1.0, &rates[run.out], &v[run.own..], &v[run.other..]);
+        });
+        self.mesh.divide_by_volumes(row, columns, out);
     }
 
     /// The diagonal of the stiffness, or if `is_tangent` of the tangent.
     pub fn diagonal(&self, is_tangent: bool, row: Row, columns: Range<usize>, out: &mut [f64]) {
-        let (slopes, mut values) = (self.slopes.as_ref().filter(|_| is_tangent), vec![0.0; out.len()]);
+        let mut rates = vec![0.0; out.len()];
         out.fill(0.0);
         self.mesh.for_runs(row, columns.clone(), |run| {
-            let values = match slopes {
-                Some(slopes) => run.of(if run.above { &slopes.forward } else { &slopes.backward }),
-                None => {
-                    self.write(&run, &mut values[run.out.clone()]);
-                    &values[run.out.clone()]
-                }
-            };
-            add_scaled(&mut out[run.out], 1.0, values);
+            self.write_rates(&run, Rate { is_tangent, from_upper: !run.above }, &mut rates[run.out.clone()]);
+            add_scaled(&mut out[run.out.clone()], 1.0, &rates[run.out]);
         });
-        self.add_ties(is_tangent, row, columns.clone(), out);
+        self.add_leaks(is_tangent, row, columns.clone(), out);
         self.mesh.divide_by_volumes(row, columns, out);
     }
 
-    /// Each node's edge along an axis, above or below; 0 where it has none. With `by_upper`, the slope of what
-    /// flows along it, by the value at its upper or lower node.
+    /// A `rate` of each node's edge along an axis, above or below, or without one its link; 0 where it has no such edge.
     pub fn towards(
         &self,
         direction: (usize, bool),
-        by_upper: Option<bool>,
+        rate: Option<Rate>,
         row: Row,
         columns: Range<usize>,
         out: &mut [f64],
     ) {
         out.fill(0.0);
-        self.mesh.for_runs(row, columns, |run| {
-            if (run.axis, run.above) == direction {
-                let out = &mut out[run.out.clone()];
-                match self.slopes.as_ref().zip(by_upper) {
-                    Some((slopes, upper)) => {
-                        out.copy_from_slice(run.of(if upper { &slopes.backward } else { &slopes.forward }))
-                    }
-                    None => self.write(&run, out),
-                }
-            }
+        self.mesh.for_runs(row, columns, |run| match rate {
+            _ if (run.axis, run.above) != direction => {}
+            Some(rate) => self.write_rates(&run, rate, &mut out[run.out.clone()]),
+            None => self.write_links(&run, &mut out[run.out.clone()]),
         });
     }
 
@@ -421,22 +489,25 @@ impl Conductances {
         });
     }
 
-    /// Adds the conductances of each node's ties, or if `is_tangent` the slopes of what flows through them.
-    pub fn add_ties(&self, is_tangent: bool, row: Row, columns: Range<usize>, out: &mut [f64]) {
-        let values = self.slopes.as_ref().filter(|_| is_tangent).map_or(&self.ties, |slopes| &slopes.ties);
+    /// Adds the rates of each node's ties and drains, in the stiffness or if `is_tangent` in the tangent.
+    pub fn add_leaks(&self, is_tangent: bool, row: Row, columns: Range<usize>, out: &mut [f64]) {
+        let slopes = self.slopes.as_ref().filter(|_| is_tangent);
         for index in self.mesh.ties_in(row, &columns) {
-            out[self.mesh.ties[index].place - row.start - columns.start] += values[index];
+            out[self.mesh.ties[index].place - row.start - columns.start] +=
+                slopes.map_or_else(|| self.passage(index).rate(), |slopes| slopes.ties[index]);
         }
+        self.carriage.iter().for_each(|carriage| carriage.add_drains(row, columns.clone(), out, |_| 1.0));
     }
 
-    /// Those of this rank's ties through which something can flow.
-    pub fn conducting_ties(&self) -> impl Iterator<Item = &Tie> {
-        self.mesh
-            .ties
+    /// The places of this rank's nodes from which something can leave through a tie or a drain.
+    pub fn leaking_places(&self) -> Vec<usize> {
+        let passes = |&index: &usize| self.ties[index] > 0.0 || self.passage(index).outflow != 0.0;
+        let mut places =
+            Vec::from_iter((0..self.ties.len()).filter(passes).map(|index| self.mesh.ties[index].place));
+        self.flows()
             .iter()
-            .zip(&self.ties)
-            .filter(|(_, conductance)| **conductance > 0.0)
-            .map(|(tie, _)| tie)
+            .for_each(|flows| flows.for_drains(self.mesh.slab.owned_span(), |place, _| places.push(place)));
+        places
     }
 
     /// Takes away the edges of what have become holes, which must touch no other node.

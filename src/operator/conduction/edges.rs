@@ -3,14 +3,17 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::conductances::{Conductances, Mesh};
+use super::carriage::Passage;
+use super::conductances::{Conductances, Mesh, Rate};
 use super::conductivity::{Conductivity, Survey};
 use super::kernels::Operands;
 use super::stencil::Stencil;
 use super::ties::{Owner, Tie};
 use crate::grid::vector::{scale, scale_and_add};
 use crate::grid::{Axis, Field, Location, Row, Scheme, Slab};
+use crate::operator::drift::Flows;
 use crate::operator::volumes::Volumes;
+use crate::parallel::ExactSum;
 use crate::threads::{self, Merge};
 
 pub(super) enum Form {
@@ -112,12 +115,20 @@ impl Edges {
         self.reassembled((conductances.on_mesh(mesh), self.conductivity))
     }
 
-    /// Takes away the edges of what have become holes in `slab`, which must touch no other node.
-    pub fn cut_holes(&mut self, slab: &Slab) {
+    /// Takes away the edges of what have become holes in `slab`, which must touch no other node. Any `flows` are for that slab.
+    /// Collective.
+    pub fn cut_holes(mut self, slab: &Slab, flows: Option<&Arc<Flows>>) -> Self {
         self.slab = slab.clone();
-        if let Form::Listed(conductances) = &mut self.form {
-            conductances.cut_holes(slab);
+        let Form::Listed(mut conductances) = self.form else { return self };
+        conductances.cut_holes(slab);
+        Self {
+            form: Form::Listed(flows.into_iter().fold(conductances, |own, flows| own.carrying(slab, flows))),
+            ..self
         }
+    }
+
+    pub fn flows(&self) -> Option<&Flows> {
+        self.conductances()?.flows()
     }
 
     pub fn slab(&self) -> &Slab {
@@ -217,42 +228,53 @@ impl Edges {
         }
     }
 
-    /// This rank's ties, each with its conductance.
-    pub fn ties(&self) -> impl Iterator<Item = (&Tie, f64)> {
-        self.conductances()
-            .into_iter()
-            .flat_map(|listed| listed.mesh.ties.iter().zip(listed.ties.iter().copied()))
+    /// This rank's ties, each with what passes through it.
+    pub fn ties(&self) -> impl Iterator<Item = (&Tie, Passage)> {
+        self.conductances().into_iter().flat_map(|listed| {
+            listed.mesh.ties.iter().enumerate().map(|(index, tie)| (tie, listed.passage(index)))
+        })
     }
 
-    /// Lets `add` gather them on the threads.
-    pub fn gather_ties<R: Merge + Default>(&self, add: impl Fn(&mut R, &Tie, f64) + Sync) -> R {
-        let Some(Conductances { mesh, ties, .. }) = self.conductances() else { return R::default() };
+    /// This rank's sum of a `term` of what each drain takes from an unknown.
+    pub fn drained(&self, u: &[f64], term: fn(f64) -> f64) -> ExactSum {
+        let Some(flows) = self.flows().filter(|flows| flows.nature.has_drains) else {
+            return ExactSum::default();
+        };
+        self.slab.unknown_rows().exact_sum(|row| {
+            let mut sum = 0.0;
+            flows.for_drains(self.slab.unknowns(row), |place, outflow| sum += term(outflow * u[place]));
+            sum
+        })
+    }
+
+    /// Lets `add` gather the ties on the threads.
+    pub fn gather_ties<R: Merge + Default>(&self, add: impl Fn(&mut R, &Tie, Passage) + Sync) -> R {
+        let Some(listed @ Conductances { mesh, ties, .. }) = self.conductances() else { return R::default() };
         threads::in_runs(ties.len(), |run| {
             let mut result = R::default();
-            run.for_each(|index| add(&mut result, &mesh.ties[index], ties[index]));
+            run.for_each(|index| add(&mut result, &mesh.ties[index], listed.passage(index)));
             result
         })
     }
 
-    /// The outflow for a change `v` of u, with these conductances held fixed.
-    pub fn stiffness(&self, v: &[f64], row: Row, out: &mut [f64]) {
+    /// The outflow for a change `v` of u, with the conductances held fixed unless it `is_tangent`; or the `adjoint` of that map.
+    pub fn apply(&self, v: &[f64], (is_tangent, adjoint): (bool, bool), row: Row, out: &mut [f64]) {
         match &self.form {
             Form::Stencil(..) => self.outflow(v, row, self.unknowns(), out),
-            Form::Listed(conductances) => conductances.outflow(v, 0.0, row, self.unknowns(), out),
+            Form::Listed(listed) if adjoint => listed.adjoint(v, is_tangent, row, self.unknowns(), out),
+            Form::Listed(listed) if is_tangent => listed.tangent(v, row, self.unknowns(), out),
+            Form::Listed(listed) => listed.outflow(v, 0.0, row, self.unknowns(), out),
         }
     }
 
-    /// The outflow for a change `v` of u, with the conductances changing too; or the adjoint of that map.
-    pub fn tangent(&self, v: &[f64], adjoint: bool, row: Row, out: &mut [f64]) {
-        match &self.form {
-            Form::Stencil(..) => self.stiffness(v, row, out),
-            Form::Listed(conductances) => conductances.tangent(v, adjoint, row, self.unknowns(), out),
-        }
+    /// The outflow for a change `v` of u, with the conductances held fixed.
+    pub fn stiffness(&self, v: &[f64], row: Row, out: &mut [f64]) {
+        self.apply(v, (false, false), row, out);
     }
 
-    /// Whether the tangent is the stiffness.
-    pub fn is_symmetric(&self) -> bool {
-        self.conductances().is_none_or(|conductances| conductances.slopes.is_none())
+    /// Whether the tangent differs from the stiffness.
+    pub fn has_slopes(&self) -> bool {
+        self.conductances().is_some_and(|conductances| conductances.slopes.is_some())
     }
 
     /// The lumped stiffness's diagonal.
@@ -265,12 +287,12 @@ impl Edges {
         scale(out, self.spectrum.diagonal);
     }
 
-    /// The conductance of each node's edge to its `high` or low neighbour along `axis`, over a cell's
+    /// A `rate` of each node's edge to its `high` or low neighbour along `axis`, over a cell's
     /// volume; 0 where it has no such neighbour.
-    pub fn towards(&self, (axis, high): (usize, bool), row: Row, out: &mut [f64]) {
+    pub fn towards(&self, (axis, high): (usize, bool), rate: Rate, row: Row, out: &mut [f64]) {
         match &self.form {
             Form::Listed(conductances) => {
-                return conductances.towards((axis, high), None, row, self.unknowns(), out);
+                return conductances.towards((axis, high), Some(rate), row, self.unknowns(), out);
             }
             Form::Stencil(stencil, Some(field)) => {
                 stencil.at_edges(field, (axis, high), row, self.unknowns(), out)
@@ -309,6 +331,7 @@ impl Edges {
     /// Whether the Poisson solver's Laplacian has the same edges, though perhaps other conductances.
     pub fn resembles_laplacian(&self) -> bool {
         self.slab.mask.is_none()
+            && self.flows().is_none()
             && !self.spectrum.has_regions
             && !self.conductivity.vanishes
             && self.slab.grid.is_separable()
@@ -326,8 +349,10 @@ impl Edges {
 
     /// No eigenvalue of the tangent is below this, so no slope above its negative makes a state unstable.
     pub fn least_eigenvalue(&self) -> f64 {
-        let is_bounded =
-            self.slab.grid.has_value_side() && !self.conductivity.vanishes && self.is_symmetric();
+        let is_bounded = self.slab.grid.has_value_side()
+            && !self.conductivity.vanishes
+            && !self.has_slopes()
+            && self.flows().is_none();
         if is_bounded { self.conductivity.min * self.spectrum.lowest } else { 0.0 }
     }
 
@@ -346,6 +371,11 @@ impl Edges {
 
     /// No entry of the stiffness's diagonal is above this.
     pub fn largest_diagonal(&self) -> f64 {
-        self.conductivity.max * (self.spectrum.diagonal + self.spectrum.of_ties)
+        self.conductivity.max * (self.spectrum.diagonal + self.spectrum.of_ties) + self.fastest_flow()
+    }
+
+    /// One over the shortest time in which the flow empties a node's volume.
+    pub fn fastest_flow(&self) -> f64 {
+        self.flows().map_or(0.0, |flows| flows.nature.fastest)
     }
 }

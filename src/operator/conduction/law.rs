@@ -46,6 +46,8 @@ pub struct LawRows<'l> {
     /// Of the means above zero that this pass has taken, and whether any was zero.
     range: [f64; 2],
     vanishes: bool,
+    /// Added to the means and the values at the ends of edges.
+    floor: f64,
 }
 
 impl Law {
@@ -90,16 +92,24 @@ impl Law {
             data: CellData { law: self, rows: vec![Vec::new(); self.inputs] },
             range: EMPTY_RANGE,
             vanishes: false,
+            floor: 0.0,
         }
     }
 }
 
 impl LawRows<'_> {
+    pub(super) fn with_floor(self, floor: f64) -> Self {
+        Self { floor, ..self }
+    }
+
     /// The mean along `axis` in a row of cells, and if `out` has room a at the two ends.
     pub(super) fn mean(&mut self, axis: usize, cells: Row, ends: [&[f64]; 2], out: &mut [Vec<f64>]) {
         let index = axis % self.means.len();
         self.means[index].between(self.data.at(cells), ends, &mut out[0]);
         out[1..].iter_mut().zip(&self.means[index].at_ends).for_each(|(out, a)| out.copy_from_slice(a));
+        if self.floor > 0.0 {
+            out.iter_mut().flatten().for_each(|a| *a += self.floor);
+        }
         let mut widened = vector::widened(self.range, &out[0]);
         if widened[0] < f64::MIN_POSITIVE {
             (widened[0], self.vanishes) = (vector::flush_and_find_least(self.range[0], &mut out[0]), true);
@@ -133,12 +143,42 @@ impl LawRows<'_> {
     }
 
     /// For one row of `u`: a and da/du, summed over the axes and the cells around each node. Any negative a gives NaN.
-    pub(super) fn at_nodes(&mut self, volumes: &Volumes, row: Row, u: &[f64]) -> [Vec<f64>; 2] {
+    pub fn at_nodes(&mut self, volumes: &Volumes, row: Row, u: &[f64]) -> [Vec<f64>; 2] {
         self.around_nodes(volumes, row, |mean, input, offset, add| {
             let [a, slope] = mean.at(input, &u[offset..]);
             a.iter_mut().for_each(|a| *a = if *a < 0.0 { f64::NAN } else { *a });
             add([a, slope]);
         })
+    }
+
+    /// Turns `sums` over the axes and the cells around the nodes of a row into means.
+    fn averaged(&self, volumes: &Volumes, row: Row, mut sums: [Vec<f64>; 2]) -> [Vec<f64>; 2] {
+        let (factor, is_centred) = (1.0 / self.means.len() as f64, self.data.law.slab.grid.is_centred());
+        for sums in &mut sums {
+            let weights = volumes
+                .shares
+                .iter()
+                .map(|share| if is_centred { 1.0 } else { share * volumes.row_share(row, None) });
+            sums.iter_mut().zip(weights).for_each(|(sum, weight)| *sum *= factor / weight);
+        }
+        sums
+    }
+
+    /// [`Self::at_nodes`], as means.
+    pub fn means_at_nodes(&mut self, volumes: &Volumes, row: Row, u: &[f64]) -> [Vec<f64>; 2] {
+        let sums = self.at_nodes(volumes, row, u);
+        self.averaged(volumes, row, sums)
+    }
+
+    /// [`Self::between_at_nodes`], as means.
+    pub fn means_between_at_nodes(
+        &mut self,
+        volumes: &Volumes,
+        row: Row,
+        ends: [&[f64]; 2],
+    ) -> [Vec<f64>; 2] {
+        let sums = self.between_at_nodes(volumes, row, ends);
+        self.averaged(volumes, row, sums)
     }
 
     /// The mean of a between two rows of u, and a at the second, summed over the axes and the cells around each node.

@@ -4,6 +4,7 @@
 //! conductances: anisotropy, stretching, a radius, holes, outlines, a(u) and finite volumes change only those.
 
 mod assembly;
+mod carriage;
 mod conductances;
 mod conductivity;
 mod edges;
@@ -19,7 +20,8 @@ mod stencil;
 mod ties;
 
 pub use assembly::{Assembler, Material};
-pub use conductances::{Conductances, Mesh};
+pub use carriage::Passage;
+pub use conductances::{Conductances, Mesh, Rate};
 pub use conductivity::{Conductivity, Survey};
 pub use edges::Edges;
 pub use floor::floor_warning;

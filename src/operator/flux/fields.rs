@@ -4,7 +4,7 @@ use super::half_edges::{HalfEdge, HalfEdges};
 use super::integrand::{Integrand, uses_gradient};
 use super::{Conductivities, Flux};
 use crate::formula::Formula;
-use crate::grid::vector::{multiply, scale};
+use crate::grid::vector::{add_product, add_scaled, multiply, scale};
 use crate::grid::{Field, Location, Role, Side};
 use crate::operator::cubature::Rule;
 use crate::operator::{Equation, Patch};
@@ -24,13 +24,22 @@ impl VectorFields {
     pub fn of_gradient(equation: &Equation, u: &Field, gradient: Vec<Field>, with_flux: bool) -> Self {
         let (slab, conductivities) =
             (&equation.slab, Conductivities::new(equation, Patch::volume(&equation.slab, Location::Nodes)));
+        let velocity =
+            Conductivities::of(equation, equation.problem.velocity(), Patch::volume(slab, Location::Nodes));
         let flux = |(axis, slopes): (usize, &Field)| {
             let mut flux = slopes.duplicate();
             slab.rows(Location::Nodes).in_blocks(flux.window(), |block, mut flux| {
-                let mut conductivity = conductivities.rows();
+                let (mut conductivity, mut velocity) = (conductivities.rows(), velocity.rows());
                 for row in block {
                     multiply(&mut flux[slab.nodes(row)], conductivity.along(axis, row, &u[slab.nodes(row)]));
                     scale(&mut flux[slab.nodes(row)], -1.0);
+                    if equation.problem.drift.is_some() {
+                        add_product(
+                            &mut flux[slab.nodes(row)],
+                            velocity.along(axis, row, &u[slab.nodes(row)]),
+                            &u[slab.nodes(row)],
+                        );
+                    }
                 }
             });
             flux
@@ -52,13 +61,17 @@ impl Flux<'_> {
         let outputs =
             (Vec::from_iter(fields.iter_mut().map(Field::window)), reached.as_mut().map(Field::window));
         slab.rows(Location::Nodes).in_blocks(outputs, |block, (mut fields, mut reached)| {
-            let mut edges = HalfEdges::new(self);
+            let (mut edges, mut carried) = (HalfEdges::new(self), vec![0.0; slab.grid.axes[0].nodes()]);
             for row in block.filter(|&row| !slab.is_repeat(row, 0)) {
                 edges.load(row);
                 for (index, field) in fields.iter_mut().enumerate() {
                     let part: fn(&HalfEdge) -> &[f64] =
                         if index < dimensions { |edge| &edge.slope } else { |edge| &edge.flux };
                     edges.at_nodes((row, index % dimensions), part, &mut field[slab.nodes(row)]);
+                    if index >= dimensions && self.ledger.problem.drift.is_some() {
+                        edges.at_nodes((row, index % dimensions), |edge| &edge.carried, &mut carried);
+                        add_scaled(&mut field[slab.nodes(row)], 1.0, &carried);
+                    }
                 }
                 let Some(reached) = &mut reached else { continue };
                 for tie in &edges.surfaces {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::sides::SideRows;
 use super::{ConductivityRows, Flux, between_faces, reach};
-use crate::grid::vector::{multiply, scale};
+use crate::grid::vector::{add_scaled, multiply, scale};
 use crate::grid::{Role, Row, Side};
 use crate::operator::Patch;
 use crate::operator::conduction::{Owner, Tie};
@@ -18,7 +18,9 @@ const STEEPEST_HALF: f64 = 2.0;
 pub(super) struct HalfEdge {
     /// du/dx along the axis, on the node's side of the face.
     pub slope: Vec<f64>,
+    /// What is conducted, and the rest of what the scheme lets through, which a flow carries.
     pub flux: Vec<f64>,
+    pub carried: Vec<f64>,
     /// Of the whole edge.
     pub conductivity: Vec<f64>,
 }
@@ -81,7 +83,7 @@ impl<'h> HalfEdges<'h> {
     pub fn new(flux: &'h Flux<'h>) -> Self {
         let (grid, x) = (&flux.slab.grid, &flux.slab.grid.axes[0]);
         let row = || vec![0.0; x.nodes()];
-        let edge = HalfEdge { slope: row(), flux: row(), conductivity: row() };
+        let edge = HalfEdge { slope: row(), flux: row(), carried: row(), conductivity: row() };
         let edges = x.cells - usize::from(x.is_centred && !x.is_periodic());
         Self {
             flux,
@@ -119,6 +121,29 @@ impl<'h> HalfEdges<'h> {
         }
         slab.grid.sides().for_each(|side| self.across_side(row, side));
         self.sides.correct_along(row, &mut self.edges);
+    }
+
+    /// Sets `out` to all that passes the faces of a row's ordinary nodes towards a `side`, over their whole areas.
+    pub fn whole_fluxes(&mut self, row: Row, side @ Side { axis, high }: Side, out: &mut [f64]) {
+        let (Flux { ledger, slab, .. }, patch) = (self.flux, Patch::side(self.flux.slab, side));
+        let mesh = ledger.edges.conductances().map(|listed| &listed.mesh);
+        if !self.flux.total_fluxes(row, (axis, high), out) {
+            self.along_edges(row, (axis, high));
+            self.along_ties(row, (axis, high), mesh.map_or(0..0, |mesh| mesh.ties_in(row, &(0..out.len()))));
+            let HalfEdge { slope, conductivity, .. } = &self.edges[axis][usize::from(high)];
+            set_fluxes(out, conductivity, slope);
+            self.surfaces.clear();
+        }
+        if !slab.grid.axes[axis].is_periodic() && patch.covers(slab, row) {
+            for place in patch
+                .span(row)
+                .filter(|&place| mesh.is_none_or(|mesh| mesh.tie_across(place, side).is_none()))
+            {
+                out[place - row.start] =
+                    self.sides.whole_flux(side, (row, place - row.start)).map_or(0.0, |(flux, _)| flux);
+            }
+        }
+        slab.fill_left_out(row.start, out, 0.0);
     }
 
     /// The mean slope and the conductivity of each edge to an ordinary node, and zero for any other.
@@ -183,16 +208,22 @@ impl<'h> HalfEdges<'h> {
     /// From the mean slopes and the conductivities to the fluxes, and to the slopes on the nodes' sides of the faces.
     fn finish(&mut self, row: Row, (axis, above): (usize, bool)) {
         let (slab, volumes) = (self.flux.slab, &self.flux.ledger.equation.volumes);
-        let HalfEdge { slope, flux, conductivity } = &mut self.edges[axis][usize::from(above)];
+        let HalfEdge { slope, flux, carried, conductivity } = &mut self.edges[axis][usize::from(above)];
+        let is_carried = self.flux.total_fluxes(row, (axis, above), carried);
         if let Some(cover) = slab.cover() {
             let open = &mut self.open[usize::from(above)];
             volumes.open_fractions((row, axis, above), &cover.cells, open);
-            conductivity
-                .iter_mut()
-                .zip(&*open)
-                .for_each(|(a, open)| *a = if *open > 0.0 { *a / open } else { 0.0 });
+            for values in [&mut *conductivity, carried] {
+                values
+                    .iter_mut()
+                    .zip(&*open)
+                    .for_each(|(value, open)| *value = if *open > 0.0 { *value / open } else { 0.0 });
+            }
         }
         set_fluxes(flux, conductivity, slope);
+        if is_carried {
+            add_scaled(carried, -1.0, flux);
+        }
         if slab.grid.is_centred() {
             // Only an a(u) that vanishes in a cell could ask for more than the cell's share of the drop.
             let [narrowest, widest] = self.flux.width_ranges[axis];
@@ -209,6 +240,7 @@ impl<'h> HalfEdges<'h> {
             let factor = if reach[1 - closed] > 0.0 { -reach[closed] / reach[1 - closed] } else { 0.0 };
             edges[closed].slope[column] = factor * edges[1 - closed].slope[column];
             edges[closed].flux[column] = factor * edges[1 - closed].flux[column];
+            edges[closed].carried[column] = factor * edges[1 - closed].carried[column];
             edges[closed].conductivity[column] = edges[1 - closed].conductivity[column];
         }
     }
@@ -232,10 +264,10 @@ impl<'h> HalfEdges<'h> {
             }
             let inner = &self.edges[axis][usize::from(!high)];
             let (inner_slope, conductivity) = (inner.slope[column], inner.conductivity[column]);
-            let [slope, flux] = self.sides.across(side, (row, column), inner_slope, || conductivity);
+            let [slope, flux, carried] = self.sides.across(side, (row, column), inner_slope, || conductivity);
             let outer = &mut self.edges[axis][usize::from(high)];
-            (outer.slope[column], outer.flux[column], outer.conductivity[column]) =
-                (slope, flux, conductivity);
+            (outer.slope[column], outer.flux[column], outer.carried[column], outer.conductivity[column]) =
+                (slope, flux, carried, conductivity);
             if slab.grid.is_centred() {
                 let distance = reach(&slab.grid.axes[axis], slab.index_along(axis, row, column))[0];
                 self.surfaces.push(Surface { column, axis, above: high, distance, is_outline: false });

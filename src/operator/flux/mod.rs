@@ -3,6 +3,7 @@
 //! Each node has a *half edge* below and above it along every axis. Its flux belongs to the face of the node's volume there,
 //! and so is right beside a jump, a hole or an electrode. All else is made of those.
 
+mod faces;
 mod fields;
 mod half_edges;
 mod integrals;
@@ -26,7 +27,7 @@ use super::equation::Equation;
 use super::patch::Patch;
 use crate::grid::data::DataField;
 use crate::grid::{Axis, Location, Row, Slab};
-use crate::model::Problem;
+use crate::model::{Keyed, Problem};
 
 /// A solution, ready to give its flux.
 pub struct Flux<'f> {
@@ -88,19 +89,50 @@ impl<'f> Flux<'f> {
     }
 }
 
-/// The formulas of the conductivity on a patch.
+impl Flux<'_> {
+    /// With a velocity: sets `out` to all that passes along the edges and ties of a row's nodes in a direction, over the whole areas of
+    /// their faces. Returns whether there is one.
+    fn total_fluxes(&self, row: Row, (axis, above): (usize, bool), out: &mut [f64]) -> bool {
+        let Some(listed) = self.ledger.edges.conductances().filter(|listed| listed.flows().is_some()) else {
+            return false;
+        };
+        let (slab, u, all) = (self.slab, self.ledger.u, 0..out.len());
+        listed.along_edges(u, row, all.clone(), |run| (run.axis, run.above) == (axis, above), out);
+        for index in listed.mesh.ties_in(row, &all) {
+            let tie = &listed.mesh.ties[index];
+            if (tie.axis, tie.above) == (axis, above) {
+                out[tie.place - row.start] -= listed.passage(index).inflow(tie, u);
+            }
+        }
+        let (along, volumes) = (&slab.grid.axes[axis], &self.ledger.equation.volumes);
+        for (column, flux) in out.iter_mut().enumerate().filter(|(_, flux)| **flux != 0.0) {
+            let node = slab.index_along(axis, row, column);
+            let offset = if above { reach(along, node)[1] } else { -reach(along, node)[0] };
+            let across =
+                volumes.row_share(row, Some(axis)) * if axis == 0 { 1.0 } else { volumes.shares[column] };
+            let area = along.area(along.coordinate(Location::Nodes, node) + offset) * across;
+            *flux *= if area > 0.0 { offset.signum() / area } else { 0.0 };
+        }
+        true
+    }
+}
+
+/// The formulas of the conductivity on a patch, or those of the velocity.
 struct Conductivities(Vec<Result<(Arc<Cubature<'static>>, Compiled), f64>>);
 
 impl Conductivities {
-    fn new(Equation { problem, slab, data, .. }: &Equation, patch: Patch) -> Self {
+    fn new(equation: &Equation, patch: Patch) -> Self {
+        Self::of(equation, &equation.problem.conductivity, patch)
+    }
+
+    fn of(Equation { problem, slab, data, .. }: &Equation, formulas: &[Keyed], patch: Patch) -> Self {
         let compile = |formula| {
             let rule = Rule::of_conductivity(problem, data);
             let cubature = Arc::new(Cubature::new(&slab.unmasked(), patch.clone(), formula, data, rule));
             (cubature.clone(), cubature.compile(&[formula]))
         };
         Self(
-            problem
-                .conductivity
+            formulas
                 .iter()
                 .map(|a| a.formula.as_constant().map_or_else(|| Ok(compile(&a.formula)), Err))
                 .collect(),

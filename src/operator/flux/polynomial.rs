@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use super::probes::{Reading, is_smooth_in};
+use crate::formula::Formula;
 use crate::grid::{Axis, Field, Location, Role};
 use crate::model::{Effect, Region};
 use crate::operator::Equation;
@@ -30,7 +31,7 @@ fn nodes_along(axis: &Axis, at: f64, count: usize, kinks: &[f64]) -> Range<usize
 }
 
 /// From `count` nodes an axis, or one more, on one side of each axis's `kinks`. There is none if a node is left out, or if a jump of
-/// the conductivity or a point source lies among them. The flux is NaN if the conductivity uses data. Collective.
+/// the conductivity or a point source lies among them. The flux is NaN if the conductivity or the velocity uses data. Collective.
 pub fn read_polynomial(
     equation: &Equation,
     u: &Field,
@@ -85,7 +86,10 @@ pub fn read_polynomial(
     let ([value, gradient @ ..], [gap]) = slab.world.sum_and_max(sums, [f64::from(has_gap)]);
     let flux = |axis: usize| {
         let a = &problem.conductivity_along(axis).formula;
-        if a.fields().is_empty() { -a.at(point, value) * gradient[axis] } else { f64::NAN }
+        let at_point =
+            |formula: &Formula| if formula.fields().is_empty() { formula.at(point, value) } else { f64::NAN };
+        let conducted = -at_point(a) * gradient[axis];
+        problem.velocity().get(axis).map_or(conducted, |v| conducted + at_point(&v.formula) * value)
     };
     (gap == 0.0).then(|| Reading {
         value,

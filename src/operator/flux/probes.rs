@@ -17,8 +17,8 @@ use crate::operator::{Equation, regions::lie_in_domain};
 
 /// A point on a wall or an outline is moved into the domain by this share of a cell, to tell which nodes are its own.
 const NUDGE: f64 = 1e-3;
-/// What a record holds along each axis: the slopes, the fluxes and the conductivities of two half edges, and that of the cell.
-const RECORD: usize = 7;
+/// What a record holds along each axis: the slopes, the fluxes and the conductivities of two half edges, that of the cell, and what the two carry.
+const RECORD: usize = 9;
 
 /// A solution at a point. All is NaN in a hole.
 #[derive(Clone, Serialize)]
@@ -183,6 +183,7 @@ impl Flux<'_> {
                         }
                         None => f64::NAN,
                     });
+                    own.extend([below.carried[column], above.carried[column]]);
                 }
             }
         }
@@ -209,8 +210,8 @@ impl Flux<'_> {
                 .into_iter()
                 .find(|end| records[first | end << axis].is_some())?;
             let (near, reach) = (record(first | end << axis)?, reach(&axes[axis], own.nodes[end]));
-            let [mut slope, flux] =
-                [0, 2].map(|part| between_faces([near[part], near[part + 1]], reach, own.offsets[end]));
+            let [mut slope, flux, carried] =
+                [0, 2, 7].map(|part| between_faces([near[part], near[part + 1]], reach, own.offsets[end]));
             let conductivity = if axes[axis].is_centred { near[6] } else { near[5 - end] };
             match record(first | (1 - end) << axis) {
                 // The slopes of a cell are for the conductivity at its centre.
@@ -237,7 +238,7 @@ impl Flux<'_> {
             };
             let is_nearest =
                 (0..axes.len()).all(|other| other == axis || first >> other & 1 == brackets[other].nearest);
-            Some(Line { weight, slope, flux, conductivity, is_nearest })
+            Some(Line { weight, slope, flux, carried, conductivity, is_nearest })
         };
         let mut lines =
             Vec::from_iter((0..records.len()).filter(|corner| corner >> axis & 1 == 0).filter_map(line));
@@ -260,7 +261,7 @@ impl Flux<'_> {
         let mean = |part: fn(&Line) -> f64| {
             part(&nearest) + lines.iter().map(|line| line.weight * (part(line) - part(&nearest))).sum::<f64>()
         };
-        let slope = mean(|line| line.slope);
+        let (slope, carried) = (mean(|line| line.slope), mean(|line| line.carried));
         let in_cell = match axes[axis].is_centred {
             true => Some(nearest.conductivity),
             false => record(0).filter(|_| records.iter().all(Option::is_some)).map(|first| first[6]),
@@ -272,9 +273,9 @@ impl Flux<'_> {
                     .any(|line| line.conductivity != nearest.conductivity || !axes[axis].is_centred)
         }) {
             Some(conductivity) if !self.ledger.problem.conductivity_uses_u() || axes.len() > 1 => {
-                [slope, -conductivity * slope]
+                [slope, carried - conductivity * slope]
             }
-            _ => [slope, mean(|line| line.flux)],
+            _ => [slope, carried + mean(|line| line.flux)],
         }
     }
 }
@@ -285,6 +286,7 @@ struct Line {
     weight: f64,
     slope: f64,
     flux: f64,
+    carried: f64,
     /// On the point's side of the nearest node.
     conductivity: f64,
     is_nearest: bool,

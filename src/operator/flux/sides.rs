@@ -115,7 +115,19 @@ impl<'s> SideRows<'s> {
         }
     }
 
-    /// The slope and the flux across the present side, at an ordinary node without a tie to it. The node's edge into the
+    /// All that crosses a side at a node along its axis, over the whole area there; and [`Self::rise`].
+    pub fn whole_flux(&mut self, side: Side, (row, column): (Row, usize)) -> Option<(f64, f64)> {
+        let (equation, place, density) =
+            (self.flux.ledger.equation, row.start + column, self.densities[side.index()]);
+        let &Entry { inflow, rise, .. } = self.entry(side, place).filter(|_| density > 0.0)?;
+        let sources = &equation.sources.on_faces;
+        let source =
+            if sources.is_empty() { 0.0 } else { sources.get(&(side, place)).copied().unwrap_or(0.0) };
+        let inwards = inflow / (density * equation.volumes.measure(row, column)) + source;
+        Some((if side.high { -inwards } else { inwards }, rise))
+    }
+
+    /// The slope, the conducted flux and the carried one across the present side, at an ordinary node without a tie to it. The node's edge into the
     /// domain has the `inner_slope`, and a `conductivity`.
     pub fn across(
         &mut self,
@@ -123,31 +135,32 @@ impl<'s> SideRows<'s> {
         (row, column): (Row, usize),
         inner_slope: f64,
         conductivity: impl FnOnce() -> f64,
-    ) -> [f64; 2] {
+    ) -> [f64; 3] {
         let (Flux { ledger, slab, corners, .. }, place) = (self.flux, row.start + column);
         let (along, outwards) = (&slab.grid.axes[side.axis], if side.high { 1.0 } else { -1.0 });
-        let density = self.densities[side.index()];
-        let Some(&Entry { inflow, rise, .. }) = self.entry(side, place).filter(|_| density > 0.0) else {
-            return [0.0; 2];
-        };
-        let sources = &ledger.equation.sources.on_faces;
-        let source =
-            if sources.is_empty() { 0.0 } else { sources.get(&(side, place)).copied().unwrap_or(0.0) };
-        let flux = -outwards * (inflow / (density * ledger.equation.volumes.measure(row, column)) + source)
-            / slab.coverage(place);
+        let Some((whole, rise)) = self.whole_flux(side, (row, column)) else { return [0.0; 3] };
+        let carried = ledger.edges.flows().map_or(0.0, |flows| {
+            let area = self.densities[side.index()] * ledger.equation.volumes.measure(row, column)
+                / slab.grid.cell_volume();
+            outwards * flows.outflow_across(side, place) / area * (ledger.u[place] + rise)
+                / slab.coverage(place)
+        });
+        let flux = whole / slab.coverage(place) - carried;
         if along.is_centred {
-            return [outwards * rise / reach(along, along.end_node(side.high))[0], flux];
+            return [outwards * rise / reach(along, along.end_node(side.high))[0], flux, carried];
         }
         let on_side = self.across.get(if side.axis == 0 { 0 } else { column }).copied();
         let is_corner =
             self.is_along_edge || side.axis > 0 && (column == 0 || column == slab.grid.axes[0].cells);
         let of_edge = conductivity();
         if let Some(&slope) = is_corner.then(|| corners.0.get(&(side, place))).flatten() {
-            return [slope, -on_side.filter(|a| a.is_finite()).unwrap_or(of_edge) * slope];
+            return [slope, -on_side.filter(|a| a.is_finite()).unwrap_or(of_edge) * slope, carried];
         }
         match on_side.unwrap_or(of_edge) {
-            a if a > 0.0 && a <= MOST_CHANGE * of_edge && of_edge <= MOST_CHANGE * a => [-flux / a, flux],
-            _ => [inner_slope, flux],
+            a if a > 0.0 && a <= MOST_CHANGE * of_edge && of_edge <= MOST_CHANGE * a => {
+                [-flux / a, flux, carried]
+            }
+            _ => [inner_slope, flux, carried],
         }
     }
 

@@ -1,7 +1,8 @@
 //! An inflow in finite volumes. It holds on the face, where u differs from the cell's.
 //!
 //! With p the negated inflow, q any source on the face and d half the cell's width, the face's value w solves
-//! `a (w - u) + d (p(w) - q) = 0`. An a that depends on u is its mean from u to w.
+//! `a (w - u) + d (p(w) - q) = 0`. An a that depends on u is its mean from u to w. With a flow across the
+//! side, the fitted flux takes the place of `a (w - u)`.
 
 use std::sync::Arc;
 
@@ -11,6 +12,7 @@ use crate::grid::{Location, Row, Side, Slab};
 use crate::model::Problem;
 use crate::operator::conduction::{Mean, MeanRows};
 use crate::operator::cubature::{Averager, Compiled, Cubature, Rule};
+use crate::operator::drift::{self, FaceFlows, carried, fit};
 use crate::operator::patch::Patch;
 use crate::operator::regions::FaceSources;
 use crate::parallel::{from_ordinal, ordinal};
@@ -23,6 +25,9 @@ const SMALL_STEP: f64 = 1e-11;
 const PATIENCE: usize = 16;
 /// Where there is no slope to follow, as in a dry cell, the search goes this many times as far from u with each step.
 const WIDENING: f64 = 16.0;
+
+/// The fitted conductivity of a half cell stays above this share of its drift, so that u on a face against the flow is finite.
+const LEAST_FITTED: f64 = 1e-3;
 
 /// The search for one face's value.
 #[derive(Clone, Copy)]
@@ -76,6 +81,9 @@ pub struct Faces {
     law: Formula,
     fixed: Compiled,
     conductivity: Mean,
+    /// The flows across the side, unless there are none, and whether the condition counts what they carry.
+    flows: Option<FaceFlows>,
+    is_total: bool,
 }
 
 /// The scratch for solving [`Faces`] a row at a time, with the last row's solution.
@@ -85,6 +93,9 @@ pub struct FaceRows<'f> {
     cells: Averager<'static>,
     conductivity: MeanRows<'f>,
     searches: Vec<Search>,
+    flows: drift::FaceRows,
+    /// The outward velocity times the half cell's width.
+    drifts: Vec<f64>,
     scratch: [Vec<f64>; 3],
     /// After [`Self::solve`]: w, p(w), dp/du and dw/du. Where there is no root, both derivatives are 0.
     pub values: Vec<f64>,
@@ -100,6 +111,7 @@ impl Faces {
         let patch =
             Patch { columns: Patch::side(slab, side).columns, ..Patch::volume(slab, Location::Cells) };
         let cells = Arc::new(Cubature::new(slab, patch, a, data, Rule::of_conductivity(problem, data)));
+        let normal = problem.velocity().get(side.axis).filter(|_| !slab.grid.is_axis_of_revolution(side));
         Self {
             side,
             half_width: 0.5 * along.width(along.end_node(side.high)),
@@ -107,6 +119,10 @@ impl Faces {
             fixed: cells.compile(&[a]),
             law: a.clone(),
             cells,
+            flows: normal.map(|normal| {
+                FaceFlows::new(&slab.unmasked(), (&normal.formula, data), side.axis, Some(side.high))
+            }),
+            is_total: problem.total_sides.contains(&side),
         }
     }
 
@@ -119,6 +135,8 @@ impl Faces {
             cells,
             conductivity,
             searches,
+            flows: drift::FaceRows::default(),
+            drifts: Vec::new(),
             scratch,
             values,
             losses,
@@ -136,10 +154,25 @@ impl Faces {
 }
 
 impl FaceRows<'_> {
+    fn find_drifts(&mut self, row: Row) {
+        let (Faces { side, half_width, flows, .. }, columns) =
+            (self.faces, self.faces.cells.patch.columns.clone());
+        self.drifts.clear();
+        match flows {
+            Some(flows) => self.drifts.extend(
+                flows
+                    .velocities(&mut self.flows, row, columns)
+                    .map(|v| if side.high { half_width * v } else { -half_width * v }),
+            ),
+            None => self.drifts.resize(columns.len(), 0.0),
+        }
+    }
+
     /// By Newton's method within a bracket, for the cells' `u`. `loss` gives p and dp/dw for a w on the faces. Where there
     /// is no root, the loss is NaN.
     pub fn solve(&mut self, row: Row, u: &[f64], mut loss: impl FnMut(&[f64], &mut [&mut [f64]])) {
-        let Faces { side, half_width: d, law, fixed, .. } = self.faces;
+        self.find_drifts(row);
+        let Faces { side, half_width: d, law, fixed, is_total, .. } = self.faces;
         let Self { searches, scratch: [a, p, p_slope], values, .. } = self;
         let (first, uses_u) = (self.cells.cubature.patch.span(row).start, law.uses_u());
         let finite_or_zero = |slope: f64| if slope.is_finite() { slope } else { 0.0 };
@@ -170,25 +203,38 @@ impl FaceRows<'_> {
             for (k, search) in searches.iter_mut().enumerate().filter(|(_, search)| !search.is_over) {
                 let (w, rise) = (values[k], values[k] - u[k]);
                 let source = self.sources.get(&(*side, first + k)).copied().unwrap_or(0.0);
-                let excess = a[k] * rise + *d * (p[k] - source);
+                let (drift, mut fitted) =
+                    (finite_or_zero(self.drifts[k]), fit(a[k], finite_or_zero(self.drifts[k])));
+                // What the flow carries out is beyond the condition of an open side.
+                let open = if *is_total { 0.0 } else { drift };
+                if open < 0.0 || *is_total && drift > 0.0 {
+                    fitted.conductance = fitted.conductance.max(LEAST_FITTED * drift.abs());
+                }
+                let of_flow = if *is_total { -carried(drift, u[k], w) } else { drift.max(0.0) * rise };
+                let passed = fitted.conductance * rise + of_flow;
+                let excess = passed + *d * (p[k] - source);
                 if !excess.is_finite() || a[k] < 0.0 {
                     (values[k], search.is_over) = (search.retreat(step, [u[k], w]), step == 1);
                     continue;
                 }
                 let [in_cell, on_face] =
                     [0, 1].map(|end| if uses_u { self.conductivity.at_ends[end][k] } else { a[k] });
+                let (in_cell, on_face) =
+                    (fitted.slope([a[k], in_cell], drift), fitted.slope([a[k], on_face], -drift) + open);
                 let slope = on_face + *d * finite_or_zero(p_slope[k]);
                 search.is_over =
                     search.is_close || excess == 0.0 || step == MOST_STEPS && search.is_bracketed();
                 if search.is_over {
                     // Whichever of the two sides of the equation rounding disturbs less.
-                    self.losses[k] = if *d * p_slope[k].abs() > a[k] && slope != 0.0 {
-                        source - a[k] * rise / *d
+                    self.losses[k] = if *d * p_slope[k].abs() > a[k] + drift.abs() && slope != 0.0 {
+                        source - passed / *d
                     } else {
                         p[k]
                     };
+                    // The edges let the cell's own u out, so the rest of the face's belongs here.
+                    self.losses[k] += open / *d * rise;
                     self.gains[k] = finite_or_zero(in_cell / slope);
-                    self.slopes[k] = p_slope[k] * self.gains[k];
+                    self.slopes[k] = p_slope[k] * self.gains[k] + open / *d * (self.gains[k] - 1.0);
                 } else {
                     values[k] = search.next(step, [u[k], w], [excess, slope]);
                 }

@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use super::cubature::Averager;
 use super::mass::Mass;
-use super::patch::side_formulas;
+use super::patch::{is_reacting, side_formulas};
 use super::regions::FaceSources;
 use super::sampler::excuse;
 use super::time::{Accumulation, Capacity};
@@ -59,7 +59,8 @@ impl Reaction {
     pub fn new(problem: &Problem, slab: &Slab, data: &[DataField]) -> Self {
         let in_volume = (problem.reaction.formula.as_constant() != Some(0.0))
             .then(|| Part::in_volume(problem, slab, data));
-        let inflows = side_formulas(problem, End::Inflow).filter(|(_, inflow)| inflow.formula.uses_u());
+        let inflows = side_formulas(problem, End::Inflow)
+            .filter(|(side, inflow)| is_reacting(problem, *side, &inflow.formula));
         let on_sides = inflows.map(|(side, inflow)| Part::on_side(problem, slab, (side, &inflow), data));
         let parts: Arc<[_]> = in_volume.into_iter().chain(on_sides).collect();
         let mass = Mass::new(slab, problem.scheme, parts.iter().map(|part| part.patch().clone()).collect());

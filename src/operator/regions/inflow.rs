@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::{Field, Location, Role};
 use crate::model::{Problem, Region};
-use crate::operator::conduction::{Edges, Owner, Tie};
+use crate::operator::conduction::{Edges, Owner, Passage, Tie};
 use crate::operator::cubature::Rule;
 use crate::operator::equation::Equation;
 use crate::operator::patch::Patch;
@@ -40,8 +40,7 @@ pub struct Ledger<'l> {
 #[derive(Default)]
 struct Holdings<'h> {
     places: Vec<usize>,
-    /// With their conductances.
-    ties: Vec<(&'h Tie, f64)>,
+    ties: Vec<(&'h Tie, Passage)>,
     /// The sources that go straight into it.
     diverted: Vec<f64>,
 }
@@ -115,13 +114,13 @@ impl<'b> Books<'b> {
             }
         }
         let mut tie_flows = Vec::new();
-        for (tie, conductance) in ledger.edges.ties() {
+        for (tie, passage) in ledger.edges.ties() {
             if let Owner::Region(index) = tie.owner {
-                holdings[index].ties.push((tie, conductance));
+                holdings[index].ties.push((tie, passage));
             }
             let (row, column) = slab.node_at(tie.place);
             if let Some(beyond) = slab.place_beside(row, column, tie.axis, tie.above) {
-                let flow = slab.grid.cell_volume() * conductance * (ledger.u[tie.place] - tie.value);
+                let flow = -slab.grid.cell_volume() * passage.inflow(tie, ledger.u);
                 tie_flows.extend([(tie.place, flow), (beyond, -flow)]);
             }
         }
@@ -238,8 +237,7 @@ impl<'b> Books<'b> {
         let (ledger, Holdings { places, ties, diverted }) = (self.ledger, &self.holdings[index]);
         let (region, Equation { slab, given, .. }) = (&ledger.problem.regions[index], ledger.equation);
         let cell = slab.grid.cell_volume();
-        let flows =
-            ties.iter().map(|(tie, conductance)| cell * conductance * (tie.value - ledger.u[tie.place]));
+        let flows = ties.iter().map(|(tie, passage)| cell * passage.inflow(tie, ledger.u));
         let mut inflow = slab.world.sum(flows.chain(diverted.iter().map(|amount| -amount)).collect());
         // What an earlier region has taken is not counted twice.
         let cells = ledger.footprint(region, Part::Own(&given.regions.claims, index))?;

@@ -180,13 +180,13 @@ proptest! {
         let v = random_field(&slab, 2000);
         let at = linearised(&equation, 0.0, &v);
         let expected = vector::inner(&slab, &v, &image(&equation, Matrix::Jacobian(&at), &v, false));
-        let network = DefiniteNeighbour::new(&slab, Matrix::Jacobian(&at));
+        let network = DefiniteNeighbour::new(&equation, Matrix::Jacobian(&at));
         let (mut energy, mut values) = (0.0, vec![0.0; slab.grid.axes[0].unknowns().len()]);
         for row in slab.unknown_rows() {
             network.leaks(row, &mut values);
             energy += slab.unknowns(row).zip(&values).map(|(node, leak)| leak * v[node].powi(2)).sum::<f64>();
             for axis in 0..slab.grid.dimensions() {
-                network.conductances(row, axis, &mut values);
+                network.rates(row, axis, false, &mut values);
                 let edges = slab.unknowns(row).zip(&values).filter(|(_, conductance)| **conductance != 0.0);
                 let drop = |node: usize| v[node] - v[slab.place_beside(row, node - row.start, axis, true).unwrap()];
                 energy += edges.map(|(node, conductance)| conductance * drop(node).powi(2)).sum::<f64>();

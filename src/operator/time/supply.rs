@@ -27,7 +27,7 @@ impl Supply {
 }
 
 impl Equation {
-    /// What flows from the given values to the unknowns, plus the integral of the load less the reaction. It takes a `u` with
+    /// What flows from the given values to the unknowns, plus the integral of the load less the reaction and the drains. It takes a `u` with
     /// halos and its `edges`. Collective.
     pub fn supply(&self, u: &Field, edges: &Edges) -> Supply {
         let (slab, x, _span) = (&self.slab, &self.slab.grid.axes[0], clock::enter(Phase::Operator));
@@ -49,9 +49,16 @@ impl Equation {
             }
             sums
         });
-        let at_ties = edges
-            .gather_ties(|sums, tie, conductance| add(sums, cell * conductance * (tie.value - u[tie.place])));
+        let at_ties = edges.gather_ties(|sums, tie, passage| add(sums, cell * passage.inflow(tie, u)));
+        let drained = if edges.flows().is_some() {
+            slab.world.sum_each([edges.drained(u, |rate| rate), edges.drained(u, f64::abs)])
+        } else {
+            [0.0; 2]
+        };
         let ([net, gross], of_load) = (slab.world.sum_each(at_nodes.merge(at_ties)), self.load.totals());
-        Supply { net: net + cell * of_load[0], gross: gross + cell * of_load[1] }
+        Supply {
+            net: net + cell * (of_load[0] - drained[0]),
+            gross: gross + cell * (of_load[1] + drained[1]),
+        }
     }
 }

@@ -6,12 +6,16 @@ use super::wording::{self, Offender, first_few};
 use super::{Judge, NOTICEABLE};
 use crate::grid::vector;
 use crate::model::Estimate;
+use crate::number::short;
 use crate::solver::ladder::{DiscretisationError, Gap};
 
 /// Where there is no estimate, second differences of u above this share of its range show that the grid may be at fault.
 const SUSPICIOUS_BEND: f64 = 0.08;
 /// A true fold moves with the square of the spacing, so one that moves with less than this power may be the grid's.
 const LEAST_ORDER_OF_A_FOLD: f64 = 1.4;
+
+/// At this Peclet number of a cell, the fitted flux adds a third to the conductivity.
+const SMEARING: f64 = 2.0;
 
 impl Judge<'_> {
     /// What is noticeably off: u first, and then the numbers, the worst first.
@@ -67,6 +71,13 @@ impl Judge<'_> {
             &self.ladder.full.slab.grid,
             (&self.ladder.displaced_planes(), self.case.comparisons.is_some()),
         );
+        let advice = match self.ladder.full.equation.largest_peclet(self.case.u) {
+            peclet @ SMEARING.. => format!(
+                "{advice}. The Peclet number of a cell, |v| h / a, reaches {}; above {SMEARING} the grid smears what equation.velocity carries, and is only of first order",
+                short(format!("{peclet:.1e}").parse().unwrap_or(peclet))
+            ),
+            _ => advice,
+        };
         let is_spurious = |offender: &Offender| {
             offender.order < LEAST_ORDER_OF_A_FOLD
                 && offender.number.is_some_and(|index| self.numbers[index].kind == Kind::Fold)

@@ -19,7 +19,7 @@ mod walker;
 
 use super::monitor::Halt;
 use crate::error::Error;
-use crate::krylov::{GMRES_RESTART, MOST_VECTORS};
+use crate::krylov::{MINRES_VECTORS, RESTARTS};
 pub use fold::Fold;
 pub use point::Point;
 pub use state::{Ending, Facts, State};
@@ -28,7 +28,7 @@ pub use walker::{News, Walker};
 /// The points, tangents and derivatives that are held beside the fields of Newton's method, and the coarse grids.
 const OWN_FIELDS: usize = 14;
 /// How many more fields than Newton's method it needs at least, and may come to use.
-pub const EXTRA_FIELDS: [usize; 2] = [OWN_FIELDS, OWN_FIELDS + GMRES_RESTART + 3 - MOST_VECTORS];
+pub const EXTRA_FIELDS: [usize; 2] = [OWN_FIELDS, OWN_FIELDS + RESTARTS[1] + 3 - MINRES_VECTORS];
 
 /// Why a try has come to nothing.
 pub enum Setback {

@@ -61,7 +61,7 @@ impl Node {
             Some(Definiteness::Indefinite) => Some(false),
             _ => None,
         };
-        let slope = if grid.level.equation.given.exist() { 0.0 } else { mean_slope(grid.slab(), &at.slope) };
+        let slope = if !grid.level.equation.is_closed() { 0.0 } else { mean_slope(grid.slab(), &at.slope) };
         let (u, slab) = (at.into_u(), grid.slab());
         let facts = Facts { stable, error, range: vector::range(slab, &u), slope };
         Self { point: Point { u, parameter }, tangent, facts }

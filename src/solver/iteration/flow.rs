@@ -30,7 +30,7 @@ impl Flow for Iteration<'_> {
     fn rates(&self, at: &Linearised) -> Rates {
         Rates {
             slowest: at.edges.diffusion_rate(),
-            fastest: at.edges.conductivity.max * at.edges.laplacian_diagonal(),
+            fastest: at.edges.conductivity.max * at.edges.laplacian_diagonal() + at.edges.fastest_flow(),
             has_negative_slope: at.slope.range[0] < 0.0,
             is_at_rest: at.residual_size == 0.0,
         }

@@ -3,6 +3,7 @@
 mod flow;
 mod journal;
 mod steps;
+mod wetting;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;

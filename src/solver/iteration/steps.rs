@@ -27,7 +27,7 @@ impl Iteration<'_> {
         (u, change)
     }
 
-    /// The end of a step of Newton's method, unless that is outside the reaction's domain, beyond a pole or saturated.
+    /// The end of a step of Newton's method, if [`Self::admit_after`] takes it.
     pub(super) fn limited_step(
         &self,
         from: &Linearised,
@@ -42,6 +42,12 @@ impl Iteration<'_> {
             u = equation.relax(from, u);
             equation.steer(&from.edges, (&from.u, &mut u), false);
         }
+        self.admit_after(from, u)
+    }
+
+    /// At the end `u` of a step, unless that is outside the reaction's domain, beyond a pole or saturated.
+    pub(super) fn admit_after(&self, from: &Linearised, u: Field) -> Option<Linearised> {
+        let equation = &self.level.equation;
         let is_lost = equation.reaction.crosses_pole(&from.u, &u)
             || equation.is_saturated(&u) && !equation.is_saturated(&from.u);
         if is_lost { None } else { self.admit(u) }
@@ -50,7 +56,7 @@ impl Iteration<'_> {
 
 impl Merit for Iteration<'_> {
     fn has_energy(&self) -> bool {
-        !self.level.equation.conductivity_uses_u()
+        !self.level.equation.conductivity_uses_u() && self.level.equation.problem.drift.is_none()
     }
 
     fn has_noisy_energy(&self) -> bool {

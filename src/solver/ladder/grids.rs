@@ -3,6 +3,7 @@
 use num_integer::{gcd, lcm};
 
 use super::{Gap, SMALL_GRID};
+use crate::grid::data::DataField;
 use crate::grid::{Axis, Grid, Scheme};
 use crate::model::{Estimate, Preconditioner};
 use crate::operator::Jumps;
@@ -168,7 +169,9 @@ impl Family {
             ))
         };
         let tested = grid.clone().unwrap_or_else(halved);
-        match equation.problem.used_fields().find(|&index| !equation.data[index].fits(&tested)) {
+        // A flux on faces keeps its balance on any grid, and what a coarser one loses of it is a part of the error.
+        let is_held = |field: &DataField| field.fits(&tested) || !field.face_fluxes().is_empty();
+        match equation.problem.used_fields().find(|&index| !is_held(&equation.data[index])) {
             Some(index) => Err(Gap::DataTooFine(equation.problem.fields[index].name.clone())),
             None => grid.ok_or(Gap::TooFewCells),
         }

@@ -4,7 +4,7 @@ use super::{Gap, Ladder, Rung};
 use crate::grid::{Field, Grid, Slab, vector};
 use crate::model::Method;
 use crate::nonlinear::LineSearch;
-use crate::nonlinear::newton::{self, Ending};
+use crate::nonlinear::newton::{self, Ending, Hasty};
 use crate::notice;
 use crate::solver::convergence::Root;
 use crate::solver::iteration::Iteration;
@@ -27,7 +27,13 @@ fn nearest_root(
     let mut aside = Aside(Some(monitor));
     let mut iteration = Iteration::new(level, &mut aside, Method::Newton);
     let Some(at) = iteration.admit(start) else { return Ok(None) };
-    Ok(match newton::iterate(&mut iteration, at, &LineSearch::AnyRoot) {
+    let can_wet = iteration.level.equation.conductivity_uses_u() && basin::is_monotone(iteration.level);
+    let ending = match can_wet {
+        true if !iteration.level.equation.is_wet(&at.u) => return Ok(None),
+        true => newton::iterate(&mut iteration, at, &Hasty(LineSearch::AnyRoot)),
+        false => newton::iterate(&mut iteration, at, &LineSearch::AnyRoot),
+    };
+    Ok(match ending {
         Ok(Ending::Converged(root)) => Some(root),
         Ok(Ending::Stagnant(root)) if root.error <= LOOSEST_ERROR => Some(root),
         Err(Halt::Stopped) => return Err(Halt::Stopped),

@@ -311,7 +311,8 @@ impl Step<'_> {
             .axes
             .iter()
             .map(|axis| 4.0 * last.edges.conductivity.max / axis.width_range()[0].powi(2))
-            .sum();
+            .sum::<f64>()
+            + last.edges.fastest_flow();
         let of_solves = self.newton.tolerance.of_solve(0.0) * stiffness * grid.volume() * length;
         let allowed = IMBALANCE * (now.supplied.gross + now.moved_content) + of_solves;
         let is_off = (stored - (now.supplied.net - before.supplied.net)).abs() > allowed;

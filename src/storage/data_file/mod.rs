@@ -7,6 +7,7 @@ mod binary;
 mod collector;
 mod contents;
 mod extent;
+mod faces;
 mod format;
 mod hdf;
 mod image;
@@ -125,10 +126,21 @@ pub fn load(source: &FieldSource, slab: &Slab) -> Result<(DataField, String)> {
 
 /// Collective.
 fn read(source: &FieldSource, slab: &Slab) -> Result<(DataField, Notes)> {
-    let refusal = |reason: String| Error::bad_input(about(source, &reason));
     let mut notes = Notes::default();
-    let (world, (array, layout)) = (slab.world, open_on_grid(source, slab, &mut notes)?);
-    let mut collector = world.agree(Collector::new(&layout, slab).map_err(refusal))?;
+    let (array, layout) = open_on_grid(source, slab, &mut notes)?;
+    let field = read_into_field((&*array, &layout), source, slab, &mut notes)?;
+    Ok((faces::attach(field, source, slab, &mut notes)?, notes))
+}
+
+/// Collective.
+fn read_into_field(
+    (array, layout): (&dyn Array, &Layout),
+    source: &FieldSource,
+    slab: &Slab,
+    notes: &mut Notes,
+) -> Result<DataField> {
+    let (world, refusal) = (slab.world, |reason: String| Error::bad_input(about(source, &reason)));
+    let mut collector = world.agree(Collector::new(layout, slab).map_err(refusal))?;
     let layout = layout.on(&slab.grid);
     let (mut post, mut filler) = (Post::new(&layout, slab), Filler::new(source.missing));
     let read = array.read_share(world, &mut |start, values| {
@@ -141,13 +153,18 @@ fn read(source: &FieldSource, slab: &Slab) -> Result<(DataField, Notes)> {
     world.agree(read.map_err(refusal))?;
     let stored = array.stored();
     if stored.is_sealed {
-        hdf::verify_solution(path_of(source), world).map_err(refusal)?;
+        hdf::verify_solution(
+            path_of(source),
+            source.dataset.as_deref().unwrap_or("u").trim_start_matches('/'),
+            world,
+        )
+        .map_err(refusal)?;
     }
     let filled = filler.finish(world, &stored).map_err(refusal)?;
     notes.remarks.extend(source.missing.map(|missing| {
         format!("missing values: {filled} of {}, taken as {}", stored.size(), short(missing))
     }));
-    Ok((collector.finish(slab), notes))
+    Ok(collector.finish(slab))
 }
 
 /// Collective. The layout has the stated axes, as have all readers and their messages.

@@ -64,13 +64,15 @@ fn every_example_converges() {
     let configs = std::fs::read_dir(in_project("configs")).unwrap().map(|entry| entry.unwrap().path());
     for path in configs.filter(|path| path.extension().is_some_and(|extension| extension == "toml")) {
         let name = path.file_stem().unwrap().to_str().unwrap();
-        let case = Case::example(name);
-        let run = case.solve();
+        let flow = (name == "plume").then(|| Case::example("groundwater").solve().saved());
+        let run =
+            flow.iter().fold(Case::example(name), |case, flow| case.with_flux_from(flow.path())).solve();
         assert_eq!(run.assert_no_warning().text("status"), "converged", "{name}");
         assert!(!run.log.contains("discretisation error"), "{run}");
         let inflow = |place: &str| run.number(&format!("inflow.{place}"));
         match name {
             "groundwater" => assert_near(inflow("x_min") + inflow("x_max"), 400.0, 1e-4),
+            "plume" => assert_near(inflow("x_max") + inflow("withdrawn"), -2000.0, 1e-3),
             "capacitor" => {
                 assert_near(run.number("regions.top.inflow") + run.number("regions.bottom.inflow"), 0.0, 1e-5)
             }

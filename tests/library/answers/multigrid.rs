@@ -101,7 +101,7 @@ fn units_do_not_matter_to_it_under_any_krylov_method() {
         for unit in ["1e-90", "1e90"] {
             let run = case.set(scheme).set(format!("parameters.unit={unit}")).solve();
             assert_agree(&run, &plain, 2e-8);
-            // Rounding alone moves BiCG's count on these waves between about 550 and 1300, in any units.
+            // Rounding alone moves the count on these waves severalfold, in any units.
             assert!(run.solves() < 3 * plain.solves(), "{run}\n{plain}");
         }
     }

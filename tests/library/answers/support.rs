@@ -10,7 +10,7 @@
 mod shared;
 
 use std::cell::RefCell;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Once;
 use std::{fmt, fs};
@@ -59,6 +59,14 @@ impl Case {
 
     pub fn set_all(&self, assignments: &[&str]) -> Self {
         assignments.iter().fold(self.clone(), |case, &assignment| case.set(assignment))
+    }
+
+    /// A copy whose fields `qx` and `qy` are the flux of the solution in a `folder`.
+    pub fn with_flux_from(&self, folder: &Path) -> Self {
+        let file = folder.join("solution.h5");
+        ["x", "y"].iter().fold(self.clone(), |case, axis| {
+            case.set(format!("fields.q{axis}={{ file = {file:?}, dataset = 'flux_{axis}', missing = 0 }}"))
+        })
     }
 
     /// Solves, and asserts that it succeeds.
@@ -137,6 +145,13 @@ impl Outcome {
     pub fn field(&self, name: &str) -> &[f64] {
         let field = self.solution.as_ref().and_then(|solution| solution.field(name));
         field.unwrap_or_else(|| panic!("there is no field {name}\n{self}"))
+    }
+
+    /// A new folder with its files.
+    pub fn saved(&self) -> TempDir {
+        let folder = TempDir::new().unwrap();
+        self.solution.as_ref().unwrap().save(folder.path()).unwrap();
+        folder
     }
 
     pub fn has_failed_as(&self, kind: ErrorKind) -> bool {

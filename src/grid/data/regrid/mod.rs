@@ -9,9 +9,10 @@ mod weights;
 
 use std::borrow::Cow;
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use super::values::Checksum;
-use super::{DataField, layer_size};
+use super::{DataField, Faces, layer_size};
 use crate::grid::{Grid, Slab};
 use crate::parallel::{Parcel, World};
 use crate::threads::{self, Window};
@@ -67,8 +68,13 @@ impl DataField {
             _ => Checksum::deferred(to, &axes),
         };
         let needed = Self::needed_layers(to, &axes);
+        let moved = |faces: &Arc<Faces>| {
+            Faces { axis: faces.axis, fluxes: faces.fluxes.each_ref().map(|flux| flux.on_slab(from, to)) }
+                .into()
+        };
         Self {
             edition: self.edition,
+            faces: self.faces.as_ref().map(moved),
             ..Self::assemble(to, axes, (needed, values), [self.min, self.max], checksum)
         }
     }

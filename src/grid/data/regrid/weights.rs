@@ -20,9 +20,10 @@ impl DataAxis {
             return (self.clone(), (0..self.count).map(|index| [(index, 1.0)].into()).collect());
         }
         let count = self.count - self.intervals() + axis.cells;
-        let weights = match self.location {
-            Location::Nodes => (0..count).map(|corner| self.weights_at(axis, corner)).collect(),
-            Location::Cells => self.overlaps(axis),
+        let weights = match (self.location, self.on_upper_border) {
+            (Location::Nodes, _) => (0..count).map(|corner| self.weights_at(axis, corner)).collect(),
+            (Location::Cells, None) => self.overlaps(axis),
+            (Location::Cells, Some(upper)) => self.between_borders(axis, upper),
         };
         (Self { count, borders: None, is_restricted: true, ..self.clone() }, weights)
     }
@@ -34,16 +35,22 @@ impl DataAxis {
         ends.into_iter().filter(|&(_, weight)| weight > 0.0).collect()
     }
 
+    /// For data on the `upper` or lower borders of their cells: the weights at that border of each cell of `axis`.
+    fn between_borders(&self, axis: &Axis, upper: bool) -> Vec<Weights> {
+        let (border, shift) = (self.borders_on(axis), usize::from(upper));
+        let knots = Vec::from_iter((0..self.count).map(|index| border(index + shift)));
+        let weights = |cell: usize| {
+            let at = axis.border(cell + shift);
+            let high = knots.partition_point(|&knot| knot < at).clamp(1, self.count - 1);
+            let share = ((at - knots[high - 1]) / (knots[high] - knots[high - 1])).clamp(0.0, 1.0);
+            [(high - 1, 1.0 - share), (high, share)].into_iter().filter(|&(_, weight)| weight > 0.0).collect()
+        };
+        (0..axis.cells).map(weights).collect()
+    }
+
     /// For each cell of `axis`, the volume that it shares with each cell of the data.
     fn overlaps(&self, axis: &Axis) -> Vec<Weights> {
-        let own = match self.follows_cells(axis) {
-            true => axis.with_cells(self.count),
-            false => Axis::uniform(self.count, [axis.min, axis.max], axis.ends),
-        };
-        let border = |index: usize| match &self.borders {
-            Some(fractions) => axis.min + fractions[index] * axis.length(),
-            None => own.border(index),
-        };
+        let border = self.borders_on(axis);
         let overlap = |cell: usize, index: usize| {
             if axis.is_uniform() && self.borders.is_none() {
                 // Whole numbers, so that equal overlaps weigh exactly alike.

@@ -20,7 +20,7 @@ use crate::grid::Grid;
 use crate::model::FieldSource;
 use netcdf::Conventions;
 use solution::Solution;
-pub use solution::verify as verify_solution;
+pub use solution::{has as solution_has, verify as verify_solution};
 use tiles::Tiles;
 
 /// An open dataset of numbers.

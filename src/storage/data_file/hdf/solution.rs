@@ -1,4 +1,4 @@
-//! The `/u` of a solution that this program wrote.
+//! The `/u` of a solution that this program wrote, or an array stored beside it.
 
 use std::path::Path;
 
@@ -16,11 +16,13 @@ pub struct Solution {
 }
 
 impl Solution {
-    /// If `dataset` is the `/u` of a solution.
+    /// If `dataset` is one of those arrays.
     pub fn of(file: &File, dataset: &Dataset) -> Option<Self> {
         // NetCDF's libraries copy the attributes of a solution, but not its checksums' meaning or its borders.
         let is_copy = file.attr("_NCProperties").is_ok();
-        file.attr("format_version").ok().filter(|_| dataset.name() == "/u" && !is_copy)?;
+        file.attr("format_version")
+            .ok()
+            .filter(|_| (dataset.name() == "/u" || dataset.attr("checksum").is_ok()) && !is_copy)?;
         // Values on cells come with the cells' borders, since their centres do not give the domain.
         let (location, group, extra) = if file.link_exists("borders") {
             (Location::Cells, "borders/", 1)
@@ -40,9 +42,17 @@ impl Solution {
     }
 }
 
-/// Collective. Checks a solution against its checksums.
-pub fn verify(path: &Path, world: World) -> Reading<()> {
-    Archive::open(path, world).and_then(|archive| archive.verify("u", world)).map_err(|reason| {
-        format!("{reason}; copy the solution again or, if it was edited on purpose, save /u to a new file")
+/// Whether a solution's file has an array of this `name`; `None` if the file is no solution.
+pub fn has(path: &Path, name: &str) -> Option<bool> {
+    let file = File::open(path).ok().filter(|file| file.attr("format_version").is_ok())?;
+    Some(file.dataset(name).is_ok())
+}
+
+/// Collective. Checks the array of a solution with this `name` against its checksum.
+pub fn verify(path: &Path, name: &str, world: World) -> Reading<()> {
+    Archive::open(path, world).and_then(|archive| archive.verify(name, world)).map_err(|reason| {
+        format!(
+            "{reason}; copy the solution again or, if it was edited on purpose, save /{name} to a new file"
+        )
     })
 }

@@ -1,0 +1,10 @@
+//! The term div(v u): what the velocity passes through each face, and what that carries.
+
+mod doubts;
+mod faces;
+mod fitting;
+mod flows;
+
+pub use faces::{FaceFlows, FaceRows};
+pub use fitting::{carried, fit};
+pub use flows::Flows;
