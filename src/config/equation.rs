@@ -36,7 +36,7 @@ fn drift(document: &Document, space: &Scope) -> Result<Option<Drift<Stated>>> {
         true => vec![entry],
         false => entry.list(
             count..=count,
-            &format!("a list with one formula for each axis, as in velocity = {example}"),
+            &format!("a list with one formula for each axis, {count} in all, as in velocity = {example}"),
         )?,
     };
     let component = |(item, name): (&Entry, &str)| {

@@ -6,6 +6,7 @@ use super::operation::Binary;
 
 impl Formula {
     /// With `g` for each `max(g, floor)`, and with no branch in u that raises `g` to a floor. `None` if it has no floor.
+    /// It is cut off at zero, so that in a mean over cells a dry one cancels no wet one.
     pub fn without_floors(&self) -> Option<Self> {
         let (mut graph, mut has_floor) = (Graph::default(), false);
         let mut new: Vec<Id> = Vec::with_capacity(self.nodes.len());
@@ -24,7 +25,7 @@ impl Formula {
             let own = greater.unwrap_or_else(|| graph.add(node.renumbered(&new)));
             new.push(branch.map_or(own, |branch| graph.binary(Binary::Min, own, branch)));
         }
-        has_floor
-            .then(|| Self::extract(format!("({self}) without floors"), &[self], &graph, new[new.len() - 1]))
+        let bare = graph.constant_with(0.0, Binary::Max, new[new.len() - 1]);
+        has_floor.then(|| Self::extract(format!("({self}) without floors"), &[self], &graph, bare))
     }
 }

@@ -11,7 +11,7 @@ use crate::grid::Field;
 use crate::grid::vector::{add_scaled, dot, largest, scale, set_scaled, update};
 use crate::parallel::ExactSum;
 
-/// The iterations between restarts: for a matrix that is known to be definite, and for any other.
+/// The iterations between restarts: for a matrix whose eigenvalues keep clear of zero, and for any other.
 pub const RESTARTS: [usize; 2] = [10, 20];
 /// It also restarts once the residual has fallen this far, beyond which one pass of Gram-Schmidt leaves no orthogonal basis.
 const DEEPEST: f64 = 1e-6;

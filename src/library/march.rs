@@ -9,15 +9,20 @@ use super::record::SolutionRecord;
 use super::stages::Stages;
 use crate::error::Result;
 use crate::grid::{Field, Slab};
+use crate::model::Estimate;
 use crate::number::short;
 use crate::report::arrays::Arrays;
 use crate::report::chronicle::Chronicle;
 use crate::report::estimates::{Assessment, Case};
 use crate::report::gauges::Gauges;
 use crate::report::measure::{Measures, measure_for_table};
+use crate::solver::Level;
 use crate::solver::time::Stepper;
 use crate::solver::{Aside, Halt, Monitor};
 use crate::storage::folder::Kind;
+
+/// A u whose range is below this share of its size has only noise to smear.
+const UNIFORM: f64 = 1e-6;
 
 /// A state with all that its file holds.
 pub struct Snapshot {
@@ -49,14 +54,20 @@ pub struct March<'m> {
     has_warned: bool,
     /// The velocity is warned of at the start, or at the first step that gives cause.
     has_doubted_velocity: bool,
+    /// Whether smearing is yet to be warned of.
+    watches_smearing: bool,
 }
 
 impl<'m> March<'m> {
     /// With an empty chronicle. The `stages` are set up for the `stepper`.
     pub fn new(stages: &'m mut Stages, stepper: &'m mut Stepper) -> Result<Self> {
         let chronicle = Chronicle::new(Gauges::of(stages.config(), &stages.statement.data));
-        let has_doubted_velocity = !stages.level_mut().equation.doubts_of_velocity().is_empty();
-        let mut march = Self { stages, stepper, chronicle, has_warned: false, has_doubted_velocity };
+        let Level { equation, settings, .. } = &*stages.level_mut();
+        let watches_smearing =
+            equation.problem.drift.is_some() && settings.accuracy.estimate != Estimate::None;
+        let has_doubted_velocity = !equation.doubts_of_velocity().is_empty();
+        let mut march =
+            Self { stages, stepper, chronicle, has_warned: false, has_doubted_velocity, watches_smearing };
         let measures = march.measure_for_table()?;
         march.chronicle.name_columns(&measures);
         Ok(march)
@@ -95,13 +106,32 @@ impl<'m> March<'m> {
             let (measures, progress) = (self.measure_for_table()?, self.stepper.progress);
             self.chronicle.add_row(&measures);
             self.chronicle.log(schedule, progress.length, &measures, schedule.is_saved(progress.time));
-            if !self.has_doubted_velocity {
-                let doubts = self.stages.level_mut().equation.doubts_of_velocity();
-                doubts.iter().for_each(|doubt| warning!("at t = {}: {doubt}", short(progress.time)));
-                self.has_doubted_velocity = !doubts.is_empty();
-            }
+            self.watch_velocity(&measures)?;
             self.enter_present(recorder)?;
             recorder.keep_state(self.stepper, &self.chronicle)?;
+        }
+        Ok(())
+    }
+
+    /// The estimates see only the saved times, by which a pulse may have left the domain, or have faded on every grid.
+    fn watch_velocity(&mut self, Measures { u: extent, .. }: &Measures) -> Result<()> {
+        let (level, time) = (self.stages.level_mut(), short(self.stepper.progress.time));
+        let varies = extent.max - extent.min > UNIFORM * extent.max.abs().max(extent.min.abs());
+        if self.watches_smearing && varies {
+            let u = self.stepper.present(level)?;
+            let smearing = level.equation.smearing(&u);
+            if let Some(remark) = smearing.remark().filter(|_| smearing.is_felt()) {
+                warning!(
+                    "at t = {time}: the grid spreads u more than equation.conductivity alone would, so peaks and fronts may be far off \
+                     even where the estimates are small. {remark}. Refine grid.cells"
+                );
+                self.watches_smearing = false;
+            }
+        }
+        if !self.has_doubted_velocity {
+            let doubts = level.equation.doubts_of_velocity();
+            doubts.iter().for_each(|doubt| warning!("at t = {time}: {doubt}"));
+            self.has_doubted_velocity = !doubts.is_empty();
         }
         Ok(())
     }

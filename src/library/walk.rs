@@ -54,6 +54,7 @@ pub struct Walk<'a> {
     pub assesses_points: bool,
     /// One warning of a point's accuracy stands for those of all.
     has_warned_of_point: bool,
+    has_doubted_velocity: bool,
 }
 
 /// A point, as it is reported.
@@ -74,12 +75,14 @@ impl Stages {
         let asked = level.settings.accuracy;
         let assesses_points =
             asked.order > 2 || matches!(asked.estimate, Estimate::Coarser | Estimate::Finer);
+        let has_doubted_velocity = !level.equation.doubts_of_velocity().is_empty();
         let mut walk = Walk {
             continuation,
             probes,
             walker: Walker::new(continuation, level),
             assesses_points,
             has_warned_of_point: false,
+            has_doubted_velocity,
         };
         let outcome = work(&mut walk);
         self.level = Some(walk.walker.into_level());
@@ -125,6 +128,10 @@ impl Walk<'_> {
         if level.equation.is_floating && point.parameter != self.continuation.start {
             check_balance(&level.equation.problem, &level.slab, &level.equation.data).map_err(blame)?;
         }
+        for doubt in level.equation.doubts_of_velocity().iter().filter(|_| !self.has_doubted_velocity) {
+            warning!("at {} = {}: {doubt}", self.continuation.parameter, short(point.parameter));
+        }
+        self.has_doubted_velocity |= !level.equation.doubts_of_velocity().is_empty();
         let mut measures = measure(&level.equation, self.probes, &point.u, None).map_err(blame)?;
         let (mut better, mut accuracy, mut parameter) = (None, None, point.parameter);
         if let Some((error, fold)) = assesses {

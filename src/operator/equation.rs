@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::conduction::{Conductances, Edges, Material};
+use super::conduction::{Edges, Material};
+use super::drift::Smearing;
 use super::given::GivenValues;
 use super::load::{LoadRows, NodalLoad};
 use super::patch::Patch;
@@ -87,10 +88,18 @@ impl Equation {
         self.edges.flows().map_or(&[], |flows| &flows.nature.warnings)
     }
 
-    /// Of any edge, for a `u` with halos: its flow over its conductance. Collective.
-    pub fn largest_peclet(&self, u: &Field) -> f64 {
+    /// Whether the velocity gathers u in some place.
+    pub fn has_traps(&self) -> bool {
+        self.edges.flows().is_some_and(|flows| flows.nature.has_traps)
+    }
+
+    /// For a `u` with halos. Collective.
+    pub fn smearing(&self, u: &Field) -> Smearing {
         let edges = self.problem.drift.as_ref().map(|_| self.edges_at(u, true));
-        edges.as_ref().and_then(|edges| edges.conductances()).map_or(0.0, Conductances::largest_peclet)
+        edges
+            .as_ref()
+            .and_then(|edges| edges.conductances())
+            .map_or_else(Smearing::default, |edges| edges.smearing(u))
     }
 
     /// Whether a is above zero around every unknown where u is `value`; or if it `may_vanish`, not below. Collective.

@@ -33,6 +33,11 @@ pub fn no_solution(equation: &Equation, strategy: &Strategy) -> Error {
     sentences
         .extend(strategy.fate_of_flow.iter().map(|fate| format!("Followed in time from the start, {fate}")));
     sentences.push(match equation.is_linear() {
+        true if equation.has_traps() => {
+            "equation.velocity gathers u against a closed side or where it converges, by more decades than the solver can follow. \
+             If u should leave there, give that side inflow = 0, or set equation.injected"
+                .to_owned()
+        }
         true => {
             "The linear problem is singular or nearly so, as at a resonance: change the reaction or a side"
                 .to_owned()

@@ -31,8 +31,9 @@ pub struct Solution {
 
 impl Solution {
     /// Collective.
-    fn of(level: &Level, root: Root) -> Self {
+    fn of(level: &mut Level, root: Root) -> Self {
         let error = convergence::with_rounding_of_sources(level, &root);
+        let error = super::traps::hidden_error(level, &root.at).unwrap_or(error);
         Self { residual: Some(root.at.outline()), u: root.at.u, error_estimate: Some(error) }
     }
 }

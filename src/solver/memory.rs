@@ -82,7 +82,7 @@ fn iteration_fields(problem: &Problem) -> usize {
     let (may_fall, is_unsymmetric) =
         (reacts && may_fall(problem), edges > 0 || problem.drift.is_some() || reacts && is_consistent);
     let krylov = match is_unsymmetric {
-        true => GMRES_VECTORS + RESTARTS[usize::from(may_fall)],
+        true => GMRES_VECTORS + RESTARTS[usize::from(may_fall || problem.drift.is_some())],
         false if may_fall => MINRES_VECTORS,
         false => CG_VECTORS,
     };

@@ -27,6 +27,7 @@ mod task;
 mod tests;
 pub mod time;
 mod transfer;
+mod traps;
 
 pub use dispatch::{Resume, Solution, solve};
 pub use level::{Cost, Level};

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::DataField;
 use super::blend::{Blend, DataAxis};
 use crate::grid::vector::add_scaled;
-use crate::grid::{Axis, Grid, Location};
+use crate::grid::{Axis, Grid, Location, Side};
 
 /// Borders that differ by less than this share of a cell are the same.
 const COINCIDENT: f64 = 1e-9;
@@ -88,6 +88,12 @@ impl DataField {
     /// Those below and above, if it has faces.
     pub fn face_fluxes(&self) -> &[Self] {
         self.faces.as_ref().map_or(&[], |faces| &faces.fluxes)
+    }
+
+    /// What a formula reads on a `side`: the flux through that side's own faces, if it has them.
+    pub fn on_side(&self, side: Option<Side>) -> &Self {
+        let through = self.faces.as_ref().zip(side).filter(|(faces, side)| faces.axis == side.axis);
+        through.map_or(self, |(faces, side)| &faces.fluxes[usize::from(side.high)])
     }
 
     pub fn has_faces_across(&self, axis: usize) -> bool {

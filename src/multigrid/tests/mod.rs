@@ -9,6 +9,7 @@ use proptest::prelude::*;
 
 use super::{Hierarchy, Precision};
 use crate::grid::{End, Ends, Grid};
+use crate::grid::vector::add_scaled;
 use crate::parallel::World;
 use crate::testing::{noise, seeded};
 use problem::{CLOSED, OPEN, Problem, dot, grid, max_norm};
@@ -52,18 +53,28 @@ proptest! {
     #![proptest_config(seeded(150))]
 
     #[test]
-    fn cycles_alone_solve_a_directed_network(grid in any_grid(), seed: u64, decades in -1.0..4.0f64) {
+    fn a_directed_network_takes_few_minimal_residual_steps(grid in any_grid(), seed: u64, decades in -1.0..4.0f64) {
         let mut problem = Problem::rough(grid, seed, 0.3).with_flow(seed, 10f64.powf(decades));
         // A flow against a closed side would gather beyond any double.
         problem.leaks.iter_mut().for_each(|leak| *leak += 1e-2 * 10f64.powf(decades));
         let (exact, operator) = (noise(seed, problem.len()), problem.operator());
         let (mut multigrid, mut error) = (problem.multigrid(World::single()), exact.clone());
-        for _ in 0..100 {
-            let (residual, size) = (operator(&error), max_norm(&operator(&error)).max(f64::MIN_POSITIVE));
-            let correction = problem.cycle(&mut multigrid, &Vec::from_iter(residual.iter().map(|value| value / size)));
-            error.iter_mut().zip(correction).for_each(|(error, correction)| *error -= size * correction);
+        let mut earlier: Vec<[Vec<f64>; 2]> = Vec::new();
+        while max_norm(&error) > 1e-6 * max_norm(&exact) {
+            prop_assert!(earlier.len() < 40, "{:e}", max_norm(&error));
+            let residual = operator(&error);
+            let size = max_norm(&residual);
+            let mut step = problem.cycle(&mut multigrid, &Vec::from_iter(residual.iter().map(|value| value / size)));
+            let mut image = operator(&step);
+            for [old_step, old_image] in &earlier {
+                let part = dot(&image, old_image) / dot(old_image, old_image);
+                add_scaled(&mut step, -part, old_step);
+                add_scaled(&mut image, -part, old_image);
+            }
+            add_scaled(&mut error, -dot(&residual, &image) / dot(&image, &image), &step);
+            earlier.push([step, image]);
         }
-        prop_assert!(max_norm(&error) < 1e-3 * max_norm(&exact), "{:e}", max_norm(&error));
+        prop_assert!(error.iter().all(|error| error.is_finite()));
     }
 
     #[test]

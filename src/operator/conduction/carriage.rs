@@ -6,7 +6,8 @@ use std::sync::Arc;
 use super::conductances::{Conductances, Run, Slopes};
 use super::ties::Tie;
 use crate::grid::{Field, Location, Row, Slab};
-use crate::operator::drift::{Flows, carried, fit};
+use crate::operator::drift::{Flows, Smearing, carried, fit};
+use crate::parallel::ExactSum;
 use crate::simd::vectorized;
 
 /// The flows, and the conductances that are fitted to them.
@@ -93,23 +94,31 @@ impl Carriage {
 }
 
 impl Conductances {
-    /// Of any edge: its flow over its conductance. Collective.
-    pub fn largest_peclet(&self) -> f64 {
-        let (Some(flows), slab) = (self.flows(), &self.mesh.slab) else { return 0.0 };
-        slab.world.max(slab.unknown_rows().in_blocks((), |block, ()| {
-            let (mut most, mut conductances) = (0f64, vec![0.0; slab.grid.axes[0].nodes()]);
+    /// For a `u` with halos. Collective.
+    pub fn smearing(&self, u: &Field) -> Smearing {
+        let (Some(carriage), slab) = (&self.carriage, &self.mesh.slab) else { return Smearing::default() };
+        let (sums, peclet) = slab.unknown_rows().in_blocks((), |block, ()| {
+            let (mut sums, mut peclet) = (<[ExactSum; 2]>::default(), 0f64);
+            let mut conductances = vec![0.0; slab.grid.axes[0].nodes()];
             for row in block {
+                let [mut added, mut conducted] = [0.0; 2];
                 self.mesh.for_runs(row, slab.grid.axes[0].unknowns(), |run| {
                     self.write(&run, &mut conductances[..run.out.len()]);
-                    most = run
-                        .of(&flows.edges)
-                        .iter()
-                        .zip(&conductances)
-                        .fold(most, |most, (flow, conductance)| most.max(flow.abs() / conductance));
+                    let edges =
+                        run.of(&carriage.flows.edges).iter().zip(run.of(&carriage.edges)).zip(&conductances);
+                    for (k, ((flow, fitted), conductance)) in edges.enumerate() {
+                        let square = (u[run.own + k] - u[run.other + k]).powi(2);
+                        added += (fitted + 0.5 * flow.abs() - conductance) * square;
+                        conducted += conductance * square;
+                        peclet = peclet.max(flow.abs() / conductance);
+                    }
                 });
+                sums.iter_mut().zip([added, conducted]).for_each(|(sum, term)| sum.add(term));
             }
-            most
-        }))
+            (sums, peclet)
+        });
+        let ([added, conducted], [peclet]) = slab.world.sum_and_max(sums, [peclet]);
+        Smearing { peclet, excess: added / conducted }
     }
 
     /// With these `flows` along them. Any slopes then count what is carried too. Collective.

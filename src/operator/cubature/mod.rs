@@ -164,6 +164,7 @@ pub struct Cubature<'a> {
 
 impl<'a> Cubature<'a> {
     pub fn new(slab: &Slab, patch: Patch, formula: &Formula, data: &[DataField], mut rule: Rule<'a>) -> Self {
+        let data = &Vec::from_iter(data.iter().map(|field| field.on_side(patch.side).clone()));
         let cover =
             slab.cover().cloned().map(|cover| Arc::new(move |cell: usize| cover.cells[cell]) as CellFilter);
         let has_cells_around = patch.location == Location::Nodes && !slab.grid.is_centred();
@@ -186,7 +187,7 @@ impl<'a> Cubature<'a> {
             slab: slab.clone(),
             xs: patch.xs(slab),
             patch,
-            data: data.to_vec(),
+            data: data.clone(),
             rule,
             fields: formula.fields(),
             cell_fields: cell_fields(formula, data),

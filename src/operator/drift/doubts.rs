@@ -3,9 +3,9 @@
 use super::flows::{Budget, Flows};
 use crate::grid::vector::add_scaled;
 use crate::grid::{End, Field, Role, Row, Side, Slab};
-use crate::model::Problem;
+use crate::model::{Keyed, Problem};
 use crate::operator::conduction::Mesh;
-use crate::operator::patch::Patch;
+use crate::operator::patch::{Patch, side_formulas};
 use crate::parallel::ExactSum;
 
 /// A node's net flow below this share of its gross one is an error of the quadrature, or of the solve that gave the velocity.
@@ -26,6 +26,8 @@ pub struct Nature {
     /// Whether a uniform u would rise anywhere, and whether it would fall.
     pub concentrates: bool,
     pub dilutes: bool,
+    /// Some node keeps much of what the flow brings, so that u can gather there by many decades.
+    pub has_traps: bool,
     /// Fluid appears somewhere, and brings `equation.injected`.
     pub injects: bool,
     /// The sides with an `inflow` through which the flow enters.
@@ -46,7 +48,7 @@ impl Nature {
                 && slab.grid.axes[side.axis].end(side.high) == Some(End::Inflow)
         };
         let (maxima, drain) = slab.unknown_rows().in_blocks((), |block, ()| {
-            let (mut maxima, mut drain) = ([0f64; 7], ExactSum::default());
+            let (mut maxima, mut drain) = ([0f64; 8], ExactSum::default());
             for row in block {
                 let (Budget { net, gross }, volume) =
                     (flows.budget(mesh, row), mesh.volumes.row_share(row, None));
@@ -59,12 +61,14 @@ impl Nature {
                         row_sums[crossing.place - row.start] -= crossing.outflow;
                     }
                 }
-                let [fastest, largest, converging, rising, falling, draining, injecting] = &mut maxima;
+                let [fastest, largest, converging, rising, falling, trapping, draining, injecting] =
+                    &mut maxima;
                 for k in slab.grid.axes[0].unknowns() {
                     *fastest =
                         fastest.max(0.5 * (gross[k] + net[k].abs()) / (volume * mesh.volumes.shares[k]));
                     (*largest, *converging) = (largest.max(gross[k]), converging.max(-net[k]));
                     *rising = rising.max(-row_sums[k] - SOLENOIDAL * gross[k]);
+                    *trapping = trapping.max(-row_sums[k] - STOPPED * gross[k]);
                     *falling = falling.max(row_sums[k] - SOLENOIDAL * gross[k]);
                 }
                 *injecting = flows
@@ -79,7 +83,7 @@ impl Nature {
             }
             (maxima, drain)
         });
-        let ([drain], [fastest, largest, converging, rising, falling, draining, injecting]) =
+        let ([drain], [fastest, largest, converging, rising, falling, trapping, draining, injecting]) =
             slab.world.sum_and_max([drain], maxima);
         let mut entering = [0f64; 6];
         for crossing in flows.crossings.iter().filter(|crossing| crossing.is_open) {
@@ -93,7 +97,14 @@ impl Nature {
         warnings.extend(first_stop(flows, (slab, mesh), stored, NOTICEABLE * largest).map(|place| {
             format!(
                 "equation.velocity runs into a hole near {place}. Nothing crosses its wall, so u gathers before it and thins out behind it. \
-                 If the fluid goes round, solve for that flow with the same holes, and take its flux as the velocity"
+                 If the fluid goes round, solve for that flow with the same holes and grid, and take its flux as the velocity"
+            )
+        }));
+        warnings.extend(stored.and_then(|_| first_closed_outlet(flows, problem, slab, NOTICEABLE * largest)).map(|side| {
+            format!(
+                "the flux in equation.velocity leaves through boundary.{}, where total_inflow = 0 holds u back, so it gathers there. \
+                 To let the fluid take u along, give that side inflow = 0",
+                slab.grid.side_name(side)
             )
         }));
         if stored.is_some() && flows.divergence.is_none() && converging > NOTICEABLE * largest {
@@ -108,6 +119,7 @@ impl Nature {
             drain,
             has_drains: draining > 0.0,
             concentrates: rising > 0.0,
+            has_traps: trapping > 0.0,
             dilutes: falling > 0.0,
             injects: injecting > 0.0,
             open_inlets,
@@ -126,6 +138,22 @@ fn of_open_inlet(side: &str) -> String {
         "the flow enters through boundary.{side}, whose `inflow` is only a du/dn, so nothing says what it brings and u there follows \
          the inside. Give that side a value, or a total_inflow, which counts what is carried; total_inflow = 0 lets clean fluid in"
     )
+}
+
+/// The first side with a `total_inflow` of 0 by which more than the `least` flow leaves a node. Collective.
+fn first_closed_outlet(flows: &Flows, problem: &Problem, slab: &Slab, least: f64) -> Option<Side> {
+    let mut leaving = [0f64; 6];
+    for crossing in &flows.crossings {
+        leaving[crossing.side.index()] = leaving[crossing.side.index()].max(crossing.outflow);
+    }
+    let leaving = slab.world.max_each(leaving);
+    let is_closed = |(side, inflow): &(Side, Keyed)| {
+        problem.total_sides.contains(side) && inflow.formula.as_constant() == Some(0.0)
+    };
+    side_formulas(problem, End::Inflow)
+        .filter(is_closed)
+        .map(|(side, _)| side)
+        .find(|side| leaving[side.index()] > least)
 }
 
 /// The first node at which more than the `least` flow ends against a hole. Collective.

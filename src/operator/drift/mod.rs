@@ -4,7 +4,9 @@ mod doubts;
 mod faces;
 mod fitting;
 mod flows;
+mod smearing;
 
 pub use faces::{FaceFlows, FaceRows};
 pub use fitting::{carried, fit};
 pub use flows::Flows;
+pub use smearing::Smearing;

@@ -6,7 +6,6 @@ use super::wording::{self, Offender, first_few};
 use super::{Judge, NOTICEABLE};
 use crate::grid::vector;
 use crate::model::Estimate;
-use crate::number::short;
 use crate::solver::ladder::{DiscretisationError, Gap};
 
 /// Where there is no estimate, second differences of u above this share of its range show that the grid may be at fault.
@@ -14,8 +13,9 @@ const SUSPICIOUS_BEND: f64 = 0.08;
 /// A true fold moves with the square of the spacing, so one that moves with less than this power may be the grid's.
 const LEAST_ORDER_OF_A_FOLD: f64 = 1.4;
 
-/// At this Peclet number of a cell, the fitted flux adds a third to the conductivity.
-const SMEARING: f64 = 2.0;
+fn with_remark(warning: String, remark: Option<String>) -> String {
+    remark.into_iter().fold(warning, |warning, remark| format!("{warning}. {remark}"))
+}
 
 impl Judge<'_> {
     /// What is noticeably off: u first, and then the numbers, the worst first.
@@ -71,13 +71,7 @@ impl Judge<'_> {
             &self.ladder.full.slab.grid,
             (&self.ladder.displaced_planes(), self.case.comparisons.is_some()),
         );
-        let advice = match self.ladder.full.equation.largest_peclet(self.case.u) {
-            peclet @ SMEARING.. => format!(
-                "{advice}. The Peclet number of a cell, |v| h / a, reaches {}; above {SMEARING} the grid smears what equation.velocity carries, and is only of first order",
-                short(format!("{peclet:.1e}").parse().unwrap_or(peclet))
-            ),
-            _ => advice,
-        };
+        let advice = with_remark(advice, self.ladder.full.equation.smearing(self.case.u).remark());
         let is_spurious = |offender: &Offender| {
             offender.order < LEAST_ORDER_OF_A_FOLD
                 && offender.number.is_some_and(|index| self.numbers[index].kind == Kind::Fold)
@@ -141,7 +135,9 @@ impl Judge<'_> {
     pub(super) fn unknown_error(&mut self, gap: &Gap) -> Option<String> {
         let (reason, has_asked, full) =
             (wording::reason(gap), self.accuracy.estimate == Estimate::Finer, &mut *self.ladder.full);
+        let smearing = full.equation.smearing(self.case.u);
         let is_innocent = matches!(gap, Gap::DataTooFine(_) | Gap::TooFewCells)
+            && !smearing.is_felt()
             && !has_asked
             && !full.has_rough_data()
             && vector::largest_bend(&full.slab, self.case.u) <= SUSPICIOUS_BEND * self.yardsticks.u;
@@ -158,7 +154,10 @@ impl Judge<'_> {
             _ => "output.estimate = \"finer\" finds it on a finer grid, and \"none\" does without",
         };
         (!is_innocent).then(|| {
-            format!("the discretisation error is unknown and may be large, since {reason}. {remedy}")
+            with_remark(
+                format!("the discretisation error is unknown and may be large, since {reason}. {remedy}"),
+                smearing.remark(),
+            )
         })
     }
 }

@@ -4,16 +4,25 @@ use super::extent::Positions;
 use super::{Notes, Reading, about, hdf, open_on_grid, path_of, read_into_field};
 use crate::error::Result;
 use crate::grid::data::{DataAxis, DataField};
-use crate::grid::{Location, Slab};
+use crate::grid::{AXIS_NAMES, Location, Slab};
 use crate::model::{FieldSource, Vector};
 
 /// `field` with its faces, if it is a flux that a solution's file has them for. Collective.
 pub fn attach(field: DataField, source: &FieldSource, slab: &Slab, notes: &mut Notes) -> Result<DataField> {
     let dataset = source.dataset.as_deref().unwrap_or_default().trim_start_matches('/');
-    let is_flux = |axis: &&usize| dataset == Vector::Flux.component_name(**axis);
-    let Some(&axis) = source.velocity_axes.iter().find(is_flux).filter(|_| !source.is_transposed()) else {
+    let is_flux = |axis: &usize| dataset == Vector::Flux.component_name(*axis);
+    let Some(axis) = (0..slab.grid.dimensions()).find(is_flux).filter(|_| !source.is_transposed()) else {
         return Ok(field);
     };
+    if !source.velocity_axes.contains(&axis) {
+        notes.warnings.extend(source.velocity_axes.first().map(|&other| {
+            format!(
+                "equation.velocity takes this {dataset} along {}; check the order of its components",
+                AXIS_NAMES[other]
+            )
+        }));
+        return Ok(field);
+    }
     let names = [false, true].map(|above| Vector::face_name(axis, above));
     match slab.world.on_root(|| hdf::solution_has(path_of(source), &names[0])) {
         None => return Ok(field),
@@ -31,7 +40,7 @@ pub fn attach(field: DataField, source: &FieldSource, slab: &Slab, notes: &mut N
     }
     let [below, above] = names.map(|name| FieldSource {
         dataset: Some(name),
-        missing: None,
+        missing: Some(0.0),
         shape: None,
         at: None,
         ..source.clone()

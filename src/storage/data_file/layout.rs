@@ -66,7 +66,10 @@ impl Layout {
                 false => format!("{disagreement}; write its extent under [grid] to keep its coordinates"),
             }
         }));
-        notes.warnings.extend(lost_detail(&self.counts, self.location, grid));
+        // A velocity takes a solution's flux from its faces, all of which count.
+        let is_carried =
+            !source.velocity_axes.is_empty() && matches!(self.positions[0], Positions::Solution(_));
+        notes.warnings.extend(lost_detail(&self.counts, self.location, grid).filter(|_| !is_carried));
         for ((data, positions), axis) in self.axes.iter_mut().zip(&self.positions).zip(&grid.axes) {
             *data = positions.place(data.clone(), axis);
         }

@@ -16,6 +16,16 @@ fn a_hill_above_the_water_table_runs_dry() {
     assert_near(run.number("inflow.x_min"), 2.0, 1e-6);
 }
 
+#[test]
+fn a_floor_of_zero_is_no_floor() {
+    let case = Case::new(
+        "grid.cells = [8, 2]\nfields.b.file = 'b.txt'\nequation = { conductivity = 'max(u - b, 0)', source = 1e-3 }\n\
+         boundary = { default.inflow = 0, x_min.value = 2 }\noutput.estimate = 'none'",
+    );
+    case.write("b.txt", "0 1 3 5 7 9 11 13\n0 1 3 5 7 9 11 13");
+    case.solve().assert_no_warning();
+}
+
 /// Far from its ends, a film of depth d on a slope s carries d s, which is all the rain above it.
 #[test]
 fn a_film_thinner_than_a_cells_drop_carries_the_rain() {

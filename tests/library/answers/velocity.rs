@@ -107,6 +107,38 @@ fn a_closed_column_settles_into_boltzmanns_profile() {
 }
 
 #[test]
+fn two_wells_of_a_potential_get_their_shares_or_a_warning() {
+    let case = Case::new(
+        "grid = { cells = [200], x = [-2, 2] }\nboundary.default.total_inflow = 0\nsolver.initial_guess = 1\n\
+         equation.velocity = '-4*barrier*x*(x^2 - 1) - 1'\noutput = { estimate = 'none', probes = [-1, 1] }",
+    );
+    let low = case.set("parameters.barrier=5").solve();
+    assert_near(
+        low.assert_no_warning().number("probes.0.value") / low.number("probes.1.value"),
+        2f64.exp(),
+        1e-2,
+    );
+    let high = case.set("parameters.barrier=40").solve();
+    assert!(high.assert_logs("warning: u may be far off").number("error_estimate") > 1e-3, "{high}");
+}
+
+#[test]
+fn smearing_is_warned_of_where_no_estimate_shows_it() {
+    let pulse = Case::new(
+        "grid.cells = [64]\nequation = { conductivity = 1e-4, velocity = 1 }\nboundary.x_max.inflow = 0\n\
+         time = { end = 3, initial = 'exp(-1000*(x - 0.2)^2)' }",
+    );
+    pulse.solve().assert_logs("peaks and fronts may be far off");
+    assert!(!pulse.set("equation.conductivity=0.02").solve().log.contains("Peclet"));
+    let with_data = Case::new(
+        "grid.cells = [4, 3]\nfields.v.file = 'v.txt'\nequation = { conductivity = 1e-4, velocity = ['v', 0] }\n\
+         boundary = { default.inflow = 0, x_min.value = 'y' }",
+    );
+    with_data.write("v.txt", "1 1 1 1\n2 2 2 2\n3 3 3 3");
+    with_data.set("equation.source=x").solve().assert_logs("The Peclet number of a cell");
+}
+
+#[test]
 fn recharge_brings_its_value_and_a_well_takes_its_own() {
     let case = Case::new(
         "grid.cells = [50, 4]\nequation = { conductivity = 0.01, velocity = ['sin(pi*x)', 0], injected = 3 }\nboundary.default.total_inflow = 0",
@@ -165,6 +197,12 @@ fn doubtful_flows_are_named() {
     let tide =
         ["equation.velocity=['cos(t)', 0]", "boundary.x_max.inflow=0", "time={ end = 3, initial = 1 }"];
     case.set_all(&tide).solve().assert_logs(": the flow enters through boundary.x_max");
+    let sweep = [
+        "parameters.p=1",
+        "equation.velocity=['p', 0]",
+        "continuation={ parameter = 'p', values = [1, -5] }",
+    ];
+    case.set_all(&sweep).set("boundary.x_max.inflow=0").solve().assert_logs("at p = -5: the flow enters");
     case.set("boundary.default.inflow=0").fails(BadInput, &["nothing fixes u", "x_min", "total_inflow"]);
     for scheme in SCHEMES {
         let with_hole = case.set(scheme).set("equation.conductivity=(x - 0.5)^2 + (y - 0.5)^2 > 0.04");
@@ -214,6 +252,15 @@ fn an_earlier_flux_keeps_a_uniform_u() {
                 run.assert_no_warning();
             }
         }
+    }
+    for scheme in SCHEMES {
+        let folder = flow.set_all(&[scheme, "equation.source=0"]).solve().saved();
+        let later = later.with_flux_from(folder.path()).set(scheme);
+        let feed = ["boundary.y_max.total_inflow=-5*qy", "boundary.x_min.inflow=0", "grid.cells=[33,20]"];
+        let run = later.set_all(&feed).set("boundary.default={ total_inflow = 0 }").solve();
+        assert!(run.u().iter().all(|u| (u - 5.0).abs() < 1e-4), "{run}");
+        later.set("boundary.x_min.total_inflow=0").run().assert_logs("leaves through boundary.x_min");
+        later.set("equation.velocity=['qy', 'qx']").run().assert_logs("check the order of its components");
     }
     let at_nodes = flow.set("output.fields=['flux']").solve().saved();
     later.with_flux_from(at_nodes.path()).solve().assert_logs("Add \"face_flux\" to output.fields");
