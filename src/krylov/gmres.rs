@@ -11,9 +11,10 @@ use crate::grid::Field;
 use crate::grid::vector::{add_scaled, dot, largest, scale, set_scaled, update};
 use crate::parallel::ExactSum;
 
-/// The iterations between restarts: for a matrix whose eigenvalues keep clear of zero, and for any other.
-pub const RESTARTS: [usize; 2] = [10, 20];
-/// It also restarts once the residual has fallen this far, beyond which one pass of Gram-Schmidt leaves no orthogonal basis.
+/// The iterations between restarts: for a matrix that is known to be definite, for one that is not, and for one with a few tiny
+/// eigenvalues. Those show only once all else has fallen by many decades, so the longest cycle takes Gram-Schmidt twice.
+pub const RESTARTS: [usize; 3] = [10, 20, 30];
+/// It also restarts once the residual has fallen this far, for each pass of Gram-Schmidt, beyond which the basis is not orthogonal.
 const DEEPEST: f64 = 1e-6;
 /// A whole cycle that leaves more of the residual than this is stagnant.
 const STAGNATION: f64 = 0.3;
@@ -29,6 +30,13 @@ pub struct Scalars {
     largest: f64,
     /// Over all cycles, as [`Progress::ritz`].
     ritz: Option<f64>,
+}
+
+impl Scalars {
+    /// Of Gram-Schmidt.
+    fn passes(&self) -> i32 {
+        if self.restart == RESTARTS[2] { 2 } else { 1 }
+    }
 }
 
 pub struct Gmres {
@@ -67,8 +75,8 @@ impl Gmres {
     /// One iteration, or a restart. Either applies the preconditioner once. Collective.
     pub fn step(&mut self, system: &mut System) -> Result<Progress, Breakdown> {
         let Scalars { restart, hessenberg, .. } = &self.scalars;
-        let is_over =
-            hessenberg.columns() == *restart || !self.basis.is_empty() && hessenberg.reduction() < DEEPEST;
+        let is_over = hessenberg.columns() == *restart
+            || !self.basis.is_empty() && hessenberg.reduction() < DEEPEST.powi(self.scalars.passes());
         if is_over && hessenberg.reduction() > STANDSTILL {
             return Err(Breakdown::Numerical);
         }
@@ -116,13 +124,25 @@ impl Gmres {
         let (image, size) = system.image(basis.last_mut().expect("the cycle has begun"));
         let (factor, size) = system.precondition_any_size(&image, size, &mut next);
         drop(image);
+        let mut removed = Vec::new();
+        if scalars.passes() > 1 {
+            removed = project(system, (&next, size), basis).0;
+            update(slab, &mut next, |span, next| {
+                basis
+                    .iter()
+                    .zip(&removed)
+                    .for_each(|(earlier, part)| add_scaled(next, -part * size, &earlier[span.clone()]))
+            });
+        }
         let (parts, square) = project(system, (&next, size), basis);
+        let mut column = parts.clone();
+        add_scaled(&mut column, 1.0, &removed);
         // Rounding may leave nothing new. Any length keeps Arnoldi's relation, and a short one ends the cycle.
         let length = (square - dot(&parts, &parts)).max(f64::EPSILON * square).sqrt();
         let before = scalars.hessenberg.coefficients();
         let [cosine, sine] = scalars
             .hessenberg
-            .push(parts.iter().map(|part| factor * size * part).collect(), factor * size * length);
+            .push(column.iter().map(|part| factor * size * part).collect(), factor * size * length);
         let mut changes = scalars.hessenberg.coefficients();
         add_scaled(&mut changes, -1.0, &before);
         if !largest(0.0, &changes).is_finite() {
@@ -158,7 +178,7 @@ impl Gmres {
 fn project(system: &System, (vector, size): (&Field, f64), basis: &[Field]) -> (Vec<f64>, f64) {
     let slab = system.slab;
     let sums = slab.unknown_rows().in_blocks((), |rows, ()| {
-        let mut sums = <[ExactSum; RESTARTS[1] + 1]>::default();
+        let mut sums = <[ExactSum; RESTARTS[2] + 1]>::default();
         let mut scaled = vec![0.0; slab.grid.axes[0].unknowns().len()];
         for span in rows.map(|row| slab.unknowns(row)) {
             set_scaled(&mut scaled, 1.0 / size, &vector[span.clone()]);

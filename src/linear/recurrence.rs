@@ -100,7 +100,11 @@ impl LinearSolver {
         let method = if matrix.is_symmetric() {
             Method::Cg
         } else {
-            Method::Gmres(RESTARTS[usize::from(matrix.slope().range[0] < 0.0 || self.equation.has_traps())])
+            Method::Gmres(if self.equation.has_traps() {
+                RESTARTS[2]
+            } else {
+                RESTARTS[usize::from(matrix.slope().range[0] < 0.0)]
+            })
         };
         let mut solve = resumed.unwrap_or_else(|| attempt.begin(self, method));
         let first_bound = attempt.estimate(&solve.tally, None).total();

@@ -62,6 +62,11 @@ pub trait Network: Sync {
     /// For each unknown of the row, its leak: volume * slope, Robin terms, and its rates to given nodes. Only in a directed
     /// network may it be negative.
     fn leaks(&self, row: Row, out: &mut [f64]);
+
+    /// Whether it has eigenvalues far below those of its aggregates, which single precision would hide from a Krylov method.
+    fn needs_double(&self) -> bool {
+        false
+    }
 }
 
 /// What a preconditioner has done so far, its set-up included.
@@ -115,7 +120,10 @@ impl Multigrid {
     pub fn new(slab: &Slab, network: &dyn Network) -> Self {
         let _span = clock::enter(Phase::Setup);
         let mut messenger = Messenger::new(slab.world);
-        let hierarchy = match Hierarchy::single(slab, network, &mut messenger) {
+        let hierarchy = match (!network.needs_double())
+            .then(|| Hierarchy::single(slab, network, &mut messenger))
+            .flatten()
+        {
             Some(hierarchy) => Precision::Single(hierarchy),
             None => Precision::Double(Hierarchy::double(slab, network, &mut messenger)),
         };

@@ -21,13 +21,14 @@ pub struct DefiniteNeighbour<'n> {
     matrix: Matrix<'n>,
     edges: &'n Edges,
     least_slope: f64,
+    has_traps: bool,
 }
 
 impl<'n> DefiniteNeighbour<'n> {
     pub fn new(equation: &'n Equation, matrix: Matrix<'n>) -> Self {
         let (edges, leaks) = (matrix.edges(), equation.is_floating && matrix.is_directed());
         let least_slope = if leaks { FLOATING_LEAK * edges.diffusion_rate() } else { 0.0 };
-        Self { slab: &equation.slab, matrix, edges, least_slope }
+        Self { slab: &equation.slab, matrix, edges, least_slope, has_traps: equation.has_traps() }
     }
 
     /// Those of a row's unknowns whose `high` or low neighbour along `axis` is given.
@@ -85,6 +86,10 @@ impl<'n> DefiniteNeighbour<'n> {
 }
 
 impl Network for DefiniteNeighbour<'_> {
+    fn needs_double(&self) -> bool {
+        self.has_traps
+    }
+
     fn is_directed(&self) -> bool {
         self.matrix.is_directed()
     }

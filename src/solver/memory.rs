@@ -82,7 +82,9 @@ fn iteration_fields(problem: &Problem) -> usize {
     let (may_fall, is_unsymmetric) =
         (reacts && may_fall(problem), edges > 0 || problem.drift.is_some() || reacts && is_consistent);
     let krylov = match is_unsymmetric {
-        true => GMRES_VECTORS + RESTARTS[usize::from(may_fall || problem.drift.is_some())],
+        // Only the grid shows whether a velocity has traps.
+        true if problem.drift.is_some() => GMRES_VECTORS + RESTARTS[2],
+        true => GMRES_VECTORS + RESTARTS[usize::from(may_fall)],
         false if may_fall => MINRES_VECTORS,
         false => CG_VECTORS,
     };

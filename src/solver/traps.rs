@@ -37,7 +37,7 @@ pub fn hidden_error(level: &mut Level, at: &Linearised) -> Option<f64> {
             }
             _ => 1.0,
         };
-    (!(missed <= NOTICEABLE.max(tolerance.sqrt()))).then(|| {
+    (missed.is_nan() || missed > NOTICEABLE.max(tolerance.sqrt())).then(|| {
         warning!(
             "u may be far off: equation.velocity gathers it in places that exchange too little for the solver to find their shares. \
              Solve for each place apart, or give [time] and a start. If v / a is the gradient of a potential P, solve for \

@@ -8,8 +8,8 @@ mod threads;
 use proptest::prelude::*;
 
 use super::{Hierarchy, Precision};
-use crate::grid::{End, Ends, Grid};
 use crate::grid::vector::add_scaled;
+use crate::grid::{End, Ends, Grid};
 use crate::parallel::World;
 use crate::testing::{noise, seeded};
 use problem::{CLOSED, OPEN, Problem, dot, grid, max_norm};

@@ -80,7 +80,7 @@ impl Flows {
                 .fold(0.0, f64::max),
         );
         crossings.retain(|crossing| {
-            !(crossing.outflow.abs() <= ROUNDING * largest_flow) || !crossing.outflow.is_finite()
+            crossing.outflow.abs() > ROUNDING * largest_flow || !crossing.outflow.is_finite()
         });
         crossings.sort_by_key(|crossing| (crossing.place, crossing.side.index()));
         flows.crossings = crossings;

@@ -107,6 +107,14 @@ fn a_closed_column_settles_into_boltzmanns_profile() {
 }
 
 #[test]
+fn a_flow_against_a_closed_side_gathers_eight_decades() {
+    let case = Case::new(
+        "grid.cells = [64, 16]\nequation.velocity = [18, 0]\nboundary = { default.total_inflow = 0, x_min.value = 1 }\noutput.estimate = 'none'",
+    );
+    assert_near(case.solve().assert_no_warning().number("u.max") / 18f64.exp(), 1.0, 1e-6);
+}
+
+#[test]
 fn two_wells_of_a_potential_get_their_shares_or_a_warning() {
     let case = Case::new(
         "grid = { cells = [200], x = [-2, 2] }\nboundary.default.total_inflow = 0\nsolver.initial_guess = 1\n\
