@@ -83,6 +83,11 @@ pub trait Flow: Problem {
     /// If it limits steps: a clause for a flow that those limits hold back again and again.
     fn limits(&self) -> Option<&'static str>;
 
+    /// Whether it may go on for ever without getting anywhere.
+    fn may_wander(&self) -> bool {
+        self.limits().is_some()
+    }
+
     /// How many steps any method has taken on it.
     fn steps(&self) -> usize;
 
@@ -178,9 +183,10 @@ pub fn follow<P: Flow>(problem: &mut P, at: &mut P::Iterate) -> Result<Ending, P
     let mut stiffened = problem.resumed_diagonal();
     let request =
         Request { may_converge: false, allows_indefinite: false, ..Request::new(SMALL[1], [FORCING; 2]) };
-    let most_steps = problem.limits().map_or(usize::MAX, |_| {
-        MOST_LIMITED_STEPS[0] + MOST_LIMITED_STEPS[1] * problem.properties().diameter
-    });
+    let most_steps = match problem.may_wander() {
+        true => MOST_LIMITED_STEPS[0] + MOST_LIMITED_STEPS[1] * problem.properties().diameter,
+        false => usize::MAX,
+    };
     while let rates @ Rates { is_at_rest: false, .. } = problem.rates(at) {
         if history.tries > MOST_TRIES || problem.steps() > most_steps {
             return Ok(Ending::Stuck);

@@ -42,7 +42,7 @@ impl<'a> Sampler<'a> {
         keyed: &Keyed,
         data: &[DataField],
     ) -> Self {
-        let rule = Rule::over_volumes(problem, slab, patch.side, data);
+        let rule = Rule::of_term(problem, slab, patch.side, data);
         Self::with_rule(slab, patch, keyed, data, rule)
     }
 

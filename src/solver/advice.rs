@@ -32,19 +32,24 @@ pub fn no_solution(equation: &Equation, strategy: &Strategy) -> Error {
     let mut sentences = vec![format!("Newton's method found no solution: {}", strategy.failure)];
     sentences
         .extend(strategy.fate_of_flow.iter().map(|fate| format!("Followed in time from the start, {fate}")));
-    sentences.push(match equation.is_linear() {
-        true if equation.has_traps() => {
-            "equation.velocity gathers u against a closed side or where it converges, by more decades than the solver can follow. \
-             If u should leave there, give that side inflow = 0, or set equation.injected"
-                .to_owned()
-        }
-        true => {
+    if !equation.is_linear() {
+        sentences.push(
+            "The problem may have none, as past a fold. If it has one, set solver.initial_guess near it"
+                .to_owned(),
+        );
+    } else if !equation.has_traps() {
+        sentences.push(
             "The linear problem is singular or nearly so, as at a resonance: change the reaction or a side"
-                .to_owned()
-        }
-        false => "The problem may have none, as past a fold. If it has one, set solver.initial_guess near it"
-            .to_owned(),
-    });
+                .to_owned(),
+        );
+    }
+    if equation.has_traps() {
+        sentences.push(
+            "equation.velocity gathers u against a closed side or where it converges, perhaps by more decades than the solver can \
+             follow. If u should leave there, give that side inflow = 0, or set equation.injected"
+                .to_owned(),
+        );
+    }
     sentences.extend(
         equation.reaction.kinked().map(|key| format!("If {key} jumps in u, smooth the jump, as with tanh")),
     );

@@ -14,7 +14,10 @@ const NOTICEABLE: f64 = 1e-3;
 
 /// An iterate's error over max |u|, if traps hide more than the tolerance. It warns of that. Collective.
 pub fn hidden_error(level: &mut Level, at: &Linearised) -> Option<f64> {
-    level.equation.has_traps().then_some(())?;
+    let equation = &level.equation;
+    // The factors of a line make no subtraction, and so keep the digits of any trap.
+    let is_direct = level.slab.grid.dimensions() == 1 && equation.is_linear() && !equation.is_floating;
+    (equation.has_traps() && !is_direct).then_some(())?;
     let (slab, matrix, tolerance) = (&level.slab, Matrix::Jacobian(at), level.settings.tolerance);
     let (known, mut image) = (ramp(level), Field::zeros(slab));
     let mut jacobian = Jacobian::new(slab, &level.equation.reaction, matrix);
@@ -39,7 +42,7 @@ pub fn hidden_error(level: &mut Level, at: &Linearised) -> Option<f64> {
         };
     (missed.is_nan() || missed > NOTICEABLE.max(tolerance.sqrt())).then(|| {
         warning!(
-            "u may be far off: equation.velocity gathers it in places that exchange too little for the solver to find their shares. \
+            "u may be far off: equation.velocity gathers it by so many decades that the solver cannot tell how much each place holds. \
              Solve for each place apart, or give [time] and a start. If v / a is the gradient of a potential P, solve for \
              u*exp(-P), with a*exp(P) as the conductivity and no velocity"
         );

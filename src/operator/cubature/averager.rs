@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::feed::Feed;
 use super::{Cubature, DataRule, Pass, Segment};
 use crate::formula::{Formula, Machine, Registers, RowInput};
 use crate::grid::Row;
@@ -27,6 +28,7 @@ pub struct Compiled<K = Machine> {
     /// If the formula is evaluated inside the cells, one for each pass.
     in_cells: Vec<K>,
     on_pieces: Option<K>,
+    feed: Option<Feed>,
 }
 
 /// Runs such a kernel on some rows of u, and fills its outputs.
@@ -62,11 +64,13 @@ impl Cubature<'_> {
         });
         let passes = self.passes.iter().filter(|_| self.is_cellwise);
         let in_cells = passes.map(|pass| make(formulas, &pass.xs)).collect();
-        Compiled { at_points: make(formulas, &self.xs), in_cells, on_pieces }
+        Compiled { at_points: make(formulas, &self.xs), in_cells, on_pieces, feed: None }
     }
 
     pub fn compile(&self, formulas: &[&Formula]) -> Compiled {
-        self.compile_with(formulas, Machine::new)
+        let side = self.patch.side.filter(|_| self.rule.velocity.is_some());
+        let feed = side.map(|side| Feed::new(&self.slab, side, formulas, &self.data));
+        Compiled { feed, ..self.compile_with(formulas, Machine::new) }
     }
 }
 
@@ -81,6 +85,9 @@ impl<'a> Averager<'a> {
         self.mean(formulas, row, &[u], out, |machine, registers, input, u, out| {
             machine.evaluate(registers, input, u[0], out)
         });
+        if let Some(feed) = formulas.feed.as_ref().filter(|_| !self.cubature.slab.is_repeat(row, 0)) {
+            feed.overwrite(row, &self.cubature.patch.columns, out);
+        }
     }
 
     /// What a formula takes at the points of a row, if it can be evaluated only once at each. The rule must allow that: it

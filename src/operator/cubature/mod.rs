@@ -5,6 +5,7 @@
 
 mod averager;
 mod cut_volume;
+mod feed;
 mod pieces;
 mod planes;
 mod segments;
@@ -57,6 +58,8 @@ pub struct Rule<'a> {
     within: Option<CellFilter<'a>>,
     /// Whether the mean is a load as it is, with no mass matrix to spread it over the cells.
     is_lumped: bool,
+    /// For a side's `total_inflow`: the velocity whose rule it takes, if it can.
+    velocity: Option<Formula>,
 }
 
 impl<'a> Rule<'a> {
@@ -66,7 +69,7 @@ impl<'a> Rule<'a> {
     pub const SINGLE: Self = Self::with_data(DataRule::Single);
 
     const fn with_data(data: DataRule) -> Self {
-        Self { data, materials: None, electrodes: Vec::new(), within: None, is_lumped: false }
+        Self { data, materials: None, electrodes: Vec::new(), within: None, is_lumped: false, velocity: None }
     }
 
     /// A conductivity that depends on u is one law in each cell, so it cannot average over several cells of data.
@@ -103,7 +106,14 @@ impl<'a> Rule<'a> {
             electrodes,
             within: None,
             is_lumped: problem.scheme == Scheme::Lumped && !slab.grid.is_centred(),
+            velocity: None,
         }
+    }
+
+    /// [`Self::over_volumes`], for the problem's own source or reaction, or the inflow that it states for a `side`.
+    pub fn of_term(problem: &Problem, slab: &Slab, side: Option<Side>, data: &[DataField]) -> Self {
+        let velocity = side.and_then(|side| feed::velocity_across(problem, side));
+        Self { velocity, ..Self::over_volumes(problem, slab, side, data) }
     }
 
     /// This rule with the true total even in a cell that two materials share.
@@ -164,6 +174,9 @@ pub struct Cubature<'a> {
 
 impl<'a> Cubature<'a> {
     pub fn new(slab: &Slab, patch: Patch, formula: &Formula, data: &[DataField], mut rule: Rule<'a>) -> Self {
+        let reads_faces = formula.fields().iter().any(|&index| !data[index].face_fluxes().is_empty());
+        // A stored flux is data on the side's faces, which any rule integrates exactly.
+        rule.velocity = rule.velocity.filter(|velocity| !reads_faces && feed::follows(formula, velocity));
         let data = &Vec::from_iter(data.iter().map(|field| field.on_side(patch.side).clone()));
         let cover =
             slab.cover().cloned().map(|cover| Arc::new(move |cell: usize| cover.cells[cell]) as CellFilter);

@@ -77,7 +77,7 @@ impl Part {
     ) -> Self {
         let slope = formula.derivative(Variable::U).expect("data fields do not depend on u");
         let (patch, rule) =
-            (Patch::new(slab, side, Location::Nodes), Rule::over_volumes(problem, slab, side, data));
+            (Patch::new(slab, side, Location::Nodes), Rule::of_term(problem, slab, side, data));
         let cubature = Arc::new(Cubature::new(slab, patch, &formula, data, rule));
         Self {
             value: cubature.compile(&[&formula]),

@@ -23,6 +23,11 @@ impl Flow for Iteration<'_> {
         self.level.equation.conductivity_uses_u().then_some(fate)
     }
 
+    /// In a trap, u can gather until rounding moves it.
+    fn may_wander(&self) -> bool {
+        self.limits().is_some() || self.level.equation.has_traps()
+    }
+
     fn steps(&self) -> usize {
         self.journal.state.iteration
     }

@@ -171,8 +171,9 @@ impl Family {
         let tested = grid.clone().unwrap_or_else(halved);
         // A flux on faces keeps its balance on any grid, and what a coarser one loses of it is a part of the error. But it
         // would run into the outlines of holes and electrodes there.
-        let is_held = |field: &DataField| {
-            field.fits(&tested) || !field.face_fluxes().is_empty() && full.slab.mask.is_none()
+        let is_held = |field: &DataField| match field.face_fluxes() {
+            [] => field.fits(&tested),
+            _ => full.slab.mask.is_none() || field.fits(&tested) && !full.slab.has_holes(),
         };
         match equation.problem.used_fields().find(|&index| !is_held(&equation.data[index])) {
             Some(index) => Err(Gap::DataTooFine(equation.problem.fields[index].name.clone())),

@@ -87,9 +87,12 @@ impl Companions {
         let is_coarser = |grid: &&Grid| (UNKNOWNS_FOR_HALVES[0]..own.unknowns()).contains(&grid.unknowns());
         let merit =
             |grid: &&Grid| (grid.unknowns().min(UNKNOWNS_FOR_HALVES[1]), std::cmp::Reverse(grid.unknowns()));
+        // On another grid, a stored flux would run into the outlines of holes and electrodes.
+        let needs_own_grid = full.slab.mask.is_some()
+            && full.equation.data.iter().any(|field| !field.face_fluxes().is_empty());
         let halved = match grids.iter().filter(is_coarser).max_by_key(merit) {
             Some(grid) => grid.clone(),
-            None if own.unknowns() <= MOST_FOR_OWN_HALVES => own.clone(),
+            None if own.unknowns() <= MOST_FOR_OWN_HALVES || needs_own_grid => own.clone(),
             None => own.with_cells(&Vec::from_iter(
                 own.cells().iter().map(|&cells| cells.div_ceil(4).max(cells.min(8))),
             )),

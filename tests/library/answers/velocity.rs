@@ -94,6 +94,27 @@ fn the_iterations_do_not_grow_with_the_peclet_number() {
 }
 
 #[test]
+fn a_feed_in_proportion_to_the_velocity_brings_its_value() {
+    let case = Case::new(
+        "grid.cells = [9, 14]\nequation = { conductivity = 1e-5, velocity = [0, 'speed'] }\noutput.estimate = 'none'\n\
+         boundary = { default.total_inflow = 0, y_min.total_inflow = '300*speed', y_max.inflow = 0 }",
+    );
+    for scheme in SCHEMES {
+        for speed in ["1 - x^2", "if(x < 0.37, 1, 0.01)"] {
+            for variant in [
+                "grid.coordinates=cylindrical",
+                "grid.split=x",
+                "boundary={ x = 'periodic', y_min.total_inflow = '300*speed', y_max.inflow = 0 }",
+            ] {
+                let run = case.set_all(&[scheme, variant]).set(format!("definitions.speed={speed}")).solve();
+                assert!(run.u().iter().all(|u| (u - 300.0).abs() < 1e-4), "{run}");
+                assert!(total_inflow(&run).abs() < 1e-4, "{run}");
+            }
+        }
+    }
+}
+
+#[test]
 fn a_closed_column_settles_into_boltzmanns_profile() {
     let case = Case::new(
         "grid.cells = [6, 200]\nequation.velocity = [0, -5]\nboundary.default.total_inflow = 0\nsolver.initial_guess = 2\n\
