@@ -291,6 +291,10 @@ fn an_earlier_flux_keeps_a_uniform_u() {
         later.set("boundary.x_min.total_inflow=0").run().assert_logs("leaves through boundary.x_min");
         later.set("equation.velocity=['qy', 'qx']").run().assert_logs("check the order of its components");
     }
+    let folder = flow.set_all(&["equation.source=0", round_a_hole]).solve().saved();
+    let in_time = [round_a_hole, "time={ end = 1e3, initial = 0 }", "output.estimate=coarser"];
+    let run = later.with_flux_from(folder.path()).set_all(&in_time).solve();
+    assert!(run.number("time.error") < 1e-2, "{run}");
     let at_nodes = flow.set("output.fields=['flux']").solve().saved();
     later.with_flux_from(at_nodes.path()).solve().assert_logs("Add \"face_flux\" to output.fields");
 }

@@ -30,7 +30,16 @@ impl DataField {
     /// data their values at the corners of its cells. Layers that `from` never samples, and so no rank holds, are
     /// interpolated from their neighbours.
     pub fn on_slab(&self, from: &Slab, to: &Slab) -> Self {
-        let fitted = self.axes.iter().zip(&to.grid.axes).map(|(data, axis)| data.fitted_to(axis));
+        let fit = self.axes.iter().zip(&to.grid.axes).map(|(data, axis)| data.fits(axis));
+        self.moved([from, to], &Vec::from_iter(fit))
+    }
+
+    /// [`Self::on_slab`], keeping every value along the axes where it `is_kept`. The faces of a nodal flux have one value more than
+    /// fits, and so are kept wherever that flux is. Collective.
+    fn moved(&self, [from, to]: [&Slab; 2], is_kept: &[bool]) -> Self {
+        let along = self.axes.iter().zip(&to.grid.axes).zip(is_kept);
+        let fitted = along
+            .map(|((data, axis), &is_kept)| if is_kept { data.whole() } else { data.restricted_to(axis) });
         let (axes, weights): (Vec<_>, Vec<_>) = fitted.unzip();
         let (within, across) = weights.split_at(to.grid.layer_axes().len());
         let values =
@@ -55,7 +64,7 @@ impl DataField {
         let layers = Layers { world, held, values: &values, size: layer_size(&axes) };
         let mut values = layers.means(&terms, &Self::layers_by_rank(to, &axes));
 
-        let fits = self.fits(&to.grid);
+        let fits = !is_kept.contains(&false);
         if !fits {
             // Rounding may take a mean just past the values that it lies between.
             let (min, max) = (self.min, self.max);
@@ -69,8 +78,11 @@ impl DataField {
         };
         let needed = Self::needed_layers(to, &axes);
         let moved = |faces: &Arc<Faces>| {
-            Faces { axis: faces.axis, fluxes: faces.fluxes.each_ref().map(|flux| flux.on_slab(from, to)) }
-                .into()
+            Faces {
+                axis: faces.axis,
+                fluxes: faces.fluxes.each_ref().map(|flux| flux.moved([from, to], is_kept)),
+            }
+            .into()
         };
         Self {
             edition: self.edition,

@@ -14,11 +14,13 @@ impl DataAxis {
         self.intervals() <= axis.cells
     }
 
+    /// As [`Self::restricted_to`], for data that stay as they are.
+    pub(super) fn whole(&self) -> (Self, Vec<Weights>) {
+        (self.clone(), (0..self.count).map(|index| [(index, 1.0)].into()).collect())
+    }
+
     /// How the data lie once they fit `axis`, and the weights of each value there.
-    pub(super) fn fitted_to(&self, axis: &Axis) -> (Self, Vec<Weights>) {
-        if self.fits(axis) {
-            return (self.clone(), (0..self.count).map(|index| [(index, 1.0)].into()).collect());
-        }
+    pub(super) fn restricted_to(&self, axis: &Axis) -> (Self, Vec<Weights>) {
         let count = self.count - self.intervals() + axis.cells;
         let weights = match (self.location, self.on_upper_border) {
             (Location::Nodes, _) => (0..count).map(|corner| self.weights_at(axis, corner)).collect(),
