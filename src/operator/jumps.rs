@@ -134,6 +134,11 @@ impl Jumps {
     }
 
     fn add_data(&mut self, field: &DataField, grid: &Grid, kind: Kind) {
+        // A flux on faces suits any grid, though its kinks then fall at another place in the cells of each.
+        if !field.face_fluxes().is_empty() {
+            self.has_curves |= kind != Kind::Measure;
+            return;
+        }
         for (axis, (data, along)) in
             field.axes.iter().zip(&grid.axes).enumerate().filter(|_| kind != Kind::Measure)
         {

@@ -288,6 +288,8 @@ fn an_earlier_flux_keeps_a_uniform_u() {
         let feed = ["boundary.y_max.total_inflow=-5*qy", "boundary.x_min.inflow=0", "grid.cells=[33,20]"];
         let run = later.set_all(&feed).set("boundary.default={ total_inflow = 0 }").solve();
         assert!(run.u().iter().all(|u| (u - 5.0).abs() < 1e-4), "{run}");
+        let smooth = ["equation.conductivity=0.3", "equation.source=1", "output.estimate=coarser"];
+        assert!(later.set_all(&smooth).solve().number("estimates.u.mean") > 0.0);
         later.set("boundary.x_min.total_inflow=0").run().assert_logs("leaves through boundary.x_min");
         later.set("equation.velocity=['qy', 'qx']").run().assert_logs("check the order of its components");
     }
