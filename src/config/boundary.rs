@@ -3,6 +3,7 @@
 use super::document::Document;
 use super::entry::Entry;
 use super::geometry::check_axes;
+use super::open::OPEN;
 use super::{Named, Stated, keys};
 use crate::error::Result;
 use crate::formula::Scope;
@@ -12,7 +13,11 @@ const PERIODIC: &str = "periodic";
 pub const TOTAL_INFLOW: &str = "total_inflow";
 
 /// What other programs call a condition, and how to write it here.
-const OTHER_NAMES: [(&[&str], &str); 5] = [
+const OTHER_NAMES: [(&[&str], &str); 6] = [
+    (
+        &["open", "free", "infinite", "unbounded", "isolated"],
+        "\"open\", beyond which the medium goes on and u dies away",
+    ),
     (&["outlet", "outflow"], "{ inflow = 0 }, which lets the velocity carry u out"),
     (
         &["inlet", "wall", "danckwerts"],
@@ -48,6 +53,10 @@ pub fn read(
         let sides = [false, true].map(|high| Side { axis: index, high });
         let named = sides.map(|side| document.get("boundary", &grid.side_name(side)));
         let is_periodic = is_declared_periodic(document, name, &named)?;
+        let default = match document.get("boundary", name).filter(|entry| entry.is_word(OPEN)) {
+            Some(entry) => Some(condition(document, &entry, space)?),
+            None => default.clone(),
+        };
         let is_radius = axis.symmetry() != Symmetry::Cartesian;
         let [low, high] = [0, 1].map(|end| match &named[end] {
             Some(entry) => condition(document, entry, space).map(Some),
@@ -82,6 +91,7 @@ pub fn total_sides(document: &Document, grid: &Grid) -> Vec<Side> {
     let has_total = |side: &Side| {
         let named = document.get("boundary", &grid.side_name(*side));
         let entry = named
+            .or_else(|| document.get("boundary", grid.axis_name(side.axis)))
             .or_else(|| document.get("boundary", "default").filter(|_| !grid.is_axis_of_revolution(*side)));
         !grid.axes[side.axis].is_periodic() && entry.is_some_and(|entry| entry.get(TOTAL_INFLOW).is_some())
     };
@@ -120,20 +130,24 @@ fn implied_value(exact: Option<&Stated>) -> Stated {
 
 fn is_declared_periodic(document: &Document, axis: &str, sides: &[Option<Entry>]) -> Result<bool> {
     let Some(entry) = document.get("boundary", axis) else { return Ok(false) };
-    if !entry.is_word(PERIODIC) {
-        return Err(
-            entry.expected(format!("\"periodic\" (other conditions go on {axis}_min and {axis}_max)"))
-        );
+    if !entry.is_word(PERIODIC) && !entry.is_word(OPEN) {
+        return Err(entry.expected(format!(
+            "\"periodic\" or \"open\" (other conditions go on {axis}_min and {axis}_max)"
+        )));
     }
-    sides.iter().flatten().next().map_or(Ok(true), |side| {
+    let word = if entry.is_word(OPEN) { OPEN } else { PERIODIC };
+    sides.iter().flatten().next().map_or(Ok(word == PERIODIC), |side| {
         Err(side.error(format!(
-            "boundary.{axis} is periodic ({}), so this side takes no condition; remove one of the two",
+            "boundary.{axis} is {word} ({}), so this side takes no condition; remove one of the two",
             document.origin(&entry.path)
         )))
     })
 }
 
 fn condition(document: &Document, side: &Entry, space: &Scope) -> Result<(End, Stated)> {
+    if side.is_word(OPEN) {
+        return Ok((End::Value, Stated::constant(format!("boundary.{}", side.name()), 0.0)));
+    }
     check_spelling(side)?;
     keys::check_table(document, side, keys::SIDE)?;
     let (inflow, total) = (side.get(End::Inflow.name()), side.get(TOTAL_INFLOW));

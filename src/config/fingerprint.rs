@@ -121,6 +121,9 @@ pub(super) fn boundary_pairs(problem: &Problem) -> Vec<(String, String)> {
         .filter(|(axis, _)| axis.is_periodic())
         .map(|(_, name)| (format!("boundary.{name}"), "periodic".into()));
     let sides = problem.sides.iter().filter_map(|(side, keyed)| {
+        if problem.grid.is_open(*side) {
+            return Some((format!("boundary.{}", problem.grid.side_name(*side)), super::open::OPEN.into()));
+        }
         let kind = if problem.total_sides.contains(side) {
             TOTAL_INFLOW
         } else {

@@ -11,6 +11,7 @@ mod fields;
 mod fingerprint;
 mod geometry;
 mod keys;
+mod open;
 mod output;
 mod overrides;
 mod parameters;
@@ -237,6 +238,7 @@ fn validate(document: Document, output: Option<&Path>) -> Result<(Config, Vec<St
     keys::check(&document)?;
     let parameters = parameters::read(&document)?;
     let mut statement = read_statement(&document, &parameters)?;
+    open::read(&document, &mut statement, parameters.values())?;
     let Instance { mut problem, solver, probes, schedule } = statement.bind(parameters.values())?;
     // This needs a bound problem only for the spelling of a derived source, which no parameter's value changes.
     let on_sides = problem.sides.iter().map(|(_, keyed)| keyed);

@@ -1,5 +1,6 @@
 //! The formula language: parsing, symbolic derivatives, evaluation by rows and Taylor arithmetic.
 
+mod confine;
 mod derivative;
 mod elementary;
 mod evaluate;
@@ -23,6 +24,7 @@ mod watch;
 use std::fmt;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
+pub use confine::Limits;
 pub use evaluate::{Evaluator, Machine, Registers, RowInput, Taylor};
 pub use events::{Event, EventKind, Events};
 use graph::{Dependence, Graph, Id, Node};

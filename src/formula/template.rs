@@ -4,7 +4,7 @@
 //! simplifies nothing, and only lists the calls that would build the graph. Binding makes those calls.
 
 use super::graph::{Graph, Id, Node};
-use super::{Formula, ParseError, Scope, parse};
+use super::{Formula, ParseError, Scope, Variable, parse};
 
 /// One call of a method of [`Graph`]. Its arguments are the positions of earlier steps.
 #[derive(Clone, Copy, Debug)]
@@ -51,6 +51,17 @@ impl Template {
     /// The [`Formula::canonical`] spelling of every formula that it gives.
     pub fn canonical(&self) -> &str {
         &self.canonical
+    }
+
+    /// Whether the text names a variable, though some values of the parameters may switch that off.
+    pub fn names(&self, variable: Variable) -> bool {
+        self.steps.iter().any(|step| matches!(step, Step::Node(Node::Variable(own)) if *own == variable))
+    }
+
+    /// Whether it names a coordinate or a field.
+    pub fn names_position(&self) -> bool {
+        [Variable::X, Variable::Y, Variable::Z].into_iter().any(|axis| self.names(axis))
+            || self.steps.iter().any(|step| matches!(step, Step::Node(Node::Field(_))))
     }
 
     /// The simplified formula. `parameters` must list the names of the parser's scope, in their order.

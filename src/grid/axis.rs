@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::exterior::{Exterior, Opening};
 use super::metric::{Metric, Symmetry};
 
 /// Where values are sampled.
@@ -42,22 +43,26 @@ pub struct Axis {
     pub is_centred: bool,
     /// `None` if all cells are alike.
     pub(super) metric: Option<Arc<Metric>>,
+    /// `None` unless it has an open side and ends there.
+    pub opening: Option<Opening>,
+    /// `None` unless it goes on beyond an open side. `cells` then counts the exterior ones too, and `min` and `max` are the box's.
+    pub(super) exterior: Option<Arc<Exterior>>,
 }
 
 impl Axis {
     /// With its nodes on the borders of equal cells.
     pub const fn uniform(cells: usize, [min, max]: [f64; 2], ends: Ends) -> Self {
-        Self { cells, min, max, ends, is_centred: false, metric: None }
+        Self { cells, min, max, ends, is_centred: false, metric: None, opening: None, exterior: None }
     }
 
     /// This axis with its nodes at the centres.
     pub fn centred(&self) -> Self {
-        Self { is_centred: true, ..self.clone() }.remeasured()
+        self.with_inside(|axis| Self { is_centred: true, ..axis.clone() }.remeasured())
     }
 
     /// With u at the ends of the cells.
     pub fn at_nodes(&self) -> Self {
-        Self { is_centred: false, ..self.clone() }.remeasured()
+        self.with_inside(|axis| Self { is_centred: false, ..axis.clone() }.remeasured())
     }
 
     pub fn with_ends(&self, ends: Ends) -> Self {
@@ -80,7 +85,7 @@ impl Axis {
 
     /// The mean width of a cell.
     pub fn spacing(&self) -> f64 {
-        self.length() / self.cells as f64
+        self.length() / self.inside().cells as f64
     }
 
     pub fn symmetry(&self) -> Symmetry {
@@ -112,7 +117,9 @@ impl Axis {
 
     pub fn centre(&self, cell: usize) -> f64 {
         match self.is_stretched() {
-            true => self.border(cell).midpoint(self.border(cell + 1)),
+            true => self
+                .exterior_centre(cell)
+                .unwrap_or_else(|| self.border(cell).midpoint(self.border(cell + 1))),
             false => self.min + self.length() * ((cell as f64 + 0.5) / self.cells as f64),
         }
     }
@@ -138,7 +145,11 @@ impl Axis {
 
     /// The coordinate of the low or the `high` end.
     pub fn limit(&self, high: bool) -> f64 {
-        if high { self.max } else { self.min }
+        match high {
+            _ if self.is_extended() => self.border(if high { self.cells } else { 0 }),
+            true => self.max,
+            false => self.min,
+        }
     }
 
     /// The cell that holds a coordinate, and the fraction of its width that lies below it.
@@ -216,6 +227,7 @@ impl Axis {
         }
         let (centre, half) = (self.centre(cell), 0.5 * self.width(cell));
         let (low, high) = if upper { (centre, self.border(cell + 1)) } else { (self.border(cell), centre) };
+        let half = if self.is_extended() { high - low } else { half };
         self.symmetry().mean_area(low, high) / self.mean_area() * (half / self.spacing())
     }
 
@@ -230,7 +242,9 @@ impl Axis {
 
     /// From a node to the one above, which must exist.
     pub fn distance(&self, node: usize) -> f64 {
-        if self.is_centred {
+        if self.is_centred && self.is_extended() {
+            self.centre(node + 1) - self.centre(node)
+        } else if self.is_centred {
             self.width(node).midpoint(self.width((node + 1) % self.cells))
         } else {
             self.width(node)
@@ -248,7 +262,10 @@ impl Axis {
 
     /// On a centred axis, the same for the half cell between an end's node and its side.
     pub fn side_coupling(&self, high: bool) -> f64 {
-        let half = 0.5 * self.width(self.end_node(high));
+        let half = match self.exterior_centre(self.end_node(high)) {
+            Some(centre) => (self.limit(high) - centre).abs(),
+            None => 0.5 * self.width(self.end_node(high)),
+        };
         // An axis of revolution has no area, and a value there would have no effect.
         let area = self.area(self.limit(high));
         (if area > 0.0 { area } else { self.area(0.5 * half) }) / half

@@ -39,6 +39,8 @@ const ONE_LAYER: &Axis = &Axis {
     ends: Ends::Sides([End::Inflow; 2]),
     is_centred: true,
     metric: None,
+    opening: None,
+    exterior: None,
 };
 
 /// The whole grid: one to three axes, of which the last is cut into slabs.
@@ -151,8 +153,13 @@ impl Grid {
         self.layer_axes().iter().map(Axis::nodes).product()
     }
 
+    /// Without any exterior cells.
     pub fn cells(&self) -> Vec<usize> {
-        self.axes.iter().map(|axis| axis.cells).collect()
+        self.axes.iter().map(|axis| axis.inside().cells).collect()
+    }
+
+    pub(super) fn with_axes(&self, change: impl Fn(&Axis) -> Axis) -> Self {
+        Self { axes: self.axes.iter().map(change).collect(), ..*self }
     }
 
     /// The same domain and sides with other cell counts.
@@ -165,12 +172,12 @@ impl Grid {
 
     /// With u at the centres of the cells.
     pub fn centred(&self) -> Self {
-        Self { axes: self.axes.iter().map(Axis::centred).collect(), ..*self }
+        self.with_axes(Axis::centred)
     }
 
     /// With u at the corners of the cells.
     pub fn at_nodes(&self) -> Self {
-        Self { axes: self.axes.iter().map(Axis::at_nodes).collect(), ..*self }
+        self.with_axes(Axis::at_nodes)
     }
 
     /// The counts of nodes in the stated order.
@@ -198,7 +205,7 @@ impl Grid {
 
     /// That of the mean cell.
     pub fn cell_volume(&self) -> f64 {
-        self.axes.iter().map(|axis| axis.extent() / axis.cells as f64).product()
+        self.axes.iter().map(|axis| axis.extent() / axis.inside().cells as f64).product()
     }
 
     /// Whether u lives at the cells' centres.

@@ -83,13 +83,21 @@ impl Axis {
 
     /// With the cells between these rising coordinates.
     pub fn with_borders(&self, borders: &[f64]) -> Self {
-        let (cells, stated) = (borders.len() - 1, Arc::<[f64]>::from(borders));
-        Self { cells, min: borders[0], max: borders[cells], ..self.clone() }
-            .with_metric(self.symmetry(), Some(Stretching { borders: stated.clone(), stated }))
+        let cells = borders.len() - 1;
+        Self { cells, min: borders[0], max: borders[cells], ..self.clone() }.between(borders)
     }
 
-    /// The same range and stretching with another count.
+    /// For an axis that has the count and the limits already.
+    pub(super) fn between(self, borders: &[f64]) -> Self {
+        let (symmetry, stated) = (self.symmetry(), Arc::<[f64]>::from(borders));
+        self.with_metric(symmetry, Some(Stretching { borders: stated.clone(), stated }))
+    }
+
+    /// The same range and stretching with another count, which leaves out any exterior cells.
     pub fn with_cells(&self, cells: usize) -> Self {
+        if self.is_extended() {
+            return self.with_inside(|axis| axis.with_cells(cells));
+        }
         let resampled = |Stretching { stated, .. }: &Stretching| {
             let border = |index: usize| {
                 let steps = index * (stated.len() - 1);

@@ -6,6 +6,7 @@ mod axis;
 pub mod blocks;
 mod buffer;
 pub mod data;
+mod exterior;
 mod field;
 mod geometry;
 mod lagrange;
@@ -19,6 +20,7 @@ pub mod vector;
 
 pub use axis::{Axis, End, Ends, Location};
 pub use buffer::Buffer;
+pub use exterior::{Opening, Reach};
 pub use field::Field;
 pub use geometry::{AXIS_NAMES, Grid, Scheme, Side};
 pub use mask::{Cover, Role};

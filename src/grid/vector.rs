@@ -252,12 +252,39 @@ pub fn row_magnitude(slab: &Slab, row: Row, values: &[f64]) -> f64 {
 
 /// The sum of the weights of [`row_total`], on a grid with no value side.
 pub fn cell_count(slab: &Slab) -> f64 {
-    slab.mask.as_ref().map_or_else(|| slab.grid.cells().iter().product::<usize>() as f64, |mask| mask.share)
+    let along = |axis: &super::Axis| match axis.shares().filter(|_| axis.is_extended()) {
+        Some(shares) => shares.iter().sum(),
+        None => axis.cells as f64,
+    };
+    slab.mask.as_ref().map_or_else(|| slab.grid.axes.iter().map(along).product(), |mask| mask.share)
 }
 
 /// The inner product of two fields over the unknowns. Collective.
 pub fn inner(slab: &Slab, a: &Field, b: &Field) -> f64 {
     let part = |row| row_inner(slab, row, &a[slab.unknowns(row)], &b[slab.unknowns(row)]);
+    slab.world.sum(slab.unknown_rows().exact_sum(part))
+}
+
+/// As [`row_inner`], but a node beyond an open side weighs no more than a cell of the box. By their volumes, the farthest nodes
+/// would be all that counts in a distance between two solutions.
+pub fn row_inner_nearby(slab: &Slab, row: Row, a: &[f64], b: &[f64]) -> f64 {
+    if !slab.grid.is_extended() {
+        return row_inner(slab, row, a, b);
+    }
+    let axes = &slab.grid.axes;
+    let across: f64 =
+        (1..axes.len()).map(|axis| axes[axis].share_nearby(slab.index_along(axis, row, 0))).product();
+    across
+        * axes[0]
+            .unknowns()
+            .zip(a.iter().zip(b))
+            .map(|(node, (a, b))| axes[0].share_nearby(node) * a * b)
+            .sum::<f64>()
+}
+
+/// The sum of [`row_inner_nearby`] over all rows. Collective.
+pub fn inner_nearby(slab: &Slab, a: &Field, b: &Field) -> f64 {
+    let part = |row| row_inner_nearby(slab, row, &a[slab.unknowns(row)], &b[slab.unknowns(row)]);
     slab.world.sum(slab.unknown_rows().exact_sum(part))
 }
 

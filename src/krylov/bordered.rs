@@ -48,12 +48,13 @@ pub struct Border<'b> {
 impl Border<'_> {
     /// The last row's product with a field and a last entry. Collective.
     pub fn last_row(&self, slab: &Slab, field: &Field, last: f64) -> f64 {
-        self.row.map_or(0.0, |(row, factor)| factor * vector::inner(slab, row, field)) + self.corner * last
+        self.row.map_or(0.0, |(row, factor)| factor * vector::inner_nearby(slab, row, field))
+            + self.corner * last
     }
 
     /// Collective.
     fn inner(&self, slab: &Slab, a: &Extended, b: &Extended) -> f64 {
-        self.weight * vector::inner(slab, &a.field, &b.field) + a.last * b.last
+        self.weight * vector::inner_nearby(slab, &a.field, &b.field) + a.last * b.last
     }
 
     /// The preconditioned product with `x`, less `share` of the right side, in all rows but the last. Collective.

@@ -172,8 +172,9 @@ pub fn solution_file(
     name: &str,
     (configuration, fingerprint, record): (&str, Fingerprint, SolutionRecord),
     (portions, slab): (&Portions, &Slab),
-    (u, Arrays { better, others }): (&Field, &Arrays),
+    (u, arrays @ Arrays { better, others, .. }): (&Field, &Arrays),
 ) -> SolutionFile {
+    let (slab, u) = arrays.ground(slab, u);
     let record = SolutionRecord { is_extrapolated: better.is_some(), ..record };
     let fields = [("u", better.as_ref().unwrap_or(u))]
         .into_iter()
@@ -212,8 +213,8 @@ impl Keeper for Collector<'_, '_, '_> {
         if self.observer.is_watched() {
             let happening =
                 if is_fold { Happening::Fold { parameter } } else { Happening::Point { parameter } };
-            self.observer
-                .tell(happening, &self.portions.to_array(slab, arrays.better.as_ref().unwrap_or(&point.u)));
+            let (slab, u) = arrays.ground(slab, &point.u);
+            self.observer.tell(happening, &self.portions.to_array(slab, arrays.better.as_ref().unwrap_or(u)));
         }
         if self.fingerprint.is_some() && !is_fold {
             self.last = Some((parameter, solution_of(point.u.duplicate(), facts.error)));

@@ -54,6 +54,8 @@ pub struct March<'m> {
     has_warned: bool,
     /// The velocity is warned of at the start, or at the first step that gives cause.
     has_doubted_velocity: bool,
+    /// Likewise for the open sides.
+    has_doubted_sides: bool,
     /// Whether smearing is yet to be warned of.
     watches_smearing: bool,
 }
@@ -66,8 +68,16 @@ impl<'m> March<'m> {
         let watches_smearing =
             equation.problem.drift.is_some() && settings.accuracy.estimate != Estimate::None;
         let has_doubted_velocity = !equation.doubts_of_velocity().is_empty();
-        let mut march =
-            Self { stages, stepper, chronicle, has_warned: false, has_doubted_velocity, watches_smearing };
+        let has_doubted_sides = !equation.doubts_of_open_sides().is_empty();
+        let mut march = Self {
+            stages,
+            stepper,
+            chronicle,
+            has_warned: false,
+            has_doubted_velocity,
+            has_doubted_sides,
+            watches_smearing,
+        };
         let measures = march.measure_for_table()?;
         march.chronicle.name_columns(&measures);
         Ok(march)
@@ -107,6 +117,7 @@ impl<'m> March<'m> {
             self.chronicle.add_row(&measures);
             self.chronicle.log(schedule, progress.length, &measures, schedule.is_saved(progress.time));
             self.watch_velocity(&measures)?;
+            self.watch_open_sides();
             self.enter_present(recorder)?;
             recorder.keep_state(self.stepper, &self.chronicle)?;
         }
@@ -134,6 +145,15 @@ impl<'m> March<'m> {
             self.has_doubted_velocity = !doubts.is_empty();
         }
         Ok(())
+    }
+
+    /// A source may reach an open side, or switch on there, at any time.
+    fn watch_open_sides(&mut self) {
+        if !self.has_doubted_sides && self.stepper.timeline.varies() {
+            let doubts = self.stages.level_mut().equation.doubts_of_open_sides();
+            doubts.iter().for_each(|doubt| warning!("at t = {}: {doubt}", short(self.stepper.progress.time)));
+            self.has_doubted_sides = !doubts.is_empty();
+        }
     }
 
     fn save(&mut self, recorder: &mut dyn Recorder) -> Result<()> {

@@ -41,7 +41,9 @@ pub fn fields_needed(config: &Config) -> [usize; 2] {
     // The arrays of the solution's file are made once the solver's vectors are free.
     const FREED: usize = 3;
     let of_file = config.problem.stored_arrays() + if config.solver.accuracy.improves_u() { 3 } else { 0 };
-    [0, 1].map(|index| own[index] + extra_fields(config)[index] + of_file.saturating_sub(FREED))
+    // With exterior cells, the box has an equation of its own.
+    let of_box = usize::from(config.problem.grid.needs_exterior()) * (1 + config.problem.grid.dimensions());
+    [0, 1].map(|index| own[index] + extra_fields(config)[index] + of_file.saturating_sub(FREED) + of_box)
 }
 
 /// The memory that was free when it was measured. It is the same on all ranks.

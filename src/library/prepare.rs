@@ -83,14 +83,18 @@ pub fn set_up(task: &Task, slab: &Slab, level: &mut Option<Level>) -> Result<()>
         None => Level::new(task, slab.clone()).map(|new| level.insert(new)),
     };
     let level = sampled.map_err(|error| fault_of_exact(task, slab, &error).unwrap_or(error))?;
+    let stated = level.equation.stated();
     for keyed in problem.exact.iter().chain(&settings.auxiliary) {
-        check_finite(&level.slab, keyed, data)?;
+        check_finite(&stated.slab, keyed, data)?;
     }
     if level.conductivity_vanishes() {
         solver::refuse_holes(task)?;
     }
     level.equation.notices.iter().for_each(|notice| info!("{notice}"));
     level.equation.doubts_of_velocity().iter().for_each(|doubt| warning!("{doubt}"));
+    let of_sides =
+        level.equation.doubts_of_open_sides().into_iter().chain(level.equation.doubt_of_initial_state());
+    of_sides.for_each(|doubt| warning!("{doubt}"));
     for name in &level.equation.sources.idle {
         warning!(
             "regions.{name} lies on a side with a value, which takes up its total and leaves u as it was: give that side an inflow, or move the region"
@@ -101,19 +105,19 @@ pub fn set_up(task: &Task, slab: &Slab, level: &mut Option<Level>) -> Result<()>
             "regions.{name} lies in a pocket that is left out, where its total has no effect: give that part a value under [regions], or open it"
         );
     }
-    for key in unresolved_terms(problem, &level.slab, data) {
+    for key in unresolved_terms(problem, &stated.slab, data) {
         warning!(
             "{key} lies in a material that the cells do not resolve, and follows them, so its total is over a tenth off: \
              refine grid.cells, or put the borders of cells on that material's outline"
         );
     }
     let measured: Vec<_> = problem.regions.iter().filter(|region| !region.has_effect()).collect();
-    Footprint::check(&measured, problem, (&level.slab, &level.equation.volumes, data))?;
+    Footprint::check(&measured, problem, (&stated.slab, &stated.volumes, data))?;
     // A run in time has a start of its own, which it checks.
     if !level.equation.is_in_time() {
         check_steady(task, level)?;
     }
-    advise(&slab.grid, level.equation.edges.resembles_laplacian(), slab.world.job_size());
+    advise(&level.slab.grid, level.equation.edges.resembles_laplacian(), slab.world.job_size());
     Ok(())
 }
 

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::fingerprint::{Fingerprint, Use, fingerprint};
 use crate::config::Config;
+use crate::grid::Grid;
 use crate::grid::data::DataField;
 use crate::model::{Method, SolverSettings};
 use crate::report::gauges::Gauges;
@@ -37,6 +38,17 @@ pub struct SolutionRecord {
     /// `/u` is not the scheme's own solution, and no restart can go on from it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_extrapolated: bool,
+    /// If the file has u on the extended grid too, the checksum of that grid's borders.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub exterior: Option<u64>,
+}
+
+/// As [`SolutionRecord::exterior`], for the grid that is solved on.
+pub fn exterior_checksum(grid: &Grid) -> Option<u64> {
+    let axes = grid.is_extended().then(|| grid.as_stated().axes)?;
+    let borders =
+        axes.iter().flat_map(|axis| (0..=axis.cells).flat_map(|index| axis.border(index).to_le_bytes()));
+    Some(xxhash_rust::xxh3::xxh3_64(&Vec::from_iter(borders)))
 }
 
 impl SolutionRecord {
@@ -54,6 +66,7 @@ impl SolutionRecord {
             histories: None,
             gauges: None,
             is_extrapolated: false,
+            exterior: None,
         }
     }
 

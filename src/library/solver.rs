@@ -294,13 +294,13 @@ impl Solver {
         self.observe(format_args!("solve_into()"), mistake, |stages, observer| {
             if stages.config().schedule.is_some() {
                 let found = advance::find(stages, observer)?;
-                portions.copy_out(stages.masked_slab(), &found, u);
+                stages.copy_out(portions, &found, u);
             } else if stages.statement.config.continuation.is_some()
                 || !stages.solve_new_load((portions, u), observer)?
             {
                 let found = find(stages, observer, portions, false)?.solution.u;
                 stages.check_faces(&found)?;
-                portions.copy_out(stages.masked_slab(), &found, u);
+                stages.copy_out(portions, &found, u);
             }
             Ok(())
         })

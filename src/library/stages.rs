@@ -68,7 +68,7 @@ const IS_SET_UP: &str = "the problem is set up before it is solved";
 impl Stages {
     /// Refuses a grid that cannot fit, and reads the histories. It allocates no field and samples nothing. Collective.
     pub fn plan(config: Arc<Config>, slab: Slab, is_check: bool) -> Result<Self> {
-        let room = Room::measure(&slab);
+        let room = Room::measure(&slab.for_solving());
         let field_budget = room.field_budget(&config, &slab, is_check)?;
         let fields = Fields::new(config.problem.fields.len());
         let circumstances =
@@ -203,6 +203,12 @@ impl Stages {
     /// With the nodes that the problem leaves out.
     pub fn masked_slab(&self) -> &Slab {
         &self.level().slab
+    }
+
+    /// As [`Portions::copy_out`], for a `u` on the grid that is solved on.
+    pub(super) fn copy_out(&self, portions: &Portions, u: &Field, out: &mut [f64]) {
+        let equation = &self.level().equation;
+        portions.copy_out(&equation.stated().slab, equation.cropped(u).as_ref().unwrap_or(u), out);
     }
 
     /// Since the set-up.

@@ -55,6 +55,7 @@ pub struct Walk<'a> {
     /// One warning of a point's accuracy stands for those of all.
     has_warned_of_point: bool,
     has_doubted_velocity: bool,
+    has_doubted_sides: bool,
 }
 
 /// A point, as it is reported.
@@ -76,12 +77,14 @@ impl Stages {
         let assesses_points =
             asked.order > 2 || matches!(asked.estimate, Estimate::Coarser | Estimate::Finer);
         let has_doubted_velocity = !level.equation.doubts_of_velocity().is_empty();
+        let has_doubted_sides = !level.equation.doubts_of_open_sides().is_empty();
         let mut walk = Walk {
             continuation,
             probes,
             walker: Walker::new(continuation, level),
             assesses_points,
             has_warned_of_point: false,
+            has_doubted_sides,
             has_doubted_velocity,
         };
         let outcome = work(&mut walk);
@@ -132,6 +135,12 @@ impl Walk<'_> {
             warning!("at {} = {}: {doubt}", self.continuation.parameter, short(point.parameter));
         }
         self.has_doubted_velocity |= !level.equation.doubts_of_velocity().is_empty();
+        if !self.has_doubted_sides {
+            for doubt in level.equation.doubts_of_open_sides() {
+                warning!("at {} = {}: {doubt}", self.continuation.parameter, short(point.parameter));
+                self.has_doubted_sides = true;
+            }
+        }
         let mut measures = measure(&level.equation, self.probes, &point.u, None).map_err(blame)?;
         let (mut better, mut accuracy, mut parameter) = (None, None, point.parameter);
         if let Some((error, fold)) = assesses {

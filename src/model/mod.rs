@@ -4,6 +4,7 @@
 
 mod continuation;
 mod obstacles;
+mod open;
 mod outputs;
 mod parameters;
 mod split;
@@ -14,6 +15,7 @@ mod time;
 use std::path::PathBuf;
 
 pub use continuation::{Continuation, StatedContinuation};
+pub use open::Surroundings;
 pub use outputs::{Accuracy, Estimate, Stored, Vector};
 pub use parameters::{Parameters, blame};
 pub use split::Split;

@@ -11,7 +11,7 @@ impl Problem {
             .next()
             .map(|(_, region, _)| format!("the given value of regions.{}", region.name));
         let drift = self.drift.as_ref().map(|_| "equation.velocity".to_owned());
-        drift.or(given).or_else(|| self.uneven_axis_in_layers())
+        drift.or(self.open_obstacle()).or(given).or_else(|| self.uneven_axis_in_layers())
     }
 
     /// Only the cut axis may be uneven, so another split may remove this obstacle.

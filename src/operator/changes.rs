@@ -25,7 +25,7 @@ pub struct Changes {
 impl Changes {
     /// It touches no grid and sends nothing, and gives the same on every rank.
     pub fn between(equation: &Equation, problem: &Problem, data: &[DataField]) -> Self {
-        let comparison = Comparison::new(equation, problem, data);
+        let comparison = Comparison::new(equation.stated(), problem, data);
         let Some(inputs) = comparison.inputs().filter(|inputs| !inputs.alter_conduction()) else {
             return Self { conductance: true, slope: true, given_values: true, load: true };
         };

@@ -52,6 +52,8 @@ pub struct Equation {
     /// The stages that [`Self::updated`] may share, beside the fields above.
     pub(super) shape: Shape,
     pub(super) reactions: Reactions,
+    /// With open sides: [`Self::stated`], which this one is made from.
+    pub(super) stated: Option<Arc<Equation>>,
 }
 
 impl Equation {
@@ -163,7 +165,12 @@ impl Equation {
 
     /// A formula for u, settled. Collective.
     pub fn guess(&self, guess: &Keyed) -> Result<Field> {
-        let sampler = Sampler::new(&self.slab, Patch::volume(&self.slab, Location::Nodes), guess, &self.data);
+        let sampler = Sampler::new(
+            &self.slab,
+            Patch::volume(&self.slab, Location::Nodes),
+            &self.confined(guess),
+            &self.data,
+        );
         let mut u = sampler.for_unknowns(Scheme::Lumped).into_field()?;
         self.settle(&mut u);
         Ok(u)

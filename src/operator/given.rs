@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use super::conduction::{Conductances, Edges};
-use super::patch::{Patch, side_formulas};
+use super::patch::{Patch, is_on, side_formulas};
 use super::regions::GivenRegions;
 use super::sampler::Sampler;
 use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::vector::{Extremes, whole_range};
-use crate::grid::{End, Field, Location, Role, Slab};
+use crate::grid::{End, Field, Location, Role, Side, Slab};
 use crate::model::Problem;
 use crate::threads::{self, Merge, Window};
 
@@ -57,6 +57,12 @@ fn on_sides(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Nodes>
     Ok(nodes)
 }
 
+/// The first open side that the node at a place lies on.
+fn open_side_at(slab: &Slab, place: usize) -> Option<Side> {
+    let (row, column) = slab.node_at(place);
+    slab.grid.sides().find(|&side| slab.grid.is_open(side) && is_on(slab, side, row, column))
+}
+
 impl GivenValues {
     /// Collective.
     pub fn new(
@@ -75,6 +81,28 @@ impl GivenValues {
         }));
         let [min, max] = whole_range(slab, own.0);
         Ok(Self { on_sides, regions: regions.clone(), range: (min <= max).then_some([min, max]) })
+    }
+
+    /// The places of this rank's nodes on open sides.
+    pub fn on_open_sides<'a>(&'a self, slab: &'a Slab) -> impl Iterator<Item = usize> + 'a {
+        let nodes = if slab.grid.reach().is_some() { &self.on_sides[..] } else { &[] };
+        nodes.iter().map(|(place, _)| *place).filter(|&place| open_side_at(slab, place).is_some())
+    }
+
+    /// With the `value` that an open side has at a place. Ties lead to the `others`. Collective.
+    pub(super) fn with_open_values(
+        &self,
+        slab: &Slab,
+        value: impl Fn(Side, usize) -> f64 + Sync,
+        others: Vec<f64>,
+    ) -> Self {
+        let on_sides = threads::filter_map(&self.on_sides, |&(place, own)| {
+            Some((place, open_side_at(slab, place).map_or(own, |side| value(side, place))))
+        });
+        let values =
+            on_sides.iter().map(|(_, value)| *value).chain(others).chain(self.range.into_iter().flatten());
+        let range = Some(whole_range(slab, values.collect::<Extremes>().0)).filter(|[min, max]| min <= max);
+        Self { on_sides, regions: self.regions.clone(), range }
     }
 
     /// Whether any value is given, which fixes the constant in u.

@@ -39,16 +39,25 @@ const NOTHING_LEFT: &str = "nothing is left to solve for: holes, where equation.
 impl Equation {
     /// Samples the problem on `slab`, and refuses values that no solver could use. Collective.
     pub fn new(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Self> {
-        let _span = clock::enter(Phase::Setup);
-        Stages { problem, data, earlier: None, changed: Inputs::default() }.build(&slab.unmasked())
+        Self::sample(problem, &slab.inside(), data, None)?.for_solving(None)
     }
 
     /// What [`Self::new`] gives on this slab, bit for bit. It shares with this equation what has not changed. Collective.
     pub fn updated(&self, problem: &Problem, data: &[DataField]) -> Result<Self> {
+        Self::sample(problem, &self.stated().slab, data, Some(self.stated()))?.for_solving(Some(self))
+    }
+
+    /// On this very slab, sharing what it can with an `earlier` equation there. Collective.
+    pub(super) fn sample(
+        problem: &Problem,
+        slab: &Slab,
+        data: &[DataField],
+        earlier: Option<&Self>,
+    ) -> Result<Self> {
         let _span = clock::enter(Phase::Setup);
-        let changed = Comparison::new(self, problem, data).inputs();
-        Stages { problem, data, earlier: changed.and(Some(self)), changed: changed.unwrap_or_default() }
-            .build(&self.slab.unmasked())
+        let changed = earlier.and_then(|earlier| Comparison::new(earlier, problem, data).inputs());
+        Stages { problem, data, earlier: changed.and(earlier), changed: changed.unwrap_or_default() }
+            .build(&slab.unmasked())
     }
 }
 
@@ -127,6 +136,7 @@ impl<'s> Stages<'s> {
             sources,
             is_floating,
             mean: 0.0,
+            stated: None,
         })
     }
 

@@ -11,6 +11,7 @@
 
 mod in_place;
 mod line;
+mod open;
 mod route;
 mod shares;
 mod spectra;
@@ -26,6 +27,7 @@ use crate::grid::{Grid, Load, Scheme, Slab, Store};
 use crate::model::Exchange;
 use crate::threads;
 use line::LineSolver;
+pub use open::OpenSides;
 use route::Route;
 use symbol::symbol;
 use transform::SlabTransform;

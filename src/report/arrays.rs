@@ -4,9 +4,11 @@ use super::measure::{Measures, with_ledger};
 use super::remainder::Excursion;
 use super::true_error::errors;
 use crate::error::Result;
-use crate::grid::Field;
+use crate::grid::{Field, Slab};
 use crate::model::{Stored, Vector};
-use crate::operator::{Equation, Flux, VectorFields, has_smooth_conductivity, scalar_field, uses_gradient};
+use crate::operator::{
+    Equation, Flux, Inside, VectorFields, has_smooth_conductivity, scalar_field, uses_gradient,
+};
 use crate::solver::{self, Level};
 
 /// In the file of an extrapolated u: the scheme's own solution, from which a restart goes on.
@@ -18,6 +20,8 @@ pub struct Arrays {
     pub better: Option<Field>,
     /// By name, with NaN in the holes.
     pub others: Vec<(String, Field)>,
+    /// On an extended grid: the box, on which all these lie, and the scheme's own u there.
+    pub inside: Option<Inside>,
 }
 
 impl Arrays {
@@ -29,28 +33,35 @@ impl Arrays {
         measures: &mut Measures,
         has_fields: bool,
     ) -> Result<Self> {
-        let (equation, mut others) = (level.equation.clone(), Vec::new());
-        let (better, order) = better.map_or((None, 2), |(better, order)| (Some(better), order));
+        let (solved, mut others) = (level.equation.clone(), Vec::new());
+        let (better, order) =
+            better.map_or((None, 2), |(better, order)| (solved.cropped(&better).or(Some(better)), order));
+        let inside = solved.inside(u);
+        let (equation, own) = inside.as_ref().map_or((&*solved, u), |inside| (&inside.equation, &inside.u));
         if let Some(exact) = &equation.problem.exact {
-            let (norms, difference) = errors(&equation, exact, better.as_ref().unwrap_or(u))?;
+            let (norms, difference) = errors(equation, exact, better.as_ref().unwrap_or(own))?;
             measures.error = Some(norms);
             others.push(("error".to_owned(), difference));
         }
         if has_fields && !equation.problem.stored.is_empty() {
-            others.extend(stored_fields(level, (u, better.as_ref()), order)?);
+            others.extend(stored_fields((level, u), (equation, own, better.as_ref()), order)?);
         }
-        Ok(Self { better, others })
+        Ok(Self { better, others, inside })
+    }
+
+    /// The slab that they lie on, and the scheme's own u there, for a `u` that was solved for on a `slab`.
+    pub fn ground<'a>(&'a self, slab: &'a Slab, u: &'a Field) -> (&'a Slab, &'a Field) {
+        self.inside.as_ref().map_or((slab, u), |inside| (&inside.equation.slab, &inside.u))
     }
 }
 
-/// The fields of `output.fields`, at an `order`. Collective.
+/// The fields of `output.fields`, at an `order`. The level has `solved` for all of u, and the `equation` is that on the box. Collective.
 fn stored_fields(
-    level: &mut Level,
-    (u, better): (&Field, Option<&Field>),
+    (level, solved): (&mut Level, &Field),
+    (equation, u, better): (&Equation, &Field, Option<&Field>),
     order: usize,
 ) -> Result<Vec<(String, Field)>> {
-    let equation = &level.equation.clone();
-    let (Equation { problem, slab, data, .. }, best) = (&**equation, better.unwrap_or(u));
+    let (Equation { problem, slab, data, .. }, best) = (equation, better.unwrap_or(u));
     let has_flux = problem.stored.contains(&Stored::Vector(Vector::Flux));
     let needs_gradient =
         |field: &Stored| field.formula().is_none_or(|keyed| uses_gradient(&keyed.formula, data));
@@ -72,8 +83,8 @@ fn stored_fields(
         let scalars = scalars(&vectors.gradient);
         (vectors, scalars)
     } else {
-        let excursion =
-            solver::remainder(level, u, None).map(|remainder| Excursion::new(equation, u, remainder));
+        let excursion = solver::remainder(level, solved, None)
+            .map(|remainder| Excursion::new(&level.equation, solved, remainder));
         with_ledger(
             equation,
             u,
@@ -82,9 +93,12 @@ fn stored_fields(
                 let flux = Flux::new(ledger);
                 let mut vectors = flux.fields(has_flux);
                 if let Some(excursion) = excursion {
+                    let inside = level.equation.inside(&excursion.u);
+                    let (equation, moved) =
+                        inside.as_ref().map_or((equation, &excursion.u), |own| (&own.equation, &own.u));
                     let there = with_ledger(
                         equation,
-                        &excursion.u,
+                        moved,
                         |_| None,
                         |ledger| Ok(Flux::new(ledger).fields(has_flux)),
                     )?;

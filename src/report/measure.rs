@@ -9,8 +9,8 @@ use crate::grid::vector::{self, Extremes};
 use crate::grid::{Field, Slab};
 use crate::model::{Keyed, Region};
 use crate::operator::{
-    Account, Edges, Equation, Extent, Flux, Integral, Ledger, Reading, ResidualOutline, read_polynomial,
-    totals,
+    Account, Edges, Equation, Extent, Flux, Inside, Integral, Ledger, Reading, ResidualOutline,
+    read_polynomial, totals,
 };
 use crate::parallel::ExactSum;
 use crate::threads;
@@ -139,6 +139,9 @@ fn measure_with(
     (u, residual): (&Field, Option<ResidualOutline>),
     has_gradient: bool,
 ) -> Result<Measures> {
+    if let Some(Inside { equation, u }) = equation.inside(u) {
+        return measure_with(&equation, probes, (&u, None), has_gradient);
+    }
     let outline = |edges: &Edges| {
         if has_gradient { residual } else { Some(ResidualOutline::of_ends(equation, u, edges)) }
     };
@@ -186,6 +189,9 @@ pub fn smooth_values(
     u: &Field,
     (nodes, kinks): (usize, &[Vec<f64>]),
 ) -> Vec<f64> {
+    if let Some(Inside { equation, u }) = equation.inside(u) {
+        return smooth_values(measures, &equation, &u, (nodes, kinks));
+    }
     let mut smooth = measures.clone();
     let read = |point: &[f64]| {
         [nodes, 4].into_iter().find_map(|nodes| read_polynomial(equation, u, point, (nodes, kinks)))

@@ -11,10 +11,10 @@ use crate::config::Config;
 use crate::error::Result;
 use crate::grid::data::DataField;
 use crate::grid::{Field, Slab};
-use crate::library::record::{SolutionRecord, solution_fingerprint};
+use crate::library::record::{SolutionRecord, exterior_checksum, solution_fingerprint};
 use crate::report::arrays::{Arrays, SECOND_ORDER};
 use crate::solver::{IterateRecord, ModeRecord, UnfinishedRecord};
-use crate::storage::archive::Header;
+use crate::storage::archive::{EXTENDED, Header};
 use crate::storage::folder::{Folder, Kind};
 use crate::storage::publisher::Publisher;
 use crate::storage::xdmf;
@@ -165,6 +165,16 @@ impl<'c> Checkpoints<'c> {
         record: &SolutionRecord,
         (u, arrays): (&mut Field, &Arrays),
     ) -> Result<()> {
+        // With open sides the file is of the box, and a restart needs the rest of u too.
+        let exterior = exterior_checksum(&slab.grid);
+        let mut inside = arrays.inside.as_ref().map(|inside| inside.u.duplicate());
+        let (slab, u, extended) = match inside.as_mut() {
+            Some(inside) => (arrays.ground(slab, inside).0.clone(), inside, Some(&*u)),
+            None => (slab.clone(), u, None),
+        };
+        let slab = &slab;
+        // No run in time goes on from a solution's file.
+        let extended = extended.filter(|_| record.time.is_none());
         slab.fill_holes(u, f64::NAN);
         let mut better = arrays.better.as_ref().filter(|_| slab.has_holes()).map(Field::duplicate);
         better.iter_mut().for_each(|better| slab.fill_holes(better, f64::NAN));
@@ -173,9 +183,15 @@ impl<'c> Checkpoints<'c> {
             None => vec![("u", &*u)],
         };
         let fields = Vec::from_iter(
-            own.into_iter().chain(arrays.others.iter().map(|(name, field)| (&name[..], field))),
+            own.into_iter()
+                .chain(extended.map(|u| (EXTENDED, u)))
+                .chain(arrays.others.iter().map(|(name, field)| (&name[..], field))),
         );
-        let record = SolutionRecord { is_extrapolated: arrays.better.is_some(), ..record.clone() };
+        let record = SolutionRecord {
+            is_extrapolated: arrays.better.is_some(),
+            exterior: extended.and(exterior),
+            ..record.clone()
+        };
         let written = self.write(
             path,
             slab,

@@ -24,7 +24,7 @@ use crate::report::console;
 use crate::report::gauges::{self, Gauges};
 use crate::solver::continuation::{Point, State};
 use crate::solver::{Halt, Monitor};
-use crate::storage::archive::Archive;
+use crate::storage::archive::{Archive, EXTENDED};
 use crate::storage::atomic;
 use crate::storage::folder::{Folder, Kind};
 use crate::system::stop::StopWatch;
@@ -232,10 +232,9 @@ impl<'a> Archivist<'a> {
 fn read(walk: &mut Walk, path: &Path, parameter: f64) -> Result<Field> {
     let level = walk.level_at(parameter)?;
     let own = |archive: Archive| {
-        archive.read(
-            if archive.names.iter().any(|name| name == SECOND_ORDER) { SECOND_ORDER } else { "u" },
-            &level.slab,
-        )
+        let held =
+            [EXTENDED, SECOND_ORDER].into_iter().find(|name| archive.names.iter().any(|own| own == name));
+        archive.read(held.unwrap_or("u"), &level.slab)
     };
     let mut u = in_io(|| Archive::open(path, level.slab.world).and_then(own))
         .map_err(|why| Error::failure(format!("cannot read {}: {why}", path.display())))?;

@@ -38,9 +38,11 @@ pub fn estimate(arguments: &Arguments, path: &Path) -> Result<()> {
     let inputs = Inputs::new(&config, Inputs::survey(&config, arguments.restart)?);
 
     // No rank has more layers than the first.
-    let mut fullest = Slab::new(grid.clone(), World::single());
-    fullest.cell_layers = even_share(grid.stack().cells, ranks, 0);
-    let [field, scratch] = memory::field_and_scratch(&fullest, threads);
+    let [fullest, solved] = [grid.clone(), grid.for_solving()].map(|grid| Slab {
+        cell_layers: even_share(grid.stack().cells, ranks, 0),
+        ..Slab::new(grid, World::single())
+    });
+    let [field, scratch] = memory::field_and_scratch(&solved, threads);
     let [_, likely] = memory::fields_needed(&config);
     let mut bytes_per_rank = likely as f64 * field + scratch;
     for source in &inputs.sources {

@@ -11,14 +11,14 @@ use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::grid::{Field, Slab};
 use crate::library::fingerprint::{Use, fingerprint};
-use crate::library::record::SolutionRecord;
+use crate::library::record::{SolutionRecord, exterior_checksum};
 use crate::model::Method;
 use crate::operator::is_sampled_anew;
 use crate::report::arrays::SECOND_ORDER;
 use crate::solver::{
     self, Iterate, IterateRecord, ModeRecord, Resume, SavedSeries, StepKind, Task, UnfinishedRecord,
 };
-use crate::storage::archive::{Archive, Unreadable};
+use crate::storage::archive::{Archive, EXTENDED, Unreadable};
 use crate::storage::folder::{Folder, Kind, Results};
 
 /// Files up to this format version were made before formulas that jump were averaged.
@@ -262,10 +262,19 @@ impl<'r> Reader<'r> {
         path: &Path,
         names: impl Iterator<Item = String>,
     ) -> Option<Vec<Field>> {
-        let slab =
-            Slab::new(self.slab.grid.with_cells(&self.slab.grid.to_own(&archive.cells)), self.slab.world);
+        self.read_on(&self.slab.unmasked(), archive, path, names)
+    }
+
+    /// [`Self::read`], for arrays on a `slab` of any grid.
+    fn read_on(
+        &mut self,
+        slab: &Slab,
+        archive: &Archive,
+        path: &Path,
+        names: impl Iterator<Item = String>,
+    ) -> Option<Vec<Field>> {
         names
-            .map(|name| archive.read(&name, &slab))
+            .map(|name| archive.read(&name, slab))
             .collect::<std::result::Result<_, _>>()
             .inspect_err(|why| self.skip(path, why))
             .ok()
@@ -310,7 +319,12 @@ impl<'r> Reader<'r> {
             self.refuse_changes(&archive, &path, if is_wanted { Use::Iterate } else { Use::Nothing })?;
             let is_wanted = !self.is_outdated(&archive, &path) && is_wanted;
             let names = (0..archive.names.len()).map(iterate_name);
-            if let Some(fields) = is_wanted.then(|| self.read(&archive, &path, names)).flatten() {
+            let (grid, world) = (&self.slab.grid, self.slab.world);
+            let cells = if grid.is_extended() { &record.cells } else { &archive.cells };
+            let slab = Slab::new(grid.with_cells(&grid.to_own(cells)), world);
+            // Another `grid.order` or `grid.accuracy` gives other exterior cells.
+            let is_wanted = is_wanted && archive.lies_on(&slab.grid);
+            if let Some(fields) = is_wanted.then(|| self.read_on(&slab, &archive, &path, names)).flatten() {
                 self.origin = format!("from {}", path.display());
                 record.cells = self.slab.grid.to_own(&record.cells);
                 if archive.split != self.slab.grid.split() {
@@ -382,19 +396,29 @@ impl<'r> Reader<'r> {
             self.refuse_changes(&archive, path, Use::Nothing)?;
         }
         let purpose = if record.method == Method::Series { Use::Series } else { Use::Iterate };
-        let name = if record.is_extrapolated { SECOND_ORDER } else { "u" };
-        // The library saves only the extrapolated u.
-        let lacks_own = record.is_extrapolated && !archive.names.iter().any(|own| own == name);
+        // A run in time only asks whether its results are finished.
+        let exterior = exterior_checksum(&self.slab.grid).filter(|_| record.time.is_none());
+        let name = match exterior {
+            Some(_) => EXTENDED,
+            None if record.is_extrapolated => SECOND_ORDER,
+            None => "u",
+        };
+        // The library saves only the extrapolated u, and only the box.
+        let lacks_own = record.is_extrapolated && !archive.names.iter().any(|own| own == name)
+            || record.exterior != exterior;
         if !self.changes(&archive, purpose).is_empty() || self.is_outdated(&archive, path) || lacks_own {
             return Ok(None);
         }
         let Config { problem, solver, .. } = self.config;
-        let has_more = archive.names.len() > 1
+        let has_more = archive.names.len() > 1 + usize::from(exterior.is_some())
             || problem.exact.is_some()
             || !problem.stored.is_empty()
             || solver.accuracy.improves_u();
         let has_this_configuration = archive.header.configuration == self.config.as_run();
-        let u = self.read(&archive, path, [name.to_owned()].into_iter()).and_then(|mut fields| fields.pop());
+        let slab = if exterior.is_some() { self.slab.unmasked() } else { self.slab.inside().unmasked() };
+        let u = self
+            .read_on(&slab, &archive, path, [name.to_owned()].into_iter())
+            .and_then(|mut fields| fields.pop());
         Ok(u.map(|u| SavedSolution {
             record,
             u,

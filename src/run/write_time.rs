@@ -116,7 +116,7 @@ impl WriteTime {
 fn narrowed(full: &Slab, bytes: f64) -> Slab {
     let mut cells = full.grid.cells();
     cells[0] = ((cells[0] as f64 * bytes / full.grid.array_bytes()).ceil() as usize).clamp(1, cells[0]);
-    Slab::new(full.grid.with_cells(&cells), full.world)
+    Slab::new(full.grid.inside().with_cells(&cells), full.world)
 }
 
 /// Writes a field among the checkpoints and discards it. Returns how long the write took. Collective.

@@ -47,7 +47,7 @@ impl Level {
     /// The data fields whose means would be another problem: labels, which a formula or a region tells apart, and a rough
     /// conductivity, which does not conduct as its mean does. Collective.
     fn fields_to_keep_whole(&mut self) -> Vec<DataField> {
-        let (equation, problem) = (&self.equation, &self.equation.problem);
+        let (equation, problem) = (&self.equation, &self.equation.stated().problem);
         let conditions = problem
             .regions
             .iter()
@@ -68,7 +68,7 @@ impl Level {
     /// This level's problem on another grid; `None` if its formulas have no meaning there. Hand it to [`Self::put_away`]
     /// afterwards. Collective.
     pub(super) fn on_grid(&mut self, grid: Grid, tolerance: f64) -> Option<Self> {
-        let slab = Slab::new(grid, self.slab.world);
+        let slab = Slab::new(grid.for_solving(), self.slab.world);
         let kept = self.coarse_levels.iter().position(|level| level.slab.grid == slab.grid);
         let kept = kept.map(|index| self.coarse_levels.swap_remove(index));
         let data = self.data_on(&slab, kept.as_ref());
@@ -90,12 +90,12 @@ impl Level {
     /// This level's data on another `slab`. Those that a level there has `kept` are not laid on it again. Collective.
     fn data_on(&self, slab: &Slab, kept: Option<&Self>) -> Vec<DataField> {
         let on_slab = |(index, field): (usize, &DataField)| match kept
-            .and_then(|level| level.equation.data.get(index))
+            .and_then(|level| level.equation.stated().data.get(index))
         {
             Some(known) if known.edition == field.edition => known.clone(),
-            _ => field.on_slab(&self.slab, slab),
+            _ => field.on_slab(&self.slab.inside(), &slab.inside()),
         };
-        self.equation.data.iter().enumerate().map(on_slab).collect()
+        self.equation.stated().data.iter().enumerate().map(on_slab).collect()
     }
 
     /// Turns an `other` grid's level to this one's problem, and says whether its formulas have a meaning there. Collective.

@@ -109,11 +109,16 @@ impl Level {
     }
 
     /// Streams a new source from its formula through the transforms into this rank's nodes of `u`, with the series' bits, and
-    /// returns max |u|. The level stays set up for its own task. With `None` the shortcut does not apply or cannot vouch for
+    /// returns max |u|. The level stays set up for its own task, unless the values on open sides follow from the new one. With `None` the shortcut does not apply or cannot vouch for
     /// its answer, and `u` may hold anything. Collective.
     pub fn solve_new_load(&mut self, task: &Task, u: &mut [f64]) -> Option<f64> {
-        let (equation, _span) = (self.equation.clone(), clock::enter(Phase::Operator));
+        let _span = clock::enter(Phase::Operator);
         self.has_only_new_load(task).then_some(())?;
+        if super::open::takes_james(&self.equation) {
+            self.update(task).ok()?;
+            self.equation.doubts_of_open_sides().iter().for_each(|doubt| warning!("{doubt}"));
+        }
+        let equation = self.equation.clone();
         let mean = if equation.is_floating { self.negligible_mean(task)? } else { 0.0 };
         let (slab, owned) = (&equation.slab, equation.slab.owned_span());
         let lifting = self.lifting();

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::lifting::Lifting;
 use super::memory::multigrid_fields;
+use super::open;
 use super::task::{Circumstances, Task};
 use crate::clock::{self, Phase};
 use crate::error::Result;
@@ -11,6 +12,7 @@ use crate::grid::{Field, Grid, Slab};
 use crate::linear::LinearSolver;
 use crate::model::SolverSettings;
 use crate::operator::{Changes, Equation, Linearised, floor_warning};
+use crate::poisson::OpenSides;
 
 /// The work done on a level.
 #[derive(Clone, Copy, Debug, Default)]
@@ -45,6 +47,8 @@ pub struct Level {
     start: Option<f64>,
     /// Once a Poisson solve has needed it.
     lifting: Option<Arc<Lifting>>,
+    /// Once James's method has needed them.
+    pub(super) open_sides: Option<OpenSides>,
     /// The coarse solutions that the answer came from, the finest last.
     pub(super) coarse_solutions: Vec<CoarseSolution>,
     /// Kept for the next solve, as they were last used.
@@ -59,13 +63,15 @@ pub struct Level {
 }
 
 fn shared(mut equation: Equation, task: &Task) -> Result<Arc<Equation>> {
+    open::check(&equation)?;
     equation.take_mean_of(task.model_of_mean())?;
     Ok(equation.into())
 }
 
 /// A coarse grid always has room.
 fn has_room_for_multigrid(task: &Task, slab: &Slab) -> bool {
-    slab.grid != task.problem.grid || multigrid_fields(task.problem) <= task.circumstances.field_budget
+    slab.grid.inside() != task.problem.grid
+        || multigrid_fields(task.problem) <= task.circumstances.field_budget
 }
 
 impl Level {
@@ -73,7 +79,7 @@ impl Level {
     pub fn new(task: &Task, slab: Slab) -> Result<Self> {
         let _span = clock::enter(Phase::Setup);
         let equation = shared(Equation::new(task.problem, &slab, task.data)?, task)?;
-        Ok(Self {
+        let mut level = Self {
             slab: equation.slab.clone(),
             linear: LinearSolver::new(equation.clone(), task.settings, has_room_for_multigrid(task, &slab)),
             equation,
@@ -81,13 +87,28 @@ impl Level {
             circumstances: task.circumstances,
             start: None,
             lifting: None,
+            open_sides: None,
             coarse_solutions: Vec::new(),
             coarse_levels: Vec::new(),
             other_cost: Cost::default(),
             has_warned_of_floor: false,
             time: None,
-            is_measured: slab.grid == task.problem.grid,
-        })
+            is_measured: slab.grid.inside() == task.problem.grid,
+        };
+        level.meet_open_sides();
+        Ok(level)
+    }
+
+    /// Gives the open sides their values, if those can be had before the solve. Collective.
+    fn meet_open_sides(&mut self) {
+        if open::takes_james(&self.equation) {
+            (self.equation, self.lifting) = (self.with_open_values(), None);
+            let (changes, has_room) = (
+                Changes { given_values: true, ..Changes::default() },
+                has_room_for_multigrid(&self.task(), &self.slab),
+            );
+            self.linear.adopt(self.equation.clone(), changes, &self.settings, has_room);
+        }
     }
 
     /// Turns to a task with other parameters or fields, and redoes only what depends on those. No bit depends on the
@@ -108,17 +129,18 @@ impl Level {
         (self.circumstances, self.time) = (task.circumstances, None);
         (self.slab, self.settings, self.start) = (self.equation.slab.clone(), task.settings.clone(), None);
         self.lifting.take_if(|_| changes.conductance || changes.given_values);
+        self.meet_open_sides();
         Ok(())
     }
 
     /// What it is set up for.
     pub fn task(&self) -> Task<'_> {
-        let Self { equation, settings, circumstances, .. } = self;
+        let (Self { settings, circumstances, .. }, equation) = (self, self.equation.stated());
         Task { problem: &equation.problem, settings, data: &equation.data, circumstances: *circumstances }
     }
 
     pub(super) fn is_full_grid(&self) -> bool {
-        self.slab.grid == self.equation.problem.grid
+        self.equation.stated().slab.grid == self.equation.stated().problem.grid
     }
 
     /// Whether the problem on another grid fits in memory beside this level. A coarse grid always does.

@@ -98,7 +98,7 @@ pub fn multigrid_fields(problem: &Problem) -> usize {
     let is_directed = problem.drift.is_some() || problem.conductivity_uses_u();
     let is_anisotropic = problem.conductivity.len() > 1 || problem.drift.is_some();
     iteration_fields(problem)
-        + multigrid::fields_needed(&problem.grid, is_anisotropic)
+        + multigrid::fields_needed(&problem.grid, is_anisotropic || problem.grid.needs_exterior())
         + usize::from(is_directed) * 2 * problem.grid.dimensions()
 }
 

@@ -17,6 +17,7 @@ mod level;
 mod lifting;
 mod memory;
 mod monitor;
+mod open;
 mod record;
 mod remainder;
 mod series;

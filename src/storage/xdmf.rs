@@ -25,7 +25,8 @@ pub fn writer_beside(
     grid: &Grid,
     stored: &[Stored],
 ) -> impl FnOnce() -> Result<()> + Send + use<> {
-    let text = describe(&grid.as_stated(), &path.file_name().unwrap_or_default().to_string_lossy(), stored);
+    let text =
+        describe(&grid.inside().as_stated(), &path.file_name().unwrap_or_default().to_string_lossy(), stored);
     let path = path.with_extension("xdmf");
     move || {
         if fs::read(&path).is_ok_and(|old| old == text.as_bytes()) {
@@ -49,7 +50,7 @@ pub fn write_series<'f>(
     slab: &Slab,
     stored: &[Stored],
 ) -> Result<()> {
-    let (grid, _span) = (slab.grid.as_stated(), clock::enter(Phase::Io));
+    let (grid, _span) = (slab.grid.inside().as_stated(), clock::enter(Phase::Io));
     slab.world.on_root(|| {
         let mut frames = Vec::from_iter(frames);
         frames.dedup_by_key(|(time, _)| *time);

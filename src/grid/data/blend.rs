@@ -92,7 +92,7 @@ impl DataAxis {
 
     /// Whether the data's cells and those of `axis` are stretched alike, or not at all.
     pub fn is_aligned_with(&self, axis: &Axis) -> bool {
-        self.follows_cells(axis) || self.borders.is_none() && !axis.is_stretched()
+        !axis.is_extended() && (self.follows_cells(axis) || self.borders.is_none() && !axis.is_stretched())
     }
 
     /// For node or cell `index` of `axis`.
@@ -109,6 +109,9 @@ impl DataAxis {
 
     /// For the point that lies so many half cells along the axis.
     pub(super) fn blend_at(&self, axis: &Axis, halves: usize) -> Blend {
+        // Beyond an open side, data go on as they are on it.
+        let (axis, halves) =
+            (axis.inside(), halves.saturating_sub(2 * axis.cells_below()).min(2 * axis.inside().cells));
         // Whole numbers, so that rounding never moves a point across a border.
         let (scaled, length) = if self.is_aligned_with(axis) {
             (halves as u128 * self.intervals() as u128, 2 * axis.cells as u128)

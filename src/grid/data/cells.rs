@@ -31,6 +31,12 @@ impl DataAxis {
     /// The borders between data cells that lie inside a `cell` of `axis`, as rising fractions of its width, and the data
     /// cell that comes first.
     pub fn borders_in(&self, axis: &Axis, cell: usize) -> (usize, Vec<f64>) {
+        if let Some(inner) = cell
+            .checked_sub(axis.cells_below())
+            .filter(|&inner| axis.is_extended() && inner < axis.inside().cells)
+        {
+            return self.borders_in(axis.inside(), inner);
+        }
         let first = self.cells_at(axis, 2 * cell)[1];
         let last = self.cells_at(axis, 2 * cell + 2)[0];
         let fraction = |border: usize| {

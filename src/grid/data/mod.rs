@@ -69,7 +69,7 @@ impl DataField {
     /// points, they hold just the layers with such points.
     fn keeps_every_layer(grid: &Grid, axes: &[DataAxis]) -> bool {
         let data = &axes[axes.len() - 1];
-        grid.dimensions() == 1 || data.is_integrated || data.intervals() <= 2 * grid.stack().cells
+        grid.dimensions() == 1 || data.is_integrated || data.intervals() <= 2 * grid.stack().inside().cells
     }
 
     /// The data layers that the rows of `slab` need, rising, of data along these `axes`.

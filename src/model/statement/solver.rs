@@ -55,7 +55,7 @@ impl StatedSolver {
         })
     }
 
-    fn accuracy(&self, values: &Values) -> Result<Accuracy> {
+    pub fn accuracy(&self, values: &Values) -> Result<Accuracy> {
         let goal = self.accuracy.as_ref().map(|stated| match stated.number(values)? {
             _ if self.estimate == Estimate::None => Err(stated
                 .origin

@@ -335,6 +335,7 @@ impl Edges {
             && !self.spectrum.has_regions
             && !self.conductivity.vanishes
             && self.slab.grid.is_separable()
+            && !self.slab.grid.is_extended()
     }
 
     /// That Laplacian's lowest eigenvalue, leaving aside the zero that it has without a value side.

@@ -82,7 +82,7 @@ impl<'f> Flux<'f> {
             is_smooth,
             in_cells: Conductivities::new(equation, Patch::volume(slab, Location::Cells)),
             on_sides: sides.map(|side| Conductivities::new(equation, Patch::side(slab, side))).collect(),
-            corners: sides::Corners::new(equation),
+            corners: sides::Corners::new(equation, ledger.u),
             upper_shares: slab.grid.axes.iter().map(upper_shares).collect(),
             width_ranges: slab.grid.axes.iter().map(Axis::width_range).collect(),
         }

@@ -6,8 +6,9 @@ use super::half_edges::HalfEdge;
 use super::integrand::evaluate_at;
 use super::{ConductivityRows, Flux, between_faces, reach};
 use crate::formula::Variable;
-use crate::grid::{End, Row, Side};
+use crate::grid::{End, Field, Row, Side};
 use crate::operator::equation::Equation;
+use crate::operator::open::slopes_at_corners;
 use crate::operator::patch::Patch;
 use crate::operator::totals::Entry;
 
@@ -20,12 +21,13 @@ const MOST_CHANGE: f64 = 2.0;
 pub(super) struct Corners(HashMap<(Side, usize), f64>);
 
 impl Corners {
-    pub fn new(Equation { problem, slab, .. }: &Equation) -> Self {
+    /// Collective.
+    pub fn new(Equation { problem, slab, .. }: &Equation, u: &Field) -> Self {
         let has_value = |side: &Side| slab.grid.axes[side.axis].end(side.high) == Some(End::Value);
         let with_values =
             || problem.sides.iter().filter(|(side, _)| has_value(side) && !slab.grid.is_centred());
-        let mut slopes = HashMap::new();
-        for (along, value) in with_values() {
+        let mut slopes = HashMap::from_iter(slopes_at_corners(slab, u));
+        for (along, value) in with_values().filter(|(side, _)| !slab.grid.is_open(*side)) {
             for &(across, _) in with_values().filter(|(across, _)| across.axis != along.axis) {
                 let Ok(slope) =
                     value.formula.derivative([Variable::X, Variable::Y, Variable::Z][across.axis])

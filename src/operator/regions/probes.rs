@@ -22,7 +22,12 @@ impl Ledger<'_> {
     /// exact for a plane; but a side of constant value keeps it right into the corner.
     fn towards_sides(&self, place: usize, sides: &[(Side, f64)]) -> f64 {
         let constant = |side: Side| {
-            let tie = self.edges.conductances()?.mesh.tie_across(place, side)?;
+            let tie = self
+                .edges
+                .conductances()?
+                .mesh
+                .tie_across(place, side)
+                .filter(|_| !self.problem.grid.is_open(side))?;
             let value = match tie.owner {
                 Owner::Side(_) => {
                     self.problem.sides.iter().find(|(other, _)| *other == side).map(|(_, value)| value)

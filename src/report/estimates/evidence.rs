@@ -38,7 +38,10 @@ impl Judge<'_> {
             if self.accuracy.improves_u() && is_finite { self.ladder.extrapolate(order)? } else { None };
         if let Some(better) = extrapolated.as_ref().and_then(|best| best.u.as_ref()) {
             // The first two numbers are the extremes of u.
-            [self.numbers[0].value, self.numbers[1].value] = vector::range(&self.ladder.full.slab, better);
+            let (slab, inside) =
+                (&self.ladder.full.equation.stated().slab, self.ladder.full.equation.cropped(better));
+            [self.numbers[0].value, self.numbers[1].value] =
+                vector::range(slab, inside.as_ref().unwrap_or(better));
         }
         loop {
             let error = match &extrapolated {

@@ -149,7 +149,8 @@ fn on_ladder(
 ) -> (Assessment, [f64; 2]) {
     let (accuracy, equation, size) = (full.settings.accuracy, full.equation.clone(), measures.u.size());
     let size = case.comparisons.map_or(size, |others| vector::largest(size, &others.range));
-    let yardsticks = Yardsticks::new(measures, &equation, case.comparisons.map(|others| others.range));
+    let yardsticks =
+        Yardsticks::new(measures, equation.stated(), case.comparisons.map(|others| others.range));
     let prospect = case.comparisons.map_or_else(|| Prospect::of(full), |others| others.prospect.clone());
     let kinks = prospect.jumps.kinks.clone();
     let polynomials = (4 + if prospect.may_extrapolate() { accuracy.order } else { 2 }, &kinks[..]);
@@ -176,7 +177,7 @@ fn on_ladder(
     let subject = Subject { u: case.u, size, numbers: values, fold: case.fold, companions };
     let ladder = Ladder::new((full, prospect), subject, (&gauge, tolerance), monitor);
     if !ladder.follows_measured_regions() {
-        misplacement::bound_errors(&mut numbers, measures, &equation.problem);
+        misplacement::bound_errors(&mut numbers, measures, &equation.stated().problem);
     }
     let noise = ladder.noise() / yardsticks.u;
     let of_time = case.comparisons.map(|others| (others.tolerance, yardsticks.clone()));

@@ -68,7 +68,7 @@ impl Judge<'_> {
         let advice = wording::warning(
             offenders,
             (worst, &shares),
-            &self.ladder.full.slab.grid,
+            &self.ladder.full.slab.grid.inside(),
             (&self.ladder.displaced_planes(), self.case.comparisons.is_some()),
         );
         let advice = with_remark(advice, self.ladder.full.equation.smearing(self.case.u).remark());
@@ -140,7 +140,10 @@ impl Judge<'_> {
             && !smearing.is_felt()
             && !has_asked
             && !full.has_rough_data()
-            && vector::largest_bend(&full.slab, self.case.u) <= SUSPICIOUS_BEND * self.yardsticks.u;
+            && vector::largest_bend(
+                &full.equation.stated().slab,
+                full.equation.cropped(self.case.u).as_ref().unwrap_or(self.case.u),
+            ) <= SUSPICIOUS_BEND * self.yardsticks.u;
         let remedy = match gap {
             Gap::TooLarge(_) => "Use more nodes",
             Gap::NotStepped(_) => {

@@ -39,7 +39,8 @@ impl BranchLevel<'_> {
     /// On failure nothing changes.
     pub fn move_to(&mut self, parameter: f64) -> Result<&mut Level> {
         if parameter != self.parameter {
-            let (member, data) = (self.continuation.at(parameter)?, &self.level.equation.data.clone());
+            let (member, data) =
+                (self.continuation.at(parameter)?, &self.level.equation.stated().data.clone());
             let circumstances = self.level.circumstances;
             let task = Task { problem: &member.problem, settings: &member.solver, data, circumstances };
             self.level.update(&task).map_err(|error| self.continuation.blame(parameter, error))?;
@@ -65,7 +66,7 @@ impl Sensitivity {
     ) -> Result<Self> {
         let towards = |sign: f64| {
             let other = parameter + sign * DIFFERENCE_STEP * parameter.abs().max(LEAST_PARAMETER * unit);
-            let moved = equation.updated(&continuation.at(other)?.problem, &equation.data);
+            let moved = equation.updated(&continuation.at(other)?.problem, &equation.stated().data);
             Ok((other - parameter, moved.map_err(|error| continuation.blame(other, error))?))
         };
         let (step, other) = towards(1.0).or_else(|error| towards(-1.0).map_err(|_: Error| error))?;

@@ -99,14 +99,14 @@ impl Corrector<'_, '_> {
             for row in block {
                 let values = &normal.u[slab.unknowns(row)];
                 peak = vector::largest(peak, values);
-                squares.add(vector::row_inner(slab, row, values, values));
+                squares.add(vector::row_inner_nearby(slab, row, values, values));
             }
             (squares, peak)
         });
         let ([squares], [peak]) = slab.world.sum_and_max([squares], [peak]);
         // With this weight the normal's L2 norm is its largest magnitude, as in `Scales::length`.
         let weight = Some(peak * peak / squares).filter(|weight| weight.is_normal());
-        let weight = weight.unwrap_or(1.0 / vector::cell_count(slab));
+        let weight = weight.unwrap_or(1.0 / vector::cell_count(&slab.inside()));
         let corner = normal.parameter / scales.parameter * (scales.unit / scales.parameter);
         let norm = libm::hypot(peak / scales.u, corner);
         let row = (peak > 0.0).then_some((&normal.u, weight / scales.u / norm));

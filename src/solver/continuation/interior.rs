@@ -30,7 +30,8 @@ pub fn judge(grid: &mut BranchLevel, ends: [End; 2], is_short: bool) -> Attempt<
     let (slab, points) = (&grid.slab().clone(), ends.map(|end| end.point));
     let [first, last] = points.map(|point| grid.continuation.at(point.parameter));
     let (members, data) = ([first?, last?], grid.level.equation.data.clone());
-    let states = [0, 1].map(|end| State { problem: &members[end].problem, u: &points[end].u });
+    let problems = members.each_ref().map(|member| grid.level.equation.as_solved(&member.problem));
+    let states = [0, 1].map(|end| State { problem: &problems[end], u: &points[end].u });
     let range = vector::widened(vector::range(slab, &points[0].u), &vector::range(slab, &points[1].u));
     let Some(way) = Way::new(states, &data, range) else {
         return Ok(());

@@ -70,7 +70,8 @@ impl Node {
     /// A few numbers that tell this solution from others, also from its mirror images. Collective.
     pub fn signature(&self, slab: &Slab) -> [f64; 3] {
         const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
-        let cells = slab.grid.cells();
+        let (inside, cropped) = (slab.inside(), slab.grid.is_extended().then(|| slab.crop(&self.point.u)));
+        let (slab, u, cells) = (&inside, cropped.as_ref().unwrap_or(&self.point.u), slab.grid.cells());
         // A restart may cut another axis, so the user's axes set the weights, and the user's x counts from its first unknown.
         let weight = |axis: usize, node: usize| {
             let stated = slab.grid.stated_axis(axis);
@@ -79,7 +80,7 @@ impl Node {
         };
         let along_x: Vec<_> = slab.grid.axes[0].unknowns().map(|column| weight(0, column)).collect();
         let part = |row| {
-            let u = &self.point.u[slab.unknowns(row)];
+            let u = &u[slab.unknowns(row)];
             let across = (1..cells.len()).map(|axis| weight(axis, slab.index_along(axis, row, 0)));
             vector::row_inner(slab, row, u, &along_x) + across.sum::<f64>() * vector::row_total(slab, row, u)
         };
@@ -91,6 +92,8 @@ impl Node {
 /// The mean magnitude of the reaction's slope. Collective.
 fn mean_slope(slab: &Slab, slope: &Slope) -> f64 {
     let Some(field) = &slope.field else { return slope.steepest() };
+    let (inside, cropped) = (slab.inside(), slab.grid.is_extended().then(|| slab.crop(field)));
+    let (slab, field) = (&inside, cropped.as_ref().unwrap_or(field));
     let part = |row| vector::row_magnitude(slab, row, &field[slab.unknowns(row)]);
     slab.world.sum(slab.unknown_rows().exact_sum(part)) / vector::cell_count(slab)
 }

@@ -58,11 +58,11 @@ vectorized! {
 }
 
 impl Difference {
-    /// At the ordinary unknowns of a slab. What is NaN is not compared, and if that is everything there is `None`. Collective.
+    /// At the ordinary unknowns of a slab, within the box. What is NaN is not compared, and if that is everything there is `None`. Collective.
     pub fn between(slab: &Slab, a: &[f64], b: &[f64]) -> Option<Self> {
-        let peak = slab.unknown_rows().in_blocks((), |block, ()| {
+        let peak = slab.unknown_rows_inside().in_blocks((), |block, ()| {
             let mut peak = None::<Peak>;
-            for run in block.flat_map(|row: Row| slab.ordinary_runs(slab.unknowns(row))) {
+            for run in block.flat_map(|row: Row| slab.ordinary_runs(slab.unknowns_inside(row))) {
                 let size = largest_difference(&a[run.clone()], &b[run.clone()]);
                 if let Some(size) = size.filter(|&size| peak.as_ref().is_none_or(|peak| size > peak.0)) {
                     peak = run
@@ -178,7 +178,7 @@ impl Ladder<'_> {
         let is_displaced = self.jumps.has_staircase || self.is_fitted();
         let mut change_along = |axis: usize| {
             // A displaced jump may land in one place on two grids, but not on a third.
-            let cells = own.grid.axes[axis].cells;
+            let cells = own.grid.cells()[axis];
             [cells.div_ceil(2).max(2)].into_iter().chain(is_displaced.then_some(cells + 1)).try_fold(
                 0.0,
                 |most, count| {

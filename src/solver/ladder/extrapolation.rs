@@ -24,7 +24,7 @@ impl Ladder<'_> {
         let Some(own) = self.best_of_table(order) else { return Ok(None) };
         let mut best = self.try_twin(own, order)?;
         // Values between the nodes of a coarse grid need not be those that are given.
-        best.u.iter_mut().for_each(|u| self.full.equation.complete(u));
+        best.u.iter_mut().for_each(|u| self.full.equation.complete_within(u));
         Ok(Some(best))
     }
 

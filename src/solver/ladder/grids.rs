@@ -71,7 +71,8 @@ impl Plan {
 
 impl Family {
     pub fn new(full: &Level, jumps: &Jumps) -> Self {
-        let (problem, accuracy, own) = (&full.equation.problem, full.settings.accuracy, &full.slab.grid);
+        let (problem, accuracy, own) =
+            (&full.equation.problem, full.settings.accuracy, &full.equation.stated().slab.grid);
         let with_plans = |plans| Self {
             own: own.clone(),
             plans,
@@ -177,7 +178,7 @@ impl Family {
         };
         match equation.problem.used_fields().find(|&index| !is_held(&equation.data[index])) {
             Some(index) => Err(Gap::DataTooFine(equation.problem.fields[index].name.clone())),
-            None => grid.ok_or(Gap::TooFewCells),
+            None => grid.map(|grid| grid.for_solving()).ok_or(Gap::TooFewCells),
         }
     }
 

@@ -79,7 +79,7 @@ pub struct Prospect {
 
 impl Prospect {
     pub fn of(full: &Level) -> Self {
-        Self::for_problem(full, &full.equation.problem)
+        Self::for_problem(full, &full.equation.stated().problem)
     }
 
     /// For a `problem` that may still have t, and so the jumps of all times.
@@ -184,7 +184,7 @@ impl<'l> Ladder<'l> {
             planes.iter().copied().filter(|&plane| grids::border_at(axis, plane).is_none()).collect()
         };
         let planes = self.jumps.to_follow(self.full.settings.accuracy.order);
-        planes.iter().zip(&self.full.slab.grid.axes).map(displaced).collect()
+        planes.iter().zip(&self.full.equation.stated().slab.grid.axes).map(displaced).collect()
     }
 
     pub fn rungs(&self) -> usize {
@@ -252,7 +252,7 @@ impl<'l> Ladder<'l> {
             .axes
             .iter()
             .zip(&coarse.slab.grid.axes)
-            .map(|(fine, coarse)| fine.cells as f64 / coarse.cells as f64);
+            .map(|(fine, coarse)| fine.inside().cells as f64 / coarse.inside().cells as f64);
         let [least, most] = vector::widened(vector::EMPTY_RANGE, &Vec::from_iter(ratios));
         // Each axis's ratio is off by half of their spread, and the weight 1 / (r^2 - 1) by 8/9 of that.
         4.0 / 9.0 * (most / least - 1.0)

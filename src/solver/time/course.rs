@@ -98,7 +98,7 @@ impl Level {
             let task = Task {
                 problem: &problem,
                 settings: &settings,
-                data: &equation.data,
+                data: &equation.stated().data,
                 circumstances: self.circumstances,
             };
             self.update(&task).map_err(|error| timeline.blame(time, error))?;

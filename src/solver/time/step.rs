@@ -234,7 +234,7 @@ impl Step<'_> {
         let of_gain: Weights = std::array::from_fn(|member| f64::from(member == contents.stages.len()));
         let (stored, Extremes(range), sizes) =
             slab.rows(Location::Nodes).in_blocks(rate.window(), |block, mut rate| {
-                let (mut stored, mut range, mut sizes) = (<[ExactSum; 3]>::default(), EMPTY_RANGE, [0.0; 2]);
+                let (mut stored, mut range, mut sizes) = (<[ExactSum; 4]>::default(), EMPTY_RANGE, [0.0; 2]);
                 let mut values = vec![0.0; x.nodes()];
                 for row in block {
                     let (span, given, volume_of) =
@@ -255,6 +255,9 @@ impl Step<'_> {
                     contents.sum((0.0, &of_gain), span, &mut values);
                     equation.capacity().weigh(row, &mut values);
                     stored[0].add(equation.volumes.integral(row, &values));
+                    if slab.grid.is_extended() {
+                        stored[3].add(slab.integral_inside(row, &values));
+                    }
                     stored[1].add(
                         given.into_iter().flatten().map(|column| volume_of(column) * values[column]).sum(),
                     );
@@ -274,6 +277,12 @@ impl Step<'_> {
         }
         // What a value side stores has come in through that side.
         self.account.stored += stored[0];
+        if slab.grid.is_extended() {
+            // What the exterior stores has left the box through its open sides.
+            let beyond = stored[0] - stored[3];
+            self.account.stored -= beyond;
+            self.account.supplied.add_scaled(1.0, Supply { net: -beyond, gross: beyond.abs() });
+        }
         self.account.moved_content += stored[2];
         self.account.supplied.add_scaled(1.0, Supply { net: stored[1], gross: stored[1].abs() });
         Ok(tally)

@@ -51,6 +51,9 @@ impl Taps {
 
     /// Those of a polynomial through `count` nodes around a `point`, of which none lies beyond one of the rising `kinks`.
     pub fn piecewise(source: &Axis, point: f64, count: usize, kinks: &[f64]) -> Self {
+        if source.is_extended() {
+            return Self::on_extended(source, point, |inside| Self::piecewise(inside, point, count, kinks));
+        }
         let (piece, margin) =
             (source.piece_around(point, kinks), ON_THE_NODE * source.width(source.locate(point).0));
         let nodes = if piece.is_empty() {
@@ -64,6 +67,23 @@ impl Taps {
                 nodes.start,
                 source.lagrange_weights(nodes, point).iter().map(|[value, _]| *value),
             ),
+        }
+    }
+
+    /// A point in the box takes what `within` gives on the box's axis. Exterior cells are too uneven for a polynomial, so a point
+    /// among them takes a line.
+    fn on_extended(source: &Axis, point: f64, within: impl FnOnce(&Axis) -> Self) -> Self {
+        if (source.min..=source.max).contains(&point) {
+            let taps = within(source.inside());
+            return Self { first: taps.first + source.cells_below(), ..taps };
+        }
+        let (cell, offset) =
+            (source.locate(point).0, |node: usize| source.coordinate(Location::Nodes, node) - point);
+        let below = cell.saturating_sub(usize::from(offset(cell) > 0.0));
+        match offset(below) >= 0.0 || below + 1 == source.nodes() {
+            true => Self::only(below),
+            false if offset(below + 1) < 0.0 => Self::only(below + 1),
+            false => Self::around(source, below, Degree::Linear, offset),
         }
     }
 
@@ -88,6 +108,11 @@ impl Taps {
 
     pub fn new(source: &Axis, target: &Axis, node: usize, degree: Degree) -> Self {
         let point = target.coordinate(Location::Nodes, node);
+        if source.is_extended() || !target.nodes_inside().contains(&node) {
+            let within =
+                |inside: &Axis| Self::new(inside, target.inside(), node - target.cells_below(), degree);
+            return Self::on_extended(source, point, within);
+        }
         if source.nodes() == target.nodes() && source.coordinate(Location::Nodes, node) == point {
             return Self::only(node);
         }

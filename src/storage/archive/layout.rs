@@ -41,7 +41,8 @@ pub fn write(path: &Path, slab: &Slab, header: &Header, arrays: &[(&str, u64)]) 
     let place = |&(name, checksum): &(&str, u64)| {
         let unwritten =
             file.new_dataset::<f64>().alloc_time(Some(AllocTime::Early)).fill_time(FillTime::Never);
-        let dataset = unwritten.obj_track_times(false).shape(slab.grid.shape()).create(name)?;
+        let dataset =
+            unwritten.obj_track_times(false).shape(super::slab_of(name, slab).grid.shape()).create(name)?;
         write_number(&dataset, CHECKSUM, checksum)?;
         dataset.offset().ok_or_else(|| format!("/{name} was given no room").into())
     };

@@ -24,7 +24,7 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::atomic;
-use crate::grid::{Field, Slab};
+use crate::grid::{Field, Grid, Slab};
 use crate::parallel::World;
 pub use axes::{Axes, BORDERS};
 pub use pieces::trading_values;
@@ -34,6 +34,14 @@ pub use writer::{rehearse, write, write_as_guest};
 
 /// The version of the format that is written, and the newest that is read.
 pub const FORMAT_VERSION: u32 = 3;
+
+/// In the file of a solution on the box, the name of the one array that lies on the extended grid.
+pub const EXTENDED: &str = "extended/u";
+
+/// The slab that the array with this name lies on, in a file for `slab`.
+fn slab_of(name: &str, slab: &Slab) -> Slab {
+    if name == EXTENDED { slab.for_solving() } else { slab.clone() }
+}
 
 /// What a file says about the run that wrote it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -109,12 +117,17 @@ impl Archive {
         Ok(Self { version, header, cells, split, names, checksums, path: path.into() })
     }
 
+    /// Whether it has the cell counts of a grid, with any exterior cells.
+    pub fn lies_on(&self, grid: &Grid) -> bool {
+        grid.as_stated().axes.iter().map(|axis| &axis.cells).eq(&self.cells)
+    }
+
     /// The owned layers of an array, whatever axis is cut, verified; the halo is zero. Collective, with the same verdict on all.
     pub fn read(&self, name: &str, slab: &Slab) -> Result<Field, Unreadable> {
         let Some(index) = self.names.iter().position(|known| known == name) else {
             return Err(Unreadable::Damaged(format!("it has no array /{name}")));
         };
-        if slab.grid.stated_cells() != self.cells {
+        if !self.lies_on(&if name == EXTENDED { slab.grid.inside() } else { slab.grid.clone() }) {
             let (found, wanted) = (&self.cells, slab.grid.stated_cells());
             return Err(Unreadable::Damaged(format!("its grid has {found:?} cells, not {wanted:?}")));
         }

@@ -73,15 +73,17 @@ fn fill_draft(
 ) -> Result<Option<Draft>> {
     let world = slab.world;
     let name = world.on_root(|| atomic::temporary_name(path));
+    let slabs = Vec::from_iter(arrays.iter().map(|(name, _)| super::slab_of(name, slab)));
     let writer = Writer {
         path,
         temporary: &path.with_file_name(&name),
         name: Path::new(&name),
         slab,
         arrays,
-        pieces: Pieces::new(slab),
+        pieces: slabs.iter().map(Pieces::new).collect(),
     };
-    let checksums: Vec<_> = arrays.iter().map(|&(name, field)| (name, array_checksum(slab, field))).collect();
+    let checksums: Vec<_> =
+        arrays.iter().zip(&slabs).map(|(&(name, field), slab)| (name, array_checksum(slab, field))).collect();
     let lay_out = || {
         let stripe = || {
             if transfer == Transfer::Collective {
@@ -113,7 +115,8 @@ struct Writer<'a> {
     name: &'a Path,
     slab: &'a Slab,
     arrays: &'a [(&'a str, &'a Field)],
-    pieces: Pieces<'a>,
+    /// Of each array.
+    pieces: Vec<Pieces<'a>>,
 }
 
 impl Writer<'_> {
@@ -166,19 +169,19 @@ impl Writer<'_> {
     /// serves the other ranks. Collective.
     fn for_pieces(&self, offsets: &[u64], work: impl Fn(&[u8], u64) -> io::Result<()>) -> io::Result<()> {
         let mut outcome = Ok(());
-        for (&(_, field), &offset) in self.arrays.iter().zip(offsets) {
-            for round in 0..self.pieces.rounds {
-                let values = self.pieces.gather(round, field);
-                outcome =
-                    outcome.and_then(|()| work(bytemuck::cast_slice(&values), self.place(offset, round)));
+        for ((&(_, field), pieces), &offset) in self.arrays.iter().zip(&self.pieces).zip(offsets) {
+            for round in 0..pieces.rounds {
+                let values = pieces.gather(round, field);
+                outcome = outcome
+                    .and_then(|()| work(bytemuck::cast_slice(&values), Self::place(pieces, offset, round)));
             }
         }
         outcome
     }
 
     /// Where this rank's piece lies in the file, if its array begins at `offset`.
-    fn place(&self, offset: u64, round: usize) -> u64 {
-        offset + (self.pieces.start(round) * size_of::<f64>()) as u64
+    fn place(pieces: &Pieces, offset: u64, round: usize) -> u64 {
+        offset + (pieces.start(round) * size_of::<f64>()) as u64
     }
 
     /// Collective.
@@ -195,13 +198,15 @@ impl Writer<'_> {
         let (file, settings) = self.regroup(open())?;
         let datasets: Vec<_> =
             self.regroup(self.arrays.iter().map(|(name, _)| file.dataset(name)).collect())?;
-        for ((dataset, &(_, field)), &offset) in datasets.iter().zip(self.arrays).zip(offsets) {
-            for round in 0..self.pieces.rounds {
-                let values = self.pieces.gather(round, field);
-                let write = || ffi::write_block(dataset, &self.pieces.block(round), &values, &settings);
+        for (((dataset, &(_, field)), pieces), &offset) in
+            datasets.iter().zip(self.arrays).zip(&self.pieces).zip(offsets)
+        {
+            for round in 0..pieces.rounds {
+                let values = pieces.gather(round, field);
+                let write = || ffi::write_block(dataset, &pieces.block(round), &values, &settings);
                 self.regroup(space::flushing(
                     plain,
-                    self.place(offset, round),
+                    Self::place(pieces, offset, round),
                     size_of_val(&*values),
                     write,
                 ))?;

@@ -11,7 +11,7 @@ pub type Weights = BTreeMap<usize, f64>;
 impl DataAxis {
     /// Whether `axis` has at least as many cells as the data.
     pub(super) fn fits(&self, axis: &Axis) -> bool {
-        self.intervals() <= axis.cells
+        self.intervals() <= axis.inside().cells
     }
 
     /// As [`Self::restricted_to`], for data that stay as they are.
