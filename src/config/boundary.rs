@@ -88,6 +88,15 @@ pub fn total_sides(document: &Document, grid: &Grid) -> Vec<Side> {
     grid.sides().filter(has_total).collect()
 }
 
+/// By axis: what u gains over one period, if that is given.
+pub fn jumps(document: &Document, constants: &Scope, grid: &Grid) -> Result<Vec<Option<Stated>>> {
+    let of_axis = |axis: usize| {
+        let jump = document.get("boundary", grid.axis_name(axis)).and_then(|entry| entry.get("jump"));
+        jump.map(|entry| entry.stated(constants)).transpose()
+    };
+    (0..grid.dimensions()).map(of_axis).collect()
+}
+
 fn symmetry() -> Stated {
     Stated::constant("boundary.x_min (the axis of symmetry)", 0.0)
 }
@@ -120,10 +129,12 @@ fn implied_value(exact: Option<&Stated>) -> Stated {
 
 fn is_declared_periodic(document: &Document, axis: &str, sides: &[Option<Entry>]) -> Result<bool> {
     let Some(entry) = document.get("boundary", axis) else { return Ok(false) };
-    if !entry.is_word(PERIODIC) {
-        return Err(
-            entry.expected(format!("\"periodic\" (other conditions go on {axis}_min and {axis}_max)"))
-        );
+    if entry.get("jump").is_some() {
+        keys::check_table(document, &entry, keys::PERIOD)?;
+    } else if !entry.is_word(PERIODIC) {
+        return Err(entry.expected(format!(
+            "\"periodic\" or {{ jump = 1 }} (other conditions go on {axis}_min and {axis}_max)"
+        )));
     }
     sides.iter().flatten().next().map_or(Ok(true), |side| {
         Err(side.error(format!(

@@ -1,7 +1,7 @@
 //! The problem as understood, with every default filled in.
 
 use super::fingerprint::{
-    boundary_pairs, counts_text, layout_pairs, region_pair, symmetry_pair, transient_pairs,
+    boundary_pairs, counts_text, layout_pairs, mean_pair, region_pair, symmetry_pair, transient_pairs,
 };
 use super::{
     Accuracy, Config, Drift, Estimate, HistoryRows, Keyed, Named, Problem, SolverSettings, Stored, list_text,
@@ -101,7 +101,7 @@ fn problem_lines(problem: &Problem, split: &str) -> Lines {
     } else {
         formula_line(&problem.source)
     });
-    lines.extend(problem.exact.iter().map(formula_line));
+    lines.extend(problem.exact.iter().map(formula_line).chain(mean_pair(problem)));
     lines
 }
 

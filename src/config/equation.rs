@@ -21,6 +21,7 @@ pub fn read(document: &Document, space: &Scope) -> Result<StatedEquation> {
         reaction: formula("reaction", &with_u)?.unwrap_or_else(|| Stated::constant("equation.reaction", 0.0)),
         source: formula("source", space)?,
         exact: formula("exact", space)?,
+        removes_mean: entry("remove_mean").map_or(Ok(false), |entry| entry.flag())?,
     })
 }
 
@@ -48,7 +49,7 @@ fn drift(document: &Document, space: &Scope) -> Result<Option<Drift<Stated>>> {
 }
 
 /// One formula, or one for each axis if they differ.
-fn conductivity(entry: &Entry, scope: &Scope) -> Result<Vec<Stated>> {
+pub fn conductivity(entry: &Entry, scope: &Scope) -> Result<Vec<Stated>> {
     let count = scope.dimensions;
     let items = match entry.value.is_array() {
         true => entry

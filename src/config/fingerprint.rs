@@ -8,7 +8,8 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::boundary::TOTAL_INFLOW;
 use super::{
-    Drift, Effect, FieldSource, HeldAt, Keyed, Named, Place, Problem, Region, list_text, number_text,
+    Drift, Effect, FieldSource, HeldAt, Keyed, Material, Named, Place, Problem, Region, list_text,
+    number_text,
 };
 use crate::grid::{AXIS_NAMES, Axis, Grid, Symmetry};
 
@@ -41,6 +42,7 @@ pub fn fingerprint(problem: &Problem, extra: &[&Keyed]) -> Vec<(String, String)>
         ));
         pairs.extend(drift.injected.iter().map(|keyed| ("equation.injected".into(), text(keyed))));
     }
+    pairs.extend(mean_pair(problem));
     pairs.extend(transient_pairs(problem));
     pairs.extend(boundary_pairs(problem));
     let regions = || problem.regions.iter().filter(|region| region.has_effect());
@@ -87,39 +89,54 @@ fn axis_text(axis: &Axis) -> String {
     format!("{range} stretched with checksum {:016x}", xxh3_64(&bytes))
 }
 
+pub(super) fn mean_pair(problem: &Problem) -> Option<(String, String)> {
+    problem.removes_mean.then(|| ("equation.remove_mean".into(), "true".into()))
+}
+
 pub(super) fn symmetry_pair(problem: &Problem) -> Option<(String, String)> {
     let symmetry = problem.grid.axes[0].symmetry();
     (symmetry != Symmetry::Cartesian).then(|| ("grid.coordinates".into(), symmetry.name().into()))
 }
 
 pub fn region_pair(region: &Region, grid: &Grid) -> (String, String) {
+    let held_at = if region.held_at == HeldAt::Centres { " at the centres" } else { "" };
+    let total_text = |Keyed { formula, .. }: &Keyed| {
+        format!("total = {}", formula.as_constant().map_or_else(|| formula.to_string(), number_text))
+    };
     let effect = match &region.effect {
-        Effect::Value(value) if region.held_at == HeldAt::Centres => {
-            format!("value = {} at the centres", value.formula)
-        }
-        Effect::Value(value) => format!("value = {}", value.formula),
-        Effect::Total(total) => {
-            format!(
-                "total = {}",
-                total.formula.as_constant().map_or_else(|| total.formula.to_string(), number_text)
-            )
-        }
+        Effect::Value(value) => format!("value = {}{held_at}", value.formula),
+        Effect::Total(total) => total_text(total),
+        Effect::Floating(total) => format!("floating{held_at} with {}", total_text(total)),
+        Effect::Wall(inflow) => format!("inflow = {}", inflow.formula),
+        Effect::None if region.material.is_some() => String::new(),
         Effect::None => "measured".into(),
+    };
+    // The equation's own conductivity and capacity show those of a material.
+    let effect = match &region.material {
+        Some(Material { resistance: Some(resistance), .. }) => {
+            format!("{effect} material with resistance = {}", resistance.formula)
+        }
+        Some(_) => format!("{effect} material"),
+        None => effect,
     };
     let place = match &region.place {
         Place::Volume(condition) => format!("where {}", condition.formula),
         Place::Side(side, condition) => format!("on {} where {}", grid.side_name(*side), condition.formula),
         Place::Point(point) => format!("at {}", list_text(&grid.to_stated(point))),
     };
-    (format!("regions.{}", region.name), format!("{effect} {place}"))
+    (format!("regions.{}", region.name), format!("{} {place}", effect.trim_start()))
 }
 
 /// The periodic axes, then the other sides.
 pub(super) fn boundary_pairs(problem: &Problem) -> Vec<(String, String)> {
     let axes = &problem.grid.axes;
-    let periodic = (axes.iter().zip(AXIS_NAMES))
-        .filter(|(axis, _)| axis.is_periodic())
-        .map(|(_, name)| (format!("boundary.{name}"), "periodic".into()));
+    let periodic = (0..axes.len()).filter(|&axis| axes[axis].is_periodic()).map(|axis| {
+        let condition = match problem.jumps[axis] {
+            0.0 => "periodic".into(),
+            jump => format!("jump = {}", number_text(jump)),
+        };
+        (format!("boundary.{}", AXIS_NAMES[axis]), condition)
+    });
     let sides = problem.sides.iter().filter_map(|(side, keyed)| {
         let kind = if problem.total_sides.contains(side) {
             TOTAL_INFLOW

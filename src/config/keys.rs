@@ -11,7 +11,10 @@ pub const TABLES: [(&str, &[&str]); 13] = [
     ("fields", &[]),
     ("definitions", &[]),
     ("histories", &[]),
-    ("equation", &["conductivity", "reaction", "source", "exact", "capacity", "velocity", "injected"]),
+    (
+        "equation",
+        &["conductivity", "reaction", "source", "exact", "capacity", "velocity", "injected", "remove_mean"],
+    ),
     ("boundary", &["default", "x_min", "x_max", "y_min", "y_max", "z_min", "z_max", "x", "y", "z"]),
     ("regions", &[]),
     (
@@ -35,13 +38,26 @@ pub const TABLES: [(&str, &[&str]); 13] = [
 pub const FIELD: &[&str] = &["file", "dataset", "transpose", "shape", "at", "missing", "type", "endpoint"];
 pub const HISTORY: &[&str] = &["file", "rows", "between"];
 pub const AXIS: &[&str] = &["nodes", "widths", "from"];
-pub const REGION: &[&str] = &["where", "side", "at", "value", "held_at", "total"];
+pub const REGION: &[&str] = &[
+    "where",
+    "side",
+    "at",
+    "value",
+    "held_at",
+    "total",
+    "inflow",
+    "floating",
+    "conductivity",
+    "capacity",
+    "resistance",
+];
+pub const PERIOD: &[&str] = &["jump"];
 pub const SIDE: &[&str] = &["value", "inflow", "total_inflow"];
 /// The keys whose values are paths, never formulas.
 pub const PATHS: &[&str] = &["directory", "file", "dataset"];
 
 /// What the equation's symbols and other programs call our keys.
-const OTHER_NAMES: [(&str, &[&str]); 26] = [
+const OTHER_NAMES: [(&str, &[&str]); 28] = [
     ("velocity", &["v", "advection", "convection", "drift", "wind", "flow"]),
     ("time", &["transient", "unsteady"]),
     ("capacity", &["c", "storage", "storativity", "heat_capacity"]),
@@ -64,7 +80,9 @@ const OTHER_NAMES: [(&str, &[&str]); 26] = [
     ("default", &["all"]),
     ("where", &["condition", "inside", "mask"]),
     ("at", &["point", "position", "location"]),
-    ("total", &["source", "power", "rate", "inflow"]),
+    ("total", &["source", "power", "rate", "charge"]),
+    ("resistance", &["contact", "contact_resistance"]),
+    ("floating", &["float", "conductor"]),
     ("tolerance", &["tol", "rtol"]),
     ("directory", &["dir", "folder", "path"]),
     ("file", &["path"]),

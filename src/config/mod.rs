@@ -239,7 +239,11 @@ fn validate(document: Document, output: Option<&Path>) -> Result<(Config, Vec<St
     let mut statement = read_statement(&document, &parameters)?;
     let Instance { mut problem, solver, probes, schedule } = statement.bind(parameters.values())?;
     // This needs a bound problem only for the spelling of a derived source, which no parameter's value changes.
-    let on_sides = problem.sides.iter().map(|(_, keyed)| keyed);
+    let on_sides = problem.conditions();
+    // Within the cells that walls and materials cut, formulas are evaluated at any point.
+    let has_cuts = problem.regions.iter().any(Region::cuts_cells);
+    let in_cut_cells =
+        problem.formulas().chain(problem.regions.iter().flat_map(Region::formulas)).filter(|_| has_cuts);
     let integrands = problem.integrals.iter().map(|(_, keyed)| keyed);
     let of_time = problem.transient.iter().flat_map(crate::model::Transient::formulas);
     fields::mark_integrated(
@@ -249,7 +253,8 @@ fn validate(document: Document, output: Option<&Path>) -> Result<(Config, Vec<St
             .chain(on_sides)
             .chain(integrands)
             .chain(of_time)
-            .chain(problem.injected()),
+            .chain(problem.injected())
+            .chain(in_cut_cells),
     );
     statement.fields.iter_mut().for_each(|field| field.is_integrated |= solver.accuracy.refines_at_will());
     fields::mark_velocity(&mut statement.fields, &problem.grid.to_stated(problem.velocity()));
@@ -306,6 +311,7 @@ fn read_statement(document: &Document, parameters: &Parameters) -> Result<Statem
     Ok(Statement {
         sides: boundary::read(document, &space, equation.exact.as_ref(), &mut grid)?,
         total_sides: boundary::total_sides(document, &grid),
+        jumps: boundary::jumps(document, &constants, &grid)?,
         regions: regions::read(document, [&constants, &space], &grid)?,
         solver: settings::solver(document, &constants, &space)?,
         time: time::read(document, [&constants, &space], equation.exact.as_ref())?,

@@ -1,8 +1,8 @@
-//! `[regions]`: given values inside the domain, total sources, and places to measure.
+//! `[regions]`: given and floating values, walls, materials, total sources, and places to measure.
 
 use super::document::Document;
 use super::entry::Entry;
-use super::{Effect, HeldAt, Place, Region, Stated, StatedRegion, keys};
+use super::{Effect, HeldAt, Material, Place, Region, Stated, StatedRegion, equation, keys};
 use crate::error::Result;
 use crate::formula::Scope;
 use crate::grid::{Grid, Side};
@@ -11,27 +11,82 @@ pub fn read(document: &Document, [constants, space]: [&Scope; 2], grid: &Grid) -
     let region = |entry: &Entry| {
         keys::check_table(document, entry, keys::REGION)?;
         let place = place(entry, [constants, space], grid)?;
-        let effect = match (entry.get("value"), entry.get("total")) {
-            (Some(_), Some(_)) => {
-                return Err(entry.error("a region takes a value or a total, not both; keep one"));
-            }
-            (Some(value), None) if matches!(place, Place::Point(_)) => {
-                return Err(value.error(
-                    "a value at a single point has an effect that depends on the grid; \
-                     give the region a size with `where`, or make it a source with `total`",
-                ));
-            }
-            (Some(value), None) => Effect::Value(value.stated(space)?),
-            (None, Some(total)) => {
-                Effect::Total(total.stated(&Scope { allows_time: space.allows_time, ..*constants })?)
-            }
-            (None, None) => Effect::None,
-        };
+        let effect = effect(entry, &place, [constants, space])?;
+        let material = material(entry, (&place, &effect), space)?;
         let held_at = entry.get("held_at").map(|held_at| held(&held_at, (&place, &effect), grid));
         let held_at = held_at.transpose()?.unwrap_or(HeldAt::Outline);
-        Ok(Region { name: entry.name().into(), place, effect, held_at })
+        Ok(Region { name: entry.name().into(), place, effect, held_at, material })
     };
     document.entries("regions").iter().map(region).collect()
+}
+
+fn effect(
+    region: &Entry,
+    place: &Place<Stated, Stated>,
+    [constants, space]: [&Scope; 2],
+) -> Result<Effect<Stated>> {
+    let floats = region.get("floating").map_or(Ok(false), |entry| entry.flag())?;
+    let total = region
+        .get("total")
+        .map(|total| total.stated(&Scope { allows_time: space.allows_time, ..*constants }));
+    let is_point = matches!(place, Place::Point(_));
+    match (region.get("value"), region.get("inflow"), total) {
+        (Some(_), None, Some(_)) if !floats => Err(region.error("a region takes a value or a total, not both; keep one")),
+        (Some(_), Some(_), _) => Err(region.error(
+            "a region takes a value or an inflow, not both; keep one. For convection use u in the inflow, as in inflow = \"750*(20 - u)\"",
+        )),
+        (Some(key), ..) | (_, Some(key), _) if floats => {
+            Err(key.error("a floating region has an unknown value, and takes only a `total`; remove this key or `floating`"))
+        }
+        (None, Some(_), Some(_)) => Err(region.error(
+            "a region takes an inflow, which holds on each unit of area of its wall, or a total, not both; keep one",
+        )),
+        (Some(value), ..) if is_point => Err(value.error(
+            "a value at a single point has an effect that depends on the grid; \
+             give the region a size with `where`, or make it a source with `total`",
+        )),
+        (Some(value), ..) => Ok(Effect::Value(value.stated(space)?)),
+        (_, Some(inflow), _) => match place {
+            Place::Volume(_) => Ok(Effect::Wall(inflow.stated(&Scope { allows_u: true, ..*space })?)),
+            Place::Side(..) => Err(inflow.error(
+                "only a region in the volume has a wall; give the side this inflow under [boundary], as in \"if(x < 1, 5, 0)\", or give the region a `total`",
+            )),
+            Place::Point(_) => Err(inflow.error("a point has no wall; give it a `total`, or a size with `where`")),
+        },
+        _ if floats && is_point => Err(region.error("a floating region needs a size; give it one with `where`, or remove `floating`")),
+        (.., total) if floats => {
+            Ok(Effect::Floating(total.unwrap_or_else(|| Ok(Stated::constant(format!("{}.total", region.key()), 0.0)))?))
+        }
+        (.., total) => Ok(total.transpose()?.map_or(Effect::None, Effect::Total)),
+    }
+}
+
+fn material(
+    region: &Entry,
+    (place, effect): (&Place<Stated, Stated>, &Effect<Stated>),
+    space: &Scope,
+) -> Result<Option<Material<Stated>>> {
+    let entries @ [conductivity, capacity, resistance] =
+        &["conductivity", "capacity", "resistance"].map(|key| region.get(key));
+    let Some(first) = entries.iter().flatten().next() else { return Ok(None) };
+    if !matches!(place, Place::Volume(_)) {
+        return Err(
+            first.error("a material fills a volume; select it with `where` alone, or remove this key")
+        );
+    } else if !matches!(effect, Effect::None | Effect::Total(_)) {
+        return Err(first.error(
+            "a region with a value, an inflow or `floating` is no material; remove one of the keys. \
+             For a value behind a resistance, write inflow = \"(VALUE - u)/RESISTANCE\"",
+        ));
+    }
+    let with_u = Scope { allows_u: true, ..*space };
+    Ok(Some(Material {
+        conductivity: conductivity
+            .as_ref()
+            .map_or(Ok(Vec::new()), |entry| equation::conductivity(entry, &with_u))?,
+        capacity: capacity.as_ref().map(|entry| entry.stated(&with_u)).transpose()?,
+        resistance: resistance.as_ref().map(|entry| entry.stated(space)).transpose()?,
+    }))
 }
 
 fn held(
@@ -41,7 +96,7 @@ fn held(
 ) -> Result<HeldAt> {
     let held_at = if entry.is_word("centers") { HeldAt::Centres } else { entry.choice()? };
     let fault = match (held_at, place) {
-        _ if !matches!(effect, Effect::Value(_)) => {
+        _ if !matches!(effect, Effect::Value(_) | Effect::Floating(_)) => {
             "only a region with a value is held; add `value`, or remove this key"
         }
         (HeldAt::Outline, _) => return Ok(held_at),

@@ -98,10 +98,7 @@ impl Field {
         if slab.grid.dimensions() == 1 {
             return;
         }
-        let (rank, ranks) = (slab.world.rank(), slab.busy_ranks());
-        let periodic = slab.grid.stack().is_periodic();
-        let below = (rank > 0 || periodic).then_some((rank + ranks - 1) % ranks);
-        let above = (rank + 1 < ranks || periodic).then_some((rank + 1) % ranks);
+        let [below, above] = [false, true].map(|above| slab.rank_beside(above));
         let layer = slab.grid.layer_nodes();
         let (lower_halo, rest) = self.split_at_mut(layer);
         let (own, upper_halo) = rest.split_at_mut(rest.len() - layer);
@@ -145,6 +142,29 @@ impl Field {
             self.chunks_exact_mut(slab.grid.layer_nodes())
                 .for_each(|layer| layer.copy_within(..width, width * y.cells));
         }
+    }
+}
+
+impl Slab {
+    /// A periodic `u` with halos, in which the last nodes of each axis have gained its one of the `jumps`. `None` if that changes nothing.
+    pub fn unwrapped(&self, u: &Field, jumps: &[f64]) -> Option<Field> {
+        let jumps = || {
+            jumps.iter().enumerate().filter(|&(axis, jump)| *jump != 0.0 && self.grid.axes[axis].has_repeat())
+        };
+        jumps().next()?;
+        let (mut unwrapped, width) = (u.duplicate(), self.grid.axes[0].nodes());
+        // The cells of this rank reach into the layer above it.
+        for start in (self.owned_span().start..u.len()).step_by(width) {
+            let row = self.node_at(start).0;
+            for (axis, jump) in jumps() {
+                let is_last = self.index_along(axis, row, width - 1) == self.grid.axes[axis].cells;
+                let places = start + if axis == 0 { width - 1 } else { 0 }..start + width;
+                places
+                    .filter(|&place| is_last && self.role(place) != super::Role::Hole)
+                    .for_each(|place| unwrapped[place] += jump);
+            }
+        }
+        Some(unwrapped)
     }
 }
 

@@ -5,6 +5,7 @@
 mod axis;
 pub mod blocks;
 mod buffer;
+pub mod cuts;
 pub mod data;
 mod field;
 mod geometry;

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::cuts::Cuts;
 use super::mask::Mask;
 use super::{Axis, Grid, Location, Rows};
 use crate::parallel::World;
@@ -31,17 +32,26 @@ pub struct Slab {
     pub cell_layers: Range<usize>,
     /// `None` unless there are holes or regions of given value.
     pub mask: Option<Arc<Mask>>,
+    /// `None` unless there are walls or materials.
+    pub cuts: Option<Arc<Cuts>>,
 }
 
 impl Slab {
     pub fn new(grid: Grid, world: World) -> Self {
         let cell_layers = even_share(grid.stack().cells, world.size(), world.rank());
-        Self { grid, world, cell_layers, mask: None }
+        Self { grid, world, cell_layers, mask: None, cuts: None }
     }
 
     /// How many ranks own layers.
     pub fn busy_ranks(&self) -> usize {
         self.world.size().min(self.grid.stack().cells)
+    }
+
+    /// For a rank that owns layers: the one that owns the next layer above or below them.
+    pub fn rank_beside(&self, above: bool) -> Option<usize> {
+        let (rank, ranks) = (self.world.rank(), self.busy_ranks());
+        let exists = self.grid.stack().is_periodic() || if above { rank + 1 < ranks } else { rank > 0 };
+        exists.then_some((rank + if above { 1 } else { ranks - 1 }) % ranks)
     }
 
     pub fn cell_layers_of(&self, rank: usize) -> Range<usize> {

@@ -172,10 +172,12 @@ pub fn solution_file(
     name: &str,
     (configuration, fingerprint, record): (&str, Fingerprint, SolutionRecord),
     (portions, slab): (&Portions, &Slab),
-    (u, Arrays { better, others }): (&Field, &Arrays),
+    (u, Arrays { better, others, jumps }): (&Field, &Arrays),
 ) -> SolutionFile {
     let record = SolutionRecord { is_extrapolated: better.is_some(), ..record };
-    let fields = [("u", better.as_ref().unwrap_or(u))]
+    let best = better.as_ref().unwrap_or(u);
+    let unwrapped = slab.unwrapped(best, jumps);
+    let fields = [("u", unwrapped.as_ref().unwrap_or(best))]
         .into_iter()
         .chain(others.iter().map(|(name, field)| (&name[..], field)));
     let arrays = fields.map(|(name, field)| (name, portions.to_array(slab, field))).collect();

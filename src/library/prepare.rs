@@ -90,7 +90,18 @@ pub fn set_up(task: &Task, slab: &Slab, level: &mut Option<Level>) -> Result<()>
         solver::refuse_holes(task)?;
     }
     level.equation.notices.iter().for_each(|notice| info!("{notice}"));
-    level.equation.doubts_of_velocity().iter().for_each(|doubt| warning!("{doubt}"));
+    level
+        .equation
+        .doubts_of_velocity()
+        .iter()
+        .chain(level.equation.doubts_of_walls())
+        .for_each(|doubt| warning!("{doubt}"));
+    if problem.removes_mean && !level.equation.is_floating {
+        warning!(
+            "equation.remove_mean has no effect, since a value, a reaction or a capacity fixes the constant in u: remove the key, \
+             or subtract the mean in equation.source"
+        );
+    }
     for name in &level.equation.sources.idle {
         warning!(
             "regions.{name} lies on a side with a value, which takes up its total and leaves u as it was: give that side an inflow, or move the region"

@@ -291,16 +291,20 @@ impl Solver {
                 "solve_into: {key} needs the other grids that only solve() uses; call that, or remove the key"
             )))
         });
+        let copy_out = |stages: &Stages, found: &crate::grid::Field, u: &mut [f64]| {
+            let unwrapped = stages.masked_slab().unwrapped(found, &stages.config().problem.jumps);
+            portions.copy_out(stages.masked_slab(), unwrapped.as_ref().unwrap_or(found), u);
+        };
         self.observe(format_args!("solve_into()"), mistake, |stages, observer| {
             if stages.config().schedule.is_some() {
                 let found = advance::find(stages, observer)?;
-                portions.copy_out(stages.masked_slab(), &found, u);
+                copy_out(stages, &found, u);
             } else if stages.statement.config.continuation.is_some()
                 || !stages.solve_new_load((portions, u), observer)?
             {
                 let found = find(stages, observer, portions, false)?.solution.u;
                 stages.check_faces(&found)?;
-                portions.copy_out(stages.masked_slab(), &found, u);
+                copy_out(stages, &found, u);
             }
             Ok(())
         })

@@ -28,7 +28,9 @@ impl Preconditioner for Applying<'_> {
     }
 
     fn write_halos(&mut self, result: &mut Field) -> bool {
-        let multigrid = self.solver.multigrid.as_mut().filter(|_| self.inverse == Inverse::Multigrid);
+        let has_islands = self.solver.equation.conductors.is_some();
+        let multigrid =
+            self.solver.multigrid.as_mut().filter(|_| self.inverse == Inverse::Multigrid && !has_islands);
         multigrid.is_some_and(|(multigrid, _)| multigrid.write_halos(result))
     }
 }
@@ -67,6 +69,16 @@ impl Applying<'_> {
         let fill = |row, out: &mut [f64]| {
             set_scaled(out, scale, &r[slab.unknowns(row)]);
             edges.volumes.weigh(row, None, 1.0, out);
+        };
+        // The network has unknowns within the floating regions, and the matrix has none.
+        let outside_islands = |row, values: &[f64], out: &mut [f64]| {
+            out.copy_from_slice(values);
+            slab.fill_left_out(slab.unknowns(row).start, out, 0.0);
+        };
+        let mut store = if solver.equation.conductors.is_some() {
+            store.scaled_by(&outside_islands)
+        } else {
+            store.reborrow()
         };
         if self.inverse == Inverse::Multigrid {
             let (multigrid, _) = solver.multigrid.as_mut().expect("the plan has built it");

@@ -7,6 +7,7 @@ use super::scaling::{ROUGHEST_SCALED, ScaleFactors, Scaling};
 use crate::clock::{self, Phase};
 use crate::grid::{Slab, vector};
 use crate::model::Preconditioner;
+use crate::operator::Conductors;
 use crate::operator::{DefiniteNeighbour, Edges, Equation, Matrix, Slope};
 use crate::parallel::ExactSum;
 
@@ -119,7 +120,10 @@ impl LinearSolver {
             // In a directed network, the constants are not what a floating problem leaves open.
             return self.line_plan(
                 matrix,
-                preference.allows_direct && !is_singular && !(equation.is_floating && matrix.is_directed()),
+                preference.allows_direct
+                    && !is_singular
+                    && equation.conductors.is_none()
+                    && !(equation.is_floating && matrix.is_directed()),
             );
         }
         let a = &edges.conductivity;
@@ -158,7 +162,7 @@ impl LinearSolver {
             let fit = self.fit_multigrid(equation, matrix);
             return Plan {
                 inverse: Inverse::Multigrid,
-                lowest: Lowest::EstimatedBelow(fit * MULTIGRID_LOWEST),
+                lowest: Lowest::EstimatedBelow(fit * MULTIGRID_LOWEST * self.softness()),
                 has_fallback: false,
             };
         }
@@ -166,6 +170,13 @@ impl LinearSolver {
             has_fallback: could_gain && self.has_room_for_multigrid,
             ..self.poisson_plan(equation, matrix)
         }
+    }
+
+    /// How much softer than its network the matrix may be. A floating region that is taken for a given value resists as one cell
+    /// does, and in truth as the whole domain.
+    fn softness(&self) -> f64 {
+        let cells = self.equation.slab.grid.cells().into_iter().max().unwrap_or(1);
+        if Conductors::lack_islands(&self.equation.problem) { 0.1 / cells as f64 } else { 1.0 }
     }
 
     /// Whether only a long step's small shift fixes the constant in u. Scaling by sqrt(a) then hides an error in that constant, and no
@@ -224,7 +235,7 @@ impl LinearSolver {
             .slab
             .world
             .any(self.factors.as_ref().is_some_and(|chain| chain.negative_pivots() > 0));
-        let lowest = if are_exact { Lowest::AtLeast(1.0) } else { Lowest::EstimatedBelow(1.0) };
+        let lowest = if are_exact { Lowest::AtLeast(1.0) } else { Lowest::EstimatedBelow(self.softness()) };
         Plan { inverse: Inverse::Factors { are_exact, are_indefinite }, lowest, has_fallback: false }
     }
 

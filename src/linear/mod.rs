@@ -171,7 +171,8 @@ impl LinearSolver {
         let (equation, _span) = (self.equation.clone(), clock::enter(Phase::Operator));
         work(&mut System {
             slab: &equation.slab,
-            operator: &mut Jacobian::new(&equation.slab, &equation.reaction, matrix),
+            operator: &mut Jacobian::new(&equation.slab, &equation.reaction, matrix)
+                .with(equation.conductors.as_deref()),
             preconditioner: &mut Applying {
                 solver: self,
                 slab: &equation.slab,

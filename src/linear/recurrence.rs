@@ -100,11 +100,15 @@ impl LinearSolver {
         let method = if matrix.is_symmetric() {
             Method::Cg
         } else {
-            Method::Gmres(if self.equation.has_traps() {
-                RESTARTS[2]
-            } else {
-                RESTARTS[usize::from(matrix.slope().range[0] < 0.0)]
-            })
+            Method::Gmres(
+                if self.equation.has_traps()
+                    || crate::operator::Conductors::lack_islands(&self.equation.problem)
+                {
+                    RESTARTS[2]
+                } else {
+                    RESTARTS[usize::from(matrix.slope().range[0] < 0.0)]
+                },
+            )
         };
         let mut solve = resumed.unwrap_or_else(|| attempt.begin(self, method));
         let first_bound = attempt.estimate(&solve.tally, None).total();

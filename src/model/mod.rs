@@ -12,6 +12,7 @@ mod statement;
 mod time;
 
 use std::path::PathBuf;
+use std::sync::LazyLock;
 
 pub use continuation::{Continuation, StatedContinuation};
 pub use outputs::{Accuracy, Estimate, Stored, Vector};
@@ -69,6 +70,10 @@ pub struct Problem {
     pub sides: Vec<(Side, Keyed)>,
     /// Those whose inflow is a `total_inflow`, which counts what the velocity carries.
     pub total_sides: Vec<Side>,
+    /// By axis: what u gains over one period. It is 0 unless the axis is periodic.
+    pub jumps: Vec<f64>,
+    /// Where nothing fixes u, the source may have any mean, and loses it.
+    pub removes_mean: bool,
     pub regions: Vec<Region>,
     /// `output.integrals`, by name. In these formulas and those of `stored`, the gradient follows the fields.
     pub integrals: Vec<(String, Keyed)>,
@@ -84,6 +89,24 @@ pub struct Region<F = Keyed, N = f64> {
     pub place: Place<F, N>,
     pub effect: Effect<F>,
     pub held_at: HeldAt,
+    /// The problem's own conductivity and capacity already have the material's in its place.
+    pub material: Option<Material<F>>,
+}
+
+/// What a region is made of. Whatever it does not give is that of the equation.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Material<F = Keyed> {
+    /// None, one formula, or one for each axis.
+    pub conductivity: Vec<F>,
+    pub capacity: Option<F>,
+    /// Of the contact on its outline: the jump in u there, over the flux.
+    pub resistance: Option<F>,
+}
+
+impl<F> Material<F> {
+    pub fn formulas(&self) -> impl Iterator<Item = &F> {
+        self.conductivity.iter().chain(&self.capacity).chain(&self.resistance)
+    }
 }
 
 /// Where a region's value holds.
@@ -110,9 +133,26 @@ pub enum Effect<F = Keyed> {
     Value(F),
     /// A source with this integral is spread evenly over it. The formula uses nothing but t.
     Total(F),
-    /// It is only measured.
+    /// It is no part of the domain, and this inflow holds on its outline.
+    Wall(F),
+    /// It has one unknown value, at which this much flows from it. The formula uses nothing but t.
+    Floating(F),
+    /// It is only measured, or a material.
     None,
 }
+
+impl<F> Effect<F> {
+    pub fn formula(&self) -> Option<&F> {
+        match self {
+            Self::Value(own) | Self::Total(own) | Self::Wall(own) | Self::Floating(own) => Some(own),
+            Self::None => None,
+        }
+    }
+}
+
+/// A floating region is laid on the grid with this value, and each u then gives it its own.
+static UNKNOWN_VALUE: LazyLock<Keyed> =
+    LazyLock::new(|| Keyed { key: "regions".into(), formula: Formula::constant(0.0) });
 
 impl Region {
     pub fn condition(&self) -> Option<&Keyed> {
@@ -131,7 +171,26 @@ impl Region {
     }
 
     pub fn value(&self) -> Option<&Keyed> {
-        if let Effect::Value(value) = &self.effect { Some(value) } else { None }
+        match &self.effect {
+            Effect::Value(value) => Some(value),
+            Effect::Floating(_) => Some(&UNKNOWN_VALUE),
+            _ => None,
+        }
+    }
+
+    pub fn wall(&self) -> Option<&Keyed> {
+        if let Effect::Wall(inflow) = &self.effect { Some(inflow) } else { None }
+    }
+
+    /// What flows from it, if it floats.
+    pub fn floating_total(&self) -> Option<f64> {
+        let Effect::Floating(total) = &self.effect else { return None };
+        Some(total.formula.as_constant().unwrap_or(f64::NAN))
+    }
+
+    /// Whether the grid follows its outline within the cells: that of a wall or a material.
+    pub fn cuts_cells(&self) -> bool {
+        self.wall().is_some() || self.material.is_some()
     }
 
     /// Its total, if it has one: NaN for as long as t has no value.
@@ -142,7 +201,7 @@ impl Region {
 
     /// Whether the solution depends on it.
     pub fn has_effect(&self) -> bool {
-        !matches!(self.effect, Effect::None)
+        !matches!(self.effect, Effect::None) || self.material.is_some()
     }
 
     /// Whether it is a source on less than a surface, at which the continuous u is infinite. On a line a point stands for a surface,
@@ -159,11 +218,10 @@ impl Region {
     }
 
     pub fn formulas(&self) -> impl Iterator<Item = &Keyed> {
-        let effect = match &self.effect {
-            Effect::Total(total) => Some(total).filter(|total| total.formula.uses_time()),
-            _ => self.value(),
-        };
-        self.condition().into_iter().chain(effect)
+        let is_total = matches!(self.effect, Effect::Total(_) | Effect::Floating(_));
+        let effect = self.effect.formula().filter(|own| !is_total || own.formula.uses_time());
+        let resistance = self.material.iter().flat_map(|material| &material.resistance);
+        self.condition().into_iter().chain(effect).chain(resistance)
     }
 }
 
@@ -180,11 +238,16 @@ impl Problem {
     /// With what `change` makes of each of its formulas.
     pub fn with_formulas(&self, change: impl Fn(&Keyed) -> Formula) -> Self {
         let mut problem = self.clone();
-        let of_regions = problem.regions.iter_mut().flat_map(|Region { place, effect, .. }| {
+        let of_regions = problem.regions.iter_mut().flat_map(|Region { place, effect, material, .. }| {
             let condition =
                 if let Place::Volume(own) | Place::Side(_, own) = place { Some(own) } else { None };
-            let value = if let Effect::Value(own) | Effect::Total(own) = effect { Some(own) } else { None };
-            condition.into_iter().chain(value)
+            let value = match effect {
+                Effect::Value(own) | Effect::Total(own) | Effect::Wall(own) | Effect::Floating(own) => {
+                    Some(own)
+                }
+                Effect::None => None,
+            };
+            condition.into_iter().chain(value).chain(material.iter_mut().flat_map(|own| &mut own.resistance))
         });
         let of_stored = problem.stored.iter_mut().filter_map(Stored::formula_mut);
         (problem.conductivity.iter_mut().chain([&mut problem.reaction, &mut problem.source]))
@@ -233,10 +296,31 @@ impl Problem {
         self.regions.iter().enumerate().filter_map(|(index, region)| Some((index, region, region.value()?)))
     }
 
+    /// The regions that are cut out of the domain, each with its index and its inflow.
+    pub fn walls(&self) -> impl Iterator<Item = (usize, &Keyed)> {
+        self.regions.iter().enumerate().filter_map(|(index, region)| Some((index, region.wall()?)))
+    }
+
+    /// The conditions on the sides and on the walls.
+    pub fn conditions(&self) -> impl Iterator<Item = &Keyed> {
+        self.sides.iter().map(|(_, keyed)| keyed).chain(self.walls().map(|(_, inflow)| inflow))
+    }
+
+    pub fn has_materials(&self) -> bool {
+        self.regions.iter().any(|region| region.material.is_some())
+    }
+
+    pub fn has_jump(&self) -> bool {
+        self.jumps.iter().any(|&jump| jump != 0.0)
+    }
+
     /// Whether the finite elements' stencils on a uniform grid serve, unless the conductivity has holes.
     pub fn has_stencil(&self) -> bool {
         let has_plain_grid = self.grid.dimensions() > 1 && self.grid.is_uniform() && !self.grid.is_centred();
-        has_plain_grid && self.conductivity.len() == 1 && self.obstacle_to_series().is_none()
+        has_plain_grid
+            && self.conductivity.len() == 1
+            && !self.has_materials()
+            && self.obstacle_to_series().is_none()
     }
 
     /// The first region that [`Region::is_singular`].

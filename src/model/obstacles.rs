@@ -6,12 +6,14 @@ use crate::grid::Grid;
 impl Problem {
     /// What keeps the Poisson solver from standing in for the stiffness, by its key.
     pub fn obstacle_to_transforms(&self) -> Option<String> {
-        let given = self
-            .given_regions()
-            .next()
-            .map(|(_, region, _)| format!("the given value of regions.{}", region.name));
+        let given = self.given_regions().next().map(|(_, region, _)| {
+            let what = if region.floating_total().is_some() { "floating" } else { "given" };
+            format!("the {what} value of regions.{}", region.name)
+        });
+        let wall =
+            self.walls().next().map(|(index, _)| format!("the wall of regions.{}", self.regions[index].name));
         let drift = self.drift.as_ref().map(|_| "equation.velocity".to_owned());
-        drift.or(given).or_else(|| self.uneven_axis_in_layers())
+        drift.or(given).or(wall).or_else(|| self.uneven_axis_in_layers())
     }
 
     /// Only the cut axis may be uneven, so another split may remove this obstacle.
@@ -39,6 +41,13 @@ impl Problem {
         })
     }
 
+    /// What would make the flux differ at the two ends of an axis with a jump, where u does.
+    pub fn obstacle_to_jump(&self) -> Option<String> {
+        let of_u =
+            self.conductivity_uses_u().then(|| "an equation.conductivity that depends on u".to_owned());
+        of_u.or(self.drift.as_ref().map(|_| "equation.velocity".to_owned()))
+    }
+
     pub fn obstacle_to_consistent(&self) -> Option<String> {
         let by_axis =
             (self.conductivity.len() > 1).then(|| "an equation.conductivity for each axis".to_owned());
@@ -46,6 +55,8 @@ impl Problem {
             .stored
             .contains(&Stored::Vector(Vector::FaceFlux))
             .then(|| "\"face_flux\" in output.fields".to_owned());
-        by_axis.or(on_faces).or_else(|| self.uneven_axis()).or_else(|| self.obstacle_to_series())
+        let material = self.regions.iter().find(|region| region.material.is_some());
+        let material = material.map(|region| format!("the material of regions.{}", region.name));
+        material.or(by_axis).or(on_faces).or_else(|| self.uneven_axis()).or_else(|| self.obstacle_to_series())
     }
 }

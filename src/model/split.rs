@@ -84,6 +84,7 @@ impl Problem {
             .drift
             .iter_mut()
             .for_each(|drift| drift.velocity = grid.to_own(&self.grid.to_stated(&drift.velocity)));
+        problem.jumps = grid.to_own(&self.grid.to_stated(&problem.jumps));
         problem.total_sides.iter_mut().for_each(|side| *side = moves.side(*side));
         problem.sides.iter_mut().for_each(|(side, _)| *side = moves.side(*side));
         problem.sides.sort_by_key(|(side, _)| (side.axis, side.high));

@@ -43,12 +43,13 @@ fn budget(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Budget> 
         side_formulas(problem, End::Inflow)
             .map(|(side, inflow)| (Patch::side(slab, side), at_zero(&inflow, 1.0))),
     );
+    sources.extend(problem.walls().map(|(region, inflow)| (Patch::wall(slab, region), at_zero(inflow, 1.0))));
     sources.retain(|(_, source)| source.formula.as_constant() != Some(0.0));
 
     let (laplacian, columns) = (Conductances::laplacian(slab), slab.grid.axes[0].unknowns());
     let [mut net, mut gross] = [(); 2].map(|()| ExactSum::default());
     for region in problem.regions.iter().filter(|_| slab.world.is_root()) {
-        if let Some(total) = region.total() {
+        if let Some(total) = region.total().or(region.floating_total()) {
             net.add(total);
             gross.add(total.abs());
         }
@@ -89,14 +90,19 @@ fn budget(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Budget> 
 /// flows out, to within the error of the grid. Collective.
 pub fn check_balance(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<()> {
     let on_grid = budget(problem, slab, data)?;
+    if problem.removes_mean {
+        detail!("equation.remove_mean takes a net inflow of {} out of the source", short(on_grid.net));
+        return Ok(());
+    }
     if on_grid.net.abs() <= SURE_BALANCE * on_grid.gross {
         return Ok(());
     }
     let formulas = [&problem.source, &problem.reaction]
         .into_iter()
         .chain(problem.sides.iter().map(|(_, inflow)| inflow));
-    let is_fixed_to_grid =
-        slab.mask.is_some() || formulas.into_iter().any(|keyed| !keyed.formula.fields().is_empty());
+    let is_fixed_to_grid = slab.mask.is_some()
+        || slab.cuts.is_some()
+        || formulas.into_iter().any(|keyed| !keyed.formula.fields().is_empty());
     let finer = [32, 16, 8, 4, 2].into_iter().filter(|_| !is_fixed_to_grid).find_map(|factor| {
         let grid =
             slab.grid.with_cells(&slab.grid.cells().iter().map(|cells| factor * cells).collect::<Vec<_>>());
@@ -108,7 +114,8 @@ pub fn check_balance(problem: &Problem, slab: &Slab, data: &[DataField]) -> Resu
     let forgiven =
         best.uncertainty.min(if is_fixed_to_grid { MOST_FROM_DATA * best.gross } else { f64::INFINITY });
     if best.net.abs() > forgiven + SURE_BALANCE * best.gross {
-        let is_cut_off = slab.grid.has_value_side() || problem.given_regions().next().is_some();
+        let is_cut_off = slab.grid.has_value_side()
+            || problem.given_regions().any(|(_, region, _)| region.floating_total().is_none());
         let cause = if is_cut_off {
             "holes, where equation.conductivity is 0, cut off every given value"
         } else {
@@ -116,7 +123,7 @@ pub fn check_balance(problem: &Problem, slab: &Slab, data: &[DataField]) -> Resu
         };
         return Err(Error::bad_input(format!(
             "no solution exists: {cause}, so equation.source, the totals under [regions] and the inflows under [boundary] must \
-             balance, but their imbalance (the net inflow) is {}. Make them sum to zero, or give one side a value",
+             balance, but their imbalance (the net inflow) is {}. Make them sum to zero, give one side a value, or set equation.remove_mean = true",
             short(best.net)
         )));
     }

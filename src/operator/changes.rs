@@ -1,6 +1,7 @@
 //! How a problem differs from the one that an equation was made for. Only formulas and editions of data are compared.
 
 use super::cubature::cell_fields;
+use super::cut;
 use super::equation::Equation;
 use super::patch::{is_reacting, side_formulas};
 use crate::formula::{Formula, Variable};
@@ -71,7 +72,7 @@ pub(super) struct Comparison<'c> {
 }
 
 fn has_total(region: &Region) -> bool {
-    matches!(region.effect, Effect::Total(_))
+    matches!(region.effect, Effect::Total(_) | Effect::Floating(_))
 }
 
 fn has_outlines(formula: &Formula) -> bool {
@@ -119,7 +120,15 @@ impl<'c> Comparison<'c> {
                 inputs.source |= reacts.contains(&false);
             }
         }
+        inputs.source |= old.jumps != new.jumps;
         for (old, new) in old.regions.iter().zip(&new.regions) {
+            if let Some((before, after)) =
+                old.wall().zip(new.wall()).filter(|(old, new)| self.differ(old, new))
+            {
+                let reacts = [before, after].map(|keyed| keyed.formula.uses_u());
+                inputs.reaction |= reacts.contains(&true);
+                inputs.source |= reacts.contains(&false);
+            }
             inputs.region_values |=
                 old.value().zip(new.value()).is_some_and(|(old, new)| self.differ(old, new));
             inputs.totals |=
@@ -147,6 +156,40 @@ impl<'c> Comparison<'c> {
                 == (new.velocity().len(), new.injected().is_some(), &new.total_sides)
             && old.regions.len() == new.regions.len()
             && old.regions.iter().zip(&new.regions).all(is_kept)
+            && self.has_same_cuts()
+    }
+
+    /// For problems with the same regions. Cut volumes are divided at the flat jumps of the coefficients, and a conductivity that
+    /// varies decides how their pieces are shared.
+    fn has_same_cuts(&self) -> bool {
+        let (old, new) = (&*self.equation.problem, self.problem);
+        if !old.regions.iter().chain(&new.regions).any(Region::cuts_cells) {
+            return true;
+        }
+        let resistance =
+            |region: &Region| region.material.as_ref().map(|material| material.resistance.clone());
+        let is_kept = |(old, new): (&Region, &Region)| {
+            let has_new_data =
+                resistance(new).flatten().is_some_and(|keyed| self.uses_new_data(&keyed.formula));
+            (old.wall().is_some(), resistance(old)) == (new.wall().is_some(), resistance(new))
+                && !(new.cuts_cells() && (self.has_moved(old, new) || has_new_data))
+        };
+        let has_same_jumps = |(old, new): (&Formula, &Formula)| {
+            let fields = cell_fields(new, self.data);
+            old.outlines().planes == new.outlines().planes
+                && cell_fields(old, &self.equation.data) == fields
+                && fields.iter().all(|&index| self.equation.data[index].axes == self.data[index].axes)
+        };
+        let counts =
+            [old, new].iter().any(|problem| cut::has_strips(problem) || problem.conductivity.len() > 1);
+        let conducts_alike = || {
+            old.conductivity.len() == new.conductivity.len()
+                && old.conductivity.iter().zip(&new.conductivity).all(|(old, new)| !self.differ(old, new))
+                && cut::typical_values(old) == cut::typical_values(new)
+        };
+        old.regions.iter().zip(&new.regions).all(is_kept)
+            && (!counts || conducts_alike())
+            && cut::coefficients(old).zip(cut::coefficients(new)).all(has_same_jumps)
     }
 
     fn uses_new_data(&self, formula: &Formula) -> bool {
@@ -178,6 +221,11 @@ impl<'c> Comparison<'c> {
         [(problems.map(|problem| problem.reaction.formula.clone()), false)]
             .into_iter()
             .chain(on_sides)
+            .chain(
+                old.walls()
+                    .zip(new.walls())
+                    .map(|((_, old), (_, new))| ([old, new].map(|keyed| keyed.formula.clone()), true)),
+            )
             .filter(|(formulas, _)| formulas.iter().any(Formula::uses_u))
     }
 

@@ -45,7 +45,7 @@ vectorized! {
 
 impl Differences {
     pub fn suit(slab: &Slab) -> bool {
-        slab.grid.dimensions() > 1 && slab.grid.is_uniform() && slab.mask.is_none()
+        slab.grid.dimensions() > 1 && slab.grid.is_uniform() && slab.mask.is_none() && slab.cuts.is_none()
     }
 
     /// In a pass of their own, for a `u` with halos.

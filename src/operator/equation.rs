@@ -4,11 +4,14 @@ use std::sync::Arc;
 
 use super::conduction::{Edges, Material};
 use super::drift::Smearing;
+use super::extent::Extent;
+use super::floating::Conductors;
 use super::given::GivenValues;
 use super::load::{LoadRows, NodalLoad};
 use super::patch::Patch;
 use super::pockets::ClosedParts;
 use super::reaction::Reaction;
+use super::regions::Bridge;
 use super::regions::Sources;
 use super::sampler::{Sampler, sample_nodes};
 use super::shape::Shape;
@@ -37,6 +40,7 @@ pub struct Equation {
     pub(super) limits: Option<[f64; 2]>,
     pub volumes: Arc<Volumes>,
     pub given: Arc<GivenValues>,
+    pub conductors: Option<Arc<Conductors>>,
     pub reaction: Reaction,
     /// From the source, the inflows that are free of u and the regions with totals, at every node.
     pub load: Arc<NodalLoad>,
@@ -75,12 +79,64 @@ impl Equation {
 
     /// The edges for a `u` with halos, and unless they are `lagged` how they change with it. Collective.
     pub fn edges_at(&self, u: &Field, lagged: bool) -> Arc<Edges> {
-        match self.shape.law.as_ref().zip(self.shape.assembler.as_ref()) {
-            Some((law, assembler)) => {
-                self.edges.reassembled(assembler.assemble(Material::OfU(law, u, !lagged))).into()
+        match (&self.shape.law, &self.conductors) {
+            (Some(law), _) => self.assembled(Material::OfU(law, u, !lagged), self.floating_values(u)).into(),
+            (None, Some(conductors)) => {
+                let (floating_values, mesh) =
+                    (self.floating_values(u), &self.edges.conductances().expect("ties are listed").mesh);
+                let mut edges = self.edges.on_mesh(&conductors.mesh_at(mesh, &floating_values));
+                edges.floating_values = floating_values;
+                edges.into()
             }
-            None => self.edges.clone(),
+            (None, None) => self.edges.clone(),
         }
+    }
+
+    /// The edges of a conductivity that depends on u, with the ties to the floating regions at these values. Collective.
+    pub(super) fn assembled(&self, material: Material, floating_values: Vec<f64>) -> Edges {
+        let assembler = self.shape.assembler.as_ref().expect("a law has listed edges");
+        let moved = self
+            .conductors
+            .as_ref()
+            .map(|own| assembler.on_mesh(own.mesh_at(&assembler.mesh, &floating_values)));
+        let mut edges = self.edges.reassembled(moved.as_ref().unwrap_or(assembler).assemble(material));
+        edges.floating_values = floating_values;
+        edges
+    }
+
+    /// Those that a `u` gives the floating regions, in their order. Collective.
+    fn floating_values(&self, u: &Field) -> Vec<f64> {
+        let Some((conductors, unit)) = self.conductors.as_ref().zip(self.edges.conductances()) else {
+            return Vec::new();
+        };
+        match self.shape.law.as_ref().zip(self.shape.assembler.as_ref()) {
+            Some((law, assembler)) => conductors
+                .values_by_newton(unit, u, |mesh| assembler.on_mesh(mesh).ties(Material::OfU(law, u, true))),
+            None => conductors.values(unit, u),
+        }
+    }
+
+    /// This rank's bridges, each with what flows from its first end to its second, for the `edges` of some u.
+    pub(super) fn through_bridges(&self, edges: &Edges) -> Vec<(Bridge, f64)> {
+        let bridges = match &self.conductors {
+            Some(conductors) => conductors.bridges_at(&edges.floating_values),
+            None => self.shape.bridges.conduct(|_, value| value),
+        };
+        bridges
+            .into_iter()
+            .map(|(bridge, [conductance, ..])| (bridge, conductance * (bridge.values[0] - bridge.values[1])))
+            .collect()
+    }
+
+    /// The mean of the load over the unknowns, with what the floating regions give them. Collective.
+    pub(super) fn mean_load(&self) -> f64 {
+        let mean = vector::mean(&self.slab, self.load.field());
+        self.conductors.as_ref().map_or(mean, |own| mean + own.total() / vector::cell_count(&self.slab))
+    }
+
+    /// What the user should hear of the walls.
+    pub fn doubts_of_walls(&self) -> &[String] {
+        self.slab.cuts.as_ref().map_or(&[], |cuts| &cuts.warnings)
     }
 
     /// What the user should hear of the velocity.
@@ -135,6 +191,9 @@ impl Equation {
     pub fn complete(&self, u: &mut Field) {
         self.slab.fill_holes(u, 0.0);
         self.given.impose(u);
+        if let Some(conductors) = &self.conductors {
+            conductors.impose(&self.floating_values(u), u);
+        }
         u.exchange_halos(&self.slab);
     }
 
@@ -147,7 +206,18 @@ impl Equation {
     /// Gives a field that is zero in the holes the chosen mean, if nothing else fixes the constant. Collective.
     pub fn impose_mean(&self, u: &mut Field) {
         if self.is_floating {
-            vector::shift(&self.slab, u, self.mean - vector::mean(&self.slab, u));
+            vector::shift(&self.slab, u, self.mean - self.mean_of(u));
+            if self.conductors.is_some() {
+                self.complete(u);
+            }
+        }
+    }
+
+    /// What counts as the mean of a floating u, which has its halos and is zero in the holes. Collective.
+    fn mean_of(&self, u: &Field) -> f64 {
+        match self.slab.walls().is_some() || self.problem.has_jump() || self.conductors.is_some() {
+            true => Extent::of(&self.slab, self.unwrapped(&self.slab, u).as_ref().unwrap_or(u)).mean,
+            false => vector::mean(&self.slab, u),
         }
     }
 
@@ -156,7 +226,11 @@ impl Equation {
         if let Some(model) =
             model.filter(|_| self.is_floating && (self.conductivity_uses_u() || self.problem.drift.is_some()))
         {
-            self.mean = vector::mean(&self.slab, &sample_nodes(&self.slab, model, &self.data)?);
+            let mut model = sample_nodes(&self.slab, model, &self.data)?;
+            if self.conductors.is_some() {
+                self.complete(&mut model);
+            }
+            self.mean = self.mean_of(&model);
         }
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::conduction::{Conductances, Edges};
+use super::conduction::{Conductances, Edges, Owner};
 use super::patch::{Patch, side_formulas};
 use super::regions::GivenRegions;
 use super::sampler::Sampler;
@@ -71,7 +71,8 @@ impl GivenValues {
             on_sides[run].iter().map(|(_, value)| *value).collect::<Extremes>()
         });
         own = own.merge(edges.gather_ties(|range: &mut Extremes, tie, passage| {
-            range.extend((passage.conductance > 0.0 || passage.outflow != 0.0).then_some(tie.value))
+            let floats = matches!(tie.owner, Owner::Region(index) if problem.regions[index].floating_total().is_some());
+            range.extend((!floats && (passage.conductance > 0.0 || passage.outflow != 0.0)).then_some(tie.value))
         }));
         let [min, max] = whole_range(slab, own.0);
         Ok(Self { on_sides, regions: regions.clone(), range: (min <= max).then_some([min, max]) })

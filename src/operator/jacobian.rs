@@ -1,6 +1,7 @@
 //! The stiffness plus a slope, applied without a matrix for the Krylov methods.
 
 use super::conduction::{Edges, Operands};
+use super::floating::Conductors;
 use super::linearised::{Linearised, Slope};
 use super::reaction::{Reaction, ReactionRows, Tangent};
 use crate::grid::vector::{add_product, add_scaled};
@@ -59,16 +60,27 @@ pub struct Jacobian<'j> {
     slab: &'j Slab,
     reaction: ReactionRows<'j>,
     matrix: Matrix<'j>,
+    /// With their response to the vector that is prepared.
+    conductors: Option<(&'j Conductors, Vec<f64>)>,
 }
 
 impl<'j> Jacobian<'j> {
     pub fn new(slab: &'j Slab, reaction: &'j Reaction, matrix: Matrix<'j>) -> Self {
-        Self { slab, reaction: reaction.rows(), matrix }
+        Self { slab, reaction: reaction.rows(), matrix, conductors: None }
+    }
+
+    /// With the values of these floating regions following u.
+    pub fn with(self, conductors: Option<&'j Conductors>) -> Self {
+        Self { conductors: conductors.map(|own| (own, Vec::new())), ..self }
     }
 }
 
 impl Operator for Jacobian<'_> {
     fn prepare(&mut self, v: &Field, adjoint: bool) {
+        if let Some((conductors, response)) = &mut self.conductors {
+            *response =
+                conductors.response(self.matrix.edges(), (self.matrix.has_conductivity_slope(), adjoint), v);
+        }
         if let Some((at, _)) = self.matrix.spread() {
             self.reaction.prepare_side_tangent(Tangent { u: &at.u, how: at.rule, vector: v, adjoint });
         }
@@ -79,7 +91,11 @@ impl Operator for Jacobian<'_> {
             self.matrix.spread().map(|_| (self.reaction.fork(), vec![0.0; self.slab.grid.axes[0].nodes()]));
         Box::new(move |row, out| {
             let edges = self.matrix.edges();
-            edges.apply(v, (self.matrix.has_conductivity_slope(), adjoint), row, out);
+            let form = (self.matrix.has_conductivity_slope(), adjoint);
+            edges.apply(v, form, row, out);
+            self.conductors
+                .iter()
+                .for_each(|(conductors, response)| conductors.add_response(edges, form, response, row, out));
             let (span, columns) = (self.slab.unknowns(row), self.slab.grid.axes[0].unknowns());
             match (self.matrix.spread().zip(spreading.as_mut()), self.matrix.slope()) {
                 (Some(((at, slope), (reaction, spread))), _) => {

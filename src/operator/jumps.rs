@@ -49,6 +49,8 @@ enum Kind {
     Value,
     /// Where a value is given, right up to the outline.
     Electrode,
+    /// Where the domain ends, which the grid follows within its cells.
+    Wall,
     Source,
     Inflow,
     Measure,
@@ -86,8 +88,14 @@ fn formulas(problem: &Problem) -> impl Iterator<Item = (&Keyed, Kind)> {
     });
     let of_regions = problem.regions.iter().filter_map(|region| {
         let kind = match region.effect {
-            Effect::Value(_) if region.side().is_some() || region.held_at == HeldAt::Centres => Kind::Value,
-            Effect::Value(_) => Kind::Electrode,
+            _ if region.material.is_some() => Kind::Conductivity,
+            Effect::Value(_) | Effect::Floating(_)
+                if region.side().is_some() || region.held_at == HeldAt::Centres =>
+            {
+                Kind::Value
+            }
+            Effect::Value(_) | Effect::Floating(_) => Kind::Electrode,
+            Effect::Wall(_) => Kind::Wall,
             Effect::Total(_) => Kind::Source,
             Effect::None => Kind::Measure,
         };
@@ -104,6 +112,7 @@ fn formulas(problem: &Problem) -> impl Iterator<Item = (&Keyed, Kind)> {
         )
         .chain(problem.injected().map(|keyed| (keyed, Kind::Source)))
         .chain(of_sides)
+        .chain(problem.walls().map(|(_, inflow)| (inflow, Kind::Inflow)))
         .chain(of_regions)
 }
 
@@ -158,7 +167,10 @@ impl Jumps {
         let (outlines, is_sampled) =
             (keyed.formula.outlines(), matches!(kind, Kind::Conductivity | Kind::Value | Kind::Electrode));
         let mut is_curved = outlines.curved.near_outlines_in(&domain(grid, None, ranges(data))).is_some();
-        if is_curved && matches!(kind, Kind::Conductivity | Kind::Electrode) && self.thin_layer.is_none() {
+        if is_curved
+            && matches!(kind, Kind::Conductivity | Kind::Electrode | Kind::Wall)
+            && self.thin_layer.is_none()
+        {
             self.thin_layer =
                 thin_layer(&keyed.formula, &outlines.curved, grid).map(|cells| (keyed.key.clone(), cells));
         }
@@ -177,7 +189,8 @@ impl Jumps {
                 .for_each(|(list, _)| list[axis].extend(planes.iter().flatten()));
         }
         self.has_staircase |= is_curved && matches!(kind, Kind::Conductivity | Kind::Value);
-        self.has_curves |= is_curved && kind != Kind::Measure;
+        // A flat wall lies at another place in the cells of each grid, so its error has no expansion either.
+        self.has_curves |= is_curved && kind != Kind::Measure || kind == Kind::Wall;
     }
 
     /// The planes on which grids need borders for their errors to show at an `order`. A source's jump may lie as near a node on every

@@ -118,10 +118,11 @@ impl Balance {
         self.slope.add(vector::row_magnitude(slab, row, slope));
     }
 
-    /// The least change of u that could remove the imbalance, beyond its rounding. Collective.
-    fn least_error(self, slab: &Slab) -> f64 {
+    /// The least change of u that could remove the imbalance, beyond its rounding. Floating regions have `supplied` so much.
+    /// Collective.
+    fn least_error(self, slab: &Slab, supplied: f64) -> f64 {
         let [net, gross, slope] = slab.world.sum_each([self.net, self.gross, self.slope]);
-        let imbalance = net.abs() - ROUNDING_OF_SUMS * gross;
+        let imbalance = (net - supplied).abs() - ROUNDING_OF_SUMS * gross;
         let has_died_away = gross > 0.0 && gross.max(slope) < DIED_AWAY;
         // `min` turns the NaN of an overflowed sum into infinity.
         match imbalance {
@@ -250,7 +251,9 @@ impl Linearised {
         let [residual, terms, negated_min, max] =
             slab.world.max_each([sizes.residual, sizes.terms, -range[0], range[1]]);
         (self.residual_size, self.term_size, self.slope.range) = (residual, terms, [-negated_min, max]);
-        self.least_error = balance.map_or(0.0, |balance| balance.least_error(slab));
+        self.least_error = balance.map_or(0.0, |balance| {
+            balance.least_error(slab, equation.conductors.as_ref().map_or(0.0, |own| own.total()))
+        });
     }
 
     /// The part of the slope that the mass matrix spreads, with halos.

@@ -28,7 +28,9 @@ impl LoadRows {
             .filter(|(side, inflow)| !is_reacting(problem, *side, &inflow.formula));
         let inflows = inflows.map(|(side, inflow)| (Patch::side(slab, side), inflow));
         let source = (Patch::volume(slab, Location::Nodes), problem.source.clone());
-        Self::on_patches(problem, slab, [source].into_iter().chain(inflows), data)
+        let walls = problem.walls().filter(|(_, inflow)| !inflow.formula.uses_u());
+        let walls = walls.map(|(region, inflow)| (Patch::wall(slab, region), inflow.clone()));
+        Self::on_patches(problem, slab, [source].into_iter().chain(inflows).chain(walls), data)
     }
 
     /// For another `source` in the volume, and no inflow. Collective.
@@ -107,7 +109,7 @@ pub(super) fn injection(problem: &Problem, edges: &Edges, data: &[DataField]) ->
     let (slab, divergence) = (edges.slab(), edges.flows().and_then(|flows| flows.divergence.as_ref()));
     let Some((injected, divergence)) = problem.injected().zip(divergence) else { return Ok(None) };
     let patch = Patch::volume(slab, Location::Nodes);
-    let mut load = Sampler::of_source(problem, slab, patch, injected, data).into_field()?;
+    let mut load = Sampler::of_state(problem, slab, patch, injected, data).into_field()?;
     slab.rows(Location::Nodes).write(load.window(), |row, load| {
         let volume = edges.volumes.row_share(row, None);
         for (place, share) in slab.nodes(row).zip(&edges.volumes.shares) {

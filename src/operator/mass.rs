@@ -142,11 +142,11 @@ impl MassRows {
     pub fn lumped_row(&mut self, row: Row, values: &mut impl Values) -> &[f64] {
         let Mass { slab, patches, .. } = &*self.mass;
         self.total.resize(slab.grid.axes[0].nodes(), 0.0);
-        if patches.first().is_none_or(|patch| patch.side.is_some()) {
+        if patches.first().is_none_or(Patch::is_surface) {
             self.total.fill(0.0);
         }
         for (index, patch) in patches.iter().enumerate().filter(|(_, patch)| patch.covers(slab, row)) {
-            if patch.side.is_none() {
+            if !patch.is_surface() {
                 values(index, row, &mut self.total);
             } else {
                 self.part.resize(self.part.len().max(patch.columns.len()), 0.0);

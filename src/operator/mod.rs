@@ -9,10 +9,12 @@ mod changes;
 mod conduction;
 mod conservation;
 mod cubature;
+mod cut;
 mod differences;
 mod drift;
 mod equation;
 mod extent;
+mod floating;
 mod flux;
 mod given;
 mod jacobian;
@@ -53,6 +55,7 @@ pub use conduction::{Edges, Exponents, Operands, floor_warning};
 pub use conservation::{imbalance, rounding_of_inflows};
 pub use equation::Equation;
 pub use extent::{Extent, NodalRule};
+pub use floating::Conductors;
 pub use flux::{
     Flux, Integral, Reading, VectorFields, has_smooth_conductivity, read_polynomial, scalar_field,
     uses_gradient,

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::conduction::{Edges, Rate};
 use super::equation::Equation;
+use super::floating::{Conductors, Islands};
 use super::jacobian::Matrix;
 use crate::grid::vector::add_scaled;
 use crate::grid::{End, Row, Slab};
@@ -22,13 +23,19 @@ pub struct DefiniteNeighbour<'n> {
     edges: &'n Edges,
     least_slope: f64,
     has_traps: bool,
+    islands: Option<(&'n Conductors, Islands<'n>)>,
 }
 
 impl<'n> DefiniteNeighbour<'n> {
+    /// Collective.
     pub fn new(equation: &'n Equation, matrix: Matrix<'n>) -> Self {
         let (edges, leaks) = (matrix.edges(), equation.is_floating && matrix.is_directed());
         let least_slope = if leaks { FLOATING_LEAK * edges.diffusion_rate() } else { 0.0 };
-        Self { slab: &equation.slab, matrix, edges, least_slope, has_traps: equation.has_traps() }
+        let islands = equation
+            .conductors
+            .as_deref()
+            .map(|own| (own, Islands::new(own, edges, matrix.has_conductivity_slope())));
+        Self { slab: &equation.slab, matrix, edges, least_slope, has_traps: equation.has_traps(), islands }
     }
 
     /// Those of a row's unknowns whose `high` or low neighbour along `axis` is given.
@@ -47,6 +54,7 @@ impl<'n> DefiniteNeighbour<'n> {
     /// As [`Network::rates`]. An a(u) beside a fast flow may make one negative, which stays only if it `is_exact`.
     fn write_rates(&self, (row, axis): (Row, usize), is_backward: bool, is_exact: bool, out: &mut [f64]) {
         self.edges.towards((axis, true), self.rate(is_backward), row, out);
+        self.islands.iter().for_each(|(_, islands)| islands.write_rates((row, axis), is_backward, out));
         out[self.beside_given((axis, true), row)].fill(0.0);
         if !is_exact && self.matrix.has_conductivity_slope() {
             out.iter_mut().for_each(|rate| *rate = rate.max(0.0));
@@ -60,7 +68,15 @@ impl<'n> DefiniteNeighbour<'n> {
         self.edges.volumes.weigh(row, None, 1.0, out);
         self.slab.fill_left_out(self.slab.unknowns(row).start, out, 0.0);
         if let Some(conductances) = self.edges.conductances() {
-            conductances.add_leaks(self.rate(false).is_tangent, row, self.slab.grid.axes[0].unknowns(), out);
+            let leaks = |tie: usize| {
+                !self.islands.as_ref().is_some_and(|(own, _)| own.links(&conductances.mesh.ties[tie]))
+            };
+            conductances.add_some_leaks(
+                (self.rate(false).is_tangent, leaks),
+                row,
+                self.slab.grid.axes[0].unknowns(),
+                out,
+            );
         }
         let mut rates = Vec::new();
         for side in self.slab.grid.sides() {

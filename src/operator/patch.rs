@@ -1,4 +1,4 @@
-//! The places where formulas apply: the volume and the sides.
+//! The places where formulas apply: the volume, the sides and the walls.
 
 use std::ops::Range;
 
@@ -12,6 +12,8 @@ use crate::model::{Keyed, Problem};
 pub struct Patch {
     pub location: Location,
     pub side: Option<Side>,
+    /// The index of a region on whose wall it lies. Its values are then those on the facets, times their areas over the nodes' volumes.
+    pub wall: Option<usize>,
     /// Its part of each row that it covers.
     pub columns: Range<usize>,
     /// An axis along which its points are moved, and by which fraction of a cell.
@@ -20,7 +22,16 @@ pub struct Patch {
 
 impl Patch {
     pub fn volume(slab: &Slab, location: Location) -> Self {
-        Self { location, side: None, columns: 0..slab.grid.axes[0].count(location), nudge: None }
+        Self { location, side: None, wall: None, columns: 0..slab.grid.axes[0].count(location), nudge: None }
+    }
+
+    pub fn wall(slab: &Slab, region: usize) -> Self {
+        Self { wall: Some(region), ..Self::volume(slab, Location::Nodes) }
+    }
+
+    /// Whether it lies on a side or a wall.
+    pub fn is_surface(&self) -> bool {
+        self.side.is_some() || self.wall.is_some()
     }
 
     pub fn side(slab: &Slab, side: Side) -> Self {
@@ -34,7 +45,7 @@ impl Patch {
             Side { axis: 0, high: true } => count - 1..count,
             _ => 0..count,
         };
-        Self { location, side: Some(side), columns, nudge: None }
+        Self { location, side: Some(side), wall: None, columns, nudge: None }
     }
 
     /// On a `side`, or without one in the volume.
@@ -43,6 +54,9 @@ impl Patch {
     }
 
     pub fn covers(&self, slab: &Slab, row: Row) -> bool {
+        if let Some((region, cuts)) = self.wall.zip(slab.cuts.as_ref()) {
+            return !cuts.facets_in(region, slab.nodes(row)).is_empty();
+        }
         self.side.is_none_or(|Side { axis, high }| {
             let end = if high { slab.grid.axes[axis].count(self.location) - 1 } else { 0 };
             axis == 0 || slab.index_along(axis, row, 0) == end

@@ -46,6 +46,11 @@ impl<'a> Sampler<'a> {
         Self::with_rule(slab, patch, keyed, data, rule)
     }
 
+    /// For a value that is averaged as a source is, but of which no node has more than its own: u, or what a fluid brings.
+    pub fn of_state(problem: &Problem, slab: &Slab, patch: Patch, keyed: &Keyed, data: &[DataField]) -> Self {
+        Self::with_rule(slab, patch, keyed, data, Rule::over_volumes(problem, slab, None, data).normalised())
+    }
+
     pub fn with_rule(slab: &Slab, patch: Patch, keyed: &Keyed, data: &[DataField], rule: Rule<'a>) -> Self {
         let is_surely_finite = keyed.formula.is_surely_finite(&domain(&slab.grid, None, ranges(data)));
         let averager = Averager::new(Cubature::new(slab, patch, &keyed.formula, data, rule));

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use super::conduction::{self, Assembler, Conductances, Edges, Law, Material, Owner, Survey};
+use super::conduction::{self, Assembler, Conductances, CutEdges, Edges, Law, Material, Owner, Survey};
 use super::drift::Flows;
+use super::patch::Patch;
 use super::pockets::Pockets;
-use super::regions::{CutCells, GivenRegions, Marks};
+use super::regions::{Bridges, CutCells, GivenRegions, Marks};
 use super::volumes::Volumes;
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
@@ -34,34 +35,60 @@ pub struct Shape {
     /// `None` if the edges are a stencil.
     pub assembler: Option<Assembler>,
     pub law: Option<Arc<Law>>,
+    pub bridges: Arc<Bridges>,
     /// As [`Survey::has_leaky_corners`].
     pub has_leaky_corners: bool,
 }
 
+/// Whether a wall reaches the volume of any node of a cell, so that the cell's centre need not lie in the domain.
+fn touches_wall(slab: &Slab, cells: Row, column: usize) -> bool {
+    let Some((coverage, _)) = slab.walls() else { return false };
+    Marks::corners(slab, cells, column).into_iter().any(|place| coverage[place] < 1.0)
+}
+
+/// Collective.
+fn cover(slab: &Slab, volumes: &Volumes, survey: &Survey, marks: Option<&Marks>) -> Cover {
+    let mut cells = Field::from_places(slab, |place| survey.conducts(place).into());
+    // The inside of a region of given value is no hole, whatever a is there.
+    if marks.is_some() && !slab.grid.is_centred() || slab.walls().is_some() {
+        slab.rows(Location::Cells).write(cells.window(), |row, cells| {
+            for column in 0..slab.grid.axes[0].cells {
+                let is_inside = || {
+                    marks.is_some_and(|marks| !slab.grid.is_centred() && marks.surround(slab, row, column))
+                };
+                let is_at_wall = || slab.is_cut(row.start + column) || touches_wall(slab, row, column);
+                if cells[row.start + column] == 0.0 && (is_inside() || slab.walls().is_some() && is_at_wall())
+                {
+                    cells[row.start + column] = 1.0;
+                }
+            }
+        });
+        cells.exchange_halos(slab);
+    }
+    let mut nodes = if slab.grid.is_centred() { cells.duplicate() } else { volumes.spread(&cells) };
+    if let Some((coverage, open_cells)) = slab.walls() {
+        nodes.change(|place, own| if own > 1.0 - 1e-12 { coverage[place] } else { own * coverage[place] });
+        cells.change(|place, own| own * f64::from(open_cells[place]));
+    }
+    if let Some(cuts) = &slab.cuts {
+        threads::scatter(&cuts.nodes, nodes.window(), |node| (node.place, node.coverage));
+        nodes.exchange_halos(slab);
+    }
+    Cover {
+        nodes: threads::collect(nodes.len(), |place| nodes[place]),
+        cells: threads::collect(cells.len(), |place| cells[place] > 0.0),
+    }
+}
+
 /// Collective.
 fn masked(slab: &Slab, volumes: &Volumes, survey: &Survey, marks: Option<&Marks>) -> Slab {
-    let cover = (survey.conductivity.vanishes && !slab.grid.is_centred()).then(|| {
-        let mut cells = Field::from_places(slab, |place| survey.conducts(place).into());
-        // The inside of a region of given value is no hole, whatever a is there.
-        if let Some(marks) = marks {
-            slab.rows(Location::Cells).write(cells.window(), |row, cells| {
-                let is_inside = |&column: &usize| marks.surround(slab, row, column);
-                (0..slab.grid.axes[0].cells)
-                    .filter(is_inside)
-                    .for_each(|column| cells[row.start + column] = 1.0);
-            });
-            cells.exchange_halos(slab);
-        }
-        let nodes = volumes.spread(&cells);
-        Arc::new(Cover {
-            nodes: threads::collect(nodes.len(), |place| nodes[place]),
-            cells: threads::collect(cells.len(), |place| cells[place] > 0.0),
-        })
-    });
-    let conducts = |place: usize| match &cover {
-        Some(cover) => cover.nodes[place] > 0.0,
+    let has_cover = survey.conductivity.vanishes && !slab.grid.is_centred() || slab.walls().is_some();
+    let cover = has_cover.then(|| cover(slab, volumes, survey, marks).into());
+    let conducts = |place: usize| match (&cover, slab.cuts.as_ref().and_then(|cuts| cuts.node(place))) {
+        (Some::<Arc<Cover>>(cover), _) => cover.nodes[place] > 0.0,
+        (None, Some(node)) => node.coverage > 0.0,
         // The survey knows cells, and the last nodes of an axis have none.
-        None => !survey.conductivity.vanishes || survey.conducts(place),
+        (None, None) => !survey.conductivity.vanishes || survey.conducts(place),
     };
     let role_at = |place: usize| match marks.and_then(|marks| marks.owner(place)) {
         Some(_) => Role::Given,
@@ -88,6 +115,27 @@ fn refuse_insulated_cells(problem: &Problem, slab: &Slab, conductances: &Conduct
             region.name
         )))
     })
+}
+
+/// The survey sees only the cells' centres, and so misses a thin layer. Collective.
+fn refuse_undefined_in_cuts(problem: &Problem, slab: &Slab, conductances: &Conductances) -> Result<()> {
+    let Some(cuts) =
+        slab.cuts.as_ref().filter(|cuts| cuts.strips.is_some() && !problem.conductivity_uses_u())
+    else {
+        return Ok(());
+    };
+    let is_undefined = |place: &usize| {
+        let ((row, column), mut diagonal) = (slab.node_at(*place), [0.0]);
+        conductances.diagonal(false, row, column..column + 1, &mut diagonal);
+        !diagonal[0].is_finite()
+    };
+    slab.world.agree(cuts.nodes.iter().map(|node| node.place).find(is_undefined).map_or(Ok(()), |place| {
+        Err(Error::bad_input(format!(
+            "{} is negative or not finite near {}: it must be above zero in the domain; change it, or bound it with max(..., 0)",
+            problem.conductivity[0].key,
+            Patch::describe_node(slab, place)
+        )))
+    }))
 }
 
 /// With the ties to the sides and to the regions. Collective.
@@ -130,11 +178,16 @@ impl Shape {
             let is_hollow = |region: usize| problem.regions[region].held_at == HeldAt::Outline;
             marks.as_ref().is_some_and(|marks| {
                 marks.surround(slab, row, column) && marks.owner(row.start + column).is_some_and(is_hollow)
-            })
+            }) || touches_wall(slab, row, column)
         };
         let cut =
             marks.as_ref().map_or_else(CutCells::default, |marks| CutCells::new(problem, marks, slab, data));
-        let survey = Survey::new(problem, slab, (data, &cut), is_unused)?;
+        let mut survey = Survey::new(problem, slab, (data, &cut), is_unused)?;
+        // A floating region may take the place of a side's value, on which the bounds of a conductivity without holes rest.
+        let floats_on_side =
+            problem.regions.iter().any(|region| region.floating_total().and(region.side()).is_some());
+        survey.conductivity.vanishes |= slab.walls().is_some() || floats_on_side;
+        let bridges = Arc::new(Bridges::new(problem, (slab, data), marks.as_ref()));
         let (vanishes, has_leaky_corners) =
             (survey.conductivity.vanishes, survey.has_leaky_corners(problem, slab, data));
         let with_edges = |slab: &Slab, edges: Edges| Self {
@@ -144,6 +197,7 @@ impl Shape {
             edges: edges.into(),
             assembler: None,
             law: None,
+            bridges: bridges.clone(),
             has_leaky_corners,
         };
         if problem.has_stencil() && slab.grid.is_uniform() && !vanishes {
@@ -164,9 +218,11 @@ impl Shape {
         };
         drop(marks);
         let flows = flows(problem, (&slab, &assembler), data)?;
-        let assembler = assembler.with_flows(flows);
+        let cut_edges = CutEdges::new(problem, (&slab, &assembler.mesh), data).map(Arc::new);
+        let assembler = assembler.with_flows(flows).with_cut_edges(cut_edges);
         let (conductances, conductivity) = assembler.assemble(Material::Sampled(&survey));
         refuse_insulated_cells(problem, &slab, &conductances)?;
+        refuse_undefined_in_cuts(problem, &slab, &conductances)?;
         Ok(Self {
             assembler: Some(assembler),
             law: problem.conductivity_uses_u().then(|| Law::new(problem, &slab, data, &cut).into()),
@@ -185,7 +241,12 @@ impl Shape {
         let assembler = assembler(problem, (&self.with_pockets, &geometry.volumes), marks.as_ref(), data)?;
         let edges = self.edges.on_mesh(&assembler.mesh).into();
         let flows = self.assembler.as_ref().and_then(Assembler::flows);
-        Ok(Self { edges, assembler: Some(assembler.on(&self.slab).with_flows(flows)), ..self.clone() })
+        let assembler = assembler
+            .on(&self.slab)
+            .with_flows(flows)
+            .with_cut_edges(self.assembler.as_ref().and_then(Assembler::cut_edges));
+        let bridges = Bridges::new(problem, (&geometry.slab, data), marks.as_ref()).into();
+        Ok(Self { edges, assembler: Some(assembler), bridges, ..self.clone() })
     }
 
     /// `None` unless the conductivity vanishes somewhere, and so may close parts off.
@@ -202,6 +263,8 @@ impl Shape {
     ) -> Result<Self> {
         let slab = pockets.left_out_of(&self.with_pockets).or_equal(earlier);
         let assembler = self.assembler.expect("holes have listed edges").on(&slab);
+        let cut_edges = CutEdges::new(problem, (&slab, &assembler.mesh), data).map(Arc::new);
+        let assembler = assembler.with_cut_edges(cut_edges);
         let flows = flows(problem, (&slab, &assembler), data)?;
         let edges = Arc::into_inner(self.edges)
             .expect("a new shape shares no edges")

@@ -71,7 +71,7 @@ impl Equation {
         if !self.is_closed() || self.slab.mask.is_some() || self.reaction.is_linear() {
             return Ok(());
         }
-        let load = vector::mean(&self.slab, self.load.field());
+        let load = self.mean_load();
         let Interval { low, high } = self.reaction.bounds().mean();
         let nearest = load.max(low).min(high);
         if (load - nearest).abs()

@@ -2,7 +2,7 @@
 //!
 //! | Stage | What it depends on |
 //! |---|---|
-//! | volumes, marks of regions | the grid, and the regions of given value |
+//! | volumes, cuts, marks of regions | the grid, the outlines of walls and materials, and the regions of given value |
 //! | shape: mask, ties, conductances | those, the conductivity and the velocity. Only the ties hold given values |
 //! | given values | the shape, and the values of sides and regions |
 //! | reaction, capacity | the mask, their own formulas, and the materials that those follow |
@@ -15,8 +15,9 @@ use std::sync::Arc;
 
 use super::changes::{Comparison, Inputs};
 use super::conduction::saturation;
-use super::cubature::follows_materials;
+use super::cubature::{cell_fields, follows_materials};
 use super::equation::Equation;
+use super::floating::Conductors;
 use super::given::GivenValues;
 use super::load::{LoadRows, NodalLoad, injection};
 use super::pockets::{ClosedParts, Pockets};
@@ -25,15 +26,16 @@ use super::regions::{GivenRegions, Ground, Sources};
 use super::shape::{Geometry, Shape};
 use super::time::Capacity;
 use super::volumes::Volumes;
+use super::{cut, seam};
 use crate::clock::{self, Phase};
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
-use crate::grid::{Scheme, Slab, vector};
+use crate::grid::{Field, Scheme, Slab, vector};
 use crate::model::Problem;
 
-const LEAKY_CORNERS: &str = "equation.conductivity is an image of two phases, and in the lumped scheme cells that touch \
+const LEAKY_CORNERS: &str = "and in the lumped scheme cells that touch \
      only at a corner conduct; grid.scheme = \"finite-volume\" keeps them apart";
-const NOTHING_LEFT: &str = "nothing is left to solve for: holes, where equation.conductivity is 0, and the values under \
+const NOTHING_LEFT: &str = "nothing is left to solve for: holes, where equation.conductivity is 0, and the values and walls under \
      [regions] cover the whole grid. Check them; `where` takes a comparison, such as \"x^2 + y^2 >= 1\"";
 
 impl Equation {
@@ -50,6 +52,18 @@ impl Equation {
         Stages { problem, data, earlier: changed.and(Some(self)), changed: changed.unwrap_or_default() }
             .build(&self.slab.unmasked())
     }
+}
+
+/// Takes out of a `load` evenly whatever it and what floating regions have `supplied` lack of summing to zero. Collective.
+fn remove_mean(slab: &Slab, load: &mut Field, supplied: f64) {
+    if slab.walls().is_none() && supplied == 0.0 {
+        return vector::remove_mean(slab, load);
+    }
+    // A sliver gets only its own share.
+    let mut even = Field::from_places(slab, |place| slab.coverage(place));
+    slab.fill_all_left_out(&mut even, 0.0);
+    let excess = (vector::total(slab, load) + supplied) / vector::total(slab, &even);
+    load.change(|place, own| own - excess * even[place]);
 }
 
 /// The reaction before a floating problem moves it into the load, and without the sources on faces.
@@ -100,7 +114,9 @@ impl<'s> Stages<'s> {
             }
         };
         let reactions = Reactions { with_pockets, without_pockets };
-        let (load, sources) = self.load(&shape, &given, &reactions, is_floating)?;
+        let conductors = Conductors::new(problem, &shape, &given)?.map(Arc::new);
+        let supplied = conductors.as_ref().map_or(0.0, |conductors| conductors.total());
+        let (load, sources) = self.load(&shape, &given, &reactions, (is_floating, supplied))?;
         if shape.slab.mask.as_ref().is_some_and(|mask| mask.share == 0.0) {
             return Err(Error::bad_input(NOTHING_LEFT));
         }
@@ -108,7 +124,15 @@ impl<'s> Stages<'s> {
             true => reactions.without_pockets.emptied(),
             false => reactions.without_pockets.with_face_sources(&sources.on_faces),
         };
-        let leaky_corners = shape.has_leaky_corners.then(|| LEAKY_CORNERS.to_owned());
+        let image = problem.walls().map(|(index, _)| &problem.regions[index]).find(|region| {
+            !slab.grid.is_centred()
+                && region.condition().is_some_and(|keyed| !cell_fields(&keyed.formula, data).is_empty())
+        });
+        let image = image.map(|region| format!("regions.{} is an image", region.name));
+        let image = image.or(shape
+            .has_leaky_corners
+            .then(|| "equation.conductivity is an image of two phases".to_owned()));
+        let leaky_corners = image.map(|image| format!("{image}, {LEAKY_CORNERS}"));
         Ok(Equation {
             problem: problem.clone().into(),
             data: data.to_vec(),
@@ -121,6 +145,7 @@ impl<'s> Stages<'s> {
             notices: leaky_corners.into_iter().chain(shape.pockets.as_deref().map(Pockets::notice)).collect(),
             shape,
             given,
+            conductors,
             reactions,
             reaction,
             load,
@@ -132,6 +157,11 @@ impl<'s> Stages<'s> {
 
     /// Collective.
     fn geometry(&self, slab: &Slab) -> Result<Geometry> {
+        let cuts = match self.earlier {
+            Some(earlier) => earlier.slab.cuts.clone(),
+            None => cut::find(self.problem, &Slab { cuts: None, ..slab.clone() }, self.data)?.map(Arc::new),
+        };
+        let slab = &Slab { cuts, ..slab.clone() };
         let volumes =
             self.earlier.map_or_else(|| Volumes::new(slab).into(), |earlier| earlier.volumes.clone());
         let regions = match self.earlier_unless(self.changed.region_values) {
@@ -214,7 +244,7 @@ impl<'s> Stages<'s> {
         shape: &Shape,
         given: &GivenValues,
         reactions: &Reactions,
-        is_floating: bool,
+        (is_floating, supplied): (bool, f64),
     ) -> Result<(Arc<NodalLoad>, Arc<Sources>)> {
         let Self { problem, data, changed, .. } = *self;
         let (slab, volumes) = (&shape.with_pockets, &*shape.edges.volumes);
@@ -222,7 +252,8 @@ impl<'s> Stages<'s> {
         let has_changed = changed.source
             || changed.totals
             || changed.reaction && uses_reaction
-            || self.has_new_materials(slab);
+            || self.has_new_materials(slab)
+            || changed.conductivity && problem.has_jump();
         let has_same_domain = |earlier: &&Equation| {
             earlier.is_floating == is_floating
                 && earlier.shape.with_pockets.shares_mask_with(slab)
@@ -237,6 +268,7 @@ impl<'s> Stages<'s> {
         let is_formulas_alone = !uses_reaction
             && problem.regions.is_empty()
             && problem.injected().is_none()
+            && !problem.has_jump()
             && problem.scheme != Scheme::Consistent;
         if is_formulas_alone && rows.are_surely_finite() {
             return Ok((NodalLoad::deferred(slab, rows).into(), Arc::default()));
@@ -244,6 +276,9 @@ impl<'s> Stages<'s> {
         let mut load = rows.into_field(slab)?;
         if let Some(injection) = injection(problem, &shape.edges, data)? {
             load.change(|place, own| own + injection[place]);
+        }
+        if let Some(of_jumps) = seam::load_of_jumps(problem, &shape.edges)? {
+            load.change(|place, own| own + of_jumps[place]);
         }
         let mesh = shape.edges.conductances().map(|conductances| &*conductances.mesh);
         let ground = Ground { problem, slab, volumes, data, given, mesh };
@@ -258,7 +293,7 @@ impl<'s> Stages<'s> {
         }
         if is_floating {
             reactions.without_pockets.with_face_sources(&sources.on_faces).subtract_from(&mut load);
-            vector::remove_mean(&shape.slab, &mut load);
+            remove_mean(&shape.slab, &mut load, supplied);
         }
         Ok((NodalLoad::stored(slab, load).into(), sources.into()))
     }

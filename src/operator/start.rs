@@ -77,7 +77,7 @@ impl Equation {
     /// With no value side: roughly, the constant u whose reaction and drains take up the whole load, found by
     /// going downhill from zero, or from the first trial value in the domain. That value if there is none. Collective.
     pub fn balancing_constant(&self) -> f64 {
-        let load = vector::mean(&self.slab, self.load.field()) * vector::cell_count(&self.slab);
+        let load = self.mean_load() * vector::cell_count(&self.slab);
         let (reaction, drain) = (&self.reaction, self.edges.flows().map_or(0.0, |flows| flows.nature.drain));
         let excess_at = |origin: f64, value: f64| reaction.total_at(origin, value) + drain * value - load;
         let mut origins = TRIAL_VALUES.into_iter().map(|value| (value, excess_at(value, value)));

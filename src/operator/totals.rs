@@ -5,15 +5,19 @@ use super::differences::Differences;
 use super::equation::Equation;
 use super::extent::Extent;
 use super::load::injection;
-use super::patch::{is_on, side_formulas};
+use super::patch::{Patch, is_on, side_formulas};
+use super::reaction::Exchange;
 use super::reaction::Part;
+use super::regions::Bridge;
 use super::residual::ResidualOutline;
 use super::seam::through_seam;
 use crate::error::{Error, Result};
+use crate::grid::cuts::Facet;
 use crate::grid::vector::{add_scaled, largest};
 use crate::grid::{Axis, End, Field, Location, Role, Side};
 use crate::parallel::ExactSum;
 use crate::threads;
+use std::ops::Range;
 
 /// What enters at one of this rank's nodes on a side, or beside it.
 pub struct Entry {
@@ -34,6 +38,10 @@ pub struct Totals {
     pub exchanged: Option<[f64; 2]>,
     /// The most that crosses one side, in and out together.
     pub gross_inflow: f64,
+    /// What holds on each of this rank's facets.
+    pub(super) on_walls: Vec<Exchange>,
+    /// This rank's bridges, each with what flows from its first end to its second.
+    pub(super) bridges: Vec<(Bridge, f64)>,
     /// The central differences of u, if the pass for the residual has gathered them.
     pub(super) differences: Option<Differences>,
     /// What makes that up on the sides that are not periodic, in the order of the places. Faces to which a region gives
@@ -179,6 +187,32 @@ fn through_inflows(equation: &Equation, u: &Field) -> Result<Vec<(Side, Vec<Entr
     side_formulas(problem, End::Inflow).map(of_side).collect()
 }
 
+/// As [`Totals::on_walls`]. Fails if no value on a facet lets its inflow through. Collective.
+fn on_walls(Equation { problem, slab, data, .. }: &Equation, u: &Field) -> Result<Vec<Exchange>> {
+    let Some(cuts) = slab.cuts.as_ref().filter(|_| slab.walls().is_some()) else { return Ok(Vec::new()) };
+    let mut all = Vec::with_capacity(cuts.facets.len());
+    for wall in problem.walls() {
+        let part = Part::on_wall(problem, slab, wall, data);
+        let wall = part.wall.as_ref().expect("it lies on one");
+        let Range { start, end } = wall.facets_in(0..u.len());
+        all.extend(threads::in_runs(end - start, |run| {
+            wall.solve(&part.cubature, start + run.start..start + run.end, |place| u[place])
+        }));
+    }
+    let counts = |facet: &Facet| slab.role(facet.place) == Role::Ordinary && facet.area > 0.0;
+    let failed =
+        cuts.facets.iter().zip(&all).find(|(facet, exchange)| counts(facet) && exchange.loss.is_nan());
+    slab.world.agree(failed.map_or(Ok(()), |(facet, _)| {
+        Err(Error::not_converged(format!(
+            "no solution was found: near {}, equation.conductivity cannot carry regions.{}.inflow to the wall, whatever u is there. \
+             Raise grid.cells, or lessen the flow",
+            Patch::describe_node(slab, facet.place),
+            problem.regions[facet.region].name
+        )))
+    }))?;
+    Ok(all)
+}
+
 /// As [`Totals::exchanged`]. Collective.
 fn exchanged(
     Equation { problem, slab, data, edges, volumes, .. }: &Equation,
@@ -197,8 +231,9 @@ fn exchanged(
     Ok(Some(slab.world.sum_each([injected, withdrawn])))
 }
 
-/// Fails if a `u` with halos is no solution, because no value on a face of a finite volume lets its inflow through. Collective.
+/// Fails if a `u` with halos is no solution, because no value on a wall or on a face of a finite volume lets its inflow through. Collective.
 pub fn check_faces(equation: &Equation, u: &Field) -> Result<()> {
+    on_walls(equation, u)?;
     if equation.slab.grid.is_centred() { through_inflows(equation, u).map(drop) } else { Ok(()) }
 }
 
@@ -213,7 +248,9 @@ pub fn totals(
     let value_sides: Vec<_> = side_formulas(problem, End::Value).map(|(side, _)| side).collect();
     let with_nodes = if problem.grid.is_centred() { &[] } else { &value_sides[..] };
     let (on_sides, mut on_nodes) = through_value_sides(equation, (u, edges), &outline, with_nodes);
-    let extent = outline.extent.unwrap_or_else(|| Extent::of(slab, u));
+    let unwrapped = equation.unwrapped(slab, u).map(|u| Extent::of(slab, &u));
+    let extent = unwrapped.or(outline.extent).unwrap_or_else(|| Extent::of(slab, u));
+    let bridges = equation.through_bridges(edges);
     let longest = slab.grid.axes.iter().map(Axis::length).fold(0.0, f64::max);
     let term =
         outline.sizes.terms.max(on_sides).max(edges.conductivity.min * extent.size() / longest.powi(2));
@@ -247,6 +284,9 @@ pub fn totals(
                 tied.binary_search_by_key(&place, |entry| Some(entry.place)).expect("its tie has an entry");
             tied[index].inflow -= amount;
         }
+        let to_side = bridges.iter().filter(|(bridge, _)| bridge.owners[1] == Owner::Side(*side));
+        tied.extend(to_side.map(|(bridge, flow)| Entry { place: bridge.place, inflow: -flow, rise: 0.0 }));
+        tied.sort_by_key(|entry| entry.place);
         *entries = tied;
     }
     let mut gross_inflow = 0f64;
@@ -261,7 +301,7 @@ pub fn totals(
     };
     let mut inflow: Vec<_> = entries.iter().map(|(side, entries)| (*side, total(entries))).collect();
     for axis in (0..slab.grid.dimensions()).filter(|&axis| slab.grid.axes[axis].is_periodic()) {
-        let total = through_seam(slab, edges, u, axis);
+        let total = through_seam(slab, edges, u, (axis, problem.jumps[axis]));
         inflow.extend([(Side { axis, high: false }, total), (Side { axis, high: true }, -total)]);
     }
     inflow.sort_by_key(|(side, _)| (slab.grid.stated_axis(side.axis), side.high));
@@ -273,6 +313,8 @@ pub fn totals(
         inflow,
         exchanged,
         gross_inflow,
+        on_walls: on_walls(equation, u)?,
+        bridges,
         differences: outline.differences,
         entries,
     })

@@ -108,8 +108,7 @@ impl Equation {
     /// The edges of an iterate's conductivity plus a `floor`, and the slope to go with them. Collective.
     pub fn floored_tangent(&self, at: &Linearised, floor: f64) -> (Edges, Slope) {
         let (slab, law, _span) = (&self.slab, self.law(), clock::enter(Phase::Operator));
-        let assembler = self.shape.assembler.as_ref().expect("a law has listed edges");
-        let edges = self.edges.reassembled(assembler.assemble(Material::Floored(law, &at.u, floor)));
+        let edges = self.assembled(Material::Floored(law, &at.u, floor), at.edges.floating_values.clone());
         let filler = || {
             let mut law = law.rows();
             move |row, out: &mut [f64]| {

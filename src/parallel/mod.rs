@@ -144,6 +144,13 @@ impl World {
         limbs.map(|limbs| ExactSum::from_limbs(limbs).value())
     }
 
+    /// [`Self::sum_each`] for any number of sums.
+    pub fn sum_all(self, sums: Vec<ExactSum>) -> Vec<f64> {
+        let mut limbs = Vec::from_iter(sums.into_iter().map(ExactSum::into_limbs));
+        self.reduce(limbs.as_flattened_mut(), SystemOperation::sum());
+        limbs.into_iter().map(|limbs| ExactSum::from_limbs(limbs).value()).collect()
+    }
+
     pub fn sum(self, sum: ExactSum) -> f64 {
         self.sum_each([sum])[0]
     }

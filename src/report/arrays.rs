@@ -18,6 +18,8 @@ pub struct Arrays {
     pub better: Option<Field>,
     /// By name, with NaN in the holes.
     pub others: Vec<(String, Field)>,
+    /// As [`crate::model::Problem::jumps`]. Neither u nor `better` has them.
+    pub jumps: Vec<f64>,
 }
 
 impl Arrays {
@@ -39,7 +41,7 @@ impl Arrays {
         if has_fields && !equation.problem.stored.is_empty() {
             others.extend(stored_fields(level, (u, better.as_ref()), order)?);
         }
-        Ok(Self { better, others })
+        Ok(Self { better, others, jumps: equation.problem.jumps.clone() })
     }
 }
 
@@ -51,6 +53,8 @@ fn stored_fields(
 ) -> Result<Vec<(String, Field)>> {
     let equation = &level.equation.clone();
     let (Equation { problem, slab, data, .. }, best) = (&**equation, better.unwrap_or(u));
+    let unwrapped = equation.unwrapped(slab, best);
+    let best = unwrapped.as_ref().unwrap_or(best);
     let has_flux = problem.stored.contains(&Stored::Vector(Vector::Flux));
     let needs_gradient =
         |field: &Stored| field.formula().is_none_or(|keyed| uses_gradient(&keyed.formula, data));

@@ -88,7 +88,7 @@ fn of_region(slab: &Slab, region: &Region, Account { inflow, volume, values }: A
         inflow: inflow + 0.0,
         volume,
         u: Extent { min, max, mean: (integral / size).max(min).min(max) },
-        has_effect: region.has_effect(),
+        has_effect: region.effect != crate::model::Effect::None,
         is_point: region.point().is_some(),
         is_u_incidental: region.value().is_some() || region.is_singular(&slab.grid),
     }
@@ -186,7 +186,8 @@ pub fn smooth_values(
     u: &Field,
     (nodes, kinks): (usize, &[Vec<f64>]),
 ) -> Vec<f64> {
-    let mut smooth = measures.clone();
+    let (mut smooth, unwrapped) = (measures.clone(), equation.unwrapped(&equation.slab, u));
+    let u = unwrapped.as_ref().unwrap_or(u);
     let read = |point: &[f64]| {
         [nodes, 4].into_iter().find_map(|nodes| read_polynomial(equation, u, point, (nodes, kinks)))
     };

@@ -23,6 +23,8 @@ pub fn errors(equation: &Equation, exact: &Keyed, u: &Field) -> Result<(Errors, 
         true => vector::mean(slab, u) - vector::mean(slab, &sample_nodes(slab, exact, data)?),
         false => 0.0,
     };
+    let unwrapped = equation.unwrapped(slab, u);
+    let u = unwrapped.as_ref().unwrap_or(u);
     let sampler = Sampler::new(slab, Patch::volume(slab, Location::Nodes), exact, data);
     let mut error = Field::unset(slab);
     // For `exact` and for the error: the largest magnitude, and the root of the mean square, which is summed in these units.
@@ -35,6 +37,9 @@ pub fn errors(equation: &Equation, exact: &Keyed, u: &Field) -> Result<(Errors, 
                 let (across, weights) = rule.weights(slab, row, &mut scratch);
                 let mut take_in = |which: usize, values: &mut [f64]| {
                     slab.fill_left_out(row.start, values, 0.0);
+                    // Those hold u on the wall, and not where they are.
+                    let cut = slab.cuts.iter().flat_map(|cuts| cuts.nodes_in(slab.nodes(row)));
+                    cut.filter(|node| node.is_beyond).for_each(|node| values[node.place - row.start] = 0.0);
                     largest[which] = vector::largest(largest[which], values);
                     squares[which]
                         .add(across * vector::weighted_squares(1.0 / units[which], values, weights));

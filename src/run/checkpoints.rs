@@ -166,11 +166,14 @@ impl<'c> Checkpoints<'c> {
         (u, arrays): (&mut Field, &Arrays),
     ) -> Result<()> {
         slab.fill_holes(u, f64::NAN);
-        let mut better = arrays.better.as_ref().filter(|_| slab.has_holes()).map(Field::duplicate);
+        let unwrapped = slab.unwrapped(u, &arrays.jumps);
+        let mut better = arrays.better.as_ref().and_then(|better| {
+            slab.unwrapped(better, &arrays.jumps).or_else(|| slab.has_holes().then(|| better.duplicate()))
+        });
         better.iter_mut().for_each(|better| slab.fill_holes(better, f64::NAN));
-        let own = match better.as_ref().or(arrays.better.as_ref()) {
-            Some(better) => vec![("u", better), (SECOND_ORDER, &*u)],
-            None => vec![("u", &*u)],
+        let own = match (better.as_ref().or(arrays.better.as_ref()), unwrapped.as_ref().unwrap_or(u)) {
+            (Some(better), u) => vec![("u", better), (SECOND_ORDER, u)],
+            (None, u) => vec![("u", u)],
         };
         let fields = Vec::from_iter(
             own.into_iter().chain(arrays.others.iter().map(|(name, field)| (&name[..], field))),

@@ -82,7 +82,7 @@ fn may_use_multigrid(Config { problem, solver: settings, .. }: &Config) -> bool 
         && !problem.conductivity_uses_u()
         && problem.capacity().is_none_or(|keyed| keyed.formula.as_constant().is_some())
         && !problem.reaction.formula.uses_u()
-        && !problem.sides.iter().any(|(_, side)| side.formula.uses_u());
+        && !problem.conditions().any(|side| side.formula.uses_u());
     let is_chosen = match settings.preconditioner {
         Preconditioner::Multigrid => true,
         Preconditioner::Auto => !is_plain,

@@ -12,11 +12,12 @@ const FEWEST_CELLS: usize = 16;
 const NO_COARSE_GRIDS_VARIABLE: &str = "ADOMSOLVE_NO_COARSE_GRIDS";
 
 impl Level {
-    /// The cell counts of the grids that may give this one a start, coarsest first. Holes spoil interpolation, so with
+    /// The cell counts of the grids that may give this one a start, coarsest first. Holes and the jump of a periodic axis spoil interpolation, so with
     /// them there are none. Collective.
     pub(super) fn coarser_grids(&mut self) -> Vec<Vec<usize>> {
         if self.slab.world.any(std::env::var_os(NO_COARSE_GRIDS_VARIABLE).is_some())
             || self.conductivity_vanishes()
+            || self.equation.problem.has_jump()
         {
             return Vec::new();
         }

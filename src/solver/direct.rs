@@ -28,6 +28,7 @@ impl Level {
             && self.settings.auxiliary.is_none()
             && self.settings.preconditioner != Preconditioner::Multigrid
             && !problem.conductivity_uses_u()
+            && !problem.has_materials()
             && problem.obstacle_to_series().is_none()
             && problem.grid.dimensions() > 1
             && self.slab.grid.is_uniform()
@@ -44,6 +45,7 @@ impl Level {
                 .iter()
                 .all(|keyed| keyed.is_none())
             && problem.regions.is_empty()
+            && !problem.has_jump()
             && problem.reaction.formula.as_constant() == Some(0.0)
             && problem.sides.iter().all(|(_, side)| !side.formula.uses_u())
             && problem.conductivity.iter().all(|a| a.formula.as_constant().is_some())

@@ -25,7 +25,8 @@ fn varies(problem: &Problem) -> bool {
 
 /// Whether the conductances are stored: one field for each axis. Holes, which also need that, show only on the grid.
 fn lists_edges(problem: &Problem) -> bool {
-    !problem.has_stencil() && varies(problem)
+    !problem.has_stencil()
+        && (varies(problem) || problem.regions.iter().any(crate::model::Region::cuts_cells))
 }
 
 /// The fields that hold the conductivity, or its logarithm.
@@ -35,7 +36,7 @@ fn conductivity_fields(problem: &Problem) -> usize {
 
 fn reacts(problem: &Problem) -> bool {
     problem.reaction.formula.as_constant() != Some(0.0)
-        || problem.sides.iter().any(|(_, side)| side.formula.uses_u())
+        || problem.conditions().any(|side| side.formula.uses_u())
         || problem.transient.is_some()
 }
 
@@ -83,7 +84,9 @@ fn iteration_fields(problem: &Problem) -> usize {
         (reacts && may_fall(problem), edges > 0 || problem.drift.is_some() || reacts && is_consistent);
     let krylov = match is_unsymmetric {
         // Only the grid shows whether a velocity has traps.
-        true if problem.drift.is_some() => GMRES_VECTORS + RESTARTS[2],
+        true if problem.drift.is_some() || crate::operator::Conductors::lack_islands(problem) => {
+            GMRES_VECTORS + RESTARTS[2]
+        }
         true => GMRES_VECTORS + RESTARTS[usize::from(may_fall)],
         false if may_fall => MINRES_VECTORS,
         false => CG_VECTORS,

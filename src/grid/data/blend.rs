@@ -107,6 +107,29 @@ impl DataAxis {
         cell as f64 + ((fraction - borders[cell]) / (borders[cell + 1] - borders[cell])).min(1.0)
     }
 
+    /// For the point at a `fraction` of a cell's width. It reads no data but those between these `halves` of that cell, and
+    /// beyond them the nearest cell of data.
+    pub(super) fn blend_within(&self, axis: &Axis, halves: [usize; 2], fraction: f64) -> Blend {
+        let (cell, [first, last]) = (halves[0] / 2, halves.map(|halves| self.blend_at(axis, halves)));
+        let [low, high] = halves.map(|halves| 0.5 * halves as f64 - cell as f64);
+        let steps = match self.is_aligned_with(axis) {
+            true => (cell as f64 + fraction) * self.intervals() as f64 / axis.cells as f64,
+            false => {
+                self.steps_to((axis.border(cell) + fraction * axis.width(cell) - axis.min) / axis.length())
+            }
+        };
+        match self.location {
+            Location::Cells if fraction < low => Blend::only(first.low),
+            Location::Cells if fraction > high => Blend::only(last.high),
+            Location::Cells => Blend::only((steps as usize).min(last.low).max(first.high)),
+            Location::Nodes if fraction < low + SAME_BORDER => first,
+            Location::Nodes if fraction > high - SAME_BORDER => last,
+            Location::Nodes => {
+                Blend { low: steps as usize, high: (steps as usize + 1) % self.count, weight: steps.fract() }
+            }
+        }
+    }
+
     /// For the point that lies so many half cells along the axis.
     pub(super) fn blend_at(&self, axis: &Axis, halves: usize) -> Blend {
         // Whole numbers, so that rounding never moves a point across a border.

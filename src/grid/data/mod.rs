@@ -199,6 +199,20 @@ impl DataField {
         range
     }
 
+    /// The value at a point in or beside the volume of one of this rank's nodes. Along each axis it takes the ends of that volume's
+    /// part in one cell, in half cells, and the point's fraction of that cell's width.
+    pub fn at(&self, grid: &Grid, point: &[([usize; 2], f64)]) -> f64 {
+        let blend =
+            |axis: usize| self.axes[axis].blend_within(&grid.axes[axis], point[axis].0, point[axis].1);
+        let (column, count) = (blend(0), self.counts.len());
+        let [line, layer] = [(count == 3, 1), (count > 1, count - 1)]
+            .map(|(exists, axis)| if exists { blend(axis) } else { Blend::only(0) });
+        let of = |blend: Blend, value: &dyn Fn(usize) -> f64| {
+            if blend.is_single() { value(blend.low) } else { blend.of(value) }
+        };
+        of(layer, &|z| of(line, &|y| column.of(|x| self.row(z, y)[x])))
+    }
+
     /// Fills `out` with the values at `columns` of `row`, one of `slab.rows(location)`.
     /// With a `side`, the points lie on it. `slab` is the one that the field was made for.
     pub fn sample(

@@ -16,6 +16,7 @@ pub struct StatedEquation {
     /// Without it the source is derived from `exact`, or else is zero.
     pub source: Option<Stated>,
     pub exact: Option<Stated>,
+    pub removes_mean: bool,
 }
 
 /// The left side of an equation, at some values of the parameters.

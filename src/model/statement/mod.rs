@@ -5,6 +5,7 @@
 
 mod doubts;
 mod equation;
+mod materials;
 mod solver;
 
 pub use doubts::Suspects;
@@ -15,7 +16,8 @@ pub use solver::StatedSolver;
 use super::parameters::Influence;
 use super::stated::{Origin, Stated, Values};
 use super::{
-    Effect, FieldSource, Place, Problem, Region, Schedule, SolverSettings, Split, StatedTime, Stored,
+    Effect, FieldSource, Material, Place, Problem, Region, Schedule, SolverSettings, Split, StatedTime,
+    Stored,
 };
 use crate::error::Result;
 use crate::grid::{AXIS_NAMES, Grid, Scheme, Side};
@@ -42,6 +44,8 @@ pub struct Statement {
     pub equation: StatedEquation,
     pub sides: Vec<(Side, Stated)>,
     pub total_sides: Vec<Side>,
+    /// By axis.
+    pub jumps: Vec<Option<Stated>>,
     pub regions: Vec<StatedRegion>,
     pub solver: StatedSolver,
     pub probes: Vec<Vec<Stated>>,
@@ -61,17 +65,21 @@ pub struct Instance {
 impl Statement {
     /// The parameters in `shaping` must have the values that they had when the statement was read.
     pub fn bind(&self, values: &Values) -> Result<Instance> {
-        let conductivity = self.equation.conductivity(values)?;
+        let regions =
+            self.regions.iter().map(|region| self.region(region, values)).collect::<Result<Vec<_>>>()?;
+        let conductivity = materials::conductivity(self.equation.conductivity(values)?, &regions);
         let reaction = self.equation.reaction.formula(values)?;
         let exact = self.equation.exact.as_ref().map(|exact| exact.formula(values)).transpose()?;
-        let transient = self.time.as_ref().map(|time| time.transient(values)).transpose()?;
+        let mut transient = self.time.as_ref().map(|time| time.transient(values)).transpose()?;
+        transient.iter_mut().for_each(|own| own.capacity = materials::capacity(&own.capacity, &regions));
         let capacity = transient.as_ref().map(|transient| &transient.capacity);
         let drift = self.equation.drift(values)?;
         let terms =
             Terms { conductivity: &conductivity, drift: drift.as_ref(), reaction: &reaction, capacity };
         let source = self.equation.source(values, terms, &self.grid)?;
         let sides = self.sides.iter().map(|(side, stated)| Ok((*side, stated.formula(values)?)));
-        let regions = self.regions.iter().map(|region| self.region(region, values));
+        let jumps =
+            self.jumps.iter().map(|jump| jump.as_ref().map_or(Ok(0.0), |stated| stated.number(values)));
         let integrals =
             self.integrals.iter().map(|(name, stated)| Ok((name.clone(), stated.formula(values)?)));
         let stored = self.stored.iter().map(|field| field.try_map(|stated| stated.formula(values)));
@@ -88,7 +96,9 @@ impl Statement {
             source_is_derived: self.equation.derives_source(),
             exact,
             sides: sides.collect::<Result<_>>()?,
-            regions: regions.collect::<Result<_>>()?,
+            regions,
+            jumps: jumps.collect::<Result<_>>()?,
+            removes_mean: self.equation.removes_mean,
             integrals: integrals.collect::<Result<_>>()?,
             stored: stored.collect::<Result<_>>()?,
             transient,
@@ -98,6 +108,15 @@ impl Statement {
         } else {
             problem.split_along(self.cut_axis).into_owned()
         };
+        let floats = self.regions.iter().find_map(|region| {
+            if let Effect::Floating(total) = &region.effect { Some(&total.origin) } else { None }
+        });
+        let both = problem.drift.is_some() && problem.conductivity_uses_u();
+        let both =
+            both.then(|| "both equation.velocity and an equation.conductivity that depends on u".to_owned());
+        refuse(floats, "a floating region", both, "give the region a value, or a large conductivity")?;
+        let jump = self.jumps.iter().flatten().next().map(|stated| &stated.origin);
+        refuse(jump, "a jump", problem.obstacle_to_jump(), "give that axis two sides with values")?;
         let solver = self.solver.bind(values)?.on(&problem.grid);
         let probes = self.probes.iter().map(|probe| self.point(probe, values)).collect::<Result<_>>()?;
         if problem.scheme == Scheme::Consistent {
@@ -129,11 +148,11 @@ impl Statement {
 
     /// The coefficients and given values that determine the solution.
     pub(super) fn coefficients(&self) -> impl Iterator<Item = &Stated> {
-        let of_regions = self.regions.iter().filter_map(|region| match &region.effect {
-            Effect::Value(stated) | Effect::Total(stated) => Some(stated),
-            Effect::None => None,
+        let of_regions = self.regions.iter().flat_map(|region| {
+            region.effect.formula().into_iter().chain(region.material.iter().flat_map(Material::formulas))
         });
-        self.equation.coefficients().chain(self.sides.iter().map(|(_, stated)| stated)).chain(of_regions)
+        let of_sides = self.sides.iter().map(|(_, stated)| stated).chain(self.jumps.iter().flatten());
+        self.equation.coefficients().chain(of_sides).chain(of_regions)
     }
 
     fn region(&self, region: &StatedRegion, values: &Values) -> Result<Region> {
@@ -145,9 +164,13 @@ impl Statement {
         let effect = match &region.effect {
             Effect::Value(value) => Effect::Value(value.formula(values)?),
             Effect::Total(total) => Effect::Total(total.formula(values)?),
+            Effect::Wall(inflow) => Effect::Wall(inflow.formula(values)?),
+            Effect::Floating(total) => Effect::Floating(total.formula(values)?),
             Effect::None => Effect::None,
         };
-        Ok(Region { name: region.name.clone(), place, effect, held_at: region.held_at })
+        let material =
+            region.material.as_ref().map(|material| materials::bind(material, values)).transpose()?;
+        Ok(Region { name: region.name.clone(), place, effect, held_at: region.held_at, material })
     }
 
     /// A point inside the domain.

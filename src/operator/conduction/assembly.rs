@@ -7,8 +7,10 @@ use std::sync::Arc;
 
 use super::conductances::{Conductances, Mesh, Slopes, Values};
 use super::conductivity::{Conductivity, Survey};
+use super::cut_edges::{CutEdges, Link, Replacement};
 use super::law::{Law, LawRows};
 use super::ties::Tie;
+use crate::grid::vector::{Extremes, whole_range};
 use crate::grid::vector::{multiply, scale};
 use crate::grid::{Axis, Field, Location, Row, Slab};
 use crate::operator::drift::Flows;
@@ -17,6 +19,9 @@ use crate::simd::vectorized;
 
 /// Rows of values; then, for a Jacobian of a(u), of the slopes of what flows by u at the near and at the far end of an edge.
 type Parts = [Vec<f64>];
+
+/// For each tie: its conductance, and the slopes of what flows by u at its node and by its value.
+pub type TieValues = [Vec<f64>; 3];
 
 #[derive(Clone, Copy)]
 pub enum Material<'m> {
@@ -70,6 +75,7 @@ pub struct Assembler {
     /// Whether on any rank a tie ends at the centre of a cell, whose conductivity the mask does not tell.
     has_held_cells: bool,
     flows: Option<Arc<Flows>>,
+    cut_edges: Option<Arc<CutEdges>>,
 }
 
 /// The rows that one assembly works in.
@@ -89,7 +95,13 @@ impl Assembler {
     /// Collective.
     pub fn new(slab: &Slab, volumes: &Arc<Volumes>, ties: Vec<Tie>) -> Self {
         let has_held_cells = slab.world.any(ties.iter().any(|tie| tie.crosses_face));
-        Self { slab: slab.clone(), mesh: Mesh::new(slab, volumes, ties).into(), has_held_cells, flows: None }
+        Self {
+            slab: slab.clone(),
+            mesh: Mesh::new(slab, volumes, ties).into(),
+            has_held_cells,
+            flows: None,
+            cut_edges: None,
+        }
     }
 
     /// With the same mesh, for a slab whose mask differs at most in its pockets.
@@ -100,6 +112,20 @@ impl Assembler {
     /// For conductances with these `flows` along them.
     pub fn with_flows(self, flows: Option<Arc<Flows>>) -> Self {
         Self { flows, ..self }
+    }
+
+    /// With these in the place of what the cells would give.
+    pub fn with_cut_edges(self, cut_edges: Option<Arc<CutEdges>>) -> Self {
+        Self { cut_edges, ..self }
+    }
+
+    pub fn cut_edges(&self) -> Option<Arc<CutEdges>> {
+        self.cut_edges.clone()
+    }
+
+    /// For a mesh whose ties differ only in their values.
+    pub fn on_mesh(&self, mesh: Arc<Mesh>) -> Self {
+        Self { mesh, ..self.clone() }
     }
 
     pub fn flows(&self) -> Option<Arc<Flows>> {
@@ -115,7 +141,7 @@ impl Assembler {
     /// Without the flows. Collective.
     fn at_rest(&self, material: Material) -> (Conductances, Conductivity) {
         let (slab, dimensions) = (&self.slab, self.slab.grid.dimensions());
-        if let Material::Sampled(Survey { samples, conductivity }) = material {
+        if let (Material::Sampled(Survey { samples, conductivity }), None) = (material, &self.cut_edges) {
             // In finite volumes the mask says all there is to say of one phase with holes.
             let is_one_phase = slab.grid.is_centred()
                 && samples.len() == 1
@@ -133,8 +159,8 @@ impl Assembler {
         let outputs = Vec::from_iter(
             fields.iter_mut().map(|fields| Vec::from_iter(fields.iter_mut().map(Field::window))),
         );
-        let (ties, extent) = slab.rows(Location::Nodes).in_blocks(outputs, |block, mut fields| {
-            let (mut work, mut ties) = (Workspace::new(self, material, count), [Vec::new(), Vec::new()]);
+        let (mut ties, extent) = slab.rows(Location::Nodes).in_blocks(outputs, |block, mut fields| {
+            let (mut work, mut ties) = (Workspace::new(self, material, count), TieValues::default());
             for row in block.filter(|&row| !slab.is_repeat(row, 0)) {
                 for axis in
                     (0..dimensions).filter(|&axis| axis == 0 || slab.row_beside(row, axis, true).is_some())
@@ -148,21 +174,67 @@ impl Assembler {
             }
             (ties, if let MaterialRows::OfU(law, _) = &work.material { Some(law.extent()) } else { None })
         });
+        let of_cut_edges = self.cut(material, &mut fields, &mut ties);
         fields.iter_mut().flatten().for_each(|field| field.exchange_halos(slab));
-        let (mut fields, [ties, tie_slopes]) = (fields.into_iter(), ties);
+        let (mut fields, [ties, tie_slopes, far_ties]) = (fields.into_iter(), ties);
         let values = Values::Stored(fields.next().expect("the conductances come first").into());
         let slopes = fields.next().zip(fields.next()).map(|(forward, backward)| Slopes {
             forward,
             backward,
             ties: tie_slopes,
+            far_ties,
         });
-        let conductivity = match material {
+        let mut conductivity = match material {
             Material::Sampled(survey) => survey.conductivity,
             Material::OfU(law, ..) | Material::Floored(law, ..) => {
                 law.conductivity(extent.expect("a law has one"))
             }
         };
+        if let Some(range) = of_cut_edges {
+            let [min, max] = whole_range(slab, range.0);
+            (conductivity.min, conductivity.max) = (conductivity.min.min(min), conductivity.max.max(max));
+            conductivity.vanishes |= slab.walls().is_some();
+        }
         (Conductances { mesh: self.mesh.clone(), values, ties, slopes, carriage: None }, conductivity)
+    }
+
+    /// Those of the ties alone, without the flows, for a conductivity that depends on u.
+    pub fn ties(&self, material: Material) -> TieValues {
+        let mut ties = self.slab.rows(Location::Nodes).in_blocks((), |block, ()| {
+            let (mut work, mut ties) = (Workspace::new(self, material, 3), TieValues::default());
+            block.filter(|&row| !self.slab.is_repeat(row, 0)).for_each(|row| work.ties(row, &mut ties));
+            ties
+        });
+        self.cut(material, &mut [], &mut ties);
+        ties
+    }
+
+    /// Replaces the edges of the cut nodes in the `fields`, and their `ties`. Returns the range of [`CutEdges::conduct`].
+    fn cut(&self, material: Material, fields: &mut [Vec<Field>], ties: &mut TieValues) -> Option<Extremes> {
+        let (u, floor, weights) = match material {
+            Material::Sampled(survey) => (None, 0.0, survey.conductivity.weights),
+            Material::OfU(_, u, _) => (Some(u), 0.0, [1.0; 3]),
+            Material::Floored(_, u, floor) => (Some(u), floor, [1.0; 3]),
+        };
+        let ends = |link: &Link| {
+            u.map_or([0.0; 2], |u| {
+                [u[link.place], link.end.map_or_else(|tie| self.mesh.ties[tie].value, |upper| u[upper])]
+            })
+        };
+        Some(self.cut_edges.as_ref()?.conduct((u.is_some(), ends), (floor, weights), |link, replacement| {
+            let replace = |(part, value): (usize, &mut f64)| match replacement {
+                Replacement::Scaled(factor) => *value *= factor,
+                Replacement::Values(values) => *value = values[part],
+            };
+            match link.end {
+                Ok(_) => fields
+                    .iter_mut()
+                    .map(|fields| &mut fields[link.axis][link.place])
+                    .enumerate()
+                    .for_each(replace),
+                Err(tie) => ties.iter_mut().map(|values| &mut values[tie]).enumerate().for_each(replace),
+            }
+        }))
     }
 }
 
@@ -262,12 +334,10 @@ impl<'w, 'm> Workspace<'w, 'm> {
     }
 
     /// Appends the conductances of a row's ties, and the slopes of what flows through them.
-    fn ties(&mut self, row: Row, [conductances, slopes]: &mut [Vec<f64>; 2]) {
+    fn ties(&mut self, row: Row, values: &mut TieValues) {
         let (mesh, x) = (self.mesh, &self.slab.grid.axes[0]);
-        let (own, first) = (mesh.ties_in(row, &(0..x.nodes())), conductances.len());
-        [&mut *conductances, &mut *slopes]
-            .into_iter()
-            .for_each(|values| values.resize(first + own.len(), 0.0));
+        let (own, first) = (mesh.ties_in(row, &(0..x.nodes())), values[0].len());
+        values.iter_mut().for_each(|values| values.resize(first + own.len(), 0.0));
         for direction in self.slab.grid.sides().map(|side| (side.axis, side.high)) {
             let ties = || {
                 (first..).zip(&mesh.ties[own.clone()]).filter(|(_, tie)| (tie.axis, tie.above) == direction)
@@ -290,8 +360,9 @@ impl<'w, 'm> Workspace<'w, 'm> {
                 for (index, tie) in ties {
                     let factor = if x.is_centred { mesh.unit_of_tie(tie) } else { tie.coupling };
                     let column = tie.place - row.start;
-                    conductances[index] = factor * self.edges[0][column];
-                    slopes[index] = factor * self.edges.get(1).unwrap_or(&self.edges[0])[column];
+                    for (part, values) in values.iter_mut().enumerate() {
+                        values[index] = factor * self.edges.get(part).unwrap_or(&self.edges[0])[column];
+                    }
                 }
             }
         }

@@ -158,7 +158,7 @@ impl Conductances {
             self.ties.iter().zip(&flows.ties).map(|(&conductance, &flow)| fit(conductance, flow)),
         );
         edges.iter_mut().for_each(|field| field.exchange_halos(slab));
-        if let Some(Slopes { forward, backward, ties }) = &mut slopes {
+        if let Some(Slopes { forward, backward, ties, .. }) = &mut slopes {
             forward.iter_mut().chain(backward).for_each(|field| field.exchange_halos(slab));
             for (index, slope) in ties.iter_mut().enumerate() {
                 *slope = fitted[index].slope([self.ties[index], *slope], flows.ties[index]);

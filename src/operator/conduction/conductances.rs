@@ -13,6 +13,7 @@ use crate::simd::vectorized;
 use crate::threads;
 
 /// What does not change with the conductivity.
+#[derive(Clone)]
 pub struct Mesh {
     pub slab: Slab,
     pub volumes: Arc<Volumes>,
@@ -207,7 +208,9 @@ pub(super) struct Slopes {
     /// By the value at the lower node, and negated by that at the upper one.
     pub forward: Vec<Field>,
     pub backward: Vec<Field>,
+    /// By u at the node, and negated by the value.
     pub ties: Vec<f64>,
+    pub far_ties: Vec<f64>,
 }
 
 /// How fast what leaves a node along an edge grows with its u.
@@ -329,6 +332,15 @@ impl Conductances {
             .map_or(Passage { conductance: self.ties[tie], outflow: 0.0 }, |carriage| carriage.passage(tie))
     }
 
+    /// How fast what leaves through a tie grows with its node's u, and how fast what enters grows with its value.
+    #[inline]
+    pub fn rates_of_tie(&self, is_tangent: bool, tie: usize) -> [f64; 2] {
+        match self.slopes.as_ref().filter(|_| is_tangent) {
+            Some(slopes) => [slopes.ties[tie], slopes.far_ties[tie]],
+            None => [self.passage(tie).rate(), self.passage(tie).rate() - self.passage(tie).outflow],
+        }
+    }
+
     /// Sets `out` to what leaves each node through those of its edges whose runs `count`. `u` has halos.
     pub fn along_edges(
         &self,
@@ -420,7 +432,7 @@ impl Conductances {
 
     /// The derivative of the outflow, applied to a `v` with halos.
     pub fn tangent(&self, v: &[f64], row: Row, columns: Range<usize>, out: &mut [f64]) {
-        let Some(Slopes { forward, backward, ties }) = &self.slopes else {
+        let Some(Slopes { forward, backward, ties, .. }) = &self.slopes else {
             return self.outflow(v, 0.0, row, columns, out);
         };
         out.fill(0.0);
@@ -491,10 +503,20 @@ impl Conductances {
 
     /// Adds the rates of each node's ties and drains, in the stiffness or if `is_tangent` in the tangent.
     pub fn add_leaks(&self, is_tangent: bool, row: Row, columns: Range<usize>, out: &mut [f64]) {
-        let slopes = self.slopes.as_ref().filter(|_| is_tangent);
-        for index in self.mesh.ties_in(row, &columns) {
+        self.add_some_leaks((is_tangent, |_| true), row, columns, out);
+    }
+
+    /// [`Self::add_leaks`], with only the ties whose indices `count`.
+    pub fn add_some_leaks(
+        &self,
+        (is_tangent, counts): (bool, impl Fn(usize) -> bool),
+        row: Row,
+        columns: Range<usize>,
+        out: &mut [f64],
+    ) {
+        for index in self.mesh.ties_in(row, &columns).filter(|&index| counts(index)) {
             out[self.mesh.ties[index].place - row.start - columns.start] +=
-                slopes.map_or_else(|| self.passage(index).rate(), |slopes| slopes.ties[index]);
+                self.rates_of_tie(is_tangent, index)[0];
         }
         self.carriage.iter().for_each(|carriage| carriage.add_drains(row, columns.clone(), out, |_| 1.0));
     }

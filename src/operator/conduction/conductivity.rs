@@ -25,7 +25,7 @@ pub struct Conductivity {
     pub max: f64,
     /// The typical value along each axis, over that along x.
     pub weights: [f64; 3],
-    /// It is zero somewhere.
+    /// It is zero somewhere, or walls end the domain as holes do.
     pub vanishes: bool,
 }
 

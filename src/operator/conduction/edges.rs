@@ -41,6 +41,8 @@ pub struct Edges {
     pub(super) form: Form,
     pub conductivity: Conductivity,
     spectrum: Spectrum,
+    /// Of the floating regions, in their order, if the ties lead to those that some u gives them.
+    pub floating_values: Vec<f64>,
 }
 
 impl Axis {
@@ -80,7 +82,14 @@ impl Edges {
             });
             (spectrum.of_ties, spectrum.has_regions) = (slab.world.max(of_ties), slab.world.any(has_regions));
         }
-        Self { slab: slab.clone(), volumes: volumes.clone(), form, conductivity, spectrum }
+        Self {
+            slab: slab.clone(),
+            volumes: volumes.clone(),
+            form,
+            conductivity,
+            spectrum,
+            floating_values: Vec::new(),
+        }
     }
 
     /// For finite elements on a uniform grid, with one conductivity and no holes.
@@ -101,6 +110,7 @@ impl Edges {
             form,
             conductivity,
             spectrum: self.spectrum,
+            floating_values: Vec::new(),
         }
     }
 

@@ -124,7 +124,9 @@ impl<'a> Averager<'a> {
         if cubature.averages() && self.results.len() < out.len() {
             self.results.resize(out.len(), vec![0.0; cubature.xs.len().max(BATCH)]);
         }
-        if cubature.passes.is_empty() {
+        if cubature.patch.wall.is_some() {
+            out.iter_mut().for_each(|out| out[..cubature.xs.len()].fill(0.0));
+        } else if cubature.passes.is_empty() {
             run(&kernel.at_points, &mut self.registers, RowInput { y, z, fields: &self.samples }, u, out);
         } else {
             self.over_segments(row, out, |(cubature, pass, across), registers, fields, out| {
@@ -232,7 +234,9 @@ impl<'a> Averager<'a> {
             let input = RowInput { y: 0.0, z: 0.0, fields: &self.scattered };
             run(&mut self.registers, input, &u.iter().map(|u| &u[..]).collect::<Vec<_>>(), &mut results);
             for (sums, values) in out.iter_mut().zip(&results) {
-                for (piece, value) in (start..end).zip(values.iter()) {
+                for (piece, value) in
+                    (start..end).zip(values.iter()).filter(|(piece, _)| pieces.weights[*piece] != 0.0)
+                {
                     sums[column(piece)] += pieces.weights[piece] * value;
                 }
             }

@@ -4,6 +4,7 @@
 //! values, such as a label 1 between the labels 0 and 2. A smooth formula is simply evaluated at the point.
 
 mod averager;
+mod cut_nodes;
 mod cut_volume;
 mod feed;
 mod pieces;
@@ -60,6 +61,8 @@ pub struct Rule<'a> {
     is_lumped: bool,
     /// For a side's `total_inflow`: the velocity whose rule it takes, if it can.
     velocity: Option<Formula>,
+    /// The weights of a cut node sum to 1, whatever share of the pieces around it it has.
+    is_normalised: bool,
 }
 
 impl<'a> Rule<'a> {
@@ -69,7 +72,15 @@ impl<'a> Rule<'a> {
     pub const SINGLE: Self = Self::with_data(DataRule::Single);
 
     const fn with_data(data: DataRule) -> Self {
-        Self { data, materials: None, electrodes: Vec::new(), within: None, is_lumped: false, velocity: None }
+        Self {
+            data,
+            materials: None,
+            electrodes: Vec::new(),
+            within: None,
+            is_lumped: false,
+            velocity: None,
+            is_normalised: false,
+        }
     }
 
     /// A conductivity that depends on u is one law in each cell, so it cannot average over several cells of data.
@@ -107,6 +118,7 @@ impl<'a> Rule<'a> {
             within: None,
             is_lumped: problem.scheme == Scheme::Lumped && !slab.grid.is_centred(),
             velocity: None,
+            is_normalised: false,
         }
     }
 
@@ -119,6 +131,10 @@ impl<'a> Rule<'a> {
     /// This rule with the true total even in a cell that two materials share.
     pub fn across_materials(self) -> Self {
         Self { materials: Some(Vec::new()), ..self }
+    }
+
+    pub fn normalised(self) -> Self {
+        Self { is_normalised: true, ..self }
     }
 
     pub fn within(self, cells: impl Fn(usize) -> bool + Send + Sync + 'a) -> Self {
@@ -181,7 +197,7 @@ impl<'a> Cubature<'a> {
         let cover =
             slab.cover().cloned().map(|cover| Arc::new(move |cell: usize| cover.cells[cell]) as CellFilter);
         let has_cells_around = patch.location == Location::Nodes && !slab.grid.is_centred();
-        rule.within = rule.within.or(cover).filter(|_| has_cells_around);
+        rule.within = rule.within.or(cover).filter(|_| has_cells_around && patch.wall.is_none());
         let is_whole = cell_fields(formula, data).iter().all(|&index| data[index].axes[0].is_integrated);
         let selects =
             |index: &usize| rule.electrodes.iter().any(|condition| condition.fields().contains(index));
@@ -207,16 +223,30 @@ impl<'a> Cubature<'a> {
             passes: Vec::new(),
             pieces: Pieces::default(),
         };
+        if cubature.patch.wall.is_some() {
+            cubature.pieces = Pieces::of_wall(&cubature, formula);
+            return cubature;
+        }
         if is_cellwise || !cubature.needs_one_evaluation(formula) {
             cubature.passes = cubature.passes_along_x();
         }
-        cubature.pieces = Pieces::find(&cubature, formula);
+        cubature.pieces = Pieces::find(&cubature, formula).with_cut_nodes(&cubature);
         cubature
     }
 
     /// Whether any of this rank's means differs from the formula at the point, with the mean of the data there.
     pub fn averages(&self) -> bool {
-        !self.passes.is_empty() || !self.pieces.places.is_empty()
+        !self.passes.is_empty() || !self.pieces.places.is_empty() || self.patch.wall.is_some()
+    }
+
+    /// Whether the slab has cut nodes, whose means differ from the others' even for a constant.
+    pub fn is_cut(&self) -> bool {
+        self.slab.cuts.is_some()
+    }
+
+    /// What a scattered formula takes at each of the pieces. On a wall those are its facets.
+    pub fn inputs_at_pieces(&self) -> &[Vec<f64>] {
+        &self.pieces.inputs
     }
 
     /// Whether no point has several cells of data around it, or else their plain mean serves.

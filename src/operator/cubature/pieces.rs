@@ -16,7 +16,7 @@ use crate::operator::reaction::{TRIAL_VALUES, ranges};
 pub(super) struct Pieces {
     /// Of their nodes, rising.
     pub places: Vec<usize>,
-    /// Those of a node sum to 1.
+    /// Those of a node sum to 1, unless a wall or a material cuts it.
     pub weights: Vec<f64>,
     /// What a scattered formula takes at each: the data fields that are in use, and then x, y and z.
     pub inputs: Vec<Vec<f64>>,

@@ -56,8 +56,9 @@ impl Flows {
     ) -> Result<Self> {
         let faces = |axis: usize, end| FaceFlows::new(slab, (&drift.velocity[axis].formula, data), axis, end);
         let inner = Vec::from_iter((0..slab.grid.dimensions()).map(|axis| faces(axis, None)));
-        let whole =
-            Vec::from_iter(inner.iter().enumerate().map(|(axis, faces)| above_nodes(slab, axis, faces)));
+        let whole = Vec::from_iter(
+            inner.iter().enumerate().map(|(axis, faces)| above_nodes((slab, mesh), axis, faces)),
+        );
         let sides = slab.grid.sides().filter(|side| !slab.grid.axes[side.axis].is_periodic());
         let mut crossings =
             Vec::from_iter(sides.flat_map(|side| {
@@ -191,8 +192,33 @@ impl Flows {
     }
 }
 
+/// For the cut nodes of a row: which share of what `faces` gives `towards` a side passes the walls. An earlier solution's own flows have
+/// passed them already.
+fn open_shares(
+    (slab, mesh): (&Slab, &Mesh),
+    (row, towards): (Row, Side),
+    faces: &FaceFlows,
+) -> Vec<(usize, f64)> {
+    let Some((cuts, cover)) =
+        slab.cuts.as_ref().zip(slab.cover()).filter(|_| slab.walls().is_some() && !faces.are_stored())
+    else {
+        return Vec::new();
+    };
+    // Finite elements have left out the cells that lie wholly beyond a wall.
+    let mut of_cells = vec![1.0; slab.grid.axes[0].nodes()];
+    let share = |node: &crate::grid::cuts::CutNode| {
+        let column = node.place - row.start;
+        if !slab.grid.is_centred() {
+            let above = towards.high == slab.place_beside(row, column, towards.axis, towards.high).is_some();
+            mesh.volumes.open_fractions((row, towards.axis, above), &cover.cells, &mut of_cells);
+        }
+        (node.place, if of_cells[column] > 0.0 { node.open[towards.index()] / of_cells[column] } else { 0.0 })
+    };
+    cuts.nodes_in(slab.nodes(row)).iter().map(share).collect()
+}
+
 /// Through the face above each node along an `axis`, whatever the nodes' roles, with halos. Collective.
-fn above_nodes(slab: &Slab, axis: usize, faces: &FaceFlows) -> Field {
+fn above_nodes((slab, mesh): (&Slab, &Mesh), axis: usize, faces: &FaceFlows) -> Field {
     let (mut field, along) = (Field::zeros(slab), &slab.grid.axes[axis]);
     slab.rows(Location::Nodes).in_blocks(field.window(), |block, mut field| {
         let mut rows = FaceRows::default();
@@ -200,6 +226,9 @@ fn above_nodes(slab: &Slab, axis: usize, faces: &FaceFlows) -> Field {
             !slab.is_repeat(row, 0) && (axis == 0 || slab.row_beside(row, axis, true).is_some())
         }) {
             field[slab.nodes(row)].copy_from_slice(faces.row(&mut rows, row));
+            for (place, share) in open_shares((slab, mesh), (row, Side { axis, high: true }), faces) {
+                field[place] *= share;
+            }
             if axis == 0 && !along.is_periodic() {
                 field[slab.nodes(row).end - 1] = 0.0;
             }
@@ -244,7 +273,10 @@ fn through_side(
     patch.rows(slab).in_blocks((), |block, ()| {
         let (mut rows, mut crossings) = (FaceRows::default(), Vec::new());
         for row in block.filter(|&row| !slab.is_repeat(row, 0)) {
-            let flows = faces.row(&mut rows, row);
+            let mut flows = faces.row(&mut rows, row).to_vec();
+            open_shares((slab, mesh), (row, side), faces)
+                .into_iter()
+                .for_each(|(place, share)| flows[place - row.start] *= share);
             crossings.extend(patch.span(row).filter(|&place| slab.role(place) == Role::Ordinary).map(
                 |place| Crossing {
                     place,

@@ -8,6 +8,10 @@ impl Flux<'_> {
     /// By axis, the means over the whole faces below and above each node. A face has one value, whichever node it is seen from.
     /// Collective.
     pub fn on_faces(&self) -> Vec<[Field; 2]> {
+        // What the scheme balances are the differences of its own u.
+        if self.continued.is_some() {
+            return Flux { continued: None, ..Flux::new(self.ledger) }.on_faces();
+        }
         let slab = self.slab;
         let mut fields = Vec::from_iter(slab.grid.sides().map(|_| Field::zeros(slab)));
         let outputs = Vec::from_iter(fields.iter_mut().map(Field::window));

@@ -38,7 +38,7 @@ pub(super) struct Surface {
 
 /// One thread's scratch. What it holds for a node that is left out, or is a periodic repeat, means nothing.
 pub(super) struct HalfEdges<'h> {
-    flux: &'h Flux<'h>,
+    pub flux: &'h Flux<'h>,
     /// By axis: below and above.
     pub edges: Vec<[HalfEdge; 2]>,
     pub surfaces: Vec<Surface>,
@@ -115,12 +115,13 @@ impl<'h> HalfEdges<'h> {
                 self.along_ties(row, (axis, above), ties.clone());
                 self.finish(row, (axis, above));
             }
-            if slab.cover().is_some() {
+            if slab.cover().is_some() && !is_centred {
                 self.mirror_at_walls(row, axis);
             }
         }
         slab.grid.sides().for_each(|side| self.across_side(row, side));
         self.sides.correct_along(row, &mut self.edges);
+        self.mend_cut_nodes(row);
     }
 
     /// Sets `out` to all that passes the faces of a row's ordinary nodes towards a `side`, over their whole areas.
@@ -148,9 +149,26 @@ impl<'h> HalfEdges<'h> {
 
     /// The mean slope and the conductivity of each edge to an ordinary node, and zero for any other.
     fn along_edges(&mut self, row: Row, (axis, above): (usize, bool)) {
+        self.of_periodic_u(row, (axis, above));
+        let (slab, jump) = (self.flux.slab, self.flux.ledger.problem.jumps[axis]);
+        let (last, slope) = (slab.grid.axes[axis].cells - 1, &mut self.edges[axis][usize::from(above)].slope);
+        for column in (0..slope.len() * usize::from(jump != 0.0))
+            .filter(|&column| slab.index_along(axis, row, column) == if above { last } else { 0 })
+        {
+            if slab
+                .place_beside(row, column, axis, above)
+                .is_some_and(|other| slab.role(other) == Role::Ordinary)
+            {
+                slope[column] += jump / slab.grid.axes[axis].distance(last);
+            }
+        }
+    }
+
+    /// [`Self::along_edges`], without the jump of a periodic axis.
+    fn of_periodic_u(&mut self, row: Row, (axis, above): (usize, bool)) {
         let (Flux { ledger, slab, .. }, inverse_lengths) = (self.flux, &self.inverse_lengths);
         let (HalfEdge { slope, conductivity, .. }, u) =
-            (&mut self.edges[axis][usize::from(above)], &ledger.u[..]);
+            (&mut self.edges[axis][usize::from(above)], &self.flux.u()[..]);
         let (along, width) = (&slab.grid.axes[axis], slope.len());
         ledger.edges.conductivities((axis, above), row, conductivity);
         let mut run = |columns: Range<usize>, other: usize, lengths: Result<&[f64], f64>| {
@@ -195,7 +213,7 @@ impl<'h> HalfEdges<'h> {
             );
             let length =
                 lower.map_or(face, |lower| along.distance(lower) * (along.coupling(lower) / tie.coupling));
-            edge.slope[column] = (value - ledger.u[place]) / if above { length } else { -length };
+            edge.slope[column] = (value - self.flux.u()[place]) / if above { length } else { -length };
             edge.conductivity[column] = listed.ties[index] / listed.mesh.unit_of_tie(tie);
             let (distance, is_outline) = (
                 if tie.crosses_face { face } else { length },
@@ -209,10 +227,17 @@ impl<'h> HalfEdges<'h> {
     fn finish(&mut self, row: Row, (axis, above): (usize, bool)) {
         let (slab, volumes) = (self.flux.slab, &self.flux.ledger.equation.volumes);
         let HalfEdge { slope, flux, carried, conductivity } = &mut self.edges[axis][usize::from(above)];
+        let cut = || slab.cuts.iter().flat_map(|cuts| cuts.nodes_in(slab.nodes(row)));
         let is_carried = self.flux.total_fluxes(row, (axis, above), carried);
         if let Some(cover) = slab.cover() {
             let open = &mut self.open[usize::from(above)];
-            volumes.open_fractions((row, axis, above), &cover.cells, open);
+            match slab.grid.is_centred() {
+                true => open.fill(1.0),
+                false => volumes.open_fractions((row, axis, above), &cover.cells, open),
+            }
+            cut().for_each(|node| {
+                open[node.place - row.start] = node.open[Side { axis, high: above }.index()]
+            });
             for values in [&mut *conductivity, carried] {
                 values
                     .iter_mut()
@@ -227,7 +252,13 @@ impl<'h> HalfEdges<'h> {
         if slab.grid.is_centred() {
             // Only an a(u) that vanishes in a cell could ask for more than the cell's share of the drop.
             let [narrowest, widest] = self.flux.width_ranges[axis];
+            let means = Vec::from_iter(
+                cut()
+                    .filter(|node| node.is_beyond || !node.lines.is_empty())
+                    .map(|node| (node.place - row.start, slope[node.place - row.start])),
+            );
             to_own_half(slope, conductivity, &self.in_cells[axis], STEEPEST_HALF * widest / narrowest);
+            means.into_iter().for_each(|(column, mean)| slope[column] = mean);
         }
     }
 

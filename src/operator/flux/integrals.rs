@@ -3,15 +3,18 @@
 //! A cell takes the position and u at its centre, as the conductivity does. It takes the gradient in each of its corners, from
 //! the half edges that meet there. The integral of a |grad u|^2 is then the scheme's own, and balances the flows.
 
+use super::cut_nodes::State;
 use super::half_edges::HalfEdges;
 use super::integrand::{Integrand, IntegrandRows, evaluate_at};
 use super::{Flux, reach};
 use crate::formula::Formula;
+use crate::grid::cuts::Piece;
 use crate::grid::data::OnBorder;
 use crate::grid::vector::{self, add_scaled};
 use crate::grid::{Axis, Field, Location, Role, Row, Slab};
 use crate::operator::Patch;
 use crate::operator::cubature::Rule;
+use crate::operator::cut::Frame;
 use crate::operator::volumes::Volumes;
 use crate::parallel::ExactSum;
 
@@ -95,9 +98,13 @@ fn corner_of(slab: &Slab, cells: Row, corner: usize) -> usize {
 impl CellRows<'_> {
     /// Turns to one of this rank's rows of cells.
     pub fn load(&mut self, row: Row) {
-        let (slab, u) = (self.cells.flux.slab, &self.cells.flux.ledger.u[..]);
+        let (slab, u) = (
+            self.cells.flux.slab,
+            &self.cells.flux.unwrapped.as_ref().unwrap_or(self.cells.flux.ledger.u)[..],
+        );
         let (corners, count) = (1 << slab.grid.dimensions(), self.means.len());
-        let is_ordinary = |first: usize, k: usize| slab.role(first + k) == Role::Ordinary;
+        let is_ordinary =
+            |first: usize, k: usize| slab.role(first + k) == Role::Ordinary && !slab.is_cut(first + k);
         if let Some(edges) = &mut self.edges {
             edges.load(row);
             self.solution[0].copy_from_slice(&u[slab.nodes(row)]);
@@ -114,7 +121,7 @@ impl CellRows<'_> {
             for first in (0..corners).map(|corner| corner_of(slab, row, corner)) {
                 add_scaled(&mut self.solution[0], 1.0 / corners as f64, &u[first..first + count]);
                 (0..count)
-                    .filter(|_| slab.mask.is_some())
+                    .filter(|_| slab.mask.is_some() || slab.cuts.is_some())
                     .for_each(|k| self.is_whole[k] &= is_ordinary(first, k));
             }
         }
@@ -133,8 +140,8 @@ impl CellRows<'_> {
     }
 
     fn take_slopes(&mut self, row: Row, axis: usize, corner: usize) {
-        let (slab, u, slopes) =
-            (self.cells.flux.slab, &self.cells.flux.ledger.u, &mut self.solution[1 + axis]);
+        let (Flux { slab, ledger, unwrapped, .. }, slopes) = (self.cells.flux, &mut self.solution[1 + axis]);
+        let u = unwrapped.as_ref().unwrap_or(ledger.u);
         if let Some(edges) = &self.edges {
             return slopes.copy_from_slice(&edges.edges[axis][corner >> axis & 1].slope);
         }
@@ -150,7 +157,8 @@ impl Flux<'_> {
     /// Of each of `output.integrals`. One whose formula is not finite somewhere is NaN. Collective.
     pub fn integrals(&self) -> Vec<Integral> {
         let (slab, formulas) = (self.slab, &self.ledger.problem.integrals);
-        let orthants = if formulas.is_empty() { Vec::new() } else { self.orthants_at_outlines() };
+        let mut orthants = if formulas.is_empty() { Vec::new() } else { self.orthants_at_outlines() };
+        orthants.extend(formulas.first().into_iter().flat_map(|_| self.orthants_of_cut_nodes()));
         let inputs = Vec::from_iter(
             (0..orthants.first().map_or(0, |first| first.inputs.len()))
                 .map(|input| Vec::from_iter(orthants.iter().map(|orthant| orthant.inputs[input]))),
@@ -185,18 +193,39 @@ impl Flux<'_> {
         formulas.iter().map(|(_, keyed)| integrate(&keyed.formula)).collect()
     }
 
-    /// This rank's parts of the cells that are not whole because of a region of given value.
+    /// Their pieces.
+    fn orthants_of_cut_nodes(&self) -> Vec<Orthant> {
+        let (slab, data) = (self.slab, self.ledger.data);
+        let used = self.ledger.problem.integrals.iter().flat_map(|(_, keyed)| keyed.formula.fields());
+        let fields =
+            Vec::from_iter(std::collections::BTreeSet::from_iter(used.filter(|&index| index < data.len())));
+        let pieces = slab.cuts.iter().flat_map(|cuts| &cuts.pieces).zip(self.in_pieces());
+        let orthant = |(piece, State { u, gradient }): (&Piece, State)| {
+            let mut inputs = vec![Vec::new(); data.len() + 3];
+            Frame::new(slab, piece.place).push_inputs([piece.point; 2], (data, &fields), &mut inputs);
+            let inputs = inputs.iter().map(|own| own.first().copied().unwrap_or(0.0));
+            Orthant {
+                volume: piece.size,
+                u,
+                inputs: inputs.chain(gradient[..slab.grid.dimensions()].iter().copied()).collect(),
+            }
+        };
+        pieces.filter(|(piece, _)| slab.role(piece.place) == Role::Ordinary).map(orthant).collect()
+    }
+
+    /// The parts that this rank's other nodes have of the cells that are not whole, because of a region of given value or a cut node.
     fn orthants_at_outlines(&self) -> Vec<Orthant> {
         let slab = self.slab;
-        if self.ledger.problem.given_regions().next().is_none() {
+        if self.ledger.problem.given_regions().next().is_none() && slab.cuts.is_none() {
             return Vec::new();
         }
         slab.rows(Location::Nodes).in_blocks((), |block, ()| {
             let (mut edges, mut orthants, x) = (HalfEdges::new(self), Vec::new(), &slab.grid.axes[0]);
             for row in block.filter(|&row| !slab.is_repeat(row, 0)) {
                 edges.load(row);
-                let columns = (0..x.nodes() - usize::from(x.has_repeat()))
-                    .filter(|column| slab.role(row.start + column) == Role::Ordinary);
+                let columns = (0..x.nodes() - usize::from(x.has_repeat())).filter(|column| {
+                    slab.role(row.start + column) == Role::Ordinary && !slab.is_cut(row.start + column)
+                });
                 for column in columns {
                     let is_tied = || {
                         edges.surfaces.iter().any(|surface| surface.is_outline && surface.column == column)
@@ -226,9 +255,12 @@ impl Flux<'_> {
                     (false, _) => cells = slab.row_beside(cells, axis, false)?,
                 }
             }
-            let is_given = |corner| slab.role(corner_of(slab, cells, corner) + cell_column) == Role::Given;
+            let is_partial = |corner| {
+                let place = corner_of(slab, cells, corner) + cell_column;
+                slab.role(place) != Role::Ordinary || slab.is_cut(place)
+            };
             let conducts = slab.cover().is_none_or(|cover| cover.cells[cells.start + cell_column]);
-            (conducts && (0..1 << axes.len()).any(is_given)).then_some(())?;
+            (conducts && (0..1 << axes.len()).any(is_partial)).then_some(())?;
         }
         let mut inputs = vec![0.0; ledger.data.len()];
         for (value, field) in inputs.iter_mut().zip(ledger.data) {

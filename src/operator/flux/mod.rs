@@ -3,6 +3,7 @@
 //! Each node has a *half edge* below and above it along every axis. Its flux belongs to the face of the node's volume there,
 //! and so is right beside a jump, a hole or an electrode. All else is made of those.
 
+mod cut_nodes;
 mod faces;
 mod fields;
 mod half_edges;
@@ -26,13 +27,17 @@ use super::cubature::{Averager, Compiled, Cubature, Rule, cell_fields};
 use super::equation::Equation;
 use super::patch::Patch;
 use crate::grid::data::DataField;
-use crate::grid::{Axis, Location, Row, Slab};
+use crate::grid::{Axis, Field, Location, Row, Slab};
 use crate::model::{Keyed, Problem};
 
 /// A solution, ready to give its flux.
 pub struct Flux<'f> {
     ledger: &'f Ledger<'f>,
     slab: &'f Slab,
+    /// With walls: u with halos, continued to the nodes beyond them, and the indices of the facets in the order of their places.
+    continued: Option<(Field, Vec<usize>)>,
+    /// As [`Equation::unwrapped`].
+    unwrapped: Option<Field>,
     /// The conductivity has no jump in space.
     is_smooth: bool,
     in_cells: Conductivities,
@@ -47,10 +52,11 @@ pub struct Flux<'f> {
 
 /// Whether the conductivity is free of jumps in space.
 pub fn has_smooth_conductivity(problem: &Problem, data: &[DataField]) -> bool {
-    problem
-        .conductivity
-        .iter()
-        .all(|a| a.formula.switches().as_constant().is_some() && cell_fields(&a.formula, data).is_empty())
+    !problem.has_materials()
+        && problem
+            .conductivity
+            .iter()
+            .all(|a| a.formula.switches().as_constant().is_some() && cell_fields(&a.formula, data).is_empty())
 }
 
 /// From a node to the faces of its volume, below and above.
@@ -79,6 +85,8 @@ impl<'f> Flux<'f> {
         Self {
             ledger,
             slab,
+            continued: cut_nodes::continued(ledger),
+            unwrapped: equation.unwrapped(slab, ledger.u),
             is_smooth,
             in_cells: Conductivities::new(equation, Patch::volume(slab, Location::Cells)),
             on_sides: sides.map(|side| Conductivities::new(equation, Patch::side(slab, side))).collect(),
@@ -90,6 +98,11 @@ impl<'f> Flux<'f> {
 }
 
 impl Flux<'_> {
+    /// The u whose differences along the edges are its slopes.
+    fn u(&self) -> &Field {
+        self.continued.as_ref().map_or(self.ledger.u, |(u, _)| u)
+    }
+
     /// With a velocity: sets `out` to all that passes along the edges and ties of a row's nodes in a direction, over the whole areas of
     /// their faces. Returns whether there is one.
     fn total_fluxes(&self, row: Row, (axis, above): (usize, bool), out: &mut [f64]) -> bool {

@@ -73,7 +73,8 @@ pub fn read_polynomial(
         let indices =
             std::array::from_fn(|axis| stencils.get(axis).map_or(0, |(nodes, _)| nodes.start + places[axis]));
         let Some(place) = slab.place_of(indices) else { continue };
-        has_gap |= slab.role(place) != Role::Ordinary || slab.coverage(place) < 1.0 - 1e-9;
+        has_gap |=
+            slab.role(place) != Role::Ordinary || slab.coverage(place) < 1.0 - 1e-9 || slab.is_cut(place);
         for (part, sum) in sums.iter_mut().enumerate().take(1 + axes.len()) {
             sum.add(
                 u[place]

@@ -16,7 +16,7 @@ use crate::operator::reaction::ranges;
 use crate::operator::{Equation, regions::lie_in_domain};
 
 /// A point on a wall or an outline is moved into the domain by this share of a cell, to tell which nodes are its own.
-const NUDGE: f64 = 1e-3;
+pub(super) const NUDGE: f64 = 1e-3;
 /// What a record holds along each axis: the slopes, the fluxes and the conductivities of two half edges, that of the cell, and what the two carry.
 const RECORD: usize = 9;
 
@@ -29,19 +29,19 @@ pub struct Reading {
 }
 
 /// The two nodes around a point along an axis, or beside a side of finite volumes the last two.
-struct Bracket {
-    nodes: [usize; 2],
+pub(super) struct Bracket {
+    pub nodes: [usize; 2],
     /// Of the point from each.
     offsets: [f64; 2],
     /// The one in whose volume the point lies.
-    nearest: usize,
+    pub nearest: usize,
     /// In finite elements, the cell between them.
     cell: usize,
 }
 
 impl Bracket {
     /// For a point at `coordinate`, which counts as lying at `inside`.
-    fn new(axis: &Axis, coordinate: f64, inside: f64) -> Self {
+    pub fn new(axis: &Axis, coordinate: f64, inside: f64) -> Self {
         let (cell, fraction) = axis.locate(inside);
         let offset = coordinate - axis.coordinate(Location::Nodes, cell);
         let is_first =
@@ -60,7 +60,7 @@ impl Bracket {
     }
 
     /// That of linear interpolation, which is negative beyond the other node.
-    fn weight(&self, end: usize) -> f64 {
+    pub fn weight(&self, end: usize) -> f64 {
         self.offsets[1 - end] / (self.offsets[1 - end] - self.offsets[end])
     }
 }
@@ -109,7 +109,8 @@ impl Flux<'_> {
             let (gradient, flux) = (0..axes.len()).map(|axis| component(axis).into()).unzip();
             Reading { value, gradient, flux }
         };
-        self.ledger.probes(points).into_iter().enumerate().map(read).collect()
+        let readings = Vec::from_iter(self.ledger.probes(points).into_iter().enumerate().map(read));
+        readings.into_iter().zip(self.near_cuts(points)).map(|(plain, near)| near.unwrap_or(plain)).collect()
     }
 
     /// For each point, one beside it that lies in what is left of the domain, if any does. Collective.

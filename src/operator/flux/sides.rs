@@ -143,9 +143,9 @@ impl<'s> SideRows<'s> {
             let area = self.densities[side.index()] * ledger.equation.volumes.measure(row, column)
                 / slab.grid.cell_volume();
             outwards * flows.outflow_across(side, place) / area * (ledger.u[place] + rise)
-                / slab.coverage(place)
+                / slab.open_share(side, place).max(f64::MIN_POSITIVE)
         });
-        let flux = whole / slab.coverage(place) - carried;
+        let flux = whole / slab.open_share(side, place).max(f64::MIN_POSITIVE) - carried;
         if along.is_centred {
             return [outwards * rise / reach(along, along.end_node(side.high))[0], flux, carried];
         }

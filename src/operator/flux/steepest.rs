@@ -19,6 +19,7 @@ impl Flux<'_> {
         let is_constant = (0..grid.dimensions()).all(|axis| self.in_cells.constant(axis).is_some());
         let is_plain = Differences::suit(slab)
             && unit.is_none()
+            && !self.ledger.problem.has_jump()
             && self.ledger.problem.given_regions().next().is_none()
             && (is_constant || self.is_smooth && !grid.is_centred());
         let (gathered, unit) = (self.ledger.totals.differences.as_ref(), unit.unwrap_or(1.0));
@@ -84,6 +85,40 @@ impl Flux<'_> {
             }
         };
         let most = edges.surfaces.iter().map(on_surface).fold(most, f64::max);
+        // A layer between the nodes is steeper than they are, if it conducts less.
+        let in_layers = |node: &crate::grid::cuts::CutNode| {
+            let (column, own) = (node.place - row.start, node.material()?.conductivity);
+            let across = |(side, line): (Side, &crate::grid::cuts::Line)| {
+                let least = line
+                    .0
+                    .iter()
+                    .filter(|stretch| stretch.ends[0] < stretch.ends[1])
+                    .map(|stretch| stretch.conductivity)
+                    .fold(own, f64::min);
+                let slope =
+                    edges.edges[side.axis][usize::from(side.high)].slope[column] * (own / least) / unit;
+                squares[column] - gradient[side.axis][column].powi(2) + slope * slope
+            };
+            let squares = self
+                .slab
+                .grid
+                .sides()
+                .zip(&node.lines)
+                .filter(|(_, line)| line.crosses_outline())
+                .map(across);
+            squares
+                .filter(|square| {
+                    square.is_finite() && self.slab.role(node.place) == crate::grid::Role::Ordinary
+                })
+                .reduce(f64::max)
+        };
+        let most = self
+            .slab
+            .cuts
+            .iter()
+            .flat_map(|cuts| cuts.nodes_in(self.slab.nodes(row)))
+            .filter_map(in_layers)
+            .fold(most, f64::max);
         largest(most, &squares[..x.nodes() - usize::from(x.has_repeat())])
     }
 

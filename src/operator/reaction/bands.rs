@@ -45,7 +45,7 @@ impl Equation {
             let domain = domain(&self.slab.grid, part.patch().side, self.reaction.field_ranges.clone());
             let Interval { low, high } = features.bounds(&domain, Interval::new(range[0], range[1]));
             // The values on faces lie outside the range.
-            if features.uses_u() && (low != high || part.faces.is_some()) {
+            if features.uses_u() && (low != high || part.faces.is_some() || part.wall.is_some()) {
                 let sum = unseen.get_or_insert_with(|| Unseen {
                     mean: Field::zeros(&self.slab),
                     height: Field::zeros(&self.slab),

@@ -74,10 +74,15 @@ fn downward_jump(formula: &Formula, domain: &Domain, u: Interval) -> Option<f64>
 /// Whether the reaction may fall, or an inflow rise, as u rises. It needs neither a grid nor data.
 pub fn may_fall(problem: &Problem) -> bool {
     let inflows = side_formulas(problem, End::Inflow).map(|(side, inflow)| (Some(side), -&inflow.formula));
-    inflows.chain([(None, problem.reaction.formula.clone())]).any(|(side, formula)| {
-        let domain = domain(&problem.grid, side, vec![Interval::ANY; problem.fields.len()]);
-        formula.derivative(Variable::U).is_ok_and(|slope| !stays_above(&slope, &domain, Interval::ANY, 0.0))
-    })
+    inflows
+        .chain(problem.walls().map(|(_, inflow)| (None, -&inflow.formula)))
+        .chain([(None, problem.reaction.formula.clone())])
+        .any(|(side, formula)| {
+            let domain = domain(&problem.grid, side, vec![Interval::ANY; problem.fields.len()]);
+            formula
+                .derivative(Variable::U)
+                .is_ok_and(|slope| !stays_above(&slope, &domain, Interval::ANY, 0.0))
+        })
 }
 
 /// The reaction's parts, each with where it acts.
@@ -101,7 +106,7 @@ impl SlopeBounds<'_> {
     /// the volume, and 0 on the sides.
     pub fn secants_exceed(&self, u: Interval, floor: f64) -> bool {
         self.parts.iter().all(|(part, domain)| {
-            let floor = if part.patch().side.is_some() { 0.0 } else { floor };
+            let floor = if part.patch().is_surface() { 0.0 } else { floor };
             (u.low == u.high || !part.formula.may_jump()) && stays_above(&part.slope, domain, u, floor)
         })
     }
@@ -110,7 +115,7 @@ impl SlopeBounds<'_> {
     pub fn in_volume(&self, u: Interval) -> Option<Interval> {
         self.parts
             .first()
-            .filter(|(part, _)| part.patch().side.is_none())
+            .filter(|(part, _)| !part.patch().is_surface())
             .map(|(part, domain)| part.slope.bounds(domain, u))
     }
 
@@ -118,7 +123,7 @@ impl SlopeBounds<'_> {
     pub fn secants(&self, u: Interval) -> Option<Interval> {
         match &self.parts[..] {
             [] => Some(Interval::point(0.0)),
-            [(part, domain)] if part.patch().side.is_none() && !part.formula.may_jump() => {
+            [(part, domain)] if !part.patch().is_surface() && !part.formula.may_jump() => {
                 Some(part.slope.bounds(domain, u))
             }
             _ => None,

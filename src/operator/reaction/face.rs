@@ -7,18 +7,21 @@
 use std::sync::Arc;
 
 use crate::formula::Formula;
+use crate::grid::Role;
+use crate::grid::cuts::within;
 use crate::grid::data::DataField;
 use crate::grid::{Location, Row, Side, Slab};
 use crate::model::Problem;
-use crate::operator::conduction::{Mean, MeanRows};
+use crate::operator::conduction::{Mean, MeanRows, Paths};
 use crate::operator::cubature::{Averager, Compiled, Cubature, Rule};
+use crate::operator::cut::{AtPoints, Frame, typical_values};
 use crate::operator::drift::{self, FaceFlows, carried, fit};
 use crate::operator::patch::Patch;
 use crate::operator::regions::FaceSources;
 use crate::parallel::{from_ordinal, ordinal};
 
 /// An exponential takes a step for each factor of e.
-const MOST_STEPS: usize = 200;
+pub(super) const MOST_STEPS: usize = 200;
 /// Newton's step squares this, which leaves rounding.
 const SMALL_STEP: f64 = 1e-11;
 /// After so many steps, every other one halves the bracket in the order of all doubles.
@@ -31,16 +34,31 @@ const LEAST_FITTED: f64 = 1e-3;
 
 /// The search for one face's value.
 #[derive(Clone, Copy)]
-struct Search {
+pub(super) struct Search {
     /// The last value at which the equation was finite, and the last at which it was below and above zero.
     valid: f64,
     bracket: [Option<f64>; 2],
     /// The next evaluation is the last.
     is_close: bool,
-    is_over: bool,
+    pub is_over: bool,
 }
 
 impl Search {
+    pub fn from(u: f64) -> Self {
+        Self { valid: u, bracket: [None; 2], is_close: false, is_over: false }
+    }
+
+    /// The value to try after `w`, from the equation's `excess` and `slope` there. `None` if it is over, which with an excess that is
+    /// not finite means that there is no root.
+    pub fn advance(&mut self, step: usize, [u, w]: [f64; 2], [excess, slope]: [f64; 2]) -> Option<f64> {
+        if !excess.is_finite() {
+            self.is_over = step == 1;
+            return (step > 1).then(|| self.retreat(step, [u, w]));
+        }
+        self.is_over = self.is_close || excess == 0.0 || step == MOST_STEPS && self.is_bracketed();
+        (!self.is_over).then(|| self.next(step, [u, w], [excess, slope]))
+    }
+
     /// The value to try after `w`, for a cell with this `u`, from the equation's `excess` and `slope` there.
     fn next(&mut self, step: usize, [u, w]: [f64; 2], [excess, slope]: [f64; 2]) -> f64 {
         (self.valid, self.bracket[usize::from(excess > 0.0)]) = (w, Some(w));
@@ -84,6 +102,9 @@ pub struct Faces {
     /// The flows across the side, unless there are none, and whether the condition counts what they carry.
     flows: Option<FaceFlows>,
     is_total: bool,
+    /// The places of the cut cells, rising. Each has the conductivity that its half cell amounts to, or if that depends on u the factor
+    /// by which it differs from the one at the centre.
+    cut: Vec<(usize, f64)>,
 }
 
 /// The scratch for solving [`Faces`] a row at a time, with the last row's solution.
@@ -102,6 +123,35 @@ pub struct FaceRows<'f> {
     pub losses: Vec<f64>,
     pub slopes: Vec<f64>,
     gains: Vec<f64>,
+}
+
+/// As [`Faces::cut`]. An inflow there is for the area that the cell's coverage leaves.
+fn cut_half_cells(problem: &Problem, (slab, data): (&Slab, &[DataField]), side: Side) -> Vec<(usize, f64)> {
+    let Some(cuts) = &slab.cuts else { return Vec::new() };
+    let (law, typical) = (problem.conductivity_along(side.axis), typical_values(problem)[0]);
+    let frames = cuts
+        .nodes
+        .iter()
+        .filter(|node| slab.role(node.place) == Role::Ordinary)
+        .map(|node| Frame::new(slab, node.place));
+    let frames =
+        Vec::from_iter(frames.filter(|frame| frame.neighbour(side).is_none() && frame.face_area(side) > 0.0));
+    let mut paths = Paths::new(law, data);
+    for frame in &frames {
+        let strips = cuts.strips_of(frame.place, side).map(|strip| (strip.area, &strip.line));
+        paths.push((frame, data), (side.axis, frame.edge_length(side)), strips);
+    }
+    let mut formula = AtPoints::new(&law.formula, data);
+    let amount = |(frame, [conductance, ..]): (&Frame, [f64; 3])| {
+        let at_centre = formula.at(frame, frame.node(), typical);
+        let of_face = match cuts.strips {
+            Some(_) => conductance * frame.edge_length(side) / frame.face_area(side),
+            None => at_centre * slab.open_share(side, frame.place),
+        };
+        let value = of_face / slab.coverage(frame.place) / if law.formula.uses_u() { at_centre } else { 1.0 };
+        value.is_normal().then_some((frame.place, value))
+    };
+    frames.iter().zip(paths.conduct(|_| [typical; 2], 0.0)).filter_map(amount).collect()
 }
 
 impl Faces {
@@ -123,6 +173,7 @@ impl Faces {
                 FaceFlows::new(&slab.unmasked(), (&normal.formula, data), side.axis, Some(side.high))
             }),
             is_total: problem.total_sides.contains(&side),
+            cut: cut_half_cells(problem, (slab, data), side),
         }
     }
 
@@ -172,17 +223,12 @@ impl FaceRows<'_> {
     /// is no root, the loss is NaN.
     pub fn solve(&mut self, row: Row, u: &[f64], mut loss: impl FnMut(&[f64], &mut [&mut [f64]])) {
         self.find_drifts(row);
-        let Faces { side, half_width: d, law, fixed, is_total, .. } = self.faces;
+        let Faces { side, half_width: d, law, fixed, is_total, cut, .. } = self.faces;
         let Self { searches, scratch: [a, p, p_slope], values, .. } = self;
         let (first, uses_u) = (self.cells.cubature.patch.span(row).start, law.uses_u());
         let finite_or_zero = |slope: f64| if slope.is_finite() { slope } else { 0.0 };
         searches.clear();
-        searches.extend(u.iter().map(|&valid| Search {
-            valid,
-            bracket: [None; 2],
-            is_close: false,
-            is_over: false,
-        }));
+        searches.extend(u.iter().map(|&u| Search::from(u)));
         u.clone_into(values);
         [&mut *a, p, p_slope].into_iter().for_each(|row| row.resize(u.len(), 0.0));
         for (results, unsolved) in
@@ -191,13 +237,18 @@ impl FaceRows<'_> {
             results.clear();
             results.resize(u.len(), unsolved);
         }
+        let cut = &cut[within(cut, first..first + u.len(), |(place, _)| *place)];
         if !uses_u {
             self.cells.evaluate(fixed, row, &[], &mut [a]);
+            cut.iter().for_each(|&(place, value)| a[place - first] = value);
         }
         let in_cells = self.cells.single_input(row);
         for step in 1..=MOST_STEPS {
             if uses_u {
                 self.conductivity.between(in_cells, [u, values], a);
+                for values in self.conductivity.at_ends.iter_mut().chain([&mut *a]) {
+                    cut.iter().for_each(|&(place, factor)| values[place - first] *= factor);
+                }
             }
             loss(values, &mut [&mut p[..], &mut p_slope[..]]);
             for (k, search) in searches.iter_mut().enumerate().filter(|(_, search)| !search.is_over) {
@@ -212,19 +263,15 @@ impl FaceRows<'_> {
                 }
                 let of_flow = if *is_total { -carried(drift, u[k], w) } else { drift.max(0.0) * rise };
                 let passed = fitted.conductance * rise + of_flow;
-                let excess = passed + *d * (p[k] - source);
-                if !excess.is_finite() || a[k] < 0.0 {
-                    (values[k], search.is_over) = (search.retreat(step, [u[k], w]), step == 1);
-                    continue;
-                }
+                let excess = if a[k] < 0.0 { f64::NAN } else { passed + *d * (p[k] - source) };
                 let [in_cell, on_face] =
                     [0, 1].map(|end| if uses_u { self.conductivity.at_ends[end][k] } else { a[k] });
                 let (in_cell, on_face) =
                     (fitted.slope([a[k], in_cell], drift), fitted.slope([a[k], on_face], -drift) + open);
                 let slope = on_face + *d * finite_or_zero(p_slope[k]);
-                search.is_over =
-                    search.is_close || excess == 0.0 || step == MOST_STEPS && search.is_bracketed();
-                if search.is_over {
+                if let Some(next) = search.advance(step, [u[k], w], [excess, slope]) {
+                    values[k] = next;
+                } else if excess.is_finite() {
                     // Whichever of the two sides of the equation rounding disturbs less.
                     self.losses[k] = if *d * p_slope[k].abs() > a[k] + drift.abs() && slope != 0.0 {
                         source - passed / *d
@@ -235,8 +282,6 @@ impl FaceRows<'_> {
                     self.losses[k] += open / *d * rise;
                     self.gains[k] = finite_or_zero(in_cell / slope);
                     self.slopes[k] = p_slope[k] * self.gains[k] + open / *d * (self.gains[k] - 1.0);
-                } else {
-                    values[k] = search.next(step, [u[k], w], [excess, slope]);
                 }
             }
             if searches.iter().all(|search| search.is_over) {

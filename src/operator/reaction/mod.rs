@@ -8,6 +8,7 @@ mod rows;
 mod secants;
 mod swept;
 mod tangent;
+mod wall;
 
 use std::sync::Arc;
 
@@ -33,6 +34,7 @@ pub use part::{Part, PartRows, SlopeRule};
 pub use rows::ReactionRows;
 pub use swept::{State, Way};
 pub use tangent::Tangent;
+pub use wall::Exchange;
 
 /// Values of u to try where nothing is known of it.
 pub const TRIAL_VALUES: [f64; 11] = [0.0, 1.0, 0.37, -1.0, -0.37, 2.9, -2.9, 1e3, -1e3, 1e9, -1e9];
@@ -62,7 +64,9 @@ impl Reaction {
         let inflows = side_formulas(problem, End::Inflow)
             .filter(|(side, inflow)| is_reacting(problem, *side, &inflow.formula));
         let on_sides = inflows.map(|(side, inflow)| Part::on_side(problem, slab, (side, &inflow), data));
-        let parts: Arc<[_]> = in_volume.into_iter().chain(on_sides).collect();
+        let walls = problem.walls().filter(|(_, inflow)| inflow.formula.uses_u());
+        let on_walls = walls.map(|wall| Part::on_wall(problem, slab, wall, data));
+        let parts: Arc<[_]> = in_volume.into_iter().chain(on_sides).chain(on_walls).collect();
         let mass = Mass::new(slab, problem.scheme, parts.iter().map(|part| part.patch().clone()).collect());
         let is_spread =
             |(_, part): &(usize, &Part)| problem.scheme == Scheme::Consistent && part.patch().side.is_some();
@@ -120,8 +124,9 @@ impl Reaction {
         self.kinked().is_none() && self.parts.iter().all(|part| !part.slope.uses_u())
     }
 
+    /// Walls count as sides.
     pub fn acts_on_sides(&self) -> bool {
-        self.parts.iter().any(|part| part.patch().side.is_some())
+        self.parts.iter().any(|part| part.patch().is_surface())
     }
 
     pub fn is_linear(&self) -> bool {
@@ -130,7 +135,9 @@ impl Reaction {
 
     /// Whether the slope is the same at all nodes that have the same u.
     pub fn has_uniform_slope(&self) -> bool {
-        !self.acts_on_sides() && self.parts.iter().all(|part| !part.slope.uses_position())
+        !self.acts_on_sides()
+            && !self.slab.has_materials()
+            && self.parts.iter().all(|part| !part.slope.uses_position())
     }
 
     pub fn has_poles(&self) -> bool {
@@ -210,7 +217,7 @@ impl Reaction {
     /// of u, over the mean cell's volume.
     pub fn side_flows(&self, volumes: &Volumes, u: &Field) -> [ExactSum; 2] {
         let (slab, mut sums) = (&self.slab, <[ExactSum; 2]>::default());
-        for part in self.parts.iter().filter(|part| part.patch().side.is_some()) {
+        for part in self.parts.iter().filter(|part| part.patch().is_surface()) {
             let patch = part.patch();
             sums = sums.merge(patch.rows(slab).in_blocks((), |block, ()| {
                 let (mut rows, [mut gross, mut sensitivity]) =
@@ -220,7 +227,9 @@ impl Reaction {
                     rows.evaluate_with_slope(row, &u[patch.span(row)], &mut values, &mut slopes);
                     for (place, (value, slope)) in patch.span(row).zip(values.iter().zip(&slopes)) {
                         if slab.role(place) == Role::Ordinary && (value + slope).is_finite() {
-                            let area = patch.density(slab) * volumes.measure(row, place - row.start)
+                            let area = slab.coverage(place)
+                                * patch.density(slab)
+                                * volumes.measure(row, place - row.start)
                                 / slab.grid.cell_volume();
                             gross.add(area * value.abs());
                             sensitivity.add(area * (slope * u[place]).abs());

@@ -1,8 +1,9 @@
-//! One formula of u on one patch: the reaction in the volume, or minus the inflow on a side.
+//! One formula of u on one patch: the reaction in the volume, or minus the inflow on a side or a wall.
 
 use std::sync::{Arc, OnceLock};
 
 use super::face::{FaceRows, Faces};
+use super::wall::Wall;
 use crate::formula::{Formula, Taylor, Variable};
 use crate::grid::data::DataField;
 use crate::grid::vector::largest;
@@ -39,6 +40,8 @@ pub struct Part {
     guards: Vec<Compiled>,
     /// On a side of finite volumes, between which and the cells' u they stand.
     pub faces: Option<Faces>,
+    /// On a wall, which likewise stands between the formula and the nodes' u.
+    pub wall: Option<Wall>,
     /// Compiled when a series first asks for it.
     taylor: OnceLock<Compiled<Taylor>>,
 }
@@ -68,22 +71,43 @@ impl Part {
         Self { faces, ..Self::new(problem, slab, (Some(side), loss), data) }
     }
 
+    /// For the region with this index.
+    pub fn on_wall(
+        problem: &Problem,
+        slab: &Slab,
+        (region, inflow): (usize, &Keyed),
+        data: &[DataField],
+    ) -> Self {
+        let loss = Keyed { key: inflow.key.clone(), formula: -&inflow.formula };
+        let part = Self::on_patch(problem, slab, (Patch::wall(slab, region), loss), data);
+        Self { wall: Some(Wall::new(problem, (slab, data), region, [&part.formula, &part.slope])), ..part }
+    }
+
     /// For a formula that is a loss, on a side or else in the volume.
     pub fn new(
         problem: &Problem,
         slab: &Slab,
-        (side, Keyed { key, formula }): (Option<Side>, Keyed),
+        (side, loss): (Option<Side>, Keyed),
+        data: &[DataField],
+    ) -> Self {
+        Self::on_patch(problem, slab, (Patch::new(slab, side, Location::Nodes), loss), data)
+    }
+
+    fn on_patch(
+        problem: &Problem,
+        slab: &Slab,
+        (patch, Keyed { key, formula }): (Patch, Keyed),
         data: &[DataField],
     ) -> Self {
         let slope = formula.derivative(Variable::U).expect("data fields do not depend on u");
-        let (patch, rule) =
-            (Patch::new(slab, side, Location::Nodes), Rule::of_term(problem, slab, side, data));
+        let rule = Rule::of_term(problem, slab, patch.side, data);
         let cubature = Arc::new(Cubature::new(slab, patch, &formula, data, rule));
         Self {
             value: cubature.compile(&[&formula]),
             value_and_slope: cubature.compile(&[&formula, &slope]),
             guards: formula.pole_guards().iter().map(|guard| cubature.compile(&[guard])).collect(),
             faces: None,
+            wall: None,
             taylor: OnceLock::new(),
             key,
             formula,
@@ -102,7 +126,7 @@ impl Part {
 
     /// Whether rows with the same u may have other values.
     pub fn varies_in_space(&self) -> bool {
-        self.formula.uses_position() || self.faces.is_some()
+        self.formula.uses_position() || self.faces.is_some() || self.cubature.is_cut()
     }
 
     pub fn rows<'p>(&'p self, sources: &'p FaceSources) -> PartRows<'p> {
@@ -138,6 +162,9 @@ impl<'p> PartRows<'p> {
     }
 
     pub fn evaluate(&mut self, row: Row, u: &[f64], out: &mut [f64]) {
+        if let Some(wall) = &self.part.wall {
+            return wall.evaluate(&self.part.cubature, (row, u), out, &mut []);
+        }
         let Some(faces) = &mut self.faces else {
             return self.averager.evaluate(&self.part.value, row, u, &mut [out]);
         };
@@ -146,7 +173,9 @@ impl<'p> PartRows<'p> {
     }
 
     pub fn evaluate_with_slope(&mut self, row: Row, u: &[f64], value: &mut [f64], slope: &mut [f64]) {
-        if self.faces.is_none() {
+        if let Some(wall) = &self.part.wall {
+            return wall.evaluate(&self.part.cubature, (row, u), value, slope);
+        } else if self.faces.is_none() {
             return self.averager.evaluate(&self.part.value_and_slope, row, u, &mut [value, slope]);
         }
         self.evaluate(row, u, value);

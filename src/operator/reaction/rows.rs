@@ -5,7 +5,7 @@ use crate::clock::{self, Phase};
 use crate::grid::vector::add_scaled;
 use crate::grid::{Field, Row};
 use crate::operator::mass::{MassRows, Values};
-use crate::operator::patch::Patch;
+
 use crate::operator::time::AccumulationRows;
 
 /// The scratch for one pass over the grid with a [`Reaction`]. Methods that return a row give all its nodes.
@@ -123,14 +123,15 @@ impl ReactionRows<'_> {
     ) -> &[f64] {
         let _span = clock::enter(Phase::Reaction);
         let Self { reaction: Reaction { slab, .. }, parts, mass, side_slope, accumulation, .. } = self;
-        if parts.first().is_none_or(|part| part.patch().side.is_some()) {
+        if parts.first().is_none_or(|part| part.patch().is_surface()) {
             slope.fill(0.0);
         }
         let load = mass.lumped_row(row, &mut |index: usize, row, out: &mut [f64]| {
-            let Patch { side, columns, .. } = parts[index].patch().clone();
+            let (is_surface, columns) =
+                (parts[index].patch().is_surface(), parts[index].patch().columns.clone());
             // The volume's reaction precedes those of the sides, so its slope can be written in place.
             let density = parts[index].patch().density(slab);
-            let own = if side.is_none() {
+            let own = if !is_surface {
                 &mut *slope
             } else {
                 side_slope.resize(side_slope.len().max(columns.len()), 0.0);
@@ -144,10 +145,10 @@ impl ReactionRows<'_> {
                 own,
             );
             if how.lagged {
-                let kept = side.is_some() || !slab.grid.has_value_side() || slab.has_holes();
+                let kept = is_surface || !slab.grid.has_value_side() || slab.has_holes();
                 own.iter_mut().for_each(|slope| *slope = if kept { slope.max(0.0) } else { 0.0 });
             }
-            if side.is_some() {
+            if is_surface {
                 add_scaled(&mut slope[columns.clone()], density, &side_slope[..columns.len()]);
             } else if !volume_slope.is_empty() {
                 volume_slope.copy_from_slice(slope);

@@ -42,6 +42,7 @@ pub struct Excursions {
 /// A ratio of two formulas of u on a patch, in the problems of the two states.
 struct Profile {
     side: Option<Side>,
+    wall: Option<usize>,
     /// The reaction's slope over a, as Kirchhoff's potential feels it; or else one over a.
     is_of_slope: bool,
     ratios: [Formula; 2],
@@ -61,6 +62,7 @@ pub struct Way<'w> {
 /// One problem's part in a profile.
 struct Term {
     side: Option<Side>,
+    wall: Option<usize>,
     inflow: Option<Keyed>,
     slope: Option<Formula>,
     /// The conductivity if it uses u, and else 1.
@@ -77,6 +79,7 @@ fn terms(problem: &Problem) -> Vec<Term> {
         let own = if is_absorbed { Formula::constant(1.0) } else { law(a) };
         [(slope(&problem.reaction.formula), law(a)), (None, own)].map(|(slope, law)| Term {
             side: None,
+            wall: None,
             inflow: None,
             slope,
             law,
@@ -84,11 +87,19 @@ fn terms(problem: &Problem) -> Vec<Term> {
     });
     let on_sides = side_formulas(problem, End::Inflow).map(|(side, inflow)| Term {
         side: Some(side),
+        wall: None,
         slope: slope(&-&inflow.formula),
         law: law(problem.conductivity_along(side.axis)),
         inflow: Some(inflow).filter(|_| problem.grid.is_centred()),
     });
-    in_volume.chain(on_sides).collect()
+    let on_walls = problem.walls().map(|(region, inflow)| Term {
+        side: None,
+        wall: Some(region),
+        slope: slope(&-&inflow.formula),
+        law: law(&problem.conductivity[0]),
+        inflow: None,
+    });
+    in_volume.chain(on_sides).chain(on_walls).collect()
 }
 
 impl<'w> Way<'w> {
@@ -111,7 +122,7 @@ impl<'w> Way<'w> {
         let (mut of_slope, mut of_conductivity) = (None, 0f64);
         let zeros = || [(); 2].map(|()| Field::zeros(slab));
         for profile in &self.profiles {
-            let patch = Patch::new(slab, profile.side, Location::Nodes);
+            let patch = Patch { wall: profile.wall, ..Patch::new(slab, profile.side, Location::Nodes) };
             let faces = profile.side.zip(profile.inflows.as_ref()).map(|(side, inflows)| {
                 [0, 1].map(|end| {
                     Part::on_side(self.states[end].problem, slab, (side, &inflows[end]), self.data)
@@ -177,6 +188,7 @@ impl Profile {
         let [first, last] = terms;
         turns.iter().any(|turns| turns.may_move || !turns.places.is_empty()).then(|| Self {
             side: first.side,
+            wall: first.wall,
             is_of_slope: first.slope.is_some(),
             ratios,
             denominators: [first.law, last.law],

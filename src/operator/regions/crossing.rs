@@ -16,7 +16,7 @@ use crate::threads;
 /// They find the outline to 3e-14 of an edge.
 const BISECTIONS: usize = 45;
 /// A nearer outline is moved out to here, which costs less than the scheme's own error, and bounds the conductance.
-const SHORTEST_FRACTION: f64 = 1e-4;
+pub(super) const SHORTEST_FRACTION: f64 = 1e-4;
 
 /// An edge from an ordinary node to a given one.
 struct Crossing {

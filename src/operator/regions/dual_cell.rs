@@ -66,6 +66,7 @@ pub struct Outlines<'f> {
     data: &'f [DataField],
     /// For each: its index, and its condition and value.
     regions: Vec<(usize, Evaluator)>,
+    has_walls: bool,
 }
 
 impl<'f> Outlines<'f> {
@@ -76,7 +77,7 @@ impl<'f> Outlines<'f> {
                 region.formulas().map(|keyed| keyed.formula.scattered(data.len())).collect();
             (index, Evaluator::new(&scattered.iter().collect::<Vec<_>>(), &[0.0]))
         });
-        Self { data, regions: regions.collect() }
+        Self { data, regions: regions.collect(), has_walls: slab.walls().is_some() }
     }
 }
 
@@ -163,7 +164,7 @@ impl<'c, 'f> DualCell<'c, 'f> {
     fn conductivities(&self, holder: usize, axis: usize) -> [f64; 2] {
         let pair = [holder & !(1 << axis), holder | 1 << axis].map(|corner| &self.corners[corner]);
         let of = |own: &Corner, other: &Corner| match own.role {
-            Role::Hole if self.axes[axis].is_centred => 0.0,
+            Role::Hole if self.axes[axis].is_centred || self.regions.has_walls => 0.0,
             // As in a tie.
             Role::Given if !own.is_held_at_centre => other.conductivity[axis],
             _ => own.conductivity[axis],

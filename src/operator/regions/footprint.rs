@@ -5,10 +5,13 @@ use super::selection::Selection;
 use super::taps::taps_at;
 use super::{Claims, empty};
 use crate::error::{Error, Result};
+use crate::formula::Formula;
+use crate::grid::cuts::Piece;
 use crate::grid::data::DataField;
 use crate::grid::{Location, Role, Row, Slab};
 use crate::model::{Problem, Region};
 use crate::operator::cubature::Rule;
+use crate::operator::cut::{AtPoints, Frame};
 use crate::operator::patch::Patch;
 use crate::operator::volumes::Volumes;
 use crate::threads;
@@ -72,9 +75,10 @@ impl Footprint {
             counts && slab.cover().is_none_or(|cover| cover.cells[cell])
         });
         if slab.grid.is_centred() {
-            return Ok(gather(&cells, &|_| 1.0));
+            return Ok(gather(&cells, &|_| 1.0).with_cut_nodes(region, part, (slab, data)));
         }
-        let footprint = gather(&cells.spread(slab, volumes, &nodes), &|_| 1.0);
+        let footprint =
+            gather(&cells.spread(slab, volumes, &nodes), &|_| 1.0).with_cut_nodes(region, part, (slab, data));
         let may_be_thin =
             matches!(part, Part::Whole | Part::Free(_)) && !is_made_of_cells(condition, slab, data);
         if !may_be_thin || footprint.size(slab) > 0.0 {
@@ -83,6 +87,36 @@ impl Footprint {
         let is_taken = |place: usize| matches!(part, Part::Free(_)) && slab.role(place) == Role::Given;
         let inside = Selection::new(slab, nodes.clone(), condition, data, Rule::AT_POINTS)?;
         Ok(gather(&inside, &|place| if is_taken(place) { 0.0 } else { slab.coverage(place) }))
+    }
+
+    /// With the pieces of the cut nodes in the place of their cells. A total goes to those that have their loads.
+    fn with_cut_nodes(mut self, region: &Region, part: Part, (slab, data): (&Slab, &[DataField])) -> Self {
+        let Some(cuts) = slab
+            .cuts
+            .as_ref()
+            .filter(|_| region.side().is_none_or(|side| !slab.grid.is_axis_of_revolution(side)))
+        else {
+            return self;
+        };
+        let (pieces, is_free) = match part {
+            Part::Whole if region.side().is_none() => (&cuts.pieces[..], false),
+            Part::Whole | Part::Free(_) => (cuts.loaded_pieces(region.side()), matches!(part, Part::Free(_))),
+            Part::Claimed(_) | Part::Own(..) => return self,
+        };
+        self.0.retain(|(place, _)| !cuts.is_cut[*place]);
+        let counts = |piece: &&Piece| {
+            slab.role(piece.place) == Role::Ordinary || !is_free && slab.role(piece.place) == Role::Given
+        };
+        let inside = Vec::from_iter(
+            pieces
+                .iter()
+                .zip(holds_at(region, (slab, data), pieces))
+                .filter(|(piece, holds)| *holds && counts(piece)),
+        );
+        let of_nodes = inside.chunk_by(|a, b| a.0.place == b.0.place);
+        self.0.extend(of_nodes.map(|own| (own[0].0.place, own.iter().map(|(piece, _)| piece.size).sum())));
+        self.0.sort_by_key(|(place, _)| *place);
+        self
     }
 
     /// Collective.
@@ -97,9 +131,37 @@ impl Footprint {
     }
 }
 
+/// A formula at each of some pieces, which are in the order of their places, where `u` gives the value at each place.
+pub(super) fn at_pieces(
+    formula: &Formula,
+    (slab, data): (&Slab, &[DataField]),
+    pieces: &[Piece],
+    u: impl Fn(usize) -> f64,
+) -> Vec<f64> {
+    let mut formula = AtPoints::new(formula, data);
+    let of_node = |own: &[Piece]| {
+        formula.evaluate(
+            &Frame::new(slab, own[0].place),
+            &Vec::from_iter(own.iter().map(|piece| piece.point)),
+            u(own[0].place),
+        )
+    };
+    pieces.chunk_by(|a, b| a.place == b.place).flat_map(of_node).collect()
+}
+
+/// Whether each of some pieces lies in a region.
+pub(super) fn holds_at(
+    region: &Region,
+    on: (&Slab, &[DataField]),
+    pieces: &[Piece],
+) -> impl Iterator<Item = bool> {
+    let condition = &region.condition().expect("a point has no volume").formula;
+    at_pieces(condition, on, pieces, |_| 0.0).into_iter().map(|value| value.abs() > 0.0)
+}
+
 fn in_hole(region: &Region) -> Error {
     Error::bad_input(format!(
-        "regions.{}.at lies in a hole, where nothing conducts or nothing fixes u: move it, or change equation.conductivity",
+        "regions.{}.at lies in a hole or beyond a wall, where nothing conducts or nothing fixes u: move it, or change equation.conductivity",
         region.name
     ))
 }

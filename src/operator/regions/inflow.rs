@@ -1,10 +1,12 @@
 //! What the summary says of a region: what enters the rest of the domain from it, and where to look at u.
 
+use crate::operator::seam::load_of_jumps;
 use crate::threads;
 use std::ops::Range;
 
 use super::Footprint;
-use super::footprint::Part;
+use super::crossing::has_outline;
+use super::footprint::{Part, holds_at};
 use super::net_source::NetSource;
 use super::selection::Selection;
 use crate::error::Result;
@@ -14,6 +16,7 @@ use crate::model::{Problem, Region};
 use crate::operator::conduction::{Edges, Owner, Passage, Tie};
 use crate::operator::cubature::Rule;
 use crate::operator::equation::Equation;
+use crate::operator::flux::Flux;
 use crate::operator::patch::Patch;
 use crate::operator::totals::Totals;
 use crate::parallel::ExactSum;
@@ -41,6 +44,8 @@ pub struct Ledger<'l> {
 struct Holdings<'h> {
     places: Vec<usize>,
     ties: Vec<(&'h Tie, Passage)>,
+    /// What leaves it through each bridge.
+    bridged: Vec<f64>,
     /// The sources that go straight into it.
     diverted: Vec<f64>,
 }
@@ -53,8 +58,14 @@ struct Books<'b> {
     /// What leaves each end of each tie that has two, in the order of the places. The second may lie in a halo.
     tie_flows: Vec<(usize, f64)>,
     net_source: Option<NetSource>,
+    /// As [`Ledger::beside_electrodes`].
+    beside_electrodes: Vec<f64>,
+    /// The pieces of the cut nodes, each with u in it, once a region has needed them.
+    in_pieces: Option<Vec<f64>>,
     /// In finite elements, the fraction of each node's volume that lies in the cells of regions of given value.
     claimed: Option<Field>,
+    /// What the jumps of periodic axes let into each node.
+    of_jumps: Option<Field>,
     /// Zero between uses.
     shares: Option<Field>,
 }
@@ -76,9 +87,29 @@ impl Ledger<'_> {
                     values: Vec::from_iter(values),
                 });
             }
+            if region.wall().is_some() {
+                return Ok(self.of_wall(index));
+            }
             let books = books.get_or_insert_with(|| Books::new(self));
             if region.value().is_some() { books.of_given(index) } else { books.of_free(region, total) }
         })
+    }
+
+    /// For the region with this index. Collective.
+    fn of_wall(&self, index: usize) -> Account {
+        let slab = &self.equation.slab;
+        let cuts = slab.cuts.as_ref().expect("a wall cuts cells");
+        let own = cuts
+            .facets_in(index, 0..slab.field_length())
+            .map(|index| (&cuts.facets[index], self.totals.on_walls[index]));
+        let own = own.filter(|(facet, _)| facet.area > 0.0 && slab.role(facet.place) == Role::Ordinary);
+        Account {
+            inflow: slab
+                .world
+                .sum(own.clone().map(|(facet, exchange)| -facet.area * exchange.loss).collect()),
+            volume: cuts.volumes[index],
+            values: own.map(|(facet, exchange)| (exchange.value, facet.area)).collect(),
+        }
     }
 
     /// Collective.
@@ -113,6 +144,13 @@ impl<'b> Books<'b> {
                 holdings[index].diverted.push(amount);
             }
         }
+        for (bridge, flow) in &ledger.totals.bridges {
+            for (owner, outflow) in bridge.owners.into_iter().zip([*flow, -flow]) {
+                if let Owner::Region(index) = owner {
+                    holdings[index].bridged.push(outflow);
+                }
+            }
+        }
         let mut tie_flows = Vec::new();
         for (tie, passage) in ledger.edges.ties() {
             if let Owner::Region(index) = tie.owner {
@@ -128,7 +166,17 @@ impl<'b> Books<'b> {
         let has_nodes = !slab.grid.is_centred() && ledger.problem.given_regions().next().is_some();
         let claimed = has_nodes.then(|| given.regions.claims.fractions(slab, volumes));
         let net_source = has_nodes.then(|| NetSource::new(ledger)).flatten();
-        Self { ledger, holdings, tie_flows, net_source, claimed, shares: None }
+        Self {
+            ledger,
+            holdings,
+            tie_flows,
+            net_source,
+            beside_electrodes: ledger.beside_electrodes(),
+            in_pieces: None,
+            of_jumps: load_of_jumps(ledger.problem, ledger.edges).expect("the equation has this load"),
+            claimed,
+            shares: None,
+        }
     }
 
     /// For a region with a `total`, or one that is only measured. Collective.
@@ -138,21 +186,35 @@ impl<'b> Books<'b> {
         let entry = |place: usize| region.side().and_then(|side| ledger.totals.entry(side, place));
         let inflow = match (total, region.side()) {
             (Some(total), _) => total,
-            (None, None) => self.out_of(self.shares(region, &footprint)?),
+            (None, None) => {
+                let shares = self.shares(region, &footprint)?;
+                ledger.beside_materials(region, &shares) + self.out_of(shares)
+            }
             (None, Some(side)) => footprint.integral(slab, |place| {
-                let area =
-                    slab.coverage(place) * Patch::side(slab, side).density(slab) * ledger.measure(place);
+                let area = slab.open_share(side, place)
+                    * Patch::side(slab, side).density(slab)
+                    * ledger.measure(place);
                 entry(place).filter(|_| area > 0.0).map_or(0.0, |entry| entry.inflow / area)
             }),
         };
         let value = |&(place, weight): &(usize, f64)| {
-            (weight > 0.0).then(|| (ledger.u[place] + entry(place).map_or(0.0, |entry| entry.rise), weight))
+            let has_pieces =
+                region.side().is_none() && slab.is_cut(place) && slab.role(place) == Role::Ordinary;
+            (weight > 0.0 && !has_pieces)
+                .then(|| (ledger.u[place] + entry(place).map_or(0.0, |entry| entry.rise), weight))
         };
-        Ok(Account {
-            inflow,
-            volume: ledger.volume(region, &footprint),
-            values: threads::filter_map(&footprint.0, value),
-        })
+        let mut values = threads::filter_map(&footprint.0, value);
+        if let Some(cuts) = slab.cuts.as_ref().filter(|_| region.side().is_none()) {
+            let in_pieces = self.in_pieces.get_or_insert_with(|| {
+                Flux::new(ledger).in_pieces().into_iter().map(|state| state.u).collect()
+            });
+            let pieces =
+                cuts.pieces.iter().zip(&*in_pieces).zip(holds_at(region, (slab, ledger.data), &cuts.pieces));
+            let inside =
+                pieces.filter(|((piece, _), holds)| *holds && slab.role(piece.place) == Role::Ordinary);
+            values.extend(inside.map(|((piece, &u), _)| (u, piece.size)));
+        }
+        Ok(Account { inflow, volume: ledger.volume(region, &footprint), values })
     }
 
     /// In the order of the places: which share of what leaves a node is of a measured region. What leaves a given node comes
@@ -203,6 +265,9 @@ impl<'b> Books<'b> {
                 let (first, (row, column)) = (in_row[0].0, slab.node_at(in_row[0].0));
                 flows.resize(in_row[in_row.len() - 1].0 + 1 - first, 0.0);
                 ledger.edges.along_edges(None, ledger.u, row, column..column + flows.len(), &mut flows);
+                self.of_jumps
+                    .iter()
+                    .for_each(|load| crate::grid::vector::add_scaled(&mut flows, -1.0, &load[first..]));
                 let flow =
                     |&(place, share): &(usize, f64)| share * flows[place - first] * ledger.measure(place);
                 total.add(in_row.iter().map(flow).sum());
@@ -234,16 +299,22 @@ impl<'b> Books<'b> {
 
     /// Collective.
     fn of_given(&self, index: usize) -> Result<Account> {
-        let (ledger, Holdings { places, ties, diverted }) = (self.ledger, &self.holdings[index]);
+        let (ledger, Holdings { places, ties, bridged, diverted }) = (self.ledger, &self.holdings[index]);
         let (region, Equation { slab, given, .. }) = (&ledger.problem.regions[index], ledger.equation);
         let cell = slab.grid.cell_volume();
         let flows = ties.iter().map(|(tie, passage)| cell * passage.inflow(tie, ledger.u));
-        let mut inflow = slab.world.sum(flows.chain(diverted.iter().map(|amount| -amount)).collect());
+        let mut inflow = slab
+            .world
+            .sum(flows.chain(bridged.iter().copied()).chain(diverted.iter().map(|amount| -amount)).collect());
         // What an earlier region has taken is not counted twice.
         let cells = ledger.footprint(region, Part::Own(&given.regions.claims, index))?;
         let nodes = Footprint(threads::filter_map(places, |&place| Some((place, ledger.measure(place)))));
         // The nodes' volumes differ from the region's, and the source in between must go somewhere.
-        if let Some((NetSource(source), claimed)) = self.net_source.as_ref().zip(self.claimed.as_ref()) {
+        let is_staircase = region.floating_total().is_none() && !has_outline(region, slab, ledger.data);
+        inflow += self.beside_electrodes[index];
+        if let Some((NetSource(source), claimed)) =
+            self.net_source.as_ref().zip(self.claimed.as_ref()).filter(|_| is_staircase)
+        {
             let is_inside = |place: usize| region.side().is_none() && slab.role(place) == Role::Ordinary;
             inflow += cells.integral(slab, |place| if is_inside(place) { source[place] } else { 0.0 });
             inflow -= nodes.integral(slab, |place| (slab.coverage(place) - claimed[place]) * source[place]);

@@ -45,6 +45,8 @@ pub struct GivenRegions {
     pub nodes: Vec<GivenNode>,
     faces: HashMap<(usize, usize, bool), Mark>,
     pub claims: Claims,
+    /// The pieces of the volumes that their outlines cut, once a measure has needed them.
+    pub(super) pieces: std::sync::OnceLock<Vec<crate::grid::cuts::Piece>>,
 }
 
 /// The regions' nodes written into fields, for looking up a node's neighbours. They are too large to keep.
@@ -74,6 +76,9 @@ impl GivenRegions {
         }
         let [mut owners, mut values] = [(); 2].map(|()| Field::zeros(slab));
         let (mut clashes, mut largest) = (Vec::new(), 0f64);
+        let floats = |marks: [Mark; 2]| {
+            marks.iter().any(|mark| problem.regions[mark.region].floating_total().is_some())
+        };
         for (index, region, value) in problem.given_regions() {
             let face = region.side().filter(|_| slab.grid.is_centred());
             let condition = region.condition().expect("a point has no value");
@@ -88,7 +93,9 @@ impl GivenRegions {
             let nodes = nodes_inside((region, &cells), value, (slab, volumes, data))?;
             let mark = |&(place, value): &(usize, f64)| Mark { place, face, region: index, value };
             // A mark that is there already stays.
-            let clash = |earlier: Mark, mark: Mark| (earlier.value != mark.value).then_some([earlier, mark]);
+            let clash = |earlier: Mark, mark: Mark| {
+                (earlier.value != mark.value || floats([earlier, mark])).then_some([earlier, mark])
+            };
             largest = largest.max(threads::in_runs(nodes.len(), |run| {
                 nodes[run].iter().map(|(_, value)| value.abs()).fold(0.0, f64::max)
             }));
@@ -111,7 +118,9 @@ impl GivenRegions {
             }));
         }
         let largest = slab.world.max(largest);
-        let clash = clashes.into_iter().find(|[a, b]| (a.value - b.value).abs() > AGREEMENT * largest);
+        let clash = clashes
+            .into_iter()
+            .find(|&[a, b]| (a.value - b.value).abs() > AGREEMENT * largest || floats([a, b]));
         slab.world.agree(clash.map_or(Ok(()), |clash| Err(contradiction(problem, slab, clash))))?;
         // Exchanging halos also copies owners and values to the repeated nodes of a periodic axis.
         owners.exchange_halos(slab);
@@ -121,6 +130,11 @@ impl GivenRegions {
             nodes: threads::in_spans(slab.owned_span(), (), |span, ()| span.filter_map(node).collect()),
             ..regions
         })
+    }
+
+    /// In finite volumes: the index and the value of the region that has a cell's face on a side.
+    pub fn on_face(&self, place: usize, Side { axis, high }: Side) -> Option<(usize, f64)> {
+        self.faces.get(&(place, axis, high)).map(|mark| (mark.region, mark.value))
     }
 
     /// `None` if no region has a value. Collective.
@@ -143,7 +157,7 @@ impl Marks<'_> {
     }
 
     /// The places of a cell's nodes. Bit `axis` of an index is set at the upper ones.
-    pub(super) fn corners(slab: &Slab, cells: Row, column: usize) -> Vec<usize> {
+    pub fn corners(slab: &Slab, cells: Row, column: usize) -> Vec<usize> {
         let (mut places, mut stride) = (vec![cells.start + column], 1);
         for axis in slab.grid.axes.iter().filter(|axis| !axis.is_centred) {
             places.extend_from_within(..);
@@ -224,6 +238,12 @@ fn nodes_inside(
 
 fn contradiction(problem: &Problem, slab: &Slab, [first, second]: [Mark; 2]) -> Error {
     let [a, b] = [first, second].map(|mark| &problem.regions[mark.region].name);
+    if [first, second].iter().any(|mark| problem.regions[mark.region].floating_total().is_some()) {
+        return Error::bad_input(format!(
+            "regions.{a} and regions.{b} overlap at {}, but a floating region has a value of its own. Keep them apart, or make them one region",
+            Patch::describe_node(slab, first.place)
+        ));
+    }
     Error::bad_input(format!(
         "regions.{a} and regions.{b} contradict each other: at {} they give u the values {} and {}. \
          Keep them apart, as with < in place of <=",

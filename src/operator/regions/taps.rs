@@ -5,6 +5,7 @@ use super::dual_cell::{Bracket, DualCell, ON_THE_BORDER, Outlines};
 use crate::grid::data::DataField;
 use crate::grid::{Side, Slab};
 use crate::model::Problem;
+use crate::operator::cut::{AtPoints, Frame, label_formula, label_of};
 
 /// A point on the outline of a region of given value, or inside it.
 pub struct Outline {
@@ -43,6 +44,8 @@ pub fn taps_at(
     let brackets: Vec<Vec<_>> = points.iter().map(bracket).collect();
     let (corners, mut outlines) =
         (corners::gather(problem, (slab, data), &brackets, u), Outlines::new(problem, slab, data));
+    let mut reach =
+        slab.cuts.as_ref().filter(|_| u.is_none()).map(|_| AtPoints::new(&label_formula(problem), data));
     let taps = |((point, brackets), corners): ((&&[f64], &Vec<Bracket>), _)| {
         let side = |(axis, bracket): (usize, &Bracket)| {
             bracket.towards_side.map(|(high, fraction)| (Side { axis, high }, fraction))
@@ -55,9 +58,21 @@ pub fn taps_at(
         outlines.retain(|_| slab.world.is_root());
         let nodes =
             corners::places(slab, brackets).zip(weights).filter_map(|(place, weight)| Some((place?, weight)));
+        let nodes = nodes.map(|(place, weight)| {
+            (place, weight * reach.as_mut().map_or(1.0, |labels| access(slab, labels, place, point)))
+        });
         Some(Taps { nodes: nodes.filter(|(_, weight)| *weight > 0.0).collect(), outlines, sides })
     };
     points.iter().zip(&brackets).zip(corners).map(taps).collect()
+}
+
+/// How well a source at a `point` reaches the node at a place: a sliver takes little, and a node in another material next to nothing.
+fn access(slab: &Slab, labels: &mut AtPoints, place: usize, point: &[f64]) -> f64 {
+    const ACROSS_AN_OUTLINE: f64 = 1e-9;
+    let Some(node) = slab.cuts.as_ref().and_then(|cuts| cuts.node(place)) else { return 1.0 };
+    let frame = Frame::new(slab, place);
+    let label = label_of(labels.at(&frame, frame.beside(point), 0.0));
+    node.coverage * if node.material().is_none_or(|own| own.label == label) { 1.0 } else { ACROSS_AN_OUTLINE }
 }
 
 /// Whether each of some points lies outside the holes and the regions of given value. Collective.

@@ -42,7 +42,7 @@ impl Capacity {
             (Patch::volume(slab, Location::Nodes), Rule::over_volumes(problem, slab, None, data));
         let cubature = Arc::new(Cubature::new(slab, patch, formula, data, rule));
         let form = match formula.as_constant() {
-            Some(value) if slab.mask.is_none() => Form::Uniform(value),
+            Some(value) if slab.mask.is_none() && slab.cuts.is_none() => Form::Uniform(value),
             _ if formula.uses_u() => {
                 let mean = |own: &[&Formula], xs: &[f64]| Mean::with_features(own[0], xs, data.len());
                 Form::OfU(cubature.clone(), cubature.compile_with(&[formula], mean).into())

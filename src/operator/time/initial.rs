@@ -19,7 +19,8 @@ impl Equation {
             Sampler::of_source(problem, slab, Patch::volume(slab, Location::Nodes), keyed, data)
                 .for_unknowns(self.scheme)
         };
-        let plain = sampler(initial);
+        let plain = Sampler::of_state(problem, slab, Patch::volume(slab, Location::Nodes), initial, data)
+            .for_unknowns(self.scheme);
         let is_weighted = slab.world.any(plain.averages()) && capacity.uses_position() && !capacity.uses_u();
         let mut u = plain.into_field()?;
         if is_weighted {

@@ -82,6 +82,8 @@ impl Difference {
 impl Ladder<'_> {
     /// A solution on a grid that is no finer. It is NaN wherever it would come from a node that is left out.
     fn onto(&self, (slab, u): (&Slab, &Field), target: &Slab) -> Field {
+        let unwrapped = self.full.equation.unwrapped(slab, u);
+        let u = unwrapped.as_ref().unwrap_or(u);
         let mut blanked = slab.mask.as_ref().map(|_| u.duplicate());
         blanked.iter_mut().for_each(|u| slab.fill_all_left_out(u, f64::NAN));
         let (u, has_gaps) = (blanked.as_ref().unwrap_or(u), blanked.is_some());

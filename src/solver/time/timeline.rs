@@ -166,10 +166,7 @@ impl Timeline {
         let mut problem = self.continued.with_formulas(|keyed| self.formula_at(&keyed.formula, time));
         // An exact solution is often singular at the start, where it has nothing to measure.
         problem.exact.take_if(|_| time == self.schedule.start);
-        let totals = problem
-            .regions
-            .iter()
-            .filter_map(|region| if let Effect::Total(total) = &region.effect { Some(total) } else { None });
+        let totals = problem.regions.iter().filter_map(|region| region.effect.formula());
         let is_infinite =
             |keyed: &&Keyed| keyed.formula.as_constant().is_some_and(|value| !value.is_finite());
         let infinite = acting(&problem).chain(totals).find(is_infinite);
@@ -299,11 +296,17 @@ impl Timeline {
             });
         let of_regions = self.problem.regions.iter().map(|region| match &region.effect {
             Effect::Value(value) => size(value),
-            Effect::Total(total) => size(total) / grid.volume() * response,
+            Effect::Wall(inflow) => size(inflow) / length * response,
+            Effect::Total(total) | Effect::Floating(total) => size(total) / grid.volume() * response,
             Effect::None => 0.0,
         });
         let in_volume = [&self.problem.source, &self.problem.reaction].map(|keyed| size(keyed) * response);
-        of_sides.chain(of_regions).chain(in_volume).filter(|size| size.is_finite()).fold(0.0, f64::max)
+        of_sides
+            .chain(of_regions)
+            .chain(in_volume)
+            .chain(self.problem.jumps.iter().map(|jump| jump.abs()))
+            .filter(|size| size.is_finite())
+            .fold(0.0, f64::max)
     }
 }
 

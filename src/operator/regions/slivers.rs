@@ -1,0 +1,96 @@
+//! The sources in the parts of nodes' volumes that lie on the other side of an outline. The scheme gives each to its node, and a
+//! region's inflow must give it to the side that it is on.
+
+use super::crossing::has_outline;
+use super::footprint::{at_pieces, holds_at};
+use super::{Ledger, Region};
+use crate::grid::Role;
+use crate::grid::cuts::Piece;
+use crate::model::Effect;
+use crate::operator::cut::{self, Frame};
+use crate::parallel::ExactSum;
+
+impl Ledger<'_> {
+    /// The integral of f - r over each of some pieces, at its node's u. It is 0 where that is not finite.
+    fn net_sources(&self, pieces: &[Piece]) -> impl Iterator<Item = f64> {
+        let net = &self.problem.source.formula - &self.problem.reaction.formula;
+        let values = at_pieces(&net, (&self.equation.slab, self.data), pieces, |place| self.u[place]);
+        values
+            .into_iter()
+            .zip(pieces)
+            .map(|(value, piece)| if value.is_finite() { value * piece.size } else { 0.0 })
+    }
+
+    fn has_net_source(&self) -> bool {
+        (&self.problem.source.formula - &self.problem.reaction.formula).as_constant() != Some(0.0)
+    }
+
+    /// By the region's index: what the ties of an electrode with an outline lack of its inflow. Collective.
+    pub(super) fn beside_electrodes(&self) -> Vec<f64> {
+        let (slab, given) = (&self.equation.slab, &self.equation.given);
+        let is_electrode = |region: &Region| {
+            matches!(region.effect, Effect::Value(_)) && has_outline(region, slab, self.data)
+        };
+        if !self.has_net_source() || !self.problem.regions.iter().any(is_electrode) {
+            return vec![0.0; self.problem.regions.len()];
+        }
+        let all =
+            given.regions.pieces.get_or_init(|| cut::pieces_at(self.problem, slab, self.data, is_electrode));
+        let astray = |piece: &Piece| {
+            let size = piece.size * slab.coverage(piece.place);
+            match (slab.role(piece.place), piece.label) {
+                // The scheme takes the formulas of such a node at the node.
+                (Role::Ordinary, Some(_)) => {
+                    Some(Piece { size, point: Frame::new(slab, piece.place).node(), ..*piece })
+                }
+                (Role::Given, None) => {
+                    Some(Piece { size: -size, label: given.region_of(piece.place), ..*piece })
+                }
+                _ => None,
+            }
+        };
+        let (pieces, mut sums) = (
+            Vec::from_iter(all.iter().filter_map(astray)),
+            Vec::from_iter(self.problem.regions.iter().map(|_| ExactSum::default())),
+        );
+        for (piece, source) in pieces.iter().zip(self.net_sources(&pieces)) {
+            piece
+                .label
+                .filter(|&index| is_electrode(&self.problem.regions[index]))
+                .into_iter()
+                .for_each(|index| sums[index].add(source));
+        }
+        slab.world.sum_all(sums)
+    }
+
+    /// What the outflows of a measured region's `shares` of the nodes lack of its own, where materials cut those nodes. Collective.
+    pub(super) fn beside_materials(&self, region: &Region, shares: &[(usize, f64)]) -> f64 {
+        let slab = &self.equation.slab;
+        let Some(cuts) = slab.cuts.as_ref().filter(|_| slab.has_materials() && self.has_net_source()) else {
+            return 0.0;
+        };
+        let share = |piece: &Piece| {
+            shares
+                .binary_search_by_key(&piece.place, |(place, _)| *place)
+                .map_or(0.0, |index| shares[index].1)
+        };
+        let (own, loaded, counts) = (&cuts.pieces, cuts.loaded_pieces(None), |piece: &Piece| {
+            f64::from(slab.role(piece.place) == Role::Ordinary)
+        });
+        let inside = own
+            .iter()
+            .zip(holds_at(region, (slab, self.data), own))
+            .map(|(piece, holds)| counts(piece) * f64::from(holds));
+        let counted = loaded
+            .iter()
+            .zip(self.net_sources(loaded))
+            .map(|(piece, source)| -counts(piece) * share(piece) * source);
+        slab.world.sum(
+            inside
+                .zip(self.net_sources(own))
+                .map(|(weight, source)| weight * source)
+                .chain(counted)
+                .collect(),
+        )
+    }
+}
