@@ -11,7 +11,7 @@ pub const OPEN: &str = "open";
 
 /// In space u falls as 1 / r, so long waves count little. A medium that varies, or conducts better along one axis, may carry u
 /// so many lengths of the box before that fall sets in.
-const SPREAD_OF_A_MEDIUM: f64 = 10.0;
+const SPREAD_OF_A_MEDIUM: f64 = 5.0;
 /// With fewer open dimensions u does not fall by itself, and all lengths count alike. A 3D grid affords fewer of them.
 const SPREAD_IN_A_PLANE: [f64; 2] = [1e6, 1e3];
 /// Waves that also vary in time need more cells for the same error.
@@ -19,7 +19,7 @@ const DENSITY_IN_TIME: [f64; 2] = [2.0, 1.4];
 /// As [`Reach::radial_growth`], on a line and in 2D.
 const RADIAL_GROWTH: [f64; 2] = [1.0, 3.0];
 /// The exterior's error need not be below this share of `grid.accuracy`.
-const SHARE_OF_GOAL: f64 = 0.01;
+const SHARE_OF_GOAL: [f64; 2] = [0.0, 1e-3];
 
 /// The entry that makes a side open, if one does.
 fn entry_of<'d>(document: &'d Document, grid: &Grid, side: Side) -> Option<Entry<'d>> {
@@ -55,6 +55,8 @@ pub fn read(document: &Document, statement: &mut Statement, parameters: &[(Strin
         return Err(first.error(
             "grid.scheme = \"consistent\" cannot take open sides; use \"lumped\" or \"finite-volume\"",
         ));
+    } else if statement.jumps.iter().any(Option::is_some) {
+        return Err(first.error("u cannot die away beyond an open side while it gains a jump along another axis; make that axis \"periodic\", or close this side"));
     } else if statement.equation.drift.is_some() {
         return Err(first.error(
             "an open side cannot take equation.velocity; give the side that the flow enters a value, and an outlet { inflow = 0 }",
@@ -71,14 +73,20 @@ pub fn read(document: &Document, statement: &mut Statement, parameters: &[(Strin
     let uses_u = |stated: &Stated| stated.template.names(Variable::U);
     let is_fixed_inside = uses_u(&statement.equation.reaction)
         || closed.iter().any(|(side, stated)| has_value(side) || uses_u(stated))
-        || statement.regions.iter().any(|region| matches!(region.effect, Effect::Value(_)));
+        || statement.regions.iter().any(|region| match &region.effect {
+            Effect::Wall(inflow) => uses_u(inflow),
+            effect => matches!(effect, Effect::Value(_)),
+        });
+    let materials = || statement.regions.iter().filter_map(|region| region.material.as_ref());
+    let laws =
+        || materials().flat_map(|material| &material.conductivity).chain(&statement.equation.conductivity);
     let (is_steady, conductivity) = (statement.time.is_none(), &statement.equation.conductivity);
     if is_steady && !is_fixed_inside && dimensions == 1 {
         return Err(first.error(
             "u cannot die away along a single axis, where a source makes it grow with the distance; \
              give one side a value, add a reaction such as \"k*u\", or open another axis",
         ));
-    } else if is_steady && !is_fixed_inside && dimensions == 2 && conductivity.iter().any(uses_u) {
+    } else if is_steady && !is_fixed_inside && dimensions == 2 && laws().any(uses_u) {
         return Err(first.error(
             "in a plane u grows as the logarithm of the distance, so an equation.conductivity that uses u has no value far away; \
              give a side or a region a value, or add a reaction",
@@ -102,15 +110,17 @@ pub fn read(document: &Document, statement: &mut Statement, parameters: &[(Strin
         && closed
             .iter()
             .all(|(side, stated)| if has_value(side) { is_zero(stated) } else { !uses_u(stated) })
+        && materials().next().is_none()
         && statement.regions.iter().all(is_simple);
 
     let (accuracy, is_large) = (statement.solver.accuracy(parameters)?, usize::from(grid.dimensions() == 3));
-    let has_medium = conductivity.len() > 1 || conductivity[0].template.names_position();
+    let has_medium =
+        conductivity.len() > 1 || materials().next().is_some() || conductivity[0].template.names_position();
     let reach = Reach {
         // In a plane or on a line, the solution that stays bounded lets nothing flow to infinity.
         far_end: if is_steady && is_fixed_inside && dimensions < 3 { End::Inflow } else { End::Value },
         order: accuracy.order,
-        floor: SHARE_OF_GOAL * accuracy.goal.unwrap_or(0.0),
+        floor: SHARE_OF_GOAL[is_large] * accuracy.goal.unwrap_or(0.0),
         length: grid.axes.iter().map(|axis| axis.length()).fold(0.0, f64::max),
         spread: match dimensions {
             ..3 => SPREAD_IN_A_PLANE[is_large],

@@ -91,7 +91,18 @@ pub fn set_up(task: &Task, slab: &Slab, level: &mut Option<Level>) -> Result<()>
         solver::refuse_holes(task)?;
     }
     level.equation.notices.iter().for_each(|notice| info!("{notice}"));
-    level.equation.doubts_of_velocity().iter().for_each(|doubt| warning!("{doubt}"));
+    level
+        .equation
+        .doubts_of_velocity()
+        .iter()
+        .chain(level.equation.doubts_of_walls())
+        .for_each(|doubt| warning!("{doubt}"));
+    if problem.removes_mean && !level.equation.is_floating {
+        warning!(
+            "equation.remove_mean has no effect, since a value, a reaction or a capacity fixes the constant in u: remove the key, \
+             or subtract the mean in equation.source"
+        );
+    }
     let of_sides =
         level.equation.doubts_of_open_sides().into_iter().chain(level.equation.doubt_of_initial_state());
     of_sides.for_each(|doubt| warning!("{doubt}"));

@@ -291,6 +291,7 @@ impl Solver {
                 "solve_into: {key} needs the other grids that only solve() uses; call that, or remove the key"
             )))
         });
+
         self.observe(format_args!("solve_into()"), mistake, |stages, observer| {
             if stages.config().schedule.is_some() {
                 let found = advance::find(stages, observer)?;

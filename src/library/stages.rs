@@ -208,7 +208,8 @@ impl Stages {
     /// As [`Portions::copy_out`], for a `u` on the grid that is solved on.
     pub(super) fn copy_out(&self, portions: &Portions, u: &Field, out: &mut [f64]) {
         let equation = &self.level().equation;
-        portions.copy_out(&equation.stated().slab, equation.cropped(u).as_ref().unwrap_or(u), out);
+        let shown = equation.cropped(u).or_else(|| equation.slab.unwrapped(u, &self.config().problem.jumps));
+        portions.copy_out(&equation.stated().slab, shown.as_ref().unwrap_or(u), out);
     }
 
     /// Since the set-up.

@@ -87,6 +87,11 @@ impl Problem {
                 own.formula = around.loss(formula, -1.0);
             }
         }
+        for (own, stated) in problem.regions.iter_mut().zip(&self.regions) {
+            if let (Effect::Wall(own), Some(inflow)) = (&mut own.effect, stated.wall()) {
+                own.formula = around.loss(&inflow.formula, -1.0);
+            }
+        }
         for region in problem.regions.iter_mut().filter(|region| matches!(region.effect, Effect::Total(_))) {
             if let Place::Volume(condition) | Place::Side(_, condition) = &mut region.place {
                 condition.formula = &condition.formula * &around.within;

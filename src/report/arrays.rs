@@ -22,6 +22,8 @@ pub struct Arrays {
     pub others: Vec<(String, Field)>,
     /// On an extended grid: the box, on which all these lie, and the scheme's own u there.
     pub inside: Option<Inside>,
+    /// As [`crate::model::Problem::jumps`]. Neither u nor `better` has them.
+    pub jumps: Vec<f64>,
 }
 
 impl Arrays {
@@ -46,7 +48,7 @@ impl Arrays {
         if has_fields && !equation.problem.stored.is_empty() {
             others.extend(stored_fields((level, u), (equation, own, better.as_ref()), order)?);
         }
-        Ok(Self { better, others, inside })
+        Ok(Self { better, others, inside, jumps: solved.problem.jumps.clone() })
     }
 
     /// The slab that they lie on, and the scheme's own u there, for a `u` that was solved for on a `slab`.
@@ -62,6 +64,8 @@ fn stored_fields(
     order: usize,
 ) -> Result<Vec<(String, Field)>> {
     let (Equation { problem, slab, data, .. }, best) = (equation, better.unwrap_or(u));
+    let unwrapped = equation.unwrapped(slab, best);
+    let best = unwrapped.as_ref().unwrap_or(best);
     let has_flux = problem.stored.contains(&Stored::Vector(Vector::Flux));
     let needs_gradient =
         |field: &Stored| field.formula().is_none_or(|keyed| uses_gradient(&keyed.formula, data));

@@ -5,6 +5,7 @@ use crate::grid::vector::largest;
 use crate::grid::{End, Field, Location, Row, Rows, Side};
 use crate::model::Keyed;
 use crate::number::short;
+use crate::operator::conduction::Owner;
 use crate::operator::equation::Equation;
 use crate::operator::patch::{Patch, is_on};
 use crate::operator::sampler::Sampler;
@@ -30,7 +31,26 @@ impl Equation {
         let stated = self.stated();
         let checks =
             [Self::lasting_source, Self::lasting_value, Self::changing_medium, Self::falling_reaction];
-        checks.into_iter().filter_map(|check| check(stated)).collect()
+        checks.into_iter().filter_map(|check| check(stated)).chain(self.grazing_region()).collect()
+    }
+
+    /// A region of given value that ends between the last nodes of the box and the first beyond. Collective.
+    fn grazing_region(&self) -> Option<String> {
+        let (slab, axes) = (&self.slab, &self.slab.grid.axes);
+        slab.grid.is_extended().then_some(())?;
+        let mut across = self.edges.ties().filter_map(|(tie, _)| {
+            let (Owner::Region(region), (row, column)) = (tie.owner, slab.node_at(tie.place)) else {
+                return None;
+            };
+            let (node, inside) = (slab.index_along(tie.axis, row, column), axes[tie.axis].nodes_inside());
+            let crosses = if tie.above { node + 1 == inside.start } else { node == inside.end };
+            crosses.then(|| (region, slab.grid.side_name(Side { axis: tie.axis, high: !tie.above })))
+        });
+        let (region, side) = slab.world.first(across.next())?;
+        Some(format!(
+            "regions.{} all but touches the open side {side}, so its inflow lacks what it sends straight through that side; enlarge the box by a few cells",
+            self.problem.regions[region].name
+        ))
     }
 
     /// The warning for a `time.initial` that has not died away. Collective.
@@ -172,8 +192,13 @@ impl Equation {
             }
         }
         self.problem.given_regions().next()?;
-        let mut reaching =
-            self.given.regions.nodes.iter().filter(|node| node.value != 0.0).filter_map(|node| {
+        let mut reaching = self
+            .given
+            .regions
+            .nodes
+            .iter()
+            .filter(|node| node.value != 0.0 || self.problem.regions[node.region].floating_total().is_some())
+            .filter_map(|node| {
                 let (row, column) = slab.node_at(node.place);
                 let side = grid.open_sides().find(|&side| is_on(slab, side, row, column))?;
                 Some((node.region, grid.side_name(side)))

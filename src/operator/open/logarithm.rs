@@ -21,7 +21,9 @@ pub fn far_value(extended: &Equation) -> Option<f64> {
     let grid = &extended.slab.grid;
     let reach = grid.reach().filter(|reach| reach.far_end == End::Value)?;
     (grid.open_dimensions() == 2 && !extended.is_in_time()).then_some(())?;
-    let source = Some(extended.load.totals()[0] * grid.cell_volume()).filter(|&source| source != 0.0)?;
+    let of_conductors = extended.conductors.as_ref().map_or(0.0, |conductors| conductors.total());
+    let source = Some((extended.load.totals()[0] + of_conductors) * grid.cell_volume())
+        .filter(|&source| source != 0.0)?;
     let open = Vec::from_iter((0..grid.dimensions()).filter(|&axis| grid.axes[axis].is_extended()));
     let depth: f64 = grid.axes.iter().filter(|axis| !axis.is_extended()).map(Axis::extent).product();
     let conductivities = Vec::from_iter(open.iter().map(|&axis| far_conductivity(extended, axis)));
