@@ -24,6 +24,7 @@ mod memory;
 mod methods;
 mod multigrid;
 mod numbers;
+mod open;
 mod parallel_io;
 mod predicted_modes;
 mod publishing;

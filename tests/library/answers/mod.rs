@@ -21,6 +21,7 @@ mod known_answers;
 mod materials;
 mod methods;
 mod multigrid;
+mod open;
 mod orders;
 mod outlines;
 mod paper;

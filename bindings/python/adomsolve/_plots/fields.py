@@ -33,7 +33,7 @@ def components(vector: str, dimensions: int) -> list[str]:
 
 def stored_pictures(names: Collection[str], dimensions: int, with_components: bool = False) -> dict[str, str]:
     """The array of each scalar field, by its picture's name, which has a prefix only where it must."""
-    left_out = {"u", "error", "second_order", *AXES[:dimensions]}
+    left_out = {"u", "error", "second_order", "extended", *AXES[:dimensions]}
     for parts in (components(vector, dimensions) for vector in VECTORS):
         if not with_components and all(part in names for part in parts):
             left_out.update(parts)

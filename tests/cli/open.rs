@@ -1,0 +1,110 @@
+//! Open sides: their bits across stops, ranks and threads, and their files.
+
+use crate::support::{Case, Outcome, VOLUME_SCHEMES, assert_agree, assert_same_bits, read_array};
+
+const CLOUD: &str = r#"
+grid = { cells = [13, 10, 15], x = [-1, 1], y = [-1, 1], z = [-1, 1] }
+equation.source = "40*exp(-20*((x - 0.1)^2 + y^2 + (z + 0.2)^2))"
+boundary.default = "open"
+output.probes = [[0.5, 0.5, 1]]
+"#;
+
+const WIRE: &str = r#"
+grid = { cells = [22, 17], x = [-1, 1], y = [-1, 1] }
+equation.source = "40*exp(-20*((x - 0.1)^2 + y^2))"
+boundary.default = "open"
+output.probes = [[0.5, 1]]
+"#;
+
+#[track_caller]
+fn assert_same_results(run: &Outcome, reference: &Outcome) {
+    assert_same_bits(run, reference);
+    for key in ["u", "inflow", "probes", "estimates"] {
+        assert_eq!(run.value(key), reference.value(key), "{key}");
+    }
+}
+
+/// Stops as often as it can, on ranks and threads that change from job to job, and runs once more when it has finished.
+fn assert_chain_has_the_same_bits(case: &Case, settings: &[&str]) {
+    let job = |ranks| case.on(ranks).set_all(settings);
+    let whole = job(1).output("whole").solve();
+    let mut stops = 0;
+    for (ranks, threads) in [(3, 1), (1, 3), (2, 2), (1, 1)] {
+        stops += usize::from(job(ranks).threads(threads).one_step().run().status == Some(75));
+    }
+    assert!(stops > 1, "the run is too short to show anything");
+    assert_same_results(&job(3).restart().solve(), &whole);
+    assert_same_results(&job(2).restart().solve(), &whole);
+}
+
+#[test]
+fn a_plain_problem_has_the_same_bits_on_any_ranks_and_threads() {
+    let case = Case::new(CLOUD);
+    for (scheme, closed) in
+        VOLUME_SCHEMES.into_iter().zip(["boundary.y_min.inflow=0", "boundary.z_max.value=0"])
+    {
+        let job = |ranks: usize| {
+            case.on(ranks)
+                .set(format!("grid.scheme={scheme}"))
+                .set(closed)
+                .output(&format!("{scheme}{ranks}"))
+        };
+        let alone = job(1).solve();
+        for (ranks, threads) in [(2, 3), (5, 1)] {
+            assert_same_results(&job(ranks).threads(threads).solve(), &alone);
+        }
+        assert_same_results(&job(1).restart().solve(), &alone);
+    }
+}
+
+#[test]
+fn an_electrolyte_around_an_electrode() {
+    let settings = [
+        "grid.cells=[8,7,9]",
+        "grid.scheme=finite-volume",
+        "equation.reaction=sinh(u)",
+        "regions.ball={ where = 'x^2 + y^2 + z^2 < 0.2', value = 5 }",
+    ];
+    assert_chain_has_the_same_bits(&Case::new(CLOUD), &settings);
+}
+
+#[test]
+fn a_body_of_revolution_in_time() {
+    let settings = ["grid.coordinates=cylindrical", "grid.x=[0,1]", "time={ initial = 0, end = 3 }"];
+    assert_chain_has_the_same_bits(&Case::new(WIRE), &settings);
+}
+
+#[test]
+fn a_branch_above_an_earthed_plane() {
+    let settings = [
+        "boundary.y_min.value=0",
+        "equation.source=0",
+        "parameters.l=0",
+        "equation.reaction=-l*exp(u - 20*(x^2 + y^2))",
+        "continuation={ parameter = 'l', max_u = 3 }",
+    ];
+    assert_chain_has_the_same_bits(&Case::new(WIRE), &settings);
+}
+
+#[test]
+fn the_logarithm_of_a_plane_at_a_given_accuracy() {
+    assert_chain_has_the_same_bits(&Case::new(WIRE), &["grid.accuracy=1e-4"]);
+}
+
+#[test]
+fn the_files_are_of_the_box_and_serve_as_data() {
+    let case = Case::new(WIRE);
+    let first = case.on(3).set("output.fields=['flux']").output("first").solve();
+    let file = case.path("first/solution.h5");
+    for (name, count) in [("u", 23 * 18), ("flux_x", 23 * 18), ("x", 23), ("y", 18)] {
+        assert_eq!(read_array(&file, name).len(), count, "{name}");
+    }
+    let closed = ["fields.far.file='first/solution.h5'", "boundary.default={ value = 'far' }"];
+    assert_agree(&case.on(2).set_all(&closed).solve(), &first, 1e-7);
+}
+
+#[test]
+fn a_warning_is_given_once() {
+    let run = Case::new(CLOUD).on(3).set("equation.source=1 + z").solve();
+    assert_eq!(run.log.matches("equation.source has not died away").count(), 1, "{run}");
+}
