@@ -5,13 +5,13 @@ use super::entry::Entry;
 use super::{Effect, Place, Stated, Statement};
 use crate::error::Result;
 use crate::formula::Variable;
-use crate::grid::{End, Grid, Opening, Reach, Scheme, Side, Symmetry};
+use crate::grid::{End, Grid, OpenEnds, Reach, Scheme, Side, Symmetry};
 
 pub const OPEN: &str = "open";
 
 /// In space u falls as 1 / r, so long waves count little. A medium that varies, or conducts better along one axis, may carry u
 /// so many lengths of the box before that fall sets in.
-const SPREAD_OF_A_MEDIUM: f64 = 5.0;
+const SPREAD_IN_SPACE: f64 = 5.0;
 /// With fewer open dimensions u does not fall by itself, and all lengths count alike. A 3D grid affords fewer of them.
 const SPREAD_IN_A_PLANE: [f64; 2] = [1e6, 1e3];
 /// Waves that also vary in time need more cells for the same error.
@@ -114,26 +114,21 @@ pub fn read(document: &Document, statement: &mut Statement, parameters: &[(Strin
         && statement.regions.iter().all(is_simple);
 
     let (accuracy, is_large) = (statement.solver.accuracy(parameters)?, usize::from(grid.dimensions() == 3));
-    let has_medium =
-        conductivity.len() > 1 || materials().next().is_some() || conductivity[0].template.names_position();
+
     let reach = Reach {
         // In a plane or on a line, the solution that stays bounded lets nothing flow to infinity.
         far_end: if is_steady && is_fixed_inside && dimensions < 3 { End::Inflow } else { End::Value },
         order: accuracy.order,
         floor: SHARE_OF_GOAL[is_large] * accuracy.goal.unwrap_or(0.0),
         length: grid.axes.iter().map(|axis| axis.length()).fold(0.0, f64::max),
-        spread: match dimensions {
-            ..3 => SPREAD_IN_A_PLANE[is_large],
-            _ if has_medium => SPREAD_OF_A_MEDIUM,
-            _ => 1.0,
-        },
+        spread: if dimensions < 3 { SPREAD_IN_A_PLANE[is_large] } else { SPREAD_IN_SPACE },
         density: if is_steady { 1.0 } else { DENSITY_IN_TIME[is_large] },
         radial_growth: RADIAL_GROWTH[usize::from(grid.dimensions() > 1)],
         is_plain,
     };
-    let openings = Vec::from_iter((0..grid.dimensions()).map(axes_open));
-    for (axis, ends) in statement.grid.axes.iter_mut().zip(openings) {
-        axis.opening = (ends != [false; 2]).then_some(Opening { ends, reach });
+    let open_ends = Vec::from_iter((0..grid.dimensions()).map(axes_open));
+    for (axis, ends) in statement.grid.axes.iter_mut().zip(open_ends) {
+        axis.open_ends = (ends != [false; 2]).then_some(OpenEnds { ends, reach });
     }
     Ok(())
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::exterior::{Exterior, Opening};
+use super::exterior::{Exterior, OpenEnds};
 use super::metric::{Metric, Symmetry};
 
 /// Where values are sampled.
@@ -44,7 +44,7 @@ pub struct Axis {
     /// `None` if all cells are alike.
     pub(super) metric: Option<Arc<Metric>>,
     /// `None` unless it has an open side and ends there.
-    pub opening: Option<Opening>,
+    pub open_ends: Option<OpenEnds>,
     /// `None` unless it goes on beyond an open side. `cells` then counts the exterior ones too, and `min` and `max` are the box's.
     pub(super) exterior: Option<Arc<Exterior>>,
 }
@@ -52,7 +52,7 @@ pub struct Axis {
 impl Axis {
     /// With its nodes on the borders of equal cells.
     pub const fn uniform(cells: usize, [min, max]: [f64; 2], ends: Ends) -> Self {
-        Self { cells, min, max, ends, is_centred: false, metric: None, opening: None, exterior: None }
+        Self { cells, min, max, ends, is_centred: false, metric: None, open_ends: None, exterior: None }
     }
 
     /// This axis with its nodes at the centres.
@@ -126,6 +126,14 @@ impl Axis {
 
     pub fn width(&self, cell: usize) -> f64 {
         if self.is_stretched() { self.border(cell + 1) - self.border(cell) } else { self.spacing() }
+    }
+
+    /// From a cell's centre to its `upper` or lower border.
+    pub fn half_width(&self, cell: usize, upper: bool) -> f64 {
+        match self.exterior_centre(cell) {
+            Some(centre) => (self.border(cell + usize::from(upper)) - centre).abs(),
+            None => 0.5 * self.width(cell),
+        }
     }
 
     /// The narrowest cell's width, and the widest's.
@@ -225,9 +233,9 @@ impl Axis {
         if self.is_uniform() {
             return 0.5;
         }
-        let (centre, half) = (self.centre(cell), 0.5 * self.width(cell));
+        let (centre, half) = (self.centre(cell), self.half_width(cell, upper));
         let (low, high) = if upper { (centre, self.border(cell + 1)) } else { (self.border(cell), centre) };
-        let half = if self.is_extended() { high - low } else { half };
+
         self.symmetry().mean_area(low, high) / self.mean_area() * (half / self.spacing())
     }
 
@@ -242,10 +250,8 @@ impl Axis {
 
     /// From a node to the one above, which must exist.
     pub fn distance(&self, node: usize) -> f64 {
-        if self.is_centred && self.is_extended() {
-            self.centre(node + 1) - self.centre(node)
-        } else if self.is_centred {
-            self.width(node).midpoint(self.width((node + 1) % self.cells))
+        if self.is_centred {
+            self.half_width(node, true) + self.half_width((node + 1) % self.cells, false)
         } else {
             self.width(node)
         }
@@ -262,10 +268,7 @@ impl Axis {
 
     /// On a centred axis, the same for the half cell between an end's node and its side.
     pub fn side_coupling(&self, high: bool) -> f64 {
-        let half = match self.exterior_centre(self.end_node(high)) {
-            Some(centre) => (self.limit(high) - centre).abs(),
-            None => 0.5 * self.width(self.end_node(high)),
-        };
+        let half = self.half_width(self.end_node(high), high);
         // An axis of revolution has no area, and a value there would have no effect.
         let area = self.area(self.limit(high));
         (if area > 0.0 { area } else { self.area(0.5 * half) }) / half

@@ -39,7 +39,7 @@ const ONE_LAYER: &Axis = &Axis {
     ends: Ends::Sides([End::Inflow; 2]),
     is_centred: true,
     metric: None,
-    opening: None,
+    open_ends: None,
     exterior: None,
 };
 

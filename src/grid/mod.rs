@@ -21,7 +21,7 @@ pub mod vector;
 
 pub use axis::{Axis, End, Ends, Location};
 pub use buffer::Buffer;
-pub use exterior::{Opening, Reach};
+pub use exterior::{OpenEnds, Reach};
 pub use field::Field;
 pub use geometry::{AXIS_NAMES, Grid, Scheme, Side};
 pub use mask::{Cover, Role};

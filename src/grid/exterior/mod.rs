@@ -42,7 +42,7 @@ pub struct Reach {
 
 /// Which ends of an axis of the box are open.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Opening {
+pub struct OpenEnds {
     pub ends: [bool; 2],
     pub reach: Reach,
 }
@@ -60,7 +60,7 @@ pub(super) struct Exterior {
 impl Axis {
     /// Whether this is an axis of the box, with an open side at that end.
     pub fn is_open(&self, high: bool) -> bool {
-        self.opening.is_some_and(|opening| opening.ends[usize::from(high)])
+        self.open_ends.is_some_and(|open| open.ends[usize::from(high)])
     }
 
     pub fn is_extended(&self) -> bool {
@@ -124,7 +124,7 @@ impl Axis {
 
     /// With exterior cells beyond its open ends, if it has any.
     pub fn extended(&self) -> Self {
-        let Some(Opening { ends, reach }) = self.opening else { return self.clone() };
+        let Some(OpenEnds { ends, reach }) = self.open_ends else { return self.clone() };
         let [below, above] = [false, true]
             .map(|high| if ends[usize::from(high)] { self.cells_beyond(high, reach) } else { Vec::new() });
         let along = |part: usize, own: Vec<f64>| {
@@ -136,7 +136,7 @@ impl Axis {
         let end = |high: bool| self.end(high).filter(|_| !self.is_open(high)).unwrap_or(reach.far_end);
         let exterior = Some(Arc::new(Exterior { inside: self.clone(), below: below.len(), centres }));
         let ends = Ends::Sides([end(false), end(true)]);
-        Self { cells: borders.len() - 1, ends, opening: None, exterior, ..self.clone() }.between(&borders)
+        Self { cells: borders.len() - 1, ends, open_ends: None, exterior, ..self.clone() }.between(&borders)
     }
 
     /// What `change` makes of the box's axis, extended if this one is.
@@ -159,7 +159,7 @@ impl Grid {
 
     /// `None` without open sides.
     pub fn reach(&self) -> Option<Reach> {
-        self.axes.iter().find_map(|axis| Some(axis.inside().opening?.reach))
+        self.axes.iter().find_map(|axis| Some(axis.inside().open_ends?.reach))
     }
 
     pub fn is_extended(&self) -> bool {
@@ -193,7 +193,7 @@ impl Grid {
 
     /// In how many dimensions u can spread out. A radius stands for two or three.
     pub fn open_dimensions(&self) -> usize {
-        let open = self.axes.iter().filter(|axis| axis.inside().opening.is_some());
+        let open = self.axes.iter().filter(|axis| axis.inside().open_ends.is_some());
         open.map(|axis| 1 + usize::from(axis.symmetry().power())).sum()
     }
 }

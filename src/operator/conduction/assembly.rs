@@ -63,7 +63,8 @@ vectorized! {
 
 /// The fraction of the way from a cell's centre to the next one's that lies in the first cell.
 fn near_fraction(axis: &Axis, cell: usize, above: bool) -> f64 {
-    0.5 * axis.width(cell) / axis.distance(if above { cell } else { (cell + axis.cells - 1) % axis.cells })
+    axis.half_width(cell, above)
+        / axis.distance(if above { cell } else { (cell + axis.cells - 1) % axis.cells })
 }
 
 /// Builds the conductances of one slab.

@@ -164,7 +164,7 @@ impl Faces {
         let normal = problem.velocity().get(side.axis).filter(|_| !slab.grid.is_axis_of_revolution(side));
         Self {
             side,
-            half_width: 0.5 * along.width(along.end_node(side.high)),
+            half_width: along.half_width(along.end_node(side.high), side.high),
             conductivity: Mean::new(a, &cells.xs, data.len()),
             fixed: cells.compile(&[a]),
             law: a.clone(),

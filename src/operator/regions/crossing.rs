@@ -129,7 +129,7 @@ impl Along<'_> {
         let border = |Crossing { tie, length, .. }: &Crossing| {
             let (along, (row, column)) = (&self.slab.grid.axes[tie.axis], self.slab.node_at(tie.place));
             if along.is_centred {
-                0.5 * along.width(self.slab.index_along(tie.axis, row, column)) / length.abs()
+                along.half_width(self.slab.index_along(tie.axis, row, column), tie.above) / length.abs()
             } else {
                 0.5
             }

@@ -46,8 +46,8 @@ impl Bracket {
             };
         };
         let nodes = if above { [cell, other] } else { [other, cell] };
-        let [way, border] =
-            [offset * axis.width(cell), 0.5 * axis.width(nodes[0])].map(|way| way / axis.distance(nodes[0]));
+        let [way, border] = [offset * axis.width(cell), axis.half_width(nodes[0], true)]
+            .map(|way| way / axis.distance(nodes[0]));
         Self { nodes, fraction: if above { way } else { 1.0 - way }, border, towards_side: None }
     }
 

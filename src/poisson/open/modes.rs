@@ -138,7 +138,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::grid::{Ends, Opening, Reach};
+    use crate::grid::{Ends, OpenEnds, Reach};
 
     proptest! {
         #![proptest_config(crate::testing::seeded(24))]
@@ -152,7 +152,7 @@ mod tests {
                 radial_growth: 1.0, is_plain: true,
             };
             let mut axis = Axis::uniform(cells, [0.0, 1.0], Ends::Sides([[End::Inflow, End::Value][low.min(1)], End::Value]));
-            axis.opening = Some(Opening { ends: [low == 2, true], reach });
+            axis.open_ends = Some(OpenEnds { ends: [low == 2, true], reach });
             let axis = if is_centred { axis.centred() } else { axis }.extended();
             let Modes { vectors, .. } = Modes::of(&axis, World::single());
             for (a, b) in (0..vectors.len()).flat_map(|a| (0..=a).map(move |b| (a, b))) {
