@@ -2,8 +2,8 @@
 
 use crate::formula::{Formula, Variable};
 use crate::grid::vector::largest;
-use crate::grid::{End, Field, Location, Row, Rows, Side};
-use crate::model::Keyed;
+use crate::grid::{End, Field, Location, Row, Rows, Side, Slab};
+use crate::model::{Effect, Keyed, Place, Region};
 use crate::number::short;
 use crate::operator::conduction::Owner;
 use crate::operator::equation::Equation;
@@ -14,6 +14,8 @@ use crate::operator::sampler::Sampler;
 const DIED_AWAY: f64 = 1e-3;
 /// A medium has settled if at its rate across the side it would change by less than this share over the length of the box.
 const SETTLED: f64 = 0.05;
+/// An outline meets a side squarely if it lies between the same nodes so many cells further in.
+const DEPTH_OF_OUTLINE: f64 = 4.0;
 /// A falling reaction counts from this share of the rate of diffusion across the box.
 const FELT_FALL: f64 = 1e-3;
 /// u may keep this share of its largest magnitude in the farthest cells, where the exterior ends.
@@ -29,9 +31,18 @@ impl Equation {
             return Vec::new();
         }
         let stated = self.stated();
-        let checks =
-            [Self::lasting_source, Self::lasting_value, Self::changing_medium, Self::falling_reaction];
-        checks.into_iter().filter_map(|check| check(stated)).chain(self.grazing_region()).collect()
+        let (value, medium) = (stated.lasting_value(), stated.changing_medium());
+        // Either of those may be of the same outline.
+        let outline = (value.is_none() && medium.is_none()).then(|| stated.crossing_outline()).flatten();
+        let doubts = [
+            stated.lasting_source(),
+            value,
+            medium,
+            outline,
+            stated.falling_reaction(),
+            self.grazing_region(),
+        ];
+        doubts.into_iter().flatten().collect()
     }
 
     /// A region of given value that ends between the last nodes of the box and the first beyond. Collective.
@@ -97,7 +108,24 @@ impl Equation {
         rows: Rows,
         wanted: impl Fn(Row) -> bool + Sync,
     ) -> f64 {
-        let (slab, keyed) = (&self.slab, Keyed { key: String::new(), formula: formula.clone() });
+        self.largest_in(&self.slab, formula, patch, rows, wanted)
+    }
+
+    /// The same at all nodes of a patch. Collective.
+    fn largest_with_holes(&self, formula: &Formula, patch: &Patch) -> f64 {
+        let slab = &self.slab.unmasked();
+        self.largest_in(slab, formula, patch.clone(), patch.rows(slab), |_| true)
+    }
+
+    fn largest_in(
+        &self,
+        slab: &Slab,
+        formula: &Formula,
+        patch: Patch,
+        rows: Rows,
+        wanted: impl Fn(Row) -> bool + Sync,
+    ) -> f64 {
+        let keyed = Keyed { key: String::new(), formula: formula.clone() };
         let sampler = Sampler::new(slab, patch.clone(), &keyed, &self.data);
         slab.world.max(rows.in_blocks((), |block, ()| {
             let (mut sampler, mut values) = (sampler.fork(), vec![0.0; patch.columns.len()]);
@@ -241,6 +269,44 @@ impl Equation {
                  If it is meant to change further, enlarge the box",
                 slab.grid.side_name(side)
             ))
+        })
+    }
+
+    /// Of a material, a wall or a region of given value. Collective.
+    fn crossing_outline(&self) -> Option<String> {
+        let (slab, grid) = (&self.slab, &self.slab.grid);
+        let [zero, one] = [0.0, 1.0].map(Formula::constant);
+        let doubt = |region: &Region, condition: &Formula, side: Side| {
+            let (along, patch) = (&grid.axes[side.axis], Patch::side(slab, side));
+            let is_anywhere = |formula: &Formula| self.largest_with_holes(formula, &patch) > 0.0;
+            let inside = |depth: f64| {
+                let mut at = [None; 3];
+                at[side.axis] = Some(along.limit(side.high) + if side.high { -depth } else { depth });
+                condition.select(&one, &zero).with_coordinates(&at)
+            };
+            let width = along.width(if side.high { along.cells - 1 } else { 0 });
+            let (outer, name) = (inside(1e-3 * width), grid.side_name(side));
+            (is_anywhere(&outer) && is_anywhere(&(&one - &outer))).then_some(())?;
+            if is_anywhere(&(&outer - &inside((DEPTH_OF_OUTLINE * width).min(0.25 * along.length())))) {
+                return Some(format!(
+                    "regions.{} has not settled: its outline meets the open side {name} at a slant, and goes on straight outward from there. \
+                     If it is meant to end or to turn, enlarge the box",
+                    region.name
+                ));
+            }
+            let Keyed { key, formula } = region.wall()?;
+            let at_zero = formula.with_u(&zero);
+            self.lasting(&at_zero, &[&at_zero], None)
+                .map(|found| self.cut_off(key, found, if formula.uses_u() { SHIFT } else { ENLARGE }))
+        };
+        let goes_on = |region: &&Region| {
+            region.material.is_some() || matches!(region.effect, Effect::Wall(_) | Effect::Value(_))
+        };
+        self.problem.regions.iter().filter(goes_on).find_map(|region| match &region.place {
+            Place::Volume(condition) => {
+                grid.open_sides().find_map(|side| doubt(region, &condition.formula, side))
+            }
+            _ => None,
         })
     }
 

@@ -96,6 +96,8 @@ fn the_medium_goes_on() {
         cloud_in_space().set_all(&["equation.source=0", "regions.q={ at = [0, 0, 0.4], total = 1 }"]);
     let layers = charge.set("equation.conductivity=if(z < 0, 5, 1)");
     assert_gives(&layers, "probes.0.value", coulomb(0.4) / 3.0, 5e-3);
+    let bed = charge.set("regions.bed={ where = 'z < 0.03', conductivity = 5 }");
+    assert_gives(&bed, "probes.0.value", coulomb(0.4) / 3.0, 5e-3);
     let stretched_distance = PROBE[0].hypot(PROBE[1] / 2.0).hypot((PROBE[2] - 0.4) / 3.0);
     let crystal = charge.set("equation.conductivity=[1, 4, 9]");
     assert_gives(&crystal, "probes.0.value", 1.0 / (24.0 * PI * stretched_distance), 5e-3);
@@ -134,6 +136,8 @@ fn in_a_plane_the_logarithm_is_of_the_distance_in_the_users_unit() {
         "output.probes=[[-2, 2.5]]",
     ]);
     assert_gives(&wire, "probes.0.value", -3.0 * 2.5_f64.hypot(2.5).ln() / (4.0 * PI), 5e-4);
+    let charged = wire.set("regions.wire={ where = '(x - 0.5)^2 + y^2 < 4', floating = true, total = 3 }");
+    assert_gives(&charged, "regions.wire.u.mean", -3.0 * 2_f64.ln() / (4.0 * PI), 2e-3);
 }
 
 #[test]
@@ -192,6 +196,8 @@ fn what_has_not_died_away_is_named() {
     for (setting, words) in [
         ("equation.source=1", "equation.source has not died away"),
         ("equation.conductivity=2 + x", "equation.conductivity has not settled"),
+        ("regions.bed={ where = 'z < 0.3*x - 0.6', inflow = 0 }", "regions.bed has not settled"),
+        ("regions.bed={ where = 'z < -0.6', inflow = 1 }", "regions.bed.inflow has not died away"),
         ("equation.reaction=-u", "equation.reaction has not died away"),
         ("boundary.z_min.value=1", "boundary.z_min.value has not died away"),
         ("regions.rod={ where = 'x^2 + y^2 < 0.1', value = 1 }", "regions.rod reaches the open side z_m"),
@@ -205,7 +211,7 @@ fn what_has_not_died_away_is_named() {
 #[test]
 fn mixes_that_are_not_taken_are_refused() {
     let case = cloud_in_space();
-    case.set("grid.scheme=consistent").fails(BadInput, &["boundary.default", "lumped"]);
+    Case::new(PLANE).set("grid.scheme=consistent").fails(BadInput, &["boundary.default", "lumped"]);
     case.set("equation.velocity=[1,0,0]").fails(BadInput, &["equation.velocity"]);
     case.set_all(&["equation.reaction=u", "solver.method=series"]).fails(BadInput, &["series", "open"]);
     case.set("regions.lid={ side = 'z_max', value = 1 }").fails(BadInput, &["regions.lid", "z_max"]);
