@@ -30,12 +30,12 @@ pub struct Mask {
     pub roles: Vec<Role>,
     /// Whether any node is a hole, on any rank.
     has_hole_nodes: bool,
-    /// The volume of the unknowns that are not left out, in mean cells.
+    /// The volume of the unknowns that are not left out, in mean cells. Of a node that a wall cuts, only its coverage counts.
     pub share: f64,
     cover: Option<Arc<Cover>>,
 }
 
-/// In finite elements, whose nodes may lie on the wall of a hole: by place, whether a cell conducts, and which
+/// With walls, and in finite elements, whose nodes may lie on the wall of a hole: by place, whether a cell conducts, and which
 /// fraction of a node's volume does.
 #[derive(Debug)]
 pub struct Cover {
@@ -68,7 +68,8 @@ impl Slab {
         if !has_hole_nodes && !has(Role::Given) && cover.is_none() {
             return whole;
         }
-        codes.change(|_, code| f64::from(code == 0.0));
+        let weights = cover.as_ref().filter(|_| self.walls().is_some());
+        codes.change(|place, code| f64::from(code == 0.0) * weights.map_or(1.0, |cover| cover.nodes[place]));
         let share = super::vector::total(self, &codes);
         Self { mask: Some(Mask { roles, has_hole_nodes, share, cover }.into()), ..whole }
     }

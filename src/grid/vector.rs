@@ -267,14 +267,46 @@ pub fn total(slab: &Slab, field: &Field) -> f64 {
     slab.world.sum(slab.unknown_rows().exact_sum(part))
 }
 
-/// The mean of a field that is zero in the holes, where no value is given. Collective.
+/// The mean of a field over the unknowns that are not left out, where no side has a value. Collective.
 pub fn mean(slab: &Slab, field: &Field) -> f64 {
-    total(slab, field) / cell_count(slab)
+    if slab.mask.is_none() {
+        return total(slab, field) / cell_count(slab);
+    }
+    let sum = slab.unknown_rows().in_blocks((), |block, ()| {
+        let mut values = Vec::new();
+        let part = |row| {
+            field[slab.unknowns(row)].clone_into(&mut values);
+            slab.fill_left_out(slab.unknowns(row).start, &mut values, 0.0);
+            slab.cover()
+                .filter(|_| slab.walls().is_some())
+                .into_iter()
+                .for_each(|cover| multiply(&mut values, &cover.nodes[slab.unknowns(row)]));
+            row_total(slab, row, &values)
+        };
+        block.map(part).collect()
+    });
+    slab.world.sum(sum) / cell_count(slab)
 }
 
 /// Gives such a field zero mean. Collective.
 pub fn remove_mean(slab: &Slab, field: &mut Field) {
     shift(slab, field, -mean(slab, field));
+}
+
+/// Takes an even source out of a `load`, so that with what is `supplied` besides it sums to zero. Collective.
+pub fn remove_total(slab: &Slab, load: &mut Field, supplied: f64) {
+    let excess = (total(slab, load) + supplied) / cell_count(slab);
+    if slab.mask.is_none() {
+        return shift(slab, load, -excess);
+    }
+    // A sliver gets only its own share.
+    let cover = slab.cover().filter(|_| slab.walls().is_some());
+    let share = |place: usize| cover.map_or(1.0, |cover| cover.nodes[place]);
+    load.change(
+        |place, own| {
+            if slab.role(place) == super::Role::Ordinary { own - excess * share(place) } else { 0.0 }
+        },
+    );
 }
 
 /// Adds a constant outside the holes.

@@ -140,7 +140,7 @@ impl System<'_> {
     /// Rounding feeds a part that a singular matrix cannot remove, and that would grow to dominate. Collective.
     fn project(&self, vector: &mut Field) {
         if self.is_singular {
-            vector::remove_mean(self.slab, vector);
+            vector::remove_total(self.slab, vector, 0.0);
         }
     }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::conduction::{Edges, Material};
 use super::drift::Smearing;
-use super::extent::Extent;
+
 use super::floating::Conductors;
 use super::given::GivenValues;
 use super::load::{LoadRows, NodalLoad};
@@ -47,7 +47,7 @@ pub struct Equation {
     pub sources: Arc<Sources>,
     /// Nothing fixes the constant in u, so its mean is taken to be `mean`. That of `load` is zero.
     pub is_floating: bool,
-    /// Zero, unless a depends on u or a flow carries it.
+    /// Zero, unless a depends on u, a flow carries it, or a periodic axis has a jump.
     pub mean: f64,
     /// `None` unless there are some, and the reaction is not linear.
     pub closed_parts: Option<Arc<ClosedParts>>,
@@ -130,8 +130,8 @@ impl Equation {
 
     /// The mean of the load over the unknowns, with what the floating regions give them. Collective.
     pub(super) fn mean_load(&self) -> f64 {
-        let mean = vector::mean(&self.slab, self.load.field());
-        self.conductors.as_ref().map_or(mean, |own| mean + own.total() / vector::cell_count(&self.slab))
+        let supplied = self.conductors.as_ref().map_or(0.0, |own| own.total());
+        (vector::total(&self.slab, self.load.field()) + supplied) / vector::cell_count(&self.slab)
     }
 
     /// What the user should hear of the walls.
@@ -206,18 +206,7 @@ impl Equation {
     /// Gives a field that is zero in the holes the chosen mean, if nothing else fixes the constant. Collective.
     pub fn impose_mean(&self, u: &mut Field) {
         if self.is_floating {
-            vector::shift(&self.slab, u, self.mean - self.mean_of(u));
-            if self.conductors.is_some() {
-                self.complete(u);
-            }
-        }
-    }
-
-    /// What counts as the mean of a floating u, which has its halos and is zero in the holes. Collective.
-    fn mean_of(&self, u: &Field) -> f64 {
-        match self.slab.walls().is_some() || self.problem.has_jump() || self.conductors.is_some() {
-            true => Extent::of(&self.slab, self.unwrapped(&self.slab, u).as_ref().unwrap_or(u)).mean,
-            false => vector::mean(&self.slab, u),
+            vector::shift(&self.slab, u, self.mean - vector::mean(&self.slab, u));
         }
     }
 
@@ -226,11 +215,7 @@ impl Equation {
         if let Some(model) =
             model.filter(|_| self.is_floating && (self.conductivity_uses_u() || self.problem.drift.is_some()))
         {
-            let mut model = sample_nodes(&self.slab, model, &self.data)?;
-            if self.conductors.is_some() {
-                self.complete(&mut model);
-            }
-            self.mean = self.mean_of(&model);
+            self.mean = vector::mean(&self.slab, &sample_nodes(&self.slab, model, &self.data)?);
         }
         Ok(())
     }

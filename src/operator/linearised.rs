@@ -246,7 +246,7 @@ impl Linearised {
                 (sizes, Extremes(range), balance)
             });
         if equation.is_floating {
-            vector::remove_mean(slab, &mut self.residual);
+            vector::remove_total(slab, &mut self.residual, 0.0);
         }
         let [residual, terms, negated_min, max] =
             slab.world.max_each([sizes.residual, sizes.terms, -range[0], range[1]]);

@@ -93,6 +93,14 @@ pub fn load_of_jumps(problem: &Problem, edges: &Edges) -> Result<Option<Field>> 
     Ok(load)
 }
 
+/// The mean over the unknowns of a u whose integral is zero. The last nodes of an axis with a jump are no unknowns, and lie that much higher.
+pub fn periodic_mean(problem: &Problem, grid: &crate::grid::Grid) -> f64 {
+    let axes = grid.axes.iter().zip(&problem.jumps).filter(|(axis, _)| axis.has_repeat());
+    0.0 - axes
+        .map(|(axis, jump)| jump * axis.half_share(axis.cells - 1, true) / axis.cells as f64)
+        .fold(0.0, |sum, own| sum + own)
+}
+
 impl Equation {
     /// As [`Slab::unwrapped`], on any `slab` of this problem.
     pub fn unwrapped(&self, slab: &Slab, u: &Field) -> Option<Field> {

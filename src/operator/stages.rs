@@ -30,7 +30,7 @@ use super::{cut, seam};
 use crate::clock::{self, Phase};
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
-use crate::grid::{Field, Scheme, Slab, vector};
+use crate::grid::{Scheme, Slab, vector};
 use crate::model::Problem;
 
 const LEAKY_CORNERS: &str = "and in the lumped scheme cells that touch \
@@ -52,18 +52,6 @@ impl Equation {
         Stages { problem, data, earlier: changed.and(Some(self)), changed: changed.unwrap_or_default() }
             .build(&self.slab.unmasked())
     }
-}
-
-/// Takes out of a `load` evenly whatever it and what floating regions have `supplied` lack of summing to zero. Collective.
-fn remove_mean(slab: &Slab, load: &mut Field, supplied: f64) {
-    if slab.walls().is_none() && supplied == 0.0 {
-        return vector::remove_mean(slab, load);
-    }
-    // A sliver gets only its own share.
-    let mut even = Field::from_places(slab, |place| slab.coverage(place));
-    slab.fill_all_left_out(&mut even, 0.0);
-    let excess = (vector::total(slab, load) + supplied) / vector::total(slab, &even);
-    load.change(|place, own| own - excess * even[place]);
 }
 
 /// The reaction before a floating problem moves it into the load, and without the sources on faces.
@@ -151,7 +139,7 @@ impl<'s> Stages<'s> {
             load,
             sources,
             is_floating,
-            mean: 0.0,
+            mean: seam::periodic_mean(problem, &slab.grid),
         })
     }
 
@@ -293,7 +281,7 @@ impl<'s> Stages<'s> {
         }
         if is_floating {
             reactions.without_pockets.with_face_sources(&sources.on_faces).subtract_from(&mut load);
-            remove_mean(&shape.slab, &mut load, supplied);
+            vector::remove_total(&shape.slab, &mut load, supplied);
         }
         Ok((NodalLoad::stored(slab, load).into(), sources.into()))
     }

@@ -27,7 +27,7 @@ impl Level {
         let equation = self.equation.clone();
         let (slab, mut answer) = (&equation.slab, Field::zeros(&equation.slab));
         if equation.is_floating {
-            vector::remove_mean(slab, &mut defect);
+            vector::remove_total(slab, &mut defect, 0.0);
         }
         let problem = LinearProblem {
             matrix: Matrix::WithSlope(&equation.edges, slope),

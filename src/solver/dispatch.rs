@@ -40,7 +40,11 @@ impl Solution {
 
 /// Solves the problem on `level`, the full grid. Collective.
 pub fn solve(level: &mut Level, resume: Option<Resume>, monitor: &mut dyn Monitor) -> Result<Solution, Halt> {
-    let solution = by_any_method(level, resume, monitor)?;
+    let mut solution = by_any_method(level, resume, monitor)?;
+    // The series sums terms of zero mean.
+    if level.equation.problem.has_jump() {
+        level.equation.impose_mean(&mut solution.u);
+    }
     level.warn_of_floor(&solution.u);
     Ok(solution)
 }

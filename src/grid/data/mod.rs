@@ -202,8 +202,17 @@ impl DataField {
     /// The value at a point in or beside the volume of one of this rank's nodes. Along each axis it takes the ends of that volume's
     /// part in one cell, in half cells, and the point's fraction of that cell's width.
     pub fn at(&self, grid: &Grid, point: &[([usize; 2], f64)]) -> f64 {
-        let blend =
-            |axis: usize| self.axes[axis].blend_within(&grid.axes[axis], point[axis].0, point[axis].1);
+        let blend = |axis: usize| match point[axis] {
+            (halves, fraction) if Self::keeps_every_layer(grid, &self.axes) => {
+                self.axes[axis].blend_within(&grid.axes[axis], halves, fraction)
+            }
+            // Only the data at the borders and the centres of cells are held.
+            ([first, last], fraction) => {
+                let nearest = (first / 2 * 2 + (2.0 * fraction).round() as usize).clamp(first, last);
+                let blend = self.axes[axis].blend_at(&grid.axes[axis], nearest);
+                if self.location == Location::Cells { Blend::only(blend.high) } else { blend }
+            }
+        };
         let (column, count) = (blend(0), self.counts.len());
         let [line, layer] = [(count == 3, 1), (count > 1, count - 1)]
             .map(|(exists, axis)| if exists { blend(axis) } else { Blend::only(0) });

@@ -1,7 +1,7 @@
 //! The surroundings of one node, and formulas at any points in them.
 
 use crate::formula::{Evaluator, Formula, RowInput};
-use crate::grid::cuts::Point;
+use crate::grid::cuts::{CutNode, Label, Point};
 use crate::grid::data::DataField;
 use crate::grid::{Axis, Grid, Location, Row, Side, Slab};
 
@@ -96,6 +96,28 @@ impl<'f> Frame<'f> {
             _ => point.get(axis).copied().unwrap_or(0.0),
         };
         [0, 1, 2].map(along)
+    }
+
+    /// How well the node stands for a point beside it that has a `label`: a sliver poorly, and a node in another material only if no
+    /// better one is near. The `labels` are those of [`super::label_formula`].
+    pub fn access(&self, labels: &mut AtPoints, label: Label) -> f64 {
+        let node = self.slab.cuts.as_ref().and_then(|cuts| cuts.node(self.place));
+        let own = node
+            .and_then(CutNode::material)
+            .map_or_else(|| super::label_of(labels.at(self, self.node(), 0.0)), |own| own.label);
+        let reaches = node
+            .iter()
+            .flat_map(|node| &node.lines)
+            .flat_map(|line| &line.0)
+            .any(|stretch| stretch.label == label);
+        self.slab.coverage(self.place)
+            * if own == label || !self.slab.has_materials() {
+                1.0
+            } else if reaches {
+                1e-4
+            } else {
+                1e-12
+            }
     }
 
     /// It may lie in a halo.

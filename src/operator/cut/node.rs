@@ -128,8 +128,10 @@ impl<'e> Examiner<'e> {
     ) -> Findings {
         let outlines = self.outlines;
         let sharing = Sharing { frame, lines: &node.lines, takers };
-        let shared =
-            pieces.iter().filter(|_| outlines.has_materials).flat_map(|piece| sharing.pieces(piece, None));
+        let shared = pieces
+            .iter()
+            .filter(|_| outlines.has_materials)
+            .flat_map(|piece| sharing.pieces(piece, |_| true));
         let (shared_pieces, mut on_sides, mut strips) = (shared.collect(), Vec::new(), Vec::new());
         for opening @ &Opening { towards, area, centroid, .. } in
             volume.openings.iter().filter(|opening| opening.area > 0.0)
@@ -146,7 +148,23 @@ impl<'e> Examiner<'e> {
                 point: centroid,
                 label: labeller.labels(frame, &[inside])[0],
             };
-            let shares = sharing.pieces(&piece, Some(towards.axis));
+            // A strip through the node's own line stays, or the outline that it crosses would move with it.
+            let is_apart = |axis: usize| {
+                axis != towards.axis
+                    && !(opening.bands[axis][0]..=opening.bands[axis][1]).contains(&origin[axis])
+            };
+            let lies_across = |axis: usize| {
+                node.lines.get(2 * axis + usize::from(centroid[axis] > origin[axis])).is_some_and(|line| {
+                    let near = opening.bands[axis]
+                        .map(|end| (end - frame.spans[axis].node).abs())
+                        .into_iter()
+                        .fold(f64::INFINITY, f64::min);
+                    line.0.windows(2).any(|pair| {
+                        pair[0].label != pair[1].label && pair[0].ends[1] <= near + outlines.margins[axis]
+                    })
+                })
+            };
+            let shares = sharing.pieces(&piece, |axis| is_apart(axis) && lies_across(axis));
             on_sides.extend(shares.iter().filter(|_| is_side).map(|&(to, piece)| (to, (towards, piece))));
             if self.has_strips && frame.edge_length(towards) > 0.0 {
                 let line = self.line_through((frame, labeller), (opening, origin));
@@ -256,12 +274,12 @@ struct Sharing<'s> {
 }
 
 impl Sharing<'_> {
-    /// A piece as what the node keeps, and what goes to the one neighbour that has most of it. None lies `across` an axis.
-    fn pieces(&self, piece: &Piece, across: Option<usize>) -> Vec<Sent<Piece>> {
+    /// A piece as what the node keeps, and what goes to the one neighbour that has most of it. Only one along an axis that is `allowed` counts.
+    fn pieces(&self, piece: &Piece, allowed: impl Fn(usize) -> bool) -> Vec<Sent<Piece>> {
         let share_of = |(towards, line): (Side, &Line)| {
             let offset = piece.point[towards.axis] - self.frame.spans[towards.axis].node;
             let distance = if towards.high { offset } else { -offset };
-            let is_open = Some(towards.axis) != across && distance >= 0.0 && self.takers[towards.index()];
+            let is_open = allowed(towards.axis) && distance >= 0.0 && self.takers[towards.index()];
             let place = self.frame.neighbour(towards).filter(|_| is_open && line.crosses_outline())?;
             let at = line.locate(distance, piece.label)?;
             let share = 1.0 / (1.0 + line.resistance([at, line.length()]) / line.resistance([0.0, at]));

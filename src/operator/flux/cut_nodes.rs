@@ -8,9 +8,6 @@ use crate::grid::{Field, Location, Role, Row, Side};
 use crate::operator::Ledger;
 use crate::operator::cut::{AtPoints, Frame, label_formula, label_of};
 
-/// A node in another material than a point counts for so little, unless all around it are.
-const ACROSS_AN_OUTLINE: f64 = 1e-9;
-
 /// A solution at a point.
 #[derive(Clone, Copy, Default)]
 pub struct State {
@@ -232,17 +229,12 @@ impl Flux<'_> {
                 if let Some((label, &inside)) = inside.filter(|_| slab.role(frame.place) == Role::Ordinary) {
                     edges.load(frame.row);
                     let State { u, gradient } = edges.state(&frame, own, label);
-                    let node = slab.cuts.as_ref().and_then(|cuts| cuts.node(frame.place));
-                    let access = if node.and_then(CutNode::material).is_none_or(|own| own.label == label) {
-                        1.0
-                    } else {
-                        ACROSS_AN_OUTLINE
-                    };
+                    let access = frame.access(&mut labels, label);
                     let nearness: f64 = (0..count)
                         .map(|axis| brackets[axis].weight(corner >> axis & 1).clamp(1e-6, 1.0))
                         .product();
                     let u = u + equation.jump_towards(frame.place, point);
-                    record[4..6].copy_from_slice(&[nearness * access * slab.coverage(frame.place), u]);
+                    record[4..6].copy_from_slice(&[nearness * access, u]);
                     for axis in 0..count {
                         let carried =
                             velocity.get_mut(axis).map_or(0.0, |velocity| velocity.at(&frame, inside, u) * u);

@@ -28,7 +28,7 @@ pub struct Bridge {
 pub struct Bridges(Vec<(Vec<Bridge>, Paths)>);
 
 /// The fraction of the way between two points up to which a condition goes on holding, as it does at the first.
-fn reach(condition: &mut AtPoints, frame: &Frame, [from, to]: [Point; 2]) -> f64 {
+pub(super) fn reach(condition: &mut AtPoints, frame: &Frame, [from, to]: [Point; 2]) -> f64 {
     let [mut low, mut high] = [0.0, 1.0];
     for _ in 0..NARROWINGS {
         let fractions: [f64; BATCH] =
@@ -40,7 +40,7 @@ fn reach(condition: &mut AtPoints, frame: &Frame, [from, to]: [Point; 2]) -> f64
     low
 }
 
-fn between([from, to]: [Point; 2], fraction: f64) -> Point {
+pub(super) fn between([from, to]: [Point; 2], fraction: f64) -> Point {
     [0, 1, 2].map(|axis| from[axis] + fraction * (to[axis] - from[axis]))
 }
 

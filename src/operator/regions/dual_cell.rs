@@ -72,9 +72,13 @@ pub struct Outlines<'f> {
 impl<'f> Outlines<'f> {
     pub fn new(problem: &Problem, slab: &Slab, data: &'f [DataField]) -> Self {
         let outlined = problem.given_regions().filter(|(_, region, _)| has_outline(region, slab, data));
-        let regions = outlined.map(|(index, region, _)| {
-            let scattered: Vec<_> =
-                region.formulas().map(|keyed| keyed.formula.scattered(data.len())).collect();
+        let regions = outlined.map(|(index, region, value)| {
+            let scattered: Vec<_> = region
+                .condition()
+                .into_iter()
+                .chain([value])
+                .map(|keyed| keyed.formula.scattered(data.len()))
+                .collect();
             (index, Evaluator::new(&scattered.iter().collect::<Vec<_>>(), &[0.0]))
         });
         Self { data, regions: regions.collect(), has_walls: slab.walls().is_some() }

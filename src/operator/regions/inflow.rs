@@ -187,8 +187,13 @@ impl<'b> Books<'b> {
         let inflow = match (total, region.side()) {
             (Some(total), _) => total,
             (None, None) => {
-                let shares = self.shares(region, &footprint)?;
-                ledger.beside_materials(region, &shares) + self.out_of(shares)
+                let mut shares = self.shares(region, &footprint)?;
+                shares.retain(|&(place, _)| {
+                    !ledger.equation.given.region_of(place).is_some_and(|index| ledger.is_outlined(index))
+                });
+                let of_electrodes =
+                    ledger.portion_of_electrodes(region) + ledger.astray_at_electrodes(region, &shares);
+                of_electrodes + ledger.beside_materials(region, &shares) + self.out_of(shares)
             }
             (None, Some(side)) => footprint.integral(slab, |place| {
                 let area = slab.open_share(side, place)

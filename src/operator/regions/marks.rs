@@ -77,7 +77,8 @@ impl GivenRegions {
         let [mut owners, mut values] = [(); 2].map(|()| Field::zeros(slab));
         let (mut clashes, mut largest) = (Vec::new(), 0f64);
         let floats = |marks: [Mark; 2]| {
-            marks.iter().any(|mark| problem.regions[mark.region].floating_total().is_some())
+            marks[0].region != marks[1].region
+                && marks.iter().any(|mark| problem.regions[mark.region].floating_total().is_some())
         };
         for (index, region, value) in problem.given_regions() {
             let face = region.side().filter(|_| slab.grid.is_centred());

@@ -10,6 +10,7 @@ mod footprint;
 mod inflow;
 mod marks;
 mod net_source;
+mod portions;
 mod probes;
 mod selection;
 mod slivers;

@@ -28,7 +28,7 @@ pub struct Selection {
 }
 
 /// The indices of the nodes or cells along an axis outside which a condition is proved to fail.
-fn window(
+pub(super) fn window(
     slab: &Slab,
     patch: &Patch,
     (condition, data): (&Formula, &[DataField]),

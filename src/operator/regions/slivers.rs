@@ -25,17 +25,70 @@ impl Ledger<'_> {
         (&self.problem.source.formula - &self.problem.reaction.formula).as_constant() != Some(0.0)
     }
 
+    fn is_electrode(&self, region: &Region) -> bool {
+        matches!(region.effect, Effect::Value(_)) && has_outline(region, &self.equation.slab, self.data)
+    }
+
+    /// Those of the volumes that the outlines of electrodes cut. There are none without a source or a reaction.
+    fn pieces_at_electrodes(&self) -> &[Piece] {
+        if !self.has_net_source() || !self.problem.regions.iter().any(|region| self.is_electrode(region)) {
+            return &[];
+        }
+        let find = || {
+            cut::pieces_at(self.problem, &self.equation.slab, self.data, |region| self.is_electrode(region))
+        };
+        self.equation.given.regions.pieces.get_or_init(find)
+    }
+
+    /// What the outflows of a measured region's `shares` of the nodes and of the ties lack of its own, where electrodes cut those nodes.
+    /// Collective.
+    pub(super) fn astray_at_electrodes(&self, region: &Region, shares: &[(usize, f64)]) -> f64 {
+        let (slab, all, mut sum) = (&self.equation.slab, self.pieces_at_electrodes(), ExactSum::default());
+        if !self.has_net_source() || !self.problem.regions.iter().any(|region| self.is_electrode(region)) {
+            return 0.0;
+        }
+        let at_node = |piece: &Piece| match slab.role(piece.place) {
+            Role::Ordinary => Piece { point: Frame::new(slab, piece.place).node(), ..*piece },
+            _ => *piece,
+        };
+        let moved = Vec::from_iter(all.iter().map(at_node));
+        let pieces = Vec::from_iter(
+            all.iter().zip(holds_at(region, (slab, self.data), all)).zip(self.net_sources(&moved)),
+        );
+        for own in pieces.chunk_by(|a, b| a.0.0.place == b.0.0.place) {
+            let (place, within) = (own[0].0.0.place, || {
+                own.iter().map(|(piece, _)| piece).filter(|(piece, _)| piece.label.is_some())
+            });
+            let size = |holds_only: bool| {
+                within().filter(|(_, holds)| *holds || !holds_only).map(|(piece, _)| piece.size).sum::<f64>()
+            };
+            // The source beyond a given node's outline flows through that outline, and an unknown's has been counted by its share.
+            let (is_given, counted) = match slab.role(place) {
+                Role::Given => (true, size(true) / size(false)),
+                _ => (
+                    false,
+                    shares
+                        .binary_search_by_key(&place, |(place, _)| *place)
+                        .map_or(0.0, |index| shares[index].1),
+                ),
+            };
+            for &((_, holds), source) in own
+                .iter()
+                .filter(|((piece, _), _)| counted.is_finite() && !(is_given && piece.label.is_some()))
+            {
+                sum.add((f64::from(holds) - counted) * source * slab.coverage(place));
+            }
+        }
+        slab.world.sum(sum)
+    }
+
     /// By the region's index: what the ties of an electrode with an outline lack of its inflow. Collective.
     pub(super) fn beside_electrodes(&self) -> Vec<f64> {
-        let (slab, given) = (&self.equation.slab, &self.equation.given);
-        let is_electrode = |region: &Region| {
-            matches!(region.effect, Effect::Value(_)) && has_outline(region, slab, self.data)
-        };
-        if !self.has_net_source() || !self.problem.regions.iter().any(is_electrode) {
+        let (slab, given, all) = (&self.equation.slab, &self.equation.given, self.pieces_at_electrodes());
+        let is_electrode = |region: &Region| self.is_electrode(region);
+        if !self.problem.regions.iter().any(is_electrode) || !self.has_net_source() {
             return vec![0.0; self.problem.regions.len()];
         }
-        let all =
-            given.regions.pieces.get_or_init(|| cut::pieces_at(self.problem, slab, self.data, is_electrode));
         let astray = |piece: &Piece| {
             let size = piece.size * slab.coverage(piece.place);
             match (slab.role(piece.place), piece.label) {

@@ -66,13 +66,11 @@ pub fn taps_at(
     points.iter().zip(&brackets).zip(corners).map(taps).collect()
 }
 
-/// How well a source at a `point` reaches the node at a place: a sliver takes little, and a node in another material next to nothing.
+/// As [`Frame::access`], from the node at a place.
 fn access(slab: &Slab, labels: &mut AtPoints, place: usize, point: &[f64]) -> f64 {
-    const ACROSS_AN_OUTLINE: f64 = 1e-9;
-    let Some(node) = slab.cuts.as_ref().and_then(|cuts| cuts.node(place)) else { return 1.0 };
     let frame = Frame::new(slab, place);
     let label = label_of(labels.at(&frame, frame.beside(point), 0.0));
-    node.coverage * if node.material().is_none_or(|own| own.label == label) { 1.0 } else { ACROSS_AN_OUTLINE }
+    if slab.role(place) == crate::grid::Role::Ordinary { frame.access(labels, label) } else { 1.0 }
 }
 
 /// Whether each of some points lies outside the holes and the regions of given value. Collective.
