@@ -50,6 +50,38 @@ fn every_change_gives_the_bits_and_the_costs_of_a_new_solver() {
 }
 
 #[test]
+fn arrays_are_those_of_the_box_within_open_sides() {
+    let text = "grid.cells = [10, 8, 9]\nparameters.a = 1\nfields.f = {}\nboundary.default = 'open'\n\
+                equation = { conductivity = 'a', source = 'f' }\noutput.estimate = 'none'";
+    let with_charge = |mut solver: Solver, column: usize| {
+        let mut f = vec![0.0; 10 * 8 * 9];
+        f[(4 * 8 + 3) * 10 + column] = 720.0;
+        solver.set_field("f", &f).unwrap();
+        solver
+    };
+    let variants: [&[&str]; 3] = [&[], &["grid.scheme=finite-volume"], &["equation.reaction=1e-9*u"]];
+    for variant in variants {
+        let mut used = solver(text, variant);
+        for (column, a) in [(3, 1.0), (5, 1.0), (6, 1.0), (4, 2.0)] {
+            used = with_charge(used, column);
+            used.set_parameter("a", a).unwrap();
+            let mut new = with_charge(solver(text, variant), column);
+            new.set_parameter("a", a).unwrap();
+            let expected = new.solve().unwrap();
+            let mut u = vec![f64::NAN; expected.u().len()];
+            used.solve_into(&mut u).unwrap();
+            assert!(bits(&u) == bits(expected.u()), "{variant:?} with the charge in column {column}");
+
+            let charge = [(column as f64 + 0.5) / 10.0, 3.5 / 8.0, 0.5];
+            let squares =
+                (0..3).map(|axis| (used.coordinates(Points::Solution, axis)[0] - charge[axis]).powi(2));
+            let coulomb = 1.0 / (4.0 * std::f64::consts::PI * a * squares.sum::<f64>().sqrt());
+            assert!((u[0] / coulomb - 1.0).abs() < 5e-3, "{} for {coulomb} with {variant:?}", u[0]);
+        }
+    }
+}
+
+#[test]
 fn holes_may_come_and_go_and_their_u_can_be_fed_back() {
     let changes =
         ["grid.scheme=finite-volume", "fields.previous={missing=0}", "solver.initial_guess=previous"];
