@@ -20,7 +20,7 @@ pub fn describe(config: &Config, bytes_per_rank: f64, ranks: usize) -> String {
         }
         _ => format!(
             "checkpoint size: {} for each mode, term or iterate",
-            human_bytes(config.problem.grid.array_bytes())
+            human_bytes(config.problem.grid.for_solving().array_bytes())
         ),
     };
     let busy = ranks.min(config.problem.grid.stack().cells);
@@ -40,7 +40,8 @@ fn describe_disk(config: &Config, saved: usize, fields: usize) -> (String, Strin
     let array = config.problem.grid.array_bytes();
     let others = [config.problem.exact.is_some(), config.solver.accuracy.improves_u()].map(usize::from);
     let solution = OVERHEAD + array * (1 + others[0] + others[1] + config.problem.stored_arrays()) as f64;
-    let checkpoints = if config.checkpoint.enabled { (CHECKPOINTS * fields) as f64 * array } else { 0.0 };
+    let saved_fields = if config.checkpoint.enabled { CHECKPOINTS * fields } else { 0 };
+    let checkpoints = saved_fields as f64 * config.problem.grid.for_solving().array_bytes();
     let solutions = (saved + usize::from(config.output.solution)) as f64 * solution;
     let [total, solutions, checkpoints, solution] =
         [solutions + checkpoints, solutions, checkpoints, solution].map(human_bytes);

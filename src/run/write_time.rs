@@ -115,7 +115,8 @@ impl WriteTime {
 /// The grid with shorter rows, so that a field has about these bytes and the same ranks write it.
 fn narrowed(full: &Slab, bytes: f64) -> Slab {
     let mut cells = full.grid.cells();
-    cells[0] = ((cells[0] as f64 * bytes / full.grid.array_bytes()).ceil() as usize).clamp(1, cells[0]);
+    cells[0] =
+        ((cells[0] as f64 * bytes / full.grid.inside().array_bytes()).ceil() as usize).clamp(1, cells[0]);
     Slab::new(full.grid.inside().with_cells(&cells), full.world)
 }
 

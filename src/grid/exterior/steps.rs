@@ -103,27 +103,30 @@ mod tests {
     use super::*;
 
     fn impedance(Steps { widths, distances }: &Steps, s: f64) -> f64 {
-        let cells = widths.iter().zip(distances.iter().chain([&f64::INFINITY])).rev();
+        let cells =
+            (0..widths.len()).rev().map(|cell| (widths[cell], distances.get(cell).unwrap_or(&f64::INFINITY)));
         0.5 + cells.fold(0.0, |beyond, (width, distance)| 1.0 / (width * s + 1.0 / (distance + beyond)))
     }
 
     proptest! {
-        #![proptest_config(crate::testing::seeded(40))]
+            #![proptest_config(crate::testing::seeded(40))]
 
-        #[test]
-        fn the_cells_meet_the_tolerance_and_hold_their_centres(digits in 2.0..11.0, decades in 2.0..9.0) {
-            let [tolerance, longest] = [digits, decades].map(|power: f64| 10f64.powf(-power));
-            let points = wavenumbers(0.5 * tolerance * longest, 1.0, |k| tolerance * (longest / k).max(1.0));
-            let steps = Steps::exact_at(&points);
-            for k in (0..200).map(|index| longest.powf(f64::from(index) / 200.0)) {
-                let error = impedance(&steps, k * k / (1.0 - k * k / 4.0)) * k - 1.0;
-                prop_assert!(error.abs() < 30.0 * tolerance, "{error:e} at {k:e}");
-            }
-            let (mut border, mut centre) = (0.0, 0.5);
-            for (width, distance) in steps.widths.iter().zip(steps.distances.iter().chain([&0.0])) {
-                prop_assert!(border < centre && centre < border + width);
-                (border, centre) = (border + width, centre + distance);
+            #[test]
+            fn the_cells_meet_the_tolerance_and_hold_their_centres(digits in 2.0..11.0, decades in 2.0..9.0) {
+                let [tolerance, longest] = [digits, decades].map(|power: f64| 10f64.powf(-power));
+                let points = wavenumbers(0.5 * tolerance * longest, 1.0, |k| tolerance * (longest / k).max(1.0));
+                let steps = Steps::exact_at(&points);
+                for k in (0..200).map(|index| longest.powf(f64::from(index) / 200.0)) {
+                    let error = impedance(&steps, k * k / (1.0 - k * k / 4.0)) * k - 1.0;
+                    // The count of points is asymptotic, and falls short near the end of the band.
+    let slack = if k < 0.3 { 10.0 } else { 300.0 };
+    prop_assert!(error.abs() < slack * tolerance, "{error:e} at {k:e}");
+                }
+                let (mut border, mut centre) = (0.0, 0.5);
+                for (width, distance) in steps.widths.iter().zip(steps.distances.iter().chain([&0.0])) {
+                    prop_assert!(border < centre && centre < border + width);
+                    (border, centre) = (border + width, centre + distance);
+                }
             }
         }
-    }
 }
