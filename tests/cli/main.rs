@@ -37,3 +37,4 @@ mod threads;
 mod time;
 mod time_limits;
 mod velocity;
+mod walls;

@@ -1,6 +1,6 @@
 //! A velocity and cells that run dry: their bits across stops, ranks and threads.
 
-use crate::support::{Case, assert_same_bits};
+use crate::support::{Case, assert_chain_has_the_same_bits};
 
 const VORTEX: &str = r#"
 grid = { cells = [44, 38], x = [-1, 1], y = [-1, 1] }
@@ -8,23 +8,6 @@ equation = { conductivity = 1e-3, velocity = ["2*y*(1 - x^2)", "-2*x*(1 - y^2)"]
 boundary = { x_max.value = 1, y_min.total_inflow = "-0.01*u" }
 output.probes = [[0.5, 0.5]]
 "#;
-
-/// Stops as often as it can, on ranks and threads that change from job to job.
-fn assert_chain_has_the_same_bits(case: &Case, settings: &[&str]) {
-    let job = |ranks| case.on(ranks).set_all(settings);
-    let whole = job(1).output("whole").solve();
-    let layouts = [(3, 1), (1, 3), (2, 2), (1, 1), (4, 1), (1, 1)];
-    let mut stops = 0;
-    for (ranks, threads) in layouts {
-        stops += usize::from(job(ranks).threads(threads).one_step().run().status == Some(75));
-    }
-    assert!(stops > 2, "the run is too short to show anything");
-    let run = job(3).restart().solve();
-    assert_same_bits(&run, &whole);
-    for key in ["inflow", "probes", "estimates"] {
-        assert_eq!(run.value(key), whole.value(key), "{key}");
-    }
-}
 
 #[test]
 fn a_vortex() {

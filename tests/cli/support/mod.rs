@@ -110,3 +110,21 @@ pub fn read_array(path: &Path, name: &str) -> Vec<f64> {
     let read = || hdf5::File::open(path)?.dataset(name)?.read_raw();
     read().unwrap_or_else(|cause| panic!("cannot read {name} in {}: {cause}", path.display()))
 }
+
+/// Stops as often as it can, on ranks and threads that change from job to job.
+pub fn assert_chain_has_the_same_bits(case: &Case, settings: &[&str]) {
+    let job = |ranks| case.on(ranks).set_all(settings);
+    let whole = job(1).output("whole").solve();
+    let layouts = [(3, 1), (1, 3), (2, 2), (1, 1), (4, 1), (1, 1)];
+    let mut stops = 0;
+    for (ranks, threads) in layouts {
+        stops += usize::from(job(ranks).threads(threads).one_step().run().status == Some(75));
+    }
+    assert!(stops > 2, "the run is too short to show anything");
+    let run = job(3).restart().solve();
+    assert_same_bits(&run, &whole);
+    for key in ["inflow", "probes", "estimates"] {
+        assert_eq!(run.value(key), whole.value(key), "{key}");
+    }
+}
+
