@@ -138,6 +138,9 @@ pub(super) fn boundary_pairs(problem: &Problem) -> Vec<(String, String)> {
         (format!("boundary.{}", AXIS_NAMES[axis]), condition)
     });
     let sides = problem.sides.iter().filter_map(|(side, keyed)| {
+        if problem.grid.is_open(*side) {
+            return Some((format!("boundary.{}", problem.grid.side_name(*side)), super::open::OPEN.into()));
+        }
         let kind = if problem.total_sides.contains(side) {
             TOTAL_INFLOW
         } else {

@@ -7,6 +7,7 @@ pub mod blocks;
 mod buffer;
 pub mod cuts;
 pub mod data;
+mod exterior;
 mod field;
 mod geometry;
 mod lagrange;
@@ -20,6 +21,7 @@ pub mod vector;
 
 pub use axis::{Axis, End, Ends, Location};
 pub use buffer::Buffer;
+pub use exterior::{OpenEnds, Reach};
 pub use field::Field;
 pub use geometry::{AXIS_NAMES, Grid, Scheme, Side};
 pub use mask::{Cover, Role};

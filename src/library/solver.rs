@@ -291,20 +291,17 @@ impl Solver {
                 "solve_into: {key} needs the other grids that only solve() uses; call that, or remove the key"
             )))
         });
-        let copy_out = |stages: &Stages, found: &crate::grid::Field, u: &mut [f64]| {
-            let unwrapped = stages.masked_slab().unwrapped(found, &stages.config().problem.jumps);
-            portions.copy_out(stages.masked_slab(), unwrapped.as_ref().unwrap_or(found), u);
-        };
+
         self.observe(format_args!("solve_into()"), mistake, |stages, observer| {
             if stages.config().schedule.is_some() {
                 let found = advance::find(stages, observer)?;
-                copy_out(stages, &found, u);
+                stages.copy_out(portions, &found, u);
             } else if stages.statement.config.continuation.is_some()
                 || !stages.solve_new_load((portions, u), observer)?
             {
                 let found = find(stages, observer, portions, false)?.solution.u;
                 stages.check_faces(&found)?;
-                copy_out(stages, &found, u);
+                stages.copy_out(portions, &found, u);
             }
             Ok(())
         })

@@ -4,6 +4,7 @@
 
 mod continuation;
 mod obstacles;
+mod open;
 mod outputs;
 mod parameters;
 mod split;
@@ -15,6 +16,7 @@ use std::path::PathBuf;
 use std::sync::LazyLock;
 
 pub use continuation::{Continuation, StatedContinuation};
+pub use open::Surroundings;
 pub use outputs::{Accuracy, Estimate, Stored, Vector};
 pub use parameters::{Parameters, blame};
 pub use split::Split;

@@ -13,7 +13,7 @@ impl Problem {
         let wall =
             self.walls().next().map(|(index, _)| format!("the wall of regions.{}", self.regions[index].name));
         let drift = self.drift.as_ref().map(|_| "equation.velocity".to_owned());
-        drift.or(given).or(wall).or_else(|| self.uneven_axis_in_layers())
+        drift.or(self.open_obstacle()).or(given).or(wall).or_else(|| self.uneven_axis_in_layers())
     }
 
     /// Only the cut axis may be uneven, so another split may remove this obstacle.

@@ -92,7 +92,7 @@ impl DataAxis {
 
     /// Whether the data's cells and those of `axis` are stretched alike, or not at all.
     pub fn is_aligned_with(&self, axis: &Axis) -> bool {
-        self.follows_cells(axis) || self.borders.is_none() && !axis.is_stretched()
+        !axis.is_extended() && (self.follows_cells(axis) || self.borders.is_none() && !axis.is_stretched())
     }
 
     /// For node or cell `index` of `axis`.
@@ -110,6 +110,13 @@ impl DataAxis {
     /// For the point at a `fraction` of a cell's width. It reads no data but those between these `halves` of that cell, and
     /// beyond them the nearest cell of data.
     pub(super) fn blend_within(&self, axis: &Axis, halves: [usize; 2], fraction: f64) -> Blend {
+        if axis.is_extended() {
+            let below = 2 * axis.cells_below();
+            return match (below..below + 2 * axis.inside().cells).contains(&halves[0]) {
+                true => self.blend_within(axis.inside(), halves.map(|halves| halves - below), fraction),
+                false => self.blend_at(axis, halves[0]),
+            };
+        }
         let (cell, [first, last]) = (halves[0] / 2, halves.map(|halves| self.blend_at(axis, halves)));
         let [low, high] = halves.map(|halves| 0.5 * halves as f64 - cell as f64);
         let steps = match self.is_aligned_with(axis) {
@@ -132,6 +139,9 @@ impl DataAxis {
 
     /// For the point that lies so many half cells along the axis.
     pub(super) fn blend_at(&self, axis: &Axis, halves: usize) -> Blend {
+        // Beyond an open side, data go on as they are on it.
+        let (axis, halves) =
+            (axis.inside(), halves.saturating_sub(2 * axis.cells_below()).min(2 * axis.inside().cells));
         // Whole numbers, so that rounding never moves a point across a border.
         let (scaled, length) = if self.is_aligned_with(axis) {
             (halves as u128 * self.intervals() as u128, 2 * axis.cells as u128)

@@ -179,7 +179,7 @@ impl<'f> Frame<'f> {
             inputs[data.len() + axis].push(match axes.get(axis) {
                 Some(along) if along.is_periodic() && at < along.min => at + along.length(),
                 Some(along) if along.is_periodic() && at > along.max => at - along.length(),
-                Some(along) => at.clamp(along.min, along.max),
+                Some(along) => at.clamp(along.limit(false), along.limit(true)),
                 None => 0.0,
             });
         }

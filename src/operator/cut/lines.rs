@@ -110,8 +110,10 @@ impl<'t> Tracer<'t> {
         let (end, index) = if high { (0.0, 0) } else { (line.length(), line.0.len()) };
         let below = ray.point(if high { -margin } else { end + margin });
         let along = &frame.grid().axes[axis];
-        if let Some(&beside) =
-            line.0.get(index.saturating_sub(1)).filter(|_| along.is_periodic() || below[axis] > along.min)
+        if let Some(&beside) = line
+            .0
+            .get(index.saturating_sub(1))
+            .filter(|_| along.is_periodic() || below[axis] > along.limit(false))
         {
             let label = labeller.labels(frame, &[below])[0];
             if label != beside.label

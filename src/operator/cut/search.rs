@@ -74,12 +74,12 @@ impl<'s, T, E: FnMut(Frame, &mut Labeller) -> Finding<T>> Search<'s, T, E> {
                 ([nodes.start == 0, nodes.end >= along.cells], self.outlines.margins[axis]);
             let is_at_seam = along.is_periodic() && at_ends.contains(&true);
             let low = if at_ends[0] || is_at_seam {
-                along.min
+                along.limit(false)
             } else {
                 along.coordinate(Location::Nodes, nodes.start - 1) - margin
             };
             let high = if at_ends[1] || is_at_seam {
-                along.max
+                along.limit(true)
             } else {
                 along.coordinate(Location::Nodes, nodes.end) + margin
             };

@@ -70,8 +70,9 @@ impl Bridges {
             )
         };
         let of_side = |(side, keyed): &(Side, crate::model::Keyed)| {
-            let has_ties =
-                slab.grid.is_centred() && slab.grid.axes[side.axis].end(side.high) == Some(End::Value);
+            let has_ties = slab.grid.is_centred()
+                && slab.grid.axes[side.axis].end(side.high) == Some(End::Value)
+                && !slab.grid.is_open(*side);
             has_ties.then(|| (*side, AtPoints::new(&keyed.formula, data)))
         };
         let mut sides = Vec::from_iter(problem.sides.iter().filter_map(of_side));

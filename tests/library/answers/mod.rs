@@ -23,6 +23,7 @@ mod layers;
 mod materials;
 mod methods;
 mod multigrid;
+mod open;
 mod orders;
 mod outlines;
 mod paper;
