@@ -38,3 +38,4 @@ mod threads;
 mod time;
 mod time_limits;
 mod velocity;
+mod walls;
