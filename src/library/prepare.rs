@@ -103,8 +103,7 @@ pub fn set_up(task: &Task, slab: &Slab, level: &mut Option<Level>) -> Result<()>
              or subtract the mean in equation.source"
         );
     }
-    let of_sides =
-        level.equation.doubts_of_open_sides().into_iter().chain(level.equation.doubt_of_initial_state());
+    let of_sides = level.doubts_of_open_sides().into_iter().chain(level.equation.doubt_of_initial_state());
     of_sides.for_each(|doubt| warning!("{doubt}"));
     for name in &level.equation.sources.idle {
         warning!(

@@ -118,7 +118,7 @@ impl Level {
         self.has_only_new_load(task).then_some(())?;
         if super::open::takes_james(&self.equation) {
             self.update(task).ok()?;
-            self.equation.doubts_of_open_sides().iter().for_each(|doubt| warning!("{doubt}"));
+            self.doubts_of_open_sides().iter().for_each(|doubt| warning!("{doubt}"));
         }
         let equation = self.equation.clone();
         let mean = if equation.is_floating { self.negligible_mean(task)? } else { 0.0 };

@@ -49,6 +49,8 @@ pub struct Level {
     lifting: Option<Arc<Lifting>>,
     /// Once James's method has needed them.
     pub(super) open_sides: Option<OpenSides>,
+    /// The largest magnitude of the load on the sides across x, if James's method has seen it.
+    pub(super) load_across_x: Option<f64>,
     /// The coarse solutions that the answer came from, the finest last.
     pub(super) coarse_solutions: Vec<CoarseSolution>,
     /// Kept for the next solve, as they were last used.
@@ -88,6 +90,7 @@ impl Level {
             start: None,
             lifting: None,
             open_sides: None,
+            load_across_x: None,
             coarse_solutions: Vec::new(),
             coarse_levels: Vec::new(),
             other_cost: Cost::default(),

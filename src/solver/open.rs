@@ -29,6 +29,11 @@ pub(super) fn check(equation: &Equation) -> Result<()> {
 }
 
 impl Level {
+    /// What the user should hear of the open sides. Collective.
+    pub fn doubts_of_open_sides(&self) -> Vec<String> {
+        self.equation.doubts_given_load(self.load_across_x)
+    }
+
     /// Its equation as stated, with the values that its open sides have. Collective.
     pub(super) fn with_open_values(&mut self) -> Arc<Equation> {
         let (equation, _span) = (self.equation.clone(), clock::enter(Phase::Operator));
@@ -60,6 +65,8 @@ impl Level {
         };
         let charges = equation.open_charges(&u, at_ends);
         drop(u);
+        let largest = slab.unknown_rows().map(at_ends).fold(0.0, |most, both| vector::largest(most, &both));
+        self.load_across_x = Some(slab.world.max(largest));
 
         let sides = self.open_sides.get_or_insert_with(|| OpenSides::new(slab));
         let mut values = <[Vec<f64>; 6]>::default();

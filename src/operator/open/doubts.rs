@@ -1,5 +1,7 @@
 //! Warnings that something has not died away at an open side.
 
+use std::cell::LazyCell;
+
 use crate::formula::{Formula, Variable};
 use crate::grid::vector::largest;
 use crate::grid::{End, Field, Location, Row, Rows, Side, Slab};
@@ -27,6 +29,11 @@ const SHIFT: &str = "If u tends to another value than zero far away, solve for t
 impl Equation {
     /// What the user should hear of the open sides. Collective.
     pub fn doubts_of_open_sides(&self) -> Vec<String> {
+        self.doubts_given_load(None)
+    }
+
+    /// The same, sooner if the largest magnitude of the load on the sides across x is known. Those are slow to sample. Collective.
+    pub fn doubts_given_load(&self, across_x: Option<f64>) -> Vec<String> {
         if self.slab.grid.reach().is_none() {
             return Vec::new();
         }
@@ -35,7 +42,7 @@ impl Equation {
         // Either of those may be of the same outline.
         let outline = (value.is_none() && medium.is_none()).then(|| stated.crossing_outline()).flatten();
         let doubts = [
-            stated.lasting_source(),
+            stated.lasting_source(across_x),
             value,
             medium,
             outline,
@@ -140,6 +147,17 @@ impl Equation {
     /// The first open side on which a formula has not died away, and its share there of the largest magnitude in any of its `parts`.
     /// The formulas hold in the volume, or on a closed side. Collective.
     fn lasting(&self, formula: &Formula, parts: &[&Formula], on: Option<Side>) -> Option<(Side, f64)> {
+        self.lasting_beside(formula, parts, on, None)
+    }
+
+    /// [`Self::lasting`], which passes over the sides across x if a bound for them shows that it may. Collective.
+    fn lasting_beside(
+        &self,
+        formula: &Formula,
+        parts: &[&Formula],
+        on: Option<Side>,
+        across_x: Option<f64>,
+    ) -> Option<(Side, f64)> {
         let (slab, grid) = (&self.slab, &self.slab.grid);
         (formula.as_constant() != Some(0.0)).then_some(())?;
         let whole = Patch::new(slab, on, Location::Nodes);
@@ -157,18 +175,22 @@ impl Equation {
             let meets = |row: Row| closed.axis != side.axis && edge.covers(slab, row);
             self.largest_on(&formula.with_coordinates(&limits), patch, whole.rows(slab), meets)
         };
-        let (side, there) =
-            grid.open_sides().map(|side| (side, at(side))).reduce(|a, b| if b.1 > a.1 { b } else { a })?;
+
         let most = |is_sample: bool| {
             let wanted = |row| !is_sample || slab.is_sampled(row);
             parts
                 .iter()
                 .map(|part| self.largest_on(part, whole.clone(), whole.rows(slab), wanted))
-                .fold(there, f64::max)
+                .fold(0.0, f64::max)
         };
         // A sample of the rows mostly shows enough, and spares a pass.
-        (there > 0.0 && there > DIED_AWAY * most(true))
-            .then(|| (side, there / most(false)))
+        let sampled = LazyCell::new(|| most(true));
+        let may_last = |there: f64| there > 0.0 && there > DIED_AWAY * *sampled;
+        let doubted = grid.open_sides().filter(|side| side.axis > 0 || across_x.is_none_or(may_last));
+        let (side, there) =
+            doubted.map(|side| (side, at(side))).reduce(|a, b| if b.1 > a.1 { b } else { a })?;
+        may_last(there)
+            .then(|| (side, there / most(false).max(there)))
             .filter(|(_, share)| *share > DIED_AWAY)
     }
 
@@ -181,10 +203,12 @@ impl Equation {
     }
 
     /// Collective.
-    fn lasting_source(&self) -> Option<String> {
+    fn lasting_source(&self, load_across_x: Option<f64>) -> Option<String> {
         let (problem, zero) = (&self.problem, Formula::constant(0.0));
         let (source, at_zero) = (&problem.source.formula, problem.reaction.formula.with_u(&zero));
-        if let Some(found) = self.lasting(&(source - &at_zero), &[source, &at_zero], None) {
+        if let Some(found) =
+            self.lasting_beside(&(source - &at_zero), &[source, &at_zero], None, load_across_x)
+        {
             return Some(match at_zero.as_constant() {
                 Some(0.0) => self.cut_off(&problem.source.key, found, ENLARGE),
                 _ => self.cut_off("the source, less equation.reaction at u = 0,", found, SHIFT),

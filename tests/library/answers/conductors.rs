@@ -12,7 +12,9 @@ const COAXIAL: &str = "grid = { cells = [96, 96], x = [-1, 1], y = [-1, 1] }\nre
 
 #[test]
 fn a_well_takes_the_level_at_which_its_total_flows() {
-    let case = Case::new(COAXIAL).set("regions.well={ where = 'x^2 + y^2 < 0.09', floating = true, total = -1 }").set("output.probes=[[0.1, 0]]");
+    let case = Case::new(COAXIAL)
+        .set("regions.well={ where = 'x^2 + y^2 < 0.09', floating = true, total = -1 }")
+        .set("output.probes=[[0.1, 0]]");
     let drawdown = 3f64.ln() / (2.0 * PI);
     for scheme in SCHEMES {
         let confined = case.set(scheme).solve();
@@ -31,8 +33,14 @@ fn a_plate_floats_on_a_side_of_any_kind() {
         "grid.cells = [40, 40]\nequation.conductivity = '1 + y'\nboundary = { default.inflow = 0, x_min.value = 0 }\n\
          regions.plate = { side = 'x_max', floating = true, total = 3 }",
     );
-    for (scheme, side) in SCHEMES.into_iter().flat_map(|scheme| ["inflow", "value"].map(|side| (scheme, side))) {
-        assert_near(case.set(scheme).set(format!("boundary.x_max.{side}=0")).solve().number("regions.plate.u.mean"), 2.0, 1e-7);
+    for (scheme, side) in
+        SCHEMES.into_iter().flat_map(|scheme| ["inflow", "value"].map(|side| (scheme, side)))
+    {
+        assert_near(
+            case.set(scheme).set(format!("boundary.x_max.{side}=0")).solve().number("regions.plate.u.mean"),
+            2.0,
+            1e-7,
+        );
     }
 }
 
@@ -50,11 +58,14 @@ fn floating_regions_alone_leave_the_constant_open() {
 
 #[test]
 fn a_gap_narrower_than_a_cell_passes_its_flow() {
-    let case = Case::new("grid.cells = [10]\nregions.a = { where = 'x > 0.21 && x < 0.52', value = 1 }\nregions.b = { where = 'x > 0.53', value = 0 }");
+    let case = Case::new(
+        "grid.cells = [10]\nregions.a = { where = 'x > 0.21 && x < 0.52', value = 1 }\nregions.b = { where = 'x > 0.53', value = 0 }",
+    );
     for scheme in SCHEMES {
         let run = case.set(scheme).solve();
         assert_near(run.number("regions.b.inflow"), -100.0, 1e-3);
-        let floating = case.set(scheme).set("regions.b={ where = 'x > 0.53 && x < 0.81', floating = true }").solve();
+        let floating =
+            case.set(scheme).set("regions.b={ where = 'x > 0.53 && x < 0.81', floating = true }").solve();
         assert_near(floating.number("regions.b.u.mean"), 0.95, 1e-6);
         let at_side = case.set(scheme).set("regions.b={ where = 'x > 0.53 && x < 0.99', value = 1 }").solve();
         assert_near(at_side.number("inflow.x_max"), -100.0, 1e-3);
@@ -63,7 +74,8 @@ fn a_gap_narrower_than_a_cell_passes_its_flow() {
 
 #[test]
 fn an_electrode_beside_a_source_and_a_part_of_it_have_their_true_flows() {
-    let case = Case::new(COAXIAL).set_all(&["equation.source=1", "regions.cap.where=x^2 + y^2 > 0.81 && y > 0.45"]);
+    let case =
+        Case::new(COAXIAL).set_all(&["equation.source=1", "regions.cap.where=x^2 + y^2 > 0.81 && y > 0.45"]);
     for scheme in SCHEMES {
         let run = case.set(scheme).solve();
         assert_near(run.number("regions.tube.inflow"), -0.81 * PI, 1e-4);

@@ -9,7 +9,9 @@ use super::support::{Case, assert_near};
 const SCHEMES: [&str; 2] = ["grid.scheme=lumped", "grid.scheme=finite-volume"];
 
 fn on_grids<'g>(counts: &'g [&'g str]) -> impl Iterator<Item = [String; 2]> {
-    SCHEMES.into_iter().flat_map(move |scheme| counts.iter().map(move |cells| [scheme.to_owned(), format!("grid.cells={cells}")]))
+    SCHEMES.into_iter().flat_map(move |scheme| {
+        counts.iter().map(move |cells| [scheme.to_owned(), format!("grid.cells={cells}")])
+    })
 }
 
 #[test]
@@ -51,10 +53,18 @@ fn a_chips_power_passes_its_contact_wherever_the_grid_falls() {
 #[test]
 fn a_coating_lies_in_series_with_a_side_or_a_wall() {
     let case = Case::new("boundary = { x_min.value = 1, x_max.inflow = '-5*u' }");
-    for ([scheme, cells], end) in on_grids(&["[10]"]).flat_map(|grid| [0.72, 0.75, 0.78, 1.0].map(|end| (grid.clone(), end))) {
+    for ([scheme, cells], end) in
+        on_grids(&["[10]"]).flat_map(|grid| [0.72, 0.75, 0.78, 1.0].map(|end| (grid.clone(), end)))
+    {
         let coated = case.set(scheme).set(cells).set(format!("output.probes=[{end}]"));
-        let coated = coated.set(format!("regions.paint={{ where = 'x > {end} - 0.001', conductivity = 0.01, resistance = 0.02 }}"));
-        let run = if end < 1.0 { coated.set(format!("regions.air={{ where = 'x > {end}', inflow = '-5*u' }}")).solve() } else { coated.solve() };
+        let coated = coated.set(format!(
+            "regions.paint={{ where = 'x > {end} - 0.001', conductivity = 0.01, resistance = 0.02 }}"
+        ));
+        let run = if end < 1.0 {
+            coated.set(format!("regions.air={{ where = 'x > {end}', inflow = '-5*u' }}")).solve()
+        } else {
+            coated.solve()
+        };
         assert_near(run.number("inflow.x_min"), 1.0 / (end + 0.319), 1e-7);
         assert_near(run.number("probes.0.value"), 0.2 / (end + 0.319), 1e-7);
     }
@@ -67,7 +77,11 @@ fn a_curved_contact_has_its_true_area() {
          regions.core = { where = 'x^2 + y^2 < 0.16', conductivity = 100, resistance = 0.5, total = 1 }",
     );
     for [scheme, cells] in on_grids(&["[96, 96]"]) {
-        assert_near(case.set(scheme).set(cells).solve().number("probes.0.value"), (2.25f64.ln() + 1.25) / (2.0 * PI), 1.5e-3);
+        assert_near(
+            case.set(scheme).set(cells).solve().number("probes.0.value"),
+            (2.25f64.ln() + 1.25) / (2.0 * PI),
+            1.5e-3,
+        );
     }
 }
 
@@ -87,10 +101,26 @@ fn a_capacity_stays_on_its_side_of_a_contact() {
 
 #[test]
 fn the_first_of_two_materials_has_their_overlap() {
-    let layers = ["inner = { where = 'abs(x - 0.5) < 0.1', conductivity = 4, resistance = 0.1 }", "outer = { where = 'x > 0.23', conductivity = 2, resistance = 0.5 }"];
-    let case = |order: [usize; 2]| Case::new(format!("grid.cells = [9]\nboundary.x_min.value = 1\n[regions]\n{}\n{}", layers[order[0]], layers[order[1]]));
-    assert_near(case([0, 1]).solve().number("inflow.x_min"), 1.0 / (0.23 + 0.5 + 0.57 / 2.0 + 0.05 + 0.2), 1e-7);
+    let layers = [
+        "inner = { where = 'abs(x - 0.5) < 0.1', conductivity = 4, resistance = 0.1 }",
+        "outer = { where = 'x > 0.23', conductivity = 2, resistance = 0.5 }",
+    ];
+    let case = |order: [usize; 2]| {
+        Case::new(format!(
+            "grid.cells = [9]\nboundary.x_min.value = 1\n[regions]\n{}\n{}",
+            layers[order[0]], layers[order[1]]
+        ))
+    };
+    assert_near(
+        case([0, 1]).solve().number("inflow.x_min"),
+        1.0 / (0.23 + 0.5 + 0.57 / 2.0 + 0.05 + 0.2),
+        1e-7,
+    );
     case([1, 0]).fails(BadInput, &["regions.inner", "list it first"]);
-    case([0, 1]).set("regions.inner.conductivity=0").fails(BadInput, &["regions.inner.conductivity", "inflow = 0"]);
-    case([0, 1]).set("regions.inner.resistance=x - 1").fails(BadInput, &["regions.inner.resistance", "not negative"]);
+    case([0, 1])
+        .set("regions.inner.conductivity=0")
+        .fails(BadInput, &["regions.inner.conductivity", "inflow = 0"]);
+    case([0, 1])
+        .set("regions.inner.resistance=x - 1")
+        .fails(BadInput, &["regions.inner.resistance", "not negative"]);
 }

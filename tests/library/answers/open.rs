@@ -195,6 +195,7 @@ fn what_has_not_died_away_is_named() {
     let case = cloud_in_space().set_all(&["grid.cells=[12,12,12]", "output.estimate=none"]);
     for (setting, words) in [
         ("equation.source=1", "equation.source has not died away"),
+        ("equation.source=exp(-20*((x - 0.7)^2 + y^2 + z^2))", "died away: at the open side x_max"),
         ("equation.conductivity=2 + x", "equation.conductivity has not settled"),
         ("regions.bed={ where = 'z < 0.3*x - 0.6', inflow = 0 }", "regions.bed has not settled"),
         ("regions.bed={ where = 'z < -0.6', inflow = 1 }", "regions.bed.inflow has not died away"),

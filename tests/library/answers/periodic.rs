@@ -37,12 +37,14 @@ fn an_array_of_insulating_rods_has_its_published_conductivity() {
         assert_near(case.set(scheme).solve().number("inflow.x_max"), 0.32465, 3e-4);
     }
     case.set("equation.conductivity=1 + u^2").fails(BadInput, &["boundary.x.jump", "depends on u"]);
-    case.set("regions.rod={ where = 'x < 0.2 && y < 0.2', floating = true }").fails(BadInput, &["boundary.x has a jump"]);
+    case.set("regions.rod={ where = 'x < 0.2 && y < 0.2', floating = true }")
+        .fails(BadInput, &["boundary.x has a jump"]);
 }
 
 #[test]
 fn a_background_takes_up_any_mean() {
-    let case = Case::new("grid.cells = [64, 4]\nboundary.default = 'periodic'\nequation.source = '3 + cos(2*pi*x)'");
+    let case =
+        Case::new("grid.cells = [64, 4]\nboundary.default = 'periodic'\nequation.source = '3 + cos(2*pi*x)'");
     case.fails(BadInput, &["equation.remove_mean"]);
     let case = case.set("equation.remove_mean=true");
     assert_near(case.solve().number("u.max"), 0.25 / (PI * PI), 5e-5);

@@ -10,8 +10,13 @@ const SCHEMES: [&str; 2] = ["grid.scheme=lumped", "grid.scheme=finite-volume"];
 
 /// A smooth u round a disc or a ball at `centre`, whose wall lets in what u needs, plus an `exchange` that vanishes at that u.
 fn round_body(centre: &[f64], exchange: &str) -> Case {
-    let offsets = Vec::from_iter(centre.iter().zip(["x", "y", "z"]).map(|(at, axis)| format!("({axis} - {at})")));
-    let [decay, along_z] = if centre.len() == 3 { ["exp(z)".into(), format!("sin(2*x + y)*{}", offsets[2])] } else { ["1", "0"].map(String::from) };
+    let offsets =
+        Vec::from_iter(centre.iter().zip(["x", "y", "z"]).map(|(at, axis)| format!("({axis} - {at})")));
+    let [decay, along_z] = if centre.len() == 3 {
+        ["exp(z)".into(), format!("sin(2*x + y)*{}", offsets[2])]
+    } else {
+        ["1", "0"].map(String::from)
+    };
     let radius = offsets.iter().map(|offset| format!("{offset}^2")).collect::<Vec<_>>().join(" + ");
     Case::new(format!(
         "definitions = {{ r = 'sqrt({radius})', known = '2 + sin(2*x + y)*{decay}', \
@@ -30,21 +35,38 @@ fn cells(count: usize, axes: usize) -> String {
 
 #[test]
 fn a_disc_and_a_ball_are_of_second_order_with_every_kind_of_wall() {
-    let bodies = [(&[0.5, 0.5][..], [24, 96]), (&[0.513, 0.478], [24, 96]), (&[0.513, 0.478, 0.491], [10, 30])];
-    for ((centre, counts), scheme) in bodies.into_iter().flat_map(|body| SCHEMES.map(|scheme| (body, scheme))) {
+    let bodies =
+        [(&[0.5, 0.5][..], [24, 96]), (&[0.513, 0.478], [24, 96]), (&[0.513, 0.478, 0.491], [10, 30])];
+    for ((centre, counts), scheme) in bodies.into_iter().flat_map(|body| SCHEMES.map(|scheme| (body, scheme)))
+    {
         for exchange in EXCHANGES {
-            let runs = counts.map(|count| round_body(centre, exchange).set(scheme).set(cells(count, centre.len())).solve());
-            let order = |norm: &str| (runs[0].number(norm) / runs[1].number(norm)).ln() / (counts[1] as f64 / counts[0] as f64).ln();
-            assert!(order("error.l2") > 1.8 && order("error.max") > 1.3, "{scheme}, {exchange}: {} {}", order("error.l2"), order("error.max"));
+            let runs = counts.map(|count| {
+                round_body(centre, exchange).set(scheme).set(cells(count, centre.len())).solve()
+            });
+            let order = |norm: &str| {
+                (runs[0].number(norm) / runs[1].number(norm)).ln()
+                    / (counts[1] as f64 / counts[0] as f64).ln()
+            };
+            assert!(
+                order("error.l2") > 1.8 && order("error.max") > 1.3,
+                "{scheme}, {exchange}: {} {}",
+                order("error.l2"),
+                order("error.max")
+            );
         }
     }
 }
 
 #[test]
 fn a_wall_takes_about_the_iterations_of_a_hole() {
-    for (scheme, (ball, count)) in SCHEMES.into_iter().flat_map(|scheme| [("0", 128), ("(z - 0.49)^2", 32)].map(|ball| (scheme, ball))) {
-        let case = Case::new(format!("definitions.inside = '(x - 0.51)^2 + (y - 0.47)^2 + {ball} < 0.08'\nequation.source = 1"));
-        let case = case.set(scheme).set("output.estimate=none").set(cells(count, if ball == "0" { 2 } else { 3 }));
+    for (scheme, (ball, count)) in
+        SCHEMES.into_iter().flat_map(|scheme| [("0", 128), ("(z - 0.49)^2", 32)].map(|ball| (scheme, ball)))
+    {
+        let case = Case::new(format!(
+            "definitions.inside = '(x - 0.51)^2 + (y - 0.47)^2 + {ball} < 0.08'\nequation.source = 1"
+        ));
+        let case =
+            case.set(scheme).set("output.estimate=none").set(cells(count, if ball == "0" { 2 } else { 3 }));
         let as_hole = case.set("equation.conductivity=1 - inside").solve().number("linear_iterations");
         for inflow in ["0", "3*(1 - u)", "1e6*(1 - u)"] {
             let run = case.set(format!("regions.body={{ where = 'inside', inflow = '{inflow}' }}")).solve();
@@ -77,7 +99,9 @@ fn a_pipe_has_the_flow_and_the_wall_temperature_of_its_resistances() {
 
 #[test]
 fn a_flat_wall_is_exact_wherever_it_falls_and_at_any_biot_number() {
-    for (scheme, at) in SCHEMES.into_iter().flat_map(|scheme| [0.7, 0.72, 0.75, 0.78, 0.7999999].map(|at| (scheme, at))) {
+    for (scheme, at) in
+        SCHEMES.into_iter().flat_map(|scheme| [0.7, 0.72, 0.75, 0.78, 0.7999999].map(|at| (scheme, at)))
+    {
         for film in [0.5, 1e9] {
             let run = Case::new(format!(
                 "grid.cells = [10, 3]\nboundary = {{ x_min.value = 1, y = 'periodic' }}\noutput.probes = [[{at}, 0.4]]\n\
@@ -137,7 +161,9 @@ fn the_wall_of_an_image_is_its_voxels_faces() {
          regions.grains = { where = 'solid == 1', inflow = 2 }\noutput.estimate = 'none'",
     );
     case.write("solid.txt", "0 0 0 0\n0 1 1 0\n0 0 0 0\n");
-    for (scheme, cells) in SCHEMES.into_iter().flat_map(|scheme| ["[8, 6]", "[4, 3]", "[7, 5]"].map(|cells| (scheme, cells))) {
+    for (scheme, cells) in
+        SCHEMES.into_iter().flat_map(|scheme| ["[8, 6]", "[4, 3]", "[7, 5]"].map(|cells| (scheme, cells)))
+    {
         let run = case.set(scheme).set(format!("grid.cells={cells}")).solve();
         assert_near(run.number("regions.grains.inflow"), 12.0, 1e-9);
         assert_near(run.number("regions.grains.volume"), 2.0, 1e-9);
