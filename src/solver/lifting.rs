@@ -21,7 +21,12 @@ impl Lifting {
         if !equation.given.are_nonzero() {
             return Self { outflows: Vec::new(), firsts: Vec::new(), size: 0.0 };
         }
-        let (slab, u, laplacian) = (&equation.slab, equation.constant(0.0), equation.edges.laplacian());
+        let (slab, laplacian) = (&equation.slab, equation.edges.laplacian());
+        // In finite volumes the sides' values lie on ties, so without regions no field is needed.
+        let tied = laplacian
+            .conductances()
+            .filter(|_| slab.grid.is_centred() && equation.problem.regions.is_empty());
+        let u = tied.is_none().then(|| equation.constant(0.0));
         let columns = slab.grid.axes[0].unknowns();
         let is_outermost =
             |axis: &Axis, node: usize| node == axis.unknowns().start || node + 1 == axis.unknowns().end;
@@ -37,7 +42,8 @@ impl Lifting {
                 };
                 for run in runs.into_iter().filter(|run| !run.is_empty()) {
                     let values = &mut values[..run.len()];
-                    laplacian.outflow(&u, row, run.clone(), values);
+                    tied.iter().for_each(|tied| tied.outflow_at_zero(row, run.clone(), values));
+                    u.iter().for_each(|u| laplacian.outflow(u, row, run.clone(), values));
                     most = largest(most, values);
                     outflows.extend(
                         (row.start + run.start..)

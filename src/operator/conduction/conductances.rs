@@ -430,6 +430,12 @@ impl Conductances {
         });
     }
 
+    /// [`Self::outflow`] where u is zero at every node.
+    pub fn outflow_at_zero(&self, row: Row, columns: Range<usize>, out: &mut [f64]) {
+        out.fill(0.0);
+        self.finish(row, columns, out, |index, tie| self.passage(index).between(0.0, tie.value));
+    }
+
     /// The derivative of the outflow, applied to a `v` with halos.
     pub fn tangent(&self, v: &[f64], row: Row, columns: Range<usize>, out: &mut [f64]) {
         let Some(Slopes { forward, backward, ties, .. }) = &self.slopes else {
