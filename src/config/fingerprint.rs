@@ -111,20 +111,19 @@ pub fn region_pair(region: &Region, grid: &Grid) -> (String, String) {
         Effect::None if region.material.is_some() => String::new(),
         Effect::None => "measured".into(),
     };
-    // The equation's own conductivity and capacity show those of a material.
-    let effect = match &region.material {
-        Some(Material { resistance: Some(resistance), .. }) => {
-            format!("{effect} material with resistance = {}", resistance.formula)
-        }
-        Some(_) => format!("{effect} material"),
-        None => effect,
-    };
+    let properties = region.material.iter().flat_map(|Material { conductivity, capacity, resistance }| {
+        let named = conductivity.iter().map(|own| ("conductivity", own));
+        named
+            .chain(capacity.iter().map(|own| ("capacity", own)))
+            .chain(resistance.iter().map(|own| ("resistance", own)))
+    });
+    let effect = properties.fold(effect, |text, (key, keyed)| format!("{text}, {key} = {}", keyed.formula));
     let place = match &region.place {
         Place::Volume(condition) => format!("where {}", condition.formula),
         Place::Side(side, condition) => format!("on {} where {}", grid.side_name(*side), condition.formula),
         Place::Point(point) => format!("at {}", list_text(&grid.to_stated(point))),
     };
-    (format!("regions.{}", region.name), format!("{} {place}", effect.trim_start()))
+    (format!("regions.{}", region.name), format!("{} {place}", effect.trim_start_matches(", ")))
 }
 
 /// The periodic axes, then the other sides.

@@ -22,6 +22,7 @@ mod stretching;
 #[cfg(test)]
 mod tests;
 mod time;
+mod walled_sides;
 
 use std::fs::File;
 use std::io::{ErrorKind, Read};
@@ -239,6 +240,7 @@ fn validate(document: Document, output: Option<&Path>) -> Result<(Config, Vec<St
     let parameters = parameters::read(&document)?;
     let mut statement = read_statement(&document, &parameters)?;
     open::read(&document, &mut statement, parameters.values())?;
+    walled_sides::close(&mut statement, parameters.values());
     let Instance { mut problem, solver, probes, schedule } = statement.bind(parameters.values())?;
     // This needs a bound problem only for the spelling of a derived source, which no parameter's value changes.
     let on_sides = problem.conditions();

@@ -94,6 +94,8 @@ pub struct Facet {
     pub inside: Point,
     /// The thickness of that conductivity that resists as the way from the node to the wall does.
     pub offset: f64,
+    /// The resistance of a material's contact on the wall. The inflow takes u beyond it.
+    pub contact: f64,
     /// How far the node lies beyond the wall. Such a node holds u on the wall, and has no offset.
     pub depth: f64,
 }

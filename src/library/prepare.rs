@@ -95,7 +95,7 @@ pub fn set_up(task: &Task, slab: &Slab, level: &mut Option<Level>) -> Result<()>
         .equation
         .doubts_of_velocity()
         .iter()
-        .chain(level.equation.doubts_of_walls())
+        .chain(level.equation.doubts_of_regions())
         .for_each(|doubt| warning!("{doubt}"));
     if problem.removes_mean && !level.equation.is_floating {
         warning!(
@@ -133,14 +133,14 @@ pub fn set_up(task: &Task, slab: &Slab, level: &mut Option<Level>) -> Result<()>
 }
 
 /// Collective.
-fn check_steady(task @ Task { problem, settings, data, .. }: &Task, level: &Level) -> Result<()> {
+fn check_steady(task @ Task { settings, .. }: &Task, level: &Level) -> Result<()> {
     if level.equation.is_floating {
         announce_mean(task, &level.equation);
     }
     level.equation.refuse_undetermined()?;
     level.equation.check_start(settings.initial_guess.as_ref())?;
     if level.equation.is_floating {
-        check_balance(problem, &level.slab, data)?;
+        check_balance(&level.equation)?;
     }
     Ok(())
 }

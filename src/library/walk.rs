@@ -129,7 +129,7 @@ impl Walk<'_> {
         let level = self.walker.level_at(point.parameter)?;
         let blame = |error| self.continuation.blame(point.parameter, error);
         if level.equation.is_floating && point.parameter != self.continuation.start {
-            check_balance(&level.equation.problem, &level.slab, &level.equation.data).map_err(blame)?;
+            check_balance(&level.equation).map_err(blame)?;
         }
         for doubt in level.equation.doubts_of_velocity().iter().filter(|_| !self.has_doubted_velocity) {
             warning!("at {} = {}: {doubt}", self.continuation.parameter, short(point.parameter));

@@ -1,4 +1,4 @@
-//! An aggregation multigrid preconditioner for rough and stiff problems. docs/multigrid.md has the method.
+//! An aggregation multigrid preconditioner for rough and stiff problems. docs/solvers.md has the method.
 
 mod aggregate;
 mod blocks;

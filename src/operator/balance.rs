@@ -1,5 +1,6 @@
 //! Whether sources and inflows balance, where nothing fixes the constant in u.
 
+use super::Equation;
 use super::conduction::Conductances;
 use super::patch::{Patch, side_formulas};
 use super::sampler::Sampler;
@@ -88,8 +89,9 @@ fn budget(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Budget> 
 
 /// For a problem whose constant nothing fixes: refuses it unless what flows in also
 /// flows out, to within the error of the grid. Collective.
-pub fn check_balance(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<()> {
-    let on_grid = budget(problem, slab, data)?;
+pub fn check_balance(Equation { problem, slab, data, conductors, .. }: &Equation) -> Result<()> {
+    let mut on_grid = budget(problem, slab, data)?;
+    on_grid.net -= conductors.iter().flat_map(|own| &own.astray).sum::<f64>();
     if problem.removes_mean {
         detail!("equation.remove_mean takes a net inflow of {} out of the source", short(on_grid.net));
         return Ok(());
@@ -118,6 +120,8 @@ pub fn check_balance(problem: &Problem, slab: &Slab, data: &[DataField]) -> Resu
             || problem.given_regions().any(|(_, region, _)| region.floating_total().is_none());
         let cause = if is_cut_off {
             "holes, where equation.conductivity is 0, cut off every given value"
+        } else if slab.walls().is_some() {
+            "no side that the walls leave has a value"
         } else {
             "no side has a value"
         };

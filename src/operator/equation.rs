@@ -136,9 +136,9 @@ impl Equation {
         (vector::total(&self.slab, self.load.field()) + supplied) / vector::cell_count(&self.slab)
     }
 
-    /// What the user should hear of the walls.
-    pub fn doubts_of_walls(&self) -> &[String] {
-        self.slab.cuts.as_ref().map_or(&[], |cuts| &cuts.warnings)
+    /// What the user should hear of the walls and the floating regions.
+    pub fn doubts_of_regions(&self) -> impl Iterator<Item = &String> {
+        self.slab.cuts.iter().flat_map(|cuts| &cuts.warnings).chain(&self.shape.bridges.touch)
     }
 
     /// What the user should hear of the velocity.

@@ -252,7 +252,9 @@ impl Linearised {
             slab.world.max_each([sizes.residual, sizes.terms, -range[0], range[1]]);
         (self.residual_size, self.term_size, self.slope.range) = (residual, terms, [-negated_min, max]);
         self.least_error = balance.map_or(0.0, |balance| {
-            balance.least_error(slab, equation.conductors.as_ref().map_or(0.0, |own| own.total()))
+            // Where nothing fixes u, the sums leave out the load that they balance.
+            let conductors = equation.conductors.as_ref().filter(|_| !equation.is_floating);
+            balance.least_error(slab, conductors.map_or(0.0, |own| own.total()))
         });
     }
 

@@ -111,7 +111,7 @@ impl<'s> Stages<'s> {
             }
         };
         let reactions = Reactions { with_pockets, without_pockets };
-        let conductors = Conductors::new(problem, &shape, &given)?.map(Arc::new);
+        let conductors = Conductors::new(problem, &shape, &given, data)?.map(Arc::new);
         let supplied = conductors.as_ref().map_or(0.0, |conductors| conductors.total());
         let (load, sources) = self.load(&shape, &given, &reactions, (is_floating, supplied))?;
         if shape.slab.mask.as_ref().is_some_and(|mask| mask.share == 0.0) {

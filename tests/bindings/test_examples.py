@@ -35,6 +35,19 @@ def test_the_calibration_finds_the_true_values():
     assert numbers("calibration.py") == pytest.approx([250, 20, 5e-4], rel=0.03)
 
 
+def test_two_spheres_have_the_capacitances_of_their_images():
+    angle, unit = np.arccosh(1.5), 4 * np.pi * 8.8541878 * 0.01
+    terms = np.sinh(angle) / np.sinh(np.arange(1, 40) * angle)
+    own, mutual = unit * terms[::2].sum(), -unit * terms[1::2].sum()
+    assert numbers("capacitance_matrix.py") == pytest.approx([own, mutual, mutual, own], rel=5e-3)
+
+
+def test_slanted_layers_have_their_two_means():
+    across, along = 20 / 11, 5.5
+    diagonal, off = (across + along) / 2, (across - along) / 2
+    assert numbers("effective_tensor.py") == pytest.approx([diagonal, off, off, diagonal], rel=0.02)
+
+
 @pytest.mark.parametrize("page", ["README.md", "docs/bindings.md"])
 def test_the_first_python_of_a_page_runs(page, folder, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")

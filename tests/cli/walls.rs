@@ -21,13 +21,23 @@ fn all_kinds_of_region_in_a_periodic_plane() {
 
 #[test]
 fn the_same_in_a_box_of_finite_volumes_that_is_cut_along_y() {
-    let settings = ["grid.cells=[14,13,6]", "grid.scheme=finite-volume", "grid.split=y", "output.probes=[[0.5, 0.5, 0.5]]"];
+    let settings = [
+        "grid.cells=[14,13,6]",
+        "grid.scheme=finite-volume",
+        "grid.split=y",
+        "output.probes=[[0.5, 0.5, 0.5]]",
+    ];
     assert_chain_has_the_same_bits(&Case::new(PARTS), &settings);
 }
 
 #[test]
 fn a_jump_in_time() {
-    let settings = ["equation.conductivity=2", "boundary.y={ jump = 0.5 }", "boundary.x_min.value=0.5*y", "time={ end = 0.01, initial = '0.5*y', tolerance = 1e-2 }"];
+    let settings = [
+        "equation.conductivity=2",
+        "boundary.y={ jump = 0.5 }",
+        "boundary.x_min.value=0.5*y",
+        "time={ end = 0.01, initial = '0.5*y', tolerance = 1e-2 }",
+    ];
     assert_chain_has_the_same_bits(&Case::new(PARTS), &settings);
 }
 

@@ -50,6 +50,34 @@ fn every_change_gives_the_bits_and_the_costs_of_a_new_solver() {
 }
 
 #[test]
+fn walls_materials_and_conductors_follow_their_parameters() {
+    let text = "grid.cells = [23, 19]\nparameters = { radius = 0.1, film = 2, a = 5, contact = 0.1, charge = 1, step = 0.5, f = 1 }\n\
+                equation.source = 'f'\nboundary.x.jump = 'step'\n\
+                regions.pipe = { where = '(x - 0.3)^2 + (y - 0.3)^2 < radius^2', inflow = 'film*(1 - u)' }\n\
+                regions.chip = { where = 'x > 0.5 && x < 0.8 && y < 0.4', conductivity = 'a', resistance = 'contact' }\n\
+                regions.plate = { where = '(x - 0.5)^2 + (y - 0.7)^2 < 0.02', floating = true, total = 'charge' }";
+    let changes = [
+        ("radius", 0.15),
+        ("film", 0.0),
+        ("a", 0.2),
+        ("contact", 0.0),
+        ("charge", -2.0),
+        ("step", 0.0),
+        ("f", 3.0),
+        ("film", 7.0),
+    ];
+    for scheme in ["grid.scheme=lumped", "grid.scheme=finite-volume"] {
+        let (mut used, mut settings) = (solver(text, &[scheme]), vec![scheme.to_owned()]);
+        for (name, value) in changes {
+            settings.push(format!("parameters.{name}={value}"));
+            used.set_parameter(name, value).unwrap();
+            let mut new = solver(text, &Vec::from_iter(settings.iter().map(String::as_str)));
+            assert_same(&used.solve().unwrap(), &new.solve().unwrap());
+        }
+    }
+}
+
+#[test]
 fn arrays_are_those_of_the_box_within_open_sides() {
     let text = "grid.cells = [10, 8, 9]\nparameters.a = 1\nfields.f = {}\nboundary.default = 'open'\n\
                 equation = { conductivity = 'a', source = 'f' }\noutput.estimate = 'none'";

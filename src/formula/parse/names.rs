@@ -172,7 +172,7 @@ fn check_variable(name: &str, variable: Variable, scope: &Scope) -> Result<(), S
             Err(format!("this must be a constant, so it cannot use `{name}`; use numbers and parameters"))
         }
         Variable::U => Err(format!(
-            "this formula cannot depend on the solution `{name}`; only the conductivity, the reaction and an inflow can"
+            "this formula cannot depend on the solution `{name}`; only a conductivity, a capacity, the reaction and an inflow can"
         )),
         _ => Err(format!(
             "there is no `{name}` on a {}D grid; for a {}",

@@ -6,7 +6,8 @@
 //! A flat wall is then exact at any Biot number, and on a curved one the errors cancel to second order.
 
 use super::frame::Frame;
-use super::outlines::TypicalConductivity;
+use super::lines::Tracer;
+use super::outlines::Labeller;
 use super::post::deliver;
 use super::volume::{ALIGNED, Surface, Volume, dot, mix};
 use crate::grid::cuts::{CutNode, Facet, Point};
@@ -23,11 +24,13 @@ pub fn facets(
     frame: &Frame,
     node: &CutNode,
     volume: &Volume,
-    conductivity: &mut TypicalConductivity,
+    (tracer, labeller): (&mut Tracer, &mut Labeller),
     is_anisotropic: bool,
 ) -> Vec<Handover> {
-    let handover = |Surface { region, area, normal, centroid, inside }: Surface| {
-        let mut along = |axis: usize| conductivity.along(axis, frame, &[inside])[0];
+    let handover = |Surface { region, area, normal, centroid, inside, outside }: Surface| {
+        let label = labeller.labels(frame, &[inside])[0];
+        let contact = tracer.contact(frame, label, [inside, centroid, outside]);
+        let mut along = |axis: usize| tracer.conductivity.along(axis, frame, &[inside])[0];
         let axes = frame.grid().dimensions();
         let flux = [0, 1, 2]
             .map(|axis| normal[axis] * if is_anisotropic && axis < axes { along(axis) } else { 1.0 });
@@ -45,6 +48,7 @@ pub fn facets(
                 foot,
                 inside,
                 offset: distance.max(0.0),
+                contact,
                 depth: (-distance).max(0.0),
             }
         };

@@ -126,7 +126,14 @@ impl<'t> Tracer<'t> {
         }
         for k in (1..line.0.len()).filter(|&k| line.0[k - 1].label != line.0[k].label).collect::<Vec<_>>() {
             let distance = line.0[k].ends[0];
-            let resistance = self.contact(frame, ray.point(distance), [&line.0[k - 1], &line.0[k]]);
+            let of_material = |(own, other): (usize, usize)| {
+                self.contact(
+                    frame,
+                    line.0[own].label,
+                    [line.0[own].point, ray.point(distance), line.0[other].point],
+                )
+            };
+            let resistance: f64 = [(k - 1, k), (k, k - 1)].into_iter().map(of_material).sum();
             let cosine = match resistance > 0.0 && !self.is_flat(ray, labeller, distance, &flat) {
                 true => self.cosine(ray, labeller, distance, line.0[k].label),
                 false => 1.0,
@@ -165,28 +172,22 @@ impl<'t> Tracer<'t> {
         if area > 0.0 { normal[ray.towards.axis].abs().max(LEAST_COSINE) } else { 1.0 }
     }
 
-    /// The sum of the resistances of those of two materials whose own outline lies at a point between two stretches.
-    fn contact(&mut self, frame: &Frame, point: Point, stretches: [&Stretch; 2]) -> f64 {
-        let mut sum = 0.0;
-        for (own, other) in [(stretches[0], stretches[1]), (stretches[1], stretches[0])] {
-            let Some((index, region)) = own.label.map(|index| (index, &self.outlines.problem.regions[index]))
-            else {
-                continue;
-            };
-            let resistance = region.material.as_ref().and_then(|material| material.resistance.as_ref());
-            let Some((condition, resistance)) = region.condition().zip(resistance) else { continue };
-            let compile =
-                || [condition, resistance].map(|keyed| AtPoints::new(&keyed.formula, self.outlines.data));
-            let [condition, resistance] = self.contacts.entry(index).or_insert_with(compile);
-            if condition.at(frame, other.point, 0.0) == 0.0 {
-                // Data are read in the material's own cells.
-                let value =
-                    resistance.at(frame, [0, 1, 2].map(|k| point[k] + 1e-3 * (own.point[k] - point[k])), 0.0);
-                self.fault =
-                    self.fault.or((!(0.0..f64::INFINITY).contains(&value)).then_some((index, value)));
-                sum += value;
-            }
+    /// The resistance of the material with a `label`, if its own outline lies at a `point` between one `inside` it and one `outside`.
+    pub fn contact(&mut self, frame: &Frame, label: Label, [inside, point, outside]: [Point; 3]) -> f64 {
+        let Some((index, region)) = label.map(|index| (index, &self.outlines.problem.regions[index])) else {
+            return 0.0;
+        };
+        let resistance = region.material.as_ref().and_then(|material| material.resistance.as_ref());
+        let Some((condition, resistance)) = region.condition().zip(resistance) else { return 0.0 };
+        let compile =
+            || [condition, resistance].map(|keyed| AtPoints::new(&keyed.formula, self.outlines.data));
+        let [condition, resistance] = self.contacts.entry(index).or_insert_with(compile);
+        if condition.at(frame, outside, 0.0) != 0.0 {
+            return 0.0;
         }
-        sum
+        // Data are read in the material's own cells.
+        let value = resistance.at(frame, [0, 1, 2].map(|k| point[k] + 1e-3 * (inside[k] - point[k])), 0.0);
+        self.fault = self.fault.or((!(0.0..f64::INFINITY).contains(&value)).then_some((index, value)));
+        value
     }
 }

@@ -12,6 +12,7 @@ mod outlines;
 mod polytope;
 mod post;
 mod search;
+mod sharing;
 mod volume;
 
 pub use frame::{AtPoints, BATCH, Frame, take_batch};
@@ -26,7 +27,7 @@ use super::patch::Patch;
 use crate::error::{Error, Result};
 use crate::grid::cuts::{Cuts, Piece};
 use crate::grid::data::DataField;
-use crate::grid::{Field, Location, Slab};
+use crate::grid::{End, Field, Location, Side, Slab};
 use crate::model::{Problem, Region};
 use crate::number::short;
 use crate::parallel::ExactSum;
@@ -64,7 +65,10 @@ pub fn find(problem: &Problem, slab: &Slab, data: &[DataField]) -> Result<Option
     let mut cuts = Cuts {
         volumes: volumes(problem, slab, (&found, &runs)),
         walls: problem.walls().next().map(|_| coverage(outlines, slab, (&found, &runs))),
-        warnings: Vec::from_iter(thin_wall(outlines, slab, &found)),
+        warnings: thin_wall(outlines, slab, &found)
+            .into_iter()
+            .chain(leaky_side(problem, slab, &found))
+            .collect(),
         ..Cuts::default()
     };
     if let Some((_, region)) = problem
@@ -153,6 +157,30 @@ fn thin_wall(outlines: &Outlines, slab: &Slab, found: &[Findings]) -> Option<Str
             Patch::describe_node(slab, place)
         )
     }))
+}
+
+/// A node on a side takes that side's value, even if a wall that runs along the side parts its volume from it. Collective.
+fn leaky_side(problem: &Problem, slab: &Slab, found: &[Findings]) -> Option<String> {
+    /// A wall at a smaller angle than this cosine's meets the side more than a cell from where the grid has it meet.
+    const PARALLEL: f64 = 0.95;
+    let leak = |own: &Findings| {
+        let frame = Frame::new(slab, own.node.place);
+        let is_shut = |side: &Side| {
+            frame.edge_length(*side) == 0.0
+                && own.node.open[side.index()] == 0.0
+                && slab.grid.axes[side.axis].end(side.high) == Some(End::Value)
+        };
+        let side = slab.grid.sides().find(is_shut)?;
+        let facet =
+            own.facets.iter().map(|own| &own.facet).find(|facet| facet.normal[side.axis].abs() > PARALLEL)?;
+        Some(format!(
+            "regions.{} runs within half a cell of the side {} near {}, whose value leaks through it. Give that side inflow = 0, move it away, or refine grid.cells",
+            problem.regions[facet.region].name,
+            slab.grid.side_name(side),
+            Patch::describe_node(slab, own.node.place)
+        ))
+    };
+    slab.world.first(found.iter().filter(|own| !own.facets.is_empty()).find_map(leak))
 }
 
 /// As [`Cuts::volumes`]. Collective.

@@ -1,7 +1,4 @@
 //! All that one cut node gives the scheme, and what of that belongs to its neighbours.
-//!
-//! Between two nodes u is linear in the resistance. Where a material's outline lies between them, they share each piece as those
-//! weights say. A source, a capacity or a strip of copper behind a contact then goes to the node on its own side.
 
 use super::facets::{Handover, facets};
 use super::frame::{AtPoints, Frame};
@@ -9,6 +6,7 @@ use super::lattice::Lattice;
 use super::lines::Tracer;
 use super::outlines::{Labeller, Outlines};
 use super::search::Finding;
+use super::sharing::Sharing;
 use super::volume::{Opening, Volume};
 use crate::formula::Formula;
 use crate::grid::Side;
@@ -89,7 +87,7 @@ impl<'e> Examiner<'e> {
         let is_beyond = outlines.is_cut_out(labels.pop().expect("the node comes last"));
         // A cell's edge would take the conductivity at the next centre.
         let needs_strips =
-            self.has_strips && grid.is_centred() && labels.iter().any(|&label| outlines.is_cut_out(label));
+            self.has_strips && grid.is_centred() && labels.iter().any(|&label| label != lattice.labels[0]);
         if let Some(label) =
             uniform.filter(|_| !is_needed && !needs_strips && !lines.iter().any(Line::crosses_outline))
         {
@@ -131,7 +129,7 @@ impl<'e> Examiner<'e> {
         let shared = pieces
             .iter()
             .filter(|_| outlines.has_materials)
-            .flat_map(|piece| sharing.pieces(piece, |_| true));
+            .flat_map(|piece| sharing.pieces(piece, |_, _| true));
         let (shared_pieces, mut on_sides, mut strips) = (shared.collect(), Vec::new(), Vec::new());
         for opening @ &Opening { towards, area, centroid, .. } in
             volume.openings.iter().filter(|opening| opening.area > 0.0)
@@ -153,21 +151,28 @@ impl<'e> Examiner<'e> {
                 axis != towards.axis
                     && !(opening.bands[axis][0]..=opening.bands[axis][1]).contains(&origin[axis])
             };
-            let lies_across = |axis: usize| {
-                node.lines.get(2 * axis + usize::from(centroid[axis] > origin[axis])).is_some_and(|line| {
-                    let near = opening.bands[axis]
-                        .map(|end| (end - frame.spans[axis].node).abs())
-                        .into_iter()
-                        .fold(f64::INFINITY, f64::min);
-                    line.0.windows(2).any(|pair| {
-                        pair[0].label != pair[1].label && pair[0].ends[1] <= near + outlines.margins[axis]
-                    })
-                })
+            let is_across = |axis: usize, line: &Line| {
+                let near = opening.bands[axis].map(|end| (end - frame.spans[axis].node).abs());
+                let near = near[0].min(near[1]) + outlines.margins[axis];
+                is_apart(axis)
+                    && line.0.windows(2).any(|pair| pair[0].label != pair[1].label && pair[0].ends[1] <= near)
             };
-            let shares = sharing.pieces(&piece, |axis| is_apart(axis) && lies_across(axis));
-            on_sides.extend(shares.iter().filter(|_| is_side).map(|&(to, piece)| (to, (towards, piece))));
+            if is_side {
+                let shares = sharing.pieces(&piece, is_across);
+                on_sides.extend(shares.into_iter().map(|(to, piece)| (to, (towards, piece))));
+            }
             if self.has_strips && frame.edge_length(towards) > 0.0 {
                 let line = self.line_through((frame, labeller), (opening, origin));
+                // At the corner of a material only one end of the edge has the outline beside it.
+                let mut far_origin = origin;
+                far_origin[towards.axis] = frame.spans[towards.axis].reach[usize::from(towards.high)]
+                    + outlines.margins[towards.axis] * if is_side && !towards.high { 1.0 } else { -1.0 };
+                let trace_far = |side: Side| match is_apart(side.axis) {
+                    true => self.tracer.trace(frame, labeller, far_origin, side),
+                    false => Line::default(),
+                };
+                let far_lines = Vec::from_iter(frame.grid().sides().take(node.lines.len()).map(trace_far));
+                let shares = sharing.strip((&piece, &line), &far_lines, is_across);
                 strips.extend(shares.into_iter().map(|(to, share)| {
                     let moved = |own: &Stretch| Stretch {
                         point: to.map_or(own.point, |to| frame.seen_from(to, own.point)),
@@ -201,7 +206,7 @@ impl<'e> Examiner<'e> {
                 frame,
                 &node,
                 &volume,
-                &mut self.tracer.conductivity,
+                (&mut self.tracer, labeller),
                 outlines.problem.conductivity.len() > 1,
             ),
             open_cells: in_domain.fold(0, |cells, piece| cells | 1 << cell(piece)),
@@ -264,36 +269,4 @@ impl<'e> Examiner<'e> {
 
 fn rounded_to_whole(share: f64) -> f64 {
     if share > 1.0 - 1e-12 { 1.0 } else { share }
-}
-
-/// How a node shares its pieces with its neighbours.
-struct Sharing<'s> {
-    frame: &'s Frame<'s>,
-    lines: &'s [Line],
-    takers: &'s [bool],
-}
-
-impl Sharing<'_> {
-    /// A piece as what the node keeps, and what goes to the one neighbour that has most of it. Only one along an axis that is `allowed` counts.
-    fn pieces(&self, piece: &Piece, allowed: impl Fn(usize) -> bool) -> Vec<Sent<Piece>> {
-        let share_of = |(towards, line): (Side, &Line)| {
-            let offset = piece.point[towards.axis] - self.frame.spans[towards.axis].node;
-            let distance = if towards.high { offset } else { -offset };
-            let is_open = allowed(towards.axis) && distance >= 0.0 && self.takers[towards.index()];
-            let place = self.frame.neighbour(towards).filter(|_| is_open && line.crosses_outline())?;
-            let at = line.locate(distance, piece.label)?;
-            let share = 1.0 / (1.0 + line.resistance([at, line.length()]) / line.resistance([0.0, at]));
-            (share > 0.0).then_some((towards, place, share))
-        };
-        let best =
-            self.frame.grid().sides().zip(self.lines).filter_map(share_of).max_by(|a, b| a.2.total_cmp(&b.2));
-        let Some((towards, place, share)) = best else { return vec![(None, *piece)] };
-        let sent = Piece {
-            place,
-            size: share * piece.size,
-            point: self.frame.seen_from(towards, piece.point),
-            ..*piece
-        };
-        vec![(None, Piece { size: (1.0 - share) * piece.size, ..*piece }), (Some(towards), sent)]
-    }
 }

@@ -133,13 +133,13 @@ impl Parcel for Facet {
     }
 
     fn pack(&self, out: &mut Vec<f64>) {
-        out.extend([self.region as f64, self.area, self.offset, self.depth]);
+        out.extend([self.region as f64, self.area, self.offset, self.contact, self.depth]);
         out.extend([self.normal, self.centroid, self.foot, self.inside].as_flattened());
     }
 
     fn unpack(place: usize, from: &mut Reader) -> Self {
-        let [region, area, offset, depth] = [(); 4].map(|()| from.number());
+        let [region, area, offset, contact, depth] = [(); 5].map(|()| from.number());
         let [normal, centroid, foot, inside] = [(); 4].map(|()| from.point());
-        Self { region: region as usize, place, area, normal, centroid, foot, inside, offset, depth }
+        Self { region: region as usize, place, area, normal, centroid, foot, inside, offset, contact, depth }
     }
 }

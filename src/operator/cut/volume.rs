@@ -34,7 +34,9 @@ pub struct Surface {
     pub area: f64,
     pub normal: Point,
     pub centroid: Point,
+    /// Points beside it, in the domain and beyond.
     pub inside: Point,
+    pub outside: Point,
 }
 
 #[derive(Default)]
@@ -187,7 +189,8 @@ impl Volume {
         }
         let area = size * frame.density(centroid);
         if area > 0.0 {
-            self.surfaces.push(Surface { region, area, normal, centroid, inside });
+            let outside = lattice.sample(block.corners[outside]);
+            self.surfaces.push(Surface { region, area, normal, centroid, inside, outside });
         }
     }
 

@@ -11,9 +11,10 @@ pub use islands::Islands;
 
 use super::conduction::{Conductances, Edges, Mesh, Owner, Passage};
 use super::given::GivenValues;
-use super::regions::{Bridge, Bridges};
+use super::regions::{Bridge, Bridges, beside_conductors};
 use super::shape::Shape;
 use crate::error::{Error, Result};
+use crate::grid::data::DataField;
 use crate::grid::{Field, Row, Slab};
 use crate::model::Problem;
 use crate::parallel::ExactSum;
@@ -27,8 +28,10 @@ pub struct Conductors {
     slab: Slab,
     /// By the region's index: its place among the conductors.
     numbers: Vec<Option<usize>>,
-    /// Over the mean cell's volume.
+    /// What flows through the ties of each, over the mean cell's volume.
     totals: Vec<f64>,
+    /// As [`beside_conductors`].
+    pub astray: Vec<f64>,
     /// The index of each tie that leads to one, and which that is.
     ties: Vec<(usize, usize)>,
     bridges: Arc<Bridges>,
@@ -98,7 +101,12 @@ impl Balance<'_> {
 
 impl Conductors {
     /// `None` if no region floats. Refuses one that touches nothing. Collective.
-    pub fn new(problem: &Problem, shape: &Shape, given: &GivenValues) -> Result<Option<Self>> {
+    pub fn new(
+        problem: &Problem,
+        shape: &Shape,
+        given: &GivenValues,
+        data: &[DataField],
+    ) -> Result<Option<Self>> {
         let floating = || {
             problem
                 .regions
@@ -113,9 +121,13 @@ impl Conductors {
         let code = |region: usize| numbers[region].map_or(0.0, |number| number as f64 + 1.0);
         threads::scatter(&given.regions.nodes, owners.window(), |node| (node.place, code(node.region)));
         owners.exchange_halos(slab);
+        let astray = beside_conductors((problem, slab, data), given);
         let mut conductors = Self {
             slab: slab.clone(),
-            totals: floating().map(|(_, total)| total / slab.grid.cell_volume()).collect(),
+            totals: floating()
+                .map(|(index, total)| (total - astray[index]) / slab.grid.cell_volume())
+                .collect(),
+            astray,
             ties: Vec::new(),
             bridges: shape.bridges.clone(),
             pairs: Vec::new(),

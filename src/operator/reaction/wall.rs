@@ -1,6 +1,7 @@
 //! An inflow on a wall. It holds on each facet, where u differs from the node's.
 //!
 //! With p the negated inflow and d the facet's offset, the wall's value w solves `a (w - u) + d p(w) = 0`, as on a face of finite volumes.
+//! A contact of resistance R adds a R to d, and the material itself then ends at w + R p.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -106,22 +107,31 @@ impl Wall {
             let mut solved =
                 [Exchange { value: f64::NAN, loss: f64::NAN, slope: 0.0, conductivity: f64::NAN }; BATCH];
             for step in 1..=MOST_STEPS {
-                conductivity.between(RowInput { y: 0.0, z: 0.0, fields: &inside }, [&u, &values], &mut a);
                 self.loss.evaluate(
                     &mut registers,
                     RowInput { y: 0.0, z: 0.0, fields: &on_wall },
                     &values,
                     &mut [&mut p, &mut p_slope],
                 );
+                let mut inner = values;
+                for (k, facet) in own.iter().enumerate().filter(|(_, facet)| facet.contact > 0.0) {
+                    inner[k] += facet.contact * p[k];
+                }
+                conductivity.between(RowInput { y: 0.0, z: 0.0, fields: &inside }, [&u, &inner], &mut a);
                 for (k, search) in
                     searches[..own.len()].iter_mut().enumerate().filter(|(_, search)| !search.is_over)
                 {
-                    let (d, w, [at_node, at_wall]) =
-                        (own[k].offset, values[k], [0, 1].map(|end| conductivity.at_ends[end][k]));
+                    let (d, w, [at_node, at_wall]) = (
+                        own[k].offset + own[k].contact * a[k],
+                        values[k],
+                        [0, 1].map(|end| conductivity.at_ends[end][k]),
+                    );
                     let passed = a[k] * (w - u[k]);
                     let (excess, slope) = (
                         passed + d * p[k],
-                        at_wall + d * if p_slope[k].is_finite() { p_slope[k] } else { 0.0 },
+                        at_wall
+                            + (own[k].offset + own[k].contact * at_wall)
+                                * if p_slope[k].is_finite() { p_slope[k] } else { 0.0 },
                     );
                     if d == 0.0 {
                         (solved[k], search.is_over) = (

@@ -8,9 +8,13 @@ use crate::grid::{End, Side, Slab};
 use crate::model::{HeldAt, Problem};
 use crate::operator::conduction::{Owner, Paths};
 use crate::operator::cut::{AtPoints, BATCH, Frame};
+use crate::operator::patch::Patch;
 
 /// Each narrows an outline down by a batch of points, and these leave 3e-8 of an edge.
 const NARROWINGS: usize = 5;
+
+/// The outlines of an electrode and a material are one if they lie within this share of an edge.
+const SHARED_OUTLINE: f64 = 1e-6;
 
 #[derive(Clone, Copy)]
 pub struct Bridge {
@@ -23,9 +27,13 @@ pub struct Bridge {
     pub points: [Point; 2],
 }
 
-/// This rank's, by axis.
+/// This rank's.
 #[derive(Default)]
-pub struct Bridges(Vec<(Vec<Bridge>, Paths)>);
+pub struct Bridges {
+    by_axis: Vec<(Vec<Bridge>, Paths)>,
+    /// The warning for a floating region that touches another value.
+    pub touch: Option<String>,
+}
 
 /// The fraction of the way between two points up to which a condition goes on holding, as it does at the first.
 pub(super) fn reach(condition: &mut AtPoints, frame: &Frame, [from, to]: [Point; 2]) -> f64 {
@@ -44,7 +52,43 @@ pub(super) fn between([from, to]: [Point; 2], fraction: f64) -> Point {
     [0, 1, 2].map(|axis| from[axis] + fraction * (to[axis] - from[axis]))
 }
 
+/// The materials and contacts in the gap that a bridge crosses.
+fn gap_line(frame: &Frame, bridge: &Bridge) -> Line {
+    let (Side { axis, high }, span) = (bridge.towards, &frame.spans[bridge.towards.axis]);
+    let [from, to] = bridge.points.map(|point| (point[axis] - span.node).abs());
+    let plain = [Stretch {
+        ends: [from, to],
+        point: frame.node(),
+        label: None,
+        narrowing: 1.0,
+        contact: 0.0,
+        conductivity: 1.0,
+    }];
+    let node = frame.slab.cuts.as_ref().and_then(|cuts| cuts.node(frame.place));
+    let stretches =
+        node.and_then(|node| node.lines.get(bridge.towards.index())).map_or(&plain[..], |line| &line.0);
+    let slack = SHARED_OUTLINE * frame.edge_length(bridge.towards);
+    let within = |own: &Stretch| {
+        let ends = own.ends.map(|end| end.clamp(from, to));
+        let has_contact = own.contact > 0.0 && (from - slack..=to + slack).contains(&own.ends[1]);
+        let is_inside = ends[1] - ends[0] > slack.min(0.01 * (to - from));
+        let mut point = own.point;
+        point[axis] = span.node + ends[0].midpoint(ends[1]) * if high { 1.0 } else { -1.0 };
+        let face = [0, 1, 2].map(|k| if k == axis { span.faces[usize::from(high)] } else { point[k] });
+        let narrowing = Some(frame.density(face) / frame.density(point)).filter(|own| own.is_normal());
+        (is_inside || has_contact).then_some(Stretch {
+            ends: [if is_inside { ends[0] } else { ends[1] } - from, ends[1] - from],
+            point,
+            narrowing: narrowing.unwrap_or(1.0),
+            contact: if has_contact { own.contact } else { 0.0 },
+            ..*own
+        })
+    };
+    Line(stretches.iter().filter_map(within).collect())
+}
+
 impl Bridges {
+    /// Collective.
     pub fn new(problem: &Problem, (slab, data): (&Slab, &[DataField]), marks: Option<&Marks>) -> Self {
         let is_outlined = |index: usize| has_outline(&problem.regions[index], slab, data);
         let Some(marks) = marks.filter(|_| problem.given_regions().any(|(index, ..)| is_outlined(index)))
@@ -70,10 +114,14 @@ impl Bridges {
             )
         };
         let of_side = |(side, keyed): &(Side, crate::model::Keyed)| {
-            let has_ties = slab.grid.is_centred()
-                && slab.grid.axes[side.axis].end(side.high) == Some(End::Value)
-                && !slab.grid.is_open(*side);
-            has_ties.then(|| (*side, AtPoints::new(&keyed.formula, data)))
+            let has_value =
+                slab.grid.axes[side.axis].end(side.high) == Some(End::Value) && !slab.grid.is_open(*side);
+            has_value.then(|| (*side, AtPoints::new(&keyed.formula, data)))
+        };
+        let floats = |owner: Owner| matches!(owner, Owner::Region(index) if problem.regions[index].floating_total().is_some());
+        let name = |owner: Owner| match owner {
+            Owner::Region(index) => format!("regions.{}", problem.regions[index].name),
+            Owner::Side(side) => format!("the side {}", slab.grid.side_name(side)),
         };
         let mut sides = Vec::from_iter(problem.sides.iter().filter_map(of_side));
         let is_hollow = |index: usize| problem.regions[index].held_at == HeldAt::Outline;
@@ -90,7 +138,10 @@ impl Bridges {
                 };
                 let side =
                     sides.iter_mut().find(|(side, _)| *side == towards && beside.is_none() && far.is_none());
-                if far.is_none() && side.is_none() {
+                // A node of finite elements lies on the side, so only a floating region has anything to tell.
+                let has_gap =
+                    slab.grid.is_centred() || floats(Owner::Region(node.region)) && is_outlined(node.region);
+                if far.is_none() && (side.is_none() || !has_gap) {
                     continue;
                 }
                 let frame = Frame::new(slab, node.place);
@@ -123,39 +174,37 @@ impl Bridges {
                         points,
                     };
                     bridges.push((problem, data), &frame, bridge, open * frame.face_area(towards));
+                } else if open > 0.0
+                    && bridges.touch.is_none()
+                    && (floats(Owner::Region(node.region)) || floats(owner))
+                {
+                    bridges.touch = Some(format!(
+                        "{} touches {} near {}, but a floating region keeps a value of its own, which then depends on the grid. Keep them apart, or give both one value",
+                        name(Owner::Region(node.region)),
+                        name(owner),
+                        Patch::describe_node(slab, node.place)
+                    ));
                 }
             }
         }
+        bridges.touch = slab.world.first(bridges.touch.take());
         bridges
     }
 
     fn push(&mut self, (problem, data): (&Problem, &[DataField]), frame: &Frame, bridge: Bridge, area: f64) {
-        if self.0.is_empty() {
-            self.0.extend(
+        if self.by_axis.is_empty() {
+            self.by_axis.extend(
                 (0..frame.grid().dimensions())
                     .map(|axis| (Vec::new(), Paths::new(problem.conductivity_along(axis), data))),
             );
         }
-        let (axis, point) = (bridge.towards.axis, between(bridge.points, 0.5));
-        let length = (bridge.points[1][axis] - bridge.points[0][axis]).abs();
-        let face = frame.spans[axis].faces[usize::from(bridge.towards.high)];
-        let narrowing =
-            frame.density([0, 1, 2].map(|k| if k == axis { face } else { point[k] })) / frame.density(point);
-        let narrowing = if narrowing.is_normal() { narrowing } else { 1.0 };
-        let line = Line(vec![Stretch {
-            ends: [0.0, length],
-            point,
-            label: None,
-            narrowing,
-            contact: 0.0,
-            conductivity: 1.0,
-        }]);
-        self.0[axis].0.push(bridge);
-        self.0[axis].1.push((frame, data), (axis, length), [(area, &line)].into_iter());
+        let (axis, line) = (bridge.towards.axis, gap_line(frame, &bridge));
+        self.by_axis[axis].0.push(bridge);
+        self.by_axis[axis].1.push((frame, data), (axis, line.length()), [(area, &line)].into_iter());
     }
 
     pub fn all(&self) -> impl Iterator<Item = &Bridge> {
-        self.0.iter().flat_map(|(bridges, _)| bridges)
+        self.by_axis.iter().flat_map(|(bridges, _)| bridges)
     }
 
     /// Each with the values that `value_of` gives its ends, and what [`Paths::conduct`] gives for those. It is 0 if that is not finite.
@@ -169,6 +218,6 @@ impl Bridges {
                 bridges.iter().map(|bridge| Bridge { values: values(bridge), ..*bridge }).zip(rates),
             )
         };
-        self.0.iter().flat_map(of_axis).collect()
+        self.by_axis.iter().flat_map(of_axis).collect()
     }
 }

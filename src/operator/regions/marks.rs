@@ -2,9 +2,11 @@
 
 use std::collections::HashMap;
 
+use super::footprint::holds_at;
 use super::selection::Selection;
 use super::{Claims, crossing, empty};
 use crate::error::{Error, Result};
+use crate::grid::cuts::within;
 use crate::grid::data::DataField;
 use crate::grid::{Field, Location, Role, Row, Side, Slab};
 use crate::model::{Keyed, Problem, Region};
@@ -217,13 +219,21 @@ fn nodes_inside(
     let rule = Rule::SINGLE.within(|cell| cells.share(cell) > 0.0);
     let patch = Patch { columns: nodes.columns.clone(), ..patch };
     let sampler = Sampler::with_rule(slab, patch.clone(), value, data, rule);
+    // A wall's region is no part of the domain, so a node beyond the wall counts by what it has in the domain.
+    let is_in_domain = |place: usize| match slab.cuts.as_ref().filter(|_| slab.walls().is_some()) {
+        Some(cuts) if region.side().is_none() && cuts.node(place).is_some_and(|node| node.is_beyond) => {
+            let pieces = &cuts.pieces[within(&cuts.pieces, place..place + 1, |piece| piece.place)];
+            holds_at(region, (slab, data), pieces).any(|holds| holds)
+        }
+        _ => slab.walls().is_none_or(|(coverage, _)| coverage[place] > 0.0 || slab.is_cut(place)),
+    };
     let found = nodes.in_blocks(|block| {
         let (mut sampler, mut values, mut found) =
             (sampler.fork(), vec![0.0; patch.columns.len()], Vec::new());
         for (row, shares) in block {
             sampler.evaluate(row, &mut values);
             for ((place, value), &share) in patch.span(row).zip(&mut values).zip(shares) {
-                if share > 0.0 && !slab.is_repeat(row, place - row.start) {
+                if share > 0.0 && !slab.is_repeat(row, place - row.start) && is_in_domain(place) {
                     found.push((place, *value));
                 } else {
                     *value = 0.0;

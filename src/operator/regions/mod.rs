@@ -25,6 +25,7 @@ pub use cut_cells::CutCells;
 pub use footprint::Footprint;
 pub use inflow::{Account, Ledger};
 pub use marks::{GivenRegions, Marks};
+pub use slivers::beside_conductors;
 pub use sources::{FaceSources, Ground, Sources};
 pub use taps::lie_in_domain;
 

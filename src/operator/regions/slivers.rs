@@ -4,21 +4,67 @@
 use super::crossing::has_outline;
 use super::footprint::{at_pieces, holds_at};
 use super::{Ledger, Region};
-use crate::grid::Role;
 use crate::grid::cuts::Piece;
-use crate::model::Effect;
+use crate::grid::data::DataField;
+use crate::grid::{Role, Slab};
+use crate::model::{Effect, Problem};
 use crate::operator::cut::{self, Frame};
+use crate::operator::given::GivenValues;
 use crate::parallel::ExactSum;
 
+type Setting<'s> = (&'s Problem, &'s Slab, &'s [DataField]);
+
+/// The integral of f - r over each of some pieces, at the `u` of its node's place. It is 0 where that is not finite.
+fn net_sources((problem, slab, data): Setting, pieces: &[Piece], u: impl Fn(usize) -> f64) -> Vec<f64> {
+    let values = at_pieces(&(&problem.source.formula - &problem.reaction.formula), (slab, data), pieces, u);
+    values
+        .into_iter()
+        .zip(pieces)
+        .map(|(value, piece)| if value.is_finite() { value * piece.size } else { 0.0 })
+        .collect()
+}
+
+/// By the region's index: the source that unknowns have from within it, less what its nodes have from outside. Collective.
+fn astray(
+    setting @ (problem, slab, _): Setting,
+    given: &GivenValues,
+    all: &[Piece],
+    u: impl Fn(usize) -> f64,
+) -> Vec<f64> {
+    let astray = |piece: &Piece| {
+        let size = piece.size * slab.coverage(piece.place);
+        match (slab.role(piece.place), piece.label) {
+            // The scheme takes the formulas of such a node at the node.
+            (Role::Ordinary, Some(_)) => {
+                Some(Piece { size, point: Frame::new(slab, piece.place).node(), ..*piece })
+            }
+            (Role::Given, None) => Some(Piece { size: -size, label: given.region_of(piece.place), ..*piece }),
+            _ => None,
+        }
+    };
+    let pieces = Vec::from_iter(all.iter().filter_map(astray));
+    let mut sums = Vec::from_iter(problem.regions.iter().map(|_| ExactSum::default()));
+    for (piece, source) in pieces.iter().zip(net_sources(setting, &pieces, u)) {
+        piece.label.into_iter().for_each(|index| sums[index].add(source));
+    }
+    slab.world.sum_all(sums)
+}
+
+/// By the region's index: what the ties of a floating one lack of its total. It is known beforehand only if f - r is free of u, and no
+/// capacity takes it up. Collective.
+pub fn beside_conductors(setting @ (problem, slab, data): Setting, given: &GivenValues) -> Vec<f64> {
+    let floats = |region: &Region| region.floating_total().is_some() && has_outline(region, slab, data);
+    let net = &problem.source.formula - &problem.reaction.formula;
+    if net.uses_u() || net.as_constant() == Some(0.0) || problem.transient.is_some() {
+        return vec![0.0; problem.regions.len()];
+    }
+    let sums = astray(setting, given, &cut::pieces_at(problem, slab, data, floats), |_| 0.0);
+    problem.regions.iter().zip(sums).map(|(region, sum)| if floats(region) { sum } else { 0.0 }).collect()
+}
+
 impl Ledger<'_> {
-    /// The integral of f - r over each of some pieces, at its node's u. It is 0 where that is not finite.
-    fn net_sources(&self, pieces: &[Piece]) -> impl Iterator<Item = f64> {
-        let net = &self.problem.source.formula - &self.problem.reaction.formula;
-        let values = at_pieces(&net, (&self.equation.slab, self.data), pieces, |place| self.u[place]);
-        values
-            .into_iter()
-            .zip(pieces)
-            .map(|(value, piece)| if value.is_finite() { value * piece.size } else { 0.0 })
+    fn net_sources(&self, pieces: &[Piece]) -> Vec<f64> {
+        net_sources((self.problem, &self.equation.slab, self.data), pieces, |place| self.u[place])
     }
 
     fn has_net_source(&self) -> bool {
@@ -84,36 +130,20 @@ impl Ledger<'_> {
 
     /// By the region's index: what the ties of an electrode with an outline lack of its inflow. Collective.
     pub(super) fn beside_electrodes(&self) -> Vec<f64> {
-        let (slab, given, all) = (&self.equation.slab, &self.equation.given, self.pieces_at_electrodes());
-        let is_electrode = |region: &Region| self.is_electrode(region);
-        if !self.problem.regions.iter().any(is_electrode) || !self.has_net_source() {
-            return vec![0.0; self.problem.regions.len()];
+        let (slab, regions) = (&self.equation.slab, &self.problem.regions);
+        let floating = self.equation.conductors.as_ref().map(|conductors| &conductors.astray[..]);
+        let of_floating = (0..regions.len()).map(|index| floating.map_or(0.0, |astray| astray[index]));
+        if !regions.iter().any(|region| self.is_electrode(region)) || !self.has_net_source() {
+            return of_floating.collect();
         }
-        let astray = |piece: &Piece| {
-            let size = piece.size * slab.coverage(piece.place);
-            match (slab.role(piece.place), piece.label) {
-                // The scheme takes the formulas of such a node at the node.
-                (Role::Ordinary, Some(_)) => {
-                    Some(Piece { size, point: Frame::new(slab, piece.place).node(), ..*piece })
-                }
-                (Role::Given, None) => {
-                    Some(Piece { size: -size, label: given.region_of(piece.place), ..*piece })
-                }
-                _ => None,
-            }
-        };
-        let (pieces, mut sums) = (
-            Vec::from_iter(all.iter().filter_map(astray)),
-            Vec::from_iter(self.problem.regions.iter().map(|_| ExactSum::default())),
+        let sums = astray(
+            (self.problem, slab, self.data),
+            &self.equation.given,
+            self.pieces_at_electrodes(),
+            |place| self.u[place],
         );
-        for (piece, source) in pieces.iter().zip(self.net_sources(&pieces)) {
-            piece
-                .label
-                .filter(|&index| is_electrode(&self.problem.regions[index]))
-                .into_iter()
-                .for_each(|index| sums[index].add(source));
-        }
-        slab.world.sum_all(sums)
+        let of_region = |((region, own), floating)| if self.is_electrode(region) { own } else { floating };
+        regions.iter().zip(sums).zip(of_floating).map(of_region).collect()
     }
 
     /// What the outflows of a measured region's `shares` of the nodes lack of its own, where materials cut those nodes. Collective.

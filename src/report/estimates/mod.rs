@@ -240,7 +240,7 @@ impl Judge<'_> {
                 Err(format!("the continuous u is infinite at the point source regions.{}", source.name))
             }
             (None, None) => Err(
-                "every node lies beside a hole or a region of given value, where grids cannot be compared"
+                "every node lies beside a hole or the outline of a region, where grids cannot be compared"
                     .to_owned(),
             ),
             (None, Some(error)) => {

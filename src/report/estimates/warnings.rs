@@ -13,6 +13,8 @@ const SUSPICIOUS_BEND: f64 = 0.08;
 /// A true fold moves with the square of the spacing, so one that moves with less than this power may be the grid's.
 const LEAST_ORDER_OF_A_FOLD: f64 = 1.4;
 
+const STEPPED_HOLES: &str = "The wall of a hole follows the cells; that of a region with inflow = 0 follows its outline, and is of second order";
+
 fn with_remark(warning: String, remark: Option<String>) -> String {
     remark.into_iter().fold(warning, |warning, remark| format!("{warning}. {remark}"))
 }
@@ -72,6 +74,12 @@ impl Judge<'_> {
             (&self.ladder.displaced_planes(), self.case.comparisons.is_some()),
         );
         let advice = with_remark(advice, self.ladder.full.equation.smearing(self.case.u).remark());
+        let equation = &self.ladder.full.equation;
+        let has_stepped_holes = self.ladder.jumps.has_staircase
+            && equation.edges.conductivity.vanishes
+            && equation.slab.cuts.is_none()
+            && equation.problem.conductivity.iter().all(|own| own.formula.fields().is_empty());
+        let advice = with_remark(advice, has_stepped_holes.then(|| STEPPED_HOLES.to_owned()));
         let is_spurious = |offender: &Offender| {
             offender.order < LEAST_ORDER_OF_A_FOLD
                 && offender.number.is_some_and(|index| self.numbers[index].kind == Kind::Fold)

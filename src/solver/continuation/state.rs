@@ -62,6 +62,8 @@ impl Node {
             _ => None,
         };
         let slope = if !grid.level.equation.is_closed() { 0.0 } else { mean_slope(grid.slab(), &at.slope) };
+        let most = grid.slab().walls().map(|_| slowest_diffusion(grid.slab(), at.edges.conductivity.max));
+        let slope = most.map_or(slope, |most| slope.min(most));
         let (u, slab) = (at.into_u(), grid.slab());
         let facts = Facts { stable, error, range: vector::range(slab, &u), slope };
         Self { point: Point { u, parameter }, tangent, facts }
@@ -96,6 +98,12 @@ fn mean_slope(slab: &Slab, slope: &Slope) -> f64 {
     let (slab, field) = (&inside, cropped.as_ref().unwrap_or(field));
     let part = |row| vector::row_magnitude(slab, row, &field[slab.unknowns(row)]);
     slab.world.sum(slab.unknown_rows().exact_sum(part)) / vector::cell_count(slab)
+}
+
+/// A strong convection gives the nodes on a wall any slope, though it holds u no more firmly than conduction lets it.
+fn slowest_diffusion(slab: &Slab, conductivity: f64) -> f64 {
+    let longest = slab.grid.axes.iter().map(|axis| axis.length()).fold(0.0, f64::max);
+    conductivity / (longest * longest)
 }
 
 /// Why a sweep cannot walk to its next value.

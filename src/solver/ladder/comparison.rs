@@ -2,6 +2,7 @@
 
 use super::sequence::{observed_order, weight};
 use super::{Gap, Ladder, Rung};
+use crate::grid::cuts::{CutNode, Line};
 use crate::grid::{Field, Row, Slab};
 use crate::operator::Patch;
 use crate::simd::vectorized;
@@ -84,8 +85,14 @@ impl Ladder<'_> {
     fn onto(&self, (slab, u): (&Slab, &Field), target: &Slab) -> Field {
         let unwrapped = self.full.equation.unwrapped(slab, u);
         let u = unwrapped.as_ref().unwrap_or(u);
-        let mut blanked = slab.mask.as_ref().map(|_| u.duplicate());
+        let mut blanked = (slab.mask.is_some() || slab.cuts.is_some()).then(|| u.duplicate());
         blanked.iter_mut().for_each(|u| slab.fill_all_left_out(u, f64::NAN));
+        // u has a kink or a jump beside such a node, or the node holds the value on a wall.
+        if let Some((cuts, u)) = slab.cuts.as_ref().zip(blanked.as_mut()) {
+            let is_apart = |node: &&CutNode| node.is_beyond || node.lines.iter().any(Line::crosses_outline);
+            cuts.nodes.iter().filter(is_apart).for_each(|node| u[node.place] = f64::NAN);
+            u.exchange_halos(slab);
+        }
         let (u, has_gaps) = (blanked.as_ref().unwrap_or(u), blanked.is_some());
         // A cubic would reach across the kinks of a staircase.
         if self.jumps.has_staircase {

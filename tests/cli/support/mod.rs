@@ -127,4 +127,3 @@ pub fn assert_chain_has_the_same_bits(case: &Case, settings: &[&str]) {
         assert_eq!(run.value(key), whole.value(key), "{key}");
     }
 }
-

@@ -1,8 +1,6 @@
 //! Conductivities that vanish, or all but vanish, with u.
 
-use super::support::{Case, assert_near};
-
-const SCHEMES: [&str; 2] = ["grid.scheme=lumped", "grid.scheme=finite-volume"];
+use super::support::{Case, IN_VOLUME_SCHEMES, assert_near};
 
 /// Between heads of 3 and 1 over a flat bottom, u^2 is linear. An island that rises above the water takes no part.
 #[test]
@@ -11,7 +9,7 @@ fn a_hill_above_the_water_table_runs_dry() {
         "grid.cells = [40, 20]\nequation.conductivity = 'max(u - 10*(y > 0.5), 0)'\n\
          boundary = { default.inflow = 0, x_min.value = 3, x_max.value = 1 }\noutput = { estimate = 'none', probes = [[0.5, 0.2]] }",
     );
-    let run = case.set(SCHEMES[1]).solve();
+    let run = case.set(IN_VOLUME_SCHEMES[1]).solve();
     assert_near(run.number("probes.0.value"), 5f64.sqrt(), 1e-3);
     assert_near(run.number("inflow.x_min"), 2.0, 1e-6);
 }
@@ -33,7 +31,7 @@ fn a_film_thinner_than_a_cells_drop_carries_the_rain() {
         "grid = { cells = [50, 6], x = [0, 1000] }\nequation = { conductivity = 'max(u - 0.3*x, 0)', source = 1e-6 }\n\
          boundary = { default.inflow = 0, x_min.value = 2 }\noutput = { estimate = 'none', probes = [[500, 0.5]] }",
     );
-    for scheme in SCHEMES {
+    for scheme in IN_VOLUME_SCHEMES {
         let run = case.set(scheme).solve();
         assert_near(run.number("inflow.x_min"), -1e-3, 1e-9);
         assert_near(run.number("probes.0.flux.0"), -5e-4, 1e-9);
@@ -48,7 +46,7 @@ fn a_soil_whose_conductivity_spans_twenty_decades_needs_no_guess() {
         "grid = { cells = [8, 400], y = [0, 5] }\nequation.conductivity = '1e-5*exp(10*min(u - y, 0))'\n\
          boundary = { default.inflow = 0, y_min.value = 0, y_max.inflow = 1e-7 }\noutput = { estimate = 'none', probes = [[0.5, 4]] }",
     );
-    for scheme in SCHEMES {
+    for scheme in IN_VOLUME_SCHEMES {
         let run = case.set(scheme).solve();
         assert!((run.number("probes.0.value") - (4.0 + 0.1 * 0.01f64.ln())).abs() < 2e-3, "{run}");
         assert_near(run.number("inflow.y_min"), -1e-7, 1e-13);
@@ -63,7 +61,7 @@ fn roots_dry_a_soil_to_their_wilting_point() {
          equation.reaction = '2e-7*(y > 3.75)*min(max((u - y + 8)/4, 0), 1)'\n\
          boundary = { default.inflow = 0, y_min.value = 0, y_max.inflow = '2e-6*(x < 1.25)' }\noutput = { estimate = 'none', probes = [[4.5, 4.5]] }",
     );
-    for scheme in SCHEMES {
+    for scheme in IN_VOLUME_SCHEMES {
         assert_near(case.set(scheme).solve().number("probes.0.value"), 4.5 - 8.0, 1e-4);
     }
 }
@@ -74,7 +72,7 @@ fn an_unconfined_aquifer_on_an_uneven_bottom_takes_few_iterations() {
         "grid = { cells = [60, 60], x = [0, 8000], y = [0, 8000] }\ndefinitions.bottom = '4 + 0.004*(x + y) + 8*sin(x/900)*sin(y/700)'\n\
          equation = { conductivity = 'max(u - bottom, 0)', source = 'rain' }\nboundary = { default.inflow = 0, x_min.value = 24 }\noutput.estimate = 'none'",
     );
-    for scheme in SCHEMES {
+    for scheme in IN_VOLUME_SCHEMES {
         for rain in [1e-5, 1e-8] {
             let run = case.set(scheme).set(format!("parameters.rain={rain:e}")).solve();
             assert_near(run.number("inflow.x_min"), -6.4e7 * rain, 640.0 * rain);

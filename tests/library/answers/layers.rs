@@ -4,12 +4,12 @@ use std::f64::consts::PI;
 
 use adomsolve_mpi::ErrorKind::BadInput;
 
-use super::support::{Case, assert_near};
-
-const SCHEMES: [&str; 2] = ["grid.scheme=lumped", "grid.scheme=finite-volume"];
+use super::support::{Case, IN_VOLUME_SCHEMES, assert_near};
 
 fn on_grids<'g>(counts: &'g [&'g str]) -> impl Iterator<Item = [String; 2]> {
-    SCHEMES.into_iter().flat_map(move |scheme| counts.iter().map(move |cells| [scheme.to_owned(), format!("grid.cells={cells}")]))
+    IN_VOLUME_SCHEMES.into_iter().flat_map(move |scheme| {
+        counts.iter().map(move |cells| [scheme.to_owned(), format!("grid.cells={cells}")])
+    })
 }
 
 #[test]
@@ -51,10 +51,18 @@ fn a_chips_power_passes_its_contact_wherever_the_grid_falls() {
 #[test]
 fn a_coating_lies_in_series_with_a_side_or_a_wall() {
     let case = Case::new("boundary = { x_min.value = 1, x_max.inflow = '-5*u' }");
-    for ([scheme, cells], end) in on_grids(&["[10]"]).flat_map(|grid| [0.72, 0.75, 0.78, 1.0].map(|end| (grid.clone(), end))) {
+    for ([scheme, cells], end) in
+        on_grids(&["[10]"]).flat_map(|grid| [0.72, 0.75, 0.78, 1.0].map(|end| (grid.clone(), end)))
+    {
         let coated = case.set(scheme).set(cells).set(format!("output.probes=[{end}]"));
-        let coated = coated.set(format!("regions.paint={{ where = 'x > {end} - 0.001', conductivity = 0.01, resistance = 0.02 }}"));
-        let run = if end < 1.0 { coated.set(format!("regions.air={{ where = 'x > {end}', inflow = '-5*u' }}")).solve() } else { coated.solve() };
+        let coated = coated.set(format!(
+            "regions.paint={{ where = 'x > {end} - 0.001', conductivity = 0.01, resistance = 0.02 }}"
+        ));
+        let run = if end < 1.0 {
+            coated.set(format!("regions.air={{ where = 'x > {end}', inflow = '-5*u' }}")).solve()
+        } else {
+            coated.solve()
+        };
         assert_near(run.number("inflow.x_min"), 1.0 / (end + 0.319), 1e-7);
         assert_near(run.number("probes.0.value"), 0.2 / (end + 0.319), 1e-7);
     }
@@ -67,7 +75,11 @@ fn a_curved_contact_has_its_true_area() {
          regions.core = { where = 'x^2 + y^2 < 0.16', conductivity = 100, resistance = 0.5, total = 1 }",
     );
     for [scheme, cells] in on_grids(&["[96, 96]"]) {
-        assert_near(case.set(scheme).set(cells).solve().number("probes.0.value"), (2.25f64.ln() + 1.25) / (2.0 * PI), 1.5e-3);
+        assert_near(
+            case.set(scheme).set(cells).solve().number("probes.0.value"),
+            (2.25f64.ln() + 1.25) / (2.0 * PI),
+            1.5e-3,
+        );
     }
 }
 
@@ -87,10 +99,65 @@ fn a_capacity_stays_on_its_side_of_a_contact() {
 
 #[test]
 fn the_first_of_two_materials_has_their_overlap() {
-    let layers = ["inner = { where = 'abs(x - 0.5) < 0.1', conductivity = 4, resistance = 0.1 }", "outer = { where = 'x > 0.23', conductivity = 2, resistance = 0.5 }"];
-    let case = |order: [usize; 2]| Case::new(format!("grid.cells = [9]\nboundary.x_min.value = 1\n[regions]\n{}\n{}", layers[order[0]], layers[order[1]]));
-    assert_near(case([0, 1]).solve().number("inflow.x_min"), 1.0 / (0.23 + 0.5 + 0.57 / 2.0 + 0.05 + 0.2), 1e-7);
+    let layers = [
+        "inner = { where = 'abs(x - 0.5) < 0.1', conductivity = 4, resistance = 0.1 }",
+        "outer = { where = 'x > 0.23', conductivity = 2, resistance = 0.5 }",
+    ];
+    let case = |order: [usize; 2]| {
+        Case::new(format!(
+            "grid.cells = [9]\nboundary.x_min.value = 1\n[regions]\n{}\n{}",
+            layers[order[0]], layers[order[1]]
+        ))
+    };
+    assert_near(
+        case([0, 1]).solve().number("inflow.x_min"),
+        1.0 / (0.23 + 0.5 + 0.57 / 2.0 + 0.05 + 0.2),
+        1e-7,
+    );
     case([1, 0]).fails(BadInput, &["regions.inner", "list it first"]);
-    case([0, 1]).set("regions.inner.conductivity=0").fails(BadInput, &["regions.inner.conductivity", "inflow = 0"]);
-    case([0, 1]).set("regions.inner.resistance=x - 1").fails(BadInput, &["regions.inner.resistance", "not negative"]);
+    case([0, 1])
+        .set("regions.inner.conductivity=0")
+        .fails(BadInput, &["regions.inner.conductivity", "inflow = 0"]);
+    case([0, 1])
+        .set("regions.inner.resistance=x - 1")
+        .fails(BadInput, &["regions.inner.resistance", "not negative"]);
+}
+
+#[test]
+fn a_contact_on_a_wall_counts() {
+    let case = Case::new(
+        "boundary.x_min.value = 1\nregions.air = { where = 'x >= 0.83', inflow = '-u' }\n\
+         regions.tile = { where = 'x > 0.5 && x < 0.83', resistance = 1 }",
+    );
+    for [scheme, cells] in on_grids(&["[10]", "[9]", "[13]"]) {
+        assert_near(case.set(scheme).set(cells).solve().number("inflow.x_min"), 1.0 / 3.83, 1e-7);
+    }
+}
+
+#[test]
+fn nothing_passes_a_contact_at_the_corners_of_a_chip() {
+    let case = Case::new(
+        "equation.conductivity = 1e3\noutput.probes = [[0.5, 0.4]]\n\
+         regions.chip = { where = 'x > 5/16 && x < 11/16 && y > 0.25 && y < 9/16', conductivity = 1e4, resistance = 1, total = 1 }",
+    );
+    for [scheme, cells] in on_grids(&["[32, 32]", "[37, 29]", "[40, 40]"]) {
+        assert_near(case.set(scheme).set(cells).solve().number("probes.0.value"), 16.0 / 22.0, 0.03);
+    }
+}
+
+#[test]
+fn a_layer_may_end_on_nodes_or_fill_a_gap_between_electrodes() {
+    let on_nodes = Case::new(
+        "boundary.x_min.value = 1\nregions.glue = { where = 'x >= 0.45 && x <= 0.55', conductivity = 0.05 }",
+    );
+    let in_gap = Case::new(
+        "boundary.default.inflow = 0\nregions.a = { where = 'x <= 0.52', value = 1 }\nregions.b = { where = 'x >= 0.521 && x < 0.8', value = 0 }\n\
+         regions.oxide = { where = 'x > 0.52 && x < 0.5205', conductivity = 4, resistance = 1e-4 }",
+    );
+    for [scheme, cells] in on_grids(&["[10]", "[20]"]) {
+        let run = on_nodes.set(&scheme).set(&cells).solve();
+        run.assert_no_warning();
+        assert_near(run.number("inflow.x_min"), 1.0 / 2.9, 1e-7);
+        assert_near(in_gap.set(scheme).set(cells).solve().number("regions.a.inflow"), 1.0 / 8.25e-4, 0.05);
+    }
 }

@@ -33,7 +33,13 @@ fn combinations_are_of_second_order_and_balance() {
         let sides = run.value("inflow").as_object().unwrap().values().map(|inflow| inflow.as_f64().unwrap());
         let of_ball = ball.map(|_| run.number("regions.ball.inflow") - made("inside"));
         let terms: Vec<_> = sides.chain(of_ball).chain([made("all")]).collect();
-        assert_near(terms.iter().sum::<f64>() / terms.iter().map(|term| term.abs()).sum::<f64>(), 0.0, 1e-6);
+        // An inflow counts the source up to the true outline, and a volume is only sampled.
+        let allowed = if ball.is_some() { 2e-3 } else { 1e-6 };
+        assert_near(
+            terms.iter().sum::<f64>() / terms.iter().map(|term| term.abs()).sum::<f64>(),
+            0.0,
+            allowed,
+        );
     }
 }
 

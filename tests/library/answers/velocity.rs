@@ -2,9 +2,7 @@
 
 use adomsolve_mpi::ErrorKind::BadInput;
 
-use super::support::{Case, Outcome, assert_near};
-
-const SCHEMES: [&str; 2] = ["grid.scheme=lumped", "grid.scheme=finite-volume"];
+use super::support::{Case, IN_VOLUME_SCHEMES, Outcome, assert_near};
 
 fn total_inflow(run: &Outcome) -> f64 {
     let of_regions =
@@ -15,7 +13,7 @@ fn total_inflow(run: &Outcome) -> f64 {
 
 #[test]
 fn a_layer_is_exact_on_any_grid() {
-    for scheme in SCHEMES {
+    for scheme in IN_VOLUME_SCHEMES {
         for peclet in ["0.01", "3", "-40", "600"] {
             let case = Case::new(
                 "grid.cells = [7]\nequation = { velocity = 'p', source = 0, exact = '(exp(p*x) - 1)/(exp(p) - 1)' }\noutput.estimate = 'none'",
@@ -47,7 +45,7 @@ fn a_resolved_flow_is_of_second_order() {
         &["boundary.y_min.total_inflow=(1 - 4*x)*cos(2*x)", "boundary.y_max.inflow=(1 + x)*cos(2*x)*exp(1)"],
         &["regions.rod={ where = '(x - 0.5)^2 + (y - 0.45)^2 <= 0.04', value = 'cos(2*x)*exp(y)' }"],
     ];
-    for scheme in SCHEMES {
+    for scheme in IN_VOLUME_SCHEMES {
         for variant in variants {
             let error = |cells: usize| {
                 let case = base.set(scheme).set_all(variant).set(format!("grid.cells=[{cells},{cells}]"));
@@ -65,7 +63,7 @@ fn a_fast_flow_keeps_its_bounds_and_its_balance_and_warns_of_smearing() {
         "grid.cells = [40, 36]\nequation = { conductivity = 1e-7, velocity = [1, 0.6] }\n\
          [boundary]\nx_min.value = 'y > 0.2'\ny_min.total_inflow = 0\nx_max.inflow = 0\ny_max.inflow = 0",
     );
-    for scheme in SCHEMES {
+    for scheme in IN_VOLUME_SCHEMES {
         let run = case.set(scheme).solve();
         assert!(run.number("u.min") > -1e-8 && run.number("u.max") < 1.0 + 1e-8, "{run}");
         assert!(total_inflow(&run).abs() < 1e-7, "{run}");
@@ -99,7 +97,7 @@ fn a_feed_in_proportion_to_the_velocity_brings_its_value() {
         "grid.cells = [9, 14]\nequation = { conductivity = 1e-5, velocity = [0, 'speed'] }\noutput.estimate = 'none'\n\
          boundary = { default.total_inflow = 0, y_min.total_inflow = '300*speed', y_max.inflow = 0 }",
     );
-    for scheme in SCHEMES {
+    for scheme in IN_VOLUME_SCHEMES {
         for speed in ["1 - x^2", "if(x < 0.37, 1, 0.01)"] {
             for variant in [
                 "grid.coordinates=cylindrical",
@@ -120,7 +118,7 @@ fn a_closed_column_settles_into_boltzmanns_profile() {
         "grid.cells = [6, 200]\nequation.velocity = [0, -5]\nboundary.default.total_inflow = 0\nsolver.initial_guess = 2\n\
          output.probes = [[0.5, 0.4]]",
     );
-    for scheme in SCHEMES {
+    for scheme in IN_VOLUME_SCHEMES {
         let run = case.set(scheme).solve();
         assert_near(run.number("probes.0.value"), 10.0 * (-2f64).exp() / (1.0 - (-5f64).exp()), 2e-4);
         assert!(run.number("probes.0.flux.1").abs() < 1e-6, "{run}");
@@ -172,7 +170,7 @@ fn recharge_brings_its_value_and_a_well_takes_its_own() {
     let case = Case::new(
         "grid.cells = [50, 4]\nequation = { conductivity = 0.01, velocity = ['sin(pi*x)', 0], injected = 3 }\nboundary.default.total_inflow = 0",
     );
-    let run = case.set(SCHEMES[1]).solve();
+    let run = case.set(IN_VOLUME_SCHEMES[1]).solve();
     assert!(run.u().iter().all(|u| (u - 3.0).abs() < 1e-7), "{run}");
     assert_near(run.number("inflow.injected"), 3.0, 1e-7);
     assert_near(run.number("inflow.withdrawn"), -3.0, 1e-7);
@@ -185,7 +183,7 @@ fn a_velocity_that_varies_in_time_moves_the_centre_and_keeps_the_mass() {
          time = { end = 0.3, initial = 'exp(-((x - 0.4)^2 + (y - 0.5)^2)/0.004)' }\n\
          output = { estimate = 'none', integrals = { mass = 'u', moment = 'x*u' } }",
     );
-    for scheme in SCHEMES {
+    for scheme in IN_VOLUME_SCHEMES {
         let run = case.set(scheme).solve();
         assert_near(run.number("integrals.mass"), 0.004 * std::f64::consts::PI, 1e-8);
         assert_near(run.number("integrals.moment") / run.number("integrals.mass"), 0.58, 1e-3);
@@ -233,7 +231,7 @@ fn doubtful_flows_are_named() {
     ];
     case.set_all(&sweep).set("boundary.x_max.inflow=0").solve().assert_logs("at p = -5: the flow enters");
     case.set("boundary.default.inflow=0").fails(BadInput, &["nothing fixes u", "x_min", "total_inflow"]);
-    for scheme in SCHEMES {
+    for scheme in IN_VOLUME_SCHEMES {
         let with_hole = case.set(scheme).set("equation.conductivity=(x - 0.5)^2 + (y - 0.5)^2 > 0.04");
         with_hole.solve().assert_logs("warning: equation.velocity runs into a hole");
     }
@@ -270,11 +268,12 @@ fn an_earlier_flux_keeps_a_uniform_u() {
         (&["equation.source=0"], &[round_a_hole], &["[24,20]"]),
     ];
     for (of_flow, of_both, grids) in variants {
-        for first in SCHEMES {
+        for first in IN_VOLUME_SCHEMES {
             let folder = flow.set(first).set_all(of_flow).set_all(of_both).solve().saved();
             let later = later.set_all(of_both).with_flux_from(folder.path());
             let later = if of_flow.is_empty() { later.set("equation.injected=5") } else { later };
-            let seconds = SCHEMES.into_iter().filter(|&second| second == first || of_both != [round_a_hole]);
+            let seconds =
+                IN_VOLUME_SCHEMES.into_iter().filter(|&second| second == first || of_both != [round_a_hole]);
             for (second, cells) in seconds.flat_map(|second| grids.iter().map(move |cells| (second, cells))) {
                 let run = later.set(second).set(format!("grid.cells={cells}")).solve();
                 assert!(run.number("u.max") - run.number("u.min") < 1e-4, "from {first}: {run}");
@@ -282,7 +281,7 @@ fn an_earlier_flux_keeps_a_uniform_u() {
             }
         }
     }
-    for scheme in SCHEMES {
+    for scheme in IN_VOLUME_SCHEMES {
         let folder = flow.set_all(&[scheme, "equation.source=0"]).solve().saved();
         let later = later.with_flux_from(folder.path()).set(scheme);
         let feed = ["boundary.y_max.total_inflow=-5*qy", "boundary.x_min.inflow=0", "grid.cells=[33,20]"];
