@@ -84,7 +84,10 @@ fn material(
         conductivity: conductivity
             .as_ref()
             .map_or(Ok(Vec::new()), |entry| equation::conductivity(entry, &with_u))?,
-        capacity: capacity.as_ref().map(|entry| entry.stated(&with_u)).transpose()?,
+        capacity: capacity
+            .as_ref()
+            .map(|entry| entry.stated(&Scope { allows_time: false, ..with_u }))
+            .transpose()?,
         resistance: resistance.as_ref().map(|entry| entry.stated(space)).transpose()?,
     }))
 }

@@ -74,7 +74,12 @@ impl Sharing<'_> {
                 (Some(near), Some(far)) if labels[0] != labels[1] => {
                     Some([1.0 - near.max(far), near.min(far)])
                 }
-                (near, far) => near.or(far).map(|moved| [1.0 - moved, moved]),
+                (Some(moved), Some(_)) => Some([1.0 - moved, moved]),
+                // At a corner the two rows lie on different sides of the outline at one end only, and that end's weights count squared.
+                (near, far) => near.or(far).map(|moved| {
+                    let squares = [1.0 - moved, moved].map(|weight| weight * weight);
+                    squares.map(|square| square / (squares[0] + squares[1]))
+                }),
             }
         })
     }

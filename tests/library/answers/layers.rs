@@ -95,6 +95,9 @@ fn a_capacity_stays_on_its_side_of_a_contact() {
         let difference = run.number("probes.0.value") - run.number("probes.1.value");
         assert_near(difference, (-0.5 * (1.0 / 3.3 + 1.0 / 0.67f64)).exp(), 1e-4);
     }
+    case.set("grid.cells=[10]")
+        .set("regions.block.capacity=1 + t")
+        .fails(BadInput, &["regions.block.capacity"]);
 }
 
 #[test]
@@ -141,7 +144,7 @@ fn nothing_passes_a_contact_at_the_corners_of_a_chip() {
          regions.chip = { where = 'x > 5/16 && x < 11/16 && y > 0.25 && y < 9/16', conductivity = 1e4, resistance = 1, total = 1 }",
     );
     for [scheme, cells] in on_grids(&["[32, 32]", "[37, 29]", "[40, 40]"]) {
-        assert_near(case.set(scheme).set(cells).solve().number("probes.0.value"), 16.0 / 22.0, 0.03);
+        assert_near(case.set(scheme).set(cells).solve().number("probes.0.value"), 16.0 / 22.0, 0.005);
     }
 }
 
