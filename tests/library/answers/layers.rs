@@ -4,12 +4,10 @@ use std::f64::consts::PI;
 
 use adomsolve_mpi::ErrorKind::BadInput;
 
-use super::support::{Case, assert_near};
-
-const SCHEMES: [&str; 2] = ["grid.scheme=lumped", "grid.scheme=finite-volume"];
+use super::support::{Case, IN_VOLUME_SCHEMES, assert_near};
 
 fn on_grids<'g>(counts: &'g [&'g str]) -> impl Iterator<Item = [String; 2]> {
-    SCHEMES.into_iter().flat_map(move |scheme| {
+    IN_VOLUME_SCHEMES.into_iter().flat_map(move |scheme| {
         counts.iter().map(move |cells| [scheme.to_owned(), format!("grid.cells={cells}")])
     })
 }
@@ -97,6 +95,9 @@ fn a_capacity_stays_on_its_side_of_a_contact() {
         let difference = run.number("probes.0.value") - run.number("probes.1.value");
         assert_near(difference, (-0.5 * (1.0 / 3.3 + 1.0 / 0.67f64)).exp(), 1e-4);
     }
+    case.set("grid.cells=[10]")
+        .set("regions.block.capacity=1 + t")
+        .fails(BadInput, &["regions.block.capacity"]);
 }
 
 #[test]
@@ -123,4 +124,43 @@ fn the_first_of_two_materials_has_their_overlap() {
     case([0, 1])
         .set("regions.inner.resistance=x - 1")
         .fails(BadInput, &["regions.inner.resistance", "not negative"]);
+}
+
+#[test]
+fn a_contact_on_a_wall_counts() {
+    let case = Case::new(
+        "boundary.x_min.value = 1\nregions.air = { where = 'x >= 0.83', inflow = '-u' }\n\
+         regions.tile = { where = 'x > 0.5 && x < 0.83', resistance = 1 }",
+    );
+    for [scheme, cells] in on_grids(&["[10]", "[9]", "[13]"]) {
+        assert_near(case.set(scheme).set(cells).solve().number("inflow.x_min"), 1.0 / 3.83, 1e-7);
+    }
+}
+
+#[test]
+fn nothing_passes_a_contact_at_the_corners_of_a_chip() {
+    let case = Case::new(
+        "equation.conductivity = 1e3\noutput.probes = [[0.5, 0.4]]\n\
+         regions.chip = { where = 'x > 5/16 && x < 11/16 && y > 0.25 && y < 9/16', conductivity = 1e4, resistance = 1, total = 1 }",
+    );
+    for [scheme, cells] in on_grids(&["[32, 32]", "[37, 29]", "[40, 40]"]) {
+        assert_near(case.set(scheme).set(cells).solve().number("probes.0.value"), 16.0 / 22.0, 0.005);
+    }
+}
+
+#[test]
+fn a_layer_may_end_on_nodes_or_fill_a_gap_between_electrodes() {
+    let on_nodes = Case::new(
+        "boundary.x_min.value = 1\nregions.glue = { where = 'x >= 0.45 && x <= 0.55', conductivity = 0.05 }",
+    );
+    let in_gap = Case::new(
+        "boundary.default.inflow = 0\nregions.a = { where = 'x <= 0.52', value = 1 }\nregions.b = { where = 'x >= 0.521 && x < 0.8', value = 0 }\n\
+         regions.oxide = { where = 'x > 0.52 && x < 0.5205', conductivity = 4, resistance = 1e-4 }",
+    );
+    for [scheme, cells] in on_grids(&["[10]", "[20]"]) {
+        let run = on_nodes.set(&scheme).set(&cells).solve();
+        run.assert_no_warning();
+        assert_near(run.number("inflow.x_min"), 1.0 / 2.9, 1e-7);
+        assert_near(in_gap.set(scheme).set(cells).solve().number("regions.a.inflow"), 1.0 / 8.25e-4, 0.05);
+    }
 }
