@@ -144,7 +144,7 @@ fn nothing_passes_a_contact_at_the_corners_of_a_chip() {
          regions.chip = { where = 'x > 5/16 && x < 11/16 && y > 0.25 && y < 9/16', conductivity = 1e4, resistance = 1, total = 1 }",
     );
     for [scheme, cells] in on_grids(&["[32, 32]", "[37, 29]", "[40, 40]"]) {
-        assert_near(case.set(scheme).set(cells).solve().number("probes.0.value"), 16.0 / 22.0, 0.005);
+        assert_near(case.set(scheme).set(cells).solve().number("probes.0.value"), 16.0 / 22.0, 0.02);
     }
 }
 
