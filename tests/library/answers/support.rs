@@ -20,6 +20,9 @@ use serde_json::Value;
 pub use shared::*;
 use tempfile::TempDir;
 
+/// The settings that choose each of [`VOLUME_SCHEMES`].
+pub const IN_VOLUME_SCHEMES: [&str; 2] = ["grid.scheme=lumped", "grid.scheme=finite-volume"];
+
 /// A configuration file, and the keys that are set over it.
 #[derive(Clone)]
 #[must_use]

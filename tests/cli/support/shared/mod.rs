@@ -15,8 +15,6 @@ pub const METHODS: [&str; 4] = ["auto", "series", "picard", "newton"];
 pub const SCHEMES: [&str; 2] = ["lumped", "consistent"];
 /// Those that take every feature.
 pub const VOLUME_SCHEMES: [&str; 2] = ["lumped", "finite-volume"];
-/// The settings that choose them.
-pub const IN_VOLUME_SCHEMES: [&str; 2] = ["grid.scheme=lumped", "grid.scheme=finite-volume"];
 
 pub fn in_project(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(name)
