@@ -8,7 +8,7 @@ import adomsolve
 SPHERES = {"left": -0.015, "right": 0.015}
 CONFIG = {
     "grid": {"cells": [72, 36, 36], "x": [-0.03, 0.03], "y": [-0.015, 0.015], "z": [-0.015, 0.015]},
-    "parameters": {name: 0 for name in SPHERES},
+    "parameters": dict.fromkeys(SPHERES, 0),
     "equation": {"conductivity": 8.8541878e-12},
     "boundary": {"default": "open"},
     "regions": {

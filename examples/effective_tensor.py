@@ -1,6 +1,6 @@
 """The effective conductivity of a periodic medium of slanted layers. A jump of u along each axis gives one column.
 
-The layers conduct 1 and 10, so the tensor has the harmonic mean 1.82 across them and the arithmetic mean 5.5 along them.
+The layers conduct 1 and 10, so it has their harmonic mean 1.82 across them, and their mean 5.5 along them.
 """
 
 import numpy as np

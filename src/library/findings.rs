@@ -35,7 +35,7 @@ impl Findings {
         };
         correct_flows(&mut measures, full, case.u, Some(&mut *monitor));
         let (mut assessment, parameter) = assess(full, &case, &mut measures, monitor);
-        assessment.warnings.extend(full.equation.doubt_of_far_end(case.u));
+        assessment.warnings.extend(full.equation.doubts_of_exterior(case.u));
         let infinite = measures.integrals.iter().filter(|(_, integral)| !integral.value.is_finite());
         assessment.warnings.extend(infinite.map(|(name, _)| {
             format!("output.integrals.{name} is not finite in some cell, and so is null; guard that place with if(condition, a, b)")

@@ -99,7 +99,7 @@ pub fn set_up(task: &Task, slab: &Slab, level: &mut Option<Level>) -> Result<()>
         .for_each(|doubt| warning!("{doubt}"));
     if problem.removes_mean && !level.equation.is_floating {
         warning!(
-            "equation.remove_mean has no effect, since a value, a reaction or a capacity fixes the constant in u: remove the key, \
+            "equation.remove_mean has no effect, since a value, an open side, a reaction or a capacity fixes the constant in u: remove the key, \
              or subtract the mean in equation.source"
         );
     }

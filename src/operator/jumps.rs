@@ -133,6 +133,18 @@ impl Jumps {
                 jumps.has_staircase |= kind == Kind::Conductivity && problem.scheme == Scheme::Consistent;
             }
         }
+        // A wall may leave only a thin coat of a material.
+        let walls = Vec::from_iter(
+            problem.walls().filter_map(|(index, _)| Some(&problem.regions[index].condition()?.formula)),
+        );
+        let materials =
+            problem.regions.iter().filter(|region| region.material.is_some() && !walls.is_empty());
+        for Keyed { key, formula } in materials.filter_map(|region| region.condition()) {
+            let coat = Formula::any_of(&walls).select(&Formula::constant(0.0), formula);
+            let thickness =
+                || thin_layer(&coat, &coat.outlines().curved, grid).map(|cells| (key.clone(), cells));
+            jumps.thin_layer = jumps.thin_layer.take().or_else(thickness);
+        }
         for planes in [&mut jumps.sampled, &mut jumps.acting, &mut jumps.all, &mut jumps.kinks] {
             for (planes, axis) in planes.iter_mut().zip(&grid.axes) {
                 planes.sort_by(f64::total_cmp);

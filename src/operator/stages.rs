@@ -111,9 +111,9 @@ impl<'s> Stages<'s> {
             }
         };
         let reactions = Reactions { with_pockets, without_pockets };
-        let conductors = Conductors::new(problem, &shape, &given, data)?.map(Arc::new);
-        let supplied = conductors.as_ref().map_or(0.0, |conductors| conductors.total());
-        let (load, sources) = self.load(&shape, &given, &reactions, (is_floating, supplied))?;
+        let conductors = Conductors::new(problem, &shape, &given, data)?;
+        let (load, sources) = self.load(&shape, &given, &reactions, (is_floating, conductors.as_ref()))?;
+        let conductors = conductors.map(|conductors| Arc::new(conductors.fed_by(&sources)));
         if shape.slab.mask.as_ref().is_some_and(|mask| mask.share == 0.0) {
             return Err(Error::bad_input(NOTHING_LEFT));
         }
@@ -242,7 +242,7 @@ impl<'s> Stages<'s> {
         shape: &Shape,
         given: &GivenValues,
         reactions: &Reactions,
-        (is_floating, supplied): (bool, f64),
+        (is_floating, conductors): (bool, Option<&Conductors>),
     ) -> Result<(Arc<NodalLoad>, Arc<Sources>)> {
         let Self { problem, data, changed, .. } = *self;
         let (slab, volumes) = (&shape.with_pockets, &*shape.edges.volumes);
@@ -291,6 +291,8 @@ impl<'s> Stages<'s> {
         }
         if is_floating {
             reactions.without_pockets.with_face_sources(&sources.on_faces).subtract_from(&mut load);
+            let supplied =
+                conductors.map_or(0.0, |own| own.total() + own.intakes(&sources).iter().sum::<f64>());
             vector::remove_total(&shape.slab, &mut load, supplied);
         }
         Ok((NodalLoad::stored(slab, load).into(), sources.into()))

@@ -86,6 +86,10 @@ impl WriteTime {
                 // The first real write will report it.
                 Err(error) => return detail!("writes cannot be timed: {error}"),
             }
+            // A rehearsal is at most the box, and open sides make a field larger than that.
+            if is_warm && bytes >= full.grid.inside().array_bytes() {
+                break;
+            }
             bytes *= if std::mem::replace(&mut is_warm, true) { GROWTH } else { 1.0 };
         }
     }

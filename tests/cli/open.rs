@@ -38,6 +38,12 @@ fn assert_chain_has_the_same_bits(case: &Case, settings: &[&str]) {
 }
 
 #[test]
+fn the_rehearsal_of_a_write_ends_with_the_box() {
+    let status = Case::new(WIRE).arg("--walltime").arg("0.5s").run().status;
+    assert!(matches!(status, Some(0 | 75)), "{status:?}");
+}
+
+#[test]
 fn a_plain_problem_has_the_same_bits_on_any_ranks_and_threads() {
     let case = Case::new(CLOUD);
     for (scheme, closed) in

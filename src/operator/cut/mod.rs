@@ -152,7 +152,7 @@ fn thin_wall(outlines: &Outlines, slab: &Slab, found: &[Findings]) -> Option<Str
     slab.world.first(first.map(|(index, place)| {
         format!(
             "regions.{} is thinner than a cell near {}, where u passes through it. Refine grid.cells, or make it a material, \
-             whose layers may be of any thickness",
+             whose flat layers may be of any thickness",
             outlines.problem.regions[index].name,
             Patch::describe_node(slab, place)
         )

@@ -11,7 +11,7 @@ pub use islands::Islands;
 
 use super::conduction::{Conductances, Edges, Mesh, Owner, Passage};
 use super::given::GivenValues;
-use super::regions::{Bridge, Bridges, beside_conductors};
+use super::regions::{Bridge, Bridges, Sources, beside_conductors};
 use super::shape::Shape;
 use crate::error::{Error, Result};
 use crate::grid::data::DataField;
@@ -171,6 +171,24 @@ impl Conductors {
     /// The place among the conductors of what a tie leads to.
     pub fn number(&self, owner: Owner) -> Option<usize> {
         if let Owner::Region(index) = owner { self.numbers[index] } else { None }
+    }
+
+    /// What of the `sources` goes straight into each, over the mean cell's volume. Collective.
+    pub fn intakes(&self, sources: &Sources) -> Vec<f64> {
+        let mut sums = Vec::from_iter(self.totals.iter().map(|_| ExactSum::default()));
+        for &(owner, _, amount) in &sources.diverted {
+            self.number(owner)
+                .into_iter()
+                .for_each(|number| sums[number].add(amount / self.slab.grid.cell_volume()));
+        }
+        self.slab.world.sum_all(sums)
+    }
+
+    /// They pass on their [`Self::intakes`] with their own totals. Collective.
+    pub fn fed_by(mut self, sources: &Sources) -> Self {
+        let intakes = self.intakes(sources);
+        self.totals.iter_mut().zip(intakes).for_each(|(total, intake)| *total += intake);
+        self
     }
 
     /// What all of them give the unknowns, over the mean cell's volume.

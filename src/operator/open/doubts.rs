@@ -3,25 +3,27 @@
 use std::cell::LazyCell;
 
 use crate::formula::{Formula, Variable};
-use crate::grid::vector::largest;
 use crate::grid::{End, Field, Location, Row, Rows, Side, Slab};
 use crate::model::{Effect, Keyed, Place, Region};
 use crate::number::short;
-use crate::operator::conduction::Owner;
 use crate::operator::equation::Equation;
 use crate::operator::patch::{Patch, is_on};
 use crate::operator::sampler::Sampler;
+use crate::parallel::ExactSum;
 
 /// A source, a value or an initial state has died away once it is below this share of its largest magnitude.
 const DIED_AWAY: f64 = 1e-3;
+/// It must also be below this share of its mean magnitude, or its tail may outweigh a narrow peak.
+const DIED_AWAY_IN_THE_MEAN: f64 = 1e-2;
 /// A medium has settled if at its rate across the side it would change by less than this share over the length of the box.
 const SETTLED: f64 = 0.05;
 /// An outline meets a side squarely if it lies between the same nodes so many cells further in.
 const DEPTH_OF_OUTLINE: f64 = 4.0;
 /// A falling reaction counts from this share of the rate of diffusion across the box.
 const FELT_FALL: f64 = 1e-3;
-/// u may keep this share of its largest magnitude in the farthest cells, where the exterior ends.
-const FAR_REMNANT: f64 = 1e-2;
+
+/// An open side, and what is left there of a formula: a share, and of which magnitude.
+type Remnant = (Side, f64, &'static str);
 
 const ENLARGE: &str = "If it is meant to go on, enlarge the box";
 const SHIFT: &str = "If u tends to another value than zero far away, solve for the difference from that";
@@ -48,27 +50,10 @@ impl Equation {
             outline,
             stated.falling_reaction(),
             self.grazing_region(),
+            self.grazing_wall(),
+            self.confinement(),
         ];
         doubts.into_iter().flatten().collect()
-    }
-
-    /// A region of given value that ends between the last nodes of the box and the first beyond. Collective.
-    fn grazing_region(&self) -> Option<String> {
-        let (slab, axes) = (&self.slab, &self.slab.grid.axes);
-        slab.grid.is_extended().then_some(())?;
-        let mut across = self.edges.ties().filter_map(|(tie, _)| {
-            let (Owner::Region(region), (row, column)) = (tie.owner, slab.node_at(tie.place)) else {
-                return None;
-            };
-            let (node, inside) = (slab.index_along(tie.axis, row, column), axes[tie.axis].nodes_inside());
-            let crosses = if tie.above { node + 1 == inside.start } else { node == inside.end };
-            crosses.then(|| (region, slab.grid.side_name(Side { axis: tie.axis, high: !tie.above })))
-        });
-        let (region, side) = slab.world.first(across.next())?;
-        Some(format!(
-            "regions.{} all but touches the open side {side}, so its inflow lacks what it sends straight through that side; enlarge the box by a few cells",
-            self.problem.regions[region].name
-        ))
     }
 
     /// The warning for a `time.initial` that has not died away. Collective.
@@ -78,33 +63,11 @@ impl Equation {
         stated.lasting(formula, &[formula], None).map(|found| stated.cut_off(key, found, SHIFT))
     }
 
-    fn cut_off(&self, what: &str, found: (Side, f64), remedy: &str) -> String {
+    fn cut_off(&self, what: &str, found: Remnant, remedy: &str) -> String {
         format!(
             "{what} has not died away: {}, and beyond the box it is taken as zero. {remedy}",
             self.percent_at(found)
         )
-    }
-
-    /// The warning for a `u` that has reached the far end of the exterior, where it is held at zero. Collective.
-    pub fn doubt_of_far_end(&self, u: &Field) -> Option<String> {
-        let (slab, grid) = (&self.slab, &self.slab.grid);
-        let is_held =
-            grid.reach()?.far_end == End::Value && (grid.open_dimensions() == 3 || self.is_in_time());
-        // A value that goes on for ever has its own warning.
-        (grid.is_extended() && is_held && self.stated().lasting_value().is_none()).then_some(())?;
-        let size = crate::grid::vector::max_norm(slab, u);
-        let side = grid.open_sides().find(|side| {
-            let unknowns = grid.axes[side.axis].unknowns();
-            let last = if side.high { unknowns.end - 1 } else { unknowns.start };
-            let at_end =
-                |row: Row| largest(0.0, &u[slab.unknowns(row)][slab.unknowns_at(side.axis, last, row)]);
-            slab.world.max(slab.unknown_rows().map(at_end).fold(0.0, f64::max)) > FAR_REMNANT * size
-        })?;
-        Some(format!(
-            "u has not died away even far beyond the open side {}, where the cells for the rest of space end, so it may be too \
-             small; enlarge the box",
-            grid.side_name(side)
-        ))
     }
 
     /// The largest magnitude of a formula at the ordinary nodes of a patch, in those of its rows that are `wanted`. Collective.
@@ -146,7 +109,7 @@ impl Equation {
 
     /// The first open side on which a formula has not died away, and its share there of the largest magnitude in any of its `parts`.
     /// The formulas hold in the volume, or on a closed side. Collective.
-    fn lasting(&self, formula: &Formula, parts: &[&Formula], on: Option<Side>) -> Option<(Side, f64)> {
+    fn lasting(&self, formula: &Formula, parts: &[&Formula], on: Option<Side>) -> Option<Remnant> {
         self.lasting_beside(formula, parts, on, None)
     }
 
@@ -157,7 +120,7 @@ impl Equation {
         parts: &[&Formula],
         on: Option<Side>,
         across_x: Option<f64>,
-    ) -> Option<(Side, f64)> {
+    ) -> Option<Remnant> {
         let (slab, grid) = (&self.slab, &self.slab.grid);
         (formula.as_constant() != Some(0.0)).then_some(())?;
         let whole = Patch::new(slab, on, Location::Nodes);
@@ -176,27 +139,53 @@ impl Equation {
             self.largest_on(&formula.with_coordinates(&limits), patch, whole.rows(slab), meets)
         };
 
-        let most = |is_sample: bool| {
-            let wanted = |row| !is_sample || slab.is_sampled(row);
-            parts
-                .iter()
-                .map(|part| self.largest_on(part, whole.clone(), whole.rows(slab), wanted))
-                .fold(0.0, f64::max)
+        let sizes = |is_sample: bool| {
+            let of_part =
+                |part: &&Formula| self.magnitudes(part, &whole, |row| !is_sample || slab.is_sampled(row));
+            parts.iter().map(of_part).fold([0.0f64; 2], |most, own| [0, 1].map(|k| most[k].max(own[k])))
+        };
+        let remnant = |there: f64, [most, mean]: [f64; 2]| match () {
+            () if there > DIED_AWAY * most => Some((there / most.max(there), "largest")),
+            () => (there > DIED_AWAY_IN_THE_MEAN * mean).then(|| (there / mean, "mean")),
         };
         // A sample of the rows mostly shows enough, and spares a pass.
-        let sampled = LazyCell::new(|| most(true));
-        let may_last = |there: f64| there > 0.0 && there > DIED_AWAY * *sampled;
+        let sampled = LazyCell::new(|| sizes(true));
+        let may_last = |there: f64| there > 0.0 && remnant(there, *sampled).is_some();
         let doubted = grid.open_sides().filter(|side| side.axis > 0 || across_x.is_none_or(may_last));
         let (side, there) =
             doubted.map(|side| (side, at(side))).reduce(|a, b| if b.1 > a.1 { b } else { a })?;
-        may_last(there)
-            .then(|| (side, there / most(false).max(there)))
-            .filter(|(_, share)| *share > DIED_AWAY)
+        let (share, magnitude) = may_last(there).then(|| remnant(there, sizes(false)))??;
+        Some((side, share, magnitude))
     }
 
-    fn percent_at(&self, (side, share): (Side, f64)) -> String {
+    /// The largest and the mean of a formula's finite magnitudes on a patch, in those of its rows that are `wanted`. Collective.
+    fn magnitudes(&self, formula: &Formula, patch: &Patch, wanted: impl Fn(Row) -> bool + Sync) -> [f64; 2] {
+        let (slab, keyed) = (&self.slab, Keyed { key: String::new(), formula: formula.clone() });
+        let sampler = Sampler::new(slab, patch.clone(), &keyed, &self.data);
+        let (most, sums) = patch.rows(slab).in_blocks((), |block, ()| {
+            let (mut sampler, mut values) = (sampler.fork(), vec![0.0; patch.columns.len()]);
+            let (mut most, mut sums) = (0f64, <[ExactSum; 2]>::default());
+            for row in block.filter(|&row| wanted(row)) {
+                sampler.evaluate(row, &mut values);
+                slab.fill_left_out(patch.span(row).start, &mut values, 0.0);
+                let (volumes, [mut integral, mut volume]) =
+                    (patch.columns.clone().map(self.volumes.measures(row)), [0.0; 2]);
+                for (value, weight) in values.iter().zip(volumes).filter(|(value, _)| value.is_finite()) {
+                    (most, integral, volume) =
+                        (most.max(value.abs()), integral + weight * value.abs(), volume + weight);
+                }
+                sums[0].add(integral);
+                sums[1].add(volume);
+            }
+            (most, sums)
+        });
+        let [integral, volume] = slab.world.sum_each(sums);
+        [slab.world.max(most), if volume > 0.0 { integral / volume } else { 0.0 }]
+    }
+
+    fn percent_at(&self, (side, share, magnitude): Remnant) -> String {
         format!(
-            "at the open side {} it is still {}% of its largest",
+            "at the open side {} it is still {}% of its {magnitude}",
             self.slab.grid.side_name(side),
             short((1e4 * share).round() / 1e2)
         )
@@ -232,7 +221,7 @@ impl Equation {
     }
 
     /// Of a side or of a region. Collective.
-    fn lasting_value(&self) -> Option<String> {
+    pub(super) fn lasting_value(&self) -> Option<String> {
         let (slab, grid) = (&self.slab, &self.slab.grid);
         for (side, Keyed { key, formula }) in self.closed_sides(End::Value) {
             if let Some(found) = self.lasting(formula, &[formula], Some(*side)) {

@@ -6,6 +6,7 @@
 mod charges;
 mod corners;
 mod doubts;
+mod exterior_doubts;
 mod inside;
 mod logarithm;
 

@@ -31,7 +31,7 @@ pub struct Bridge {
 #[derive(Default)]
 pub struct Bridges {
     by_axis: Vec<(Vec<Bridge>, Paths)>,
-    /// The warning for a floating region that touches another value.
+    /// The warning for a floating region that touches another value, or covers an inflow.
     pub touch: Option<String>,
 }
 
@@ -113,9 +113,16 @@ impl Bridges {
                     .unwrap_or(value),
             )
         };
+        let stated = slab.grid.inside();
+        let has_inflow = |side: Side| {
+            let is_given = |(own, keyed): &(Side, crate::model::Keyed)| {
+                *own == side && keyed.formula.as_constant() != Some(0.0)
+            };
+            stated.axes[side.axis].end(side.high) == Some(End::Inflow) && problem.sides.iter().any(is_given)
+        };
         let of_side = |(side, keyed): &(Side, crate::model::Keyed)| {
             let has_value =
-                slab.grid.axes[side.axis].end(side.high) == Some(End::Value) && !slab.grid.is_open(*side);
+                slab.grid.axes[side.axis].end(side.high) == Some(End::Value) && !stated.is_open(*side);
             has_value.then(|| (*side, AtPoints::new(&keyed.formula, data)))
         };
         let floats = |owner: Owner| matches!(owner, Owner::Region(index) if problem.regions[index].floating_total().is_some());
@@ -129,6 +136,18 @@ impl Bridges {
             let (row, column) = slab.node_at(node.place);
             for towards @ Side { axis, high } in slab.grid.sides().filter(|_| !slab.is_repeat(row, column)) {
                 let beside = slab.place_beside(row, column, axis, high);
+                let is_covering = beside.is_none() && problem.regions[node.region].side().is_none();
+                if is_covering
+                    && bridges.touch.is_none()
+                    && floats(Owner::Region(node.region))
+                    && has_inflow(towards)
+                {
+                    bridges.touch = Some(format!(
+                        "{} floats and covers a part of {}, whose inflow does not enter it there. Give it that flow as its total",
+                        name(Owner::Region(node.region)),
+                        name(Owner::Side(towards))
+                    ));
+                }
                 let far = match beside {
                     Some(other) => marks
                         .owner(other)

@@ -27,6 +27,22 @@ impl Ledger<'_> {
         region.value().is_some() && has_outline(region, &self.equation.slab, self.data)
     }
 
+    /// Tells whether the node at a place may lie in a `measured` region, or beside it.
+    pub(super) fn surroundings(&self, measured: &Region) -> impl Fn(usize) -> bool {
+        let (slab, condition) =
+            (&self.equation.slab, &measured.condition().expect("it has a volume").formula);
+        let (axes, patch) = (&slab.grid.axes, Patch::volume(slab, Location::Nodes));
+        let windows =
+            Vec::from_iter((0..axes.len()).map(|axis| window(slab, &patch, (condition, self.data), axis)));
+        move |place| {
+            let (row, column) = slab.node_at(place);
+            windows.iter().enumerate().all(|(axis, window)| {
+                let index = slab.index_along(axis, row, column);
+                axes[axis].is_periodic() || index + 1 >= window.start && index <= window.end
+            })
+        }
+    }
+
     /// What flows from those parts of their outlines that lie in a `measured` region. Collective.
     pub(super) fn portion_of_electrodes(&self, measured: &Region) -> f64 {
         let (slab, condition) =
@@ -34,20 +50,13 @@ impl Ledger<'_> {
         if !(0..self.problem.regions.len()).any(|index| self.is_outlined(index)) {
             return 0.0;
         }
-        let (axes, patch) = (&slab.grid.axes, Patch::volume(slab, Location::Nodes));
-        let windows =
-            Vec::from_iter((0..axes.len()).map(|axis| window(slab, &patch, (condition, self.data), axis)));
+        let (axes, is_near) = (&slab.grid.axes, self.surroundings(measured));
         let (mut compiled, mut within) =
             (std::collections::HashMap::new(), AtPoints::new(condition, self.data));
         let mut domain = Domain { coordinates: [Interval::point(0.0); 3], fields: ranges(self.data) };
         let mut share = |owner: Owner, place: usize, towards: Side, end: Option<Point>| {
-            let (row, column) = slab.node_at(place);
-            let is_near = |axis: usize| {
-                let index = slab.index_along(axis, row, column);
-                axes[axis].is_periodic() || index + 1 >= windows[axis].start && index <= windows[axis].end
-            };
             let Owner::Region(index) = owner else { return 0.0 };
-            if !self.is_outlined(index) || !(0..axes.len()).all(is_near) {
+            if !self.is_outlined(index) || !is_near(place) {
                 return 0.0;
             }
             let frame = Frame::new(slab, place);

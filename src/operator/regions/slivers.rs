@@ -93,6 +93,8 @@ impl Ledger<'_> {
         if !self.has_net_source() || !self.problem.regions.iter().any(|region| self.is_electrode(region)) {
             return 0.0;
         }
+        let is_near = self.surroundings(region);
+        let all = &Vec::from_iter(all.iter().copied().filter(|piece| is_near(piece.place)));
         let at_node = |piece: &Piece| match slab.role(piece.place) {
             Role::Ordinary => Piece { point: Frame::new(slab, piece.place).node(), ..*piece },
             _ => *piece,

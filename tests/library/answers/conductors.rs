@@ -104,3 +104,18 @@ fn a_floating_region_that_touches_a_value_is_warned_of() {
         case.set(scheme).run().assert_logs("regions.plate touches the side");
     }
 }
+
+#[test]
+fn a_floating_region_passes_on_a_source_beside_it() {
+    let case = Case::new(
+        "grid.cells = [64]\nboundary.x_min.inflow = 0\nregions.plate = { where = 'x <= 0.5', floating = true }\n\
+         regions.charge = { at = [0.5001], total = 1 }",
+    );
+    for scheme in IN_VOLUME_SCHEMES {
+        let run = case.set(scheme).solve();
+        assert_near(run.number("inflow.x_max"), -1.0, 1e-7);
+        assert_near(run.number("regions.plate.u.mean"), 0.4999, 1e-6);
+        assert_near(run.number("regions.plate.inflow"), 0.0, 1e-7);
+        case.set(scheme).set("boundary.x_min.inflow=1").run().assert_logs("covers a part of the side x_min");
+    }
+}

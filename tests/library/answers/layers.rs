@@ -164,3 +164,12 @@ fn a_layer_may_end_on_nodes_or_fill_a_gap_between_electrodes() {
         assert_near(in_gap.set(scheme).set(cells).solve().number("regions.a.inflow"), 1.0 / 8.25e-4, 0.05);
     }
 }
+
+#[test]
+fn a_curved_coat_that_a_wall_leaves_thinner_than_a_cell_is_warned_of() {
+    let case = Case::new(
+        "grid = { cells = [48, 48], x = [-2, 2], y = [-2, 2] }\nregions.pipe = { where = 'x^2 + y^2 <= 1', inflow = '1 - u' }\n\
+         regions.scale = { where = 'x^2 + y^2 <= 1.001^2', conductivity = 0.001 }",
+    );
+    case.run().assert_logs("has a curved layer only");
+}

@@ -221,3 +221,26 @@ fn mixes_that_are_not_taken_are_refused() {
     Case::new("grid = { cells = [8], coordinates = 'spherical', x = [1, 2] }\nboundary.x_min = 'open'")
         .fails(BadInput, &["boundary.x_min", "radius"]);
 }
+
+#[test]
+fn what_the_exterior_cannot_hold_is_warned_of() {
+    let plane = "grid = { cells = [32, 32], x = [-2, 2], y = [-2, 2] }\nboundary.default = 'open'\n";
+    let ball = "grid = { cells = [16, 32], coordinates = 'cylindrical', y = [-1, 1], scheme = 'finite-volume' }\nboundary.default = 'open'\n";
+    let cases = [
+        (plane, "equation = { reaction = 'u - 1', source = '3000*(x^2 + y^2 < 0.04)' }", "of its mean"),
+        (
+            plane,
+            "equation.conductivity = 'abs(y) < 1'\nregions.well = { at = [0, 0], total = 1 }",
+            "a layer or a channel",
+        ),
+        (ball, "regions.ball = { where = 'x^2 + y^2 <= 1', inflow = '1 - u' }", "as a thin fin"),
+        (
+            "grid = { cells = [32], accuracy = 1e-8 }\n",
+            "equation.reaction = '2*u^3'\nboundary = { x_min.value = 1, x_max = 'open' }",
+            "not linear beyond",
+        ),
+    ];
+    for (grid, rest, warning) in cases {
+        Case::new(format!("{grid}{rest}")).run().assert_logs(warning);
+    }
+}
