@@ -39,7 +39,7 @@ fn assert_chain_has_the_same_bits(case: &Case, settings: &[&str]) {
 
 #[test]
 fn the_rehearsal_of_a_write_ends_with_the_box() {
-    let status = Case::new(WIRE).arg("--walltime").arg("0.5s").run().status;
+    let status = Case::new(WIRE).on(1).arg("--walltime").arg("0.5s").run().status;
     assert!(matches!(status, Some(0 | 75)), "{status:?}");
 }
 
