@@ -151,6 +151,17 @@ impl Formula {
         })
     }
 
+    /// The number that goes with the first of the conditions that holds, or else 0.
+    pub fn first_of(cases: &[(&Self, f64)]) -> Self {
+        let conditions = Vec::from_iter(cases.iter().map(|(condition, _)| *condition));
+        Self::build("the first of several conditions".into(), &conditions, |graph| {
+            cases.iter().rfold(graph.constant(0.0), |later, (condition, number)| {
+                let (own, number) = (graph.import(condition), graph.constant(*number));
+                graph.select(own, number, later)
+            })
+        })
+    }
+
     /// For points that lie in no row: x, y and z become the three fields from index `first` on.
     pub fn scattered(&self, first: usize) -> Self {
         Self::build(self.canonical.clone(), &[self], |graph| {

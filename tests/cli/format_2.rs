@@ -29,7 +29,8 @@ fn a_finished_solution_on_cells_with_holes() {
     let resumed = restart("holes", "solution.h5");
     assert_eq!(resumed.solves(), 0);
     assert_eq!(resumed.u().iter().filter(|value| value.is_nan()).count(), 4 * 3);
-    assert_near(resumed.number("regions.hot.inflow"), 24.9733, 1e-4);
+    // The ties pass 24.9733, and the cells below y = 2/3 hold 0.0121 of source that lies within the region.
+    assert_near(resumed.number("regions.hot.inflow"), 24.9733 + 0.0121, 1e-4);
 }
 
 #[test]

@@ -23,11 +23,23 @@ fn sides_regions_and_sources_balance() {
     );
     for scheme in VOLUME_SCHEMES {
         let run = solved(&case, 1, scheme);
-        let sides = ["x_min", "x_max", "y_min", "y_max"].map(|side| run.number(&format!("inflow.{side}")));
-        let regions = ["anode", "lake", "heater", "skin", "well"]
-            .map(|name| run.number(&format!("regions.{name}.inflow")));
-        let source = 3.0 * (run.number("regions.all.volume") - run.number("regions.anode.volume"));
-        assert_near(sides.iter().chain(&regions).sum::<f64>() + source, 0.0, 1e-6);
+        let of_regions = |run: &Outcome| {
+            ["anode", "lake", "heater", "skin", "well"]
+                .map(|name| run.number(&format!("regions.{name}.inflow")))
+        };
+        let net = |run: &Outcome| {
+            let sides =
+                ["x_min", "x_max", "y_min", "y_max"].map(|side| run.number(&format!("inflow.{side}")));
+            sides.iter().chain(&of_regions(run)).sum::<f64>()
+        };
+        assert_near(
+            net(&case.on(1).set(format!("grid.scheme={scheme}")).set("equation.source=0").solve()),
+            0.0,
+            1e-6,
+        );
+        // The source ends at the anode's true outline.
+        assert_near(net(&run) + 3.0 * (run.number("regions.all.volume") - 0.02 * PI), 0.0, 1e-3);
+        let regions = of_regions(&run);
         assert_near(run.number("regions.all.volume"), 1.0 - 0.01 * PI, 3e-3);
         assert_near(run.number("regions.heater.volume"), 0.04, 1e-12);
         assert_near(run.number("regions.lake.volume"), 0.4, 1e-12);

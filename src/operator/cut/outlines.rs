@@ -45,10 +45,10 @@ fn labels_of(problem: &Problem, cut_out: impl Fn(&Region) -> bool, has_materials
     let regions = || problem.regions.iter().enumerate();
     let materials = regions().filter(|(_, region)| has_materials && region.material.is_some());
     let ordered = regions().filter(|(_, region)| cut_out(region)).chain(materials);
-    ordered.rev().fold(Formula::constant(0.0), |later, (index, region)| {
-        let condition = &region.condition().expect("a point has no outline").formula;
-        condition.select(&Formula::constant(index as f64 + 1.0), &later)
-    })
+    let cases = ordered.map(|(index, region)| {
+        (&region.condition().expect("a point has no outline").formula, index as f64 + 1.0)
+    });
+    Formula::first_of(&Vec::from_iter(cases))
 }
 
 /// [`Outlines::label`] for the walls and the materials.

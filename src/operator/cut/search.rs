@@ -1,4 +1,4 @@
-//! Finding the nodes near an outline, by bisecting each layer in interval arithmetic.
+//! Finding the nodes near an outline, by bisection in interval arithmetic.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -13,7 +13,7 @@ use crate::threads;
 /// A long formula is shortened only for blocks of at least so many nodes, since each form of it must be compiled.
 const FEWEST_FOR_A_FORM: usize = 16;
 
-/// The indices of some nodes along each axis. They lie in one layer.
+/// The indices of some nodes along each axis.
 type Block = [Range<usize>; 3];
 
 /// Some consecutive places that lie wholly in the region with this index.
@@ -51,13 +51,14 @@ pub fn near_outlines<T: Send, E: FnMut(Frame, &mut Labeller) -> Finding<T>>(
             examine: examiner(),
             found: Default::default(),
         };
-        let mut labeller = None;
-        for layer in share.map(|index| layers.start + index) {
-            let indices = |axis: usize| match axes.get(axis) {
-                Some(_) if axis > 0 && axis + 1 == axes.len() => layer..layer + 1,
-                along => 0..along.map_or(1, count),
-            };
-            search.visit([0, 1, 2].map(indices), &outlines.label, &mut labeller);
+        let indices = |axis: usize| match axes.get(axis) {
+            Some(_) if axis > 0 && axis + 1 == axes.len() => {
+                layers.start + share.start..layers.start + share.end
+            }
+            along => 0..along.map_or(1, count),
+        };
+        if !share.is_empty() {
+            search.visit([0, 1, 2].map(indices), &outlines.label, &mut None);
         }
         search.found
     })
@@ -101,7 +102,10 @@ impl<'s, T, E: FnMut(Frame, &mut Labeller) -> Finding<T>> Search<'s, T, E> {
         let place = |column, y, z| self.slab.place_of([column, y, z]).expect("the layer is this rank's");
         let (domain, size) = (self.domain(&block), block.iter().map(Range::len).product::<usize>());
         let bounds = label.bounds(&domain, Interval::ANY);
-        if bounds.low == bounds.high {
+        // Layers are parted first, so that the runs are the same however ranks and threads share the layers out.
+        let stack = self.slab.grid.dimensions() - 1;
+        let has_layers = stack > 0 && block[stack].len() > 1;
+        if bounds.low == bounds.high && (!has_layers || label_of(bounds.low).is_none()) {
             let Some(region) = label_of(bounds.low) else { return };
             let starts = block[1].clone().map(|y| place(block[0].start, y, block[2].start));
             return self.found.1.extend(starts.map(|start| (start..start + block[0].len(), region)));
@@ -118,7 +122,7 @@ impl<'s, T, E: FnMut(Frame, &mut Labeller) -> Finding<T>> Search<'s, T, E> {
         let mut own = None;
         let (label, labeller) =
             if let Some(Cow::Owned(shorter)) = &shorter { (shorter, &mut own) } else { (label, labeller) };
-        let axis = usize::from(block[1].len() > block[0].len());
+        let axis = if has_layers { stack } else { usize::from(block[1].len() > block[0].len()) };
         let Range { start, end } = block[axis];
         for half in [start..start.midpoint(end), start.midpoint(end)..end] {
             let mut part = block.clone();
