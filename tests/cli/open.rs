@@ -1,6 +1,8 @@
 //! Open sides: their bits across stops, ranks and threads, and their files.
 
-use crate::support::{Case, Outcome, VOLUME_SCHEMES, assert_agree, assert_same_bits, read_array};
+use crate::support::{
+    Case, LAYOUTS, VOLUME_SCHEMES, assert_agree, assert_same_results, assert_stops_change_nothing, read_array,
+};
 
 const CLOUD: &str = r#"
 grid = { cells = [13, 10, 15], x = [-1, 1], y = [-1, 1], z = [-1, 1] }
@@ -16,25 +18,10 @@ boundary.default = "open"
 output.probes = [[0.5, 1]]
 "#;
 
-#[track_caller]
-fn assert_same_results(run: &Outcome, reference: &Outcome) {
-    assert_same_bits(run, reference);
-    for key in ["u", "inflow", "probes", "estimates"] {
-        assert_eq!(run.value(key), reference.value(key), "{key}");
-    }
-}
-
-/// Stops as often as it can, on ranks and threads that change from job to job, and runs once more when it has finished.
-fn assert_chain_has_the_same_bits(case: &Case, settings: &[&str]) {
-    let job = |ranks| case.on(ranks).set_all(settings);
-    let whole = job(1).output("whole").solve();
-    let mut stops = 0;
-    for (ranks, threads) in [(3, 1), (1, 3), (2, 2), (1, 1)] {
-        stops += usize::from(job(ranks).threads(threads).one_step().run().status == Some(75));
-    }
-    assert!(stops > 1, "the run is too short to show anything");
-    assert_same_results(&job(3).restart().solve(), &whole);
-    assert_same_results(&job(2).restart().solve(), &whole);
+/// A chain of jobs, and one more once it has finished, since a solution's file must also hold the exterior.
+fn assert_chain_and_rerun_agree(case: &Case, settings: &[&str]) {
+    let whole = assert_stops_change_nothing(case, settings, &LAYOUTS[..4]);
+    assert_same_results(&case.on(2).set_all(settings).restart().solve(), &whole);
 }
 
 #[test]
@@ -71,13 +58,13 @@ fn an_electrolyte_around_an_electrode() {
         "equation.reaction=sinh(u)",
         "regions.ball={ where = 'x^2 + y^2 + z^2 < 0.2', value = 5 }",
     ];
-    assert_chain_has_the_same_bits(&Case::new(CLOUD), &settings);
+    assert_chain_and_rerun_agree(&Case::new(CLOUD), &settings);
 }
 
 #[test]
 fn a_body_of_revolution_in_time() {
     let settings = ["grid.coordinates=cylindrical", "grid.x=[0,1]", "time={ initial = 0, end = 3 }"];
-    assert_chain_has_the_same_bits(&Case::new(WIRE), &settings);
+    assert_chain_and_rerun_agree(&Case::new(WIRE), &settings);
 }
 
 #[test]
@@ -89,12 +76,12 @@ fn a_branch_above_an_earthed_plane() {
         "equation.reaction=-l*exp(u - 20*(x^2 + y^2))",
         "continuation={ parameter = 'l', max_u = 3 }",
     ];
-    assert_chain_has_the_same_bits(&Case::new(WIRE), &settings);
+    assert_chain_and_rerun_agree(&Case::new(WIRE), &settings);
 }
 
 #[test]
 fn the_logarithm_of_a_plane_at_a_given_accuracy() {
-    assert_chain_has_the_same_bits(&Case::new(WIRE), &["grid.accuracy=1e-4"]);
+    assert_chain_and_rerun_agree(&Case::new(WIRE), &["grid.accuracy=1e-4"]);
 }
 
 #[test]

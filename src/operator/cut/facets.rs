@@ -19,7 +19,7 @@ pub struct Handover {
     due: Vec<(Side, Facet)>,
 }
 
-/// Those of one node. If the conductivity `is_anisotropic`, the flux and not the normal leads to the wall.
+/// The facets of one node. If the conductivity `is_anisotropic`, the flux and not the normal leads to the wall.
 pub fn facets(
     frame: &Frame,
     node: &CutNode,

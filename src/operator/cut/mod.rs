@@ -39,7 +39,7 @@ pub fn has_strips(problem: &Problem) -> bool {
 }
 
 impl<'o> Outlines<'o> {
-    /// Those of the walls and the materials.
+    /// The outlines of the walls and the materials.
     pub fn of(problem: &'o Problem, data: &'o [DataField]) -> Self {
         Self::new(problem, data, |region| region.wall().is_some(), problem.has_materials())
     }

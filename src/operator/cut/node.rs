@@ -221,7 +221,7 @@ impl<'e> Examiner<'e> {
         }
     }
 
-    /// Those in the domain that conduct.
+    /// The pieces of a volume that lie in the domain and conduct.
     fn conducting_pieces(&mut self, frame: &Frame, volume: &Volume) -> Vec<Piece> {
         let mut pieces = Vec::from_iter(
             volume.pieces.iter().copied().filter(|piece| !self.outlines.is_cut_out(piece.label)),

@@ -57,7 +57,7 @@ pub fn label_formula(problem: &Problem) -> Formula {
 }
 
 impl<'o> Outlines<'o> {
-    /// Those of the regions that are `cut_out`, and if it `has_materials` of those too.
+    /// The outlines of the regions that are `cut_out`, and of the materials if it `has_materials`.
     pub fn new(
         problem: &'o Problem,
         data: &'o [DataField],

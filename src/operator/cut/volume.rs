@@ -3,6 +3,7 @@
 use super::frame::Frame;
 use super::lattice::{Block, Lattice};
 use super::outlines::{Labeller, Outlines};
+use super::polytope::Cube;
 use crate::grid::Side;
 use crate::grid::cuts::{Label, Piece, Point};
 
@@ -41,7 +42,7 @@ pub struct Surface {
 
 #[derive(Default)]
 pub struct Volume {
-    /// With those of the regions that are cut out.
+    /// The pieces in regions that are cut out are among them.
     pub pieces: Vec<Piece>,
     pub openings: Vec<Opening>,
     pub surfaces: Vec<Surface>,
@@ -76,8 +77,9 @@ impl Volume {
             } else if flat.is_empty() {
                 volume.add_pieces(frame, (lattice, &block), &mut corners);
             }
-            volume.add_openings(outlines, frame, (lattice, &block), flat.first().copied());
-            volume.add_surface(outlines, frame, (lattice, &block), flat.first().copied());
+            let in_domain = lattice.cube(&block, |label| !outlines.is_cut_out(label));
+            volume.add_openings(frame, (lattice, &block, &in_domain), flat.first().copied());
+            volume.add_surface(outlines, frame, (lattice, &block, &in_domain), flat.first().copied());
         }
         volume.keep_points_inside(
             outlines,
@@ -113,12 +115,10 @@ impl Volume {
 
     fn add_openings(
         &mut self,
-        outlines: &Outlines,
         frame: &Frame,
-        (lattice, block): (&Lattice, &Block),
+        (lattice, block, cube): (&Lattice, &Block, &Cube),
         flat: Option<usize>,
     ) {
-        let cube = lattice.cube(block, |label| !outlines.is_cut_out(label));
         let is_on = |&Side { axis, high }: &Side| {
             block.is_outermost[axis][usize::from(high)] && flat.is_none_or(|flat| flat == axis)
         };
@@ -162,10 +162,9 @@ impl Volume {
         &mut self,
         outlines: &Outlines,
         frame: &Frame,
-        (lattice, block): (&Lattice, &Block),
+        (lattice, block, cube): (&Lattice, &Block, &Cube),
         flat: Option<usize>,
     ) {
-        let cube = lattice.cube(block, |label| !outlines.is_cut_out(label));
         let [Some(inside), Some(outside)] =
             [true, false].map(|wanted| cube.is_inside.iter().position(|&is| is == wanted))
         else {

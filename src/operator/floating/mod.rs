@@ -234,7 +234,7 @@ impl Conductors {
         balance.solve(|total| if total == 0.0 { 0.0 } else { f64::NAN })
     }
 
-    /// Those that a `u` gives them, through `fixed` conductances. Collective.
+    /// The values that a `u` gives the conductors, through `fixed` conductances. Collective.
     pub fn values(&self, fixed: &Conductances, u: &[f64]) -> Vec<f64> {
         self.step((&fixed.mesh, u), &vec![0.0; self.totals.len()], |tie| {
             (fixed.passage(tie), fixed.rates_of_tie(false, tie)[1])

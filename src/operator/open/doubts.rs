@@ -34,14 +34,14 @@ impl Equation {
         self.doubts_given_load(None)
     }
 
-    /// The same, sooner if the largest magnitude of the load on the sides across x is known. Those are slow to sample. Collective.
+    /// The warnings about the open sides, sooner if the largest magnitude of the load on the sides across x is known. Those are slow to sample. Collective.
     pub fn doubts_given_load(&self, across_x: Option<f64>) -> Vec<String> {
         if self.slab.grid.reach().is_none() {
             return Vec::new();
         }
         let stated = self.stated();
         let (value, medium) = (stated.lasting_value(), stated.changing_medium());
-        // Either of those may be of the same outline.
+        // A lasting value or a changing medium may already have warned of this outline.
         let outline = (value.is_none() && medium.is_none()).then(|| stated.crossing_outline()).flatten();
         let doubts = [
             stated.lasting_source(across_x),
@@ -81,7 +81,7 @@ impl Equation {
         self.largest_in(&self.slab, formula, patch, rows, wanted)
     }
 
-    /// The same at all nodes of a patch. Collective.
+    /// The largest magnitude of a formula at all nodes of a patch, holes included. Collective.
     fn largest_with_holes(&self, formula: &Formula, patch: &Patch) -> f64 {
         let slab = &self.slab.unmasked();
         self.largest_in(slab, formula, patch.clone(), patch.rows(slab), |_| true)
@@ -220,7 +220,7 @@ impl Equation {
             .filter(move |(side, _)| !grid.is_open(*side) && grid.axes[side.axis].end(side.high) == Some(end))
     }
 
-    /// Of a side or of a region. Collective.
+    /// The warning for a value, of a side or of a region, that goes on for ever. Collective.
     pub(super) fn lasting_value(&self) -> Option<String> {
         let (slab, grid) = (&self.slab, &self.slab.grid);
         for (side, Keyed { key, formula }) in self.closed_sides(End::Value) {
@@ -285,7 +285,7 @@ impl Equation {
         })
     }
 
-    /// Of a material, a wall or a region of given value. Collective.
+    /// The warning for the outline of a material, a wall or an electrode that leaves the box at a slant. Collective.
     fn crossing_outline(&self) -> Option<String> {
         let (slab, grid) = (&self.slab, &self.slab.grid);
         let [zero, one] = [0.0, 1.0].map(Formula::constant);

@@ -14,6 +14,11 @@ use crate::parallel::ExactSum;
 
 type Setting<'s> = (&'s Problem, &'s Slab, &'s [DataField]);
 
+/// The share of the node at a place, from `shares` in the order of their places.
+fn share_at(shares: &[(usize, f64)], place: usize) -> f64 {
+    shares.binary_search_by_key(&place, |(place, _)| *place).map_or(0.0, |index| shares[index].1)
+}
+
 /// The integral of f - r over each of some pieces, at the `u` of its node's place. It is 0 where that is not finite.
 fn net_sources((problem, slab, data): Setting, pieces: &[Piece], u: impl Fn(usize) -> f64) -> Vec<f64> {
     let values = at_pieces(&(&problem.source.formula - &problem.reaction.formula), (slab, data), pieces, u);
@@ -75,24 +80,21 @@ impl Ledger<'_> {
         matches!(region.effect, Effect::Value(_)) && has_outline(region, &self.equation.slab, self.data)
     }
 
-    /// Those of the volumes that the outlines of electrodes cut. There are none without a source or a reaction.
-    fn pieces_at_electrodes(&self) -> &[Piece] {
-        if !self.has_net_source() || !self.problem.regions.iter().any(|region| self.is_electrode(region)) {
-            return &[];
-        }
+    /// The pieces of the volumes that the outlines of electrodes cut. `None`, on every rank, without an electrode or a net source.
+    fn pieces_at_electrodes(&self) -> Option<&[Piece]> {
+        (self.has_net_source() && self.problem.regions.iter().any(|region| self.is_electrode(region)))
+            .then_some(())?;
         let find = || {
             cut::pieces_at(self.problem, &self.equation.slab, self.data, |region| self.is_electrode(region))
         };
-        self.equation.given.regions.pieces.get_or_init(find)
+        Some(self.equation.given.regions.pieces.get_or_init(find))
     }
 
     /// What the outflows of a measured region's `shares` of the nodes and of the ties lack of its own, where electrodes cut those nodes.
     /// Collective.
     pub(super) fn astray_at_electrodes(&self, region: &Region, shares: &[(usize, f64)]) -> f64 {
-        let (slab, all, mut sum) = (&self.equation.slab, self.pieces_at_electrodes(), ExactSum::default());
-        if !self.has_net_source() || !self.problem.regions.iter().any(|region| self.is_electrode(region)) {
-            return 0.0;
-        }
+        let Some(all) = self.pieces_at_electrodes() else { return 0.0 };
+        let (slab, mut sum) = (&self.equation.slab, ExactSum::default());
         let is_near = self.surroundings(region);
         let all = &Vec::from_iter(all.iter().copied().filter(|piece| is_near(piece.place)));
         let at_node = |piece: &Piece| match slab.role(piece.place) {
@@ -113,12 +115,7 @@ impl Ledger<'_> {
             // The source beyond a given node's outline flows through that outline, and an unknown's has been counted by its share.
             let (is_given, counted) = match slab.role(place) {
                 Role::Given => (true, size(true) / size(false)),
-                _ => (
-                    false,
-                    shares
-                        .binary_search_by_key(&place, |(place, _)| *place)
-                        .map_or(0.0, |index| shares[index].1),
-                ),
+                _ => (false, share_at(shares, place)),
             };
             for &((_, holds), source) in own
                 .iter()
@@ -135,15 +132,9 @@ impl Ledger<'_> {
         let (slab, regions) = (&self.equation.slab, &self.problem.regions);
         let floating = self.equation.conductors.as_ref().map(|conductors| &conductors.astray[..]);
         let of_floating = (0..regions.len()).map(|index| floating.map_or(0.0, |astray| astray[index]));
-        if !regions.iter().any(|region| self.is_electrode(region)) || !self.has_net_source() {
-            return of_floating.collect();
-        }
-        let sums = astray(
-            (self.problem, slab, self.data),
-            &self.equation.given,
-            self.pieces_at_electrodes(),
-            |place| self.u[place],
-        );
+        let Some(pieces) = self.pieces_at_electrodes() else { return of_floating.collect() };
+        let sums =
+            astray((self.problem, slab, self.data), &self.equation.given, pieces, |place| self.u[place]);
         let of_region = |((region, own), floating)| if self.is_electrode(region) { own } else { floating };
         regions.iter().zip(sums).zip(of_floating).map(of_region).collect()
     }
@@ -154,11 +145,7 @@ impl Ledger<'_> {
         let Some(cuts) = slab.cuts.as_ref().filter(|_| slab.has_materials() && self.has_net_source()) else {
             return 0.0;
         };
-        let share = |piece: &Piece| {
-            shares
-                .binary_search_by_key(&piece.place, |(place, _)| *place)
-                .map_or(0.0, |index| shares[index].1)
-        };
+
         let (own, loaded, counts) = (&cuts.pieces, cuts.loaded_pieces(None), |piece: &Piece| {
             f64::from(slab.role(piece.place) == Role::Ordinary)
         });
@@ -169,7 +156,7 @@ impl Ledger<'_> {
         let counted = loaded
             .iter()
             .zip(self.net_sources(loaded))
-            .map(|(piece, source)| -counts(piece) * share(piece) * source);
+            .map(|(piece, source)| -counts(piece) * share_at(shares, piece.place) * source);
         slab.world.sum(
             inside
                 .zip(self.net_sources(own))

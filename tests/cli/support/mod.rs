@@ -111,19 +111,30 @@ pub fn read_array(path: &Path, name: &str) -> Vec<f64> {
     read().unwrap_or_else(|cause| panic!("cannot read {name} in {}: {cause}", path.display()))
 }
 
-/// Stops as often as it can, on ranks and threads that change from job to job.
-pub fn assert_chain_has_the_same_bits(case: &Case, settings: &[&str]) {
+/// The ranks and threads of the jobs of a chain.
+pub const LAYOUTS: [(usize, usize); 6] = [(3, 1), (1, 3), (2, 2), (1, 1), (4, 1), (1, 1)];
+
+#[track_caller]
+pub fn assert_same_results(run: &Outcome, reference: &Outcome) {
+    assert_same_bits(run, reference);
+    for key in ["u", "inflow", "probes", "estimates"] {
+        assert_eq!(run.value(key), reference.value(key), "{key}");
+    }
+}
+
+/// Stops as often as it can, with a job for each of the `layouts`, and then finishes. Returns the run without stops.
+pub fn assert_stops_change_nothing(case: &Case, settings: &[&str], layouts: &[(usize, usize)]) -> Outcome {
     let job = |ranks| case.on(ranks).set_all(settings);
     let whole = job(1).output("whole").solve();
-    let layouts = [(3, 1), (1, 3), (2, 2), (1, 1), (4, 1), (1, 1)];
     let mut stops = 0;
-    for (ranks, threads) in layouts {
+    for &(ranks, threads) in layouts {
         stops += usize::from(job(ranks).threads(threads).one_step().run().status == Some(75));
     }
-    assert!(stops > 2, "the run is too short to show anything");
-    let run = job(3).restart().solve();
-    assert_same_bits(&run, &whole);
-    for key in ["inflow", "probes", "estimates"] {
-        assert_eq!(run.value(key), whole.value(key), "{key}");
-    }
+    assert!(2 * stops >= layouts.len(), "the run is too short to show anything");
+    assert_same_results(&job(3).restart().solve(), &whole);
+    whole
+}
+
+pub fn assert_chain_has_the_same_bits(case: &Case, settings: &[&str]) {
+    assert_stops_change_nothing(case, settings, &LAYOUTS);
 }
